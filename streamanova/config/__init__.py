@@ -1,0 +1,1 @@
+"""Settings and configuration files: read, checked and explained in one place."""

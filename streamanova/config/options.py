@@ -1,0 +1,234 @@
+"""Checked options. A dataclass of `option` fields is a table of a configuration file.
+
+Every reader also takes text, so a value means the same in Python, in TOML and as a flag.
+"""
+
+import dataclasses
+import math
+import numbers
+import re
+from collections.abc import Callable, Iterable, Mapping
+from datetime import timedelta
+from typing import Any, TypeVar
+
+from streamanova.errors import ConfigError
+from streamanova.text import nearest
+
+T = TypeVar("T")
+# Returns the value in its one stored form, or raises ValueError("must be ...").
+Reader = Callable[[Any], Any]
+REQUIRED: Any = dataclasses.MISSING
+
+_SECONDS = {"us": 1e-6, "ms": 1e-3, "s": 1, "sec": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400}
+_DURATION_PART = re.compile(r"\s*(\d+(?:\.\d*)?|\.\d+)\s*(us|ms|sec|min|s|m|h|d)")
+_BYTES = {"": 1, "b": 1, "kb": 10**3, "mb": 10**6, "gb": 10**9, "tb": 10**12}
+
+
+def option(default: Any, read: Reader, help: str) -> Any:
+    """A dataclass field that `build` checks. A callable default is a factory."""
+    metadata = {"read": read, "help": help}
+    if callable(default):
+        return dataclasses.field(default_factory=default, metadata=metadata)
+    return dataclasses.field(default=default, metadata=metadata)
+
+
+def check(kind: Any, table: Any, where: str = "", others: Iterable[str] = ()) -> dict[str, Any]:
+    """The values of `table`, read as the options of dataclass `kind`. None means not set."""
+    place = f"{where}: " if where else ""
+    if not isinstance(table, Mapping):
+        raise ConfigError(f"{place}must be a table of keys and values, not {show(table)}")
+    readers = {field.name: field.metadata["read"] for field in dataclasses.fields(kind)}
+    values = {}
+    for key, value in table.items():
+        if key not in readers:
+            hint = nearest(str(key), [*readers, *others])
+            raise ConfigError(
+                f"{place}unknown key {show(key)} = {show(value)}; the nearest is {hint!r}"
+            )
+        try:
+            if value is not None:
+                values[key] = readers[key](value)
+        except ConfigError as error:
+            raise ConfigError(f"{place}{error}") from None
+        except ValueError as error:
+            raise ConfigError(f"{place}{key} = {show(value)} {error}") from None
+    return values
+
+
+def build(kind: type[T], table: Any, where: str = "") -> T:
+    """Make `kind` from `table`. Its `__post_init__` may raise ConfigError across keys."""
+    values = check(kind, table, where)
+    place = f"{where}: " if where else ""
+    for field in dataclasses.fields(kind):  # type: ignore[arg-type]
+        needed = field.default is REQUIRED and field.default_factory is REQUIRED
+        if needed and field.name not in values:
+            raise ConfigError(f"{place}{field.name!r} is missing: {field.metadata['help']}")
+    try:
+        return kind(**values)
+    except ConfigError as error:
+        raise ConfigError(f"{place}{error}") from None
+
+
+def show(value: Any) -> str:
+    shown = repr(value)
+    return shown if len(shown) <= 80 else shown[:77] + "..."
+
+
+def _as_float(value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real | str):
+        return math.nan
+    try:
+        return float(value)
+    except (ValueError, OverflowError):
+        return math.nan
+
+
+def number(low: float = -math.inf, high: float = math.inf, *, ends: str = "[]") -> Reader:
+    """A finite number in a range. `ends` is `[]`, `(]`, `[)` or `()`."""
+    limits = [
+        f"{'at least' if ends[0] == '[' else 'above'} {low:g}" if low > -math.inf else "",
+        f"{'at most' if ends[1] == ']' else 'below'} {high:g}" if high < math.inf else "",
+    ]
+    allowed = f"must be a finite number {' and '.join(filter(None, limits))}".strip()
+
+    def read(value: Any) -> float:
+        x = _as_float(value)
+        on_open_end = (x == low and ends[0] == "(") or (x == high and ends[1] == ")")
+        if not (math.isfinite(x) and low <= x <= high) or on_open_end:
+            raise ValueError(allowed)
+        return x
+
+    return read
+
+
+def whole(low: int, high: int) -> Reader:
+    def read(value: Any) -> int:
+        x = _as_float(value)
+        if not (low <= x <= high and x.is_integer()):
+            raise ValueError(f"must be a whole number from {low:,} to {high:,}")
+        return int(x)
+
+    return read
+
+
+def seconds(value: Any) -> float:
+    """A duration in seconds, from a number, a timedelta or text such as `2m30s`; else NaN."""
+    if isinstance(value, timedelta):
+        return value.total_seconds()
+    if getattr(getattr(value, "dtype", None), "kind", "") == "m":
+        return float(value.astype("timedelta64[ns]").astype("int64")) / 1e9
+    if not isinstance(value, str) or not math.isnan(_as_float(value)):
+        return _as_float(value)
+    text, total, position = value.strip().lower(), 0.0, 0
+    while part := _DURATION_PART.match(text, position):
+        total, position = total + float(part[1]) * _SECONDS[part[2]], part.end()
+    return total if text and position == len(text) else math.nan
+
+
+def duration(low: float, high: float) -> Reader:
+    def read(value: Any) -> float:
+        length = seconds(value)
+        if not low <= length <= high:
+            raise ValueError(
+                f"must be a duration from {low:g} to {high:,.0f} seconds: "
+                'a number, or text such as "2m30s"'
+            )
+        return length
+
+    return read
+
+
+def size(low: int) -> Reader:
+    """A number of bytes, or text such as `500MB`."""
+
+    def read(value: Any) -> int:
+        parts = re.fullmatch(r"(\d{1,18}(?:\.\d+)?)\s*([kmgt]?b|)", str(value).strip().lower())
+        count = int(float(parts[1]) * _BYTES[parts[2]]) if parts else -1
+        if count < low:
+            raise ValueError(f'must be a size of at least {low:,} bytes, such as "500MB"')
+        return count
+
+    return read
+
+
+def flag(value: Any) -> bool:
+    word = str(value).strip().lower()
+    if word not in ("true", "on", "yes", "false", "off", "no"):
+        raise ValueError("must be true or false")
+    return word in ("true", "on", "yes")
+
+
+def text(value: Any) -> str:
+    if not isinstance(value, str) or not value.strip():
+        raise ValueError("must be text in quotes, and not empty")
+    return value
+
+
+def texts(value: Any) -> tuple[str, ...]:
+    items = [value] if isinstance(value, str) else value
+    if not isinstance(items, list | tuple | set) or not all(isinstance(i, str) for i in items):
+        raise ValueError("must be text, or a list of texts")
+    return tuple(items)
+
+
+def choice(*allowed: str) -> Reader:
+    def read(value: Any) -> str:
+        word = str(value).strip().lower()
+        if word not in allowed:
+            raise ValueError(
+                f"must be one of {', '.join(allowed)}; the nearest is {nearest(word, allowed)!r}"
+            )
+        return word
+
+    return read
+
+
+def time_zone(value: Any) -> str:
+    """The name of an IANA time zone, in its proper spelling."""
+    import zoneinfo
+
+    name = text(value).strip()
+    try:
+        zoneinfo.ZoneInfo(name)
+    except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
+        hint = nearest(name, sorted(zoneinfo.available_timezones()))
+        if hint and hint.lower() == name.lower():
+            return hint
+        raise ValueError(f"must name a time zone; the nearest is {hint!r}") from None
+    return name
+
+
+def zmq_address(value: Any) -> str:
+    """A ZeroMQ address. A bare port is on loopback."""
+    address = str(value).strip() if isinstance(value, str | int) else ""
+    if address.isdecimal():
+        address = f"127.0.0.1:{address}"
+    if "://" not in address:
+        address = f"tcp://{address}"
+    tcp = re.fullmatch(r"tcp://[\w.*:\[\]%;-]+:(\d{1,5}|\*)", address, re.ASCII)
+    if not (tcp[1] == "*" or int(tcp[1]) < 2**16 if tcp else re.fullmatch(r"ipc://.+", address)):
+        raise ValueError('must be an address such as "tcp://127.0.0.1:5555" or "ipc://path"')
+    return address
+
+
+def http_address(value: Any) -> tuple[str, int]:
+    """`host:port` for an HTTP server. A bare port is on loopback, and port 0 is any free one."""
+    parts = re.fullmatch(r"(?:http://)?(?:\[?([\w.:-]+?)\]?:)?(\d{1,5})/?", str(value), re.ASCII)
+    if not parts or int(parts[2]) >= 2**16:
+        raise ValueError('must be a port, or an address such as "127.0.0.1:8050"')
+    return parts[1] or "127.0.0.1", int(parts[2])
+
+
+def table(kind: type, name: str) -> Reader:
+    """A `[name]` table."""
+    return lambda value: build(kind, value, f"[{name}]")
+
+
+def tables(make: Callable[[Any, str], Any], name: str) -> Reader:
+    """`[[name]]` tables, each made by `make(table, where)`. A lone `[name]` counts as one."""
+
+    def read(value: Any) -> tuple[Any, ...]:
+        items = value if isinstance(value, list) else [value]
+        return tuple(make(item, f"[[{name}]] {i}") for i, item in enumerate(items, 1))
+
+    return read

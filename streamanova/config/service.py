@@ -1,0 +1,111 @@
+"""A whole configuration file."""
+
+import codecs
+import dataclasses
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any, TypeVar
+
+from streamanova.config import options as o
+from streamanova.config.dashboard import DashboardConfig
+from streamanova.config.feed import FeedConfig
+from streamanova.config.hedge import Hedge
+from streamanova.config.outputs import MetricsConfig, OutletConfig, PublishConfig
+from streamanova.config.settings import Settings
+from streamanova.errors import ConfigError
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, slots=True)
+class StorageConfig:
+    checkpoint_every: float = o.option(60.0, o.duration(0.01, 86_400), "time between checkpoints")
+    sync_every: float = o.option(1.0, o.duration(0.01, 3600), "time between journal syncs")
+    keep: float = o.option(7 * 86_400.0, o.duration(1, 4e8), "age at which journal files go")
+    max_size: int = o.option(10**10, o.size(10**6), "most bytes of journal")
+
+
+@dataclass(frozen=True, slots=True)
+class Config:
+    """`hedge` holds each hedge with `defaults` already applied."""
+
+    state_dir: Path | None = o.option(None, lambda v: Path(o.text(v)), "journal and checkpoints")
+    merge_delay: float = o.option(
+        1.0, o.duration(0, 60), "most time that a tick waits for the other feeds"
+    )
+    feed: tuple[FeedConfig, ...] = o.option((), o.tables(partial(o.build, FeedConfig), "feed"), "")
+    publish: PublishConfig | None = o.option(None, o.table(PublishConfig, "publish"), "")
+    storage: StorageConfig = o.option(StorageConfig, o.table(StorageConfig, "storage"), "")
+    metrics: MetricsConfig | None = o.option(None, o.table(MetricsConfig, "metrics"), "")
+    outlet: tuple[OutletConfig, ...] = o.option(
+        (), o.tables(partial(o.build, OutletConfig), "outlet"), ""
+    )
+    dashboard: DashboardConfig | None = o.option(None, o.table(DashboardConfig, "dashboard"), "")
+    defaults: Mapping[str, Any] = o.option(dict, lambda v: o.check(Settings, v, "[defaults]"), "")
+    hedge: tuple[Hedge, ...] = o.option((), o.tables(Hedge.from_table, "hedge"), "")
+
+    @property
+    def symbols(self) -> list[str]:
+        return list(dict.fromkeys(symbol for hedge in self.hedge for symbol in hedge.symbols))
+
+
+def load_config(path: str | Path, *, service: bool = True) -> Config:
+    """Read and check a file. Without `service`, only its hedges are required."""
+    try:
+        return parse_config(Path(path).read_bytes(), Path(path).absolute().parent, service=service)
+    except OSError as error:
+        raise ConfigError(f"cannot read {path}: {error.strerror}") from None
+    except ConfigError as error:
+        raise ConfigError(f"{path}: {error}") from None
+
+
+def parse_config(data: bytes, folder: Path = Path(), *, service: bool = True) -> Config:
+    """Check TOML. Relative paths in it are taken from `folder`."""
+    utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        document = tomllib.loads(data.decode("utf-16" if utf16 else "utf-8-sig"))
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise ConfigError(f"line {line} is not UTF-8: save the file as UTF-8") from None
+    except (ValueError, RecursionError) as error:
+        raise ConfigError(f"not valid TOML: {error}") from None
+    for key in document.keys() & Settings.__dataclass_fields__.keys():
+        raise ConfigError(f"{key} = {o.show(document[key])} belongs in [defaults] or a [[hedge]]")
+    config = o.build(Config, document)
+    hedges = tuple(hedge.with_defaults(config.defaults) for hedge in config.hedge)
+    check_book(hedges)
+    needed = {"[[feed]]": config.feed, "[publish]": config.publish} if service else {}
+    # A service may start empty and be given hedges later, but it has to say so: `hedge = []`.
+    for name, present in (
+        needed | {"[[hedge]]": hedges or (service and "hedge" in document)}
+    ).items():
+        if not present:
+            raise ConfigError(f"there is no {name} table, and one is required")
+    return _anchor(dataclasses.replace(config, hedge=hedges), folder)
+
+
+def check_book(hedges: tuple[Hedge, ...]) -> None:
+    from streamanova.engine.sessions import schedule_for
+
+    names: set[str] = set()
+    for hedge in hedges:
+        if hedge.name in names:
+            raise ConfigError(f"two hedges have name = {hedge.name!r}; give each its own")
+        names.add(hedge.name)
+        schedule_for(hedge.resolve())
+
+
+def _anchor(value: T, folder: Path) -> T:
+    """`value`, with every Path inside it taken from `folder`."""
+    if isinstance(value, Path):
+        return folder / value.expanduser()  # type: ignore[return-value]
+    if isinstance(value, tuple):
+        return tuple(_anchor(item, folder) for item in value)  # type: ignore[return-value]
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):
+        fields = dataclasses.fields(value)
+        anchored = {field.name: _anchor(getattr(value, field.name), folder) for field in fields}
+        return dataclasses.replace(value, **anchored)
+    return value

@@ -1,0 +1,141 @@
+"""The settings of one hedge, with their defaults and allowed ranges."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from streamanova.config import options as o
+from streamanova.errors import ConfigError
+
+SEVERITIES = ("info", "warning", "critical")  # least first
+DEFAULT_SEVERITY = {
+    "imperfect_hedge": "warning",
+    "delta_off": "warning",
+    "over_budget": "critical",
+    "loss_limit": "critical",
+    "regime_change": "warning",
+    "jump": "warning",
+    "stale_feed": "warning",
+    "gap": "info",
+    "delta_missing": "warning",
+}
+WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
+PERFECT = 1e-5  # the tolerance that stands for none: it absorbs carry and float rounding
+
+_DAY, _YEAR = 86_400, 366 * 86_400
+_HOURS = re.compile(r"(\d\d?):(\d\d)\s*[-–]\s*(\d\d?):(\d\d)", re.ASCII)
+
+
+def _hours(value: Any) -> str:
+    parts = _HOURS.fullmatch(str(value).strip())
+    h1, m1, h2, m2 = map(int, parts.groups()) if parts else (99, 0, 0, 0)
+    if h1 > 23 or max(m1, m2) > 59 or h2 * 60 + m2 > 1440:
+        raise ValueError('must be opening and closing times, such as "09:30-16:00"')
+    return f"{h1:02}:{m1:02}-{h2:02}:{m2:02}"
+
+
+def _weekdays(value: Any) -> str:
+    days: set[int] = set()
+    for part in ",".join(o.texts(value)).lower().split(","):
+        ends = [name.strip()[:3] for name in part.split("-")]
+        if len(ends) > 2 or not set(ends) <= set(WEEKDAYS):
+            raise ValueError('must be days of the week, such as "mon-fri" or "mon,wed"')
+        first, last = WEEKDAYS.index(ends[0]), WEEKDAYS.index(ends[-1])
+        days.update((first + step) % 7 for step in range((last - first) % 7 + 1))
+    return ",".join(WEEKDAYS[day] for day in sorted(days))
+
+
+def _negative(value: Any) -> bool | tuple[str, ...]:
+    try:
+        return o.flag(value)
+    except ValueError:
+        return o.texts(value.split(",") if isinstance(value, str) else value)
+
+
+def _severities(value: Any) -> dict[str, str]:
+    if isinstance(value, str):
+        value = dict(part.partition("=")[::2] for part in value.split(","))
+    if not isinstance(value, Mapping):
+        raise ValueError('must be a table by kind of alert, such as { jump = "critical" }')
+    kind, level = o.choice(*DEFAULT_SEVERITY), o.choice(*SEVERITIES)
+    return {kind(key): level(item) for key, item in value.items()}
+
+
+def _quantity(value: Any) -> float:
+    quantity = o.number(-1e18, 1e18)(value)
+    if quantity == 0:
+        raise ValueError("must be above 0 for a long position or below 0 for a short one")
+    return float(quantity)
+
+
+_POSITIVE = o.number(0, 1e18, ends="(]")
+_SHARE = o.number(0, 1, ends="[)")
+
+
+@dataclass(frozen=True, slots=True)
+class Settings:
+    """Durations are in seconds."""
+
+    sample_every: float = o.option(1.0, o.duration(0, _DAY), "least time between samples of anova")
+    window: float = o.option(150.0, o.duration(0.001, _DAY), "the window of anova's ratio")
+    anova_alpha: float = o.option(0.5, o.number(0, 1), "the α of anova's zz_alpha")
+    horizon: float = o.option(4.0, o.duration(0.001, _DAY), "least length of a bar")
+    confidence: float = o.option(0.95, o.number(0.5, 0.999999), "level of bands and tests")
+    tolerance: float | None = o.option(
+        None, _SHARE, "share of the target's variation that may go unhedged (1e-5: perfect)"
+    )
+    estimate_every: float = o.option(60.0, o.duration(0.001, _YEAR), "tick time between estimates")
+    delta_tolerance: float = o.option(
+        0.01, _SHARE, "share of the target's variation that a wrong delta may add"
+    )
+    delta_max_age: float | None = o.option(
+        None, o.duration(0.001, _YEAR), "age at which a delta from the feed counts as missing"
+    )
+    quantity: float | None = o.option(None, _quantity, "position in the target; short is negative")
+    target_multiplier: float = o.option(1.0, _POSITIVE, "money per point of one target contract")
+    instrument_multiplier: float = o.option(
+        1.0, _POSITIVE, "money per point of one instrument contract"
+    )
+    budget: float | None = o.option(
+        None, _POSITIVE, "most hedging error in a session, as a standard deviation of P&L"
+    )
+    loss_limit: float | None = o.option(None, _POSITIVE, "most loss in a session, in money")
+    max_gap: float = o.option(
+        300.0, o.duration(0.001, _YEAR), "silence of a leg beyond which the move enters no sum"
+    )
+    stale_after: float | None = o.option(
+        None, o.duration(0.001, _YEAR), "silence of a leg that raises stale_feed (max_gap)"
+    )
+    session: str | None = o.option(None, _hours, "trading hours, such as 09:30-16:00 (all day)")
+    timezone: str | None = o.option(None, o.time_zone, "time zone of the session (UTC)")
+    days: str | None = o.option(None, _weekdays, "days on which a session closes, such as mon-fri")
+    calendar: str | None = o.option(None, o.text, "exchange calendar, such as XNYS")
+    filters: bool = o.option(True, o.flag, "drop lone prints and stub quotes")
+    spike_moves: float = o.option(
+        20.0, o.number(0), "mean moves beyond which a print awaits the next one; 0 is off"
+    )
+    stub_spreads: float = o.option(
+        8.0, o.number(0), "usual spreads beyond which a quote is a stub; 0 is off"
+    )
+    negative: bool | tuple[str, ...] = o.option(
+        False, _negative, "symbols whose price may be zero or below, or true for all"
+    )
+    severity: Mapping[str, str] = o.option(dict, _severities, "by kind, such as jump=critical")
+
+    def __post_init__(self) -> None:
+        for key in "budget", "loss_limit":
+            if getattr(self, key) is not None and self.quantity is None:
+                raise ConfigError(f"{key} = {getattr(self, key):g} is money, so set 'quantity' too")
+        if self.calendar and (self.session or self.days):
+            raise ConfigError(
+                f"calendar = {self.calendar!r} sets the hours and days: remove 'session' and 'days'"
+            )
+
+    def severity_of(self, kind: str) -> str:
+        if kind in self.severity:
+            return self.severity[kind]
+        # Most real hedges are imperfect, so that is news only against a chosen tolerance.
+        if kind == "imperfect_hedge" and self.tolerance is None:
+            return "info"
+        return DEFAULT_SEVERITY[kind]

@@ -1,0 +1,1 @@
+"""The monitor: no sockets, no files and no wall clock."""

@@ -1,0 +1,46 @@
+"""Wording shared by errors, alerts and tables."""
+
+import difflib
+import math
+from collections.abc import Iterable
+
+
+def printable(text: str) -> str:
+    """Spell out control characters, so that a name cannot drive a terminal or forge a log line."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def nearest(word: str, candidates: Iterable[str]) -> str | None:
+    """The candidate most like `word`, ignoring case."""
+    by_lower = {candidate.lower(): candidate for candidate in candidates}
+    matches = difflib.get_close_matches(word.lower(), by_lower, n=1, cutoff=0.0)
+    return by_lower[matches[0]] if matches else None
+
+
+def listing(names: Iterable[str], most: int = 12) -> str:
+    """`A, B and 3 more`, safe to print."""
+    names = list(names)
+    shown = ", ".join(printable(name) for name in names[:most]) or "none"
+    return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
+
+
+def span(seconds: float) -> str:
+    """A length of time as people say it: `45 s`, `12 min`, `3.5 h`."""
+    for unit, size, until in ("s", 1, 120), ("min", 60, 7200), ("h", 3600, 172_800):
+        if seconds < until:
+            return f"{seconds / size:.3g} {unit}"
+    return f"{seconds / 86_400:,.1f} days"
+
+
+def amount(value: float) -> str:
+    """A price move or a sum of money, to three figures or to the unit."""
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{value:.3g}"
+
+
+def percent(share: float) -> str:
+    """A share, with enough digits that a small one does not read as zero."""
+    if share == 0 or not math.isfinite(share):
+        return f"{share:.0%}"
+    return f"{100 * share:.0f}%" if abs(share) >= 0.1 else f"{100 * share:.2g}%"

@@ -1,0 +1,67 @@
+"""Ticks in columns: what every feed and file hands to the monitor."""
+
+import sys
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+# A bid or ask that a changes-only format left out. The monitor fills in the last one.
+UNCHANGED = -sys.float_info.max
+
+
+@dataclass(slots=True)
+class Ticks:
+    """A batch of ticks in arrival order, as contiguous columns of one length.
+
+    A trade, or a delta, has `bid == ask`. A price that is empty or not a number is NaN: sources
+    pass every price on as it came, and the monitor alone decides what is dropped.
+
+    A source should use one `names` list for all its batches and only ever append to it, because
+    the monitor then looks each name up once.
+    """
+
+    names: Sequence[str]
+    symbol: NDArray[np.int32]  # positions in `names`
+    time: NDArray[np.int64]  # nanoseconds since 1970, UTC
+    bid: NDArray[np.float64]
+    ask: NDArray[np.float64]
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def __getitem__(self, rows: Any) -> "Ticks":
+        """The rows picked by a slice, a mask or positions."""
+        return Ticks(self.names, self.symbol[rows], self.time[rows], self.bid[rows], self.ask[rows])
+
+
+def concatenate(batches: Sequence[Ticks]) -> Ticks:
+    """Join batches that share one `names` list."""
+    if len(batches) == 1:
+        return batches[0]
+    return Ticks(
+        batches[-1].names,
+        np.concatenate([batch.symbol for batch in batches]),
+        np.concatenate([batch.time for batch in batches]),
+        np.concatenate([batch.bid for batch in batches]),
+        np.concatenate([batch.ask for batch in batches]),
+    )
+
+
+class SymbolTable:
+    """Numbers symbols in order of first sight. `names` suits `Ticks.names`."""
+
+    def __init__(self, names: Iterable[str] = ()) -> None:
+        self.names: list[str] = []
+        self.codes: dict[str, int] = {}
+        for name in names:
+            self.code(name)
+
+    def code(self, name: str) -> int:
+        code = self.codes.get(name)
+        if code is None:
+            code = self.codes[name] = len(self.names)
+            self.names.append(name)
+        return code
