@@ -1,0 +1,6 @@
+"""Files of ticks, in whatever shape they come, as one stream in time order."""
+
+from streamanova.config.files import FileOptions
+from streamanova.files.reading import read_files
+
+__all__ = ["FileOptions", "read_files"]
