@@ -1,0 +1,85 @@
+"""Messages as flat JSON: the message's own keys, after `schema` and, on the wire, `run`, `seq`."""
+
+from typing import Any
+
+import msgspec
+
+from streamanova.errors import InputError
+from streamanova.messages import Alert, Estimate, Heartbeat, Snapshot
+
+SCHEMA = 1  # rises only when a key changes its meaning or goes away
+TYPES = ("estimate", "alert", "heartbeat", "snapshot")
+HEARTBEAT_TOPIC = "heartbeat|"
+
+Published = Estimate | Alert | Heartbeat
+
+
+class Envelope(msgspec.Struct, frozen=True, gc=False):
+    """The keys that every message has, whatever its type."""
+
+    type: str
+    schema: int = SCHEMA
+    run: str = ""
+    seq: int = 0
+
+
+def _plain(value: Any) -> Any:
+    """Evidence may hold numpy's numbers and arrays."""
+    return value.tolist() if hasattr(value, "tolist") else str(value)
+
+
+_encoder = msgspec.json.Encoder(enc_hook=_plain)
+_envelopes = msgspec.json.Decoder(Envelope)
+_messages = msgspec.json.Decoder(Published | Snapshot)
+_UNREADABLE = (msgspec.MsgspecError, UnicodeDecodeError, RecursionError)
+
+
+def topic(message: Published) -> str:
+    """The first frame. It ends with `|` because subscriptions match by prefix."""
+    if isinstance(message, Heartbeat):
+        return HEARTBEAT_TOPIC
+    return f"{message.type}|{message.hedge}|"
+
+
+def encode(message: Published | Snapshot, run: str = "", seq: int = 0) -> bytes:
+    """One line of JSON, without its newline. NaN and infinity become null."""
+    try:
+        body = _encoder.encode(message)
+    except UnicodeEncodeError:
+        body = _encoder.encode(_without_surrogates(msgspec.to_builtins(message, enc_hook=_plain)))
+    if not run:
+        return b'{"schema":%d,%b' % (SCHEMA, body[1:])
+    return b'{"schema":%d,"run":%b,"seq":%d,%b' % (SCHEMA, _encoder.encode(run), seq, body[1:])
+
+
+def decode(data: bytes | str) -> Published | Snapshot:
+    """The message in `data`. Unknown keys are ignored; anything else wrong is an InputError."""
+    envelope, message = unwrap(data)
+    if message is None:
+        raise InputError(f"unknown type of message: {envelope.type[:40]!r}")
+    return message
+
+
+def unwrap(data: bytes | str) -> tuple[Envelope, Published | Snapshot | None]:
+    """The envelope and the message, which is None if its type is from a later release."""
+    try:
+        envelope = _envelopes.decode(data)
+        if envelope.schema != SCHEMA:
+            raise InputError(
+                f"the message has schema {envelope.schema} and this release reads schema "
+                f"{SCHEMA}: use the same release of streamanova at both ends"
+            )
+        return envelope, _messages.decode(data) if envelope.type in TYPES else None
+    except _UNREADABLE as error:
+        raise InputError(f"not a streamanova message: {error}") from None
+
+
+def _without_surrogates(value: Any) -> Any:
+    """A name from a file name or a command line may hold bytes that are not UTF-8."""
+    if isinstance(value, str):
+        return value.encode(errors="replace").decode()
+    if isinstance(value, dict):
+        return {_without_surrogates(k): _without_surrogates(v) for k, v in value.items()}
+    if isinstance(value, list | tuple):
+        return [_without_surrogates(item) for item in value]
+    return value
