@@ -1,0 +1,6 @@
+"""Simulated markets that know their true ratio, error and total."""
+
+from streamanova.simulator.day import SimulatedDay
+from streamanova.simulator.sampling import MARKETS, simulate
+
+__all__ = ["MARKETS", "SimulatedDay", "simulate"]

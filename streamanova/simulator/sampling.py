@@ -1,0 +1,155 @@
+"""Draws a market and observes it: on a clean grid, or as a noisy feed would."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamanova import times
+from streamanova.config import options as o
+from streamanova.errors import ConfigError, InputError
+from streamanova.simulator import bonds, derivatives, pairs
+from streamanova.simulator.day import SimulatedDay
+from streamanova.simulator.paths import TRADING_DAY, Clock, Market, Series
+
+_MARKETS: dict[str, type[Market]] = {
+    "call": derivatives.Call,
+    "stochastic_vol": derivatives.StochasticVol,
+    "bonds": bonds.Bonds,
+    "two_factor_bonds": bonds.TwoFactorBonds,
+    "midday_break": pairs.MiddayBreak,
+    "linear": pairs.Linear,
+    "drifting_ratio": pairs.DriftingRatio,
+    "reverting_basis": pairs.RevertingBasis,
+    "one_way_drift": pairs.OneWayDrift,
+}
+MARKETS = tuple(_MARKETS)
+_MOST_ROWS = 50_000_000
+_START = times.from_iso("2026-01-05T14:30:00Z")  # a Monday's open in New York
+
+
+def _start(value: Any) -> int:
+    try:
+        nanos = times.to_nanoseconds(value)
+    except InputError:
+        nanos = times.NO_TIME
+    if not 0 <= nanos < times.LATEST:
+        raise ValueError('must be a time from 1970 on, such as "2026-01-05T14:30:00Z"')
+    return nanos
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """The options of every market."""
+
+    market: str = o.option("call", o.choice(*MARKETS), "what to simulate")
+    noisy: bool = o.option(False, o.flag, "round the prices and let the legs tick apart")
+    seed: int = o.option(0, o.whole(0, 2**53 - 1), "the same seed gives the same day")
+    start: int = o.option(_START, _start, "time of the first row")
+    seconds: float = o.option(TRADING_DAY, o.duration(0.001, 366 * 86_400), "length of the day")
+    ticks_per_second: float | None = o.option(
+        None, o.number(0, 100_000, ends="(]"), "rows a second (1, or 3 if noisy)"
+    )
+    tick_size: float | None = o.option(None, o.number(0), "step of a noisy price; 0 is none")
+
+    def __post_init__(self) -> None:
+        if not 1 <= self.steps <= _MOST_ROWS:
+            raise ConfigError(
+                f"seconds × ticks_per_second is {self.steps:,} rows, "
+                f"and must be from 1 to {_MOST_ROWS:,}"
+            )
+        if self.tick_size is not None and not self.noisy:
+            raise ConfigError("tick_size rounds noisy prices only, so set noisy=True too")
+
+    @property
+    def rate(self) -> float:
+        return self.ticks_per_second or (3.0 if self.noisy else 1.0)
+
+    @property
+    def steps(self) -> int:
+        return math.floor(self.seconds * self.rate + 1e-6)
+
+
+def simulate(
+    market: str = "call",
+    *,
+    noisy: bool = False,
+    seed: int = 0,
+    start: Any = None,
+    seconds: float | str = TRADING_DAY,
+    ticks_per_second: float | None = None,
+    tick_size: float | None = None,
+    **options: Any,
+) -> SimulatedDay:
+    """One day of a market in `MARKETS`, with its true ratio, error and total in every row.
+
+    A clean day has both true prices in each row of an even grid. A noisy one has rows at random
+    times, each with one leg's price rounded to `tick_size`; its first and last rows have both.
+    `options` are the market's own, such as `r2` for "linear".
+
+    >>> day = simulate("linear", r2=0.8, seconds="10m")
+    >>> len(day), round(day.r2, 2)
+    (601, 0.8)
+    """
+    shared = {"market": market, "noisy": noisy, "seed": seed, "start": start, "seconds": seconds}
+    sampling = o.build(
+        Sampling, shared | {"ticks_per_second": ticks_per_second, "tick_size": tick_size}
+    )
+    model = _model(sampling.market, options)
+    random = np.random.default_rng([sampling.seed, 0])
+    nanos = _random_times(sampling, random) if sampling.noisy else _even_times(sampling)
+    clock = Clock(nanos / times.SECOND, sampling.seed)
+    path = model.path(clock)
+    target, instrument = path.target.copy(), path.instrument.copy()
+    if sampling.noisy:
+        step = path.tick_size if sampling.tick_size is None else sampling.tick_size
+        target, instrument = _rounded(target, step), _rounded(instrument, step)
+        target_ticks = random.random(len(nanos) - 2) < 0.5
+        target[1:-1][~target_ticks] = np.nan
+        instrument[1:-1][target_ticks] = np.nan
+    return SimulatedDay(
+        market=sampling.market,
+        time=(sampling.start + nanos).view("datetime64[ns]"),
+        target=target,
+        instrument=instrument,
+        true_target=path.target,
+        true_instrument=path.instrument,
+        ratio=path.ratio,
+        error=clock.integral(path.error_rate),
+        total=clock.integral(path.ratio**2 * path.instrument_rate + path.error_rate),
+        instrument_total=clock.integral(path.instrument_rate),
+    )
+
+
+def _model(market: str, options: dict[str, Any]) -> Market:
+    kind: Any = _MARKETS[market]
+    own = [field.name for field in dataclasses.fields(kind)]
+    shared = [field.name for field in dataclasses.fields(Sampling)][1:]
+    for key in options:
+        if key not in own:
+            raise ConfigError(
+                f"market {market!r} has no option {key!r}; it takes {', '.join(own + shared)}"
+            )
+    return o.build(kind, options, f"market {market!r}")
+
+
+def _even_times(sampling: Sampling) -> NDArray[np.int64]:
+    """Whole microseconds, which survive a datetime or epoch seconds in a float."""
+    micros = np.arange(sampling.steps + 1) * (1e6 / sampling.rate)
+    return np.rint(micros).astype(np.int64) * 1000
+
+
+def _random_times(sampling: Sampling, random: np.random.Generator) -> NDArray[np.int64]:
+    """Poisson arrivals, given their number, on distinct microseconds."""
+    arrivals = np.append(0.0, np.cumsum(random.standard_exponential(sampling.steps)))
+    spare = round(sampling.seconds * 1e6) - sampling.steps
+    micros = np.rint(arrivals * (spare / arrivals[-1])).astype(np.int64)
+    return (micros + np.arange(len(micros))) * 1000
+
+
+def _rounded(prices: Series, step: float) -> Series:
+    """No market quotes below one step. Dividing last gives 100.07, not 100.07000000000001."""
+    return np.maximum(np.rint(prices / step), 1) / (1 / step) if step else prices
