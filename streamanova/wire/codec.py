@@ -21,6 +21,7 @@ class Envelope(msgspec.Struct, frozen=True, gc=False):
     schema: int = SCHEMA
     run: str = ""
     seq: int = 0
+    sent: int = 0  # in a heartbeat: the run's messages so far, on all topics
 
 
 def _plain(value: Any) -> Any:
@@ -41,7 +42,7 @@ def topic(message: Published) -> str:
     return f"{message.type}|{message.hedge}|"
 
 
-def encode(message: Published | Snapshot, run: str = "", seq: int = 0) -> bytes:
+def encode(message: Published | Snapshot, run: str = "", seq: int = 0, sent: int = 0) -> bytes:
     """One line of JSON, without its newline. NaN and infinity become null."""
     try:
         body = _encoder.encode(message)
@@ -49,7 +50,8 @@ def encode(message: Published | Snapshot, run: str = "", seq: int = 0) -> bytes:
         body = _encoder.encode(_without_surrogates(msgspec.to_builtins(message, enc_hook=_plain)))
     if not run:
         return b'{"schema":%d,%b' % (SCHEMA, body[1:])
-    return b'{"schema":%d,"run":%b,"seq":%d,%b' % (SCHEMA, _encoder.encode(run), seq, body[1:])
+    rest = b'"sent":%d,%b' % (sent, body[1:]) if sent else body[1:]
+    return b'{"schema":%d,"run":%b,"seq":%d,%b' % (SCHEMA, _encoder.encode(run), seq, rest)
 
 
 def decode(data: bytes | str) -> Published | Snapshot:

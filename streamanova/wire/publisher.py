@@ -1,0 +1,115 @@
+"""The service's two sockets: one publishes, the other answers snapshot requests."""
+
+import logging
+import secrets
+from collections.abc import Callable
+
+import msgspec
+import zmq
+
+from streamanova.config.outputs import PublishConfig
+from streamanova.errors import InputError, StreamanovaError
+from streamanova.messages import Alert, Heartbeat, Snapshot
+from streamanova.wire import codec, curve, sockets
+
+log = logging.getLogger(__name__)
+
+MOST_REQUEST_BYTES = 65_536
+_REQUESTS_AT_ONCE = 8  # then ticks get their turn
+_MORE = int(zmq.SNDMORE)
+
+
+class _Request(msgspec.Struct, forbid_unknown_fields=True):
+    hedge: str | None = None
+
+
+def parse_request(data: bytes) -> str | None:
+    """The hedge that a snapshot request asks for, or None for the whole book."""
+    try:
+        return msgspec.json.decode(data.strip() or b"{}", type=_Request).hedge
+    except (msgspec.MsgspecError, UnicodeDecodeError, RecursionError) as error:
+        raise InputError(
+            f'a request is {{}} for the book or {{"hedge": "NAME"}} for one: {error!s:.200}'
+        ) from None
+
+
+class Publisher:
+    """Never blocks: a subscriber whose queue is full loses messages, and repairs from a snapshot.
+
+    Poll `socket` for input and call `answer` when it has some. Use it from one thread.
+    """
+
+    def __init__(self, context: zmq.Context, config: PublishConfig) -> None:
+        self.run = secrets.token_hex(8)
+        self.alerts_sent = 0
+        self._sequences: dict[str, int] = {}
+        self._out = sockets.open_socket(context, zmq.PUB, linger=1.0)
+        self._out.sndhwm = config.queue
+        self.socket = sockets.open_socket(context, zmq.ROUTER)
+        # A reply can be megabytes, so few are held for a client that asks and does not read.
+        self.socket.sndhwm = self.socket.rcvhwm = 2 * _REQUESTS_AT_ONCE
+        try:
+            for socket in self._out, self.socket:
+                socket.maxmsgsize = MOST_REQUEST_BYTES
+                if config.secret_key:
+                    curve.secure_server(socket, config.secret_key, config.allow)
+            self.address = sockets.bind(self._out, config.bind, "[publish]")
+            self.snapshot_address = sockets.bind(
+                self.socket, config.snapshot or sockets.beside(self.address), "[publish] snapshot"
+            )
+        except BaseException:
+            self.close()
+            raise
+        if not config.secret_key:
+            curve.warn_if_exposed(self.address, "[publish]")
+            if config.snapshot:
+                curve.warn_if_exposed(self.snapshot_address, "[publish] snapshot")
+
+    def publish(self, message: codec.Published) -> None:
+        """Send a message. A heartbeat gets its `snapshot` and `alerts` filled in."""
+        topic = codec.topic(message)
+        seq = self._sequences[topic] = self._sequences.get(topic, 0) + 1
+        sent = 0
+        if isinstance(message, Alert):
+            self.alerts_sent += 1
+        elif isinstance(message, Heartbeat):
+            sent = sum(self._sequences.values())
+            message = msgspec.structs.replace(
+                message, snapshot=self.snapshot_address, alerts=self.alerts_sent
+            )
+        body = codec.encode(message, self.run, seq, sent)
+        self._out.send(topic.encode(errors="replace"), _MORE)
+        self._out.send(body)
+
+    def answer(self, make: Callable[[str | None], Snapshot]) -> None:
+        """Serve the waiting requests with `make(hedge)`. If it raises, the reply is an error."""
+        replies: dict[bytes, bytes] = {}
+        for _ in range(_REQUESTS_AT_ONCE):
+            try:
+                *route, request = self.socket.recv_multipart(zmq.NOBLOCK)
+            except zmq.Again:
+                return
+            if request not in replies:
+                replies[request] = self._reply(request, make)
+            self.socket.send_multipart([*route, replies[request]], copy=False)
+
+    def close(self) -> None:
+        self._out.close()
+        self.socket.close()
+
+    def _reply(self, request: bytes, make: Callable[[str | None], Snapshot]) -> bytes:
+        hedge = None
+        try:
+            hedge = parse_request(request)
+            snapshot = make(hedge)
+            sequences = self._sequences
+            if hedge is not None:
+                topics = f"estimate|{hedge}|", f"alert|{hedge}|"
+                sequences = {topic: sequences[topic] for topic in topics if topic in sequences}
+            return codec.encode(msgspec.structs.replace(snapshot, sequences=sequences), self.run)
+        except StreamanovaError as error:
+            problem = str(error)
+        except Exception:
+            log.exception("could not make a snapshot")
+            problem = "the service could not make this snapshot: see its log"
+        return codec.encode(Snapshot(hedge=hedge, error=problem), self.run)

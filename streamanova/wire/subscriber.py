@@ -1,0 +1,224 @@
+"""The Python client of a running service."""
+
+import math
+import time
+from collections import deque
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Self
+
+import zmq
+
+from streamanova.config import options as o
+from streamanova.errors import ConfigError, InputError, StreamanovaError
+from streamanova.messages import Alert, Estimate, Heartbeat, Snapshot
+from streamanova.wire import codec, sockets
+from streamanova.wire.link import Link, Stream, read_reply
+from streamanova.wire.mirror import Mirror
+
+# All in seconds.
+LOST_AFTER = 3.5  # of silence: three heartbeats
+RECONNECT_AFTER = 5.0  # libzmq gives up for good after a refused key or an oversized frame
+REPAIR_TIMEOUT = 5.0
+REPAIR_PAUSE = 0.5  # so that a slow subscriber cannot keep the service busy with snapshots
+HOLD_ALERTS = 2.0
+_WAKE_EVERY = 0.1
+_BATCH = 500
+
+
+class Subscriber:
+    """Typed messages from a running service, with repeats dropped and losses repaired.
+
+    It starts with each hedge's latest estimate and the open alerts. `hedges` limits it to those
+    names. For a service with CURVE, `server_key` and `secret_key` are key files. `snapshot`
+    overrides the announced snapshot address, as a tunnel needs. Use it from one thread; only
+    `snapshot()` may be called from others.
+
+        with Subscriber("tcp://127.0.0.1:5556") as subscriber:
+            for message in subscriber:
+                if message.type == "alert":
+                    print(message.message)
+    """
+
+    def __init__(
+        self,
+        address: str | int,
+        hedges: str | Iterable[str] | None = None,
+        *,
+        server_key: str | Path | None = None,
+        secret_key: str | Path | None = None,
+        snapshot: str | int | None = None,
+    ) -> None:
+        if bool(server_key) != bool(secret_key):
+            raise ConfigError("CURVE needs both the service's public key and your own secret key")
+        self.address = _address(address)
+        names = [hedges] if isinstance(hedges, str) else hedges
+        self.hedges = None if names is None else frozenset(names)
+        self.malformed = 0  # messages that could not be read
+        self._mirror = Mirror(self.hedges)
+        self._news: deque[codec.Published] = deque()
+        # Every alert is taken, so that their count can be checked against the heartbeat's.
+        self._topics = [codec.HEARTBEAT_TOPIC, "alert|"]
+        self._topics += (
+            ["estimate|"] if self.hedges is None else [f"estimate|{n}|" for n in self.hedges]
+        )
+        self._request: zmq.Socket | None = None
+        self._asked_at = self._heard_at = -math.inf
+        self._tried_at = time.monotonic()
+        self._held_since: float | None = None
+        self._unreadable: str | None = None
+        self._repair_error: str | None = None
+        override = None if snapshot is None else _address(snapshot)
+        self._link = Link(zmq.Context(), self.address, override, server_key, secret_key)
+        try:
+            self._stream = Stream(self._link, self._topics)
+        except BaseException:
+            self._link.context.term()
+            raise
+
+    @property
+    def estimates(self) -> dict[str, Estimate]:
+        """The latest estimate of each hedge, by name. Receiving keeps it up to date."""
+        return self._mirror.estimates
+
+    @property
+    def open_alerts(self) -> dict[str, Alert]:
+        """The alerts that are firing, by id."""
+        return self._mirror.open_alerts
+
+    @property
+    def heartbeat(self) -> Heartbeat | None:
+        return self._mirror.heartbeat
+
+    @property
+    def run(self) -> str | None:
+        """The service's run id, which changes when it restarts."""
+        return self._mirror.run
+
+    @property
+    def connected(self) -> bool:
+        """Whether a message was received in the last few seconds."""
+        return time.monotonic() - self._heard_at < LOST_AFTER
+
+    @property
+    def synced(self) -> bool:
+        """Whether `estimates` and `open_alerts` are known to be complete."""
+        return self.connected and not self._mirror.needs_repair and self._request is None
+
+    @property
+    def problem(self) -> str | None:
+        """In words, why it is not connected or cannot repair."""
+        return self._repair_error if self.connected else self._unreadable or self._stream.diagnose()
+
+    def receive(self, timeout: float | None = None) -> codec.Published | None:
+        """The next estimate, alert or heartbeat, or None after `timeout` seconds."""
+        deadline = math.inf if timeout is None else time.monotonic() + timeout
+        while not self._news:
+            self._step()
+            left = deadline - time.monotonic()
+            if self._news or left <= 0:
+                break
+            waiting = [(s, zmq.POLLIN) for s in (self._stream.socket, self._request) if s]
+            zmq.zmq_poll(waiting, math.ceil(1000 * min(left, _WAKE_EVERY)))
+        return self._news.popleft() if self._news else None
+
+    def snapshot(self, hedge: str | None = None, timeout: float = 5.0) -> Snapshot:
+        """The whole book now, or one hedge's session so far.
+
+        Raises a TimeoutError if the service does not answer, and InputError if it refuses.
+        """
+        return self._link.snapshot(self.heartbeat if self.connected else None, hedge, timeout)
+
+    def close(self) -> None:
+        if not self._link.context.closed:
+            self._end_request()
+            self._stream.close()
+            self._link.context.term()
+
+    def __iter__(self) -> Iterator[codec.Published]:
+        while not self._link.context.closed:
+            if message := self.receive():
+                yield message
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _step(self) -> None:
+        drained = self._read_stream()
+        now = time.monotonic()
+        # What was published before a snapshot is read before it, unless we are far behind.
+        if self._request and (drained or now - self._asked_at > REPAIR_PAUSE):
+            self._read_reply(self._request, now)
+        if self._mirror.needs_repair and not self._request and now - self._asked_at > REPAIR_PAUSE:
+            self._ask(now)
+        self._held_since = (self._held_since or now) if self._mirror.held else None
+        if self._held_since and now - self._held_since > HOLD_ALERTS:
+            self._news += self._mirror.release()
+        state = self._stream.diagnose() if not self._news else None
+        if state and now - max(self._heard_at, self._tried_at) > RECONNECT_AFTER:
+            fresh = Stream(self._link, self._topics, state)
+            self._stream.close()
+            self._stream, self._tried_at = fresh, now
+
+    def _read_stream(self) -> bool:
+        """Read a batch. True if nothing is left."""
+        socket = self._stream.socket
+        for _ in range(_BATCH):
+            try:
+                frame = socket.recv(zmq.NOBLOCK, copy=False)
+            except zmq.Again:
+                return True
+            while frame.more:
+                frame = socket.recv(copy=False)
+            try:
+                envelope, message = codec.unwrap(frame.bytes)
+            except InputError as error:
+                self.malformed += 1
+                self._unreadable = str(error)
+                continue
+            self._heard_at, self._unreadable = time.monotonic(), None
+            if message is not None and not isinstance(message, Snapshot):
+                if envelope.run != self._mirror.run:
+                    self._end_request()
+                self._news += self._mirror.accept(envelope, message)
+        return False
+
+    def _ask(self, now: float) -> None:
+        if self.connected and self.heartbeat and self.heartbeat.snapshot:
+            self._asked_at = now
+            try:
+                self._request = self._link.ask(self.heartbeat, None)
+                # A gap seen from here on may be newer than the reply, and needs another.
+                self._mirror.needs_repair = False
+            except (StreamanovaError, zmq.ZMQError) as error:
+                self._repair_error = f"no snapshot: {error}"
+
+    def _read_reply(self, request: zmq.Socket, now: float) -> None:
+        try:
+            if request.poll(0):
+                self._news += self._mirror.repair(*read_reply(request))
+                self._repair_error = None
+            elif now - self._asked_at > REPAIR_TIMEOUT:
+                where = request.getsockopt_string(zmq.LAST_ENDPOINT)
+                raise InputError(f"{where} does not answer")
+            else:
+                return
+        except InputError as error:
+            self._repair_error = f"no snapshot: {error}"
+            self._mirror.needs_repair = True
+        self._end_request()
+
+    def _end_request(self) -> None:
+        if self._request:
+            self._request.close()
+            self._request = None
+
+
+def _address(value: str | int) -> str:
+    try:
+        return sockets.reachable(o.zmq_address(value))
+    except ValueError as error:
+        raise ConfigError(f"{o.show(value)} {error}") from None
