@@ -67,5 +67,5 @@ class StochasticVol(Call):
 
 
 def _normal_cdf(x: Series) -> Series:
-    tails = np.fromiter(map(math.erfc, memoryview(x / -math.sqrt(2))), np.float64, len(x))
+    tails = np.fromiter(map(math.erfc, (x / -math.sqrt(2)).tolist()), np.float64, len(x))
     return tails / 2

@@ -26,7 +26,7 @@ class Linear:
     def path(self, clock: Clock) -> Path:
         spot, spot_rate = stock(clock)
         ratio, r2 = self._ratio(clock), self._r2(clock)
-        error_rate = self.ratio**2 * spot_rate[0] * (1 / r2 - 1)
+        error_rate = self.ratio**2 * spot_rate * (1 / r2 - 1)
         # High enough that the target is no more volatile than the stock, and so stays positive.
         level = SPOT * math.ceil(abs(self.ratio) / math.sqrt(r2.min()))
         hedged = running_sum(ratio[:-1] * np.diff(spot))
