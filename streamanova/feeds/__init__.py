@@ -1,0 +1,1 @@
+"""Ticks over ZeroMQ: receiving, decoding, merging, replaying and recognising feeds."""

@@ -1,0 +1,65 @@
+"""Ticks into messages, for a replay. Times stay exact to the nanosecond and prices to the bit."""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from typing import Any
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from streamanova.feeds.formats import packed
+from streamanova.ticks import Ticks
+from streamanova.times import LATEST, epoch_scale
+
+MOST_TICKS = 5000  # in one message: within the size limit even with the longest symbols
+MIXED = b"*|"  # the topic of a message with several symbols
+
+_encode_lines = msgspec.json.Encoder().encode_lines
+
+
+def messages(ticks: Ticks, format: str, by_symbol: bool) -> Iterator[tuple[bytes, bytes]]:
+    """Topics and bodies, in order. JSON has a message for each timestamp, packed one for all."""
+    new_symbol = ticks.symbol[1:] != ticks.symbol[:-1]
+    cut = new_symbol.copy() if by_symbol else np.zeros_like(new_symbol)
+    if format == "json":
+        cut |= ticks.time[1:] != ticks.time[:-1]
+    cut[MOST_TICKS - 1 :: MOST_TICKS] = True
+    edges = [0, *(np.flatnonzero(cut) + 1).tolist(), len(ticks)]
+    runs = [0, *np.cumsum(new_symbol).tolist()]
+    rows = _objects(ticks) if format == "json" else None
+    for start, end in pairwise(edges):
+        alone = runs[start] == runs[end - 1]
+        topic = f"{ticks.names[ticks.symbol[start]]}|".encode() if alone else MIXED
+        yield (
+            topic,
+            _encode_lines(rows[start:end])[:-1] if rows else packed.encode(ticks[start:end]),
+        )
+
+
+def _objects(ticks: Ticks) -> list[dict[str, Any]]:
+    names = [ticks.names[code] for code in ticks.symbol.tolist()]
+    traded = (ticks.bid.view(np.int64) == ticks.ask.view(np.int64)).tolist()
+    columns = names, _stamps(ticks.time), _prices(ticks.bid), _prices(ticks.ask), traded
+    return [
+        {"symbol": name, "time": time, "price": bid}
+        if trade
+        else {"symbol": name, "time": time, "bid": bid, "ask": ask}
+        for name, time, bid, ask, trade in zip(*columns, strict=True)
+    ]
+
+
+def _stamps(column: NDArray[np.int64]) -> Sequence[int | str]:
+    stamps: list[int] = column.tolist()
+    if column.min() > 0 and epoch_scale(int(column.min())) == 1:
+        return stamps
+    # Before 1973, a count of nanoseconds would be taken for a coarser unit.
+    return [f"{np.datetime64(n, 'ns')}Z" if 0 <= n < LATEST else -1 for n in stamps]
+
+
+def _prices(column: NDArray[np.float64]) -> Sequence[float | str]:
+    prices: list[float] = column.tolist()  # NaN is written as null
+    if not np.isinf(column).any():
+        return prices
+    return [str(price) if math.isinf(price) else price for price in prices]

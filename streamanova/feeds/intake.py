@@ -1,0 +1,153 @@
+"""All of a service's feeds, as one stream of ticks."""
+
+import logging
+import math
+import time
+from collections.abc import Container, Sequence
+
+import zmq
+
+from streamanova.config.feed import FeedConfig
+from streamanova.feeds.formats import decoder_for
+from streamanova.feeds.merge import Merger
+from streamanova.feeds.receiver import Receiver
+from streamanova.feeds.symbols import Book
+from streamanova.messages import FeedHealth
+from streamanova.text import printable
+from streamanova.ticks import Ticks
+
+log = logging.getLogger(__name__)
+
+_WARN_EVERY = 60.0  # seconds, for each feed
+
+
+class Intake:
+    """Poll `sockets` for at most `timeout()`, then call `receive` with those that are ready.
+
+    Only ticks of `symbols` come out, all with one append-only `names` list. Their columns may be
+    read-only, and `bid` and `ask` may be one array.
+    """
+
+    def __init__(
+        self,
+        context: zmq.Context,
+        feeds: Sequence[FeedConfig],
+        symbols: Sequence[str],
+        merge_delay: float,
+    ) -> None:
+        self._book = Book(symbols)
+        self._merger = Merger(len(feeds), merge_delay) if len(feeds) > 1 else None
+        self._feeds: list[_Feed] = []
+        self.backlogged = False  # the last drain hit its bound
+        try:
+            for config in feeds:
+                self._feeds.append(_Feed(Receiver(context, config, symbols), self._book))
+        except BaseException:
+            self.close()
+            raise
+        receivers = [feed.receiver for feed in self._feeds]
+        self.addresses = [receiver.address for receiver in receivers]
+        self.sockets = [s for r in receivers for s in (r.socket, r.peers.socket)]
+
+    def timeout(self) -> float | None:
+        """Seconds until `receive` has work to do even if no socket is ready."""
+        due = self._merger.due() if self._merger else math.inf
+        for feed in self._feeds:
+            due = min(due, feed.receiver.redial_at)
+        return None if due == math.inf else max(0.0, due - time.monotonic())
+
+    def receive(self, ready: Container[zmq.Socket]) -> Ticks | None:
+        now = time.monotonic()
+        self.backlogged = False
+        ticks = None
+        for position, feed in enumerate(self._feeds):
+            receiver = feed.receiver
+            if receiver.socket in ready:
+                ticks = feed.read(now)
+                self.backlogged |= receiver.full
+                if self._merger and ticks is not None:
+                    self._merger.add(position, ticks, now)
+            if receiver.peers.socket in ready or receiver.redial_at <= now:
+                feed.tend(now)
+        if self._merger:
+            return self._merger.release(now)
+        if ticks is None or (ticks.symbol[0] if len(ticks) == 1 else ticks.symbol.min()) >= 0:
+            return ticks
+        return ticks[ticks.symbol >= 0] or None
+
+    def drain(self) -> Ticks | None:
+        """The ticks that were waiting for other feeds."""
+        return self._merger.release(math.inf) if self._merger else None
+
+    def set_symbols(self, symbols: Sequence[str]) -> None:
+        self._book.wanted = set(symbols)
+        for feed in self._feeds:
+            feed.decoder.forget_symbols()
+            feed.receiver.subscribe(symbols)
+
+    def health(self) -> list[FeedHealth]:
+        now = time.monotonic()
+        return [feed.health(now) for feed in self._feeds]
+
+    def arrived(self) -> list[str]:
+        """The symbols that have ticked, in the book or not, in order of first sight."""
+        return list(self._book.arrived)
+
+    def close(self) -> None:
+        for feed in self._feeds:
+            feed.receiver.close()
+
+
+class _Feed:
+    """A socket, its decoder and its counts."""
+
+    def __init__(self, receiver: Receiver, book: Book) -> None:
+        self.receiver = receiver
+        self.decoder = decoder_for(receiver.config, book)
+        config = receiver.config
+        self._name = receiver.address if config.name == config.bind else config.name
+        self._messages = self._ticks = self._stamp = 0
+        self._heard: float | None = None
+        self._quiet_until = -math.inf
+
+    def read(self, now: float) -> Ticks | None:
+        decoder = self.decoder
+        bodies = self.receiver.drain(decoder.opener)
+        if not bodies:
+            return None
+        self._heard = now
+        self._messages += len(bodies)
+        self._stamp = max(self._stamp + 1, time.time_ns())  # the wall clock can be set back
+        malformed = decoder.malformed
+        ticks = decoder.decode(bodies, self._stamp)
+        if decoder.malformed > malformed:
+            self._warn(
+                now, f"skipped a message ({decoder.malformed:,} so far): {decoder.last_error}"
+            )
+        if ticks is not None:
+            self._ticks += len(ticks)
+        return ticks
+
+    def tend(self, now: float) -> None:
+        lost = self.receiver.redial(now)
+        if lost:
+            self.decoder.refuse(lost)
+        if problem := lost or self.receiver.fault:
+            self._warn(now, problem)
+
+    def _warn(self, now: float, problem: str) -> None:
+        if now >= self._quiet_until:
+            self._quiet_until = now + _WARN_EVERY
+            log.warning("feed %s: %s", printable(self._name), problem)
+
+    def health(self, now: float) -> FeedHealth:
+        self.receiver.watch(now)
+        return FeedHealth(
+            name=self._name,
+            connected=self.receiver.peers.count > 0,
+            messages=self._messages,
+            ticks=self._ticks,
+            malformed=self.decoder.malformed,
+            last_error=self.receiver.fault or self.decoder.last_error,
+            silent_seconds=None if self._heard is None else now - self._heard,
+        )

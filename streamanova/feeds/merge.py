@@ -1,0 +1,78 @@
+"""Several feeds into one stream in time order. Each feed's own order is kept."""
+
+import math
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamanova.feeds.clock import FeedClock
+from streamanova.feeds.limits import MAX_HELD
+from streamanova.ticks import Ticks, concatenate
+
+_OVERHEAD = 30  # what holding a batch costs in memory, in ticks
+
+
+@dataclass(slots=True)
+class _Held:
+    ticks: Ticks
+    order: NDArray[np.int64]  # the feed's clock at each tick
+    due: float
+
+
+class Merger:
+    """Holds a tick until every feed has reached its time, but no longer than `delay` seconds."""
+
+    def __init__(self, feeds: int, delay: float, most: int = MAX_HELD) -> None:
+        self._delay = delay
+        self._most = most
+        self._clocks = [FeedClock() for _ in range(feeds)]
+        self._queues: list[deque[_Held]] = [deque() for _ in range(feeds)]
+        self._size = 0
+
+    def add(self, feed: int, ticks: Ticks, now: float) -> None:
+        """Ticks with a negative symbol only move the feed's clock."""
+        order = self._clocks[feed].read(ticks.time)
+        if ticks.symbol.min() < 0:
+            wanted = ticks.symbol >= 0
+            ticks, order = ticks[wanted], order[wanted]
+        if len(ticks):
+            self._queues[feed].append(_Held(ticks, order, now + self._delay))
+            self._size += len(ticks) + _OVERHEAD
+
+    def due(self) -> float:
+        """When the oldest held tick must go."""
+        return min((queue[0].due for queue in self._queues if queue), default=math.inf)
+
+    def release(self, now: float) -> Ticks | None:
+        """The ticks that need wait no longer. With an infinite `now`, that is all."""
+        horizon = min(clock.time for clock in self._clocks)
+        for queue in self._queues:
+            excess = self._size - self._most
+            for held in queue:
+                if held.due > now and excess <= 0:
+                    break
+                horizon = max(horizon, int(held.order[-1]))
+                excess -= len(held.ticks) + _OVERHEAD
+        parts = [part for queue in self._queues if (part := self._take(queue, horizon))]
+        if not parts:
+            return None
+        ticks = concatenate([held.ticks for part in parts for held in part])
+        if len(parts) == 1:
+            return ticks
+        orders = [np.maximum.accumulate(np.concatenate([h.order for h in part])) for part in parts]
+        return ticks[np.argsort(np.concatenate(orders), kind="stable")]
+
+    def _take(self, queue: deque[_Held], horizon: int) -> list[_Held]:
+        taken = []
+        while queue and queue[0].order[-1] <= horizon:
+            taken.append(queue.popleft())
+            self._size -= len(taken[-1].ticks) + _OVERHEAD
+        if queue and queue[0].order[0] <= horizon:
+            held = queue[0]
+            cut = int(held.order.searchsorted(horizon, side="right"))
+            taken.append(_Held(held.ticks[:cut], held.order[:cut], held.due))
+            held.ticks, held.order = held.ticks[cut:], held.order[cut:]
+            self._size -= cut
+        return taken

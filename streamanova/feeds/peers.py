@@ -1,0 +1,50 @@
+"""A socket's connections, as told by its monitor."""
+
+import uuid
+
+import zmq
+from zmq.utils.monitor import recv_monitor_message
+
+from streamanova.wire.sockets import open_socket
+
+REFUSALS = (
+    zmq.EVENT_HANDSHAKE_FAILED_AUTH,
+    zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL,
+    zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL,
+)
+_OPENED = (zmq.EVENT_CONNECTED, zmq.EVENT_ACCEPTED)
+_EVENTS = (
+    *REFUSALS,
+    *_OPENED,
+    zmq.EVENT_HANDSHAKE_SUCCEEDED,
+    zmq.EVENT_DISCONNECTED,
+    zmq.EVENT_CONNECT_RETRIED,
+)
+
+
+class Peers:
+    """Make it before `watched` binds or connects, and close it before `watched`."""
+
+    def __init__(self, watched: zmq.Socket) -> None:
+        self.count = 0  # peers that are past the handshake
+        self._open = 0
+        self._watched = watched
+        where = f"inproc://peers-{uuid.uuid4()}"
+        watched.monitor(where, sum(_EVENTS))
+        self.socket = open_socket(watched.context, zmq.PAIR)
+        self.socket.rcvhwm = 0  # a full monitor would block ZeroMQ's thread
+        self.socket.connect(where)
+
+    def update(self) -> list[int]:
+        """The events since the last call."""
+        events: list[int] = []
+        while self.socket.poll(0):
+            events.append(event := recv_monitor_message(self.socket)["event"])
+            self._open += (event in _OPENED) - (event == zmq.EVENT_DISCONNECTED)
+            self.count = min(self.count + (event == zmq.EVENT_HANDSHAKE_SUCCEEDED), self._open)
+        return events
+
+    def close(self) -> None:
+        if not self._watched.closed:
+            self._watched.monitor(None, 0)
+        self.socket.close()

@@ -1,0 +1,140 @@
+"""One feed's socket. It is a SUB or a PULL, so nothing can be written to the feed."""
+
+import contextlib
+import logging
+import math
+from collections.abc import Iterable
+
+import zmq
+
+from streamanova.config.feed import FeedConfig
+from streamanova.feeds.limits import MAX_FRAME, MAX_MESSAGE
+from streamanova.feeds.peers import REFUSALS, Peers
+from streamanova.feeds.topics import subscriptions
+from streamanova.text import printable
+from streamanova.wire import curve, sockets
+
+log = logging.getLogger(__name__)
+
+MOST_FRAMES = 4096  # in one drain
+_QUEUE = 200_000  # messages that wait while the service is busy; past it, a PUB drops
+_MOST_TOPICS = 100_000
+_LONGEST_TOPIC = 300
+_REDIAL_AFTER = 0.5  # seconds
+_NOBLOCK = int(zmq.NOBLOCK)
+_TOO_LARGE = f"the connection was dropped: a frame over {MAX_FRAME:,} bytes, or not ZeroMQ"
+
+
+class Receiver:
+    def __init__(self, context: zmq.Context, config: FeedConfig, symbols: Iterable[str]) -> None:
+        self.config = config
+        self.full = False  # the last drain hit its bound
+        self.redial_at = math.inf
+        self.fault: str | None = None  # why there is no connection, if it is the peer's doing
+        self._lost = False
+        self._subscribed: set[bytes] = set()
+        self._topics: set[bytes] = set()
+        self.socket = sockets.open_socket(context, zmq.SUB if config.socket == "sub" else zmq.PULL)
+        self.peers = Peers(self.socket)
+        try:
+            self.socket.sndhwm = 0  # subscriptions count against it
+            self.socket.rcvhwm = _QUEUE
+            self.socket.maxmsgsize = MAX_FRAME
+            self.address = self._attach()
+            self.subscribe(symbols)
+        except BaseException:
+            self.close()
+            raise
+
+    def _attach(self) -> str:
+        config = self.config
+        if config.connect:
+            if config.server_key:
+                curve.secure_client(self.socket, config.server_key, config.secret_key)
+            sockets.connect(self.socket, config.connect)
+            return config.connect
+        if config.secret_key:
+            curve.secure_server(self.socket, config.secret_key, config.allow)
+        address = sockets.bind(self.socket, str(config.bind), "[[feed]]")
+        if not config.secret_key:
+            curve.warn_if_exposed(address, "a feed")
+        return address
+
+    def subscribe(self, symbols: Iterable[str]) -> None:
+        wanted = subscriptions(self.config, symbols)
+        for topic in sorted(wanted - self._subscribed):
+            self.socket.subscribe(topic)
+        for topic in self._subscribed - wanted:
+            self.socket.unsubscribe(topic)
+        self._subscribed = wanted
+
+    def drain(self, opener: bytes) -> list[bytes]:
+        """The bodies that wait, up to a bound, without their topic frames.
+
+        Asking whether a frame is the last of its message costs as much as receiving it. So a
+        frame that starts with `opener` is taken for a body, and topics are remembered.
+        """
+        bodies: list[bytes] = []
+        recv, topics, room = self.socket.recv, self._topics, MAX_MESSAGE
+        first = opener[0] if opener else -1
+        self.full = True
+        try:
+            for _ in range(MOST_FRAMES):
+                frame = recv(_NOBLOCK)
+                if (frame and frame[0] == first) or not (frame in topics or self._is_topic(frame)):
+                    bodies.append(frame)
+                    room -= len(frame)
+                    if room < 0:
+                        break
+        except zmq.Again:
+            self.full = False
+        return bodies
+
+    def _is_topic(self, frame: bytes) -> bool:
+        if not self.socket.getsockopt(zmq.RCVMORE):
+            return False
+        if len(frame) <= _LONGEST_TOPIC and len(self._topics) < _MOST_TOPICS:
+            self._topics.add(frame)
+        return True
+
+    def watch(self, now: float) -> None:
+        """Follow the connection. ZeroMQ retries a lost one, but never after a protocol error."""
+        for event in self.peers.update():
+            if event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
+                log.info("feed %s is connected", printable(self.config.name))
+                self.fault, self._lost = None, False
+            elif event in REFUSALS:
+                self.fault = self._explain(event)
+            elif event == zmq.EVENT_CONNECT_RETRIED:
+                self.redial_at = math.inf
+            elif event == zmq.EVENT_DISCONNECTED:
+                if not (self.fault or self._lost or self.peers.count):
+                    self._lost = True
+                    log.info("feed %s is disconnected", printable(self.config.name))
+                if self.config.connect:
+                    self.redial_at = now + _REDIAL_AFTER
+
+    def redial(self, now: float) -> str | None:
+        """Connect again if ZeroMQ has given up. Says what was lost, if anything was."""
+        self.watch(now)
+        if now < self.redial_at or self.socket.poll(0):  # disconnecting would discard what waits
+            return None
+        self.redial_at = math.inf
+        with contextlib.suppress(zmq.ZMQError):
+            self.socket.disconnect(self.address)
+        sockets.connect(self.socket, self.address)
+        return None if self.fault else _TOO_LARGE
+
+    def _explain(self, event: int) -> str:
+        if event == zmq.EVENT_HANDSHAKE_FAILED_AUTH:
+            whose = "our" if self.config.connect else "a publisher's"
+            return f"{whose} CURVE key is not on the allow-list"
+        kind = "PUB" if self.config.socket == "sub" else "PUSH"
+        return (
+            f"the handshake failed: the other side is not a {kind} socket, or only one side "
+            "has CURVE, or the keys differ; `streamanova sniff` can tell"
+        )
+
+    def close(self) -> None:
+        self.peers.close()
+        self.socket.close()
