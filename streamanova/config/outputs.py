@@ -100,7 +100,7 @@ class OutletConfig:
     token_env: str | None = o.option(None, _variable("token_env"), "the variable with its token")
     token: None = o.option(None, _no_token, "refused, so that the error does not quote it")
     severity: str = o.option("warning", o.choice(*SEVERITIES), "the least severity that it gets")
-    group_wait: float = o.option(1.0, o.duration(0, 3600), "least time between two requests")
+    group_wait: float = o.option(1.0, o.duration(0, 3600), "time in which a burst is gathered")
     timeout: float = o.option(10.0, o.duration(0.01, 300), "most time to wait for a reply")
     max_backoff: float = o.option(60.0, o.duration(0.01, 3600), "most time between retries")
     refresh: float = o.option(60.0, o.duration(0.01, 3600), "Alertmanager: time between refreshes")

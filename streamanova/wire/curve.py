@@ -78,7 +78,7 @@ def warn_if_exposed(
 
 def _start_gatekeeper(context: zmq.Context) -> _AllowLists:
     # Made on a shadow, so that `context.destroy` does not close it from another thread.
-    handler = zmq.Context.shadow(context.underlying).socket(zmq.REP)
+    handler: zmq.Socket = zmq.Context.shadow(context.underlying).socket(zmq.REP)
     handler.linger = 0
     try:
         handler.bind(_ZAP_ADDRESS)

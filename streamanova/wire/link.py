@@ -16,7 +16,7 @@ from streamanova.wire import codec, curve, sockets
 _MOST_MESSAGE_BYTES = 2**26
 NOTHING_THERE = "nothing answers there; is the service running?"
 _MISMATCH = "the handshake failed; check the CURVE keys, and that this is the [publish] address"
-_EVENTS = {
+_EVENTS: dict[int, str] = {
     zmq.EVENT_HANDSHAKE_SUCCEEDED: "it sends no heartbeat; is this the [publish] address?",
     zmq.EVENT_HANDSHAKE_FAILED_AUTH: "it refused our key, which is not on its allow-list",
     zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL: _MISMATCH,

@@ -1,0 +1,124 @@
+"""HTTP to one outlet. Only this file sees its address and token, and it never repeats them."""
+
+import base64
+import http.client
+import os
+import re
+import ssl
+import urllib.error
+import urllib.parse
+import urllib.request
+from dataclasses import dataclass
+from typing import Any
+
+from streamanova import __version__
+from streamanova.config.outputs import OutletConfig
+from streamanova.errors import ConfigError
+from streamanova.wire.curve import is_loopback
+
+
+_ALERTMANAGER_PATH = "/api/v2/alerts"
+_ABOUT_THE_BODY = (400, 413, 422)
+_MOST_RETRY_AFTER = 600
+_HINTS = {
+    401: "check the token",
+    403: "check the token and the address",
+    404: "check the address",
+    405: "check the address",
+    410: "check the address",
+}
+
+
+@dataclass(frozen=True)
+class Failure:
+    reason: str  # our own words: a server's or a library's may quote the address
+    refused: bool = False  # the fault is in what was sent, so sending it again will not help
+    retry_after: float = 0.0
+
+
+class _NoRedirects(urllib.request.HTTPRedirectHandler):
+    """A redirect would carry the token elsewhere, or turn the POST into an empty GET."""
+
+    def redirect_request(self, *args: Any, **kwargs: Any) -> None:
+        return None
+
+
+class Endpoint:
+    def __init__(self, config: OutletConfig) -> None:
+        self._timeout = config.timeout
+        url = _parse_url(config)
+        self._headers = {
+            "Content-Type": "application/json",
+            "User-Agent": f"streamanova/{__version__}",
+        }
+        if config.token_env:
+            token = _from_environment(config, "token_env", config.token_env)
+            self._headers["Authorization"] = f"Bearer {token}"
+        elif url.username is not None:
+            login = urllib.parse.unquote_to_bytes(f"{url.username}:{url.password or ''}")
+            self._headers["Authorization"] = f"Basic {base64.b64encode(login).decode()}"
+        path = url.path
+        if config.kind == "alertmanager":
+            path = path.rstrip("/").removesuffix(_ALERTMANAGER_PATH) + _ALERTMANAGER_PATH
+        self._url = url._replace(netloc=url.netloc.rpartition("@")[2], path=path).geturl()
+        self._local = is_loopback(url.hostname or "")
+        self.in_the_clear = (
+            url.scheme == "http" and not self._local and "Authorization" in self._headers
+        )
+
+    def post(self, body: bytes) -> Failure | None:
+        proxies = urllib.request.ProxyHandler({} if self._local else None)
+        try:
+            request = urllib.request.Request(self._url, body, self._headers)
+            opener = urllib.request.build_opener(proxies, _NoRedirects)
+            opener.open(request, timeout=self._timeout).close()
+        except urllib.error.HTTPError as reply:
+            with reply:
+                return _status_failure(reply.code, reply.headers.get("Retry-After", ""))
+        except urllib.error.URLError as error:
+            return Failure(self._describe(error.reason))
+        except (OSError, ValueError, http.client.HTTPException) as error:
+            return Failure(self._describe(error))
+        return None
+
+    def _describe(self, error: object) -> str:
+        if isinstance(error, TimeoutError):
+            return f"no reply within {self._timeout:g} s"
+        if isinstance(error, ssl.SSLCertVerificationError):
+            return "its TLS certificate is not trusted; SSL_CERT_FILE can name your authority"
+        if isinstance(error, ssl.SSLError):
+            return "the TLS handshake failed"
+        if isinstance(error, OSError) and error.strerror:
+            return error.strerror
+        return f"the connection failed ({type(error).__name__})"
+
+
+def _status_failure(code: int, retry_after: str) -> Failure:
+    hint = "redirects are not followed: give the final address" if code < 400 else _HINTS.get(code)
+    wait = int(retry_after) if re.fullmatch(r"[0-9]{1,9}", retry_after) else 0
+    reason = f"HTTP {code}; {hint}" if hint else f"HTTP {code}"
+    return Failure(reason, code in _ABOUT_THE_BODY, min(wait, _MOST_RETRY_AFTER))
+
+
+def _from_environment(config: OutletConfig, key: str, variable: str) -> str:
+    value = os.environ.get(variable, "").strip()
+    # A token pasted in place of its variable's name would be quoted; names are upper case.
+    name = variable if variable.isupper() or variable in os.environ else "that it names"
+    place = f"outlet {config.name!r}: {key}: the environment variable {name}"
+    if not value:
+        raise ConfigError(f"{place} is not set, or is empty")
+    if not re.fullmatch(r"[!-~]+", value):
+        raise ConfigError(f"{place} holds a space, a line break or a character outside ASCII")
+    return value
+
+
+def _parse_url(config: OutletConfig) -> urllib.parse.SplitResult:
+    text = config.url or _from_environment(config, "url_env", config.url_env or "")
+    try:
+        url = urllib.parse.urlsplit(text)
+        if url.scheme in ("http", "https") and url.hostname and url.port != 0 and text.isascii():
+            return url
+    except ValueError:
+        pass
+    source = "url" if config.url else f"the environment variable {config.url_env}"
+    raise ConfigError(f"outlet {config.name!r}: {source} is not an http:// or https:// address")
