@@ -25,7 +25,8 @@ class FeedClock:
         return readings
 
     def _without_strays(self, stamps: list[int]) -> NDArray[np.int64]:
-        clock, kept = self.time, []
+        clock = self.time
+        kept: list[int] = []
         for stamp in stamps:
             if 0 <= stamp < LATEST:
                 if self._suspect >= 0 and abs(stamp - self._suspect) <= DAY < abs(stamp - clock):

@@ -132,7 +132,7 @@ class Receiver:
         kind = "PUB" if self.config.socket == "sub" else "PUSH"
         return (
             f"the handshake failed: the other side is not a {kind} socket, or only one side "
-            "has CURVE, or the keys differ; `streamanova sniff` can tell"
+            "has CURVE, or the keys differ"
         )
 
     def close(self) -> None:

@@ -1,0 +1,1 @@
+"""Work out what a feed is by listening to it, and write its configuration."""
