@@ -16,7 +16,6 @@ from streamanova.config.outputs import OutletConfig
 from streamanova.errors import ConfigError
 from streamanova.wire.curve import is_loopback
 
-
 _ALERTMANAGER_PATH = "/api/v2/alerts"
 _ABOUT_THE_BODY = (400, 413, 422)
 _MOST_RETRY_AFTER = 600

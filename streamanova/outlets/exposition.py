@@ -67,7 +67,7 @@ def hedge_metrics(estimates: Sequence[Estimate]) -> Iterator[Metric]:
 
 def alert_metrics(firing: Sequence[Alert], raised: Mapping[tuple[str, str], int]) -> list[Metric]:
     each = Counter((printable(a.hedge), a.kind, a.severity) for a in firing)
-    levels = Counter(alert.severity for alert in firing)
+    levels: Counter[str] = Counter(alert.severity for alert in firing)
     return [
         _family(
             "open_alerts",

@@ -1,0 +1,59 @@
+"""`streamanova watch`."""
+
+import signal
+import threading
+from pathlib import Path
+
+import click
+
+_KEY_FILE = click.Path(dir_okay=False, path_type=Path)
+
+
+@click.command("watch")
+@click.argument("address", default="tcp://127.0.0.1:5556")
+@click.option(
+    "--hedge", "hedges", multiple=True, metavar="NAME", help="Only this hedge; repeatable."
+)
+@click.option("--once", is_flag=True, help="Print the whole book and stop.")
+@click.option(
+    "--timeout",
+    type=click.FloatRange(0, 86_400, min_open=True),
+    default=10.0,
+    metavar="SECONDS",
+    help="How long --once waits for the service (10).",
+)
+@click.option("--server-key", type=_KEY_FILE, help="CURVE: the service's public key file.")
+@click.option("--secret-key", type=_KEY_FILE, help="CURVE: your own secret key file.")
+@click.option("--snapshot", metavar="ADDRESS", help="The snapshot's address, through a tunnel.")
+def command(
+    address: str,
+    hedges: tuple[str, ...],
+    once: bool,
+    timeout: float,
+    server_key: Path | None,
+    secret_key: Path | None,
+    snapshot: str | None,
+) -> None:
+    """Show a running service in the terminal, worst hedge first.
+
+    ADDRESS is the service's [publish] address (tcp://127.0.0.1:5556), its port, or its
+    configuration file. Without a terminal it prints plain lines. Ctrl-C ends it.
+    """
+    from streamanova.terminal.watch import show_once, watch
+    from streamanova.wire.subscriber import Subscriber
+
+    if address.lower().endswith(".toml"):
+        from streamanova.config.service import load_config
+
+        publish = load_config(address).publish
+        address = publish.bind if publish else address
+    with Subscriber(
+        address, hedges or None, server_key=server_key, secret_key=secret_key, snapshot=snapshot
+    ) as subscriber:
+        if once:
+            show_once(subscriber, timeout)
+            return
+        stop = threading.Event()
+        for number in signal.SIGINT, signal.SIGTERM:
+            signal.signal(number, lambda *_: stop.set())
+        watch(subscriber, stop=stop)
