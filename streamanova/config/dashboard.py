@@ -1,10 +1,69 @@
-"""The `[dashboard]` table."""
+"""The `[dashboard]` table. Each key is also a flag of `streamanova dashboard`."""
 
+import dataclasses
+import re
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
 
 from streamanova.config import options as o
+from streamanova.errors import ConfigError
+
+
+def _host_names(value: Any) -> tuple[str, ...]:
+    names = tuple(name.strip().lower() for text in o.texts(value) for name in text.split(","))
+    if not all(re.fullmatch(r"[\w.-]+", name, re.ASCII) for name in names):
+        raise ValueError('must be host names without a port, such as "risk.example.com"')
+    return names
+
+
+def _variable(value: Any) -> str:
+    if not isinstance(value, str) or not re.fullmatch(r"[A-Za-z_]\w*", value, re.ASCII):
+        # A ConfigError is shown without the value, which may be the secret itself.
+        raise ConfigError("token_env must be the name of an environment variable, not its value")
+    return value
+
+
+def _no_token(value: Any) -> None:
+    raise ConfigError("a token does not go in this file: name its variable with token_env")
+
+
+def _path(value: Any) -> Path:
+    return Path(o.text(value))
 
 
 @dataclass(frozen=True, slots=True)
 class DashboardConfig:
-    bind: tuple[str, int] = o.option(("127.0.0.1", 8050), o.http_address, "where it is served")
+    bind: tuple[str, int] = o.option(
+        ("127.0.0.1", 8050), o.http_address, "where it is served; port 0 is any (127.0.0.1:8050)"
+    )
+    hosts: tuple[str, ...] = o.option((), _host_names, "more host names to answer to, with commas")
+    token_env: str = o.option(
+        "STREAMANOVA_DASHBOARD_TOKEN",
+        _variable,
+        "the variable with the token, needed beyond loopback (STREAMANOVA_DASHBOARD_TOKEN)",
+    )
+    token: None = o.option(None, _no_token, "")  # refused, so that the error does not quote it
+    timezone: str = o.option("UTC", o.time_zone, "the time zone that times are shown in (UTC)")
+    silent_after: float = o.option(
+        10.0, o.duration(1, 86_400), "silence of a feed that is shown as a warning (10s)"
+    )
+    server_key: Path | None = o.option(None, _path, "CURVE: the service's public key file")
+    secret_key: Path | None = o.option(None, _path, "CURVE: the dashboard's own secret key file")
+    snapshot: str | None = o.option(
+        None, o.zmq_address, "the service's snapshot address, if not the one that it announces"
+    )
+
+    def __post_init__(self) -> None:
+        if bool(self.server_key) != bool(self.secret_key):
+            raise ConfigError("CURVE needs both server_key and secret_key")
+
+    def flags(self) -> list[str]:
+        """These options as arguments of `streamanova dashboard`."""
+        values = dataclasses.asdict(self)
+        values |= {"bind": authority(*self.bind), "hosts": ",".join(self.hosts)}
+        return [f"--{key.replace('_', '-')}={value}" for key, value in values.items() if value]
+
+
+def authority(host: str, port: int) -> str:
+    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"

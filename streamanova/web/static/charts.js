@@ -1,0 +1,114 @@
+// Draws the figures that streamanova.web.charts makes, in the page's colours.
+class ChartGrid {
+  static CONFIG = {
+    displaylogo: false,
+    responsive: true,
+    showTips: false,
+    modeBarButtons: [["zoom2d", "pan2d", "resetScale2d", "toImage"]],
+  };
+
+  #panels = new Map();
+  #view = null;
+  #zoom = null; // the time range that all charts over time share, or null for the whole
+  #turn = 0;
+
+  constructor(element) {
+    this.element = element;
+    addEventListener("themechange", () => this.#view && this.draw(this.#view));
+  }
+
+  // Gives way between charts, so that the page stays responsive. A later call overtakes this one.
+  async draw(view) {
+    const turn = ++this.#turn;
+    this.#view = view;
+    view.charts.forEach((chart) => this.#panel(chart));
+    for (const chart of view.charts) {
+      if (turn !== this.#turn) return;
+      if (this.#drawOne(chart, view.times)) await new Promise((done) => setTimeout(done));
+    }
+    if (turn === this.#turn) this.element.dataset.drawn = "true";
+  }
+
+  drawAtOnce(view) {
+    this.#view = view;
+    view.charts.forEach((chart) => this.#drawOne(chart, view.times));
+  }
+
+  clear() {
+    this.#turn++;
+    this.#view = this.#zoom = null;
+    this.#panels.forEach(({ plot }) => Plotly.purge(plot));
+    this.#panels.clear();
+    this.element.replaceChildren();
+    delete this.element.dataset.drawn;
+  }
+
+  #panel(chart) {
+    if (!this.#panels.has(chart.key)) {
+      const add = (parent, name, properties) =>
+        parent.appendChild(Object.assign(document.createElement(name), properties));
+      const figure = add(this.element, "figure", { className: "card" });
+      figure.dataset.chart = chart.key;
+      const caption = add(figure, "figcaption");
+      add(caption, "h3", { textContent: chart.title });
+      add(caption, "p", { textContent: chart.note });
+      const plot = add(figure, "div", { className: "plot" });
+      const empty = add(figure, "p", { className: "empty muted", hidden: true });
+      this.#panels.set(chart.key, { plot, empty, drawn: null, listening: false });
+    }
+    return this.#panels.get(chart.key);
+  }
+
+  // Returns whether there was anything to do.
+  #drawOne(chart, times) {
+    const panel = this.#panel(chart);
+    panel.empty.textContent = chart.empty;
+    panel.plot.hidden = !chart.data.length;
+    panel.empty.hidden = !panel.plot.hidden;
+    if (panel.plot.hidden) return false;
+    const data = chart.data.map((trace) => ({ x: times, ...trace }));
+    const layout = this.#dress(chart.layout);
+    const wanted = JSON.stringify([data, layout]);
+    // Redrawing under a drag would drop the selection.
+    if (wanted === panel.drawn || panel.plot._dragging) return false;
+    panel.drawn = wanted;
+    Plotly.react(panel.plot, ...JSON.parse(wanted), ChartGrid.CONFIG); // plotly edits its input
+    if (layout.xaxis.type === "date" && !panel.listening) {
+      panel.listening = true;
+      panel.plot.on("plotly_relayout", (change) => this.#follow(change));
+      panel.plot.on("plotly_doubleclick", () => this.#follow({ "xaxis.autorange": true }));
+    }
+    return true;
+  }
+
+  #follow(change) {
+    const range = [change["xaxis.range[0]"], change["xaxis.range[1]"]];
+    if (range[0] !== undefined && range[1] !== undefined) this.#zoom = range;
+    else if (change["xaxis.autorange"] || change["xaxis.range"]) this.#zoom = null;
+    else return;
+    setTimeout(() => this.#view && this.draw(this.#view));
+  }
+
+  #dress(plain) {
+    const style = getComputedStyle(this.element);
+    const [text, muted, line, card] = ["--text", "--muted", "--line", "--card"].map((name) =>
+      style.getPropertyValue(name).trim(),
+    );
+    const layout = structuredClone(plain);
+    const overTime = layout.xaxis.type === "date";
+    for (const axis of [layout.xaxis, layout.yaxis, layout.yaxis2].filter(Boolean)) {
+      Object.assign(axis, { color: muted, gridcolor: line, linecolor: line });
+      axis.fixedrange ||= !overTime;
+    }
+    if (overTime && this.#zoom) layout.xaxis.range = this.#zoom;
+    layout.xaxis.uirevision = String(this.#zoom);
+    return Object.assign(layout, {
+      uirevision: "kept",
+      paper_bgcolor: card,
+      plot_bgcolor: card,
+      font: { family: style.fontFamily, size: 12, color: text },
+      hoverlabel: { bgcolor: card, bordercolor: muted, font: { color: text }, namelength: -1 },
+      modebar: { bgcolor: card, color: muted, activecolor: text, orientation: "v" },
+    });
+  }
+}

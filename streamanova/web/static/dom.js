@@ -1,0 +1,26 @@
+export const byId = (id) => document.getElementById(id);
+
+const shown = new WeakMap();
+
+// Shows markup from the server, which has escaped all text in it. The focus stays where it was.
+export function show(element, html) {
+  if (shown.get(element) === html) return;
+  const controls = () => [...element.querySelectorAll("a, button")];
+  const inside = element.contains(document.activeElement);
+  const focused = inside ? controls().indexOf(document.activeElement) : -1;
+  shown.set(element, html);
+  element.innerHTML = html;
+  if (focused >= 0) controls()[focused]?.focus({ preventScroll: true });
+}
+
+// A click is lost if its target is replaced between press and release, so updates wait for it.
+let press = null;
+addEventListener("pointerdown", (event) => {
+  if (event.target.closest("a, button, #rows")) {
+    press = new Promise((done) => {
+      addEventListener("click", () => setTimeout(done), { once: true });
+      setTimeout(done, 500);
+    });
+  }
+});
+export const clickDone = () => press;

@@ -1,0 +1,31 @@
+// Light or dark: the system's choice, until the reader makes another with the button.
+(() => {
+  const system = matchMedia("(prefers-color-scheme: dark)");
+  const button = document.getElementById("theme");
+  const systemTheme = () => (system.matches ? "dark" : "light");
+  let chosen = null;
+
+  // A sandboxed frame or a strict browser has no storage, and throws at the mention of it.
+  function withStorage(use) {
+    try {
+      use(localStorage);
+    } catch {}
+  }
+
+  function apply() {
+    const theme = chosen ?? systemTheme();
+    document.documentElement.dataset.theme = theme;
+    button.textContent = theme === "dark" ? "Light theme" : "Dark theme";
+    dispatchEvent(new Event("themechange"));
+  }
+
+  button.addEventListener("click", () => {
+    const next = document.documentElement.dataset.theme === "dark" ? "light" : "dark";
+    chosen = next === systemTheme() ? null : next;
+    withStorage((storage) => storage.setItem("streamanova-theme", chosen ?? ""));
+    apply();
+  });
+  system.addEventListener("change", apply);
+  withStorage((storage) => (chosen = storage.getItem("streamanova-theme") || null));
+  apply();
+})();
