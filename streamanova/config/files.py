@@ -1,4 +1,4 @@
-"""How to read files of ticks. Each option settles something that is otherwise told from the file."""
+"""How to read files of ticks. Each option settles what is otherwise told from the file."""
 
 import codecs
 import datetime
@@ -86,7 +86,9 @@ class FileOptions:
         "order in dates: dmy, mdy or ymd, for dates such as 01/02/2026",
     )
     epoch_unit: str | None = o.option(
-        None, o.choice("s", "ms", "us", "ns"), "unit of epoch times: s, ms, us or ns (by size)"
+        None,
+        o.choice("s", "ms", "us", "ns", "days"),
+        "unit of numeric times: s, ms, us, ns, or a spreadsheet's days",
     )
     separator: str | None = o.option(None, _separator, "mark between fields, or tab or space")
     decimal: str | None = o.option(

@@ -1,37 +1,174 @@
-"""Read long CSV files."""
+"""Reads several files as one stream in time order."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator
-from os import PathLike, fspath
+import contextlib
+import functools
+import itertools
+import os
+import tempfile
+from collections.abc import Callable, Collection, Generator, Iterable, Iterator
+from concurrent.futures import Executor, ThreadPoolExecutor
+from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.csv
 
 from streamanova.config.files import FileOptions
-from streamanova.ticks import SymbolTable, Ticks, concatenate
-from streamanova.times import from_epochs
+from streamanova.errors import InputError
+from streamanova.files.conversion import Context, ticks_of
+from streamanova.files.merge import merge
+from streamanova.files.order import Clocked, Unsorted, clocked
+from streamanova.files.problems import Notices
+from streamanova.files.progress import Progress
+from streamanova.files.sorting import in_time_order
+from streamanova.files.sources import Source, find_sources
+from streamanova.files.symbols import Renamed, Symbols
+from streamanova.files.table import Pace
+from streamanova.text import listing
+from streamanova.ticks import SymbolTable, Ticks
+from streamanova.times import LATEST
 
 T = TypeVar("T")
 
+_DEFAULTS = FileOptions()
+_MOST_THREADS = 4
+_SORTED_ROWS = 1 << 18  # in hand at once, over all sorted files
+
 
 def read_files(
-    paths: Iterable[str | PathLike[str]],
+    paths: Iterable[str | os.PathLike[str]],
     consume: Callable[[Iterator[Ticks]], T],
-    options: FileOptions = FileOptions(),  # noqa: B008
+    options: FileOptions = _DEFAULTS,
     *,
     symbols: Collection[str] | None = None,
     progress: bool = False,
+    once: bool = False,
 ) -> T:
-    table, parts = SymbolTable(), []
-    for path in paths:
-        rows = pyarrow.csv.read_csv(fspath(path))
-        coded = rows["symbol"].combine_chunks().dictionary_encode()
-        codes = np.array([table.code(name) for name in coded.dictionary.to_pylist()], np.int32)
-        time = rows["time"].to_numpy()
-        time = time.astype("M8[ns]").view(np.int64) if time.dtype.kind == "M" else from_epochs(time)
-        sides = ("bid", "ask") if "bid" in rows.column_names else ("price", "price")
-        bid, ask = (rows[side].cast(pa.float64()).to_numpy() for side in sides)
-        parts.append(Ticks(table.names, codes[coded.indices.to_numpy()], time, bid, ask))
-    ticks = concatenate(parts)
-    return consume(iter([ticks[np.argsort(ticks.time, kind="stable")]]))
+    """Give `consume` the ticks of all files in time order, and return what it returns.
+
+    A path may be `-` for standard input, a folder, or `SYMBOL=PATH`. With `symbols`, only their
+    ticks are given, but `Ticks.names` comes to list every symbol seen; if none of them ticks, one
+    empty batch carries the names.
+
+    A file may turn out to need sorting only part of the way through. `consume` is then abandoned
+    by an exception and called again. With `once`, the files are checked first instead, which takes
+    a second reading.
+    """
+    with contextlib.ExitStack() as stack:
+
+        @functools.cache
+        def scratch() -> str:
+            return stack.enter_context(tempfile.TemporaryDirectory(prefix="streamanova-"))
+
+        sources = find_sources(paths, scratch)
+        bar = stack.enter_context(Progress(sum(source.size for source in sources), progress))
+        notices = Notices()
+        with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as pool:
+            context = Context(
+                options, Symbols(symbols, notices), notices, scratch, Pace(pool), bar.advance
+            )
+            return _Reading(sources, context, bar).run(consume, once)
+
+
+class _Reading:
+    def __init__(self, sources: list[Source], context: Context, bar: Progress) -> None:
+        self._sources, self._context, self._bar = sources, context, bar
+        self._starts: dict[Source, int] = {}
+        self._unsorted = set(sources if context.options.sort else ())
+        self._checked = False  # whether the order of every file is known
+        self._kept = np.empty(0, bool)  # by symbol
+
+    def run(self, consume: Callable[[Iterator[Ticks]], T], once: bool) -> T:
+        thorough = once or bool(self._unsorted)
+        while True:
+            try:
+                self._survey(thorough)
+                self._bar.begin("Sorting and reading" if self._unsorted else "Reading")
+                with (
+                    ThreadPoolExecutor(1) as thread,
+                    contextlib.closing(_ahead(self._batches(), thread)) as batches,
+                ):
+                    return consume(batches)
+            except Unsorted:
+                thorough = True  # where one file needs sorting, the next may too
+            except Renamed:
+                self._context.symbols.table = SymbolTable()
+                self._kept = np.empty(0, bool)
+
+    def _survey(self, thorough: bool) -> None:
+        """Find where each file starts: from its first rows, or from all, which shows its order."""
+        if thorough:
+            self._bar.begin("Checking the order")
+        context = self._context if thorough else replace(self._context, pace=Pace())
+        self._starts = {}
+        for source in self._sources:
+            if source not in self._unsorted:
+                with contextlib.suppress(Unsorted):
+                    # A few batches, so that a short file is judged whole.
+                    batches = itertools.islice(
+                        self._as_stored(source, context), None if thorough else 3
+                    )
+                    starts = [int(clock[0]) for _, clock in batches]
+                    self._starts.update({source: starts[0]} if starts else {})
+            if source in self._unsorted:
+                if not thorough:
+                    raise Unsorted
+                self._find_earliest(source)
+        self._checked = thorough
+        empty = [source.label for source in self._sources if source not in self._starts]
+        if empty and not self._starts and not context.symbols.table.names:
+            raise InputError(f"there are no ticks in {listing(empty)}")
+        if empty and self._starts and context.symbols.wanted is None:
+            context.notices.warn(f"there are no ticks in {listing(empty)}")
+
+    def _find_earliest(self, source: Source) -> None:
+        batches = ticks_of(source, self._context)
+        if len(self._sources) == 1 and self._context.symbols.wanted is not None:
+            batches = itertools.islice(batches, 1)  # with nothing to merge, any start will do
+        earliest = min((int(ticks.time.min()) for ticks in batches), default=LATEST)
+        if earliest < LATEST:
+            self._starts[source] = earliest
+
+    def _as_stored(self, source: Source, context: Context) -> Iterator[Clocked]:
+        try:
+            yield from clocked(ticks_of(source, context), check=not self._checked)
+        except Unsorted:
+            self._unsorted.add(source)
+            raise
+
+    def _stream(self, source: Source) -> Iterator[Clocked]:
+        context = self._context
+        if source in self._unsorted:
+            wanted = (ticks[self._wanted(ticks)] for ticks in ticks_of(source, context))
+            rows = _SORTED_ROWS // len(self._unsorted)
+            yield from clocked(in_time_order(wanted, context.scratch, rows), check=False)
+            return
+        for ticks, clock in self._as_stored(source, context):
+            rows_kept = self._wanted(ticks)
+            if len(clock := clock[rows_kept]):
+                yield ticks[rows_kept], clock
+
+    def _wanted(self, ticks: Ticks) -> slice | np.ndarray:
+        fresh = [self._context.symbols.is_wanted(n) for n in ticks.names[len(self._kept) :]]
+        if fresh:
+            self._kept = np.append(self._kept, fresh)
+        if self._kept.all() or (kept := self._kept.take(ticks.symbol)).all():
+            return slice(None)
+        return np.flatnonzero(kept)
+
+    def _batches(self) -> Iterator[Ticks]:
+        streams = [(start, functools.partial(self._stream, s)) for s, start in self._starts.items()]
+        batches = merge(streams)
+        first = next(batches, None)
+        if first is None:
+            names, prices = self._context.symbols.table.names, np.empty(0)
+            first = Ticks(names, np.empty(0, np.int32), np.empty(0, np.int64), prices, prices)
+        yield first
+        yield from batches
+
+
+def _ahead(batches: Iterator[Ticks], thread: Executor) -> Generator[Ticks, None, None]:
+    """Make the next batch in another thread while this one is in use."""
+    coming = thread.submit(next, batches, None)
+    while (ticks := coming.result()) is not None:
+        coming = thread.submit(next, batches, None)
+        yield ticks

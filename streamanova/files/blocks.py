@@ -1,0 +1,91 @@
+"""Text as blocks of whole lines, in UTF-8."""
+
+import codecs
+from collections.abc import Callable, Iterator
+from typing import IO
+
+from streamanova.files import limits
+from streamanova.files.sources import DAMAGE
+
+HEAD_BYTES = 1 << 16
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16's, with which it begins
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_LONGEST_QUOTED = 4096
+
+
+class BlockError(Exception):
+    """The text cannot be read past the blocks given so far. The caller knows the line."""
+
+
+def blocks(stream: IO[bytes], size: Callable[[], int], encoding: str | None) -> Iterator[bytes]:
+    """Blocks of about `size()` bytes, after a first of HEAD_BYTES."""
+    rest = b""
+    for piece in _pieces(stream, size, encoding):
+        text = rest + piece
+        end = _end_of_lines(text)
+        too_long = len(text) - end > limits.LINE_BYTES
+        if end and not too_long and len(text) < HEAD_BYTES:
+            end = 0  # the end of the file is near, and its last line may have no line end
+        if end:
+            yield text[:end]
+        if too_long:
+            raise BlockError(f"the line is longer than the limit of {limits.LINE_BYTES:,} bytes")
+        rest = text[end:]
+    if rest:
+        yield rest if rest.endswith((b"\n", b"\r")) else rest + b"\n"
+
+
+def _pieces(stream: IO[bytes], size: Callable[[], int], encoding: str | None) -> Iterator[bytes]:
+    try:
+        piece = stream.read(HEAD_BYTES)
+        encoding = encoding_of(piece, encoding)
+        decoder = codecs.getincrementaldecoder(encoding)("replace")
+        piece = piece.removeprefix(codecs.BOM_UTF8)
+        while piece:
+            yield piece if encoding == "utf-8" else decoder.decode(piece).encode(errors="replace")
+            piece = stream.read(size())
+    except DAMAGE as error:
+        raise BlockError(f"the file is cut short or damaged here or soon after ({error})") from None
+
+
+def encoding_of(start: bytes, given: str | None) -> str:
+    for mark, encoding in _MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    if given:
+        return given
+    even, odd = start[0:64:2], start[1:64:2]
+    if odd and not any(odd) and all(even):
+        return "utf-16-le"
+    return "utf-16-be" if odd and not any(even) and all(odd) else "utf-8"
+
+
+def _end_of_lines(text: bytes) -> int:
+    """Where the whole lines end, stopping before any that is too long."""
+    end = 0
+    while True:
+        stop = end + limits.LINE_BYTES + 1
+        # A carriage return at the very end may be half of a line end.
+        last = text.rfind(b"\n", end, stop)
+        last = max(last, text.rfind(b"\r", max(last, end), min(stop, len(text) - 1)))
+        if last < 0:
+            break
+        end = last + 1
+    quote = text.rfind(b'"', max(end - _LONGEST_QUOTED, 0), end)
+    if quote >= 0:
+        line = text.rfind(b"\n", 0, quote) + 1
+        opens = text[quote - 1 : quote] in b",;\t|" and text.count(b'"', line, end) % 2
+        if opens and line and end - line < _LONGEST_QUOTED:
+            return line  # keep a quoted line break within one block
+    return end
+
+
+def count_lines(block: bytes) -> int:
+    feeds = block.count(b"\n")
+    return feeds + block.count(b"\r") - block.count(b"\r\n") if b"\r" in block else feeds

@@ -1,0 +1,78 @@
+"""Finds a column by the user's word, by its name, or by what it holds."""
+
+import functools
+from collections.abc import Callable, Iterable
+
+from streamanova.files import cells, column_names
+from streamanova.files.problems import Unclear
+from streamanova.text import listing, nearest
+
+
+class Columns:
+    """The columns of a table. Each can be taken for one role."""
+
+    def __init__(self, names: list[str], sample: list[list[str]]) -> None:
+        self.names, self.sample = names, sample
+        self.keys = [column_names.key(name) for name in names]
+        self._taken: set[int] = set()
+
+    @functools.cached_property
+    def _last_keys(self) -> list[str]:
+        return [column_names.key(name.rpartition(".")[2]) for name in self.names]
+
+    def free(self) -> list[int]:
+        return [column for column in range(len(self.names)) if column not in self._taken]
+
+    def take(self, column: int | None) -> int | None:
+        if column is not None:
+            self._taken.add(column)
+        return column
+
+    def listed(self, columns: Iterable[int] | None = None) -> str:
+        chosen = range(len(self.names)) if columns is None else columns
+        return listing(self.names[column] or f"column {column + 1}" for column in chosen)
+
+    def given(self, word: str | None, flag: str) -> int | None:
+        """Take the column that an option names."""
+        if word is None:
+            return None
+        for names, wanted in (self.names, word), (self.keys, column_names.key(word) or word):
+            found = [column for column, name in enumerate(names) if name == wanted]
+            if len(found) > 1:
+                places = " and ".join(str(column + 1) for column in found[:5])
+                raise Unclear(f"columns {places} are all {word!r}: give {flag} one of the numbers")
+            if found:
+                break
+        else:
+            if not (word.isdecimal() and len(word) < 9 and 1 <= int(word) <= len(self.names)):
+                raise Unclear(
+                    f"{flag} {word!r} is none of its columns ({self.listed()}); "
+                    f"the nearest is {nearest(word, self.names[:1000])!r}"
+                )
+            found = [int(word) - 1]
+        if found[0] in self._taken:
+            raise Unclear(f"{flag} {word!r} names a column that another option names too")
+        return self.take(found[0])
+
+    def named(self, keys: Iterable[str], *, nested: bool = False) -> list[int]:
+        """The free columns with one of these names, best first. `nested` allows `data.price`."""
+        ranks = {key: rank for rank, key in enumerate(keys)}
+        own = self._last_keys if nested else self.keys
+        return sorted((c for c in self.free() if own[c] in ranks), key=lambda c: ranks[own[c]])
+
+    def holding(self, test: Callable[[str], bool], among: Iterable[int] | None = None) -> list[int]:
+        columns = self.free() if among is None else among
+        return [column for column in columns if cells.mostly(self.sample[column][:40], test)]
+
+    def only(self, columns: list[int], role: str) -> int | None:
+        """Take the one candidate for a role, if there is one."""
+        if len(columns) > 1:
+            raise Unclear(
+                f"more than one column may be the {role} ({self.listed(columns)}): "
+                f"choose with --{role}-column"
+            )
+        return self.take(columns[0]) if columns else None
+
+    def best(self, columns: list[int], role: str) -> int | None:
+        """Take the first candidate, unless another has the very same name."""
+        return self.only([c for c in columns if self.keys[c] == self.keys[columns[0]]], role)

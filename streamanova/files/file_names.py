@@ -1,0 +1,48 @@
+"""What a file's name says about its symbol and its date."""
+
+import datetime
+import re
+from pathlib import PurePath
+
+from streamanova.files.sources import PACKED_SUFFIXES, TABLE_SUFFIXES
+
+_SUFFIXES = TABLE_SUFFIXES | PACKED_SUFFIXES | {".txt", ".dat"}
+_WORDS = "ticks?|trades?|aggtrades|quotes?|klines|bookticker|prices?|bars?|data|part|mbp|tbbo|day"
+_ENDING = re.compile(rf"[-_. ]+(\d+|\d+(s|m|min|h|d)|m1|(?:{_WORDS})\d*|\(\d+\))$", re.IGNORECASE)
+_BEGINNING = re.compile(rf"(\d{{4}}-?\d\d-?\d\d|{_WORDS})[-_. ]+(?=.)", re.IGNORECASE)
+_HISTDATA = re.compile(r"(?:DAT|HISTDATA_COM)_[A-Z]+_([A-Z0-9]+)_", re.IGNORECASE)
+_DATE = re.compile(r"(?<!\d)((?:19|20)\d\d)[-_.]?(\d\d)[-_.]?(\d\d)(?!\d)")
+
+
+def _stem(path: PurePath) -> str:
+    while path.suffix.lower() in _SUFFIXES:
+        path = path.with_suffix("")
+    return path.name
+
+
+def symbols_in(path: PurePath) -> tuple[list[str], str]:
+    """What the symbol may be, from the most literal reading on, and the likeliest of them."""
+    name = _stem(path)
+    readings = [name]
+    if vendor := _HISTDATA.match(name):
+        return [name, vendor[1]], vendor[1]
+    while found := _BEGINNING.match(name) or _ENDING.search(name, 1):
+        name = name[: found.start()] + name[found.end() :]
+        readings.append(name)
+    folders = [part.rpartition("=")[2] for part in reversed(path.parent.parts[-3:])]
+    keyed = [
+        p.partition("=")[2] for p in path.parts if p.lower().startswith(("symbol=", "ticker="))
+    ]
+    # A name such as 2026-03-02.csv or quotes.csv leaves the symbol to its folder.
+    if keyed or (folders and re.fullmatch(rf"\d+|{_WORDS}", name, re.IGNORECASE)):
+        return readings + keyed + folders, keyed[-1] if keyed else readings[0]
+    return readings, name
+
+
+def date_in(path: PurePath) -> datetime.date | None:
+    """The date in the name, if it has exactly one."""
+    found = set(_DATE.findall(path.name))
+    try:
+        return datetime.date(*map(int, found.pop())) if len(found) == 1 else None
+    except ValueError:
+        return None

@@ -1,0 +1,154 @@
+"""JSON Lines: one object a line. A nested field is a column such as `data.price`."""
+
+import json
+import re
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.json
+
+from streamanova.files import arrays, limits
+from streamanova.files.problems import Unclear
+from streamanova.files.table import SAMPLE_ROWS, Chunk, Pace, Types
+
+_FILLER = re.compile(rb"\s*($|#|//|```|[\[\]]\s*$)")
+_STRING = re.compile(r'"(?:[^"\\]|\\.)*+"?')
+
+
+class _Number(str):
+    """A number, kept as it was written."""
+
+
+_DECODER = json.JSONDecoder(parse_float=_Number, parse_int=_Number, parse_constant=_Number)
+
+
+def looks_like_json(head: bytes) -> bool:
+    lines = (line.lstrip() for line in head.splitlines()[:20] if not _FILLER.match(line))
+    return any(re.match(rb'\[?\s*\{\s*("|$)', line) for line in lines if line[:1] in b"[{")
+
+
+class JsonLines:
+    unit = "line"
+
+    def __init__(
+        self, label: str, head: bytes, blocks: Callable[[], Iterator[bytes]], pace: Pace
+    ) -> None:
+        self._label, self._blocks, self._pace = label, blocks, pace
+        records, _, broken = _records(head)
+        if not records:
+            number, why = next(b for b in broken if not self.is_filler(head.splitlines()[b[0]]))
+            raise Unclear(
+                f"line {number + 1}: {why}. JSON Lines has one object a line; "
+                "jq -c '.[]' makes that from one JSON array"
+            )
+        kinds = {name: type(value) for r in records for name, value in r.items() if value != ""}
+        self.names = list(dict.fromkeys(name for record in records for name in record))
+        if len(self.names) > limits.COLUMNS // 10:
+            raise Unclear(f"it has more than the limit of {limits.COLUMNS // 10:,} keys")
+        self._quoted = {name for name, kind in kinds.items() if kind is str}
+        # The first rows, and any row in which a key first has a value.
+        firsts = {name: n for n, r in reversed(list(enumerate(records))) for name in r if r[name]}
+        shown = sorted({*range(min(len(records), SAMPLE_ROWS)), *firsts.values()})
+        self.sample = [[records[n].get(name, "").strip() for n in shown] for name in self.names]
+
+    def expect(self, names: Iterable[str]) -> None:
+        """Add keys that the first lines lack, but later ones may have."""
+        for name in names:
+            if name not in self.names:
+                self.names.append(name)
+                self.sample.append([""] * len(self.sample[0]))
+
+    def is_filler(self, line: bytes) -> bool:
+        return bool(_FILLER.match(line))
+
+    def chunks(self, types: Types, decimal: str) -> Iterator[Chunk]:
+        names = {column: self.names[column] for column in types}
+        fields = {
+            name: pa.string() if name in self._quoted else _number_type(types[column])
+            for column, name in names.items()
+        }
+        for column, name in names.items():
+            if name in self._quoted and pa.types.is_timestamp(types[column]):
+                fields[name] = types[column]
+        flat = all("." not in name and name.isprintable() for name in fields)
+
+        def parse(block: bytes) -> Chunk:
+            table = _by_arrow(block, pa.schema(fields)) if flat else None
+            if table is not None:
+                columns = {column: arrays.whole(table[name]) for column, name in names.items()}
+                return Chunk(columns, range(len(table)), len(table), [], block)
+            records, numbers, broken = _records(block)
+            columns = {
+                column: arrays.from_texts(
+                    [r.get(name, "").encode(errors="replace") for r in records]
+                )
+                for column, name in names.items()
+            }
+            return Chunk(columns, numbers, len(numbers) + len(broken), broken, block)
+
+        return self._pace.parsed(self._blocks(), parse, self._label, 1)
+
+
+def _number_type(wanted: pa.DataType) -> pa.DataType:
+    return wanted if wanted == pa.float64() else pa.int64()
+
+
+def _by_arrow(block: bytes, schema: pa.Schema) -> pa.Table | None:
+    """The block as a table, if each line is plainly one shallow object of the expected types."""
+    data = np.frombuffer(block, np.uint8)
+    ends = np.flatnonzero(data == ord("\n"))
+    if not len(ends) or ends[-1] != len(data) - 1 or block[:1] != b"{":
+        return None
+    opens = np.flatnonzero(data | 32 == ord("{"))  # "[" differs from "{" in that bit only
+    most_opens = np.diff(np.searchsorted(opens, ends), prepend=0).max()
+    if most_opens > limits.NESTING or (data[ends[:-1] + 1] != ord("{")).any():
+        return None
+    try:
+        table = pyarrow.json.read_json(
+            pa.BufferReader(block),
+            pyarrow.json.ReadOptions(use_threads=False, block_size=len(block) + 1),
+            pyarrow.json.ParseOptions(explicit_schema=schema, unexpected_field_behavior="ignore"),
+        )
+    except pa.ArrowException:
+        return None
+    return table if len(table) == len(ends) else None
+
+
+def _records(block: bytes) -> tuple[list[dict[str, str]], list[int], list[tuple[int, str]]]:
+    """The objects in a block, their lines, and the other lines with what is wrong there."""
+    records, numbers, broken = [], [], []
+    for number, line in enumerate(block.splitlines()):
+        try:
+            records.append(_record(arrays.decode(line).strip().lstrip("\ufeff").removesuffix(",")))
+            numbers.append(number)
+        except json.JSONDecodeError as error:
+            broken.append((number, f"not JSON at character {error.pos + 1} ({error.msg})"))
+        except ValueError as error:
+            broken.append((number, str(error)))
+    return records, numbers, broken
+
+
+def _record(line: str) -> dict[str, str]:
+    if line.count("{") + line.count("[") > limits.NESTING:
+        depth = 0
+        for bracket in re.findall(r"[\[\]{}]", _STRING.sub("", line)):
+            depth += 1 if bracket in "[{" else -1
+            if depth > limits.NESTING:
+                raise ValueError(f"nested deeper than the limit of {limits.NESTING} levels")
+    found = _DECODER.decode(line)
+    if not isinstance(found, dict):
+        raise ValueError("not a JSON object")
+    return dict(_flatten(found.items(), ""))
+
+
+def _flatten(items: Iterable[tuple[Any, Any]], prefix: str) -> Iterator[tuple[str, str]]:
+    for name, value in items:
+        if isinstance(value, str):
+            yield f"{prefix}{name}", value
+        elif isinstance(value, dict | list):
+            inner = value.items() if isinstance(value, dict) else enumerate(value[:16])
+            yield from _flatten(inner, f"{prefix}{name}.")
+        else:
+            yield f"{prefix}{name}", "" if value is None else str(value)

@@ -1,0 +1,7 @@
+"""What a file may not exceed. Each limit is far above real use."""
+
+LINE_BYTES = 1 << 20
+NESTING = 32  # levels of objects and lists in one line of JSON
+COLUMNS = 100_000
+SYMBOLS = 1_000_000  # distinct ones, over all files
+SYMBOL_LENGTH = 256

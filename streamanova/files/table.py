@@ -1,0 +1,88 @@
+"""What every format offers: named columns, a sample of them, and chunks of rows."""
+
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import Executor, Future
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Protocol
+
+import pyarrow as pa
+
+from streamanova.errors import InputError
+from streamanova.files.blocks import BlockError
+
+SAMPLE_ROWS = 200
+
+# By column position. A table gives a column in that type if it can, and otherwise as it is.
+Types = Mapping[int, pa.DataType]
+
+
+@dataclass
+class Chunk:
+    columns: dict[int, pa.Array]
+    lines: Sequence[int]  # of each row, counted from 0 within the chunk
+    length: int  # lines in all, with those that gave no row
+    broken: list[tuple[int, str]] = field(default_factory=list)  # a line, and what is wrong
+    block: bytes = b""
+    first: int = 1  # the number in the file of the chunk's first line
+
+    @cached_property
+    def texts(self) -> list[bytes]:
+        return self.block.splitlines()
+
+
+class Table(Protocol):
+    names: list[str]  # empty if there is no header
+    sample: list[list[str]]  # by column: the text of the first rows
+    unit: str  # what messages call a row
+
+    def chunks(self, types: Types, decimal: str) -> Iterator[Chunk]:
+        """The rows from the start, at each call."""
+
+    def is_filler(self, line: bytes) -> bool:
+        """Whether a line that is no tick was never meant as one."""
+
+
+class Pace:
+    """Shares memory and parsing threads between the files that are open at once."""
+
+    _MEMORY, _LARGEST, _SMALLEST, _AHEAD = 8 << 20, 2 << 20, 64 << 10, 3
+
+    def __init__(self, pool: Executor | None = None) -> None:
+        self.pool = pool  # without one, files are read in the smallest steps
+        self.open = 0
+
+    def block_bytes(self) -> int:
+        share = self._MEMORY // max(self.open, 1) if self.pool else 0
+        return min(max(share, self._SMALLEST), self._LARGEST)
+
+    def parsed(
+        self, blocks: Iterator[bytes], parse: Callable[[bytes], Chunk], label: str, line: int
+    ) -> Iterator[Chunk]:
+        """Parse blocks, the first of which begins at `line`, several at a time."""
+        try:
+            for chunk in self._in_order(blocks, parse):
+                chunk.first = line
+                line += chunk.length
+                yield chunk
+        except BlockError as error:
+            raise InputError(f"{label}, line {line}: {error}") from None
+
+    def _in_order(
+        self, blocks: Iterator[bytes], parse: Callable[[bytes], Chunk]
+    ) -> Iterator[Chunk]:
+        if self.pool is None:
+            yield from map(parse, blocks)
+            return
+        waiting: deque[Future[Chunk]] = deque()
+        try:
+            for block in blocks:
+                waiting.append(self.pool.submit(parse, block))
+                while len(waiting) > (self._AHEAD if self.open < 16 else 0):
+                    yield waiting.popleft().result()
+        except BlockError:
+            yield from (future.result() for future in waiting)  # so that its line is known
+            raise
+        while waiting:
+            yield waiting.popleft().result()

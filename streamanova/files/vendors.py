@@ -1,0 +1,96 @@
+"""Data vendors' layouts, and what their files leave unsaid."""
+
+import re
+from dataclasses import dataclass
+
+from streamanova.files import cells
+from streamanova.files.problems import Unclear
+
+
+@dataclass(frozen=True, slots=True)
+class Vendor:
+    name: str = ""
+    keys: str = ""  # the columns by which its header is known
+    zone: str | None = None
+    date_order: str | None = None
+    changes_only: bool = False  # an empty side has not changed
+    quotes_only: bool = False  # the price beside the quote is no fallback
+    separate_exchanges: bool = False  # one symbol on two exchanges is two instruments
+
+
+GENERIC = Vendor()
+DATABENTO = Vendor("Databento", "tsevent rtype", quotes_only=True)
+METATRADER = Vendor("MetaTrader 5", changes_only=True, quotes_only=True)
+_HISTDATA = Vendor("HistData", zone="UTC-5")
+_HEADED = (
+    DATABENTO,
+    Vendor("Databento", "tsevent bidpx00", quotes_only=True),
+    Vendor("Tardis", "exchange symbol timestamp localtimestamp", separate_exchanges=True),
+    Vendor("TAQ", "timem symroot", zone="America/New_York"),
+    Vendor("Dukascopy", "gmttime", date_order="dmy"),
+)
+_KLINES = "open_time,open,high,low,close,volume,close_time,quote_volume,count,-,-,-"
+# By the kinds of the columns: epoch, moment, date, clock, number, boolean or symbol.
+_HEADERLESS = {
+    "NNNNEBB?": "id,price,qty,quote_qty,time,is_buyer_maker,is_best_match",  # Binance trades
+    "NNNNNEBB?": "id,price,qty,-,-,time,is_buyer_maker,is_best_match",  # Binance aggTrades
+    "ENNNNNENNNNN": _KLINES,
+    "NNNNNEE": "id,bid,bid_qty,ask,ask_qty,time,event_time",  # Binance bookTicker
+    "[EM]N": "time,price",
+    "[EM]SN": "time,symbol,price",
+    "S[EM]N": "symbol,time,price",
+    "[EM]SNN": "time,symbol,bid,ask",
+    "S[EM]NN": "symbol,time,bid,ask",  # TrueFX
+    "DCSN": "date,time,symbol,price",
+    "DCSNN": "date,time,symbol,bid,ask",
+}
+
+
+def vendor_of(names: list[str], keys: list[str]) -> Vendor:
+    if {"<DATE>", "<TIME>"} <= {name.upper() for name in names}:
+        return METATRADER
+    return next((v for v in _HEADED if set(v.keys.split()) <= set(keys)), GENERIC)
+
+
+def name_columns(sample: list[list[str]]) -> tuple[list[str], Vendor]:
+    """Names for the columns of a file that has no header."""
+    kinds = "".join(map(_kind, sample))
+    if cells.mostly(sample[0], lambda text: bool(re.fullmatch(r"\d{8} \d{6}(\d{3})?", text))):
+        if kinds == "MNNN" and _is_quote(sample[1], sample[2]):
+            return ["time", "bid", "ask", "volume"], _HISTDATA
+        if kinds == "MNNNNN" and cells.mostly(sample[5], lambda text: text == "0"):
+            return ["time", "open", "high", "low", "close", "volume"], _HISTDATA
+    for pattern, listed in _HEADERLESS.items():
+        names = listed.split(",")[: len(kinds)]
+        # An id or a volume may be as large as an epoch.
+        if re.fullmatch(pattern.replace("N", "[NE]") if len(kinds) > 5 else pattern, kinds) and (
+            "bid" not in names or _is_quote(sample[names.index("bid")], sample[names.index("ask")])
+        ):
+            return names, GENERIC
+    first = ", ".join(column[0] for column in sample[:8] if column)
+    raise Unclear(
+        f"it has no header, and its columns ({first}) are in no known layout: "
+        "name them, as in --columns time,symbol,price,size"
+    )
+
+
+def _kind(column: list[str]) -> str:
+    tests = {
+        "E": cells.is_epoch,
+        "M": lambda text: cells.is_moment(text) and not (text.isdigit() and len(text) < 14),
+        "D": lambda text: cells.is_date(text) and not text.isdigit(),
+        "C": cells.is_clock,
+        "N": cells.is_number,
+        "B": lambda text: text.lower() in ("true", "false"),
+    }
+    return next((kind for kind, test in tests.items() if cells.mostly(column, test)), "S")
+
+
+def _is_quote(bids: list[str], asks: list[str]) -> bool:
+    """Whether two columns are a bid and an ask, and not a price and a size."""
+    pairs = [
+        (float(bid), float(ask))
+        for bid, ask in zip(bids, asks, strict=True)
+        if cells.is_plain_number(bid) and cells.is_plain_number(ask)
+    ]
+    return sum(abs(ask - bid) <= 0.02 * abs(bid) for bid, ask in pairs) > 0.8 * len(pairs)
