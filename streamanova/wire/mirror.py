@@ -35,7 +35,9 @@ class Mirror:
         self._book_size: tuple[int, int] | None = None
 
     def accept(self, envelope: Envelope, message: Published) -> list[Published]:
-        news = self._restart(envelope.run) if envelope.run != self.run else []
+        if envelope.run != self.run:
+            self._restart(envelope.run)
+        news: list[Published] = []
         name = topic(message)
         step = envelope.seq - self._sequences.get(name, 0)
         if step > 0:
@@ -55,14 +57,7 @@ class Mirror:
             if step > 0 or (message.final and message != self.estimates.get(message.hedge)):
                 news.append(message)
         else:
-            if step > 0:
-                self._track(message)
-                self._recent.append((envelope.seq, message))
-            if step > 1 or name in self.held:
-                self.held.setdefault(name, []).append((envelope.seq, message))
-                news += self.release() if len(self.held[name]) >= MOST_HELD else []
-            else:
-                news += self._unseen([message])
+            news += self._accept_alert(message, envelope.seq, step)
         return news
 
     def repair(self, run: str, snapshot: Snapshot) -> list[Published]:
@@ -81,8 +76,23 @@ class Mirror:
         held, self.held = self.held, {}
         return self._unseen([alert for alerts in held.values() for _, alert in alerts])
 
-    def _restart(self, run: str) -> list[Published]:
-        news = self.release()
+    def _accept_alert(self, alert: Alert, seq: int, step: int) -> list[Published]:
+        if step > 0:
+            self._track(alert)
+            self._recent.append((seq, alert))
+        # Its firing message may have been lost as an earlier run ended, which leaves no gap.
+        orphan = alert.state == "resolved" and not (
+            (alert.id, "firing") in self._seen or _key(alert) in self._seen
+        )
+        name = topic(alert)
+        if step <= 1 and not orphan and name not in self.held:
+            return self._unseen([alert])
+        self.needs_repair = True
+        self.held.setdefault(name, []).append((seq, alert))
+        return self.release() if len(self.held[name]) >= MOST_HELD else []
+
+    def _restart(self, run: str) -> None:
+        self.held = {name: [(0, alert) for _, alert in held] for name, held in self.held.items()}
         # A restarted service sends its recent alerts again, also those from before we joined.
         self._seen.update(dict.fromkeys(self._before_join or ()))
         if self._before_join is not None:
@@ -91,7 +101,6 @@ class Mirror:
         self.heartbeat = self._alerts_at_join = None
         self._sequences = {}
         self._recent.clear()
-        return news
 
     def _check(self, envelope: Envelope, beat: Heartbeat) -> None:
         """A lost last message leaves no gap in its topic, but the heartbeat's totals show it."""
@@ -124,12 +133,15 @@ class Mirror:
             total = sum(s for name, s in snapshot.sequences.items() if name.startswith("alert|"))
             earlier = len(snapshot.history) - (total - (self._alerts_at_join or 0))
             self._before_join = set(map(_key, snapshot.history[: max(earlier, 0)]))
+        # Those that are newer than the snapshot go on waiting: the next repair is due already.
         before: list[Alert] = []
-        after: list[Alert] = []
-        for name, alerts in self.held.items():
+        held, self.held = self.held, {}
+        for name, alerts in held.items():
             for seq, alert in alerts:
-                (after if seq > snapshot.sequences.get(name, 0) else before).append(alert)
-        self.held = {}
+                if seq > snapshot.sequences.get(name, 0):
+                    self.held.setdefault(name, []).append((seq, alert))
+                else:
+                    before.append(alert)
 
         self.open_alerts.clear()
         for alert in filter(self._wanted, snapshot.alerts):
@@ -143,7 +155,6 @@ class Mirror:
         return self._unseen(
             [alert for alert in [*before, *snapshot.alerts] if _key(alert) not in in_history]
             + [alert for alert in snapshot.history if _key(alert) not in skipped]
-            + after
         )
 
     def _track(self, alert: Alert) -> None:

@@ -1,0 +1,13 @@
+"""Requests on the snapshot socket."""
+
+import contextlib
+
+from streamanova.errors import InputError
+from streamanova.wire.publisher import parse_request
+
+SEEDS = [b"", b"{}", b'{"hedge": "AAA"}', b'{"hedge": null}']
+
+
+def one_input(data: bytes) -> None:
+    with contextlib.suppress(InputError):
+        parse_request(data)

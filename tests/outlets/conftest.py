@@ -1,0 +1,73 @@
+import json
+import queue
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import pytest
+
+from streamanova.config import options as o
+from streamanova.config.outputs import OutletConfig
+from streamanova.outlets import Outlets
+from tests.wire.support import PATIENCE
+
+
+class Hook(ThreadingHTTPServer):
+    """A webhook that answers `reply(body)` and keeps what it accepted."""
+
+    def __init__(self):
+        super().__init__(("127.0.0.1", 0), Handler)
+        self.url = f"http://127.0.0.1:{self.server_port}"
+        self.reply = lambda body: 200
+        self.accepted, self.requests = queue.Queue(), []
+
+    def take(self):
+        return self.accepted.get(timeout=PATIENCE)
+
+    def ids(self, count):
+        ids = []
+        while len(ids) < count:
+            ids += [alert["id"] for alert in self.take()["alerts"]]
+        return ids
+
+
+class Handler(BaseHTTPRequestHandler):
+    def do_POST(self):
+        body = json.loads(self.rfile.read(int(self.headers["Content-Length"] or 0)) or "null")
+        self.server.requests.append((self.path, self.headers))
+        code = self.server.reply(body)
+        self.send_response(code)
+        self.send_header("Location", f"{self.server.url}/elsewhere")
+        self.end_headers()
+        if code == 200:
+            self.server.accepted.put(body)
+
+    do_GET = do_POST
+
+    def log_message(self, *_):
+        pass
+
+
+@pytest.fixture
+def hook():
+    with Hook() as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        yield server
+        server.shutdown()
+
+
+@pytest.fixture
+def start(hook):
+    """Start one outlet as the service does, from an alert log."""
+    started = []
+
+    def start(folder=None, log=(), firing=(), **table):
+        quick = {"kind": "webhook", "group_wait": 0, "max_backoff": 0.01}
+        quick |= {} if "url_env" in table else {"url": hook.url}
+        outlets = Outlets([o.build(OutletConfig, quick | table)], folder)
+        outlets.start(list(enumerate(log, 1))[outlets.oldest_needed() - 1 :], firing)
+        started.append(outlets)
+        return outlets
+
+    yield start
+    for outlets in started:
+        outlets.close()

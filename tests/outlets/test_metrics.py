@@ -1,0 +1,94 @@
+import http.client
+import json
+import shutil
+import subprocess
+
+import pytest
+from prometheus_client.parser import text_string_to_metric_families
+
+from streamanova.config.outputs import MetricsConfig
+from streamanova.errors import ConfigError
+from streamanova.messages import FeedHealth, Heartbeat
+from streamanova.outlets.metrics import Metrics
+from tests.wire.support import NOON, alert, estimate, eventually, full_estimate, resolved
+
+ODD = 'x"} 1\\ <b>'
+
+
+@pytest.fixture
+def metrics(start):
+    metrics = Metrics(MetricsConfig(("127.0.0.1", 0)), start())
+    feeds = [FeedHealth("prices", True, 9, 8, 1)]
+    beat = Heartbeat(NOON, lag_seconds=0.25, dropped={ODD: {"late": 2}}, missing=["Z"], feeds=feeds)
+    for message in full_estimate(), estimate(ODD, status="warming_up"), alert(), alert(), beat:
+        metrics.observe(message)
+    yield metrics
+    metrics.close()
+
+
+def get(metrics, path, **headers):
+    connection = http.client.HTTPConnection(metrics.address.removeprefix("http://"))
+    connection.request("GET", path, headers=headers)
+    with connection.getresponse() as reply:
+        return reply.status, reply.read().decode()
+
+
+def scrape(metrics):
+    families = text_string_to_metric_families(get(metrics, "/metrics")[1])
+    return {
+        (sample.name.removeprefix("streamanova_"), *sample.labels.values()): sample.value
+        for family in families
+        for sample in family.samples
+    }
+
+
+def test_figures_are_there_and_unknown_ones_are_absent(metrics):
+    expected = {
+        ("hedge_r2", "AAA"): 0.812,
+        ("hedge_pnl", "AAA"): -1830,
+        ("hedge_status", ODD, "warming_up"): 1,
+        ("open_alerts", "warning"): 1,
+        ("alerts_total", "jump", "warning"): 1,
+        ("dropped_ticks_total", "late", ODD): 2,
+        ("lag_seconds",): 0.25,
+        ("feed_malformed_total", "prices"): 1,
+        ("outlet_waiting", "webhook"): 0,
+        ("hedge_r2", ODD): None,
+        ("hedge_budget", "AAA"): None,
+        ("feed_silent_seconds", "prices"): None,
+    }
+    samples = scrape(metrics)
+    assert {key: samples.get(key) for key in expected} == expected
+
+
+def test_a_resolved_alert_and_a_removed_hedge_leave(metrics):
+    metrics.observe(resolved(alert()))
+    assert scrape(metrics)["open_alerts", "warning"] == 0
+    metrics.forget("AAA")
+    assert not [key for key in scrape(metrics) if "AAA" in key]
+
+
+@pytest.mark.skipif(not shutil.which("promtool"), reason="needs promtool, in Debian's prometheus")
+def test_promtool_accepts_them(metrics):
+    text = get(metrics, "/metrics")[1]
+    checked = subprocess.run(
+        ["promtool", "check", "metrics"], input=text, capture_output=True, text=True
+    )
+    assert (checked.returncode, checked.stdout + checked.stderr) == (0, "")
+
+
+def test_health_needs_heartbeats(metrics):
+    assert get(metrics, "/health")[0] == 200
+    quick = Metrics(MetricsConfig(("127.0.0.1", 0), unhealthy_after=0.01))
+    assert get(quick, "/health") == (503, '{"status":"starting"}\n')
+    quick.observe(Heartbeat(NOON))
+    eventually(lambda: get(quick, "/health")[0] == 503)
+    assert json.loads(get(quick, "/health")[1])["status"] == "stalled"
+    quick.close()
+
+
+def test_other_routes_other_hosts_and_a_port_in_use_are_refused(metrics):
+    assert get(metrics, "/")[0] == 404
+    assert get(metrics, "/metrics", Host="page.example:80")[0] == 403
+    with pytest.raises(ConfigError, match="in use"):
+        Metrics(MetricsConfig(("127.0.0.1", int(metrics.address.rpartition(":")[2]))))
