@@ -1,0 +1,45 @@
+import shutil
+
+import pytest
+
+# Without these, Chromium keeps trying to reach its maker.
+QUIET = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
+
+
+@pytest.fixture(autouse=True)
+def no_token(monkeypatch):
+    monkeypatch.delenv("STREAMANOVA_DASHBOARD_TOKEN", raising=False)
+
+
+# By module, since playwright keeps an event loop running that other tests must not meet.
+@pytest.fixture(scope="module")
+def browser():
+    found = next(filter(None, map(shutil.which, ["chromium", "chromium-browser"])), None)
+    if not found:
+        pytest.skip("no chromium on PATH: install it with `apt-get install chromium`")
+    api = pytest.importorskip("playwright.sync_api", reason="playwright is not installed")
+    api.expect.set_options(timeout=60_000)
+    with api.sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=found, args=QUIET)
+
+
+@pytest.fixture
+def page(browser):
+    """A laptop's window. The test fails if anything is left in `page.errors`."""
+    context = browser.new_context(viewport={"width": 1280, "height": 720})
+    page = context.new_page()
+    page.set_default_timeout(60_000)
+    page.errors = []
+    page.on("console", lambda m: m.type == "error" and page.errors.append(m.text))
+    page.on("pageerror", lambda error: page.errors.append(str(error)))
+    yield page
+    errors = list(page.errors)
+    context.close()
+    assert errors == []
