@@ -1,5 +1,6 @@
 import json
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from hypothesis import strategies as st
 from msgspec.structs import replace
 
 from fuzz.targets import key_file, outlet_cursor, snapshot_request, wire_message
+from streamanova import messages
 from streamanova.errors import InputError
 from streamanova.messages import Heartbeat
 from streamanova.wire import codec
@@ -62,3 +64,10 @@ def test_damaged_input_raises_only_our_errors(target, data):
     at = data.draw(st.integers(0, len(seed)))
     patch = data.draw(st.binary(max_size=4) | st.sampled_from([b"-", b"e300", b"9" * 400, b"null"]))
     target.one_input(seed[:at] + patch + seed[at + data.draw(st.integers(0, 4)) :])
+
+
+def test_the_manual_names_every_key():
+    manual = (Path(__file__).parents[2] / "docs" / "wire.md").read_text(encoding="utf-8")
+    kinds = [kind for kind in vars(messages).values() if hasattr(kind, "__struct_fields__")]
+    keys = {key for kind in [*kinds, codec.Envelope] for key in kind.__struct_fields__}
+    assert {key for key in keys if f"`{key}`" not in manual} == set()
