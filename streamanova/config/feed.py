@@ -56,6 +56,7 @@ class FeedConfig:
     changes_only: bool = o.option(False, o.flag, "an empty or zero side keeps its last value")
     time_zone: str | None = o.option(None, o.time_zone, "the zone of times that state none (UTC)")
     channel: str | None = o.option(None, o.choice("ticker", "trades"), "cryptofeed: only this")
+    queue: int = o.option(0, o.whole(1, 10**8), "most unread messages (100,000; packed, 500)")
     server_key: Path | None = o.option(None, _path, "CURVE: the publisher's public key file")
     secret_key: Path | None = o.option(None, _path, "CURVE: our secret key file")
     allow: tuple[Path, ...] = o.option((), _paths, "CURVE: publishers' public keys, when we bind")
@@ -67,6 +68,8 @@ class FeedConfig:
             )
         if not self.socket:
             object.__setattr__(self, "socket", "pull" if self.format == "mql5" else "sub")
+        if not self.queue:
+            object.__setattr__(self, "queue", 500 if self.format == "packed" else 100_000)
         if not self.name:
             object.__setattr__(self, "name", self.connect or self.bind)
         for wrong, why in self._clashes():

@@ -58,5 +58,8 @@ class Audience:
             and time.monotonic() - self._changed >= _SETTLE
         )
 
-    def close(self) -> None:
+    def close(self) -> set[int]:
+        """Stop watching. Gives the file descriptors of the connections that are still open."""
+        self._peers.update()
         self._peers.close()
+        return self._peers.descriptors

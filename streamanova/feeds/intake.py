@@ -142,12 +142,14 @@ class _Feed:
 
     def health(self, now: float) -> FeedHealth:
         self.receiver.watch(now)
+        connected = self.receiver.peers.count > 0
+        errors = self.decoder.last_error, self.receiver.fault
         return FeedHealth(
             name=self._name,
-            connected=self.receiver.peers.count > 0,
+            connected=connected,
             messages=self._messages,
             ticks=self._ticks,
             malformed=self.decoder.malformed,
-            last_error=self.receiver.fault or self.decoder.last_error,
+            last_error=next(filter(None, errors if connected else errors[::-1]), None),
             silent_seconds=None if self._heard is None else now - self._heard,
         )

@@ -27,7 +27,8 @@ class Peers:
 
     def __init__(self, watched: zmq.Socket) -> None:
         self.count = 0  # peers that are past the handshake
-        self._open = 0
+        self.descriptors: set[int] = set()  # of all open connections
+        self._last = 0
         self._watched = watched
         where = f"inproc://peers-{uuid.uuid4()}"
         watched.monitor(where, sum(_EVENTS))
@@ -39,9 +40,20 @@ class Peers:
         """The events since the last call."""
         events: list[int] = []
         while self.socket.poll(0):
-            events.append(event := recv_monitor_message(self.socket)["event"])
-            self._open += (event in _OPENED) - (event == zmq.EVENT_DISCONNECTED)
-            self.count = min(self.count + (event == zmq.EVENT_HANDSHAKE_SUCCEEDED), self._open)
+            report = recv_monitor_message(self.socket)
+            event = report["event"]
+            if event in _OPENED:
+                self.descriptors.add(int(report["value"]))
+            elif event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
+                self.count += 1
+            elif event == zmq.EVENT_DISCONNECTED:
+                self.descriptors.discard(report["value"])
+                if not self.count and self._last not in REFUSALS:
+                    # ZeroMQ reports no failure when the kinds of socket do not match.
+                    events.append(zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL)
+                self.count = min(self.count, len(self.descriptors))
+            events.append(event)
+            self._last = event
         return events
 
     def close(self) -> None:

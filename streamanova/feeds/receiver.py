@@ -4,11 +4,12 @@ import contextlib
 import logging
 import math
 from collections.abc import Iterable
+from itertools import repeat
 
 import zmq
 
 from streamanova.config.feed import FeedConfig
-from streamanova.feeds.limits import MAX_FRAME, MAX_MESSAGE
+from streamanova.feeds.limits import MAX_FRAME
 from streamanova.feeds.peers import REFUSALS, Peers
 from streamanova.feeds.topics import subscriptions
 from streamanova.text import printable
@@ -16,8 +17,9 @@ from streamanova.wire import curve, sockets
 
 log = logging.getLogger(__name__)
 
-MOST_FRAMES = 4096  # in one drain
-_QUEUE = 200_000  # messages that wait while the service is busy; past it, a PUB drops
+MOST_FRAMES = 2048  # in one drain
+_FIRST_FRAMES = 4
+_DRAIN_BYTES = 500_000  # roughly: a batch that stays in the cache is the fastest
 _MOST_TOPICS = 100_000
 _LONGEST_TOPIC = 300
 _REDIAL_AFTER = 0.5  # seconds
@@ -38,7 +40,7 @@ class Receiver:
         self.peers = Peers(self.socket)
         try:
             self.socket.sndhwm = 0  # subscriptions count against it
-            self.socket.rcvhwm = _QUEUE
+            self.socket.rcvhwm = config.queue
             self.socket.maxmsgsize = MAX_FRAME
             self.address = self._attach()
             self.subscribe(symbols)
@@ -75,20 +77,21 @@ class Receiver:
         frame that starts with `opener` is taken for a body, and topics are remembered.
         """
         bodies: list[bytes] = []
-        recv, topics, room = self.socket.recv, self._topics, MAX_MESSAGE
-        first = opener[0] if opener else -1
         self.full = True
         try:
-            for _ in range(MOST_FRAMES):
-                frame = recv(_NOBLOCK)
-                if (frame and frame[0] == first) or not (frame in topics or self._is_topic(frame)):
-                    bodies.append(frame)
-                    room -= len(frame)
-                    if room < 0:
-                        break
+            self._take(_FIRST_FRAMES, opener, bodies)
+            # The first frames stand for the rest, so that no frame need be measured.
+            size = sum(map(len, bodies)) // _FIRST_FRAMES + 1
+            self._take(min(MOST_FRAMES, _DRAIN_BYTES // size) - _FIRST_FRAMES, opener, bodies)
         except zmq.Again:
             self.full = False
         return bodies
+
+    def _take(self, count: int, opener: bytes, bodies: list[bytes]) -> None:
+        topics, first = self._topics, opener[0] if opener else -1
+        for frame in map(self.socket.recv, repeat(_NOBLOCK, count)):
+            if (frame and frame[0] == first) or not (frame in topics or self._is_topic(frame)):
+                bodies.append(frame)
 
     def _is_topic(self, frame: bytes) -> bool:
         if not self.socket.getsockopt(zmq.RCVMORE):

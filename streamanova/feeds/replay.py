@@ -9,6 +9,7 @@ from pathlib import Path
 import zmq
 
 from streamanova.feeds.audience import Audience
+from streamanova.feeds.delivery import GLANCE, finish
 from streamanova.feeds.encoding import messages
 from streamanova.feeds.pacing import paced
 from streamanova.ticks import Ticks
@@ -16,7 +17,6 @@ from streamanova.wire import curve, sockets
 
 log = logging.getLogger(__name__)
 
-_GLANCE = 0.05  # seconds between looks at the stop event
 _QUEUE = {"json": 10_000, "packed": 200}  # messages, for each subscriber
 _MORE = int(zmq.SNDMORE)
 
@@ -42,7 +42,7 @@ class Replayer:
         self._socket = sockets.open_socket(self._context, zmq.XPUB)
         self._socket.setsockopt(zmq.XPUB_NODROP, 1)
         self._socket.sndhwm = _QUEUE[format]
-        self._socket.sndtimeo = int(1000 * _GLANCE)
+        self._socket.sndtimeo = int(1000 * GLANCE)
         self._audience = Audience(self._socket)
         try:
             if secret_key:
@@ -59,7 +59,7 @@ class Replayer:
         while self._awaited and not self._audience.has(self._awaited):
             if stop.is_set():
                 return False
-            self._audience.update(_GLANCE)
+            self._audience.update(GLANCE)
         self._awaited = 0
         return True
 
@@ -97,10 +97,4 @@ class Replayer:
         """Return once the subscribers have taken what was sent, or at `send`'s stop event."""
         if self._socket.closed:
             return
-        self._audience.close()
-        self._socket.close(linger=int(1000 * _GLANCE) if self._stop.is_set() else -1)
-        ending = threading.Thread(target=self._context.term, name="replay-end", daemon=True)
-        ending.start()
-        ending.join(4 * _GLANCE)
-        while ending.is_alive() and not self._stop.is_set():
-            ending.join(_GLANCE)
+        finish(self._socket, self._audience.close(), self._stop)

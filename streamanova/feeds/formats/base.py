@@ -121,4 +121,5 @@ def to_price(value: Any) -> float:
 
 
 def _changed(side: Any) -> float:
-    return UNCHANGED if side is None or side == "" else to_price(side) or UNCHANGED
+    empty = side is None or str(side).lower() in ("", "nan")
+    return UNCHANGED if empty else to_price(side) or UNCHANGED

@@ -1,9 +1,10 @@
 """JSON objects, one a line: `{"symbol": "ETF", "time": 1767623400.25, "price": 23.5}`.
 
-There are two ways to one result. Ordinary messages are decoded together, by one typed call, and
-turned into columns. Any other is read line by line, so that it costs its neighbours nothing.
+Ordinary messages are decoded together, by one typed call, and turned into columns. Any other is
+read line by line, so that it costs its neighbours nothing. Every way gives the same ticks.
 """
 
+import contextlib
 import dataclasses
 import math
 from collections.abc import Iterator, Sequence
@@ -17,6 +18,7 @@ from streamanova.config.feed import FeedConfig
 from streamanova.feeds.formats.base import Decoder, Tick, to_price
 from streamanova.feeds.formats.documents import MISSING, after_topic, follow, parse, too_deep
 from streamanova.feeds.formats.stamps import read_stamp, read_stamps
+from streamanova.feeds.formats.uniform import UniformReader
 from streamanova.feeds.limits import MAX_LINE, MAX_MESSAGE, MAX_NESTING
 from streamanova.feeds.symbols import REFUSED, Book
 from streamanova.text import listing
@@ -24,6 +26,7 @@ from streamanova.ticks import UNCHANGED, Ticks, concatenate
 
 _ABSENT = math.nextafter(UNCHANGED, 0)  # a price field that the object does not have
 _FEW = 8  # up to here, numpy's cost a call outweighs Python's cost a tick
+_FEW_BYTES = 100 * _FEW
 _ROW: list[Any] = [
     ("symbol", str),
     ("time", int | float | str | None, None),
@@ -44,6 +47,7 @@ class JsonDecoder(Decoder):
         if plain and len(set(keys.values())) == len(keys):
             row = msgspec.defstruct("Row", _ROW, rename=keys, gc=False)
             self._typed = msgspec.json.Decoder(row, strict=False)
+            self._uniform = UniformReader(keys)
 
     def decode(self, messages: Sequence[bytes], now: int) -> Ticks | None:
         if self._typed is None:
@@ -63,6 +67,10 @@ class JsonDecoder(Decoder):
     ) -> Ticks | None:
         """Raises ValueError, having counted nothing, if any message is not ordinary."""
         text = b"\n".join(messages)
+        if _FEW_BYTES < len(text) <= MAX_LINE and not self.config.changes_only:
+            columns = self._uniform.read(text, self.codes)
+            if columns and len(columns[0]) >= len(messages) and columns[0].min() != REFUSED:
+                return Ticks(self.names, *columns)
         longest = max(map(len, messages), default=0)
         if longest > MAX_LINE and (
             longest > MAX_MESSAGE or max(map(len, text.splitlines())) > MAX_LINE
@@ -119,6 +127,9 @@ class JsonDecoder(Decoder):
         return np.where(traded, price, bid), np.where(traded, price, ask)
 
     def read_message(self, message: bytes, now: int) -> list[Tick]:
+        if self._typed and len(message) <= MAX_LINE and not too_deep(message):
+            with contextlib.suppress(ValueError, msgspec.DecodeError):
+                return [self._tick_of_row(row, now) for row in self._typed.decode_lines(message)]
         if b"\n" in message and len(message) <= MAX_LINE:
             try:  # one document, laid out over several lines
                 document = parse(message)

@@ -96,7 +96,9 @@ def _take(leaves: _Leaves, names: str, suits: Callable[[Any], bool]) -> _Leaf | 
 
 
 def _take_only(leaves: _Leaves, suits: Callable[[Any], bool]) -> _Leaf | None:
-    paths = [path for path, values in leaves.items() if _mostly(values, suits)]
+    """The one leaf that suits, whatever its name. Those of rarer messages are no rivals."""
+    counts = {path: len(values) for path, values in leaves.items() if _mostly(values, suits)}
+    paths = [path for path, count in counts.items() if count == max(counts.values())]
     return (paths[0], leaves.pop(paths[0])) if len(paths) == 1 else None
 
 

@@ -14,6 +14,7 @@ from streamanova.text import printable
 from streamanova.wire import sockets
 
 _GREETING = b"\xff" + bytes(8) + b"\x7f\x03\x00" + b"NULL".ljust(52, b"\0")
+_OPENING = 11  # bytes. A CURVE peer that heard the rest first would leave without a word.
 _SOCKET_TYPE = re.compile(rb"\x0bSocket-Type\0\0\0(.)", re.IGNORECASE | re.DOTALL)
 _OURS = {"PUB": "sub", "XPUB": "sub", "PUSH": "pull"}
 _MOST_BYTES = 4096
@@ -31,9 +32,11 @@ def our_socket(address: str, bind: bool, wait: float) -> str:
         while (left := deadline - time.monotonic()) > 0 and stream.poll(int(1000 * left) + 1):
             peer, data = stream.recv_multipart()
             if peer not in heard:
-                heard[peer] = b""
-                _greet(stream, peer)
-            heard[peer] = (heard[peer] + data)[:_MOST_BYTES]
+                _say(stream, peer, _GREETING[:_OPENING])
+            before = heard.get(peer, b"")
+            heard[peer] = (before + data)[:_MOST_BYTES]
+            if len(before) < len(_GREETING) <= len(heard[peer]):
+                _say(stream, peer, _GREETING[_OPENING:])
             if theirs := socket_type(heard[peer]):
                 if theirs not in _OURS:
                     raise InputError(
@@ -55,9 +58,9 @@ def our_socket(address: str, bind: bool, wait: float) -> str:
     )
 
 
-def _greet(stream: zmq.Socket, peer: bytes) -> None:
+def _say(stream: zmq.Socket, peer: bytes, words: bytes) -> None:
     try:
-        stream.send_multipart([peer, _GREETING], zmq.NOBLOCK)
+        stream.send_multipart([peer, words], zmq.NOBLOCK)
     except zmq.ZMQError as error:
         if error.errno not in (zmq.EHOSTUNREACH, zmq.EAGAIN):  # it has already left
             raise

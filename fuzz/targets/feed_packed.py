@@ -1,0 +1,11 @@
+"""The `packed` feed format."""
+
+from fuzz.targets._feeds import check
+from streamanova.config.feed import FeedConfig
+from streamanova.feeds import pack_ticks
+
+SEEDS = [pack_ticks("B", 1767623400, 7.25), pack_ticks(["A", "é"], [1, 2], [1, 2], [3, 4])]
+
+
+def one_input(data: bytes) -> None:
+    check(FeedConfig("ipc://x", format="packed"), SEEDS[0], data, copies=2)
