@@ -58,19 +58,20 @@ class Intake:
 
     def receive(self, ready: Container[zmq.Socket]) -> Ticks | None:
         now = time.monotonic()
-        self.backlogged = False
-        ticks = None
+        ticks, unread = None, []
         for position, feed in enumerate(self._feeds):
             receiver = feed.receiver
             if receiver.socket in ready:
                 ticks = feed.read(now)
-                self.backlogged |= receiver.full
+                if receiver.full:
+                    unread.append(position)
                 if self._merger and ticks is not None:
                     self._merger.add(position, ticks, now)
             if receiver.peers.socket in ready or receiver.redial_at <= now:
                 feed.tend(now)
+        self.backlogged = bool(unread)
         if self._merger:
-            return self._merger.release(now)
+            return self._merger.release(now, unread)
         if ticks is None or (ticks.symbol[0] if len(ticks) == 1 else ticks.symbol.min()) >= 0:
             return ticks
         return ticks[ticks.symbol >= 0] or None
@@ -125,6 +126,13 @@ class _Feed:
                 now, f"skipped a message ({decoder.malformed:,} so far): {decoder.last_error}"
             )
         if ticks is not None:
+            if not self._ticks and decoder.config.format == "json" and ticks.time[0] == self._stamp:
+                log.warning(
+                    "feed %s: ticks have no %r, so their arrival time is used; "
+                    "if their time is under another key, name it in `fields`",
+                    printable(self._name),
+                    decoder.config.fields.time,
+                )
             self._ticks += len(ticks)
         return ticks
 

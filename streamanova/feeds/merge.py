@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +11,9 @@ from numpy.typing import NDArray
 from streamanova.feeds.clock import FeedClock
 from streamanova.feeds.limits import MAX_HELD
 from streamanova.ticks import Ticks, concatenate
+from streamanova.times import LATEST
 
+BACKLOG_GRACE = 30.0  # seconds beyond the delay, while we are behind in reading a feed
 _OVERHEAD = 30  # what holding a batch costs in memory, in ticks
 
 
@@ -45,16 +48,13 @@ class Merger:
         """When the oldest held tick must go."""
         return min((queue[0].due for queue in self._queues if queue), default=math.inf)
 
-    def release(self, now: float) -> Ticks | None:
-        """The ticks that need wait no longer. With an infinite `now`, that is all."""
-        horizon = min(clock.time for clock in self._clocks)
-        for queue in self._queues:
-            excess = self._size - self._most
-            for held in queue:
-                if held.due > now and excess <= 0:
-                    break
-                horizon = max(horizon, int(held.order[-1]))
-                excess -= len(held.ticks) + _OVERHEAD
+    def release(self, now: float, unread: Iterable[int] = ()) -> Ticks | None:
+        """The ticks that need wait no longer. With an infinite `now`, that is all.
+
+        The feeds in `unread` have sent more than has been added. That wait is our own doing, so
+        the others do not overtake them.
+        """
+        horizon = self._horizon(now, unread)
         parts = [part for queue in self._queues if (part := self._take(queue, horizon))]
         if not parts:
             return None
@@ -63,6 +63,21 @@ class Merger:
             return ticks
         orders = [np.maximum.accumulate(np.concatenate([h.order for h in part])) for part in parts]
         return ticks[np.argsort(np.concatenate(orders), kind="stable")]
+
+    def _horizon(self, now: float, unread: Iterable[int]) -> int:
+        horizon = min(clock.time for clock in self._clocks)
+        ceiling = min((self._clocks[feed].time for feed in unread), default=LATEST)
+        for queue in self._queues:
+            excess = self._size - self._most
+            for held in queue:
+                if excess > 0 or held.due + BACKLOG_GRACE <= now:
+                    horizon = max(horizon, int(held.order[-1]))
+                elif held.due <= now and horizon < ceiling:
+                    horizon = max(horizon, min(int(held.order[-1]), ceiling))
+                else:
+                    break
+                excess -= len(held.ticks) + _OVERHEAD
+        return horizon
 
     def _take(self, queue: deque[_Held], horizon: int) -> list[_Held]:
         taken = []

@@ -3,7 +3,7 @@ import math
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamanova.feeds.merge import Merger
+from streamanova.feeds.merge import BACKLOG_GRACE, Merger
 from streamanova.times import DAY, NO_TIME
 from tests.feeds.support import START, make_ticks, rows
 
@@ -75,3 +75,11 @@ def test_held_ticks_are_bounded():
     merger = Merger(2, 60.0, most=1000)
     got = [x for i in range(100) for x in add(merger, 0, range(100 * i, 100 * i + 100), 0)]
     assert got == list(range(len(got))) and len(got) >= 9000
+
+
+def test_a_feed_that_we_are_behind_in_reading_is_not_overtaken_for_a_while():
+    merger = Merger(2, 1.0)
+    add(merger, 0, [1, 5, 9], 0)
+    merger.add(1, make_ticks(NAMES, [1], [START + 6]), 2)
+    assert offsets_of(merger.release(2, unread=[1])) == [1, 5, 6]
+    assert offsets_of(merger.release(1 + BACKLOG_GRACE, unread=[1])) == [9]
