@@ -1,7 +1,8 @@
 """One file's rows as ticks, in the file's own order."""
 
+import threading
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow as pa
@@ -11,8 +12,9 @@ from streamanova.config.files import FileOptions
 from streamanova.config.options import show
 from streamanova.errors import InputError
 from streamanova.files import arrays
+from streamanova.files.discovery import find_layout
 from streamanova.files.formats import open_table
-from streamanova.files.layout import Layout, Quote, find_layout
+from streamanova.files.layout import Layout, Quote
 from streamanova.files.naming import NO_SYMBOL, Naming
 from streamanova.files.prices import PriceColumn, Prices
 from streamanova.files.problems import Notices, Tally, Unclear
@@ -39,6 +41,8 @@ class Context:
     scratch: Callable[[], str]
     pace: Pace
     count: Callable[[float], None]  # is told of stored bytes as they are read
+    filled: set[str] = field(default_factory=set)  # files seen to have rows
+    abandoned: threading.Event = field(default_factory=threading.Event)
 
 
 def ticks_of(source: Source, context: Context) -> Iterator[Ticks]:
@@ -49,7 +53,12 @@ def ticks_of(source: Source, context: Context) -> Iterator[Ticks]:
         table = open_table(source, options, pace, context.scratch, context.count)
         if table is not None:
             layout = find_layout(table, source, options, context.symbols, context.notices)
-            yield from _Conversion(table, layout, source.label, context).batches()
+            for ticks in _Conversion(table, layout, source.label, context).batches():
+                if context.abandoned.is_set():
+                    return
+                context.filled.add(source.label)
+                if len(ticks):
+                    yield ticks
     except Unclear as error:
         joint = "," if str(error).startswith("line ") else ":"
         raise InputError(f"{source.label}{joint} {error}") from None
@@ -62,7 +71,7 @@ class _Conversion:
         self._table, self._layout, self._label = table, layout, label
         self._symbols = symbols = context.symbols
         options, notices = context.options, context.notices
-        self._wide = {n: quote for n, quote in layout.wide.items() if symbols.is_wanted(n)}
+        self._wide = {n: layout.wide[n] for n in sorted(layout.wide) if symbols.is_wanted(n)}
         for name in layout.wide:
             if name not in self._wide:
                 symbols.code(name, label)
@@ -84,8 +93,10 @@ class _Conversion:
         types = dict.fromkeys(self._priced, pa.float64()) | self._naming.types | self._stamps.types
         for chunk in self._table.chunks(types, self._prices.mark):
             ticks = self._convert(chunk)
-            if len(ticks):
+            if len(chunk.lines):
                 yield ticks
+            if not self._priced:
+                return  # a wide file, with none of the symbols asked for
         self._bad_rows.finish()
         self._bad_prices.finish()
 

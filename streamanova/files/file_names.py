@@ -4,7 +4,9 @@ import datetime
 import re
 from pathlib import PurePath
 
-from streamanova.files.sources import PACKED_SUFFIXES, TABLE_SUFFIXES
+from streamanova.config.files import FileOptions
+from streamanova.files.sources import PACKED_SUFFIXES, TABLE_SUFFIXES, Source
+from streamanova.files.symbols import Symbols
 
 _SUFFIXES = TABLE_SUFFIXES | PACKED_SUFFIXES | {".txt", ".dat"}
 _WORDS = "ticks?|trades?|aggtrades|quotes?|klines|bookticker|prices?|bars?|data|part|mbp|tbbo|day"
@@ -14,13 +16,24 @@ _HISTDATA = re.compile(r"(?:DAT|HISTDATA_COM)_[A-Z]+_([A-Z0-9]+)_", re.IGNORECAS
 _DATE = re.compile(r"(?<!\d)((?:19|20)\d\d)[-_.]?(\d\d)[-_.]?(\d\d)(?!\d)")
 
 
+def own_symbol(source: Source, options: FileOptions, symbols: Symbols) -> tuple[str | None, bool]:
+    """The symbol of a file that has only one, and whether the user has named it."""
+    if given := source.symbol or options.file_symbol:
+        return given, True
+    if source.name is None:
+        return None, False
+    readings, likeliest = _readings(source.name)
+    asked = next(filter(None, map(symbols.match, readings)), None)
+    return asked or likeliest, asked is not None
+
+
 def _stem(path: PurePath) -> str:
     while path.suffix.lower() in _SUFFIXES:
         path = path.with_suffix("")
     return path.name
 
 
-def symbols_in(path: PurePath) -> tuple[list[str], str]:
+def _readings(path: PurePath) -> tuple[list[str], str]:
     """What the symbol may be, from the most literal reading on, and the likeliest of them."""
     name = _stem(path)
     readings = [name]

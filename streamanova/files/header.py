@@ -48,6 +48,8 @@ def find_header(head: bytes, separator: str | None) -> Header:
     if max(map(len, rows)) > limits.COLUMNS:
         raise Unclear(f"it has more than the limit of {limits.COLUMNS:,} columns")
     data = [number for number, row in enumerate(rows) if _is_data(row)]
+    # Times that count from the start of the data do not look like times.
+    data = data or [number for number, row in enumerate(rows) if _numbers(row) > 1]
     widths = Counter(len(rows[number]) for number in data)
     width = widths.most_common(1)[0][0] if data else 0
     first = next((number for number in data if len(rows[number]) == width), len(rows))
@@ -62,8 +64,8 @@ def find_header(head: bytes, separator: str | None) -> Header:
         names = names[:-1]
     if names and len(names) < width and not any(rows[first][len(names) :]):
         names = names + [""] * (width - len(names))
-    if names and len(names) + 1 == width and not cells.is_time(rows[first][names[0] == "" :][0]):
-        names = ["", *names] if _has_row_labels(rows, data) else names
+    if names and len(names) + 1 == width and _has_row_labels(rows, data):
+        names = ["", *names]
     skip = 0 if at is None else at + 1
     width = len(names) or width
     return Header(separator, names, width, skip, [r for r in rows[skip:] if len(r) == width])
@@ -71,7 +73,7 @@ def find_header(head: bytes, separator: str | None) -> Header:
 
 def _has_row_labels(rows: list[list[str]], data: list[int]) -> bool:
     """R numbers its rows in a first column that the header leaves out."""
-    return all(rows[number][0].isdigit() for number in data)
+    return all(rows[number][0].isdigit() and len(rows[number][0]) < 8 for number in data)
 
 
 def _start(lines: list[str]) -> str:
@@ -91,15 +93,19 @@ def _is_data(row: list[str]) -> bool:
     return time is not None and any(map(cells.is_number, row[:time] + row[time + 1 :]))
 
 
+def _numbers(row: list[str]) -> int:
+    return sum(map(cells.is_plain_number, row)) if not _known_names(row) else 0
+
+
 def _find_separator(lines: list[str]) -> str:
     lines = lines[:25] + lines[25:][-10:]
     present = [mark for mark in _SEPARATORS if any(mark in line for line in lines)] or [","]
 
-    def fitness(mark: str) -> tuple[bool, int, int, bool]:
+    def fitness(mark: str) -> tuple[bool, int, int, int, bool]:
         rows = _rows(lines, mark)
         data = sum(map(_is_data, rows))
         named = max(_known_names(row) if len(row) > 1 else 0 for row in rows)
-        return data > 0 and mark != " ", data, named, mark != " "
+        return data > 0 and mark != " ", data, named, max(map(_numbers, rows)), mark != " "
 
     return max(present, key=fitness)
 

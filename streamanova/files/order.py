@@ -70,6 +70,10 @@ class _Judge:
     def __init__(self) -> None:
         self._rows = self._displaced = self._run = 0
         self._counts = np.zeros((2, 0), np.int64)  # by symbol: all ticks, and those behind
+        self._groups = 0  # stretches of one symbol
+        self._grouped = True  # whether each symbol has only one
+        self._restarts = False  # whether time has gone back at the start of one
+        self._last = (-1, -1)  # symbol and time
 
     def weigh(
         self, ticks: Ticks, behind: NDArray[np.bool_] | None, ahead: NDArray[np.bool_] | None
@@ -77,6 +81,7 @@ class _Judge:
         first = self._rows == 0
         self._rows += len(ticks)
         self._count(0, ticks.symbol)
+        self._follow_groups(ticks)
         if behind is None or ahead is None:
             self._run = 0
             return
@@ -86,7 +91,7 @@ class _Judge:
         runs = np.diff(in_order, prepend=-1 - self._run, append=len(ticks)) - 1
         self._run = int(runs[-1])
         if (
-            (first and (direction(ticks.time) < 0 or _is_grouped(ticks)))
+            (first and direction(ticks.time) < 0)
             or runs.max() >= _LONG_RUN
             or (self._displaced >= _LONG_RUN and 5 * self._displaced > self._rows)
             or self._has_symbol_behind(20)
@@ -94,10 +99,17 @@ class _Judge:
             raise Unsorted
 
     def conclude(self) -> None:
-        if (self._displaced >= 4 and 3 * self._displaced > self._rows) or self._has_symbol_behind(
-            3
-        ):
+        shuffled = self._displaced >= 4 and 3 * self._displaced > self._rows
+        if shuffled or self._has_symbol_behind(3) or (self._restarts and self._grouped):
             raise Unsorted
+
+    def _follow_groups(self, ticks: Ticks) -> None:
+        if self._grouped:
+            starts = np.flatnonzero(np.diff(ticks.symbol, prepend=self._last[0]))
+            self._restarts |= bool((np.diff(ticks.time, prepend=self._last[1])[starts] < 0).any())
+            self._groups += len(starts)
+            self._grouped = self._groups == int(np.count_nonzero(self._counts[0]))
+            self._last = int(ticks.symbol[-1]), int(ticks.time[-1])
 
     def _count(self, row: int, symbols: NDArray[np.int32]) -> None:
         counts = np.bincount(symbols)
@@ -113,10 +125,3 @@ class _Judge:
 def direction(time: NDArray[np.int64]) -> int:
     """Steps forward less steps back."""
     return int((time[1:] > time[:-1]).sum()) - int((time[1:] < time[:-1]).sum())
-
-
-def _is_grouped(ticks: Ticks) -> bool:
-    """Whether each symbol's rows stand together, and time starts again with a new symbol."""
-    starts = np.flatnonzero(np.diff(ticks.symbol)) + 1
-    grouped = len(starts) + 1 == len(np.unique(ticks.symbol))
-    return grouped and bool((ticks.time[starts] < ticks.time[starts - 1]).any())

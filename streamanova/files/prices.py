@@ -14,10 +14,8 @@ from streamanova.files import arrays
 from streamanova.files.problems import Unclear
 
 # The ways to write that there is no value.
-ABSENT = frozenset(
-    ["", "-", ".", "NA", "na", "N/A", "n/a", "#N/A", "<NA>", "\\N", "None", "none"]
-    + ["NULL", "null", "NaN", "nan", "NAN"]
-)
+_NO_VALUE = ("", "-", ".", "NA", "N/A", "#N/A", "<NA>", "\\N", "None", "NULL", "NaN")
+ABSENT = frozenset(form for word in _NO_VALUE for form in (word, word.lower(), word.upper()))
 
 _CURRENCY = "(?:(?:US|[ACR])?[$€£¥₹₩₿]|USD|EUR|GBP|JPY|CHF|CAD|AUD|CNY|HKD|INR|USDT)"
 _DRESSED = re.compile(
@@ -25,7 +23,8 @@ _DRESSED = re.compile(
 )
 _GROUPED = {
     mark: re.compile(
-        rf"[+-]?(?:\d*|[1-9]\d{{0,2}}(?:[{group}' ]\d{{3}})+|[1-9]\d?(?:{group}\d\d)+{group}\d{{3}})"
+        rf"[+-]?(?:\d*|[1-9]\d{{0,2}}(?:[{group}' ]\d{{3}})+"
+        rf"|[1-9]\d?(?:{group}\d\d)+{group}\d{{3}})"  # 12,34,567, as in India
         rf"(?:{re.escape(mark)}\d*)?(?:[eE][+-]?\d+)?"
     )
     for mark, group in ((".", ","), (",", r"\."))

@@ -5,7 +5,7 @@ import functools
 import itertools
 import os
 import tempfile
-from collections.abc import Callable, Collection, Generator, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import replace
 from typing import TypeVar
@@ -80,19 +80,23 @@ class _Reading:
     def run(self, consume: Callable[[Iterator[Ticks]], T], once: bool) -> T:
         thorough = once or bool(self._unsorted)
         while True:
+            self._context.abandoned.clear()
             try:
                 self._survey(thorough)
                 self._bar.begin("Sorting and reading" if self._unsorted else "Reading")
-                with (
-                    ThreadPoolExecutor(1) as thread,
-                    contextlib.closing(_ahead(self._batches(), thread)) as batches,
-                ):
-                    return consume(batches)
+                return self._deliver(consume)
             except Unsorted:
                 thorough = True  # where one file needs sorting, the next may too
             except Renamed:
                 self._context.symbols.table = SymbolTable()
                 self._kept = np.empty(0, bool)
+
+    def _deliver(self, consume: Callable[[Iterator[Ticks]], T]) -> T:
+        with ThreadPoolExecutor(1) as thread:
+            try:
+                return consume(_ahead(self._batches(), thread))
+            finally:
+                self._context.abandoned.set()  # so that Ctrl-C does not wait for a long sort
 
     def _survey(self, thorough: bool) -> None:
         """Find where each file starts: from its first rows, or from all, which shows its order."""
@@ -114,10 +118,10 @@ class _Reading:
                     raise Unsorted
                 self._find_earliest(source)
         self._checked = thorough
-        empty = [source.label for source in self._sources if source not in self._starts]
-        if empty and not self._starts and not context.symbols.table.names:
+        empty = [source.label for source in self._sources if source.label not in context.filled]
+        if not context.filled:
             raise InputError(f"there are no ticks in {listing(empty)}")
-        if empty and self._starts and context.symbols.wanted is None:
+        if empty:
             context.notices.warn(f"there are no ticks in {listing(empty)}")
 
     def _find_earliest(self, source: Source) -> None:
@@ -166,7 +170,7 @@ class _Reading:
         yield from batches
 
 
-def _ahead(batches: Iterator[Ticks], thread: Executor) -> Generator[Ticks, None, None]:
+def _ahead(batches: Iterator[Ticks], thread: Executor) -> Iterator[Ticks]:
     """Make the next batch in another thread while this one is in use."""
     coming = thread.submit(next, batches, None)
     while (ticks := coming.result()) is not None:

@@ -50,7 +50,7 @@ class Source:
         """The unpacked bytes. `count` is told how many stored bytes each read took."""
         stream: Any = io.BufferedReader(_Reopened(self.path, count))
         if self.member is not None:
-            stream = zipfile.ZipFile(stream).open(self.member)
+            stream = zipfile.ZipFile(stream).open(self.member)  # noqa: SIM115
         start = stream.peek(8)
         if start.startswith(_XZ):
             return lzma.LZMAFile(stream)
@@ -90,7 +90,7 @@ def find_sources(
 ) -> list[Source]:
     """One source for each table. `scratch` gives a folder in which to keep what a pipe sends."""
     sources: list[Source] = []
-    for given in dict.fromkeys(map(os.fspath, paths)):
+    for given in dict.fromkeys(os.fspath(path) for path in paths):
         symbol, path = _split_symbol(given)
         try:
             for source in _files(path, scratch):

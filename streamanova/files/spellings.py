@@ -10,7 +10,10 @@ from dataclasses import dataclass
 
 SHAPE = bytes.maketrans(b"123456789", b"000000000")
 
-_MONTHS = ["january", "february", "march", "april", "may", "june", "july", "august", "september", "october", "november", "december"]
+_MONTHS = (
+    *("january", "february", "march", "april", "may", "june"),
+    *("july", "august", "september", "october", "november", "december"),
+)
 _LONGEST = 80
 _SPACE = r"(?:\s|\xc2\xa0|\xe2\x80\xaf)"
 _DATES = (

@@ -1,0 +1,25 @@
+"""What the file targets check: any content gives well-formed ticks or an InputError."""
+
+import logging
+import tempfile
+
+from streamanova.errors import InputError
+from streamanova.files import FileOptions, read_files
+from streamanova.times import LATEST
+
+logging.getLogger("streamanova.files").addHandler(logging.NullHandler())
+
+
+def check(content: bytes, options: FileOptions, symbols: list[str] | None = None) -> None:
+    with tempfile.NamedTemporaryFile() as file:
+        file.write(content)
+        file.flush()
+        try:
+            batches = read_files([file.name], list, options, symbols=symbols)
+        except InputError:
+            return
+    for ticks in batches:
+        assert len(ticks.symbol) == len(ticks.time) == len(ticks.bid) == len(ticks.ask)
+        assert ((ticks.symbol >= 0) & (ticks.symbol < len(ticks.names))).all()
+        assert ((ticks.time >= 0) & (ticks.time < LATEST)).all()
+        "".join(ticks.names).encode()

@@ -1,0 +1,26 @@
+"""One written time or price, which is far quicker to try than a whole file."""
+
+from streamanova.files import arrays, cells, dates
+from streamanova.files.prices import to_float
+from streamanova.files.zones import named_zone
+from streamanova.times import LATEST
+
+SEEDS = [
+    b"2026-03-17T14:30:00.123456789+05:30",
+    b"Tue, 17 Mar 2026 2:30 pm EDT",
+    b"03/04/26 143000000 America/New_York",
+    b"-$1,234.50e1",
+    "1\u00a0234,5 €".encode(),
+]
+
+
+def one_input(data: bytes) -> None:
+    text = arrays.decode(data)
+    cells.is_time(text)
+    to_float(text, ",")
+    to_float(text, ".")
+    for group in dates.groups(arrays.from_texts([data]), clock_first=len(data) % 2 == 1):
+        for order in group.orders() or ["dmy"]:
+            assert group.midnight(order)[0] < LATEST
+        assert group.clock()[0] < 86_401 * 10**9
+        named_zone(group.spelling.words.get("zone", ""))
