@@ -1,0 +1,106 @@
+"""The kernels' events as messages, and the alerts that are open."""
+
+import hashlib
+from collections.abc import Sequence
+from datetime import datetime
+from typing import Any
+
+from msgspec.structs import replace
+
+from streamanova.engine import regime, wording
+from streamanova.engine.book import Book
+from streamanova.engine.estimates import to_estimates
+from streamanova.engine.wiring import Table
+from streamanova.kernels import outbox
+from streamanova.kernels.state import ALERT_KINDS
+from streamanova.messages import Alert, Estimate, Message
+from streamanova.text import printable
+from streamanova.times import to_datetime
+
+
+def alert_id(hedge: str, kind: str, nanoseconds: int) -> str:
+    return hashlib.blake2b(f"{hedge}|{kind}|{nanoseconds}".encode(), digest_size=8).hexdigest()
+
+
+def resolution(alert: Alert, time: datetime, reason: Any, message: str) -> Alert:
+    time = max(time, alert.time)
+    return replace(alert, time=time, state="resolved", reason=reason, message=message)
+
+
+class Announcer:
+    def __init__(self) -> None:
+        self.open: dict[str, dict[str, Alert]] = {}  # by hedge, then by kind
+        self.regimes: dict[str, regime.RegimeWatch] = {}
+
+    def announce(self, book: Book, events: Table, figures: Table, out: list[Message]) -> None:
+        estimates = to_estimates(book, figures)
+        heads = events.view("i8").reshape(len(events), events.itemsize // 8)[:, :5].tolist()
+        stale_symbols: list[str] = []
+        for head, values in zip(heads, events["values"].tolist(), strict=True):
+            what, index, time, kind, row = head
+            if what == outbox.BLOCK_SCORED:
+                self._watch_regime(book, index, time, values, out)
+            elif what == outbox.ESTIMATE:
+                out.append(estimates[row])
+            elif what == outbox.STALE_LEG:
+                stale_symbols.append(book.leg_symbols[kind])
+            elif what == outbox.FIRING:
+                name, estimate = ALERT_KINDS[kind], estimates[row]
+                out.append(self._fire(book, index, name, time, estimate, values, stale_symbols))
+                stale_symbols = []
+            elif what == outbox.RECOVERED:
+                self._resolve(book, index, ALERT_KINDS[kind], time, out)
+            else:
+                self._end_session(book, index, time, out)
+
+    def _fire(
+        self,
+        book: Book,
+        index: int,
+        kind: str,
+        time: int,
+        estimate: Estimate,
+        values: Sequence[float],
+        symbols: Sequence[str] = (),
+    ) -> Alert:
+        hedge, settings, moment = book.hedges[index], book.settings[index], to_datetime(time)
+        case = wording.Case(hedge, settings, estimate, values, symbols)
+        message, evidence = wording.FIRING[kind](case)
+        severity: Any = settings.severity_of(kind)
+        identity = alert_id(hedge.name, kind, time)
+        alert = Alert(
+            hedge.name, moment, identity, kind, severity, "firing", None, message, moment, evidence
+        )
+        self.open.setdefault(hedge.name, {})[kind] = alert
+        return alert
+
+    def _resolve(
+        self, book: Book, index: int, kind: str, time: int, out: list[Message], text: str = ""
+    ) -> None:
+        hedge = book.hedges[index]
+        if alert := self.open.get(hedge.name, {}).pop(kind, None):
+            message = (text or wording.RECOVERED[kind]).format(target=printable(hedge.target))
+            out.append(resolution(alert, to_datetime(time), "recovered", message))
+
+    def _end_session(self, book: Book, index: int, time: int, out: list[Message]) -> None:
+        hedge = book.hedges[index]
+        self.regimes.pop(hedge.name, None)
+        message = wording.SESSION_ENDED.format(target=printable(hedge.target))
+        for alert in self.open.pop(hedge.name, {}).values():
+            out.append(resolution(alert, to_datetime(max(time, 0)), "session_end", message))
+
+    def _watch_regime(
+        self, book: Book, index: int, time: int, values: Sequence[float], out: list[Message]
+    ) -> None:
+        name = book.hedges[index].name
+        watch = self.regimes.get(name) or self.regimes.setdefault(name, regime.RegimeWatch())
+        level, rate, earlier_rate, earlier_error = values
+        outcome = watch.update(level, rate, earlier_rate)
+        if outcome == regime.BACK:
+            self._resolve(book, index, "regime_change", time, out)
+        elif outcome == regime.WORSE:
+            self._resolve(book, index, "regime_change", time, out, wording.SUPERSEDED)
+            # Noise is in both raw rates, so their difference is all error.
+            rates = earlier_error, earlier_error + rate - earlier_rate
+            unused = Estimate(name, None, "warming_up")
+            out.append(self._fire(book, index, "regime_change", time, unused, rates))

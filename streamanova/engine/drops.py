@@ -1,0 +1,38 @@
+"""The counts of ticks that were not used."""
+
+import math
+
+import numpy as np
+
+from streamanova.engine.book import Book
+from streamanova.kernels.compiler import NEVER
+from streamanova.kernels.filters import DROP_REASONS, FUTURE, UNCONFIRMED
+from streamanova.times import DAY
+
+
+def count_drops(book: Book) -> dict[str, dict[str, int]]:
+    """Where hedges filter a symbol differently, each reason shows the largest count."""
+    counts: dict[str, dict[str, int]] = {}
+
+    def note(symbol: str, reason: str, count: int) -> None:
+        reasons = counts.setdefault(symbol, {})
+        reasons[reason] = max(reasons.get(reason, 0), int(count))
+
+    dropped, outside = book.channels["dropped"], book.legs["outside_session"]
+    for channel, reason in zip(*np.nonzero(dropped), strict=True):
+        note(book.channel_keys[channel].symbol, DROP_REASONS[reason], dropped[channel, reason])
+    for leg in np.flatnonzero(outside):
+        note(book.leg_symbols[leg], "outside_session", outside[leg])
+    return counts
+
+
+def drop_unconfirmed(book: Book) -> None:
+    """The input has ended, so the ticks that await another will never get it."""
+    channels = book.channels
+    before = channels["time_before_leap"]
+    far = channels["leapt"] & (before != NEVER) & (channels["time"] - before > DAY)
+    channels["dropped"][:, FUTURE] += far
+    channels["time"][far], channels["leapt"][far] = before[far], False
+    channels["dropped"][:, UNCONFIRMED] += ~np.isnan(channels["held"])
+    channels["held"] = book.legs["leap_price"] = math.nan
+    book.rows["leap_time"] = NEVER

@@ -1,0 +1,1 @@
+"""The per-tick arithmetic, compiled with numba. All state is in arrays with named fields."""

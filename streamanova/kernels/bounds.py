@@ -1,0 +1,59 @@
+"""Bounds on a sum of scores that hold however often they are read."""
+
+import math
+
+from streamanova.kernels.compiler import Record, clip, kernel, median, record
+
+WARM_UP_BLOCKS = 8
+LOWER_TUNING, UPPER_TUNING = 4.0, 20.0  # the block counts near which each bound is tightest
+
+CAPPED_SUM = record(
+    count="i8", sum="f8", squares="f8", first=("f8", WARM_UP_BLOCKS), sizes=("f8", WARM_UP_BLOCKS)
+)
+
+
+@kernel
+def boundary(count: int, tuning: float, level: float) -> float:
+    """The normal-mixture boundary, in units of the root sum of squares."""
+    spread = math.sqrt(1 + count / tuning)
+    return math.sqrt(2 * (1 + tuning / count) * math.log(1 + spread / (2 * level)))
+
+
+@kernel
+def _add(capped: Record, score: float, cap: float) -> None:
+    if cap > 0:
+        score = clip(score, -cap, cap)
+    capped.sum += score
+    capped.squares += score * score
+
+
+@kernel
+def add_capped(capped: Record, score: float) -> None:
+    """Add a score, capped so that one early jump cannot widen the bound for the whole day."""
+    capped.count += 1
+    if capped.count > WARM_UP_BLOCKS:
+        _add(capped, score, 0.5 * math.sqrt(capped.squares))
+        return
+    capped.first[capped.count - 1] = score
+    capped.sizes[capped.count - 1] = abs(score)
+    if capped.count == WARM_UP_BLOCKS:
+        cap = 4 * median(capped.sizes, WARM_UP_BLOCKS)
+        for i in range(WARM_UP_BLOCKS):
+            _add(capped, capped.first[i], cap)
+
+
+@kernel
+def lower_bound(capped: Record, level: float) -> float:
+    if capped.count < WARM_UP_BLOCKS:
+        return 0.0
+    return capped.sum - boundary(capped.count, LOWER_TUNING, level) * math.sqrt(capped.squares)
+
+
+@kernel
+def level_to_pass(capped: Record, allowed: float) -> float:
+    """The least level at which `lower_bound` is above `allowed`: `boundary`, solved for it."""
+    if not (capped.sum > allowed and capped.squares > 0):
+        return 1.0
+    exponent = (capped.sum - allowed) ** 2 / capped.squares / (2 + 2 * LOWER_TUNING / capped.count)
+    spread = math.sqrt(1 + capped.count / LOWER_TUNING)
+    return min(spread / (2 * math.expm1(min(exponent, 700.0))), 1.0)

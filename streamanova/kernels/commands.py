@@ -1,0 +1,142 @@
+"""The one compiled entry point. Each command runs until it is done or needs Python."""
+
+from collections.abc import Callable
+from functools import cache
+
+import numba
+
+from streamanova.kernels.compiler import (
+    NEVER,
+    Record,
+    compile_cached,
+    hot,
+    kernel,
+    record,
+    rows_of,
+    source_digest,
+)
+from streamanova.kernels.figures import write_figures
+from streamanova.kernels.filters import admit
+from streamanova.kernels.liveness import check_silence
+from streamanova.kernels.routing import deliver
+from streamanova.kernels.session import end_session, know_session
+from streamanova.kernels.state import BAD_SYMBOL, book_at, channel_at, figures_at, hedge_at, leg_at
+from streamanova.kernels.step import step_if_pending
+from streamanova.times import SECOND
+
+ONE_TICK, BATCH, FLUSH, SILENCE, END_SESSION, READ_FIGURES = range(6)
+CLOSING_GRACE = 5 * SECOND  # the timer leaves this long for a session's last ticks
+
+# The addresses of a batch's columns, and of the channel of each of its symbols.
+BATCH_HEADER = record(
+    **dict.fromkeys(["rows", "symbol", "time", "bid", "ask", "lookup", "lookup_size"], "i8")
+)
+_batch_at = rows_of(BATCH_HEADER)
+_int32_at, _int64_at, _float_at = (rows_of(record(value=kind)) for kind in ("i4", "i8", "f8"))
+
+
+@hot
+def _finish_tick(book: Record) -> bool:
+    """Filter the current tick on each of its channels, and deliver it. False on a pause."""
+    queue = book.queue
+    while True:
+        while queue.done < queue.count:
+            item = queue.items[queue.done & 1]
+            while item.leg >= 0:
+                leg = leg_at(book.legs, item.leg)
+                if deliver(book, leg, item.kind, item.time, item.price):
+                    item.leg = leg.rules.next_leg
+                if book.pause:
+                    return False
+            queue.done += 1
+        if book.next_channel < 0:
+            return True
+        channel = channel_at(book.channels, book.next_channel)
+        book.next_channel = channel.rules.next_channel
+        queue.done = queue.count = 0
+        admit(queue, channel, book.time, book.bid, book.ask)
+
+
+@kernel
+def _run_ticks(book: Record, header: int) -> None:
+    """Finish the current tick, then take the rest of the batch at `header`, if there is one."""
+    batch = _batch_at(header, 0)
+    while _finish_tick(book) and header and book.cursor < batch.rows:
+        row = book.cursor
+        symbol = _int32_at(batch.symbol, row).value
+        if not 0 <= symbol < batch.lookup_size:
+            book.pause |= BAD_SYMBOL
+            return
+        book.cursor += 1
+        book.next_channel = _int64_at(batch.lookup, symbol).value
+        book.time = _int64_at(batch.time, row).value
+        book.bid, book.ask = _float_at(batch.bid, row).value, _float_at(batch.ask, row).value
+
+
+@kernel
+def _count_silence(book: Record, elapsed: int) -> None:
+    for index in range(book.channel_count):
+        channel = channel_at(book.channels, index)
+        ticked = channel.accepted != channel.accepted_at_timer
+        channel.silent_for = 0 if ticked else min(channel.silent_for + elapsed, -NEVER)
+        channel.accepted_at_timer = channel.accepted
+
+
+@kernel
+def _apply_timer(book: Record, hedge: Record, wall_time: int) -> bool:
+    """Silence ends a session or makes a leg stale, but never moves the hedge's clock."""
+    now = wall_time
+    if hedge.clock != NEVER:
+        silence = -NEVER
+        for i in range(hedge.rules.price_legs):
+            leg = leg_at(book.legs, hedge.rules.first_leg + i)
+            silence = min(silence, channel_at(book.channels, leg.rules.channel).silent_for)
+        now = hedge.clock + silence
+    if not know_session(book, hedge, max(now - CLOSING_GRACE, hedge.clock, 0)):
+        return False
+    check_silence(book, hedge, now)
+    return True
+
+
+@kernel
+def _visit_hedges(book: Record, command: int, end: int, time: int) -> None:
+    while book.cursor < end and not book.pause:
+        hedge = hedge_at(book.hedges, book.cursor)
+        if command == FLUSH:
+            step_if_pending(book, hedge)
+        elif command == END_SESSION:
+            end_session(book, hedge, hedge.clock)
+        elif not _apply_timer(book, hedge, time):
+            return
+        book.cursor += 1
+
+
+@cache
+def entry_point() -> Callable[[int, int, int, int, float, float], int]:
+    """`run(book, command, a, b, bid, ask)`, which is nonzero if there are events or a pause.
+
+    ONE_TICK: channel `a` at time `b`, or with `a` = −1 the rest of the last tick. BATCH: the header
+    at `a`. FLUSH and END_SESSION: hedges up to `a`. SILENCE: `a` more nanoseconds, at wall time
+    `b`. READ_FIGURES: the hedge of each of the `a` rows at `b`.
+    """
+    digest = int(source_digest()[:15], 16)
+
+    def run(address: int, command: int, a: int, b: int, bid: float, ask: float) -> int:
+        book = book_at(address, 0)
+        if command == ONE_TICK and a >= 0:
+            book.next_channel, book.time, book.bid, book.ask = a, b, bid, ask
+        if command <= BATCH:
+            _run_ticks(book, a if command == BATCH else 0)
+        elif command == READ_FIGURES:
+            for row in range(a):
+                write_figures(book, hedge_at(book.hedges, figures_at(b, row).hedge), b, row)
+        elif command != digest:  # naming the digest makes it part of the key of numba's cache
+            if command == SILENCE and a > 0:
+                _count_silence(book, a)
+            _visit_hedges(book, command, book.hedge_count if command == SILENCE else a, b)
+        return book.pause | book.event_count
+
+    signature = "int64(int64, int64, int64, int64, float64, float64)"
+    compiled: numba.core.registry.CPUDispatcher = compile_cached(run, signature)
+    # The dispatcher would choose among one signature on every tick.
+    return compiled.overloads[compiled.signatures[0]].entry_point

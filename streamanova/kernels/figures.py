@@ -1,0 +1,128 @@
+"""A hedge's estimate as a row of numbers. Reading one changes nothing."""
+
+import math
+
+from streamanova.kernels.anova import desk_statistic, report_anova
+from streamanova.kernels.blocks import block_back, error_so_far, report_band, score
+from streamanova.kernels.bounds import WARM_UP_BLOCKS
+from streamanova.kernels.compiler import NAN, NEVER, Record, kernel, record, rows_of
+from streamanova.kernels.desk import current_delta, in_money, report_split
+from streamanova.kernels.recent import report_recent
+from streamanova.kernels.state import FIGURES, HORIZONS, figures_at, leg_at
+
+STATUSES = ("warming_up", "ok", "inconclusive", "rejected", "stale", "closed")
+WARMING_UP, OK, INCONCLUSIVE, REJECTED, STALE, CLOSED = range(len(STATUSES))
+GOOD_R2 = 0.95
+
+# What a hedge is waiting for.
+NOTHING, FIRST_TICK, SESSION, SILENT_LEG, MOVING_LEG, END_OF_GAP, BLOCKS, DELTA = range(8)
+
+COUNTS = FIGURES.fields["target_price"][1] // 8  # type: ignore[index]
+COLUMNS = FIGURES.itemsize // 8
+_HORIZON_COUNT = len(HORIZONS)
+_columns_at = rows_of(record(columns=("f8", COLUMNS)))
+
+
+@kernel
+def write_figures(book: Record, hedge: Record, table: int, row: int) -> None:
+    columns = _columns_at(table, row).columns
+    for column in range(COUNTS, COLUMNS):
+        columns[column] = NAN
+    out, scores, rules = figures_at(table, row), hedge.scores, hedge.rules
+    out.hedge, out.time, out.day, out.gaps = rules.index, hedge.settled, hedge.day, scores.gaps
+    out.final = hedge.settled != NEVER and not hedge.in_session
+    out.target_price, out.instrument_price = hedge.settled_y, hedge.settled_x
+    out.tolerance, out.samples = rules.tolerance, hedge.sums.samples
+    for i in range(_HORIZON_COUNT):
+        total = report_band(scores.series[i], rules.level, out.horizons[i])
+        out.blocks[i] = scores.series[i].lower.count
+        if i == 0:
+            out.total = total
+    band = out.horizons[0]
+    out.error, out.error_low, out.error_high = band.error, band.error_low, band.error_high
+    out.r2, out.r2_low, out.r2_high = band.r2, band.r2_low, band.r2_high
+    out.bar_seconds = band.bar_seconds
+    if out.blocks[0] >= WARM_UP_BLOCKS:
+        out.p_value = scores.test.p_value
+    report_recent(scores.recent, rules.normal_quantile, out)
+    report_anova(hedge, out.anova)
+    _write_delta(hedge, out)
+    _write_money(hedge, out)
+    _write_status(hedge, out)
+    out.waiting, out.waiting_leg = _waiting_for(book, hedge, out)
+
+
+@kernel
+def _write_delta(hedge: Record, out: Record) -> None:
+    split = hedge.scores.split
+    out.delta_paused, out.delta_blocks = hedge.desk.paused, split.series.lower.count
+    if not hedge.rules.has_delta:
+        return
+    out.delta.value, out.delta.u = current_delta(hedge.desk), desk_statistic(hedge.sums)
+    if out.delta_blocks:
+        series = split.series
+        unavoidable = error_so_far(series)[0]
+        if split.block_is_spoilt:
+            ratios = block_back(series, 1).ratio, block_back(series, 2).ratio
+            unavoidable -= score(block_back(series, 0), ratios[0], ratios[1])
+        report_split(split, unavoidable, hedge.rules.level, out.delta)
+
+
+@kernel
+def _write_money(hedge: Record, out: Record) -> None:
+    rules, money = hedge.rules, out.money
+    scale = abs(rules.money_per_point)
+    if math.isnan(scale):
+        return
+    money.error_sd = scale * math.sqrt(out.error)
+    money.error_sd_low = scale * math.sqrt(out.error_low)
+    money.error_sd_high = scale * math.sqrt(out.error_high)
+    # The rest of the session is taken to go on at its mean rate so far.
+    remaining = (hedge.closes - hedge.settled) * 1e-9 if hedge.in_session else 0.0
+    growth = 1 + remaining / hedge.scores.series[0].seconds
+    money.error_sd_at_close = money.error_sd * math.sqrt(growth)
+    money.avoidable_sd = scale * math.sqrt(out.delta.avoidable)
+    if hedge.desk.has_pnl:
+        money.pnl = in_money(hedge, hedge.desk.v)
+    money.hedge_units = -rules.money_per_point * out.rho / rules.instrument_multiplier
+    money.budget, money.loss_limit = rules.budget, rules.loss_limit
+
+
+@kernel
+def _write_status(hedge: Record, out: Record) -> None:
+    if out.blocks[0] < WARM_UP_BLOCKS:
+        out.verdict = WARMING_UP
+    elif hedge.scores.test.firing:
+        out.verdict = REJECTED
+    else:
+        out.verdict = OK if out.r2_low >= GOOD_R2 - hedge.rules.tolerance else INCONCLUSIVE
+    out.status = out.verdict
+    if hedge.stale:
+        out.status = STALE
+    elif out.final and out.verdict != WARMING_UP:
+        out.status = CLOSED
+    elif hedge.in_gap and out.verdict == OK:
+        out.status = INCONCLUSIVE
+
+
+@kernel
+def _waiting_for(book: Record, hedge: Record, out: Record) -> tuple[int, int]:
+    first = hedge.rules.first_leg
+    if hedge.settled == NEVER and hedge.clock != NEVER and not hedge.in_session:
+        return SESSION, first
+    if not hedge.running or hedge.stale:
+        for index in range(first, first + hedge.rules.price_legs):
+            leg = leg_at(book.legs, index)
+            if math.isnan(leg.price):
+                return FIRST_TICK, index
+            if leg.silent and hedge.stale:
+                return SILENT_LEG, index
+    if hedge.frozen and hedge.stale:
+        return MOVING_LEG, first + hedge.bar.x_changed
+    if out.verdict == WARMING_UP:
+        return BLOCKS, first
+    if hedge.in_gap and not out.final:
+        return END_OF_GAP, first
+    if hedge.rules.has_delta and hedge.desk.paused:
+        return DELTA, first
+    return NOTHING, first

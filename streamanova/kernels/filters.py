@@ -1,0 +1,222 @@
+"""Dirty ticks: every feed and file passes through here, one channel for each symbol.
+
+Hedges that filter a symbol differently get a channel each, so none depends on another.
+"""
+
+import math
+
+from streamanova.kernels.compiler import NAN, NEVER, Record, hot, kernel, record
+from streamanova.ticks import UNCHANGED
+from streamanova.times import LATEST
+
+POSITIVE, SIGNED, DELTA = range(3)  # what a symbol carries
+DROP_REASONS = (
+    "not_a_number",
+    "not_positive",
+    "one_sided",
+    "stub",
+    "crossed",
+    "outlier",
+    "late",
+    "future",
+    "bad_time",
+    "unconfirmed",
+)
+(
+    NOT_A_NUMBER,
+    NOT_POSITIVE,
+    ONE_SIDED,
+    STUB,
+    CROSSED,
+    OUTLIER,
+    LATE,
+    FUTURE,
+    BAD_TIME,
+    UNCONFIRMED,
+) = range(len(DROP_REASONS))
+
+# What a channel tells its hedges.
+TICK = 0
+HOLD = 1  # a large move awaits the next tick
+RELEASE = 2  # it stayed: here it is, with its own time
+CORRECTION = 3  # it stayed, and the lone price before it was the wrong one
+
+LARGEST_PRICE = 1e60  # fourth powers of moves must stay finite
+_MOVES_REMEMBERED, _MOVES_TO_TRUST = 32, 4
+_NARROW_SPREAD = 5e-4  # of the price: never a stub, however tight the market usually is
+_ABSURD_SPREAD = 1.6  # of the mid: an ask nine times the bid
+
+FILTER_RULES = record(
+    kind="i8", leap="i8", spike_moves="f8", stub_spreads="f8", first_leg="i8", next_channel="i8"
+)
+CHANNEL = record(
+    rules=FILTER_RULES,
+    time="i8",
+    price="f8",
+    bid="f8",  # the last of each side that was sent
+    ask="f8",
+    mean_move="f8",
+    moves="i8",
+    usual_spread="f8",
+    held="f8",  # stamped `time`; NaN if there is none
+    accepted="i8",
+    leapt="?",  # no later tick has yet followed `time`
+    price_is_alone="?",  # no later tick has yet agreed with `price`
+    time_before_leap="i8",
+    price_before_leap="f8",
+    accepted_at_timer="i8",
+    silent_for="i8",
+    dropped=("i8", len(DROP_REASONS)),
+)
+DELIVERY = record(leg="i8", kind="i8", time="i8", price="f8")
+QUEUE = record(done="i8", count="i8", items=(DELIVERY, 2))
+
+
+@hot
+def _send(queue: Record, channel: Record, kind: int, time: int, price: float) -> None:
+    item = queue.items[queue.count & 1]
+    item.leg, item.kind, item.time, item.price = channel.rules.first_leg, kind, time, price
+    queue.count += 1
+
+
+@hot
+def admit(queue: Record, channel: Record, time: int, bid: float, ask: float) -> None:
+    """Queue what the channel's hedges should hear of this tick: at most two deliveries."""
+    if not channel.time <= time < LATEST or time < 0:
+        if not _admit_out_of_order(channel, time):
+            return
+    if channel.rules.kind == DELTA:
+        _admit_delta(queue, channel, time, bid, ask)
+        return
+    bid = channel.bid if bid == UNCHANGED else bid
+    ask = channel.ask if ask == UNCHANGED else ask
+    changed = bid != channel.bid or ask != channel.ask
+    channel.bid, channel.ask = bid, ask
+    least = 0.0 if channel.rules.kind == POSITIVE else -LARGEST_PRICE
+    if not (least < bid < LARGEST_PRICE and least < ask < LARGEST_PRICE):
+        channel.dropped[_fault(bid, ask, least)] += 1
+        return
+    price = 0.5 * (bid + ask)
+    if bid != ask and _is_too_wide(channel, abs(ask - bid), abs(price), changed):
+        channel.dropped[STUB if ask > bid else CROSSED] += 1
+        return
+    channel.accepted += 1
+    if not math.isnan(channel.held):
+        _settle_held(queue, channel, time, price)
+    leapt_before = channel.leapt and time == channel.time
+    if _move_clock(channel, time) or leapt_before:
+        # After a silence any level is plausible, so the next ticks are left to judge this one.
+        channel.price, channel.price_is_alone = price, True
+    elif _is_large_move(channel, price):
+        channel.held = price
+        _send(queue, channel, HOLD, time, price)
+        return
+    else:
+        _accept_move(channel, price)
+    _send(queue, channel, TICK, time, price)
+
+
+@hot
+def _move_clock(channel: Record, time: int) -> bool:
+    """True if the tick leaps ahead, so that the next one may yet show its stamp to be wrong."""
+    leaps = time - channel.time > channel.rules.leap
+    if leaps:
+        channel.time_before_leap, channel.price_before_leap = channel.time, channel.price
+    if time > channel.time:
+        channel.time, channel.leapt = time, leaps
+    return leaps
+
+
+@kernel
+def _admit_out_of_order(channel: Record, time: int) -> bool:
+    if not 0 <= time < LATEST:
+        channel.dropped[BAD_TIME] += 1
+        return False
+    if channel.leapt and channel.time_before_leap <= time < channel.time - channel.rules.leap:
+        channel.dropped[FUTURE] += 1
+        channel.time, channel.price = channel.time_before_leap, channel.price_before_leap
+        channel.leapt, channel.price_is_alone = False, channel.time == NEVER
+        return True
+    channel.dropped[LATE] += 1
+    return False
+
+
+@kernel
+def _admit_delta(queue: Record, channel: Record, time: int, bid: float, ask: float) -> None:
+    """A delta that is not a number is passed on too, because it pauses the delta's figures."""
+    value = 0.5 * (bid + ask)
+    if abs(value) < LARGEST_PRICE:
+        channel.accepted += 1
+    else:
+        channel.dropped[NOT_A_NUMBER] += 1
+        value = NAN
+    _move_clock(channel, time)
+    _send(queue, channel, TICK, time, value)
+
+
+@kernel
+def _fault(bid: float, ask: float, least: float) -> int:
+    if least < bid < LARGEST_PRICE or least < ask < LARGEST_PRICE:
+        return ONE_SIDED
+    return NOT_POSITIVE if abs(bid) < LARGEST_PRICE or abs(ask) < LARGEST_PRICE else NOT_A_NUMBER
+
+
+@hot
+def _is_too_wide(channel: Record, spread: float, mid: float, changed: bool) -> bool:
+    """Compare with the lower quartile of recent spreads, which holds when most quotes are stubs.
+
+    The quartile learns from dropped quotes too, so a market that really widens is let in.
+    """
+    most = channel.rules.stub_spreads
+    if most == 0:
+        return False
+    absurd = channel.rules.kind == POSITIVE and spread > _ABSURD_SPREAD * mid
+    if channel.usual_spread == 0:
+        channel.usual_spread = 0.0 if absurd else spread
+        return absurd
+    too_wide = spread > max(most * channel.usual_spread, _NARROW_SPREAD * mid)
+    if changed and not (absurd and too_wide):
+        channel.usual_spread *= 0.85 if spread < channel.usual_spread else 1.05
+    return too_wide
+
+
+@hot
+def _is_large_move(channel: Record, price: float) -> bool:
+    move, most = abs(price - channel.price), channel.rules.spike_moves
+    if move <= most * channel.mean_move or most == 0:
+        return False
+    if channel.moves >= _MOVES_TO_TRUST:
+        return True
+    if channel.rules.kind == POSITIVE:
+        return move > 0.1 * min(price, channel.price)
+    return channel.moves > 0
+
+
+@hot
+def _accept_move(channel: Record, price: float) -> None:
+    move = abs(price - channel.price)
+    # Only moves count: on a coarse tick, repeats would bring the mean far below one tick.
+    if move > 0:
+        channel.moves += 1
+        if channel.moves < _MOVES_REMEMBERED:
+            channel.mean_move += (move - channel.mean_move) / channel.moves
+        else:
+            channel.mean_move += (move - channel.mean_move) * (1 / _MOVES_REMEMBERED)
+    channel.price, channel.price_is_alone = price, False
+
+
+@kernel
+def _settle_held(queue: Record, channel: Record, time: int, price: float) -> None:
+    """A held move is a jump if the next tick is nearer to it than to the price before."""
+    held, channel.held = channel.held, NAN
+    if time == channel.time:
+        channel.dropped[OUTLIER] += price != held  # the last at one timestamp wins
+    elif abs(price - held) >= abs(price - channel.price):
+        channel.dropped[OUTLIER] += 1
+    else:
+        channel.dropped[OUTLIER] += channel.price_is_alone
+        _send(queue, channel, CORRECTION if channel.price_is_alone else RELEASE, channel.time, held)
+        if not channel.price_is_alone:
+            # A burst of volatility must raise the bar, but one jump must not blind the filter.
+            channel.mean_move *= 1 + channel.rules.spike_moves / _MOVES_REMEMBERED
+        channel.price, channel.price_is_alone = held, False

@@ -1,0 +1,158 @@
+"""From a filtered tick to one leg of one hedge."""
+
+import math
+
+from streamanova.kernels.compiler import NAN, NEVER, Record, hot, kernel
+from streamanova.kernels.desk import adopt_delta
+from streamanova.kernels.filters import CORRECTION, HOLD, RELEASE, TICK
+from streamanova.kernels.liveness import inspect_legs, interrupt
+from streamanova.kernels.session import begin_session, know_session
+from streamanova.kernels.state import DELTA_LEG, INSTRUMENT, hedge_at, leg_at
+from streamanova.kernels.step import step, step_if_pending
+from streamanova.times import DAY
+
+
+@hot
+def deliver(book: Record, leg: Record, kind: int, time: int, price: float) -> bool:
+    """Apply a tick. False if it must be delivered again after Python has been asked."""
+    hedge = hedge_at(book.hedges, leg.rules.hedge)
+    if leg.rules.role == DELTA_LEG:
+        if time > hedge.clock:
+            step_if_pending(book, hedge)
+        adopt_delta(hedge.desk, min(time, hedge.clock) if hedge.pending else time)
+        hedge.desk.next_beta, hedge.desk.next_time = price, time
+        return True
+    if kind != TICK or not hedge.clock <= time <= hedge.plain_until:
+        return _deliver_with_care(book, hedge, leg, kind, time, price)
+    if hedge.pending and time > hedge.clock:
+        step(book, hedge)
+    hedge.clock = time
+    _set_price(book, hedge, leg, price)
+    return True
+
+
+@hot
+def _set_price(book: Record, hedge: Record, leg: Record, price: float) -> None:
+    before, leg.price = leg.price, price
+    leg.time, leg.silent, hedge.pending = hedge.clock, False, True
+    if leg.rules.role == INSTRUMENT:
+        hedge.x, hedge.grid.x_ticked = price, True
+        return
+    hedge.grid.y_ticked = True
+    if not hedge.rules.is_basket:
+        hedge.y = leg.rules.weight * price
+    elif price != before:
+        _update_basket(book, hedge, leg.rules.weight * (price - before))
+
+
+@kernel
+def _update_basket(book: Record, hedge: Record, change: float) -> None:
+    """Add the change, and sum afresh often enough that rounding cannot build up."""
+    hedge.y += change
+    hedge.basket_updates += 1
+    parts = hedge.rules.price_legs - 1
+    if math.isnan(hedge.y) or 8 * hedge.basket_updates >= parts:
+        hedge.y, hedge.basket_updates = 0.0, 0
+        for i in range(parts):
+            leg = leg_at(book.legs, hedge.rules.first_leg + 1 + i)
+            hedge.y += leg.rules.weight * leg.price
+
+
+@kernel
+def _deliver_with_care(
+    book: Record, hedge: Record, leg: Record, kind: int, time: int, price: float
+) -> bool:
+    if kind == HOLD:
+        if time > hedge.clock:
+            step_if_pending(book, hedge)
+        if not hedge.pending:
+            adopt_delta(hedge.desk, time)
+        leg.beta_at_hold = hedge.desk.beta
+        return True
+    if hedge.leap_time != NEVER:
+        if hedge.leap_time - hedge.rules.leap <= time <= hedge.leap_time:
+            leg.leap_price = price
+            return True
+        if not _settle_leap(book, hedge, time):
+            return False
+    if hedge.clock == hedge.first_time and time < hedge.clock - DAY:
+        # Only one timestamp was ever seen, so it is the wrong one.
+        hedge.clock = hedge.settled = NEVER
+        hedge.in_session = hedge.pending = False
+    if hedge.clock != NEVER and time - hedge.clock > hedge.rules.leap:
+        # Ticks far ahead wait until a later one follows them, so a wrong stamp moves nothing.
+        step_if_pending(book, hedge)
+        hedge.leap_time, hedge.plain_until, leg.leap_price = time, NEVER, price
+        return True
+    if not _move_clock(book, hedge, time):
+        return False
+    if hedge.running and kind == CORRECTION:
+        interrupt(hedge)
+    elif hedge.running and kind == RELEASE and time >= hedge.opens:
+        _backdate(hedge, leg, time, price)
+    _apply(book, hedge, leg, time, price)
+    return True
+
+
+@kernel
+def _apply(book: Record, hedge: Record, leg: Record, time: int, price: float) -> None:
+    if hedge.in_session and time >= hedge.opens:
+        _set_price(book, hedge, leg, price)
+    else:
+        leg.outside_session += 1
+
+
+@kernel
+def _move_clock(book: Record, hedge: Record, time: int) -> bool:
+    """A tick older than the clock is used at the clock's time."""
+    if hedge.clock == NEVER and not hedge.in_session and hedge.first_time != time:
+        # The timer may have chosen a session by the wall clock; the first tick knows better.
+        hedge.first_time, hedge.closes = time, NEVER
+    if time > hedge.clock:
+        step_if_pending(book, hedge)
+    time = max(time, hedge.clock)
+    if not know_session(book, hedge, time):
+        return False
+    if hedge.in_session:
+        if time > hedge.plain_until:
+            inspect_legs(book, hedge, time)
+    elif time >= hedge.opens:
+        begin_session(book, hedge, time)
+    hedge.clock = time
+    return True
+
+
+@kernel
+def _settle_leap(book: Record, hedge: Record, time: int) -> bool:
+    leap_time = hedge.leap_time
+    both_wild = time - leap_time > DAY and leap_time - hedge.clock > DAY
+    followed = time > leap_time and not both_wild
+    if followed and not _move_clock(book, hedge, leap_time):
+        return False
+    for i in range(hedge.rules.price_legs):
+        leg = leg_at(book.legs, hedge.rules.first_leg + i)
+        if followed and not math.isnan(leg.leap_price):
+            _apply(book, hedge, leg, leap_time, leg.leap_price)
+        leg.leap_price = NAN
+    hedge.leap_time = NEVER
+    return True
+
+
+@kernel
+def _backdate(hedge: Record, leg: Record, since: int, price: float) -> None:
+    """Credit a held jump to the open bar from its own time, or holding it would look like lag."""
+    bar, desk = hedge.bar, hedge.desk
+    move, held_for = leg.rules.weight * (price - leg.price), hedge.clock - max(since, bar.start)
+    if leg.rules.role != INSTRUMENT:
+        bar.y.area += move * held_for
+        bar.v.area += 0.0 if math.isnan(desk.beta) else move * held_for
+        return
+    bar.x.area += move * held_for
+    if not math.isnan(leg.beta_at_hold + desk.beta):
+        # The step will hedge the move with the delta of now, which may already reflect the jump.
+        adopt_delta(desk, hedge.clock)
+        correction = (desk.beta - leg.beta_at_hold) * move
+        desk.v += correction
+        bar.v.area -= leg.beta_at_hold * move * held_for + correction * (
+            hedge.clock - hedge.settled
+        )

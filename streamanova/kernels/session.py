@@ -1,0 +1,59 @@
+"""The start and the end of a hedge's session. Python knows the calendar, and is asked for it."""
+
+from streamanova.kernels.compiler import NAN, NEVER, Record, clear, kernel
+from streamanova.kernels.outbox import ESTIMATE, SESSION_END, post, post_with_figures
+from streamanova.kernels.state import ALERT_KINDS, NEEDS_SESSION, leg_at
+from streamanova.kernels.step import schedule_estimate, step_if_pending
+from streamanova.kernels.window import empty_window
+
+_KIND_COUNT = len(ALERT_KINDS)
+
+
+@kernel
+def begin_session(book: Record, hedge: Record, time: int) -> None:
+    """Every sum restarts. The desk's delta carries over; a ratio that we estimated does not."""
+    clear(hedge.scores)
+    clear(hedge.sums)
+    clear(hedge.grid)
+    empty_window(hedge.window)
+    hedge.x = hedge.y = hedge.settled_x = hedge.settled_y = NAN
+    hedge.desk.v, hedge.desk.banked, hedge.desk.has_pnl = 0.0, 0.0, False
+    if not hedge.rules.has_delta:
+        hedge.desk.beta = NAN
+    hedge.in_session, hedge.running, hedge.in_gap, hedge.frozen = True, False, False, False
+    hedge.clock = hedge.settled = hedge.resume_after = time
+    hedge.day, hedge.plain_until, hedge.basket_updates = hedge.next_day, NEVER, 0
+    schedule_estimate(hedge, time)
+    for i in range(hedge.rules.price_legs):
+        leg = leg_at(book.legs, hedge.rules.first_leg + i)
+        leg.price, leg.time = NAN, time
+
+
+@kernel
+def end_session(book: Record, hedge: Record, time: int) -> None:
+    """Resolve what is firing and give the final estimate, whose figures stay until the next."""
+    step_if_pending(book, hedge)
+    was_in_session = hedge.in_session
+    hedge.changed |= hedge.stale
+    hedge.in_session = hedge.stale = False
+    hedge.plain_until = hedge.opens = hedge.closes = NEVER
+    for kind in range(_KIND_COUNT):
+        hedge.firing[kind] = False
+    for i in range(hedge.rules.price_legs):
+        leg_at(book.legs, hedge.rules.first_leg + i).silent = False
+    post(book, hedge, SESSION_END, time, 0)
+    if was_in_session:
+        hedge.changed = False
+        post_with_figures(book, hedge, ESTIMATE, hedge.settled, 0)
+
+
+@kernel
+def know_session(book: Record, hedge: Record, time: int) -> bool:
+    """End the session if `time` is past it. False if Python must first say which comes next."""
+    if time < hedge.closes:
+        return True
+    if hedge.closes != NEVER:
+        end_session(book, hedge, hedge.closes)
+    book.pause |= NEEDS_SESSION
+    book.paused_hedge, book.paused_time = hedge.rules.index, time
+    return False

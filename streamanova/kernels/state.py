@@ -1,0 +1,179 @@
+"""The tables of a book. A hedge's row holds the fields of every tick first, for the cache."""
+
+from streamanova.config.settings import DEFAULT_SEVERITY
+from streamanova.kernels.anova import ANOVA_FIGURES, GRID, SUMS
+from streamanova.kernels.bars import BAR, LONG_BAR
+from streamanova.kernels.blocks import BAND_FIGURES, SERIES
+from streamanova.kernels.compiler import record, rows_of
+from streamanova.kernels.desk import DELTA_FIGURES, DESK, SPLIT
+from streamanova.kernels.filters import CHANNEL, QUEUE
+from streamanova.kernels.recent import RECENT
+from streamanova.kernels.rejection import RECENT_BLOCKS, REJECTION
+from streamanova.kernels.window import WINDOW
+
+INSTRUMENT, TARGET, DELTA_LEG = range(3)
+HORIZON_STEP = 4
+HORIZONS = (1, HORIZON_STEP, HORIZON_STEP**2)
+
+ALERT_KINDS = (
+    "imperfect_hedge",
+    "delta_off",
+    "over_budget",
+    "loss_limit",
+    "regime_change",
+    "jump",
+    "stale_feed",
+    "gap",
+    "delta_missing",
+)
+assert set(ALERT_KINDS) == set(DEFAULT_SEVERITY)
+(
+    IMPERFECT_HEDGE,
+    DELTA_OFF,
+    OVER_BUDGET,
+    LOSS_LIMIT,
+    REGIME_CHANGE,
+    JUMP,
+    STALE_FEED,
+    GAP,
+    DELTA_MISSING,
+) = range(len(ALERT_KINDS))
+
+# Written from the settings whenever a book is built. Durations are in nanoseconds.
+RULES = record(
+    leap="i8",
+    sample_every="i8",
+    window="i8",
+    horizon="i8",
+    index="i8",
+    has_delta="?",
+    is_basket="?",
+    anova_alpha="f8",
+    first_leg="i8",
+    price_legs="i8",  # the instrument, then the target's parts; a delta's leg comes after them
+    max_gap="i8",
+    stale_after="i8",
+    delta_max_age="i8",
+    estimate_every="i8",
+    level="f8",
+    normal_quantile="f8",
+    band_quantile="f8",
+    tolerance="f8",
+    delta_tolerance="f8",
+    money_per_point="f8",  # signed; NaN without a quantity
+    instrument_multiplier="f8",
+    budget="f8",
+    loss_limit="f8",
+)
+LEG_RULES = record(hedge="i8", next_leg="i8", role="i8", weight="f8", channel="i8")
+LEG = record(
+    rules=LEG_RULES,
+    price="f8",  # NaN until it ticks in this session
+    time="i8",
+    silent="?",
+    leap_price="f8",  # stamped with the hedge's `leap_time`; NaN if there is none
+    beta_at_hold="f8",
+    outside_session="i8",
+)
+# Everything here starts each session at zero.
+SCORES = record(
+    series=(SERIES, len(HORIZONS)),
+    long_bars=(LONG_BAR, len(HORIZONS) - 1),
+    test=REJECTION,
+    recent=RECENT,
+    split=SPLIT,
+    gaps="i8",
+    bars_at_gap="i8",
+    jump_block="i8",
+)
+HEDGE = record(
+    clock="i8",  # the latest time, whose ticks may still be coming in
+    settled="i8",  # the latest time whose ticks have been applied
+    x="f8",
+    y="f8",
+    settled_x="f8",
+    settled_y="f8",
+    plain_until="i8",  # up to this time, a tick needs no check but of its own leap
+    next_estimate="i8",
+    pending="?",
+    running="?",  # both legs have a live price, and moves count
+    changed="?",  # since its estimate was last collected
+    stale="?",
+    frozen="?",
+    in_session="?",
+    in_gap="?",
+    bar=BAR,
+    desk=DESK,
+    grid=GRID,
+    rules=RULES,
+    window=WINDOW,
+    sums=SUMS,
+    opens="i8",  # the current session or, outside one, the next
+    closes="i8",
+    next_day="i8",
+    day="i8",
+    first_time="i8",
+    leap_time="i8",
+    resume_after="i8",
+    basket_updates="i8",
+    firing=("u1", len(ALERT_KINDS)),
+    scores=SCORES,
+)
+
+MONEY_FIGURES = record(
+    **dict.fromkeys(
+        ["error_sd", "error_sd_low", "error_sd_high", "error_sd_at_close", "avoidable_sd", "pnl", "hedge_units", "budget", "loss_limit"],
+        "f8",
+    )
+)
+# Each group of numbers is in the order of its message's fields.
+FIGURES = record(
+    **dict.fromkeys(
+        ["hedge", "time", "status", "verdict", "final", "day", "waiting", "waiting_leg", "gaps", "samples", "delta_paused", "delta_blocks"],
+        "i8",
+    ),
+    blocks=("i8", len(HORIZONS)),
+    **dict.fromkeys(
+        ["target_price", "instrument_price", "rho", "rho_low", "rho_high", "error", "error_low", "error_high", "r2", "r2_low", "r2_high", "total", "recent_r2", "p_value", "bar_seconds", "tolerance"],
+        "f8",
+    ),
+    anova=ANOVA_FIGURES,
+    horizons=(BAND_FIGURES, len(HORIZONS)),
+    delta=DELTA_FIGURES,
+    money=MONEY_FIGURES,
+)
+EVENT = record(what="i8", hedge="i8", time="i8", kind="i8", figures="i8", values=("f8", 4))
+
+BOOK = record(
+    # Addresses of the tables.
+    hedges="i8",
+    legs="i8",
+    channels="i8",
+    pool="i8",
+    events="i8",
+    figures="i8",
+    hedge_count="i8",
+    channel_count="i8",
+    event_count="i8",
+    figure_count="i8",
+    event_limit="i8",  # the tables have room beyond it for all that one tick can cause
+    # A kernel that needs Python sets `pause` and returns. These let it go on where it was.
+    pause="i8",
+    paused_hedge="i8",
+    paused_time="i8",
+    cursor="i8",
+    next_channel="i8",
+    time="i8",
+    bid="f8",
+    ask="f8",
+    queue=QUEUE,
+    scratch=("f8", RECENT_BLOCKS),
+)
+OUTBOX_FULL, WINDOW_FULL, NEEDS_SESSION, BAD_SYMBOL = 1, 2, 4, 8  # bits of `pause`
+
+book_at = rows_of(BOOK)
+hedge_at = rows_of(HEDGE)
+leg_at = rows_of(LEG)
+channel_at = rows_of(CHANNEL)
+event_at = rows_of(EVENT)
+figures_at = rows_of(FIGURES)
