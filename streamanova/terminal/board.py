@@ -35,8 +35,7 @@ def frame(view: View, width: int, height: int | None = None) -> list[Text]:
     top = _wrap(_banner(view), width, 3)
     top += _wrap(_summary(view), width, 2) if view.estimates else []
     room = (height or _UNLIMITED) - len(top)
-    # The book has first call on half of the screen, and the rest is shared.
-    spare = room - min(room // 2, len(view.estimates) + 3)
+    spare = room - _book_share(view, width, room)
     notes = _section(_notes(view), width, spare // 2 if view.alerts else spare, "notes")
     alerts = most_urgent_first(view.alerts)
     first = [alert_line(alert) for alert in alerts[: max(spare, 0)]]
@@ -94,6 +93,15 @@ def _summary(view: View) -> Text:
     alerts = _count(len(view.alerts), "open alert") if view.alerts else "no open alerts"
     hedges = _count(len(view.estimates), "hedge")
     return Text.assemble(f"{hedges}: ", Text(", ").join(parts), f"; {alerts}")
+
+
+def _book_share(view: View, width: int, room: int) -> int:
+    """Lines that the book has first call on: half, or a little more if it then fits whole."""
+    if 0 < len(view.estimates) < room < _UNLIMITED // 2:
+        whole = sum(1 + len(table) for _, table in tables(view.estimates, width))
+        if whole <= 0.65 * room:
+            return whole
+    return min(room // 2, len(view.estimates) + 3)
 
 
 def _book(view: View, width: int, room: int) -> list[Text]:

@@ -11,6 +11,7 @@ from streamanova.terminal import figures as f
 from streamanova.text import printable
 
 _GAP = 2
+_EXTRA = 9  # columns from this `need` on are not worth a table of their own
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ def tables(estimates: Sequence[Estimate], width: int) -> list[tuple[list[Column]
     waiting = [c for c in COLUMNS if c.need == 0 or set(cells[c]) - {f.UNKNOWN}]
 
     result: list[tuple[list[Column], list[Text]]] = []
-    while waiting:
+    while any(column.need < _EXTRA for column in waiting):
         columns = _fitting(waiting, widths, width - name_width)
         waiting = [column for column in waiting if column not in columns]
         titles = "".join(_pad(column, column.title, widths) for column in columns)
