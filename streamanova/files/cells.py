@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 from streamanova.files.prices import ABSENT, to_float
 from streamanova.files.spellings import spelling_of_text
 
+_CELLS_TO_JUDGE = 40
 _PLAIN_NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 # 2001 to 2033, in seconds, milliseconds, microseconds or nanoseconds.
 _EPOCH = re.compile(r"1\d{9}(\d{3}){0,3}([.,]\d+)?|1\.\d+[eE]\+?(0?9|12|15|18)", re.ASCII)
@@ -59,6 +60,6 @@ def is_time(text: str) -> bool:
 
 
 def mostly(column: Iterable[str], test: Callable[[str], bool]) -> bool:
-    """Whether over half of the cells that hold something pass the test."""
-    filled = [text for text in column if text not in ABSENT]
+    """Whether over half of the first cells that hold something pass the test."""
+    filled = [text for text in column if text not in ABSENT][:_CELLS_TO_JUDGE]
     return 2 * sum(map(test, filled)) > len(filled)

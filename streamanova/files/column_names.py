@@ -23,7 +23,8 @@ def _names(text: str) -> tuple[str, ...]:
 
 # Best first: the time of the event before the time at which someone received it.
 TIME = _names(
-    """closetime time timestamp datetime ts tsevent transactiontime transacttime tradetime quotetime
+    """closetime time timestamp datetime ts tsevent hdtsevent
+    transactiontime transacttime tradetime quotetime
     ticktime exchangetime exchangetimestamp exchts eventtime timem timemsc gmttime utctime timeutc
     timestamputc datetimeutc utc siptimestamp participanttimestamp timems timeus timens timestampms
     timestampus timestampns tsms tsus tsns epoch epochms unix unixtime unixtimestamp msofday

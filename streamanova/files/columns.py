@@ -62,7 +62,7 @@ class Columns:
 
     def holding(self, test: Callable[[str], bool], among: Iterable[int] | None = None) -> list[int]:
         columns = self.free() if among is None else among
-        return [column for column in columns if cells.mostly(self.sample[column][:40], test)]
+        return [column for column in columns if cells.mostly(self.sample[column], test)]
 
     def only(self, columns: list[int], role: str) -> int | None:
         """Take the one candidate for a role, if there is one."""

@@ -8,6 +8,7 @@ import codecs
 import re
 from collections.abc import Callable, Iterator
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
@@ -49,11 +50,12 @@ class Delimited:
         texts = {c: kind if kind == arrays.CODED_TEXT else arrays.TEXT for c, kind in types.items()}
         attempts = [self._conversion(types, decimal), self._conversion(texts, decimal)]
 
+        def by_arrow(block: bytes) -> Chunk | None:
+            return next(filter(None, (self._by_arrow(block, how) for how in attempts)), None)
+
         def parse(block: bytes) -> Chunk:
-            for conversion in attempts:
-                if chunk := self._by_arrow(block, conversion):
-                    return chunk
-            return self._by_line(block, list(types))
+            chunk = by_arrow(block) or self._around_misfits(block, by_arrow)
+            return chunk or self._by_line(block, list(types))
 
         return self._pace.parsed(self._data(), parse, self._label, self._skip + 1)
 
@@ -98,6 +100,23 @@ class Delimited:
             return None  # an open quote swallows the lines after it
         columns = zip(table.column_names, table.columns, strict=True)
         return Chunk({int(n): arrays.whole(c) for n, c in columns}, range(rows), rows, [], block)
+
+    def _around_misfits(self, block: bytes, parse: Callable[[bytes], Chunk | None]) -> Chunk | None:
+        """Parse the lines that have the right number of fields, and report the others."""
+        if b'"' in block or self._separator == " ":
+            return None
+        lines, mark = block.splitlines(), self._separator.encode()
+        widths = np.array([line.count(mark) for line in lines]) + 1
+        fitting = np.flatnonzero(widths == self._width).tolist()
+        broken = []
+        for number in np.flatnonzero(widths != self._width).tolist():
+            if widths[number] > self._width and not lines[number].rpartition(mark)[2].strip():
+                return None  # perhaps only a separator too many at the end
+            broken.append((number, f"expected {self._width} fields, found {widths[number]}"))
+        chunk = parse(b"\n".join([lines[number] for number in fitting]) + b"\n")
+        if chunk is None or len(chunk.lines) != len(fitting):
+            return None
+        return Chunk(chunk.columns, fitting, len(lines), broken, block)
 
     def _by_line(self, block: bytes, columns: list[int]) -> Chunk:
         # Latin-1 maps bytes to characters one to one, so cells keep their own encoding.

@@ -140,7 +140,7 @@ def _settle_symbol(
         layout.own_symbol = source.symbol
         layout.suffix = next(iter(columns.named(["symsuffix"])), None)
         return
-    layout.symbol = next(iter(columns.named(["instrumentid"])), None)
+    layout.symbol = next(iter(columns.named(["instrumentid"], nested=True)), None)
     if source.label not in symbols.mixed_files:
         layout.own_symbol = file_names.own_symbol(source, options, symbols)[0]
     if layout.own_symbol is None and layout.symbol is None:

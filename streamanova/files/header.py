@@ -1,6 +1,7 @@
 """Finds the separator and the header of delimited text, under any title rows."""
 
 import csv
+import itertools
 import re
 from collections import Counter
 from dataclasses import dataclass
@@ -13,6 +14,7 @@ from streamanova.files.table import SAMPLE_ROWS
 # In order of preference: a comma may also be a decimal mark, and a space part of a time.
 _SEPARATORS = "\t;|, "
 _CELLS_TO_JUDGE = 24
+_ROWS_TO_JUDGE = 40
 _TIME_NAMES = frozenset(column_names.TIME + column_names.DATE)
 
 
@@ -47,7 +49,9 @@ def find_header(head: bytes, separator: str | None) -> Header:
     rows = _rows(lines, separator)
     if max(map(len, rows)) > limits.COLUMNS:
         raise Unclear(f"it has more than the limit of {limits.COLUMNS:,} columns")
-    data = [number for number, row in enumerate(rows) if _is_data(row)]
+    data = list(
+        itertools.islice((n for n, row in enumerate(rows) if _is_data(row)), _ROWS_TO_JUDGE)
+    )
     # Times that count from the start of the data do not look like times.
     data = data or [number for number, row in enumerate(rows) if _numbers(row) > 1]
     widths = Counter(len(rows[number]) for number in data)

@@ -120,6 +120,8 @@ class Stamps:
             counts = from_epochs(arrays.values(column, np.int64, -1), column.type.unit)
             return self._to_utc(_add(midnights, counts), self._zone)
         if self._counted:
+            if pa.types.is_integer(column.type) and column.type != pa.int64():
+                column = column.cast(pa.int64(), safe=False)
             times = self._counts(column)
             if self._of_day or self._unit == "days":
                 return self._to_utc(_add(midnights, times) if self._of_day else times, self._zone)

@@ -19,7 +19,11 @@ def find_time(columns: Columns, options: FileOptions, nested: bool) -> tuple[int
     date = columns.given(options.date_column, "--date-column")
     if time is None:
         named = columns.named(column_names.TIME) or columns.named(column_names.TIME, nested=nested)
-        kinds = {kind for column in columns.named(["rtype"]) for kind in columns.sample[column]}
+        kinds = {
+            kind
+            for column in columns.named(["rtype"], nested=True)
+            for kind in columns.sample[column]
+        }
         if kinds & _DATABENTO_INTERVALS:
             named = columns.named(["tsrecv"]) or named
         timed = columns.holding(cells.is_time, named)

@@ -25,6 +25,7 @@ _HISTDATA = Vendor("HistData", zone="UTC-5")
 _HEADED = (
     DATABENTO,
     Vendor("Databento", "tsevent bidpx00", quotes_only=True),
+    Vendor("Databento", "hdtsevent hdrtype", quotes_only=True),  # its JSON
     Vendor("Tardis", "exchange symbol timestamp localtimestamp", separate_exchanges=True),
     Vendor("TAQ", "timem symroot", zone="America/New_York"),
     Vendor("Dukascopy", "gmttime", date_order="dmy"),

@@ -129,6 +129,7 @@ def test_a_folder_and_an_archive_may_hold_several_files(write, tmp_path):
         {"ts": pa.array([START // 1000], pa.timestamp("us", "Asia/Tokyo"))},
         {"__index_level_0__": pa.array([START // 10**6], pa.timestamp("ms"))},
         {"time": [START]},
+        {"time": pa.array([START], pa.uint64())},
         {"time": [START / 1e9]},
         {"time": [iso(START)]},
         {

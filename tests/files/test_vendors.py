@@ -30,6 +30,11 @@ LAYOUTS = {
         QUOTE,
     ),
     "XYZ.mbp-1.csv": (DATABENTO + "\n" + raw_databento(42), QUOTE),
+    "XYZ.mbp-1.json": (
+        f'{{"ts_recv":"{START + 9}","hd":{{"ts_event":"{START}","rtype":1,"instrument_id":42}},'
+        '"price":"70000000000","levels":[{"bid_px":"71100000000","ask_px":"71200000000"}]}',
+        QUOTE,
+    ),
     "XYZ-trades-2026-03-17.csv": (f"20250101,71.1,2.0,142.2,{US},True,True", TRADE),
     "XYZ-trades-2026-03.csv": (f"1500000000,71.1,2.0,142.2,{MS},false", TRADE),
     "XYZ-trades.csv": (f"id,price,qty,quote_qty,time,is_buyer_maker\n7,71.1,2,9,{MS},true", TRADE),
