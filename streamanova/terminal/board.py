@@ -36,10 +36,10 @@ def frame(view: View, width: int, height: int | None = None) -> list[Text]:
     top += _wrap(_summary(view), width, 2) if view.estimates else []
     room = (height or _UNLIMITED) - len(top)
     spare = room - _book_share(view, width, room)
-    notes = _section(_notes(view), width, spare // 2 if view.alerts else spare, "notes")
+    notes = _section(_notes(view), width, spare // 2 if view.alerts else spare, "note")
     alerts = most_urgent_first(view.alerts)
     first = [alert_line(alert) for alert in alerts[: max(spare, 0)]]
-    alarms = _section(first, width, spare - len(notes), "open alerts", len(alerts))
+    alarms = _section(first, width, spare - len(notes), "open alert", len(alerts))
     book = _book(view, width, room - len(notes) - len(alarms))
     for line in [] if view.connected else book + alarms + notes:
         line.stylize("dim")
@@ -185,7 +185,7 @@ def _section(items: list[Text], width: int, room: int, what: str, total: int = 0
         wrapped = _wrap(item, width, 4)
         if len(wrapped) > left:
             if position or left < 1:
-                lines.append(Text(f"and {total - position:,} more {what}", "dim"))
+                lines.append(Text(f"and {_count(total - position, f'more {what}')}", "dim"))
                 break
             wrapped = _wrap(item, width, left)
         lines += wrapped
