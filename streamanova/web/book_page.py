@@ -137,7 +137,7 @@ def _headline(book: Book, zone: tzinfo) -> Html:
         "div",
         tag("div", title, status_badge(worst), tag("span", legs(worst), css="muted"), css="title"),
         open_alert_lines(alerts[:3], zone, book.now),
-        tag("p", w.verdict(worst), css="muted" if alerts else "verdict"),
+        tag("p", "Now: " if alerts else "", w.verdict(worst), css="muted" if alerts else "verdict"),
         css=f"card toned {alerts[0].severity if alerts else worst.status}",
     )
 

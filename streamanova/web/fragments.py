@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from datetime import datetime, tzinfo
 
 from streamanova.messages import Alert, Estimate
+from streamanova.terminal.ranking import most_urgent_first
 from streamanova.text import span
 from streamanova.web import wording as w
 from streamanova.web.markup import Html, join, table, tag
@@ -86,11 +87,11 @@ def _facts(e: Estimate) -> Iterator[tuple[str, str, str]]:
 def alert_table(
     messages: Sequence[Alert], zone: tzinfo, now: datetime | None = None, most: int = 50
 ) -> Html:
-    """One row an alert, from its firing and resolved messages: open ones first, then newest."""
+    """One row an alert, from its firing and resolved messages: open first, then by severity."""
     fired = {alert.id: alert for alert in messages if alert.state == "firing"}
     ended = {alert.id: alert for alert in messages if alert.state == "resolved"}
-    past = sorted(ended.values(), key=lambda alert: alert.since, reverse=True)
-    ordered = w.gravest_first([alert for key, alert in fired.items() if key not in ended]) + past
+    still_open = [alert for key, alert in fired.items() if key not in ended]
+    ordered = w.gravest_first(still_open) + most_urgent_first(ended.values())
 
     def row(alert: Alert) -> list[str]:
         end: str = tag("strong", "still open")
@@ -111,7 +112,7 @@ def alert_table(
     rest = len(ordered) - most
     return join(
         table([*columns, ("What it said", "")], map(row, ordered[:most])),
-        tag("p", f"{rest:,} earlier alerts are not listed.", css="muted") if rest > 0 else None,
+        tag("p", f"{rest:,} more alerts are not listed.", css="muted") if rest > 0 else None,
     )
 
 
@@ -121,7 +122,7 @@ def session_table(
     """A row for each session's last estimate, or for the `last` ones. `named` adds the hedge."""
     money = any(e.money for e in finals)
     columns = [("Hedge", "name")] * named + [("Session", "tight"), ("Verdict", "tight")]
-    figures = ["Ratio", "R²", "R² band", "Error (price units)"]
+    figures = ["Last ratio", "R²", "R² band", "Error (price units)"]
     figures += ["Error (money)", "Hedged P&L"] * money + ["Blocks", "Alerts"]
     fired: dict[str, list[datetime]] = {}
     for alert in sorted(alerts, key=lambda alert: alert.time):

@@ -18,7 +18,6 @@ _BEHIND_SECONDS = 2.0
 def health(book: Book, zone: tzinfo, silent_after: float) -> dict[str, str]:
     """`state` is `live`, `silent`, `lost` or `waiting`; `lost` is the banner over old figures."""
     silent = _silent_feeds(book, silent_after)
-    why = printable(book.problem or "it is not answering yet").rstrip(".?")
     notices = list(_notices(book, silent, zone)) if book.connected else []
     lost = ""
     if book.connected:
@@ -27,7 +26,8 @@ def health(book: Book, zone: tzinfo, silent_after: float) -> dict[str, str]:
         state, sign = "lost", "rejected"
         lost = (
             f"Lost the service at {book.address}. These figures are from "
-            f"{w.moment(book.heard, zone)}. Reconnecting; so far {why}."
+            f"{w.moment(book.heard, zone)}. Reconnecting"
+            + (f": {printable(book.problem)}" if book.problem else ".")
         )
     else:
         state, sign = "waiting", "warming_up"

@@ -45,7 +45,7 @@ def hedge_page(
         "div",
         tag("div", title, css="title"),
         f.open_alert_lines(open_alerts, zone, book.now),
-        tag("p", w.verdict(latest), css="verdict"),
+        tag("p", "Now: " if open_alerts else "", w.verdict(latest), css="verdict"),
         f.facts(latest),
         css=f"card toned {open_alerts[0].severity if open_alerts else latest.status}",
     )

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 MOST_ROWS = 60
 # In pixels, for each chart from top to bottom: its title and legend, its plot, and its x axis.
-_HEAD, _PLOT, _FOOT = 56, 190, 74
+_HEAD, _PLOT, _FOOT = 56, 190, 92
 
 
 def table_html(result: "Result") -> str:

@@ -105,8 +105,9 @@ def _overview(book: list[Record], sources: Sequence[str]) -> Html:
     badges = (f.badge(v, f"{counts[v]:,} {w.verdict_label(v)}") for v in STATUS_ORDER if counts[v])
     title = tag("h1", "Hedging error"), badges, tag("span", " · ".join(about), css="muted")
     columns = [("Verdict", "tight"), ("Hedge, worst first", "name"), ("Session", "tight")]
-    columns += [(name, "number") for name in ("Ratio", "R²", "Error (price units)")]
-    columns += [("Error (money)", "number"), ("Alerts that fired", "")]
+    columns += [(name, "number") for name in ("Last ratio", "R²", "Error (price units)")]
+    money = any(record.worst.money for record in book[:MOST_CHARTED])
+    columns += [("Error (money)", "number")] * money + [("Alerts that fired", "")]
     rows = (
         [
             f.verdict_badge(e := record.worst),
@@ -116,7 +117,7 @@ def _overview(book: list[Record], sources: Sequence[str]) -> Html:
             w.ratio(e.rho),
             w.share(e.r2),
             w.size(w.root(e.error)),
-            w.money(e),
+            *[w.money(e)] * money,
             _alert_badges(record),
         ]
         for number, record in enumerate(book[:MOST_CHARTED], 1)
@@ -143,13 +144,14 @@ def _alert_badges(record: Record) -> Html:
 def _section(record: Record, number: int, charted: int) -> Html:
     worst, sessions = record.worst, len(record.finals)
     title = tag("h2", record.name), f.verdict_badge(worst), tag("span", f.legs(worst), css="muted")
+    critical = any(alert.severity == "critical" for alert in record.alerts)
     summary = tag(
         "div",
         tag("div", title, css="title"),
         tag("p", record.verdict(), css="verdict"),
         (f.alert_line(a, f"at {w.moment(a.since, record.zone)}") for a in record.fired[:1]),
         f.facts(worst),
-        css=f"card toned {worst.verdict}",
+        css=f"card toned {'critical' if critical else worst.verdict}",
     )
     charts = record.charts(min(MOST_POINTS, ALL_POINTS // charted))._asdict()
     # With no "<" left in it, the data can end neither its element nor the page.

@@ -7,7 +7,7 @@ from datetime import datetime, tzinfo
 from streamanova.config.settings import PERFECT, SEVERITIES
 from streamanova.messages import Alert, Estimate, Figure
 from streamanova.terminal.figures import number
-from streamanova.text import amount, percent, span
+from streamanova.text import percent, span
 
 UNKNOWN = "–"
 
@@ -35,7 +35,7 @@ def money(e: Estimate) -> str:
 def ratio(value: Figure) -> str:
     if value is None:
         return UNKNOWN
-    return f"{value:.3f}" if 0.01 <= abs(value) < 100 else number(value)
+    return f"{value + 0.0:#.4g}" if abs(value) < 999.95 else number(value)
 
 
 def share(value: Figure) -> str:
@@ -94,10 +94,15 @@ def verdict(e: Estimate) -> str:
         f"{e.instrument} hedges {share(e.r2)} of the variation of {e.target} "
         f"and leaves {share(1 - e.r2)}{band}."
     )
-    return " ".join(filter(None, [_judgement(e), leaves, _cost(e), _delta(e)]))
+    if not e.error and e.r2_low is not None:  # an estimate of zero is no proof of zero
+        leaves = (
+            f"What {e.instrument} leaves of the variation of {e.target} is too small to "
+            f"measure: at most {share(1 - e.r2_low)}."
+        )
+    return " ".join(filter(None, [_judgement(e, e.r2), leaves, _cost(e), _delta(e)]))
 
 
-def _judgement(e: Estimate) -> str:
+def _judgement(e: Estimate, r2: float) -> str:
     tolerance = PERFECT if e.tolerance is None else e.tolerance
     limit = f"the tolerance of {percent(tolerance)}" if tolerance > PERFECT else None
     if e.verdict == "ok":
@@ -105,15 +110,21 @@ def _judgement(e: Estimate) -> str:
     if e.verdict == "inconclusive":
         return "The data can neither reject this hedge nor vouch for it."
     words = f"The hedge has failed {limit}" if limit else "The hedge is not perfect"
+    if r2 < 0.5:
+        return f"{words}, and most of the risk remains."
     # The test on the latest blocks can reject a hedge whose session as a whole still looks fine.
     recent = e.r2_high is not None and 1 - e.r2_high <= tolerance and e.recent_r2 is not None
     return f"{words}: its recent R² is {share(e.recent_r2)}." if recent else f"{words}."
 
 
 def _cost(e: Estimate) -> str:
-    if e.money and e.money.error_sd is not None:
-        budget = f", against a budget of {amount(e.money.budget)}" if e.money.budget else ""
-        return f"That is a P&L standard deviation of {amount(e.money.error_sd)}{budget}."
+    if not e.error:
+        return ""
+    if e.money and (cost := e.money.error_sd) is not None:
+        against = ""
+        if budget := e.money.budget:
+            against = f", {'above' if cost > budget else 'within'} the budget of {size(budget)}"
+        return f"That is a P&L standard deviation of {size(cost)}{against}."
     return f"That is a standard deviation of {size(root(e.error))} in price units."
 
 

@@ -37,7 +37,7 @@ def test_the_error_is_in_money_where_known_and_else_a_square_root():
     assert "money" in in_money.layout["yaxis"]["title"]["text"]
     in_prices = charts_of(session(money=None))[1]["error"]
     assert trace(in_prices, "error")["y"][-1] == pytest.approx(math.sqrt(last.error), rel=1e-4)
-    assert max(filter(None, trace(in_prices, "confidence band")["y"])) == pytest.approx(
+    assert max(filter(None, trace(in_prices, "band")["y"])) == pytest.approx(
         math.sqrt(last.error_high), rel=1e-4
     )
 
@@ -61,12 +61,17 @@ def test_no_line_or_band_crosses_a_night_or_a_long_halt():
     joined = [(a, b) for a, b in pairwise(times) if a and b]
     assert all(a[:10] == b[:10] for a, b in joined)
     assert times.count(None) == 2
-    band = trace(charts["error"], "confidence band")
+    band = trace(charts["error"], "band")
     assert band["x"].count(None) == 3
     assert [y is None for y in trace(charts["prices"], "AAA (left)")["y"]] == [
         time is None for time in times
     ]
     assert len(charts["error"].layout["xaxis"]["rangebreaks"]) == 1
+
+
+def test_a_sparse_history_with_a_dense_live_end_is_one_line():
+    minutes = [*range(0, 500, 64), *(500 + step / 6 for step in range(100))]
+    assert None not in charts_of([estimate(minute=minute) for minute in minutes])[0]
 
 
 def test_thinning_keeps_each_sessions_first_and_last():

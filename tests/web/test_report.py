@@ -53,7 +53,7 @@ def test_each_hedge_has_a_verdict_in_words_and_a_row_for_each_session(tmp_path):
     assert "2 sessions: 1 rejected, 1 ok. R² over all of them is 70.0%." in text
     assert "The worst was 2026-01-06. The hedge has failed the tolerance of 20%." in text
     assert "ETF hedges 90.0% of the variation of GOOD and leaves 10%" in text
-    assert "2026-01-05 ✓ ok 0.500 90.0% 87.9% to 91.9% 0.247 247 -12 120 0 2026-01-06 ✕" in text
+    assert "2026-01-05 ✓ ok 0.5000 90.0% 87.9% to 91.9% 0.247 247 -12 120 0 2026-01-06 ✕" in text
     assert "0.552 552 -12 120 2 Alerts" in text
     assert "at 2026-01-07 00:00:00 JST" in text
     assert text.index("The worst was") < text.index("The hedge holds")

@@ -56,7 +56,7 @@ def horizons(e: Estimate) -> Chart:
     if all(share is None for share in shares):
         chart.empty = wording.waiting(e)
         return chart
-    dots = _dots(texts, "middle right", s.BLUE)
+    dots = _dots(s.BLUE) | {"mode": "markers+text", "text": texts, "textposition": "middle right"}
     whiskers = _whiskers(shares, lows, highs)
     chart.data = [dots | {"x": labels, "y": list(map(rounded, shares)), "error_y": whiskers}]
     across = s.axis(
@@ -70,7 +70,7 @@ def horizons(e: Estimate) -> Chart:
 
 
 def estimators(e: Estimate) -> Chart:
-    note = "Tick noise inflates the paper's four (grey); the headline cancels it."
+    note = "The headline, then the paper's four, which tick noise inflates."
     chart = Chart("estimators", "The estimators side by side", note)
     rows = {
         "headline": (e.error, e.error_low, e.error_high),
@@ -83,13 +83,13 @@ def estimators(e: Estimate) -> Chart:
     if all(size is None for size in sizes):
         chart.empty = wording.waiting(e)
         return chart
-    texts = ["" if size is None else amount(size) for size in sizes]
-    dots = _dots(texts, "top center", [s.BLUE, *[s.GREY] * 4])
+    labels = [f"{name}: {wording.size(size)}" for name, size in zip(rows, sizes, strict=True)]
+    dots = _dots([s.BLUE, *[s.GREY] * 4])
     whiskers = _whiskers(sizes, lows, highs)
-    chart.data = [dots | {"y": list(rows), "x": list(map(rounded, sizes)), "error_x": whiskers}]
+    chart.data = [dots | {"y": labels, "x": list(map(rounded, sizes)), "error_x": whiskers}]
     most = max(size or 0 for size in sizes + highs)
     chart.layout = _sideways("error, as a standard deviation (price units)", most)
-    chart.layout["yaxis"] |= {"autorange": False, "range": [len(rows) - 0.5, -0.8]}
+    chart.layout["yaxis"] |= {"autorange": False, "range": [len(rows) - 0.5, -0.5]}
     return chart
 
 
@@ -141,12 +141,10 @@ def _bars(rows: list[Any], sizes: list[Any], texts: list[str], colour: Any) -> T
     }
 
 
-def _dots(texts: list[str], position: str, colour: Any) -> Trace:
+def _dots(colour: Any) -> Trace:
     return {
         "type": "scatter",
-        "mode": "markers+text",
-        "text": texts,
-        "textposition": position,
+        "mode": "markers",
         "cliponaxis": False,
         "marker": {"color": colour, "size": 10},
         "hoverinfo": "x+y",

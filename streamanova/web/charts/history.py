@@ -12,6 +12,7 @@ from streamanova.web.charts import style as s
 from streamanova.web.charts.style import Chart, Trace, literal
 from streamanova.web.charts.timeline import Field, Timeline
 
+_MARGIN = {"l": 76, "r": 72, "t": 28, "b": 44}  # room for any labels, so that the charts line up
 MOST_MARKS, MOST_STEMS = 200, 10
 _STEM = {"type": "constant", "value": 0, "valueminus": 1, "width": 0, "thickness": 0.6}
 _MARKS = {
@@ -26,7 +27,7 @@ def error(line: Timeline, shown: Estimate, alerts: Sequence[Alert]) -> Chart:
     def size(part: int) -> Field:
         return lambda e: wording.error_sizes(e)[part]
 
-    data = line.band("confidence band", size(1), size(2))
+    data = line.band("band", size(1), size(2))
     data += line.line("error", size(0), color=s.BLUE)
     if data and shown.money and shown.money.budget:
         data.append(_level(line, f"budget {amount(shown.money.budget)}", shown.money.budget))
@@ -61,7 +62,7 @@ def fit(line: Timeline, shown: Estimate) -> Chart:
     margin = (100 - low) / 20
     return _chart(
         Chart("fit", "R²", "The share of the target's variation that the instrument can hedge."),
-        line.band("confidence band", share("r2_low"), share("r2_high")) + lines,
+        line.band("band", share("r2_low"), share("r2_high")) + lines,
         line,
         shown,
         s.axis("R² (% of variation)", range=[low - margin, 100 + margin]),
@@ -69,7 +70,7 @@ def fit(line: Timeline, shown: Estimate) -> Chart:
 
 
 def ratio(line: Timeline, shown: Estimate) -> Chart:
-    paper = line.line("ρ̂, short window", lambda e: e.anova.rho, color=s.GREY, width=0.8)
+    paper = line.line("ρ̂, short window", lambda e: e.anova.rho, color=s.FAINT, width=0.8)
     main = line.line("market's ratio", lambda e: e.rho, color=s.BLUE)
     main += line.line(
         "desk's delta", lambda e: e.delta.value if e.delta else None, color=s.ORANGE, dash="dash"
@@ -112,9 +113,8 @@ def _chart(
 ) -> Chart:
     if data:
         chart.data = data
-        chart.layout = (
-            s.layout(line.axis(), yaxis, hovermode="x unified", showlegend=True) | options
-        )
+        chart.layout = s.layout(line.axis(), yaxis, hovermode="x unified", showlegend=True)
+        chart.layout |= options | {"margin": _MARGIN}
     else:
         chart.empty = wording.waiting(shown)
     return chart
@@ -157,11 +157,12 @@ def _caption(alert: Alert) -> str:
 
 
 def _span(main: list[Trace], wild: list[Trace]) -> list[float] | None:
-    """A range that holds all of `main` and the bulk of `wild`, whose outliers would flatten it."""
-    values = [y for trace in main for y in trace["y"] if y is not None]
-    for trace in wild:
-        ordered = sorted(y for y in trace["y"] if y is not None)
-        values += [ordered[len(ordered) // 20], ordered[-1 - len(ordered) // 20]]
+    """A range with the latest of `main` and the bulk of all, since outliers would flatten it."""
+    values = []
+    for trace in main + wild:
+        known = [y for y in trace["y"] if y is not None]
+        ordered, skipped = sorted(known), len(known) // (100 if trace in main else 20)
+        values += [ordered[skipped], ordered[-1 - skipped], *known[-1:] * (trace in main)]
     if not values:
         return None
     low, high = min(values), max(values)

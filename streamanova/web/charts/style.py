@@ -9,7 +9,7 @@ from streamanova.text import printable
 
 BLUE, ORANGE, GREEN = "#2f80d9", "#d9730d", "#1a9c76"
 RED, PURPLE, GREY = "#df4a42", "#9a6bdb", "#858c97"
-BAND = "rgba(47,128,217,0.18)"
+BAND, FAINT = "rgba(47,128,217,0.22)", "rgba(133,140,151,0.6)"
 
 Trace = dict[str, Any]
 

@@ -3,13 +3,13 @@
 from collections.abc import Callable, Sequence
 from datetime import datetime, timedelta, tzinfo
 from itertools import groupby, pairwise
-from statistics import median
 from typing import Any
 
 from streamanova.messages import Estimate
 from streamanova.web.charts.style import BAND, Trace, axis, rounded
 
 MOST_SESSIONS = 30
+_MOST_TICKS = 7
 _LONG_PAUSE = timedelta(minutes=30)
 
 Field = Callable[[Estimate], float | None]
@@ -80,7 +80,16 @@ class Timeline:
             if end - start > 4 * sliver
         ]
         title = f"time ({self.zone}{', closed hours left out' if cuts else ''})"
-        return axis(title, type="date", rangebreaks=cuts, hoverformat="%Y-%m-%d %H:%M:%S")
+        made = axis(title, type="date", rangebreaks=cuts, hoverformat="%Y-%m-%d %H:%M:%S")
+        if cuts:  # plotly's own ticks would fall on the cuts, at odd times
+            opens = [_time(self._runs[0][0]), *(end for _, end in self._nights())]
+            made["tickvals"] = list(map(self.stamp, opens[:: -(-len(opens) // _MOST_TICKS)]))
+            made["tickformat"] = "%H:%M<br>%b %-d"
+        if self._runs:  # the same for every chart, so that they line up
+            margin = max(watched / 80, timedelta(seconds=5))
+            first, last = _time(self._runs[0][0]), _time(self._runs[-1][-1])
+            made["range"] = [self.stamp(first - margin), self.stamp(last + margin)]
+        return made
 
     def _nights(self) -> list[tuple[datetime, datetime]]:
         return [
@@ -98,11 +107,11 @@ def _time(estimate: Estimate) -> datetime:
 def _unbroken(session: list[Estimate]) -> list[list[Estimate]]:
     """`session`, cut at each pause that is long both by the clock and for this hedge."""
     steps = [_time(after) - _time(before) for before, after in pairwise(session)]
-    usual = median(step.total_seconds() for step in steps) if steps else 0
-    limit = max(_LONG_PAUSE, timedelta(seconds=10 * usual))
     runs = [[session[0]]]
-    for step, estimate in zip(steps, session[1:], strict=True):
-        if step > limit:
+    for i, estimate in enumerate(session[1:]):
+        # Beside its neighbours, since a large book's history is sparse and its live end is dense.
+        beside = max([*steps[max(i - 1, 0) : i], *steps[i + 1 : i + 2]], default=steps[i])
+        if steps[i] > max(_LONG_PAUSE, 5 * beside):
             runs.append([])
         runs[-1].append(estimate)
     return runs

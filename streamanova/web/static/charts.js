@@ -1,16 +1,11 @@
 // Draws the figures that streamanova.web.charts makes, in the page's colours.
 class ChartGrid {
-  static CONFIG = {
-    displaylogo: false,
-    responsive: true,
-    showTips: false,
-    modeBarButtons: [["zoom2d", "pan2d", "resetScale2d", "toImage"]],
-  };
-
   #panels = new Map();
   #view = null;
   #zoom = null; // the time range that all charts over time share, or null for the whole
+  #resets = 0; // plotly keeps the reader's own changes until this moves on
   #turn = 0;
+  #config = null;
 
   constructor(element) {
     this.element = element;
@@ -72,21 +67,40 @@ class ChartGrid {
     // Redrawing under a drag would drop the selection.
     if (wanted === panel.drawn || panel.plot._dragging) return false;
     panel.drawn = wanted;
-    Plotly.react(panel.plot, ...JSON.parse(wanted), ChartGrid.CONFIG); // plotly edits its input
+    Plotly.react(panel.plot, ...JSON.parse(wanted), this.#settings()); // plotly edits its input
     if (layout.xaxis.type === "date" && !panel.listening) {
       panel.listening = true;
       panel.plot.on("plotly_relayout", (change) => this.#follow(change));
-      panel.plot.on("plotly_doubleclick", () => this.#follow({ "xaxis.autorange": true }));
+      panel.plot.on("plotly_doubleclick", () => this.#reset());
     }
     return true;
   }
 
   #follow(change) {
     const range = [change["xaxis.range[0]"], change["xaxis.range[1]"]];
-    if (range[0] !== undefined && range[1] !== undefined) this.#zoom = range;
-    else if (change["xaxis.autorange"] || change["xaxis.range"]) this.#zoom = null;
-    else return;
+    if (!range.includes(undefined)) this.#zoomTo(range);
+  }
+
+  // plotly's own reset would go back to the range of the first drawing, which a live chart outgrows.
+  #reset() {
+    this.#resets++;
+    this.#zoomTo(null);
+  }
+
+  #zoomTo(range) {
+    this.#zoom = range;
     setTimeout(() => this.#view && this.draw(this.#view));
+  }
+
+  #settings() {
+    const reset = { name: "Reset the zoom", icon: Plotly.Icons.home, click: () => this.#reset() };
+    return (this.#config ??= {
+      displaylogo: false,
+      responsive: true,
+      showTips: false,
+      doubleClick: false,
+      modeBarButtons: [["zoom2d", "pan2d", reset, "toImage"]],
+    });
   }
 
   #dress(plain) {
@@ -100,10 +114,10 @@ class ChartGrid {
       Object.assign(axis, { color: muted, gridcolor: line, linecolor: line });
       axis.fixedrange ||= !overTime;
     }
-    if (overTime && this.#zoom) layout.xaxis.range = this.#zoom;
+    if (overTime && this.#zoom) Object.assign(layout.xaxis, { range: this.#zoom, tickvals: null });
     layout.xaxis.uirevision = String(this.#zoom);
     return Object.assign(layout, {
-      uirevision: "kept",
+      uirevision: `reset ${this.#resets}`,
       paper_bgcolor: card,
       plot_bgcolor: card,
       font: { family: style.fontFamily, size: 12, color: text },

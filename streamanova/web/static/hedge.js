@@ -1,6 +1,7 @@
 // One hedge: its verdict, figures, charts and alerts.
 import { byId, show } from "./dom.js";
 
+const PRELOAD_AFTER_MS = 3000;
 let plotly = null;
 
 // plotly is large, so the book does not wait for it. A failed load is tried again.
@@ -25,6 +26,7 @@ export class HedgeView {
   #revision = ""; // of the charts on show, so that the server need not send them again
 
   constructor() {
+    setTimeout(() => loadPlotly().catch(() => {}), PRELOAD_AFTER_MS);
     addEventListener("keydown", ({ key }) => {
       if (key === "Escape" && !this.element.hidden) document.querySelector(".back").click();
     });
