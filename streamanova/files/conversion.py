@@ -79,6 +79,12 @@ class _Conversion:
         self._priced = [column for quote in quotes for column in quote.columns()]
         sample = [text for c in self._priced[:_SAMPLED_COLUMNS] for text in table.sample[c]]
         self._prices = Prices(sample, options.decimal, lambda: self._whole(*self._priced))
+        if self._prices.doubtful and table.separator == ";":
+            notices.warn(
+                f"{label}: the point in prices such as {show(self._prices.doubtful)} is taken as "
+                "decimal; if it marks thousands, give --decimal comma",
+                "decimal",
+            )
         self._stamps = Stamps(table, layout, options, self._whole)
         self._naming = Naming(layout, symbols, label)
         self._bad_rows = Tally(label, table.unit, options.strict, notices, of_prices=False)
@@ -166,7 +172,11 @@ class _Conversion:
         rows = [] if good is None else np.flatnonzero(~good).tolist()
         faults: list[tuple[int, str | int]] = [*chunk.broken, *((chunk.lines[r], r) for r in rows)]
         if chunk.block:
-            faults = [f for f in faults if not self._table.is_filler(chunk.texts[f[0]])]
+            faults = [
+                f
+                for f in faults
+                if not self._table.is_filler(chunk.texts[f[0]], chunk.first + f[0])
+            ]
         examples = []
         for line, fault in sorted(faults)[: self._bad_rows.wants_examples]:
             why = fault if isinstance(fault, str) else self._fault(chunk, fault, time[fault])
@@ -178,7 +188,10 @@ class _Conversion:
             return "the symbol is missing or too long"
         column = chunk.columns[self._layout.time]
         advice = self._stamps.advice(_cell(column, row)) if column.type == arrays.TEXT else ""
-        return f"column {self._title(self._layout.time)} has no time from 1970 to 2223{advice}"
+        dated = "" if self._layout.date is None else f", with {self._title(self._layout.date)},"
+        return (
+            f"column {self._title(self._layout.time)}{dated} has no time from 1970 to 2223{advice}"
+        )
 
     def _count_prices(
         self, chunk: Chunk, prices: dict[int, PriceColumn], good: NDArray[np.bool_] | None

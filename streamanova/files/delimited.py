@@ -12,11 +12,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from streamanova.files import arrays
+from streamanova.files import arrays, cells, column_names
 from streamanova.files.blocks import count_lines
 from streamanova.files.header import find_header, split
 from streamanova.files.prices import ABSENT
+from streamanova.files.problems import Unclear
 from streamanova.files.table import Chunk, Pace, Types
+from streamanova.text import listing
 
 _COMMENT = re.compile(rb"\s*(#[# ]|#[^,;\t|]*$|//|```|\x1a)")
 _MOST_LINES_IN_A_RECORD = 20
@@ -35,16 +37,26 @@ class Delimited:
     ) -> None:
         self._label, self._blocks, self._pace = label, blocks, pace
         header = find_header(head, separator)
-        self._separator, self._width, self._skip = header.separator, header.width, header.skip
+        self.separator, self._width, self._skip = header.separator, header.width, header.skip
         self.names = header.names
         self.sample = [[row[column] for row in header.rows] for column in range(header.width)]
-        self._header_line = head.splitlines()[header.skip - 1].strip() if header.skip else None
+        self._keys = [key for key in map(column_names.key, self.names) if key]
+        self._time_keys = set(self._keys) & {*column_names.TIME, *column_names.DATE}
 
-    def is_filler(self, line: bytes) -> bool:
+    def is_filler(self, line: bytes, number: int) -> bool:
         """An empty row, a comment, or the header again, as joined files have it."""
         line = line.removeprefix(codecs.BOM_UTF8).strip()
-        empty = not line.strip(b' \t"\0' + self._separator.encode())
-        return empty or line == self._header_line or bool(_COMMENT.match(line))
+        if not line.strip(b' \t"\0' + self.separator.encode()) or _COMMENT.match(line):
+            return True
+        fields = split(arrays.decode(line), self.separator) or []
+        keys = [key for key in map(column_names.key, fields) if key]
+        changed = keys != self._keys and len(keys) > 2 and not self._time_keys.isdisjoint(keys)
+        if changed and not any(cells.is_number(field.strip()) for field in fields):
+            raise Unclear(
+                f"line {number}: a second header has other columns ({listing(fields)}): "
+                "keep such tables in files of their own"
+            )
+        return bool(keys) and keys == self._keys
 
     def chunks(self, types: Types, decimal: str) -> Iterator[Chunk]:
         texts = {c: kind if kind == arrays.CODED_TEXT else arrays.TEXT for c, kind in types.items()}
@@ -80,7 +92,7 @@ class Delimited:
         )
 
     def _by_arrow(self, block: bytes, conversion: pyarrow.csv.ConvertOptions) -> Chunk | None:
-        if self._separator == " " and (b"  " in block or b"\t" in block):
+        if self.separator == " " and (b"  " in block or b"\t" in block):
             return None
         try:
             table = pyarrow.csv.read_csv(
@@ -90,7 +102,7 @@ class Delimited:
                     block_size=len(block) + 1,
                     column_names=[str(column) for column in range(self._width)],
                 ),
-                pyarrow.csv.ParseOptions(delimiter=self._separator, ignore_empty_lines=False),
+                pyarrow.csv.ParseOptions(delimiter=self.separator, ignore_empty_lines=False),
                 conversion,
             )
         except pa.ArrowInvalid:
@@ -103,9 +115,9 @@ class Delimited:
 
     def _around_misfits(self, block: bytes, parse: Callable[[bytes], Chunk | None]) -> Chunk | None:
         """Parse the lines that have the right number of fields, and report the others."""
-        if b'"' in block or self._separator == " ":
+        if b'"' in block or self.separator == " ":
             return None
-        lines, mark = block.splitlines(), self._separator.encode()
+        lines, mark = block.splitlines(), self.separator.encode()
         widths = np.array([line.count(mark) for line in lines]) + 1
         fitting = np.flatnonzero(widths == self._width).tolist()
         broken = []
@@ -124,7 +136,7 @@ class Delimited:
         rows, numbers, broken = [], [], []
         number = 0
         while number < len(lines):
-            fields, used = split(lines[number], self._separator), 1
+            fields, used = split(lines[number], self.separator), 1
             if fields is None:
                 fields, used = self._across_lines(lines[number : number + _MOST_LINES_IN_A_RECORD])
             if fields is None:
@@ -135,18 +147,16 @@ class Delimited:
                 rows.append(fields)
                 numbers.append(number)
             number += used
-        cells = {c: arrays.from_texts([row[c].encode("latin-1") for row in rows]) for c in columns}
-        return Chunk(cells, numbers, len(lines), broken, block)
+        texts = {c: arrays.from_texts([row[c].encode("latin-1") for row in rows]) for c in columns}
+        return Chunk(texts, numbers, len(lines), broken, block)
 
     def _across_lines(self, lines: list[str]) -> tuple[list[str] | None, int]:
         """A record with line breaks in a quoted field, unless that would swallow a whole row."""
         for used, line in enumerate(lines[1:], 2):
-            whole_row = line.count(self._separator) >= self._width - 1
-            if whole_row and (
-                '"' not in line or lines[0].count(self._separator) >= self._width - 1
-            ):
+            whole_row = line.count(self.separator) >= self._width - 1
+            if whole_row and ('"' not in line or lines[0].count(self.separator) >= self._width - 1):
                 break
-            fields = split("\n".join(lines[:used]), self._separator)
+            fields = split("\n".join(lines[:used]), self.separator)
             if fields is not None and len(fields) == self._width:
                 return fields, used
         return None, 1

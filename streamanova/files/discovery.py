@@ -15,6 +15,8 @@ from streamanova.files.table import Table
 from streamanova.files.time_columns import find_time, settle_time
 from streamanova.files.wide import wide_quotes
 
+_NO_SYMBOLS = ABSENT | {"true", "false", "buy", "sell", "bid", "ask"}
+
 
 def find_layout(
     table: Table, source: Source, options: FileOptions, symbols: Symbols, notices: Notices
@@ -116,7 +118,9 @@ def _find_unnamed(
         worded = columns.holding(lambda t: not (cells.is_number(t) or cells.is_time(t)), free)
         found = [c for c in worded if any(map(symbols.match, set(columns.sample[c])))]
         # Words that vary from row to row must not be poured into one symbol unasked.
-        varied = [c for c in worded if len(set(columns.sample[c]) - ABSENT) > 1]
+        varied = [
+            c for c in worded if len({t.lower() for t in columns.sample[c]} - _NO_SYMBOLS) > 1
+        ]
         if not found and not file_names.own_symbol(source, options, symbols)[1]:
             found = varied if layout.quote.columns() or len(numeric) == 1 else []
         layout.symbol = columns.only(found, "symbol")

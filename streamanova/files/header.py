@@ -63,6 +63,8 @@ def find_header(head: bytes, separator: str | None) -> Header:
             f"found no header and no row with a time and a price; it begins {_start(lines)}"
         )
     names = [] if at is None else rows[at]
+    if at is not None and len(set(names)) < len(names):
+        names, at = _two_levels(rows[:first], at)
     # A separator may end the header and not the rows, or the rows and not the header.
     while len(names) > width > 0 and not names[-1]:
         names = names[:-1]
@@ -73,6 +75,20 @@ def find_header(head: bytes, separator: str | None) -> Header:
     skip = 0 if at is None else at + 1
     width = len(names) or width
     return Header(separator, names, width, skip, [r for r in rows[skip:] if len(r) == width])
+
+
+def _two_levels(rows: list[list[str]], at: int) -> tuple[list[str], int]:
+    """Join a header of symbols to one of fields, as pandas writes them. Gives the last row too."""
+    for top in at - 1, at:
+        pair = rows[max(top, 0) : top + 2]
+        if len(pair) == 2 and len(pair[0]) == len(pair[1]) and all(pair[0][1:] + pair[1][1:]):
+            joined = [f"{upper}_{lower}" for upper, lower in zip(*pair, strict=True)][1:]
+            if len(set(joined)) == len(joined) and len(set(pair[0][1:])) < len(joined):
+                index = rows[top + 2 : top + 3]  # the index's name has a row of its own
+                if index and index[0] and not any(index[0][1:]) and not cells.is_time(index[0][0]):
+                    return [index[0][0], *joined], top + 2
+                return [pair[1][0], *joined], top + 1
+    return rows[at], at
 
 
 def _has_row_labels(rows: list[list[str]], data: list[int]) -> bool:

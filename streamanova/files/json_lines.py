@@ -30,7 +30,7 @@ def looks_like_json(head: bytes) -> bool:
 
 
 class JsonLines:
-    unit = "line"
+    separator, unit = "", "line"
 
     def __init__(
         self, label: str, head: bytes, blocks: Callable[[], Iterator[bytes]], pace: Pace
@@ -38,7 +38,8 @@ class JsonLines:
         self._label, self._blocks, self._pace = label, blocks, pace
         records, _, broken = _records(head)
         if not records:
-            number, why = next(b for b in broken if not self.is_filler(head.splitlines()[b[0]]))
+            lines = head.splitlines()
+            number, why = next(fault for fault in broken if not _FILLER.match(lines[fault[0]]))
             raise Unclear(
                 f"line {number + 1}: {why}. JSON Lines has one object a line; "
                 "jq -c '.[]' makes that from one JSON array"
@@ -60,7 +61,7 @@ class JsonLines:
                 self.names.append(name)
                 self.sample.append([""] * len(self.sample[0]))
 
-    def is_filler(self, line: bytes) -> bool:
+    def is_filler(self, line: bytes, number: int) -> bool:
         return bool(_FILLER.match(line))
 
     def chunks(self, types: Types, decimal: str) -> Iterator[Chunk]:

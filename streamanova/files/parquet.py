@@ -15,7 +15,7 @@ _BYTES_A_CELL = 10
 
 
 class Parquet:
-    unit = "row"
+    separator, unit = "", "row"
 
     def __init__(self, label: str, path: str, pace: Pace, count: Callable[[float], None]) -> None:
         """`count` is told what share of the file each chunk was."""
@@ -33,7 +33,7 @@ class Parquet:
             self._path, read_dictionary=coded, buffer_size=1 << 16, pre_buffer=False
         )
 
-    def is_filler(self, line: bytes) -> bool:
+    def is_filler(self, line: bytes, number: int) -> bool:
         return False
 
     def chunks(self, types: Types, decimal: str) -> Iterator[Chunk]:

@@ -77,7 +77,8 @@ class Prices:
         texts = set(sample) - ABSENT
         self._whole_columns = whole_columns
         self._mark = {"point": ".", "comma": ","}[given] if given else _proven_mark(texts)
-        if self._mark is None and any("." in text for text in texts):
+        self.doubtful = None if self._mark else min((t for t in texts if "." in t), default=None)
+        if self.doubtful:
             # 151.234 is an ordinary price. Beside 1,234 it is not clear which has thousands.
             self._mark = None if any("," in text for text in texts) else "."
 

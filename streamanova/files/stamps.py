@@ -21,6 +21,7 @@ from streamanova.files.zones import WallClock, named_zone
 from streamanova.times import DAY, LATEST, NO_TIME, UNITS, from_epoch, from_epochs
 
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d{1,9})?)?(?P<zone>Z|[+-]\d\d(:?\d\d)?)?")
+_ROUNDED = re.compile(r"\d[.,]\d{1,5}E\+\d\d")
 _SPREADSHEET_1970 = 25_569
 
 
@@ -49,6 +50,11 @@ class Stamps:
         )
         if self._counted and not self._of_day:
             self._date = None
+        if numeric and all(map(_ROUNDED.fullmatch, numbers)):
+            raise Unclear(
+                f"a spreadsheet has rounded its times, such as {numbers[0]}, to six digits: "
+                "use the file as it was before"
+            )
         if numeric and not self._unit:
             self._refuse_unclear_numbers(numbers, sizes)
         elif self._date is None and not layout.day and cells.mostly(sample, cells.is_clock):
@@ -143,6 +149,9 @@ class Stamps:
             return np.broadcast_to(np.int64(self._day), len(chunk.lines))
         texts, positions = arrays.distinct(chunk.columns[self._date])
         midnights = np.full(len(texts), NO_TIME)
+        for at, text in enumerate(texts):
+            if len(text) == 5 and text.isdigit():
+                midnights[at] = max(int(text) - _SPREADSHEET_1970, -1) * DAY
         for group in groups(arrays.from_texts(texts)):
             if group.spelling.has_date:
                 midnights[group.rows] = self._order.midnight(group)

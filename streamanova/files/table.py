@@ -35,12 +35,13 @@ class Chunk:
 class Table(Protocol):
     names: list[str]  # empty if there is no header
     sample: list[list[str]]  # by column: the text of the first rows
+    separator: str  # empty if the format has none
     unit: str  # what messages call a row
 
     def chunks(self, types: Types, decimal: str) -> Iterator[Chunk]:
         """The rows from the start, at each call."""
 
-    def is_filler(self, line: bytes) -> bool:
+    def is_filler(self, line: bytes, number: int) -> bool:
         """Whether a line that is no tick was never meant as one."""
 
 

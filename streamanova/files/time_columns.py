@@ -38,6 +38,7 @@ def find_time(columns: Columns, options: FileOptions, nested: bool) -> tuple[int
             or columns.holding(cells.is_epoch)
             or dates[:1]
             or columns.holding(cells.is_date)
+            or columns.named(["t", "seconds"])
         )
         time = columns.only(found, "time")
     if time is None:

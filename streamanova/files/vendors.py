@@ -57,7 +57,7 @@ def name_columns(sample: list[list[str]]) -> tuple[list[str], Vendor]:
     """Names for the columns of a file that has no header."""
     kinds = "".join(map(_kind, sample))
     if cells.mostly(sample[0], lambda text: bool(re.fullmatch(r"\d{8} \d{6}(\d{3})?", text))):
-        if kinds == "MNNN" and _is_quote(sample[1], sample[2]):
+        if kinds == "MNNN" and (set(sample[3]) == {"0"} or _is_quote(sample[1], sample[2])):
             return ["time", "bid", "ask", "volume"], _HISTDATA
         if kinds == "MNNNNN" and cells.mostly(sample[5], lambda text: text == "0"):
             return ["time", "open", "high", "low", "close", "volume"], _HISTDATA

@@ -96,6 +96,8 @@ def test_the_limit_on_symbols(write, monkeypatch):
         ("", "no ticks"),
         ("time,symbol,price\n", "no ticks"),
         ("Dear all,\nsee below.\n", "is a time|no header"),
+        ("time,symbol,price\n1.77376E+12,A,1\n", "rounded its times"),
+        (f"time,A,B\n{NOW},1,2\ntime,B,A\n{NOW},2,1\n", "line 3: a second header"),
         ("symbol,price\nA,1.5\n", "--time-column"),
         (f"time,symbol,size\n{NOW},A,1\n", "--price-column"),
         (f"time,symbol,bid\n{NOW},A,1\n", "--ask-column"),

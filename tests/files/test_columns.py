@@ -49,10 +49,12 @@ def test_thousands_and_currency_marks(text, write):
     assert prices(write, [text]) == [1234.5]
 
 
-def test_the_other_prices_settle_a_mark(write, small_blocks):
+def test_the_other_prices_settle_a_mark(write, small_blocks, caplog):
     assert prices(write, ["1.234", "999,5"]) == [1234, 999.5]
     assert prices(write, ["1,234", "999.5"]) == [1234, 999.5]
+    assert not caplog.text
     assert prices(write, ["151.234"]) == [151.234]
+    assert "--decimal comma" in caplog.text
     assert prices(write, ["1,234"] * 500 + ["1,25"]) == [1.234] * 500 + [1.25]
     assert prices(write, ["12"] * 500 + ["12,5"])[-1] == 12.5
 
@@ -112,6 +114,24 @@ def test_wide_quotes_and_tickers_that_look_like_column_names(write):
     assert read(path) == [("A", START, 1, 2), ("B", START, 3, 4)]
     path = write(f"time,LAST,SYM,7203\n{T},1,2,3\n")
     assert [t[0] for t in read(path, symbols=["LAST", "SYM", "7203"])] == ["7203", "LAST", "SYM"]
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        ",A,A,B,B\ntime,close,size,close,size",
+        "Price,Size,Close,Size,Close\nTicker,B,A,A,B\nDate,,,,",
+    ],
+)
+def test_a_header_in_two_rows(header, write, caplog):
+    ticks = read(write(f"{header}\n{T},1,1,2,2\n"), symbols=["A", "B"])
+    assert ticks == [("A", START, 1, 1), ("B", START, 2, 2)]
+    assert not caplog.text
+
+
+def test_a_flag_is_not_taken_for_the_symbol(write):
+    ticks = read(write(f"time,price,taker\n{T},1,True\n{T},1,False\n", "A.csv"))
+    assert {tick[0] for tick in ticks} == {"A"}
 
 
 def test_thousands_of_columns(write):
