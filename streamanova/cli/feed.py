@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from streamanova.cli.file_options import file_options, take_file_options
+from streamanova.cli.logs import start_logging
 from streamanova.config import options as o
 from streamanova.errors import ConfigError, InputError
 from streamanova.text import listing
@@ -67,6 +68,7 @@ def command(files: tuple[str, ...], market: str | None, **params: Any) -> None:
     """
     from streamanova.feeds.replay import Replayer
 
+    start_logging(timed=False)
     if bool(files) == bool(market):
         raise ConfigError("give either files to replay or --simulate MARKET")
     if bool(params["secret_key"]) != bool(params["allow"]):

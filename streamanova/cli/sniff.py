@@ -1,10 +1,12 @@
 """`streamanova sniff`."""
 
 import dataclasses
+import logging
 from typing import Any
 
 import click
 
+from streamanova.cli.logs import start_logging
 from streamanova.config import options as o
 from streamanova.config.feed import FeedConfig
 from streamanova.errors import ConfigError
@@ -35,6 +37,7 @@ def command(address: str, bind: bool, seconds: str, wait: str, **keys: Any) -> N
     from streamanova.feeds.sniff.recognise import recognise
     from streamanova.feeds.sniff.report import configuration
 
+    start_logging(logging.WARNING, timed=False)
     config = o.build(FeedConfig, {"bind" if bind else "connect": address, **keys})
     address = str(config.connect or config.bind)
     if address.endswith((":0", ":*")):

@@ -1,0 +1,110 @@
+"""Feeds driving the real service, in a process of its own."""
+
+import contextlib
+import json
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from streamanova import Hedge, Subscriber, simulate
+from streamanova.analysis import replay
+from streamanova.feeds.encoding import messages
+from streamanova.ticks import concatenate
+from streamanova.times import to_datetime
+
+COMPILING = 240  # seconds that a first start may take
+
+
+@contextlib.contextmanager
+def service(folder, feeds, target, instrument):
+    address = f"ipc://{folder}/out"
+    hedge = f'[[hedge]]\ntarget = "{target}"\ninstrument = "{instrument}"'
+    (config := folder / "desk.toml").write_text(
+        f'{feeds}\n[publish]\nbind = "{address}"\nevery = 0.05\n{hedge}'
+    )
+    with subprocess.Popen([sys.executable, "-m", "streamanova", "run", config]) as process:
+        subscriber, deadline = Subscriber(address), time.monotonic() + COMPILING
+
+        def heard():
+            while process.poll() is None and time.monotonic() < deadline:
+                if message := subscriber.receive(0.1):
+                    yield message
+            pytest.fail("the service ended, or never said what was awaited")
+
+        try:
+            yield heard()
+        finally:
+            subscriber.close()
+            process.kill()
+
+
+def test_a_bursty_feed_causes_no_false_alert(tmp_path_factory, publisher):
+    ticks = simulate("call", noisy=True, seconds="2h").ticks("CALL", "STOCK")
+    # Each half second of the wall clock carries 30 minutes of the market.
+    rounds = [ticks[rows] for rows in np.array_split(np.arange(len(ticks)), 4)]
+    legs = [part[part.symbol == leg] for part in rounds for leg in (0, 1)]
+    hedges = [Hedge("CALL", "STOCK")]
+    in_order, as_sent = replay([ticks], hedges), replay([concatenate(legs)], hedges)
+    assert in_order.finals[-1].verdict == "ok" != as_sent.finals[-1].verdict
+
+    (steady, first), (bursty, second) = publisher(), publisher()
+    feeds = f'merge_delay = 60\n[[feed]]\nconnect = "{first}"\n[[feed]]\nconnect = "{second}"'
+    with service(tmp_path_factory.mktemp("s"), feeds, "CALL", "STOCK") as heard:
+        next(message for message in heard if message.type == "heartbeat")
+        assert steady.recv() == bursty.recv() == b"\1"
+        for socket, leg in zip([steady, bursty] * len(rounds), legs, strict=True):
+            time.sleep(0.5 * (socket is bursty))  # the feed's own habit, not a wait for anything
+            for frames in messages(leg, "json", by_symbol=True):
+                socket.send_multipart(frames)
+        for message in heard:
+            assert message.type != "alert", message
+            if message.type == "estimate" and message.time == to_datetime(int(ticks.time[-1])):
+                break
+    assert message.status == "ok"
+    assert message.r2 == pytest.approx(in_order.finals[-1].r2, abs=1e-4)
+
+
+@pytest.fixture
+def cryptofeed_python():
+    python = os.environ.get("CRYPTOFEED_PYTHON", sys.executable)
+    check = subprocess.run([python, "-c", "import cryptofeed.backends.zmq"], capture_output=True)
+    if check.returncode and "CRYPTOFEED_PYTHON" not in os.environ:
+        pytest.skip(
+            "needs cryptofeed: install it, or set CRYPTOFEED_PYTHON to a Python that has it"
+        )
+    assert check.returncode == 0, check.stderr.decode()
+    return python
+
+
+def test_cryptofeeds_own_backend_drives_the_service_to_an_alert(
+    tmp_path_factory, cryptofeed_python
+):
+    ticks = simulate("linear", r2=0.5, seconds="2h").ticks("OKX", "KRAKEN")
+    columns = ticks.symbol.tolist(), (ticks.time / 1e9).tolist(), ticks.bid.tolist()
+    quotes = [
+        (ticks.names[leg], "SOL-USD", stamp, f"{mid - 0.01:.4f}", f"{mid + 0.01:.4f}")
+        for leg, stamp, mid in zip(*columns, strict=True)
+    ]
+    feeds = '[[feed]]\nbind = "tcp://127.0.0.1:*"\nformat = "cryptofeed"'
+    with service(tmp_path_factory.mktemp("s"), feeds, "OKX/SOL-USD", "KRAKEN/SOL-USD") as heard:
+        health = (message.feeds[0] for message in heard if message.type == "heartbeat")
+        port = next(health).name.rpartition(":")[2]
+        command = [
+            cryptofeed_python,
+            "-I",
+            Path(__file__).with_name("cryptofeed_publisher.py"),
+            port,
+        ]
+        with subprocess.Popen(command, stdin=subprocess.PIPE, text=True) as backend:
+            while not next(health).ticks:  # a PUB drops what it sends before it is subscribed to
+                assert backend.poll() is None
+                print(json.dumps(quotes[:1]), file=backend.stdin, flush=True)
+            print(json.dumps(quotes), file=backend.stdin, flush=True)
+            alert = next(message for message in heard if message.type == "alert")
+            assert next(health).malformed == 0
+    assert (alert.kind, alert.state) == ("imperfect_hedge", "firing")
