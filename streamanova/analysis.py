@@ -32,14 +32,15 @@ def analyze(time: Any, target: Any, instrument: Any, delta: Any = None, **settin
     'imperfect_hedge'
     """
     times = time_column(time)
-    columns = [price_column(n, c, len(times)) for n, c in zip(_NAMES, (target, instrument))]  # noqa: B905
+    rows = len(times)
+    columns = [price_column("target", target, rows), price_column("instrument", instrument, rows)]
     if delta is None or isinstance(delta, numbers.Real):
         known = delta is None or np.isfinite(float(delta))
         # A constant that is not finite is a delta that never comes.
         hedge = Hedge(*_NAMES[:2], delta=delta if known else "delta", **settings)  # type: ignore[arg-type]
     else:
         hedge = Hedge(*_NAMES[:2], delta="delta", **settings)
-        columns.append(price_column("delta", delta, len(times)))
+        columns.append(price_column("delta", delta, rows))
     if (order := _time_order(times)) is not None:
         times, columns = times[order], [column[order] for column in columns]
     return replay(_as_ticks(times, *columns), [hedge])
@@ -100,7 +101,7 @@ def _progress(estimate: Estimate) -> tuple[int, int, int]:
 
 
 def _time_order(times: NDArray[np.int64]) -> Any:
-    """Rows that come newest first, shuffled or leg after leg are sorted. A few late ones are not."""
+    """Sort rows that come newest first, shuffled or leg after leg, but not a few late ones."""
     backward = np.count_nonzero(times[1:] < times[:-1])
     if not backward:
         return None

@@ -44,3 +44,13 @@ def percent(share: float) -> str:
     if share == 0 or not math.isfinite(share):
         return f"{share:.0%}"
     return f"{100 * share:.0f}%" if abs(share) >= 0.1 else f"{100 * share:.2g}%"
+
+
+def never_ticked(missing: list[str], arrived: list[str]) -> str:
+    """Name the symbols that were wanted beside those that came, since a misspelling is likely."""
+    text = f"no usable tick of {listing(missing)}; the symbols that did arrive: {listing(arrived)}"
+    others = [name for name in arrived[:5000] if name != missing[0]]
+    if len(others) > 3:
+        hint = nearest(missing[0], others) or ""
+        text += f" (the nearest to {printable(missing[0])} is {printable(hint)})"
+    return text

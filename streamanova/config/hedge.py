@@ -82,6 +82,11 @@ class Hedge:
             table["severity"] = inherited["severity"] | table["severity"]
         return Hedge(**table)
 
+    def with_overrides(self, settings: Mapping[str, Any]) -> "Hedge":
+        """This hedge, with `settings` in place of its own."""
+        own = {key: value for key, value in self.to_table().items() if key in _OWN_KEYS}
+        return Hedge(**own | dict(settings)).with_defaults(self.settings) if settings else self
+
     def resolve(self) -> Settings:
         """All of its settings, defaults included."""
         try:

@@ -26,6 +26,10 @@ class StorageConfig:
     sync_every: float = o.option(1.0, o.duration(0.01, 3600), "time between journal syncs")
     keep: float = o.option(7 * 86_400.0, o.duration(1, 4e8), "age at which journal files go")
     max_size: int = o.option(10**10, o.size(10**6), "most bytes of journal")
+    keep_alerts: float = o.option(
+        400 * 86_400.0, o.duration(1, 4e9), "age at which files of the alert log go"
+    )
+    max_alerts_size: int = o.option(10**9, o.size(10**7), "most bytes of alert log")
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,6 +39,12 @@ class Config:
     state_dir: Path | None = o.option(None, lambda v: Path(o.text(v)), "journal and checkpoints")
     merge_delay: float = o.option(
         1.0, o.duration(0, 60), "most time that a tick waits for the other feeds"
+    )
+    history_points: int | None = o.option(
+        None, o.whole(2, 10**6), "most estimates kept of each hedge's session, for snapshots"
+    )
+    overload_after: float = o.option(
+        10.0, o.duration(0.01, 86_400), "time behind the feed that raises the overload alert"
     )
     feed: tuple[FeedConfig, ...] = o.option((), o.tables(partial(o.build, FeedConfig), "feed"), "")
     publish: PublishConfig | None = o.option(None, o.table(PublishConfig, "publish"), "")
@@ -101,7 +111,7 @@ def check_book(hedges: tuple[Hedge, ...]) -> None:
 def _anchor(value: T, folder: Path) -> T:
     """`value`, with every Path inside it taken from `folder`."""
     if isinstance(value, Path):
-        return folder / value.expanduser()  # type: ignore[return-value]
+        return folder / value.expanduser()
     if isinstance(value, tuple):
         return tuple(_anchor(item, folder) for item in value)  # type: ignore[return-value]
     if dataclasses.is_dataclass(value) and not isinstance(value, type):

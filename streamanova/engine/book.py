@@ -35,7 +35,7 @@ class Book:
         most_legs = max((len(hedge.weights) for hedge in hedges), default=0) + 1
         self._events = np.empty(_EVENT_LIMIT + _SPARE_EVENTS + 2 * most_legs, state.EVENT)
         self._figures = np.empty(len(self._events), state.FIGURES)
-        self._batch = np.zeros(len(commands.BATCH_HEADER), np.int64)
+        self._batch = np.zeros(commands.BATCH_HEADER.itemsize // 8, np.int64)
         self._batch_address = address(self._batch)
         self._header_table = np.zeros(1, state.BOOK)
         header = self._header = self._header_table[0]
@@ -79,7 +79,7 @@ class Book:
 
     def apply(self, ticks: Ticks, lookup: Table) -> Iterator[tuple[Table, Table]]:
         """`lookup` has the first channel of each of `ticks.names`, or −1."""
-        columns = (
+        columns: tuple[Table, ...] = (
             np.ascontiguousarray(ticks.symbol, np.int32),
             np.ascontiguousarray(ticks.time, np.int64),
             np.ascontiguousarray(ticks.bid, np.float64),

@@ -86,7 +86,8 @@ def carry_over(
     _copy_state(book.rows, rows, old_rows)
     _follow_new_rules(book, rows, old_rows)
     book.lay_out_windows()
-    legs, old_legs = [], []
+    legs: list[int] = []
+    old_legs: list[int] = []
     for row, old_row in zip(rows, old_rows, strict=True):
         start, size = int(book.rows["window"]["offset"][row]), int(old_row["window"]["capacity"])
         old_start = int(old_row["window"]["offset"])

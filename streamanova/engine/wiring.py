@@ -37,7 +37,8 @@ class Wiring(NamedTuple):
 
 
 def wire(hedges: Sequence[Hedge], settings: Sequence[Settings]) -> Wiring:
-    rules, leg_rules, leg_symbols = [], [], []
+    rules, leg_symbols = [], []
+    leg_rules: list[tuple[int, int, int, float, int]] = []
     channel_of: dict[ChannelKey, int] = {}
     for index, (hedge, own) in enumerate(zip(hedges, settings, strict=True)):
         rules.append(_rules(hedge, own, index, first_leg=len(leg_rules)))

@@ -98,6 +98,7 @@ def _loss_limit(case: Case) -> Said:
 
 def _regime_change(case: Case) -> Said:
     before, after = (math.sqrt(3600 * rate) for rate in case.values)
+    before = 0.0 if before < 1e-3 * after else before  # float rounding of a perfect hedge
     before_money, after_money = case.in_money(before), case.in_money(after)
     evidence = {"hourly_sd_before": before, "hourly_sd_after": after}
     size = f"±{amount(before)} to about ±{amount(after)} a unit"

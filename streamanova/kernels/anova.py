@@ -2,7 +2,7 @@
 
 import math
 
-from streamanova.kernels.compiler import NAN, Record, clip, hot, kernel, record
+from streamanova.kernels.compiler import NAN, Record, clip, fields, hot, kernel, record
 from streamanova.kernels.window import LEAST_INCREMENTS, slide
 
 GRID = record(
@@ -37,9 +37,10 @@ SUMS = record(
     desk_excess="f8",
 )
 ANOVA_FIGURES = record(
-    **dict.fromkeys(
-        ["rho", "total", "zz_hat", "zz_tilde", "quarticity", "zz_alpha", "bias", "zz", "low", "high", "band", "r2", "r2_low", "r2_high", "best_window"],
+    **fields(
         "f8",
+        "rho total zz_hat zz_tilde quarticity zz_alpha bias zz low high band r2 r2_low "
+        "r2_high best_window",
     )
 )
 

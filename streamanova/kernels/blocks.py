@@ -6,7 +6,7 @@ One series serves the headline, each longer horizon and the desk's P&L.
 import math
 
 from streamanova.kernels.bounds import CAPPED_SUM, UPPER_TUNING, boundary, lower_bound
-from streamanova.kernels.compiler import Record, clear, clip, hot, kernel, record
+from streamanova.kernels.compiler import Record, clear, clip, fields, hot, kernel, record
 
 BARS_PER_BLOCK = 8
 NOISE_MARGIN = 0.2  # of a block's raw residual: absorbs noise that outlasts a bar
@@ -39,8 +39,8 @@ SERIES = record(
     lower=CAPPED_SUM,
 )
 BAND_FIGURES = record(
-    **dict.fromkeys(["bar_seconds", "error", "error_low", "error_high"], "f8"),
-    **dict.fromkeys(["r2", "r2_low", "r2_high"], "f8"),
+    **fields("f8", "bar_seconds error error_low error_high"),
+    **fields("f8", "r2 r2_low r2_high"),
 )
 
 
@@ -158,9 +158,10 @@ def report_band(series: Record, level: float, out: Record) -> float:
         return math.nan
     error, squares, total = error_so_far(series)
     high = error + boundary(series.lower.count, UPPER_TUNING, level / 2) * math.sqrt(squares)
-    out.error, out.error_high = clip(error, 0.0, total), clip(high, 0.0, total)
+    # The total is as uncertain as the error when R² is near 0, so it does not cap the upper bound.
+    out.error, out.error_high = clip(error, 0.0, total), max(high, 0.0)
     out.error_low = clip(lower_bound(series.lower, level), 0.0, out.error)
     if total > 0:
         out.r2 = 1 - out.error / total
-        out.r2_low, out.r2_high = 1 - out.error_high / total, 1 - out.error_low / total
+        out.r2_low, out.r2_high = max(1 - out.error_high / total, 0.0), 1 - out.error_low / total
     return total

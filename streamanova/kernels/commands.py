@@ -9,6 +9,7 @@ from streamanova.kernels.compiler import (
     NEVER,
     Record,
     compile_cached,
+    fields,
     hot,
     kernel,
     record,
@@ -28,9 +29,7 @@ ONE_TICK, BATCH, FLUSH, SILENCE, END_SESSION, READ_FIGURES = range(6)
 CLOSING_GRACE = 5 * SECOND  # the timer leaves this long for a session's last ticks
 
 # The addresses of a batch's columns, and of the channel of each of its symbols.
-BATCH_HEADER = record(
-    **dict.fromkeys(["rows", "symbol", "time", "bid", "ask", "lookup", "lookup_size"], "i8")
-)
+BATCH_HEADER = record(**fields("i8", "rows symbol time bid ask lookup lookup_size"))
 _batch_at = rows_of(BATCH_HEADER)
 _int32_at, _int64_at, _float_at = (rows_of(record(value=kind)) for kind in ("i4", "i8", "f8"))
 

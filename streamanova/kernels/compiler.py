@@ -84,12 +84,17 @@ def source_digest(folder: Path = Path(__file__).parent) -> str:
     return hashlib.sha256(b"".join(sources)).hexdigest()
 
 
-def record(**fields: Any) -> np.dtype[Any]:
+def record(**kinds: Any) -> np.dtype[Any]:
     """A structured dtype. A field is a type, or a pair of a type and a length."""
     spec = [
-        (name, *kind) if isinstance(kind, tuple) else (name, kind) for name, kind in fields.items()
+        (name, *kind) if isinstance(kind, tuple) else (name, kind) for name, kind in kinds.items()
     ]
     return np.dtype(spec, align=True)
+
+
+def fields(kind: str, names: str) -> dict[str, str]:
+    """Several fields of one type, for `record`."""
+    return dict.fromkeys(names.split(), kind)
 
 
 def rows_of(dtype: np.dtype[Any]) -> Callable[[int, int], Record]:

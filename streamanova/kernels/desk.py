@@ -12,7 +12,17 @@ from streamanova.kernels.blocks import (
     raw_residual,
 )
 from streamanova.kernels.bounds import lower_bound
-from streamanova.kernels.compiler import NAN, NEVER, Record, clear, clip, hot, kernel, record
+from streamanova.kernels.compiler import (
+    NAN,
+    NEVER,
+    Record,
+    clear,
+    clip,
+    fields,
+    hot,
+    kernel,
+    record,
+)
 from streamanova.kernels.rejection import REJECTION, add_score
 
 DESK = record(
@@ -35,9 +45,7 @@ SPLIT = record(
     series=SERIES,
     test=REJECTION,
 )
-DELTA_FIGURES = record(
-    **dict.fromkeys(["value", "variation", "avoidable", "avoidable_low", "unavoidable", "u"], "f8")
-)
+DELTA_FIGURES = record(**fields("f8", "value variation avoidable avoidable_low unavoidable u"))
 
 
 @hot

@@ -82,9 +82,9 @@ def _send(queue: Record, channel: Record, kind: int, time: int, price: float) ->
 @hot
 def admit(queue: Record, channel: Record, time: int, bid: float, ask: float) -> None:
     """Queue what the channel's hedges should hear of this tick: at most two deliveries."""
-    if not channel.time <= time < LATEST or time < 0:
-        if not _admit_out_of_order(channel, time):
-            return
+    in_order = max(channel.time, 0) <= time < LATEST
+    if not (in_order or _admit_out_of_order(channel, time)):
+        return
     if channel.rules.kind == DELTA:
         _admit_delta(queue, channel, time, bid, ask)
         return

@@ -3,7 +3,7 @@
 import math
 
 from streamanova.kernels.blocks import NOISE_MARGIN, block_back, covariations, raw_residual
-from streamanova.kernels.compiler import NAN, Record, clip, hot, kernel, median, record
+from streamanova.kernels.compiler import NAN, Record, clip, fields, hot, kernel, median, record
 from streamanova.kernels.rejection import RECENT_BLOCKS
 
 CONFIRMING_BLOCKS = 6
@@ -13,9 +13,7 @@ _KEPT = RECENT_BLOCKS + CONFIRMING_BLOCKS
 # A block's raw residual is 2/3 of the error for being of mean prices, times 7/8 for its own fit.
 _ERROR_PER_RAW = 1 / (2 / 3 * 7 / 8)
 
-SUMMARY = record(
-    **dict.fromkeys(["kxx", "kxy", "kyy", "ayy", "q", "raw", "seconds", "ratio_before"], "f8")
-)
+SUMMARY = record(**fields("f8", "kxx kxy kyy ayy q raw seconds ratio_before"))
 RECENT = record(count="i8", rho="f8", ring=(SUMMARY, _KEPT))
 
 

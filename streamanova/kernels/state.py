@@ -4,7 +4,7 @@ from streamanova.config.settings import DEFAULT_SEVERITY
 from streamanova.kernels.anova import ANOVA_FIGURES, GRID, SUMS
 from streamanova.kernels.bars import BAR, LONG_BAR
 from streamanova.kernels.blocks import BAND_FIGURES, SERIES
-from streamanova.kernels.compiler import record, rows_of
+from streamanova.kernels.compiler import fields, record, rows_of
 from streamanova.kernels.desk import DELTA_FIGURES, DESK, SPLIT
 from streamanova.kernels.filters import CHANNEL, QUEUE
 from streamanova.kernels.recent import RECENT
@@ -121,21 +121,24 @@ HEDGE = record(
 )
 
 MONEY_FIGURES = record(
-    **dict.fromkeys(
-        ["error_sd", "error_sd_low", "error_sd_high", "error_sd_at_close", "avoidable_sd", "pnl", "hedge_units", "budget", "loss_limit"],
+    **fields(
         "f8",
+        "error_sd error_sd_low error_sd_high error_sd_at_close avoidable_sd pnl "
+        "hedge_units budget loss_limit",
     )
 )
 # Each group of numbers is in the order of its message's fields.
 FIGURES = record(
-    **dict.fromkeys(
-        ["hedge", "time", "status", "verdict", "final", "day", "waiting", "waiting_leg", "gaps", "samples", "delta_paused", "delta_blocks"],
+    **fields(
         "i8",
+        "hedge time status verdict final day waiting waiting_leg gaps samples "
+        "delta_paused delta_blocks",
     ),
     blocks=("i8", len(HORIZONS)),
-    **dict.fromkeys(
-        ["target_price", "instrument_price", "rho", "rho_low", "rho_high", "error", "error_low", "error_high", "r2", "r2_low", "r2_high", "total", "recent_r2", "p_value", "bar_seconds", "tolerance"],
+    **fields(
         "f8",
+        "target_price instrument_price rho rho_low rho_high error error_low error_high "
+        "r2 r2_low r2_high total recent_r2 p_value bar_seconds tolerance",
     ),
     anova=ANOVA_FIGURES,
     horizons=(BAND_FIGURES, len(HORIZONS)),

@@ -1,0 +1,33 @@
+"""`streamanova check`."""
+
+from pathlib import Path
+
+import click
+
+from streamanova.cli.logs import start_logging
+from streamanova.text import listing, printable
+
+
+@click.command("check")
+@click.argument("path", metavar="CONFIG", type=click.Path(path_type=Path))
+def command(path: Path) -> None:
+    """Check a configuration, its key files and its secrets. It opens no socket."""
+    from streamanova.config.service import load_config
+    from streamanova.service.preflight import check_surroundings, warn_of_exposure
+
+    start_logging(timed=False)
+    config = load_config(path)
+    check_surroundings(config)
+    warn_of_exposure(config)
+    assert config.publish is not None
+    lines = {
+        "hedges": f"{len(config.hedge):,}: {listing(hedge.name for hedge in config.hedge)}",
+        "symbols": f"{len(config.symbols):,}: {listing(config.symbols)}",
+        "feeds": listing(f"{feed.connect or feed.bind} ({feed.format})" for feed in config.feed),
+        "publish": config.publish.bind,
+        "outlets": listing(outlet.name for outlet in config.outlet),
+        "state": str(config.state_dir or "none: without state_dir, a restart loses the session"),
+    }
+    click.echo(printable(f"{path} is ok"))
+    for title, text in lines.items():
+        click.echo(f"  {title:8} {printable(text)}")

@@ -1,0 +1,127 @@
+"""What `analyze` and `report` share: files, hedges and settings from the command line."""
+
+import dataclasses
+import logging
+import sys
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import click
+
+from streamanova.cli.file_options import file_options, take_file_options
+from streamanova.cli.logs import start_logging
+from streamanova.config import options as o
+from streamanova.config.hedge import Hedge
+from streamanova.config.settings import Settings
+from streamanova.errors import ConfigError, InputError
+from streamanova.text import never_ticked
+
+if TYPE_CHECKING:
+    from streamanova.offline.job import Findings
+    from streamanova.result import Result
+
+log = logging.getLogger(__name__)
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_HEDGE_OPTIONS = (
+    click.argument("files", metavar="FILE...", nargs=-1, required=True),
+    click.option("--hedge", multiple=True, metavar="TARGET:INSTRUMENT", help="Repeatable."),
+    click.option("--target", multiple=True, metavar="SYMBOL", help="Repeat it for a basket."),
+    click.option("--weights", metavar="W,W", help="The weight of each --target (1 each)."),
+    click.option("--instrument", metavar="SYMBOL", help="What --target is hedged with."),
+    click.option("--delta", metavar="NUMBER|SYMBOL", help="The desk's own ratio."),
+    click.option("--config", metavar="FILE", help="Take the hedges of a configuration."),
+)
+
+
+def _setting_option(field: dataclasses.Field[Any]) -> Callable[[F], F]:
+    flag, words = "--" + field.name.replace("_", "-"), field.metadata["help"]
+    words = words[0].upper() + words[1:]
+    if field.default is True:
+        return click.option(f"{flag}/--no-{flag[2:]}", default=None, help=f"{words} (on).")
+    shown = f" ({field.default:g})" if isinstance(field.default, float) else ""
+    return click.option(flag, metavar="VALUE", help=f"{words}{shown}.")
+
+
+def input_options(command: F) -> F:
+    command = file_options(command)
+    settings = [_setting_option(field) for field in dataclasses.fields(Settings)]
+    for add in reversed([*_HEDGE_OPTIONS, *settings]):
+        command = add(command)
+    return command
+
+
+def find(*, finals_only: bool = False, **params: Any) -> "Findings":
+    """Run the monitor as the parameters of `input_options` say."""
+    start_logging(logging.WARNING, timed=False)
+    options = take_file_options(params)
+    settings = o.check(Settings, {key: params[key] for key in Settings.__dataclass_fields__})
+    hedges = tuple(hedge.with_overrides(settings) for hedge in _hedges(params))
+
+    from streamanova.offline.job import Job, run_job
+
+    job = Job(tuple(params["files"]), hedges, options, settings, finals_only)
+    findings = run_job(job, progress=sys.stderr.isatty())
+    if findings.missing:
+        missing = set(findings.missing)
+        problem = never_ticked(findings.missing, findings.arrived)
+        if unusable := {name: findings.dropped[name] for name in missing & findings.dropped.keys()}:
+            from streamanova.terminal.figures import dropped
+
+            problem += f"; dropped: {dropped(unusable)}"
+        if all(missing & {*hedge.weights, hedge.instrument} for hedge in findings.hedges):
+            raise InputError(problem)
+        log.warning("%s", problem)
+    return findings
+
+
+def load_result(**params: Any) -> "Result":
+    findings = find(**params)
+
+    from streamanova.result import Result
+
+    return Result.of(findings.messages, findings.hedges, findings.dropped)
+
+
+def _hedges(params: dict[str, Any]) -> list[Hedge]:
+    pairs = [_pair(text) for text in params["hedge"]]
+    if params["target"] or params["instrument"]:
+        if not (params["target"] and params["instrument"]):
+            raise ConfigError("--target and --instrument go together")
+        pairs.append((_target(params["target"], params["weights"]), params["instrument"]))
+    if params["delta"] and not pairs:
+        raise ConfigError("--delta goes with --hedge or --target; a configuration has its own key")
+    hedges = [Hedge(*pair, delta=_delta(params["delta"])) for pair in pairs]
+    if not params["config"]:
+        return hedges
+    from streamanova.config.service import load_config
+
+    config = load_config(params["config"], service=False)
+    return [hedge.with_defaults(config.defaults) for hedge in hedges] or list(config.hedge)
+
+
+def _pair(text: str) -> tuple[Any, str]:
+    target, _, instrument = text.partition(":")
+    if not (target and instrument) or ":" in instrument:
+        raise ConfigError(
+            f"--hedge {o.show(text)} must be TARGET:INSTRUMENT; "
+            "for symbols that hold a colon, use --target and --instrument"
+        )
+    return target, instrument
+
+
+def _target(symbols: tuple[str, ...], weights: str | None) -> Any:
+    if len(symbols) == 1 and weights is None:
+        return symbols[0]
+    each = weights.split(",") if weights else ["1"] * len(symbols)
+    if not len(each) == len(symbols) == len(set(symbols)):
+        raise ConfigError("--weights needs one number for each --target, and those must differ")
+    return dict(zip(symbols, each, strict=True))
+
+
+def _delta(text: str | None) -> float | str | None:
+    try:
+        return None if text is None else float(text)
+    except ValueError:
+        return text

@@ -1,0 +1,23 @@
+"""The log goes to standard error, one line a record."""
+
+import logging
+import time
+
+from streamanova.text import printable
+
+
+class _Formatter(logging.Formatter):
+    converter = staticmethod(time.gmtime)
+
+    def formatMessage(self, record: logging.LogRecord) -> str:
+        record.level = record.levelname.lower()
+        return printable(super().formatMessage(record))
+
+
+def start_logging(level: int = logging.INFO, *, timed: bool = True) -> None:
+    layout = ("%(asctime)s " if timed else "") + "%(level)s: %(message)s"
+    handler = logging.StreamHandler()
+    handler.setFormatter(_Formatter(layout, "%Y-%m-%dT%H:%M:%SZ"))
+    logger = logging.getLogger("streamanova")
+    logger.handlers[:] = [handler]
+    logger.setLevel(level)

@@ -1,0 +1,34 @@
+"""The one ordered stream that a live monitor consumes, and that its journal stores."""
+
+from typing import NamedTuple
+
+from streamanova.config.hedge import Hedge
+from streamanova.engine.monitor import Monitor
+from streamanova.messages import Message
+from streamanova.ticks import Ticks
+
+
+class Flush(NamedTuple):
+    pass
+
+
+class Silence(NamedTuple):
+    seconds: float
+    now: int
+
+
+class Configure(NamedTuple):
+    hedges: tuple[Hedge, ...]
+
+
+Event = Ticks | Flush | Silence | Configure
+
+
+def apply(monitor: Monitor, event: Event) -> list[Message]:
+    if isinstance(event, Ticks):
+        return monitor.update(event)
+    if isinstance(event, Flush):
+        return monitor.flush()
+    if isinstance(event, Silence):
+        return monitor.silence(*event)
+    return [] if event.hedges == monitor.hedges else monitor.reconfigure(event.hedges)

@@ -1,0 +1,1 @@
+"""The monitor run over files and journals."""

@@ -1,0 +1,1 @@
+"""The running service: feeds in, the monitor, and messages out."""

@@ -1,0 +1,119 @@
+"""Where messages go: the alert log first, then subscribers, outlets and metrics."""
+
+import itertools
+import logging
+import time
+from collections import deque
+from collections.abc import Iterable, Sequence
+from contextlib import ExitStack
+from typing import TYPE_CHECKING
+
+import zmq
+
+from streamanova.config.service import Config
+from streamanova.engine.alerts import alert_id, resolution
+from streamanova.messages import Alert, Estimate, Heartbeat, Severity
+from streamanova.outlets import Outlets
+from streamanova.storage import alert_log
+from streamanova.storage.store import Store
+from streamanova.text import printable
+from streamanova.times import to_datetime
+from streamanova.wire.publisher import Publisher
+
+if TYPE_CHECKING:
+    from streamanova.outlets.metrics import Metrics
+
+log = logging.getLogger(__name__)
+
+_RECENT_ALERTS = 5000
+_LEVELS = {"info": logging.INFO, "warning": logging.WARNING, "critical": logging.CRITICAL}
+
+
+class Outputs:
+    def __init__(
+        self, context: zmq.Context, config: Config, store: Store | None, cleanup: ExitStack
+    ) -> None:
+        assert config.publish is not None
+        self._store, self._numbers = store, itertools.count(1)
+        self.firing: dict[str, Alert] = {}  # by id
+        self.recent: deque[Alert] = deque(maxlen=_RECENT_ALERTS)
+        self.publisher = Publisher(context, config.publish)
+        cleanup.callback(self.publisher.close)
+        self._outlets = Outlets(config.outlet, store.folder / "outlets" if store else None)
+        self._cleanup = cleanup
+        self._own: dict[str, Alert] = {}  # the service's own open alerts, by kind
+        self.metrics: Metrics | None = None
+        if config.metrics:
+            from streamanova.outlets import metrics
+
+            self.metrics = metrics.Metrics(config.metrics, self._outlets)
+            cleanup.callback(self.metrics.close)
+
+    def start(self, firing: dict[str, Alert]) -> None:
+        """Take up delivery where the last run left it."""
+        self.firing = firing
+        backlog: Iterable[alert_log.Entry] = ()
+        if store := self._store:
+            start = store.alert_count - _RECENT_ALERTS + 1
+            self.recent += (alert for _, alert in alert_log.read(store.alert_folder, start))
+            backlog = alert_log.read(store.alert_folder, self._outlets.oldest_needed())
+        self._outlets.start(backlog, firing.values())
+        self._cleanup.callback(self._outlets.close)
+        for alert in firing.values() if self.metrics else ():
+            self.observe(alert)
+
+    def oldest_alert_needed(self) -> int:
+        return self._outlets.oldest_needed()
+
+    def send(self, message: Estimate | Heartbeat) -> None:
+        self.publisher.publish(message)
+        self.observe(message)
+
+    def observe(self, message: Estimate | Alert | Heartbeat) -> None:
+        if self.metrics:
+            self.metrics.observe(message)
+
+    def forget(self, hedges: Iterable[str]) -> None:
+        if self.metrics:
+            for name in hedges:
+                self.metrics.forget(name)
+
+    def send_alerts(self, alerts: Sequence[Alert]) -> None:
+        if not alerts:
+            return
+        if self._store:
+            entries = self._store.log_alerts(alerts)
+        else:
+            entries = [(next(self._numbers), alert) for alert in alerts]
+        for alert in alerts:
+            self.publisher.publish(alert)
+        alert_log.still_firing(alerts, self.firing)
+        for number, alert in entries:
+            self.recent.append(alert)
+            self._outlets.submit(number, alert)
+            self.observe(alert)
+            level = _LEVELS[alert.severity] if alert.state == "firing" else logging.INFO
+            about = printable(alert.hedge or "service")
+            log.log(level, "%s: %s %s: %s", about, alert.kind, alert.state, alert.message)
+
+    def set_condition(self, kind: str, severity: Severity, problem: str | None, over: str) -> None:
+        """Fire an alert about the service itself while there is a `problem`; then say `over`."""
+        if (problem is not None) == (kind in self._own):
+            return
+        stamp = time.time_ns()
+        now = to_datetime(stamp)
+        if problem is None:
+            self.send_alerts([resolution(self._own.pop(kind), now, "recovered", over)])
+            return
+        alert = Alert(
+            "", now, alert_id("", kind, stamp), kind, severity, "firing", None, problem, now
+        )
+        self._own[kind] = alert
+        self.send_alerts([alert])
+
+    def resolve_all_but(self, still_firing: Iterable[Alert]) -> None:
+        """End the alerts of an earlier run that nothing in this one would ever resolve."""
+        ids, now = {alert.id for alert in still_firing}, to_datetime(time.time_ns())
+        message = "The service has restarted, and this alert no longer applies."
+        orphans = [alert for alert in self.firing.values() if alert.id not in ids]
+        self.send_alerts([resolution(alert, now, "session_end", message) for alert in orphans])

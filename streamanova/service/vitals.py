@@ -1,0 +1,72 @@
+"""What the service knows of its own health, and says in each heartbeat."""
+
+import logging
+import math
+import time
+
+from streamanova.engine.monitor import Monitor
+from streamanova.feeds.intake import Intake
+from streamanova.messages import Heartbeat
+from streamanova.text import never_ticked
+from streamanova.ticks import Ticks
+from streamanova.times import LATEST, to_datetime
+
+log = logging.getLogger(__name__)
+
+_NAMES_SHOWN = 100
+_FIRST_WARNING, _WARN_EVERY = 5.0, 600.0  # seconds, for symbols that never tick
+
+
+class Vitals:
+    def __init__(self) -> None:
+        self._ticks = 0
+        self._latest: Ticks | None = None
+        self._latest_at = 0
+        self._behind_since: float | None = None
+        self._next_warning = math.inf
+
+    def note(self, ticks: Ticks | None, backlogged: bool, now: float) -> None:
+        if ticks is not None:
+            self._ticks += len(ticks)
+            self._latest, self._latest_at = ticks, time.time_ns()
+        if not backlogged:
+            self._behind_since = None
+        elif self._behind_since is None:
+            self._behind_since = now
+
+    @property
+    def backlog_seconds(self) -> float:
+        return 0.0 if self._behind_since is None else time.monotonic() - self._behind_since
+
+    def heartbeat(self, monitor: Monitor, intake: Intake) -> Heartbeat:
+        feeds, missing = intake.health(), monitor.missing()
+        arrived: list[str] = []
+        if missing:  # symbols of the book may have arrived in an earlier run
+            heard = {s for hedge in monitor.hedges for s in hedge.symbols}.difference(missing)
+            arrived = list(dict.fromkeys([*intake.arrived(), *sorted(heard)]))
+        self._warn_of(missing, arrived)
+        stamp = -1 if self._latest is None else int(self._latest.time[-1])
+        stamped = 0 <= stamp < LATEST
+        return Heartbeat(
+            time=to_datetime(time.time_ns()),
+            hedges=len(monitor.hedges),
+            ticks=self._ticks,
+            malformed=sum(feed.malformed for feed in feeds),
+            feed_time=to_datetime(stamp) if stamped else None,
+            lag_seconds=(self._latest_at - stamp) / 1e9 if stamped else None,
+            backlog_seconds=self.backlog_seconds,
+            dropped=monitor.dropped(),
+            missing=missing[:_NAMES_SHOWN],
+            arrived=arrived[:_NAMES_SHOWN],
+            feeds=feeds,
+        )
+
+    def _warn_of(self, missing: list[str], arrived: list[str]) -> None:
+        now = time.monotonic()
+        if not (missing and arrived):
+            self._next_warning = math.inf
+        elif self._next_warning == math.inf:
+            self._next_warning = now + _FIRST_WARNING
+        elif now >= self._next_warning:
+            self._next_warning = now + _WARN_EVERY
+            log.warning("%s", never_ticked(missing, arrived))

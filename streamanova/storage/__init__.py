@@ -1,0 +1,1 @@
+"""A service's state directory: the journal, checkpoints and the alert log."""

@@ -1,0 +1,112 @@
+"""Every alert message, numbered from 1, as JSON Lines. A file is named after its first."""
+
+import logging
+import os
+import zlib
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from streamanova.errors import StorageError
+from streamanova.messages import Alert
+from streamanova.storage import disk
+
+log = logging.getLogger(__name__)
+
+VERSION = 1
+SUFFIX = ".jsonl"
+_FILE_BYTES = 4_000_000
+
+Entry = tuple[int, Alert]
+
+
+class _Line(msgspec.Struct):
+    version: int
+    number: int = 0
+    crc32: int = 0
+    alert: msgspec.Raw = msgspec.Raw(b"null")
+
+
+def encode(number: int, alert: Alert) -> bytes:
+    body = msgspec.json.encode(alert)
+    line = _Line(VERSION, number, zlib.crc32(b"%d%b" % (number, body)), msgspec.Raw(body))
+    return msgspec.json.encode(line) + b"\n"
+
+
+def decode(data: bytes, place: Any = "the alert log") -> Entry:
+    try:
+        line = msgspec.json.decode(data, type=_Line)
+        sound = zlib.crc32(b"%d%b" % (line.number, bytes(line.alert))) == line.crc32
+        disk.check_version(place, line.version, VERSION)
+        if not sound:
+            raise StorageError(f"{place} has a wrong checksum")
+        return line.number, msgspec.json.decode(line.alert, type=Alert)
+    except (msgspec.MsgspecError, UnicodeDecodeError, RecursionError) as error:
+        raise StorageError(f"{place} cannot be read: {error}") from None
+
+
+def first_file_with(folder: Path, number: int) -> int:
+    return max((first for first in disk.numbers_in(folder, SUFFIX) if first <= number), default=0)
+
+
+def read(folder: Path, start: int = 1) -> Iterator[Entry]:
+    """The entries from number `start` on. A damaged line is skipped with a warning."""
+    first = first_file_with(folder, start)
+    for file_number in disk.numbers_in(folder, SUFFIX):
+        path = disk.numbered(folder, file_number, SUFFIX)
+        for row, line in (
+            enumerate(path.read_bytes().splitlines(), 1) if file_number >= first else ()
+        ):
+            try:
+                entry = decode(line, f"{path}, line {row},")
+            except disk.NewerFormatError:
+                raise
+            except StorageError as error:
+                log.warning("%s; skipped it", error)
+                continue
+            if entry[0] >= start:
+                yield entry
+
+
+def still_firing(
+    alerts: Iterable[Alert], firing: dict[str, Alert] | None = None
+) -> dict[str, Alert]:
+    """By id. `firing`, if given, holds those from before and is updated."""
+    firing = {} if firing is None else firing
+    for alert in alerts:
+        if alert.state == "firing":
+            firing[alert.id] = alert
+        else:
+            firing.pop(alert.id, None)
+    return firing
+
+
+class AlertLog:
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._file: disk.AppendFile | None = None
+        self._newest = max(disk.numbers_in(folder, SUFFIX), default=1)
+        path = disk.numbered(folder, self._newest, SUFFIX)
+        data = path.read_bytes() if path.exists() else b""
+        if (whole := data.rfind(b"\n") + 1) < len(data):
+            log.warning("%s: cut a torn last line of %d bytes", path, len(data) - whole)
+            os.truncate(path, whole)
+        numbers = [number for number, _ in read(folder, self._newest)]
+        self.count = max([self._newest - 1 + data.count(b"\n"), *numbers])
+
+    def append(self, entries: Sequence[Entry]) -> None:
+        """They are on the disk when this returns."""
+        if self._file and self._file.size > _FILE_BYTES:
+            self.close()
+            self._newest = entries[0][0]
+        if self._file is None:
+            self._file = disk.AppendFile(disk.numbered(self._folder, self._newest, SUFFIX))
+        self._file.append(b"".join(encode(*entry) for entry in entries))
+        self._file.sync()
+
+    def close(self) -> None:
+        if self._file:
+            self._file.close()
+            self._file = None

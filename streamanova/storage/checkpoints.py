@@ -1,0 +1,107 @@
+"""Checkpoints: JSON and named arrays under one checksum. docs/storage.md describes them."""
+
+import logging
+import struct
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import msgspec
+import numpy as np
+
+from streamanova.errors import StorageError
+from streamanova.storage import disk
+
+log = logging.getLogger(__name__)
+
+VERSION = 1
+SUFFIX = ".checkpoint"
+KEPT = 3
+_MAGIC = b"streamanova checkpoint\n"
+_HEADER = struct.Struct(f"<{len(_MAGIC)}sIQ")
+_CHECKSUM = struct.Struct("<I")
+_SCALARS = ("<i8", "<f8", "<f4", "|u1", "|b1")
+
+
+class Checkpoint(NamedTuple):
+    facts: dict[str, Any]
+    arrays: dict[str, Any]
+
+
+def encode(checkpoint: Checkpoint) -> list[Any]:
+    layout = {name: [_describe(a.dtype), len(a)] for name, a in checkpoint.arrays.items()}
+    text = msgspec.json.encode({"facts": checkpoint.facts, "arrays": layout})
+    parts = [_HEADER.pack(_MAGIC, VERSION, len(text)), text]
+    parts += [array.view(np.uint8).data for array in checkpoint.arrays.values()]
+    checksum = 0
+    for part in parts:
+        checksum = zlib.crc32(part, checksum)
+    return [*parts, _CHECKSUM.pack(checksum)]
+
+
+def decode(data: bytes, place: Any = "the checkpoint") -> Checkpoint:
+    body = memoryview(data)[: -_CHECKSUM.size]
+    if len(body) < _HEADER.size or data[len(body) :] != _CHECKSUM.pack(zlib.crc32(body)):
+        raise StorageError(f"{place} is torn or corrupt: its checksum is wrong")
+    magic, version, length = _HEADER.unpack_from(data)
+    if magic != _MAGIC:
+        raise StorageError(f"{place} is not a checkpoint")
+    disk.check_version(place, version, VERSION)
+    try:
+        offset = _HEADER.size + length
+        contents, arrays = msgspec.json.decode(body[_HEADER.size : offset]), {}
+        for name, (description, rows) in contents["arrays"].items():
+            arrays[name] = np.frombuffer(body, _dtype(description), rows, offset)
+            offset += arrays[name].nbytes
+        return Checkpoint(dict(contents["facts"]), arrays)
+    except (ValueError, TypeError, LookupError, AttributeError, OverflowError, RuntimeError) as e:
+        raise StorageError(f"{place} cannot be read: {e}") from None
+
+
+def write(folder: Path, checkpoint: Checkpoint) -> None:
+    numbers = disk.numbers_in(folder, SUFFIX)
+    path = disk.numbered(folder, max(numbers, default=0) + 1, SUFFIX)
+    disk.write_atomically(path, encode(checkpoint))
+    for number in numbers[: 1 - KEPT]:
+        disk.numbered(folder, number, SUFFIX).unlink()
+
+
+def newest_first(folder: Path) -> Iterator[Checkpoint]:
+    """The sound checkpoints. A damaged one is renamed and kept, for whoever wants to know why."""
+    for number in reversed(disk.numbers_in(folder, SUFFIX)):
+        path = disk.numbered(folder, number, SUFFIX)
+        try:
+            yield decode(path.read_bytes(), path)
+        except disk.NewerFormatError:
+            raise
+        except StorageError as error:
+            taken = len(list(folder.glob("*.damaged")))
+            aside = path.rename(path.with_name(f"{path.name}.{taken + 1}.damaged"))
+            log.warning("%s; kept it as %s and fell back to what came before", error, aside.name)
+
+
+def _describe(dtype: np.dtype[Any]) -> Any:
+    if dtype.subdtype:
+        return [_describe(dtype.base), dtype.shape[0]]
+    if dtype.fields is None:
+        return dtype.str
+    fields = {name: [_describe(field[0]), field[1]] for name, field in dtype.fields.items()}
+    return {"size": dtype.itemsize, "fields": fields}
+
+
+def _dtype(description: Any) -> np.dtype[Any]:
+    if isinstance(description, list):
+        return np.dtype((_dtype(description[0]), (int(description[1]),)))
+    if isinstance(description, dict):
+        fields = description["fields"]
+        layout: Any = {
+            "names": list(fields),
+            "formats": [_dtype(kind) for kind, _ in fields.values()],
+            "offsets": [offset for _, offset in fields.values()],
+            "itemsize": description["size"],
+        }
+        return np.dtype(layout)
+    if description not in _SCALARS:
+        raise ValueError(f"a field of type {description!r}")
+    return np.dtype(description)

@@ -1,0 +1,95 @@
+"""Numbered files, and writes that are whole or absent."""
+
+import contextlib
+import os
+import time
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from streamanova.errors import StorageError
+
+sync = getattr(os, "fdatasync", os.fsync)
+
+
+def numbered(folder: Path, number: int, suffix: str) -> Path:
+    return folder / f"{number:012}{suffix}"
+
+
+def numbers_in(folder: Path, suffix: str) -> list[int]:
+    """In rising order."""
+    stems = (path.name.removesuffix(suffix) for path in folder.glob(f"*{suffix}"))
+    return sorted(int(stem) for stem in stems if len(stem) == 12 and stem.isdecimal())
+
+
+def sync_folder(folder: Path) -> None:
+    """A new name is durable only once its folder is."""
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def write_atomically(path: Path, parts: Iterable[Any]) -> None:
+    draft = path.with_name("draft")
+    try:
+        with draft.open("wb") as file:
+            file.writelines(parts)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    except OSError:
+        with contextlib.suppress(OSError):
+            draft.unlink()
+        raise
+    sync_folder(path.parent)
+
+
+class AppendFile:
+    """Unbuffered, so what `append` has taken survives the death of the process."""
+
+    def __init__(self, path: Path) -> None:
+        self._file = path.open("ab", buffering=0)
+        self.size = self._file.tell()
+        sync_folder(path.parent)
+
+    def append(self, data: bytes) -> None:
+        """On failure no part of `data` stays."""
+        try:
+            written = self._file.write(data)
+            while written < len(data):
+                written += self._file.write(data[written:])
+        except OSError:
+            with contextlib.suppress(OSError):
+                self._file.truncate(self.size)
+            raise
+        self.size += len(data)
+
+    def sync(self) -> None:
+        sync(self._file.fileno())
+
+    def close(self) -> None:
+        self._file.close()
+
+
+def prune(folder: Path, suffix: str, keep_from: int, most_bytes: int, most_age: float) -> None:
+    """Remove the oldest files that break a bound, but none numbered `keep_from` or above."""
+    files = [(n, numbered(folder, n, suffix).stat()) for n in numbers_in(folder, suffix)]
+    size = sum(status.st_size for _, status in files)
+    for number, status in files:
+        if number >= keep_from or (size <= most_bytes and time.time() - status.st_mtime < most_age):
+            return
+        numbered(folder, number, suffix).unlink()
+        size -= status.st_size
+
+
+class NewerFormatError(StorageError):
+    """Written by a later release. Unlike damage, it must stop us: the file is good."""
+
+
+def check_version(place: Any, found: int, known: int) -> None:
+    if found > known:
+        raise NewerFormatError(
+            f"{place} has format {found}, and this release reads up to {known}: upgrade streamanova"
+        )

@@ -1,0 +1,126 @@
+"""The journal's format. docs/storage.md describes it."""
+
+import struct
+import zlib
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import msgspec
+import numpy as np
+
+from streamanova.config.hedge import Hedge
+from streamanova.engine.events import Configure, Event, Flush, Silence
+from streamanova.errors import StorageError, StreamanovaError
+from streamanova.ticks import Ticks
+
+VERSION = 1
+MAGIC = b"streamanova journal\n"
+FILE_HEADER = struct.Struct(f"<{len(MAGIC)}sI")
+TRADES, QUOTES, NAMES, FLUSH, SILENCE, CONFIGURE = range(1, 7)
+
+_MARK = b"\xf5REC"  # lets a reader find the next record after damage
+_HEADER = struct.Struct("<4sIII")  # mark, checksum, kind, length
+_SILENCE = struct.Struct("<dq")
+_WIDTHS = {TRADES: 20, QUOTES: 28}
+
+
+class Record(NamedTuple):
+    start: int
+    end: int
+    kind: int
+    payload: bytes
+
+
+def frame(kind: int, payload: bytes) -> bytes:
+    return _HEADER.pack(_MARK, zlib.crc32(payload, kind), kind, len(payload)) + payload
+
+
+def encode(event: Event) -> bytes:
+    if isinstance(event, Ticks):
+        columns = event.time.tobytes(), event.symbol.tobytes(), event.bid.tobytes()
+        if event.bid is event.ask:
+            return frame(TRADES, b"".join(columns))
+        return frame(QUOTES, b"".join((*columns, event.ask.tobytes())))
+    if isinstance(event, Flush):
+        return frame(FLUSH, b"")
+    if isinstance(event, Silence):
+        return frame(SILENCE, _SILENCE.pack(*event))
+    return frame(CONFIGURE, msgspec.json.encode([hedge.to_table() for hedge in event.hedges]))
+
+
+def encode_names(names: Sequence[str], start: int) -> bytes:
+    """The symbols numbered from `start` on. Starting at 0 begins a new table."""
+    return frame(NAMES, msgspec.json.encode([start, list(names[start:])]))
+
+
+def scan(data: Any, offset: int) -> Iterator[Record]:
+    """The sound records from `offset` on. A hole between two of them is damage."""
+    while 0 <= offset <= len(data) - _HEADER.size:
+        mark, checksum, kind, length = _HEADER.unpack_from(data, offset)
+        end = offset + _HEADER.size + length
+        if mark == _MARK and end <= len(data) and kind:
+            payload = data[offset + _HEADER.size : end]
+            if zlib.crc32(payload, kind) == checksum:
+                yield Record(offset, end, kind, payload)
+                offset = end
+                continue
+        offset = data.find(_MARK, offset + 1)
+
+
+class Decoder:
+    """Records as events. Runs of small tick records are joined, which changes no result."""
+
+    def __init__(self) -> None:
+        self._names: list[str] = []
+        self._columns: tuple[list[bytes], ...] = ([], [], [], [])
+        self._rows = 0
+
+    def take(self, record: Record) -> Iterator[Event]:
+        """Raises StorageError for a record that makes no sense, after which it can go on."""
+        kind, payload = record.kind, record.payload
+        if kind in _WIDTHS and len(payload) % _WIDTHS[kind] == 0:
+            n = len(payload) // _WIDTHS[kind]
+            cuts = (0, 8 * n), (8 * n, 12 * n), (12 * n, 20 * n), (len(payload) - 8 * n, None)
+            for column, (start, stop) in zip(self._columns, cuts, strict=True):
+                column.append(payload[start:stop])
+            self._rows += n
+            if self._rows >= 2**16:
+                yield from self.finish()
+            return
+        yield from self.finish()
+        try:
+            event = self._other(kind, payload)
+        except (msgspec.MsgspecError, StreamanovaError, struct.error, ValueError) as error:
+            raise StorageError(f"a record cannot be read: {error}") from None
+        if event is not None:
+            yield event
+
+    def _other(self, kind: int, payload: bytes) -> Event | None:
+        if kind == NAMES:
+            start, names = msgspec.json.decode(payload, type=tuple[int, list[str]])
+            if start not in (0, len(self._names)):
+                raise ValueError("the symbols before it are lost")
+            self._names = self._names if start else []
+            self._names += names
+            return None
+        if kind == FLUSH:
+            return Flush()
+        if kind == SILENCE:
+            return Silence(*_SILENCE.unpack(payload))
+        if kind == CONFIGURE:
+            tables = msgspec.json.decode(payload, type=list[dict[str, Any]])
+            return Configure(tuple(map(Hedge.from_table, tables)))
+        raise ValueError(f"kind {kind} with {len(payload)} bytes")
+
+    def finish(self) -> Iterator[Event]:
+        if not self._rows:
+            return
+        kinds = "<i8", "<i4", "<f8", "<f8"
+        time, symbol, bid, ask = (
+            np.frombuffer(b"".join(parts), kind)
+            for parts, kind in zip(self._columns, kinds, strict=True)
+        )
+        self._columns, self._rows = ([], [], [], []), 0
+        ticks = Ticks(self._names, symbol, time, bid, ask)
+        named = (symbol >= 0) & (symbol < len(self._names))  # unless damage took their names
+        yield ticks if named.all() else ticks[named]
