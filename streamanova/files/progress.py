@@ -1,7 +1,10 @@
 """A progress bar on standard error, if that is a terminal."""
 
+import logging
 import sys
 from typing import Any, Self
+
+from streamanova.files.problems import log
 
 
 class Progress:
@@ -27,11 +30,18 @@ class Progress:
     def __enter__(self) -> Self:
         if self._bar is not None:
             self._bar.start()
+            log.addFilter(self._make_room)
         return self
 
     def __exit__(self, *error: object) -> None:
         if self._bar is not None:
+            log.removeFilter(self._make_room)
             self._bar.stop()
+
+    def _make_room(self, record: logging.LogRecord) -> bool:
+        """Wipe the bar, so that a warning has the line to itself."""
+        self._bar.console.file.write("\r\x1b[K")
+        return True
 
     def begin(self, step: str) -> None:
         if self._bar is not None:
