@@ -116,7 +116,7 @@ class Settings:
         20.0, o.number(0), "mean moves beyond which a print awaits the next one; 0 is off"
     )
     stub_spreads: float = o.option(
-        8.0, o.number(0), "usual spreads beyond which a quote is a stub; 0 is off"
+        10.0, o.number(0), "usual spreads beyond which a quote is a stub; 0 is off"
     )
     negative: bool | tuple[str, ...] = o.option(
         False, _negative, "symbols whose price may be zero or below, or true for all"

@@ -8,7 +8,11 @@ WARM_UP_BLOCKS = 8
 LOWER_TUNING, UPPER_TUNING = 4.0, 20.0  # the block counts near which each bound is tightest
 
 CAPPED_SUM = record(
-    count="i8", sum="f8", squares="f8", first=("f8", WARM_UP_BLOCKS), sizes=("f8", WARM_UP_BLOCKS)
+    count="i8",
+    sum="f8",
+    squares="f8",
+    latest=("f8", WARM_UP_BLOCKS),
+    scratch=("f8", WARM_UP_BLOCKS),
 )
 
 
@@ -28,18 +32,27 @@ def _add(capped: Record, score: float, cap: float) -> None:
 
 
 @kernel
+def _usual_size(capped: Record) -> float:
+    for i in range(WARM_UP_BLOCKS):
+        capped.scratch[i] = abs(capped.latest[i])
+    return median(capped.scratch, WARM_UP_BLOCKS)
+
+
+@kernel
 def add_capped(capped: Record, score: float) -> None:
     """Add a score, capped so that one early jump cannot widen the bound for the whole day."""
+    if capped.count >= WARM_UP_BLOCKS:
+        cap = 0.5 * math.sqrt(capped.squares)
+        if abs(score) > cap:
+            # A lasting rise lifts the cap at once. One jump, which spans three blocks, does not.
+            cap = max(cap, 4 * _usual_size(capped))
+        _add(capped, score, cap)
+    capped.latest[capped.count % WARM_UP_BLOCKS] = score
     capped.count += 1
-    if capped.count > WARM_UP_BLOCKS:
-        _add(capped, score, 0.5 * math.sqrt(capped.squares))
-        return
-    capped.first[capped.count - 1] = score
-    capped.sizes[capped.count - 1] = abs(score)
     if capped.count == WARM_UP_BLOCKS:
-        cap = 4 * median(capped.sizes, WARM_UP_BLOCKS)
+        cap = 4 * _usual_size(capped)
         for i in range(WARM_UP_BLOCKS):
-            _add(capped, capped.first[i], cap)
+            _add(capped, capped.latest[i], cap)
 
 
 @kernel

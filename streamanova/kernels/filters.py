@@ -43,7 +43,8 @@ CORRECTION = 3  # it stayed, and the lone price before it was the wrong one
 
 LARGEST_PRICE = 1e60  # fourth powers of moves must stay finite
 _MOVES_REMEMBERED, _MOVES_TO_TRUST = 32, 4
-_NARROW_SPREAD = 5e-4  # of the price: never a stub, however tight the market usually is
+_STUBS_TO_DOUBT = 32  # with no narrow quote between them
+_NARROW_SPREAD = 1e-3  # of the price: never a stub, however tight the market usually is
 _ABSURD_SPREAD = 1.6  # of the mid: an ask nine times the bid
 
 FILTER_RULES = record(
@@ -58,6 +59,7 @@ CHANNEL = record(
     mean_move="f8",
     moves="i8",
     usual_spread="f8",
+    stubs_in_a_row="i8",
     held="f8",  # stamped `time`; NaN if there is none
     accepted="i8",
     leapt="?",  # no later tick has yet followed `time`
@@ -163,9 +165,9 @@ def _fault(bid: float, ask: float, least: float) -> int:
 
 @hot
 def _is_too_wide(channel: Record, spread: float, mid: float, changed: bool) -> bool:
-    """Compare with the lower quartile of recent spreads, which holds when most quotes are stubs.
+    """Compare with the lowest tenth of recent spreads, which holds when most quotes are stubs.
 
-    The quartile learns from dropped quotes too, so a market that really widens is let in.
+    That level learns slowly from dropped quotes too, so a market that really widens is let in.
     """
     most = channel.rules.stub_spreads
     if most == 0:
@@ -175,8 +177,13 @@ def _is_too_wide(channel: Record, spread: float, mid: float, changed: bool) -> b
         channel.usual_spread = 0.0 if absurd else spread
         return absurd
     too_wide = spread > max(most * channel.usual_spread, _NARROW_SPREAD * mid)
-    if changed and not (absurd and too_wide):
-        channel.usual_spread *= 0.85 if spread < channel.usual_spread else 1.05
+    if not too_wide:
+        channel.stubs_in_a_row = 0
+        if changed:
+            channel.usual_spread *= 0.85 if spread < channel.usual_spread else 1.02
+    elif changed and not absurd:
+        channel.stubs_in_a_row += 1
+        channel.usual_spread *= 1.05 if channel.stubs_in_a_row > _STUBS_TO_DOUBT else 1.005
     return too_wide
 
 
