@@ -19,7 +19,9 @@ def _config_options(function: Callable[..., None]) -> Callable[..., None]:
     for field in reversed(dataclasses.fields(DashboardConfig)):
         if text := field.metadata["help"]:
             flag = f"--{field.name.replace('_', '-')}"
-            function = click.option(flag, help=f"{text[0].upper()}{text[1:]}.")(function)
+            function = click.option(flag, metavar="VALUE", help=f"{text[0].upper()}{text[1:]}.")(
+                function
+            )
     return function
 
 

@@ -34,7 +34,8 @@ def command(output: Path, **inputs: Any) -> None:
     # Both are checked first, since the analysis may take minutes.
     if not output.parent.is_dir():
         raise ConfigError(f"cannot write {output}: there is no folder {output.parent}")
-    if output.exists() and any(file.exists() and file.samefile(output) for file in files):
+    read = [*files, Path(inputs["config"])] if inputs["config"] else files
+    if output.exists() and any(file.exists() and file.samefile(output) for file in read):
         raise ConfigError(f"{output} is one of the inputs: give -o another name")
     names = ["standard input" if str(file) == "-" else file.absolute().name for file in files]
     write_report(load_result(**inputs), output, names)

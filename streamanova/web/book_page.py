@@ -104,9 +104,9 @@ def _cells(e: Estimate, book: Book, sparkline: Html | None, zone: tzinfo) -> lis
     why = [badge(alert.severity, w.kind(alert), title=alert.message) for alert in alerts[:1]]
     for alert in alerts[1:]:  # only their signs, since the column is narrow
         why.append(badge(alert.severity, "", title=f"{w.kind(alert)}: {alert.message}"))
-    if not why and e.status in ("warming_up", "stale"):
-        why = [tag("span", w.waiting(e), css="muted", title=w.waiting(e))]
     trend = tag("div", sparkline or tag("span"), w.share(e.recent_r2), css="trend")
+    if not alerts and (e.verdict == "warming_up" or e.status == "stale"):
+        trend = tag("span", w.waiting(e), css="muted waits", title=w.waiting(e))
     cells = [
         status_badge(e),
         tag("a", e.hedge, href=_link(e), title=f"{e.hedge}: {legs(e)}", tabindex="-1", css="name"),
@@ -132,11 +132,19 @@ def _headline(book: Book, zone: tzinfo) -> Html:
     if not troubled and worst.verdict == "ok":
         title = tag("h1", "Every hedge holds. Weakest: ", name)
     elif not any(e.verdict != "warming_up" for e in book.ranked) and not troubled:
-        title = tag("h1", "No verdict yet, as for ", name)
+        title = tag("h1", "No hedge has a verdict yet. First: ", name)
+    others = [
+        (
+            badge(alert.severity, w.kind(alert)),
+            f"since {w.brief_moment(alert.since, zone, book.now)}",
+        )
+        for alert in alerts[1:]
+    ]
     return tag(
         "div",
         tag("div", title, status_badge(worst), tag("span", legs(worst), css="muted"), css="title"),
-        open_alert_lines(alerts[:3], zone, book.now),
+        open_alert_lines(alerts[:1], zone, book.now),
+        tag("p", "Also", others, css="also") if others else None,
         tag("p", "Now: " if alerts else "", w.verdict(worst), css="muted" if alerts else "verdict"),
         css=f"card toned {alerts[0].severity if alerts else worst.status}",
     )

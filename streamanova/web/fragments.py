@@ -2,7 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
-from datetime import datetime, tzinfo
+from datetime import datetime, timedelta, tzinfo
 
 from streamanova.messages import Alert, Estimate
 from streamanova.terminal.ranking import most_urgent_first
@@ -40,12 +40,20 @@ def status_badge(e: Estimate) -> Html:
 
 def open_alert_lines(alerts: Sequence[Alert], zone: tzinfo, now: datetime | None) -> Html:
     """What is wrong, since when, and why."""
-    return join(alert_line(alert, f"since {w.since(alert, zone, now)}") for alert in alerts)
+    return join(
+        alert_line(alert, f"since {w.since(alert, zone, now)}", old=_is_old(alert, now))
+        for alert in alerts
+    )
 
 
-def alert_line(alert: Alert, when: str) -> Html:
+def _is_old(alert: Alert, now: datetime | None) -> bool:
+    return now is not None and now - alert.since > timedelta(minutes=5)
+
+
+def alert_line(alert: Alert, when: str, *, old: bool = False) -> Html:
+    """A message keeps the figures of its firing, so an `old` one is marked as such."""
     label = badge(alert.severity, f"{alert.severity}: {w.kind(alert)}")
-    return tag("p", label, tag("strong", f" {when}. "), alert.message)
+    return tag("p", label, tag("strong", f" {when}. "), "Then: " * old, alert.message)
 
 
 def legs(e: Estimate) -> str:

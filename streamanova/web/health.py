@@ -1,7 +1,7 @@
 """What every view says about the connection, the service and its feeds."""
 
 from collections.abc import Iterator
-from datetime import tzinfo
+from datetime import datetime, tzinfo
 
 from streamanova.messages import FeedHealth, Heartbeat
 from streamanova.text import listing, printable, span
@@ -25,9 +25,9 @@ def health(book: Book, zone: tzinfo, silent_after: float) -> dict[str, str]:
     elif book.heard:
         state, sign = "lost", "rejected"
         lost = (
-            f"Lost the service at {book.address}. These figures are from "
-            f"{w.moment(book.heard, zone)}. Reconnecting"
-            + (f": {printable(book.problem)}" if book.problem else ".")
+            f"Lost the service, last heard at {w.moment(book.heard, zone, datetime.now(zone))}. "
+            f"These figures are old. Trying {printable(book.address)} again"
+            + (f" ({printable(book.problem)})" if book.problem else ".")
         )
     else:
         state, sign = "waiting", "warming_up"

@@ -32,6 +32,7 @@ log = logging.getLogger(__name__)
 
 # Each holds at most one response, so this bounds the memory that slow browsers can take.
 MOST_CONNECTIONS = 200
+_STALLED_AFTER_MS = 30_000  # then a browser that has stopped reading loses its connection
 
 
 def serve(
@@ -111,8 +112,16 @@ def _app(follower: Follower, config: DashboardConfig) -> Starlette:
     )
 
 
-def _server(app: Guard) -> uvicorn.Server:
-    return uvicorn.Server(
+class _Server(uvicorn.Server):
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        """Hang up at once: no answer is worth waiting on a stalled browser for."""
+        for connection in list(self.server_state.connections):
+            connection.transport.abort()
+        await super().shutdown(sockets)
+
+
+def _server(app: Guard) -> _Server:
+    return _Server(
         uvicorn.Config(
             app,
             ws="none",
@@ -123,7 +132,7 @@ def _server(app: Guard) -> uvicorn.Server:
             proxy_headers=False,
             server_header=False,
             limit_concurrency=MOST_CONNECTIONS,
-            timeout_graceful_shutdown=1,
+            timeout_graceful_shutdown=5,
         )
     )
 
@@ -140,6 +149,8 @@ def _listen(host: str, port: int) -> socket.socket:
         ) from None
     # Connections inherit this. Without it, each reply's body waits 40 ms behind its headers.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    if hasattr(socket, "TCP_USER_TIMEOUT"):
+        listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, _STALLED_AFTER_MS)
     if not is_loopback(host):
         log.warning("the dashboard on %s is plain HTTP: put a TLS proxy in front of it", host)
     return listener

@@ -42,10 +42,9 @@ def share(value: Figure) -> str:
     """A share in percent, with the digits that tell 99.6% and 0.4% from all and nothing."""
     if value is None or not math.isfinite(value):
         return UNKNOWN
-    if value < 0.1 or value >= 1:
+    if value < 0.1 or value >= 0.99995:
         return percent(value) if value >= 1e-6 else "0%"
-    digits = 1 if value < 0.999 else 2 if value < 0.9999 else 3
-    return f"{value:.{digits}%}"
+    return f"{value:.1%}" if value < 0.999 else f"{value:.2%}"
 
 
 def moment(time: datetime, zone: tzinfo, today: datetime | None = None) -> str:
@@ -72,7 +71,7 @@ def gravest_first(alerts: Sequence[Alert]) -> list[Alert]:
 def waiting(e: Estimate) -> str:
     """Why a figure is missing."""
     if e.waiting_for:
-        return f"{'Still needed' if e.final else 'Waiting for'}: {e.waiting_for.rstrip('.')}."
+        return f"{'It lacked' if e.final else 'Waiting for'}: {e.waiting_for.rstrip('.')}."
     return "The session had too little data for this." if e.final else "Waiting for more ticks."
 
 
@@ -105,6 +104,8 @@ def verdict(e: Estimate) -> str:
 def _judgement(e: Estimate, r2: float) -> str:
     tolerance = PERFECT if e.tolerance is None else e.tolerance
     limit = f"the tolerance of {percent(tolerance)}" if tolerance > PERFECT else None
+    if e.verdict == "ok" and limit and 1 - r2 > tolerance:
+        return f"The hedge holds for now: it is past {limit}, but within what chance allows."
     if e.verdict == "ok":
         return f"The hedge holds{f' within {limit}' if limit else ''}."
     if e.verdict == "inconclusive":
@@ -143,4 +144,5 @@ def _delta(e: Estimate) -> str:
 def since(alert: Alert, zone: tzinfo, now: datetime | None) -> str:
     """When an alert fired, and how long ago by the feed's clock."""
     age = (now - alert.since).total_seconds() if now else 0
-    return moment(alert.since, zone, now) + (f" ({span(round(age))} ago)" if age >= 1 else "")
+    ago = f" ({span(round(age) if age < 120 else 60 * round(age / 60))} ago)" if age >= 1 else ""
+    return moment(alert.since, zone, now) + ago

@@ -47,7 +47,7 @@ def test_an_alert_makes_its_hedge_the_headline_until_it_resolves(page, show):
     service.send(fired)
     expect(page.locator("#headline h1")).to_have_text("Worst: BBB")
     expect(page.locator("#headline")).to_contain_text(
-        "critical: over budget since 10:15:00 EST (15 min ago). BBB has passed its limit."
+        "critical: over budget since 10:15:00 EST (15 min ago). Then: BBB has passed its limit."
     )
     expect(names(page)).to_have_text(["BBB", "AAA"])
     expect(page).to_have_title("(1) streamanova")

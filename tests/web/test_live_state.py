@@ -126,10 +126,24 @@ def test_a_watched_session_stays_bounded_and_restarts_with_the_next():
 
 @pytest.mark.parametrize(
     ("value", "text"),
-    [(None, "–"), (0.0, "0%"), (0.004, "0.4%"), (0.66, "66.0%"), (0.99962, "99.96%")],
+    [
+        (None, "–"),
+        (0.0, "0%"),
+        (0.004, "0.4%"),
+        (0.66, "66.0%"),
+        (0.99962, "99.96%"),
+        (1 - 1e-9, "100%"),
+    ],
 )
 def test_a_share_keeps_the_digits_that_matter(value, text):
     assert wording.share(value) == text
+
+
+def test_a_verdict_claims_no_more_than_the_figures_show():
+    assert "holds within the tolerance of 20%" in wording.verdict(estimate(r2=0.9))
+    assert "it is past the tolerance of 20%" in wording.verdict(estimate(r2=0.78))
+    unseen = wording.verdict(estimate(r2=1.0, r2_low=0.99))
+    assert "too small to measure: at most 1%" in unseen
 
 
 @given(st.text())

@@ -118,13 +118,13 @@ def test_a_token_in_the_configuration_is_refused_without_being_quoted(key):
     assert TOKEN not in str(caught.value)
 
 
-def test_a_browser_that_never_reads_holds_up_no_other(service):
-    with dashboard(service.address) as url:
-        place = urlsplit(url)
-        with socket.create_connection((place.hostname, place.port)) as stalled:
-            stalled.sendall(b"GET /plotly.min.js HTTP/1.1\r\nHost: localhost\r\n\r\n" * 20)
-            assert stalled.recv(12) == b"HTTP/1.1 200"
-            assert first_rows(url) == ["AAA"]
+def test_a_browser_that_never_reads_holds_up_neither_others_nor_the_end(service, caplog):
+    with socket.socket() as stalled, dashboard(service.address) as url:
+        stalled.connect(("127.0.0.1", urlsplit(url).port))
+        stalled.sendall(b"GET /plotly.min.js HTTP/1.1\r\nHost: localhost\r\n\r\n" * 20)
+        assert stalled.recv(12) == b"HTTP/1.1 200"
+        assert first_rows(url) == ["AAA"]
+    assert caplog.text == ""
 
 
 def test_it_follows_a_service_with_curve(tmp_path):

@@ -70,12 +70,12 @@ def fit(line: Timeline, shown: Estimate) -> Chart:
 
 
 def ratio(line: Timeline, shown: Estimate) -> Chart:
-    paper = line.line("ρ̂, short window", lambda e: e.anova.rho, color=s.FAINT, width=0.8)
+    paper = line.line("paper's ρ̂", lambda e: e.anova.rho, color=s.FAINT, width=0.8)
     main = line.line("market's ratio", lambda e: e.rho, color=s.BLUE)
     main += line.line(
         "desk's delta", lambda e: e.delta.value if e.delta else None, color=s.ORANGE, dash="dash"
     )
-    band = line.band("interval", lambda e: e.rho_low, lambda e: e.rho_high)
+    band = line.band("band", lambda e: e.rho_low, lambda e: e.rho_high)
     return _chart(
         Chart("ratio", "Hedge ratio", "What the market shows, against the desk's delta if given."),
         band + paper + main,
@@ -157,14 +157,23 @@ def _caption(alert: Alert) -> str:
 
 
 def _span(main: list[Trace], wild: list[Trace]) -> list[float] | None:
-    """A range with the latest of `main` and the bulk of all, since outliers would flatten it."""
-    values = []
-    for trace in main + wild:
-        known = [y for y in trace["y"] if y is not None]
-        ordered, skipped = sorted(known), len(known) // (100 if trace in main else 20)
-        values += [ordered[skipped], ordered[-1 - skipped], *known[-1:] * (trace in main)]
-    if not values:
+    """A range for `main`, widened only so far for `wild`, whose outliers would flatten it."""
+    values = [y for trace in main for y in _bulk(trace, 100)]
+    extras = [y for trace in wild for y in _bulk(trace, 20)]
+    if values:
+        low, high = min(values), max(values)
+        reach = max(high - low, abs(low) / 2, abs(high) / 2)
+        extras = [min(max(y, low - reach), high + reach) for y in extras]
+    if not (values := values + extras):
         return None
     low, high = min(values), max(values)
     margin = max((high - low) / 12, abs(high) / 1000) or 1
     return [low - margin, high + margin]
+
+
+def _bulk(trace: Trace, one_in: int) -> list[float]:
+    """Its latest value, and its extremes once one value in `one_in` is left out at each end."""
+    known = [y for y in trace["y"] if y is not None]
+    ordered, skipped = sorted(known), len(known) // one_in
+    latest = known[-1:] if "fill" not in trace else []  # a band's shape ends where it began
+    return [ordered[skipped], ordered[-1 - skipped], *latest]

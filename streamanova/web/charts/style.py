@@ -40,6 +40,7 @@ def rounded(value: float | None, digits: int = 5) -> float | None:
 
 def axis(title: str, **options: Any) -> dict[str, Any]:
     plain = {"automargin": True, "zeroline": False, "exponentformat": "none"}
+    plain["separatethousands"] = True
     return {"title": {"text": title, "standoff": 8, "font": {"size": 12}}} | plain | options
 
 

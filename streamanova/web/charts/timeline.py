@@ -82,14 +82,27 @@ class Timeline:
         title = f"time ({self.zone}{', closed hours left out' if cuts else ''})"
         made = axis(title, type="date", rangebreaks=cuts, hoverformat="%Y-%m-%d %H:%M:%S")
         if cuts:  # plotly's own ticks would fall on the cuts, at odd times
-            opens = [_time(self._runs[0][0]), *(end for _, end in self._nights())]
-            made["tickvals"] = list(map(self.stamp, opens[:: -(-len(opens) // _MOST_TICKS)]))
+            made["tickvals"] = list(map(self.stamp, self._ticks()))
             made["tickformat"] = "%H:%M<br>%b %-d"
         if self._runs:  # the same for every chart, so that they line up
             margin = max(watched / 80, timedelta(seconds=5))
             first, last = _time(self._runs[0][0]), _time(self._runs[-1][-1])
             made["range"] = [self.stamp(first - margin), self.stamp(last + margin)]
         return made
+
+    def _ticks(self) -> list[datetime]:
+        """Sessions' opens, and a full hour halfway through each if there is room."""
+        nights = self._nights()
+        opens = [_time(self._runs[0][0]), *(end for _, end in nights)]
+        if 2 * len(opens) > _MOST_TICKS:
+            return opens[:: -(-len(opens) // _MOST_TICKS)]
+        closes = [*(start for start, _ in nights), _time(self._runs[-1][-1])]
+        middles = [
+            (start + (end - start) / 2 + timedelta(minutes=30)).replace(minute=0, second=0)
+            for start, end in zip(opens, closes, strict=True)
+            if end - start > timedelta(hours=4)
+        ]
+        return sorted(opens + middles)
 
     def _nights(self) -> list[tuple[datetime, datetime]]:
         return [

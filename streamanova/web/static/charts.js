@@ -46,10 +46,10 @@ class ChartGrid {
       figure.dataset.chart = chart.key;
       const caption = add(figure, "figcaption");
       add(caption, "h3", { textContent: chart.title });
-      add(caption, "p", { textContent: chart.note });
+      const note = add(caption, "p");
       const plot = add(figure, "div", { className: "plot" });
       const empty = add(figure, "p", { className: "empty muted", hidden: true });
-      this.#panels.set(chart.key, { plot, empty, drawn: null, listening: false });
+      this.#panels.set(chart.key, { note, plot, empty, drawn: null, listening: false });
     }
     return this.#panels.get(chart.key);
   }
@@ -57,6 +57,7 @@ class ChartGrid {
   // Returns whether there was anything to do.
   #drawOne(chart, times) {
     const panel = this.#panel(chart);
+    panel.note.textContent = chart.note;
     panel.empty.textContent = chart.empty;
     panel.plot.hidden = !chart.data.length;
     panel.empty.hidden = !panel.plot.hidden;
