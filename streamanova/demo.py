@@ -1,7 +1,6 @@
 """A simulated day through a feed, the service and a view, each on its own thread and socket."""
 
 import contextlib
-import signal
 import sys
 import threading
 import webbrowser
@@ -55,10 +54,14 @@ budget = 5000
 
 
 def run_demo(speed: float, seed: int, web: bool) -> None:
+    """A signal stops the service, and with it the rest."""
+    with contextlib.closing(Control()) as control, control.from_signals(reloads=False):
+        print("Starting. The first run compiles the kernels, in some 15 seconds.", file=sys.stderr)
+        _run_day(speed, seed, web, control)
+
+
+def _run_day(speed: float, seed: int, web: bool, control: Control) -> None:
     stop = threading.Event()
-    for number in signal.SIGINT, signal.SIGTERM:
-        signal.signal(number, lambda *_: stop.set())
-    print("Starting. The first run compiles the kernels, in some 15 seconds.", file=sys.stderr)
     ticks = _two_markets(seed)
     close = to_datetime(int(ticks.time[-1]))
     finished: set[str] = set()
@@ -69,8 +72,7 @@ def run_demo(speed: float, seed: int, web: bool) -> None:
             if len(finished) == 2 and not web:
                 stop.set()
 
-    control = Control()
-    with contextlib.closing(Replayer(_ANY_PORT)) as feed, contextlib.closing(control):
+    with contextlib.closing(Replayer(_ANY_PORT)) as feed:
         config = parse_config(_CONFIG.format(feed=feed.address, publish=_ANY_PORT).encode())
         with Service(config, control) as service, Subscriber(service.address) as subscriber:
             parts = [service.run, lambda: feed.send([ticks], speed, stop)]
@@ -82,9 +84,10 @@ def run_demo(speed: float, seed: int, web: bool) -> None:
 
 @contextlib.contextmanager
 def _beside(parts: list[Any], stop: threading.Event, control: Control) -> Iterator[None]:
-    """Run them all while the block does. One that fails stops the demo, and its error is raised."""
+    """Run them while the block does. It is stopped when the first ends, or when any fails."""
     with ThreadPoolExecutor(len(parts)) as threads:
         futures = [threads.submit(part) for part in parts]
+        futures[0].add_done_callback(lambda _: stop.set())
         for future in futures:
             future.add_done_callback(lambda done: stop.set() if done.exception() else None)
         try:

@@ -1,16 +1,22 @@
 """`streamanova alerts`."""
 
 import logging
+import os
 import sys
 from collections import deque
+from collections.abc import Iterator
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from streamanova.cli.logs import start_logging
 from streamanova.config.settings import SEVERITIES
 from streamanova.errors import ConfigError
-from streamanova.text import printable
+from streamanova.text import listing, printable
+
+if TYPE_CHECKING:
+    from streamanova.messages import Alert
 
 
 @click.command("alerts")
@@ -41,9 +47,16 @@ def command(
 
     start_logging(logging.WARNING, timed=False)
     start = to_datetime(max(to_nanoseconds(since), 0) if since else 0)
+    seen: set[tuple[str, str]] = set()
+
+    def logged() -> Iterator["Alert"]:
+        for _, alert in alert_log.read(_alert_folder(path)):
+            seen.add((alert.hedge, alert.kind))
+            yield alert
+
     alerts = (
         alert
-        for _, alert in alert_log.read(_alert_folder(path))
+        for alert in logged()
         if (not hedges or alert.hedge in hedges)
         and (not kinds or alert.kind in kinds)
         and SEVERITIES.index(alert.severity) >= SEVERITIES.index(severity)
@@ -58,18 +71,23 @@ def command(
                 f"{alert.time:%Y-%m-%dT%H:%M:%SZ}  {alert.id}  {alert.severity:8}  {alert.state:8}"
             )
             click.echo(printable(f"{head}  {alert.hedge or '-'}  {alert.kind}  {alert.message}"))
-    if not chosen:
+    if not seen:
         click.echo("No alerts.", err=True)
+    elif not chosen:  # a misspelling must not pass for a quiet day
+        names, words = (listing(sorted(set(column) - {""})) for column in zip(*seen, strict=True))
+        click.echo(f"No alerts match. The log has the hedges {names}; kinds {words}.", err=True)
 
 
 def _alert_folder(path: Path) -> Path:
-    if path.is_file():
+    if os.path.isfile(path):
         from streamanova.config.service import load_config
 
         state_dir = load_config(path, service=False).state_dir
         if state_dir is None:
             raise ConfigError(f"{path} has no state_dir, so its service keeps no alerts")
         path = state_dir
-    if not (path / "alerts").is_dir():
-        raise ConfigError(f"{path} is not the state_dir of a service that has run")
+    if not os.path.isdir(path / "alerts"):
+        raise ConfigError(
+            f"{path} is not the state_dir of a service that has run, or is closed to you"
+        )
     return path / "alerts"

@@ -24,5 +24,6 @@ def command(web: bool, speed: float, seed: int) -> None:
     from streamanova.cli.logs import start_logging
     from streamanova.demo import run_demo
 
-    start_logging(logging.ERROR, timed=False)  # the view shows the alerts
+    start_logging(logging.ERROR, timed=False)
+    logging.getLogger("streamanova.service.outputs").disabled = True  # the view shows the alerts
     run_demo(speed, seed, web)

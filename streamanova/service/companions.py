@@ -1,13 +1,19 @@
 """What runs beside the service: the dashboard's process, and systemd."""
 
 import contextlib
+import logging
 import os
 import socket
 import subprocess
 import sys
+import threading
 from collections.abc import Iterator
 
 from streamanova.config.dashboard import DashboardConfig
+
+log = logging.getLogger(__name__)
+
+_PATIENCE = 2.0  # seconds for the dashboard to end, before it is killed
 
 
 @contextlib.contextmanager
@@ -17,8 +23,30 @@ def dashboard_process(address: str, config: DashboardConfig | None) -> Iterator[
         yield
         return
     command = [sys.executable, "-m", "streamanova", "dashboard", address, *config.flags()]
-    with subprocess.Popen([*command, "--exit-with-stdin"], stdin=subprocess.PIPE):
-        yield
+    # In a session of its own, so that the terminal's signals reach only us.
+    child = subprocess.Popen(
+        [*command, "--exit-with-stdin"], stdin=subprocess.PIPE, start_new_session=True
+    )
+    leaving = threading.Event()
+
+    def report_failure() -> None:
+        if (status := child.wait()) and not leaving.is_set():
+            log.error(
+                "the dashboard ended with status %d, and the service goes on without it; "
+                "`streamanova dashboard %s` starts another",
+                *(status, address),
+            )
+
+    watcher = threading.Thread(target=report_failure, name="streamanova-dashboard")
+    watcher.start()
+    with child:
+        try:
+            yield
+        finally:
+            leaving.set()
+            child.terminate()
+            watcher.join(_PATIENCE)
+            child.kill()
 
 
 def notify_systemd(state: str) -> None:

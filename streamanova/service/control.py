@@ -1,9 +1,15 @@
 """Asking a running service to stop or to reload, from a signal or another thread."""
 
 import contextlib
+import logging
+import os
+import select
 import signal
 import socket
+import threading
 from collections.abc import Iterator
+
+log = logging.getLogger(__name__)
 
 
 class Control:
@@ -11,7 +17,7 @@ class Control:
 
     def __init__(self) -> None:
         self.stopping = False
-        self._reload = False
+        self._reload = self._owns_signals = False
         self._reader, self._writer = socket.socketpair()
         self._reader.setblocking(False)
         self._writer.setblocking(False)
@@ -35,21 +41,55 @@ class Control:
         return asked
 
     @contextlib.contextmanager
-    def from_signals(self) -> Iterator[None]:
-        """SIGINT and SIGTERM stop, and SIGHUP reloads. For the main thread only."""
-        actions = {"SIGINT": self.stop, "SIGTERM": self.stop, "SIGHUP": self.reload}
+    def from_signals(self, reloads: bool = True) -> Iterator[None]:
+        """SIGINT and SIGTERM stop, and SIGHUP reloads or else stops. For the main thread only."""
+        hang_up = self.reload if reloads else self.stop
+        actions = {"SIGINT": self.stop, "SIGTERM": self.stop, "SIGHUP": hang_up}
         before = {
             getattr(signal, name): signal.signal(getattr(signal, name), lambda *_, a=action: a())
             for name, action in actions.items()
             if hasattr(signal, name)
         }
         wakeup = signal.set_wakeup_fd(self._writer.fileno(), warn_on_full_buffer=False)
+        self._owns_signals = True
         try:
             yield
         finally:
+            self._owns_signals = False
             signal.set_wakeup_fd(wakeup)
             for number, handler in before.items():
                 signal.signal(number, handler)
+
+    @contextlib.contextmanager
+    def exiting_at_once(self) -> Iterator[None]:
+        """For start-up, which can be long and has nothing to save: a signal ends the process.
+
+        It takes a thread, because Python runs no handler while the compiler is at work.
+        """
+        if not self._owns_signals:
+            yield
+            return
+        over = threading.Event()
+
+        def watch() -> None:
+            heard = b""  # a signal arrives as its number
+            while not (self.stopping or signal.SIGINT in heard or signal.SIGTERM in heard):
+                if over.is_set():
+                    return
+                select.select([self._reader], [], [])
+                heard = self._reader.recv(4096)
+            log.info("stopped during start-up")
+            os._exit(0)
+
+        watcher = threading.Thread(target=watch, name="streamanova-signals")
+        watcher.start()
+        try:
+            yield
+        finally:
+            over.set()
+            self._wake()
+            watcher.join()
+            self._wake()  # for a reload that was asked for meanwhile
 
     def close(self) -> None:
         self._reader.close()

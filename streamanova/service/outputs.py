@@ -111,6 +111,11 @@ class Outputs:
         self._own[kind] = alert
         self.send_alerts([alert])
 
+    def adopt(self, *kinds: str) -> list[Alert]:
+        """Go on with the last run's conditions of these kinds, under the same ids."""
+        self._own |= {a.kind: a for a in self.firing.values() if not a.hedge and a.kind in kinds}
+        return list(self._own.values())
+
     def resolve_all_but(self, still_firing: Iterable[Alert]) -> None:
         """End the alerts of an earlier run that nothing in this one would ever resolve."""
         ids, now = {alert.id for alert in still_firing}, to_datetime(time.time_ns())

@@ -11,6 +11,7 @@ from streamanova.wire import curve, keys
 def check_surroundings(config: Config) -> None:
     """Raise ConfigError for a key file, a secret or a state directory that will not do."""
     check_outlets(config.outlet)
+    _check_addresses(config)
     for end in (*config.feed, config.publish):
         if end and end.secret_key:
             keys.key_pair(end.secret_key)
@@ -28,9 +29,22 @@ def check_surroundings(config: Config) -> None:
                 "[publish] uses CURVE, so [dashboard] needs server_key and secret_key"
             )
     if folder := config.state_dir:
-        existing = next(path for path in (folder, *folder.parents) if path.exists())
+        existing = next(path for path in (folder, *folder.parents) if os.path.exists(path))
         if not (existing.is_dir() and os.access(existing, os.W_OK)):
             raise ConfigError(f"state_dir = {str(folder)!r}: {existing} is not a writable folder")
+
+
+def _check_addresses(config: Config) -> None:
+    ends: list[tuple[str, str | None]] = [("[[feed]]", feed.bind) for feed in config.feed]
+    ends += {("[[feed]]", feed.connect) for feed in config.feed}
+    if config.publish:
+        ends += ("[publish] bind", config.publish.bind), ("snapshot", config.publish.snapshot)
+    users: dict[str, str] = {}
+    for user, address in ends:
+        if address in users:
+            raise ConfigError(f"{users[address]} and {user} both use {address}; give each its own")
+        if address and not address.endswith((":0", "*")):
+            users[address] = user
 
 
 def warn_of_exposure(config: Config) -> None:

@@ -31,17 +31,29 @@ def capture(monitor: Monitor, history: History, firing: list[Alert]) -> Checkpoi
     return Checkpoint(facts, state.arrays | {"history": history.save()})
 
 
+class _Start(NamedTuple):
+    monitor: Monitor
+    position: journal.Position
+    logged: int
+    firing: list[Alert]
+
+
+def _restore(checkpoint: Checkpoint, history: History) -> _Start:
+    facts, monitor = checkpoint.facts, Monitor([])
+    monitor.__setstate__(State(facts["monitor"], checkpoint.arrays))
+    position = msgspec.convert(facts["journal"], journal.Position)
+    logged, firing = int(facts["alerts"]), msgspec.convert(facts["firing"], list[Alert])
+    history.restore(checkpoint.arrays["history"])
+    return _Start(monitor, position, logged, firing)
+
+
 def recover(store: Store, history: History) -> Recovered:
-    monitor, position, logged = Monitor([]), journal.Position(), 0
-    firing: list[Alert] = []
-    if checkpoint := next(checkpoints.newest_first(store.checkpoint_folder), None):
-        facts = checkpoint.facts
-        monitor.__setstate__(State(facts["monitor"], checkpoint.arrays))
-        history.restore(checkpoint.arrays["history"])
-        position, logged = journal.Position(*facts["journal"]), facts["alerts"]
-        firing = msgspec.convert(facts["firing"], list[Alert])
+    empty = _Start(Monitor([]), journal.Position(), 0, [])  # no fault here is a checkpoint's
+    start = checkpoints.restore_newest(store.checkpoint_folder, lambda c: _restore(c, history))
+    monitor, position, logged, firing_then = start or empty
     store.alert_count = max(store.alert_count, logged)  # outlets have seen numbers up to there
     since = [alert for _, alert in alert_log.read(store.alert_folder, logged + 1)]
+    firing = alert_log.still_firing(firing_then + since)
 
     known, unlogged, events = {(alert.id, alert.state) for alert in since}, [], 0
     history.keep_only([hedge.name for hedge in monitor.hedges])
@@ -52,7 +64,12 @@ def recover(store: Store, history: History) -> Recovered:
                 history.add(message)
             elif (message.id, message.state) not in known:
                 unlogged.append(message)
-    if checkpoint or events:
-        source = "a checkpoint and the journal" if checkpoint else "the journal alone"
+    if missing := journal.missing_segments(store.journal_folder, position):
+        log.warning("%s lacks %d segments: their ticks are lost", store.journal_folder, missing)
+        # Such a replay makes up a past of its own, of which only the outcome is news.
+        current = firing.keys() | {alert.id for alert in monitor.open_alerts()}
+        unlogged = [alert for alert in unlogged if alert.id in current]
+    if start or events:
+        source = "a checkpoint and the journal" if start else "the journal alone"
         log.info("recovered %d hedges from %s in %s", len(monitor.hedges), source, store.folder)
-    return Recovered(monitor, position, since, unlogged, alert_log.still_firing(firing + since))
+    return Recovered(monitor, position, since, unlogged, firing)

@@ -11,6 +11,7 @@ from typing import Self
 
 import zmq
 
+from streamanova.config.hedge import Hedge
 from streamanova.config.service import Config
 from streamanova.engine import regime
 from streamanova.engine.events import Configure, Event, Flush, Silence, apply
@@ -25,7 +26,7 @@ from streamanova.service.outputs import Outputs
 from streamanova.service.timers import Timers
 from streamanova.service.vitals import Vitals
 from streamanova.storage.store import Store
-from streamanova.text import printable, span
+from streamanova.text import span
 
 log = logging.getLogger(__name__)
 
@@ -34,6 +35,7 @@ _SILENCE_EVERY = 0.5
 _MOST_SILENCE = 2.0  # a longer pause between timers was the service's own, not the feed's
 _HEDGES_AT_ONCE = 200  # a big book's estimates go out in slices, with ticks in between
 _RETRY_DISK_EVERY = 2.0
+_LAST_READ_SECONDS = 1.0
 _REJOIN_SECONDS = 1.0  # for subscribers to reconnect, before alerts are sent again
 
 
@@ -42,15 +44,12 @@ class Service:
 
     def __init__(self, config: Config, control: Control) -> None:
         self._config, self._control = config, control
-        self._history, self._vitals, self._timers = (
-            History(config.history_points),
-            Vitals(),
-            Timers(),
-        )
+        self._history = History(config.history_points)
+        self._vitals, self._timers = Vitals(), Timers()
         self._flush_at = math.inf
         self._next_slice = 0
         self._silence_at = self._checkpoint_at = time.monotonic()
-        with ExitStack() as cleanup:
+        with control.exiting_at_once(), ExitStack() as cleanup:
             self._store = Store(config.state_dir, config.storage) if config.state_dir else None
             if self._store:
                 cleanup.callback(self._store.close)
@@ -115,14 +114,16 @@ class Service:
             self.monitor = found.monitor
             outputs.start(found.firing)
             store.begin(self.monitor.hedges, found.position)
+            in_log = store.alert_count - len(found.maybe_unsent)
             outputs.send_alerts(found.unlogged)
-            outputs.resolve_all_but(self.monitor.open_alerts())
+            own = outputs.adopt("disk_full", "overload")
+            outputs.resolve_all_but(self.monitor.open_alerts() + own)
             if self.monitor.hedges != self._config.hedge:
-                self._take(Configure(self._config.hedge))
+                self._configure(self._config.hedge)
             self._checkpoint()
             self._flush_at = time.monotonic() + _REJOIN_SECONDS + IDLE_SECONDS
-            if first := next(iter(found.maybe_unsent + found.unlogged), None):
-                self._timers.every(math.inf, lambda: self._resend_from(first), _REJOIN_SECONDS)
+            if store.alert_count > in_log:
+                self._timers.every(math.inf, lambda: self._resend_after(in_log), _REJOIN_SECONDS)
         self._history.keep_only([hedge.name for hedge in self.monitor.hedges])
 
     def _start_timers(self) -> None:
@@ -139,6 +140,13 @@ class Service:
             self._store.record(event)
         if messages := apply(self.monitor, event):
             self._send(messages)
+
+    def _configure(self, hedges: tuple[Hedge, ...]) -> None:
+        """Applied first, so that a book which the monitor refuses never reaches the journal."""
+        messages = apply(self.monitor, Configure(hedges))
+        if self._store:
+            self._store.record(Configure(hedges))
+        self._send(messages)
 
     def _send(self, messages: list[Message]) -> None:
         self._outputs.send_alerts([m for m in messages if isinstance(m, Alert)])
@@ -192,12 +200,10 @@ class Service:
             state = recovery.capture(self.monitor, self._history, firing)
             self._store.checkpoint(state, self._outputs.oldest_alert_needed())
 
-    def _resend_from(self, first: Alert) -> None:
-        """The last run may have died between logging an alert and sending it."""
-        recent = list(self._outputs.recent)
-        keys = [(alert.id, alert.state) for alert in recent]
-        start = keys.index((first.id, first.state)) if (first.id, first.state) in keys else 0
-        for alert in recent[start:]:
+    def _resend_after(self, number: int) -> None:
+        """The last run may have died before sending an alert, and nobody hears a start-up."""
+        assert self._store is not None
+        for alert in list(self._outputs.recent)[number - self._store.alert_count :]:
             self._outputs.publisher.publish(alert)
 
     def _snapshot(self, hedge: str | None) -> Snapshot:
@@ -214,16 +220,14 @@ class Service:
     def _reload(self, load: Callable[[], Config]) -> None:
         try:
             new = load()
+            self._configure(new.hedge)
         except StreamanovaError as error:
-            log.error(
-                "kept the old configuration, as the new one is wrong: %s", printable(str(error))
-            )
+            log.error("kept the old configuration, as the new one is wrong: %s", error)
             return
         old, names = self._config, [hedge.name for hedge in new.hedge]
         self._config = dataclasses.replace(old, hedge=new.hedge, defaults=new.defaults)
         if waiting := changed_sections(self._config, new):
             log.warning("changes to %s take effect at the next start", ", ".join(waiting))
-        self._take(Configure(new.hedge))
         self._intake.set_symbols(new.symbols)
         self._history.keep_only(names)
         self._outputs.forget({hedge.name for hedge in old.hedge} - set(names))
@@ -231,6 +235,12 @@ class Service:
 
     def _wind_down(self) -> None:
         """Stopping is no session end: the next start goes on from here."""
+        deadline = time.monotonic() + _LAST_READ_SECONDS
+        while time.monotonic() < deadline:  # what has reached us will not be sent again
+            if (ticks := self._intake.receive(self._intake.sockets)) is not None:
+                self._take(ticks)
+            if not self._intake.backlogged:
+                break
         if (held := self._intake.drain()) is not None:
             self._take(held)
         if self._store is None:  # with a journal, the rest of this timestamp may yet come

@@ -22,11 +22,15 @@ _FILE_BYTES = 4_000_000
 Entry = tuple[int, Alert]
 
 
+class _Versioned(msgspec.Struct):
+    version: int
+
+
 class _Line(msgspec.Struct):
     version: int
-    number: int = 0
-    crc32: int = 0
-    alert: msgspec.Raw = msgspec.Raw(b"null")
+    number: int
+    crc32: int
+    alert: msgspec.Raw
 
 
 def encode(number: int, alert: Alert) -> bytes:
@@ -37,10 +41,9 @@ def encode(number: int, alert: Alert) -> bytes:
 
 def decode(data: bytes, place: Any = "the alert log") -> Entry:
     try:
+        disk.check_version(place, msgspec.json.decode(data, type=_Versioned).version, VERSION)
         line = msgspec.json.decode(data, type=_Line)
-        sound = zlib.crc32(b"%d%b" % (line.number, bytes(line.alert))) == line.crc32
-        disk.check_version(place, line.version, VERSION)
-        if not sound:
+        if zlib.crc32(b"%d%b" % (line.number, bytes(line.alert))) != line.crc32:
             raise StorageError(f"{place} has a wrong checksum")
         return line.number, msgspec.json.decode(line.alert, type=Alert)
     except (msgspec.MsgspecError, UnicodeDecodeError, RecursionError) as error:
@@ -54,20 +57,23 @@ def first_file_with(folder: Path, number: int) -> int:
 def read(folder: Path, start: int = 1) -> Iterator[Entry]:
     """The entries from number `start` on. A damaged line is skipped with a warning."""
     first = first_file_with(folder, start)
-    for file_number in disk.numbers_in(folder, SUFFIX):
-        path = disk.numbered(folder, file_number, SUFFIX)
-        for row, line in (
-            enumerate(path.read_bytes().splitlines(), 1) if file_number >= first else ()
-        ):
-            try:
-                entry = decode(line, f"{path}, line {row},")
-            except disk.NewerFormatError:
-                raise
-            except StorageError as error:
-                log.warning("%s; skipped it", error)
-                continue
-            if entry[0] >= start:
-                yield entry
+    for number in disk.numbers_in(folder, SUFFIX):
+        if number >= first:
+            path = disk.numbered(folder, number, SUFFIX)
+            with disk.reading(path):
+                data = path.read_bytes()
+            yield from (entry for entry in read_lines(data, path) if entry[0] >= start)
+
+
+def read_lines(data: bytes, place: Any) -> Iterator[Entry]:
+    """What follows the last newline is torn, or is being written just now."""
+    for row, line in enumerate(data.split(b"\n")[:-1], 1):
+        try:
+            yield decode(line, f"{place}, line {row},")
+        except disk.NewerFormatError:
+            raise
+        except StorageError as error:
+            log.warning("%s; skipped it", error)
 
 
 def still_firing(
@@ -90,10 +96,10 @@ class AlertLog:
         self._newest = max(disk.numbers_in(folder, SUFFIX), default=1)
         path = disk.numbered(folder, self._newest, SUFFIX)
         data = path.read_bytes() if path.exists() else b""
+        numbers = [number for number, _ in read_lines(data, path)]
         if (whole := data.rfind(b"\n") + 1) < len(data):
             log.warning("%s: cut a torn last line of %d bytes", path, len(data) - whole)
             os.truncate(path, whole)
-        numbers = [number for number, _ in read(folder, self._newest)]
         self.count = max([self._newest - 1 + data.count(b"\n"), *numbers])
 
     def append(self, entries: Sequence[Entry]) -> None:
@@ -103,8 +109,7 @@ class AlertLog:
             self._newest = entries[0][0]
         if self._file is None:
             self._file = disk.AppendFile(disk.numbered(self._folder, self._newest, SUFFIX))
-        self._file.append(b"".join(encode(*entry) for entry in entries))
-        self._file.sync()
+        self._file.append(b"".join(encode(*entry) for entry in entries), durable=True)
 
     def close(self) -> None:
         if self._file:

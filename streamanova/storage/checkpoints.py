@@ -1,19 +1,23 @@
 """Checkpoints: JSON and named arrays under one checksum. docs/storage.md describes them."""
 
+import contextlib
+import itertools
 import logging
 import struct
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import msgspec
 import numpy as np
 
-from streamanova.errors import StorageError
+from streamanova.errors import ConfigError, StorageError
 from streamanova.storage import disk
 
 log = logging.getLogger(__name__)
+
+T = TypeVar("T")
 
 VERSION = 1
 SUFFIX = ".checkpoint"
@@ -22,6 +26,7 @@ _MAGIC = b"streamanova checkpoint\n"
 _HEADER = struct.Struct(f"<{len(_MAGIC)}sIQ")
 _CHECKSUM = struct.Struct("<I")
 _SCALARS = ("<i8", "<f8", "<f4", "|u1", "|b1")
+_NONSENSE = (ValueError, TypeError, LookupError, AttributeError, OverflowError, RuntimeError)
 
 
 class Checkpoint(NamedTuple):
@@ -42,7 +47,7 @@ def encode(checkpoint: Checkpoint) -> list[Any]:
 
 def decode(data: bytes, place: Any = "the checkpoint") -> Checkpoint:
     body = memoryview(data)[: -_CHECKSUM.size]
-    if len(body) < _HEADER.size or data[len(body) :] != _CHECKSUM.pack(zlib.crc32(body)):
+    if not _is_sound(data):
         raise StorageError(f"{place} is torn or corrupt: its checksum is wrong")
     magic, version, length = _HEADER.unpack_from(data)
     if magic != _MAGIC:
@@ -52,11 +57,13 @@ def decode(data: bytes, place: Any = "the checkpoint") -> Checkpoint:
         offset = _HEADER.size + length
         contents, arrays = msgspec.json.decode(body[_HEADER.size : offset]), {}
         for name, (description, rows) in contents["arrays"].items():
+            if rows < 0:
+                raise ValueError(f"an array of {rows} rows")
             arrays[name] = np.frombuffer(body, _dtype(description), rows, offset)
             offset += arrays[name].nbytes
         return Checkpoint(dict(contents["facts"]), arrays)
-    except (ValueError, TypeError, LookupError, AttributeError, OverflowError, RuntimeError) as e:
-        raise StorageError(f"{place} cannot be read: {e}") from None
+    except _NONSENSE as error:
+        raise StorageError(f"{place} cannot be read: {error}") from None
 
 
 def write(folder: Path, checkpoint: Checkpoint) -> None:
@@ -64,21 +71,46 @@ def write(folder: Path, checkpoint: Checkpoint) -> None:
     path = disk.numbered(folder, max(numbers, default=0) + 1, SUFFIX)
     disk.write_atomically(path, encode(checkpoint))
     for number in numbers[: 1 - KEPT]:
-        disk.numbered(folder, number, SUFFIX).unlink()
+        disk.numbered(folder, number, SUFFIX).unlink(missing_ok=True)
 
 
-def newest_first(folder: Path) -> Iterator[Checkpoint]:
-    """The sound checkpoints. A damaged one is renamed and kept, for whoever wants to know why."""
+def check_versions(folder: Path) -> None:
+    """Raise NewerFormatError if a later release has written here."""
+    for number in disk.numbers_in(folder, SUFFIX):
+        path = disk.numbered(folder, number, SUFFIX)
+        with contextlib.suppress(OSError), path.open("rb") as file:
+            head = file.read(_HEADER.size).ljust(_HEADER.size, b"\0")
+            if _HEADER.unpack(head)[1] > VERSION and _is_sound(data := head + file.read()):
+                decode(data, path)
+
+
+def restore_newest(folder: Path, restore: Callable[[Checkpoint], T]) -> T | None:
+    """`restore` the newest that can be. A damaged one is kept, for whoever wants to know why."""
     for number in reversed(disk.numbers_in(folder, SUFFIX)):
         path = disk.numbered(folder, number, SUFFIX)
         try:
-            yield decode(path.read_bytes(), path)
-        except disk.NewerFormatError:
+            return restore(decode(path.read_bytes(), path))
+        except (disk.NewerFormatError, ConfigError):  # the file is good, and the user must act
             raise
+        except PermissionError as error:
+            raise StorageError(f"cannot read {path}: {error.strerror}") from None
         except StorageError as error:
-            taken = len(list(folder.glob("*.damaged")))
-            aside = path.rename(path.with_name(f"{path.name}.{taken + 1}.damaged"))
-            log.warning("%s; kept it as %s and fell back to what came before", error, aside.name)
+            _set_aside(path, str(error))
+        except (OSError, *_NONSENSE) as error:
+            _set_aside(path, f"{path} cannot be restored: {error!r}")
+    return None
+
+
+def _set_aside(path: Path, problem: str) -> None:
+    names = (path.with_name(f"{path.name}.{n}.damaged") for n in itertools.count(1))
+    with contextlib.suppress(OSError):
+        path = path.rename(next(name for name in names if not name.exists()))
+    log.warning("%s; kept it as %s and fell back to what came before", problem, path.name)
+
+
+def _is_sound(data: bytes) -> bool:
+    body = memoryview(data)[: -_CHECKSUM.size]
+    return len(body) >= _HEADER.size and data[len(body) :] == _CHECKSUM.pack(zlib.crc32(body))
 
 
 def _describe(dtype: np.dtype[Any]) -> Any:

@@ -2,8 +2,9 @@
 
 import contextlib
 import os
+import re
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,7 @@ def numbered(folder: Path, number: int, suffix: str) -> Path:
 def numbers_in(folder: Path, suffix: str) -> list[int]:
     """In rising order."""
     stems = (path.name.removesuffix(suffix) for path in folder.glob(f"*{suffix}"))
-    return sorted(int(stem) for stem in stems if len(stem) == 12 and stem.isdecimal())
+    return sorted(int(stem) for stem in stems if re.fullmatch("[0-9]{12}", stem))
 
 
 def sync_folder(folder: Path) -> None:
@@ -50,16 +51,19 @@ class AppendFile:
     """Unbuffered, so what `append` has taken survives the death of the process."""
 
     def __init__(self, path: Path) -> None:
+        path.touch()
+        sync_folder(path.parent)
         self._file = path.open("ab", buffering=0)
         self.size = self._file.tell()
-        sync_folder(path.parent)
 
-    def append(self, data: bytes) -> None:
-        """On failure no part of `data` stays."""
+    def append(self, data: bytes, durable: bool = False) -> None:
+        """On failure no part of `data` stays, so it can be tried again."""
         try:
             written = self._file.write(data)
             while written < len(data):
                 written += self._file.write(data[written:])
+            if durable:
+                self.sync()
         except OSError:
             with contextlib.suppress(OSError):
                 self._file.truncate(self.size)
@@ -75,13 +79,24 @@ class AppendFile:
 
 def prune(folder: Path, suffix: str, keep_from: int, most_bytes: int, most_age: float) -> None:
     """Remove the oldest files that break a bound, but none numbered `keep_from` or above."""
-    files = [(n, numbered(folder, n, suffix).stat()) for n in numbers_in(folder, suffix)]
+    files = []
+    for number in numbers_in(folder, suffix):
+        with contextlib.suppress(FileNotFoundError):  # an operator may be clearing up too
+            files.append((number, numbered(folder, number, suffix).stat()))
     size = sum(status.st_size for _, status in files)
     for number, status in files:
         if number >= keep_from or (size <= most_bytes and time.time() - status.st_mtime < most_age):
             return
-        numbered(folder, number, suffix).unlink()
+        numbered(folder, number, suffix).unlink(missing_ok=True)
         size -= status.st_size
+
+
+@contextlib.contextmanager
+def reading(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise StorageError(f"cannot read {path}: {error.strerror}") from None
 
 
 class NewerFormatError(StorageError):

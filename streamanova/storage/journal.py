@@ -1,10 +1,11 @@
 """The journal: every event that the monitor took, in numbered segments."""
 
+import contextlib
 import logging
 import mmap
 import os
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,7 +18,6 @@ from streamanova.ticks import Ticks
 log = logging.getLogger(__name__)
 
 SUFFIX = ".journal"
-_MOST_SEGMENT_AGE = 3600.0  # seconds, so that retention by age has something to remove
 
 
 class Position(NamedTuple):
@@ -30,7 +30,7 @@ class Segment:
 
     def __init__(self, folder: Path, number: int, hedges: tuple[Hedge, ...]) -> None:
         self.number, self._born = number, time.monotonic()
-        path = disk.numbered(folder, number, SUFFIX)
+        self.path = path = disk.numbered(folder, number, SUFFIX)
         self._file = disk.AppendFile(path)
         self._names: Sequence[str] = ()
         self._names_written = 0
@@ -41,6 +41,7 @@ class Segment:
             self._file.close()
             path.unlink()
             raise
+        self._opening = self._file.size
         self.sync, self.close = self._file.sync, self._file.close
 
     def append(self, event: Event) -> int:
@@ -59,8 +60,10 @@ class Segment:
         self._names_written = 0
         return Position(self.number, self._file.size)
 
-    def is_full(self, most_bytes: int) -> bool:
-        return self._file.size >= most_bytes or time.monotonic() - self._born > _MOST_SEGMENT_AGE
+    def is_full(self, most_bytes: int, most_seconds: float) -> bool:
+        """The book does not count, or a big one would fill every segment at birth."""
+        size, age = self._file.size - self._opening, time.monotonic() - self._born
+        return size >= most_bytes or age > most_seconds
 
 
 def segments_at(path: Path) -> list[Path]:
@@ -73,43 +76,59 @@ def segments_at(path: Path) -> list[Path]:
     return []
 
 
+def check_versions(folder: Path) -> None:
+    """Raise NewerFormatError if a later release has written here."""
+    for path in segments_at(folder):
+        with disk.reading(path), path.open("rb") as file:
+            _check_header(file.read(records.FILE_HEADER.size), path)
+
+
+def missing_segments(folder: Path, start: Position) -> int:
+    """How many of the segments from `start` on are gone."""
+    first = max(start.segment, 1)
+    numbers = [n for n in disk.numbers_in(folder, SUFFIX) if n >= first]
+    return numbers[-1] + 1 - first - len(numbers) if numbers else 0
+
+
 def read_from(folder: Path, start: Position) -> Iterator[Event]:
     """For recovery: the events after a checkpoint. A torn tail is cut off."""
-    numbers = [n for n in disk.numbers_in(folder, SUFFIX) if n >= start.segment]
-    if numbers and numbers[0] > max(start.segment, 1):
-        log.warning("%s lacks the segments before %d: their ticks are lost", folder, numbers[0])
-    for number in numbers:
-        offset = start.offset if number == start.segment else 0
-        yield from read_segment(disk.numbered(folder, number, SUFFIX), offset, repair=True)
+    for number in disk.numbers_in(folder, SUFFIX):
+        if number >= start.segment:
+            offset = start.offset if number == start.segment else 0
+            yield from read_segment(disk.numbered(folder, number, SUFFIX), offset, repair=True)
 
 
 def read_segment(path: Path, offset: int = 0, *, repair: bool = False) -> Iterator[Event]:
     """Without `repair` the file is left alone, so a running service's journal can be read."""
-    try:
-        with path.open("rb") as file:
-            size = os.fstat(file.fileno()).st_size
-            if size <= offset:
-                return
-            with mmap.mmap(file.fileno(), size, access=mmap.ACCESS_READ) as data:
-                end = yield from read_events(data, offset, path)
-                tail = data[end:]
-        if tail and repair:
-            log.warning("%s: cut a torn tail of %d bytes at byte %d", path, len(tail), end)
+    with disk.reading(path), path.open("rb") as file:
+        size = os.fstat(file.fileno()).st_size
+        if size <= offset:
+            return
+        with mmap.mmap(file.fileno(), size, access=mmap.ACCESS_READ) as data:
+            end = yield from read_events(data, offset, path)
+            tail = data[end:]
+    if tail and repair and records.is_torn(tail):
+        log.warning("%s: cut a torn tail of %d bytes at byte %d", path, len(tail), end)
+        with contextlib.suppress(OSError):  # nothing is ever appended after it
             os.truncate(path, end)
-        elif tail:
-            log.warning("%s: the last %d bytes are not a whole record", path, len(tail))
-    except OSError as error:
-        raise StorageError(f"cannot read {path}: {error.strerror}") from None
+    elif tail:
+        log.warning("%s: the last %d bytes hold no sound record; left them", path, len(tail))
 
 
-def read_events(data: Any, offset: int, place: Any) -> Any:
-    """Yield the events of a segment's bytes, and return where the last sound record ends."""
+def _check_header(data: Any, place: Any) -> bool:
     if len(data) < records.FILE_HEADER.size:
-        return 0
+        return False
     magic, version = records.FILE_HEADER.unpack_from(data)
     if magic == records.MAGIC:
         disk.check_version(place, version, records.VERSION)
-    else:
+    return bool(magic == records.MAGIC)
+
+
+def read_events(data: Any, offset: int, place: Any) -> Generator[Event, None, int]:
+    """Yield the events of a segment's bytes, and return where the last sound record ends."""
+    if len(data) < records.FILE_HEADER.size:
+        return 0
+    if not _check_header(data, place):
         log.warning("%s does not begin as a journal does", place)
     decoder, end = records.Decoder(), max(offset, records.FILE_HEADER.size)
     for record in records.scan(data, end):

@@ -10,8 +10,9 @@ import numpy as np
 
 from streamanova.config.hedge import Hedge
 from streamanova.engine.events import Configure, Event, Flush, Silence
-from streamanova.errors import StorageError, StreamanovaError
+from streamanova.errors import StorageError
 from streamanova.ticks import Ticks
+from streamanova.times import LATEST
 
 VERSION = 1
 MAGIC = b"streamanova journal\n"
@@ -21,6 +22,7 @@ TRADES, QUOTES, NAMES, FLUSH, SILENCE, CONFIGURE = range(1, 7)
 _MARK = b"\xf5REC"  # lets a reader find the next record after damage
 _HEADER = struct.Struct("<4sIII")  # mark, checksum, kind, length
 _SILENCE = struct.Struct("<dq")
+_PAGE = 4096
 _WIDTHS = {TRADES: 20, QUOTES: 28}
 
 
@@ -49,8 +51,11 @@ def encode(event: Event) -> bytes:
 
 
 def encode_names(names: Sequence[str], start: int) -> bytes:
-    """The symbols numbered from `start` on. Starting at 0 begins a new table."""
-    return frame(NAMES, msgspec.json.encode([start, list(names[start:])]))
+    """The symbols numbered from `start` on. Starting at 0 begins a new table.
+
+    It is written twice, because its loss would make the ticks after it nameless.
+    """
+    return 2 * frame(NAMES, msgspec.json.encode([start, list(names[start:])]))
 
 
 def scan(data: Any, offset: int) -> Iterator[Record]:
@@ -65,6 +70,15 @@ def scan(data: Any, offset: int) -> Iterator[Record]:
                 offset = end
                 continue
         offset = data.find(_MARK, offset + 1)
+
+
+def is_torn(tail: bytes) -> bool:
+    """Whether bytes after the last sound record are what an interrupted write leaves."""
+    tail = tail.rstrip(b"\0")  # a file can grow before its contents reach the disk
+    if len(tail) <= _PAGE:
+        return True
+    mark, _, _, length = _HEADER.unpack_from(tail)
+    return bool(mark == _MARK and length > len(tail) - _HEADER.size and _MARK not in tail[1:])
 
 
 class Decoder:
@@ -90,7 +104,7 @@ class Decoder:
         yield from self.finish()
         try:
             event = self._other(kind, payload)
-        except (msgspec.MsgspecError, StreamanovaError, struct.error, ValueError) as error:
+        except (msgspec.MsgspecError, struct.error, ValueError, RecursionError) as error:
             raise StorageError(f"a record cannot be read: {error}") from None
         if event is not None:
             yield event
@@ -98,6 +112,8 @@ class Decoder:
     def _other(self, kind: int, payload: bytes) -> Event | None:
         if kind == NAMES:
             start, names = msgspec.json.decode(payload, type=tuple[int, list[str]])
+            if self._names[start : start + len(names)] == names:
+                return None
             if start not in (0, len(self._names)):
                 raise ValueError("the symbols before it are lost")
             self._names = self._names if start else []
@@ -106,7 +122,10 @@ class Decoder:
         if kind == FLUSH:
             return Flush()
         if kind == SILENCE:
-            return Silence(*_SILENCE.unpack(payload))
+            silence = Silence(*_SILENCE.unpack(payload))
+            if not (0 <= silence.seconds < 1e9 and 0 <= silence.now < LATEST):
+                raise ValueError(silence)
+            return silence
         if kind == CONFIGURE:
             tables = msgspec.json.decode(payload, type=list[dict[str, Any]])
             return Configure(tuple(map(Hedge.from_table, tables)))

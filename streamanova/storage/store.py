@@ -1,8 +1,8 @@
 """A state directory in use. A failing disk is noted in `fault` and never stops the caller."""
 
-import contextlib
+import errno
 import logging
-import os
+import shutil
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -14,15 +14,16 @@ from streamanova.engine.events import Configure, Event
 from streamanova.errors import StorageError
 from streamanova.messages import Alert
 from streamanova.storage import alert_log, checkpoints, disk, journal
+from streamanova.storage.lock import Lock, StateInUseError
+
+__all__ = ["StateInUseError", "Store"]
 
 log = logging.getLogger(__name__)
 
 _MOST_SEGMENT_BYTES = 64_000_000
+_MOST_SEGMENT_SECONDS = 3600.0  # so that retention by age has something to remove
 _MOST_UNWRITTEN_ALERTS = 100_000
-
-
-class StateInUseError(StorageError):
-    """Another service holds the state directory."""
+_LEAST_ROOM = 1_000_000  # bytes free before a fault is over, or a nearly full disk would flap
 
 
 class Store:
@@ -33,37 +34,61 @@ class Store:
         self.journal_folder = folder / "journal"
         self.checkpoint_folder = folder / "checkpoints"
         self.alert_folder = folder / "alerts"
-        try:
-            for each in self.journal_folder, self.checkpoint_folder, self.alert_folder:
-                each.mkdir(parents=True, exist_ok=True)
-            self._lock = _lock(folder)
-            self._log = alert_log.AlertLog(self.alert_folder)
-        except OSError as error:
-            raise StorageError(f"cannot use state_dir {folder}: {error.strerror}") from None
-        self.alert_count = self._log.count
         self.fault: str | None = None
         self._failures = 0
+        self._lock = Lock(folder)
+        try:
+            self._log = self._open()
+        except BaseException:
+            self._lock.release()
+            raise
+        self.alert_count = self._log.count
         self._unwritten: deque[alert_log.Entry] = deque(maxlen=_MOST_UNWRITTEN_ALERTS)
         self._segment: journal.Segment | None = None
         self._segment_bytes = min(config.max_size // 8, _MOST_SEGMENT_BYTES)
+        self._segment_seconds = min(config.keep / 4, _MOST_SEGMENT_SECONDS)
         self._last_segment = max(disk.numbers_in(self.journal_folder, journal.SUFFIX), default=0)
         self._hedges: tuple[Hedge, ...] = ()
         self._since_checkpoint = 0
-        self._needed_segments: deque[int] = deque(maxlen=checkpoints.KEPT)
+        # The first segment and the first alert that each kept checkpoint needs.
+        self._needed: deque[tuple[int, int]] = deque(maxlen=checkpoints.KEPT)
         self._worker = ThreadPoolExecutor(1, "streamanova-disk")
         self._writing: Future[bool] | None = None
         self._syncing: Future[bool] | None = None
 
+    def _open(self) -> alert_log.AlertLog:
+        try:
+            try:
+                self._claim()
+            except OSError as error:
+                if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+                    raise
+                self._fail(error)
+            # Before anything is mended, so that a later release's files stay as they are.
+            checkpoints.check_versions(self.checkpoint_folder)
+            journal.check_versions(self.journal_folder)
+            return alert_log.AlertLog(self.alert_folder)
+        except OSError as error:
+            raise StorageError(f"cannot use state_dir {self.folder}: {error.strerror}") from None
+
+    def _claim(self) -> None:
+        self.folder.mkdir(parents=True, exist_ok=True)
+        self._lock.hold()
+        for each in self.journal_folder, self.checkpoint_folder, self.alert_folder:
+            each.mkdir(exist_ok=True)
+
     def begin(self, hedges: tuple[Hedge, ...], recovered_from: journal.Position) -> None:
         """Start journalling, once the state has been recovered."""
         self._hedges = hedges
-        self._needed_segments.append(recovered_from.segment)
-        self._last_segment = max(self._last_segment, recovered_from.segment)
-        self._guard(self._next_segment)
+        self._needed.append((recovered_from.segment, 1))
+        begun = recovered_from.segment - (recovered_from.offset == 0)
+        self._last_segment = max(self._last_segment, begun)
+        if self.fault is None:
+            self._guard(self._next_segment)
 
     def record(self, event: Event) -> None:
         try:
-            if self._segment and self._segment.is_full(self._segment_bytes):
+            if self._segment and self._segment.is_full(self._segment_bytes, self._segment_seconds):
                 self._next_segment()
             if self._segment:
                 self._since_checkpoint += self._segment.append(event)
@@ -80,7 +105,8 @@ class Store:
         self._unwritten += entries
         if self._segment:
             self._guard(self._segment.sync)
-        self._guard(self._write_alerts)
+        if self._lock.held:
+            self._guard(self._write_alerts)
         return entries
 
     def sync(self) -> None:
@@ -100,24 +126,25 @@ class Store:
         """Write in the background. This is also how a store gets over a fault."""
         if self._writing:
             self._writing.result()
-        if self._segment is None:
-            self._guard(self._next_segment)
-        sound = self._guard(self._write_alerts) and self._segment is not None
+        self._since_checkpoint, failures = 0, self._failures
+        if self.fault:
+            self._guard(self._resume)
+        if not self._lock.held:
+            return
+        self._guard(self._write_alerts)
+        segment, logged = self._segment, self.alert_count
         # Without a journal to point into, the checkpoint says to replay what comes after it.
-        position = (
-            self._segment.mark() if self._segment else journal.Position(self._last_segment + 1)
-        )
-        checkpoint.facts.update(journal=list(position), alerts=self.alert_count)
-        self._since_checkpoint, segment, failures = 0, self._segment, self._failures
+        position = segment.mark() if segment else journal.Position(self._last_segment + 1)
+        checkpoint.facts.update(journal=list(position), alerts=logged)
 
         def write() -> None:
             if segment:
                 segment.sync()
             self._prune(alerts_needed_from)
             checkpoints.write(self.checkpoint_folder, checkpoint)
-            self._needed_segments.append(position.segment)
+            self._needed.append((position.segment, logged + 1))
             self._prune(alerts_needed_from)
-            if sound and self._failures == failures:
+            if segment and self._failures == failures:
                 self.fault = None
 
         self._writing = self._worker.submit(self._guard, write)
@@ -126,7 +153,27 @@ class Store:
         self._close_segment()
         self._worker.shutdown()
         self._log.close()
-        os.close(self._lock)
+        self._lock.release()
+        if self.fault:
+            log.error(
+                "stopping while %s cannot be written (%s): %d alerts are not in its log, and the "
+                "next start goes on from what was last stored",
+                *(self.folder, self.fault, len(self._unwritten)),
+            )
+
+    def _resume(self) -> None:
+        """Get ready to write again. Files and folders may have been removed to make room."""
+        self._log.close()
+        if self._segment and not self._segment.path.exists():
+            self._close_segment()
+        try:
+            self._claim()
+        except StateInUseError:
+            raise OSError(errno.EBUSY, "another service has taken it") from None
+        if shutil.disk_usage(self.folder).free < _LEAST_ROOM:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        if self._segment is None:
+            self._next_segment()
 
     def _write_alerts(self) -> None:
         if self._unwritten:
@@ -148,10 +195,9 @@ class Store:
         config = self._config
         # Room is left for what is written before the next checkpoint.
         most = config.max_size - 2 * self._segment_bytes
-        disk.prune(
-            self.journal_folder, journal.SUFFIX, min(self._needed_segments), most, config.keep
-        )
-        needed = alert_log.first_file_with(self.alert_folder, alerts_needed_from)
+        segment, alert = map(min, zip(*self._needed, strict=True))
+        disk.prune(self.journal_folder, journal.SUFFIX, segment, most, config.keep)
+        needed = alert_log.first_file_with(self.alert_folder, min(alert, alerts_needed_from))
         disk.prune(
             self.alert_folder, alert_log.SUFFIX, needed, config.max_alerts_size, config.keep_alerts
         )
@@ -169,23 +215,3 @@ class Store:
             log.error("cannot write to %s: %s", self.folder, error.strerror)
         self._failures += 1
         self.fault = str(error.strerror)
-
-
-def _lock(folder: Path) -> int:
-    """The system lets go of it when the process dies, so there is never a stale one to remove."""
-    import fcntl
-
-    descriptor = os.open(folder / "lock", os.O_RDWR | os.O_CREAT, 0o644)
-    try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        holder = os.read(descriptor, 20).decode(errors="replace").strip() or "unknown"
-        os.close(descriptor)
-        raise StateInUseError(
-            f"state_dir {folder} is in use by another service (process {holder}): "
-            "stop it, or give this one its own"
-        ) from None
-    with contextlib.suppress(OSError):  # the number is only a courtesy, and the disk may be full
-        os.ftruncate(descriptor, 0)
-        os.write(descriptor, b"%d\n" % os.getpid())
-    return descriptor
