@@ -135,8 +135,9 @@ def _headline(book: Book, zone: tzinfo) -> Html:
         title = tag("h1", "No hedge has a verdict yet. First: ", name)
     others = [
         (
+            " ",
             badge(alert.severity, w.kind(alert)),
-            f"since {w.brief_moment(alert.since, zone, book.now)}",
+            f" since {w.brief_moment(alert.since, zone, book.now)}",
         )
         for alert in alerts[1:]
     ]

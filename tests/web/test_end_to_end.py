@@ -1,6 +1,7 @@
 """The real commands, on a simulated hedge that breaks at midday, seen in Chromium."""
 
 import contextlib
+import re
 import subprocess
 import sys
 import tempfile
@@ -31,6 +32,7 @@ instrument = "ETF"
 tolerance = 0.02
 quantity = -1000
 """
+AFTER_THE_BREAK = re.compile(r"imperfect hedge since (16:[3-5]|17:)")
 ERROR_LINE = """document.querySelector("[data-chart=error] .plot")?.data
     ?.find((trace) => trace.name === "error")"""
 
@@ -64,7 +66,7 @@ def test_an_alert_appears_live_and_the_page_survives_a_restart(page, tmp_path):
             expect(page.locator("#headline")).to_contain_text("Every hedge holds", timeout=240_000)
             feed(0.45, 0.75)
             expect(page.locator("#headline h1")).to_have_text("Worst: book <1>")
-            expect(page.locator("#headline")).to_contain_text("imperfect hedge since 16:")
+            expect(page.locator("#headline")).to_contain_text(AFTER_THE_BREAK)
             page.locator("#rows .row").click()
             page.wait_for_function(f"() => {ERROR_LINE}?.x.at(-1) > '2026-01-05 17:29'")
 
@@ -80,7 +82,7 @@ def test_an_alert_appears_live_and_the_page_survives_a_restart(page, tmp_path):
             page.wait_for_function(whole_day)
             page.reload()
             page.wait_for_function(whole_day)
-            expect(page.locator("#summary")).to_contain_text("imperfect hedge since 16:")
+            expect(page.locator("#summary")).to_contain_text(AFTER_THE_BREAK)
         page.goto("about:blank")
 
 
