@@ -34,10 +34,10 @@ class Announcer:
 
     def announce(self, book: Book, events: Table, figures: Table, out: list[Message]) -> None:
         estimates = to_estimates(book, figures)
-        heads = events.view("i8").reshape(len(events), events.itemsize // 8)[:, :5].tolist()
+        heads = events.view("i8").reshape(len(events), -1)[:, :5].T.tolist()
+        every_values = zip(*events["values"].T.tolist(), strict=True)
         stale_symbols: list[str] = []
-        for head, values in zip(heads, events["values"].tolist(), strict=True):
-            what, index, time, kind, row = head
+        for what, index, time, kind, row, values in zip(*heads, every_values, strict=True):
             if what == outbox.BLOCK_SCORED:
                 self._watch_regime(book, index, time, values, out)
             elif what == outbox.ESTIMATE:

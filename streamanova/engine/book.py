@@ -18,7 +18,7 @@ _SPARE_EVENTS = 128  # more than one delivery can cause, apart from naming stale
 
 
 def address(array: Table) -> int:
-    return int(array.__array_interface__["data"][0])
+    return int(array.ctypes.data)
 
 
 class Book:
@@ -28,6 +28,9 @@ class Book:
         self.hedges = tuple(hedges)
         self.settings = [hedge.resolve() for hedge in hedges]
         self.schedules = [schedule_for(settings) for settings in self.settings]
+        self.has_delta_or_money = any(
+            hedge.delta is not None or "quantity" in hedge.settings for hedge in hedges
+        )
         wiring = wire(self.hedges, self.settings)
         self.rows, self.legs, self.channels = wiring.hedges, wiring.legs, wiring.channels
         self.leg_symbols, self.channel_keys = wiring.leg_symbols, wiring.channel_keys
@@ -43,7 +46,7 @@ class Book:
         header["channels"], header["channel_count"] = address(self.channels), len(self.channels)
         header["events"], header["figures"] = address(self._events), address(self._figures)
         header["legs"], header["event_limit"] = address(self.legs), _EVENT_LIMIT
-        header["next_channel"] = -1
+        header["next_channel"] = header["delivery"]["leg"] = -1
         self.address = address(self._header_table)
         self.run = commands.entry_point()
         self.lay_out_windows()

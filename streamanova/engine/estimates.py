@@ -1,6 +1,9 @@
 """Rows of figures as `Estimate` messages."""
 
+from collections.abc import Iterable
 from datetime import timedelta
+from itertools import compress, repeat
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -25,53 +28,67 @@ def _columns(name: str) -> slice:
 _ANOVA, _BANDS, _DELTA, _MONEY = map(_columns, ["anova", "horizons", "delta", "money"])
 _HEADLINE = slice(0, _ANOVA.start)
 _BAND_WIDTH = (_BANDS.stop - _BANDS.start) // len(HORIZONS)
-_SHORT, _MIDDLE, _LONG = (
+_BAND_COLUMNS = tuple(
     slice(start, start + _BAND_WIDTH) for start in range(_BANDS.start, _BANDS.stop, _BAND_WIDTH)
 )
 _BARS_TO_WARM_UP = (WARM_UP_BLOCKS + 2) * BARS_PER_BLOCK
+_MICROSECOND = timedelta(microseconds=1)
 _STATUSES: tuple[Any, ...] = f.STATUSES
 
 
 def to_estimates(book: Book, figures: Table) -> list[Estimate]:
-    if not len(figures):
+    """Column by column, so that the loops over rows run inside `map`."""
+    rows = len(figures)
+    if not rows:
         return []
-    counts = figures.view(np.int64).reshape(len(figures), -1)[:, : f.COUNTS].tolist()
-    numbers = figures.view(np.float64).reshape(len(figures), -1)[:, f.COUNTS :]
-    cells = numbers.astype(object)
-    cells[~np.isfinite(numbers)] = None
-    estimates = []
-    for whole, row in zip(counts, cells.tolist(), strict=True):
-        index, time, status, verdict, final, day, waiting, leg, gaps, samples = whole[:10]
-        delta_paused, delta_blocks, blocks, middle_blocks, long_blocks = whole[10:]
-        hedge, started = book.hedges[index], time >= 0
-        short = Horizon(HORIZONS[0], blocks, *row[_SHORT])
-        estimates.append(
-            Estimate(
-                hedge.name,
-                EPOCH + timedelta(0, 0, time // 1000) if started else None,
-                _STATUSES[status],
-                _STATUSES[verdict],
-                final == 1,
-                session_label(day) if started else None,
-                hedge.target,
-                hedge.instrument,
-                _waiting_for(book, index, waiting, leg, short, gaps) if waiting else None,
-                blocks,
-                gaps,
-                *row[_HEADLINE],
-                Anova(samples, *row[_ANOVA]),  # type: ignore[call-arg]
-                (
-                    short,
-                    Horizon(HORIZONS[1], middle_blocks, *row[_MIDDLE]),
-                    Horizon(HORIZONS[2], long_blocks, *row[_LONG]),
-                ),
-                None
-                if hedge.delta is None
-                else Delta(delta_paused == 1, delta_blocks, *row[_DELTA]),
-                None if book.settings[index].quantity is None else Money(*row[_MONEY]),
-            )
+    counts = figures.view(np.int64).reshape(rows, -1)[:, : f.COUNTS].T.tolist()
+    indices, times, status, verdict, final, days, waiting, legs, gaps, samples = counts[:10]
+    delta_paused, delta_blocks, *blocks = counts[10:]
+    hedges = [book.hedges[index] for index in indices]
+    numbers = figures.view(np.float64).reshape(rows, -1)[:, f.COUNTS :].T
+    extras = book.has_delta_or_money
+    cells = _or_none(numbers if extras else numbers[: _DELTA.start])
+    bands = [
+        list(map(Horizon, repeat(multiple), count, *cells[columns]))
+        for multiple, count, columns in zip(HORIZONS, blocks, _BAND_COLUMNS, strict=True)
+    ]
+    deltas: Iterable[Delta | None] = repeat(None)
+    money: Iterable[Money | None] = repeat(None)
+    if extras:
+        every_delta = map(Delta, map(bool, delta_paused), delta_blocks, *cells[_DELTA])
+        deltas = [None if h.delta is None else d for h, d in zip(hedges, every_delta, strict=True)]
+        every_money = zip(indices, map(Money, *cells[_MONEY]), strict=True)
+        money = [m if book.settings[index].quantity else None for index, m in every_money]
+    reasons: list[str | None] = [None] * rows
+    for row in compress(range(rows), waiting):
+        reasons[row] = _waiting_for(
+            book, indices[row], waiting[row], legs[row], bands[0][row], gaps[row]
         )
-    return estimates
+    columns = (
+        map(attrgetter("name"), hedges),
+        [EPOCH + _MICROSECOND * (time // 1000) if time >= 0 else None for time in times],
+        map(_STATUSES.__getitem__, status),
+        map(_STATUSES.__getitem__, verdict),
+        map(bool, final),
+        [session_label(day) if time >= 0 else None for day, time in zip(days, times, strict=True)],
+        map(attrgetter("target"), hedges),
+        map(attrgetter("instrument"), hedges),
+        reasons,
+        blocks[0],
+        gaps,
+        *cells[_HEADLINE],
+        map(Anova, samples, *cells[_ANOVA]),
+        zip(*bands, strict=True),
+        deltas,
+        money,
+    )
+    return list(map(Estimate, *columns))
+
+
+def _or_none(numbers: Table) -> list[list[float | None]]:
+    cells = numbers.astype(object, order="C")
+    cells[~np.isfinite(numbers)] = None
+    return cells.tolist()
 
 
 def _waiting_for(book: Book, index: int, what: int, leg: int, bars: Horizon, gaps: int) -> str:

@@ -170,7 +170,8 @@ class Monitor:
     def _collect(self, outboxes: Iterator[tuple[Table, Table]]) -> list[Message]:
         messages: list[Message] = []
         for events, figures in outboxes:
-            self._announcer.announce(self._book, events, figures, messages)
+            if len(events):
+                self._announcer.announce(self._book, events, figures, messages)
         return messages
 
 

@@ -47,7 +47,7 @@ ANOVA_FIGURES = record(
 
 @hot
 def sample_is_due(grid: Record, time: int, every: int) -> bool:
-    return grid.x_ticked and grid.y_ticked and time - grid.time >= every
+    return grid.x_ticked & grid.y_ticked & (time - grid.time >= every)
 
 
 @hot

@@ -48,19 +48,18 @@ def hold_prices(bar: Record, elapsed: int, x: float, y: float, v: float) -> None
 @hot
 def refresh(bar: Record, x_changed: bool, y_changed: bool) -> bool:
     """Whether both legs have now changed price since the last refresh."""
-    bar.x_changed |= x_changed
-    bar.y_changed |= y_changed
-    if not (bar.x_changed & bar.y_changed):
-        return False
-    bar.x_changed = bar.y_changed = False
-    bar.refreshes += 1
-    return True
+    x_changed, y_changed = x_changed | bar.x_changed, y_changed | bar.y_changed
+    both = x_changed & y_changed
+    bar.x_changed, bar.y_changed = x_changed ^ both, y_changed ^ both
+    bar.refreshes += both
+    return both
 
 
 @hot
 def bar_is_complete(bar: Record, time: int, horizon: int) -> bool:
     """Asked only at a refresh, so a leg that has gone silent never reaches a finished bar."""
-    return time - bar.start >= (horizon if bar.refreshes >= REFRESHES else SLOW_HORIZONS * horizon)
+    length = time - bar.start
+    return (length >= horizon) & (bar.refreshes >= REFRESHES) | (length >= SLOW_HORIZONS * horizon)
 
 
 @hot

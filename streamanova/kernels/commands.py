@@ -10,14 +10,13 @@ from streamanova.kernels.compiler import (
     Record,
     compile_cached,
     fields,
-    hot,
     kernel,
     record,
     rows_of,
     source_digest,
 )
 from streamanova.kernels.figures import write_figures
-from streamanova.kernels.filters import admit
+from streamanova.kernels.filters import TICK, admit
 from streamanova.kernels.liveness import check_silence
 from streamanova.kernels.routing import deliver
 from streamanova.kernels.session import end_session, know_session
@@ -34,42 +33,63 @@ _batch_at = rows_of(BATCH_HEADER)
 _int32_at, _int64_at, _float_at = (rows_of(record(value=kind)) for kind in ("i4", "i8", "f8"))
 
 
-@hot
-def _finish_tick(book: Record) -> bool:
-    """Filter the current tick on each of its channels, and deliver it. False on a pause."""
-    queue = book.queue
-    while True:
-        while queue.done < queue.count:
-            item = queue.items[queue.done & 1]
-            while item.leg >= 0:
-                leg = leg_at(book.legs, item.leg)
-                if deliver(book, leg, item.kind, item.time, item.price):
-                    item.leg = leg.rules.next_leg
-                if book.pause:
-                    return False
-            queue.done += 1
-        if book.next_channel < 0:
-            return True
-        channel = channel_at(book.channels, book.next_channel)
-        book.next_channel = channel.rules.next_channel
-        queue.done = queue.count = 0
-        admit(queue, channel, book.time, book.bid, book.ask)
-
-
 @kernel
 def _run_ticks(book: Record, header: int) -> None:
-    """Finish the current tick, then take the rest of the batch at `header`, if there is one."""
-    batch = _batch_at(header, 0)
-    while _finish_tick(book) and header and book.cursor < batch.rows:
-        row = book.cursor
-        symbol = _int32_at(batch.symbol, row).value
-        if not 0 <= symbol < batch.lookup_size:
-            book.pause |= BAD_SYMBOL
-            return
-        book.cursor += 1
-        book.next_channel = _int64_at(batch.lookup, symbol).value
-        book.time = _int64_at(batch.time, row).value
-        book.bid, book.ask = _float_at(batch.bid, row).value, _float_at(batch.ask, row).value
+    """Finish the current tick, then take the rest of the batch at `header`, if there is one.
+
+    A tick goes to each channel of its symbol, and from there to each leg. The place in that walk
+    is held in locals, for speed, and goes back into the book at a pause.
+    """
+    batch, queue, unfinished = _batch_at(header, 0), book.queue, book.delivery
+    row, rows = book.cursor, batch.rows if header else 0
+    next_channel, time, bid, ask = book.next_channel, book.time, book.bid, book.ask
+    next_leg, kind, stamp, price = (
+        unfinished.leg,
+        unfinished.kind,
+        unfinished.time,
+        unfinished.price,
+    )
+    while True:
+        while next_leg >= 0 and not book.pause:
+            leg = leg_at(book.legs, next_leg)
+            if deliver(book, leg, kind, stamp, price):
+                next_leg = leg.rules.next_leg
+        if book.pause:
+            break
+        if queue.done < queue.count:
+            item = queue.items[queue.done & 1]
+            next_leg, kind, stamp, price = item.leg, item.kind, item.time, item.price
+            queue.done += 1
+            continue
+        if next_channel < 0:
+            if row >= rows:
+                break
+            symbol = _int32_at(batch.symbol, row).value
+            if not 0 <= symbol < batch.lookup_size:
+                book.pause |= BAD_SYMBOL
+                break
+            next_channel = _int64_at(batch.lookup, symbol).value
+            time = _int64_at(batch.time, row).value
+            bid, ask = _float_at(batch.bid, row).value, _float_at(batch.ask, row).value
+            row += 1
+        if next_channel >= 0:
+            channel = channel_at(book.channels, next_channel)
+            next_channel = channel.rules.next_channel
+            if admit(queue, channel, time, bid, ask):
+                next_leg, kind, stamp, price = channel.rules.first_leg, TICK, time, channel.price
+    book.cursor, book.next_channel, book.time, book.bid, book.ask = (
+        row,
+        next_channel,
+        time,
+        bid,
+        ask,
+    )
+    unfinished.leg, unfinished.kind, unfinished.time, unfinished.price = (
+        next_leg,
+        kind,
+        stamp,
+        price,
+    )
 
 
 @kernel

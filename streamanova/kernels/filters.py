@@ -43,7 +43,7 @@ CORRECTION = 3  # it stayed, and the lone price before it was the wrong one
 
 LARGEST_PRICE = 1e60  # fourth powers of moves must stay finite
 _MOVES_REMEMBERED, _MOVES_TO_TRUST = 32, 4
-_STUBS_TO_DOUBT = 32  # with no narrow quote between them
+_STUBS_TO_DOUBT = 160  # with no narrow quote between them
 _NARROW_SPREAD = 1e-3  # of the price: never a stub, however tight the market usually is
 _ABSURD_SPREAD = 1.6  # of the mid: an ask nine times the bid
 
@@ -71,10 +71,10 @@ CHANNEL = record(
     dropped=("i8", len(DROP_REASONS)),
 )
 DELIVERY = record(leg="i8", kind="i8", time="i8", price="f8")
-QUEUE = record(done="i8", count="i8", items=(DELIVERY, 2))
+QUEUE = record(done="i8", count="i8", items=(DELIVERY, 2))  # a tick causes at most two
 
 
-@hot
+@kernel
 def _send(queue: Record, channel: Record, kind: int, time: int, price: float) -> None:
     item = queue.items[queue.count & 1]
     item.leg, item.kind, item.time, item.price = channel.rules.first_leg, kind, time, price
@@ -82,26 +82,26 @@ def _send(queue: Record, channel: Record, kind: int, time: int, price: float) ->
 
 
 @hot
-def admit(queue: Record, channel: Record, time: int, bid: float, ask: float) -> None:
-    """Queue what the channel's hedges should hear of this tick: at most two deliveries."""
+def admit(queue: Record, channel: Record, time: int, bid: float, ask: float) -> bool:
+    """True for an ordinary tick, now in `channel.price`. Whatever else is news gets queued."""
     in_order = max(channel.time, 0) <= time < LATEST
     if not (in_order or _admit_out_of_order(channel, time)):
-        return
+        return False
     if channel.rules.kind == DELTA:
         _admit_delta(queue, channel, time, bid, ask)
-        return
+        return False
     bid = channel.bid if bid == UNCHANGED else bid
     ask = channel.ask if ask == UNCHANGED else ask
-    changed = bid != channel.bid or ask != channel.ask
+    changed = (bid != channel.bid) | (ask != channel.ask)
     channel.bid, channel.ask = bid, ask
     least = 0.0 if channel.rules.kind == POSITIVE else -LARGEST_PRICE
     if not (least < bid < LARGEST_PRICE and least < ask < LARGEST_PRICE):
         channel.dropped[_fault(bid, ask, least)] += 1
-        return
+        return False
     price = 0.5 * (bid + ask)
     if bid != ask and _is_too_wide(channel, abs(ask - bid), abs(price), changed):
         channel.dropped[STUB if ask > bid else CROSSED] += 1
-        return
+        return False
     channel.accepted += 1
     if not math.isnan(channel.held):
         _settle_held(queue, channel, time, price)
@@ -112,10 +112,13 @@ def admit(queue: Record, channel: Record, time: int, bid: float, ask: float) -> 
     elif _is_large_move(channel, price):
         channel.held = price
         _send(queue, channel, HOLD, time, price)
-        return
+        return False
     else:
         _accept_move(channel, price)
+    if queue.done == queue.count:
+        return True
     _send(queue, channel, TICK, time, price)
+    return False
 
 
 @hot
@@ -203,12 +206,11 @@ def _is_large_move(channel: Record, price: float) -> bool:
 def _accept_move(channel: Record, price: float) -> None:
     move = abs(price - channel.price)
     # Only moves count: on a coarse tick, repeats would bring the mean far below one tick.
-    if move > 0:
-        channel.moves += 1
-        if channel.moves < _MOVES_REMEMBERED:
-            channel.mean_move += (move - channel.mean_move) / channel.moves
-        else:
-            channel.mean_move += (move - channel.mean_move) * (1 / _MOVES_REMEMBERED)
+    moved, weight = move > 0, 1 / _MOVES_REMEMBERED
+    if channel.moves < _MOVES_REMEMBERED:
+        channel.moves += moved
+        weight = 1 / max(channel.moves, 1)
+    channel.mean_move += (move - channel.mean_move) * (weight * moved)
     channel.price, channel.price_is_alone = price, False
 
 

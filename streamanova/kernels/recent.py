@@ -14,18 +14,19 @@ _KEPT = RECENT_BLOCKS + CONFIRMING_BLOCKS
 _ERROR_PER_RAW = 1 / (2 / 3 * 7 / 8)
 
 SUMMARY = record(**fields("f8", "kxx kxy kyy ayy q raw seconds ratio_before"))
-RECENT = record(count="i8", rho="f8", ring=(SUMMARY, _KEPT))
+RECENT = record(count="i8", newest="i8", rho="f8", ring=(SUMMARY, _KEPT))
 
 
 @hot
 def _back(recent: Record, age: int) -> Record:
-    return recent.ring[(recent.count - 1 - age) % _KEPT]
+    position = recent.newest - age
+    return recent.ring[position + _KEPT if position < 0 else position]
 
 
 @kernel
 def remember(recent: Record, series: Record, q: float) -> None:
     """Keep the block that has just been scored, and update the ratio ΣKxy / ΣKxx."""
-    recent.count += 1
+    recent.count, recent.newest = recent.count + 1, recent.count % _KEPT
     block, summary = block_back(series, 2), _back(recent, 0)
     summary.kxx, summary.kxy, summary.kyy = covariations(block)
     summary.ayy, summary.q, summary.raw = block.ayy, q, raw_residual(block)

@@ -35,12 +35,15 @@ def deliver(book: Record, leg: Record, kind: int, time: int, price: float) -> bo
 def _set_price(book: Record, hedge: Record, leg: Record, price: float) -> None:
     before, leg.price = leg.price, price
     leg.time, leg.silent, hedge.pending = hedge.clock, False, True
-    if leg.rules.role == INSTRUMENT:
-        hedge.x, hedge.grid.x_ticked = price, True
-        return
-    hedge.grid.y_ticked = True
+    is_instrument = leg.rules.role == INSTRUMENT
+    hedge.grid.x_ticked |= is_instrument
+    hedge.grid.y_ticked |= not is_instrument
     if not hedge.rules.is_basket:
-        hedge.y = leg.rules.weight * price
+        target = leg_at(book.legs, hedge.rules.first_leg + 1)
+        hedge.x = leg_at(book.legs, hedge.rules.first_leg).price
+        hedge.y = target.rules.weight * target.price
+    elif is_instrument:
+        hedge.x = price
     elif price != before:
         _update_basket(book, hedge, leg.rules.weight * (price - before))
 

@@ -6,7 +6,7 @@ from streamanova.kernels.bars import BAR, LONG_BAR
 from streamanova.kernels.blocks import BAND_FIGURES, SERIES
 from streamanova.kernels.compiler import fields, record, rows_of
 from streamanova.kernels.desk import DELTA_FIGURES, DESK, SPLIT
-from streamanova.kernels.filters import CHANNEL, QUEUE
+from streamanova.kernels.filters import CHANNEL, DELIVERY, QUEUE
 from streamanova.kernels.recent import RECENT
 from streamanova.kernels.rejection import RECENT_BLOCKS, REJECTION
 from streamanova.kernels.window import WINDOW
@@ -169,6 +169,7 @@ BOOK = record(
     time="i8",
     bid="f8",
     ask="f8",
+    delivery=DELIVERY,
     queue=QUEUE,
     scratch=("f8", RECENT_BLOCKS),
 )

@@ -24,11 +24,12 @@ def step(book: Record, hedge: Record) -> None:
     else:
         hold_prices(hedge.bar, elapsed, last_x, last_y, desk.v)
         add_pnl(desk, x - last_x, y - last_y)
-        if refresh(hedge.bar, x != last_x, y != last_y):
+        refreshed = refresh(hedge.bar, x != last_x, y != last_y)
+        if refreshed & (hedge.frozen | bar_is_complete(hedge.bar, time, hedge.rules.horizon)):
             if hedge.frozen:
                 hedge.in_gap = True  # a leg that catches up after a freeze has crossed a gap
                 restart(book, hedge, time)
-            elif bar_is_complete(hedge.bar, time, hedge.rules.horizon):
+            else:
                 close_bar(book, hedge, time)
         if sample_is_due(hedge.grid, time, hedge.rules.sample_every):
             take_sample(book.pool, hedge, time)
