@@ -9,7 +9,7 @@ LOWER_TUNING, UPPER_TUNING = 4.0, 20.0  # the block counts near which each bound
 
 CAPPED_SUM = record(
     count="i8",
-    sum="f8",
+    total="f8",
     squares="f8",
     latest=("f8", WARM_UP_BLOCKS),
     scratch=("f8", WARM_UP_BLOCKS),
@@ -27,7 +27,7 @@ def boundary(count: int, tuning: float, level: float) -> float:
 def _add(capped: Record, score: float, cap: float) -> None:
     if cap > 0:
         score = clip(score, -cap, cap)
-    capped.sum += score
+    capped.total += score
     capped.squares += score * score
 
 
@@ -59,14 +59,16 @@ def add_capped(capped: Record, score: float) -> None:
 def lower_bound(capped: Record, level: float) -> float:
     if capped.count < WARM_UP_BLOCKS:
         return 0.0
-    return capped.sum - boundary(capped.count, LOWER_TUNING, level) * math.sqrt(capped.squares)
+    return capped.total - boundary(capped.count, LOWER_TUNING, level) * math.sqrt(capped.squares)
 
 
 @kernel
 def level_to_pass(capped: Record, allowed: float) -> float:
     """The least level at which `lower_bound` is above `allowed`: `boundary`, solved for it."""
-    if not (capped.sum > allowed and capped.squares > 0):
+    if not (capped.total > allowed and capped.squares > 0):
         return 1.0
-    exponent = (capped.sum - allowed) ** 2 / capped.squares / (2 + 2 * LOWER_TUNING / capped.count)
+    exponent = (
+        (capped.total - allowed) ** 2 / capped.squares / (2 + 2 * LOWER_TUNING / capped.count)
+    )
     spread = math.sqrt(1 + capped.count / LOWER_TUNING)
     return min(spread / (2 * math.expm1(min(exponent, 700.0))), 1.0)

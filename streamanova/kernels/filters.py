@@ -43,7 +43,7 @@ CORRECTION = 3  # it stayed, and the lone price before it was the wrong one
 
 LARGEST_PRICE = 1e60  # fourth powers of moves must stay finite
 _MOVES_REMEMBERED, _MOVES_TO_TRUST = 32, 4
-_STUBS_TO_DOUBT = 160  # with no narrow quote between them
+_STUBS_TO_DOUBT = 16  # with no narrow quote between them
 _NARROW_SPREAD = 1e-3  # of the price: never a stub, however tight the market usually is
 _ABSURD_SPREAD = 1.6  # of the mid: an ask nine times the bid
 
@@ -92,14 +92,14 @@ def admit(queue: Record, channel: Record, time: int, bid: float, ask: float) -> 
         return False
     bid = channel.bid if bid == UNCHANGED else bid
     ask = channel.ask if ask == UNCHANGED else ask
-    changed = (bid != channel.bid) | (ask != channel.ask)
+    sides_moved = int(bid != channel.bid) + int(ask != channel.ask)
     channel.bid, channel.ask = bid, ask
     least = 0.0 if channel.rules.kind == POSITIVE else -LARGEST_PRICE
     if not (least < bid < LARGEST_PRICE and least < ask < LARGEST_PRICE):
         channel.dropped[_fault(bid, ask, least)] += 1
         return False
     price = 0.5 * (bid + ask)
-    if bid != ask and _is_too_wide(channel, abs(ask - bid), abs(price), changed):
+    if bid != ask and _is_too_wide(channel, abs(ask - bid), abs(price), sides_moved):
         channel.dropped[STUB if ask > bid else CROSSED] += 1
         return False
     channel.accepted += 1
@@ -167,7 +167,7 @@ def _fault(bid: float, ask: float, least: float) -> int:
 
 
 @hot
-def _is_too_wide(channel: Record, spread: float, mid: float, changed: bool) -> bool:
+def _is_too_wide(channel: Record, spread: float, mid: float, sides_moved: int) -> bool:
     """Compare with the lowest tenth of recent spreads, which holds when most quotes are stubs.
 
     That level learns slowly from dropped quotes too, so a market that really widens is let in.
@@ -182,11 +182,11 @@ def _is_too_wide(channel: Record, spread: float, mid: float, changed: bool) -> b
     too_wide = spread > max(most * channel.usual_spread, _NARROW_SPREAD * mid)
     if not too_wide:
         channel.stubs_in_a_row = 0
-        if changed:
+        if sides_moved:
             channel.usual_spread *= 0.85 if spread < channel.usual_spread else 1.02
-    elif changed and not absurd:
+    elif sides_moved == 2 and not absurd:  # a stub has a side that is parked
         channel.stubs_in_a_row += 1
-        channel.usual_spread *= 1.05 if channel.stubs_in_a_row > _STUBS_TO_DOUBT else 1.005
+        channel.usual_spread *= 1.1 if channel.stubs_in_a_row > _STUBS_TO_DOUBT else 1.005
     return too_wide
 
 

@@ -1,0 +1,1 @@
+"""streamanova's speed and memory beside its peers, in one run: `python -m benchmarks.speed`."""

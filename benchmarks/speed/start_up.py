@@ -1,0 +1,32 @@
+"""How long commands take to start, beside importing numpy."""
+
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator
+
+from benchmarks.speed.measure import Row, medians, running_service, timed
+from benchmarks.speed.service import HEDGE, publisher
+
+
+def _python(*arguments: str) -> Callable[[], float]:
+    return timed(
+        lambda: subprocess.run([sys.executable, *arguments], check=True, stdout=subprocess.DEVNULL)
+    )
+
+
+def _until_ready() -> float:
+    with publisher() as out:
+        start = time.perf_counter()
+        with running_service(out.last_endpoint.decode(), HEDGE):
+            return time.perf_counter() - start
+
+
+def start_up() -> Iterator[Row]:
+    _until_ready()  # compiles, if need be
+    numpy, usage, ready = medians(
+        _python("-c", "import numpy"), _python("-m", "streamanova", "--help"), _until_ready
+    )
+    peer = f"`import numpy`: {numpy * 1000:.0f} ms"
+    yield Row("`--help`", f"{usage * 1000:.0f} ms", peer, usage / numpy, most=2)
+    yield Row("`run` ready, once compiled", f"{ready * 1000:.0f} ms", peer, ready / numpy, most=20)

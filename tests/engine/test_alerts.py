@@ -1,0 +1,97 @@
+import math
+import re
+
+import numpy as np
+import pytest
+
+from streamanova import analyze, simulate
+from streamanova.engine.regime import RegimeWatch
+from tests.engine.support import clean_day, fired, monitor, run, story
+
+
+def analyzed(day, **settings):
+    return analyze(day.time, day.target, day.instrument, **settings)
+
+
+def test_an_alert_fires_and_recovers_under_one_id():
+    day = simulate("midday_break", r2_before=0.7, r2=1, break_at=0.3)
+    result = analyzed(day, tolerance=0.02)
+    firing, resolved = result.alerts
+    assert (firing.state, firing.reason, firing.severity) == ("firing", None, "warning")
+    assert (resolved.state, resolved.reason, resolved.id) == ("resolved", "recovered", firing.id)
+    assert resolved.since == firing.time < resolved.time
+    assert firing.evidence["p_value"] < 0.05
+    for estimate in result.estimates:
+        assert (estimate.status == "rejected") == (firing.time <= estimate.time < resolved.time)
+
+
+def test_severity_is_info_without_a_tolerance_and_can_be_set():
+    assert run(clean_day()).alerts[0].severity == "info"
+    assert (
+        run(clean_day(), severity={"imperfect_hedge": "critical"}).alerts[0].severity == "critical"
+    )
+
+
+def test_only_enough_evidence_is_ok():
+    statuses = [e.status for e in run(clean_day(r2=0.9, noisy=True), tolerance=0.1).estimates]
+    assert (statuses[0], statuses[30], statuses[-1]) == ("warming_up", "inconclusive", "closed")
+    assert run(clean_day(r2=1)).estimates[30].status == "ok"
+
+
+def test_a_regime_change_says_how_large_it_is():
+    day = simulate("midday_break", r2_before=0.99, r2=0.6)
+    (alert,) = fired(analyzed(day, quantity=100), "regime_change")
+    assert 0 < alert.time.timestamp() - day.time[len(day) // 2].astype("i8") / 1e9 < 300
+    hourly = 100 * math.sqrt(day.error[-1] - day.error[-3601])
+    assert hourly / 2 < alert.evidence["hourly_money_after"] < 2 * hourly
+    assert alert.evidence["hourly_money_before"] < hourly / 4
+    assert re.search(r"from ±[\d.]+ to about ±[\d.]+ of P&L an hour", alert.message)
+
+
+def test_a_detector_rebuilt_from_its_levels_carries_on_alike():
+    levels = np.random.default_rng(0).normal(np.repeat([-4, -1, -4, -1], 40), 0.5)
+    whole, rebuilt, outcomes = RegimeWatch(), RegimeWatch(), []
+    for level in levels:
+        rebuilt = RegimeWatch(rebuilt.levels, rebuilt.to_confirm, rebuilt.age, rebuilt.back_below)
+        outcomes.append(whole.update(level, math.exp(level), 0.02))
+        assert rebuilt.update(level, math.exp(level), 0.02) == outcomes[-1]
+    assert outcomes.count(1) == 2
+
+
+@pytest.mark.parametrize("missing", [math.nan, math.inf])
+def test_a_missing_delta_pauses_only_its_own_figures(missing):
+    day = simulate("stochastic_vol", seconds="3h")
+    delta = day.ratio.copy()
+    delta[3600:7200] = missing
+    result, plain = analyzed(day, delta=delta), analyzed(day)
+    assert [(e.error, e.rho, e.anova) for e in result.estimates] == [
+        (e.error, e.rho, e.anova) for e in plain.estimates
+    ]
+    early, late, last = result.estimates[65], result.estimates[115], result.estimates[-1]
+    assert (late.delta.paused, late.delta.value) == (True, None)
+    assert (late.delta.variation, late.delta.u) == pytest.approx(
+        (early.delta.variation, early.delta.u)
+    )
+    assert "delta" in late.waiting_for
+    assert not last.delta.paused and last.delta.blocks > late.delta.blocks
+    assert story(result, "delta_missing") == ["firing", "recovered"]
+    assert fired(result, "delta_off") == []
+
+
+def test_a_delta_can_grow_too_old():
+    book, day = monitor(delta="D", delta_max_age=60), clean_day(seconds=100)
+    book.tick("D", int(day.time[0]), -0.4)
+    book.update(day[:100])
+    assert book.estimate().delta.value == -0.4
+    book.update(day[100:])
+    assert book.estimate().delta.paused
+
+
+@pytest.mark.parametrize("order", ["DTS", "TSD", "TDS"])
+def test_a_delta_hedges_only_the_moves_after_it(order):
+    book = monitor(delta="D", quantity=1)
+    for second, row in enumerate([(0.5, 50, 100), (0.9, 50, 100.1), (0.1, 50, 100.3)]):
+        for symbol in order:
+            book.tick(symbol, 1.7e9 + second, row["DTS".index(symbol)])
+    book.flush()
+    assert book.estimate().money.pnl == pytest.approx(-0.5 * 0.1 - 0.9 * 0.2)
