@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
+from streamanova.cli.cluster_options import cluster_options
 from streamanova.cli.file_options import file_options, take_file_options
 from streamanova.cli.logs import start_logging
 from streamanova.config import options as o
@@ -45,7 +46,7 @@ def _setting_option(field: dataclasses.Field[Any]) -> Callable[[F], F]:
 
 
 def input_options(command: F) -> F:
-    command = file_options(command)
+    command = file_options(cluster_options(command))
     settings = [_setting_option(field) for field in dataclasses.fields(Settings)]
     for add in reversed([*_HEDGE_OPTIONS, *settings]):
         command = add(command)
@@ -62,7 +63,12 @@ def find(*, finals_only: bool = False, **params: Any) -> "Findings":
     from streamanova.offline.job import Job, run_job
 
     job = Job(tuple(params["files"]), hedges, options, settings, finals_only)
-    findings = run_job(job, progress=sys.stderr.isatty())
+    if params["workers"] or params["scheduler"] is not None:
+        from streamanova.cluster.analysis import run_on_cluster
+
+        findings = run_on_cluster(job, params["workers"], params["scheduler"])
+    else:
+        findings = run_job(job, progress=sys.stderr.isatty())
     if findings.missing:
         missing = set(findings.missing)
         problem = never_ticked(findings.missing, findings.arrived)

@@ -2,11 +2,20 @@
 
 import dataclasses
 import logging
+from contextlib import AbstractContextManager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
+from streamanova.cli.cluster_options import cluster_options
 from streamanova.cli.logs import start_logging
+
+if TYPE_CHECKING:
+    from streamanova.cluster.front import Front
+    from streamanova.config.service import Config
+    from streamanova.service.control import Control
+    from streamanova.service.service import Service
 
 log = logging.getLogger(__name__)
 
@@ -14,7 +23,8 @@ log = logging.getLogger(__name__)
 @click.command("run")
 @click.argument("path", metavar="CONFIG", type=click.Path(path_type=Path))
 @click.option("--dashboard", is_flag=True, help="Serve the dashboard too, as [dashboard] does.")
-def command(path: Path, dashboard: bool) -> None:
+@cluster_options
+def command(path: Path, dashboard: bool, workers: int | None, scheduler: str | None) -> None:
     """Run the service. SIGINT and SIGTERM stop it, and SIGHUP reloads its hedges."""
     from streamanova.service.control import Control
 
@@ -22,10 +32,10 @@ def command(path: Path, dashboard: bool) -> None:
     control = Control()
     with control.from_signals():
         from streamanova.config.dashboard import DashboardConfig
-        from streamanova.config.service import Config, load_config
+        from streamanova.config.service import load_config
         from streamanova.service.preflight import check_surroundings
 
-        def load() -> Config:
+        def load() -> "Config":
             config = load_config(path)
             wanted = config.dashboard or (DashboardConfig() if dashboard else None)
             return dataclasses.replace(config, dashboard=wanted)
@@ -34,22 +44,36 @@ def command(path: Path, dashboard: bool) -> None:
         check_surroundings(config)
 
         from streamanova.service.companions import dashboard_process, notify_systemd
-        from streamanova.service.service import Service
 
         with (
-            Service(config, control) as service,
+            _open(config, control, workers, scheduler) as service,
             dashboard_process(service.address, config.dashboard),
         ):
             feeds = ", ".join(service.feed_addresses)
-            log.info(
-                "ready: %d hedges from %s, publishing on %s",
-                len(config.hedge),
-                feeds,
-                service.address,
-            )
+            if not control.stopping:
+                log.info(
+                    "ready: %d hedges from %s, publishing on %s",
+                    *(len(config.hedge), feeds, service.address),
+                )
             if service.metrics_address:
                 log.info("metrics on %s", service.metrics_address)
             notify_systemd("READY=1")
             service.run(load)
             notify_systemd("STOPPING=1")
     log.info("stopped")
+
+
+def _open(
+    config: "Config", control: "Control", workers: int | None, scheduler: str | None
+) -> "AbstractContextManager[Service | Front]":
+    from streamanova.cluster.layout import check_mode
+
+    sharded = workers is not None or scheduler is not None
+    check_mode(config.state_dir, sharded=sharded)
+    if sharded:
+        from streamanova.cluster.launch import sharded_service
+
+        return sharded_service(config, control, workers, scheduler)
+    from streamanova.service.service import Service
+
+    return Service(config, control)

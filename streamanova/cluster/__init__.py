@@ -1,0 +1,1 @@
+"""Work spread over Dask workers: analyses in parts, and a live book in shards."""

@@ -1,0 +1,212 @@
+"""The one service that subscribers see, in front of the shards that do the work."""
+
+import dataclasses
+import logging
+import math
+import time
+from collections.abc import Callable
+from typing import Any
+
+import zmq
+
+from streamanova.cluster import heartbeats
+from streamanova.cluster.book import Book
+from streamanova.cluster.ledger import Ledger
+from streamanova.cluster.relay import Relay
+from streamanova.cluster.remote import RemoteShard
+from streamanova.cluster.shards import Shards
+from streamanova.config.service import Config
+from streamanova.errors import StreamanovaError
+from streamanova.feeds.intake import Intake
+from streamanova.messages import Alert, Estimate
+from streamanova.service.control import Control
+from streamanova.service.outputs import Outputs
+from streamanova.service.service import changed_sections
+from streamanova.service.timers import Timers
+from streamanova.text import listing, never_ticked
+
+log = logging.getLogger(__name__)
+
+# All in seconds.
+_GLANCE = 0.05  # Dask's reports wake no poll
+_START_PATIENCE = 120.0  # after which the service starts without the shards that are late
+_STOP_PATIENCE = 10.0
+_REJOIN = 1.0  # for subscribers to reconnect, before alerts are sent again
+_FIRST_WARNING, _WARN_EVERY = 5.0, 600.0  # for symbols that never tick
+
+
+class Front:
+    def __init__(
+        self,
+        config: Config,
+        control: Control,
+        context: zmq.Context,
+        shards: Shards,
+        outputs: Outputs,
+        ledger: Ledger,
+    ) -> None:
+        self._config, self._control, self._context = config, control, context
+        self._shards, self._outputs, self._ledger = shards, outputs, ledger
+        self._book = Book(config.hedge, shards, outputs)
+        self._relay: Relay | None = None
+        self._serving = False
+        self._ticks_lost, self._next_warning = 0, math.inf
+        self.address = outputs.publisher.address
+        self.feed_addresses = [str(feed.connect) for feed in config.feed]
+        self.metrics_address = outputs.metrics.address if outputs.metrics else None
+
+    def start(self) -> None:
+        """Wait for the shards. Until then no feed is read, and no estimate goes out."""
+        shards, config = self._shards, self._config
+        shards.fleet.start()
+        deadline = time.monotonic() + _START_PATIENCE
+        while not all(shard.answers for shard in shards) and time.monotonic() < deadline:
+            if self._control.stopping:
+                return
+            shards.fleet.tend()
+            self._step(_GLANCE)
+        if shards.relayed:
+            intake = Intake(self._context, config.feed, config.symbols, config.merge_delay)
+            self._relay = Relay(intake, [shard.lane for shard in shards if shard.lane])
+            self.feed_addresses = intake.addresses
+        self._serving = True
+
+    def run(self, reload: Callable[[], Config]) -> None:
+        """Serve until stopped. `reload` gives the new configuration when one is asked for."""
+        timers = Timers()
+        timers.every(0.25, self._check_shards, first=0)
+        timers.every(1.0, self._send_heartbeat, first=0)
+        timers.every(1.0, self._ledger.follow_all)
+        timers.every(0.5, self._ledger.look_after_disk)
+        timers.every(math.inf, self._ledger.resend, _REJOIN)
+        while not self._control.stopping:
+            if (now := time.monotonic()) >= timers.next_due:
+                timers.run_due(now)
+            if self._step(min(timers.next_due - time.monotonic(), _GLANCE)):
+                self._reload(reload)
+
+    def stop(self) -> None:
+        """Pass on the shards' last words. Stopping is no session end."""
+        try:
+            if self._relay:
+                self._relay.finish()
+        finally:
+            if self._relay:
+                self._relay.intake.close()
+            self._relay = None
+            self._shards.fleet.dismiss()
+        deadline = time.monotonic() + _STOP_PATIENCE
+        while any(shard.running for shard in self._shards) and time.monotonic() < deadline:
+            if not self._shards.fleet.connected:
+                break
+            for shard in self._shards:
+                if shard.lane:
+                    shard.lane.flush()
+            self._step(_GLANCE)
+        self._step(_GLANCE)
+        self._ledger.follow_all()
+        self._ledger.save()
+
+    def _step(self, wait: float) -> bool:
+        """Do what is waiting. True if a reload has been asked for."""
+        relay, publisher, wakeup = self._relay, self._outputs.publisher, self._control.fileno()
+        sources = [socket for shard in self._shards for socket in shard.sockets]
+        if relay:
+            sources += relay.intake.sockets
+            wait = min(wait, relay.timeout())
+        if any(shard.unread for shard in self._shards):
+            wait = 0
+        watched: list[Any] = [*sources, publisher.socket, wakeup] if self._serving else sources
+        if not watched:
+            time.sleep(wait)
+        polled = zmq.zmq_poll([(s, zmq.POLLIN) for s in watched], max(math.ceil(1000 * wait), 0))
+        ready: dict[Any, int] = dict(polled)
+        if relay:
+            relay.move(ready)
+        for shard in self._shards:
+            if shard.unread or not shard.live or any(s in ready for s in shard.sockets):
+                self._hear(shard)
+        starting = not self._serving and self._shards.fleet.at_work
+        for shard in self._shards.take_reports(starting=starting):
+            self._hear(shard)
+            shard.close()
+            self._judge(shard)
+        if publisher.socket in ready:
+            publisher.answer(self._book.snapshot)
+        return wakeup in ready and self._control.take_reload()
+
+    def _hear(self, shard: RemoteShard) -> None:
+        messages = shard.receive()
+        if alerts := [message for message in messages if isinstance(message, Alert)]:
+            self._ledger.follow(shard.number, alerts)
+        for message in messages:
+            # A shard that has just come back may already end a session.
+            if isinstance(message, Estimate) and shard.live:
+                self._book.send(message)
+            elif isinstance(message, Estimate) and message.final:
+                self._book.catch_up([message])
+
+    def _judge(self, shard: RemoteShard) -> None:
+        if self._serving and shard.answers != shard.live:
+            shard.live = shard.answers
+            if shard.live:
+                self._book.catch_up(shard.estimates())
+            else:
+                self._book.mark_stale(shard)
+                self._say_who_is_lost()
+
+    def _check_shards(self) -> None:
+        self._shards.fleet.tend()
+        for shard in self._shards:
+            self._hear(shard)  # so that our own delay is not taken for its silence
+            self._judge(shard)
+        self._say_who_is_lost()
+
+    def _say_who_is_lost(self) -> None:
+        lost = [shard for shard in self._shards if not shard.live]
+        names = [hedge.name for shard in lost for hedge in shard.hedges]
+        problem = (
+            f"No word from shard {listing(str(shard.number) for shard in lost)}, so these hedges "
+            f"are not monitored until it is back: {listing(names, 5)}."
+        )
+        over = "Every shard is back, and has gone on from its state."
+        self._outputs.set_condition("shard_lost", "critical", problem if lost else None, over)
+
+    def _send_heartbeat(self) -> None:
+        beats = [shard.heartbeat for shard in self._shards if shard.heartbeat]
+        beat = heartbeats.merge(beats, len(self._config.hedge), self._relay)
+        lost = sum(shard.lane.lost for shard in self._shards if shard.lane)
+        problem = None
+        if lost > self._ticks_lost:
+            problem = "Ticks have waited too long for a shard, and the oldest are being dropped."
+        elif self._relay and self._relay.backlog_seconds > self._config.overload_after:
+            problem = (
+                "Ticks come too fast for the front to relay, so estimates lag and the feed may "
+                "drop some: give each feed a topic with {symbol}, so that shards read their own."
+            )
+        self._ticks_lost = lost
+        self._outputs.set_condition("overload", "warning", problem, "The service has caught up.")
+        self._outputs.send(beat)
+        now = time.monotonic()
+        if not (beat.missing and beat.arrived):
+            self._next_warning = math.inf
+        elif self._next_warning == math.inf:
+            self._next_warning = now + _FIRST_WARNING
+        elif now >= self._next_warning:
+            self._next_warning = now + _WARN_EVERY
+            log.warning("%s", never_ticked(beat.missing, beat.arrived))
+
+    def _reload(self, load: Callable[[], Config]) -> None:
+        try:
+            new = load()
+            self._shards.set_hedges(new.hedge)
+        except StreamanovaError as error:
+            log.error("kept the old configuration, as the new one is wrong: %s", error)
+            return
+        self._config = dataclasses.replace(self._config, hedge=new.hedge, defaults=new.defaults)
+        if waiting := changed_sections(self._config, new):
+            log.warning("changes to %s take effect at the next start", ", ".join(waiting))
+        if self._relay:
+            self._relay.intake.set_symbols(new.symbols)
+        self._book.set_hedges(new.hedge)
+        log.info("reloaded: %d hedges", len(new.hedge))

@@ -1,0 +1,98 @@
+"""All the shards of a book: their plans, their tasks, and the links to them."""
+
+import itertools
+import logging
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import zmq
+
+from streamanova.cluster import layout, plan
+from streamanova.cluster.assignment import groups
+from streamanova.cluster.fleet import Fleet
+from streamanova.cluster.relay import Lane, needs_relay
+from streamanova.cluster.remote import RemoteShard
+from streamanova.config.hedge import Hedge
+from streamanova.config.service import Config
+from streamanova.errors import StreamanovaError
+from streamanova.wire import keys
+
+log = logging.getLogger(__name__)
+
+
+class Shards:
+    """Every link has CURVE, with keys made for this run that admit only the front."""
+
+    def __init__(
+        self,
+        config: Config,
+        state_dir: Path,
+        count: int,
+        client: Any,
+        context: zmq.Context,
+        scratch: Path,
+    ) -> None:
+        self._config, self._state_dir = config, state_dir
+        self.relayed = needs_relay(config.feed)
+        count = layout.update(state_dir, config.hedge, count).shards
+        self._all = [RemoteShard(n, Lane(context) if self.relayed else None) for n in range(count)]
+        self.folders = [layout.shard_folder(state_dir, n) for n in range(count)]
+        public, self._secret_key = keys.make_keys(scratch / "front")
+        self.fleet = Fleet(client, self.folders, keys.public_key(public).decode())
+        self._editions = itertools.count()
+        self.set_hedges(config.hedge)
+
+    def __iter__(self) -> Iterator[RemoteShard]:
+        return iter(self._all)
+
+    def owner(self, hedge: str) -> RemoteShard:
+        return self._all[self.assignment[hedge]]
+
+    def set_hedges(self, hedges: Sequence[Hedge]) -> None:
+        config, count = self._config, len(self._all)
+        assert config.publish is not None
+        assignment = layout.update(self._state_dir, hedges, count).hedges
+        members = groups(hedges, count, assignment)
+        stamp = plan.Stamp(self.fleet.name, next(self._editions))
+        for folder, own in zip(self.folders, members, strict=True):
+            given = plan.Plan(
+                hedges=[hedge.to_table() for hedge in own],
+                feeds=() if self.relayed else config.feed,
+                storage=config.storage,
+                merge_delay=config.merge_delay,
+                history_points=config.history_points,
+                overload_after=config.overload_after,
+                publish_every=config.publish.every,
+            )
+            plan.write(folder, stamp, given)
+        self.assignment = assignment
+        for shard, own in zip(self._all, members, strict=True):
+            shard.set_hedges(own)
+
+    def take_reports(self, *, starting: bool = False) -> Iterator[RemoteShard]:
+        """Act on what the tasks have said. Gives each shard whose process is gone."""
+        for number, report in self.fleet.reports():
+            shard = self._all[number]
+            if report.what == "log":
+                log.log(report.level, "shard %d: %s", number, report.text)
+            elif report.what == "failed":
+                if starting:
+                    raise StreamanovaError(f"shard {number}: {report.text}")
+                log.error("shard %d cannot start: %s", number, report.text)
+            elif report.what == "ended":
+                shard.running = False
+                if self.fleet.at_work:
+                    log.warning("shard %d: %s", number, report.text)
+                    yield shard
+            else:
+                yield shard
+                shard.running = True
+                if report.what == "up":
+                    shard.connect(report, self._secret_key)
+                else:
+                    log.info("shard %d: starting on worker %s", number, report.text)
+
+    def close(self) -> None:
+        for shard in self._all:
+            shard.close()

@@ -1,0 +1,86 @@
+"""Cutting an analysis into parts that cannot change its result.
+
+Hedges are independent of each other, so they can be grouped in any way. Time is never cut: filters
+carry their state from one day into the next.
+"""
+
+import contextlib
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NoReturn
+
+import numpy as np
+
+from streamanova.cluster.assignment import assign, groups, symbols_of
+from streamanova.errors import ConfigError, InputError
+from streamanova.offline.job import Job, journal_books, journal_segments
+from streamanova.ticks import Ticks
+
+
+def with_own_hedges(job: Job) -> Job:
+    """Name a journal's hedges in its job, so that it can be split, if its book never changed.
+
+    A hedge that a reload adds takes over the filters of those before it, so they stay together.
+    """
+    if job.hedges or len(books := journal_books(journal_segments(job))) != 1:
+        return job
+    return replace(job, hedges=tuple(hedge.with_overrides(job.overrides) for hedge in books[0]))
+
+
+def by_hedge(job: Job, count: int) -> list[Job]:
+    whole = replace(job, symbols=symbols_of(job.hedges))
+    members = groups(job.hedges, count, assign(job.hedges, count, {}))
+    return [replace(whole, hedges=group) for group in members if group] or [job]
+
+
+def single_files(job: Job, *, absolute: bool) -> tuple[str, ...]:
+    """The job's files with folders opened up, each as a command line would name it."""
+    from streamanova.files.sources import find_sources
+
+    def refuse_pipe() -> NoReturn:
+        raise ConfigError(
+            "workers cannot read standard input or a pipe: "
+            "save it to a file, or leave out --workers and --scheduler"
+        )
+
+    spell = os.path.abspath if absolute else str
+    sources = find_sources(job.files, refuse_pipe)
+    named = (f"{s.symbol}={spell(s.path)}" if s.symbol else spell(s.path) for s in sources)
+    return tuple(dict.fromkeys(named))
+
+
+def readers_of(job: Job, needs: Sequence[frozenset[str]]) -> set[int] | None:
+    """The parts whose symbols are in the job's one file, or None if it cannot be read alone."""
+    from streamanova.files import read_files
+
+    def look(batches: Iterator[Ticks]) -> set[int]:
+        readers: set[int] = set()
+        for ticks in batches:
+            held = {ticks.names[code] for code in np.unique(ticks.symbol).tolist()}
+            readers.update(part for part, symbols in enumerate(needs) if symbols & held)
+            if len(readers) == len(needs):
+                break
+        return readers
+
+    with contextlib.suppress(InputError):  # the parts will judge it, beside the other files
+        return read_files(job.files, look, job.options, symbols=job.symbols)
+    return None
+
+
+def by_file(parts: Sequence[Job], readers: Sequence[set[int] | None]) -> list[Job]:
+    """Leave each part the files that hold its symbols. `readers` has an entry for each file."""
+    narrowed = []
+    for index, part in enumerate(parts):
+        # A part with no file of its own reads them all, to say which symbols there are instead.
+        if any(index in (those or ()) for those in readers):
+            # A file that nobody needs is still read once, for its warnings and its names.
+            spare = [n % len(parts) == index for n in range(len(readers))]
+            files = (
+                file
+                for file, those, mine in zip(part.files, readers, spare, strict=True)
+                if those is None or index in those or (mine and not those)
+            )
+            part = replace(part, files=tuple(files))
+        narrowed.append(part)
+    return narrowed

@@ -1,0 +1,148 @@
+"""A small book, its ticks, and a sharded service in processes of its own."""
+
+import contextlib
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import psutil
+import pytest
+
+from streamanova import Hedge, Monitor, Subscriber, simulate
+from streamanova.feeds.encoding import messages
+from streamanova.storage import alert_log
+from streamanova.ticks import Ticks
+
+PATIENCE = 200  # seconds, since a first start compiles the kernels
+NAMES = ["A", "X", "B", "Y", "C", "Z"]
+HEDGES = [Hedge("A", "X"), Hedge("B", "Y"), Hedge("C", "Z"), Hedge("B", "X")]
+
+
+def market(seconds="2h"):
+    days = [
+        simulate("linear", r2=r2, seconds=seconds, seed=seed).ticks()
+        for seed, r2 in enumerate([0.5, 0.999, 0.6])
+    ]
+    symbol = np.concatenate([day.symbol + 2 * n for n, day in enumerate(days)]).astype(np.int32)
+    times, price = (np.concatenate([getattr(d, key) for d in days]) for key in ("time", "bid"))
+    return Ticks(NAMES, symbol, times, price, price)[np.argsort(times, kind="stable")]
+
+
+def halves(ticks):
+    cut = int(np.searchsorted(ticks.time, ticks.time[len(ticks) // 2]))
+    return ticks[:cut], ticks[cut:]
+
+
+def one_process(*batches):
+    """The alerts and the last figures of a monitor that is flushed after each batch."""
+    monitor = Monitor(HEDGES)
+    said = [m for ticks in batches for m in monitor.update(ticks) + monitor.flush()]
+    return [m for m in said if m.type == "alert"], {e.hedge: e for e in monitor.estimates()}
+
+
+def book(hedges=HEDGES):
+    return "".join(
+        f'[[hedge]]\ntarget = "{h.target}"\ninstrument = "{h.instrument}"\n' for h in hedges
+    )
+
+
+def command(*arguments, **options):
+    line = [sys.executable, "-m", "streamanova", *map(str, arguments)]
+    return subprocess.run(line, capture_output=True, text=True, timeout=PATIENCE, **options)
+
+
+def by_hedge(alerts):
+    return sorted((alert for alert in alerts if alert.hedge), key=lambda alert: alert.hedge)
+
+
+def logged(state_dir):
+    return [alert for _, alert in alert_log.read(state_dir / "alerts")]
+
+
+def send(socket, ticks, *, by_symbol=False):
+    if by_symbol:  # a message for each run of one symbol, which keeps the order
+        for frames in messages(ticks, "json", by_symbol=True):
+            socket.send_multipart(frames)
+    else:
+        for _, body in messages(ticks, "packed", by_symbol=False):
+            socket.send(body)
+
+
+class Desk:
+    def __init__(self, folder, feed):
+        self.folder, self._feed = folder, feed
+        self.state_dir, self.config = folder / "state", folder / "desk.toml"
+        self.address = f"ipc://{folder}/out"
+        self.subscriber = Subscriber(self.address)
+        self.heard = []
+        self.process = None
+        self._started = []
+        self.configure(HEDGES)
+
+    def configure(self, hedges):
+        self.config.write_text(
+            f'state_dir = "state"\n[[feed]]\n{self._feed}\n'
+            f'[publish]\nbind = "{self.address}"\nevery = 0.1\n{book(hedges)}'
+        )
+
+    def start(self, *flags):
+        before = self.subscriber.run
+        self.process = psutil.Popen(
+            [sys.executable, "-m", "streamanova", "run", self.config, *flags]
+        )
+        self.until(lambda: self.subscriber.run != before and self.subscriber.heartbeat)
+        self.until(lambda: self.subscriber.synced)
+        self.family()
+
+    def family(self):
+        found = [self.process, *self.process.children(recursive=True)]
+        self._started += found
+        return found
+
+    def until(self, condition):
+        deadline = time.monotonic() + PATIENCE
+        while not condition():
+            if self.process.poll() is not None or time.monotonic() > deadline:
+                pytest.fail("the service ended, or never said what was awaited")
+            if message := self.subscriber.receive(0.1):
+                self.heard.append(message)
+
+    def reach(self, figures):
+        """Wait until the estimates are exactly these."""
+        self.until(lambda: self.subscriber.estimates == figures)
+
+    @property
+    def alerts(self):
+        return [message for message in self.heard if message.type == "alert"]
+
+    def stop(self, number=signal.SIGTERM):
+        family = self.family()
+        self.process.send_signal(number)
+        status = self.process.wait(PATIENCE)
+        wait_for_end(family)
+        return status
+
+    def close(self):
+        self.subscriber.close()
+        for process in self._started + [self.process] * bool(self.process):
+            with contextlib.suppress(psutil.NoSuchProcess):
+                process.kill()
+
+
+def wait_for_end(processes):
+    deadline = time.monotonic() + PATIENCE
+    while processes := [process for process in processes if _is_alive(process)]:
+        assert time.monotonic() < deadline, processes
+        psutil.wait_procs(processes, 0.1)
+
+
+def _is_alive(process):
+    with contextlib.suppress(psutil.NoSuchProcess):
+        return process.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
+def shard_processes(family):
+    return [p for p in family if "streamanova.cluster.shard" in p.cmdline()]
