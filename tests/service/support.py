@@ -1,0 +1,213 @@
+"""A desk's folder, and its service on a thread or in a process."""
+
+import contextlib
+import json
+import queue
+import subprocess
+import sys
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+
+import numpy as np
+import pytest
+import zmq
+from msgspec.structs import replace
+
+from streamanova import Monitor, Subscriber, simulate
+from streamanova.config.service import load_config
+from streamanova.feeds.encoding import messages
+from streamanova.service.control import Control
+from streamanova.service.service import Service
+from streamanova.storage import alert_log, journal
+from streamanova.ticks import Ticks
+from streamanova.times import to_datetime
+
+PATIENCE = 90  # seconds; only a failing test waits this long
+COMMAND = [sys.executable, "-m", "streamanova"]
+FUND = """
+[[hedge]]
+name = "fund"
+target = "FUND"
+instrument = "INDEX"
+tolerance = 0.01
+quantity = 10000
+budget = 2000
+"""
+
+
+@cache
+def day(seconds="3h"):
+    """A hedge that is perfect for its first half, and then raises several kinds of alert."""
+    return simulate("midday_break", seconds=seconds).ticks("FUND", "INDEX")
+
+
+def cut(ticks, share):
+    """The first row of the timestamp that lies `share` of the way through."""
+    return int(np.searchsorted(ticks.time, ticks.time[int(share * len(ticks))]))
+
+
+def figures(estimate):
+    """Without what only says that the session is over."""
+    money = replace(estimate.money, error_sd_at_close=None)
+    return replace(estimate, status=estimate.verdict, final=False, money=money)
+
+
+def cli(*arguments):
+    return subprocess.run(
+        [*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=PATIENCE
+    )
+
+
+def printed(*arguments):
+    done = cli(*arguments, "--json")
+    assert done.returncode == 0, done.stderr
+    return [json.loads(line) for line in done.stdout.splitlines()]
+
+
+class Desk:
+    def __init__(self, folder):
+        self.folder, self.config, self.state = folder, folder / "desk.toml", folder / "state"
+        self.inlet, self.address = f"ipc://{folder}/in", f"ipc://{folder}/out"
+        self.configure()
+
+    def configure(self, hedges=FUND, *, top="", tables="", format="packed"):
+        self.format = format
+        self.config.write_text(
+            f'state_dir = "state"\n{top}\n'
+            f'[[feed]]\nbind = "{self.inlet}"\nsocket = "pull"\nformat = "{format}"\n'
+            f'[publish]\nbind = "{self.address}"\nevery = 0.01\n{tables}\n{hedges}'
+        )
+
+    def unbroken(self, ticks):
+        """The alerts and estimates of one monitor that takes all of `ticks`."""
+        monitor = Monitor(load_config(self.config).hedge)
+        said = monitor.update(ticks) + monitor.flush()
+        return [message for message in said if message.type == "alert"], monitor.estimates()
+
+    def logged(self):
+        return [alert for _, alert in alert_log.read(self.state / "alerts")]
+
+    def journalled(self):
+        paths = journal.segments_at(self.state)
+        return [e for path in paths for e in journal.read_segment(path) if isinstance(e, Ticks)]
+
+    def files(self, folder):
+        return sorted((self.state / folder).iterdir())
+
+    def replay(self, ticks):
+        """Start the service, send it `ticks`, and stop it. Gives its last estimates."""
+        with self.thread() as client:
+            client.feed(ticks)
+            return client.snapshot().estimates
+
+    @contextlib.contextmanager
+    def thread(self):
+        with (
+            contextlib.closing(Control()) as control,
+            Service(load_config(self.config), control) as service,
+            ThreadPoolExecutor(1) as pool,
+        ):
+            running = pool.submit(service.run, lambda: load_config(self.config))
+            try:
+                with Client(self, lambda: not running.done()) as client:
+                    client.control = control
+                    yield client
+            finally:
+                control.stop()
+                running.result()
+
+    @contextlib.contextmanager
+    def process(self, *options, **popen):
+        with Process("run", self.config, *options, **popen) as process:
+            process.says("ready:")
+            with Client(self, lambda: process.poll() is None) as client:
+                client.process = process
+                yield client
+
+
+class Process(subprocess.Popen):
+    """A command whose log can be waited for."""
+
+    def __init__(self, *arguments, **popen):
+        super().__init__([*COMMAND, *arguments], stderr=subprocess.PIPE, text=True, **popen)
+        self.log, self._lines = "", queue.Queue()
+        self._reader = threading.Thread(target=self._read)
+        self._reader.start()
+
+    def _read(self):
+        for line in self.stderr:
+            self.log += line
+            self._lines.put(line)
+        self._lines.put(None)
+
+    def says(self, words):
+        while line := self._lines.get(timeout=PATIENCE):
+            if words in line:
+                return line
+        pytest.fail(f"it ended without saying {words!r}:\n{self.log}")
+
+    def ended(self):
+        status = self.wait(PATIENCE)
+        self._reader.join()
+        assert "Traceback" not in self.log, self.log
+        return status
+
+    def __exit__(self, *error):
+        self.kill()
+        self._reader.join()
+        super().__exit__(*error)
+
+
+class Client:
+    """Both ends of a running service: its feed and a subscriber."""
+
+    def __init__(self, desk, alive):
+        self.desk, self.alive, self.heard = desk, alive, []
+        self.subscriber = Subscriber(desk.address, snapshot=f"{desk.address}.snapshot")
+        self.socket = zmq.Context().socket(zmq.PUSH)
+        self.socket.sndhwm = self.socket.linger = 0
+        self.socket.reconnect_ivl = 10
+        self.socket.connect(desk.inlet)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.subscriber.close()
+        self.socket.context.destroy()
+
+    def send(self, ticks, rows=1000):
+        """In messages of about `rows` ticks, which never split a timestamp."""
+        edges = np.searchsorted(ticks.time, ticks.time[::rows]).tolist()
+        for start, stop in zip(edges, [*edges[1:], len(ticks)], strict=True):
+            for frames in messages(ticks[start:stop], self.desk.format, by_symbol=False):
+                self.socket.send_multipart(frames)
+
+    def feed(self, ticks):
+        self.send(ticks)
+        self.reaches(ticks.time[-1])
+
+    def reaches(self, stamp):
+        moment = to_datetime(int(stamp))
+        self.until(lambda: any(e.time and e.time >= moment for e in self.snapshot().estimates))
+
+    def snapshot(self, hedge=None):
+        return self.subscriber.snapshot(hedge, PATIENCE)
+
+    def until(self, condition):
+        """Listen until `condition()` gives something."""
+        deadline = time.monotonic() + PATIENCE
+        while not (found := condition()):
+            assert self.alive(), "the service has ended"
+            assert time.monotonic() < deadline, "what was awaited never came"
+            if message := self.subscriber.receive(0.05):
+                self.heard.append(message)
+        return found
+
+    def hears(self, type, check=lambda _: True, **fields):
+        def fits(m):
+            return m.type == type and all(getattr(m, k) == v for k, v in fields.items())
+
+        return self.until(lambda: next(filter(check, filter(fits, self.heard)), None))

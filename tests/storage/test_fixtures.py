@@ -1,0 +1,69 @@
+"""State written by earlier releases. tests/fixtures/make_state.py adds a format's folder."""
+
+import json
+import shutil
+from pathlib import Path
+
+import msgspec
+import pytest
+
+from streamanova.ticks import Ticks
+from tests.service.support import Desk, printed
+
+FOLDERS = sorted(Path(__file__).parents[1].glob("fixtures/state-v*"))
+FIGURES = ("hedge", "time", "blocks", "rho", "error", "total", "r2", "target_price")
+
+
+@pytest.fixture(params=FOLDERS, ids=lambda folder: folder.name)
+def desk(request, tmp_path_factory):
+    desk = Desk(tmp_path_factory.mktemp("d"))
+    shutil.copytree(request.param, desk.state)
+    desk.configure((desk.state / "hedges.toml").read_text())
+    desk.expected = json.loads((desk.state / "expected.json").read_text())
+    return desk
+
+
+def assert_same_figures(estimates, expected):
+    for found, wanted in zip(json.loads(msgspec.json.encode(estimates)), expected, strict=True):
+        assert [found[key] for key in FIGURES] == pytest.approx([wanted[key] for key in FIGURES])
+
+
+def test_there_are_fixtures():
+    assert FOLDERS
+
+
+def test_the_checkpoint_alone_has_its_figures(desk):
+    shutil.rmtree(desk.state / "journal")
+    with desk.thread() as client:
+        session = client.snapshot("fund").estimates
+    assert len(session) > 4
+    assert_same_figures(session[-1:], desk.expected["at_checkpoint"]["estimates"])
+
+
+def test_the_journal_alone_gives_the_figures_and_the_alerts(desk):
+    assert sum(map(len, desk.journalled())) == desk.expected["ticks"]
+    said, expected = printed("analyze", desk.state), desk.expected["at_end"]
+    finals = {message["hedge"]: message for message in said if message.get("final")}
+    assert_same_figures([finals[e["hedge"]] for e in expected["estimates"]], expected["estimates"])
+    assert {m["id"] for m in said if m["type"] == "alert"} == {a["id"] for a in expected["history"]}
+
+
+def test_the_alert_log_has_its_alerts(desk):
+    logged, expected = printed("alerts", desk.state), desk.expected["at_end"]["history"]
+    assert len(logged) == len(expected) > 1
+    assert all(found.items() >= each.items() for found, each in zip(logged, expected, strict=True))
+
+
+def test_the_service_goes_on_from_them(desk, caplog):
+    expected, last = desk.expected["at_end"], desk.journalled()[-1]
+    back_again = last.time[-1] + 10**10 + (last.time - last.time[0])
+    with desk.thread() as client:
+        client.reaches(last.time[-1])
+        before = client.snapshot()
+        client.feed(Ticks(last.names, last.symbol, back_again, last.bid, last.ask))
+        after = client.snapshot().estimates[0]
+    assert_same_figures(before.estimates, expected["estimates"])
+    assert [alert.id for alert in before.history] == [alert["id"] for alert in expected["history"]]
+    assert (after.session, after.gaps) == (before.estimates[0].session, before.estimates[0].gaps)
+    assert after.blocks > before.estimates[0].blocks
+    assert not [record for record in caplog.records if "storage" in record.name]

@@ -1,0 +1,106 @@
+import itertools
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from streamanova.engine.events import Configure, Flush, Silence
+from streamanova.storage import journal, records
+from streamanova.ticks import Ticks
+from tests.storage.support import BOOK, rows, ticks
+
+
+@st.composite
+def batches(draw):
+    names = draw(st.lists(st.text(max_size=4), min_size=1, max_size=3))
+    row = st.tuples(
+        st.integers(0, len(names) - 1), st.integers(-9, 2**62), st.floats(), st.floats()
+    )
+    columns = zip(*draw(st.lists(row, min_size=1, max_size=3)), strict=True)
+    symbol, time, bid, ask = map(np.array, columns, ("i4", "i8", "f8", "f8"))
+    return Ticks(names, symbol, time, bid, bid if draw(st.booleans()) else ask)
+
+
+silences = st.builds(Silence, st.floats(0, 2), st.integers(0, 2 * 10**18))
+events = st.lists(batches() | silences | st.sampled_from([Flush(), Configure(())]), max_size=6)
+
+
+def write(folder, events):
+    """The segment's path, its events, and the size at which each is whole."""
+    segment = journal.Segment(folder, 1, BOOK)
+    ends = itertools.accumulate(map(segment.append, events), initial=segment.mark().offset)
+    written = segment.path, [Configure(BOOK), *events], list(ends)
+    segment.close()
+    return written
+
+
+@settings(max_examples=15)
+@given(events)
+def test_a_tail_torn_at_any_byte_is_cut_and_all_before_it_is_read(events):
+    with tempfile.TemporaryDirectory() as folder:
+        path, events, ends = write(Path(folder), events)
+        data = path.read_bytes()
+        bounds = [0, records.FILE_HEADER.size]
+        bounds += [record.end for record in records.scan(data, bounds[1])]
+        with path.open("r+b", buffering=0) as file:
+            for size in range(len(data) + 1):
+                file.seek(0)
+                file.write(data[:size])
+                whole = [event for event, end in zip(events, ends, strict=True) if end <= size]
+                file.truncate()
+                assert rows(journal.read_from(path.parent, journal.Position())) == rows(whole)
+                assert path.stat().st_size == max(end for end in bounds if end <= size)
+
+
+def test_damage_at_any_byte_loses_only_its_own_record(tmp_path):
+    events = [ticks(0), Flush(), ticks(10), Silence(0.5, 7), ticks(20)]
+    path, events, ends = write(tmp_path, events)
+    data = path.read_bytes()
+    for record in records.scan(data, records.FILE_HEADER.size):
+        left = [event for event, end in zip(events, ends, strict=True) if end != record.end]
+        for at in range(record.start, record.end):
+            damaged = data[:at] + bytes([data[at] ^ 0x10]) + data[at + 1 :]
+            assert rows(journal.read_events(damaged, 0, "it")) == rows(left)
+
+
+def test_damage_in_the_middle_is_reported_and_left_in_place(tmp_path, caplog):
+    path, events, ends = write(tmp_path, [ticks(0), ticks(10), ticks(20)])
+    data = bytearray(path.read_bytes())
+    data[ends[2] - 1] ^= 1
+    path.write_bytes(data)
+    assert rows(journal.read_from(tmp_path, journal.Position())) == rows(events[:2] + events[3:])
+    assert f"skipped {ends[2] - ends[1]} damaged bytes at byte {ends[1]}" in caplog.text
+    assert path.read_bytes() == data
+
+
+@pytest.mark.parametrize(
+    ("tail", "cut"),
+    [
+        (records.encode(ticks(9, 5000))[:-7], True),
+        (bytes(100_000), True),
+        (np.random.default_rng(0).bytes(100_000), False),
+        (records.encode(ticks(9, 5000))[:-1] + b"?", False),
+    ],
+    ids=["a long write", "zeros", "noise", "a whole record that is damaged"],
+)
+def test_a_large_tail_is_cut_only_if_it_is_merely_torn(tmp_path, caplog, tail, cut):
+    path, events, _ = write(tmp_path, [ticks(0)])
+    data = path.read_bytes()
+    path.write_bytes(data + tail)
+    assert rows(journal.read_segment(path)) == rows(events)
+    assert path.read_bytes() == data + tail  # a mere reader mends nothing
+    assert rows(journal.read_from(tmp_path, journal.Position())) == rows(events)
+    assert path.read_bytes() == (data if cut else data + tail)
+    assert f"{len(tail)} bytes" in caplog.text
+
+
+def test_reading_can_start_at_a_mark(tmp_path):
+    segment = journal.Segment(tmp_path, 1, BOOK)
+    segment.append(ticks(0))
+    mark = segment.mark()
+    segment.append(ticks(10))
+    segment.close()
+    assert rows(journal.read_from(tmp_path, mark)) == rows([ticks(10)])
