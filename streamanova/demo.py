@@ -13,7 +13,7 @@ import numpy as np
 from streamanova.config.dashboard import DashboardConfig
 from streamanova.config.service import parse_config
 from streamanova.feeds.replay import Replayer
-from streamanova.messages import Estimate
+from streamanova.messages import Estimate, Heartbeat
 from streamanova.service.control import Control
 from streamanova.service.service import Service
 from streamanova.simulator import simulate
@@ -69,8 +69,8 @@ def _run_day(speed: float, seed: int, web: bool, control: Control) -> None:
     def stop_at_the_close(message: Any) -> None:
         if isinstance(message, Estimate) and message.time and message.time >= close:
             finished.add(message.hedge)
-            if len(finished) == 2 and not web:
-                stop.set()
+        elif isinstance(message, Heartbeat) and len(finished) == 2 and not web:
+            stop.set()  # with a heartbeat, so that the last view counts every tick
 
     with contextlib.closing(Replayer(_ANY_PORT)) as feed:
         config = parse_config(_CONFIG.format(feed=feed.address, publish=_ANY_PORT).encode())
