@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from streamanova.service import vitals
-from tests.service.support import FUND, cut, day
+from tests.service.support import FUND, cut, day, printed
 
 TICKS = day()
 EARLY = cut(TICKS, 0.3)
@@ -84,6 +84,7 @@ def test_the_timer_names_a_silent_leg_and_its_return_resolves_the_alert(desk):
         assert client.snapshot().estimates[0].status == "stale"
         client.send(TICKS[EARLY : EARLY + 10])
         assert client.hears("alert", id=alert.id, state="resolved").reason == "recovered"
+    assert alert.id in {message.get("id") for message in printed("analyze", desk.state)}
 
 
 def test_a_symbol_that_never_ticks_is_named_beside_those_that_came(desk, caplog, monkeypatch):
@@ -130,3 +131,17 @@ def test_overload_shows_as_lag_and_as_an_alert(desk, monkeypatch):
         assert client.hears("heartbeat", lambda beat: beat.backlog_seconds > 0.01).lag_seconds > 0
         monkeypatch.undo()
         client.hears("alert", id=alert.id, state="resolved")
+
+
+def test_an_alert_about_the_service_keeps_its_id_over_a_restart(desk, monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.EROFS, "Read-only file system")
+
+    monkeypatch.setattr("streamanova.storage.checkpoints.write", refuse)
+    with desk.thread() as client:
+        full = client.hears("alert", kind="disk_full")
+    monkeypatch.undo()
+    with desk.thread() as client:
+        over = client.hears("alert", id=full.id, reason="recovered")
+    assert "Read-only file system" in full.message
+    assert desk.logged() == [full, over]

@@ -7,12 +7,21 @@ from pathlib import Path
 import msgspec
 import pytest
 
+from streamanova import Monitor
+from streamanova.service.history import History
+from streamanova.service.recovery import capture
+from streamanova.storage import checkpoints
 from streamanova.ticks import Ticks
 from tests.service.support import Desk, printed
 
 FOLDERS = sorted(Path(__file__).parents[1].glob("fixtures/state-v*"))
-EXACT = ("hedge", "time", "blocks", "gaps", "target_price", "total")
-ESTIMATED = ("rho", "error", "r2")  # a later release may refine how it gets these from ticks
+EXACT = ("hedge", "time", "blocks", "gaps", "target_price")
+ESTIMATED = (
+    "rho",
+    "error",
+    "total",
+    "r2",
+)  # a later release may refine how it gets these from ticks
 
 
 @pytest.fixture(params=FOLDERS, ids=lambda folder: folder.name)
@@ -26,8 +35,9 @@ def desk(request, tmp_path_factory):
 
 def assert_same_figures(estimates, expected, within=0.1):
     for found, wanted in zip(json.loads(msgspec.json.encode(estimates)), expected, strict=True):
-        for keys, share in (EXACT, 1e-9), (ESTIMATED, within):
-            assert [found[k] for k in keys] == pytest.approx([wanted[k] for k in keys], rel=share)
+        assert [found[key] for key in EXACT] == [wanted[key] for key in EXACT]
+        for key in ESTIMATED:
+            assert found[key] == (wanted[key] and pytest.approx(wanted[key], rel=within))
         assert found["anova"]["zz_hat"] == pytest.approx(wanted["anova"]["zz_hat"], rel=1e-9)
 
 
@@ -41,6 +51,21 @@ def test_the_checkpoint_alone_has_its_figures(desk):
         session = client.snapshot("fund").estimates
     assert len(session) > 4
     assert_same_figures(session[-1:], desk.expected["at_checkpoint"]["estimates"], within=1e-9)
+
+
+def fields_of(dtype, path):
+    if not dtype.names:
+        return {path}
+    names = set(dtype.names) - {"rules"}  # which come from the book
+    return {field for name in names for field in fields_of(dtype[name].base, f"{path}.{name}")}
+
+
+def test_every_stored_field_still_has_a_place(desk):
+    """Fields are restored by name, so a renamed one would silently start from nothing."""
+    stored = checkpoints.decode(desk.files("checkpoints")[0].read_bytes()).arrays
+    today = capture(Monitor([]), History(), []).arrays
+    for name, array in stored.items():
+        assert fields_of(array.dtype, name) - fields_of(today[name].dtype, name) == set()
 
 
 def test_the_journal_alone_gives_the_figures_and_the_alerts(desk):
