@@ -4,6 +4,7 @@ import contextlib
 import importlib.metadata
 import logging
 import re
+import signal
 import tempfile
 from collections.abc import Iterator
 from typing import Any
@@ -19,7 +20,8 @@ _LOCAL_SETTINGS = {
     "distributed.worker.http.routes": [],
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.limit": "1h",  # compiling holds the interpreter, which is no fault
-    "distributed.scheduler.work-stealing": False,
+    # Dask would give up for good on a worker that is slow to come back.
+    "distributed.deploy.lost-worker-timeout": "3650d",
 }
 
 
@@ -32,32 +34,59 @@ def connect(workers: int | None, scheduler: str | None) -> Iterator[Any]:
         raise ConfigError(
             "--workers and --scheduler need Dask: pip install 'streamanova[cluster]'"
         ) from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # we report what goes wrong
+    for name in "distributed", "distributed.client":  # we report what goes wrong
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     with contextlib.ExitStack() as stack:
         if scheduler is not None:
             client = stack.enter_context(_reach(scheduler))
             _check_workers(client, scheduler)
         else:
             stack.enter_context(dask.config.set(_LOCAL_SETTINGS))
-            cluster = distributed.LocalCluster(
-                n_workers=workers,
-                threads_per_worker=1,
-                host=_LOOPBACK,
-                dashboard_address=None,
-                worker_dashboard_address=None,
-                scheduler_kwargs={"dashboard": False, "dashboard_address": f"{_LOOPBACK}:0"},
-                memory_limit=0,
-                silence_logs=logging.CRITICAL,
-                local_directory=stack.enter_context(tempfile.TemporaryDirectory("-streamanova")),
-                preload=["streamanova.cluster.local_worker"],
-            )
-            stack.enter_context(cluster)
+            scratch = stack.enter_context(tempfile.TemporaryDirectory("-streamanova"))
+            with _deaf_to_the_terminal():
+                cluster = stack.enter_context(_local_cluster(workers, scratch))
             client = stack.enter_context(distributed.Client(cluster, set_as_default=False))
         yield client
 
 
 def worker_addresses(client: Any) -> list[str]:
     return sorted(client.nthreads())
+
+
+def _local_cluster(workers: int | None, scratch: str) -> Any:
+    import distributed
+
+    try:
+        return distributed.LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            host=_LOOPBACK,
+            dashboard_address=None,
+            worker_dashboard_address=None,
+            scheduler_kwargs={"dashboard": False, "dashboard_address": f"{_LOOPBACK}:0"},
+            memory_limit=0,
+            silence_logs=logging.CRITICAL,
+            local_directory=scratch,
+        )
+    except (RuntimeError, OSError) as error:
+        raise ConfigError(f"cannot start {workers} workers: {error.__cause__ or error}") from None
+
+
+@contextlib.contextmanager
+def _deaf_to_the_terminal() -> Iterator[None]:
+    """Processes started meanwhile never hear Ctrl-C or a hang-up, so we can stop them in order."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    from multiprocessing import resource_tracker
+
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGHUP])
+    try:
+        resource_tracker.ensure_running()  # starting it would unblock SIGINT
+        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _reach(address: str) -> Any:

@@ -37,10 +37,6 @@ class Fleet:
     def at_work(self) -> bool:
         return bool(self._futures)
 
-    @property
-    def connected(self) -> bool:
-        return bool(self._client.status == "running")
-
     def start(self) -> None:
         self._client.subscribe_topic(self.name, self._events.append)
         workers = itertools.cycle(worker_addresses(self._client) or [""])
@@ -57,7 +53,7 @@ class Fleet:
 
     def tend(self) -> None:
         """Dask reruns the task of a lost worker, but only a few times, and never one that ended."""
-        if not self.connected:
+        if self._client.status != "running":
             raise StreamanovaError(
                 "lost the Dask scheduler, and with it the shards: "
                 "start it again, and then this service, which will go on from its state"
@@ -68,7 +64,7 @@ class Fleet:
                 self._due[shard] = now + self._pauses[shard]
                 self._pauses[shard] = min(2 * self._pauses[shard], _LONGEST_PAUSE)
                 if future.status == "error":
-                    log.error("shard %d: its task failed: %r", shard, future.exception())
+                    log.warning("shard %d: submitting it anew after %r", shard, future.exception())
             if now >= self._due.get(shard, math.inf):
                 del self._due[shard]
                 self._submit(shard)

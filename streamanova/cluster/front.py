@@ -30,7 +30,7 @@ log = logging.getLogger(__name__)
 # All in seconds.
 _GLANCE = 0.05  # Dask's reports wake no poll
 _START_PATIENCE = 120.0  # after which the service starts without the shards that are late
-_STOP_PATIENCE = 10.0
+_STOP_PATIENCE = 30.0
 _REJOIN = 1.0  # for subscribers to reconnect, before alerts are sent again
 _FIRST_WARNING, _WARN_EVERY = 5.0, 600.0  # for symbols that never tick
 
@@ -96,8 +96,9 @@ class Front:
             self._relay = None
             self._shards.fleet.dismiss()
         deadline = time.monotonic() + _STOP_PATIENCE
-        while any(shard.running for shard in self._shards) and time.monotonic() < deadline:
-            if not self._shards.fleet.connected:
+        while not self._shards.have_stopped() or any(shard.unread for shard in self._shards):
+            if time.monotonic() > deadline:
+                log.warning("a shard has not stopped yet; the next start will wait for it")
                 break
             for shard in self._shards:
                 if shard.lane:

@@ -34,7 +34,6 @@ class RemoteShard:
         self.number, self.lane = number, lane
         self.hedges: Sequence[Hedge] = ()
         self.live = False  # its figures are current, and are being passed on
-        self.running = False  # it has a process, as far as we know
         self.heartbeat: Heartbeat | None = None
         self.heard_at = time.monotonic()
         self.unread = False

@@ -1,5 +1,6 @@
 """All the shards of a book: their plans, their tasks, and the links to them."""
 
+import contextlib
 import itertools
 import logging
 from collections.abc import Iterator, Sequence
@@ -16,6 +17,7 @@ from streamanova.cluster.remote import RemoteShard
 from streamanova.config.hedge import Hedge
 from streamanova.config.service import Config
 from streamanova.errors import StreamanovaError
+from streamanova.storage.lock import Lock, StateInUseError
 from streamanova.wire import keys
 
 log = logging.getLogger(__name__)
@@ -81,17 +83,27 @@ class Shards:
                     raise StreamanovaError(f"shard {number}: {report.text}")
                 log.error("shard %d cannot start: %s", number, report.text)
             elif report.what == "ended":
-                shard.running = False
                 if self.fleet.at_work:
                     log.warning("shard %d: %s", number, report.text)
                     yield shard
             else:
                 yield shard
-                shard.running = True
                 if report.what == "up":
                     shard.connect(report, self._secret_key)
                 else:
                     log.info("shard %d: starting on worker %s", number, report.text)
+
+    def have_stopped(self) -> bool:
+        """A shard lets go of its lock last. A report would not do, as its worker may be dead."""
+        try:
+            for folder in self.folders:
+                lock = Lock(folder)
+                with contextlib.suppress(OSError):
+                    lock.hold()
+                lock.release()
+        except StateInUseError:
+            return False
+        return True
 
     def close(self) -> None:
         for shard in self._all:
