@@ -22,6 +22,8 @@ from streamanova.wire import keys
 
 log = logging.getLogger(__name__)
 
+_TRIES_AT_START = 2
+
 
 class Shards:
     """Every link has CURVE, with keys made for this run that admit only the front."""
@@ -42,6 +44,7 @@ class Shards:
         self.folders = [layout.shard_folder(state_dir, n) for n in range(count)]
         public, self._secret_key = keys.make_keys(scratch / "front")
         self.fleet = Fleet(client, self.folders, keys.public_key(public).decode())
+        self._endings = [0] * count
         self._editions = itertools.count()
         self.set_hedges(config.hedge)
 
@@ -83,6 +86,9 @@ class Shards:
                     raise StreamanovaError(f"shard {number}: {report.text}")
                 log.error("shard %d cannot start: %s", number, report.text)
             elif report.what == "ended":
+                self._endings[number] += 1
+                if starting and self._endings[number] >= _TRIES_AT_START:
+                    raise StreamanovaError(f"shard {number} cannot start: {report.text}")
                 if self.fleet.at_work:
                     log.warning("shard %d: %s", number, report.text)
                     yield shard
