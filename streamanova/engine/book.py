@@ -9,7 +9,7 @@ from streamanova.config.hedge import Hedge
 from streamanova.engine.sessions import schedule_for
 from streamanova.engine.wiring import Table, wire
 from streamanova.errors import InputError
-from streamanova.kernels import commands, state
+from streamanova.kernels import batch, commands, state
 from streamanova.kernels.window import ENTRY
 from streamanova.ticks import Ticks
 
@@ -38,7 +38,7 @@ class Book:
         most_legs = max((len(hedge.weights) for hedge in hedges), default=0) + 1
         self._events = np.empty(_EVENT_LIMIT + _SPARE_EVENTS + 2 * most_legs, state.EVENT)
         self._figures = np.empty(len(self._events), state.FIGURES)
-        self._batch = np.zeros(commands.BATCH_HEADER.itemsize // 8, np.int64)
+        self._batch = np.zeros(batch.HEADER.itemsize // 8, np.int64)
         self._batch_address = address(self._batch)
         self._header_table = np.zeros(1, state.BOOK)
         header = self._header = self._header_table[0]

@@ -30,9 +30,12 @@ def drop_unconfirmed(book: Book) -> None:
     """The input has ended, so the ticks that await another will never get it."""
     channels = book.channels
     before = channels["time_before_leap"]
-    far = channels["leapt"] & (before != NEVER) & (channels["time"] - before > DAY)
+    far = (channels["since_leap"] == 0) & (before != NEVER) & (channels["time"] - before > DAY)
     channels["dropped"][:, FUTURE] += far
-    channels["time"][far], channels["leapt"][far] = before[far], False
-    channels["dropped"][:, UNCONFIRMED] += ~np.isnan(channels["held"])
+    channels["time"][far], channels["since_leap"][far] = before[far], 1
+    channels["dropped"][:, UNCONFIRMED] += ~np.isnan(channels["held"]) * (
+        1 + channels["held_before"]
+    )
+    channels["held_before"] = 0
     channels["held"] = book.legs["leap_price"] = math.nan
     book.rows["leap_time"] = NEVER

@@ -121,6 +121,9 @@ def _follow_new_rules(book: Book, rows: list[int], old_rows: Table) -> None:
     before, now = old_rows["rules"]["money_per_point"], rules["money_per_point"][rows]
     desk["banked"][rows] += np.nan_to_num(before - now) * desk["v"][rows]
     book.rows["plain_until"][rows] = NEVER
+    retested = np.array(rows, int)[old_rows["rules"]["tolerance"] != rules["tolerance"][rows]]
+    test = book.rows["scores"]["test"]
+    test["p_value"][retested], test["session_rule_spent"][retested] = 1.0, False
     for row in rows:
         if isinstance(delta := book.hedges[row].delta, float):
             desk["beta"][row] = delta

@@ -59,7 +59,8 @@ def wire(hedges: Sequence[Hedge], settings: Sequence[Settings]) -> Wiring:
         [(*key[1:], first_leg[i], next_channels[i]) for i, key in enumerate(keys)],
         filters.FILTER_RULES,
     )
-    channels["time"] = NEVER
+    channels["time"] = channels["time_after_leap"] = NEVER
+    channels["since_leap"] = 1
     channels["price"] = channels["bid"] = channels["ask"] = channels["held"] = math.nan
 
     table = np.zeros(len(hedges), state.HEDGE)
@@ -100,13 +101,12 @@ def _leap(settings: Settings) -> int:
 
 
 def _channel_key(symbol: str, role: int, settings: Settings) -> ChannelKey:
-    if role == state.DELTA_LEG:
-        return ChannelKey(symbol, filters.DELTA, _leap(settings), 0.0, 0.0)
     negative = settings.negative
     signed = negative if isinstance(negative, bool) else symbol in negative
+    kind = filters.SIGNED if signed else filters.POSITIVE
     limits = (settings.spike_moves, settings.stub_spreads) if settings.filters else (0.0, 0.0)
     return ChannelKey(
-        symbol, filters.SIGNED if signed else filters.POSITIVE, _leap(settings), *limits
+        symbol, filters.DELTA if role == state.DELTA_LEG else kind, _leap(settings), *limits
     )
 
 

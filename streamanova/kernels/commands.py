@@ -5,14 +5,19 @@ from functools import cache
 
 import numba
 
+from streamanova.kernels.batch import (
+    CACHED_HEDGES,
+    batch_at,
+    float_at,
+    int32_at,
+    int64_at,
+    look_ahead,
+)
 from streamanova.kernels.compiler import (
     NEVER,
     Record,
     compile_cached,
-    fields,
     kernel,
-    record,
-    rows_of,
     source_digest,
 )
 from streamanova.kernels.figures import write_figures
@@ -27,11 +32,6 @@ from streamanova.times import SECOND
 ONE_TICK, BATCH, FLUSH, SILENCE, END_SESSION, READ_FIGURES = range(6)
 CLOSING_GRACE = 5 * SECOND  # the timer leaves this long for a session's last ticks
 
-# The addresses of a batch's columns, and of the channel of each of its symbols.
-BATCH_HEADER = record(**fields("i8", "rows symbol time bid ask lookup lookup_size"))
-_batch_at = rows_of(BATCH_HEADER)
-_int32_at, _int64_at, _float_at = (rows_of(record(value=kind)) for kind in ("i4", "i8", "f8"))
-
 
 @kernel
 def _run_ticks(book: Record, header: int) -> None:
@@ -40,7 +40,7 @@ def _run_ticks(book: Record, header: int) -> None:
     A tick goes to each channel of its symbol, and from there to each leg. The place in that walk
     is held in locals, for speed, and goes back into the book at a pause.
     """
-    batch, queue, unfinished = _batch_at(header, 0), book.queue, book.delivery
+    batch, queue, unfinished = batch_at(header, 0), book.queue, book.delivery
     row, rows = book.cursor, batch.rows if header else 0
     next_channel, time, bid, ask = book.next_channel, book.time, book.bid, book.ask
     next_leg, kind, stamp, price = (
@@ -57,20 +57,22 @@ def _run_ticks(book: Record, header: int) -> None:
         if book.pause:
             break
         if queue.done < queue.count:
-            item = queue.items[queue.done & 1]
+            item = queue.items[queue.done & 3]
             next_leg, kind, stamp, price = item.leg, item.kind, item.time, item.price
             queue.done += 1
             continue
         if next_channel < 0:
             if row >= rows:
                 break
-            symbol = _int32_at(batch.symbol, row).value
+            if book.hedge_count > CACHED_HEDGES:
+                look_ahead(book, batch, row)
+            symbol = int32_at(batch.symbol, row).value
             if not 0 <= symbol < batch.lookup_size:
                 book.pause |= BAD_SYMBOL
                 break
-            next_channel = _int64_at(batch.lookup, symbol).value
-            time = _int64_at(batch.time, row).value
-            bid, ask = _float_at(batch.bid, row).value, _float_at(batch.ask, row).value
+            next_channel = int64_at(batch.lookup, symbol).value
+            time = int64_at(batch.time, row).value
+            bid, ask = float_at(batch.bid, row).value, float_at(batch.ask, row).value
             row += 1
         if next_channel >= 0:
             channel = channel_at(book.channels, next_channel)

@@ -12,6 +12,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from llvmlite import ir
+from numba.core import cgutils
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.extending import intrinsic, register_jitable
@@ -116,13 +118,28 @@ def rows_of(dtype: np.dtype[Any]) -> Callable[[int, int], Record]:
 def _clear(_context: Any, row: Any) -> Any:
     def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         size = context.get_constant(numba.int64, row.size)
-        numba.core.cgutils.memset(builder, values[0], size, 0)
+        cgutils.memset(builder, values[0], size, 0)
         return context.get_dummy_value()
 
     return numba.void(row), generate
 
 
 clear: Callable[[Record], None] = _clear  # sets every field of a record to zero
+
+
+@intrinsic
+def _prefetch(_context: Any, address: Any) -> Any:
+    def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        pointer, word = cgutils.voidptr_t, cgutils.int32_t
+        kind = ir.FunctionType(ir.VoidType(), [pointer, word, word, word])
+        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(hint, [builder.inttoptr(values[0], pointer), word(0), word(3), word(1)])
+        return _context.get_dummy_value()
+
+    return numba.void(numba.int64), generate
+
+
+prefetch: Callable[[int], None] = _prefetch  # starts to load an address into the cache
 
 
 @kernel

@@ -40,9 +40,13 @@ TICK = 0
 HOLD = 1  # a large move awaits the next tick
 RELEASE = 2  # it stayed: here it is, with its own time
 CORRECTION = 3  # it stayed, and the lone price before it was the wrong one
+REWIND = 4  # its latest stamps were wrong: the true time is this much earlier
 
 LARGEST_PRICE = 1e60  # fourth powers of moves must stay finite
 _MOVES_REMEMBERED, _MOVES_TO_TRUST = 32, 4
+_TIMES_TO_TRUST_A_LEAP = 64
+_ABSURD_FACTOR, _PRINTS_FOR_ABSURD = 5.0, 5  # a price this many times the last needs more prints
+_ABSURD_DELTA = 1000.0
 _STUBS_TO_DOUBT = 16  # with no narrow quote between them
 _NARROW_SPREAD = 1e-3  # of the price: never a stub, however tight the market usually is
 _ABSURD_SPREAD = 1.6  # of the mid: an ask nine times the bid
@@ -62,21 +66,25 @@ CHANNEL = record(
     stubs_in_a_row="i8",
     held="f8",  # stamped `time`; NaN if there is none
     accepted="i8",
-    leapt="?",  # no later tick has yet followed `time`
+    since_leap="i8",  # timestamps that have followed the last leap of `time`
     price_is_alone="?",  # no later tick has yet agreed with `price`
+    sides_moved="u1",  # since the usual spread last learnt from a stub: 1 the bid, 2 the ask
+    held_before="i8",  # prints at the held level, before the one that is held now
+    doubts="i8",  # ticks in a row from the time that the last leap passed over
     time_before_leap="i8",
+    time_after_leap="i8",
     price_before_leap="f8",
     accepted_at_timer="i8",
     silent_for="i8",
     dropped=("i8", len(DROP_REASONS)),
 )
 DELIVERY = record(leg="i8", kind="i8", time="i8", price="f8")
-QUEUE = record(done="i8", count="i8", items=(DELIVERY, 2))  # a tick causes at most two
+QUEUE = record(done="i8", count="i8", items=(DELIVERY, 4))  # more than one tick can cause
 
 
 @kernel
 def _send(queue: Record, channel: Record, kind: int, time: int, price: float) -> None:
-    item = queue.items[queue.count & 1]
+    item = queue.items[queue.count & 3]
     item.leg, item.kind, item.time, item.price = channel.rules.first_leg, kind, time, price
     queue.count += 1
 
@@ -85,14 +93,14 @@ def _send(queue: Record, channel: Record, kind: int, time: int, price: float) ->
 def admit(queue: Record, channel: Record, time: int, bid: float, ask: float) -> bool:
     """True for an ordinary tick, now in `channel.price`. Whatever else is news gets queued."""
     in_order = max(channel.time, 0) <= time < LATEST
-    if not (in_order or _admit_out_of_order(channel, time)):
+    if not (in_order or _admit_out_of_order(queue, channel, time)):
         return False
     if channel.rules.kind == DELTA:
         _admit_delta(queue, channel, time, bid, ask)
         return False
     bid = channel.bid if bid == UNCHANGED else bid
     ask = channel.ask if ask == UNCHANGED else ask
-    sides_moved = int(bid != channel.bid) + int(ask != channel.ask)
+    sides_moved = int(bid != channel.bid) + 2 * int(ask != channel.ask)
     channel.bid, channel.ask = bid, ask
     least = 0.0 if channel.rules.kind == POSITIVE else -LARGEST_PRICE
     if not (least < bid < LARGEST_PRICE and least < ask < LARGEST_PRICE):
@@ -102,10 +110,12 @@ def admit(queue: Record, channel: Record, time: int, bid: float, ask: float) -> 
     if bid != ask and _is_too_wide(channel, abs(ask - bid), abs(price), sides_moved):
         channel.dropped[STUB if ask > bid else CROSSED] += 1
         return False
+    if time == channel.time and sides_moved == 0:
+        return False  # a repeat changes nothing, and is no sign of life
     channel.accepted += 1
     if not math.isnan(channel.held):
         _settle_held(queue, channel, time, price)
-    leapt_before = channel.leapt and time == channel.time
+    leapt_before = channel.since_leap == 0 and time == channel.time
     if _move_clock(channel, time) or leapt_before:
         # After a silence any level is plausible, so the next ticks are left to judge this one.
         channel.price, channel.price_is_alone = price, True
@@ -123,38 +133,53 @@ def admit(queue: Record, channel: Record, time: int, bid: float, ask: float) -> 
 
 @hot
 def _move_clock(channel: Record, time: int) -> bool:
-    """True if the tick leaps ahead, so that the next one may yet show its stamp to be wrong."""
+    """True if the tick leaps ahead, so that later ones may yet show its stamp to be wrong."""
     leaps = time - channel.time > channel.rules.leap
+    channel.since_leap += time > channel.time
     if leaps:
-        channel.time_before_leap, channel.price_before_leap = channel.time, channel.price
-    if time > channel.time:
-        channel.time, channel.leapt = time, leaps
+        if channel.since_leap > 1:  # after two leaps in a row, the first is in doubt as well
+            channel.time_before_leap, channel.price_before_leap = channel.time, channel.price
+        channel.time_after_leap, channel.since_leap = time, 0
+    channel.time, channel.doubts = time, 0
     return leaps
 
 
 @kernel
-def _admit_out_of_order(channel: Record, time: int) -> bool:
+def _admit_out_of_order(queue: Record, channel: Record, time: int) -> bool:
+    """An old tick is late, unless it is from the time that a recent leap passed over."""
     if not 0 <= time < LATEST:
         channel.dropped[BAD_TIME] += 1
         return False
-    if channel.leapt and channel.time_before_leap <= time < channel.time - channel.rules.leap:
-        channel.dropped[FUTURE] += 1
-        channel.time, channel.price = channel.time_before_leap, channel.price_before_leap
-        channel.leapt, channel.price_is_alone = False, channel.time == NEVER
-        return True
-    channel.dropped[LATE] += 1
-    return False
+    passed_over = channel.time_before_leap <= time < channel.time_after_leap - channel.rules.leap
+    channel.doubts += passed_over and channel.since_leap < _TIMES_TO_TRUST_A_LEAP
+    if not passed_over or channel.doubts <= channel.since_leap:
+        channel.dropped[LATE] += 1
+        return False
+    channel.dropped[FUTURE] += channel.since_leap + 1
+    _send(queue, channel, REWIND, time, float(channel.time_after_leap - time))
+    channel.time, channel.price = channel.time_before_leap, channel.price_before_leap
+    channel.time_after_leap, channel.since_leap, channel.held = NEVER, 1, NAN
+    channel.price_is_alone = channel.time == NEVER
+    return True
 
 
 @kernel
 def _admit_delta(queue: Record, channel: Record, time: int, bid: float, ask: float) -> None:
-    """A delta that is not a number is passed on too, because it pauses the delta's figures."""
-    value = 0.5 * (bid + ask)
-    if abs(value) < LARGEST_PRICE:
-        channel.accepted += 1
-    else:
+    """A bad delta is passed on as NaN, because it pauses the delta's figures.
+
+    A delta may change by any amount. Only a lone one that dwarfs all before it is doubted.
+    """
+    value, largest = 0.5 * (bid + ask), channel.mean_move
+    absurd = channel.rules.spike_moves > 0 and abs(value) > _ABSURD_DELTA * largest > 0
+    if not abs(value) < LARGEST_PRICE:
         channel.dropped[NOT_A_NUMBER] += 1
         value = NAN
+    elif absurd and channel.held_before == 0:
+        channel.dropped[OUTLIER] += 1
+        channel.held_before, value = 1, NAN
+    else:
+        channel.accepted += 1
+        channel.held_before, channel.mean_move = 0, max(largest, abs(value))
     _move_clock(channel, time)
     _send(queue, channel, TICK, time, value)
 
@@ -181,13 +206,15 @@ def _is_too_wide(channel: Record, spread: float, mid: float, sides_moved: int) -
         return absurd
     too_wide = spread > max(most * channel.usual_spread, _NARROW_SPREAD * mid)
     if not too_wide:
-        channel.stubs_in_a_row = 0
+        channel.stubs_in_a_row = channel.sides_moved = 0
         if sides_moved:
             channel.usual_spread *= 0.85 if spread < channel.usual_spread else 1.02
-    elif sides_moved == 2 and not absurd:  # a stub has a side that is parked
-        channel.stubs_in_a_row += 1
+        return False
+    channel.sides_moved |= sides_moved
+    if channel.sides_moved == 3 and not absurd:  # a stub has a side that is parked
+        channel.stubs_in_a_row, channel.sides_moved = channel.stubs_in_a_row + 1, 0
         channel.usual_spread *= 1.1 if channel.stubs_in_a_row > _STUBS_TO_DOUBT else 1.005
-    return too_wide
+    return True
 
 
 @hot
@@ -199,7 +226,7 @@ def _is_large_move(channel: Record, price: float) -> bool:
         return True
     if channel.rules.kind == POSITIVE:
         return move > 0.1 * min(price, channel.price)
-    return channel.moves > 0
+    return channel.moves > 0 or move > 100 * abs(channel.price) > 0
 
 
 @hot
@@ -218,11 +245,17 @@ def _accept_move(channel: Record, price: float) -> None:
 def _settle_held(queue: Record, channel: Record, time: int, price: float) -> None:
     """A held move is a jump if the next tick is nearer to it than to the price before."""
     held, channel.held = channel.held, NAN
+    low, high = min(held, channel.price), max(held, channel.price)
+    absurd = channel.rules.kind == POSITIVE and high > _ABSURD_FACTOR * low
     if time == channel.time:
         channel.dropped[OUTLIER] += price != held  # the last at one timestamp wins
     elif abs(price - held) >= abs(price - channel.price):
-        channel.dropped[OUTLIER] += 1
+        channel.dropped[OUTLIER] += 1 + channel.held_before
+        channel.held_before = 0
+    elif absurd and channel.held_before + 2 < _PRINTS_FOR_ABSURD:
+        channel.held_before += 1  # and the new print is held in its turn
     else:
+        channel.held_before = 0
         channel.dropped[OUTLIER] += channel.price_is_alone
         _send(queue, channel, CORRECTION if channel.price_is_alone else RELEASE, channel.time, held)
         if not channel.price_is_alone:

@@ -28,7 +28,7 @@ def _frozen_at(hedge: Record) -> int:
     if series.bars:
         usual = series.seconds / series.bars * 1e9
     wait = max(_FROZEN_SILENCES * hedge.rules.stale_after, int(min(_FROZEN_BARS * usual, 1e17)))
-    return hedge.bar.start + wait
+    return max(hedge.bar.start, hedge.lull_end) + wait
 
 
 @kernel
@@ -40,10 +40,13 @@ def inspect_legs(book: Record, hedge: Record, time: int) -> None:
         if hedge.running:
             hedge.in_gap = True
             interrupt(hedge)
-    # By the old clock: when both legs stop together, the gap says it all.
-    if hedge.clock - oldest > rules.stale_after:
+    # A leg is judged by how long the others went on without it: a halt of all is no fault of one.
+    overdue = hedge.clock - max(oldest, hedge.lull_end) > rules.stale_after
+    if overdue:
         _flag_silent_legs(book, hedge, hedge.clock, False)
-    elif hedge.running and not hedge.frozen and time > _frozen_at(hedge):
+    if time - hedge.clock > min(rules.stale_after, rules.max_gap):
+        hedge.lull_end = time
+    if not overdue and hedge.running and not hedge.frozen and time > _frozen_at(hedge):
         _flag_frozen_legs(book, hedge, time)
     next_look = min(oldest + min(rules.max_gap, rules.stale_after), hedge.closes - 1)
     if hedge.running and not hedge.frozen:
@@ -53,9 +56,9 @@ def inspect_legs(book: Record, hedge: Record, time: int) -> None:
 
 @kernel
 def interrupt(hedge: Record) -> None:
-    """Stop counting moves. The open bar is given up, and P&L goes back to the last sample."""
+    """Stop counting moves. The open bar is given up, and P&L goes back to when both were live."""
     hedge.running = hedge.frozen = False
-    hedge.desk.v = hedge.grid.v
+    hedge.desk.v = hedge.bar.v.opening if hedge.bar.start > hedge.grid.time else hedge.grid.v
 
 
 @kernel
@@ -92,7 +95,7 @@ def restart(book: Record, hedge: Record, time: int) -> None:
 def _silence(book: Record, hedge: Record, leg: Record, now: int, by_timer: bool) -> int:
     if by_timer:
         return min(channel_at(book.channels, leg.rules.channel).silent_for, now - hedge.opens)
-    return now - leg.time
+    return now - max(leg.time, hedge.lull_end)
 
 
 @kernel

@@ -30,6 +30,9 @@ def post_with_figures(book: Record, hedge: Record, what: int, time: int, kind: i
 @kernel
 def fire(book: Record, hedge: Record, kind: int, time: int) -> Record:
     """Raise an alert. The caller adds to `values` what the figures do not show."""
+    if 0 <= hedge.fired_at[kind] - time < 1000:  # its id is made from its time
+        time = hedge.fired_at[kind] + 1
+    hedge.fired_at[kind] = time
     hedge.firing[kind] = hedge.changed = True
     return post_with_figures(book, hedge, FIRING, time, kind)
 

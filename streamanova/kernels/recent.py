@@ -14,7 +14,7 @@ _KEPT = RECENT_BLOCKS + CONFIRMING_BLOCKS
 _ERROR_PER_RAW = 1 / (2 / 3 * 7 / 8)
 
 SUMMARY = record(**fields("f8", "kxx kxy kyy ayy q raw seconds ratio_before"))
-RECENT = record(count="i8", newest="i8", rho="f8", ring=(SUMMARY, _KEPT))
+RECENT = record(count="i8", newest="i8", rho="f8", after_jump="?", ring=(SUMMARY, _KEPT))
 
 
 @hot
@@ -25,12 +25,20 @@ def _back(recent: Record, age: int) -> Record:
 
 @kernel
 def remember(recent: Record, series: Record, q: float) -> None:
-    """Keep the block that has just been scored, and update the ratio ΣKxy / ΣKxx."""
+    """Keep the block that has just been scored."""
     recent.count, recent.newest = recent.count + 1, recent.count % _KEPT
     block, summary = block_back(series, 2), _back(recent, 0)
     summary.kxx, summary.kxy, summary.kyy = covariations(block)
     summary.ayy, summary.q, summary.raw = block.ayy, q, raw_residual(block)
     summary.seconds, summary.ratio_before = block.seconds, block_back(series, 3).ratio
+
+
+@kernel
+def update_ratio(recent: Record, jumped: bool) -> None:
+    """ΣKxy / ΣKxx. A jump of the target alone would swamp it, so the blocks about one stay out."""
+    for age in range(2 if jumped else 1 if recent.after_jump else 0):
+        _back(recent, age).kxx = _back(recent, age).kxy = 0.0
+    recent.after_jump = jumped
     kxx = kxy = 0.0
     for age in range(min(recent.count, RECENT_BLOCKS)):
         kxx += _back(recent, age).kxx

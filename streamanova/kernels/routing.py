@@ -4,9 +4,9 @@ import math
 
 from streamanova.kernels.compiler import NAN, NEVER, Record, hot, kernel
 from streamanova.kernels.desk import adopt_delta
-from streamanova.kernels.filters import CORRECTION, HOLD, RELEASE, TICK
+from streamanova.kernels.filters import CORRECTION, HOLD, RELEASE, REWIND, TICK
 from streamanova.kernels.liveness import inspect_legs, interrupt
-from streamanova.kernels.session import begin_session, know_session
+from streamanova.kernels.session import begin_session, know_session, rewind
 from streamanova.kernels.state import DELTA_LEG, INSTRUMENT, hedge_at, leg_at
 from streamanova.kernels.step import step, step_if_pending
 from streamanova.times import DAY
@@ -17,6 +17,8 @@ def deliver(book: Record, leg: Record, kind: int, time: int, price: float) -> bo
     """Apply a tick. False if it must be delivered again after Python has been asked."""
     hedge = hedge_at(book.hedges, leg.rules.hedge)
     if leg.rules.role == DELTA_LEG:
+        if kind == REWIND:
+            return True
         if time > hedge.clock:
             step_if_pending(book, hedge)
         adopt_delta(hedge.desk, min(time, hedge.clock) if hedge.pending else time)
@@ -66,26 +68,25 @@ def _deliver_with_care(
     book: Record, hedge: Record, leg: Record, kind: int, time: int, price: float
 ) -> bool:
     if kind == HOLD:
-        if time > hedge.clock:
-            step_if_pending(book, hedge)
-        if not hedge.pending:
-            adopt_delta(hedge.desk, time)
-        leg.beta_at_hold = hedge.desk.beta
+        _note_hold(book, hedge, leg, time)
+        return True
+    if kind == REWIND:
+        if hedge.clock - time >= price:
+            rewind(book, hedge, time)
         return True
     if hedge.leap_time != NEVER:
-        if hedge.leap_time - hedge.rules.leap <= time <= hedge.leap_time:
-            leg.leap_price = price
+        if _joins_leap(hedge, leg, time):
+            leg.leap_time, leg.leap_price = time, price
             return True
         if not _settle_leap(book, hedge, time):
             return False
-    if hedge.clock == hedge.first_time and time < hedge.clock - DAY:
-        # Only one timestamp was ever seen, so it is the wrong one.
-        hedge.clock = hedge.settled = NEVER
-        hedge.in_session = hedge.pending = False
+    if hedge.clock == hedge.first_time and time < hedge.clock - hedge.rules.leap:
+        rewind(book, hedge, time)  # only one timestamp was ever seen, so it is the wrong one
     if hedge.clock != NEVER and time - hedge.clock > hedge.rules.leap:
-        # Ticks far ahead wait until a later one follows them, so a wrong stamp moves nothing.
+        # Ticks far ahead wait until a leg ticks twice there, so a wrong stamp moves nothing.
         step_if_pending(book, hedge)
-        hedge.leap_time, hedge.plain_until, leg.leap_price = time, NEVER, price
+        hedge.leap_time, hedge.plain_until = time, NEVER
+        leg.leap_time, leg.leap_price = time, price
         return True
     if not _move_clock(book, hedge, time):
         return False
@@ -126,19 +127,46 @@ def _move_clock(book: Record, hedge: Record, time: int) -> bool:
 
 
 @kernel
+def _joins_leap(hedge: Record, leg: Record, time: int) -> bool:
+    first_of_its_leg = math.isnan(leg.leap_price) or time == leg.leap_time
+    return first_of_its_leg and abs(time - hedge.leap_time) <= hedge.rules.leap
+
+
+@kernel
 def _settle_leap(book: Record, hedge: Record, time: int) -> bool:
-    leap_time = hedge.leap_time
-    both_wild = time - leap_time > DAY and leap_time - hedge.clock > DAY
-    followed = time > leap_time and not both_wild
-    if followed and not _move_clock(book, hedge, leap_time):
-        return False
-    for i in range(hedge.rules.price_legs):
-        leg = leg_at(book.legs, hedge.rules.first_leg + i)
-        if followed and not math.isnan(leg.leap_price):
-            _apply(book, hedge, leg, leap_time, leg.leap_price)
-        leg.leap_price = NAN
-    hedge.leap_time = NEVER
-    return True
+    """Apply the waiting ticks in time order if this one follows them, or else forget them."""
+    both_wild = time - hedge.leap_time > DAY and hedge.leap_time - hedge.clock > DAY
+    followed = time >= hedge.leap_time - hedge.rules.leap and not both_wild
+    first = hedge.rules.first_leg
+    while not book.pause:
+        earliest = -1
+        for index in range(first, first + hedge.rules.price_legs):
+            leg = leg_at(book.legs, index)
+            if not followed:
+                leg.leap_price = NAN
+            if not math.isnan(leg.leap_price) and (
+                earliest < 0 or leg.leap_time < leg_at(book.legs, earliest).leap_time
+            ):
+                earliest = index
+        if earliest < 0:
+            hedge.leap_time = NEVER
+            return True
+        leg = leg_at(book.legs, earliest)
+        if _move_clock(book, hedge, leg.leap_time):
+            _apply(book, hedge, leg, leg.leap_time, leg.leap_price)
+            leg.leap_price = NAN
+    return False
+
+
+@kernel
+def _note_hold(book: Record, hedge: Record, leg: Record, time: int) -> None:
+    if time > hedge.clock:
+        step_if_pending(book, hedge)
+    if not hedge.pending:
+        adopt_delta(hedge.desk, time)
+    leg.beta_at_hold = hedge.desk.beta
+    if 0 < time - leg.time <= hedge.rules.max_gap:  # the leg is alive, whatever its price
+        leg.time = time
 
 
 @kernel

@@ -27,6 +27,7 @@ from streamanova.kernels.recent import (
     latest_raw_rate,
     remember,
     residual_level,
+    update_ratio,
 )
 from streamanova.kernels.rejection import RECOVERED, REJECTED, add_score, judge
 
@@ -47,6 +48,8 @@ def close_bar(book: Record, hedge: Record, time: int) -> None:
         scores.split.spoilt_bars = 3  # a bar's mean enters two changes, and each of those the next
     if has_change:
         _add_to_longer_horizons(scores, dx, dy, seconds)
+        if math.isnan(hedge.desk.beta):
+            scores.early_x, scores.early_y = scores.early_x + dx, scores.early_y + dy
         if hedge.rules.has_delta:
             scores.split.block_is_spoilt |= scores.split.spoilt_bars > 0
             scores.split.spoilt_bars = max(scores.split.spoilt_bars - 1, 0)
@@ -57,7 +60,7 @@ def close_bar(book: Record, hedge: Record, time: int) -> None:
         scores.split.lapsed_bars = scores.split.lapsed_bars + 1 if lapsed else 0
         if scores.split.lapsed_bars >= BARS_PER_BLOCK and not hedge.firing[s.DELTA_MISSING]:
             fire(book, hedge, s.DELTA_MISSING, time)
-    _check_loss(book, hedge, time)
+    check_loss(book, hedge, time, bar.v.previous)
 
 
 @kernel
@@ -106,14 +109,16 @@ def _score_headline(book: Record, hedge: Record, time: int) -> None:
     series, recent = scores.series[0], scores.recent
     q = middle_score(series)
     remember(recent, series, q)
+    jump = jump_size(recent, series, book.scratch)
+    update_ratio(recent, jump != 0)
     if not rules.has_delta and recent.count >= LEAST_BASELINE_BLOCKS and math.isfinite(recent.rho):
-        hedge.desk.beta = recent.rho
+        _adopt_ratio(hedge, recent.rho)
     block_total = covariations(block_back(series, 2))[2]
     add_score(scores.test, series.lower, _margined(series, q), block_total)
     outcome = judge(scores.test, series.lower, scored_total(series), rules.tolerance, rules.level)
     _announce(book, hedge, s.IMPERFECT_HEDGE, outcome, time)
     _check_budget(book, hedge, time)
-    _check_jump(book, hedge, time)
+    _check_jump(book, hedge, time, jump)
     rate = latest_raw_rate(recent, book.scratch)
     values = post(book, hedge, BLOCK_SCORED, time, 0).values
     values[0], values[1] = residual_level(recent), rate
@@ -140,9 +145,20 @@ def _check_budget(book: Record, hedge: Record, time: int) -> None:
 
 
 @kernel
-def _check_loss(book: Record, hedge: Record, time: int) -> None:
-    """On the bar's mean P&L, which one leg ticking before the other barely moves."""
-    loss, limit = -in_money(hedge, hedge.bar.v.previous), hedge.rules.loss_limit
+def _adopt_ratio(hedge: Record, rho: float) -> None:
+    """Without a delta, P&L is that of our own ratio. The first also hedges what came before it."""
+    desk, bar = hedge.desk, hedge.bar
+    if math.isnan(desk.beta):
+        bar.v.previous = hedge.scores.early_y - rho * hedge.scores.early_x
+        desk.v = bar.v.previous + (hedge.y - bar.y.previous) - rho * (hedge.x - bar.x.previous)
+        bar.v.opening = hedge.grid.v = desk.v
+    desk.beta = rho
+
+
+@kernel
+def check_loss(book: Record, hedge: Record, time: int, v: float) -> None:
+    """`v` is a bar's mean, as a rule, which one leg ticking before the other barely moves."""
+    loss, limit = -in_money(hedge, v), hedge.rules.loss_limit
     if not hedge.firing[s.LOSS_LIMIT]:
         if loss > limit:
             fire(book, hedge, s.LOSS_LIMIT, time).values[0] = loss
@@ -151,12 +167,11 @@ def _check_loss(book: Record, hedge: Record, time: int) -> None:
 
 
 @kernel
-def _check_jump(book: Record, hedge: Record, time: int) -> None:
+def _check_jump(book: Record, hedge: Record, time: int, size: float) -> None:
     scores = hedge.scores
     age = scores.recent.count - scores.jump_block
     if hedge.firing[s.JUMP] and age <= _JUMP_ECHO_BLOCKS:
         return
-    size = jump_size(scores.recent, scores.series[0], book.scratch)
     if size != 0 or age >= JUMP_SHOWN_BLOCKS:
         recover(book, hedge, s.JUMP, time)
     if size != 0:

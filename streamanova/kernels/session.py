@@ -1,6 +1,7 @@
 """The start and the end of a hedge's session. Python knows the calendar, and is asked for it."""
 
 from streamanova.kernels.compiler import NAN, NEVER, Record, clear, kernel
+from streamanova.kernels.liveness import interrupt
 from streamanova.kernels.outbox import ESTIMATE, SESSION_END, post, post_with_figures
 from streamanova.kernels.state import ALERT_KINDS, NEEDS_SESSION, leg_at
 from streamanova.kernels.step import schedule_estimate, step_if_pending
@@ -21,7 +22,7 @@ def begin_session(book: Record, hedge: Record, time: int) -> None:
     if not hedge.rules.has_delta:
         hedge.desk.beta = NAN
     hedge.in_session, hedge.running, hedge.in_gap, hedge.frozen = True, False, False, False
-    hedge.clock = hedge.settled = hedge.resume_after = time
+    hedge.clock = hedge.settled = hedge.resume_after = hedge.lull_end = time
     hedge.day, hedge.plain_until, hedge.basket_updates = hedge.next_day, NEVER, 0
     schedule_estimate(hedge, time)
     for i in range(hedge.rules.price_legs):
@@ -57,3 +58,24 @@ def know_session(book: Record, hedge: Record, time: int) -> bool:
     book.pause |= NEEDS_SESSION
     book.paused_hedge, book.paused_time = hedge.rules.index, time
     return False
+
+
+@kernel
+def rewind(book: Record, hedge: Record, time: int) -> None:
+    """Wrong stamps have taken the clock ahead. Go back, and keep the session if it is this one."""
+    hedge.pending, hedge.leap_time, hedge.plain_until = False, NEVER, NEVER
+    for i in range(hedge.rules.price_legs):
+        leg = leg_at(book.legs, hedge.rules.first_leg + i)
+        leg.time, leg.leap_price = min(leg.time, time - 1), NAN
+    if hedge.in_session and time >= hedge.opens and hedge.clock != hedge.first_time:
+        if hedge.running:
+            interrupt(hedge)
+        hedge.in_gap = hedge.grid.whole = False
+        hedge.grid.covered = hedge.grid.increments = 0
+        empty_window(hedge.window)
+        hedge.clock = hedge.settled = hedge.resume_after = hedge.lull_end = time
+        schedule_estimate(hedge, time)
+        return
+    hedge.in_session = False  # a session that only wrong stamps began gets no final estimate
+    end_session(book, hedge, time)
+    hedge.clock = hedge.settled = NEVER

@@ -1,12 +1,12 @@
 """One step of a hedge: all the ticks of one timestamp, applied together."""
 
 from streamanova.kernels.anova import sample_is_due, take_sample
-from streamanova.kernels.bars import bar_is_complete, hold_prices, refresh
+from streamanova.kernels.bars import SLOW_HORIZONS, bar_is_complete, hold_prices, refresh
 from streamanova.kernels.compiler import Record, hot, kernel
 from streamanova.kernels.desk import add_pnl, adopt_delta
 from streamanova.kernels.liveness import check_return, restart, try_to_resume
 from streamanova.kernels.outbox import ESTIMATE, post_with_figures
-from streamanova.kernels.scoring import close_bar
+from streamanova.kernels.scoring import check_loss, close_bar
 from streamanova.kernels.state import WINDOW_FULL
 from streamanova.kernels.window import SPARE_ENTRIES
 
@@ -24,6 +24,8 @@ def step(book: Record, hedge: Record) -> None:
     else:
         hold_prices(hedge.bar, elapsed, last_x, last_y, desk.v)
         add_pnl(desk, x - last_x, y - last_y)
+        if time - hedge.bar.start >= SLOW_HORIZONS * hedge.rules.horizon:
+            _check_slow_bar(book, hedge, time)
         refreshed = refresh(hedge.bar, x != last_x, y != last_y)
         if refreshed & (hedge.frozen | bar_is_complete(hedge.bar, time, hedge.rules.horizon)):
             if hedge.frozen:
@@ -50,6 +52,13 @@ def step_if_pending(book: Record, hedge: Record) -> None:
     """`step` for callers off the hot path, which need no copy of it."""
     if hedge.pending:
         step(book, hedge)
+
+
+@kernel
+def _check_slow_bar(book: Record, hedge: Record, time: int) -> None:
+    """A loss must not wait for a bar that a still leg keeps open, if both legs are ticking."""
+    if hedge.grid.x_ticked and hedge.grid.y_ticked and not hedge.frozen:
+        check_loss(book, hedge, time, hedge.desk.v)
 
 
 @hot

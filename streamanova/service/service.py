@@ -72,7 +72,9 @@ class Service:
 
     def run(self, reload: Callable[[], Config] | None = None) -> None:
         """`reload` gives the new configuration when one is asked for."""
-        threading.Thread(target=regime.load_detector, name="streamanova-import").start()
+        threading.Thread(
+            target=regime.load_detector, name="streamanova-import", daemon=True
+        ).start()
         self._start_timers()
         intake, timers, control = self._intake, self._timers, self._control
         requests, wakeup = self._outputs.publisher.socket, control.fileno()

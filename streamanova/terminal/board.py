@@ -77,7 +77,9 @@ def _banner(view: View) -> Text:
         line.append(f"  {beat.ticks:,} ticks")
         if beat.feed_time:
             line.append(f", last {f.clock(beat.feed_time)} UTC")
-        if (lag := beat.lag_seconds) is not None:
+        if (lag := beat.lag_seconds) is not None and lag > 86_400:
+            line.append(f" on {beat.feed_time:%Y-%m-%d} (a replay)")
+        elif lag is not None:
             size = f"{1000 * abs(lag):.0f} ms" if abs(lag) < 1 else span(abs(lag))
             line.append(f", lag {size}" if lag >= 0 else f", {size} ahead")
     return line

@@ -95,3 +95,28 @@ def test_a_delta_hedges_only_the_moves_after_it(order):
             book.tick(symbol, 1.7e9 + second, row["DTS".index(symbol)])
     book.flush()
     assert book.estimate().money.pnl == pytest.approx(-0.5 * 0.1 - 0.9 * 0.2)
+
+
+def test_a_lone_absurd_delta_reaches_no_pnl():
+    day = simulate("linear", r2=1, seconds="10m")
+    delta = day.ratio.copy()
+    delta[300] = 1e9
+    result = analyzed(day, delta=delta, quantity=100)
+    assert result.dropped == {"delta": {"outlier": 1}}
+    assert result.finals[0].money.pnl == pytest.approx(0, abs=1e-6)
+
+
+def test_a_loss_is_caught_while_the_instrument_is_pinned():
+    day = simulate("linear", r2=1, seconds="30m")
+    day.instrument[600:] = day.instrument[600]
+    day.target[600:] = day.target[600] - np.arange(len(day) - 600) / 10
+    (alert,) = fired(
+        analyzed(day, delta=0.8, quantity=100, loss_limit=500, filters=False), "loss_limit"
+    )
+    assert 650 < (alert.time.timestamp() - day.time[0].astype("i8") / 1e9) < 665
+
+
+def test_without_a_delta_the_pnl_reaches_back_to_the_open():
+    day = simulate("one_way_drift", drift=-1.0, seconds="5m")
+    pnl = analyzed(day, quantity=1).finals[0].money.pnl
+    assert pnl == pytest.approx(-1 / 12, rel=0.15)

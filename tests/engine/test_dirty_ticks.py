@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from streamanova import analyze, simulate
-from streamanova.ticks import UNCHANGED
+from streamanova.ticks import UNCHANGED, concatenate
 from streamanova.times import DAY, NO_TIME, SECOND
 from tests.engine.support import (
     INSTRUMENT,
@@ -122,6 +122,8 @@ def test_a_move_that_stays_is_a_jump_and_is_kept(day):
     assert result.dropped == {}
     (jump,) = fired(result, "jump")
     assert jump.evidence["size"] == pytest.approx(5, rel=0.1)
+    soon_after = next(e for e in result.estimates if e.time > jump.time)
+    assert soon_after.rho == pytest.approx(0.8, abs=0.1)
     assert jump.evidence["pnl"] == pytest.approx(-50, rel=0.1)
     assert result.finals[0].error == pytest.approx(
         run(jumped, filters=False).finals[0].error, rel=0.2
@@ -216,6 +218,55 @@ def test_two_legs_in_one_wrong_row_do_not_vouch_for_each_other():
     assert got.dropped == {"target": {"future": 1}, "instrument": {"future": 1}}
 
 
+@pytest.mark.parametrize("ahead", [365 * DAY, 5 * 3600 * SECOND], ids=["a year", "hours"])
+def test_one_wrong_stamp_on_each_leg_moves_no_clock(day, ahead):
+    row = int(np.searchsorted(day.time, day.time[row_at(day, 3000)]))
+    wrong = [(leg, day.time[row] + ahead + leg, 100.0, 100.02) for leg in (TARGET, INSTRUMENT)]
+    assert_harmless(inserted(day, row, *wrong), day, {name: {"future": 1} for name in "TS"})
+
+
+@pytest.mark.parametrize("ahead", [365 * DAY, 3600 * SECOND], ids=["a year", "an hour"])
+def test_a_burst_of_wrong_stamps_locks_nobody_out(day, ahead):
+    wrong = dataclasses.replace(day, time=day.time + ahead * between(day, 1000, 1005))
+    last = run(wrong).finals[-1]
+    assert (last.time, last.verdict) == (run(day).finals[0].time, "rejected")
+    assert last.blocks > 0.8 * run(day).finals[0].blocks
+
+
+def test_a_feed_that_sends_its_morning_again_rewinds_nothing(day):
+    again = day[between(day, 0, 600)]
+    want, got = run(day), run(concatenate([day, again]))
+    assert got.estimates == want.estimates
+    assert sum(counts["late"] for counts in got.dropped.values()) == len(again)
+
+
+def test_a_few_absurd_prints_in_a_row_are_dropped_but_a_lasting_level_is_kept(day):
+    rows = np.flatnonzero(between(day, 3000, 1e9, TARGET))
+    brief = np.isin(np.arange(len(day)), rows[:3])
+    assert_harmless(shifted(day, brief, 1e9), day[~brief], {"T": {"outlier": 3}})
+    lasting = run(shifted(day, between(day, 3000, 1e9, TARGET), 900))
+    assert (lasting.dropped, lasting.finals[0].target_price > 900) == ({}, True)
+
+
+def test_a_held_jump_on_slow_bars_is_no_gap():
+    day = clean_day(r2=1, seconds="6h")
+    day = day[(day.time - day.time[0]) % (300 * SECOND) == 0]
+    result = run(shifted(day, between(day, 9000, 1e9, TARGET), -20), delta=0.8, quantity=50)
+    assert (result.finals[0].gaps, result.finals[0].money.pnl) == (0, pytest.approx(-1000))
+
+
+def test_a_gateway_that_repeats_its_last_ticks_is_stale(day):
+    book, messages = monitor(stale_after=10), []
+    book.update(day)
+    for _ in range(30):
+        messages += book.update(day[-2:]) + book.flush() + book.silence(1, 0)
+    assert (story(messages, "stale_feed"), book.estimate().status) == (["firing"], "stale")
+
+
+def test_a_halt_of_both_legs_is_no_stale_feed_in_a_file(day):
+    assert [a.kind for a in fired(run(day[~between(day, 3000, 3600)], tolerance=0.5))] == ["gap"]
+
+
 def test_a_tick_with_no_time_is_counted(day):
     assert_harmless(inserted(day, 500, (TARGET, NO_TIME, 100, 100)), day, {"T": {"bad_time": 1}})
 
@@ -257,8 +308,8 @@ def test_the_timer_names_a_silent_leg_and_its_return_resolves_it(day):
     clock = day.time[half]
     book.silence(1, clock)
     messages = []
-    for _ in range(12):  # the instrument ticks on, though its stamps barely move
-        messages += book.tick("S", int(clock), day.bid[row_at(day, 3000, INSTRUMENT)])
+    for step in range(12):  # the instrument ticks on, though its stamps barely move
+        messages += book.tick("S", int(clock) - 20 + step, day.bid[row_at(day, 3000, INSTRUMENT)])
         messages += book.silence(1, clock)
     (alert,) = fired(messages, "stale_feed")
     assert (alert.evidence["symbols"], book.estimate().status) == (["T"], "stale")
