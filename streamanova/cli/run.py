@@ -31,20 +31,22 @@ def command(path: Path, dashboard: bool, workers: int | None, scheduler: str | N
     start_logging()
     control = Control()
     with control.from_signals():
-        from streamanova.config.dashboard import DashboardConfig
         from streamanova.config.service import load_config
+        from streamanova.service.companions import (
+            dashboard_process,
+            default_dashboard,
+            notify_systemd,
+        )
         from streamanova.service.preflight import check_surroundings
+
+        by_flag = default_dashboard() if dashboard else None
 
         def load() -> "Config":
             config = load_config(path)
-            wanted = config.dashboard or (DashboardConfig() if dashboard else None)
-            return dataclasses.replace(config, dashboard=wanted)
+            return dataclasses.replace(config, dashboard=config.dashboard or by_flag)
 
         config = load()
         check_surroundings(config)
-
-        from streamanova.service.companions import dashboard_process, notify_systemd
-
         with (
             _open(config, control, workers, scheduler) as service,
             dashboard_process(service.address, config.dashboard),

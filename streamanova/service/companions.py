@@ -49,6 +49,16 @@ def dashboard_process(address: str, config: DashboardConfig | None) -> Iterator[
             child.kill()
 
 
+def default_dashboard() -> DashboardConfig:
+    """On its usual port or, if another service has that, on any free one."""
+    usual = DashboardConfig()
+    try:
+        socket.create_server(usual.bind).close()
+    except OSError:
+        return DashboardConfig(bind=(usual.bind[0], 0))
+    return usual
+
+
 def notify_systemd(state: str) -> None:
     """Tell systemd `READY=1` and the like, if it started us with Type=notify."""
     if path := os.environ.get("NOTIFY_SOCKET"):

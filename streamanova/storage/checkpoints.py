@@ -4,13 +4,13 @@ import contextlib
 import itertools
 import logging
 import struct
-import zlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 import msgspec
 import numpy as np
+from zlib_ng.zlib_ng import crc32
 
 from streamanova.errors import ConfigError, StorageError
 from streamanova.storage import disk
@@ -41,7 +41,7 @@ def encode(checkpoint: Checkpoint) -> list[Any]:
     parts += [array.view(np.uint8).data for array in checkpoint.arrays.values()]
     checksum = 0
     for part in parts:
-        checksum = zlib.crc32(part, checksum)
+        checksum = crc32(part, checksum)
     return [*parts, _CHECKSUM.pack(checksum)]
 
 
@@ -110,7 +110,7 @@ def _set_aside(path: Path, problem: str) -> None:
 
 def _is_sound(data: bytes) -> bool:
     body = memoryview(data)[: -_CHECKSUM.size]
-    return len(body) >= _HEADER.size and data[len(body) :] == _CHECKSUM.pack(zlib.crc32(body))
+    return len(body) >= _HEADER.size and data[len(body) :] == _CHECKSUM.pack(crc32(body))
 
 
 def _describe(dtype: np.dtype[Any]) -> Any:

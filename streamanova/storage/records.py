@@ -1,12 +1,12 @@
 """The journal's format. docs/storage.md describes it."""
 
 import struct
-import zlib
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
+from zlib_ng.zlib_ng import crc32  # the same sum as zlib, at many times its speed
 
 from streamanova.config.hedge import Hedge
 from streamanova.engine.events import Configure, Event, Flush, Silence
@@ -33,16 +33,20 @@ class Record(NamedTuple):
     payload: bytes
 
 
-def frame(kind: int, payload: bytes) -> bytes:
-    return _HEADER.pack(_MARK, zlib.crc32(payload, kind), kind, len(payload)) + payload
+def frame(kind: int, *parts: Any) -> bytes:
+    """A record whose payload is `parts`, which are bytes or contiguous arrays."""
+    checksum, length = kind, 0
+    for part in parts:
+        checksum, length = crc32(part, checksum), length + memoryview(part).nbytes
+    return b"".join((_HEADER.pack(_MARK, checksum, kind, length), *parts))
 
 
 def encode(event: Event) -> bytes:
     if isinstance(event, Ticks):
-        columns = event.time.tobytes(), event.symbol.tobytes(), event.bid.tobytes()
-        if event.bid is event.ask:
-            return frame(TRADES, b"".join(columns))
-        return frame(QUOTES, b"".join((*columns, event.ask.tobytes())))
+        bid, ask = event.bid, event.ask
+        if bid is ask or (len(bid) > 1 and bid[0] == ask[0] and (bid == ask).all()):
+            return frame(TRADES, event.time, event.symbol, bid)
+        return frame(QUOTES, event.time, event.symbol, bid, ask)
     if isinstance(event, Flush):
         return frame(FLUSH, b"")
     if isinstance(event, Silence):
@@ -65,7 +69,7 @@ def scan(data: Any, offset: int) -> Iterator[Record]:
         end = offset + _HEADER.size + length
         if mark == _MARK and end <= len(data) and kind:
             payload = data[offset + _HEADER.size : end]
-            if zlib.crc32(payload, kind) == checksum:
+            if crc32(payload, kind) == checksum:
                 yield Record(offset, end, kind, payload)
                 offset = end
                 continue
