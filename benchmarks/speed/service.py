@@ -24,7 +24,7 @@ from streamanova.ticks import Ticks, concatenate
 from streamanova.times import DAY
 
 HEDGE = '[[hedge]]\nname = "call"\ntarget = "CALL"\ninstrument = "STOCK"\n'
-PACKED_BATCH = 1000
+PACKED_BATCH = 5000  # as `streamanova feed` sends them
 
 
 class Tick(msgspec.Struct, gc=False):

@@ -32,7 +32,7 @@ def connect(workers: int | None, scheduler: str | None) -> Iterator[Any]:
         import distributed
     except ImportError:
         raise ConfigError(
-            "--workers and --scheduler need Dask: pip install 'streamanova[cluster]'"
+            "--workers and --scheduler need the 'cluster' extra: pip install 'dask[distributed]'"
         ) from None
     for name in "distributed", "distributed.client":  # we report what goes wrong
         logging.getLogger(name).setLevel(logging.CRITICAL)

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from streamanova.engine.book import Book
+from streamanova.kernels.channel import DROP_REASONS, FUTURE, UNCONFIRMED
 from streamanova.kernels.compiler import NEVER
-from streamanova.kernels.filters import DROP_REASONS, FUTURE, UNCONFIRMED
 from streamanova.times import DAY
 
 

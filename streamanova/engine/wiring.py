@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from streamanova.config.hedge import Hedge
 from streamanova.config.settings import PERFECT, Settings
 from streamanova.engine.quantiles import band_quantile, normal_quantile
-from streamanova.kernels import filters, state
+from streamanova.kernels import state
+from streamanova.kernels.channel import CHANNEL, DELTA, FILTER_RULES, POSITIVE, SIGNED
 from streamanova.kernels.compiler import NEVER
 from streamanova.kernels.window import LEAST_INCREMENTS, SPARE_ENTRIES
 from streamanova.times import DAY, SECOND
@@ -54,10 +55,10 @@ def wire(hedges: Sequence[Hedge], settings: Sequence[Settings]) -> Wiring:
 
     keys = list(channel_of)
     first_channel, next_channels = _chains([key.symbol for key in keys])
-    channels = np.zeros(len(keys), filters.CHANNEL)
+    channels = np.zeros(len(keys), CHANNEL)
     channels["rules"] = np.array(
         [(*key[1:], first_leg[i], next_channels[i]) for i, key in enumerate(keys)],
-        filters.FILTER_RULES,
+        FILTER_RULES,
     )
     channels["time"] = channels["time_after_leap"] = NEVER
     channels["since_leap"] = 1
@@ -103,11 +104,9 @@ def _leap(settings: Settings) -> int:
 def _channel_key(symbol: str, role: int, settings: Settings) -> ChannelKey:
     negative = settings.negative
     signed = negative if isinstance(negative, bool) else symbol in negative
-    kind = filters.SIGNED if signed else filters.POSITIVE
+    kind = SIGNED if signed else POSITIVE
     limits = (settings.spike_moves, settings.stub_spreads) if settings.filters else (0.0, 0.0)
-    return ChannelKey(
-        symbol, filters.DELTA if role == state.DELTA_LEG else kind, _leap(settings), *limits
-    )
+    return ChannelKey(symbol, DELTA if role == state.DELTA_LEG else kind, _leap(settings), *limits)
 
 
 def _ring_capacity(settings: Settings) -> int:

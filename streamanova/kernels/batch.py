@@ -4,8 +4,8 @@ In a big book each tick finds its channel, leg, hedge and window far from the ca
 where the next one is. So each is asked for a few rows before the one that it leads to.
 """
 
+from streamanova.kernels.channel import CHANNEL
 from streamanova.kernels.compiler import Record, fields, hot, kernel, prefetch, record, rows_of
-from streamanova.kernels.filters import CHANNEL
 from streamanova.kernels.state import HEDGE, LEG, channel_at, hedge_at, leg_at
 from streamanova.kernels.window import ENTRY
 

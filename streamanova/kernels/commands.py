@@ -13,6 +13,7 @@ from streamanova.kernels.batch import (
     int64_at,
     look_ahead,
 )
+from streamanova.kernels.channel import TICK
 from streamanova.kernels.compiler import (
     NEVER,
     Record,
@@ -21,7 +22,7 @@ from streamanova.kernels.compiler import (
     source_digest,
 )
 from streamanova.kernels.figures import write_figures
-from streamanova.kernels.filters import TICK, admit
+from streamanova.kernels.filters import admit
 from streamanova.kernels.liveness import check_silence
 from streamanova.kernels.routing import deliver
 from streamanova.kernels.session import end_session, know_session

@@ -2,9 +2,9 @@
 
 import math
 
+from streamanova.kernels.channel import CORRECTION, HOLD, RELEASE, REWIND, TICK
 from streamanova.kernels.compiler import NAN, NEVER, Record, hot, kernel
 from streamanova.kernels.desk import adopt_delta
-from streamanova.kernels.filters import CORRECTION, HOLD, RELEASE, REWIND, TICK
 from streamanova.kernels.liveness import inspect_legs, interrupt
 from streamanova.kernels.session import begin_session, know_session, rewind
 from streamanova.kernels.state import DELTA_LEG, INSTRUMENT, hedge_at, leg_at

@@ -4,9 +4,9 @@ from streamanova.config.settings import DEFAULT_SEVERITY
 from streamanova.kernels.anova import ANOVA_FIGURES, GRID, SUMS
 from streamanova.kernels.bars import BAR, LONG_BAR
 from streamanova.kernels.blocks import BAND_FIGURES, SERIES
+from streamanova.kernels.channel import CHANNEL, DELIVERY, QUEUE
 from streamanova.kernels.compiler import fields, record, rows_of
 from streamanova.kernels.desk import DELTA_FIGURES, DESK, SPLIT
-from streamanova.kernels.filters import CHANNEL, DELIVERY, QUEUE
 from streamanova.kernels.recent import RECENT
 from streamanova.kernels.rejection import RECENT_BLOCKS, REJECTION
 from streamanova.kernels.window import WINDOW

@@ -57,3 +57,16 @@ def fired(result, kind=None):
 def story(messages, kind):
     alerts = getattr(messages, "alerts", messages)
     return [a.reason or a.state for a in alerts if a.type == "alert" and a.kind == kind]
+
+
+def with_tick(day, bid, ask=None, later=1, seconds=3000):
+    """A tick of the target, `later` nanoseconds after a true one."""
+    row = row_at(day, seconds)
+    after = int(np.searchsorted(day.time, day.time[row], side="right"))
+    return inserted(day, after, (TARGET, day.time[row] + later, bid, bid if ask is None else ask))
+
+
+def assert_harmless(dirty, day, dropped):
+    got, want = run(dirty), run(day)
+    assert (got.estimates, got.alerts) == (want.estimates, want.alerts)
+    assert got.dropped == dropped

@@ -1,0 +1,78 @@
+"""A channel: what the filters know of one symbol, and what they tell its hedges.
+
+Hedges that filter a symbol differently get a channel each, so none depends on another.
+"""
+
+from streamanova.kernels.compiler import Record, kernel, record
+
+POSITIVE, SIGNED, DELTA = range(3)  # what a symbol carries
+DROP_REASONS = (
+    "not_a_number",
+    "not_positive",
+    "one_sided",
+    "stub",
+    "crossed",
+    "outlier",
+    "late",
+    "future",
+    "bad_time",
+    "unconfirmed",
+)
+(
+    NOT_A_NUMBER,
+    NOT_POSITIVE,
+    ONE_SIDED,
+    STUB,
+    CROSSED,
+    OUTLIER,
+    LATE,
+    FUTURE,
+    BAD_TIME,
+    UNCONFIRMED,
+) = range(len(DROP_REASONS))
+
+# What a channel tells its hedges.
+TICK = 0
+HOLD = 1  # a large move awaits the next tick
+RELEASE = 2  # it stayed: here it is, with its own time
+CORRECTION = 3  # it stayed, and the lone price before it was the wrong one
+REWIND = 4  # its latest stamps were wrong: the true time is this much earlier
+
+LARGEST_PRICE = 1e60  # fourth powers of moves must stay finite
+
+FILTER_RULES = record(
+    kind="i8", leap="i8", spike_moves="f8", stub_spreads="f8", first_leg="i8", next_channel="i8"
+)
+CHANNEL = record(
+    rules=FILTER_RULES,
+    time="i8",
+    price="f8",
+    bid="f8",  # the last of each side that was sent
+    ask="f8",
+    mean_move="f8",
+    moves="i8",
+    usual_spread="f8",
+    stubs_in_a_row="i8",
+    held="f8",  # stamped `time`; NaN if there is none
+    accepted="i8",
+    since_leap="i8",  # timestamps that have followed the last leap of `time`
+    price_is_alone="?",  # no later tick has yet agreed with `price`
+    sides_moved="u1",  # since the usual spread last learnt from a stub: 1 the bid, 2 the ask
+    held_before="i8",  # prints at the held level, before the one that is held now
+    doubts="i8",  # ticks in a row from the time that the last leap passed over
+    time_before_leap="i8",
+    time_after_leap="i8",
+    price_before_leap="f8",
+    accepted_at_timer="i8",
+    silent_for="i8",
+    dropped=("i8", len(DROP_REASONS)),
+)
+DELIVERY = record(leg="i8", kind="i8", time="i8", price="f8")
+QUEUE = record(done="i8", count="i8", items=(DELIVERY, 4))  # more than one tick can cause
+
+
+@kernel
+def send(queue: Record, channel: Record, kind: int, time: int, price: float) -> None:
+    item = queue.items[queue.count & 3]
+    item.leg, item.kind, item.time, item.price = channel.rules.first_leg, kind, time, price
+    queue.count += 1

@@ -1,0 +1,34 @@
+"""Stub quotes: spreads far wider than the symbol's usual one."""
+
+from streamanova.kernels.channel import POSITIVE
+from streamanova.kernels.compiler import Record, hot
+
+_STUBS_TO_DOUBT = 16  # with no narrow quote between them
+_NARROW_SPREAD = 1e-3  # of the price: never a stub, however tight the market usually is
+_ABSURD_SPREAD = 1.6  # of the mid: an ask nine times the bid
+
+
+@hot
+def is_too_wide(channel: Record, spread: float, mid: float, sides_moved: int) -> bool:
+    """Compare with the lowest tenth of recent spreads, which holds when most quotes are stubs.
+
+    That level learns slowly from dropped quotes too, so a market that really widens is let in.
+    """
+    most = channel.rules.stub_spreads
+    if most == 0:
+        return False
+    absurd = channel.rules.kind == POSITIVE and spread > _ABSURD_SPREAD * mid
+    if channel.usual_spread == 0:
+        channel.usual_spread = 0.0 if absurd else spread
+        return absurd
+    too_wide = spread > max(most * channel.usual_spread, _NARROW_SPREAD * mid)
+    if not too_wide:
+        channel.stubs_in_a_row = channel.sides_moved = 0
+        if sides_moved:
+            channel.usual_spread *= 0.85 if spread < channel.usual_spread else 1.02
+        return False
+    channel.sides_moved |= sides_moved
+    if channel.sides_moved == 3 and not absurd:  # a stub has a side that is parked
+        channel.stubs_in_a_row, channel.sides_moved = channel.stubs_in_a_row + 1, 0
+        channel.usual_spread *= 1.1 if channel.stubs_in_a_row > _STUBS_TO_DOUBT else 1.005
+    return True
