@@ -22,8 +22,8 @@ _CHUNK_ROWS = 2**16
 def analyze(time: Any, target: Any, instrument: Any, delta: Any = None, **settings: Any) -> Result:
     """Estimate the error of hedging `target` with `instrument`.
 
-    `time` is datetime64 or epoch seconds. NaN in a price means that the leg did not tick in that
-    row. `delta` is the desk's own ratio, a number or a column; NaN in a row where the target ticks
+    Times are datetimes or epoch numbers. A leg that has no tick in some row has NaN there.
+    `delta` is the desk's own ratio, a number or a column; NaN in a row where the target ticks
     pauses the delta's figures. Columns may be numpy, pandas or polars.
 
     >>> from streamanova import simulate

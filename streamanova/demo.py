@@ -56,7 +56,7 @@ budget = 5000
 def run_demo(speed: float, seed: int, web: bool) -> None:
     """A signal stops the service, and with it the rest."""
     with contextlib.closing(Control()) as control, control.from_signals(reloads=False):
-        print("Starting. The first run compiles the kernels, in some 15 seconds.", file=sys.stderr)
+        print("Starting. A first run takes a while to compile the kernels.", file=sys.stderr)
         _run_day(speed, seed, web, control)
 
 

@@ -140,6 +140,8 @@ def _check_place(path: Path, inputs: list[str | os.PathLike[str]]) -> None:
         raise ConfigError(f"{_cannot(path)}the folder {shown} does not exist")
     if not os.access(folder, os.W_OK | os.X_OK):
         raise ConfigError(f"{_cannot(path)}the folder {shown} is not writable")
+    if any(os.path.realpath(source) == folder for source in inputs):
+        raise ConfigError(f"{_cannot(path)}{shown} is an input, and the next run would read it")
     if os.path.exists(path):
         if not path.is_file():
             raise ConfigError(f"{_cannot(path)}it exists and is not a plain file")

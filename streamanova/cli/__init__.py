@@ -9,11 +9,11 @@ import click
 
 from streamanova import __version__
 from streamanova.errors import StreamanovaError
-from streamanova.text import printable
+from streamanova.text import nearest, printable
 
 # Each is the `command` of the module with its name.
 COMMANDS = {
-    "demo": "See it work: a simulated feed, the service and a live view.",
+    "demo": "Watch a simulated hedge break, live.",
     "analyze": "Estimate hedging error from files or a journal.",
     "report": "Write a self-contained HTML report on files or a journal.",
     "run": "Run the service.",
@@ -33,6 +33,8 @@ class _Commands(click.Group):
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
+            if not ctx.resilient_parsing and (hint := nearest(cmd_name, COMMANDS, 0.6)):
+                ctx.fail(f"No such command {cmd_name!r}; the nearest is {hint!r}.")
             return None
         command: click.Command = importlib.import_module(f"{__name__}.{cmd_name}").command
         return command

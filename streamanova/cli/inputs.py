@@ -98,7 +98,7 @@ def _hedges(params: dict[str, Any]) -> list[Hedge]:
         pairs.append((_target(params["target"], params["weights"]), params["instrument"]))
     if params["delta"] and not pairs:
         raise ConfigError("--delta goes with --hedge or --target; a configuration has its own key")
-    hedges = [Hedge(*pair, delta=_delta(params["delta"])) for pair in pairs]
+    hedges = [Hedge(*pair, delta=params["delta"]) for pair in pairs]
     if not params["config"]:
         return hedges
     from streamanova.config.service import load_config
@@ -124,10 +124,3 @@ def _target(symbols: tuple[str, ...], weights: str | None) -> Any:
     if not len(each) == len(symbols) == len(set(symbols)):
         raise ConfigError("--weights needs one number for each --target, and those must differ")
     return dict(zip(symbols, each, strict=True))
-
-
-def _delta(text: str | None) -> float | str | None:
-    try:
-        return None if text is None else float(text)
-    except ValueError:
-        return text

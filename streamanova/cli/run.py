@@ -54,7 +54,7 @@ def command(path: Path, dashboard: bool, workers: int | None, scheduler: str | N
             feeds = ", ".join(service.feed_addresses)
             if not control.stopping:
                 log.info(
-                    "ready: %d hedges from %s, publishing on %s",
+                    "ready: a book of %d from %s, publishing on %s",
                     *(len(config.hedge), feeds, service.address),
                 )
             if service.metrics_address:

@@ -141,7 +141,10 @@ def _label(weights: Mapping[str, float]) -> str:
 
 def _delta(value: Any) -> float | str:
     if isinstance(value, str):
-        return o.text(value)
+        try:
+            value = float(value)
+        except ValueError:
+            return o.text(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
         raise ValueError("must be a finite number, or the symbol that carries the delta")
     return float(value)

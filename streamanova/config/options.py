@@ -93,6 +93,8 @@ def number(low: float = -math.inf, high: float = math.inf, *, ends: str = "[]") 
 
     def read(value: Any) -> float:
         x = _as_float(value)
+        if isinstance(value, str) and "," in value:
+            raise ValueError("must be a number without commas, such as 20000 or 0.05")
         on_open_end = (x == low and ends[0] == "(") or (x == high and ends[1] == ")")
         if not (math.isfinite(x) and low <= x <= high) or on_open_end:
             raise ValueError(allowed)

@@ -2,7 +2,9 @@
 
 import codecs
 import dataclasses
+import re
 import tomllib
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -76,14 +78,14 @@ def parse_config(data: bytes, folder: Path = Path(), *, service: bool = True) ->
     """Check TOML. Relative paths in it are taken from `folder`."""
     utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
-        document = tomllib.loads(data.decode("utf-16" if utf16 else "utf-8-sig"))
+        text = data.decode("utf-16" if utf16 else "utf-8-sig")
+        document = tomllib.loads(text)
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise ConfigError(f"line {line} is not UTF-8: save the file as UTF-8") from None
     except (ValueError, RecursionError) as error:
-        raise ConfigError(f"not valid TOML: {error}") from None
-    for key in document.keys() & Settings.__dataclass_fields__.keys():
-        raise ConfigError(f"{key} = {o.show(document[key])} belongs in [defaults] or a [[hedge]]")
+        raise ConfigError(f"not valid TOML: {error}{_likely_cause(text, str(error))}") from None
+    _refuse_misplaced(document)
     config = o.build(Config, document)
     hedges = tuple(hedge.with_defaults(config.defaults) for hedge in config.hedge)
     check_book(hedges)
@@ -95,6 +97,33 @@ def parse_config(data: bytes, folder: Path = Path(), *, service: bool = True) ->
         if not present:
             raise ConfigError(f"there is no {name} table, and one is required")
     return _anchor(dataclasses.replace(config, hedge=hedges), folder)
+
+
+def _likely_cause(text: str, error: str) -> str:
+    """It does not quote the line, which may hold a secret."""
+    number = re.search(r"at line (\d+)", error)
+    line = text.split("\n")[int(number[1]) - 1].rstrip("\r") if number else ""
+    if "\r" in line:
+        return "; its lines end in a bare carriage return: save it with ordinary line ends"
+    for character in line.partition("#")[0]:
+        if not character.isascii() and not character.isalnum():
+            name = unicodedata.name(character, "special character").lower()
+            return f"; that line has a {name}: use plain quotes, dashes and spaces"
+    if re.match(r"\s*\w+\s*=\s*[^\s\"'\[{]", line):
+        return '; text, hours and durations need quotes, as in "2m30s", and numbers take no commas'
+    return "; a line must be a [table], a key = value or a # comment" if "=" not in line else ""
+
+
+def _refuse_misplaced(document: dict[str, Any]) -> None:
+    for key in document.keys() & Settings.__dataclass_fields__.keys():
+        raise ConfigError(f"{key} = {o.show(document[key])} belongs in [defaults] or a [[hedge]]")
+    top_level = {"state_dir", "merge_delay", "history_points", "overload_after"}
+    for name, value in document.items():
+        for table in value if isinstance(value, list) else [value]:
+            for key in top_level & table.keys() if isinstance(table, dict) else ():
+                raise ConfigError(
+                    f"{key} = {o.show(table[key])} is in [{name}]: move it above the first table"
+                )
 
 
 def check_book(hedges: tuple[Hedge, ...]) -> None:

@@ -83,7 +83,7 @@ class Settings:
     horizon: float = o.option(4.0, o.duration(0.001, _DAY), "least length of a bar")
     confidence: float = o.option(0.95, o.number(0.5, 0.999999), "level of bands and tests")
     tolerance: float | None = o.option(
-        None, _SHARE, "share of the target's variation that may go unhedged (1e-5: perfect)"
+        None, _SHARE, "the largest acceptable 1 - R² (1e-5, which stands for perfect)"
     )
     estimate_every: float = o.option(60.0, o.duration(0.001, _YEAR), "tick time between estimates")
     delta_tolerance: float = o.option(

@@ -1,4 +1,4 @@
-"""The one engine behind a single tick, an array, a file and a live feed."""
+"""The engine. Whatever their source, all ticks go through it."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any

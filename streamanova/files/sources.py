@@ -123,7 +123,7 @@ def _split_symbol(given: str) -> tuple[str | None, str]:
 
 def _nearest_file(path: str) -> str:
     try:
-        hint = nearest(os.path.basename(path), os.listdir(os.path.dirname(path) or "."))
+        hint = nearest(os.path.basename(path), os.listdir(os.path.dirname(path) or "."), 0.6)
     except OSError:
         return ""
     return f"; the nearest is {hint}" if hint else ""

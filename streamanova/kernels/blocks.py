@@ -11,6 +11,8 @@ from streamanova.kernels.compiler import Record, clear, clip, fields, hot, kerne
 BARS_PER_BLOCK = 8
 NOISE_MARGIN = 0.2  # of a block's raw residual: absorbs noise that outlasts a bar
 
+_ROUNDING = 1e-14  # of the total: an error this small is only the floats'
+
 # `a` is the plain covariation of bar changes, and `c` that with the neighbouring bar.
 BLOCK = record(
     bars="i8",
@@ -157,6 +159,8 @@ def report_band(series: Record, level: float, out: Record) -> float:
     if series.lower.count == 0:
         return math.nan
     error, squares, total = error_so_far(series)
+    if abs(error) < _ROUNDING * total:
+        error = 0.0
     high = error + boundary(series.lower.count, UPPER_TUNING, level / 2) * math.sqrt(squares)
     # The total is as uncertain as the error when R² is near 0, so it does not cap the upper bound.
     out.error, out.error_high = clip(error, 0.0, total), max(high, 0.0)

@@ -14,6 +14,7 @@ from streamanova.times import LATEST, to_datetime
 log = logging.getLogger(__name__)
 
 _NAMES_SHOWN = 100
+_TICKS_TO_JUDGE = 20
 _FIRST_WARNING, _WARN_EVERY = 5.0, 600.0  # seconds, for symbols that never tick
 
 
@@ -24,6 +25,8 @@ class Vitals:
         self._latest_at = 0
         self._behind_since: float | None = None
         self._next_warning = math.inf
+        self._counted: tuple[int, int] | None = None  # ticks, and late ones, at the last look
+        self._late_warning = -math.inf
 
     def note(self, ticks: Ticks | None, backlogged: bool, now: float) -> None:
         if ticks is not None:
@@ -45,6 +48,8 @@ class Vitals:
             heard = {s for hedge in monitor.hedges for s in hedge.symbols}.difference(missing)
             arrived = list(dict.fromkeys([*intake.arrived(), *sorted(heard)]))
         self._warn_of(missing, arrived)
+        dropped = monitor.dropped()
+        self._warn_if_late(sum(reasons.get("late", 0) for reasons in dropped.values()))
         stamp = -1 if self._latest is None else int(self._latest.time[-1])
         stamped = 0 <= stamp < LATEST
         return Heartbeat(
@@ -55,7 +60,7 @@ class Vitals:
             feed_time=to_datetime(stamp) if stamped else None,
             lag_seconds=(self._latest_at - stamp) / 1e9 if stamped else None,
             backlog_seconds=self.backlog_seconds,
-            dropped=monitor.dropped(),
+            dropped=dropped,
             missing=missing[:_NAMES_SHOWN],
             arrived=arrived[:_NAMES_SHOWN],
             feeds=feeds,
@@ -70,3 +75,16 @@ class Vitals:
         elif now >= self._next_warning:
             self._next_warning = now + _WARN_EVERY
             log.warning("%s", never_ticked(missing, arrived))
+
+    def _warn_if_late(self, late: int) -> None:
+        ticks_before, late_before = self._counted or (self._ticks, late)
+        ticks, now = self._ticks - ticks_before, time.monotonic()
+        if self._counted and ticks < _TICKS_TO_JUDGE:
+            return
+        self._counted = self._ticks, late
+        if late - late_before > 0.9 * ticks and now >= self._late_warning:
+            self._late_warning = now + _WARN_EVERY
+            log.warning(
+                "the feed has gone back in time, so its ticks are dropped as late; "
+                "to replay a day again, start a service with no state of it"
+            )

@@ -86,7 +86,8 @@ def risk_at_close(estimate: Estimate) -> str:
 
 
 def pnl(estimate: Estimate) -> str:
-    return signed(estimate.money.pnl) if estimate.money else UNKNOWN
+    value = estimate.money.pnl if estimate.money else None
+    return signed(value and round(value, 6))  # a perfect hedge leaves float rounding
 
 
 def units(estimate: Estimate) -> str:

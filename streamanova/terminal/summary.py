@@ -28,6 +28,7 @@ _HEADLINE: Cells = {
 }
 _MONEY: Cells = {
     "risk": f.risk,
+    "risk at most": lambda e: f.number(e.money.error_sd_high if e.money else None),
     "budget": lambda e: f.number(e.money.budget if e.money else None),
     "P&L": f.pnl,
     "hold": f.units,
@@ -43,23 +44,17 @@ _HORIZONS: Cells = {
     "paper's error": lambda e: f.root(e.anova.zz),
     "best window": lambda e: span(e.anova.best_window) if e.anova.best_window else f.UNKNOWN,
 }
-_TABLES = (
-    (
-        _HEADLINE,
-        "ratio: instrument units for one of the target, lately. R²: the share of the target's "
-        "variation that the best ratio hedges. error: the rest, as a move in the target's price.",
-    ),
-    (
-        _MONEY,
-        "risk: the error as a standard deviation of P&L. hold: instrument units. avoidable: the "
-        "share of the P&L's variance that is due to your delta.",
-    ),
-    (
-        _HORIZONS,
-        "An error that falls with the bar length is a basis that reverts. The paper's figures "
-        "count rounding and lag as error, so trust them only on clean, synchronous prices.",
-    ),
-)
+_LEGENDS = {
+    "ratio": "ratio: instrument units for one of the target, lately.",
+    "R²": "R²: the part of the target's variation that the best ratio hedges.",
+    "error": "error: the rest, as a move in the target's price.",
+    "risk": "risk: the error as a standard deviation of P&L.",
+    "hold": "hold: instrument units.",
+    "avoidable": "avoidable: the part of the P&L's variance that is due to your delta.",
+    "error at 1/4/16 bars": "An error that falls with the bar length is a basis that reverts.",
+    "paper's R²": "The paper's figures count rounding and lag as error, so trust them only on "
+    "clean, synchronous prices.",
+}
 
 
 def show_summary(messages: Iterable[Message], dropped: Mapping[str, Mapping[str, int]]) -> None:
@@ -79,8 +74,10 @@ def show_summary(messages: Iterable[Message], dropped: Mapping[str, Mapping[str,
     width = shutil.get_terminal_size().columns if sys.stdout.isatty() else 200
     console = Console(width=width, highlight=False)
     prose = min(width, 100)
-    for cells, legend in _TABLES:
-        if lines := _table(finals, cells, width):
+    for cells in _HEADLINE, _MONEY, _HORIZONS:
+        lines, titles = _table(finals, cells, width)
+        if lines:
+            legend = " ".join(_LEGENDS[title] for title in titles if title in _LEGENDS)
             console.print(*lines, sep="\n", soft_wrap=True)
             console.print(Text(legend, "dim"), end="\n\n", width=prose)
     for estimate in finals:
@@ -96,12 +93,13 @@ def show_summary(messages: Iterable[Message], dropped: Mapping[str, Mapping[str,
         console.print(Text.assemble(("\nDropped ticks: ", "bold"), f.dropped(dropped, most=50)))
 
 
-def _table(finals: Sequence[Estimate], cells: Cells, width: int) -> list[Text]:
-    """Columns with nothing to show are left out, and the last ones too on a narrow screen."""
+def _table(finals: Sequence[Estimate], cells: Cells, width: int) -> tuple[list[Text], list[str]]:
+    """Lines and titles. Empty columns are left out, and the last ones too on a narrow screen."""
     columns = {title: [cell(e) for e in finals] for title, cell in cells.items()}
     columns = {title: texts for title, texts in columns.items() if set(texts) - {f.UNKNOWN}}
     if not columns:
-        return []
+        return [], []
+    titles = []
     names = {"hedge": [printable(e.hedge) for e in finals]}
     columns = names | {"session": [e.session or f.UNKNOWN for e in finals]} | columns
     lines = [Text() for _ in range(len(finals) + 1)]
@@ -109,12 +107,13 @@ def _table(finals: Sequence[Estimate], cells: Cells, width: int) -> list[Text]:
         size = max(map(cell_len, [title, *texts]))
         if position > 4 and cell_len(lines[0].plain) + 2 + size > width:
             break
+        titles.append(title)
         for row, (line, text) in enumerate(zip(lines, [title, *texts], strict=True)):
             gap = " " * (size - cell_len(text))
             style = f.STATUS_STYLE[finals[row - 1].verdict] if title == "verdict" else ""
             padded = text + gap if title in ("hedge", "session", "verdict") else gap + text
             line.append("  " * bool(position) + padded, style if row else "bold underline")
-    return lines
+    return lines, titles
 
 
 def _alerts(fired: Sequence[Alert], ends: Mapping[str, Alert]) -> Iterable[tuple[Text, str]]:

@@ -108,3 +108,13 @@ def test_help_needs_no_heavy_import(command):
         b"Usage"
         in subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout
     )
+
+
+def test_an_export_is_kept_out_of_the_input_folder(tmp_path):
+    write_day(tmp_path / "a.csv")
+    result = invoke(str(tmp_path), "--hedge", "AAA:ETF", "-o", str(tmp_path / "out.csv"))
+    assert (result.exit_code, "is an input" in result.stderr) == (2, True)
+
+
+def test_a_misspelt_command_names_the_nearest():
+    assert "the nearest is 'analyze'" in CliRunner().invoke(main, ["analyse"]).stderr

@@ -56,6 +56,10 @@ def test_the_parts_of_a_duration_add_up(hours, minutes, milliseconds):
         ('[[hedge]]\ntarget = "A"', "[[hedge]] 2: 'instrument' is missing"),
         ("[default]\nwindow = 5", "the nearest is 'defaults'"),
         ("window = ", "line 8"),
+        ('state_dir = "s"', "state_dir = 's' is in [hedge]: move it above the first table"),
+        ("name = “x”", "that line has a left double quotation mark"),
+        ("window = 2m30s", "durations need quotes"),
+        ('quantity = "20,000"', "without commas"),
     ],
 )
 def test_a_wrong_configuration_says_what_and_where(text, words):
@@ -106,3 +110,7 @@ def test_units_and_nanoseconds():
     assert {from_epoch(v) for v in (want / 1e9, want // 10**6, want // 1000, want)} == {want}
     assert from_iso("2026-01-05T15:30:00.250000007+01:00") == want + 7
     assert from_epoch(-1) == from_iso("1960-01-01") == NO_TIME
+
+
+def test_a_delta_in_quotes_is_a_number_if_it_can_be():
+    assert [Hedge("A", "B", delta=text).delta for text in ("-0.5", "A.DELTA")] == [-0.5, "A.DELTA"]

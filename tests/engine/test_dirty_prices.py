@@ -96,7 +96,7 @@ def test_a_market_that_widens_for_good_is_let_back_in(day):
     assert 0 < result.dropped["T"]["stub"] < 100 < wide.sum() / 10
 
 
-def test_a_move_that_stays_is_a_jump_and_is_kept(day):
+def test_a_lasting_move_passes_the_filter_and_is_flagged(day):
     jumped = shifted(day, between(day, 3000, 1e9, TARGET), 5.0)
     result = run(jumped, quantity=-10)
     assert result.dropped == {}

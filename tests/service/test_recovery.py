@@ -24,7 +24,7 @@ def goes_on_unharmed(desk):
     return estimates
 
 
-def test_a_restart_is_neither_a_gap_nor_the_end_of_a_session(desk, caplog):
+def test_the_session_runs_on_unbroken_over_a_restart(desk, caplog):
     desk.replay(MORNING)
     (estimate,) = goes_on_unharmed(desk)
     assert (estimate.gaps, estimate.final) == (0, False)
