@@ -37,9 +37,13 @@ class Announcer:
         heads = events.view("i8").reshape(len(events), -1)[:, :5].T.tolist()
         every_values = zip(*events["values"].T.tolist(), strict=True)
         stale_symbols: list[str] = []
+        hedges, regimes = book.hedges, self.regimes
         for what, index, time, kind, row, values in zip(*heads, every_values, strict=True):
             if what == outbox.BLOCK_SCORED:
-                self._watch_regime(book, index, time, values, out)
+                name = hedges[index].name
+                watch = regimes.get(name) or regimes.setdefault(name, regime.RegimeWatch())
+                if outcome := watch.update(values[0], values[1], values[2]):
+                    self._change_regime(book, index, time, outcome, values, out)
             elif what == outbox.ESTIMATE:
                 out.append(estimates[row])
             elif what == outbox.STALE_LEG:
@@ -89,18 +93,21 @@ class Announcer:
         for alert in self.open.pop(hedge.name, {}).values():
             out.append(resolution(alert, to_datetime(max(time, 0)), "session_end", message))
 
-    def _watch_regime(
-        self, book: Book, index: int, time: int, values: Sequence[float], out: list[Message]
+    def _change_regime(
+        self,
+        book: Book,
+        index: int,
+        time: int,
+        outcome: int,
+        values: Sequence[float],
+        out: list[Message],
     ) -> None:
-        name = book.hedges[index].name
-        watch = self.regimes.get(name) or self.regimes.setdefault(name, regime.RegimeWatch())
-        level, rate, earlier_rate, earlier_error = values
-        outcome = watch.update(level, rate, earlier_rate)
+        _, rate, earlier_rate, earlier_error = values
         if outcome == regime.BACK:
             self._resolve(book, index, "regime_change", time, out)
-        elif outcome == regime.WORSE:
+        else:
             self._resolve(book, index, "regime_change", time, out, wording.SUPERSEDED)
             # Noise is in both raw rates, so their difference is all error.
             rates = earlier_error, earlier_error + rate - earlier_rate
-            unused = Estimate(name, None, "warming_up")
+            unused = Estimate(book.hedges[index].name, None, "warming_up")
             out.append(self._fire(book, index, "regime_change", time, unused, rates))

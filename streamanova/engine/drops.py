@@ -36,6 +36,6 @@ def drop_unconfirmed(book: Book) -> None:
     channels["dropped"][:, UNCONFIRMED] += ~np.isnan(channels["held"]) * (
         1 + channels["held_before"]
     )
-    channels["held_before"] = 0
+    channels["held_before"] = channels["calm_for"] = 0
     channels["held"] = book.legs["leap_price"] = math.nan
     book.rows["leap_time"] = NEVER

@@ -12,7 +12,7 @@ from streamanova.engine.book import Book
 from streamanova.engine.sessions import session_label
 from streamanova.engine.wiring import Table
 from streamanova.kernels import figures as f
-from streamanova.kernels.blocks import BARS_PER_BLOCK
+from streamanova.kernels.blocks import BAND_FIGURES, BARS_PER_BLOCK
 from streamanova.kernels.bounds import WARM_UP_BLOCKS
 from streamanova.kernels.state import FIGURES, HORIZONS
 from streamanova.messages import Anova, Delta, Estimate, Horizon, Money
@@ -31,6 +31,7 @@ _BAND_WIDTH = (_BANDS.stop - _BANDS.start) // len(HORIZONS)
 _BAND_COLUMNS = tuple(
     slice(start, start + _BAND_WIDTH) for start in range(_BANDS.start, _BANDS.stop, _BAND_WIDTH)
 )
+_HEADLINE_BAND = [_columns(name).start for name in BAND_FIGURES.names or ()]
 _BARS_TO_WARM_UP = (WARM_UP_BLOCKS + 2) * BARS_PER_BLOCK
 _MICROSECOND = timedelta(microseconds=1)
 _STATUSES: tuple[Any, ...] = f.STATUSES
@@ -47,7 +48,9 @@ def to_estimates(book: Book, figures: Table) -> list[Estimate]:
     hedges = [book.hedges[index] for index in indices]
     numbers = figures.view(np.float64).reshape(rows, -1)[:, f.COUNTS :].T
     extras = book.has_delta_or_money
-    cells = _or_none(numbers if extras else numbers[: _DELTA.start])
+    cells = _or_none(numbers[: _BANDS.start])
+    cells += [cells[column] for column in _HEADLINE_BAND]  # the first horizon shares its floats
+    cells += _or_none(numbers[len(cells) : None if extras else _DELTA.start])
     bands = [
         list(map(Horizon, repeat(multiple), count, *cells[columns]))
         for multiple, count, columns in zip(HORIZONS, blocks, _BAND_COLUMNS, strict=True)

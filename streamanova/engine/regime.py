@@ -40,11 +40,14 @@ class RegimeWatch:
     def update(self, level: float, rate: float, earlier_rate: float) -> int:
         """Take a block. `earlier_rate` is NaN unless the latest blocks are clearly worse."""
         detector = self._detector or self._rebuild()
-        self.levels.append(level)
-        detector.update(self.levels[-1])
+        levels = self.levels
+        levels.append(level)
+        detector.update(levels[-1])
         if detector.drift_detected:
-            del self.levels[:]
+            del levels[:]
             self.to_confirm = CONFIRMING_BLOCKS + 1
+        elif not self.to_confirm and self.back_below is None:
+            return STEADY
         self.age += 1
         if self.back_below is not None and self.age < _LEAST_AGE:
             self.to_confirm = 0

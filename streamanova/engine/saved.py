@@ -103,6 +103,7 @@ def carry_over(
     found = {i: known.get(key, known.get(key[:2])) for i, key in enumerate(book.channel_keys)}
     channels = {i: j for i, j in found.items() if j is not None}
     _copy_state(book.channels, list(channels), old["channels"][list(channels.values())])
+    book.channels["calm_for"] = 0  # it follows from the rules
 
 
 def _copy_state(table: Table, rows: list[int], source: Table) -> None:

@@ -124,6 +124,7 @@ def _rules(hedge: Hedge, own: Settings, index: int, first_leg: int) -> tuple[Any
         "index": index,
         "has_delta": hedge.delta is not None,
         "is_basket": len(hedge.weights) > 1,
+        "tracks_pnl": hedge.delta is not None or own.quantity is not None,
         "anova_alpha": own.anova_alpha,
         "first_leg": first_leg,
         "price_legs": 1 + len(hedge.weights),

@@ -39,10 +39,8 @@ def open_bar(bar: Record, time: int, x: float, y: float, v: float) -> None:
 
 
 @hot
-def hold_prices(bar: Record, elapsed: int, x: float, y: float, v: float) -> None:
-    bar.x.area += (x - bar.x.opening) * elapsed
-    bar.y.area += (y - bar.y.opening) * elapsed
-    bar.v.area += (v - bar.v.opening) * elapsed
+def hold(mean: Record, price: float, elapsed: int) -> None:
+    mean.area += (price - mean.opening) * elapsed
 
 
 @hot

@@ -55,6 +55,7 @@ CHANNEL = record(
     stubs_in_a_row="i8",
     held="f8",  # stamped `time`; NaN if there is none
     accepted="i8",
+    calm_for="i8",  # how much later a tick may be to take the short cut; 0 while in doubt
     since_leap="i8",  # timestamps that have followed the last leap of `time`
     price_is_alone="?",  # no later tick has yet agreed with `price`
     sides_moved="u1",  # since the usual spread last learnt from a stub: 1 the bid, 2 the ask

@@ -18,8 +18,8 @@ from streamanova.kernels.channel import (
 )
 from streamanova.kernels.compiler import NAN, Record, hot, kernel
 from streamanova.kernels.spikes import accept_move, is_large_move, settle_held
-from streamanova.kernels.stamps import admit_out_of_order, move_clock
-from streamanova.kernels.stubs import is_too_wide
+from streamanova.kernels.stamps import TIMES_TO_TRUST_A_LEAP, admit_out_of_order, move_clock
+from streamanova.kernels.stubs import is_too_wide, learn_spread
 from streamanova.ticks import UNCHANGED
 from streamanova.times import LATEST
 
@@ -29,6 +29,28 @@ _ABSURD_DELTA = 1000.0
 @hot
 def admit(queue: Record, channel: Record, time: int, bid: float, ask: float) -> bool:
     """True for an ordinary tick, now in `channel.price`. Whatever else is news gets queued."""
+    price, rules = 0.5 * (bid + ask), channel.rules
+    # A short cut for a positive price near the last, a little later: no filter could object.
+    if (
+        channel.time < time <= channel.time + channel.calm_for
+        and abs(price - channel.price) <= rules.spike_moves * channel.mean_move
+        and min(bid, ask) > 0
+        and (bid == ask or abs(ask - bid) <= rules.stub_spreads * channel.usual_spread)
+    ):
+        if bid != ask:
+            learn_spread(channel, abs(ask - bid), (bid != channel.bid) | (ask != channel.ask))
+        channel.time, channel.bid, channel.ask = time, bid, ask
+        channel.accepted += 1
+        accept_move(channel, price)
+        return True
+    ordinary = _examine(queue, channel, time, bid, ask)
+    settled = channel.since_leap >= TIMES_TO_TRUST_A_LEAP and math.isnan(channel.held)
+    channel.calm_for = rules.leap if settled and rules.kind != DELTA else 0
+    return ordinary
+
+
+@kernel
+def _examine(queue: Record, channel: Record, time: int, bid: float, ask: float) -> bool:
     in_order = max(channel.time, 0) <= time < LATEST
     if not (in_order or admit_out_of_order(queue, channel, time)):
         return False

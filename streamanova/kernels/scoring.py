@@ -111,7 +111,8 @@ def _score_headline(book: Record, hedge: Record, time: int) -> None:
     remember(recent, series, q)
     jump = jump_size(recent, series, book.scratch)
     update_ratio(recent, jump != 0)
-    if not rules.has_delta and recent.count >= LEAST_BASELINE_BLOCKS and math.isfinite(recent.rho):
+    own_ratio = rules.tracks_pnl and not rules.has_delta
+    if own_ratio and recent.count >= LEAST_BASELINE_BLOCKS and math.isfinite(recent.rho):
         _adopt_ratio(hedge, recent.rho)
     block_total = covariations(block_back(series, 2))[2]
     add_score(scores.test, series.lower, _margined(series, q), block_total)

@@ -4,7 +4,7 @@ from streamanova.kernels.channel import BAD_TIME, FUTURE, LATE, REWIND, send
 from streamanova.kernels.compiler import NAN, NEVER, Record, hot, kernel
 from streamanova.times import LATEST
 
-_TIMES_TO_TRUST_A_LEAP = 64
+TIMES_TO_TRUST_A_LEAP = 64
 
 
 @hot
@@ -27,7 +27,7 @@ def admit_out_of_order(queue: Record, channel: Record, time: int) -> bool:
         channel.dropped[BAD_TIME] += 1
         return False
     passed_over = channel.time_before_leap <= time < channel.time_after_leap - channel.rules.leap
-    channel.doubts += passed_over and channel.since_leap < _TIMES_TO_TRUST_A_LEAP
+    channel.doubts += passed_over and channel.since_leap < TIMES_TO_TRUST_A_LEAP
     if not passed_over or channel.doubts <= channel.since_leap:
         channel.dropped[LATE] += 1
         return False

@@ -48,6 +48,7 @@ RULES = record(
     index="i8",
     has_delta="?",
     is_basket="?",
+    tracks_pnl="?",
     anova_alpha="f8",
     first_leg="i8",
     price_legs="i8",  # the instrument, then the target's parts; a delta's leg comes after them

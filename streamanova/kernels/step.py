@@ -1,7 +1,7 @@
 """One step of a hedge: all the ticks of one timestamp, applied together."""
 
 from streamanova.kernels.anova import sample_is_due, take_sample
-from streamanova.kernels.bars import SLOW_HORIZONS, bar_is_complete, hold_prices, refresh
+from streamanova.kernels.bars import REFRESHES, SLOW_HORIZONS, bar_is_complete, hold, refresh
 from streamanova.kernels.compiler import Record, hot, kernel
 from streamanova.kernels.desk import add_pnl, adopt_delta
 from streamanova.kernels.liveness import check_return, restart, try_to_resume
@@ -13,33 +13,56 @@ from streamanova.kernels.window import SPARE_ENTRIES
 
 @hot
 def step(book: Record, hedge: Record) -> None:
-    time, x, y, desk = hedge.clock, hedge.x, hedge.y, hedge.desk
+    """Most steps only add to the open bar, so all else is out of line."""
+    time, x, y, bar, rules = hedge.clock, hedge.x, hedge.y, hedge.bar, hedge.rules
     elapsed, last_x, last_y = time - hedge.settled, hedge.settled_x, hedge.settled_y
     hedge.settled, hedge.settled_x, hedge.settled_y = time, x, y
     hedge.pending, hedge.changed = False, True
-    if hedge.rules.has_delta:
+    if rules.has_delta:
         _check_delta(hedge, time)
+    refreshed, eventful = False, True
+    if hedge.running:
+        hold(bar.x, last_x, elapsed)
+        hold(bar.y, last_y, elapsed)
+        if rules.tracks_pnl:
+            hold(bar.v, hedge.desk.v, elapsed)
+            add_pnl(hedge.desk, x - last_x, y - last_y)
+        refreshed = refresh(bar, x != last_x, y != last_y)
+        eventful = (
+            (refreshed & (bar.refreshes >= REFRESHES) & (time - bar.start >= rules.horizon))
+            | (time - bar.start >= SLOW_HORIZONS * rules.horizon)
+            | sample_is_due(hedge.grid, time, rules.sample_every)
+            | (time >= hedge.next_estimate)
+            | hedge.stale
+            | hedge.frozen
+            | rules.has_delta
+        )
+    if eventful:
+        _conclude(book, hedge, refreshed)
+
+
+@kernel
+def _conclude(book: Record, hedge: Record, refreshed: bool) -> None:
+    time, bar, grid, rules = hedge.settled, hedge.bar, hedge.grid, hedge.rules
     if not hedge.running:
         try_to_resume(book, hedge, time)
+    elif hedge.frozen and refreshed:
+        hedge.in_gap = True  # a leg that catches up after a freeze has crossed a gap
+        restart(book, hedge, time)
     else:
-        hold_prices(hedge.bar, elapsed, last_x, last_y, desk.v)
-        add_pnl(desk, x - last_x, y - last_y)
-        if time - hedge.bar.start >= SLOW_HORIZONS * hedge.rules.horizon:
-            _check_slow_bar(book, hedge, time)
-        refreshed = refresh(hedge.bar, x != last_x, y != last_y)
-        if refreshed & (hedge.frozen | bar_is_complete(hedge.bar, time, hedge.rules.horizon)):
-            if hedge.frozen:
-                hedge.in_gap = True  # a leg that catches up after a freeze has crossed a gap
-                restart(book, hedge, time)
-            else:
-                close_bar(book, hedge, time)
-        if sample_is_due(hedge.grid, time, hedge.rules.sample_every):
+        # A loss must not wait for a bar that a still leg keeps open, if both legs are ticking.
+        is_slow = time - bar.start >= SLOW_HORIZONS * rules.horizon
+        if is_slow and grid.x_ticked and grid.y_ticked and not hedge.frozen:
+            check_loss(book, hedge, time, hedge.desk.v)
+        if refreshed & bar_is_complete(bar, time, rules.horizon):
+            close_bar(book, hedge, time)
+        if sample_is_due(grid, time, rules.sample_every):
             take_sample(book.pool, hedge, time)
             if hedge.window.capacity - hedge.window.count < SPARE_ENTRIES:
                 book.pause |= WINDOW_FULL
-                book.paused_hedge = hedge.rules.index
-    if hedge.rules.has_delta:
-        adopt_delta(desk, time + 1)
+                book.paused_hedge = rules.index
+    if rules.has_delta:
+        adopt_delta(hedge.desk, time + 1)
     if hedge.stale:
         check_return(book, hedge, time)
     if time >= hedge.next_estimate:
@@ -52,13 +75,6 @@ def step_if_pending(book: Record, hedge: Record) -> None:
     """`step` for callers off the hot path, which need no copy of it."""
     if hedge.pending:
         step(book, hedge)
-
-
-@kernel
-def _check_slow_bar(book: Record, hedge: Record, time: int) -> None:
-    """A loss must not wait for a bar that a still leg keeps open, if both legs are ticking."""
-    if hedge.grid.x_ticked and hedge.grid.y_ticked and not hedge.frozen:
-        check_loss(book, hedge, time, hedge.desk.v)
 
 
 @hot

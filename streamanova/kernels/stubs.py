@@ -23,12 +23,17 @@ def is_too_wide(channel: Record, spread: float, mid: float, sides_moved: int) ->
         return absurd
     too_wide = spread > max(most * channel.usual_spread, _NARROW_SPREAD * mid)
     if not too_wide:
-        channel.stubs_in_a_row = channel.sides_moved = 0
-        if sides_moved:
-            channel.usual_spread *= 0.85 if spread < channel.usual_spread else 1.02
+        learn_spread(channel, spread, sides_moved > 0)
         return False
     channel.sides_moved |= sides_moved
     if channel.sides_moved == 3 and not absurd:  # a stub has a side that is parked
         channel.stubs_in_a_row, channel.sides_moved = channel.stubs_in_a_row + 1, 0
         channel.usual_spread *= 1.1 if channel.stubs_in_a_row > _STUBS_TO_DOUBT else 1.005
     return True
+
+
+@hot
+def learn_spread(channel: Record, spread: float, changed: bool) -> None:
+    channel.stubs_in_a_row = channel.sides_moved = 0
+    if changed:
+        channel.usual_spread *= 0.85 if spread < channel.usual_spread else 1.02
