@@ -110,7 +110,7 @@ def test_standard_input_is_refused():
 
 def test_a_missing_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(ConfigError, match=r"streamanova\[cluster\]"), connection.connect(2, None):
+    with pytest.raises(ConfigError, match="the 'cluster' extra"), connection.connect(2, None):
         pass
 
 
