@@ -26,6 +26,7 @@ _ANY_PORT = "tcp://127.0.0.1:0"
 _CONFIG = """
 [[feed]]
 connect = "{feed}"
+format = "packed"
 
 [publish]
 bind = "{publish}"
@@ -72,7 +73,7 @@ def _run_day(speed: float, seed: int, web: bool, control: Control) -> None:
         elif isinstance(message, Heartbeat) and len(finished) == 2 and not web:
             stop.set()  # with a heartbeat, so that the last view counts every tick
 
-    with contextlib.closing(Replayer(_ANY_PORT)) as feed:
+    with contextlib.closing(Replayer(_ANY_PORT, format="packed")) as feed:
         config = parse_config(_CONFIG.format(feed=feed.address, publish=_ANY_PORT).encode())
         with Service(config, control) as service, Subscriber(service.address) as subscriber:
             parts = [service.run, lambda: feed.send([ticks], speed, stop)]

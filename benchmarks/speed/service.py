@@ -5,6 +5,7 @@ than either of them.
 """
 
 import contextlib
+import dataclasses
 import tempfile
 import threading
 import time
@@ -25,6 +26,7 @@ from streamanova.times import DAY
 
 HEDGE = '[[hedge]]\nname = "call"\ntarget = "CALL"\ninstrument = "STOCK"\n'
 PACKED_BATCH = 5000  # as `streamanova feed` sends them
+PACKED_DAYS = 8  # so that the run is about as long as that on JSON
 
 
 class Tick(msgspec.Struct, gc=False):
@@ -69,8 +71,8 @@ def _bare_loop(messages: list[bytes]) -> float:
         return time.perf_counter() - start
 
 
-def _service(messages: list[bytes], format: str) -> float:
-    """Until the session's final estimate, which the last ticks cause, has reached a subscriber."""
+def _service(messages: list[bytes], format: str, days: int) -> float:
+    """Until the last day's final estimate, which the last ticks cause, has reached a subscriber."""
     with contextlib.ExitStack() as stack:
         folder = stack.enter_context(tempfile.TemporaryDirectory())
         control = stack.enter_context(contextlib.closing(Control()))
@@ -86,8 +88,9 @@ def _service(messages: list[bytes], format: str) -> float:
         ended: list[float] = []
 
         def listen() -> None:
-            while b'"final":true' not in listener.recv():
-                pass
+            for _ in range(days):
+                while b'"final":true' not in listener.recv():
+                    pass
             ended.append(time.perf_counter())
             control.stop()
 
@@ -99,25 +102,27 @@ def _service(messages: list[bytes], format: str) -> float:
         return ended[0] - start
 
 
-def throughput() -> Iterator[Row]:
-    load_detector()
+def _days(count: int) -> Ticks:
+    """Simulated days at 50 ticks a second, and then the first ticks of the day after."""
     day = streamanova.simulate("stochastic_vol", noisy=True, ticks_per_second=50)
     ticks = day.ticks("CALL", "STOCK")
     ticks.bid = ticks.ask = ticks.bid.round(2)
-    tomorrow = ticks[[-4, -3, -2, -1]]
-    tomorrow.time += DAY // 2
-    ticks = concatenate([ticks, tomorrow])
-    ticks.ask = ticks.bid
-    single = json_messages(ticks)
+    days = [dataclasses.replace(ticks, time=ticks.time + i * DAY) for i in range(count + 1)]
+    return concatenate([*days[:-1], days[-1][:20]])
+
+
+def throughput() -> Iterator[Row]:
+    load_detector()
+    single, ticks = json_messages(_days(1)), _days(PACKED_DAYS)
     batches = (ticks[i : i + PACKED_BATCH] for i in range(0, len(ticks), PACKED_BATCH))
     packed = [pack_ticks([b.names[code] for code in b.symbol], b.time, b.bid) for b in batches]
     bare, json, binary = medians(
-        lambda: _bare_loop(single),
-        lambda: _service(single, "json"),
-        lambda: _service(packed, "packed"),
+        lambda: _bare_loop(single) / len(single),
+        lambda: _service(single, "json", 1) / len(single),
+        lambda: _service(packed, "packed", PACKED_DAYS) / len(ticks),
     )
-    peer = f"`recv` and decode: {rate(len(ticks), bare)}"
+    peer = f"`recv` and decode: {rate(1, bare)}"
     work = "The service on JSON, one tick a message, journal on"
-    yield Row(work, rate(len(ticks), json), peer, bare / json, 0.6)
+    yield Row(work, rate(1, json), peer, bare / json, 0.6)
     work = f"The service on packed batches of {PACKED_BATCH:,}, journal on"
-    yield Row(work, rate(len(ticks), binary), peer, bare / binary, 10)
+    yield Row(work, rate(1, binary), peer, bare / binary, 10)

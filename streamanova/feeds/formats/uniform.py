@@ -1,53 +1,35 @@
-"""The shortest way through JSON: messages that all have exactly the keys of the first."""
+"""The shortest way through JSON: lines that have a symbol, an epoch time, prices and no more."""
 
-import struct
 from collections.abc import Mapping
-from itertools import product
 from typing import Any
 
-import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from streamanova.times import from_epochs
-
-_EXACT = 2.0**53  # a whole number beyond this has lost digits as a float
+_SHORTEST_LINE = len('{"s":"","t":0,"p":0}\n')
 
 
 class UniformReader:
-    """With no optional field and no union, msgspec is faster, and no value needs a check."""
-
     def __init__(self, keys: Mapping[str, str]) -> None:
-        self._decoders: dict[tuple[type, bool], msgspec.json.Decoder[Any]] = {}
-        for kind, quoted in product((float, int), (False, True)):
-            prices = ("bid", "ask") if quoted else ("price",)
-            fields = [("symbol", str), ("time", kind), *((name, float) for name in prices)]
-            row = msgspec.defstruct(
-                "Row", fields, rename=keys, gc=False, forbid_unknown_fields=True
-            )
-            self._decoders[kind, quoted] = msgspec.json.Decoder(row)
-        self._shape: tuple[type, bool] = float, False
+        from streamanova.kernels.flat_json import scanner
+
+        self._scan = scanner()
+        ended = [keys[field].encode() + b'"' for field in ("symbol", "time", "price", "bid", "ask")]
+        self._keys = np.array(ended).view(np.uint8).reshape(len(ended), -1)
 
     def read(self, text: bytes, codes: Mapping[str, int]) -> tuple[NDArray[Any], ...] | None:
-        """Symbol, time, bid and ask, or None. A wrong shape fails at the first line."""
-        for shape in dict.fromkeys([self._shape, *self._decoders]):
-            try:
-                rows = self._decoders[shape].decode_lines(text)
-                stamps = _column([row.time for row in rows], "d" if shape[0] is float else "q")
-            except (ValueError, struct.error, msgspec.DecodeError):
-                continue
-            if not rows or (shape[0] is float and stamps.max() >= _EXACT):
-                continue
-            self._shape = shape
-            if shape[1]:
-                bid = _column([row.bid for row in rows], "d")
-                ask = _column([row.ask for row in rows], "d")
-            else:
-                bid = ask = _column([row.price for row in rows], "d")
-            return _column([codes[row.symbol] for row in rows], "i"), from_epochs(stamps), bid, ask
-        return None
-
-
-def _column(values: list[Any], kind: str) -> NDArray[Any]:
-    """Three times as fast as numpy's own conversion of a list."""
-    return np.frombuffer(bytearray(struct.Struct(f"{len(values)}{kind}").pack(*values)), kind)
+        """Symbol, time, bid and ask, or None if any line is of another shape."""
+        most = len(text) // _SHORTEST_LINE + 1
+        slots, names = np.zeros(1 << most.bit_length(), np.int32), np.empty((most, 2), np.int64)
+        local, time, prices = (
+            np.empty(most, np.int32),
+            np.empty(most, np.int64),
+            np.empty((2, most)),
+        )
+        data = np.frombuffer(text if text.endswith(b"\n") else text + b"\n", np.uint8)
+        rows = self._scan(data, self._keys, slots, names, local, time, prices)
+        if rows <= 0:
+            return None
+        spans = names[: local[:rows].max() + 1].tolist()
+        found = np.array([codes[text[start:end].decode()] for start, end in spans], np.int32)
+        return found.take(local[:rows]), time[:rows], prices[0, :rows], prices[1, :rows]
