@@ -16,7 +16,7 @@ from streamanova.result import Result
 from streamanova.ticks import Ticks
 
 _NAMES = ("target", "instrument", "delta")
-_CHUNK_ROWS = 2**15  # small enough to stay in the cache
+_CHUNK_ROWS = 2**16  # small enough to stay in the cache
 
 
 def analyze(time: Any, target: Any, instrument: Any, delta: Any = None, **settings: Any) -> Result:

@@ -13,6 +13,7 @@ from benchmarks.speed.measure import Row, medians, rate, timed
 from streamanova.offline.job import Job, run_job
 
 WINDOW = 150
+LONG_RUN = "65h"  # one day of slow ticks takes a few milliseconds, which is mostly set-up
 
 
 def _changes(prices: Any) -> Any:
@@ -61,12 +62,12 @@ def _day(**options: Any) -> Any:
 
 
 def beside_peers() -> Iterator[Row]:
-    slow = _day(noisy=True, ticks_per_second=3)
+    slow = _day(noisy=True, ticks_per_second=3, seconds=LONG_RUN)
     _analyze(slow)  # loads the compiled kernels
     fast = _day(noisy=True, ticks_per_second=50)
     yield _beside_csp("`analyze`, asynchronous ticks at 50 a second", fast, 10)
     yield _beside_csp("`analyze`, asynchronous ticks at 3 a second", slow, 5)
-    yield _beside_csp("`analyze`, one row a second", _day(), 2)
+    yield _beside_csp("`analyze`, one row a second", _day(seconds=LONG_RUN), 2)
     dx, dy = _changes(slow.instrument).tolist(), _changes(slow.target).tolist()
     trials = timed(lambda: _analyze(slow)), timed(lambda: _river(dx, dy, 3 * WINDOW))
     ours, peer = medians(*trials, rounds=9)
