@@ -10,7 +10,9 @@ from numpy.typing import NDArray
 from streamanova.config.hedge import Hedge
 from streamanova.engine.columns import price_column, time_column
 from streamanova.engine.monitor import Monitor
+from streamanova.engine.recorder import Estimates, Recorder
 from streamanova.kernels.columns import interleaver
+from streamanova.kernels.figures import WARMING_UP
 from streamanova.messages import Estimate, Message
 from streamanova.result import Result
 from streamanova.ticks import Ticks
@@ -43,7 +45,12 @@ def analyze(time: Any, target: Any, instrument: Any, delta: Any = None, **settin
         columns.append(price_column("delta", delta, rows))
     if (order := _time_order(times)) is not None:
         times, columns = times[order], [column[order] for column in columns]
-    return replay(_as_ticks(times, *columns), [hedge])
+    recorder = Recorder(hedge)
+    alerts: list[Any] = []
+    for batch in _as_ticks(times, *columns):
+        alerts += recorder.update(batch)
+    alerts += recorder.end_session()
+    return Result(_warm_sessions(recorder.recorded()), alerts, recorder.hedges, recorder.dropped())
 
 
 def replay(batches: Iterable[Ticks], hedges: Sequence[Hedge]) -> Result:
@@ -94,6 +101,17 @@ def without_cold_sessions(messages: Iterable[Message]) -> Iterator[Message]:
     for name, estimates in best_cold.items():
         if name not in warm:
             yield from estimates
+
+
+def _warm_sessions(estimates: Estimates) -> Sequence[Any]:
+    """`without_cold_sessions` for the rows of one hedge."""
+    warm = estimates.figures["verdict"] != WARMING_UP
+    if not warm.any():
+        return list(without_cold_sessions(estimates))
+    # A row goes the way of the next that is warm or ends its session.
+    deciding = np.flatnonzero(warm | (estimates.figures["final"] != 0))
+    kept = np.append(warm[deciding], False)[deciding.searchsorted(np.arange(len(warm)))]
+    return estimates if kept.all() else estimates.where(kept)
 
 
 def _progress(estimate: Estimate) -> tuple[int, int, int]:

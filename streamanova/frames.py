@@ -11,8 +11,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 from typing import Any, Literal
 
+import numpy as np
 import pyarrow as pa
 
+from streamanova.engine.estimates import labels
+from streamanova.engine.recorder import Estimates
 from streamanova.errors import InputError, StreamanovaError
 from streamanova.messages import Alert, Anova, Delta, Estimate, Horizon, Message, Money
 from streamanova.wire import codec
@@ -35,6 +38,8 @@ def to_arrow(messages: Iterable[Message], kind: Kind | None = None) -> Any:
 
     `kind` picks one of the two from a mixture, and settles the columns of an empty table.
     """
+    if isinstance(messages, Estimates) and kind in (None, "estimates"):
+        return _from_figures(messages)
     rows = list(messages)
     kind = _only_kind(rows) if kind is None else kind
     if kind not in _KINDS:
@@ -75,6 +80,30 @@ def _only_kind(rows: Sequence[Any]) -> Kind:
         return "estimates"
     names = " and ".join(sorted(kind.__name__ for kind in types))
     raise InputError(f"one table cannot hold {names}: pass kind='estimates' or kind='alerts'")
+
+
+def _from_figures(estimates: Estimates) -> Any:
+    """The same table straight from the kernels' rows, with no `Estimate` in between."""
+    legend, figures, schema = estimates.legend, estimates.figures, to_arrow([]).schema
+    numbers = {name: figures[name] for name in figures.dtype.names or ()}
+    groups = {name: figures[name] for name in _NESTED}
+    for position, multiple in enumerate(_HORIZONS):
+        groups[f"horizon_{multiple}"] = figures["horizons"][:, position]
+        numbers[f"horizon_{multiple}_blocks"] = figures["blocks"][:, position]
+    for prefix, group in groups.items():
+        numbers |= {f"{prefix}_{name}": group[name] for name in group.dtype.names or ()}
+    numbers |= {"anova_samples": figures["samples"], "delta_paused": figures["delta_paused"] != 0}
+    no_delta = np.array([hedge.delta is None for hedge in legend.hedges])[figures["hedge"]]
+    leading = labels(legend, figures)
+
+    def column(name: str, arrow_type: Any) -> Any:
+        if name in leading:
+            return _array(list(leading[name]), arrow_type)
+        values = np.ascontiguousarray(numbers[name])
+        unknown = ~np.isfinite(values) | (no_delta & name.startswith("delta_"))
+        return pa.array(values, arrow_type, mask=unknown)
+
+    return pa.table([column(field.name, field.type) for field in schema], schema=schema)
 
 
 def _columns(rows: Sequence[Any], struct: type, prefix: str = "") -> Iterator[tuple[str, Any]]:

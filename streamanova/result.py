@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from streamanova.config.hedge import Hedge
+from streamanova.engine.recorder import Estimates
 from streamanova.messages import Alert, Estimate, Message
 
 Kind = Literal["estimates", "alerts"]
@@ -14,7 +15,7 @@ Kind = Literal["estimates", "alerts"]
 class Result:
     """`estimates` has one for each `estimate_every` and each session's final one."""
 
-    estimates: list[Estimate]
+    estimates: Sequence[Estimate]
     alerts: list[Alert]
     hedges: tuple[Hedge, ...] = ()
     dropped: dict[str, dict[str, int]] = field(default_factory=dict)  # by symbol, then by reason
@@ -35,7 +36,10 @@ class Result:
     @property
     def finals(self) -> list[Estimate]:
         """The last estimate of each hedge's each session."""
-        return [e for e in self.estimates if e.final or e.time is None]
+        estimates = self.estimates
+        if isinstance(estimates, Estimates):
+            estimates = estimates.where(estimates.figures["final"] != 0)
+        return [e for e in estimates if e.final or e.time is None]
 
     def to_pandas(self, kind: Kind = "estimates") -> Any:
         """One row a message, with nested figures as columns such as `anova_zz`."""

@@ -45,14 +45,15 @@ def _river(dx: list[float], dy: list[float], window: int) -> None:
         cov.get(), var.get()
 
 
-def _analyze(day: Any) -> None:
-    assert streamanova.analyze(day.time, day.target, day.instrument).estimates[-1].r2
+def _analyze(day: Any, read_all: bool = False) -> None:
+    estimates = streamanova.analyze(day.time, day.target, day.instrument).estimates
+    assert (list(estimates) if read_all else estimates)[-1].r2
 
 
-def _beside_csp(work: str, day: Any, least: float) -> Row:
+def _beside_csp(work: str, day: Any, least: float | None, read_all: bool = False) -> Row:
     dx, dy = _changes(day.instrument), _changes(day.target)
     ours, peer = medians(
-        timed(lambda: _analyze(day)), timed(lambda: _csp(day.time, dx, dy)), rounds=9
+        timed(lambda: _analyze(day, read_all)), timed(lambda: _csp(day.time, dx, dy)), rounds=9
     )
     return Row(work, rate(len(day), ours), f"csp: {rate(len(day), peer)}", peer / ours, least)
 
@@ -67,7 +68,9 @@ def beside_peers() -> Iterator[Row]:
     fast = _day(noisy=True, ticks_per_second=50)
     yield _beside_csp("`analyze`, asynchronous ticks at 50 a second", fast, 10)
     yield _beside_csp("`analyze`, asynchronous ticks at 3 a second", slow, 5)
-    yield _beside_csp("`analyze`, one row a second", _day(seconds=LONG_RUN), 2)
+    rows = _day(seconds=LONG_RUN)
+    yield _beside_csp("`analyze`, one row a second", rows, 2)
+    yield _beside_csp("The same, and reading every `Estimate`", rows, None, read_all=True)
     dx, dy = _changes(slow.instrument).tolist(), _changes(slow.target).tolist()
     trials = timed(lambda: _analyze(slow)), timed(lambda: _river(dx, dy, 3 * WINDOW))
     ours, peer = medians(*trials, rounds=9)

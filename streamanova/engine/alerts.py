@@ -33,7 +33,7 @@ class Announcer:
         self.regimes: dict[str, regime.RegimeWatch] = {}
 
     def announce(self, book: Book, events: Table, figures: Table, out: list[Message]) -> None:
-        estimates = to_estimates(book, figures)
+        estimates = to_estimates(book.legend, figures)
         heads = events.view("i8").reshape(len(events), -1)[:, :5].T.tolist()
         every_values = zip(*events["values"].T.tolist(), strict=True)
         stale_symbols: list[str] = []

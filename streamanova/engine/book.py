@@ -1,11 +1,12 @@
 """A book's tables, and the loop that runs the kernels on them and gives them what they ask for."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from streamanova.config.hedge import Hedge
+from streamanova.config.settings import Settings
 from streamanova.engine.sessions import schedule_for
 from streamanova.engine.wiring import Table, wire
 from streamanova.errors import InputError
@@ -21,6 +22,15 @@ def address(array: Table) -> int:
     return int(array.ctypes.data)
 
 
+class Legend(NamedTuple):
+    """What it takes to read a book's rows of figures."""
+
+    hedges: Sequence[Hedge]
+    settings: Sequence[Settings]
+    leg_symbols: Sequence[str]
+    has_delta_or_money: bool
+
+
 class Book:
     """Kernels hold the addresses of these tables, so only this class may replace one."""
 
@@ -28,13 +38,12 @@ class Book:
         self.hedges = tuple(hedges)
         self.settings = [hedge.resolve() for hedge in hedges]
         self.schedules = [schedule_for(settings) for settings in self.settings]
-        self.has_delta_or_money = any(
-            hedge.delta is not None or "quantity" in hedge.settings for hedge in hedges
-        )
         wiring = wire(self.hedges, self.settings)
         self.rows, self.legs, self.channels = wiring.hedges, wiring.legs, wiring.channels
         self.leg_symbols, self.channel_keys = wiring.leg_symbols, wiring.channel_keys
         self.first_channel = wiring.first_channel
+        extras = any(hedge.delta is not None or "quantity" in hedge.settings for hedge in hedges)
+        self.legend = Legend(self.hedges, self.settings, self.leg_symbols, extras)
         most_legs = max((len(hedge.weights) for hedge in hedges), default=0) + 1
         self._events = np.empty(_EVENT_LIMIT + _SPARE_EVENTS + 2 * most_legs, state.EVENT)
         self._figures = np.empty(len(self._events), state.FIGURES)

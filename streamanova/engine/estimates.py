@@ -1,6 +1,7 @@
 """Rows of figures as `Estimate` messages."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Iterator
 from datetime import timedelta
 from itertools import compress, repeat
 from operator import attrgetter
@@ -8,95 +9,98 @@ from typing import Any
 
 import numpy as np
 
-from streamanova.engine.book import Book
+from streamanova.engine.book import Legend
 from streamanova.engine.sessions import session_label
 from streamanova.engine.wiring import Table
 from streamanova.kernels import figures as f
-from streamanova.kernels.blocks import BAND_FIGURES, BARS_PER_BLOCK
+from streamanova.kernels.blocks import BARS_PER_BLOCK
 from streamanova.kernels.bounds import WARM_UP_BLOCKS
 from streamanova.kernels.state import FIGURES, HORIZONS
 from streamanova.messages import Anova, Delta, Estimate, Horizon, Money
 from streamanova.text import listing, printable, span
 from streamanova.times import EPOCH
 
-
-def _columns(name: str) -> slice:
-    kind, offset = FIGURES.fields[name][:2]  # type: ignore[index]
-    return slice(offset // 8 - f.COUNTS, (offset + kind.itemsize) // 8 - f.COUNTS)
-
-
-_ANOVA, _BANDS, _DELTA, _MONEY = map(_columns, ["anova", "horizons", "delta", "money"])
-_HEADLINE = slice(0, _ANOVA.start)
-_BAND_WIDTH = (_BANDS.stop - _BANDS.start) // len(HORIZONS)
-_BAND_COLUMNS = tuple(
-    slice(start, start + _BAND_WIDTH) for start in range(_BANDS.start, _BANDS.stop, _BAND_WIDTH)
+_ANOVA, _BANDS, _DELTA, _MONEY = (
+    FIGURES[name].itemsize // 8 for name in ("anova", "horizons", "delta", "money")
 )
-_HEADLINE_BAND = [_columns(name).start for name in BAND_FIGURES.names or ()]
+_WITHOUT_EXTRAS = f.COLUMNS - _DELTA - _MONEY
+_HEADLINE = _WITHOUT_EXTRAS - f.COUNTS - _ANOVA - _BANDS
 _BARS_TO_WARM_UP = (WARM_UP_BLOCKS + 2) * BARS_PER_BLOCK
 _MICROSECOND = timedelta(microseconds=1)
 _STATUSES: tuple[Any, ...] = f.STATUSES
 
 
-def to_estimates(book: Book, figures: Table) -> list[Estimate]:
-    """Column by column, so that the loops over rows run inside `map`."""
+def to_estimates(legend: Legend, figures: Table) -> list[Estimate]:
+    """The loop over rows runs inside `map`, where each field takes the next of all the numbers."""
     rows = len(figures)
     if not rows:
         return []
-    counts = figures.view(np.int64).reshape(rows, -1)[:, : f.COUNTS].T.tolist()
-    indices, times, status, verdict, final, days, waiting, legs, gaps, samples = counts[:10]
-    delta_paused, delta_blocks, *blocks = counts[10:]
-    hedges = [book.hedges[index] for index in indices]
-    numbers = figures.view(np.float64).reshape(rows, -1)[:, f.COUNTS :].T
-    extras = book.has_delta_or_money
-    cells = _or_none(numbers[: _BANDS.start])
-    cells += [cells[column] for column in _HEADLINE_BAND]  # the first horizon shares its floats
-    cells += _or_none(numbers[len(cells) : None if extras else _DELTA.start])
+    extras = legend.has_delta_or_money
+    numbers = figures.view(np.float64).reshape(rows, -1)
+    number: list[Any] = [_or_none(numbers[:, f.COUNTS : None if extras else _WITHOUT_EXTRAS])]
     bands = [
-        list(map(Horizon, repeat(multiple), count, *cells[columns]))
-        for multiple, count, columns in zip(HORIZONS, blocks, _BAND_COLUMNS, strict=True)
+        map(Horizon, repeat(multiple), blocks, *number * (_BANDS // len(HORIZONS)))
+        for multiple, blocks in zip(HORIZONS, figures["blocks"].T.tolist(), strict=True)
     ]
     deltas: Iterable[Delta | None] = repeat(None)
     money: Iterable[Money | None] = repeat(None)
     if extras:
-        every_delta = map(Delta, map(bool, delta_paused), delta_blocks, *cells[_DELTA])
-        deltas = [None if h.delta is None else d for h, d in zip(hedges, every_delta, strict=True)]
-        every_money = zip(indices, map(Money, *cells[_MONEY]), strict=True)
-        money = [m if book.settings[index].quantity else None for index, m in every_money]
-    reasons: list[str | None] = [None] * rows
-    for row in compress(range(rows), waiting):
-        reasons[row] = _waiting_for(
-            book, indices[row], waiting[row], legs[row], bands[0][row], gaps[row]
-        )
-    columns = (
-        map(attrgetter("name"), hedges),
-        [EPOCH + _MICROSECOND * (time // 1000) if time >= 0 else None for time in times],
-        map(_STATUSES.__getitem__, status),
-        map(_STATUSES.__getitem__, verdict),
-        map(bool, final),
-        [session_label(day) if time >= 0 else None for day, time in zip(days, times, strict=True)],
-        map(attrgetter("target"), hedges),
-        map(attrgetter("instrument"), hedges),
-        reasons,
-        blocks[0],
-        gaps,
-        *cells[_HEADLINE],
-        map(Anova, samples, *cells[_ANOVA]),
+        indices = figures["hedge"].tolist()
+        paused, blocks = (figures["delta_paused"] != 0).tolist(), figures["delta_blocks"].tolist()
+        every_delta = zip(indices, map(Delta, paused, blocks, *number * _DELTA), strict=True)
+        every_money = zip(indices, map(Money, *number * _MONEY), strict=True)
+        deltas = (None if legend.hedges[i].delta is None else each for i, each in every_delta)
+        money = (each if legend.settings[i].quantity else None for i, each in every_money)
+    fields: list[Any] = [
+        *labels(legend, figures).values(),
+        *number * _HEADLINE,
+        map(Anova, figures["samples"].tolist(), *number * _ANOVA),
         zip(*bands, strict=True),
         deltas,
         money,
-    )
-    return list(map(Estimate, *columns))
+    ]
+    return list(map(Estimate, *fields))
 
 
-def _or_none(numbers: Table) -> list[list[float | None]]:
-    cells = numbers.astype(object, order="C")
-    cells[~np.isfinite(numbers)] = None
-    return cells.tolist()
+def labels(legend: Legend, figures: Table) -> dict[str, Iterable[Any]]:
+    """The columns of the fields that come before an estimate's figures, in their order."""
+    counts = figures.view(np.int64).reshape(len(figures), f.COLUMNS)[:, :9].T.tolist()
+    indices, times, status, verdict, final, days, waiting, legs, gaps = counts
+    hedges, blocks = [legend.hedges[index] for index in indices], figures["blocks"][:, 0].tolist()
+    reasons: list[str | None] = [None] * len(figures)
+    bar_seconds = figures["bar_seconds"]
+    for row in compress(range(len(figures)), waiting):
+        progress = blocks[row], float(bar_seconds[row]), gaps[row]
+        reasons[row] = _waiting_for(legend, indices[row], waiting[row], legs[row], *progress)
+    return {
+        "hedge": map(attrgetter("name"), hedges),
+        "time": [EPOCH + _MICROSECOND * (time // 1000) if time >= 0 else None for time in times],
+        "status": map(_STATUSES.__getitem__, status),
+        "verdict": map(_STATUSES.__getitem__, verdict),
+        "final": map(bool, final),
+        "session": [session_label(d) if t >= 0 else None for d, t in zip(days, times, strict=True)],
+        "target": map(attrgetter("target"), hedges),
+        "instrument": map(attrgetter("instrument"), hedges),
+        "waiting_for": reasons,
+        "blocks": blocks,
+        "gaps": gaps,
+    }
 
 
-def _waiting_for(book: Book, index: int, what: int, leg: int, bars: Horizon, gaps: int) -> str:
-    hedge, settings = book.hedges[index], book.settings[index]
-    symbol = printable(book.leg_symbols[leg])
+def _or_none(numbers: Table) -> Iterator[float | None]:
+    """Row by row, so that the floats of one estimate lie together in memory."""
+    flat = numbers.ravel()
+    cells = flat.tolist()
+    for position in np.flatnonzero(~np.isfinite(flat)).tolist():
+        cells[position] = None
+    return iter(cells)
+
+
+def _waiting_for(
+    legend: Legend, index: int, what: int, leg: int, blocks: int, bar_seconds: float, gaps: int
+) -> str:
+    hedge, settings = legend.hedges[index], legend.settings[index]
+    symbol = printable(legend.leg_symbols[leg])
     if what == f.FIRST_TICK:
         return f"a first price of {symbol}"
     if what == f.SESSION:
@@ -110,9 +114,9 @@ def _waiting_for(book: Book, index: int, what: int, leg: int, bars: Horizon, gap
         return "both legs to tick after a gap"
     if what == f.DELTA:
         return f"a delta from {printable(str(hedge.delta))}; the delta's figures are paused"
-    needed = f"{WARM_UP_BLOCKS} scored blocks (it has {bars.blocks})"
-    if bars.bar_seconds is not None:
-        return f"{needed}: about {span(_BARS_TO_WARM_UP * bars.bar_seconds)} of ticks in all"
+    needed = f"{WARM_UP_BLOCKS} scored blocks (it has {blocks})"
+    if math.isfinite(bar_seconds):
+        return f"{needed}: about {span(_BARS_TO_WARM_UP * bar_seconds)} of ticks in all"
     if gaps:
         return f"{needed}: ticks closer together than max_gap ({span(settings.max_gap)})"
     legs = listing([hedge.target, hedge.instrument]).replace(", ", " and ", 1)

@@ -135,18 +135,18 @@ class Monitor:
         if index is None:
             hint = nearest(hedge or "", self._positions)
             raise ConfigError(f"no hedge is named {hedge!r}; the nearest is {hint!r}")
-        return to_estimates(self._book, self._book.read_figures([index]))[0]
+        return self._read([index])[0]
 
     def estimates(self) -> list[Estimate]:
         """Every hedge's figures now, in the book's order."""
-        return to_estimates(self._book, self._book.read_figures(np.arange(len(self.hedges))))
+        return self._read(np.arange(len(self.hedges)))
 
     def changed_estimates(self, start: int = 0, stop: int | None = None) -> list[Estimate]:
         """Those among `hedges[start:stop]` that have changed since this last returned them."""
         changed = self._book.rows["changed"][start:stop]
         indices = np.flatnonzero(changed) + start
         changed[:] = False
-        return to_estimates(self._book, self._book.read_figures(indices))
+        return self._read(indices)
 
     def open_alerts(self) -> list[Alert]:
         return [alert for kinds in self._announcer.open.values() for alert in kinds.values()]
@@ -166,6 +166,9 @@ class Monitor:
     def __setstate__(self, state: saved.State) -> None:
         book, self._announcer = saved.restore(state)
         self._use(book)
+
+    def _read(self, indices: Any) -> list[Estimate]:
+        return to_estimates(self._book.legend, self._book.read_figures(indices))
 
     def _collect(self, outboxes: Iterator[tuple[Table, Table]]) -> list[Message]:
         messages: list[Message] = []

@@ -1,13 +1,20 @@
 """`analyze` on columns as users hold them."""
 
+import copy
+
 import msgspec
 import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import streamanova
-from streamanova import ConfigError, InputError, analyze, simulate
+from streamanova import ConfigError, Hedge, InputError, analyze, simulate
+from streamanova.analysis import replay
+from streamanova.frames import to_arrow
+from streamanova.ticks import Ticks
 
 DAY = simulate("linear", seconds="30m")
 COLUMNS = {"time": DAY.time, "target": DAY.target, "instrument": DAY.instrument}
@@ -92,3 +99,38 @@ def test_wrong_arguments_are_named():
 
 def test_every_public_name_loads():
     assert all(getattr(streamanova, name).__name__ == name for name in streamanova.__all__)
+
+
+@given(
+    lengths=st.lists(st.sampled_from([2, 100, 200, 1500]), min_size=1, max_size=5),
+    settings=st.sampled_from([{}, {"delta": 0.5}, {"quantity": 3}, {"delta": 1, "quantity": -2}]),
+)
+def test_a_result_is_what_a_monitor_says_of_warm_sessions(lengths, settings):
+    days = [(DAY.time[:n] + np.timedelta64(i, "D"), n) for i, n in enumerate(lengths)]
+    time = np.concatenate([times for times, _ in days])
+    target, instrument = (
+        np.concatenate([prices[:n] for _, n in days]) for prices in (DAY.target, DAY.instrument)
+    )
+    prices = np.column_stack([instrument, target]).ravel()
+    codes = np.tile(np.array([1, 0], np.int32), len(time))
+    ticks = Ticks(("target", "instrument"), codes, time.view("i8").repeat(2), prices, prices)
+    want = replay([ticks], [Hedge("target", "instrument", **settings)])
+    result = analyze(time, target, instrument, **settings)
+    assert to_arrow(result.estimates).equals(to_arrow(want.estimates), check_metadata=True)
+    assert result.finals == want.finals
+    assert result == want
+
+
+def test_estimates_read_as_a_list_does():
+    result = analyze(**COLUMNS, estimate_every=7)
+    estimates, listed = result.estimates, list(result.estimates)
+    assert len(listed) == len(estimates) > 200
+    assert [estimates[i] for i in np.arange(-len(listed), len(listed))] == 2 * listed
+    assert estimates[190:3:-7] == listed[190:3:-7]
+    assert list(reversed(estimates)) == listed[::-1]
+    assert estimates == listed != estimates[1:]
+    assert estimates + result.alerts == listed + result.alerts
+    assert result.alerts + estimates == result.alerts + listed
+    assert copy.deepcopy(result) == result
+    with pytest.raises(IndexError):
+        estimates[len(listed)]
