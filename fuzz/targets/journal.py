@@ -8,7 +8,7 @@ import numpy as np
 from streamanova.config.hedge import Hedge
 from streamanova.engine.events import Configure, Flush, Silence
 from streamanova.errors import StorageError
-from streamanova.storage import journal, records
+from streamanova.storage import compact, journal, records
 from streamanova.ticks import Ticks
 
 logging.getLogger("streamanova").addHandler(logging.NullHandler())  # damage is warned of
@@ -27,6 +27,11 @@ SEEDS = [
     + records.encode_names(_NAMES, 0)
     + records.encode(Ticks(_NAMES, _CODES, _TIMES, _BIDS, _BIDS))
     + records.encode(Ticks(_NAMES, _CODES, _TIMES, _BIDS, _BIDS + 1)),
+    _HEADER
+    + records.encode_names(_NAMES, 0)
+    + records.frame(
+        records.COMPACT, *compact.encode(Ticks(_NAMES, _CODES, _TIMES, _BIDS, _BIDS / 3), True)
+    ),
 ]
 
 

@@ -1,4 +1,4 @@
-"""The service's loop. Every event is journalled, then applied, then its messages go out."""
+"""The service's loop. Every event is journalled and applied before its messages go out."""
 
 import dataclasses
 import logging
@@ -7,6 +7,7 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
+from functools import partial
 from typing import Self
 
 import zmq
@@ -138,9 +139,8 @@ class Service:
             self._timers.every(min(storage.checkpoint_every, 0.5), self._look_after_disk)
 
     def _take(self, event: Event) -> None:
-        if self._store:
-            self._store.record(event)
-        if messages := apply(self.monitor, event):
+        work = partial(apply, self.monitor, event)
+        if messages := self._store.record_during(event, work) if self._store else work():
             self._send(messages)
 
     def _configure(self, hedges: tuple[Hedge, ...]) -> None:

@@ -11,13 +11,14 @@ from zlib_ng.zlib_ng import crc32  # the same sum as zlib, at many times its spe
 from streamanova.config.hedge import Hedge
 from streamanova.engine.events import Configure, Event, Flush, Silence
 from streamanova.errors import StorageError
+from streamanova.storage import compact
 from streamanova.ticks import Ticks
 from streamanova.times import LATEST
 
 VERSION = 1
 MAGIC = b"streamanova journal\n"
 FILE_HEADER = struct.Struct(f"<{len(MAGIC)}sI")
-TRADES, QUOTES, NAMES, FLUSH, SILENCE, CONFIGURE = range(1, 7)
+TRADES, QUOTES, NAMES, FLUSH, SILENCE, CONFIGURE, COMPACT = range(1, 8)
 
 _MARK = b"\xf5REC"  # lets a reader find the next record after damage
 _HEADER = struct.Struct("<4sIII")  # mark, checksum, kind, length
@@ -44,7 +45,10 @@ def frame(kind: int, *parts: Any) -> bytes:
 def encode(event: Event) -> bytes:
     if isinstance(event, Ticks):
         bid, ask = event.bid, event.ask
-        if bid is ask or (len(bid) > 1 and bid[0] == ask[0] and (bid == ask).all()):
+        trades = bid is ask or (len(bid) > 1 and bid[0] == ask[0] and _same_bits(bid, ask))
+        if len(bid) >= compact.LEAST_TICKS:
+            return frame(COMPACT, *compact.encode(event, not trades))
+        if trades:
             return frame(TRADES, event.time, event.symbol, bid)
         return frame(QUOTES, event.time, event.symbol, bid, ask)
     if isinstance(event, Flush):
@@ -52,6 +56,10 @@ def encode(event: Event) -> bytes:
     if isinstance(event, Silence):
         return frame(SILENCE, _SILENCE.pack(*event))
     return frame(CONFIGURE, msgspec.json.encode([hedge.to_table() for hedge in event.hedges]))
+
+
+def _same_bits(one: Any, other: Any) -> bool:
+    return bool((one.view(np.int64) == other.view(np.int64)).all())
 
 
 def encode_names(names: Sequence[str], start: int) -> bytes:
@@ -123,6 +131,8 @@ class Decoder:
             self._names = self._names if start else []
             self._names += names
             return None
+        if kind == COMPACT:
+            return self._named(*compact.decode(payload))
         if kind == FLUSH:
             return Flush()
         if kind == SILENCE:
@@ -144,6 +154,9 @@ class Decoder:
             for parts, kind in zip(self._columns, kinds, strict=True)
         )
         self._columns, self._rows = ([], [], [], []), 0
+        yield self._named(time, symbol, bid, ask)
+
+    def _named(self, time: Any, symbol: Any, bid: Any, ask: Any) -> Ticks:
         ticks = Ticks(self._names, symbol, time, bid, ask)
         named = (symbol >= 0) & (symbol < len(self._names))  # unless damage took their names
-        yield ticks if named.all() else ticks[named]
+        return ticks if named.all() else ticks[named]

@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
+from typing import TypeVar
 
 from streamanova.config.hedge import Hedge
 from streamanova.config.service import StorageConfig
@@ -15,11 +16,15 @@ from streamanova.errors import StorageError
 from streamanova.messages import Alert
 from streamanova.storage import alert_log, checkpoints, disk, journal
 from streamanova.storage.lock import Lock, StateInUseError
+from streamanova.ticks import Ticks
 
 __all__ = ["StateInUseError", "Store"]
 
 log = logging.getLogger(__name__)
 
+T = TypeVar("T")
+
+_WORTH_A_THREAD = 4000  # ticks
 _MOST_SEGMENT_BYTES = 64_000_000
 _MOST_SEGMENT_SECONDS = 3600.0  # so that retention by age has something to remove
 _MOST_UNWRITTEN_ALERTS = 100_000
@@ -53,6 +58,7 @@ class Store:
         # The first segment and the first alert that each kept checkpoint needs.
         self._needed: deque[tuple[int, int]] = deque(maxlen=checkpoints.KEPT)
         self._worker = ThreadPoolExecutor(1, "streamanova-disk")
+        self._scribe = ThreadPoolExecutor(1, "streamanova-journal")  # never behind a checkpoint
         self._writing: Future[bool] | None = None
         self._syncing: Future[bool] | None = None
 
@@ -97,6 +103,17 @@ class Store:
             self._close_segment()
         if isinstance(event, Configure):
             self._hedges = event.hedges
+
+    def record_during(self, event: Event, work: Callable[[], T]) -> T:
+        """Record, and do `work`, which must leave the store alone. Large batches use a thread."""
+        if not isinstance(event, Ticks) or len(event) < _WORTH_A_THREAD:
+            self.record(event)
+            return work()
+        recording = self._scribe.submit(self.record, event)
+        try:
+            return work()
+        finally:
+            recording.result()
 
     def log_alerts(self, alerts: Sequence[Alert]) -> list[alert_log.Entry]:
         """Number them, and put them and the ticks behind them on the disk."""
@@ -150,6 +167,7 @@ class Store:
         self._writing = self._worker.submit(self._guard, write)
 
     def close(self) -> None:
+        self._scribe.shutdown()
         self._close_segment()
         self._worker.shutdown()
         self._log.close()

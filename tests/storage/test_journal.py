@@ -7,8 +7,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from streamanova import simulate
 from streamanova.engine.events import Configure, Flush, Silence
-from streamanova.storage import journal, records
+from streamanova.storage import compact, journal, records
 from streamanova.ticks import Ticks
 from tests.storage.support import BOOK, rows, ticks
 
@@ -95,6 +96,33 @@ def test_a_large_tail_is_cut_only_if_it_is_merely_torn(tmp_path, caplog, tail, c
     assert rows(journal.read_from(tmp_path, journal.Position())) == rows(events)
     assert path.read_bytes() == (data if cut else data + tail)
     assert f"{len(tail)} bytes" in caplog.text
+
+
+@given(
+    st.lists(
+        st.tuples(st.integers(-(2**63), 2**63 - 1), st.floats(), st.floats() | st.just(-0.0)),
+        max_size=3,
+    ),
+    st.integers(0, 12),
+    st.sampled_from([1e-6, 1, 300, 2e7, 1e15]),
+    st.booleans(),
+)
+def test_a_compact_batch_keeps_every_bit(odd_rows, decimals, size, quotes):
+    batch, random = ticks(10**18, compact.LEAST_TICKS), np.random.default_rng(decimals)
+    batch.bid, batch.ask = random.uniform(-size, size, (2, len(batch))).round(decimals)
+    for row, (time, bid, ask) in enumerate(odd_rows, 1):
+        batch.time[row], batch.bid[row], batch.ask[row] = time, bid, ask
+    batch.ask = batch.ask if quotes else batch.bid
+    data = records.encode_names(batch.names, 0) + records.encode(batch)
+    assert list(records.scan(data, 0))[-1].kind == records.COMPACT
+    header = records.FILE_HEADER.pack(records.MAGIC, records.VERSION)
+    assert rows(journal.read_events(header + data, 0, "it")) == rows([batch])
+
+
+def test_trades_in_cents_take_seven_bytes_each():
+    day = simulate("linear", noisy=True, ticks_per_second=50, seconds="5m").ticks("A", "B")
+    day.bid = day.ask = day.bid.round(2)
+    assert len(records.encode(day)) < 7.1 * len(day)
 
 
 def test_reading_can_start_at_a_mark(tmp_path):

@@ -31,6 +31,19 @@ def size_of(folder):
     return sum(path.stat().st_size for path in folder.iterdir())
 
 
+@pytest.mark.parametrize("count", [3, 50_000])
+def test_a_batch_is_in_the_journal_by_the_time_its_work_returns_or_fails(tmp_path, count):
+    batches = [ticks(0, count), ticks(count, count)]
+    with opened(tmp_path) as store:
+        assert store.record_during(batches[0], lambda: "done") == "done"
+        sizes = [size_of(store.journal_folder)]
+        with pytest.raises(ZeroDivisionError):
+            store.record_during(batches[1], lambda: 1 / 0)
+        sizes.append(size_of(store.journal_folder))
+    assert 3 * count < sizes[0] < sizes[1] == size_of(store.journal_folder)
+    assert rows(journal.read_from(store.journal_folder, journal.Position()))[1:] == rows(batches)
+
+
 def test_the_journal_stays_within_its_size_and_every_checkpoint_keeps_its_ticks(tmp_path):
     with opened(tmp_path, max_size=10**6) as store:
         for start in range(0, 150_000, 200):
