@@ -145,4 +145,10 @@ def _is_alive(process):
 
 
 def shard_processes(family):
-    return [p for p in family if "streamanova.cluster.shard" in p.cmdline()]
+    return [p for p in family if "streamanova.cluster.shard" in _command_of(p)]
+
+
+def _command_of(process):
+    with contextlib.suppress(psutil.NoSuchProcess):  # which a zombie raises too
+        return process.cmdline()
+    return []

@@ -11,7 +11,7 @@ def test_a_clean_day_is_an_even_grid_of_true_prices():
     day = simulate(start=datetime(2026, 3, 2, 8, tzinfo=UTC), seconds="1m", ticks_per_second=4)
     assert len(day) == 241
     assert day.time[0] == np.datetime64("2026-03-02T08:00")
-    assert set(np.diff(day.time)) == {np.timedelta64(250, "ms")}
+    assert (np.diff(day.time) == np.timedelta64(250, "ms")).all()
     np.testing.assert_array_equal(day.target, day.true_target)
 
 
