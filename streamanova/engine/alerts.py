@@ -83,7 +83,8 @@ class Announcer:
     ) -> None:
         hedge = book.hedges[index]
         if alert := self.open.get(hedge.name, {}).pop(kind, None):
-            message = (text or wording.RECOVERED[kind]).format(target=printable(hedge.target))
+            text = text or wording.recovered(kind, book.settings[index])
+            message = text.format(target=printable(hedge.target))
             out.append(resolution(alert, to_datetime(time), "recovered", message))
 
     def _end_session(self, book: Book, index: int, time: int, out: list[Message]) -> None:
@@ -102,7 +103,7 @@ class Announcer:
         values: Sequence[float],
         out: list[Message],
     ) -> None:
-        _, rate, earlier_rate, earlier_error = values
+        rate, earlier_rate, earlier_error = values[1:4]
         if outcome == regime.BACK:
             self._resolve(book, index, "regime_change", time, out)
         else:

@@ -36,7 +36,7 @@ class Estimates(Sequence[Estimate]):
     def __getitem__(self, index: int | slice) -> Estimate | list[Estimate]:
         if isinstance(index, slice):
             return [self[row] for row in range(len(self))[index]]
-        if not -len(self) <= operator.index(index) < len(self):
+        if not -len(self) <= (index := operator.index(index)) < len(self):
             raise IndexError(f"there are {len(self):,} estimates, so none has index {index}")
         page, position = divmod(index % len(self), _PAGE)
         return self._page(page)[position]

@@ -137,13 +137,15 @@ def _stale_feed(case: Case) -> Said:
 
 
 def _gap(case: Case) -> Said:
-    seconds, target_move, instrument_move, unhedged = case.values
+    seconds, target_move, instrument_move, unhedged, count = case.values
+    gaps = "a gap of" if count == 1 else f"{count:.0f} gaps, in all"
     pnl = case.in_money(unhedged)
     worth = "" if pnl is None else f" (P&L {amount(pnl)})"
     return (
-        f"Across a gap of {span(seconds)}, {case.target} moved {amount(target_move)} and "
+        f"Across {gaps} {span(seconds)}, {case.target} moved {amount(target_move)} and "
         f"{case.instrument} {amount(instrument_move)}{worth}, which no figure here includes.",
         {
+            "gaps": int(count),
             "seconds": seconds,
             "target_move": target_move,
             "instrument_move": instrument_move,
@@ -171,16 +173,23 @@ FIRING: dict[str, Callable[[Case], Said]] = {
     "gap": _gap,
     "delta_missing": _delta_missing,
 }
-RECOVERED = {
+_RECOVERED = {
     "imperfect_hedge": "The hedge of {target} is back within its tolerance.",
     "delta_off": "The desk's delta for {target} agrees with the market again.",
     "over_budget": "The hedging error of {target} is within its budget.",
     "loss_limit": "The loss on {target} is back under half of its limit.",
     "regime_change": "The hedging error of {target} is back near its earlier level.",
-    "jump": "The jump in {target} is past; it stays in the session's error.",
+    "jump": "The jump in {target} is past; it stays in the session's figures.",
     "stale_feed": "The legs of {target} are ticking again.",
     "gap": "The gap in {target} is past.",
     "delta_missing": "The delta for {target} is back.",
 }
 SUPERSEDED = "A further change in {target} takes the place of this one."
 SESSION_ENDED = "The session of {target} ended while this alert was firing."
+_LIMITS = {"over_budget": "budget", "loss_limit": "loss_limit"}
+
+
+def recovered(kind: str, settings: Settings) -> str:
+    if kind in _LIMITS and getattr(settings, _LIMITS[kind]) is None:
+        return f"The {_LIMITS[kind]} of {{target}} has been removed."
+    return _RECOVERED[kind]

@@ -37,6 +37,7 @@ HOLD = 1  # a large move awaits the next tick
 RELEASE = 2  # it stayed: here it is, with its own time
 CORRECTION = 3  # it stayed, and the lone price before it was the wrong one
 REWIND = 4  # its latest stamps were wrong: the true time is this much earlier
+WITHDRAW = 5  # all its quotes so far were stubs, the widest of them this wide
 
 LARGEST_PRICE = 1e60  # fourth powers of moves must stay finite
 
@@ -66,6 +67,7 @@ CHANNEL = record(
     price_before_leap="f8",
     accepted_at_timer="i8",
     silent_for="i8",
+    first_quotes=record(count="i8", narrowest="f8", widest="f8"),
     dropped=("i8", len(DROP_REASONS)),
 )
 DELIVERY = record(leg="i8", kind="i8", time="i8", price="f8")

@@ -19,7 +19,7 @@ from streamanova.kernels.channel import (
 from streamanova.kernels.compiler import NAN, Record, hot, kernel
 from streamanova.kernels.spikes import accept_move, is_large_move, settle_held
 from streamanova.kernels.stamps import TIMES_TO_TRUST_A_LEAP, admit_out_of_order, move_clock
-from streamanova.kernels.stubs import is_too_wide, learn_spread
+from streamanova.kernels.stubs import FIRST_QUOTES, is_too_wide, learn_spread, review_first_quotes
 from streamanova.ticks import UNCHANGED
 from streamanova.times import LATEST
 
@@ -72,10 +72,13 @@ def _examine(queue: Record, channel: Record, time: int, bid: float, ask: float) 
     if time == channel.time and sides_moved == 0:
         return False  # a repeat changes nothing, and is no sign of life
     channel.accepted += 1
+    is_first = channel.accepted <= FIRST_QUOTES and review_first_quotes(
+        queue, channel, time, bid, ask
+    )
     if not math.isnan(channel.held):
         settle_held(queue, channel, time, price)
     leapt_before = channel.since_leap == 0 and time == channel.time
-    if move_clock(channel, time) or leapt_before:
+    if move_clock(channel, time) or leapt_before or is_first:
         # After a silence any level is plausible, so the next ticks are left to judge this one.
         channel.price, channel.price_is_alone = price, True
     elif is_large_move(channel, price):

@@ -5,8 +5,10 @@ import math
 from streamanova.kernels.anova import place_sample
 from streamanova.kernels.bars import SLOW_HORIZONS, open_bar
 from streamanova.kernels.compiler import NEVER, Record, kernel
+from streamanova.kernels.gaps import note_gap
+from streamanova.kernels.loss import check_last_loss, pnl_when_both_were_live
 from streamanova.kernels.outbox import STALE_LEG, fire, post, recover
-from streamanova.kernels.state import GAP, STALE_FEED, channel_at, leg_at
+from streamanova.kernels.state import STALE_FEED, channel_at, leg_at
 
 _FROZEN_BARS = 30
 _FROZEN_SILENCES = 3
@@ -38,6 +40,7 @@ def inspect_legs(book: Record, hedge: Record, time: int) -> None:
     if time - oldest > rules.max_gap:
         hedge.resume_after = time
         if hedge.running:
+            check_last_loss(book, hedge, hedge.clock)
             hedge.in_gap = True
             interrupt(hedge)
     # A leg is judged by how long the others went on without it: a halt of all is no fault of one.
@@ -58,7 +61,7 @@ def inspect_legs(book: Record, hedge: Record, time: int) -> None:
 def interrupt(hedge: Record) -> None:
     """Stop counting moves. The open bar is given up, and P&L goes back to when both were live."""
     hedge.running = hedge.frozen = False
-    hedge.desk.v = hedge.bar.v.opening if hedge.bar.start > hedge.grid.time else hedge.grid.v
+    hedge.desk.v = pnl_when_both_were_live(hedge)
 
 
 @kernel
@@ -72,23 +75,13 @@ def try_to_resume(book: Record, hedge: Record, time: int) -> None:
 @kernel
 def restart(book: Record, hedge: Record, time: int) -> None:
     """Begin a sample and a bar at the prices of now, with no move to them from those before."""
-    grid, scores = hedge.grid, hedge.scores
-    seconds, dy, dx = (time - grid.time) * 1e-9, hedge.y - grid.y, hedge.x - grid.x
-    was_in_gap, hedge.in_gap = hedge.in_gap, False
+    if hedge.in_gap:
+        hedge.in_gap = False
+        note_gap(book, hedge, time)
     hedge.running, hedge.frozen, hedge.bar.has_previous = True, False, False
     hedge.plain_until = NEVER
-    place_sample(grid, time, hedge.x, hedge.y, hedge.desk.v)
+    place_sample(hedge.grid, time, hedge.x, hedge.y, hedge.desk.v)
     open_bar(hedge.bar, time, hedge.x, hedge.y, hedge.desk.v)
-    if not was_in_gap:
-        return
-    scores.gaps += 1
-    # Ticks so sparse that every move is a gap raise one alert, not one each.
-    if not hedge.firing[GAP] or scores.series[0].bars > scores.bars_at_gap:
-        scores.bars_at_gap = scores.series[0].bars
-        recover(book, hedge, GAP, time)
-        values = fire(book, hedge, GAP, time).values
-        values[0], values[1], values[2] = seconds, dy, dx
-        values[3] = dy - hedge.desk.beta * dx
 
 
 @kernel
@@ -120,6 +113,8 @@ def _flag_silent_legs(book: Record, hedge: Record, now: int, by_timer: bool) -> 
 def check_silence(book: Record, hedge: Record, now: int) -> None:
     """The timer's check, for a hedge whose tick time would now be `now`."""
     if hedge.opens <= now < hedge.closes:
+        if now - hedge.bar.start >= SLOW_HORIZONS * hedge.rules.horizon:
+            check_last_loss(book, hedge, hedge.clock)
         _flag_silent_legs(book, hedge, now, True)
 
 

@@ -75,8 +75,10 @@ def jump_size(recent: Record, series: Record, scratch: Record) -> float:
         return 0.0
     move, ratio = 0.0, _back(recent, 1).ratio_before
     for age in range(1, 4):
-        move += block_back(series, age).y - ratio * block_back(series, age).x
-    most_usual = min(_back(recent, 0).q, move * move) / JUMP_FACTOR
+        block = block_back(series, age)
+        move += block.y + block.cut_y - ratio * (block.x + block.cut_x)
+    cut = block_back(series, 2).cut_y - ratio * block_back(series, 2).cut_x
+    most_usual = min(_back(recent, 0).q + cut * cut, move * move) / JUMP_FACTOR
     below = 0
     for i in range(count):
         scratch[i] = _back(recent, 1 + i).ayy

@@ -2,11 +2,11 @@
 
 import math
 
-from streamanova.kernels.channel import CORRECTION, HOLD, RELEASE, REWIND, TICK
+from streamanova.kernels.channel import CORRECTION, HOLD, RELEASE, REWIND, TICK, WITHDRAW
 from streamanova.kernels.compiler import NAN, NEVER, Record, hot, kernel
 from streamanova.kernels.desk import adopt_delta
 from streamanova.kernels.liveness import inspect_legs, interrupt
-from streamanova.kernels.session import begin_session, know_session, rewind
+from streamanova.kernels.session import begin_session, know_session, rewind, withdraw
 from streamanova.kernels.state import DELTA_LEG, INSTRUMENT, hedge_at, leg_at
 from streamanova.kernels.step import step, step_if_pending
 from streamanova.times import DAY
@@ -73,6 +73,9 @@ def _deliver_with_care(
     if kind == REWIND:
         if hedge.clock - time >= price:
             rewind(book, hedge, time)
+        return True
+    if kind == WITHDRAW:
+        withdraw(book, hedge, leg, time, price)
         return True
     if hedge.leap_time != NEVER:
         if _joins_leap(hedge, leg, time):

@@ -3,7 +3,13 @@
 import math
 
 from streamanova.kernels import state as s
-from streamanova.kernels.bars import add_short_bar, close_long_bar, close_mean, open_bar
+from streamanova.kernels.bars import (
+    SLOW_HORIZONS,
+    add_short_bar,
+    close_long_bar,
+    close_mean,
+    open_bar,
+)
 from streamanova.kernels.blocks import (
     BARS_PER_BLOCK,
     NOISE_MARGIN,
@@ -18,7 +24,9 @@ from streamanova.kernels.blocks import (
 )
 from streamanova.kernels.bounds import add_capped, lower_bound
 from streamanova.kernels.compiler import Record, kernel
-from streamanova.kernels.desk import close_desk_block, in_money
+from streamanova.kernels.desk import close_desk_block
+from streamanova.kernels.gaps import tell_gaps
+from streamanova.kernels.loss import check_loss
 from streamanova.kernels.outbox import BLOCK_SCORED, fire, post, recover
 from streamanova.kernels.recent import (
     LEAST_BASELINE_BLOCKS,
@@ -47,6 +55,7 @@ def close_bar(book: Record, hedge: Record, time: int) -> None:
     if lapsed:
         scores.split.spoilt_bars = 3  # a bar's mean enters two changes, and each of those the next
     if has_change:
+        tell_gaps(book, hedge, time)
         _add_to_longer_horizons(scores, dx, dy, seconds)
         if math.isnan(hedge.desk.beta):
             scores.early_x, scores.early_y = scores.early_x + dx, scores.early_y + dy
@@ -60,7 +69,8 @@ def close_bar(book: Record, hedge: Record, time: int) -> None:
         scores.split.lapsed_bars = scores.split.lapsed_bars + 1 if lapsed else 0
         if scores.split.lapsed_bars >= BARS_PER_BLOCK and not hedge.firing[s.DELTA_MISSING]:
             fire(book, hedge, s.DELTA_MISSING, time)
-    check_loss(book, hedge, time, bar.v.previous)
+    is_slow = length >= SLOW_HORIZONS * hedge.rules.horizon  # so that its mean is old news
+    check_loss(book, hedge, time, hedge.desk.v if is_slow else bar.v.previous)
 
 
 @kernel
@@ -154,17 +164,6 @@ def _adopt_ratio(hedge: Record, rho: float) -> None:
         desk.v = bar.v.previous + (hedge.y - bar.y.previous) - rho * (hedge.x - bar.x.previous)
         bar.v.opening = hedge.grid.v = desk.v
     desk.beta = rho
-
-
-@kernel
-def check_loss(book: Record, hedge: Record, time: int, v: float) -> None:
-    """`v` is a bar's mean, as a rule, which one leg ticking before the other barely moves."""
-    loss, limit = -in_money(hedge, v), hedge.rules.loss_limit
-    if not hedge.firing[s.LOSS_LIMIT]:
-        if loss > limit:
-            fire(book, hedge, s.LOSS_LIMIT, time).values[0] = loss
-    elif not loss > 0.5 * limit:
-        recover(book, hedge, s.LOSS_LIMIT, time)
 
 
 @kernel

@@ -1,9 +1,14 @@
 """The start and the end of a hedge's session. Python knows the calendar, and is asked for it."""
 
+import math
+
+from streamanova.kernels.bounds import WARM_UP_BLOCKS
 from streamanova.kernels.compiler import NAN, NEVER, Record, clear, kernel
+from streamanova.kernels.gaps import tell_gaps
 from streamanova.kernels.liveness import interrupt
+from streamanova.kernels.loss import check_last_loss
 from streamanova.kernels.outbox import ESTIMATE, SESSION_END, post, post_with_figures
-from streamanova.kernels.state import ALERT_KINDS, NEEDS_SESSION, leg_at
+from streamanova.kernels.state import ALERT_KINDS, INSTRUMENT, NEEDS_SESSION, leg_at
 from streamanova.kernels.step import schedule_estimate, step_if_pending
 from streamanova.kernels.window import empty_window
 
@@ -12,16 +17,9 @@ _KIND_COUNT = len(ALERT_KINDS)
 
 @kernel
 def begin_session(book: Record, hedge: Record, time: int) -> None:
-    """Every sum restarts. The desk's delta carries over; a ratio that we estimated does not."""
-    clear(hedge.scores)
-    clear(hedge.sums)
-    clear(hedge.grid)
-    empty_window(hedge.window)
+    _restart_sums(hedge)
     hedge.x = hedge.y = hedge.settled_x = hedge.settled_y = NAN
-    hedge.desk.v, hedge.desk.banked, hedge.desk.has_pnl = 0.0, 0.0, False
-    if not hedge.rules.has_delta:
-        hedge.desk.beta = NAN
-    hedge.in_session, hedge.running, hedge.in_gap, hedge.frozen = True, False, False, False
+    hedge.in_session = True
     hedge.clock = hedge.settled = hedge.resume_after = hedge.lull_end = time
     hedge.day, hedge.plain_until, hedge.basket_updates = hedge.next_day, NEVER, 0
     schedule_estimate(hedge, time)
@@ -31,10 +29,46 @@ def begin_session(book: Record, hedge: Record, time: int) -> None:
 
 
 @kernel
+def _restart_sums(hedge: Record) -> None:
+    """The desk's delta carries over; a ratio that we estimated does not."""
+    clear(hedge.scores)
+    clear(hedge.sums)
+    clear(hedge.grid)
+    empty_window(hedge.window)
+    hedge.desk.v, hedge.desk.banked, hedge.desk.has_pnl = 0.0, 0.0, False
+    if not hedge.rules.has_delta:
+        hedge.desk.beta = NAN
+    hedge.running = hedge.in_gap = hedge.frozen = False
+
+
+@kernel
+def withdraw(book: Record, hedge: Record, leg: Record, time: int, width: float) -> None:
+    """The leg's quotes so far were stubs, up to `width` wide. Begin again with its next price.
+
+    A hedge that has a verdict keeps its sums, and so does one with more P&L than stubs explain.
+    """
+    warm = hedge.scores.series[0].lower.count >= WARM_UP_BLOCKS
+    if warm or not hedge.in_session or time >= hedge.closes or math.isnan(leg.price):
+        return
+    if time > hedge.clock:
+        step_if_pending(book, hedge)
+    is_instrument = leg.rules.role == INSTRUMENT
+    if hedge.running:
+        interrupt(hedge)
+    if not abs(hedge.desk.v) > width * abs(hedge.desk.beta if is_instrument else leg.rules.weight):
+        _restart_sums(hedge)
+    leg.price = NAN
+    hedge.x, hedge.y = (NAN, hedge.y) if is_instrument else (hedge.x, NAN)
+
+
+@kernel
 def end_session(book: Record, hedge: Record, time: int) -> None:
     """Resolve what is firing and give the final estimate, whose figures stay until the next."""
     step_if_pending(book, hedge)
     was_in_session = hedge.in_session
+    if was_in_session:
+        check_last_loss(book, hedge, hedge.settled)
+        tell_gaps(book, hedge, hedge.settled)
     hedge.changed |= hedge.stale
     hedge.in_session = hedge.stale = False
     hedge.plain_until = hedge.opens = hedge.closes = NEVER

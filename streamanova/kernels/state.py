@@ -86,6 +86,8 @@ SCORES = record(
     split=SPLIT,
     gaps="i8",
     bars_at_gap="i8",
+    told_gap_size="f8",
+    untold_gaps=record(count="i8", **fields("f8", "seconds x y unhedged")),
     jump_block="i8",
     early_x="f8",  # the moves before there was a ratio to hedge them with
     early_y="f8",
@@ -151,7 +153,7 @@ FIGURES = record(
     delta=DELTA_FIGURES,
     money=MONEY_FIGURES,
 )
-EVENT = record(what="i8", hedge="i8", time="i8", kind="i8", figures="i8", values=("f8", 4))
+EVENT = record(what="i8", hedge="i8", time="i8", kind="i8", figures="i8", values=("f8", 5))
 
 BOOK = record(
     # Addresses of the tables.

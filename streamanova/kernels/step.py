@@ -5,8 +5,9 @@ from streamanova.kernels.bars import REFRESHES, SLOW_HORIZONS, bar_is_complete, 
 from streamanova.kernels.compiler import Record, hot, kernel
 from streamanova.kernels.desk import add_pnl, adopt_delta
 from streamanova.kernels.liveness import check_return, restart, try_to_resume
+from streamanova.kernels.loss import check_last_loss, check_loss
 from streamanova.kernels.outbox import ESTIMATE, post_with_figures
-from streamanova.kernels.scoring import check_loss, close_bar
+from streamanova.kernels.scoring import close_bar
 from streamanova.kernels.state import WINDOW_FULL
 from streamanova.kernels.window import SPARE_ENTRIES
 
@@ -50,12 +51,14 @@ def _conclude(book: Record, hedge: Record, refreshed: bool) -> None:
         hedge.in_gap = True  # a leg that catches up after a freeze has crossed a gap
         restart(book, hedge, time)
     else:
-        # A loss must not wait for a bar that a still leg keeps open, if both legs are ticking.
-        is_slow = time - bar.start >= SLOW_HORIZONS * rules.horizon
-        if is_slow and grid.x_ticked and grid.y_ticked and not hedge.frozen:
-            check_loss(book, hedge, time, hedge.desk.v)
         if refreshed & bar_is_complete(bar, time, rules.horizon):
             close_bar(book, hedge, time)
+        elif time - bar.start >= SLOW_HORIZONS * rules.horizon:
+            # A loss must not wait for a bar that a still or silent leg keeps open.
+            if grid.x_ticked and grid.y_ticked and not hedge.frozen:
+                check_loss(book, hedge, time, hedge.desk.v)
+            else:
+                check_last_loss(book, hedge, time)
         if sample_is_due(grid, time, rules.sample_every):
             take_sample(book.pool, hedge, time)
             if hedge.window.capacity - hedge.window.count < SPARE_ENTRIES:

@@ -1,10 +1,11 @@
 """Stub quotes: spreads far wider than the symbol's usual one."""
 
-from streamanova.kernels.channel import POSITIVE
-from streamanova.kernels.compiler import Record, hot
+from streamanova.kernels.channel import POSITIVE, STUB, WITHDRAW, send
+from streamanova.kernels.compiler import NAN, Record, hot, kernel
 
 _STUBS_TO_DOUBT = 16  # with no narrow quote between them
 _NARROW_SPREAD = 1e-3  # of the price: never a stub, however tight the market usually is
+FIRST_QUOTES = 64  # within which the usual spread may itself have been learnt from stubs
 _ABSURD_SPREAD = 1.6  # of the mid: an ask nine times the bid
 
 
@@ -30,6 +31,24 @@ def is_too_wide(channel: Record, spread: float, mid: float, sides_moved: int) ->
         channel.stubs_in_a_row, channel.sides_moved = channel.stubs_in_a_row + 1, 0
         channel.usual_spread *= 1.1 if channel.stubs_in_a_row > _STUBS_TO_DOUBT else 1.005
     return True
+
+
+@kernel
+def review_first_quotes(queue: Record, channel: Record, time: int, bid: float, ask: float) -> bool:
+    """True if this quote is so much narrower than all before it that they are withdrawn."""
+    seen, spread, most = channel.first_quotes, abs(ask - bid), channel.rules.stub_spreads
+    least_stub = max(0.5 * most * spread, _NARROW_SPREAD * 0.5 * abs(bid + ask))
+    were_stubs = most > 0 and spread > 0 and seen.narrowest > least_stub
+    if were_stubs:
+        send(queue, channel, WITHDRAW, time, seen.widest)
+        channel.dropped[STUB] += seen.count
+        channel.usual_spread, channel.held, channel.held_before = spread, NAN, 0
+        channel.mean_move, channel.moves = 0.0, 0
+    if were_stubs or seen.count == 0:
+        seen.count, seen.narrowest, seen.widest = 0, spread, spread
+    seen.count += 1
+    seen.narrowest, seen.widest = min(seen.narrowest, spread), max(seen.widest, spread)
+    return were_stubs
 
 
 @hot

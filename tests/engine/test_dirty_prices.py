@@ -90,6 +90,24 @@ def test_a_run_of_stubs_is_dropped_whole(day):
     assert_harmless(dirty, day[~stubs], {"T": {"stub": stubs.sum()}})
 
 
+@pytest.mark.parametrize("seconds", [1, 20])
+@pytest.mark.parametrize("symbol", [0, 1], ids=["target", "instrument"])
+def test_stubs_as_a_symbols_first_quotes_are_withdrawn(day, symbol, seconds):
+    stubs = between(day, 0, seconds, symbol)
+    dirty = dataclasses.replace(day, bid=np.where(stubs, 0.95 * day.bid, day.bid))
+    got, want = (run(ticks, delta=0.8, quantity=1) for ticks in (dirty, day[~stubs]))
+    assert (got.finals, got.alerts) == (want.finals, want.alerts)
+    assert got.dropped == {day.names[symbol]: {"stub": stubs.sum()}}
+
+
+def test_a_loss_beyond_what_first_stubs_explain_is_kept(day):
+    stubs = between(day, 0, 20, TARGET)
+    crashed = shifted(day, between(day, 10, 1e9, TARGET), -8.0)
+    dirty = dataclasses.replace(crashed, bid=crashed.bid - 2 * stubs)
+    got, want = (run(ticks, delta=0.8, quantity=1).finals[0] for ticks in (dirty, crashed))
+    assert got.money.pnl == pytest.approx(want.money.pnl, abs=0.2)
+
+
 def test_a_market_that_widens_for_good_is_let_back_in(day):
     wide = between(day, 3000, 1e9, TARGET)
     result = run(dataclasses.replace(day, bid=day.bid - wide, ask=day.ask + wide))

@@ -5,8 +5,10 @@ import dataclasses
 import numpy as np
 import pytest
 
+from streamanova import Hedge
 from tests.engine.support import (
     INSTRUMENT,
+    NAMES,
     TARGET,
     between,
     clean_day,
@@ -45,6 +47,62 @@ def test_the_move_across_a_gap_is_in_no_sum(day, silent):
     (gap,) = fired(result, "gap")
     size = gap.evidence["instrument_move" if silent == INSTRUMENT else "target_move"]
     assert (size, gap.evidence["seconds"]) == (pytest.approx(7, abs=1), pytest.approx(600, abs=10))
+
+
+def test_every_gap_is_in_one_alert_and_a_large_one_is_told_at_once():
+    day = clean_day()
+    seconds = (day.time - day.time[0]) // 10**9
+    sparse = ~between(day, 1000, 6000) | (seconds % 400 == 0)
+    crashed = shifted(day, between(day, 4400, 1e9, TARGET), -50)
+    result = run(crashed[sparse], delta=0.8, quantity=1, filters=False)
+    alerts, whole = fired(result, "gap"), run(crashed, delta=0.8, quantity=1, filters=False)
+    assert len(alerts) < 6 < sum(a.evidence["gaps"] for a in alerts) == result.finals[0].gaps
+    told = sum(alert.evidence["pnl"] for alert in alerts)
+    assert result.finals[0].money.pnl + told == pytest.approx(whole.finals[0].money.pnl)
+    (crash,) = (alert for alert in alerts if alert.evidence["pnl"] < -40)
+    assert crash.time.timestamp() - day.time[0] / 1e9 == 4400
+
+
+def test_gaps_that_run_to_the_close_are_told_then():
+    day = clean_day()
+    seconds = (day.time - day.time[0]) // 10**9
+    result = run(day[seconds % 400 == 0])
+    assert sum(a.evidence["gaps"] for a in fired(result, "gap")) == result.finals[0].gaps > 15
+
+
+CRASH = {"delta": 0.8, "quantity": 100, "loss_limit": 300}
+
+
+def crash_then_halt(day, silent, until):
+    crashed = shifted(day, between(day, 3000, 1e9, TARGET), -5.0)
+    return crashed[~between(day, 3003, until, silent)]
+
+
+@pytest.mark.parametrize("until", [4800, 1e9], ids=["half an hour", "to the close"])
+@pytest.mark.parametrize("silent", [None, TARGET], ids=["both", "target"])
+def test_a_crash_that_ends_in_a_halt_passes_the_loss_limit(silent, until):
+    day = clean_day(r2=1)
+    (alert,) = fired(run(crash_then_halt(day, silent, until), horizon=30, **CRASH), "loss_limit")
+    assert alert.evidence["pnl"] == pytest.approx(-500)
+    assert 3000 < alert.time.timestamp() - day.time[0] / 1e9 <= 3302
+
+
+def test_the_timer_finds_the_loss_when_all_ticks_stop():
+    day, book = clean_day(r2=1), monitor(**CRASH)
+    assert not fired(book.update(crash_then_halt(day, None, 1e9)) + book.flush(), "loss_limit")
+    messages = [message for _ in range(62) for message in book.silence(1, 0)]
+    assert story(messages, "loss_limit") == ["firing"]
+    (ended,) = book.reconfigure([Hedge(*NAMES, delta=0.8, quantity=100)]) + [
+        message
+        for message in book.update(day[between(day, 3100, 3120)])
+        if message.type == "alert" and message.kind == "loss_limit"
+    ]
+    assert (ended.state, ended.message) == ("resolved", "The loss_limit of T has been removed.")
+
+
+def test_a_jump_before_a_halt_is_given_whole():
+    result = run(crash_then_halt(clean_day(r2=1), TARGET, 4800), **CRASH)
+    assert [a.evidence["size"] for a in fired(result, "jump")] == [pytest.approx(-5, rel=0.02)]
 
 
 def test_a_silent_leg_leaks_no_error_into_a_perfect_hedge():
