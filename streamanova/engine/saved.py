@@ -120,7 +120,11 @@ def _copy_state(table: Table, rows: list[int], source: Table) -> None:
 def _follow_new_rules(book: Book, rows: list[int], old_rows: Table) -> None:
     desk, rules = book.rows["desk"], book.rows["rules"]
     before, now = old_rows["rules"]["money_per_point"], rules["money_per_point"][rows]
-    desk["banked"][rows] += np.nan_to_num(before - now) * desk["v"][rows]
+    # What one leg has moved since both were live is not yet a gain or a loss.
+    bar, grid = old_rows["bar"], old_rows["grid"]
+    live = np.where(bar["start"] > grid["time"], bar["v"]["opening"], grid["v"])
+    settled = np.where(old_rows["running"], live, desk["v"][rows])
+    desk["banked"][rows] += np.nan_to_num(before - now) * settled
     book.rows["plain_until"][rows] = NEVER
     retested = np.array(rows, int)[old_rows["rules"]["tolerance"] != rules["tolerance"][rows]]
     test = book.rows["scores"]["test"]

@@ -177,7 +177,7 @@ _RECOVERED = {
     "imperfect_hedge": "The hedge of {target} is back within its tolerance.",
     "delta_off": "The desk's delta for {target} agrees with the market again.",
     "over_budget": "The hedging error of {target} is within its budget.",
-    "loss_limit": "The loss on {target} is back under half of its limit.",
+    "loss_limit": "The loss on {target}, less any gain across gaps, is back under half its limit.",
     "regime_change": "The hedging error of {target} is back near its earlier level.",
     "jump": "The jump in {target} is past; it stays in the session's figures.",
     "stale_feed": "The legs of {target} are ticking again.",

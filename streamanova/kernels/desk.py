@@ -32,6 +32,7 @@ DESK = record(
     next_time="i8",
     beta_time="i8",
     banked="f8",  # money that keeps the P&L continuous when the quantity changes
+    gap_v="f8",  # the P&L that the present gap keeps out of `v`
     paused="?",
     has_pnl="?",
 )

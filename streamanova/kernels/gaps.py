@@ -3,7 +3,7 @@
 import math
 
 from streamanova.kernels.blocks import block_back
-from streamanova.kernels.compiler import Record, clear, kernel
+from streamanova.kernels.compiler import NAN, Record, clear, kernel
 from streamanova.kernels.outbox import fire, recover
 from streamanova.kernels.state import GAP
 
@@ -19,11 +19,13 @@ def note_gap(book: Record, hedge: Record, time: int) -> None:
         block.cut_x += grid.x - bar.x.previous
         block.cut_y += grid.y - bar.y.previous
     untold, dy, dx = scores.untold_gaps, hedge.y - grid.y, hedge.x - grid.x
+    pnl = hedge.rules.money_per_point * hedge.desk.gap_v
     scores.gaps += 1
+    scores.gaps_pnl += 0.0 if math.isnan(pnl) else pnl
     untold.count += 1
     untold.seconds += (time - grid.time) * 1e-9
     untold.y, untold.x = untold.y + dy, untold.x + dx
-    untold.unhedged += dy - hedge.desk.beta * dx
+    untold.unhedged += NAN if math.isnan(hedge.desk.beta) else hedge.desk.gap_v
     if (
         not hedge.firing[GAP]
         or scores.series[0].bars > scores.bars_at_gap

@@ -61,7 +61,8 @@ def inspect_legs(book: Record, hedge: Record, time: int) -> None:
 def interrupt(hedge: Record) -> None:
     """Stop counting moves. The open bar is given up, and P&L goes back to when both were live."""
     hedge.running = hedge.frozen = False
-    hedge.desk.v = pnl_when_both_were_live(hedge)
+    v = pnl_when_both_were_live(hedge)
+    hedge.desk.v, hedge.desk.gap_v = v, hedge.desk.v - v
 
 
 @kernel
@@ -79,7 +80,7 @@ def restart(book: Record, hedge: Record, time: int) -> None:
         hedge.in_gap = False
         note_gap(book, hedge, time)
     hedge.running, hedge.frozen, hedge.bar.has_previous = True, False, False
-    hedge.plain_until = NEVER
+    hedge.plain_until, hedge.desk.gap_v = NEVER, 0.0
     place_sample(hedge.grid, time, hedge.x, hedge.y, hedge.desk.v)
     open_bar(hedge.bar, time, hedge.x, hedge.y, hedge.desk.v)
 

@@ -11,17 +11,31 @@ def check_loss(book: Record, hedge: Record, time: int, v: float) -> None:
     """`v` is a bar's mean or, in a slow bar, the P&L after both legs have ticked."""
     loss, limit = -in_money(hedge, v), hedge.rules.loss_limit
     if not hedge.firing[LOSS_LIMIT]:
-        if loss > limit:
+        if loss - _made_up(hedge) > limit:
             fire(book, hedge, LOSS_LIMIT, time).values[0] = loss
-    elif not loss > 0.5 * limit:
+    elif not loss - _made_up(hedge) > 0.5 * limit:
         recover(book, hedge, LOSS_LIMIT, time)
 
 
 @kernel
 def check_last_loss(book: Record, hedge: Record, time: int) -> None:
-    """For a bar that may never close, as when a crash ends in a halt."""
-    if hedge.running and not hedge.frozen and not hedge.firing[LOSS_LIMIT]:
-        check_loss(book, hedge, time, pnl_when_both_were_live(hedge))
+    """For a bar that may never close, as when a crash ends in a halt.
+
+    No mean evens out the legs' timing here, so the instrument's last moves count as doubt.
+    """
+    if not hedge.running or hedge.frozen or hedge.firing[LOSS_LIMIT]:
+        return
+    x, loss = hedge.bar.x, -in_money(hedge, pnl_when_both_were_live(hedge))
+    move = hedge.grid.x - (x.previous if hedge.bar.has_previous else x.opening)
+    doubt = abs(hedge.rules.money_per_point * hedge.desk.beta * move)
+    if loss - _made_up(hedge) - doubt > hedge.rules.loss_limit:
+        fire(book, hedge, LOSS_LIMIT, time).values[0] = loss
+
+
+@kernel
+def _made_up(hedge: Record) -> float:
+    """A gain across gaps. A leg that was behind when all ticks stopped catches up in one."""
+    return max(hedge.scores.gaps_pnl, 0.0)
 
 
 @kernel

@@ -77,7 +77,9 @@ def jump_size(recent: Record, series: Record, scratch: Record) -> float:
     for age in range(1, 4):
         block = block_back(series, age)
         move += block.y + block.cut_y - ratio * (block.x + block.cut_x)
-    cut = block_back(series, 2).cut_y - ratio * block_back(series, 2).cut_x
+    # As much of a cut bar's residual as the instrument moved may be only the legs' timing.
+    hedged = ratio * block_back(series, 2).cut_x
+    cut = max(abs(block_back(series, 2).cut_y - hedged) - abs(hedged), 0.0)
     most_usual = min(_back(recent, 0).q + cut * cut, move * move) / JUMP_FACTOR
     below = 0
     for i in range(count):

@@ -6,7 +6,7 @@ from streamanova.kernels.bounds import WARM_UP_BLOCKS
 from streamanova.kernels.compiler import NAN, NEVER, Record, clear, kernel
 from streamanova.kernels.gaps import tell_gaps
 from streamanova.kernels.liveness import interrupt
-from streamanova.kernels.loss import check_last_loss
+from streamanova.kernels.loss import check_last_loss, pnl_when_both_were_live
 from streamanova.kernels.outbox import ESTIMATE, SESSION_END, post, post_with_figures
 from streamanova.kernels.state import ALERT_KINDS, INSTRUMENT, NEEDS_SESSION, leg_at
 from streamanova.kernels.step import schedule_estimate, step_if_pending
@@ -45,10 +45,12 @@ def _restart_sums(hedge: Record) -> None:
 def withdraw(book: Record, hedge: Record, leg: Record, time: int, width: float) -> None:
     """The leg's quotes so far were stubs, up to `width` wide. Begin again with its next price.
 
-    A hedge that has a verdict keeps its sums, and so does one with more P&L than stubs explain.
+    A hedge past its first minutes keeps its sums, as does one with more P&L than stubs explain.
     """
-    warm = hedge.scores.series[0].lower.count >= WARM_UP_BLOCKS
-    if warm or not hedge.in_session or time >= hedge.closes or math.isnan(leg.price):
+    scores = hedge.scores
+    if scores.series[0].lower.count >= WARM_UP_BLOCKS or scores.gaps > 0 or hedge.in_gap:
+        return
+    if not hedge.in_session or time >= hedge.closes or math.isnan(leg.price):
         return
     if time > hedge.clock:
         step_if_pending(book, hedge)
@@ -69,6 +71,8 @@ def end_session(book: Record, hedge: Record, time: int) -> None:
     if was_in_session:
         check_last_loss(book, hedge, hedge.settled)
         tell_gaps(book, hedge, hedge.settled)
+        if hedge.running and not hedge.grid.y_ticked:  # the target's last price lacks these moves
+            hedge.desk.v = pnl_when_both_were_live(hedge)
     hedge.changed |= hedge.stale
     hedge.in_session = hedge.stale = False
     hedge.plain_until = hedge.opens = hedge.closes = NEVER

@@ -85,6 +85,7 @@ SCORES = record(
     recent=RECENT,
     split=SPLIT,
     gaps="i8",
+    gaps_pnl="f8",  # in money
     bars_at_gap="i8",
     told_gap_size="f8",
     untold_gaps=record(count="i8", **fields("f8", "seconds x y unhedged")),

@@ -38,6 +38,8 @@ def step(book: Record, hedge: Record) -> None:
             | hedge.frozen
             | rules.has_delta
         )
+    elif hedge.in_gap:
+        hedge.desk.gap_v += (y - last_y) - hedge.desk.beta * (x - last_x)
     if eventful:
         _conclude(book, hedge, refreshed)
 

@@ -35,14 +35,23 @@ def is_too_wide(channel: Record, spread: float, mid: float, sides_moved: int) ->
 
 @kernel
 def review_first_quotes(queue: Record, channel: Record, time: int, bid: float, ask: float) -> bool:
-    """True if this quote is so much narrower than all before it that they are withdrawn."""
+    """True if this quote is inside those before it, and so much narrower that they are withdrawn.
+
+    It may be one order inside a market that is really wide, so the usual spread does not jump.
+    """
     seen, spread, most = channel.first_quotes, abs(ask - bid), channel.rules.stub_spreads
-    least_stub = max(0.5 * most * spread, _NARROW_SPREAD * 0.5 * abs(bid + ask))
-    were_stubs = most > 0 and spread > 0 and seen.narrowest > least_stub
+    mid = 0.5 * (bid + ask)
+    were_stubs = (
+        most > 0
+        and spread > 0
+        and seen.narrowest > max(0.5 * most * spread, _NARROW_SPREAD * abs(mid))
+        and abs(mid - channel.price) <= 0.6 * seen.widest  # its live side may have moved a little
+        and time - channel.time_after_leap <= channel.rules.leap
+    )
     if were_stubs:
         send(queue, channel, WITHDRAW, time, seen.widest)
         channel.dropped[STUB] += seen.count
-        channel.usual_spread, channel.held, channel.held_before = spread, NAN, 0
+        channel.held, channel.held_before = NAN, 0
         channel.mean_move, channel.moves = 0.0, 0
     if were_stubs or seen.count == 0:
         seen.count, seen.narrowest, seen.widest = 0, spread, spread

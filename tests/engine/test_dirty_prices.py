@@ -108,6 +108,17 @@ def test_a_loss_beyond_what_first_stubs_explain_is_kept(day):
     assert got.money.pnl == pytest.approx(want.money.pnl, abs=0.2)
 
 
+@pytest.mark.parametrize(("second", "fall"), [(20, 3.0), (900, 0.0)], ids=["a fall", "late"])
+def test_one_tight_quote_costs_a_wide_market_nothing(second, fall):
+    day = clean_day(r2=1, spread=0.6)
+    day = shifted(day, between(day, second, 1e9, TARGET), -fall)
+    day = day[(day.time - day.time[0]) % (20 * 10**9) == 0]
+    tight = 0.29 * between(day, second, second + 1, TARGET)
+    dirty = dataclasses.replace(day, bid=day.bid + tight, ask=day.ask - tight)
+    result = run(dirty, delta=0.8, quantity=1)
+    assert (result.dropped, result.finals[0].money.pnl) == ({}, pytest.approx(-fall, abs=1e-9))
+
+
 def test_a_market_that_widens_for_good_is_let_back_in(day):
     wide = between(day, 3000, 1e9, TARGET)
     result = run(dataclasses.replace(day, bid=day.bid - wide, ask=day.ask + wide))

@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 import pytest
 
-from streamanova import Hedge
+from streamanova import Hedge, analyze, simulate
 from tests.engine.support import (
     INSTRUMENT,
     NAMES,
@@ -85,6 +85,41 @@ def test_a_crash_that_ends_in_a_halt_passes_the_loss_limit(silent, until):
     (alert,) = fired(run(crash_then_halt(day, silent, until), horizon=30, **CRASH), "loss_limit")
     assert alert.evidence["pnl"] == pytest.approx(-500)
     assert 3000 < alert.time.timestamp() - day.time[0] / 1e9 <= 3302
+
+
+@pytest.mark.parametrize("until", [4800, 1e9], ids=["half an hour", "to the close"])
+def test_a_leg_that_lags_into_a_halt_makes_no_loss(until):
+    day = clean_day(r2=1)
+    seconds = (day.time - day.time[0]) // 10**9 - (day.symbol == INSTRUMENT)
+    fall = np.clip(seconds - 2999, 0, 4) * np.where(day.symbol == TARGET, -4.0, -5.0)
+    result = run(shifted(day, fall, 1)[~between(day, 3003, until)], **CRASH, filters=False)
+    assert result.finals[0].money.pnl < -CRASH["loss_limit"]
+    assert fired(result, "loss_limit") == []
+
+
+@pytest.mark.parametrize("silent", [None, TARGET], ids=["both", "target"])
+def test_a_gaps_pnl_uses_the_delta_that_was_held_during_each_move(silent):
+    day = simulate("call", seconds="2h")
+    out = (day.time > day.time[3000]) & (day.time < day.time[3900])
+    target, rest = np.where(out, np.nan, day.target), ~out | (silent == TARGET)
+    delta = np.where(rest, day.ratio, np.nan)
+    stock = np.where(rest, day.instrument, np.nan)
+    (gap,) = fired(analyze(day.time, target, stock, delta, quantity=1), "gap")
+    rows = np.flatnonzero(rest[3000:3901]) + 3000
+    hedge = day.ratio[rows[:-1]] @ np.diff(day.instrument[rows])
+    assert gap.evidence["pnl"] == pytest.approx(day.target[3900] - day.target[3000] - hedge)
+
+
+def test_a_move_that_the_target_has_yet_to_quote_is_neither_banked_nor_final():
+    day, book = clean_day(r2=1), monitor(**CRASH)
+    quoted = day[~between(day, 3001, 3200, TARGET) & ~between(day, 7001, 1e9, TARGET)]
+    middle = row_at(quoted, 3199, INSTRUMENT)
+    book.update(quoted[:middle])
+    assert abs(book.estimate().money.pnl) > 1
+    book.reconfigure([Hedge(*NAMES, delta=0.8, quantity=10)])
+    book.update(quoted[middle:])
+    assert abs(book.estimate().money.pnl) > 0.1
+    assert book.end_session()[-1].money.pnl == pytest.approx(0, abs=1e-9)
 
 
 def test_the_timer_finds_the_loss_when_all_ticks_stop():
