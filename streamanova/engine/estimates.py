@@ -1,6 +1,7 @@
 """Rows of figures as `Estimate` messages."""
 
 import math
+import struct
 from collections.abc import Iterable, Iterator
 from datetime import timedelta
 from itertools import compress, repeat
@@ -25,6 +26,7 @@ _ANOVA, _BANDS, _DELTA, _MONEY = (
 )
 _WITHOUT_EXTRAS = f.COLUMNS - _DELTA - _MONEY
 _HEADLINE = _WITHOUT_EXTRAS - f.COUNTS - _ANOVA - _BANDS
+_ROW = struct.Struct(f"={f.COUNTS}q{f.COLUMNS - f.COUNTS}d")
 _BARS_TO_WARM_UP = (WARM_UP_BLOCKS + 2) * BARS_PER_BLOCK
 _MICROSECOND = timedelta(microseconds=1)
 _STATUSES: tuple[Any, ...] = f.STATUSES
@@ -32,29 +34,27 @@ _STATUSES: tuple[Any, ...] = f.STATUSES
 
 def to_estimates(legend: Legend, figures: Table) -> list[Estimate]:
     """The loop over rows runs inside `map`, where each field takes the next of all the numbers."""
-    rows = len(figures)
-    if not rows:
+    if not len(figures):
         return []
-    extras = legend.has_delta_or_money
-    numbers = figures.view(np.float64).reshape(rows, -1)
-    number: list[Any] = [_or_none(numbers[:, f.COUNTS : None if extras else _WITHOUT_EXTRAS])]
+    counts, extras = _counts(figures), legend.has_delta_or_money
+    indices, (samples, paused, delta_blocks, *every_blocks) = counts[0], counts[9:]
+    number: list[Any] = [_numbers(figures, f.COLUMNS if extras else _WITHOUT_EXTRAS)]
     bands = [
         map(Horizon, repeat(multiple), blocks, *number * (_BANDS // len(HORIZONS)))
-        for multiple, blocks in zip(HORIZONS, figures["blocks"].T.tolist(), strict=True)
+        for multiple, blocks in zip(HORIZONS, every_blocks, strict=True)
     ]
     deltas: Iterable[Delta | None] = repeat(None)
     money: Iterable[Money | None] = repeat(None)
     if extras:
-        indices = figures["hedge"].tolist()
-        paused, blocks = (figures["delta_paused"] != 0).tolist(), figures["delta_blocks"].tolist()
-        every_delta = zip(indices, map(Delta, paused, blocks, *number * _DELTA), strict=True)
+        made = map(Delta, map(bool, paused), delta_blocks, *number * _DELTA)
+        every_delta = zip(indices, made, strict=True)
         every_money = zip(indices, map(Money, *number * _MONEY), strict=True)
         deltas = (None if legend.hedges[i].delta is None else each for i, each in every_delta)
         money = (each if legend.settings[i].quantity else None for i, each in every_money)
     fields: list[Any] = [
-        *labels(legend, figures).values(),
+        *_labels(legend, figures, counts).values(),
         *number * _HEADLINE,
-        map(Anova, figures["samples"].tolist(), *number * _ANOVA),
+        map(Anova, samples, *number * _ANOVA),
         zip(*bands, strict=True),
         deltas,
         money,
@@ -64,13 +64,15 @@ def to_estimates(legend: Legend, figures: Table) -> list[Estimate]:
 
 def labels(legend: Legend, figures: Table) -> dict[str, Iterable[Any]]:
     """The columns of the fields that come before an estimate's figures, in their order."""
-    counts = figures.view(np.int64).reshape(len(figures), f.COLUMNS)[:, :9].T.tolist()
-    indices, times, status, verdict, final, days, waiting, legs, gaps = counts
-    hedges, blocks = [legend.hedges[index] for index in indices], figures["blocks"][:, 0].tolist()
+    return _labels(legend, figures, _counts(figures))
+
+
+def _labels(legend: Legend, figures: Table, counts: list[list[int]]) -> dict[str, Iterable[Any]]:
+    indices, times, status, verdict, final, days, waiting, legs, gaps = counts[:9]
+    hedges, blocks = [legend.hedges[index] for index in indices], counts[-len(HORIZONS)]
     reasons: list[str | None] = [None] * len(figures)
-    bar_seconds = figures["bar_seconds"]
     for row in compress(range(len(figures)), waiting):
-        progress = blocks[row], float(bar_seconds[row]), gaps[row]
+        progress = blocks[row], float(figures["bar_seconds"][row]), gaps[row]
         reasons[row] = _waiting_for(legend, indices[row], waiting[row], legs[row], *progress)
     return {
         "hedge": map(attrgetter("name"), hedges),
@@ -87,10 +89,19 @@ def labels(legend: Legend, figures: Table) -> dict[str, Iterable[Any]]:
     }
 
 
-def _or_none(numbers: Table) -> Iterator[float | None]:
+def _counts(figures: Table) -> list[list[int]]:
+    if len(figures) == 1:  # an alert is waiting for it, and numpy's cost is by the call
+        return [[count] for count in _ROW.unpack(figures.tobytes())[: f.COUNTS]]
+    return figures.view(np.int64).reshape(len(figures), f.COLUMNS)[:, : f.COUNTS].T.tolist()
+
+
+def _numbers(figures: Table, end: int) -> Iterator[float | None]:
     """Row by row, so that the floats of one estimate lie together in memory."""
-    flat = numbers.ravel()
-    cells = flat.tolist()
+    if len(figures) == 1:
+        numbers = _ROW.unpack(figures.tobytes())[f.COUNTS : end]
+        return iter([number if math.isfinite(number) else None for number in numbers])
+    flat = figures.view(np.float64).reshape(len(figures), -1)[:, f.COUNTS : end].ravel()
+    cells: list[Any] = flat.tolist()
     for position in np.flatnonzero(~np.isfinite(flat)).tolist():
         cells[position] = None
     return iter(cells)

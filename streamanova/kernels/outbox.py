@@ -41,4 +41,4 @@ def fire(book: Record, hedge: Record, kind: int, time: int) -> Record:
 def recover(book: Record, hedge: Record, kind: int, time: int) -> None:
     if hedge.firing[kind]:
         hedge.firing[kind], hedge.changed = False, True
-        post_with_figures(book, hedge, RECOVERED, time, kind)
+        post(book, hedge, RECOVERED, time, kind)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from streamanova.ticks import Ticks
 
-LEAST_TICKS = 1000  # below this, narrowing takes longer than writing the bytes that it saves
+LEAST_TICKS = 2500  # below this, narrowing takes longer than writing the bytes that it saves
 
 _BATCH = struct.Struct("<Iq")  # ticks, first time
 _COLUMN = struct.Struct("<BBq")  # width, decimals, least value
