@@ -27,14 +27,19 @@ _POWERS = np.array([float(10**power) for power in range(_MOST_DECIMALS + 1)])
 
 
 @hot
+def _byte(text: Any, at: int) -> int:
+    return text[np.uint64(at)]  # a signed index would be tested for counting from the end
+
+
+@hot
 def _after(text: Any, at: int, mark: int) -> int:
     """The position after `mark` and the spaces around it, or GAVE_UP."""
-    while text[at] == _SPACE:
+    while _byte(text, at) == _SPACE:
         at += 1
-    if text[at] != mark:
+    if _byte(text, at) != mark:
         return GAVE_UP
     at += 1
-    while text[at] == _SPACE:
+    while _byte(text, at) == _SPACE:
         at += 1
     return at
 
@@ -43,20 +48,20 @@ def _after(text: Any, at: int, mark: int) -> int:
 def _string(text: Any, at: int) -> tuple[int, int]:
     """The position of the closing quote of a string with no escapes, or GAVE_UP; and a hash."""
     end, code = at + 1, 0
-    if text[at] != _MARK:
+    if _byte(text, at) != _MARK:
         return GAVE_UP, code
-    while text[end] != _MARK:
-        if text[end] < _SPACE or text[end] == _ESCAPE:
+    while _byte(text, end) != _MARK:
+        if _byte(text, end) < _SPACE or _byte(text, end) == _ESCAPE:
             return GAVE_UP, code
-        code, end = (code * 31 + text[end]) & 0xFFFFFFF, end + 1
+        code, end = (code * 31 + _byte(text, end)) & 0xFFFFFFF, end + 1
     return end, code
 
 
 @hot
 def _same_string(text: Any, at: int, other: Any, other_at: int) -> bool:
     """Whether two strings agree, from their first characters to their closing quotes."""
-    while text[at] == other[other_at]:
-        if text[at] == _MARK:
+    while _byte(text, at) == _byte(other, other_at):
+        if _byte(text, at) == _MARK:
             return True
         at, other_at = at + 1, other_at + 1
     return False
@@ -67,17 +72,19 @@ def _number(text: Any, at: int) -> tuple[int, int, int]:
     """The end of an unsigned decimal, or GAVE_UP; its digits as one integer; and its decimals."""
     start, point, digits = at, -1, 0
     while True:
-        if 0 <= text[at] - _ZERO <= 9:
+        if 0 <= _byte(text, at) - _ZERO <= 9:
             if digits >= 9 * 10**17:
                 return GAVE_UP, 0, 0
-            digits = 10 * digits + (text[at] - _ZERO)
-        elif text[at] == _POINT and point < 0:
+            digits = 10 * digits + (_byte(text, at) - _ZERO)
+        elif _byte(text, at) == _POINT and point < 0:
             point = at
         else:
             break
         at += 1
     whole, decimals = (at - start, 0) if point < 0 else (point - start, at - point - 1)
-    is_json = whole > 0 and (whole == 1 or text[start] != _ZERO) and (point < 0 or decimals > 0)
+    is_json = (
+        whole > 0 and (whole == 1 or _byte(text, start) != _ZERO) and (point < 0 or decimals > 0)
+    )
     return at if is_json and decimals <= _MOST_DECIMALS else GAVE_UP, digits, decimals
 
 
@@ -119,11 +126,16 @@ def _scan(text: Any, keys: Any, slots: Any, names: Any, symbol: Any, time: Any, 
     columns. `names` gets the start and end of each distinct symbol, and `symbol` its row in those.
     """
     at = rows = distinct = 0
+    key_bytes, width = keys.reshape(-1), keys.shape[1]
     while at < len(text):
         at, seen = _after(text, at, _OPEN), 0
         while at >= 0 and rows < len(time):
             end, field = _string(text, at)[0], 0
-            while end >= 0 and field <= ASK and not _same_string(text, at + 1, keys[field], 0):
+            while (
+                end >= 0
+                and field <= ASK
+                and not _same_string(text, at + 1, key_bytes, field * width)
+            ):
                 field += 1
             at = GAVE_UP if end < 0 or field > ASK else _after(text, end + 1, _COLON)
             if at < 0 or seen & 1 << field:
@@ -143,7 +155,7 @@ def _scan(text: Any, keys: Any, slots: Any, names: Any, symbol: Any, time: Any, 
                     slots[slot] = distinct = distinct + 1
                 symbol[rows], end = slots[slot] - 1, end + 1
             else:
-                negative = text[at] == _MINUS
+                negative = _byte(text, at) == _MINUS
                 end, digits, decimals = _number(text, at + negative)
                 if end < 0 or (negative and (field == TIME or digits == 0)):
                     return GAVE_UP
@@ -161,7 +173,7 @@ def _scan(text: Any, keys: Any, slots: Any, names: Any, symbol: Any, time: Any, 
             if at < 0:
                 at = _after(text, end, _CLOSE)
                 break
-        if at < 0 or text[at] != _NEWLINE or (seen != _TRADE and seen != _QUOTE):
+        if at < 0 or _byte(text, at) != _NEWLINE or (seen != _TRADE and seen != _QUOTE):
             return GAVE_UP
         at, rows = at + 1, rows + 1
     return rows
