@@ -6,7 +6,7 @@ from streamanova.kernels.bounds import WARM_UP_BLOCKS
 from streamanova.kernels.compiler import NAN, NEVER, Record, clear, kernel
 from streamanova.kernels.gaps import tell_gaps
 from streamanova.kernels.liveness import interrupt
-from streamanova.kernels.loss import check_last_loss, pnl_when_both_were_live
+from streamanova.kernels.loss import check_last_loss
 from streamanova.kernels.outbox import ESTIMATE, SESSION_END, post, post_with_figures
 from streamanova.kernels.state import ALERT_KINDS, INSTRUMENT, NEEDS_SESSION, leg_at
 from streamanova.kernels.step import schedule_estimate, step_if_pending
@@ -71,8 +71,6 @@ def end_session(book: Record, hedge: Record, time: int) -> None:
     if was_in_session:
         check_last_loss(book, hedge, hedge.settled)
         tell_gaps(book, hedge, hedge.settled)
-        if hedge.running and not hedge.grid.y_ticked:  # the target's last price lacks these moves
-            hedge.desk.v = pnl_when_both_were_live(hedge)
     hedge.changed |= hedge.stale
     hedge.in_session = hedge.stale = False
     hedge.plain_until = hedge.opens = hedge.closes = NEVER

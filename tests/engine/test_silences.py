@@ -110,16 +110,22 @@ def test_a_gaps_pnl_uses_the_delta_that_was_held_during_each_move(silent):
     assert gap.evidence["pnl"] == pytest.approx(day.target[3900] - day.target[3000] - hedge)
 
 
-def test_a_move_that_the_target_has_yet_to_quote_is_neither_banked_nor_final():
+def test_a_move_that_the_target_has_yet_to_quote_is_not_banked():
     day, book = clean_day(r2=1), monitor(**CRASH)
-    quoted = day[~between(day, 3001, 3200, TARGET) & ~between(day, 7001, 1e9, TARGET)]
+    quoted = day[~between(day, 3001, 3200, TARGET)]
     middle = row_at(quoted, 3199, INSTRUMENT)
     book.update(quoted[:middle])
     assert abs(book.estimate().money.pnl) > 1
     book.reconfigure([Hedge(*NAMES, delta=0.8, quantity=10)])
     book.update(quoted[middle:])
-    assert abs(book.estimate().money.pnl) > 0.1
     assert book.end_session()[-1].money.pnl == pytest.approx(0, abs=1e-9)
+
+
+def test_the_final_pnl_is_the_last_live_one():
+    day, book = clean_day(r2=1), monitor(**CRASH)
+    book.update(day[~between(day, 7001, 1e9, TARGET)])
+    book.flush()
+    assert book.estimate().money.pnl == book.end_session()[-1].money.pnl != 0
 
 
 def test_the_timer_finds_the_loss_when_all_ticks_stop():
