@@ -53,18 +53,6 @@ def analyze(time: Any, target: Any, instrument: Any, delta: Any = None, **settin
     return Result(_warm_sessions(recorder.recorded()), alerts, recorder.hedges, recorder.dropped())
 
 
-def replay(batches: Iterable[Ticks], hedges: Sequence[Hedge]) -> Result:
-    monitor = Monitor(hedges)
-    messages = list(without_cold_sessions(run_to_end(monitor, batches)))
-    return Result.of(messages, monitor.hedges, monitor.dropped())
-
-
-def run_to_end(monitor: Monitor, batches: Iterable[Ticks]) -> Iterator[Message]:
-    for batch in batches:
-        yield from monitor.update(batch)
-    yield from finish(monitor)
-
-
 def finish(monitor: Monitor) -> Iterator[Message]:
     """End the input. A hedge that never had a session still says what it was waiting for."""
     yield from monitor.end_session()

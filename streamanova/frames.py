@@ -17,6 +17,7 @@ import pyarrow as pa
 from streamanova.engine.estimates import labels
 from streamanova.engine.recorder import Estimates
 from streamanova.errors import InputError, StreamanovaError
+from streamanova.kernels.state import HORIZONS
 from streamanova.messages import Alert, Anova, Delta, Estimate, Horizon, Message, Money
 from streamanova.wire import codec
 
@@ -24,7 +25,6 @@ Kind = Literal["estimates", "alerts"]
 
 _KINDS: dict[str, type] = {"estimates": Estimate, "alerts": Alert}
 _NESTED = {"anova": Anova, "delta": Delta, "money": Money}
-_HORIZONS = (1, 4, 16)
 _TYPES = {
     bool: pa.bool_(),
     int: pa.int64(),
@@ -87,7 +87,7 @@ def _from_figures(estimates: Estimates) -> Any:
     legend, figures, schema = estimates.legend, estimates.figures, to_arrow([]).schema
     numbers = {name: figures[name] for name in figures.dtype.names or ()}
     groups = {name: figures[name] for name in _NESTED}
-    for position, multiple in enumerate(_HORIZONS):
+    for position, multiple in enumerate(HORIZONS):
         groups[f"horizon_{multiple}"] = figures["horizons"][:, position]
         numbers[f"horizon_{multiple}_blocks"] = figures["blocks"][:, position]
     for prefix, group in groups.items():
@@ -114,7 +114,7 @@ def _columns(rows: Sequence[Any], struct: type, prefix: str = "") -> Iterator[tu
             yield from _columns(values, _NESTED[name], f"{name}_")
         elif name == "horizons":
             by_multiple = [{horizon.multiple: horizon for horizon in row or ()} for row in values]
-            for multiple in _HORIZONS:
+            for multiple in HORIZONS:
                 horizons = [row.get(multiple) for row in by_multiple]
                 yield from _columns(horizons, Horizon, f"horizon_{multiple}_")
         elif name == "evidence":

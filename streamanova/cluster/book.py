@@ -38,18 +38,13 @@ class Book:
         self.catch_up([shard.stand_in(h, self._latest.get(h.name)) for h in shard.hedges])
 
     def snapshot(self, hedge: str | None) -> Snapshot:
-        firing, recent = list(self._outputs.firing.values()), list(self._outputs.recent)
         if hedge is None:
-            return Snapshot(None, [self._estimate(name) for name in self._hedges], firing, recent)
+            return self._outputs.snapshot(None, [self._estimate(name) for name in self._hedges])
         if hedge not in self._hedges:
             hint = nearest(hedge, self._hedges)
             raise ConfigError(f"no hedge is named {hedge!r}; the nearest is {hint!r}")
-        return Snapshot(
-            hedge,
-            self._shards.owner(hedge).history(hedge) or [self._estimate(hedge)],
-            [alert for alert in firing if alert.hedge == hedge],
-            [alert for alert in recent if alert.hedge == hedge],
-        )
+        history = self._shards.owner(hedge).history(hedge)
+        return self._outputs.snapshot(hedge, history or [self._estimate(hedge)])
 
     def _estimate(self, name: str) -> Estimate:
         return self._latest.get(name) or self._shards.owner(name).stand_in(self._hedges[name], None)

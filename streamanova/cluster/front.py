@@ -1,6 +1,5 @@
 """The one service that subscribers see, in front of the shards that do the work."""
 
-import dataclasses
 import logging
 import math
 import time
@@ -21,9 +20,10 @@ from streamanova.feeds.intake import Intake
 from streamanova.messages import Alert, Estimate
 from streamanova.service.control import Control
 from streamanova.service.outputs import Outputs
-from streamanova.service.service import changed_sections
+from streamanova.service.service import with_new_book
 from streamanova.service.timers import Timers
-from streamanova.text import listing, never_ticked
+from streamanova.service.vitals import MissingSymbols
+from streamanova.text import listing
 
 log = logging.getLogger(__name__)
 
@@ -32,7 +32,6 @@ _GLANCE = 0.05  # Dask's reports wake no poll
 _START_PATIENCE = 120.0  # after which the service starts without the shards that are late
 _STOP_PATIENCE = 30.0
 _REJOIN = 1.0  # for subscribers to reconnect, before alerts are sent again
-_FIRST_WARNING, _WARN_EVERY = 5.0, 600.0  # for symbols that never tick
 
 
 class Front:
@@ -50,7 +49,7 @@ class Front:
         self._book = Book(config.hedge, shards, outputs)
         self._relay: Relay | None = None
         self._serving = False
-        self._ticks_lost, self._next_warning = 0, math.inf
+        self._ticks_lost, self._missing = 0, MissingSymbols()
         self.address = outputs.publisher.address
         self.feed_addresses = [str(feed.connect) for feed in config.feed]
         self.metrics_address = outputs.metrics.address if outputs.metrics else None
@@ -188,14 +187,7 @@ class Front:
         self._ticks_lost = lost
         self._outputs.set_condition("overload", "warning", problem, "The service has caught up.")
         self._outputs.send(beat)
-        now = time.monotonic()
-        if not (beat.missing and beat.arrived):
-            self._next_warning = math.inf
-        elif self._next_warning == math.inf:
-            self._next_warning = now + _FIRST_WARNING
-        elif now >= self._next_warning:
-            self._next_warning = now + _WARN_EVERY
-            log.warning("%s", never_ticked(beat.missing, beat.arrived))
+        self._missing.note(beat.missing, beat.arrived)
 
     def _reload(self, load: Callable[[], Config]) -> None:
         try:
@@ -204,9 +196,7 @@ class Front:
         except StreamanovaError as error:
             log.error("kept the old configuration, as the new one is wrong: %s", error)
             return
-        self._config = dataclasses.replace(self._config, hedge=new.hedge, defaults=new.defaults)
-        if waiting := changed_sections(self._config, new):
-            log.warning("changes to %s take effect at the next start", ", ".join(waiting))
+        self._config = with_new_book(self._config, new)
         if self._relay:
             self._relay.intake.set_symbols(new.symbols)
         self._book.set_hedges(new.hedge)

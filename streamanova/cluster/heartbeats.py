@@ -5,9 +5,8 @@ from collections.abc import Sequence
 
 from streamanova.cluster.relay import Relay
 from streamanova.messages import FeedHealth, Heartbeat
+from streamanova.service.vitals import NAMES_SHOWN
 from streamanova.times import to_datetime
-
-_NAMES_SHOWN = 100
 
 
 def merge(beats: Sequence[Heartbeat], hedges: int, relay: Relay | None) -> Heartbeat:
@@ -34,8 +33,8 @@ def merge(beats: Sequence[Heartbeat], hedges: int, relay: Relay | None) -> Heart
         lag_seconds=max((b.lag_seconds for b in beats if b.lag_seconds is not None), default=None),
         backlog_seconds=max(backlogs),
         dropped=dropped,
-        missing=missing[:_NAMES_SHOWN],
-        arrived=list(names)[:_NAMES_SHOWN] if missing else [],
+        missing=missing[:NAMES_SHOWN],
+        arrived=list(names)[:NAMES_SHOWN] if missing else [],
         feeds=feeds,
     )
 

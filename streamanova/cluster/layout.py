@@ -17,11 +17,7 @@ VERSION = 1
 _FILE = "shards.json"
 
 
-class _Versioned(msgspec.Struct):
-    version: int
-
-
-class Layout(_Versioned):
+class Layout(disk.Versioned):
     shards: int
     hedges: dict[str, int]
 
@@ -36,7 +32,7 @@ def is_sharded(state_dir: Path) -> bool:
 
 def parse(data: bytes, place: object) -> Layout:
     try:
-        disk.check_version(place, msgspec.json.decode(data, type=_Versioned).version, VERSION)
+        disk.check_json_version(place, data, VERSION)
         layout = msgspec.json.decode(data, type=Layout)
     except (msgspec.MsgspecError, UnicodeDecodeError, RecursionError) as error:
         raise StorageError(f"{place} cannot be read: {error}") from None

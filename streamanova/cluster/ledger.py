@@ -55,10 +55,7 @@ class Ledger:
             self.follow(shard)
 
     def resend(self) -> None:
-        """The last run may have died before sending an alert, and nobody hears a start-up."""
-        if unsure := self._store.alert_count - self._sent_for_sure:
-            for alert in list(self._outputs.recent)[-unsure:]:
-                self._outputs.publisher.publish(alert)
+        self._outputs.resend_after(self._sent_for_sure)
 
     def look_after_disk(self) -> None:
         problem = self._store.fault and (

@@ -17,7 +17,7 @@ from streamanova.ticks import Ticks
 from streamanova.wire import curve, sockets
 
 _MOST_HELD_BYTES = 64_000_000  # for a shard that is away or slow
-_RETRY_AFTER, _LAST_READ_SECONDS = 0.01, 1.0
+_RETRY_AFTER = 0.01  # seconds
 
 
 def needs_relay(feeds: Sequence[FeedConfig]) -> bool:
@@ -48,12 +48,9 @@ class Relay:
         self._behind_since = (self._behind_since or time.monotonic()) if behind else None
 
     def finish(self) -> None:
-        """What has reached us will not be sent again."""
-        deadline = time.monotonic() + _LAST_READ_SECONDS
-        self.move(self.intake.sockets)
-        while self.intake.backlogged and time.monotonic() < deadline:
-            self.move(self.intake.sockets)
-        self._hand_on(self.intake.drain())
+        for ticks in self.intake.last_batches():
+            self._hand_on(ticks)
+        self._hand_on(None)  # for lanes that were still holding some
 
     def _hand_on(self, ticks: Ticks | None) -> None:
         self.ticks += 0 if ticks is None else len(ticks)

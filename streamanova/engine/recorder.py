@@ -60,9 +60,7 @@ class Estimates(Sequence[Estimate]):
         return f"<{len(self):,} estimates>"
 
     def where(self, chosen: Table) -> "Estimates":
-        # Records are copied field by field, and plain numbers much faster.
-        rows = self.figures.view(np.int64).reshape(-1, self.figures.itemsize // 8)[chosen]
-        return Estimates(self.legend, rows.reshape(-1).view(self.figures.dtype))
+        return Estimates(self.legend, self.figures.compress(chosen))
 
     def _page(self, number: int) -> list[Estimate]:
         if number not in self._pages:

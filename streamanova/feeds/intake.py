@@ -3,7 +3,7 @@
 import logging
 import math
 import time
-from collections.abc import Container, Sequence
+from collections.abc import Container, Iterator, Sequence
 
 import zmq
 
@@ -18,6 +18,7 @@ from streamanova.ticks import Ticks
 
 log = logging.getLogger(__name__)
 
+_LAST_READ_SECONDS = 1.0
 _WARN_EVERY = 60.0  # seconds, for each feed
 
 
@@ -79,6 +80,17 @@ class Intake:
     def drain(self) -> Ticks | None:
         """The ticks that were waiting for other feeds."""
         return self._merger.release(math.inf) if self._merger else None
+
+    def last_batches(self) -> Iterator[Ticks]:
+        """For a service that is stopping: what has reached it will not be sent again."""
+        deadline = time.monotonic() + _LAST_READ_SECONDS
+        while time.monotonic() < deadline:
+            if (ticks := self.receive(self.sockets)) is not None:
+                yield ticks
+            if not self.backlogged:
+                break
+        if (held := self.drain()) is not None:
+            yield held
 
     def set_symbols(self, symbols: Sequence[str]) -> None:
         self._book.wanted = set(symbols)

@@ -54,10 +54,15 @@ def refresh(bar: Record, x_changed: bool, y_changed: bool) -> bool:
 
 
 @hot
+def bar_is_slow(bar: Record, time: int, horizon: int) -> bool:
+    return time - bar.start >= SLOW_HORIZONS * horizon
+
+
+@hot
 def bar_is_complete(bar: Record, time: int, horizon: int) -> bool:
     """Asked only at a refresh, so a leg that has gone silent never reaches a finished bar."""
-    length = time - bar.start
-    return (length >= horizon) & (bar.refreshes >= REFRESHES) | (length >= SLOW_HORIZONS * horizon)
+    is_full = (time - bar.start >= horizon) & (bar.refreshes >= REFRESHES)
+    return is_full | bar_is_slow(bar, time, horizon)
 
 
 @hot

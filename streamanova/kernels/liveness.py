@@ -3,7 +3,7 @@
 import math
 
 from streamanova.kernels.anova import place_sample
-from streamanova.kernels.bars import SLOW_HORIZONS, open_bar
+from streamanova.kernels.bars import SLOW_HORIZONS, bar_is_slow, open_bar
 from streamanova.kernels.compiler import NEVER, Record, kernel
 from streamanova.kernels.gaps import note_gap
 from streamanova.kernels.loss import check_last_loss, pnl_when_both_were_live
@@ -114,7 +114,7 @@ def _flag_silent_legs(book: Record, hedge: Record, now: int, by_timer: bool) -> 
 def check_silence(book: Record, hedge: Record, now: int) -> None:
     """The timer's check, for a hedge whose tick time would now be `now`."""
     if hedge.opens <= now < hedge.closes:
-        if now - hedge.bar.start >= SLOW_HORIZONS * hedge.rules.horizon:
+        if bar_is_slow(hedge.bar, now, hedge.rules.horizon):
             check_last_loss(book, hedge, hedge.clock)
         _flag_silent_legs(book, hedge, now, True)
 

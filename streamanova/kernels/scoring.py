@@ -4,8 +4,8 @@ import math
 
 from streamanova.kernels import state as s
 from streamanova.kernels.bars import (
-    SLOW_HORIZONS,
     add_short_bar,
+    bar_is_slow,
     close_long_bar,
     close_mean,
     open_bar,
@@ -48,6 +48,7 @@ _LONG_HORIZONS = len(s.HORIZONS) - 1
 def close_bar(book: Record, hedge: Record, time: int) -> None:
     bar, scores = hedge.bar, hedge.scores
     length = time - bar.start
+    is_slow = bar_is_slow(bar, time, hedge.rules.horizon)  # so that its mean is old news
     dx, dy, dv = close_mean(bar.x, length), close_mean(bar.y, length), close_mean(bar.v, length)
     has_change, lapsed, seconds = bar.has_previous, bar.delta_lapsed, length * 1e-9
     bar.has_previous = True
@@ -69,7 +70,6 @@ def close_bar(book: Record, hedge: Record, time: int) -> None:
         scores.split.lapsed_bars = scores.split.lapsed_bars + 1 if lapsed else 0
         if scores.split.lapsed_bars >= BARS_PER_BLOCK and not hedge.firing[s.DELTA_MISSING]:
             fire(book, hedge, s.DELTA_MISSING, time)
-    is_slow = length >= SLOW_HORIZONS * hedge.rules.horizon  # so that its mean is old news
     check_loss(book, hedge, time, hedge.desk.v if is_slow else bar.v.previous)
 
 

@@ -1,7 +1,7 @@
 """One step of a hedge: all the ticks of one timestamp, applied together."""
 
 from streamanova.kernels.anova import sample_is_due, take_sample
-from streamanova.kernels.bars import REFRESHES, SLOW_HORIZONS, bar_is_complete, hold, refresh
+from streamanova.kernels.bars import REFRESHES, bar_is_complete, bar_is_slow, hold, refresh
 from streamanova.kernels.compiler import Record, hot, kernel
 from streamanova.kernels.desk import add_pnl, adopt_delta
 from streamanova.kernels.liveness import check_return, restart, try_to_resume
@@ -31,7 +31,7 @@ def step(book: Record, hedge: Record) -> None:
         refreshed = refresh(bar, x != last_x, y != last_y)
         eventful = (
             (refreshed & (bar.refreshes >= REFRESHES) & (time - bar.start >= rules.horizon))
-            | (time - bar.start >= SLOW_HORIZONS * rules.horizon)
+            | bar_is_slow(bar, time, rules.horizon)
             | sample_is_due(hedge.grid, time, rules.sample_every)
             | (time >= hedge.next_estimate)
             | hedge.stale
@@ -55,7 +55,7 @@ def _conclude(book: Record, hedge: Record, refreshed: bool) -> None:
     else:
         if refreshed & bar_is_complete(bar, time, rules.horizon):
             close_bar(book, hedge, time)
-        elif time - bar.start >= SLOW_HORIZONS * rules.horizon:
+        elif bar_is_slow(bar, time, rules.horizon):
             # A loss must not wait for a bar that a still or silent leg keeps open.
             if grid.x_ticked and grid.y_ticked and not hedge.frozen:
                 check_loss(book, hedge, time, hedge.desk.v)

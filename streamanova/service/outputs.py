@@ -12,7 +12,7 @@ import zmq
 
 from streamanova.config.service import Config
 from streamanova.engine.alerts import alert_id, resolution
-from streamanova.messages import Alert, Estimate, Heartbeat, Severity
+from streamanova.messages import Alert, Estimate, Heartbeat, Severity, Snapshot
 from streamanova.outlets import Outlets
 from streamanova.storage import alert_log
 from streamanova.storage.store import Store
@@ -95,6 +95,19 @@ class Outputs:
             level = _LEVELS[alert.severity] if alert.state == "firing" else logging.INFO
             about = printable(alert.hedge or "service")
             log.log(level, "%s: %s %s: %s", about, alert.kind, alert.state, alert.message)
+
+    def resend_after(self, number: int) -> None:
+        """The last run may have died before sending an alert, and nobody hears a start-up."""
+        assert self._store is not None
+        if unsure := self._store.alert_count - number:
+            for alert in list(self.recent)[-unsure:]:
+                self.publisher.publish(alert)
+
+    def snapshot(self, hedge: str | None, estimates: list[Estimate]) -> Snapshot:
+        """`estimates`, with the alerts of that hedge or of the whole book."""
+        firing = [alert for alert in self.firing.values() if hedge in (None, alert.hedge)]
+        recent = [alert for alert in self.recent if hedge in (None, alert.hedge)]
+        return Snapshot(hedge, estimates, firing, recent)
 
     def set_condition(self, kind: str, severity: Severity, problem: str | None, over: str) -> None:
         """Fire an alert about the service itself while there is a `problem`; then say `over`."""

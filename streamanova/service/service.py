@@ -36,7 +36,6 @@ _SILENCE_EVERY = 0.5
 _MOST_SILENCE = 2.0  # a longer pause between timers was the service's own, not the feed's
 _HEDGES_AT_ONCE = 200  # a big book's estimates go out in slices, with ticks in between
 _RETRY_DISK_EVERY = 2.0
-_LAST_READ_SECONDS = 1.0
 _REJOIN_SECONDS = 1.0  # for subscribers to reconnect, before alerts are sent again
 
 
@@ -126,7 +125,7 @@ class Service:
             self._checkpoint()
             self._flush_at = time.monotonic() + _REJOIN_SECONDS + IDLE_SECONDS
             if store.alert_count > in_log:
-                self._timers.every(math.inf, lambda: self._resend_after(in_log), _REJOIN_SECONDS)
+                self._timers.every(math.inf, lambda: outputs.resend_after(in_log), _REJOIN_SECONDS)
         self._history.keep_only([hedge.name for hedge in self.monitor.hedges])
 
     def _start_timers(self) -> None:
@@ -202,22 +201,10 @@ class Service:
             state = recovery.capture(self.monitor, self._history, firing)
             self._store.checkpoint(state, self._outputs.oldest_alert_needed())
 
-    def _resend_after(self, number: int) -> None:
-        """The last run may have died before sending an alert, and nobody hears a start-up."""
-        assert self._store is not None
-        for alert in list(self._outputs.recent)[number - self._store.alert_count :]:
-            self._outputs.publisher.publish(alert)
-
     def _snapshot(self, hedge: str | None) -> Snapshot:
-        firing, recent = list(self._outputs.firing.values()), list(self._outputs.recent)
         if hedge is None:
-            return Snapshot(None, self.monitor.estimates(), firing, recent)
-        return Snapshot(
-            hedge,
-            self._history.up_to(self.monitor.estimate(hedge)),
-            [alert for alert in firing if alert.hedge == hedge],
-            [alert for alert in recent if alert.hedge == hedge],
-        )
+            return self._outputs.snapshot(None, self.monitor.estimates())
+        return self._outputs.snapshot(hedge, self._history.up_to(self.monitor.estimate(hedge)))
 
     def _reload(self, load: Callable[[], Config]) -> None:
         try:
@@ -227,9 +214,7 @@ class Service:
             log.error("kept the old configuration, as the new one is wrong: %s", error)
             return
         old, names = self._config, [hedge.name for hedge in new.hedge]
-        self._config = dataclasses.replace(old, hedge=new.hedge, defaults=new.defaults)
-        if waiting := changed_sections(self._config, new):
-            log.warning("changes to %s take effect at the next start", ", ".join(waiting))
+        self._config = with_new_book(old, new)
         self._intake.set_symbols(new.symbols)
         self._history.keep_only(names)
         self._outputs.forget({hedge.name for hedge in old.hedge} - set(names))
@@ -237,14 +222,8 @@ class Service:
 
     def _wind_down(self) -> None:
         """Stopping is no session end: the next start goes on from here."""
-        deadline = time.monotonic() + _LAST_READ_SECONDS
-        while time.monotonic() < deadline:  # what has reached us will not be sent again
-            if (ticks := self._intake.receive(self._intake.sockets)) is not None:
-                self._take(ticks)
-            if not self._intake.backlogged:
-                break
-        if (held := self._intake.drain()) is not None:
-            self._take(held)
+        for ticks in self._intake.last_batches():
+            self._take(ticks)
         if self._store is None:  # with a journal, the rest of this timestamp may yet come
             self._take(Flush())
         for estimate in self.monitor.changed_estimates():
@@ -252,6 +231,10 @@ class Service:
         self._checkpoint()
 
 
-def changed_sections(old: Config, new: Config) -> list[str]:
+def with_new_book(old: Config, new: Config) -> Config:
+    """What a reload leaves in force. It warns of the changes that must wait."""
+    config = dataclasses.replace(old, hedge=new.hedge, defaults=new.defaults)
     names = (field.name for field in dataclasses.fields(Config))
-    return [name for name in names if getattr(old, name) != getattr(new, name)]
+    if waiting := [name for name in names if getattr(config, name) != getattr(new, name)]:
+        log.warning("changes to %s take effect at the next start", ", ".join(waiting))
+    return config

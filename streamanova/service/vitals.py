@@ -13,9 +13,26 @@ from streamanova.times import LATEST, to_datetime
 
 log = logging.getLogger(__name__)
 
-_NAMES_SHOWN = 100
+NAMES_SHOWN = 100
 _TICKS_TO_JUDGE = 20
 _FIRST_WARNING, _WARN_EVERY = 5.0, 600.0  # seconds, for symbols that never tick
+
+
+class MissingSymbols:
+    """Warns now and then of symbols that never tick while others do."""
+
+    def __init__(self) -> None:
+        self._next_warning = math.inf
+
+    def note(self, missing: list[str], arrived: list[str]) -> None:
+        now = time.monotonic()
+        if not (missing and arrived):
+            self._next_warning = math.inf
+        elif self._next_warning == math.inf:
+            self._next_warning = now + _FIRST_WARNING
+        elif now >= self._next_warning:
+            self._next_warning = now + _WARN_EVERY
+            log.warning("%s", never_ticked(missing, arrived))
 
 
 class Vitals:
@@ -24,7 +41,7 @@ class Vitals:
         self._latest: Ticks | None = None
         self._latest_at = 0
         self._behind_since: float | None = None
-        self._next_warning = math.inf
+        self._missing = MissingSymbols()
         self._counted: tuple[int, int] | None = None  # ticks, and late ones, at the last look
         self._late_warning = -math.inf
 
@@ -47,7 +64,7 @@ class Vitals:
         if missing:  # symbols of the book may have arrived in an earlier run
             heard = {s for hedge in monitor.hedges for s in hedge.symbols}.difference(missing)
             arrived = list(dict.fromkeys([*intake.arrived(), *sorted(heard)]))
-        self._warn_of(missing, arrived)
+        self._missing.note(missing, arrived)
         dropped = monitor.dropped()
         self._warn_if_late(sum(reasons.get("late", 0) for reasons in dropped.values()))
         stamp = -1 if self._latest is None else int(self._latest.time[-1])
@@ -61,20 +78,10 @@ class Vitals:
             lag_seconds=(self._latest_at - stamp) / 1e9 if stamped else None,
             backlog_seconds=self.backlog_seconds,
             dropped=dropped,
-            missing=missing[:_NAMES_SHOWN],
-            arrived=arrived[:_NAMES_SHOWN],
+            missing=missing[:NAMES_SHOWN],
+            arrived=arrived[:NAMES_SHOWN],
             feeds=feeds,
         )
-
-    def _warn_of(self, missing: list[str], arrived: list[str]) -> None:
-        now = time.monotonic()
-        if not (missing and arrived):
-            self._next_warning = math.inf
-        elif self._next_warning == math.inf:
-            self._next_warning = now + _FIRST_WARNING
-        elif now >= self._next_warning:
-            self._next_warning = now + _WARN_EVERY
-            log.warning("%s", never_ticked(missing, arrived))
 
     def _warn_if_late(self, late: int) -> None:
         ticks_before, late_before = self._counted or (self._ticks, late)

@@ -22,10 +22,6 @@ _FILE_BYTES = 4_000_000
 Entry = tuple[int, Alert]
 
 
-class _Versioned(msgspec.Struct):
-    version: int
-
-
 class _Line(msgspec.Struct):
     version: int
     number: int
@@ -41,7 +37,7 @@ def encode(number: int, alert: Alert) -> bytes:
 
 def decode(data: bytes, place: Any = "the alert log") -> Entry:
     try:
-        disk.check_version(place, msgspec.json.decode(data, type=_Versioned).version, VERSION)
+        disk.check_json_version(place, data, VERSION)
         line = msgspec.json.decode(data, type=_Line)
         if zlib.crc32(b"%d%b" % (line.number, bytes(line.alert))) != line.crc32:
             raise StorageError(f"{place} has a wrong checksum")

@@ -8,6 +8,8 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+import msgspec
+
 from streamanova.errors import StorageError
 
 sync = getattr(os, "fdatasync", os.fsync)
@@ -101,6 +103,15 @@ def reading(path: Path) -> Iterator[None]:
 
 class NewerFormatError(StorageError):
     """Written by a later release. Unlike damage, it must stop us: the file is good."""
+
+
+class Versioned(msgspec.Struct):
+    version: int
+
+
+def check_json_version(place: Any, data: bytes, known: int) -> None:
+    """Before the rest is decoded, since a later format may have other keys."""
+    check_version(place, msgspec.json.decode(data, type=Versioned).version, known)
 
 
 def check_version(place: Any, found: int, known: int) -> None:

@@ -4,8 +4,8 @@ import dataclasses
 
 import numpy as np
 
-from streamanova import Hedge, Monitor, Ticks, simulate
-from streamanova.analysis import replay
+from streamanova import Hedge, Monitor, Result, Ticks, simulate
+from streamanova.analysis import finish, without_cold_sessions
 from streamanova.times import SECOND
 
 NAMES = ["T", "S"]
@@ -15,6 +15,13 @@ TARGET, INSTRUMENT = 0, 1
 def clean_day(market="linear", spread=0.0, **options):
     ticks = simulate(market, **{"seconds": "2h"} | options).ticks(*NAMES)
     return dataclasses.replace(ticks, bid=ticks.bid - spread / 2, ask=ticks.ask + spread / 2)
+
+
+def replay(batches, hedges):
+    """What a plain monitor says of the batches."""
+    book = Monitor(hedges)
+    messages = [*(message for batch in batches for message in book.update(batch)), *finish(book)]
+    return Result.of(without_cold_sessions(messages), book.hedges, book.dropped())
 
 
 def run(ticks, **settings):

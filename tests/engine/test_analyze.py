@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 
 import streamanova
 from streamanova import ConfigError, Hedge, InputError, analyze, simulate
-from streamanova.analysis import replay
 from streamanova.frames import to_arrow
 from streamanova.ticks import Ticks
+from tests.engine.support import replay
 
 DAY = simulate("linear", seconds="30m")
 COLUMNS = {"time": DAY.time, "target": DAY.target, "instrument": DAY.instrument}

@@ -12,10 +12,10 @@ import numpy as np
 import pytest
 
 from streamanova import Hedge, Subscriber, simulate
-from streamanova.analysis import replay
 from streamanova.feeds.encoding import messages
 from streamanova.ticks import concatenate
 from streamanova.times import to_datetime
+from tests.engine.support import replay
 
 COMPILING = 240  # seconds that a first start may take
 

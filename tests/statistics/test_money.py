@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from streamanova import Hedge
-from streamanova.analysis import replay
 from streamanova.simulator import simulate
 from streamanova.ticks import Ticks
+from tests.engine.support import replay
 from tests.statistics.days import close, fired, row_at, run, true_pnl
 
 noise = pytest.mark.parametrize("noisy", [False, True], ids=["clean", "noisy"])
