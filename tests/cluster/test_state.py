@@ -2,7 +2,9 @@
 
 from collections import Counter
 from datetime import UTC, datetime
+from pathlib import Path
 
+import msgspec
 import pytest
 import zmq
 from hypothesis import given
@@ -10,14 +12,14 @@ from hypothesis import strategies as st
 from msgspec.structs import replace
 
 from streamanova import Hedge
-from streamanova.cluster import layout, relay
+from streamanova.cluster import layout, ledger, relay
 from streamanova.cluster.assignment import assign
 from streamanova.cluster.forwarding import Forwarder, key_of
 from streamanova.config.feed import FeedConfig
 from streamanova.errors import StorageError
 from streamanova.messages import Alert
-from streamanova.storage import alert_log, disk
-from tests.cluster.support import HEDGES, market
+from streamanova.storage import alert_log, checkpoints, disk
+from tests.cluster.support import HEDGES, logged, market
 
 books = st.sets(st.tuples(st.sampled_from("ABCDE"), st.sampled_from("XYZ"))).map(
     lambda pairs: [Hedge(*pair) for pair in sorted(pairs)]
@@ -56,6 +58,18 @@ def test_shards_are_not_dealt_afresh_when_the_layout_is_gone(tmp_path):
     layout.shard_folder(tmp_path, 0).mkdir(parents=True)
     with pytest.raises(StorageError, match=r"shards\.json"):
         layout.update(tmp_path, HEDGES, 2)
+
+
+def test_the_first_formats_of_a_front_still_open():
+    """`front-v1` was left by `run --workers 2` on HEDGES, and is never made again."""
+    folder = Path(__file__).parents[1] / "fixtures/front-v1"
+    found = layout.read(folder)
+    assert (found.shards, found.hedges) == (2, {"A:X": 0, "B:X": 0, "B:Y": 1, "C:Z": 1})
+    (path,) = (folder / "checkpoints").iterdir()
+    saved = msgspec.convert(checkpoints.decode(path.read_bytes()).facts, ledger._Saved)
+    alerts = logged(folder)
+    assert saved.alerts == sum(saved.cursors) == len(alerts)
+    assert saved.firing == list(alert_log.still_firing(alerts).values()) != []
 
 
 def test_a_later_layout_is_refused():
