@@ -16,8 +16,8 @@ import zmq
 
 from streamanova import Subscriber
 from streamanova.feeds.encoding import messages
-from streamanova.ticks import Ticks
-from streamanova.times import SECOND
+from streamanova.model.ticks import Ticks
+from streamanova.model.times import SECOND
 
 SMALL, LARGE = 10, 5000
 WARM_UP_TICKS, ROUNDS, ROUND_SECONDS = 600, 10, 1.0

@@ -20,8 +20,8 @@ import zmq
 
 from streamanova import Subscriber
 from streamanova.feeds.formats import packed
-from streamanova.ticks import Ticks
-from streamanova.times import DAY, SECOND, to_datetime
+from streamanova.model.ticks import Ticks
+from streamanova.model.times import DAY, SECOND, to_datetime
 
 SESSIONS, HEDGES, BATCH = 10, 20, 5000
 IN_FLIGHT = 40  # batches; a feed that ran far ahead would measure only the queue

@@ -3,16 +3,18 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from streamanova.moved import MOVED, forward_old_paths
+
 if TYPE_CHECKING:
-    from streamanova.analysis import analyze
+    from streamanova.analysis.arrays import analyze
+    from streamanova.analysis.regressor import HedgeRegressor
+    from streamanova.analysis.result import Result
     from streamanova.config.hedge import Hedge
     from streamanova.engine.monitor import Monitor
-    from streamanova.errors import ConfigError, InputError, StorageError, StreamanovaError
-    from streamanova.messages import Alert, Estimate, Heartbeat
-    from streamanova.regressor import HedgeRegressor
-    from streamanova.result import Result
+    from streamanova.model.errors import ConfigError, InputError, StorageError, StreamanovaError
+    from streamanova.model.messages import Alert, Estimate, Heartbeat
+    from streamanova.model.ticks import Ticks
     from streamanova.simulator import simulate
-    from streamanova.ticks import Ticks
     from streamanova.wire.subscriber import Subscriber
 
 __version__ = "0.1.0"
@@ -36,15 +38,15 @@ __all__ = [
 
 # Each is imported on first use, so that the command line starts at once.
 _MODULES = {
-    "analysis": ["analyze"],
+    "analysis.arrays": ["analyze"],
     "config.hedge": ["Hedge"],
     "engine.monitor": ["Monitor"],
-    "errors": ["ConfigError", "InputError", "StorageError", "StreamanovaError"],
-    "messages": ["Alert", "Estimate", "Heartbeat"],
-    "regressor": ["HedgeRegressor"],
-    "result": ["Result"],
+    "model.errors": ["ConfigError", "InputError", "StorageError", "StreamanovaError"],
+    "model.messages": ["Alert", "Estimate", "Heartbeat"],
+    "analysis.regressor": ["HedgeRegressor"],
+    "analysis.result": ["Result"],
     "simulator": ["simulate"],
-    "ticks": ["Ticks"],
+    "model.ticks": ["Ticks"],
     "wire.subscriber": ["Subscriber"],
 }
 
@@ -54,8 +56,13 @@ def __getattr__(name: str) -> Any:
         if name in names:
             globals()[name] = getattr(importlib.import_module(f"{__name__}.{module}"), name)
             return globals()[name]
+    if name in MOVED:
+        return importlib.import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:
     return [*__all__, "__version__"]
+
+
+forward_old_paths()

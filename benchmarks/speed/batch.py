@@ -10,7 +10,7 @@ import numpy as np
 
 import streamanova
 from benchmarks.speed.measure import Row, medians, rate, timed
-from streamanova.offline.job import Job, run_job
+from streamanova.analysis.job import Job, run_job
 
 WINDOW = 150
 LONG_RUN = "65h"  # one day of slow ticks takes a few milliseconds, which is mostly set-up

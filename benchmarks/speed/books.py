@@ -12,8 +12,8 @@ import zmq
 import streamanova
 from benchmarks.speed.measure import Row, medians, running_service
 from benchmarks.speed.service import json_messages, publisher
-from streamanova.ticks import Ticks
-from streamanova.times import SECOND, from_iso
+from streamanova.model.ticks import Ticks
+from streamanova.model.times import SECOND, from_iso
 
 START = from_iso("2026-01-05T00:00:00Z")
 OPTIONS, STOCK_RATE, OPTION_SECONDS = 5000, 1000, 30

@@ -13,7 +13,7 @@ import streamanova
 from benchmarks.speed.measure import ANY_PORT, Row, medians, running_service
 from benchmarks.speed.service import json_messages, publisher
 from streamanova.config.service import parse_config
-from streamanova.ticks import Ticks
+from streamanova.model.ticks import Ticks
 
 RATE, SECONDS = 10_000, 12
 MEMORY_DISK = "/dev/shm"  # where a sync costs nothing

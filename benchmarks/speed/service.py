@@ -19,10 +19,10 @@ from benchmarks.speed.measure import ANY_PORT, Row, config_text, medians, rate
 from streamanova.config.service import parse_config
 from streamanova.engine.regime import load_detector
 from streamanova.feeds import pack_ticks
+from streamanova.model.ticks import Ticks, concatenate
+from streamanova.model.times import DAY
 from streamanova.service.control import Control
 from streamanova.service.service import Service
-from streamanova.ticks import Ticks, concatenate
-from streamanova.times import DAY
 
 HEDGE = '[[hedge]]\nname = "call"\ntarget = "CALL"\ninstrument = "STOCK"\n'
 PACKED_BATCH = 5000  # as `streamanova feed` sends them

@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks.study.trials import Case, clean_and_noisy, elapsed, markdown, share
 from streamanova.config.settings import PERFECT
-from streamanova.messages import Anova
+from streamanova.model.messages import Anova
 
 SOUND = clean_and_noisy(
     Case("Black-Scholes call", "call"),

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from streamanova import Result, analyze
-from streamanova.messages import Anova
+from streamanova.model.messages import Anova
 from streamanova.simulator import SimulatedDay, simulate
 
 

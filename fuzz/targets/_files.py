@@ -3,9 +3,9 @@
 import logging
 import tempfile
 
-from streamanova.errors import InputError
 from streamanova.files import FileOptions, read_files
-from streamanova.times import LATEST
+from streamanova.model.errors import InputError
+from streamanova.model.times import LATEST
 
 logging.getLogger("streamanova.files").addHandler(logging.NullHandler())
 

@@ -6,8 +6,8 @@ import re
 import zlib
 from datetime import UTC, datetime
 
-from streamanova.errors import StorageError
-from streamanova.messages import Alert
+from streamanova.model.errors import StorageError
+from streamanova.model.messages import Alert
 from streamanova.storage.alert_log import encode, read_lines
 
 logging.getLogger("streamanova").addHandler(logging.NullHandler())  # damage is warned of

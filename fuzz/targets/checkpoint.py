@@ -6,7 +6,7 @@ import zlib
 
 import numpy as np
 
-from streamanova.errors import StorageError
+from streamanova.model.errors import StorageError
 from streamanova.storage.checkpoints import Checkpoint, decode, encode
 
 _ROW = np.dtype([("time", "i8"), ("sums", "f8", 2), ("inner", [("on", "?")])], align=True)

@@ -3,7 +3,7 @@
 import contextlib
 
 from streamanova.config.service import parse_config
-from streamanova.errors import StreamanovaError
+from streamanova.model.errors import StreamanovaError
 
 SEEDS = [
     b"""state_dir = "state"

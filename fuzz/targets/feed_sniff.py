@@ -5,11 +5,11 @@ import contextlib
 from fuzz.targets import feed_json, feed_lines, feed_packed
 from streamanova.config.feed import FeedConfig
 from streamanova.config.service import parse_config
-from streamanova.errors import InputError
 from streamanova.feeds.sniff.greeting import socket_type
 from streamanova.feeds.sniff.listening import Sample
 from streamanova.feeds.sniff.recognise import recognise
 from streamanova.feeds.sniff.report import configuration
+from streamanova.model.errors import InputError
 
 _HANDSHAKE = (
     b"\xff" + bytes(8) + b"\x7f\3\1NULL" + bytes(48) + b"\4\x19\5READY\x0bSocket-Type\0\0\0\3PUB"

@@ -3,7 +3,7 @@
 from streamanova.files import arrays, cells, dates
 from streamanova.files.prices import to_float
 from streamanova.files.zones import named_zone
-from streamanova.times import LATEST
+from streamanova.model.times import LATEST
 
 SEEDS = [
     b"2026-03-17T14:30:00.123456789+05:30",

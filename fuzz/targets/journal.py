@@ -7,9 +7,9 @@ import numpy as np
 
 from streamanova.config.hedge import Hedge
 from streamanova.engine.events import Configure, Flush, Silence
-from streamanova.errors import StorageError
+from streamanova.model.errors import StorageError
+from streamanova.model.ticks import Ticks
 from streamanova.storage import compact, journal, records
-from streamanova.ticks import Ticks
 
 logging.getLogger("streamanova").addHandler(logging.NullHandler())  # damage is warned of
 

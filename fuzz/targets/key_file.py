@@ -2,7 +2,7 @@
 
 import contextlib
 
-from streamanova.errors import ConfigError
+from streamanova.model.errors import ConfigError
 from streamanova.wire.keys import parse_keys
 
 SEEDS = [

@@ -2,7 +2,7 @@
 
 import contextlib
 
-from streamanova.errors import StorageError
+from streamanova.model.errors import StorageError
 from streamanova.outlets.cursor import parse_cursor
 
 SEEDS = [b'{"version":1,"delivered":2}\n']

@@ -2,8 +2,8 @@
 
 import contextlib
 
-from streamanova.cluster import layout
-from streamanova.errors import StorageError
+from streamanova.model.errors import StorageError
+from streamanova.storage import shard_layout as layout
 
 SEEDS = [b'{"version":1,"shards":2,"hedges":{"A:X":0,"B:Y":1}}', b'{"version":2}']
 

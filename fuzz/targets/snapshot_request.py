@@ -2,7 +2,7 @@
 
 import contextlib
 
-from streamanova.errors import InputError
+from streamanova.model.errors import InputError
 from streamanova.wire.publisher import parse_request
 
 SEEDS = [b"", b"{}", b'{"hedge": "AAA"}', b'{"hedge": null}']

@@ -2,9 +2,9 @@
 
 from datetime import UTC, datetime
 
-from streamanova.errors import InputError
-from streamanova.messages import Alert, Delta, Estimate, Heartbeat, Horizon, Money, Snapshot
-from streamanova.terminal.board import View, frame
+from streamanova.model.errors import InputError
+from streamanova.model.messages import Alert, Delta, Estimate, Heartbeat, Horizon, Money, Snapshot
+from streamanova.views.terminal.board import View, frame
 from streamanova.wire import codec
 from streamanova.wire.mirror import Mirror
 

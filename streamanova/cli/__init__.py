@@ -8,8 +8,8 @@ from typing import Any
 import click
 
 from streamanova import __version__
-from streamanova.errors import StreamanovaError
-from streamanova.text import nearest, printable
+from streamanova.model.errors import StreamanovaError
+from streamanova.model.text import nearest, printable
 
 # Each is the `command` of the module with its name.
 COMMANDS = {

@@ -12,11 +12,11 @@ import click
 
 from streamanova.cli.logs import start_logging
 from streamanova.config.settings import SEVERITIES
-from streamanova.errors import ConfigError
-from streamanova.text import listing, printable
+from streamanova.model.errors import ConfigError
+from streamanova.model.text import listing, printable
 
 if TYPE_CHECKING:
-    from streamanova.messages import Alert
+    from streamanova.model.messages import Alert
 
 
 @click.command("alerts")
@@ -41,8 +41,8 @@ def command(
     as_json: bool,
 ) -> None:
     """List the alerts that a service has raised, oldest first. The service may be running."""
+    from streamanova.model.times import to_datetime, to_nanoseconds
     from streamanova.storage import alert_log
-    from streamanova.times import to_datetime, to_nanoseconds
     from streamanova.wire.codec import encode
 
     start_logging(logging.WARNING, timed=False)

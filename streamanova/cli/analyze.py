@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from streamanova.cli.inputs import find, input_options
-from streamanova.text import printable
+from streamanova.model.text import printable
 
 
 @click.command("analyze")
@@ -31,7 +31,7 @@ def command(as_json: bool, output: Path | None, **inputs: Any) -> None:
     """
     exporter = None
     if output:
-        from streamanova.export import Exporter
+        from streamanova.analysis.export import Exporter
 
         exporter = Exporter(output, inputs=inputs["files"])  # it checks the path before any work
     findings = find(finals_only=not (as_json or output), **inputs)
@@ -40,7 +40,7 @@ def command(as_json: bool, output: Path | None, **inputs: Any) -> None:
             exporter.write(findings.messages)
         click.echo(printable(f"Wrote {output} and {exporter.alerts_path}"), err=True)
     if as_json:
-        from streamanova.terminal.figures import dropped
+        from streamanova.views.terminal.figures import dropped
         from streamanova.wire.codec import encode
 
         sys.stdout.buffer.writelines(encode(message) + b"\n" for message in findings.messages)
@@ -48,6 +48,6 @@ def command(as_json: bool, output: Path | None, **inputs: Any) -> None:
         if findings.dropped:
             click.echo(f"dropped: {dropped(findings.dropped)}", err=True)
     else:
-        from streamanova.terminal.summary import show_summary
+        from streamanova.views.terminal.summary import show_summary
 
         show_summary(findings.messages, findings.dropped)

@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from streamanova.cli.logs import start_logging
-from streamanova.text import listing, printable
+from streamanova.model.text import listing, printable
 
 
 @click.command("check")

@@ -38,7 +38,7 @@ def command(address: str, open_browser: bool, exit_with_stdin: bool, **options: 
     """
     import webbrowser
 
-    from streamanova.web.server import serve
+    from streamanova.views.web.server import serve
 
     def ready(url: str) -> None:
         click.echo(url)

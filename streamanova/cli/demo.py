@@ -21,8 +21,8 @@ def command(web: bool, speed: float, seed: int) -> None:
     """
     import logging
 
+    from streamanova.cli.demo_day import run_demo
     from streamanova.cli.logs import start_logging
-    from streamanova.demo import run_demo
 
     start_logging(logging.ERROR, timed=False)
     logging.getLogger("streamanova.service.outputs").disabled = True  # the view shows the alerts

@@ -14,12 +14,12 @@ import click
 from streamanova.cli.file_options import file_options, take_file_options
 from streamanova.cli.logs import start_logging
 from streamanova.config import options as o
-from streamanova.errors import ConfigError, InputError
-from streamanova.text import listing
+from streamanova.model.errors import ConfigError, InputError
+from streamanova.model.text import listing
 
 if TYPE_CHECKING:
     from streamanova.feeds.replay import Replayer
-    from streamanova.ticks import Ticks
+    from streamanova.model.ticks import Ticks
 
 _SIMULATION = ("noisy", "seed", "seconds", "start", "target", "instrument", "delta")
 

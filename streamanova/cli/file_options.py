@@ -8,7 +8,7 @@ import click
 
 from streamanova.config.files import FileOptions
 from streamanova.config.options import show
-from streamanova.errors import ConfigError
+from streamanova.model.errors import ConfigError
 
 F = TypeVar("F", bound=Callable[..., Any])
 

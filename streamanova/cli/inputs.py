@@ -14,12 +14,12 @@ from streamanova.cli.logs import start_logging
 from streamanova.config import options as o
 from streamanova.config.hedge import Hedge
 from streamanova.config.settings import Settings
-from streamanova.errors import ConfigError, InputError
-from streamanova.text import never_ticked
+from streamanova.model.errors import ConfigError, InputError
+from streamanova.model.text import never_ticked
 
 if TYPE_CHECKING:
-    from streamanova.offline.job import Findings
-    from streamanova.result import Result
+    from streamanova.analysis.job import Findings
+    from streamanova.analysis.result import Result
 
 log = logging.getLogger(__name__)
 
@@ -60,7 +60,7 @@ def find(*, finals_only: bool = False, **params: Any) -> "Findings":
     settings = o.check(Settings, {key: params[key] for key in Settings.__dataclass_fields__})
     hedges = tuple(hedge.with_overrides(settings) for hedge in _hedges(params))
 
-    from streamanova.offline.job import Job, run_job
+    from streamanova.analysis.job import Job, run_job
 
     job = Job(tuple(params["files"]), hedges, options, settings, finals_only)
     if params["workers"] or params["scheduler"] is not None:
@@ -73,7 +73,7 @@ def find(*, finals_only: bool = False, **params: Any) -> "Findings":
         missing = set(findings.missing)
         problem = never_ticked(findings.missing, findings.arrived)
         if unusable := {name: findings.dropped[name] for name in missing & findings.dropped.keys()}:
-            from streamanova.terminal.figures import dropped
+            from streamanova.views.terminal.figures import dropped
 
             problem += f"; dropped: {dropped(unusable)}"
         if all(missing & {*hedge.weights, hedge.instrument} for hedge in findings.hedges):
@@ -85,7 +85,7 @@ def find(*, finals_only: bool = False, **params: Any) -> "Findings":
 def load_result(**params: Any) -> "Result":
     findings = find(**params)
 
-    from streamanova.result import Result
+    from streamanova.analysis.result import Result
 
     return Result.of(findings.messages, findings.hedges, findings.dropped)
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from streamanova.text import printable
+from streamanova.model.text import printable
 
 
 @click.command("keys")

@@ -3,7 +3,7 @@
 import logging
 import time
 
-from streamanova.text import printable
+from streamanova.model.text import printable
 
 
 class _Formatter(logging.Formatter):

@@ -6,8 +6,8 @@ from typing import Any
 import click
 
 from streamanova.cli.inputs import input_options, load_result
-from streamanova.errors import ConfigError
-from streamanova.text import printable
+from streamanova.model.errors import ConfigError
+from streamanova.model.text import printable
 
 
 @click.command("report")
@@ -28,7 +28,7 @@ def command(output: Path, **inputs: Any) -> None:
     \b
         streamanova report ticks.csv --hedge AAA:ETF -o report.html
     """
-    from streamanova.web.report import write_report
+    from streamanova.views.web.report import write_report
 
     files = [Path(file) for file in inputs["files"]]
     # Both are checked first, since the analysis may take minutes.

@@ -68,7 +68,7 @@ def command(path: Path, dashboard: bool, workers: int | None, scheduler: str | N
 def _open(
     config: "Config", control: "Control", workers: int | None, scheduler: str | None
 ) -> "AbstractContextManager[Service | Front]":
-    from streamanova.cluster.layout import check_mode
+    from streamanova.storage.shard_layout import check_mode
 
     sharded = workers is not None or scheduler is not None
     check_mode(config.state_dir, sharded=sharded)

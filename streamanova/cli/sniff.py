@@ -9,7 +9,7 @@ import click
 from streamanova.cli.logs import start_logging
 from streamanova.config import options as o
 from streamanova.config.feed import FeedConfig
-from streamanova.errors import ConfigError
+from streamanova.model.errors import ConfigError
 
 
 @click.command("sniff")

@@ -39,7 +39,7 @@ def command(
     ADDRESS is the service's [publish] address (tcp://127.0.0.1:5556), its port, or its
     configuration file. Without a terminal it prints plain lines. Ctrl-C ends it.
     """
-    from streamanova.terminal.watch import show_once, watch
+    from streamanova.views.terminal.watch import show_once, watch
     from streamanova.wire.subscriber import Subscriber
 
     if address.lower().endswith(".toml"):

@@ -13,13 +13,13 @@ from typing import Any, NamedTuple
 
 import msgspec
 
+from streamanova.analysis.job import Findings, Job, by_shard, combine, journal_segments, run_part
+from streamanova.analysis.spool import Spool
 from streamanova.cluster import splitting
-from streamanova.cluster.assignment import symbols_of
 from streamanova.cluster.connection import connect, worker_addresses
-from streamanova.errors import StreamanovaError
-from streamanova.messages import Message
-from streamanova.offline.job import Findings, Job, by_shard, combine, journal_segments, run_part
-from streamanova.offline.spool import Spool
+from streamanova.config.assignment import symbols_of
+from streamanova.model.errors import StreamanovaError
+from streamanova.model.messages import Message
 
 log = logging.getLogger(__name__)
 

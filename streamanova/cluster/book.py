@@ -3,10 +3,10 @@
 from streamanova.cluster.remote import RemoteShard
 from streamanova.cluster.shards import Shards
 from streamanova.config.hedge import Hedge
-from streamanova.errors import ConfigError
-from streamanova.messages import Estimate, Snapshot
+from streamanova.model.errors import ConfigError
+from streamanova.model.messages import Estimate, Snapshot
+from streamanova.model.text import nearest
 from streamanova.service.outputs import Outputs
-from streamanova.text import nearest
 
 
 class Book:

@@ -9,7 +9,7 @@ import tempfile
 from collections.abc import Iterator
 from typing import Any
 
-from streamanova.errors import ConfigError
+from streamanova.model.errors import ConfigError
 
 CONNECT_SECONDS = 5
 _WORKERS_SECONDS = 10

@@ -15,7 +15,7 @@ import msgspec
 from streamanova import __version__
 from streamanova.cluster.connection import worker_addresses
 from streamanova.cluster.plan import Orders, Report
-from streamanova.errors import StreamanovaError
+from streamanova.model.errors import StreamanovaError
 
 log = logging.getLogger(__name__)
 

@@ -11,8 +11,8 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
-from streamanova.errors import StorageError
-from streamanova.messages import Alert
+from streamanova.model.errors import StorageError
+from streamanova.model.messages import Alert
 from streamanova.storage import alert_log, disk
 
 log = logging.getLogger(__name__)

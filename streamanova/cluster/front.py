@@ -15,15 +15,15 @@ from streamanova.cluster.relay import Relay
 from streamanova.cluster.remote import RemoteShard
 from streamanova.cluster.shards import Shards
 from streamanova.config.service import Config
-from streamanova.errors import StreamanovaError
 from streamanova.feeds.intake import Intake
-from streamanova.messages import Alert, Estimate
+from streamanova.model.errors import StreamanovaError
+from streamanova.model.messages import Alert, Estimate
+from streamanova.model.text import listing
 from streamanova.service.control import Control
 from streamanova.service.outputs import Outputs
 from streamanova.service.service import with_new_book
 from streamanova.service.timers import Timers
 from streamanova.service.vitals import MissingSymbols
-from streamanova.text import listing
 
 log = logging.getLogger(__name__)
 

@@ -4,9 +4,9 @@ import time
 from collections.abc import Sequence
 
 from streamanova.cluster.relay import Relay
-from streamanova.messages import FeedHealth, Heartbeat
+from streamanova.model.messages import FeedHealth, Heartbeat
+from streamanova.model.times import to_datetime
 from streamanova.service.vitals import NAMES_SHOWN
-from streamanova.times import to_datetime
 
 
 def merge(beats: Sequence[Heartbeat], hedges: int, relay: Relay | None) -> Heartbeat:

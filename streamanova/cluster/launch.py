@@ -10,13 +10,13 @@ import zmq
 
 from streamanova.cluster.connection import connect, worker_addresses
 from streamanova.cluster.front import Front
-from streamanova.cluster.layout import check_mode
 from streamanova.cluster.ledger import Ledger
 from streamanova.cluster.shards import Shards
 from streamanova.config.service import Config
-from streamanova.errors import ConfigError
+from streamanova.model.errors import ConfigError
 from streamanova.service.control import Control
 from streamanova.service.outputs import Outputs
+from streamanova.storage.shard_layout import check_mode
 from streamanova.storage.store import Store
 
 _SCRATCH_JOURNAL_BYTES = 100_000_000

@@ -7,7 +7,7 @@ from pathlib import Path
 import msgspec
 
 from streamanova.cluster.forwarding import RESENT, Forwarder, key_of
-from streamanova.messages import Alert
+from streamanova.model.messages import Alert
 from streamanova.service.outputs import Outputs
 from streamanova.storage import alert_log, checkpoints, journal
 from streamanova.storage.store import Store

@@ -10,7 +10,7 @@ import msgspec
 
 from streamanova.config.feed import FeedConfig
 from streamanova.config.service import StorageConfig
-from streamanova.errors import StorageError
+from streamanova.model.errors import StorageError
 from streamanova.storage import disk
 
 _FILE = "plan.jsonl"

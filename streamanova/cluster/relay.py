@@ -13,7 +13,7 @@ from streamanova.config.feed import FeedConfig
 from streamanova.feeds.encoding import MOST_TICKS
 from streamanova.feeds.formats import packed
 from streamanova.feeds.intake import Intake
-from streamanova.ticks import Ticks
+from streamanova.model.ticks import Ticks
 from streamanova.wire import curve, sockets
 
 _MOST_HELD_BYTES = 64_000_000  # for a shard that is away or slow

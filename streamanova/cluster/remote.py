@@ -7,12 +7,12 @@ from pathlib import Path
 import zmq
 from msgspec.structs import replace
 
-from streamanova.cluster.assignment import symbols_of
 from streamanova.cluster.plan import Report
 from streamanova.cluster.relay import Lane
+from streamanova.config.assignment import symbols_of
 from streamanova.config.hedge import Hedge
-from streamanova.errors import StreamanovaError
-from streamanova.messages import Estimate, Heartbeat, Status
+from streamanova.model.errors import StreamanovaError
+from streamanova.model.messages import Estimate, Heartbeat, Status
 from streamanova.wire.codec import Published
 from streamanova.wire.subscriber import Subscriber
 

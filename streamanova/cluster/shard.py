@@ -23,7 +23,7 @@ from streamanova.config.feed import FeedConfig
 from streamanova.config.hedge import Hedge
 from streamanova.config.outputs import PublishConfig
 from streamanova.config.service import Config
-from streamanova.errors import ConfigError, StreamanovaError
+from streamanova.model.errors import ConfigError, StreamanovaError
 from streamanova.service.control import Control
 from streamanova.service.service import Service
 from streamanova.storage.store import StateInUseError

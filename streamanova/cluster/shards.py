@@ -9,14 +9,15 @@ from typing import Any
 
 import zmq
 
-from streamanova.cluster import layout, plan
-from streamanova.cluster.assignment import groups
+from streamanova.cluster import plan
 from streamanova.cluster.fleet import Fleet
 from streamanova.cluster.relay import Lane, needs_relay
 from streamanova.cluster.remote import RemoteShard
+from streamanova.config.assignment import groups
 from streamanova.config.hedge import Hedge
 from streamanova.config.service import Config
-from streamanova.errors import StreamanovaError
+from streamanova.model.errors import StreamanovaError
+from streamanova.storage import shard_layout as layout
 from streamanova.storage.lock import Lock, StateInUseError
 from streamanova.wire import keys
 

@@ -12,10 +12,10 @@ from typing import NoReturn
 
 import numpy as np
 
-from streamanova.cluster.assignment import assign, groups, symbols_of
-from streamanova.errors import ConfigError, InputError
-from streamanova.offline.job import Job, journal_books, journal_segments
-from streamanova.ticks import Ticks
+from streamanova.analysis.job import Job, journal_books, journal_segments
+from streamanova.config.assignment import assign, groups, symbols_of
+from streamanova.model.errors import ConfigError, InputError
+from streamanova.model.ticks import Ticks
 
 
 def with_own_hedges(job: Job) -> Job:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from streamanova.config import options as o
-from streamanova.errors import ConfigError
+from streamanova.model.errors import ConfigError
 
 
 def _host_names(value: Any) -> tuple[str, ...]:

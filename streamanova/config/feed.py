@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from streamanova.config import options as o
-from streamanova.errors import ConfigError
+from streamanova.model.errors import ConfigError
 
 FORMATS = ("json", "packed", "cryptofeed", "dwx", "mql5", "text")
 

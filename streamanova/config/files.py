@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from streamanova.config import options as o
-from streamanova.errors import ConfigError
+from streamanova.model.errors import ConfigError
 
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "pipe": "|"}
 _OFFSET = re.compile(r"(?:UTC|GMT)?\s*([+-])(\d{1,2})(?::?([0-5]\d))?", re.IGNORECASE)

@@ -7,7 +7,7 @@ from typing import Any
 
 from streamanova.config import options as o
 from streamanova.config.settings import Settings
-from streamanova.errors import ConfigError
+from streamanova.model.errors import ConfigError
 
 _OWN_KEYS = ("name", "target", "instrument", "delta")
 

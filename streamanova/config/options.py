@@ -11,8 +11,8 @@ from collections.abc import Callable, Iterable, Mapping
 from datetime import timedelta
 from typing import Any, TypeVar
 
-from streamanova.errors import ConfigError
-from streamanova.text import nearest
+from streamanova.model.errors import ConfigError
+from streamanova.model.text import nearest
 
 T = TypeVar("T")
 # Returns the value in its one stored form, or raises ValueError("must be ...").

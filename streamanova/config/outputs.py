@@ -8,7 +8,7 @@ from typing import Any
 
 from streamanova.config import options as o
 from streamanova.config.settings import SEVERITIES
-from streamanova.errors import ConfigError
+from streamanova.model.errors import ConfigError
 
 _NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
 ALERT_LABELS = ("alertname", "hedge", "severity", "alert_id")  # set by us on each alert

@@ -16,8 +16,9 @@ from streamanova.config.dashboard import DashboardConfig
 from streamanova.config.feed import FeedConfig
 from streamanova.config.hedge import Hedge
 from streamanova.config.outputs import MetricsConfig, OutletConfig, PublishConfig
+from streamanova.config.sessions import schedule_for
 from streamanova.config.settings import Settings
-from streamanova.errors import ConfigError
+from streamanova.model.errors import ConfigError
 
 T = TypeVar("T")
 
@@ -127,8 +128,6 @@ def _refuse_misplaced(document: dict[str, Any]) -> None:
 
 
 def check_book(hedges: tuple[Hedge, ...]) -> None:
-    from streamanova.engine.sessions import schedule_for
-
     names: set[str] = set()
     for hedge in hedges:
         if hedge.name in names:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from streamanova.config import options as o
-from streamanova.errors import ConfigError
+from streamanova.model.errors import ConfigError
 
 SEVERITIES = ("info", "warning", "critical")  # least first
 DEFAULT_SEVERITY = {

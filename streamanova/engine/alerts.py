@@ -13,9 +13,9 @@ from streamanova.engine.estimates import to_estimates
 from streamanova.engine.wiring import Table
 from streamanova.kernels import outbox
 from streamanova.kernels.state import ALERT_KINDS
-from streamanova.messages import Alert, Estimate, Message
-from streamanova.text import printable
-from streamanova.times import to_datetime
+from streamanova.model.messages import Alert, Estimate, Message
+from streamanova.model.text import printable
+from streamanova.model.times import to_datetime
 
 
 def alert_id(hedge: str, kind: str, nanoseconds: int) -> str:

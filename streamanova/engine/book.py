@@ -6,13 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from streamanova.config.hedge import Hedge
+from streamanova.config.sessions import schedule_for
 from streamanova.config.settings import Settings
-from streamanova.engine.sessions import schedule_for
 from streamanova.engine.wiring import Table, wire
-from streamanova.errors import InputError
-from streamanova.kernels import batch, commands, state
-from streamanova.kernels.window import ENTRY
-from streamanova.ticks import Ticks
+from streamanova.kernels import state
+from streamanova.kernels.flow import batch, commands
+from streamanova.kernels.paper.window import ENTRY
+from streamanova.model.errors import InputError
+from streamanova.model.ticks import Ticks
 
 _EVENT_LIMIT = 2048
 _SPARE_EVENTS = 128  # more than one delivery can cause, apart from naming stale legs

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from streamanova.errors import InputError
-from streamanova.ticks import SymbolTable, Ticks
-from streamanova.times import NO_TIME, from_epochs, to_nanoseconds
+from streamanova.model.errors import InputError
+from streamanova.model.ticks import SymbolTable, Ticks
+from streamanova.model.times import NO_TIME, from_epochs, to_nanoseconds
 
 
 def _one_dimension(name: str, values: Any) -> NDArray[Any]:

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from streamanova.engine.book import Book
-from streamanova.kernels.channel import DROP_REASONS, FUTURE, UNCONFIRMED
+from streamanova.kernels.clean.channel import DROP_REASONS, FUTURE, UNCONFIRMED
 from streamanova.kernels.compiler import NEVER
-from streamanova.times import DAY
+from streamanova.model.times import DAY
 
 
 def count_drops(book: Book) -> dict[str, dict[str, int]]:

@@ -10,16 +10,16 @@ from typing import Any
 
 import numpy as np
 
+from streamanova.config.sessions import session_label
 from streamanova.engine.book import Legend
-from streamanova.engine.sessions import session_label
 from streamanova.engine.wiring import Table
 from streamanova.kernels import figures as f
-from streamanova.kernels.blocks import BARS_PER_BLOCK
-from streamanova.kernels.bounds import WARM_UP_BLOCKS
+from streamanova.kernels.robust.blocks import BARS_PER_BLOCK
+from streamanova.kernels.robust.bounds import WARM_UP_BLOCKS
 from streamanova.kernels.state import FIGURES, HORIZONS
-from streamanova.messages import Anova, Delta, Estimate, Horizon, Money
-from streamanova.text import listing, printable, span
-from streamanova.times import EPOCH
+from streamanova.model.messages import Anova, Delta, Estimate, Horizon, Money
+from streamanova.model.text import listing, printable, span
+from streamanova.model.times import EPOCH
 
 _ANOVA, _BANDS, _DELTA, _MONEY = (
     FIGURES[name].itemsize // 8 for name in ("anova", "horizons", "delta", "money")

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from streamanova.config.hedge import Hedge
 from streamanova.engine.monitor import Monitor
-from streamanova.messages import Message
-from streamanova.ticks import Ticks
+from streamanova.model.messages import Message
+from streamanova.model.ticks import Ticks
 
 
 class Flush(NamedTuple):

@@ -14,12 +14,12 @@ from streamanova.engine.columns import ticks_from, to_price
 from streamanova.engine.drops import count_drops, drop_unconfirmed
 from streamanova.engine.estimates import to_estimates
 from streamanova.engine.wiring import Table
-from streamanova.errors import ConfigError, InputError
-from streamanova.kernels.commands import END_SESSION, FLUSH, ONE_TICK, SILENCE
-from streamanova.messages import Alert, Estimate, Message
-from streamanova.text import nearest
-from streamanova.ticks import SymbolTable, Ticks
-from streamanova.times import SECOND, to_nanoseconds
+from streamanova.kernels.flow.commands import END_SESSION, FLUSH, ONE_TICK, SILENCE
+from streamanova.model.errors import ConfigError, InputError
+from streamanova.model.messages import Alert, Estimate, Message
+from streamanova.model.text import nearest
+from streamanova.model.ticks import SymbolTable, Ticks
+from streamanova.model.times import SECOND, to_nanoseconds
 
 Hedges = Hedge | Iterable[Hedge | Mapping[str, Any]]
 

@@ -12,7 +12,7 @@ from streamanova.engine.estimates import to_estimates
 from streamanova.engine.monitor import Hedges, Monitor
 from streamanova.engine.wiring import Table
 from streamanova.kernels.outbox import ESTIMATE
-from streamanova.messages import Estimate, Message
+from streamanova.model.messages import Estimate, Message
 
 _PAGE = 64
 

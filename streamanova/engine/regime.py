@@ -4,7 +4,7 @@ from array import array
 from collections.abc import Iterable
 from typing import Any
 
-from streamanova.kernels.recent import CONFIRMING_BLOCKS
+from streamanova.kernels.robust.recent import CONFIRMING_BLOCKS
 
 STEADY, WORSE, BACK = range(3)
 _LEAST_AGE = 2 * CONFIRMING_BLOCKS  # until the blocks that confirmed a change have passed

@@ -12,7 +12,7 @@ from streamanova.engine.book import Book
 from streamanova.engine.regime import RegimeWatch
 from streamanova.engine.wiring import Table
 from streamanova.kernels.compiler import NEVER
-from streamanova.messages import Alert
+from streamanova.model.messages import Alert
 
 # A change in one of these changes what the sums mean, so the hedge starts afresh.
 _SHAPING = ("sample_every", "window", "horizon", "session", "timezone", "days", "calendar")

@@ -11,10 +11,10 @@ from streamanova.config.hedge import Hedge
 from streamanova.config.settings import PERFECT, Settings
 from streamanova.engine.quantiles import band_quantile, normal_quantile
 from streamanova.kernels import state
-from streamanova.kernels.channel import CHANNEL, DELTA, FILTER_RULES, POSITIVE, SIGNED
+from streamanova.kernels.clean.channel import CHANNEL, DELTA, FILTER_RULES, POSITIVE, SIGNED
 from streamanova.kernels.compiler import NEVER
-from streamanova.kernels.window import LEAST_INCREMENTS, SPARE_ENTRIES
-from streamanova.times import DAY, SECOND
+from streamanova.kernels.paper.window import LEAST_INCREMENTS, SPARE_ENTRIES
+from streamanova.model.times import DAY, SECOND
 
 Table = NDArray[Any]
 _FIRST_RING = 512  # entries; a window that needs more grows when it does

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 from streamanova.config.hedge import Hedge
 from streamanova.config.settings import Settings
-from streamanova.messages import Delta, Estimate, Money
-from streamanova.text import amount, listing, percent, printable, span
+from streamanova.model.messages import Delta, Estimate, Money
+from streamanova.model.text import amount, listing, percent, printable, span
 
 Said = tuple[str, dict[str, Any]]
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from streamanova.times import DAY, LATEST
+from streamanova.model.times import DAY, LATEST
 
 
 class FeedClock:

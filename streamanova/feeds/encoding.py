@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamanova.feeds.formats import packed
-from streamanova.ticks import Ticks
-from streamanova.times import LATEST, epoch_scale
+from streamanova.model.ticks import Ticks
+from streamanova.model.times import LATEST, epoch_scale
 
 MOST_TICKS = 5000  # in one message: within the size limit even with the longest symbols
 MIXED = b"*|"  # the topic of a message with several symbols

@@ -12,9 +12,9 @@ from streamanova.feeds.formats import decoder_for
 from streamanova.feeds.merge import Merger
 from streamanova.feeds.receiver import Receiver
 from streamanova.feeds.symbols import Book
-from streamanova.messages import FeedHealth
-from streamanova.text import printable
-from streamanova.ticks import Ticks
+from streamanova.model.messages import FeedHealth
+from streamanova.model.text import printable
+from streamanova.model.ticks import Ticks
 
 log = logging.getLogger(__name__)
 

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from streamanova.feeds.clock import FeedClock
 from streamanova.feeds.limits import MAX_HELD
-from streamanova.ticks import Ticks, concatenate
-from streamanova.times import LATEST
+from streamanova.model.ticks import Ticks, concatenate
+from streamanova.model.times import LATEST
 
 BACKLOG_GRACE = 30.0  # seconds beyond the delay, while we are behind in reading a feed
 _OVERHEAD = 30  # what holding a batch costs in memory, in ticks

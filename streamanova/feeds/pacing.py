@@ -9,8 +9,8 @@ import numpy as np
 
 from streamanova.feeds.clock import FeedClock
 from streamanova.feeds.encoding import MOST_TICKS
-from streamanova.ticks import Ticks, concatenate
-from streamanova.times import SECOND
+from streamanova.model.ticks import Ticks, concatenate
+from streamanova.model.times import SECOND
 
 LONG_GAP = 600.0  # seconds of tick time: a night or a halt,
 LONG_GAP_WAIT = 2.0  # which is waited out for at most this long

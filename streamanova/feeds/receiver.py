@@ -12,7 +12,7 @@ from streamanova.config.feed import FeedConfig
 from streamanova.feeds.limits import MAX_FRAME
 from streamanova.feeds.peers import REFUSALS, Peers
 from streamanova.feeds.topics import subscriptions
-from streamanova.text import printable
+from streamanova.model.text import printable
 from streamanova.wire import curve, sockets
 
 log = logging.getLogger(__name__)

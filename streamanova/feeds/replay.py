@@ -12,7 +12,7 @@ from streamanova.feeds.audience import Audience
 from streamanova.feeds.delivery import GLANCE, finish
 from streamanova.feeds.encoding import messages
 from streamanova.feeds.pacing import paced
-from streamanova.ticks import Ticks
+from streamanova.model.ticks import Ticks
 from streamanova.wire import curve, sockets
 
 log = logging.getLogger(__name__)

@@ -9,8 +9,8 @@ from typing import IO
 
 import numpy as np
 
-from streamanova.errors import StorageError
-from streamanova.ticks import Ticks
+from streamanova.model.errors import StorageError
+from streamanova.model.ticks import Ticks
 
 _ROW = np.dtype([("symbol", "i4"), ("time", "i8"), ("bid", "f8"), ("ask", "f8")])
 _BATCH = 50_000

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from streamanova.config.options import show
 from streamanova.feeds.limits import MAX_SYMBOL, MAX_UNKNOWN_SYMBOLS
-from streamanova.ticks import SymbolTable
+from streamanova.model.ticks import SymbolTable
 
 OUTSIDE = -1  # a symbol that no hedge uses
 REFUSED = -2

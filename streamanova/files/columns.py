@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 
 from streamanova.files import cells, column_names
 from streamanova.files.problems import Unclear
-from streamanova.text import listing, nearest
+from streamanova.model.text import listing, nearest
 
 
 class Columns:

@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from streamanova.config.files import FileOptions
 from streamanova.config.options import show
-from streamanova.errors import InputError
 from streamanova.files import arrays
 from streamanova.files.discovery import find_layout
 from streamanova.files.formats import open_table
@@ -22,8 +21,9 @@ from streamanova.files.sources import Source
 from streamanova.files.stamps import Stamps
 from streamanova.files.symbols import Symbols
 from streamanova.files.table import Chunk, Pace, Table
-from streamanova.ticks import UNCHANGED, Ticks
-from streamanova.times import NO_TIME
+from streamanova.model.errors import InputError
+from streamanova.model.ticks import UNCHANGED, Ticks
+from streamanova.model.times import NO_TIME
 
 Floats = NDArray[np.float64]
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from streamanova.files import arrays
 from streamanova.files.spellings import SHAPE, Spelling, spelling_of
-from streamanova.times import DAY, LATEST, NO_TIME, SECOND
+from streamanova.model.times import DAY, LATEST, NO_TIME, SECOND
 
 Numbers = NDArray[np.int64]
 

@@ -18,7 +18,7 @@ from streamanova.files.header import find_header, split
 from streamanova.files.prices import ABSENT
 from streamanova.files.problems import Unclear
 from streamanova.files.table import Chunk, Pace, Types
-from streamanova.text import listing
+from streamanova.model.text import listing
 
 _COMMENT = re.compile(rb"\s*(#[# ]|#[^,;\t|]*$|//|```|\x1a)")
 _MOST_LINES_IN_A_RECORD = 20

@@ -3,13 +3,13 @@
 from collections.abc import Callable, Iterator
 
 from streamanova.config.files import FileOptions
-from streamanova.errors import InputError
 from streamanova.files.blocks import HEAD_BYTES, BlockError, blocks, count_lines
 from streamanova.files.delimited import Delimited
 from streamanova.files.json_lines import JsonLines, looks_like_json
 from streamanova.files.problems import Unclear
 from streamanova.files.sources import DAMAGE, Source, spool
 from streamanova.files.table import Pace, Table
+from streamanova.model.errors import InputError
 
 _FOREIGN = {
     b"\xd0\xcf\x11\xe0": "a spreadsheet workbook: save it as CSV",

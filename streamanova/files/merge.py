@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 
 from streamanova.files.order import Clocked
-from streamanova.ticks import Ticks, concatenate
+from streamanova.model.ticks import Ticks, concatenate
 
 # The clock at which a stream begins, or any time before that, and how to open it.
 Stream = tuple[int, Callable[[], Iterator[Clocked]]]

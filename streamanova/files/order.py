@@ -8,8 +8,8 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from streamanova.ticks import Ticks
-from streamanova.times import DAY
+from streamanova.model.ticks import Ticks
+from streamanova.model.times import DAY
 
 # Ticks with the file's clock at each: a time that never goes back, by which files are merged.
 Clocked = tuple[Ticks, NDArray[np.int64]]

@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterator
 import pyarrow as pa
 import pyarrow.parquet
 
-from streamanova.errors import InputError
 from streamanova.files import arrays
 from streamanova.files.problems import Unclear
 from streamanova.files.sources import DAMAGE
 from streamanova.files.table import SAMPLE_ROWS, Chunk, Pace, Types
+from streamanova.model.errors import InputError
 
 _BYTES_A_CELL = 10
 

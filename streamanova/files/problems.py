@@ -3,8 +3,8 @@
 import logging
 from collections import Counter
 
-from streamanova.errors import InputError
-from streamanova.text import printable
+from streamanova.model.errors import InputError
+from streamanova.model.text import printable
 
 log = logging.getLogger("streamanova.files")
 

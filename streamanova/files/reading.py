@@ -13,7 +13,6 @@ from typing import TypeVar
 import numpy as np
 
 from streamanova.config.files import FileOptions
-from streamanova.errors import InputError
 from streamanova.files.conversion import Context, ticks_of
 from streamanova.files.merge import merge
 from streamanova.files.order import Clocked, Unsorted, clocked
@@ -23,9 +22,10 @@ from streamanova.files.sorting import in_time_order
 from streamanova.files.sources import Source, find_sources
 from streamanova.files.symbols import Renamed, Symbols
 from streamanova.files.table import Pace
-from streamanova.text import listing
-from streamanova.ticks import SymbolTable, Ticks
-from streamanova.times import LATEST
+from streamanova.model.errors import InputError
+from streamanova.model.text import listing
+from streamanova.model.ticks import SymbolTable, Ticks
+from streamanova.model.times import LATEST
 
 T = TypeVar("T")
 

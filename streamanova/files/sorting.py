@@ -7,10 +7,10 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from streamanova.errors import InputError
 from streamanova.files.merge import merge
 from streamanova.files.order import Clocked, direction
-from streamanova.ticks import Ticks, concatenate
+from streamanova.model.errors import InputError
+from streamanova.model.ticks import Ticks, concatenate
 
 RUN_ROWS = 1 << 20
 _ROW = np.dtype([("symbol", np.int32), ("time", np.int64), ("bid", float), ("ask", float)])

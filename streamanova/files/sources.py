@@ -15,8 +15,8 @@ from typing import IO, Any
 
 import pyarrow as pa
 
-from streamanova.errors import InputError
-from streamanova.text import nearest
+from streamanova.model.errors import InputError
+from streamanova.model.text import nearest
 
 # What reading a damaged, encrypted or unusual archive raises.
 DAMAGE = (

@@ -18,7 +18,7 @@ from streamanova.files.problems import Unclear
 from streamanova.files.spellings import spelling_of_text
 from streamanova.files.table import Chunk, Table
 from streamanova.files.zones import WallClock, named_zone
-from streamanova.times import DAY, LATEST, NO_TIME, UNITS, from_epoch, from_epochs
+from streamanova.model.times import DAY, LATEST, NO_TIME, UNITS, from_epoch, from_epochs
 
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d{1,9})?)?(?P<zone>Z|[+-]\d\d(:?\d\d)?)?")
 _ROUNDED = re.compile(r"\d[.,]\d{1,5}E\+\d\d")

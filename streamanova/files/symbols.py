@@ -4,10 +4,10 @@ import re
 import unicodedata
 from collections.abc import Collection
 
-from streamanova.errors import InputError
 from streamanova.files import limits
 from streamanova.files.problems import Notices
-from streamanova.ticks import SymbolTable
+from streamanova.model.errors import InputError
+from streamanova.model.ticks import SymbolTable
 
 
 class Renamed(Exception):

@@ -9,8 +9,8 @@ from typing import Protocol
 
 import pyarrow as pa
 
-from streamanova.errors import InputError
 from streamanova.files.blocks import BlockError
+from streamanova.model.errors import InputError
 
 SAMPLE_ROWS = 200
 

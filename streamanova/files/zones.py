@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamanova.config.files import zone_of
-from streamanova.times import LATEST, NO_TIME, SECOND
+from streamanova.model.times import LATEST, NO_TIME, SECOND
 
 # CST, IST and the like are left out: each names several zones.
 _ABBREVIATIONS = {

@@ -82,7 +82,7 @@ def compile_cached(function: Callable[..., Any], signature: str) -> Callable[...
 
 def source_digest(folder: Path = Path(__file__).parent) -> str:
     """Changes with any kernel. numba's own cache looks only at the outermost function's file."""
-    sources = (path.read_bytes() for path in sorted(folder.glob("*.py")))
+    sources = (path.read_bytes() for path in sorted(folder.rglob("*.py")))
     return hashlib.sha256(b"".join(sources)).hexdigest()
 
 

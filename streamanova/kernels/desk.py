@@ -2,16 +2,6 @@
 
 import math
 
-from streamanova.kernels.blocks import (
-    BARS_PER_BLOCK,
-    NOISE_MARGIN,
-    SERIES,
-    block_back,
-    close_block,
-    covariations,
-    raw_residual,
-)
-from streamanova.kernels.bounds import lower_bound
 from streamanova.kernels.compiler import (
     NAN,
     NEVER,
@@ -23,7 +13,17 @@ from streamanova.kernels.compiler import (
     kernel,
     record,
 )
-from streamanova.kernels.rejection import REJECTION, add_score
+from streamanova.kernels.robust.blocks import (
+    BARS_PER_BLOCK,
+    NOISE_MARGIN,
+    SERIES,
+    block_back,
+    close_block,
+    covariations,
+    raw_residual,
+)
+from streamanova.kernels.robust.bounds import lower_bound
+from streamanova.kernels.robust.rejection import REJECTION, add_score
 
 DESK = record(
     v="f8",

@@ -2,12 +2,12 @@
 
 import math
 
-from streamanova.kernels.anova import desk_statistic, report_anova
-from streamanova.kernels.blocks import block_back, error_so_far, report_band, score
-from streamanova.kernels.bounds import WARM_UP_BLOCKS
 from streamanova.kernels.compiler import NAN, NEVER, Record, kernel, record, rows_of
 from streamanova.kernels.desk import current_delta, in_money, report_split
-from streamanova.kernels.recent import report_recent
+from streamanova.kernels.paper.anova import desk_statistic, report_anova
+from streamanova.kernels.robust.blocks import block_back, error_so_far, report_band, score
+from streamanova.kernels.robust.bounds import WARM_UP_BLOCKS
+from streamanova.kernels.robust.recent import report_recent
 from streamanova.kernels.state import FIGURES, HORIZONS, figures_at, leg_at
 
 STATUSES = ("warming_up", "ok", "inconclusive", "rejected", "stale", "closed")

@@ -2,9 +2,9 @@
 
 import math
 
-from streamanova.kernels.blocks import block_back
 from streamanova.kernels.compiler import NAN, Record, clear, kernel
 from streamanova.kernels.outbox import fire, recover
+from streamanova.kernels.robust.blocks import block_back
 from streamanova.kernels.state import GAP
 
 _WORTH_ANOTHER = 4.0  # times the move in the last alert

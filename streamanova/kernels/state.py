@@ -1,15 +1,15 @@
 """The tables of a book. A hedge's row holds the fields of every tick first, for the cache."""
 
 from streamanova.config.settings import DEFAULT_SEVERITY
-from streamanova.kernels.anova import ANOVA_FIGURES, GRID, SUMS
-from streamanova.kernels.bars import BAR, LONG_BAR
-from streamanova.kernels.blocks import BAND_FIGURES, SERIES
-from streamanova.kernels.channel import CHANNEL, DELIVERY, QUEUE
+from streamanova.kernels.clean.channel import CHANNEL, DELIVERY, QUEUE
 from streamanova.kernels.compiler import fields, record, rows_of
 from streamanova.kernels.desk import DELTA_FIGURES, DESK, SPLIT
-from streamanova.kernels.recent import RECENT
-from streamanova.kernels.rejection import RECENT_BLOCKS, REJECTION
-from streamanova.kernels.window import WINDOW
+from streamanova.kernels.paper.anova import ANOVA_FIGURES, GRID, SUMS
+from streamanova.kernels.paper.window import WINDOW
+from streamanova.kernels.robust.bars import BAR, LONG_BAR
+from streamanova.kernels.robust.blocks import BAND_FIGURES, SERIES
+from streamanova.kernels.robust.recent import RECENT
+from streamanova.kernels.robust.rejection import RECENT_BLOCKS, REJECTION
 
 INSTRUMENT, TARGET, DELTA_LEG = range(3)
 HORIZON_STEP = 4

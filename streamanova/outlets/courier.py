@@ -13,7 +13,7 @@ import msgspec
 
 from streamanova.config.outputs import OutletConfig
 from streamanova.config.settings import SEVERITIES
-from streamanova.messages import Alert
+from streamanova.model.messages import Alert
 from streamanova.outlets import payloads
 from streamanova.outlets.cursor import Cursor
 from streamanova.outlets.endpoint import Endpoint, Failure

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import msgspec
 
-from streamanova.errors import StorageError
+from streamanova.model.errors import StorageError
 
 log = logging.getLogger(__name__)
 

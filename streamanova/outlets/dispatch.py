@@ -6,8 +6,8 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from streamanova.config.outputs import OutletConfig
-from streamanova.errors import ConfigError
-from streamanova.messages import Alert
+from streamanova.model.errors import ConfigError
+from streamanova.model.messages import Alert
 from streamanova.outlets.courier import Courier, OutletHealth
 from streamanova.outlets.cursor import Cursor
 from streamanova.outlets.endpoint import Endpoint

@@ -13,7 +13,7 @@ from typing import Any
 
 from streamanova import __version__
 from streamanova.config.outputs import OutletConfig
-from streamanova.errors import ConfigError
+from streamanova.model.errors import ConfigError
 from streamanova.wire.curve import is_loopback
 
 _ALERTMANAGER_PATH = "/api/v2/alerts"

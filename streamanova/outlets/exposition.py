@@ -9,9 +9,9 @@ from typing import Any
 from prometheus_client.core import Metric
 
 from streamanova.config.settings import SEVERITIES
-from streamanova.messages import Alert, Estimate, Heartbeat
+from streamanova.model.messages import Alert, Estimate, Heartbeat
+from streamanova.model.text import printable
 from streamanova.outlets.courier import OutletHealth
-from streamanova.text import printable
 
 # Name, attribute and help. A name that ends in `_total` is a counter.
 _Table = Sequence[tuple[str, str, str]]

@@ -16,8 +16,8 @@ from prometheus_client import ProcessCollector, generate_latest
 from prometheus_client.core import Metric
 
 from streamanova.config.outputs import MetricsConfig
-from streamanova.errors import ConfigError
-from streamanova.messages import Alert, Estimate, Heartbeat
+from streamanova.model.errors import ConfigError
+from streamanova.model.messages import Alert, Estimate, Heartbeat
 from streamanova.outlets import Outlets, exposition
 from streamanova.wire.curve import is_loopback, warn_if_exposed
 

@@ -10,8 +10,8 @@ import msgspec
 
 from streamanova.config.outputs import OutletConfig
 from streamanova.config.settings import SEVERITIES
-from streamanova.messages import Alert
-from streamanova.text import listing, printable
+from streamanova.model.messages import Alert
+from streamanova.model.text import listing, printable
 from streamanova.wire import codec
 
 # Slack takes about one message a second, so a burst of any size is one message there.

@@ -6,7 +6,7 @@ import msgspec
 import numpy as np
 from msgspec.structs import astuple
 
-from streamanova.messages import Anova, Delta, Estimate, Horizon, Money
+from streamanova.model.messages import Anova, Delta, Estimate, Horizon, Money
 
 _POINTS_IN_ALL, _LEAST_POINTS, _MOST_POINTS = 100_000, 32, 1500
 _PARTS = {"anova": Anova, "horizons": Horizon, "delta": Delta, "money": Money}

@@ -12,12 +12,12 @@ import zmq
 
 from streamanova.config.service import Config
 from streamanova.engine.alerts import alert_id, resolution
-from streamanova.messages import Alert, Estimate, Heartbeat, Severity, Snapshot
+from streamanova.model.messages import Alert, Estimate, Heartbeat, Severity, Snapshot
+from streamanova.model.text import printable
+from streamanova.model.times import to_datetime
 from streamanova.outlets import Outlets
 from streamanova.storage import alert_log
 from streamanova.storage.store import Store
-from streamanova.text import printable
-from streamanova.times import to_datetime
 from streamanova.wire.publisher import Publisher
 
 if TYPE_CHECKING:

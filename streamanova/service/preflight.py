@@ -3,7 +3,7 @@
 import os
 
 from streamanova.config.service import Config
-from streamanova.errors import ConfigError
+from streamanova.model.errors import ConfigError
 from streamanova.outlets.dispatch import check_outlets
 from streamanova.wire import curve, keys
 
@@ -21,7 +21,7 @@ def check_surroundings(config: Config) -> None:
         if feed.server_key:
             keys.public_key(feed.server_key)
     if config.dashboard:
-        from streamanova.web.guard import read_token
+        from streamanova.views.web.guard import read_token
 
         read_token(config.dashboard)
         if config.publish and config.publish.secret_key and not config.dashboard.secret_key:

@@ -8,7 +8,7 @@ import msgspec
 from streamanova.engine.events import apply
 from streamanova.engine.monitor import Monitor
 from streamanova.engine.saved import State
-from streamanova.messages import Alert, Estimate
+from streamanova.model.messages import Alert, Estimate
 from streamanova.service.history import History
 from streamanova.storage import alert_log, checkpoints, journal
 from streamanova.storage.checkpoints import Checkpoint

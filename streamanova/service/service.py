@@ -17,9 +17,10 @@ from streamanova.config.service import Config
 from streamanova.engine import regime
 from streamanova.engine.events import Configure, Event, Flush, Silence, apply
 from streamanova.engine.monitor import Monitor
-from streamanova.errors import StreamanovaError
 from streamanova.feeds.intake import Intake
-from streamanova.messages import Alert, Message, Snapshot
+from streamanova.model.errors import StreamanovaError
+from streamanova.model.messages import Alert, Message, Snapshot
+from streamanova.model.text import span
 from streamanova.service import recovery
 from streamanova.service.control import Control
 from streamanova.service.history import History
@@ -27,7 +28,6 @@ from streamanova.service.outputs import Outputs
 from streamanova.service.timers import Timers
 from streamanova.service.vitals import Vitals
 from streamanova.storage.store import Store
-from streamanova.text import span
 
 log = logging.getLogger(__name__)
 

@@ -6,10 +6,10 @@ import time
 
 from streamanova.engine.monitor import Monitor
 from streamanova.feeds.intake import Intake
-from streamanova.messages import Heartbeat
-from streamanova.text import never_ticked
-from streamanova.ticks import Ticks
-from streamanova.times import LATEST, to_datetime
+from streamanova.model.messages import Heartbeat
+from streamanova.model.text import never_ticked
+from streamanova.model.ticks import Ticks
+from streamanova.model.times import LATEST, to_datetime
 
 log = logging.getLogger(__name__)
 

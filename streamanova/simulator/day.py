@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from streamanova.errors import ConfigError
+from streamanova.model.errors import ConfigError
+from streamanova.model.ticks import Ticks
 from streamanova.simulator.paths import Series, running_sum
-from streamanova.ticks import Ticks
 
 
 @dataclass(frozen=True, eq=False)

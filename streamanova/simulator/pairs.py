@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from streamanova.config import options as o
-from streamanova.errors import ConfigError
+from streamanova.model.errors import ConfigError
 from streamanova.simulator.paths import SPOT, TRADING_DAY, Clock, Path, Series, running_sum, stock
 
 _R2 = o.number(0.001, 1)

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from streamanova import times
 from streamanova.config import options as o
-from streamanova.errors import ConfigError, InputError
+from streamanova.model import times
+from streamanova.model.errors import ConfigError, InputError
 from streamanova.simulator import bonds, derivatives, pairs
 from streamanova.simulator.day import SimulatedDay
 from streamanova.simulator.paths import TRADING_DAY, Clock, Market, Series

@@ -9,8 +9,8 @@ from typing import Any
 
 import msgspec
 
-from streamanova.errors import StorageError
-from streamanova.messages import Alert
+from streamanova.model.errors import StorageError
+from streamanova.model.messages import Alert
 from streamanova.storage import disk
 
 log = logging.getLogger(__name__)

@@ -12,7 +12,7 @@ import msgspec
 import numpy as np
 from zlib_ng.zlib_ng import crc32
 
-from streamanova.errors import ConfigError, StorageError
+from streamanova.model.errors import ConfigError, StorageError
 from streamanova.storage import disk
 
 log = logging.getLogger(__name__)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from streamanova.ticks import Ticks
+from streamanova.model.ticks import Ticks
 
 LEAST_TICKS = 2500  # below this, narrowing takes longer than writing the bytes that it saves
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import msgspec
 
-from streamanova.errors import StorageError
+from streamanova.model.errors import StorageError
 
 sync = getattr(os, "fdatasync", os.fsync)
 

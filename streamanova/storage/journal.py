@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 
 from streamanova.config.hedge import Hedge
 from streamanova.engine.events import Configure, Event
-from streamanova.errors import StorageError
+from streamanova.model.errors import StorageError
+from streamanova.model.ticks import Ticks
 from streamanova.storage import disk, records
-from streamanova.ticks import Ticks
 
 log = logging.getLogger(__name__)
 

@@ -4,7 +4,7 @@ import contextlib
 import os
 from pathlib import Path
 
-from streamanova.errors import StorageError
+from streamanova.model.errors import StorageError
 
 
 class StateInUseError(StorageError):

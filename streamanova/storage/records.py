@@ -10,10 +10,10 @@ from zlib_ng.zlib_ng import crc32  # the same sum as zlib, at many times its spe
 
 from streamanova.config.hedge import Hedge
 from streamanova.engine.events import Configure, Event, Flush, Silence
-from streamanova.errors import StorageError
+from streamanova.model.errors import StorageError
+from streamanova.model.ticks import Ticks
+from streamanova.model.times import LATEST
 from streamanova.storage import compact
-from streamanova.ticks import Ticks
-from streamanova.times import LATEST
 
 VERSION = 1
 MAGIC = b"streamanova journal\n"

@@ -12,11 +12,11 @@ from typing import TypeVar
 from streamanova.config.hedge import Hedge
 from streamanova.config.service import StorageConfig
 from streamanova.engine.events import Configure, Event
-from streamanova.errors import StorageError
-from streamanova.messages import Alert
+from streamanova.model.errors import StorageError
+from streamanova.model.messages import Alert
+from streamanova.model.ticks import Ticks
 from streamanova.storage import alert_log, checkpoints, disk, journal
 from streamanova.storage.lock import Lock, StateInUseError
-from streamanova.ticks import Ticks
 
 __all__ = ["StateInUseError", "Store"]
 

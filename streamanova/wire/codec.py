@@ -4,8 +4,8 @@ from typing import Any
 
 import msgspec
 
-from streamanova.errors import InputError
-from streamanova.messages import Alert, Estimate, Heartbeat, Snapshot
+from streamanova.model.errors import InputError
+from streamanova.model.messages import Alert, Estimate, Heartbeat, Snapshot
 
 SCHEMA = 1  # rises only when a key changes its meaning or goes away
 TYPES = ("estimate", "alert", "heartbeat", "snapshot")

@@ -11,7 +11,7 @@ from weakref import WeakKeyDictionary
 import zmq
 from zmq.utils import z85
 
-from streamanova.errors import ConfigError
+from streamanova.model.errors import ConfigError
 from streamanova.wire.keys import allowed_keys, key_pair, public_key
 
 log = logging.getLogger(__name__)

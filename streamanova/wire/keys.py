@@ -10,7 +10,7 @@ from pathlib import Path
 import zmq
 from zmq.utils import z85
 
-from streamanova.errors import ConfigError
+from streamanova.model.errors import ConfigError
 
 log = logging.getLogger(__name__)
 

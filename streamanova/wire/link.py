@@ -9,8 +9,8 @@ import msgspec
 import zmq
 from zmq.utils.monitor import recv_monitor_message
 
-from streamanova.errors import InputError, StreamanovaError
-from streamanova.messages import Heartbeat, Snapshot
+from streamanova.model.errors import InputError, StreamanovaError
+from streamanova.model.messages import Heartbeat, Snapshot
 from streamanova.wire import codec, curve, sockets
 
 _MOST_MESSAGE_BYTES = 2**26

@@ -3,7 +3,7 @@
 from collections import OrderedDict, deque
 from collections.abc import Collection
 
-from streamanova.messages import Alert, Estimate, Heartbeat, Snapshot
+from streamanova.model.messages import Alert, Estimate, Heartbeat, Snapshot
 from streamanova.wire.codec import Envelope, Published, topic
 
 REMEMBERED_ALERTS = 100_000

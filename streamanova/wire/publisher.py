@@ -8,8 +8,8 @@ import msgspec
 import zmq
 
 from streamanova.config.outputs import PublishConfig
-from streamanova.errors import InputError, StreamanovaError
-from streamanova.messages import Alert, Heartbeat, Snapshot
+from streamanova.model.errors import InputError, StreamanovaError
+from streamanova.model.messages import Alert, Heartbeat, Snapshot
 from streamanova.wire import codec, curve, sockets
 
 log = logging.getLogger(__name__)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import zmq
 
-from streamanova.errors import ConfigError
+from streamanova.model.errors import ConfigError
 from streamanova.wire.curve import is_loopback
 
 _ANY_HOST = ("*", "0.0.0.0", "[::]")

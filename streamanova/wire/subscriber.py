@@ -10,8 +10,8 @@ from typing import Self
 import zmq
 
 from streamanova.config import options as o
-from streamanova.errors import ConfigError, InputError, StreamanovaError
-from streamanova.messages import Alert, Estimate, Heartbeat, Snapshot
+from streamanova.model.errors import ConfigError, InputError, StreamanovaError
+from streamanova.model.messages import Alert, Estimate, Heartbeat, Snapshot
 from streamanova.wire import codec, sockets
 from streamanova.wire.link import Link, Stream, read_reply
 from streamanova.wire.mirror import Mirror

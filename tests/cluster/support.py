@@ -12,8 +12,8 @@ import pytest
 
 from streamanova import Hedge, Monitor, Subscriber, simulate
 from streamanova.feeds.encoding import messages
+from streamanova.model.ticks import Ticks
 from streamanova.storage import alert_log
-from streamanova.ticks import Ticks
 
 PATIENCE = 200  # seconds, since a first start compiles the kernels
 NAMES = ["A", "X", "B", "Y", "C", "Z"]

@@ -7,12 +7,13 @@ from dataclasses import replace
 import pytest
 
 from streamanova import Hedge
-from streamanova.cluster import connection, layout, splitting
-from streamanova.cluster.assignment import symbols_of
+from streamanova.analysis.job import Job, combine, run_job, run_part
+from streamanova.cluster import connection, splitting
+from streamanova.config.assignment import symbols_of
 from streamanova.config.service import StorageConfig
 from streamanova.engine.events import Configure
-from streamanova.errors import ConfigError
-from streamanova.offline.job import Job, combine, run_job, run_part
+from streamanova.model.errors import ConfigError
+from streamanova.storage import shard_layout as layout
 from streamanova.storage.journal import Position
 from streamanova.storage.store import Store
 from tests.cluster.support import HEDGES, NAMES, book, command, halves, market

@@ -8,8 +8,8 @@ import pytest
 import zmq
 
 from streamanova import Hedge
-from streamanova.errors import InputError
 from streamanova.feeds.topics import LAST
+from streamanova.model.errors import InputError
 from streamanova.wire import codec
 from tests.cluster.support import (
     HEDGES,

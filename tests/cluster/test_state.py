@@ -12,13 +12,14 @@ from hypothesis import strategies as st
 from msgspec.structs import replace
 
 from streamanova import Hedge
-from streamanova.cluster import layout, ledger, relay
-from streamanova.cluster.assignment import assign
+from streamanova.cluster import ledger, relay
 from streamanova.cluster.forwarding import Forwarder, key_of
+from streamanova.config.assignment import assign
 from streamanova.config.feed import FeedConfig
-from streamanova.errors import StorageError
-from streamanova.messages import Alert
+from streamanova.model.errors import StorageError
+from streamanova.model.messages import Alert
 from streamanova.storage import alert_log, checkpoints, disk
+from streamanova.storage import shard_layout as layout
 from tests.cluster.support import HEDGES, logged, market
 
 books = st.sets(st.tuples(st.sampled_from("ABCDE"), st.sampled_from("XYZ"))).map(

@@ -10,7 +10,7 @@ from streamanova import ConfigError, Hedge
 from streamanova.config import options
 from streamanova.config.service import load_config, parse_config
 from streamanova.config.settings import Settings
-from streamanova.times import NO_TIME, from_epoch, from_epochs, from_iso
+from streamanova.model.times import NO_TIME, from_epoch, from_epochs, from_iso
 
 BASE = (
     '[[feed]]\nconnect = 7001\n[publish]\nbind = 7002\n[[hedge]]\ntarget = "A"\ninstrument = "B"\n'

@@ -7,7 +7,7 @@ import pytest
 
 from streamanova.config.service import Config, load_config
 from streamanova.config.settings import DEFAULT_SEVERITY, Settings
-from streamanova.kernels.channel import DROP_REASONS
+from streamanova.kernels.clean.channel import DROP_REASONS
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

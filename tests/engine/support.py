@@ -5,8 +5,8 @@ import dataclasses
 import numpy as np
 
 from streamanova import Hedge, Monitor, Result, Ticks, simulate
-from streamanova.analysis import finish, without_cold_sessions
-from streamanova.times import SECOND
+from streamanova.analysis.arrays import finish, without_cold_sessions
+from streamanova.model.times import SECOND
 
 NAMES = ["T", "S"]
 TARGET, INSTRUMENT = 0, 1

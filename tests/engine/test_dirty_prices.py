@@ -6,8 +6,8 @@ import math
 import numpy as np
 import pytest
 
-from streamanova.ticks import UNCHANGED
-from streamanova.times import SECOND
+from streamanova.model.ticks import UNCHANGED
+from streamanova.model.times import SECOND
 from tests.engine.support import (
     TARGET,
     assert_harmless,

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from streamanova import analyze, simulate
-from streamanova.ticks import concatenate
-from streamanova.times import DAY, NO_TIME, SECOND
+from streamanova.model.ticks import concatenate
+from streamanova.model.times import DAY, NO_TIME, SECOND
 from tests.engine.support import (
     INSTRUMENT,
     TARGET,

@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from streamanova import ConfigError, Hedge, InputError, Monitor, Ticks, simulate
-from streamanova.times import DAY, SECOND
+from streamanova.model.times import DAY, SECOND
 from streamanova.wire.codec import encode
 from tests.engine.support import between, clean_day, fired, monitor, run, story
 

@@ -3,10 +3,10 @@ from datetime import UTC, datetime
 import pytest
 
 from streamanova import ConfigError
+from streamanova.config.sessions import schedule_for, session_label
 from streamanova.config.settings import Settings
-from streamanova.engine.sessions import schedule_for, session_label
-from streamanova.ticks import concatenate
-from streamanova.times import from_iso, to_datetime
+from streamanova.model.ticks import concatenate
+from streamanova.model.times import from_iso, to_datetime
 from tests.engine.support import clean_day, fired, monitor, run, story
 
 NEW_YORK = {"session": "09:30-16:00", "timezone": "America/New_York"}

@@ -10,7 +10,7 @@ from streamanova.config import options
 from streamanova.config.feed import FeedConfig
 from streamanova.feeds.formats import decoder_for
 from streamanova.feeds.symbols import Book
-from streamanova.ticks import Ticks
+from streamanova.model.ticks import Ticks
 
 ANY_PORT = "tcp://127.0.0.1:*"
 NOW = 1_790_000_000 * 10**9

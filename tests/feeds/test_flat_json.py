@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from streamanova.feeds.formats.uniform import UniformReader
 from streamanova.feeds.symbols import Book, Codes
-from streamanova.times import from_epoch
+from streamanova.model.times import from_epoch
 
 KEYS = {key: key for key in ("symbol", "time", "price", "bid", "ask")}
 LINE = b'{"symbol": "ETF", "time": 1767623400.25, "bid": 23.5, "ask": 23.75}'

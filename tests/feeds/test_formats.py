@@ -7,10 +7,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamanova.errors import ConfigError, InputError
 from streamanova.feeds import pack_ticks
 from streamanova.feeds.formats import decoder_for
 from streamanova.feeds.symbols import Book
+from streamanova.model.errors import ConfigError, InputError
 from tests.feeds.support import NOW, START, decode, feed
 
 

@@ -4,8 +4,8 @@ import time
 import pytest
 import zmq
 
-from streamanova.errors import ConfigError
 from streamanova.feeds import receiver
+from streamanova.model.errors import ConfigError
 from streamanova.wire import curve
 from tests.feeds.support import ANY_PORT, feed, pump, take, tick
 

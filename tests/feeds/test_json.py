@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamanova.feeds import limits, symbols
-from streamanova.ticks import UNCHANGED
-from streamanova.times import NO_TIME
+from streamanova.model.ticks import UNCHANGED
+from streamanova.model.times import NO_TIME
 from tests.feeds.support import NOW, START, decode, tick
 
 # One message, a few, and enough for every column path.

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamanova.feeds.merge import BACKLOG_GRACE, Merger
-from streamanova.times import DAY, NO_TIME
+from streamanova.model.times import DAY, NO_TIME
 from tests.feeds.support import START, make_ticks, rows
 
 NAMES = ["A", "B"]

@@ -14,8 +14,8 @@ from streamanova.cli import main
 from streamanova.feeds import pacing
 from streamanova.feeds.encoding import MOST_TICKS
 from streamanova.feeds.replay import Replayer
-from streamanova.ticks import UNCHANGED
-from streamanova.times import DAY, NO_TIME, SECOND
+from streamanova.model.ticks import UNCHANGED
+from streamanova.model.times import DAY, NO_TIME, SECOND
 from tests.feeds.support import ANY_PORT, PATIENCE, START, feed, make_ticks, rows, take
 
 FORMATS = pytest.mark.parametrize("format", ["json", "packed"])

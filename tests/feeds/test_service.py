@@ -13,8 +13,8 @@ import pytest
 
 from streamanova import Hedge, Subscriber, simulate
 from streamanova.feeds.encoding import messages
-from streamanova.ticks import concatenate
-from streamanova.times import to_datetime
+from streamanova.model.ticks import concatenate
+from streamanova.model.times import to_datetime
 from tests.engine.support import replay
 
 COMPILING = 240  # seconds that a first start may take

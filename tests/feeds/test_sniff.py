@@ -10,12 +10,12 @@ from click.testing import CliRunner
 
 from streamanova.cli import main
 from streamanova.config.service import parse_config
-from streamanova.errors import InputError
 from streamanova.feeds import pack_ticks
 from streamanova.feeds.sniff.listening import Sample
 from streamanova.feeds.sniff.recognise import recognise
 from streamanova.feeds.sniff.report import configuration
-from streamanova.ticks import UNCHANGED
+from streamanova.model.errors import InputError
+from streamanova.model.ticks import UNCHANGED
 from streamanova.wire import curve
 from tests.feeds.support import NOW, START, decode, feed, pump, tick
 

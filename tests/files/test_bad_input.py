@@ -2,8 +2,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from streamanova.errors import InputError
 from streamanova.files import limits
+from streamanova.model.errors import InputError
 from tests.files.support import START, as_csv, by_symbol, day, iso, read
 from tests.files.test_formats import FORMATS, zipped
 

@@ -5,8 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from streamanova.cli.file_options import file_options, take_file_options
-from streamanova.errors import ConfigError, InputError
 from streamanova.files import FileOptions, read_files
+from streamanova.model.errors import ConfigError, InputError
 from tests.files.support import SECOND, START, read
 
 T = 1773757800

@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from streamanova.errors import InputError
+from streamanova.model.errors import InputError
 from tests.files.support import SECOND, START, as_csv, day, iso, read
 
 TICKS = day(200)

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from streamanova.errors import InputError
+from streamanova.model.errors import InputError
 from tests.files.support import SECOND, START, iso, ns, read
 
 

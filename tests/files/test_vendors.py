@@ -2,8 +2,8 @@
 
 import pytest
 
-from streamanova.errors import InputError
-from streamanova.ticks import UNCHANGED
+from streamanova.model.errors import InputError
+from streamanova.model.ticks import UNCHANGED
 from tests.files.support import SECOND, START, read
 
 MS, US = START // 10**6, START // 1000

@@ -6,7 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamanova import analyze, simulate
-from streamanova.kernels import bounds, compiler
+from streamanova.kernels import compiler
+from streamanova.kernels.robust import bounds
 
 
 def bar_means(day):

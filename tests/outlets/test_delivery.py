@@ -8,7 +8,7 @@ import pytest
 
 from streamanova.config import options as o
 from streamanova.config.outputs import OutletConfig
-from streamanova.errors import ConfigError
+from streamanova.model.errors import ConfigError
 from streamanova.outlets import check_outlets, courier, payloads
 from streamanova.wire import codec
 from tests.wire.support import PATIENCE, alert, eventually, resolved

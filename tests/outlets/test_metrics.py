@@ -7,8 +7,8 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from streamanova.config.outputs import MetricsConfig
-from streamanova.errors import ConfigError
-from streamanova.messages import FeedHealth, Heartbeat
+from streamanova.model.errors import ConfigError
+from streamanova.model.messages import FeedHealth, Heartbeat
 from streamanova.outlets.metrics import Metrics
 from tests.wire.support import NOON, alert, estimate, eventually, full_estimate, resolved
 

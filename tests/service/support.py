@@ -18,11 +18,11 @@ from msgspec.structs import replace
 from streamanova import Monitor, Subscriber, simulate
 from streamanova.config.service import load_config
 from streamanova.feeds.encoding import messages
+from streamanova.model.ticks import Ticks
+from streamanova.model.times import to_datetime
 from streamanova.service.control import Control
 from streamanova.service.service import Service
 from streamanova.storage import alert_log, journal
-from streamanova.ticks import Ticks
-from streamanova.times import to_datetime
 
 PATIENCE = 90  # seconds; only a failing test waits this long
 COMMAND = [sys.executable, "-m", "streamanova"]

@@ -2,9 +2,9 @@
 
 from datetime import UTC, datetime, timedelta
 
-from streamanova.messages import Estimate, Money
+from streamanova.model.messages import Estimate, Money
+from streamanova.model.times import DAY
 from streamanova.service.history import History
-from streamanova.times import DAY
 from tests.service.support import day
 
 OPEN = datetime(2026, 1, 5, tzinfo=UTC)

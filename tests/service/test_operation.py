@@ -11,7 +11,7 @@ import msgspec
 import pytest
 
 from streamanova import Subscriber
-from streamanova.errors import StorageError
+from streamanova.model.errors import StorageError
 from tests.service.support import (
     FUND,
     PATIENCE,

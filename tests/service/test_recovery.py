@@ -7,7 +7,7 @@ import zlib
 import msgspec
 import pytest
 
-from streamanova.errors import StorageError
+from streamanova.model.errors import StorageError
 from streamanova.storage import checkpoints, journal, records
 from streamanova.wire.publisher import Publisher
 from tests.outlets.conftest import hook  # noqa: F401

@@ -3,7 +3,7 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 
-from streamanova.errors import ConfigError
+from streamanova.model.errors import ConfigError
 from streamanova.simulator import MARKETS, simulate
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from streamanova import Hedge
+from streamanova.model.ticks import Ticks
 from streamanova.simulator import simulate
-from streamanova.ticks import Ticks
 from tests.engine.support import replay
 from tests.statistics.days import close, fired, row_at, run, true_pnl
 

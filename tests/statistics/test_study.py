@@ -9,7 +9,7 @@ from click.testing import CliRunner
 
 from benchmarks.study import alerts, page
 from benchmarks.study.__main__ import main
-from streamanova.messages import Anova
+from streamanova.model.messages import Anova
 
 ROOT = Path(__file__).resolve().parents[2]
 PAGE = (ROOT / "docs" / "study.md").read_text(encoding="utf-8")

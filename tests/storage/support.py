@@ -3,8 +3,8 @@ from datetime import UTC, datetime
 import numpy as np
 
 from streamanova import Hedge
-from streamanova.messages import Alert
-from streamanova.ticks import Ticks
+from streamanova.model.messages import Alert
+from streamanova.model.ticks import Ticks
 
 BOOK = (Hedge("A", "B", tolerance=0.1),)
 NAMES = ["A", "B"]

@@ -8,10 +8,10 @@ import msgspec
 import pytest
 
 from streamanova import Monitor
+from streamanova.model.ticks import Ticks
 from streamanova.service.history import History
 from streamanova.service.recovery import capture
 from streamanova.storage import checkpoints
-from streamanova.ticks import Ticks
 from tests.service.support import Desk, printed
 
 FOLDERS = sorted(Path(__file__).parents[1].glob("fixtures/state-v*"))

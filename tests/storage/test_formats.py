@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamanova.errors import StorageError
+from streamanova.model.errors import StorageError
 from streamanova.storage import alert_log, checkpoints, disk
 from streamanova.storage.checkpoints import Checkpoint
 from tests.storage.support import alert

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from streamanova import simulate
 from streamanova.engine.events import Configure, Flush, Silence
+from streamanova.model.ticks import Ticks
 from streamanova.storage import compact, journal, records
-from streamanova.ticks import Ticks
 from tests.storage.support import BOOK, rows, ticks
 
 

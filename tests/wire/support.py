@@ -10,8 +10,17 @@ from msgspec.structs import replace
 
 from streamanova.config import options as o
 from streamanova.config.outputs import PublishConfig
-from streamanova.errors import InputError
-from streamanova.messages import Alert, Anova, Delta, Estimate, Heartbeat, Horizon, Money, Snapshot
+from streamanova.model.errors import InputError
+from streamanova.model.messages import (
+    Alert,
+    Anova,
+    Delta,
+    Estimate,
+    Heartbeat,
+    Horizon,
+    Money,
+    Snapshot,
+)
 from streamanova.wire.publisher import Publisher
 
 NOON = datetime(2026, 1, 5, 12, tzinfo=UTC)

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from msgspec.structs import replace
 
 from fuzz.targets import key_file, outlet_cursor, snapshot_request, wire_message
-from streamanova import messages
-from streamanova.errors import InputError
-from streamanova.messages import Heartbeat
+from streamanova.model import messages
+from streamanova.model.errors import InputError
+from streamanova.model.messages import Heartbeat
 from streamanova.wire import codec
 from tests.wire.support import NOON, alert, estimate, full_estimate
 

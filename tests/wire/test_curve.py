@@ -6,7 +6,7 @@ from click.testing import CliRunner
 from streamanova.cli import main
 from streamanova.config import options as o
 from streamanova.config.outputs import PublishConfig
-from streamanova.errors import ConfigError
+from streamanova.model.errors import ConfigError
 from streamanova.wire import curve, keys
 from streamanova.wire.subscriber import Subscriber
 from tests.wire.support import PATIENCE, Service, estimate, receive_until

@@ -5,7 +5,7 @@ from collections import Counter, deque
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from streamanova.messages import Heartbeat, Snapshot
+from streamanova.model.messages import Heartbeat, Snapshot
 from streamanova.wire import mirror as mirror_module
 from streamanova.wire.codec import Envelope, topic
 from streamanova.wire.mirror import Mirror

@@ -4,8 +4,8 @@ import pytest
 import zmq
 
 from streamanova.config.outputs import PublishConfig
-from streamanova.errors import ConfigError
-from streamanova.messages import Heartbeat
+from streamanova.model.errors import ConfigError
+from streamanova.model.messages import Heartbeat
 from streamanova.wire import sockets
 from streamanova.wire.publisher import Publisher
 from tests.wire.support import NOON, PATIENCE, Service, alert, estimate, full_estimate

@@ -1,7 +1,7 @@
 import pytest
 import zmq
 
-from streamanova.errors import ConfigError, InputError
+from streamanova.model.errors import ConfigError, InputError
 from streamanova.wire import codec
 from streamanova.wire import subscriber as subscriber_module
 from streamanova.wire.subscriber import Subscriber

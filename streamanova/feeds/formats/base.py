@@ -11,8 +11,8 @@ import numpy as np
 from streamanova.config.feed import FeedConfig
 from streamanova.feeds.limits import MAX_LINE, MAX_MESSAGE
 from streamanova.feeds.symbols import REFUSED, Book, Codes
-from streamanova.text import printable
-from streamanova.ticks import UNCHANGED, Ticks
+from streamanova.model.text import printable
+from streamanova.model.ticks import UNCHANGED, Ticks
 
 Tick = tuple[int, int, float, float]  # symbol code, time, bid, ask
 

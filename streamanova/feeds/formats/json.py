@@ -21,8 +21,8 @@ from streamanova.feeds.formats.stamps import read_stamp, read_stamps
 from streamanova.feeds.formats.uniform import UniformReader
 from streamanova.feeds.limits import MAX_LINE, MAX_MESSAGE, MAX_NESTING
 from streamanova.feeds.symbols import REFUSED, Book
-from streamanova.text import listing
-from streamanova.ticks import UNCHANGED, Ticks, concatenate
+from streamanova.model.text import listing
+from streamanova.model.ticks import UNCHANGED, Ticks, concatenate
 
 _ABSENT = math.nextafter(UNCHANGED, 0)  # a price field that the object does not have
 _FEW = 8  # up to here, numpy's cost a call outweighs Python's cost a tick

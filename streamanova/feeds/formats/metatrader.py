@@ -2,10 +2,10 @@
 
 from datetime import UTC
 
-from streamanova import times
 from streamanova.feeds.formats.base import Decoder, Tick
 from streamanova.feeds.formats.documents import parse
 from streamanova.feeds.formats.stamps import read_stamp
+from streamanova.model import times
 
 _BAR_FIELDS = 8  # time, open, high, low, close, tick volume, spread, real volume
 

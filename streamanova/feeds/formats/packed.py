@@ -18,12 +18,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from streamanova.config.feed import FeedConfig
-from streamanova.errors import InputError
 from streamanova.feeds.formats.base import Decoder
 from streamanova.feeds.limits import MAX_MESSAGE
 from streamanova.feeds.symbols import REFUSED, Book
-from streamanova.ticks import SymbolTable, Ticks, concatenate
-from streamanova.times import from_epochs
+from streamanova.model.errors import InputError
+from streamanova.model.ticks import SymbolTable, Ticks, concatenate
+from streamanova.model.times import from_epochs
 
 MAGIC = b"\x93SNV"
 VERSION = 1

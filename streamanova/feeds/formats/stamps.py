@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from streamanova import times
 from streamanova.config.options import show
+from streamanova.model import times
 
 _EPOCH_TEXT = re.compile(r"-?\d{1,30}(\.\d*)?([eE][+-]?\d+)?", re.ASCII)
 _ISO_SHAPE = re.compile(rb"0000-00-00[T ]00:00:00(?:\.0{1,9})?")

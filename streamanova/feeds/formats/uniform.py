@@ -11,7 +11,7 @@ _SHORTEST_LINE = len('{"s":"","t":0,"p":0}\n')
 
 class UniformReader:
     def __init__(self, keys: Mapping[str, str]) -> None:
-        from streamanova.kernels.flat_json import scanner
+        from streamanova.kernels.readers.flat_json import scanner
 
         self._scan = scanner()
         ended = [keys[field].encode() + b'"' for field in ("symbol", "time", "price", "bid", "ask")]

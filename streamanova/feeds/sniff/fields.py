@@ -13,7 +13,7 @@ from streamanova.config.feed import FieldPaths
 from streamanova.feeds.formats.base import to_price
 from streamanova.feeds.formats.documents import after_topic, parse
 from streamanova.feeds.formats.stamps import read_stamp
-from streamanova.times import SECOND
+from streamanova.model.times import SECOND
 
 # Best first. Names are compared without separators, and without case unless they are one letter.
 _SYMBOL = (

@@ -9,8 +9,8 @@ import time
 
 import zmq
 
-from streamanova.errors import InputError
-from streamanova.text import printable
+from streamanova.model.errors import InputError
+from streamanova.model.text import printable
 from streamanova.wire import sockets
 
 _GREETING = b"\xff" + bytes(8) + b"\x7f\x03\x00" + b"NULL".ljust(52, b"\0")

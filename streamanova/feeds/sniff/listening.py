@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import zmq
 
 from streamanova.config.feed import FeedConfig
-from streamanova.errors import InputError
 from streamanova.feeds.receiver import Receiver
+from streamanova.model.errors import InputError
 
 _MOST_MESSAGES = 50_000
 _MOST_BYTES = 30_000_000

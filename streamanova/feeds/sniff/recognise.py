@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from streamanova.config.feed import FeedConfig
-from streamanova.errors import InputError
 from streamanova.feeds.formats import decoder_for
 from streamanova.feeds.formats.base import is_pickle
 from streamanova.feeds.sniff.fields import guess_fields
 from streamanova.feeds.symbols import Book
+from streamanova.model.errors import InputError
 
 _TRIAL = 300  # messages
 _ARRIVAL = 1  # a time that no feed sends

@@ -9,7 +9,7 @@ from typing import Any
 from streamanova.config.feed import FeedConfig, FieldPaths
 from streamanova.feeds.sniff.listening import Sample
 from streamanova.feeds.sniff.recognise import Finding
-from streamanova.text import printable
+from streamanova.model.text import printable
 
 _MOST_SYMBOLS = 40
 _PUBLISH_PORTS = range(5556, 5656)

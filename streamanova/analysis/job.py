@@ -1,0 +1,172 @@
+"""One run of the monitor over files of ticks, or over a journal."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from streamanova.analysis.arrays import finish, without_cold_sessions
+from streamanova.analysis.spool import Spool
+from streamanova.config.assignment import symbols_of
+from streamanova.config.files import FileOptions
+from streamanova.config.hedge import Hedge
+from streamanova.engine.events import Configure, Event, apply
+from streamanova.engine.monitor import Monitor
+from streamanova.model.errors import ConfigError
+from streamanova.model.messages import Estimate, Message
+from streamanova.model.text import listing
+from streamanova.model.ticks import Ticks
+from streamanova.storage import journal
+from streamanova.storage import shard_layout as layout
+
+
+@dataclass(frozen=True)
+class Job:
+    files: tuple[str, ...]
+    hedges: tuple[Hedge, ...]  # none means those of the journal
+    options: FileOptions = field(default_factory=FileOptions)
+    overrides: Mapping[str, Any] = field(default_factory=dict)  # for a journal's own hedges
+    finals_only: bool = False  # keep the alerts, but only the last estimate of each session
+    # For a part of a larger job, all of that job's symbols: they decide how files are understood.
+    symbols: frozenset[str] = frozenset()
+
+
+@dataclass
+class Findings:
+    messages: Spool
+    hedges: tuple[Hedge, ...]
+    dropped: dict[str, dict[str, int]]
+    missing: list[str]  # symbols that a hedge needs, with no usable tick
+    arrived: list[str]
+
+
+def run_job(job: Job, progress: bool = False) -> Findings:
+    parts = by_shard(job)
+    return combine(job, (run_part(part, progress) for part in parts))
+
+
+def run_part(job: Job, progress: bool = False) -> Findings:
+    if segments := journal_segments(job):
+        return _run(job, _journal_events(job, segments))
+    from streamanova.files import read_files
+
+    symbols = job.symbols or symbols_of(job.hedges)
+    return read_files(
+        job.files, lambda ticks: _run(job, ticks), job.options, symbols=symbols, progress=progress
+    )
+
+
+def combine(job: Job, parts: Iterable[Findings]) -> Findings:
+    """The findings of a job's parts, in an order that does not depend on how it was split."""
+    spool: Spool | None = None
+    hedges = {hedge.name: hedge for hedge in job.hedges}
+    counts: dict[tuple[str, str], int] = {}
+    missing: set[str] = set()
+    arrived: set[str] = set()
+    for part in parts:
+        if spool is None:
+            spool = part.messages
+        else:
+            spool.extend(part.messages)
+        hedges.update((hedge.name, hedge) for hedge in part.hedges)
+        missing.update(part.missing)
+        arrived.update(part.arrived)
+        for symbol, reasons in part.dropped.items():
+            for reason, count in reasons.items():  # parts that share a symbol saw the same ticks
+                counts[symbol, reason] = max(count, counts.get((symbol, reason), 0))
+    dropped: dict[str, dict[str, int]] = {}
+    for (symbol, reason), count in sorted(counts.items()):
+        dropped.setdefault(symbol, {})[reason] = count
+    return Findings(
+        spool or Spool(),
+        tuple(hedges.values()),
+        dropped,
+        sorted(missing),
+        sorted(arrived - missing),
+    )
+
+
+def journal_segments(job: Job) -> list[Path]:
+    """Empty if the job is on files of ticks."""
+    segments = [journal.segments_at(Path(file)) for file in job.files]
+    if all(segments):
+        return [path for paths in segments for path in paths]
+    if any(segments):
+        raise ConfigError("give either journals or files of ticks, not both")
+    if not job.hedges:
+        raise ConfigError(
+            "say what to analyze: --hedge TARGET:INSTRUMENT, --target and --instrument, or --config"
+        )
+    return []
+
+
+def journal_books(segments: Sequence[Path]) -> list[tuple[Hedge, ...]]:
+    """The different books that a journal has had, in order."""
+    events = (event for path in segments for event in journal.read_segment(path))
+    return list(dict.fromkeys(event.hedges for event in events if isinstance(event, Configure)))
+
+
+def by_shard(job: Job) -> list[Job]:
+    """A job for each journal of a sharded state directory, or else the job itself."""
+    if not any(layout.is_sharded(Path(file)) for file in job.files):
+        return [job]
+    if len(job.files) > 1:
+        raise ConfigError("give a sharded state directory on its own, without other files")
+    state_dir = Path(job.files[0])
+    found = layout.read(state_dir)
+    folders = {shard: layout.shard_folder(state_dir, shard) for shard in range(found.shards)}
+    journals = {s: paths for s, folder in folders.items() if (paths := journal.segments_at(folder))}
+    if not journals:
+        raise ConfigError(f"{state_dir} has no journal yet")
+    if not job.hedges:
+        return [replace(job, files=(str(folders[shard]),)) for shard in journals]
+    held = {
+        shard: symbols_of([hedge for book in journal_books(paths) for hedge in book])
+        for shard, paths in journals.items()
+    }
+    members: dict[int, list[Hedge]] = {}
+    for hedge in job.hedges:
+        able = [shard for shard, symbols in held.items() if symbols.issuperset(hedge.symbols)]
+        if not able:
+            raise ConfigError(
+                f"no shard of {state_dir} has journalled all the symbols of {hedge.name}: "
+                + listing(hedge.symbols)
+            )
+        own = found.hedges.get(hedge.name, -1)
+        members.setdefault(own if own in able else able[0], []).append(hedge)
+    return [replace(job, files=(str(folders[s]),), hedges=tuple(h)) for s, h in members.items()]
+
+
+def _journal_events(job: Job, segments: Sequence[Path]) -> Iterator[Event]:
+    for path in segments:
+        for event in journal.read_segment(path):
+            if not isinstance(event, Configure):
+                yield event
+            elif not job.hedges:
+                yield Configure(tuple(h.with_overrides(job.overrides) for h in event.hedges))
+
+
+def _run(job: Job, events: Iterable[Event]) -> Findings:
+    monitor = Monitor(job.hedges)
+    findings = Findings(Spool(), job.hedges, {}, [], [])
+    hedges = {hedge.name: hedge for hedge in job.hedges}
+    tables: dict[int, Sequence[str]] = {}  # the lists of names, which grow as ticks are read
+
+    def messages() -> Iterator[Message]:
+        for event in events:
+            if isinstance(event, Ticks):
+                tables[id(event.names)] = event.names
+            elif isinstance(event, Configure):
+                hedges.update((hedge.name, hedge) for hedge in event.hedges)
+            yield from apply(monitor, event)
+        yield from finish(monitor)
+
+    kept = without_cold_sessions(messages())
+    if job.finals_only:
+        kept = (m for m in kept if not isinstance(m, Estimate) or m.final or m.time is None)
+    findings.messages.extend(kept)
+    findings.hedges, findings.dropped = tuple(hedges.values()), monitor.dropped()
+    findings.missing = monitor.missing()
+    seen = {name for names in tables.values() for name in names}
+    findings.arrived = sorted(seen.difference(findings.missing))
+    return findings

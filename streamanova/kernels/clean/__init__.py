@@ -1,0 +1,1 @@
+"""Filters: which ticks are believed."""

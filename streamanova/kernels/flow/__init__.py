@@ -1,0 +1,1 @@
+"""The way of a tick: routing, steps and sessions."""

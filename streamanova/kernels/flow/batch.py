@@ -1,0 +1,61 @@
+"""A batch of ticks, and fetching the state of those that come next.
+
+In a big book each tick finds its channel, leg, hedge and window far from the cache, and each says
+where the next one is. So each is asked for a few rows before the one that it leads to.
+"""
+
+from streamanova.kernels.clean.channel import CHANNEL
+from streamanova.kernels.compiler import Record, fields, hot, kernel, prefetch, record, rows_of
+from streamanova.kernels.paper.window import ENTRY
+from streamanova.kernels.state import HEDGE, LEG, channel_at, hedge_at, leg_at
+
+CACHED_HEDGES = 200  # a book this small stays in the cache by itself
+
+# The addresses of the columns, and of the first channel of each symbol.
+HEADER = record(**fields("i8", "rows symbol time bid ask lookup lookup_size"))
+batch_at = rows_of(HEADER)
+int32_at, int64_at, float_at = (rows_of(record(value=kind)) for kind in ("i4", "i8", "f8"))
+
+_LINE, _STAGE = 64, 4
+_CHANNEL_SIZE, _LEG_SIZE, _HEDGE_SIZE = CHANNEL.itemsize, LEG.itemsize, HEDGE.itemsize
+_ENTRY_SIZE = ENTRY.itemsize
+_CHANNEL_USED = CHANNEL.fields["time_before_leap"][1]  # type: ignore[index]
+_HEDGE_USED = HEDGE.fields["opens"][1]  # type: ignore[index]
+
+
+@hot
+def _fetch(address: int, size: int) -> None:
+    for line in range(size // _LINE + 2):
+        prefetch(address + line * _LINE)
+
+
+@hot
+def _channel_of(batch: Record, row: int) -> int:
+    symbol = int32_at(batch.symbol, row).value if row < batch.rows else -1
+    return int64_at(batch.lookup, symbol).value if 0 <= symbol < batch.lookup_size else -1
+
+
+@hot
+def _hedge_of(book: Record, channel: int) -> int:
+    return leg_at(book.legs, channel_at(book.channels, channel).rules.first_leg).rules.hedge
+
+
+@kernel
+def look_ahead(book: Record, batch: Record, row: int) -> None:
+    channel = _channel_of(batch, row + 4 * _STAGE)
+    if channel >= 0:
+        _fetch(book.channels + channel * _CHANNEL_SIZE, _CHANNEL_USED)
+    channel = _channel_of(batch, row + 3 * _STAGE)
+    if channel >= 0:
+        leg = channel_at(book.channels, channel).rules.first_leg
+        _fetch(book.legs + max(leg - 1, 0) * _LEG_SIZE, 3 * _LEG_SIZE)
+    channel = _channel_of(batch, row + 2 * _STAGE)
+    if channel >= 0:
+        _fetch(book.hedges + _hedge_of(book, channel) * _HEDGE_SIZE, _HEDGE_USED)
+    channel = _channel_of(batch, row + _STAGE)
+    if channel >= 0:
+        window = hedge_at(book.hedges, _hedge_of(book, channel)).window
+        newest = window.head + window.count
+        newest -= window.capacity if newest >= window.capacity else 0
+        prefetch(book.pool + (window.offset + newest) * _ENTRY_SIZE)
+        _fetch(book.pool + (window.offset + window.head) * _ENTRY_SIZE, 0)

@@ -1,0 +1,164 @@
+"""The one compiled entry point. Each command runs until it is done or needs Python."""
+
+from collections.abc import Callable
+from functools import cache
+
+import numba
+
+from streamanova.kernels.clean.channel import TICK
+from streamanova.kernels.clean.filters import admit
+from streamanova.kernels.compiler import (
+    NEVER,
+    Record,
+    compile_cached,
+    kernel,
+    source_digest,
+)
+from streamanova.kernels.figures import write_figures
+from streamanova.kernels.flow.batch import (
+    CACHED_HEDGES,
+    batch_at,
+    float_at,
+    int32_at,
+    int64_at,
+    look_ahead,
+)
+from streamanova.kernels.flow.liveness import check_silence
+from streamanova.kernels.flow.routing import deliver
+from streamanova.kernels.flow.session import end_session, know_session
+from streamanova.kernels.flow.step import step_if_pending
+from streamanova.kernels.state import BAD_SYMBOL, book_at, channel_at, figures_at, hedge_at, leg_at
+from streamanova.model.times import SECOND
+
+ONE_TICK, BATCH, FLUSH, SILENCE, END_SESSION, READ_FIGURES = range(6)
+CLOSING_GRACE = 5 * SECOND  # the timer leaves this long for a session's last ticks
+
+
+@kernel
+def _run_ticks(book: Record, header: int) -> None:
+    """Finish the current tick, then take the rest of the batch at `header`, if there is one.
+
+    A tick goes to each channel of its symbol, and from there to each leg. The place in that walk
+    is held in locals, for speed, and goes back into the book at a pause.
+    """
+    batch, queue, unfinished = batch_at(header, 0), book.queue, book.delivery
+    row, rows = book.cursor, batch.rows if header else 0
+    next_channel, time, bid, ask = book.next_channel, book.time, book.bid, book.ask
+    next_leg, kind, stamp, price = (
+        unfinished.leg,
+        unfinished.kind,
+        unfinished.time,
+        unfinished.price,
+    )
+    while True:
+        while next_leg >= 0 and not book.pause:
+            leg = leg_at(book.legs, next_leg)
+            if deliver(book, leg, kind, stamp, price):
+                next_leg = leg.rules.next_leg
+        if book.pause:
+            break
+        if queue.done < queue.count:
+            item = queue.items[queue.done & 3]
+            next_leg, kind, stamp, price = item.leg, item.kind, item.time, item.price
+            queue.done += 1
+            continue
+        if next_channel < 0:
+            if row >= rows:
+                break
+            if book.hedge_count > CACHED_HEDGES:
+                look_ahead(book, batch, row)
+            symbol = int32_at(batch.symbol, row).value
+            if not 0 <= symbol < batch.lookup_size:
+                book.pause |= BAD_SYMBOL
+                break
+            next_channel = int64_at(batch.lookup, symbol).value
+            time = int64_at(batch.time, row).value
+            bid, ask = float_at(batch.bid, row).value, float_at(batch.ask, row).value
+            row += 1
+        if next_channel >= 0:
+            channel = channel_at(book.channels, next_channel)
+            next_channel = channel.rules.next_channel
+            if admit(queue, channel, time, bid, ask):
+                next_leg, kind, stamp, price = channel.rules.first_leg, TICK, time, channel.price
+    book.cursor, book.next_channel, book.time, book.bid, book.ask = (
+        row,
+        next_channel,
+        time,
+        bid,
+        ask,
+    )
+    unfinished.leg, unfinished.kind, unfinished.time, unfinished.price = (
+        next_leg,
+        kind,
+        stamp,
+        price,
+    )
+
+
+@kernel
+def _count_silence(book: Record, elapsed: int) -> None:
+    for index in range(book.channel_count):
+        channel = channel_at(book.channels, index)
+        ticked = channel.accepted != channel.accepted_at_timer
+        channel.silent_for = 0 if ticked else min(channel.silent_for + elapsed, -NEVER)
+        channel.accepted_at_timer = channel.accepted
+
+
+@kernel
+def _apply_timer(book: Record, hedge: Record, wall_time: int) -> bool:
+    """Silence ends a session or makes a leg stale, but never moves the hedge's clock."""
+    now = wall_time
+    if hedge.clock != NEVER:
+        silence = -NEVER
+        for i in range(hedge.rules.price_legs):
+            leg = leg_at(book.legs, hedge.rules.first_leg + i)
+            silence = min(silence, channel_at(book.channels, leg.rules.channel).silent_for)
+        now = hedge.clock + silence
+    if not know_session(book, hedge, max(now - CLOSING_GRACE, hedge.clock, 0)):
+        return False
+    check_silence(book, hedge, now)
+    return True
+
+
+@kernel
+def _visit_hedges(book: Record, command: int, end: int, time: int) -> None:
+    while book.cursor < end and not book.pause:
+        hedge = hedge_at(book.hedges, book.cursor)
+        if command == FLUSH:
+            step_if_pending(book, hedge)
+        elif command == END_SESSION:
+            end_session(book, hedge, hedge.clock)
+        elif not _apply_timer(book, hedge, time):
+            return
+        book.cursor += 1
+
+
+@cache
+def entry_point() -> Callable[[int, int, int, int, float, float], int]:
+    """`run(book, command, a, b, bid, ask)`, which is nonzero if there are events or a pause.
+
+    ONE_TICK: channel `a` at time `b`, or with `a` = −1 the rest of the last tick. BATCH: the header
+    at `a`. FLUSH and END_SESSION: hedges up to `a`. SILENCE: `a` more nanoseconds, at wall time
+    `b`. READ_FIGURES: the hedge of each of the `a` rows at `b`.
+    """
+    digest = int(source_digest()[:15], 16)
+
+    def run(address: int, command: int, a: int, b: int, bid: float, ask: float) -> int:
+        book = book_at(address, 0)
+        if command == ONE_TICK and a >= 0:
+            book.next_channel, book.time, book.bid, book.ask = a, b, bid, ask
+        if command <= BATCH:
+            _run_ticks(book, a if command == BATCH else 0)
+        elif command == READ_FIGURES:
+            for row in range(a):
+                write_figures(book, hedge_at(book.hedges, figures_at(b, row).hedge), b, row)
+        elif command != digest:  # naming the digest makes it part of the key of numba's cache
+            if command == SILENCE and a > 0:
+                _count_silence(book, a)
+            _visit_hedges(book, command, book.hedge_count if command == SILENCE else a, b)
+        return book.pause | book.event_count
+
+    signature = "int64(int64, int64, int64, int64, float64, float64)"
+    compiled: numba.core.registry.CPUDispatcher = compile_cached(run, signature)
+    # The dispatcher would choose among one signature on every tick.
+    return compiled.overloads[compiled.signatures[0]].entry_point

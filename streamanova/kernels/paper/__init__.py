@@ -1,0 +1,1 @@
+"""Mykland and Zhang's estimators, by equation."""

@@ -1,0 +1,1 @@
+"""Bytes and columns to ticks. Each reader is compiled apart from the monitor."""

@@ -1,0 +1,1 @@
+"""The estimates that hold on real ticks: bars, blocks and bounds."""

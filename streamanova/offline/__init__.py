@@ -1,1 +1,0 @@
-"""The monitor run over files and journals."""

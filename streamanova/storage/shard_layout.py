@@ -1,0 +1,85 @@
+"""A sharded state directory: which hedge lives in which shard, and where each shard's state is."""
+
+import logging
+from collections.abc import Sequence
+from pathlib import Path
+
+import msgspec
+
+from streamanova.config.assignment import assign
+from streamanova.config.hedge import Hedge
+from streamanova.model.errors import StorageError
+from streamanova.storage import disk
+
+log = logging.getLogger(__name__)
+
+VERSION = 1
+_FILE = "shards.json"
+
+
+class Layout(disk.Versioned):
+    shards: int
+    hedges: dict[str, int]
+
+
+def shard_folder(state_dir: Path, shard: int) -> Path:
+    return state_dir / "shards" / str(shard)
+
+
+def is_sharded(state_dir: Path) -> bool:
+    return (state_dir / _FILE).is_file() or shard_folder(state_dir, 0).is_dir()
+
+
+def parse(data: bytes, place: object) -> Layout:
+    try:
+        disk.check_json_version(place, data, VERSION)
+        layout = msgspec.json.decode(data, type=Layout)
+    except (msgspec.MsgspecError, UnicodeDecodeError, RecursionError) as error:
+        raise StorageError(f"{place} cannot be read: {error}") from None
+    if layout.shards < 1 or not all(0 <= shard < layout.shards for shard in layout.hedges.values()):
+        raise StorageError(f"{place} cannot be read: a hedge is in a shard that does not exist")
+    return layout
+
+
+def read(state_dir: Path) -> Layout:
+    path = state_dir / _FILE
+    with disk.reading(path):
+        return parse(path.read_bytes(), path)
+
+
+def update(state_dir: Path, hedges: Sequence[Hedge], shards: int) -> Layout:
+    """Place new hedges. No hedge ever moves and no shard goes, so no state is left behind."""
+    old = read(state_dir) if is_sharded(state_dir) else Layout(VERSION, shards, {})
+    if shards < old.shards:
+        log.warning(
+            "%s has %d shards, and hedges stay with their state: all %d will run, not %d",
+            *(state_dir, old.shards, old.shards, shards),
+        )
+    elif shards > old.shards:
+        log.warning(
+            "%s had %d shards, and hedges stay with their state: the new shards take new hedges",
+            *(state_dir, old.shards),
+        )
+    count = max(shards, old.shards)
+    layout = Layout(VERSION, count, assign(hedges, count, old.hedges))
+    try:
+        disk.write_atomically(state_dir / _FILE, [msgspec.json.encode(layout)])
+    except OSError as error:
+        raise StorageError(f"cannot write {state_dir / _FILE}: {error.strerror}") from None
+    return layout
+
+
+def check_mode(state_dir: Path | None, *, sharded: bool) -> None:
+    """Refuse a directory that the other kind of service wrote, whose state would be ignored."""
+    if state_dir is None or is_sharded(state_dir) == sharded:
+        return
+    if not sharded:
+        raise StorageError(
+            f"state_dir {state_dir} holds the state of a sharded service: go on from it with "
+            f"--workers {read(state_dir).shards}, or start afresh in another state_dir"
+        )
+    if any(any((state_dir / name).glob("*")) for name in ("journal", "checkpoints")):
+        raise StorageError(
+            f"state_dir {state_dir} holds the state of a single service: go on from it without "
+            "--workers and --scheduler, or start afresh in another state_dir"
+        )

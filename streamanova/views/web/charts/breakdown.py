@@ -1,0 +1,171 @@
+"""Charts of one session so far: the split, the horizons, the estimators and the dropped ticks."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from streamanova.model.messages import Estimate
+from streamanova.model.text import amount, percent, span
+from streamanova.views.web import wording
+from streamanova.views.web.charts import style as s
+from streamanova.views.web.charts.style import Chart, Trace, literal, rounded
+from streamanova.views.web.wording import root
+
+MOST_DROP_ROWS = 10
+
+
+def split(e: Estimate) -> Chart:
+    note = "Avoidable is what the desk's delta adds to the error of the best ratio."
+    chart = Chart("split", "Where the variation goes", note)
+    if not e.total or e.error is None:
+        chart.empty = wording.waiting(e)
+        return chart
+    unavoidable, avoidable = e.error / e.total, None
+    if e.delta and e.delta.avoidable is not None and e.delta.unavoidable is not None:
+        unavoidable, avoidable = e.delta.unavoidable / e.total, e.delta.avoidable / e.total
+    shares = [max(0.0, 1 - unavoidable - (avoidable or 0)), avoidable, unavoidable]
+    unknown = "not known yet" if e.delta else "not known: no delta was given"
+    chart.data = [
+        _bars(
+            ["explained", "avoidable", "unavoidable"],
+            [100 * (share or 0) for share in shares],
+            [unknown if share is None else wording.share(share) for share in shares],
+            [s.GREEN, s.ORANGE, s.BLUE],
+        )
+    ]
+    chart.layout = _sideways("% of the target's variation", max(100, *chart.data[0]["x"]))
+    return chart
+
+
+def horizons(e: Estimate) -> Chart:
+    note = "Falling: a basis that reverts. Flat: lasting risk. Whiskers are the band."
+    chart = Chart("horizons", "Error by horizon", note)
+    labels, shares, lows, highs, texts = [], [], [], [], []
+    for horizon in e.horizons:
+        length = span(horizon.bar_seconds) if horizon.bar_seconds else "no bar yet"
+        size = root(horizon.error)
+        detail = "too few bars" if size is None else f"error {amount(size)}"
+        labels.append(f"{length} ({horizon.multiple}×)<br>{detail}")
+        left = [
+            None if r2 is None else 100 * (1 - r2)
+            for r2 in (horizon.r2, horizon.r2_high, horizon.r2_low)
+        ]
+        shares.append(left[0])
+        lows.append(left[1])
+        highs.append(left[2])
+        texts.append("" if horizon.r2 is None else f"  {percent(1 - horizon.r2)}")
+    if all(share is None for share in shares):
+        chart.empty = wording.waiting(e)
+        return chart
+    dots = _dots(s.BLUE) | {"mode": "markers+text", "text": texts, "textposition": "middle right"}
+    whiskers = _whiskers(shares, lows, highs)
+    chart.data = [dots | {"x": labels, "y": list(map(rounded, shares)), "error_y": whiskers}]
+    across = s.axis(
+        "mean bar length, and the error in price units",
+        type="category",
+        range=[-0.5, len(labels) - 0.5],
+        showgrid=False,
+    )
+    chart.layout = s.layout(across, s.axis("% left unhedged", rangemode="tozero"))
+    return chart
+
+
+def estimators(e: Estimate) -> Chart:
+    note = "The headline, then the paper's four, which tick noise inflates."
+    chart = Chart("estimators", "The estimators side by side", note)
+    rows = {
+        "headline": (e.error, e.error_low, e.error_high),
+        "[Ẑ,Ẑ]": (e.anova.zz_hat, None, None),
+        "[Ẑ,Ẑ] less its bias": (e.anova.zz, e.anova.low, e.anova.high),
+        "⟨Z,Z⟩~": (e.anova.zz_tilde, None, None),
+        "α mix": (e.anova.zz_alpha, None, None),
+    }
+    sizes, lows, highs = ([root(row[part]) for row in rows.values()] for part in range(3))
+    if all(size is None for size in sizes):
+        chart.empty = wording.waiting(e)
+        return chart
+    labels = [f"{name}: {wording.size(size)}" for name, size in zip(rows, sizes, strict=True)]
+    dots = _dots([s.BLUE, *[s.GREY] * 4])
+    whiskers = _whiskers(sizes, lows, highs)
+    chart.data = [dots | {"y": labels, "x": list(map(rounded, sizes)), "error_x": whiskers}]
+    most = max(size or 0 for size in sizes + highs)
+    chart.layout = _sideways("error, as a standard deviation (price units)", most)
+    chart.layout["yaxis"] |= {"autorange": False, "range": [len(rows) - 0.5, -0.5]}
+    return chart
+
+
+def drops(dropped: Mapping[str, Mapping[str, int]]) -> Chart:
+    chart = Chart("drops", "Dropped ticks", "Ticks that entered no sum, by symbol and reason.")
+    counts = sorted(
+        (
+            (count, f"{literal(symbol, 20)}: {literal(reason.replace('_', ' '))}")
+            for symbol, reasons in dropped.items()
+            for reason, count in reasons.items()
+            if count
+        ),
+        reverse=True,
+    )
+    if not counts:
+        chart.empty = "No tick of this hedge has been dropped."
+        return chart
+    if len(counts) > MOST_DROP_ROWS:
+        rest = sum(count for count, _ in counts[MOST_DROP_ROWS - 1 :])
+        counts[MOST_DROP_ROWS - 1 :] = [(rest, "all others")]
+    sizes = [count for count, _ in counts]
+    # Rows go by number, since two long symbols may shorten to one label.
+    rows = list(range(len(counts)))
+    chart.data = [_bars(rows, sizes, [f"{size:,}" for size in sizes], s.GREY)]
+    chart.layout = _sideways("ticks", max(5, *sizes))
+    chart.layout["yaxis"] |= {
+        "type": "linear",
+        "tickvals": rows,
+        "ticktext": [label for _, label in counts],
+        "autorange": False,
+        "range": [max(len(rows), 4) - 0.5, -0.5],
+    }
+    return chart
+
+
+def _bars(rows: list[Any], sizes: list[Any], texts: list[str], colour: Any) -> Trace:
+    return {
+        "type": "bar",
+        "orientation": "h",
+        "y": rows,
+        "x": list(map(rounded, sizes)),
+        "text": texts,
+        "textposition": "outside",
+        "cliponaxis": False,
+        "width": 0.6,
+        "marker": {"color": colour},
+        "hoverinfo": "skip",
+        "showlegend": False,
+    }
+
+
+def _dots(colour: Any) -> Trace:
+    return {
+        "type": "scatter",
+        "mode": "markers",
+        "cliponaxis": False,
+        "marker": {"color": colour, "size": 10},
+        "hoverinfo": "x+y",
+        "showlegend": False,
+    }
+
+
+def _whiskers(*columns: list[float | None]) -> dict[str, Any]:
+    def reach(start: float | None, end: float | None) -> float | None:
+        return None if start is None or end is None else rounded(max(0.0, end - start))
+
+    values, lows, highs = columns
+    return {
+        "array": list(map(reach, values, highs)),
+        "arrayminus": list(map(reach, lows, values)),
+        "symmetric": False,
+        "color": s.GREY,
+        "thickness": 1.5,
+    }
+
+
+def _sideways(title: str, most: float) -> dict[str, Any]:
+    rows = s.axis("", type="category", autorange="reversed", showgrid=False, ticklabelstandoff=8)
+    return s.layout(s.axis(title, range=[0, 1.15 * most or 1]), rows)

@@ -1,0 +1,169 @@
+"""What came before the latest estimates: sparklines, and the sessions of the hedges on show."""
+
+import itertools
+import threading
+import time
+from collections import OrderedDict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from streamanova.model.messages import Alert, Estimate, Snapshot
+from streamanova.views.web.markup import Html
+from streamanova.views.web.sparkline import Sparkline
+
+MOST_WATCHED = 32
+MOST_WANTED = 1000
+MOST_ALERTS = 1000
+MOST_LIVE_POINTS = 500  # added to a snapshot's, before a new snapshot takes their place
+# In seconds: of tick time between live points and across a hole, then of wall time.
+_LIVE_STEP, _HOLE = 10, 150
+_FORGET_AFTER, _ASK_AGAIN_AFTER = 90, 2
+
+
+@dataclass(frozen=True)
+class Session:
+    """One hedge's session so far. `revision` changes whenever anything else does."""
+
+    revision: int
+    estimates: tuple[Estimate, ...] = ()
+    alerts: tuple[Alert, ...] = ()
+    loaded: bool = False
+    problem: str | None = None
+
+
+@dataclass
+class _Watch:
+    session: Session
+    seen_at: float = 0.0
+    asked_at: float = -_ASK_AGAIN_AFTER
+    outdated: bool = True
+    live_points: int = 0
+
+
+class Histories:
+    """Memory is fixed per hedge, and snapshots are wanted only of what a browser is showing."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._revisions = itertools.count()
+        self._sparklines: dict[str, Sparkline] = {}
+        self._wanted: OrderedDict[str, None] = OrderedDict()  # sparklines, the most urgent last
+        self._watched: OrderedDict[str, _Watch] = OrderedDict()
+
+    def observe(self, message: Estimate | Alert) -> None:
+        with self._lock:
+            watch = self._watched.get(message.hedge)
+            if isinstance(message, Estimate):
+                if message.hedge not in self._sparklines:
+                    self._sparklines[message.hedge] = Sparkline()
+                self._sparklines[message.hedge].add(message)
+                if watch:
+                    self._extend(watch, message)
+            elif watch:
+                self._revise(watch, alerts=(*watch.session.alerts, message)[-MOST_ALERTS:])
+
+    def doubt(self) -> None:
+        """Messages may have been missed, or the service has restarted."""
+        with self._lock:
+            for sparkline in self._sparklines.values():
+                sparkline.holed = True
+            for watch in self._watched.values():
+                watch.outdated = True
+                self._revise(watch, alerts=())  # the snapshot has those that still count
+
+    def keep_only(self, hedges: Iterable[str]) -> None:
+        with self._lock:
+            for name in self._sparklines.keys() - hedges:
+                del self._sparklines[name]
+
+    def sparklines(self, hedges: Sequence[str]) -> list[Html | None]:
+        """Their pictures. Those with holes are queued for a snapshot, the first one first."""
+        with self._lock:
+            lines = [self._sparklines.get(name) for name in hedges]
+            for name, line in zip(hedges[::-1], lines[::-1], strict=True):
+                if line and line.holed:
+                    self._wanted[name] = None
+                    self._wanted.move_to_end(name)
+            while len(self._wanted) > MOST_WANTED:
+                self._wanted.popitem(last=False)
+            return [line.svg() if line else None for line in lines]
+
+    def session(self, latest: Estimate) -> Session:
+        """The session of that estimate's hedge, which is followed for a while from now on."""
+        with self._lock:
+            if latest.hedge not in self._watched:
+                self._watched[latest.hedge] = _Watch(Session(next(self._revisions), (latest,)))
+            watch = self._watched[latest.hedge]
+            watch.seen_at = time.monotonic()
+            self._watched.move_to_end(latest.hedge)
+            if len(self._watched) > MOST_WATCHED:
+                self._watched.popitem(last=False)
+            return watch.session
+
+    def next_wanted(self) -> str | None:
+        """The hedge whose snapshot is needed most."""
+        with self._lock:
+            now = time.monotonic()
+            for name in [n for n, w in self._watched.items() if now - w.seen_at > _FORGET_AFTER]:
+                del self._watched[name]
+            for name, watch in sorted(self._watched.items(), key=lambda item: item[1].asked_at):
+                if watch.outdated and now - watch.asked_at >= _ASK_AGAIN_AFTER:
+                    watch.outdated, watch.asked_at = False, now
+                    return name
+            while self._wanted:
+                name, _ = self._wanted.popitem()
+                if name in self._sparklines and self._sparklines[name].holed:
+                    return name
+            return None
+
+    def fill(self, hedge: str, snapshot: Snapshot, latest: Estimate | None) -> None:
+        """Take a snapshot in. `latest` and the live alerts may have overtaken it."""
+        estimates = [estimate for estimate in snapshot.estimates if estimate.time]
+        if latest and (not estimates or (_seconds_between(estimates[-1], latest) or 0) > 0):
+            estimates.append(latest)
+        estimates = [e for e in estimates if e.session == estimates[-1].session]
+        sparkline = Sparkline(estimates)
+        with self._lock:
+            self._sparklines[hedge] = sparkline
+            if watch := self._watched.get(hedge):
+                known = [*snapshot.history, *snapshot.alerts, *watch.session.alerts]
+                alerts = {(a.id, a.state): a for a in known if a.hedge == hedge}
+                watch.live_points = 0
+                self._revise(
+                    watch,
+                    estimates=tuple(estimates),
+                    alerts=tuple(alerts.values())[-MOST_ALERTS:],
+                    loaded=True,
+                    problem=None,
+                )
+
+    def fail(self, hedge: str, problem: str) -> None:
+        with self._lock:
+            if watch := self._watched.get(hedge):
+                watch.outdated = True
+                self._revise(watch, problem=problem)
+
+    def _extend(self, watch: _Watch, estimate: Estimate) -> None:
+        kept = watch.session.estimates
+        step = _seconds_between(kept[-1], estimate) if kept else None
+        if step is None or kept[-1].session != estimate.session:
+            kept, watch.outdated, watch.live_points = (), True, 0
+        elif step < 0:
+            return  # a snapshot overtook it
+        elif len(kept) > 1 and (_seconds_between(kept[-2], kept[-1]) or 0) < _LIVE_STEP:
+            kept = kept[:-1]
+        elif watch.live_points >= MOST_LIVE_POINTS:
+            kept, watch.outdated = kept[:-1], True
+        else:
+            watch.live_points += 1
+        watch.outdated |= (step or 0) > _HOLE
+        self._revise(watch, estimates=(*kept, estimate))
+
+    def _revise(self, watch: _Watch, **changes: Any) -> None:
+        revision = next(self._revisions)
+        watch.session = replace(watch.session, revision=revision, **changes)
+
+
+def _seconds_between(before: Estimate, after: Estimate) -> float | None:
+    return (after.time - before.time).total_seconds() if before.time and after.time else None

@@ -1,0 +1,105 @@
+"""A real publisher that sends what a test gives it, and a dashboard in a thread."""
+
+import contextlib
+import queue
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from datetime import UTC, datetime
+
+import zmq
+
+from streamanova.config import options
+from streamanova.config.dashboard import DashboardConfig
+from streamanova.config.outputs import PublishConfig
+from streamanova.model.messages import Estimate, FeedHealth, Heartbeat, Snapshot
+from streamanova.views.web.server import serve
+from streamanova.wire.publisher import Publisher
+
+PATIENCE = 60  # seconds
+
+
+class StandIn:
+    """`earlier` messages were sent before anyone listened, so only a snapshot has them."""
+
+    def __init__(self, earlier=(), bind="tcp://127.0.0.1:0", **publish):
+        self.beat = {"feeds": [FeedHealth("prices", True, 1, 1, silent_seconds=0.1)]}
+        self.asked = []
+        self._estimates, self._alerts, self._open = {}, [], {}
+        for message in earlier:
+            self._keep(message)
+        self._outbox = queue.SimpleQueue()
+        self._stop = threading.Event()
+        self._context = zmq.Context()
+        self._publisher = Publisher(self._context, PublishConfig(bind, **publish))
+        self.address = self._publisher.address
+        self._thread = threading.Thread(target=self._run)
+        self._thread.start()
+
+    def send(self, *messages):
+        self._outbox.put(messages)
+
+    def close(self):
+        self._stop.set()
+        self._thread.join()
+        self._context.term()
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.close()
+
+    def _keep(self, message):
+        if isinstance(message, Estimate):
+            self._estimates.setdefault(message.hedge, []).append(message)
+            return
+        self._alerts.append(message)
+        if message.state == "firing":
+            self._open[message.id] = message
+        else:
+            del self._open[message.id]
+
+    def _snapshot(self, hedge):
+        self.asked.append(hedge)
+        if hedge is None:
+            latest = [estimates[-1] for estimates in self._estimates.values()]
+            return Snapshot(None, latest, list(self._open.values()), self._alerts)
+        still_open = [alert for alert in self._open.values() if alert.hedge == hedge]
+        history = [alert for alert in self._alerts if alert.hedge == hedge]
+        return Snapshot(hedge, self._estimates[hedge], still_open, history)
+
+    def _heartbeat(self):
+        times = (estimates[-1].time for estimates in self._estimates.values())
+        latest = max(filter(None, times), default=None)
+        hedges = len(self._estimates)
+        return Heartbeat(datetime.now(UTC), hedges=hedges, feed_time=latest, **self.beat)
+
+    def _run(self):
+        due = 0
+        while not self._stop.is_set():
+            while not self._outbox.empty():
+                for message in self._outbox.get():
+                    self._keep(message)
+                    self._publisher.publish(message)
+            if time.monotonic() > due:
+                due = time.monotonic() + 0.1
+                self._publisher.publish(self._heartbeat())
+            if self._publisher.socket.poll(20):
+                self._publisher.answer(self._snapshot)
+        self._publisher.close()
+
+
+@contextlib.contextmanager
+def dashboard(address, **settings):
+    """Yields the page's URL."""
+    config = options.build(DashboardConfig, {"bind": 0} | settings)
+    stop, urls = threading.Event(), queue.SimpleQueue()
+    with ThreadPoolExecutor(1) as thread:
+        serving = thread.submit(serve, address, config, stop, urls.put)
+        serving.add_done_callback(lambda _: urls.put(None))
+        try:
+            yield urls.get(timeout=PATIENCE) or serving.result()
+        finally:
+            stop.set()
+        serving.result()

@@ -1,0 +1,116 @@
+"""The real commands, on a simulated hedge that breaks at midday, seen in Chromium."""
+
+import contextlib
+import re
+import subprocess
+import sys
+import tempfile
+
+import pytest
+from click.testing import CliRunner
+
+from streamanova import simulate
+from streamanova.cli import main
+from streamanova.feeds.replay import Replayer
+from tests.views.web.stand_in import PATIENCE, dashboard
+
+expect = pytest.importorskip("playwright.sync_api").expect
+
+DAY = simulate("midday_break", seconds="4h")
+CONFIG = """
+state_dir = "state"
+[[feed]]
+connect = "ipc://{sockets}/feed"
+format = "packed"
+[publish]
+bind = "ipc://{sockets}/out"
+every = 0.1
+[[hedge]]
+name = "book <1>"
+target = "AAA"
+instrument = "ETF"
+tolerance = 0.02
+quantity = -1000
+"""
+AFTER_THE_BREAK = re.compile(r"imperfect hedge since (16:[3-5]|17:)")
+ERROR_LINE = """document.querySelector("[data-chart=error] .plot")?.data
+    ?.find((trace) => trace.name === "error")"""
+
+
+@contextlib.contextmanager
+def service(config, feed, ticks):
+    """Runs `streamanova run`, and yields a function that feeds it some of `ticks`."""
+    replayer = Replayer(feed, format="packed")
+    with subprocess.Popen([sys.executable, "-m", "streamanova", "run", str(config)]) as process:
+        try:
+            yield lambda start, end: replayer.send(
+                [ticks[int(start * len(ticks)) : int(end * len(ticks))]]
+            )
+        finally:
+            process.terminate()
+            process.wait(PATIENCE)
+            replayer.close()
+
+
+def test_an_alert_appears_live_and_the_page_survives_a_restart(page, tmp_path):
+    ticks, config = DAY.ticks("AAA", "ETF"), tmp_path / "service.toml"
+    # Not in tmp_path, which can be too long for a socket's name.
+    with tempfile.TemporaryDirectory() as sockets, dashboard(f"ipc://{sockets}/out") as url:
+        config.write_text(CONFIG.format(sockets=sockets))
+        page.goto(url)
+        expect(page.locator("#headline")).to_contain_text("Waiting for the service")
+
+        with service(config, f"ipc://{sockets}/feed", ticks) as feed:
+            feed(0, 0.45)
+            # A first run compiles the engine.
+            expect(page.locator("#headline")).to_contain_text("Every hedge holds", timeout=240_000)
+            feed(0.45, 0.75)
+            expect(page.locator("#headline h1")).to_have_text("Worst: book <1>")
+            expect(page.locator("#headline")).to_contain_text(AFTER_THE_BREAK)
+            page.locator("#rows .row").click()
+            page.wait_for_function(f"() => {ERROR_LINE}?.x.at(-1) > '2026-01-05 17:29'")
+
+        expect(page.locator("#lost")).to_contain_text("Lost the service")
+
+        with service(config, f"ipc://{sockets}/feed", ticks) as feed:
+            feed(0.75, 1)
+            expect(page.locator("#lost")).to_be_hidden()
+            whole_day = f"""() => {{
+                const x = {ERROR_LINE}?.x ?? [];
+                return x.length > 200 && x[0] < '2026-01-05 14:33' && x.at(-1) > '2026-01-05 18:29';
+            }}"""
+            page.wait_for_function(whole_day)
+            page.reload()
+            page.wait_for_function(whole_day)
+            expect(page.locator("#summary")).to_contain_text(AFTER_THE_BREAK)
+        page.goto("about:blank")
+
+
+@pytest.fixture
+def ticks_file(tmp_path):
+    rows = zip(DAY.time, DAY.target, DAY.instrument, strict=True)
+    lines = (f"{time}Z,AAA,{target}\n{time}Z,ETF,{price}\n" for time, target, price in rows)
+    (tmp_path / "ticks.csv").write_text("time,symbol,price\n" + "".join(lines))
+    return tmp_path / "ticks.csv"
+
+
+def report(ticks_file, output):
+    arguments = ["report", str(ticks_file), "--hedge", "AAA:ETF", "-o", str(output)]
+    return CliRunner().invoke(main, arguments)
+
+
+def test_the_report_command_writes_a_page_that_opens_offline(page, ticks_file, tmp_path):
+    outcome = report(ticks_file, tmp_path / "report.html")
+    assert outcome.exit_code == 0, outcome.output
+    page.context.set_offline(True)
+    page.goto((tmp_path / "report.html").as_uri())
+    expect(page.locator(".verdict")).to_contain_text("The hedge is not perfect")
+    expect(page.locator(".js-plotly-plot")).to_have_count(7)
+    expect(page.locator("main")).to_contain_text("from ticks.csv")
+
+
+def test_the_report_command_does_not_overwrite_its_input(ticks_file):
+    before = ticks_file.read_bytes()
+    outcome = report(ticks_file, ticks_file)
+    assert (outcome.exit_code, "one of the inputs" in outcome.output) == (2, True)
+    assert ticks_file.read_bytes() == before
