@@ -1,8 +1,9 @@
 """One written time or price, which is far quicker to try than a whole file."""
 
-from streamanova.files import arrays, cells, dates
-from streamanova.files.prices import to_float
-from streamanova.files.zones import named_zone
+from streamanova.files import arrays, cells
+from streamanova.files.prices.numbers import to_float
+from streamanova.files.times import dates
+from streamanova.files.times.zones import named_zone
 from streamanova.model.times import LATEST
 
 SEEDS = [

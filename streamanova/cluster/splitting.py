@@ -36,7 +36,7 @@ def by_hedge(job: Job, count: int) -> list[Job]:
 
 def single_files(job: Job, *, absolute: bool) -> tuple[str, ...]:
     """The job's files with folders opened up, each as a command line would name it."""
-    from streamanova.files.sources import find_sources
+    from streamanova.files.containers.sources import find_sources
 
     def refuse_pipe() -> NoReturn:
         raise ConfigError(

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Callable, Iterable
 
-from streamanova.files.prices import ABSENT, to_float
-from streamanova.files.spellings import spelling_of_text
+from streamanova.files.prices.numbers import ABSENT, to_float
+from streamanova.files.times.spellings import spelling_of_text
 
 _CELLS_TO_JUDGE = 40
 _PLAIN_NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)

@@ -11,16 +11,16 @@ from numpy.typing import NDArray
 from streamanova.config.files import FileOptions
 from streamanova.config.options import show
 from streamanova.files import arrays
-from streamanova.files.discovery import find_layout
-from streamanova.files.formats import open_table
-from streamanova.files.layout import Layout, Quote
-from streamanova.files.naming import NO_SYMBOL, Naming
-from streamanova.files.prices import PriceColumn, Prices
+from streamanova.files.containers.formats import open_table
+from streamanova.files.containers.sources import Source
+from streamanova.files.containers.table import Chunk, Pace, Table
+from streamanova.files.layouts.discovery import find_layout
+from streamanova.files.layouts.layout import Layout, Quote
+from streamanova.files.layouts.naming import NO_SYMBOL, Naming
+from streamanova.files.layouts.symbols import Symbols
+from streamanova.files.prices.numbers import PriceColumn, Prices
 from streamanova.files.problems import Notices, Tally, Unclear
-from streamanova.files.sources import Source
-from streamanova.files.stamps import Stamps
-from streamanova.files.symbols import Symbols
-from streamanova.files.table import Chunk, Pace, Table
+from streamanova.files.times.stamps import Stamps
 from streamanova.model.errors import InputError
 from streamanova.model.ticks import UNCHANGED, Ticks
 from streamanova.model.times import NO_TIME

@@ -13,15 +13,15 @@ from typing import TypeVar
 import numpy as np
 
 from streamanova.config.files import FileOptions
+from streamanova.files.containers.sources import Source, find_sources
+from streamanova.files.containers.table import Pace
 from streamanova.files.conversion import Context, ticks_of
-from streamanova.files.merge import merge
-from streamanova.files.order import Clocked, Unsorted, clocked
+from streamanova.files.layouts.symbols import Renamed, Symbols
+from streamanova.files.ordering.clocks import Clocked, Unsorted, clocked
+from streamanova.files.ordering.merge import merge
+from streamanova.files.ordering.sorting import in_time_order
 from streamanova.files.problems import Notices
 from streamanova.files.progress import Progress
-from streamanova.files.sorting import in_time_order
-from streamanova.files.sources import Source, find_sources
-from streamanova.files.symbols import Renamed, Symbols
-from streamanova.files.table import Pace
 from streamanova.model.errors import InputError
 from streamanova.model.text import listing
 from streamanova.model.ticks import SymbolTable, Ticks

@@ -1,7 +1,8 @@
 import pytest
 
-from streamanova.files import blocks, sorting
-from streamanova.files.table import Pace
+from streamanova.files.containers import blocks
+from streamanova.files.containers.table import Pace
+from streamanova.files.ordering import sorting
 
 
 @pytest.fixture

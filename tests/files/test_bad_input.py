@@ -4,8 +4,8 @@ from hypothesis import strategies as st
 
 from streamanova.files import limits
 from streamanova.model.errors import InputError
+from tests.files.containers.test_formats import FORMATS, zipped
 from tests.files.support import START, as_csv, by_symbol, day, iso, read
-from tests.files.test_formats import FORMATS, zipped
 
 TICKS = day(300)
 NOW = iso(START)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
-from streamanova.files.order import Clocked
+from streamanova.files.ordering.clocks import Clocked
 from streamanova.model.ticks import Ticks, concatenate
 
 # The clock at which a stream begins, or any time before that, and how to open it.

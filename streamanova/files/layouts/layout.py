@@ -3,7 +3,7 @@
 import datetime
 from dataclasses import dataclass, field
 
-from streamanova.files import vendors
+from streamanova.files.layouts import vendors
 
 
 @dataclass(slots=True)

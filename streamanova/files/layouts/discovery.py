@@ -3,17 +3,18 @@
 import re
 
 from streamanova.config.files import FileOptions
-from streamanova.files import cells, column_names, file_names, vendors
-from streamanova.files.columns import Columns
-from streamanova.files.json_lines import JsonLines
-from streamanova.files.layout import Layout, Quote
-from streamanova.files.prices import ABSENT
+from streamanova.files import cells
+from streamanova.files.containers.json_lines import JsonLines
+from streamanova.files.containers.sources import Source
+from streamanova.files.containers.table import Table
+from streamanova.files.layouts import column_names, file_names, vendors
+from streamanova.files.layouts.columns import Columns
+from streamanova.files.layouts.layout import Layout, Quote
+from streamanova.files.layouts.symbols import Symbols, clean
+from streamanova.files.layouts.time_columns import find_time, settle_time
+from streamanova.files.layouts.wide import wide_quotes
+from streamanova.files.prices.numbers import ABSENT
 from streamanova.files.problems import Notices, Unclear
-from streamanova.files.sources import Source
-from streamanova.files.symbols import Symbols, clean
-from streamanova.files.table import Table
-from streamanova.files.time_columns import find_time, settle_time
-from streamanova.files.wide import wide_quotes
 
 _NO_SYMBOLS = ABSENT | {"true", "false", "buy", "sell", "bid", "ask"}
 

@@ -3,7 +3,8 @@
 import functools
 from collections.abc import Callable, Iterable
 
-from streamanova.files import cells, column_names
+from streamanova.files import cells
+from streamanova.files.layouts import column_names
 from streamanova.files.problems import Unclear
 from streamanova.model.text import listing, nearest
 

@@ -18,6 +18,10 @@ _LOOK = 7  # a tick is ahead of its time if most of this many after it are earli
 _FAR = 300 * DAY  # and at the end of a file, if it is this far past the others
 _LONG_RUN = 100
 _UNSET = -1
+# The signs of a file that needs sorting. A file that has ended is judged on fewer rows.
+_DISPLACED_SHARE, _DISPLACED_SHARE_AT_END = 1 / 5, 1 / 3
+_LEAST_DISPLACED_AT_END = 4
+_LEAST_BEHIND, _LEAST_BEHIND_AT_END = 20, 3  # ticks of one symbol
 
 
 class Unsorted(Exception):
@@ -93,14 +97,16 @@ class _Judge:
         if (
             (first and direction(ticks.time) < 0)
             or runs.max() >= _LONG_RUN
-            or (self._displaced >= _LONG_RUN and 5 * self._displaced > self._rows)
-            or self._has_symbol_behind(20)
+            or (self._displaced >= _LONG_RUN and self._displaced > _DISPLACED_SHARE * self._rows)
+            or self._has_symbol_behind(_LEAST_BEHIND)
         ):
             raise Unsorted
 
     def conclude(self) -> None:
-        shuffled = self._displaced >= 4 and 3 * self._displaced > self._rows
-        if shuffled or self._has_symbol_behind(3) or (self._restarts and self._grouped):
+        many = self._displaced > _DISPLACED_SHARE_AT_END * self._rows
+        shuffled = many and self._displaced >= _LEAST_DISPLACED_AT_END
+        behind = self._has_symbol_behind(_LEAST_BEHIND_AT_END)
+        if shuffled or behind or (self._restarts and self._grouped):
             raise Unsorted
 
     def _follow_groups(self, ticks: Ticks) -> None:

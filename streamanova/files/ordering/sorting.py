@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from streamanova.files.merge import merge
-from streamanova.files.order import Clocked, direction
+from streamanova.files.ordering.clocks import Clocked, direction
+from streamanova.files.ordering.merge import merge
 from streamanova.model.errors import InputError
 from streamanova.model.ticks import Ticks, concatenate
 

@@ -12,17 +12,20 @@ import pyarrow as pa
 
 from streamanova.config.files import FileOptions
 from streamanova.files import arrays, cells
-from streamanova.files.dates import AmbiguousDate, DateOrder, Group, Numbers, groups
-from streamanova.files.layout import Layout
+from streamanova.files.containers.table import Chunk, Table
+from streamanova.files.layouts.layout import Layout
 from streamanova.files.problems import Unclear
-from streamanova.files.spellings import spelling_of_text
-from streamanova.files.table import Chunk, Table
-from streamanova.files.zones import WallClock, named_zone
+from streamanova.files.times.dates import AmbiguousDate, DateOrder, Group, Numbers, groups
+from streamanova.files.times.spellings import spelling_of_text
+from streamanova.files.times.zones import WallClock, named_zone
 from streamanova.model.times import DAY, LATEST, NO_TIME, UNITS, from_epoch, from_epochs
 
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d{1,9})?)?(?P<zone>Z|[+-]\d\d(:?\d\d)?)?")
 _ROUNDED = re.compile(r"\d[.,]\d{1,5}E\+\d\d")
 _SPREADSHEET_1970 = 25_569
+_SPREADSHEET_DAYS = (30_000, 60_000)  # 1982 to 2064
+_LARGEST_CLOCK = 24e13  # HHMMSS and nanoseconds, as one number
+_CLOCK_SHARE = 0.95  # of numbers that must be valid as HHMMSS for the column to be one
 
 
 class Stamps:
@@ -76,20 +79,21 @@ class Stamps:
         middle = statistics.median(sizes)
         if self._unit in UNITS:
             return middle * UNITS[self._unit] <= 2 * DAY
-        return not self._unit and not cells.is_epoch(f"{middle:.0f}") and middle < 24e13
+        return not self._unit and not cells.is_epoch(f"{middle:.0f}") and middle < _LARGEST_CLOCK
 
     def _refuse_unclear_numbers(self, numbers: list[str], sizes: list[float]) -> None:
         if self._of_day:
             column = arrays.from_texts([text.encode() for text in numbers])
             clocks = sum((g.clock() != NO_TIME).sum() for g in groups(column, clock_first=True))
-            if clocks < 0.95 * len(numbers):
+            if clocks < _CLOCK_SHARE * len(numbers):
                 raise Unclear(
                     f"times such as {numbers[0]} are not hours, minutes and seconds: if they "
                     "count from midnight, give their unit with --epoch-unit"
                 )
             return
         steps = [abs(b - a) for a, b in itertools.pairwise(sizes) if a != b]
-        if 30_000 < statistics.median(sizes) < 60_000 and steps and statistics.median(steps) < 0.1:
+        first, last = _SPREADSHEET_DAYS
+        if first < statistics.median(sizes) < last and steps and statistics.median(steps) < 0.1:
             raise Unclear(
                 f"times such as {numbers[0]} may be spreadsheet dates or seconds: "
                 "give --epoch-unit days, or --epoch-unit s"

@@ -6,9 +6,9 @@ import pyarrow as pa
 import pyarrow.parquet
 
 from streamanova.files import arrays
+from streamanova.files.containers.sources import DAMAGE
+from streamanova.files.containers.table import SAMPLE_ROWS, Chunk, Pace, Types
 from streamanova.files.problems import Unclear
-from streamanova.files.sources import DAMAGE
-from streamanova.files.table import SAMPLE_ROWS, Chunk, Pace, Types
 from streamanova.model.errors import InputError
 
 _BYTES_A_CELL = 10

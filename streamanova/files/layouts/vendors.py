@@ -30,6 +30,8 @@ _HEADED = (
     Vendor("TAQ", "timem symroot", zone="America/New_York"),
     Vendor("Dukascopy", "gmttime", date_order="dmy"),
 )
+_WIDEST_SPREAD = 0.02  # of the price, in nearly all rows of a quote
+_QUOTED_SHARE = 0.8
 _KLINES = "open_time,open,high,low,close,volume,close_time,quote_volume,count,-,-,-"
 # By the kinds of the columns: epoch, moment, date, clock, number, boolean or symbol.
 _HEADERLESS = {
@@ -94,4 +96,5 @@ def _is_quote(bids: list[str], asks: list[str]) -> bool:
         for bid, ask in zip(bids, asks, strict=True)
         if cells.is_plain_number(bid) and cells.is_plain_number(ask)
     ]
-    return sum(abs(ask - bid) <= 0.02 * abs(bid) for bid, ask in pairs) > 0.8 * len(pairs)
+    near = sum(abs(ask - bid) <= _WIDEST_SPREAD * abs(bid) for bid, ask in pairs)
+    return near > _QUOTED_SHARE * len(pairs)

@@ -8,7 +8,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from streamanova.files import arrays
-from streamanova.files.spellings import SHAPE, Spelling, spelling_of
+from streamanova.files.times.spellings import SHAPE, Spelling, spelling_of
 from streamanova.model.times import DAY, LATEST, NO_TIME, SECOND
 
 Numbers = NDArray[np.int64]
@@ -18,6 +18,8 @@ _ORDERS = {
     "mdy": ("last", "first", "middle"),
     "ymd": ("first", "middle", "last"),
 }
+# By how many rows an order must fit better than any other: to stop looking, and at the end.
+_SURE_LEAD, _LEAST_LEAD = 100, 3
 
 
 @dataclass(frozen=True, slots=True)
@@ -131,8 +133,8 @@ class DateOrder:
                         )
                         misfits[order] += int(unfit.sum())
             best, second = sorted(misfits, key=misfits.__getitem__)[:2]
-            if misfits[second] - misfits[best] >= 100:
+            if misfits[second] - misfits[best] >= _SURE_LEAD:
                 return best
-        if misfits[second] - misfits[best] >= (1 if rows < 100 else 3):
+        if misfits[second] - misfits[best] >= (1 if rows < _SURE_LEAD else _LEAST_LEAD):
             return best
         raise AmbiguousDate

@@ -4,10 +4,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamanova.files import arrays, limits
-from streamanova.files.layout import Layout
+from streamanova.files.containers.table import Chunk
+from streamanova.files.layouts.layout import Layout
+from streamanova.files.layouts.symbols import Renamed, Symbols, clean
 from streamanova.files.problems import Unclear
-from streamanova.files.symbols import Renamed, Symbols, clean
-from streamanova.files.table import Chunk
 
 NO_SYMBOL = -1
 

@@ -5,8 +5,8 @@ import re
 from pathlib import PurePath
 
 from streamanova.config.files import FileOptions
-from streamanova.files.sources import PACKED_SUFFIXES, TABLE_SUFFIXES, Source
-from streamanova.files.symbols import Symbols
+from streamanova.files.containers.sources import PACKED_SUFFIXES, TABLE_SUFFIXES, Source
+from streamanova.files.layouts.symbols import Symbols
 
 _SUFFIXES = TABLE_SUFFIXES | PACKED_SUFFIXES | {".txt", ".dat"}
 _WORDS = "ticks?|trades?|aggtrades|quotes?|klines|bookticker|prices?|bars?|data|part|mbp|tbbo|day"

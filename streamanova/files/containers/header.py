@@ -6,10 +6,11 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 
-from streamanova.files import cells, column_names, limits
+from streamanova.files import cells, limits
 from streamanova.files.arrays import decode
+from streamanova.files.containers.table import SAMPLE_ROWS
+from streamanova.files.layouts import column_names
 from streamanova.files.problems import Unclear
-from streamanova.files.table import SAMPLE_ROWS
 
 # In order of preference: a comma may also be a decimal mark, and a space part of a time.
 _SEPARATORS = "\t;|, "

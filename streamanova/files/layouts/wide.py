@@ -3,13 +3,14 @@
 import re
 
 from streamanova.config.files import FileOptions
-from streamanova.files import cells, column_names, file_names
-from streamanova.files.columns import Columns
-from streamanova.files.layout import Quote
-from streamanova.files.prices import ABSENT
+from streamanova.files import cells
+from streamanova.files.containers.sources import Source
+from streamanova.files.layouts import column_names, file_names
+from streamanova.files.layouts.columns import Columns
+from streamanova.files.layouts.layout import Quote
+from streamanova.files.layouts.symbols import Symbols, clean
+from streamanova.files.prices.numbers import ABSENT
 from streamanova.files.problems import Unclear
-from streamanova.files.sources import Source
-from streamanova.files.symbols import Symbols, clean
 
 _SIDE = re.compile(
     r"(?P<symbol>.+?)[-_. :]+(?P<side>bid|ask|price|close|last|mid)"

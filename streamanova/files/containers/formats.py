@@ -3,12 +3,12 @@
 from collections.abc import Callable, Iterator
 
 from streamanova.config.files import FileOptions
-from streamanova.files.blocks import HEAD_BYTES, BlockError, blocks, count_lines
-from streamanova.files.delimited import Delimited
-from streamanova.files.json_lines import JsonLines, looks_like_json
+from streamanova.files.containers.blocks import HEAD_BYTES, BlockError, blocks, count_lines
+from streamanova.files.containers.delimited import Delimited
+from streamanova.files.containers.json_lines import JsonLines, looks_like_json
+from streamanova.files.containers.sources import DAMAGE, Source, spool
+from streamanova.files.containers.table import Pace, Table
 from streamanova.files.problems import Unclear
-from streamanova.files.sources import DAMAGE, Source, spool
-from streamanova.files.table import Pace, Table
 from streamanova.model.errors import InputError
 
 _FOREIGN = {
@@ -22,6 +22,7 @@ _FOREIGN = {
     b"PK\3\4": "an archive within an archive: unpack it first",
     b"\x1f\x8b": "an archive within an archive: unpack it first",
 }
+_MOST_BLANK_BYTES = 64 * HEAD_BYTES
 _LEAST_LINES = 30  # of the head, so that a very wide file has a sample too
 
 
@@ -36,7 +37,7 @@ def open_table(
     try:
         start = source.open().read(512)
         if start.startswith(b"PAR1"):
-            from streamanova.files.parquet import Parquet
+            from streamanova.files.containers.parquet import Parquet
 
             with open(source.path, "rb") as file:
                 path = source.path if file.read(4) == b"PAR1" else spool(source.open(), scratch)
@@ -67,7 +68,7 @@ def _head(source: Source, encoding: str | None) -> bytes:
             head = head + block
             if count_lines(head) >= _LEAST_LINES and head.strip():
                 break
-            if len(head) > 64 * HEAD_BYTES and not head.strip():
+            if len(head) > _MOST_BLANK_BYTES and not head.strip():
                 raise BlockError("it begins with megabytes of empty lines")
     except BlockError as error:
         raise InputError(f"{source.label}, line {count_lines(head) + 1}: {error}") from None

@@ -10,9 +10,10 @@ import pyarrow as pa
 import pyarrow.json
 
 from streamanova.files import arrays, limits
+from streamanova.files.containers.table import SAMPLE_ROWS, Chunk, Pace, Types
 from streamanova.files.problems import Unclear
-from streamanova.files.table import SAMPLE_ROWS, Chunk, Pace, Types
 
+_MOST_ITEMS = 16  # of a list, that become columns
 _FILLER = re.compile(rb"\s*($|#|//|```|[\[\]]\s*$)")
 _STRING = re.compile(r'"(?:[^"\\]|\\.)*+"?')
 
@@ -149,7 +150,7 @@ def _flatten(items: Iterable[tuple[Any, Any]], prefix: str) -> Iterator[tuple[st
         if isinstance(value, str):
             yield f"{prefix}{name}", value
         elif isinstance(value, dict | list):
-            inner = value.items() if isinstance(value, dict) else enumerate(value[:16])
+            inner = value.items() if isinstance(value, dict) else enumerate(value[:_MOST_ITEMS])
             yield from _flatten(inner, f"{prefix}{name}.")
         else:
             yield f"{prefix}{name}", "" if value is None else str(value)

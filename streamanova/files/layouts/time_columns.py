@@ -4,12 +4,13 @@ import datetime
 import re
 
 from streamanova.config.files import FileOptions, zone_of
-from streamanova.files import cells, column_names, file_names, vendors
-from streamanova.files.columns import Columns
-from streamanova.files.layout import Layout
+from streamanova.files import cells
+from streamanova.files.containers.sources import Source
+from streamanova.files.layouts import column_names, file_names, vendors
+from streamanova.files.layouts.columns import Columns
+from streamanova.files.layouts.layout import Layout
 from streamanova.files.problems import Notices, Unclear
-from streamanova.files.sources import Source
-from streamanova.files.zones import named_zone
+from streamanova.files.times.zones import named_zone
 
 _DATABENTO_INTERVALS = {"193", "194", "195", "196"}  # rtypes whose ts_event is the last trade's
 

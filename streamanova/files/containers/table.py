@@ -9,7 +9,7 @@ from typing import Protocol
 
 import pyarrow as pa
 
-from streamanova.files.blocks import BlockError
+from streamanova.files.containers.blocks import BlockError
 from streamanova.model.errors import InputError
 
 SAMPLE_ROWS = 200
@@ -49,6 +49,7 @@ class Pace:
     """Shares memory and parsing threads between the files that are open at once."""
 
     _MEMORY, _LARGEST, _SMALLEST, _AHEAD = 8 << 20, 2 << 20, 64 << 10, 3
+    _MANY_FILES = 16  # from which none is parsed ahead
 
     def __init__(self, pool: Executor | None = None) -> None:
         self.pool = pool  # without one, files are read in the smallest steps
@@ -80,7 +81,7 @@ class Pace:
         try:
             for block in blocks:
                 waiting.append(self.pool.submit(parse, block))
-                while len(waiting) > (self._AHEAD if self.open < 16 else 0):
+                while len(waiting) > (self._AHEAD if self.open < self._MANY_FILES else 0):
                     yield waiting.popleft().result()
         except BlockError:
             yield from (future.result() for future in waiting)  # so that its line is known

@@ -12,12 +12,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from streamanova.files import arrays, cells, column_names
-from streamanova.files.blocks import count_lines
-from streamanova.files.header import find_header, split
-from streamanova.files.prices import ABSENT
+from streamanova.files import arrays, cells
+from streamanova.files.containers.blocks import count_lines
+from streamanova.files.containers.header import find_header, split
+from streamanova.files.containers.table import Chunk, Pace, Types
+from streamanova.files.layouts import column_names
+from streamanova.files.prices.numbers import ABSENT
 from streamanova.files.problems import Unclear
-from streamanova.files.table import Chunk, Pace, Types
 from streamanova.model.text import listing
 
 _COMMENT = re.compile(rb"\s*(#[# ]|#[^,;\t|]*$|//|```|\x1a)")

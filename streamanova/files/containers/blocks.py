@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from typing import IO
 
 from streamanova.files import limits
-from streamanova.files.sources import DAMAGE
+from streamanova.files.containers.sources import DAMAGE
 
 HEAD_BYTES = 1 << 16
 

@@ -1,0 +1,1 @@
+"""From paths to rows of cells: folders, archives, encodings and table formats."""

@@ -1,0 +1,1 @@
+"""Which column holds what, and which series a row belongs to."""

@@ -1,0 +1,1 @@
+"""From files in any order to one stream in time order."""

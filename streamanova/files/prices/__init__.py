@@ -1,0 +1,1 @@
+"""From written numbers to the bid and ask of each row."""

@@ -1,0 +1,1 @@
+"""From written times to nanoseconds in UTC."""
