@@ -40,7 +40,7 @@ def command(as_json: bool, output: Path | None, **inputs: Any) -> None:
             exporter.write(findings.messages)
         click.echo(printable(f"Wrote {output} and {exporter.alerts_path}"), err=True)
     if as_json:
-        from streamanova.views.terminal.figures import dropped
+        from streamanova.views.wording import dropped
         from streamanova.wire.codec import encode
 
         sys.stdout.buffer.writelines(encode(message) + b"\n" for message in findings.messages)

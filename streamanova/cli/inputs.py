@@ -73,7 +73,7 @@ def find(*, finals_only: bool = False, **params: Any) -> "Findings":
         missing = set(findings.missing)
         problem = never_ticked(findings.missing, findings.arrived)
         if unusable := {name: findings.dropped[name] for name in missing & findings.dropped.keys()}:
-            from streamanova.views.terminal.figures import dropped
+            from streamanova.views.wording import dropped
 
             problem += f"; dropped: {dropped(unusable)}"
         if all(missing & {*hedge.weights, hedge.instrument} for hedge in findings.hedges):

@@ -9,11 +9,15 @@ from rich.text import Text
 
 from streamanova.model.messages import Alert, Estimate, Heartbeat
 from streamanova.model.text import listing, printable, span
-from streamanova.views.terminal import figures as f
+from streamanova.views import figures as f
+from streamanova.views import wording as w
+from streamanova.views.ranking import STATUS_ORDER, most_urgent_first, worst_first
+from streamanova.views.terminal import cells as c
 from streamanova.views.terminal.columns import tables
-from streamanova.views.terminal.ranking import STATUS_ORDER, most_urgent_first, worst_first
 
 BEHIND = 1.0  # seconds of backlog that are worth a warning
+_WHOLE_BOOK_SHARE = 0.65  # of the screen, that the book may take to be shown whole
+_REPLAY_LAG = 86_400  # seconds; ticks as old as this are not live
 _UNLIMITED = 10**9
 _wrapper = Console(color_system=None)
 
@@ -54,7 +58,7 @@ def alert_line(alert: Alert) -> Text:
     firing = alert.state == "firing"
     lead = alert.severity.upper() if firing else "RESOLVED"
     return Text.assemble(
-        (lead, f.SEVERITY_STYLE[alert.severity] if firing else "green"),
+        (lead, c.SEVERITY_STYLE[alert.severity] if firing else "green"),
         f" {f.clock(alert.since if firing else alert.time)} ",
         (printable(f"{alert.hedge or 'service'} {alert.kind}: "), "bold"),
         printable(alert.message),
@@ -77,7 +81,7 @@ def _banner(view: View) -> Text:
         line.append(f"  {beat.ticks:,} ticks")
         if beat.feed_time:
             line.append(f", last {f.clock(beat.feed_time)} UTC")
-        if (lag := beat.lag_seconds) is not None and lag > 86_400:
+        if (lag := beat.lag_seconds) is not None and lag > _REPLAY_LAG:
             line.append(f" on {beat.feed_time:%Y-%m-%d} (a replay)")
         elif lag is not None:
             size = f"{1000 * abs(lag):.0f} ms" if abs(lag) < 1 else span(abs(lag))
@@ -88,7 +92,7 @@ def _banner(view: View) -> Text:
 def _summary(view: View) -> Text:
     counts: Counter[str] = Counter(estimate.status for estimate in view.estimates)
     parts = [
-        Text(f"{counts[status]:,} {status.replace('_', ' ')}", f.STATUS_STYLE[status])
+        Text(f"{counts[status]:,} {status.replace('_', ' ')}", c.STATUS_STYLE[status])
         for status in STATUS_ORDER
         if counts[status]
     ]
@@ -101,7 +105,7 @@ def _book_share(view: View, width: int, room: int) -> int:
     """Lines that the book has first call on: half, or a little more if it then fits whole."""
     if 0 < len(view.estimates) < room < _UNLIMITED // 2:
         whole = sum(1 + len(table) for _, table in tables(view.estimates, width))
-        if whole <= 0.65 * room:
+        if whole <= _WHOLE_BOOK_SHARE * room:
             return whole
     return min(room // 2, len(view.estimates) + 3)
 
@@ -138,7 +142,7 @@ def _notes(view: View) -> list[Text]:
         warnings.append(f"The book has no hedge named {listing(view.unknown_hedges)}")
     if beat:
         warnings += _feed_warnings(beat)
-        if dropped := f.dropped(_dropped(view, beat)):
+        if dropped := w.dropped(_dropped(view, beat)):
             notes.append(f"Dropped ticks: {dropped}")
         if not beat.hedges and not view.estimates:
             notes.append("The book is empty: add a [[hedge]] and send the service SIGHUP")

@@ -8,7 +8,8 @@ from rich.text import Text
 
 from streamanova.model.messages import Estimate
 from streamanova.model.text import printable
-from streamanova.views.terminal import figures as f
+from streamanova.views import figures as f
+from streamanova.views.terminal import cells as c
 
 _GAP = 2
 _EXTRA = 9  # columns from this `need` on are not worth a table of their own
@@ -26,22 +27,22 @@ def _limit(name: str) -> Callable[[Estimate], str]:
     return lambda estimate: f.number(getattr(estimate.money, name, None))
 
 
-STATUS = Column("status", f.status, 0)
+STATUS = Column("status", c.status, 0)
 COLUMNS = (
     STATUS,
-    Column("ratio", f.ratio, 0),
-    Column("R²", f.r2, 0),
-    Column("R² bounds", f.r2_bounds, 0),
-    Column("recent R²", lambda e: f.share(e.recent_r2), 9),
-    Column("error", f.error, 3, "error: unhedged move in price"),
-    Column("risk", f.risk, 1, "risk: s.d. of P&L, in money"),
-    Column("at close", f.risk_at_close, 10),
+    Column("ratio", c.ratio, 0),
+    Column("R²", c.r2, 0),
+    Column("R² bounds", c.r2_bounds, 0),
+    Column("recent R²", lambda e: c.share(e.recent_r2), 9),
+    Column("error", c.error, 3, "error: unhedged move in price"),
+    Column("risk", c.risk, 1, "risk: s.d. of P&L, in money"),
+    Column("at close", c.risk_at_close, 10),
     Column("budget", _limit("budget"), 8),
-    Column("P&L", f.pnl, 2),
-    Column("hold", f.units, 4, "hold: instrument units"),
-    Column("delta", f.delta, 5),
-    Column("avoidable", f.avoidable, 6, "avoidable: variance due to your delta"),
-    Column("error at 1/4/16 bars", f.horizons, 7),
+    Column("P&L", c.pnl, 2),
+    Column("hold", c.units, 4, "hold: instrument units"),
+    Column("delta", c.delta, 5),
+    Column("avoidable", c.avoidable, 6, "avoidable: variance due to your delta"),
+    Column("error at 1/4/16 bars", c.horizons, 7),
     Column("as of", lambda e: f.clock(e.time), 11),
 )
 
@@ -52,7 +53,7 @@ def tables(estimates: Sequence[Estimate], width: int) -> list[tuple[list[Column]
     name_width = min(max(map(cell_len, ["hedge", *names])), max(width // 4, 8))
     cells = {column: [column.cell(e) for e in estimates] for column in COLUMNS}
     widths = {column: max(map(cell_len, [column.title, *cells[column]])) for column in COLUMNS}
-    waiting = [c for c in COLUMNS if c.need == 0 or set(cells[c]) - {f.UNKNOWN}]
+    waiting = [each for each in COLUMNS if each.need == 0 or set(cells[each]) - {f.UNKNOWN}]
 
     result: list[tuple[list[Column], list[Text]]] = []
     while any(column.need < _EXTRA for column in waiting):
@@ -65,7 +66,7 @@ def tables(estimates: Sequence[Estimate], width: int) -> list[tuple[list[Column]
                 continue
             line = Text(_shorten(names[row], name_width))
             for column in columns:
-                style = f.STATUS_STYLE[estimate.status] if column is STATUS else ""
+                style = c.STATUS_STYLE[estimate.status] if column is STATUS else ""
                 line.append(_pad(column, cells[column][row], widths), style)
             lines.append(line)
         result.append((columns, lines))

@@ -11,37 +11,39 @@ from rich.text import Text
 
 from streamanova.model.messages import Alert, Estimate, Message
 from streamanova.model.text import printable, span
-from streamanova.views.terminal import figures as f
-from streamanova.views.terminal.ranking import worst_first
+from streamanova.views import figures as f
+from streamanova.views import wording as w
+from streamanova.views.ranking import worst_first
+from streamanova.views.terminal import cells as c
 
 Cells = Mapping[str, Callable[[Estimate], str]]
 
 _ALERTS_OF_A_KIND = 3  # shown for each hedge; the rest are counted
 _HEADLINE: Cells = {
     "verdict": lambda e: e.verdict.replace("_", " "),
-    "ratio": f.ratio,
-    "R²": f.r2,
-    "R² bounds": f.r2_bounds,
-    "error": f.error,
-    "error bounds": f.error_bounds,
-    "ratio bounds": f.ratio_bounds,
+    "ratio": c.ratio,
+    "R²": c.r2,
+    "R² bounds": c.r2_bounds,
+    "error": c.error,
+    "error bounds": c.error_bounds,
+    "ratio bounds": c.ratio_bounds,
 }
 _MONEY: Cells = {
-    "risk": f.risk,
+    "risk": c.risk,
     "risk at most": lambda e: f.number(e.money.error_sd_high if e.money else None),
     "budget": lambda e: f.number(e.money.budget if e.money else None),
-    "P&L": f.pnl,
-    "hold": f.units,
-    "delta": f.delta,
-    "avoidable": f.avoidable,
+    "P&L": c.pnl,
+    "hold": c.units,
+    "delta": c.delta,
+    "avoidable": c.avoidable,
     "paper's U": lambda e: f.number(e.delta.u if e.delta else None),
 }
 _HORIZONS: Cells = {
     "bar": lambda e: f.UNKNOWN if e.bar_seconds is None else span(e.bar_seconds),
-    "error at 1/4/16 bars": f.horizons,
+    "error at 1/4/16 bars": c.horizons,
     "gaps": lambda e: f"{e.gaps:,}" if e.gaps else f.UNKNOWN,
-    "paper's R²": lambda e: f.share(e.anova.r2),
-    "paper's error": lambda e: f.root(e.anova.zz),
+    "paper's R²": lambda e: c.share(e.anova.r2),
+    "paper's error": lambda e: f.move(e.anova.zz),
     "best window": lambda e: span(e.anova.best_window) if e.anova.best_window else f.UNKNOWN,
 }
 _LEGENDS = {
@@ -90,7 +92,7 @@ def show_summary(messages: Iterable[Message], dropped: Mapping[str, Mapping[str,
         for line in Text(sentence).wrap(console, prose - 4) if sentence else ():
             console.print(Text("    ") + line, soft_wrap=True)
     if dropped:
-        console.print(Text.assemble(("\nDropped ticks: ", "bold"), f.dropped(dropped, most=50)))
+        console.print(Text.assemble(("\nDropped ticks: ", "bold"), w.dropped(dropped, most=50)))
 
 
 def _table(finals: Sequence[Estimate], cells: Cells, width: int) -> tuple[list[Text], list[str]]:
@@ -110,7 +112,7 @@ def _table(finals: Sequence[Estimate], cells: Cells, width: int) -> tuple[list[T
         titles.append(title)
         for row, (line, text) in enumerate(zip(lines, [title, *texts], strict=True)):
             gap = " " * (size - cell_len(text))
-            style = f.STATUS_STYLE[finals[row - 1].verdict] if title == "verdict" else ""
+            style = c.STATUS_STYLE[finals[row - 1].verdict] if title == "verdict" else ""
             padded = text + gap if title in ("hedge", "session", "verdict") else gap + text
             line.append("  " * bool(position) + padded, style if row else "bold underline")
     return lines, titles
@@ -123,7 +125,7 @@ def _alerts(fired: Sequence[Alert], ends: Mapping[str, Alert]) -> Iterable[tuple
         if counts[alert.hedge, alert.kind] <= _ALERTS_OF_A_KIND:
             end = ends.get(alert.id)
             until = f", until {f.clock(end.time)}" if end and end.reason == "recovered" else ""
-            kind = f"{alert.kind} ({alert.severity}{until})", f.SEVERITY_STYLE[alert.severity]
+            kind = f"{alert.kind} ({alert.severity}{until})", c.SEVERITY_STYLE[alert.severity]
             when = f"{alert.time:%Y-%m-%d %H:%M:%S}  {printable(alert.hedge)}  "
             yield Text.assemble(when, kind), alert.message
     for (hedge, kind_name), count in counts.items():

@@ -10,13 +10,14 @@ from msgspec import Meta, Struct
 
 from streamanova.config.settings import SEVERITIES
 from streamanova.model.messages import Alert, Estimate
-from streamanova.views.terminal.ranking import STATUS_ORDER
-from streamanova.views.web import wording as w
-from streamanova.views.web.book import Book
+from streamanova.views import figures
+from streamanova.views import wording as w
+from streamanova.views.ranking import STATUS_ORDER
+from streamanova.views.web.connection import feed_tables
 from streamanova.views.web.fragments import badge, legs, open_alert_lines, status_badge
-from streamanova.views.web.health import feed_tables
 from streamanova.views.web.histories import Histories
 from streamanova.views.web.markup import Html, join, tag
+from streamanova.views.web.service_state import ServiceState
 
 MOST_ROWS = 400
 _SPARE_ROWS = 40  # the page asks for this many above its screen
@@ -45,7 +46,9 @@ class Query(Struct, frozen=True):
     feeds: Literal["", "1"] = ""
 
 
-def book_page(book: Book, histories: Histories, query: Query, zone: tzinfo) -> dict[str, Any]:
+def book_page(
+    book: ServiceState, histories: Histories, query: Query, zone: tzinfo
+) -> dict[str, Any]:
     chosen, descending = _sorted(book, _matching(book, query), query)
     limit = min(query.limit, MOST_ROWS)
     offset = query.offset if query.offset < len(chosen) else max(0, len(chosen) - limit)
@@ -70,7 +73,7 @@ def book_page(book: Book, histories: Histories, query: Query, zone: tzinfo) -> d
     }
 
 
-def _matching(book: Book, query: Query) -> list[Estimate]:
+def _matching(book: ServiceState, query: Query) -> list[Estimate]:
     words = query.filter.casefold().split()
 
     def matches(e: Estimate) -> bool:
@@ -84,7 +87,7 @@ def _matching(book: Book, query: Query) -> list[Estimate]:
     return list(filter(matches, book.ranked)) if words or query.only else book.ranked
 
 
-def _sorted(book: Book, rows: list[Estimate], query: Query) -> tuple[list[Estimate], bool]:
+def _sorted(book: ServiceState, rows: list[Estimate], query: Query) -> tuple[list[Estimate], bool]:
     if query.sort not in _SORTS:
         return (rows[::-1], False) if query.reverse else (rows, True)
     key, descending = _SORTS[query.sort]
@@ -99,29 +102,29 @@ def _link(e: Estimate) -> str:
     return "#" + urlencode({"hedge": e.hedge})
 
 
-def _cells(e: Estimate, book: Book, sparkline: Html | None, zone: tzinfo) -> list[Html]:
+def _cells(e: Estimate, book: ServiceState, sparkline: Html | None, zone: tzinfo) -> list[Html]:
     alerts = book.alerts.get(e.hedge, [])
     why = [badge(alert.severity, w.kind(alert), title=alert.message) for alert in alerts[:1]]
     for alert in alerts[1:]:  # only their signs, since the column is narrow
         why.append(badge(alert.severity, "", title=f"{w.kind(alert)}: {alert.message}"))
-    trend = tag("div", sparkline or tag("span"), w.share(e.recent_r2), css="trend")
+    trend = tag("div", sparkline or tag("span"), figures.share(e.recent_r2), css="trend")
     if not alerts and (e.verdict == "warming_up" or e.status == "stale"):
         trend = tag("span", w.waiting(e), css="muted waits", title=w.waiting(e))
     cells = [
         status_badge(e),
         tag("a", e.hedge, href=_link(e), title=f"{e.hedge}: {legs(e)}", tabindex="-1", css="name"),
-        w.ratio(e.rho),
-        w.share(e.r2),
+        figures.ratio(e.rho),
+        figures.share(e.r2),
         w.money(e),
-        w.size(w.root(e.error)),
+        figures.number(figures.root(e.error)),
         trend,
-        w.brief_moment(alerts[0].since, zone, book.now) if alerts else "",
+        figures.brief_moment(alerts[0].since, zone, book.now) if alerts else "",
         join(why),
     ]
     return list(map(join, cells))
 
 
-def _headline(book: Book, zone: tzinfo) -> Html:
+def _headline(book: ServiceState, zone: tzinfo) -> Html:
     if not book.estimates:
         return tag("div", tag("h1", "No hedge to show"), tag("p", _why_empty(book)), css="card")
     worst = book.ranked[0]
@@ -137,7 +140,7 @@ def _headline(book: Book, zone: tzinfo) -> Html:
         (
             " ",
             badge(alert.severity, w.kind(alert)),
-            f" since {w.brief_moment(alert.since, zone, book.now)}",
+            f" since {figures.brief_moment(alert.since, zone, book.now)}",
         )
         for alert in alerts[1:]
     ]
@@ -151,7 +154,7 @@ def _headline(book: Book, zone: tzinfo) -> Html:
     )
 
 
-def _why_empty(book: Book) -> str:
+def _why_empty(book: ServiceState) -> str:
     if not book.heartbeat:
         return f"Waiting for the service at {book.address}: {book.problem or 'connecting'}"
     if book.heartbeat.hedges:
@@ -162,7 +165,7 @@ def _why_empty(book: Book) -> str:
     )
 
 
-def _chips(book: Book, only: str) -> Html:
+def _chips(book: ServiceState, only: str) -> Html:
     counts = Counter[str](e.status for e in book.estimates.values())
     for hedge, alerts in book.alerts.items():
         counts.update({alert.severity for alert in alerts if hedge})

@@ -6,8 +6,8 @@ from datetime import UTC, datetime
 
 from streamanova.model.errors import StreamanovaError
 from streamanova.model.messages import Heartbeat
-from streamanova.views.web.book import Book
 from streamanova.views.web.histories import Histories
+from streamanova.views.web.service_state import ServiceState
 from streamanova.wire.subscriber import Subscriber
 
 _REFRESH_SECONDS = 0.2
@@ -21,7 +21,7 @@ class Follower:
 
     def __init__(self, subscriber: Subscriber) -> None:
         self._subscriber = subscriber
-        self.book = Book(subscriber.address)
+        self.book = ServiceState(subscriber.address)
         self.histories = Histories()
 
     def follow(self, stop: threading.Event) -> None:
@@ -39,7 +39,7 @@ class Follower:
                     self.histories.keep_only(subscriber.estimates)
                 elif message:
                     self.histories.observe(message)
-            self.book = Book(
+            self.book = ServiceState(
                 subscriber.address,
                 dict(subscriber.estimates),
                 list(subscriber.open_alerts.values()),

@@ -6,8 +6,9 @@ from datetime import datetime, timedelta, tzinfo
 
 from streamanova.model.messages import Alert, Estimate
 from streamanova.model.text import span
-from streamanova.views.terminal.ranking import most_urgent_first
-from streamanova.views.web import wording as w
+from streamanova.views import figures
+from streamanova.views import wording as w
+from streamanova.views.ranking import gravest_first, most_urgent_first
 from streamanova.views.web.markup import Html, join, table, tag
 
 # Each state has its own sign and word, so that colour is never the only signal.
@@ -71,22 +72,26 @@ def facts(e: Estimate) -> Html:
 
 def _facts(e: Estimate) -> Iterator[tuple[str, str, str]]:
     def between(low: str, high: str) -> str:
-        return "" if w.UNKNOWN in (low, high) else f"{low} to {high}"
+        return "" if figures.UNKNOWN in (low, high) else f"{low} to {high}"
 
-    yield "R²", w.share(e.r2), between(w.share(e.r2_low), w.share(e.r2_high))
-    yield "Recent R²", w.share(e.recent_r2), "over the latest blocks"
-    yield "Ratio", w.ratio(e.rho), between(w.ratio(e.rho_low), w.ratio(e.rho_high))
+    yield "R²", figures.share(e.r2), between(figures.share(e.r2_low), figures.share(e.r2_high))
+    yield "Recent R²", figures.share(e.recent_r2), "over the latest blocks"
+    yield (
+        "Ratio",
+        figures.ratio(e.rho),
+        between(figures.ratio(e.rho_low), figures.ratio(e.rho_high)),
+    )
     if e.delta:
-        yield "Desk's delta", w.ratio(e.delta.value), "missing now" if e.delta.paused else ""
-    error, low, high = map(w.size, w.error_sizes(e))
+        yield "Desk's delta", figures.ratio(e.delta.value), "missing now" if e.delta.paused else ""
+    error, low, high = map(figures.number, w.error_sizes(e))
     yield f"Error ({'money' if e.money else 'price units'})", error, between(low, high)
     if money := e.money:
         if not e.final:
-            budget = f"budget {w.size(money.budget)}" if money.budget else "projected"
-            yield "Error at the close", w.size(money.error_sd_at_close), budget
-        limit = f"loss limit {w.size(money.loss_limit)}" if money.loss_limit else ""
-        yield "Hedged P&L", w.size(money.pnl), limit
-        yield "Units to hold", w.size(money.hedge_units), "of the instrument"
+            budget = f"budget {figures.number(money.budget)}" if money.budget else "projected"
+            yield "Error at the close", figures.number(money.error_sd_at_close), budget
+        limit = f"loss limit {figures.number(money.loss_limit)}" if money.loss_limit else ""
+        yield "Hedged P&L", figures.number(money.pnl), limit
+        yield "Units to hold", figures.number(money.hedge_units), "of the instrument"
     bars = f"bars of {span(e.bar_seconds)}" if e.bar_seconds else ""
     gaps = f"{e.gaps:,} gap{'s' * (e.gaps > 1)}" if e.gaps else ""
     yield "Blocks", f"{e.blocks:,}", ", ".join(filter(None, [bars, gaps]))
@@ -99,15 +104,15 @@ def alert_table(
     fired = {alert.id: alert for alert in messages if alert.state == "firing"}
     ended = {alert.id: alert for alert in messages if alert.state == "resolved"}
     still_open = [alert for key, alert in fired.items() if key not in ended]
-    ordered = w.gravest_first(still_open) + most_urgent_first(ended.values())
+    ordered = gravest_first(still_open) + most_urgent_first(ended.values())
 
     def row(alert: Alert) -> list[str]:
         end: str = tag("strong", "still open")
         if alert.reason == "recovered":
-            end = w.moment(alert.time, zone, alert.since)
+            end = figures.moment(alert.time, zone, alert.since)
         elif alert.reason:
             end = "with the session"
-        start = w.moment(alert.since, zone, now)
+        start = figures.moment(alert.since, zone, now)
         return [
             badge(alert.severity),
             w.kind(alert),
@@ -130,8 +135,8 @@ def session_table(
     """A row for each session's last estimate, or for the `last` ones. `named` adds the hedge."""
     money = any(e.money for e in finals)
     columns = [("Hedge", "name")] * named + [("Session", "tight"), ("Verdict", "tight")]
-    figures = ["Last ratio", "R²", "R² band", "Error (price units)"]
-    figures += ["Error (money)", "Hedged P&L"] * money + ["Blocks", "Alerts"]
+    titles = ["Last ratio", "R²", "R² band", "Error (price units)"]
+    titles += ["Error (money)", "Hedged P&L"] * money + ["Blocks", "Alerts"]
     fired: dict[str, list[datetime]] = {}
     for alert in sorted(alerts, key=lambda alert: alert.time):
         if alert.state == "firing":
@@ -139,14 +144,23 @@ def session_table(
     counts = _alerts_by_session(finals, fired)
 
     def row(e: Estimate, count: int) -> list[str]:
-        band = w.UNKNOWN if e.r2_low is None else f"{w.share(e.r2_low)} to {w.share(e.r2_high)}"
-        cells = [e.hedge] * named + [e.session or w.UNKNOWN, verdict_badge(e)]
-        cells += [w.ratio(e.rho), w.share(e.r2), band, w.size(w.root(e.error))]
+        band = (
+            figures.UNKNOWN
+            if e.r2_low is None
+            else f"{figures.share(e.r2_low)} to {figures.share(e.r2_high)}"
+        )
+        cells = [e.hedge] * named + [e.session or figures.UNKNOWN, verdict_badge(e)]
+        cells += [
+            figures.ratio(e.rho),
+            figures.share(e.r2),
+            band,
+            figures.number(figures.root(e.error)),
+        ]
         if money:
-            cells += [w.money(e), w.size(e.money.pnl if e.money else None)]
+            cells += [w.money(e), figures.number(e.money.pnl if e.money else None)]
         return [*cells, f"{e.blocks:,}", f"{count:,}"]
 
-    columns += [(title, "number") for title in figures]
+    columns += [(title, "number") for title in titles]
     return table(columns, map(row, finals[-last:], counts[-last:]))
 
 

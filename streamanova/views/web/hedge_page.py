@@ -7,19 +7,20 @@ from datetime import tzinfo
 from typing import Any
 
 from streamanova.model.messages import Estimate
+from streamanova.views import figures
+from streamanova.views import wording as w
 from streamanova.views.web import fragments as f
-from streamanova.views.web import wording as w
-from streamanova.views.web.book import Book
 from streamanova.views.web.charts import hedge_charts
 from streamanova.views.web.histories import Histories
 from streamanova.views.web.markup import Html, tag
+from streamanova.views.web.service_state import ServiceState
 
 # Revisions count from zero in each process, and a browser may outlive one.
 _PROCESS = secrets.token_hex(4)
 
 
 def hedge_page(
-    book: Book, histories: Histories, name: str, have: str, zone: tzinfo
+    book: ServiceState, histories: Histories, name: str, have: str, zone: tzinfo
 ) -> dict[str, Any]:
     """The charts are left out if the browser has them already, as revision `have`."""
     latest = book.estimates.get(name)
@@ -35,7 +36,9 @@ def hedge_page(
     if revision != have:
         charts = hedge_charts(session.estimates, latest, alerts, dropped, zone)._asdict()
 
-    about = f.legs(latest) + (f" · as of {w.moment(latest.time, zone)}" if latest.time else "")
+    about = f.legs(latest) + (
+        f" · as of {figures.moment(latest.time, zone)}" if latest.time else ""
+    )
     if session.problem:
         about += f" · the earlier part of the session is missing: {session.problem}"
     elif not session.loaded:
@@ -58,7 +61,7 @@ def hedge_page(
     }
 
 
-def _absent(book: Book, name: str) -> Html:
+def _absent(book: ServiceState, name: str) -> Html:
     why = "The service's book has no hedge of this name."
     if not book.estimates:
         why = f"Waiting for the book of the service at {book.address}."

@@ -8,7 +8,7 @@ from streamanova.views.outcome import Outcome
 from streamanova.views.web.charts.style import Chart, literal
 from streamanova.views.web.fragments import session_table
 from streamanova.views.web.markup import tag
-from streamanova.views.web.records import Record, records
+from streamanova.views.web.reviews import Review, reviews
 
 MOST_ROWS = 60
 # In pixels, for each chart from top to bottom: its title and legend, its plot, and its x axis.
@@ -17,8 +17,8 @@ _HEAD, _PLOT, _FOOT = 56, 190, 92
 
 def table_html(result: Outcome) -> str:
     """One row for each hedge and session, worst hedge first. The notebook styles it."""
-    book = records(result)
-    finals = [estimate for record in book for estimate in record.finals]
+    book = reviews(result)
+    finals = [estimate for review in book for estimate in review.finals]
     more = len(finals) - MOST_ROWS
     note = f"{more:,} more rows are in .finals." if more > 0 else None
     return str.__str__(
@@ -35,13 +35,13 @@ def plot(result: Outcome, hedge: str | None = None) -> Any:
     """The dashboard's charts of one hedge, by default the worst, as a plotly `Figure`."""
     import plotly.graph_objects as go
 
-    record = _choose(records(result), hedge)
-    times, charts = record.charts()
+    review = _choose(reviews(result), hedge)
+    times, charts = review.charts()
     drawn = [chart for chart in charts if chart.data] or charts[:1]
     height = len(drawn) * (_HEAD + _PLOT + _FOOT)
     data: list[dict[str, Any]] = []
     layout: dict[str, Any] = {
-        "title": {"text": literal(record.name, 80), "y": 1, "yanchor": "top", "pad": {"t": 16}},
+        "title": {"text": literal(review.name, 80), "y": 1, "yanchor": "top", "pad": {"t": 16}},
         "height": height + 60,
         "margin": {"t": 50, "b": 10},
         "hovermode": "x",
@@ -53,10 +53,10 @@ def plot(result: Outcome, hedge: str | None = None) -> Any:
     return go.Figure(data, layout)
 
 
-def _choose(book: list[Record], name: str | None) -> Record:
-    for record in book:
-        if name in (None, record.name):
-            return record
+def _choose(book: list[Review], name: str | None) -> Review:
+    for review in book:
+        if name in (None, review.name):
+            return review
     raise ConfigError(f"no hedge is named {name!r}; there are {listing(r.name for r in book)}")
 
 

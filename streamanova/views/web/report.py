@@ -12,15 +12,16 @@ import msgspec
 from streamanova import __version__
 from streamanova.model.errors import ConfigError
 from streamanova.model.text import listing
+from streamanova.views import figures
+from streamanova.views import wording as w
 from streamanova.views.outcome import Outcome
-from streamanova.views.terminal.ranking import STATUS_ORDER
+from streamanova.views.ranking import STATUS_ORDER
 from streamanova.views.web import fragments as f
-from streamanova.views.web import wording as w
 from streamanova.views.web.assets import plotly_script, policy, static_text
 from streamanova.views.web.charts import MOST_POINTS
 from streamanova.views.web.charts.timeline import MOST_SESSIONS
 from streamanova.views.web.markup import Html, join, table, tag
-from streamanova.views.web.records import Record, records
+from streamanova.views.web.reviews import Review, reviews
 
 MOST_CHARTED = 40  # hedges with charts; the others get their verdict and their sessions
 MOST_LISTED = 5000  # hedges with a verdict
@@ -37,7 +38,7 @@ _KEY = (
 
 def write_report(result: Outcome, path: str | Path, sources: Sequence[str] = ()) -> None:
     """Write the page. `sources` names the inputs. A file at `path` is replaced only when whole."""
-    page = _page(records(result), sources).encode()
+    page = _page(reviews(result), sources).encode()
     target = Path(path)
     try:
         if target.exists() and not target.is_file():  # such as /dev/stdout
@@ -53,7 +54,7 @@ def write_report(result: Outcome, path: str | Path, sources: Sequence[str] = ())
         raise ConfigError(f"cannot write {path}: {error.strerror}") from None
 
 
-def _page(book: list[Record], sources: Sequence[str]) -> str:
+def _page(book: list[Review], sources: Sequence[str]) -> str:
     scripts = [
         static_text("theme.js"),
         plotly_script().read_text(encoding="utf-8"),
@@ -74,7 +75,7 @@ def _page(book: list[Record], sources: Sequence[str]) -> str:
     main = tag(
         "main",
         _overview(book, sources),
-        (_section(record, number, len(charted)) for number, record in enumerate(charted, 1)),
+        (_section(review, number, len(charted)) for number, review in enumerate(charted, 1)),
         _other_hedges(others, len(book)) if others else None,
     )
     return "\n".join(
@@ -83,7 +84,7 @@ def _page(book: list[Record], sources: Sequence[str]) -> str:
             f'<meta http-equiv="Content-Security-Policy" content="{rules}">',
             '<meta name="viewport" content="width=device-width, initial-scale=1">',
             '<link rel="icon" href="data:,">',
-            tag("title", f"Hedging error: {listing((record.name for record in book), 3)}"),
+            tag("title", f"Hedging error: {listing((review.name for review in book), 3)}"),
             f"<style>{static_text('base.css')}</style>\n</head>\n<body>",
             header,
             main,
@@ -93,31 +94,31 @@ def _page(book: list[Record], sources: Sequence[str]) -> str:
     )
 
 
-def _overview(book: list[Record], sources: Sequence[str]) -> Html:
-    days = sorted({e.session for record in book for e in record.finals if e.session})
+def _overview(book: list[Review], sources: Sequence[str]) -> Html:
+    days = sorted({e.session for review in book for e in review.finals if e.session})
     about = [f"{len(book):,} hedge{'s' * (len(book) != 1)}"]
     about += [" to ".join(dict.fromkeys([days[0], days[-1]]))] if days else []
     about += [f"from {listing(sources, 4)}"] if sources else []
-    counts = Counter[str](record.worst.verdict for record in book)
+    counts = Counter[str](review.worst.verdict for review in book)
     badges = (f.badge(v, f"{counts[v]:,} {w.verdict_label(v)}") for v in STATUS_ORDER if counts[v])
     title = tag("h1", "Hedging error"), badges, tag("span", " · ".join(about), css="muted")
     columns = [("Verdict", "tight"), ("Hedge, worst first", "name"), ("Session", "tight")]
     columns += [(name, "number") for name in ("Last ratio", "R²", "Error (price units)")]
-    money = any(record.worst.money for record in book[:MOST_CHARTED])
+    money = any(review.worst.money for review in book[:MOST_CHARTED])
     columns += [("Error (money)", "number")] * money + [("Alerts that fired", "")]
     rows = (
         [
-            f.verdict_badge(e := record.worst),
-            tag("a", record.name, href=f"#hedge-{number}"),
-            (e.session or w.UNKNOWN)
-            + f" (worst of {len(record.finals)})" * (len(record.finals) > 1),
-            w.ratio(e.rho),
-            w.share(e.r2),
-            w.size(w.root(e.error)),
+            f.verdict_badge(e := review.worst),
+            tag("a", review.name, href=f"#hedge-{number}"),
+            (e.session or figures.UNKNOWN)
+            + f" (worst of {len(review.finals)})" * (len(review.finals) > 1),
+            figures.ratio(e.rho),
+            figures.share(e.r2),
+            figures.number(figures.root(e.error)),
             *[w.money(e)] * money,
-            _alert_badges(record),
+            _alert_badges(review),
         ]
-        for number, record in enumerate(book[:MOST_CHARTED], 1)
+        for number, review in enumerate(book[:MOST_CHARTED], 1)
     )
     more = tag("p", tag("a", f"{len(book) - MOST_CHARTED:,} more hedges", href="#others"))
     return tag(
@@ -130,31 +131,31 @@ def _overview(book: list[Record], sources: Sequence[str]) -> Html:
     )
 
 
-def _alert_badges(record: Record) -> Html:
-    counts = Counter((alert.severity, w.kind(alert)) for alert in record.fired)
+def _alert_badges(review: Review) -> Html:
+    counts = Counter((alert.severity, w.kind(alert)) for alert in review.fired)
     return join(
         (f.badge(severity, kind + f" ×{count:,}" * (count > 1)), " ")
         for (severity, kind), count in counts.items()
     )
 
 
-def _section(record: Record, number: int, charted: int) -> Html:
-    worst, sessions = record.worst, len(record.finals)
-    title = tag("h2", record.name), f.verdict_badge(worst), tag("span", f.legs(worst), css="muted")
-    critical = any(alert.severity == "critical" for alert in record.alerts)
+def _section(review: Review, number: int, charted: int) -> Html:
+    worst, sessions = review.worst, len(review.finals)
+    title = tag("h2", review.name), f.verdict_badge(worst), tag("span", f.legs(worst), css="muted")
+    critical = any(alert.severity == "critical" for alert in review.alerts)
     summary = tag(
         "div",
         tag("div", title, css="title"),
-        tag("p", record.verdict(), css="verdict"),
-        (f.alert_line(a, f"at {w.moment(a.since, record.zone)}") for a in record.fired[:1]),
+        tag("p", review.verdict(), css="verdict"),
+        (f.alert_line(a, f"at {figures.moment(a.since, review.zone)}") for a in review.fired[:1]),
         f.facts(worst),
         css=f"card toned {'critical' if critical else worst.verdict}",
     )
-    charts = record.charts(min(MOST_POINTS, ALL_POINTS // charted))._asdict()
+    charts = review.charts(min(MOST_POINTS, ALL_POINTS // charted))._asdict()
     # With no "<" left in it, the data can end neither its element nor the page.
     data = msgspec.json.encode(charts).decode().replace("<", "\\u003c")
     rows = ALL_SESSION_ROWS // charted
-    alerts = f.alert_table(record.alerts, record.zone, most=max(20, 400 // charted))
+    alerts = f.alert_table(review.alerts, review.zone, most=max(20, 400 // charted))
     return tag(
         "section",
         summary,
@@ -164,11 +165,11 @@ def _section(record: Record, number: int, charted: int) -> Html:
         tag(
             "div",
             tag("h3", "By session"),
-            f.session_table(record.finals, record.alerts, last=rows),
+            f.session_table(review.finals, review.alerts, last=rows),
             _latest("table shows", rows, sessions),
             css="card",
         ),
-        tag("div", tag("h3", "Alerts"), alerts, css="card") if record.alerts else None,
+        tag("div", tag("h3", "Alerts"), alerts, css="card") if review.alerts else None,
         id=f"hedge-{number}",
         css="hedge",
     )
@@ -179,9 +180,9 @@ def _latest(what: str, shown: int, sessions: int) -> Html | None:
     return tag("p", words, css="muted") if sessions > shown else None
 
 
-def _other_hedges(others: list[Record], everyone: int) -> Html:
-    finals = [e for record in others for e in record.finals]
-    alerts = [alert for record in others for alert in record.alerts]
+def _other_hedges(others: list[Review], everyone: int) -> Html:
+    finals = [e for review in others for e in review.finals]
+    alerts = [alert for review in others for alert in review.alerts]
     columns = [("Verdict", "tight"), ("Hedge, worst first", "name"), ("In words", "")]
     rows = (
         [f.verdict_badge(r.worst), r.name, (r.verdict(), " ", _alert_badges(r))] for r in others

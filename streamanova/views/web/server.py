@@ -19,12 +19,12 @@ from starlette.staticfiles import StaticFiles
 from streamanova.config.dashboard import DashboardConfig, authority
 from streamanova.model.errors import ConfigError
 from streamanova.views.web.assets import STATIC, plotly_script, static_text
-from streamanova.views.web.book import Book
 from streamanova.views.web.book_page import Query, book_page
+from streamanova.views.web.connection import health
 from streamanova.views.web.follower import Follower
 from streamanova.views.web.guard import Guard, read_token
-from streamanova.views.web.health import health
 from streamanova.views.web.hedge_page import hedge_page
+from streamanova.views.web.service_state import ServiceState
 from streamanova.wire.curve import is_loopback
 from streamanova.wire.subscriber import Subscriber
 
@@ -77,7 +77,7 @@ def _app(follower: Follower, config: DashboardConfig) -> Starlette:
     script = plotly_script()
     plotly_files = StaticFiles(directory=script.parent, follow_symlink=True)
 
-    def answer(book: Book, page: dict[str, Any]) -> Response:
+    def answer(book: ServiceState, page: dict[str, Any]) -> Response:
         page["health"] = health(book, zone, config.silent_after)
         body = msgspec.json.encode(page, enc_hook=str.__str__)
         return Response(body, headers={"cache-control": "no-store"}, media_type="application/json")

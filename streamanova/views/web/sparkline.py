@@ -4,7 +4,7 @@ from array import array
 from collections.abc import Iterable
 
 from streamanova.model.messages import Estimate
-from streamanova.views.web import wording
+from streamanova.views import figures
 from streamanova.views.web.markup import Html, tag
 
 _MOST_POINTS, _WIDTH, _HEIGHT = 48, 120, 24
@@ -62,7 +62,7 @@ class Sparkline:
             )
             for time, value in zip(self._times, self._values, strict=True)
         ]
-        least, now = wording.share(min(self._values)), wording.share(self._values[-1])
+        least, now = figures.share(min(self._values)), figures.share(self._values[-1])
         return tag(
             "svg",
             tag("title", f"Recent R² is {now}, and was {least} at its lowest"),

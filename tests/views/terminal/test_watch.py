@@ -12,9 +12,10 @@ from rich.console import Console
 
 from streamanova.cli import main
 from streamanova.model.messages import FeedHealth, Heartbeat, Money
-from streamanova.views.terminal import figures
+from streamanova.views import figures
+from streamanova.views.ranking import worst_first
+from streamanova.views.terminal import cells
 from streamanova.views.terminal.board import View, frame
-from streamanova.views.terminal.ranking import worst_first
 from streamanova.views.terminal.watch import watch
 from streamanova.wire.subscriber import Subscriber
 from tests.wire.support import NOON, PATIENCE, Service, alert, estimate, eventually, full_estimate
@@ -51,10 +52,10 @@ def test_worst_first():
 
 
 def test_figures_at_their_edges():
-    cells = [figures.number(x) for x in (None, -0.0, 999.7, -999.7, 1.5e-9, 12_345.6)]
-    assert cells == ["-", "0", "1,000", "-1,000", "1.5e-09", "12,346"]
-    assert (figures.root(-1e-9), figures.signed(3.0)) == ("0", "+3")
-    assert figures.r2_bounds(estimate()) == figures.avoidable(estimate()) == "-"
+    texts = [figures.number(x) for x in (None, -0.0, 999.7, -999.7, 1.5e-9, 12_345.6)]
+    assert texts == ["-", "0", "1,000", "-1,000", "1.5e-09", "12,346"]
+    assert (figures.move(-1e-9), figures.signed(3.0)) == ("0", "+3")
+    assert cells.r2_bounds(estimate()) == cells.avoidable(estimate()) == "-"
 
 
 @pytest.mark.parametrize("width", [80, 160])

@@ -7,21 +7,23 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamanova.model.messages import FeedHealth, Heartbeat, Snapshot
+from streamanova.views import figures, wording
 from streamanova.views.web import histories as limits
-from streamanova.views.web import wording
-from streamanova.views.web.book import Book
 from streamanova.views.web.book_page import MOST_ROWS, Query, book_page
-from streamanova.views.web.health import health
+from streamanova.views.web.connection import health
 from streamanova.views.web.hedge_page import hedge_page
 from streamanova.views.web.histories import Histories
 from streamanova.views.web.markup import tag
+from streamanova.views.web.service_state import ServiceState
 from streamanova.views.web.sparkline import Sparkline
 from tests.views.web.samples import alert, at, estimate, session, warming
 
 
 def book_of(estimates, alerts=(), **beat):
     heartbeat = Heartbeat(datetime.now(UTC), hedges=len(estimates), **beat)
-    return Book("the address", {e.hedge: e for e in estimates}, alerts, heartbeat, True, at(0))
+    return ServiceState(
+        "the address", {e.hedge: e for e in estimates}, alerts, heartbeat, True, at(0)
+    )
 
 
 def listed(book, **query):
@@ -127,7 +129,7 @@ def test_a_watched_session_stays_bounded_and_restarts_with_the_next():
 @pytest.mark.parametrize(
     ("value", "text"),
     [
-        (None, "–"),
+        (None, "-"),
         (0.0, "0%"),
         (0.004, "0.4%"),
         (0.66, "66.0%"),
@@ -136,7 +138,7 @@ def test_a_watched_session_stays_bounded_and_restarts_with_the_next():
     ],
 )
 def test_a_share_keeps_the_digits_that_matter(value, text):
-    assert wording.share(value) == text
+    assert figures.share(value) == text
 
 
 def test_a_verdict_claims_no_more_than_the_figures_show():

@@ -5,10 +5,10 @@ from typing import Any
 
 from streamanova.model.messages import Estimate
 from streamanova.model.text import amount, percent, span
-from streamanova.views.web import wording
+from streamanova.views import figures, wording
+from streamanova.views.figures import root
 from streamanova.views.web.charts import style as s
 from streamanova.views.web.charts.style import Chart, Trace, literal, rounded
-from streamanova.views.web.wording import root
 
 MOST_DROP_ROWS = 10
 
@@ -28,7 +28,7 @@ def split(e: Estimate) -> Chart:
         _bars(
             ["explained", "avoidable", "unavoidable"],
             [100 * (share or 0) for share in shares],
-            [unknown if share is None else wording.share(share) for share in shares],
+            [unknown if share is None else figures.share(share) for share in shares],
             [s.GREEN, s.ORANGE, s.BLUE],
         )
     ]
@@ -83,7 +83,7 @@ def estimators(e: Estimate) -> Chart:
     if all(size is None for size in sizes):
         chart.empty = wording.waiting(e)
         return chart
-    labels = [f"{name}: {wording.size(size)}" for name, size in zip(rows, sizes, strict=True)]
+    labels = [f"{name}: {figures.number(size)}" for name, size in zip(rows, sizes, strict=True)]
     dots = _dots([s.BLUE, *[s.GREY] * 4])
     whiskers = _whiskers(sizes, lows, highs)
     chart.data = [dots | {"y": labels, "x": list(map(rounded, sizes)), "error_x": whiskers}]

@@ -7,7 +7,7 @@ from typing import Any
 from streamanova.config.settings import PERFECT
 from streamanova.model.messages import Alert, Estimate
 from streamanova.model.text import amount, percent
-from streamanova.views.web import wording
+from streamanova.views import wording
 from streamanova.views.web.charts import style as s
 from streamanova.views.web.charts.style import Chart, Trace, literal
 from streamanova.views.web.charts.timeline import Field, Timeline

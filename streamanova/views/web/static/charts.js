@@ -1,4 +1,4 @@
-// Draws the figures that streamanova.web.charts makes, in the page's colours.
+// Draws the figures that streamanova.views.web.charts makes, in the page's colours.
 class ChartGrid {
   #panels = new Map();
   #view = null;

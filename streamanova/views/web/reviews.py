@@ -6,14 +6,15 @@ from dataclasses import dataclass
 from zoneinfo import ZoneInfo
 
 from streamanova.model.messages import Alert, Estimate
+from streamanova.views import figures
+from streamanova.views import wording as w
 from streamanova.views.outcome import Outcome
-from streamanova.views.terminal.ranking import STATUS_ORDER, worst_first
-from streamanova.views.web import wording as w
+from streamanova.views.ranking import STATUS_ORDER, gravest_first, worst_first
 from streamanova.views.web.charts import MOST_POINTS, Charts, hedge_charts
 
 
 @dataclass(frozen=True)
-class Record:
+class Review:
     """All that is known of one hedge. `worst` is the one of `finals` that ranks worst."""
 
     estimates: list[Estimate]
@@ -29,7 +30,7 @@ class Record:
 
     @property
     def fired(self) -> list[Alert]:
-        return w.gravest_first([alert for alert in self.alerts if alert.state == "firing"])
+        return gravest_first([alert for alert in self.alerts if alert.state == "firing"])
 
     def charts(self, most_points: int = MOST_POINTS) -> Charts:
         made = hedge_charts(
@@ -47,14 +48,16 @@ class Record:
         parts = (f"{counts[v]:,} {v.replace('_', ' ')}" for v in STATUS_ORDER if counts[v])
         total = sum(e.total or 0 for e in self.finals)
         error = sum(e.error or 0 for e in self.finals)
-        overall = f" R² over all of them is {w.share(max(0, 1 - error / total))}." if total else ""
+        overall = (
+            f" R² over all of them is {figures.share(max(0, 1 - error / total))}." if total else ""
+        )
         return (
             f"{len(self.finals):,} sessions: {', '.join(parts)}.{overall} "
             f"The worst was {self.worst.session}. {w.verdict(self.worst)}"
         )
 
 
-def records(result: Outcome) -> list[Record]:
+def reviews(result: Outcome) -> list[Review]:
     """Worst first, by the gravest alert that fired and then by the worst session."""
     estimates: dict[str, list[Estimate]] = defaultdict(list)
     alerts: dict[str, list[Alert]] = defaultdict(list)
@@ -76,7 +79,7 @@ def records(result: Outcome) -> list[Record]:
             )
         ]
         finals = list({estimate.session: estimate for estimate in own}.values())
-        by_name[hedge.name] = Record(
+        by_name[hedge.name] = Review(
             own,
             finals,
             worst_first(finals)[0],
@@ -84,5 +87,5 @@ def records(result: Outcome) -> list[Record]:
             {s: result.dropped[s] for s in hedge.symbols if s in result.dropped},
             ZoneInfo(hedge.settings.get("timezone", "UTC")),
         )
-    ranked = worst_first((record.worst for record in by_name.values()), result.alerts)
+    ranked = worst_first((review.worst for review in by_name.values()), result.alerts)
     return [by_name[estimate.hedge] for estimate in ranked]

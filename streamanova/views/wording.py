@@ -1,20 +1,12 @@
 """Estimates and alerts in plain words."""
 
-import math
-from collections.abc import Sequence
+from collections.abc import Mapping
 from datetime import datetime, tzinfo
 
-from streamanova.config.settings import PERFECT, SEVERITIES
+from streamanova.config.settings import PERFECT
 from streamanova.model.messages import Alert, Estimate, Figure
-from streamanova.model.text import percent, span
-from streamanova.views.terminal.figures import number
-
-UNKNOWN = "–"
-
-
-def root(variation: Figure) -> Figure:
-    """A variation as a standard deviation, which is the scale that people know."""
-    return None if variation is None else math.sqrt(max(variation, 0.0))
+from streamanova.model.text import percent, printable, span
+from streamanova.views.figures import moment, number, ratio, root, share
 
 
 def error_sizes(e: Estimate) -> tuple[Figure, Figure, Figure]:
@@ -24,48 +16,12 @@ def error_sizes(e: Estimate) -> tuple[Figure, Figure, Figure]:
     return root(e.error), root(e.error_low), root(e.error_high)
 
 
-def size(value: Figure) -> str:
-    return UNKNOWN if value is None else number(value)
-
-
 def money(e: Estimate) -> str:
-    return size(e.money.error_sd if e.money else None)
-
-
-def ratio(value: Figure) -> str:
-    if value is None:
-        return UNKNOWN
-    return f"{value + 0.0:#.4g}" if abs(value) < 999.95 else number(value)
-
-
-def share(value: Figure) -> str:
-    """A share in percent, with the digits that tell 99.6% and 0.4% from all and nothing."""
-    if value is None or not math.isfinite(value):
-        return UNKNOWN
-    if value < 0.1 or value >= 0.99995:
-        return percent(value) if value >= 1e-6 else "0%"
-    return f"{value:.1%}" if value < 0.999 else f"{value:.2%}"
-
-
-def moment(time: datetime, zone: tzinfo, today: datetime | None = None) -> str:
-    """A time with its zone. The date is left out if it is that of `today`."""
-    local = time.astimezone(zone)
-    same_day = today is not None and today.astimezone(zone).date() == local.date()
-    return local.strftime("%H:%M:%S %Z" if same_day else "%Y-%m-%d %H:%M:%S %Z")
-
-
-def brief_moment(time: datetime, zone: tzinfo, today: datetime | None) -> str:
-    local = time.astimezone(zone)
-    same_day = today is not None and today.astimezone(zone).date() == local.date()
-    return local.strftime("%H:%M %Z" if same_day else "%a %H:%M %Z")
+    return number(e.money.error_sd if e.money else None)
 
 
 def kind(alert: Alert) -> str:
     return alert.kind.replace("_", " ")
-
-
-def gravest_first(alerts: Sequence[Alert]) -> list[Alert]:
-    return sorted(alerts, key=lambda alert: (-SEVERITIES.index(alert.severity), alert.since))
 
 
 def waiting(e: Estimate) -> str:
@@ -124,9 +80,9 @@ def _cost(e: Estimate) -> str:
     if e.money and (cost := e.money.error_sd) is not None:
         against = ""
         if budget := e.money.budget:
-            against = f", {'above' if cost > budget else 'within'} the budget of {size(budget)}"
-        return f"That is a P&L standard deviation of {size(cost)}{against}."
-    return f"That is a standard deviation of {size(root(e.error))} in price units."
+            against = f", {'above' if cost > budget else 'within'} the budget of {number(budget)}"
+        return f"That is a P&L standard deviation of {number(cost)}{against}."
+    return f"That is a standard deviation of {number(root(e.error))} in price units."
 
 
 def _delta(e: Estimate) -> str:
@@ -146,3 +102,18 @@ def since(alert: Alert, zone: tzinfo, now: datetime | None) -> str:
     age = (now - alert.since).total_seconds() if now else 0
     ago = f" ({span(round(age) if age < 120 else 60 * round(age / 60))} ago)" if age >= 1 else ""
     return moment(alert.since, zone, now) + ago
+
+
+def dropped(counts: Mapping[str, Mapping[str, int]], most: int = 6) -> str:
+    """`ETF 12 late, 1 spike; AAA 3 stub`, the symbol with most first. Empty if there are none."""
+    symbols = sorted(
+        (s for s in counts if any(counts[s].values())), key=lambda s: -sum(counts[s].values())
+    )
+    parts = []
+    for symbol in symbols[:most]:
+        reasons = sorted(counts[symbol].items(), key=lambda item: -item[1])
+        words = ", ".join(f"{n:,} {reason.replace('_', ' ')}" for reason, n in reasons if n)
+        parts.append(printable(f"{symbol} {words}"))
+    if len(symbols) > most:
+        parts.append(f"and {len(symbols) - most:,} more symbols")
+    return "; ".join(parts)

@@ -1,6 +1,7 @@
 """Which hedge is worst. One order for the terminal, the dashboard and the report."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Sequence
 
 from streamanova.config.settings import SEVERITIES
 from streamanova.model.messages import Alert, Estimate
@@ -25,7 +26,7 @@ def worst_first(estimates: Iterable[Estimate], open_alerts: Iterable[Alert] = ()
             -level.get(estimate.hedge, 0),
             _STATUS_RANK[status],
             -(estimate.money.error_sd or 0.0) if estimate.money else 0.0,
-            2.0 if estimate.r2 is None else estimate.r2,
+            math.inf if estimate.r2 is None else estimate.r2,
             estimate.hedge,
         )
 
@@ -35,3 +36,7 @@ def worst_first(estimates: Iterable[Estimate], open_alerts: Iterable[Alert] = ()
 def most_urgent_first(alerts: Iterable[Alert]) -> list[Alert]:
     """By severity, then the newest."""
     return sorted(alerts, key=lambda a: (-SEVERITIES.index(a.severity), -a.since.timestamp(), a.id))
+
+
+def gravest_first(alerts: Sequence[Alert]) -> list[Alert]:
+    return sorted(alerts, key=lambda alert: (-SEVERITIES.index(alert.severity), alert.since))

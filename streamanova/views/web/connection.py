@@ -5,17 +5,17 @@ from datetime import datetime, tzinfo
 
 from streamanova.model.messages import FeedHealth, Heartbeat
 from streamanova.model.text import listing, printable, span
-from streamanova.views.web import wording as w
-from streamanova.views.web.book import Book
+from streamanova.views import figures
 from streamanova.views.web.fragments import SIGNS, badge
 from streamanova.views.web.markup import Html, join, table, tag
+from streamanova.views.web.service_state import ServiceState
 
 MOST_NOTICES = 5
 MOST_DROP_ROWS = 100
 _BEHIND_SECONDS = 2.0
 
 
-def health(book: Book, zone: tzinfo, silent_after: float) -> dict[str, str]:
+def health(book: ServiceState, zone: tzinfo, silent_after: float) -> dict[str, str]:
     """`state` is `live`, `silent`, `lost` or `waiting`; `lost` is the banner over old figures."""
     silent = _silent_feeds(book, silent_after)
     notices = list(_notices(book, silent, zone)) if book.connected else []
@@ -24,8 +24,9 @@ def health(book: Book, zone: tzinfo, silent_after: float) -> dict[str, str]:
         state, sign = ("silent", "stale") if silent else ("live", "ok")
     elif book.heard:
         state, sign = "lost", "rejected"
+        heard = figures.moment(book.heard, zone, datetime.now(zone))
         lost = (
-            f"Lost the service, last heard at {w.moment(book.heard, zone, datetime.now(zone))}. "
+            f"Lost the service, last heard at {heard}. "
             f"These figures are old. Trying {printable(book.address)} again"
             + (f" ({printable(book.problem)})" if book.problem else ".")
         )
@@ -40,7 +41,7 @@ def health(book: Book, zone: tzinfo, silent_after: float) -> dict[str, str]:
         "badge": badge(sign, label),
         "lost": lost,
         "title": f"{prefix}streamanova",
-        "clock": f"latest tick {w.moment(book.now, zone)}" if book.now else "no tick yet",
+        "clock": f"latest tick {figures.moment(book.now, zone)}" if book.now else "no tick yet",
         "notices": join(
             tag("p", f"{SIGNS[severity]} {text}", css=f"notice {severity}")
             for severity, text in notices[:MOST_NOTICES]
@@ -48,7 +49,7 @@ def health(book: Book, zone: tzinfo, silent_after: float) -> dict[str, str]:
     }
 
 
-def _silent_feeds(book: Book, silent_after: float) -> list[FeedHealth]:
+def _silent_feeds(book: ServiceState, silent_after: float) -> list[FeedHealth]:
     """Silence is no news while every market is closed."""
     if not book.heartbeat or all(e.status == "closed" for e in book.estimates.values()):
         return []
@@ -56,9 +57,11 @@ def _silent_feeds(book: Book, silent_after: float) -> list[FeedHealth]:
     return [f for f in feeds if f.silent_seconds is None or f.silent_seconds >= silent_after]
 
 
-def _notices(book: Book, silent: list[FeedHealth], zone: tzinfo) -> Iterator[tuple[str, str]]:
+def _notices(
+    book: ServiceState, silent: list[FeedHealth], zone: tzinfo
+) -> Iterator[tuple[str, str]]:
     for alert in book.alerts.get("", ()):
-        yield alert.severity, f"{alert.message} (since {w.moment(alert.since, zone)})"
+        yield alert.severity, f"{alert.message} (since {figures.moment(alert.since, zone)})"
     if book.problem:
         yield "warning", f"The book may be incomplete: {book.problem}"
     for feed in silent:
@@ -87,8 +90,8 @@ def feed_tables(beat: Heartbeat | None) -> Html:
         (
             [feed.name, "yes" if feed.connected else "no"]
             + [f"{count:,}" for count in (feed.messages, feed.ticks, feed.malformed)]
-            + [w.UNKNOWN if feed.silent_seconds is None else span(round(feed.silent_seconds))]
-            + [feed.last_error or w.UNKNOWN]
+            + [figures.UNKNOWN if feed.silent_seconds is None else span(round(feed.silent_seconds))]
+            + [feed.last_error or figures.UNKNOWN]
             for feed in beat.feeds
         ),
     )

@@ -6,12 +6,11 @@ from datetime import datetime
 from functools import cached_property
 
 from streamanova.model.messages import Alert, Estimate, Heartbeat
-from streamanova.views.terminal.ranking import worst_first
-from streamanova.views.web.wording import gravest_first
+from streamanova.views.ranking import gravest_first, worst_first
 
 
 @dataclass(frozen=True)
-class Book:
+class ServiceState:
     """Never changed once made, so that any thread may read it."""
 
     address: str
