@@ -15,7 +15,7 @@ from streamanova.engine.monitor import Monitor
 from streamanova.model.errors import ConfigError
 from streamanova.model.messages import Estimate, Message
 from streamanova.model.text import listing
-from streamanova.model.ticks import Ticks
+from streamanova.model.ticks import Ticks, merge_dropped
 from streamanova.storage import journal
 from streamanova.storage import shard_layout as layout
 
@@ -60,7 +60,7 @@ def combine(job: Job, parts: Iterable[Findings]) -> Findings:
     """The findings of a job's parts, in an order that does not depend on how it was split."""
     spool: Spool | None = None
     hedges = {hedge.name: hedge for hedge in job.hedges}
-    counts: dict[tuple[str, str], int] = {}
+    dropped = []
     missing: set[str] = set()
     arrived: set[str] = set()
     for part in parts:
@@ -71,16 +71,11 @@ def combine(job: Job, parts: Iterable[Findings]) -> Findings:
         hedges.update((hedge.name, hedge) for hedge in part.hedges)
         missing.update(part.missing)
         arrived.update(part.arrived)
-        for symbol, reasons in part.dropped.items():
-            for reason, count in reasons.items():  # parts that share a symbol saw the same ticks
-                counts[symbol, reason] = max(count, counts.get((symbol, reason), 0))
-    dropped: dict[str, dict[str, int]] = {}
-    for (symbol, reason), count in sorted(counts.items()):
-        dropped.setdefault(symbol, {})[reason] = count
+        dropped.append(part.dropped)
     return Findings(
         spool or Spool(),
         tuple(hedges.values()),
-        dropped,
+        merge_dropped(dropped),
         sorted(missing),
         sorted(arrived - missing),
     )

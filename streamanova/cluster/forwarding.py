@@ -13,11 +13,12 @@ from msgspec.structs import replace
 
 from streamanova.model.errors import StorageError
 from streamanova.model.messages import Alert
+from streamanova.service.outputs import RECENT_ALERTS
 from streamanova.storage import alert_log, disk
 
 log = logging.getLogger(__name__)
 
-RESENT = 5000  # a shard may send this many of its latest alerts again
+_MOST_REMEMBERED = 4 * RECENT_ALERTS  # a shard may send its recent alerts again
 
 Key = tuple[str, str]
 
@@ -36,7 +37,7 @@ class Forwarder:
         self.cursor = self._given = cursor
         self._shard, self._folder, self._logged = shard, folder / "alerts", logged
         self._seen: OrderedDict[Key, None] = OrderedDict()
-        self._file = alert_log.first_file_with(self._folder, max(cursor - RESENT, 1))
+        self._file = alert_log.first_file_with(self._folder, max(cursor - RECENT_ALERTS, 1))
         self._offset = 0
 
     def news(self, heard: Iterable[Alert], firing: dict[str, Alert]) -> list[Alert]:
@@ -47,7 +48,7 @@ class Forwarder:
                 fresh.append(alert)
             self.cursor = number
         fresh += [alert for alert in heard if self._is_new(alert, firing)]
-        while len(self._seen) > 4 * RESENT:
+        while len(self._seen) > _MOST_REMEMBERED:
             self._seen.popitem(last=False)
         return [alert if alert.hedge else self._named(alert) for alert in fresh]
 

@@ -9,19 +9,18 @@ from typing import Any
 import zmq
 
 from streamanova.cluster import heartbeats
-from streamanova.cluster.book import Book
+from streamanova.cluster.latest import LatestFigures
 from streamanova.cluster.ledger import Ledger
 from streamanova.cluster.relay import Relay
 from streamanova.cluster.remote import RemoteShard
 from streamanova.cluster.shards import Shards
 from streamanova.config.service import Config
 from streamanova.feeds.intake import Intake
-from streamanova.model.errors import StreamanovaError
 from streamanova.model.messages import Alert, Estimate
 from streamanova.model.text import listing
+from streamanova.service import reloading
 from streamanova.service.control import Control
-from streamanova.service.outputs import Outputs
-from streamanova.service.service import with_new_book
+from streamanova.service.outputs import HEARTBEAT_EVERY, Outputs
 from streamanova.service.timers import Timers
 from streamanova.service.vitals import MissingSymbols
 
@@ -31,7 +30,7 @@ log = logging.getLogger(__name__)
 _GLANCE = 0.05  # Dask's reports wake no poll
 _START_PATIENCE = 120.0  # after which the service starts without the shards that are late
 _STOP_PATIENCE = 30.0
-_REJOIN = 1.0  # for subscribers to reconnect, before alerts are sent again
+_CHECK_SHARDS_EVERY = 0.25
 
 
 class Front:
@@ -46,13 +45,13 @@ class Front:
     ) -> None:
         self._config, self._control, self._context = config, control, context
         self._shards, self._outputs, self._ledger = shards, outputs, ledger
-        self._book = Book(config.hedge, shards, outputs)
+        self._latest = LatestFigures(config.hedge, shards, outputs)
         self._relay: Relay | None = None
         self._serving = False
         self._ticks_lost, self._missing = 0, MissingSymbols()
         self.address = outputs.publisher.address
         self.feed_addresses = [str(feed.connect) for feed in config.feed]
-        self.metrics_address = outputs.metrics.address if outputs.metrics else None
+        self.metrics_address = outputs.metrics_address
 
     def start(self) -> None:
         """Wait for the shards. Until then no feed is read, and no estimate goes out."""
@@ -73,16 +72,14 @@ class Front:
     def run(self, reload: Callable[[], Config]) -> None:
         """Serve until stopped. `reload` gives the new configuration when one is asked for."""
         timers = Timers()
-        timers.every(0.25, self._check_shards, first=0)
-        timers.every(1.0, self._send_heartbeat, first=0)
-        timers.every(1.0, self._ledger.follow_all)
-        timers.every(0.5, self._ledger.look_after_disk)
-        timers.every(math.inf, self._ledger.resend, _REJOIN)
+        timers.every(_CHECK_SHARDS_EVERY, self._check_shards, first=0)
+        timers.every(HEARTBEAT_EVERY, self._send_heartbeat, first=0)
+        self._ledger.start(timers)
         while not self._control.stopping:
             if (now := time.monotonic()) >= timers.next_due:
                 timers.run_due(now)
             if self._step(min(timers.next_due - time.monotonic(), _GLANCE)):
-                self._reload(reload)
+                self._config = reloading.reload(self._config, reload, self._use_book)
 
     def stop(self) -> None:
         """Pass on the shards' last words. Stopping is no session end."""
@@ -105,7 +102,7 @@ class Front:
             self._step(_GLANCE)
         self._step(_GLANCE)
         self._ledger.follow_all()
-        self._ledger.save()
+        self._ledger.keeper.save()
 
     def _step(self, wait: float) -> bool:
         """Do what is waiting. True if a reload has been asked for."""
@@ -132,7 +129,7 @@ class Front:
             shard.close()
             self._judge(shard)
         if publisher.socket in ready:
-            publisher.answer(self._book.snapshot)
+            publisher.answer(self._latest.snapshot)
         return wakeup in ready and self._control.take_reload()
 
     def _hear(self, shard: RemoteShard) -> None:
@@ -142,17 +139,17 @@ class Front:
         for message in messages:
             # A shard that has just come back may already end a session.
             if isinstance(message, Estimate) and shard.live:
-                self._book.send(message)
+                self._latest.send(message)
             elif isinstance(message, Estimate) and message.final:
-                self._book.catch_up([message])
+                self._latest.catch_up([message])
 
     def _judge(self, shard: RemoteShard) -> None:
         if self._serving and shard.answers != shard.live:
             shard.live = shard.answers
             if shard.live:
-                self._book.catch_up(shard.estimates())
+                self._latest.catch_up(shard.estimates())
             else:
-                self._book.mark_stale(shard)
+                self._latest.mark_stale(shard)
                 self._say_who_is_lost()
 
     def _check_shards(self) -> None:
@@ -185,19 +182,11 @@ class Front:
                 "drop some: give each feed a topic with {symbol}, so that shards read their own."
             )
         self._ticks_lost = lost
-        self._outputs.set_condition("overload", "warning", problem, "The service has caught up.")
-        self._outputs.send(beat)
+        self._outputs.send_heartbeat(beat, problem)
         self._missing.note(beat.missing, beat.arrived)
 
-    def _reload(self, load: Callable[[], Config]) -> None:
-        try:
-            new = load()
-            self._shards.set_hedges(new.hedge)
-        except StreamanovaError as error:
-            log.error("kept the old configuration, as the new one is wrong: %s", error)
-            return
-        self._config = with_new_book(self._config, new)
+    def _use_book(self, new: Config) -> None:
+        self._shards.set_hedges(new.hedge)
         if self._relay:
             self._relay.intake.set_symbols(new.symbols)
-        self._book.set_hedges(new.hedge)
-        log.info("reloaded: %d hedges", len(new.hedge))
+        self._latest.set_hedges(new.hedge)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from streamanova.cluster.relay import Relay
 from streamanova.model.messages import FeedHealth, Heartbeat
+from streamanova.model.ticks import merge_dropped
 from streamanova.model.times import to_datetime
 from streamanova.service.vitals import NAMES_SHOWN
 
@@ -17,11 +18,6 @@ def merge(beats: Sequence[Heartbeat], hedges: int, relay: Relay | None) -> Heart
         ticks, arrived = sum(beat.ticks for beat in beats), []
         feeds = [_one_feed(views) for views in zip(*(beat.feeds for beat in beats), strict=False)]
     backlogs = [relay.backlog_seconds if relay else 0.0, *(beat.backlog_seconds for beat in beats)]
-    dropped: dict[str, dict[str, int]] = {}
-    for beat in beats:
-        for symbol, reasons in beat.dropped.items():
-            counts = dropped.setdefault(symbol, {})
-            counts |= {why: max(count, counts.get(why, 0)) for why, count in reasons.items()}
     missing = list(dict.fromkeys(name for beat in beats for name in beat.missing))
     names = dict.fromkeys([*arrived, *(name for beat in beats for name in beat.arrived)])
     return Heartbeat(
@@ -32,7 +28,7 @@ def merge(beats: Sequence[Heartbeat], hedges: int, relay: Relay | None) -> Heart
         feed_time=max((beat.feed_time for beat in beats if beat.feed_time), default=None),
         lag_seconds=max((b.lag_seconds for b in beats if b.lag_seconds is not None), default=None),
         backlog_seconds=max(backlogs),
-        dropped=dropped,
+        dropped=merge_dropped(beat.dropped for beat in beats),
         missing=missing[:NAMES_SHOWN],
         arrived=list(names)[:NAMES_SHOWN] if missing else [],
         feeds=feeds,

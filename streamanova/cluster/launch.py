@@ -48,7 +48,7 @@ def sharded_service(
             replace(config, storage=storage), store.folder, count, client, context, scratch
         )
         cleanup.callback(shards.close)
-        ledger = Ledger(store, outputs, shards.folders, storage.checkpoint_every)
+        ledger = Ledger(store, outputs, shards.folders)
         front = Front(config, control, context, shards, outputs, ledger)
         cleanup.callback(front.stop)
         front.start()

@@ -32,7 +32,7 @@ from streamanova.wire import keys
 log = logging.getLogger("streamanova.cluster.shard")
 
 _GLANCE = 0.25  # seconds
-_QUIET_WAIT = 5.0  # for the lock, before saying so
+_QUIET_WAIT, _REMIND_EVERY = 5.0, 60.0  # for the lock, before saying so
 # The front logs alerts and symbols that never tick, for the whole book.
 _LOGGED_BY_FRONT = ("streamanova.service.outputs", "streamanova.service.vitals")
 
@@ -93,7 +93,7 @@ def _when_free(config: Config, control: Control) -> Service | None:
             return Service(config, control)
         except StateInUseError:
             if time.monotonic() > warn_at:
-                warn_at += 12 * _QUIET_WAIT
+                warn_at += _REMIND_EVERY
                 log.warning("waiting for the process in %s/lock to end", config.state_dir)
             time.sleep(_GLANCE)
     return None

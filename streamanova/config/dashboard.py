@@ -24,10 +24,6 @@ def _variable(value: Any) -> str:
     return value
 
 
-def _no_token(value: Any) -> None:
-    raise ConfigError("a token does not go in this file: name its variable with token_env")
-
-
 def _path(value: Any) -> Path:
     return Path(o.text(value))
 
@@ -43,7 +39,7 @@ class DashboardConfig:
         _variable,
         "the variable with the token, needed beyond loopback (STREAMANOVA_DASHBOARD_TOKEN)",
     )
-    token: None = o.option(None, _no_token, "")  # refused, so that the error does not quote it
+    token: None = o.option(None, o.no_token, "")  # refused, so that the error does not quote it
     timezone: str = o.option("UTC", o.time_zone, "the time zone that times are shown in (UTC)")
     silent_after: float = o.option(
         10.0, o.duration(1, 86_400), "silence of a feed that is shown as a warning (10s)"

@@ -234,3 +234,8 @@ def tables(make: Callable[[Any, str], Any], name: str) -> Reader:
         return tuple(make(item, f"[[{name}]] {i}") for i, item in enumerate(items, 1))
 
     return read
+
+
+def no_token(value: Any) -> None:
+    """Refuse a secret. A ConfigError is shown without the value."""
+    raise ConfigError("a token does not go in this file: name its variable with token_env")

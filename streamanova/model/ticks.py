@@ -50,6 +50,16 @@ def concatenate(batches: Sequence[Ticks]) -> Ticks:
     )
 
 
+def merge_dropped(parts: Iterable[dict[str, dict[str, int]]]) -> dict[str, dict[str, int]]:
+    """Join counts by symbol and reason. Parts that share a symbol saw the same ticks."""
+    merged: dict[str, dict[str, int]] = {}
+    for part in parts:
+        for symbol, reasons in part.items():
+            counts = merged.setdefault(symbol, {})
+            counts |= {why: max(count, counts.get(why, 0)) for why, count in reasons.items()}
+    return {symbol: dict(sorted(merged[symbol].items())) for symbol in sorted(merged)}
+
+
 class SymbolTable:
     """Numbers symbols in order of first sight. `names` suits `Ticks.names`."""
 

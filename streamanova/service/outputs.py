@@ -2,6 +2,7 @@
 
 import itertools
 import logging
+import math
 import time
 from collections import deque
 from collections.abc import Iterable, Sequence
@@ -16,6 +17,7 @@ from streamanova.model.messages import Alert, Estimate, Heartbeat, Severity, Sna
 from streamanova.model.text import printable
 from streamanova.model.times import to_datetime
 from streamanova.outlets import Outlets
+from streamanova.service.timers import Timers
 from streamanova.storage import alert_log
 from streamanova.storage.store import Store
 from streamanova.wire.publisher import Publisher
@@ -25,7 +27,9 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-_RECENT_ALERTS = 5000
+HEARTBEAT_EVERY = 1.0  # seconds
+REJOIN_SECONDS = 1.0  # for subscribers to reconnect, before alerts are sent again
+RECENT_ALERTS = 5000  # those in a snapshot, and the most that are sent again
 _LEVELS = {"info": logging.INFO, "warning": logging.WARNING, "critical": logging.CRITICAL}
 
 
@@ -36,7 +40,7 @@ class Outputs:
         assert config.publish is not None
         self._store, self._numbers = store, itertools.count(1)
         self.firing: dict[str, Alert] = {}  # by id
-        self.recent: deque[Alert] = deque(maxlen=_RECENT_ALERTS)
+        self.recent: deque[Alert] = deque(maxlen=RECENT_ALERTS)
         self.publisher = Publisher(context, config.publish)
         cleanup.callback(self.publisher.close)
         self._outlets = Outlets(config.outlet, store.folder / "outlets" if store else None)
@@ -48,13 +52,14 @@ class Outputs:
 
             self.metrics = metrics.Metrics(config.metrics, self._outlets)
             cleanup.callback(self.metrics.close)
+        self.metrics_address = self.metrics.address if self.metrics else None
 
     def start(self, firing: dict[str, Alert]) -> None:
         """Take up delivery where the last run left it."""
         self.firing = firing
         backlog: Iterable[alert_log.Entry] = ()
         if store := self._store:
-            start = store.alert_count - _RECENT_ALERTS + 1
+            start = store.alert_count - RECENT_ALERTS + 1
             self.recent += (alert for _, alert in alert_log.read(store.alert_folder, start))
             backlog = alert_log.read(store.alert_folder, self._outlets.oldest_needed())
         self._outlets.start(backlog, firing.values())
@@ -68,6 +73,11 @@ class Outputs:
     def send(self, message: Estimate | Heartbeat) -> None:
         self.publisher.publish(message)
         self.observe(message)
+
+    def send_heartbeat(self, heartbeat: Heartbeat, overload: str | None) -> None:
+        """`overload` says in what way the service cannot keep up, if it cannot."""
+        self.set_condition("overload", "warning", overload, "The service has caught up.")
+        self.send(heartbeat)
 
     def observe(self, message: Estimate | Alert | Heartbeat) -> None:
         if self.metrics:
@@ -96,12 +106,20 @@ class Outputs:
             about = printable(alert.hedge or "service")
             log.log(level, "%s: %s %s: %s", about, alert.kind, alert.state, alert.message)
 
-    def resend_after(self, number: int) -> None:
-        """The last run may have died before sending an alert, and nobody hears a start-up."""
-        assert self._store is not None
-        if unsure := self._store.alert_count - number:
-            for alert in list(self.recent)[-unsure:]:
+    def resend_soon(self, number: int, timers: Timers) -> None:
+        """Publish the alerts after `number` again, once subscribers are back.
+
+        The last run may have died before sending one, and nobody hears a start-up.
+        """
+        store = self._store
+        assert store is not None
+
+        def resend() -> None:
+            for alert in list(self.recent)[number - store.alert_count :]:
                 self.publisher.publish(alert)
+
+        if store.alert_count > number:
+            timers.every(math.inf, resend, REJOIN_SECONDS)
 
     def snapshot(self, hedge: str | None, estimates: list[Estimate]) -> Snapshot:
         """`estimates`, with the alerts of that hedge or of the whole book."""

@@ -1,7 +1,5 @@
 """The service's loop. Every event is journalled and applied before its messages go out."""
 
-import dataclasses
-import logging
 import math
 import threading
 import time
@@ -18,25 +16,22 @@ from streamanova.engine import regime
 from streamanova.engine.events import Configure, Event, Flush, Silence, apply
 from streamanova.engine.monitor import Monitor
 from streamanova.feeds.intake import Intake
-from streamanova.model.errors import StreamanovaError
 from streamanova.model.messages import Alert, Message, Snapshot
 from streamanova.model.text import span
-from streamanova.service import recovery
+from streamanova.service import recovery, reloading
 from streamanova.service.control import Control
 from streamanova.service.history import History
-from streamanova.service.outputs import Outputs
+from streamanova.service.keeper import Keeper
+from streamanova.service.outputs import HEARTBEAT_EVERY, REJOIN_SECONDS, Outputs
 from streamanova.service.timers import Timers
 from streamanova.service.vitals import Vitals
+from streamanova.storage.checkpoints import Checkpoint
 from streamanova.storage.store import Store
-
-log = logging.getLogger(__name__)
 
 IDLE_SECONDS = 0.25  # without a tick for this long, the latest timestamp is taken as complete
 _SILENCE_EVERY = 0.5
 _MOST_SILENCE = 2.0  # a longer pause between timers was the service's own, not the feed's
 _HEDGES_AT_ONCE = 200  # a big book's estimates go out in slices, with ticks in between
-_RETRY_DISK_EVERY = 2.0
-_REJOIN_SECONDS = 1.0  # for subscribers to reconnect, before alerts are sent again
 
 
 class Service:
@@ -48,7 +43,8 @@ class Service:
         self._vitals, self._timers = Vitals(), Timers()
         self._flush_at = math.inf
         self._next_slice = 0
-        self._silence_at = self._checkpoint_at = time.monotonic()
+        self._silence_at = time.monotonic()
+        self._keeper: Keeper | None = None
         with control.exiting_at_once(), ExitStack() as cleanup:
             self._store = Store(config.state_dir, config.storage) if config.state_dir else None
             if self._store:
@@ -62,7 +58,7 @@ class Service:
             self._cleanup = cleanup.pop_all()
         self.address = self._outputs.publisher.address
         self.feed_addresses = self._intake.addresses
-        self.metrics_address = self._outputs.metrics.address if self._outputs.metrics else None
+        self.metrics_address = self._outputs.metrics_address
 
     def __enter__(self) -> Self:
         return self
@@ -101,7 +97,7 @@ class Service:
             if requests in ready:
                 self._outputs.publisher.answer(self._snapshot)
             if wakeup in ready and control.take_reload() and reload:
-                self._reload(reload)
+                self._config = reloading.reload(self._config, reload, self._use_book)
             if now >= timers.next_due:
                 timers.run_due(now)
         self._wind_down()
@@ -122,20 +118,19 @@ class Service:
             outputs.resolve_all_but(self.monitor.open_alerts() + own)
             if self.monitor.hedges != self._config.hedge:
                 self._configure(self._config.hedge)
-            self._checkpoint()
-            self._flush_at = time.monotonic() + _REJOIN_SECONDS + IDLE_SECONDS
-            if store.alert_count > in_log:
-                self._timers.every(math.inf, lambda: outputs.resend_after(in_log), _REJOIN_SECONDS)
+            self._keeper = Keeper(store, outputs, self._capture, "would lose state")
+            self._keeper.save()
+            self._flush_at = time.monotonic() + REJOIN_SECONDS + IDLE_SECONDS
+            outputs.resend_soon(in_log, self._timers)
         self._history.keep_only([hedge.name for hedge in self.monitor.hedges])
 
     def _start_timers(self) -> None:
-        self._timers.every(1.0, self._send_heartbeat, first=0)
+        self._timers.every(HEARTBEAT_EVERY, self._send_heartbeat, first=0)
         self._timers.every(_SILENCE_EVERY, self._measure_silence)
         self._estimate_timer = self._timers.every(1.0, self._send_estimates, first=0)
-        if self._store:
-            storage = self._config.storage
-            self._timers.every(storage.sync_every, self._store.sync)
-            self._timers.every(min(storage.checkpoint_every, 0.5), self._look_after_disk)
+        if self._store and self._keeper:
+            self._timers.every(self._config.storage.sync_every, self._store.sync)
+            self._keeper.start(self._timers)
 
     def _take(self, event: Event) -> None:
         work = partial(apply, self.monitor, event)
@@ -174,8 +169,7 @@ class Service:
                 f"Ticks have come too fast to apply for {span(heartbeat.backlog_seconds)}"
                 ", so estimates lag and the feed may drop some: split the book or send batches."
             )
-        self._outputs.set_condition("overload", "warning", problem, "The service has caught up.")
-        self._outputs.send(heartbeat)
+        self._outputs.send_heartbeat(heartbeat, problem)
 
     def _measure_silence(self) -> None:
         now = time.monotonic()
@@ -183,42 +177,24 @@ class Service:
         if not self._intake.backlogged:  # or a symbol's ticks may simply be in the queue
             self._take(Silence(min(elapsed, _MOST_SILENCE), time.time_ns()))
 
-    def _look_after_disk(self) -> None:
-        assert self._store is not None
-        problem = self._store.fault and (
-            f"The service cannot write to its state directory ({self._store.fault}), so it keeps "
-            "monitoring but a restart would lose state: free some space."
-        )
-        self._outputs.set_condition("disk_full", "critical", problem, "The disk works again.")
-        every = _RETRY_DISK_EVERY if problem else self._config.storage.checkpoint_every
-        if time.monotonic() - self._checkpoint_at >= every and not self._store.busy:
-            self._checkpoint()
-
     def _checkpoint(self) -> None:
-        if self._store:
-            self._checkpoint_at = time.monotonic()
-            firing = list(self._outputs.firing.values())
-            state = recovery.capture(self.monitor, self._history, firing)
-            self._store.checkpoint(state, self._outputs.oldest_alert_needed())
+        if self._keeper:
+            self._keeper.save()
+
+    def _capture(self) -> Checkpoint:
+        return recovery.capture(self.monitor, self._history, list(self._outputs.firing.values()))
 
     def _snapshot(self, hedge: str | None) -> Snapshot:
         if hedge is None:
             return self._outputs.snapshot(None, self.monitor.estimates())
         return self._outputs.snapshot(hedge, self._history.up_to(self.monitor.estimate(hedge)))
 
-    def _reload(self, load: Callable[[], Config]) -> None:
-        try:
-            new = load()
-            self._configure(new.hedge)
-        except StreamanovaError as error:
-            log.error("kept the old configuration, as the new one is wrong: %s", error)
-            return
-        old, names = self._config, [hedge.name for hedge in new.hedge]
-        self._config = with_new_book(old, new)
+    def _use_book(self, new: Config) -> None:
+        self._configure(new.hedge)
+        names = [hedge.name for hedge in new.hedge]
         self._intake.set_symbols(new.symbols)
         self._history.keep_only(names)
-        self._outputs.forget({hedge.name for hedge in old.hedge} - set(names))
-        log.info("reloaded: %d hedges", len(names))
+        self._outputs.forget({hedge.name for hedge in self._config.hedge} - set(names))
 
     def _wind_down(self) -> None:
         """Stopping is no session end: the next start goes on from here."""
@@ -229,12 +205,3 @@ class Service:
         for estimate in self.monitor.changed_estimates():
             self._outputs.send(estimate)
         self._checkpoint()
-
-
-def with_new_book(old: Config, new: Config) -> Config:
-    """What a reload leaves in force. It warns of the changes that must wait."""
-    config = dataclasses.replace(old, hedge=new.hedge, defaults=new.defaults)
-    names = (field.name for field in dataclasses.fields(Config))
-    if waiting := [name for name in names if getattr(config, name) != getattr(new, name)]:
-        log.warning("changes to %s take effect at the next start", ", ".join(waiting))
-    return config

@@ -24,10 +24,11 @@ _MARK = b"\xf5REC"  # lets a reader find the next record after damage
 _HEADER = struct.Struct("<4sIII")  # mark, checksum, kind, length
 _SILENCE = struct.Struct("<dq")
 _PAGE = 4096
+_MOST_JOINED_TICKS = 2**16
 _WIDTHS = {TRADES: 20, QUOTES: 28}
 
 
-class Record(NamedTuple):
+class SoundRecord(NamedTuple):
     start: int
     end: int
     kind: int
@@ -70,7 +71,7 @@ def encode_names(names: Sequence[str], start: int) -> bytes:
     return 2 * frame(NAMES, msgspec.json.encode([start, list(names[start:])]))
 
 
-def scan(data: Any, offset: int) -> Iterator[Record]:
+def scan(data: Any, offset: int) -> Iterator[SoundRecord]:
     """The sound records from `offset` on. A hole between two of them is damage."""
     while 0 <= offset <= len(data) - _HEADER.size:
         mark, checksum, kind, length = _HEADER.unpack_from(data, offset)
@@ -78,7 +79,7 @@ def scan(data: Any, offset: int) -> Iterator[Record]:
         if mark == _MARK and end <= len(data) and kind:
             payload = data[offset + _HEADER.size : end]
             if crc32(payload, kind) == checksum:
-                yield Record(offset, end, kind, payload)
+                yield SoundRecord(offset, end, kind, payload)
                 offset = end
                 continue
         offset = data.find(_MARK, offset + 1)
@@ -101,7 +102,7 @@ class Decoder:
         self._columns: tuple[list[bytes], ...] = ([], [], [], [])
         self._rows = 0
 
-    def take(self, record: Record) -> Iterator[Event]:
+    def take(self, record: SoundRecord) -> Iterator[Event]:
         """Raises StorageError for a record that makes no sense, after which it can go on."""
         kind, payload = record.kind, record.payload
         if kind in _WIDTHS and len(payload) % _WIDTHS[kind] == 0:
@@ -110,7 +111,7 @@ class Decoder:
             for column, (start, stop) in zip(self._columns, cuts, strict=True):
                 column.append(payload[start:stop])
             self._rows += n
-            if self._rows >= 2**16:
+            if self._rows >= _MOST_JOINED_TICKS:
                 yield from self.finish()
             return
         yield from self.finish()

@@ -27,6 +27,7 @@ T = TypeVar("T")
 _WORTH_A_THREAD = 4000  # ticks
 _MOST_SEGMENT_BYTES = 64_000_000
 _MOST_SEGMENT_SECONDS = 3600.0  # so that retention by age has something to remove
+_SEGMENTS_IN_SIZE, _SEGMENTS_IN_AGE = 8, 4  # at least, since retention removes whole ones
 _MOST_UNWRITTEN_ALERTS = 100_000
 _LEAST_ROOM = 1_000_000  # bytes free before a fault is over, or a nearly full disk would flap
 
@@ -35,7 +36,7 @@ class Store:
     """Slow disk work (checkpoints, periodic syncs, retention) runs in order on one thread."""
 
     def __init__(self, folder: Path, config: StorageConfig) -> None:
-        self.folder, self._config = folder, config
+        self.folder, self.config = folder, config
         self.journal_folder = folder / "journal"
         self.checkpoint_folder = folder / "checkpoints"
         self.alert_folder = folder / "alerts"
@@ -50,8 +51,8 @@ class Store:
         self.alert_count = self._log.count
         self._unwritten: deque[alert_log.Entry] = deque(maxlen=_MOST_UNWRITTEN_ALERTS)
         self._segment: journal.Segment | None = None
-        self._segment_bytes = min(config.max_size // 8, _MOST_SEGMENT_BYTES)
-        self._segment_seconds = min(config.keep / 4, _MOST_SEGMENT_SECONDS)
+        self._segment_bytes = min(config.max_size // _SEGMENTS_IN_SIZE, _MOST_SEGMENT_BYTES)
+        self._segment_seconds = min(config.keep / _SEGMENTS_IN_AGE, _MOST_SEGMENT_SECONDS)
         self._last_segment = max(disk.numbers_in(self.journal_folder, journal.SUFFIX), default=0)
         self._hedges: tuple[Hedge, ...] = ()
         self._since_checkpoint = 0
@@ -210,7 +211,7 @@ class Store:
             self._segment = None
 
     def _prune(self, alerts_needed_from: int) -> None:
-        config = self._config
+        config = self.config
         # Room is left for what is written before the next checkpoint.
         most = config.max_size - 2 * self._segment_bytes
         segment, alert = map(min, zip(*self._needed, strict=True))

@@ -9,7 +9,7 @@ from streamanova.model.text import nearest
 from streamanova.service.outputs import Outputs
 
 
-class Book:
+class LatestFigures:
     def __init__(self, hedges: tuple[Hedge, ...], shards: Shards, outputs: Outputs) -> None:
         self._shards, self._outputs = shards, outputs
         self._hedges: dict[str, Hedge] = {}
