@@ -11,7 +11,7 @@ from streamanova.config.feed import FeedConfig
 from streamanova.feeds.formats import decoder_for
 from streamanova.feeds.merge import Merger
 from streamanova.feeds.receiver import Receiver
-from streamanova.feeds.symbols import Book
+from streamanova.feeds.symbols import Universe
 from streamanova.model.messages import FeedHealth
 from streamanova.model.text import printable
 from streamanova.model.ticks import Ticks
@@ -36,13 +36,13 @@ class Intake:
         symbols: Sequence[str],
         merge_delay: float,
     ) -> None:
-        self._book = Book(symbols)
+        self._universe = Universe(symbols)
         self._merger = Merger(len(feeds), merge_delay) if len(feeds) > 1 else None
         self._feeds: list[_Feed] = []
         self.backlogged = False  # the last drain hit its bound
         try:
             for config in feeds:
-                self._feeds.append(_Feed(Receiver(context, config, symbols), self._book))
+                self._feeds.append(_Feed(Receiver(context, config, symbols), self._universe))
         except BaseException:
             self.close()
             raise
@@ -93,7 +93,7 @@ class Intake:
             yield held
 
     def set_symbols(self, symbols: Sequence[str]) -> None:
-        self._book.wanted = set(symbols)
+        self._universe.wanted = set(symbols)
         for feed in self._feeds:
             feed.decoder.forget_symbols()
             feed.receiver.subscribe(symbols)
@@ -104,7 +104,7 @@ class Intake:
 
     def arrived(self) -> list[str]:
         """The symbols that have ticked, in the book or not, in order of first sight."""
-        return list(self._book.arrived)
+        return list(self._universe.arrived)
 
     def close(self) -> None:
         for feed in self._feeds:
@@ -114,9 +114,9 @@ class Intake:
 class _Feed:
     """A socket, its decoder and its counts."""
 
-    def __init__(self, receiver: Receiver, book: Book) -> None:
+    def __init__(self, receiver: Receiver, universe: Universe) -> None:
         self.receiver = receiver
-        self.decoder = decoder_for(receiver.config, book)
+        self.decoder = decoder_for(receiver.config, universe)
         config = receiver.config
         self._name = receiver.address if config.name == config.bind else config.name
         self._messages = self._ticks = self._stamp = 0

@@ -14,6 +14,7 @@ from streamanova.model.times import SECOND
 
 LONG_GAP = 600.0  # seconds of tick time: a night or a halt,
 LONG_GAP_WAIT = 2.0  # which is waited out for at most this long
+_LONGEST_SLEEP = 3600.0  # at once: a very slow replay would overflow the timer
 
 
 def paced(batches: Iterable[Ticks], speed: float, stop: threading.Event) -> Iterator[Ticks]:
@@ -33,7 +34,7 @@ def paced(batches: Iterable[Ticks], speed: float, stop: threading.Event) -> Iter
         due = np.cumsum(waits) + (time.monotonic() if due_last is None else due_last)
         due_last, start = float(due[-1]), 0
         while start < len(ticks):
-            if stop.wait(min(max(0.0, due[start] - time.monotonic()), 3600)):
+            if stop.wait(min(max(0.0, due[start] - time.monotonic()), _LONGEST_SLEEP)):
                 return
             end = int(due.searchsorted(time.monotonic(), side="right"))
             if end > start:

@@ -10,7 +10,7 @@ OUTSIDE = -1  # a symbol that no hedge uses
 REFUSED = -2
 
 
-class Book:
+class Universe:
     """The symbols that are wanted (None for all), and those that any feed has sent."""
 
     def __init__(self, wanted: Iterable[str] | None) -> None:
@@ -37,20 +37,20 @@ class Book:
 
 
 class Codes(dict[str, int]):
-    """One feed's view of the book. It is a dict so that a known name costs no Python call."""
+    """One feed's view of the universe. It is a dict so that a known name costs no Python call."""
 
-    def __init__(self, book: Book, prefix: str = "") -> None:
-        self.book = book
+    def __init__(self, universe: Universe, prefix: str = "") -> None:
+        self.universe = universe
         self.prefix = prefix
         self.refusal = ""  # why the last REFUSED was given
 
     def __missing__(self, name: str) -> int:
         try:
-            code = self[name] = self.book.code(name and self.prefix + name)
+            code = self[name] = self.universe.code(name and self.prefix + name)
         except ValueError as error:
             self.refusal = str(error)
             return REFUSED
         return code
 
     def wants(self, name: str) -> bool:
-        return self.book.wanted is not None and self.prefix + name in self.book.wanted
+        return self.universe.wanted is not None and self.prefix + name in self.universe.wanted

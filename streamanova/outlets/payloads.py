@@ -18,6 +18,7 @@ from streamanova.wire import codec
 MOST_IN_GROUP = {"webhook": 500, "alertmanager": 500, "slack": 50_000}
 SLACK_LINES = 20
 _SLACK_LINE_LENGTH = 600
+_REFRESHES_LASTED, _LEAST_LIFE = 4, 60.0  # how long Alertmanager keeps an alert that is firing
 _MENTION = re.compile(r"@(?=channel|here|everyone|all\b)")
 
 
@@ -57,7 +58,8 @@ def _slack_line(alert: Alert) -> str:
 
 def _alertmanager(config: OutletConfig, alert: Alert, now: datetime) -> dict[str, Any]:
     # Alertmanager judges by its own clock, and tick time may be years off it in a replay.
-    lasts = timedelta(seconds=max(4 * config.refresh, 60) if alert.state == "firing" else 0)
+    life = max(_REFRESHES_LASTED * config.refresh, _LEAST_LIFE)
+    lasts = timedelta(seconds=life if alert.state == "firing" else 0)
     labels = {"alertname": alert.kind, "severity": alert.severity, "alert_id": alert.id}
     labels |= {"hedge": alert.hedge} if alert.hedge else {}
     notes = {"summary": alert.message, "since": alert.since.isoformat()}

@@ -15,6 +15,7 @@ log = logging.getLogger(__name__)
 
 NAMES_SHOWN = 100
 _TICKS_TO_JUDGE = 20
+_MOSTLY_LATE = 0.9  # the share of late ticks that tells of a feed gone back in time
 _FIRST_WARNING, _WARN_EVERY = 5.0, 600.0  # seconds, for symbols that never tick
 
 
@@ -89,7 +90,7 @@ class Vitals:
         if self._counted and ticks < _TICKS_TO_JUDGE:
             return
         self._counted = self._ticks, late
-        if late - late_before > 0.9 * ticks and now >= self._late_warning:
+        if late - late_before > _MOSTLY_LATE * ticks and now >= self._late_warning:
             self._late_warning = now + _WARN_EVERY
             log.warning(
                 "the feed has gone back in time, so its ticks are dropped as late; "

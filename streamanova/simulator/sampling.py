@@ -88,7 +88,19 @@ def simulate(
 
     A clean day has both true prices in each row of an even grid. A noisy one has rows at random
     times, each with one leg's price rounded to `tick_size`; its first and last rows have both.
-    `options` are the market's own, such as `r2` for "linear".
+
+    Args:
+        market: What to simulate. docs/simulator.md describes each market.
+        noisy: Round the prices, and let the legs tick apart.
+        seed: The same seed gives the same day.
+        start: The first row's time: a datetime, ISO 8601 text or an epoch number.
+        seconds: The length of the day, in seconds or as text such as "2h".
+        ticks_per_second: Rows a second; by default 1, or 3 if noisy.
+        tick_size: The step of a noisy price; 0 turns rounding off.
+        **options: The market's own, such as `r2` for "linear".
+
+    Returns:
+        The day's columns. Its `ticks()` are one batch for `Monitor.update`.
 
     >>> day = simulate("linear", r2=0.8, seconds="10m")
     >>> len(day), round(day.r2, 2)

@@ -29,15 +29,20 @@ _BATCH = 500
 class Subscriber:
     """Typed messages from a running service, with repeats dropped and losses repaired.
 
-    It starts with each hedge's latest estimate and the open alerts. `hedges` limits it to those
-    names. For a service with CURVE, `server_key` and `secret_key` are key files. `snapshot`
-    overrides the announced snapshot address, as a tunnel needs. Use it from one thread; only
-    `snapshot()` may be called from others.
+    It starts with each hedge's latest estimate and the open alerts. Iterating over it gives
+    estimates, alerts and heartbeats until it is closed. Use it from one thread; only `snapshot()`
+    may be called from others.
 
-        with Subscriber("tcp://127.0.0.1:5556") as subscriber:
-            for message in subscriber:
-                if message.type == "alert":
-                    print(message.message)
+    Args:
+        address: The service's `[publish]` address, or its port on loopback.
+        hedges: Only these hedges, and the service's own alerts. By default, all.
+        server_key: For a service with CURVE, its public key file.
+        secret_key: For a service with CURVE, your own secret key file.
+        snapshot: Where to ask for snapshots, if not where the service says, as a tunnel needs.
+
+    >>> with Subscriber("ipc://no-service-here", hedges=["AAA"]) as subscriber:
+    ...     subscriber.connected, subscriber.open_alerts
+    (False, {})
     """
 
     def __init__(
@@ -88,6 +93,7 @@ class Subscriber:
 
     @property
     def heartbeat(self) -> Heartbeat | None:
+        """The service's latest heartbeat, or None before the first."""
         return self._mirror.heartbeat
 
     @property
@@ -111,7 +117,18 @@ class Subscriber:
         return self._repair_error if self.connected else self._unreadable or self._stream.diagnose()
 
     def receive(self, timeout: float | None = None) -> codec.Published | None:
-        """The next estimate, alert or heartbeat, or None after `timeout` seconds."""
+        """Wait for the next message, and bring `estimates` and `open_alerts` up to date.
+
+        Args:
+            timeout: The most seconds to wait. By default, for ever.
+
+        Returns:
+            An estimate, an alert or a heartbeat, or None if the time ran out.
+
+        >>> with Subscriber("ipc://no-service-here") as subscriber:
+        ...     print(subscriber.receive(timeout=0.01))
+        None
+        """
         deadline = math.inf if timeout is None else time.monotonic() + timeout
         while not self._news:
             self._step()
@@ -123,13 +140,33 @@ class Subscriber:
         return self._news.popleft() if self._news else None
 
     def snapshot(self, hedge: str | None = None, timeout: float = 5.0) -> Snapshot:
-        """The whole book now, or one hedge's session so far.
+        """Ask the service for the whole book now, or for one hedge's session so far.
 
-        Raises a TimeoutError if the service does not answer, and InputError if it refuses.
+        Args:
+            hedge: The hedge's name, or None for the book.
+            timeout: The most seconds to wait.
+
+        Returns:
+            The estimates, the alerts that are firing, and recent ones. It raises a TimeoutError
+            if the service does not answer, and InputError if it refuses.
+
+        >>> with Subscriber("ipc://no-service-here") as subscriber:
+        ...     try:
+        ...         subscriber.snapshot("AAA", timeout=0.01)
+        ...     except TimeoutError:
+        ...         print("no answer")
+        no answer
         """
         return self._link.snapshot(self.heartbeat if self.connected else None, hedge, timeout)
 
     def close(self) -> None:
+        """Close its sockets, as leaving a `with` block does. A second call does nothing.
+
+        >>> subscriber = Subscriber("ipc://no-service-here")
+        >>> subscriber.close()
+        >>> list(subscriber)
+        []
+        """
         if not self._link.context.closed:
             self._end_request()
             self._stream.close()

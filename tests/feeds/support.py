@@ -9,7 +9,7 @@ import zmq
 from streamanova.config import options
 from streamanova.config.feed import FeedConfig
 from streamanova.feeds.formats import decoder_for
-from streamanova.feeds.symbols import Book
+from streamanova.feeds.symbols import Universe
 from streamanova.model.ticks import Ticks
 
 ANY_PORT = "tcp://127.0.0.1:*"
@@ -40,7 +40,7 @@ def rows(*batches):
 
 
 def decode(messages, book=None, **keys):
-    decoder = decoder_for(feed(**keys), Book(book))
+    decoder = decoder_for(feed(**keys), Universe(book))
     return rows(decoder.decode(messages, NOW)), decoder
 
 

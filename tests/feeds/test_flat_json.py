@@ -7,7 +7,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from streamanova.feeds.formats.uniform import UniformReader
-from streamanova.feeds.symbols import Book, Codes
+from streamanova.feeds.symbols import Codes, Universe
 from streamanova.model.times import from_epoch
 
 KEYS = {key: key for key in ("symbol", "time", "price", "bid", "ask")}
@@ -15,11 +15,11 @@ LINE = b'{"symbol": "ETF", "time": 1767623400.25, "bid": 23.5, "ask": 23.75}'
 
 
 def read(text):
-    book = Book(None)
-    columns = UniformReader(KEYS).read(text, Codes(book))
+    universe = Universe(None)
+    columns = UniformReader(KEYS).read(text, Codes(universe))
     if columns is None:
         return None
-    names = [book.table.names[code] if code >= 0 else "" for code in columns[0]]
+    names = [universe.table.names[code] if code >= 0 else "" for code in columns[0]]
     return list(zip(names, *(column.tolist() for column in columns[1:]), strict=True))
 
 

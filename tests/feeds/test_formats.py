@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from streamanova.feeds import pack_ticks
 from streamanova.feeds.formats import decoder_for
-from streamanova.feeds.symbols import Book
+from streamanova.feeds.symbols import Universe
 from streamanova.model.errors import ConfigError, InputError
 from tests.feeds.support import NOW, START, decode, feed
 
@@ -77,7 +77,7 @@ def by_hand(version=1, positions=(1, 0), names=b"A\0B\0"):
 def test_packed_as_documented_is_read_in_place():
     message = by_hand()
     assert decode([message], format="packed")[0] == [("B", START, 1, 3), ("A", START + 1, 2, 4)]
-    ticks = decoder_for(feed(format="packed"), Book(None)).decode([message], NOW)
+    ticks = decoder_for(feed(format="packed"), Universe(None)).decode([message], NOW)
     for column in ticks.time, ticks.bid, ticks.ask:
         assert column.flags.aligned
         assert np.shares_memory(column, np.frombuffer(message, np.uint8))
@@ -85,7 +85,7 @@ def test_packed_as_documented_is_read_in_place():
 
 def test_a_packed_name_with_no_tick_has_not_arrived():
     _, decoder = decode([by_hand(positions=(1, 1))], format="packed")
-    assert list(decoder.codes.book.arrived) == ["B"]
+    assert list(decoder.codes.universe.arrived) == ["B"]
 
 
 @pytest.mark.parametrize(

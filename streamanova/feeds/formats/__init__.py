@@ -7,7 +7,7 @@ from streamanova.feeds.formats.json import JsonDecoder
 from streamanova.feeds.formats.metatrader import DwxDecoder, Mql5Decoder
 from streamanova.feeds.formats.packed import PackedDecoder
 from streamanova.feeds.formats.text import TextDecoder
-from streamanova.feeds.symbols import Book
+from streamanova.feeds.symbols import Universe
 
 DECODERS: dict[str, type[Decoder]] = {
     "json": JsonDecoder,
@@ -19,5 +19,5 @@ DECODERS: dict[str, type[Decoder]] = {
 }
 
 
-def decoder_for(config: FeedConfig, book: Book) -> Decoder:
-    return DECODERS[config.format](config, book)
+def decoder_for(config: FeedConfig, universe: Universe) -> Decoder:
+    return DECODERS[config.format](config, universe)

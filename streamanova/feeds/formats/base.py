@@ -10,11 +10,12 @@ import numpy as np
 
 from streamanova.config.feed import FeedConfig
 from streamanova.feeds.limits import MAX_LINE, MAX_MESSAGE
-from streamanova.feeds.symbols import REFUSED, Book, Codes
+from streamanova.feeds.symbols import REFUSED, Codes, Universe
 from streamanova.model.text import printable
 from streamanova.model.ticks import UNCHANGED, Ticks
 
 Tick = tuple[int, int, float, float]  # symbol code, time, bid, ask
+_SAMPLE_BYTES = 80  # of a bad line, quoted in the error
 
 
 class Decoder:
@@ -26,10 +27,10 @@ class Decoder:
 
     opener = b""  # the first byte of a usual body, if that tells it from a topic frame
 
-    def __init__(self, config: FeedConfig, book: Book) -> None:
+    def __init__(self, config: FeedConfig, universe: Universe) -> None:
         self.config = config
-        self.codes = Codes(book, config.prefix)
-        self.names = book.table.names
+        self.codes = Codes(universe, config.prefix)
+        self.names = universe.table.names
         self.zone: tzinfo = ZoneInfo(config.time_zone) if config.time_zone else UTC
         self.malformed = 0
         self.last_error: str | None = None
@@ -71,7 +72,8 @@ class Decoder:
 
     def refuse(self, why: str, sample: bytes = b"", count: int = 1) -> None:
         self.malformed += count
-        shown = sample[:80].decode(errors="backslashreplace") + "..." * (len(sample) > 80)
+        shown = sample[:_SAMPLE_BYTES].decode(errors="backslashreplace")
+        shown += "..." * (len(sample) > _SAMPLE_BYTES)
         self.last_error = printable(f"{why}: {shown}" if shown else why)
 
     def forget_symbols(self) -> None:

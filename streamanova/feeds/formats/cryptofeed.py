@@ -7,7 +7,7 @@ from streamanova.config.options import show
 from streamanova.feeds.formats.base import Decoder, Tick, to_price
 from streamanova.feeds.formats.documents import parse
 from streamanova.feeds.formats.stamps import read_stamp
-from streamanova.feeds.symbols import Book
+from streamanova.feeds.symbols import Universe
 
 _OTHER_CHANNEL = re.compile(
     rb"(?:[^-{ ]*-)?(?:(?:l\d_)?book|candles|funding|open_interest|liquidations|index"
@@ -18,8 +18,8 @@ _OTHER_CHANNEL = re.compile(
 class CryptofeedDecoder(Decoder):
     """A symbol is `KRAKEN/BTC-USD`, or `BTC-USD` for as long as one exchange sends it."""
 
-    def __init__(self, config: FeedConfig, book: Book) -> None:
-        super().__init__(config, book)
+    def __init__(self, config: FeedConfig, universe: Universe) -> None:
+        super().__init__(config, universe)
         self._exchange_of: dict[str, str] = {}
 
     def read_message(self, message: bytes, now: int) -> list[Tick]:

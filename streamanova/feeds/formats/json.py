@@ -20,7 +20,7 @@ from streamanova.feeds.formats.documents import MISSING, after_topic, follow, pa
 from streamanova.feeds.formats.stamps import read_stamp, read_stamps
 from streamanova.feeds.formats.uniform import UniformReader
 from streamanova.feeds.limits import MAX_LINE, MAX_MESSAGE, MAX_NESTING
-from streamanova.feeds.symbols import REFUSED, Book
+from streamanova.feeds.symbols import REFUSED, Universe
 from streamanova.model.text import listing
 from streamanova.model.ticks import UNCHANGED, Ticks, concatenate
 
@@ -37,8 +37,8 @@ _ROW: list[Any] = [
 class JsonDecoder(Decoder):
     opener = b"{"
 
-    def __init__(self, config: FeedConfig, book: Book) -> None:
-        super().__init__(config, book)
+    def __init__(self, config: FeedConfig, universe: Universe) -> None:
+        super().__init__(config, universe)
         keys = dataclasses.asdict(config.fields)
         self._paths = [tuple(key.split(".")) for key in keys.values()]
         self._lists = {path[: path.index("*")] for path in self._paths if "*" in path}

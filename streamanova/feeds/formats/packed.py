@@ -20,7 +20,7 @@ from numpy.typing import ArrayLike, NDArray
 from streamanova.config.feed import FeedConfig
 from streamanova.feeds.formats.base import Decoder
 from streamanova.feeds.limits import MAX_MESSAGE
-from streamanova.feeds.symbols import REFUSED, Book
+from streamanova.feeds.symbols import REFUSED, Universe
 from streamanova.model.errors import InputError
 from streamanova.model.ticks import SymbolTable, Ticks, concatenate
 from streamanova.model.times import from_epochs
@@ -82,8 +82,8 @@ class PackedDecoder(Decoder):
 
     opener = MAGIC[:1]
 
-    def __init__(self, config: FeedConfig, book: Book) -> None:
-        super().__init__(config, book)
+    def __init__(self, config: FeedConfig, universe: Universe) -> None:
+        super().__init__(config, universe)
         self._tables: dict[bytes, tuple[list[str], NDArray[np.int32]]] = {}
         self._cached_bytes = 0
 

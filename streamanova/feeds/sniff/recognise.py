@@ -10,7 +10,7 @@ from streamanova.config.feed import FeedConfig
 from streamanova.feeds.formats import decoder_for
 from streamanova.feeds.formats.base import is_pickle
 from streamanova.feeds.sniff.fields import guess_fields
-from streamanova.feeds.symbols import Book
+from streamanova.feeds.symbols import Universe
 from streamanova.model.errors import InputError
 
 _TRIAL = 300  # messages
@@ -69,8 +69,8 @@ def _candidates(trial: Sequence[bytes], base: FeedConfig) -> Iterator[FeedConfig
 
 
 def _read(messages: Sequence[bytes], config: FeedConfig) -> Finding:
-    book = Book(None)
-    decoder = decoder_for(config, book)
+    universe = Universe(None)
+    decoder = decoder_for(config, universe)
     ticks = decoder.decode(messages, _ARRIVAL)
     if ticks is None:
         return Finding(config, {}, 0, False, decoder.malformed, decoder.last_error)
