@@ -13,6 +13,7 @@ from streamanova.config.feed import FeedConfig
 from streamanova.feeds.encoding import MOST_TICKS
 from streamanova.feeds.formats import packed
 from streamanova.feeds.intake import Intake
+from streamanova.model.source import Source
 from streamanova.model.ticks import Ticks
 from streamanova.wire import curve, sockets
 
@@ -48,15 +49,15 @@ class Relay:
         self._behind_since = (self._behind_since or time.monotonic()) if behind else None
 
     def finish(self) -> None:
-        for ticks in self.intake.last_batches():
-            self._hand_on(ticks)
-        self._hand_on(None)  # for lanes that were still holding some
+        self._hand_on(self.intake.last_events())
 
-    def _hand_on(self, ticks: Ticks | None) -> None:
-        self.ticks += 0 if ticks is None else len(ticks)
+    def _hand_on(self, events: Source) -> None:
+        for event in events:
+            if isinstance(event, Ticks):
+                self.ticks += len(event)
+                for lane in self._lanes:
+                    lane.add(event)
         for lane in self._lanes:
-            if ticks is not None:
-                lane.add(ticks)
             lane.flush()
 
 

@@ -13,6 +13,7 @@ from streamanova.feeds.merge import Merger
 from streamanova.feeds.receiver import Receiver
 from streamanova.feeds.symbols import Universe
 from streamanova.model.messages import FeedHealth
+from streamanova.model.source import MarketEvent
 from streamanova.model.text import printable
 from streamanova.model.ticks import Ticks
 
@@ -57,7 +58,11 @@ class Intake:
             due = min(due, feed.receiver.redial_at)
         return None if due == math.inf else max(0.0, due - time.monotonic())
 
-    def receive(self, ready: Container[zmq.Socket]) -> Ticks | None:
+    def receive(self, ready: Container[zmq.Socket]) -> list[MarketEvent]:
+        ticks = self._receive(ready)
+        return [] if ticks is None else [ticks]
+
+    def _receive(self, ready: Container[zmq.Socket]) -> Ticks | None:
         now = time.monotonic()
         ticks, unread = None, []
         for position, feed in enumerate(self._feeds):
@@ -81,12 +86,11 @@ class Intake:
         """The ticks that were waiting for other feeds."""
         return self._merger.release(math.inf) if self._merger else None
 
-    def last_batches(self) -> Iterator[Ticks]:
+    def last_events(self) -> Iterator[MarketEvent]:
         """For a service that is stopping: what has reached it will not be sent again."""
         deadline = time.monotonic() + _LAST_READ_SECONDS
         while time.monotonic() < deadline:
-            if (ticks := self.receive(self.sockets)) is not None:
-                yield ticks
+            yield from self.receive(self.sockets)
             if not self.backlogged:
                 break
         if (held := self.drain()) is not None:

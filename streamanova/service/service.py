@@ -82,12 +82,12 @@ class Service:
             if (held := intake.timeout()) is not None:
                 wait = min(wait, held)
             ready = dict(poller.poll(max(math.ceil(1000 * wait), 0)))
-            ticks = intake.receive(ready)
-            if ticks is not None:
-                self._take(ticks)
+            events = intake.receive(ready)
+            for event in events:
+                self._take(event)
             now = time.monotonic()
-            self._vitals.note(ticks, intake.backlogged, now)
-            if ticks is not None:
+            self._vitals.note(events, intake.backlogged, now)
+            if events:
                 self._flush_at = now + IDLE_SECONDS
                 if self._store and self._store.wants_checkpoint:
                     self._checkpoint()
@@ -198,8 +198,8 @@ class Service:
 
     def _wind_down(self) -> None:
         """Stopping is no session end: the next start goes on from here."""
-        for ticks in self._intake.last_batches():
-            self._take(ticks)
+        for event in self._intake.last_events():
+            self._take(event)
         if self._store is None:  # with a journal, the rest of this timestamp may yet come
             self._take(Flush())
         for estimate in self.monitor.changed_estimates():

@@ -7,6 +7,7 @@ import time
 from streamanova.engine.monitor import Monitor
 from streamanova.feeds.intake import Intake
 from streamanova.model.messages import Heartbeat
+from streamanova.model.source import Source
 from streamanova.model.text import never_ticked
 from streamanova.model.ticks import Ticks
 from streamanova.model.times import LATEST, to_datetime
@@ -46,10 +47,11 @@ class Vitals:
         self._counted: tuple[int, int] | None = None  # ticks, and late ones, at the last look
         self._late_warning = -math.inf
 
-    def note(self, ticks: Ticks | None, backlogged: bool, now: float) -> None:
-        if ticks is not None:
-            self._ticks += len(ticks)
-            self._latest, self._latest_at = ticks, time.time_ns()
+    def note(self, events: Source, backlogged: bool, now: float) -> None:
+        for event in events:
+            if isinstance(event, Ticks):
+                self._ticks += len(event)
+                self._latest, self._latest_at = event, time.time_ns()
         if not backlogged:
             self._behind_since = None
         elif self._behind_since is None:

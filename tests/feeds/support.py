@@ -60,7 +60,7 @@ def pump(intake, done, each_turn=lambda: None):
         each_turn()
         timeout = intake.timeout()
         ready = dict(poller.poll(50 if timeout is None else min(50, 1000 * timeout)))
-        got += rows(intake.receive(ready))
+        got += rows(*intake.receive(ready))
     return got
 
 
