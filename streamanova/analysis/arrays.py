@@ -11,8 +11,7 @@ from streamanova.analysis.result import Result
 from streamanova.config.hedge import Hedge
 from streamanova.engine.columns import price_column, time_column
 from streamanova.engine.monitor import Monitor
-from streamanova.engine.recorder import Estimates, Recorder
-from streamanova.kernels.figures import WARMING_UP
+from streamanova.engine.recorder import Recorder
 from streamanova.kernels.readers.columns import interleaver
 from streamanova.model.messages import Estimate, Message
 from streamanova.model.ticks import Ticks
@@ -50,7 +49,11 @@ def analyze(time: Any, target: Any, instrument: Any, delta: Any = None, **settin
     for batch in _as_ticks(times, *columns):
         alerts += recorder.update(batch)
     alerts += recorder.end_session()
-    return Result(_warm_sessions(recorder.recorded()), alerts, recorder.hedges, recorder.dropped())
+    recorded = recorder.recorded()
+    estimates: Sequence[Any] = recorded
+    if any(final.verdict == "warming_up" for final in recorded.finals()):
+        estimates = list(without_cold_sessions(recorded))
+    return Result(estimates, alerts, recorder.hedges, recorder.dropped())
 
 
 def finish(monitor: Monitor) -> Iterator[Message]:
@@ -89,17 +92,6 @@ def without_cold_sessions(messages: Iterable[Message]) -> Iterator[Message]:
     for name, estimates in best_cold.items():
         if name not in warm:
             yield from estimates
-
-
-def _warm_sessions(estimates: Estimates) -> Sequence[Any]:
-    """`without_cold_sessions` for the rows of one hedge."""
-    warm = estimates.figures["verdict"] != WARMING_UP
-    if not warm.any():
-        return list(without_cold_sessions(estimates))
-    # A row goes the way of the next that is warm or ends its session.
-    deciding = np.flatnonzero(warm | (estimates.figures["final"] != 0))
-    kept = np.append(warm[deciding], False)[deciding.searchsorted(np.arange(len(warm)))]
-    return estimates if kept.all() else estimates.where(kept)
 
 
 def _progress(estimate: Estimate) -> tuple[int, int, int]:

@@ -8,8 +8,6 @@ from streamanova.config.hedge import Hedge
 from streamanova.engine.recorder import Estimates
 from streamanova.model.messages import Alert, Estimate, Message
 
-Kind = Literal["estimates", "alerts"]
-
 
 @dataclass(frozen=True, repr=False)
 class Result:
@@ -36,21 +34,20 @@ class Result:
     @property
     def finals(self) -> list[Estimate]:
         """The last estimate of each hedge's each session."""
-        estimates = self.estimates
-        if isinstance(estimates, Estimates):
-            estimates = estimates.where(estimates.figures["final"] != 0)
-        return [e for e in estimates if e.final or e.time is None]
+        if isinstance(self.estimates, Estimates):
+            return self.estimates.finals()
+        return [e for e in self.estimates if e.final or e.time is None]
 
-    def to_pandas(self, kind: Kind = "estimates") -> Any:
+    def to_pandas(self, kind: Literal["estimates", "alerts", "symbols"] = "estimates") -> Any:
         """One row a message, with nested figures as columns such as `anova_zz`."""
         from streamanova.analysis import frames
 
-        return frames.to_pandas(getattr(self, kind, ()), kind=kind)
+        return frames.to_pandas(self.alerts if kind == "alerts" else self.estimates, kind=kind)
 
-    def to_polars(self, kind: Kind = "estimates") -> Any:
+    def to_polars(self, kind: Literal["estimates", "alerts", "symbols"] = "estimates") -> Any:
         from streamanova.analysis import frames
 
-        return frames.to_polars(getattr(self, kind, ()), kind=kind)
+        return frames.to_polars(self.alerts if kind == "alerts" else self.estimates, kind=kind)
 
     def plot(self, hedge: str | None = None) -> Any:
         """The dashboard's charts of one hedge."""

@@ -7,19 +7,10 @@ from typing import Any
 
 from streamanova.config import options as o
 from streamanova.model.errors import ConfigError
+from streamanova.model.kinds import KINDS
 
 SEVERITIES = ("info", "warning", "critical")  # least first
-DEFAULT_SEVERITY = {
-    "imperfect_hedge": "warning",
-    "delta_off": "warning",
-    "over_budget": "critical",
-    "loss_limit": "critical",
-    "regime_change": "warning",
-    "jump": "warning",
-    "stale_feed": "warning",
-    "gap": "info",
-    "delta_missing": "warning",
-}
+DEFAULT_SEVERITY = {name: kind.severity for name, kind in KINDS.items() if kind.wording}
 WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 PERFECT = 1e-5  # the tolerance that stands for none: it absorbs carry and float rounding
 

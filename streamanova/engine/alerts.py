@@ -1,21 +1,27 @@
-"""The kernels' events as messages, and the alerts that are open."""
+"""The kernels' events as alerts, and the alerts that are open."""
 
 import hashlib
-from collections.abc import Sequence
 from datetime import datetime
+from types import SimpleNamespace
 from typing import Any
 
+import numpy as np
 from msgspec.structs import replace
 
-from streamanova.engine import regime, wording
+from streamanova.engine import regime
 from streamanova.engine.book import Book
 from streamanova.engine.estimates import to_estimates
-from streamanova.engine.wiring import Table
-from streamanova.kernels import outbox
+from streamanova.engine.outbox import Figures, News, pick
+from streamanova.kernels.outbox import events as e
 from streamanova.kernels.state import ALERT_KINDS
-from streamanova.model.messages import Alert, Estimate, Message
+from streamanova.model.kinds import KINDS, Case
+from streamanova.model.messages import Alert, Estimate
 from streamanova.model.text import printable
 from streamanova.model.times import to_datetime
+
+_SUPERSEDED = "A further change in {target} takes the place of this one."
+_SESSION_ENDED = "The session of {target} ended while this alert was firing."
+_LIMITS = {"over_budget": "budget", "loss_limit": "loss_limit"}
 
 
 def alert_id(hedge: str, kind: str, nanoseconds: int) -> str:
@@ -32,30 +38,41 @@ class Announcer:
         self.open: dict[str, dict[str, Alert]] = {}  # by hedge, then by kind
         self.regimes: dict[str, regime.RegimeWatch] = {}
 
-    def announce(self, book: Book, events: Table, figures: Table, out: list[Message]) -> None:
-        estimates = to_estimates(book.legend, figures)
-        heads = events.view("i8").reshape(len(events), -1)[:, :5].T.tolist()
-        every_values = zip(*events["values"].T.tolist(), strict=True)
-        stale_symbols: list[str] = []
-        hedges, regimes = book.hedges, self.regimes
-        for what, index, time, kind, row, values in zip(*heads, every_values, strict=True):
-            if what == outbox.BLOCK_SCORED:
-                name = hedges[index].name
-                watch = regimes.get(name) or regimes.setdefault(name, regime.RegimeWatch())
-                if outcome := watch.update(values[0], values[1], values[2]):
-                    self._change_regime(book, index, time, outcome, values, out)
-            elif what == outbox.ESTIMATE:
-                out.append(estimates[row])
-            elif what == outbox.STALE_LEG:
-                stale_symbols.append(book.leg_symbols[kind])
-            elif what == outbox.FIRING:
-                name, estimate = ALERT_KINDS[kind], estimates[row]
-                out.append(self._fire(book, index, name, time, estimate, values, stale_symbols))
-                stale_symbols = []
-            elif what == outbox.RECOVERED:
-                self._resolve(book, index, ALERT_KINDS[kind], time, out)
+    def announce(self, book: Book, news: News) -> list[Alert | int]:
+        """The alerts and, by their rows among the figures, the estimates, in order."""
+        events, said = news.events, list[Any]()
+        columns = (events[name].tolist() for name in ("what", "hedge", "figures", "block"))
+        symbols: list[str] = []
+        for at, (what, index, row, block) in enumerate(zip(*columns, strict=True)):
+            if what == e.ESTIMATE:
+                said.append(row)
+            elif what == e.BLOCK_SCORED:
+                name = book.hedges[index].name
+                watch = self.regimes.get(name) or self.regimes.setdefault(
+                    name, regime.RegimeWatch()
+                )
+                if outcome := watch.update(*block[:3]):
+                    said += self._change_regime(book, index, events[at], outcome)
+            elif what == e.NAMED_LEG:
+                symbols.append(book.leg_symbols[events[at]["leg"]])
             else:
-                self._end_session(book, index, time, out)
+                said += self._tell(book, index, events[at], news.figures, symbols)
+                symbols = []
+        return said
+
+    def _tell(
+        self, book: Book, index: int, event: Any, figures: Figures, symbols: list[str]
+    ) -> list[Alert]:
+        time = int(event["time"])
+        if event["what"] == e.SESSION_END:
+            return self._end_session(book, index, time)
+        kind = ALERT_KINDS[event["kind"]]
+        if event["what"] == e.RECOVERY:
+            return self._resolve(book, index, kind, time)
+        evidence = {name: float(event["evidence"][name]) for name in KINDS[kind].evidence}
+        own = figures if len(figures.rows) == 1 else pick(figures, np.array([event["figures"]]))
+        estimate, size = to_estimates(book.legend, own)[0], float(own.rows["about"]["size"][0])
+        return [self._fire(book, index, kind, time, estimate, size, evidence, symbols)]
 
     def _fire(
         self,
@@ -64,51 +81,51 @@ class Announcer:
         kind: str,
         time: int,
         estimate: Estimate,
-        values: Sequence[float],
-        symbols: Sequence[str] = (),
+        size: float,
+        numbers: dict[str, float],
+        symbols: list[str],
     ) -> Alert:
-        hedge, settings, moment = book.hedges[index], book.settings[index], to_datetime(time)
-        case = wording.Case(hedge, settings, estimate, values, symbols)
-        message, evidence = wording.FIRING[kind](case)
-        severity: Any = settings.severity_of(kind)
-        identity = alert_id(hedge.name, kind, time)
-        alert = Alert(
-            hedge.name, moment, identity, kind, severity, "firing", None, message, moment, evidence
+        name, settings, entry = estimate.hedge, book.settings[index], KINDS[kind]
+        assert entry.wording
+        case = Case(
+            estimate, SimpleNamespace(**numbers), symbols, entry.advice, size, settings.tolerance
         )
-        self.open.setdefault(hedge.name, {})[kind] = alert
+        message, evidence = entry.wording(case)
+        severity: Any = settings.severity_of(kind)
+        identity, moment = alert_id(name, kind, time), to_datetime(time)
+        alert = Alert(
+            name, moment, identity, kind, severity, "firing", None, message, moment, evidence
+        )
+        self.open.setdefault(name, {})[kind] = alert
         return alert
 
-    def _resolve(
-        self, book: Book, index: int, kind: str, time: int, out: list[Message], text: str = ""
-    ) -> None:
+    def _resolve(self, book: Book, index: int, kind: str, time: int, text: str = "") -> list[Alert]:
         hedge = book.hedges[index]
-        if alert := self.open.get(hedge.name, {}).pop(kind, None):
-            text = text or wording.recovered(kind, book.settings[index])
-            message = text.format(target=printable(hedge.target))
-            out.append(resolution(alert, to_datetime(time), "recovered", message))
+        if not (alert := self.open.get(hedge.name, {}).pop(kind, None)):
+            return []
+        if kind in _LIMITS and getattr(book.settings[index], _LIMITS[kind]) is None:
+            text = f"The {_LIMITS[kind]} of {{target}} has been removed."
+        message = (text or KINDS[kind].over).format(target=printable(hedge.target))
+        return [resolution(alert, to_datetime(time), "recovered", message)]
 
-    def _end_session(self, book: Book, index: int, time: int, out: list[Message]) -> None:
-        hedge = book.hedges[index]
+    def _end_session(self, book: Book, index: int, time: int) -> list[Alert]:
+        hedge, moment = book.hedges[index], to_datetime(max(time, 0))
         self.regimes.pop(hedge.name, None)
-        message = wording.SESSION_ENDED.format(target=printable(hedge.target))
-        for alert in self.open.pop(hedge.name, {}).values():
-            out.append(resolution(alert, to_datetime(max(time, 0)), "session_end", message))
+        message = _SESSION_ENDED.format(target=printable(hedge.target))
+        ended = self.open.pop(hedge.name, {}).values()
+        return [resolution(alert, moment, "session_end", message) for alert in ended]
 
-    def _change_regime(
-        self,
-        book: Book,
-        index: int,
-        time: int,
-        outcome: int,
-        values: Sequence[float],
-        out: list[Message],
-    ) -> None:
-        rate, earlier_rate, earlier_error = values[1:4]
+    def _change_regime(self, book: Book, index: int, event: Any, outcome: int) -> list[Alert]:
+        hedge, time, block = book.hedges[index], int(event["time"]), event["block"]
         if outcome == regime.BACK:
-            self._resolve(book, index, "regime_change", time, out)
-        else:
-            self._resolve(book, index, "regime_change", time, out, wording.SUPERSEDED)
-            # Noise is in both raw rates, so their difference is all error.
-            rates = earlier_error, earlier_error + rate - earlier_rate
-            unused = Estimate(book.hedges[index].name, None, "warming_up")
-            out.append(self._fire(book, index, "regime_change", time, unused, rates))
+            return self._resolve(book, index, "regime_change", time)
+        ended = self._resolve(book, index, "regime_change", time, _SUPERSEDED)
+        # Noise is in both raw rates, so their difference is all error.
+        before = float(block["earlier_error"])
+        rates = {
+            "rate_before": before,
+            "rate_after": float(before + block["rate"] - block["earlier_rate"]),
+        }
+        names = Estimate(hedge.name, None, "warming_up", target=hedge.target)
+        size = float(block["size"])
+        return [*ended, self._fire(book, index, "regime_change", time, names, size, rates, [])]

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from streamanova.engine.book import Book
+from streamanova.kernels.arithmetic import NEVER
 from streamanova.kernels.clean.channel import DROP_REASONS, FUTURE, UNCONFIRMED
-from streamanova.kernels.compiler import NEVER
 from streamanova.model.times import DAY
 
 

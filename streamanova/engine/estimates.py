@@ -1,134 +1,167 @@
-"""Rows of figures as `Estimate` messages."""
+"""Rows of figures as `Estimate` messages. Each field is found by its name."""
 
-import math
-import struct
-from collections.abc import Iterable, Iterator
-from datetime import timedelta
-from itertools import compress, repeat
-from operator import attrgetter
-from typing import Any
+import functools
+from collections.abc import Callable, Iterable, Sequence
+from itertools import repeat
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamanova.config.sessions import session_label
-from streamanova.engine.book import Legend
+from streamanova.engine.labels import Legend, labels
+from streamanova.engine.outbox import Figures
 from streamanova.engine.wiring import Table
-from streamanova.kernels import figures as f
-from streamanova.kernels.robust.blocks import BARS_PER_BLOCK
-from streamanova.kernels.robust.bounds import WARM_UP_BLOCKS
-from streamanova.kernels.state import FIGURES, HORIZONS
-from streamanova.model.messages import Anova, Delta, Estimate, Horizon, Money
-from streamanova.model.text import listing, printable, span
-from streamanova.model.times import EPOCH
-
-_ANOVA, _BANDS, _DELTA, _MONEY = (
-    FIGURES[name].itemsize // 8 for name in ("anova", "horizons", "delta", "money")
-)
-_WITHOUT_EXTRAS = f.COLUMNS - _DELTA - _MONEY
-_HEADLINE = _WITHOUT_EXTRAS - f.COUNTS - _ANOVA - _BANDS
-_ROW = struct.Struct(f"={f.COUNTS}q{f.COLUMNS - f.COUNTS}d")
-_BARS_TO_WARM_UP = (WARM_UP_BLOCKS + 2) * BARS_PER_BLOCK
-_MICROSECOND = timedelta(microseconds=1)
-_STATUSES: tuple[Any, ...] = f.STATUSES
+from streamanova.kernels.outbox.records import FIGURES, LEG_FIGURES
+from streamanova.model.fields import Form, fields_of
+from streamanova.model.messages import HORIZONS, Candidate, Estimate
 
 
-def to_estimates(legend: Legend, figures: Table) -> list[Estimate]:
-    """The loop over rows runs inside `map`, where each field takes the next of all the numbers."""
-    if not len(figures):
+class _Columns(NamedTuple):
+    """Lists of Python's own values, by the position of their cell in a row."""
+
+    rows: list[list[Any]]
+    legs: list[list[Any]]
+    labels: dict[str, Iterable[Any]]
+    places: list[tuple[int, Any]]  # each row's first leg, and the symbols of its legs
+
+
+Maker = Callable[[_Columns], Iterable[Any]]
+
+
+def to_estimates(legend: Legend, figures: Figures) -> list[Estimate]:
+    """The loop over rows runs inside `map`, which takes a column for each field."""
+    if not len(figures.rows):
         return []
-    counts, extras = _counts(figures), legend.has_delta_or_money
-    indices, (samples, paused, delta_blocks, *every_blocks) = counts[0], counts[9:]
-    number: list[Any] = [_numbers(figures, f.COLUMNS if extras else _WITHOUT_EXTRAS)]
-    bands = [
-        map(Horizon, repeat(multiple), blocks, *number * (_BANDS // len(HORIZONS)))
-        for multiple, blocks in zip(HORIZONS, every_blocks, strict=True)
+    rows = _lists(figures.rows)
+    named = _named_columns(rows)
+    symbols = map(legend.symbols.__getitem__, named["hedge"])
+    places = list(zip(named["first_leg"], symbols, strict=True))
+    columns = _Columns(rows, _lists(figures.legs), labels(legend, named), places)
+    return list(_estimate_maker()(columns))
+
+
+def _cell(dtype: np.dtype[Any], path: Sequence[str | int]) -> int:
+    """The position in a row of the cell at `path`, such as ("horizons", 2, "error")."""
+    offset = 0
+    for step in path:
+        if isinstance(step, int):
+            dtype = dtype.base
+            offset += step * dtype.itemsize
+        else:
+            dtype, start = dtype.fields[step][:2]  # type: ignore[index]
+            offset += start
+    return offset // 8
+
+
+_LABEL_CELLS = {name: _cell(FIGURES, ("about", name)) for name in FIGURES["about"].names or ()}
+_LABEL_CELLS |= {name: _cell(FIGURES, [name]) for name in ("blocks", "gaps", "bar_seconds")}
+
+
+def _named_columns(rows: list[list[Any]]) -> dict[str, list[Any]]:
+    return {name: rows[cell] for name, cell in _LABEL_CELLS.items()}
+
+
+@functools.cache
+def _integer_cells(dtype: np.dtype[Any]) -> Table:
+    marks = np.ones(1, dtype).view(np.int64)
+    return np.flatnonzero(marks == 1)
+
+
+def _lists(table: Table) -> list[list[Any]]:
+    numbers = table.view(np.float64).reshape(len(table), -1).T
+    cells, whole = np.where(np.isfinite(numbers), numbers, None), _integer_cells(table.dtype)  # type: ignore[call-overload]
+    cells[whole] = numbers.view(np.int64)[whole]
+    lists: list[list[Any]] = cells.tolist()
+    return lists
+
+
+@functools.cache
+def _estimate_maker() -> Maker:
+    return _struct_maker(Estimate, ())
+
+
+def _struct_maker(struct: Any, path: tuple[str | int, ...]) -> Maker:
+    makers = [_field_maker(form, inner, (*path, name)) for name, form, inner in fields_of(struct)]
+    return lambda columns: map(struct, *[make(columns) for make in makers])
+
+
+def _field_maker(form: Form, inner: Any, path: tuple[Any, ...]) -> Maker:
+    if form in (Form.TEXT, Form.TIME):
+        return lambda columns: columns.labels[path[-1]]
+    if form is Form.GROUP:
+        return _struct_maker(inner, path)
+    if form is Form.OPTIONAL_GROUP:
+        return _optional_maker(_struct_maker(inner, path), _cell(FIGURES, (*path, "present")))
+    if form is Form.HORIZONS:
+        each = [_struct_maker(inner, (*path, i)) for i in range(len(HORIZONS))]
+        return lambda columns: zip(*[make(columns) for make in each], strict=True)
+    if form is Form.CANDIDATES:
+        return _candidates
+    if form is Form.BY_INSTRUMENT:
+        return functools.partial(_by_instrument, _cell(LEG_FIGURES, path))
+    if form is Form.BY_SYMBOL:
+        return functools.partial(_by_symbol, _cell(LEG_FIGURES, path))
+    cell = _cell(FIGURES, path)
+    if form is Form.INTERVAL:
+        return functools.partial(_intervals, cell, _cell(FIGURES, (*path, "high")))
+    if form is Form.CHOICE:
+        return lambda columns: map(inner.__getitem__, columns.rows[cell])
+    if form is Form.FLAG:
+        return lambda columns: map(bool, columns.rows[cell])
+    return lambda columns: columns.rows[cell]
+
+
+def _optional_maker(make: Maker, present_cell: int) -> Maker:
+    def make_where_present(columns: _Columns) -> Iterable[Any]:
+        present = columns.rows[present_cell]
+        if not any(present):
+            return repeat(None)
+        return [each if has else None for each, has in zip(make(columns), present, strict=True)]
+
+    return make_where_present
+
+
+def _intervals(low: int, high: int, columns: _Columns) -> Iterable[Any]:
+    pairs = zip(columns.rows[low], columns.rows[high], strict=True)
+    return [None if None in pair else pair for pair in pairs]
+
+
+def _by_instrument(cell: int, columns: _Columns) -> Iterable[Any]:
+    values = columns.legs[cell]
+    return [
+        {names[0]: values[first]}
+        if len(names := symbols.instruments) == 1
+        else dict(zip(names, values[first : first + len(names)], strict=True))
+        for first, symbols in columns.places
     ]
-    deltas: Iterable[Delta | None] = repeat(None)
-    money: Iterable[Money | None] = repeat(None)
-    if extras:
-        made = map(Delta, map(bool, paused), delta_blocks, *number * _DELTA)
-        every_delta = zip(indices, made, strict=True)
-        every_money = zip(indices, map(Money, *number * _MONEY), strict=True)
-        deltas = (None if legend.hedges[i].delta is None else each for i, each in every_delta)
-        money = (each if legend.settings[i].quantity else None for i, each in every_money)
-    fields: list[Any] = [
-        *_labels(legend, figures, counts).values(),
-        *number * _HEADLINE,
-        map(Anova, samples, *number * _ANOVA),
-        zip(*bands, strict=True),
-        deltas,
-        money,
+
+
+def _by_symbol(cell: int, columns: _Columns) -> Iterable[Any]:
+    values = columns.legs[cell]
+    for first, symbols in columns.places:
+        known: dict[str, float] = {}
+        for row, symbol in enumerate(symbols.held, first):
+            if values[row] is not None:  # a symbol may be an instrument and a part of the target
+                known[symbol] = known.get(symbol, 0.0) + values[row]
+        yield known
+
+
+_CANDIDATE_CELLS = [
+    (_cell(LEG_FIGURES, ("candidate", name)), form is Form.FLAG)
+    for name, form, _ in fields_of(Candidate)[1:]
+]
+
+
+def _candidates(columns: _Columns) -> Iterable[Any]:
+    def candidate(row: int, symbol: str) -> Candidate:
+        cells = ((columns.legs[cell][row], flag) for cell, flag in _CANDIDATE_CELLS)
+        return Candidate(symbol, *[bool(value) if flag else value for value, flag in cells])
+
+    def ranked(first: int, symbols: Sequence[str]) -> tuple[Candidate, ...]:
+        each = [candidate(row, symbol) for row, symbol in enumerate(symbols, first)]
+        # One that is shown to help goes before a larger gain that may be noise.
+        return tuple(sorted(each, key=lambda c: (not c.gain_low, c.gain is None, -(c.gain or 0))))
+
+    return [
+        ranked(first + len(symbols.held), symbols.candidates) if symbols.candidates else ()
+        for first, symbols in columns.places
     ]
-    return list(map(Estimate, *fields))
-
-
-def labels(legend: Legend, figures: Table) -> dict[str, Iterable[Any]]:
-    """The columns of the fields that come before an estimate's figures, in their order."""
-    return _labels(legend, figures, _counts(figures))
-
-
-def _labels(legend: Legend, figures: Table, counts: list[list[int]]) -> dict[str, Iterable[Any]]:
-    indices, times, status, verdict, final, days, waiting, legs, gaps = counts[:9]
-    hedges, blocks = [legend.hedges[index] for index in indices], counts[-len(HORIZONS)]
-    reasons: list[str | None] = [None] * len(figures)
-    for row in compress(range(len(figures)), waiting):
-        progress = blocks[row], float(figures["bar_seconds"][row]), gaps[row]
-        reasons[row] = _waiting_for(legend, indices[row], waiting[row], legs[row], *progress)
-    return {
-        "hedge": map(attrgetter("name"), hedges),
-        "time": [EPOCH + _MICROSECOND * (time // 1000) if time >= 0 else None for time in times],
-        "status": map(_STATUSES.__getitem__, status),
-        "verdict": map(_STATUSES.__getitem__, verdict),
-        "final": map(bool, final),
-        "session": [session_label(d) if t >= 0 else None for d, t in zip(days, times, strict=True)],
-        "target": map(attrgetter("target"), hedges),
-        "instrument": map(attrgetter("instrument"), hedges),
-        "waiting_for": reasons,
-        "blocks": blocks,
-        "gaps": gaps,
-    }
-
-
-def _counts(figures: Table) -> list[list[int]]:
-    if len(figures) == 1:  # an alert is waiting for it, and numpy's cost is by the call
-        return [[count] for count in _ROW.unpack(figures.tobytes())[: f.COUNTS]]
-    return figures.view(np.int64).reshape(len(figures), f.COLUMNS)[:, : f.COUNTS].T.tolist()
-
-
-def _numbers(figures: Table, end: int) -> Iterator[float | None]:
-    """Row by row, so that the floats of one estimate lie together in memory."""
-    if len(figures) == 1:
-        numbers = _ROW.unpack(figures.tobytes())[f.COUNTS : end]
-        return iter([number if math.isfinite(number) else None for number in numbers])
-    flat = figures.view(np.float64).reshape(len(figures), -1)[:, f.COUNTS : end].ravel()
-    cells: list[Any] = flat.tolist()
-    for position in np.flatnonzero(~np.isfinite(flat)).tolist():
-        cells[position] = None
-    return iter(cells)
-
-
-def _waiting_for(
-    legend: Legend, index: int, what: int, leg: int, blocks: int, bar_seconds: float, gaps: int
-) -> str:
-    hedge, settings = legend.hedges[index], legend.settings[index]
-    symbol = printable(legend.leg_symbols[leg])
-    if what == f.FIRST_TICK:
-        return f"a first price of {symbol}"
-    if what == f.SESSION:
-        hours = settings.calendar or f"{settings.session or 'all day'} {settings.timezone or 'UTC'}"
-        return f"a tick inside the session ({hours})"
-    if what == f.SILENT_LEG:
-        return f"{symbol} to tick again"
-    if what == f.MOVING_LEG:
-        return f"the price of {symbol} to move"
-    if what == f.END_OF_GAP:
-        return "both legs to tick after a gap"
-    if what == f.DELTA:
-        return f"a delta from {printable(str(hedge.delta))}; the delta's figures are paused"
-    needed = f"{WARM_UP_BLOCKS} scored blocks (it has {blocks})"
-    if math.isfinite(bar_seconds):
-        return f"{needed}: about {span(_BARS_TO_WARM_UP * bar_seconds)} of ticks in all"
-    if gaps:
-        return f"{needed}: ticks closer together than max_gap ({span(settings.max_gap)})"
-    legs = listing([hedge.target, hedge.instrument]).replace(", ", " and ", 1)
-    return f"{needed}: more moves of both {legs}"

@@ -13,7 +13,8 @@ from streamanova.engine.book import Book
 from streamanova.engine.columns import ticks_from, to_price
 from streamanova.engine.drops import count_drops, drop_unconfirmed
 from streamanova.engine.estimates import to_estimates
-from streamanova.engine.wiring import Table
+from streamanova.engine.migrations import State
+from streamanova.engine.outbox import News
 from streamanova.kernels.flow.commands import END_SESSION, FLUSH, ONE_TICK, SILENCE
 from streamanova.model.errors import ConfigError, InputError
 from streamanova.model.messages import Alert, Estimate, Message
@@ -123,8 +124,7 @@ class Monitor:
         messages = []
         for index in sorted(set(range(len(old.hedges))) - set(origin.values())):
             messages += self._collect(old.execute(END_SESSION, index + 1, first=index))
-        tables = {"hedges": old.rows, "legs": old.legs, "channels": old.channels, "pool": old.pool}
-        saved.carry_over(new, tables, old.channel_keys, origin)
+        saved.carry_over(new, saved.save(old, self._announcer), origin)
         new.rows["changed"] = True
         self._use(new)
         return messages
@@ -160,22 +160,29 @@ class Monitor:
         keys, unheard = self._book.channel_keys, self._book.channels["accepted"] == 0
         return list(dict.fromkeys(keys[index].symbol for index in np.flatnonzero(unheard)))
 
-    def __getstate__(self) -> saved.State:
+    def __getstate__(self) -> State:
         return saved.save(self._book, self._announcer)
 
-    def __setstate__(self, state: saved.State) -> None:
+    def __setstate__(self, state: State) -> None:
         book, self._announcer = saved.restore(state)
         self._use(book)
 
     def _read(self, indices: Any) -> list[Estimate]:
-        return to_estimates(self._book.legend, self._book.read_figures(indices))
+        pages = self._book.read_figures(indices)
+        return [each for figures in pages for each in to_estimates(self._book.legend, figures)]
 
-    def _collect(self, outboxes: Iterator[tuple[Table, Table]]) -> list[Message]:
+    def _collect(self, outboxes: Iterator[News]) -> list[Message]:
         messages: list[Message] = []
-        for events, figures in outboxes:
-            if len(events):
-                self._announcer.announce(self._book, events, figures, messages)
+        for news in outboxes:
+            if len(news.events):
+                messages += self._as_messages(self._announcer.announce(self._book, news), news)
         return messages
+
+    def _as_messages(self, said: list[Alert | int], news: News) -> list[Any]:
+        if int not in map(type, said):
+            return said
+        estimates = to_estimates(self._book.legend, news.figures)
+        return [estimates[item] if isinstance(item, int) else item for item in said]
 
 
 def _book_of(hedges: Hedges, defaults: Mapping[str, Any]) -> Book:

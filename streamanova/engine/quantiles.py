@@ -1,13 +1,15 @@
 """The quantiles behind intervals and bands."""
 
 import functools
-import math
-from statistics import NormalDist
+
+from scipy.special import ndtr, ndtri
+
+_REFLECTIONS = 8
 
 
 @functools.cache
 def normal_quantile(confidence: float) -> float:
-    return NormalDist().inv_cdf(0.5 + confidence / 2)
+    return float(ndtri(0.5 + confidence / 2))
 
 
 @functools.cache
@@ -17,13 +19,9 @@ def band_quantile(confidence: float) -> float:
     >>> round(band_quantile(0.95), 4)
     2.2414
     """
+    from scipy.optimize import brentq
 
     def leaves(c: float) -> float:  # by repeated reflection at ±c
-        return 2 * sum((-1) ** k * math.erfc((2 * k + 1) * c / math.sqrt(2)) for k in range(8))
+        return 4 * sum((-1) ** k * ndtr(-(2 * k + 1) * c) for k in range(_REFLECTIONS))
 
-    # Bisection, because importing scipy for this would double the service's start-up time.
-    low, high = 0.5, 8.0
-    while high - low > 1e-13:
-        middle = (low + high) / 2
-        low, high = (middle, high) if leaves(middle) > 1 - confidence else (low, middle)
-    return high
+    return float(brentq(lambda c: leaves(c) - (1 - confidence), 0.5, 8.0, xtol=1e-14))

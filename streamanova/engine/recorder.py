@@ -7,12 +7,11 @@ from typing import Any, overload
 
 import numpy as np
 
-from streamanova.engine.book import Legend
 from streamanova.engine.estimates import to_estimates
+from streamanova.engine.labels import Legend
 from streamanova.engine.monitor import Hedges, Monitor
-from streamanova.engine.wiring import Table
-from streamanova.kernels.outbox import ESTIMATE
-from streamanova.model.messages import Estimate, Message
+from streamanova.engine.outbox import Figures, News, join, pick
+from streamanova.model.messages import Alert, Estimate
 
 _PAGE = 64
 
@@ -20,12 +19,12 @@ _PAGE = 64
 class Estimates(Sequence[Estimate]):
     """A read-only list whose items are made, a page at a time, when they are first read."""
 
-    def __init__(self, legend: Legend, figures: Table) -> None:
+    def __init__(self, legend: Legend, figures: Figures) -> None:
         self.legend, self.figures = legend, figures
         self._pages: dict[int, list[Estimate]] = {}
 
     def __len__(self) -> int:
-        return len(self.figures)
+        return len(self.figures.rows)
 
     @overload
     def __getitem__(self, index: int) -> Estimate: ...
@@ -59,13 +58,16 @@ class Estimates(Sequence[Estimate]):
     def __repr__(self) -> str:
         return f"<{len(self):,} estimates>"
 
-    def where(self, chosen: Table) -> "Estimates":
-        return Estimates(self.legend, self.figures.compress(chosen))
+    def finals(self) -> list[Estimate]:
+        """The last of each session, and the one of a hedge that never had a session."""
+        rows = self.figures.rows
+        chosen = np.flatnonzero(rows["final"] | (rows["about"]["time"] < 0))
+        return to_estimates(self.legend, pick(self.figures, chosen))
 
     def _page(self, number: int) -> list[Estimate]:
         if number not in self._pages:
-            rows = self.figures[number * _PAGE : (number + 1) * _PAGE]
-            self._pages[number] = to_estimates(self.legend, rows)
+            rows = np.arange(number * _PAGE, min((number + 1) * _PAGE, len(self)))
+            self._pages[number] = to_estimates(self.legend, pick(self.figures, rows))
         return self._pages[number]
 
 
@@ -74,22 +76,15 @@ class Recorder(Monitor):
 
     def __init__(self, hedges: Hedges) -> None:
         super().__init__(hedges)
-        self._rows: list[Table] = []
+        self._parts: list[Figures] = []
 
     def recorded(self) -> Estimates:
         """Those so far, and one for each hedge that never had a session to say what it awaits."""
-        now = self._book.read_figures(np.arange(len(self.hedges)))
-        rows = [part.view(np.int64) for part in (*self._rows, now[now["time"] < 0])]
-        return Estimates(self._book.legend, np.concatenate(rows).view(now.dtype))
+        waiting = self._book.read_figures(np.flatnonzero(self._book.rows["settled"] < 0))
+        last = [pick(figures, np.arange(len(figures.rows))) for figures in waiting]
+        return Estimates(self._book.legend, join([*self._parts, *last]))
 
-    def _collect(self, outboxes: Iterator[tuple[Table, Table]]) -> list[Message]:
-        return super()._collect(self._keep_estimates(*outbox) for outbox in outboxes)
-
-    def _keep_estimates(self, events: Table, figures: Table) -> tuple[Table, Table]:
-        is_estimate = events["what"] == ESTIMATE
-        self._rows.append(figures.take(events["figures"][is_estimate]))
-        others = events.compress(~is_estimate)
-        with_figures = others["figures"] >= 0
-        their_figures = figures.take(others["figures"][with_figures])
-        others["figures"][with_figures] = np.arange(len(their_figures))
-        return others, their_figures
+    def _as_messages(self, said: list[Alert | int], news: News) -> list[Any]:
+        rows = [item for item in said if isinstance(item, int)]
+        self._parts.append(pick(news.figures, np.array(rows, int)))
+        return [item for item in said if not isinstance(item, int)]

@@ -1,7 +1,6 @@
 """A monitor's state as plain arrays and JSON, and carrying it into another book."""
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import msgspec
 import numpy as np
@@ -9,24 +8,24 @@ import numpy as np
 from streamanova.config.hedge import Hedge
 from streamanova.engine.alerts import Announcer
 from streamanova.engine.book import Book
+from streamanova.engine.migrations import VERSION, State, migrate
 from streamanova.engine.regime import RegimeWatch
 from streamanova.engine.wiring import Table
-from streamanova.kernels.compiler import NEVER
+from streamanova.kernels.arithmetic import NEVER
+from streamanova.kernels.state import ALERT_KINDS
 from streamanova.model.messages import Alert
 
 # A change in one of these changes what the sums mean, so the hedge starts afresh.
 _SHAPING = ("sample_every", "window", "horizon", "session", "timezone", "days", "calendar")
-
-
-class State(NamedTuple):
-    facts: dict[str, Any]  # suits JSON
-    arrays: dict[str, Table]
+_BY_KIND = ("firing", "fired_at")
 
 
 def save(book: Book, announcer: Announcer) -> State:
     """A copy of everything, which later ticks leave alone."""
     watches = announcer.regimes
     facts = {
+        "version": VERSION,
+        "kinds": list(ALERT_KINDS),
         "hedges": [hedge.to_table() for hedge in book.hedges],
         "channels": [list(key) for key in book.channel_keys],
         "open_alerts": msgspec.to_builtins(
@@ -48,9 +47,9 @@ def copy_table(table: Table) -> Table:
 
 
 def restore(state: State) -> tuple[Book, Announcer]:
+    state = migrate(state)
     book = Book([Hedge.from_table(table) for table in state.facts["hedges"]])
-    keys = [tuple(key) for key in state.facts["channels"]]
-    carry_over(book, state.arrays, keys, {index: index for index in range(len(book.hedges))})
+    carry_over(book, state, {index: index for index in range(len(book.hedges))})
     announcer = Announcer()
     for alert in msgspec.convert(state.facts["open_alerts"], list[Alert]):
         announcer.open.setdefault(alert.hedge, {})[alert.kind] = alert
@@ -78,12 +77,14 @@ def survivors(old: Book, new: Book) -> dict[int, int]:
     }
 
 
-def carry_over(
-    book: Book, old: Mapping[str, Table], old_keys: list[Any], origin: dict[int, int]
-) -> None:
+def carry_over(book: Book, state: State, origin: dict[int, int]) -> None:
     """Fill a fresh book from old tables. `origin` maps its hedges to their old positions."""
+    old, old_keys = state.arrays, state.facts["channels"]
     rows, old_rows = list(origin), old["hedges"][list(origin.values())]
     _copy_state(book.rows, rows, old_rows)
+    for was, kind in enumerate(state.facts["kinds"]):
+        for name in _BY_KIND if kind in ALERT_KINDS else ():
+            book.rows[name][rows, ALERT_KINDS.index(kind)] = old_rows[name][:, was]
     _follow_new_rules(book, rows, old_rows)
     book.lay_out_windows()
     legs: list[int] = []
@@ -109,7 +110,7 @@ def carry_over(
 def _copy_state(table: Table, rows: list[int], source: Table) -> None:
     """By name, so that a field added in a later release keeps its starting value."""
     for name in table.dtype.names or ():
-        if name == "rules" or name not in (source.dtype.names or ()):
+        if name in ("rules", *_BY_KIND) or name not in (source.dtype.names or ()):
             continue
         if table.dtype[name].base.names and table.dtype[name] != source.dtype[name]:
             _copy_state(table[name], rows, source[name])

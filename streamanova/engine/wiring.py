@@ -11,8 +11,8 @@ from streamanova.config.hedge import Hedge
 from streamanova.config.settings import PERFECT, Settings
 from streamanova.engine.quantiles import band_quantile, normal_quantile
 from streamanova.kernels import state
+from streamanova.kernels.arithmetic import NEVER
 from streamanova.kernels.clean.channel import CHANNEL, DELTA, FILTER_RULES, POSITIVE, SIGNED
-from streamanova.kernels.compiler import NEVER
 from streamanova.kernels.paper.window import LEAST_INCREMENTS, SPARE_ENTRIES
 from streamanova.model.times import DAY, SECOND
 

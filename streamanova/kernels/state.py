@@ -1,43 +1,22 @@
 """The tables of a book. A hedge's row holds the fields of every tick first, for the cache."""
 
-from streamanova.config.settings import DEFAULT_SEVERITY
 from streamanova.kernels.clean.channel import CHANNEL, DELIVERY, QUEUE
-from streamanova.kernels.compiler import fields, record, rows_of
-from streamanova.kernels.desk import DELTA_FIGURES, DESK, SPLIT
-from streamanova.kernels.paper.anova import ANOVA_FIGURES, GRID, SUMS
+from streamanova.kernels.memory import fields, record, rows_of
+from streamanova.kernels.paper.anova import GRID, SUMS
 from streamanova.kernels.paper.window import WINDOW
 from streamanova.kernels.robust.bars import BAR, LONG_BAR
-from streamanova.kernels.robust.blocks import BAND_FIGURES, SERIES
+from streamanova.kernels.robust.blocks import SERIES
+from streamanova.kernels.robust.desk import DESK, SPLIT
 from streamanova.kernels.robust.recent import RECENT
 from streamanova.kernels.robust.rejection import RECENT_BLOCKS, REJECTION
+from streamanova.model.kinds import KINDS
+from streamanova.model.messages import HORIZONS
 
 INSTRUMENT, TARGET, DELTA_LEG = range(3)
-HORIZON_STEP = 4
-HORIZONS = (1, HORIZON_STEP, HORIZON_STEP**2)
+HORIZON_STEP = HORIZONS[1]
 
-ALERT_KINDS = (
-    "imperfect_hedge",
-    "delta_off",
-    "over_budget",
-    "loss_limit",
-    "regime_change",
-    "jump",
-    "stale_feed",
-    "gap",
-    "delta_missing",
-)
-assert set(ALERT_KINDS) == set(DEFAULT_SEVERITY)
-(
-    IMPERFECT_HEDGE,
-    DELTA_OFF,
-    OVER_BUDGET,
-    LOSS_LIMIT,
-    REGIME_CHANGE,
-    JUMP,
-    STALE_FEED,
-    GAP,
-    DELTA_MISSING,
-) = range(len(ALERT_KINDS))
+# Those that kernels raise, in the order of a hedge's `firing`. Saved states keep these names.
+ALERT_KINDS = tuple(name for name, kind in KINDS.items() if kind.wording)
 
 # Written from the settings whenever a book is built. Durations are in nanoseconds.
 RULES = record(
@@ -129,33 +108,6 @@ HEDGE = record(
     scores=SCORES,
 )
 
-MONEY_FIGURES = record(
-    **fields(
-        "f8",
-        "error_sd error_sd_low error_sd_high error_sd_at_close avoidable_sd pnl "
-        "hedge_units budget loss_limit",
-    )
-)
-# Each group of numbers is in the order of its message's fields.
-FIGURES = record(
-    **fields(
-        "i8",
-        "hedge time status verdict final day waiting waiting_leg gaps samples "
-        "delta_paused delta_blocks",
-    ),
-    blocks=("i8", len(HORIZONS)),
-    **fields(
-        "f8",
-        "target_price instrument_price rho rho_low rho_high error error_low error_high "
-        "r2 r2_low r2_high total recent_r2 p_value bar_seconds tolerance",
-    ),
-    anova=ANOVA_FIGURES,
-    horizons=(BAND_FIGURES, len(HORIZONS)),
-    delta=DELTA_FIGURES,
-    money=MONEY_FIGURES,
-)
-EVENT = record(what="i8", hedge="i8", time="i8", kind="i8", figures="i8", values=("f8", 5))
-
 BOOK = record(
     # Addresses of the tables.
     hedges="i8",
@@ -164,11 +116,16 @@ BOOK = record(
     pool="i8",
     events="i8",
     figures="i8",
+    leg_figures="i8",
+    blank_figures="i8",
+    blank_leg_figures="i8",
     hedge_count="i8",
     channel_count="i8",
     event_count="i8",
     figure_count="i8",
-    event_limit="i8",  # the tables have room beyond it for all that one tick can cause
+    leg_figure_count="i8",
+    # At a limit the kernel pauses. The room beyond it is for all that one tick can cause.
+    **fields("i8", "event_limit figure_limit leg_figure_limit event_room figure_room"),
     # A kernel that needs Python sets `pause` and returns. These let it go on where it was.
     pause="i8",
     paused_hedge="i8",
@@ -178,15 +135,21 @@ BOOK = record(
     time="i8",
     bid="f8",
     ask="f8",
+    # The addresses of its columns, and of the first channel of each symbol.
+    batch=record(**fields("i8", "rows symbol time bid ask lookup lookup_size")),
     delivery=DELIVERY,
     queue=QUEUE,
     scratch=("f8", RECENT_BLOCKS),
 )
-OUTBOX_FULL, WINDOW_FULL, NEEDS_SESSION, BAD_SYMBOL = 1, 2, 4, 8  # bits of `pause`
+OUTBOX_FULL, WINDOW_FULL, NEEDS_SESSION, BAD_SYMBOL, OUTBOX_OVERRUN = (
+    1,
+    2,
+    4,
+    8,
+    16,
+)  # bits of `pause`
 
 book_at = rows_of(BOOK)
 hedge_at = rows_of(HEDGE)
 leg_at = rows_of(LEG)
 channel_at = rows_of(CHANNEL)
-event_at = rows_of(EVENT)
-figures_at = rows_of(FIGURES)

@@ -1,17 +1,34 @@
-"""What the monitor says. Attributes here are keys on the wire; what is not known is None."""
+"""What the monitor says. Attributes here are keys on the wire; what is not known is None.
+
+An estimate's fields are declared here alone. The kernels' record, the frames' columns and the
+export follow from their types: see `model.fields`.
+"""
 
 from datetime import datetime
 from typing import Any, Literal
 
 from msgspec import Struct
+from msgspec.structs import astuple
 
 Status = Literal["warming_up", "ok", "inconclusive", "rejected", "stale", "closed"]
 Verdict = Literal["warming_up", "ok", "inconclusive", "rejected"]
 Severity = Literal["info", "warning", "critical"]
+Health = Literal["unknown", "good", "warning", "critical"]
+Basis = Literal["best_hedge", "delta", "account"]
 Figure = float | None
+Interval = tuple[float, float] | None
+ByInstrument = dict[str, Figure]  # every instrument has a key
+BySymbol = dict[str, float]  # only the symbols for which the figure is known
+
+HORIZONS = (1, 4, 16)  # the lengths of bars, as multiples of the shortest
 
 
-class Anova(Struct, frozen=True, gc=False):
+class _Figures(Struct, frozen=True, gc=False):
+    def __hash__(self) -> int:
+        return hash(tuple(value for value in astuple(self) if not isinstance(value, dict)))
+
+
+class Anova(_Figures, frozen=True):
     """The paper's estimators on the sampling grid. Variations are in squared price units."""
 
     samples: int = 0
@@ -30,6 +47,7 @@ class Anova(Struct, frozen=True, gc=False):
     r2_low: Figure = None
     r2_high: Figure = None
     best_window: Figure = None  # seconds
+    ratios: ByInstrument = {}
 
 
 class Horizon(Struct, frozen=True, gc=False):
@@ -46,7 +64,7 @@ class Horizon(Struct, frozen=True, gc=False):
     r2_high: Figure = None
 
 
-class Delta(Struct, frozen=True, gc=False):
+class Delta(_Figures, frozen=True):
     """How the desk's own delta does: `variation` = `avoidable` + `unavoidable`."""
 
     paused: bool  # the delta is missing or not finite just now
@@ -57,9 +75,10 @@ class Delta(Struct, frozen=True, gc=False):
     avoidable_low: Figure = None
     unavoidable: Figure = None
     u: Figure = None  # the paper's U, with time in seconds
+    values: ByInstrument = {}  # `value` is the first instrument's
 
 
-class Money(Struct, frozen=True, gc=False):
+class Money(_Figures, frozen=True):
     """The figures in the position's currency. Each `*_sd` is a standard deviation of P&L."""
 
     error_sd: Figure = None
@@ -71,10 +90,54 @@ class Money(Struct, frozen=True, gc=False):
     hedge_units: Figure = None  # of the instrument; negative means short
     budget: Figure = None
     loss_limit: Figure = None
+    basis: Basis = "best_hedge"  # where the position comes from; "best_hedge" only supposes one
+    risk: Figure = None  # of the position that was held at each moment
+    risk_low: Figure = None
+    risk_high: Figure = None
+    risk_interval: Interval = None
+    risk_at_close: Figure = None
+    overnight_pnl: Figure = None  # from the last session's prices to this one's first
+    fills: int = 0  # in this session
+    positions: BySymbol = {}
+    trade: BySymbol = {}  # to buy now, or to sell if negative; empty when there is no advice
 
 
-class Estimate(Struct, frozen=True, gc=False, tag="estimate"):
-    """One hedge's session so far. `error` and `total` are in squared price units."""
+class Candidate(Struct, frozen=True, gc=False):
+    """What adding one more instrument would do."""
+
+    symbol: str
+    gain: Figure = None  # the share of the error that it would remove
+    gain_low: Figure = None
+    ratio: Figure = None
+    saving: Figure = None  # by how much `error_sd` would fall
+    understated: bool = False  # it changes too seldom for all of its gain to show
+
+
+class Usual(Struct, frozen=True, gc=False):
+    """The median and the range of a hedge's last closed sessions."""
+
+    sessions: int = 0
+    r2: Figure = None
+    r2_min: Figure = None
+    r2_max: Figure = None
+    risk: Figure = None
+    risk_min: Figure = None
+    risk_max: Figure = None
+    unusual: bool = False  # this session has closed far outside them
+
+
+class Estimate(_Figures, frozen=True, tag="estimate"):
+    """One hedge's session so far. `error` and `total` are in squared price units.
+
+    Each `_low` and `_high` pair of the error, R² and risk holds however often it is read. Each
+    `_interval` is narrower, and holds when read once, as at the close.
+
+    >>> from streamanova import analyze, simulate
+    >>> day = simulate("linear", ratio=0.8, r2=0.9)
+    >>> last = analyze(day.time, day.target, day.instrument).estimates[-1]
+    >>> last.final, round(last.rho, 1), round(last.r2, 1)
+    (True, 0.8, 0.9)
+    """
 
     hedge: str
     time: datetime | None  # None before the hedge's first tick
@@ -106,7 +169,21 @@ class Estimate(Struct, frozen=True, gc=False, tag="estimate"):
     anova: Anova = Anova()
     horizons: tuple[Horizon, ...] = ()
     delta: Delta | None = None  # None without a `delta`
-    money: Money | None = None  # None without a `quantity`
+    money: Money | None = None  # None without a `quantity` or an `account`
+    health: Health = "unknown"  # in a final estimate, the worst of its session
+    health_note: str | None = None  # why it is not known to be good
+    account: str | None = None
+    ratios: ByInstrument = {}  # `rho` is the first
+    ratios_low: ByInstrument = {}
+    ratios_high: ByInstrument = {}
+    removes: ByInstrument = {}  # the share of `total` that each removes after those before it
+    collinear: bool = False  # the single ratios are poorly known, though their sum may be sound
+    pace_leg: str | None = None  # the leg whose changes the bars wait for
+    candidates: tuple[Candidate, ...] = ()  # best first
+    lag: Figure = None  # seconds by which the target trails; the figures are net of it
+    error_interval: Interval = None
+    r2_interval: Interval = None
+    usual: Usual | None = None  # from a service's archive
 
     @property
     def type(self) -> str:
@@ -114,7 +191,14 @@ class Estimate(Struct, frozen=True, gc=False, tag="estimate"):
 
 
 class Alert(Struct, frozen=True, tag="alert"):
-    """A condition that began (`firing`) or ended (`resolved`). Both carry the same `id`."""
+    """A condition that began (`firing`) or ended (`resolved`). Both carry the same `id`.
+
+    >>> from streamanova import analyze, simulate
+    >>> day = simulate("linear", r2=0.5)
+    >>> alert = analyze(day.time, day.target, day.instrument, tolerance=0.1).alerts[0]
+    >>> alert.kind, alert.severity, alert.state
+    ('imperfect_hedge', 'warning', 'firing')
+    """
 
     hedge: str  # empty for an alert about the service itself
     time: datetime
@@ -126,6 +210,7 @@ class Alert(Struct, frozen=True, tag="alert"):
     message: str
     since: datetime  # when it fired
     evidence: dict[str, Any] = {}
+    group: str | None = None  # shared by alerts with one cause
 
     @property
     def type(self) -> str:
@@ -145,7 +230,11 @@ class FeedHealth(Struct, frozen=True):
 
 
 class Heartbeat(Struct, frozen=True, tag="heartbeat"):
-    """The service is alive, and this is what it has seen."""
+    """The service is alive, and this is what it has seen. A `Subscriber` gets one every second.
+
+    >>> Heartbeat(datetime(2026, 1, 5), hedges=3).type
+    'heartbeat'
+    """
 
     time: datetime  # the wall clock
     snapshot: str | None = None  # where to ask for a snapshot

@@ -3,6 +3,7 @@
 import difflib
 import math
 from collections.abc import Iterable
+from typing import Any
 
 
 def printable(text: str) -> str:
@@ -54,3 +55,19 @@ def never_ticked(missing: list[str], arrived: list[str]) -> str:
         hint = nearest(missing[0], others) or ""
         text += f" (the nearest to {printable(missing[0])} is {printable(hint)})"
     return text
+
+
+def plain(value: Any) -> Any:
+    """Evidence may hold numpy's numbers and arrays."""
+    return value.tolist() if hasattr(value, "tolist") else str(value)
+
+
+def without_surrogates(value: Any) -> Any:
+    """A name from a file name or a command line may hold bytes that are not UTF-8."""
+    if isinstance(value, str):
+        return value.encode(errors="replace").decode()
+    if isinstance(value, dict):
+        return {without_surrogates(k): without_surrogates(v) for k, v in value.items()}
+    if isinstance(value, list | tuple):
+        return [without_surrogates(item) for item in value]
+    return value

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import msgspec
 
 from streamanova.engine.events import apply
+from streamanova.engine.migrations import State
 from streamanova.engine.monitor import Monitor
-from streamanova.engine.saved import State
 from streamanova.model.messages import Alert, Estimate
 from streamanova.service.history import History
 from streamanova.storage import alert_log, checkpoints, journal

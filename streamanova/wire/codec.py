@@ -1,11 +1,10 @@
 """Messages as flat JSON: the message's own keys, after `schema` and, on the wire, `run`, `seq`."""
 
-from typing import Any
-
 import msgspec
 
 from streamanova.model.errors import InputError
 from streamanova.model.messages import Alert, Estimate, Heartbeat, Snapshot
+from streamanova.model.text import plain, without_surrogates
 
 SCHEMA = 1  # rises only when a key changes its meaning or goes away
 TYPES = ("estimate", "alert", "heartbeat", "snapshot")
@@ -24,12 +23,7 @@ class Envelope(msgspec.Struct, frozen=True, gc=False):
     sent: int = 0  # in a heartbeat: the run's messages so far, on all topics
 
 
-def _plain(value: Any) -> Any:
-    """Evidence may hold numpy's numbers and arrays."""
-    return value.tolist() if hasattr(value, "tolist") else str(value)
-
-
-_encoder = msgspec.json.Encoder(enc_hook=_plain)
+_encoder = msgspec.json.Encoder(enc_hook=plain)
 _envelopes = msgspec.json.Decoder(Envelope)
 _messages = msgspec.json.Decoder(Published | Snapshot)
 _UNREADABLE = (msgspec.MsgspecError, UnicodeDecodeError, RecursionError)
@@ -47,7 +41,7 @@ def encode(message: Published | Snapshot, run: str = "", seq: int = 0, sent: int
     try:
         body = _encoder.encode(message)
     except UnicodeEncodeError:
-        body = _encoder.encode(_without_surrogates(msgspec.to_builtins(message, enc_hook=_plain)))
+        body = _encoder.encode(without_surrogates(msgspec.to_builtins(message, enc_hook=plain)))
     if not run:
         return b'{"schema":%d,%b' % (SCHEMA, body[1:])
     rest = b'"sent":%d,%b' % (sent, body[1:]) if sent else body[1:]
@@ -74,14 +68,3 @@ def unwrap(data: bytes | str) -> tuple[Envelope, Published | Snapshot | None]:
         return envelope, _messages.decode(data) if envelope.type in TYPES else None
     except _UNREADABLE as error:
         raise InputError(f"not a streamanova message: {error}") from None
-
-
-def _without_surrogates(value: Any) -> Any:
-    """A name from a file name or a command line may hold bytes that are not UTF-8."""
-    if isinstance(value, str):
-        return value.encode(errors="replace").decode()
-    if isinstance(value, dict):
-        return {_without_surrogates(k): _without_surrogates(v) for k, v in value.items()}
-    if isinstance(value, list | tuple):
-        return [_without_surrogates(item) for item in value]
-    return value

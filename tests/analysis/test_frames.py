@@ -33,12 +33,12 @@ def test_nested_figures_become_prefixed_columns():
 def test_every_field_of_an_estimate_has_a_column():
     columns = set(frames.to_arrow([]).column_names)
     for name, value in msgspec.to_builtins(FULL).items():
-        if isinstance(value, dict):
-            assert {f"{name}_{key}" for key in value} <= columns
+        if name in ("anova", "delta", "money"):
+            assert all({f"{name}_{key}", f"{name}_{key}_low"} & columns for key in value)
         elif name == "horizons":
             assert {f"horizon_16_{key}" for key in value[0] if key != "multiple"} <= columns
         else:
-            assert name in columns or name == "type"
+            assert {name, f"{name}_low", f"{name}_sessions"} & columns or name == "type"
 
 
 @pytest.mark.parametrize("rows", [[], [BARE]], ids=["empty", "all null"])

@@ -8,6 +8,7 @@ from scipy.stats import norm
 
 from streamanova import Hedge, Monitor, analyze, simulate
 from streamanova.engine.quantiles import band_quantile
+from streamanova.kernels.compiler import CHECKED
 
 START = 1_767_623_400.0
 
@@ -55,7 +56,7 @@ def walk(count, seed=0):
     return 2 * instrument + random.normal(0, 0.05, count).cumsum(), instrument
 
 
-@settings(max_examples=25)
+@settings(max_examples=4 if CHECKED else 25)
 @given(
     st.lists(st.sampled_from([1, 1, 2, 7, 40]), min_size=30, max_size=150),
     st.sampled_from([5, 30, 150]),

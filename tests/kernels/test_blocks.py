@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from streamanova import analyze, simulate
 from streamanova.kernels import compiler
+from streamanova.kernels.arithmetic import median
 from streamanova.kernels.robust import bounds
 
 
@@ -99,12 +100,13 @@ def test_the_boundary_holds_however_often_it_is_read():
 
 @given(st.lists(st.floats(-1e9, 1e9), min_size=1, max_size=32))
 def test_median(values):
-    assert compiler.median(np.array([*values, 0.0]), len(values)) == np.median(values)
+    assert median(np.array([*values, 0.0]), len(values)) == np.median(values)
 
 
 def test_a_change_in_any_kernel_changes_the_cache_key(tmp_path):
-    for name in "outer.py", "inner.py":
+    (tmp_path / "kernels/flow").mkdir(parents=True)
+    for name in "kernels/outer.py", "kernels/flow/inner.py":
         (tmp_path / name).write_text("x = 1")
     before = compiler.source_digest(tmp_path)
-    (tmp_path / "inner.py").write_text("x = 2")
+    (tmp_path / "kernels/flow/inner.py").write_text("x = 2")
     assert compiler.source_digest(tmp_path) != before

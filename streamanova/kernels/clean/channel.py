@@ -3,7 +3,8 @@
 Hedges that filter a symbol differently get a channel each, so none depends on another.
 """
 
-from streamanova.kernels.compiler import Record, kernel, record
+from streamanova.kernels.compiler import kernel
+from streamanova.kernels.memory import Row, record
 
 POSITIVE, SIGNED, DELTA = range(3)  # what a symbol carries
 DROP_REASONS = (
@@ -75,7 +76,7 @@ QUEUE = record(done="i8", count="i8", items=(DELIVERY, 4))  # more than one tick
 
 
 @kernel
-def send(queue: Record, channel: Record, kind: int, time: int, price: float) -> None:
+def send(queue: Row, channel: Row, kind: int, time: int, price: float) -> None:
     item = queue.items[queue.count & 3]
     item.leg, item.kind, item.time, item.price = channel.rules.first_leg, kind, time, price
     queue.count += 1

@@ -2,6 +2,7 @@
 
 import math
 
+from streamanova.kernels.arithmetic import NAN
 from streamanova.kernels.clean.channel import (
     CROSSED,
     DELTA,
@@ -24,7 +25,8 @@ from streamanova.kernels.clean.stubs import (
     learn_spread,
     review_first_quotes,
 )
-from streamanova.kernels.compiler import NAN, Record, hot, kernel
+from streamanova.kernels.compiler import hot, kernel
+from streamanova.kernels.memory import Row
 from streamanova.model.ticks import UNCHANGED
 from streamanova.model.times import LATEST
 
@@ -32,7 +34,7 @@ _ABSURD_DELTA = 1000.0
 
 
 @hot
-def admit(queue: Record, channel: Record, time: int, bid: float, ask: float) -> bool:
+def admit(queue: Row, channel: Row, time: int, bid: float, ask: float) -> bool:
     """True for an ordinary tick, now in `channel.price`. Whatever else is news gets queued."""
     price, rules = 0.5 * (bid + ask), channel.rules
     # A short cut for a positive price near the last, a little later: no filter could object.
@@ -55,7 +57,7 @@ def admit(queue: Record, channel: Record, time: int, bid: float, ask: float) -> 
 
 
 @kernel
-def _examine(queue: Record, channel: Record, time: int, bid: float, ask: float) -> bool:
+def _examine(queue: Row, channel: Row, time: int, bid: float, ask: float) -> bool:
     in_order = max(channel.time, 0) <= time < LATEST
     if not (in_order or admit_out_of_order(queue, channel, time)):
         return False
@@ -99,7 +101,7 @@ def _examine(queue: Record, channel: Record, time: int, bid: float, ask: float) 
 
 
 @kernel
-def _admit_delta(queue: Record, channel: Record, time: int, bid: float, ask: float) -> None:
+def _admit_delta(queue: Row, channel: Row, time: int, bid: float, ask: float) -> None:
     """A bad delta is passed on as NaN, because it pauses the delta's figures.
 
     A delta may change by any amount. Only a lone one that dwarfs all before it is doubted.

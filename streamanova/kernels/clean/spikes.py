@@ -1,14 +1,16 @@
 """Lone prints: a large move is held until the next tick shows whether it stays."""
 
+from streamanova.kernels.arithmetic import NAN
 from streamanova.kernels.clean.channel import CORRECTION, OUTLIER, POSITIVE, RELEASE, send
-from streamanova.kernels.compiler import NAN, Record, hot, kernel
+from streamanova.kernels.compiler import hot, kernel
+from streamanova.kernels.memory import Row
 
 _MOVES_REMEMBERED, _MOVES_TO_TRUST = 32, 4
 _ABSURD_FACTOR, _PRINTS_FOR_ABSURD = 5.0, 5  # a price this many times the last needs more prints
 
 
 @hot
-def is_large_move(channel: Record, price: float) -> bool:
+def is_large_move(channel: Row, price: float) -> bool:
     move, most = abs(price - channel.price), channel.rules.spike_moves
     if move <= most * channel.mean_move or most == 0:
         return False
@@ -20,7 +22,7 @@ def is_large_move(channel: Record, price: float) -> bool:
 
 
 @hot
-def accept_move(channel: Record, price: float) -> None:
+def accept_move(channel: Row, price: float) -> None:
     move = abs(price - channel.price)
     # Only moves count: on a coarse tick, repeats would bring the mean far below one tick.
     moved, weight = move > 0, 1 / _MOVES_REMEMBERED
@@ -32,7 +34,7 @@ def accept_move(channel: Record, price: float) -> None:
 
 
 @kernel
-def settle_held(queue: Record, channel: Record, time: int, price: float) -> None:
+def settle_held(queue: Row, channel: Row, time: int, price: float) -> None:
     """A held move is a jump if the next tick is nearer to it than to the price before."""
     held, channel.held = channel.held, NAN
     low, high = min(held, channel.price), max(held, channel.price)

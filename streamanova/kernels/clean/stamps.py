@@ -1,14 +1,16 @@
 """A symbol's clock: late ticks, and stamps so far ahead that they may be wrong."""
 
+from streamanova.kernels.arithmetic import NAN, NEVER
 from streamanova.kernels.clean.channel import BAD_TIME, FUTURE, LATE, REWIND, send
-from streamanova.kernels.compiler import NAN, NEVER, Record, hot, kernel
+from streamanova.kernels.compiler import hot, kernel
+from streamanova.kernels.memory import Row
 from streamanova.model.times import LATEST
 
 TIMES_TO_TRUST_A_LEAP = 64
 
 
 @hot
-def move_clock(channel: Record, time: int) -> bool:
+def move_clock(channel: Row, time: int) -> bool:
     """True if the tick leaps ahead, so that later ones may yet show its stamp to be wrong."""
     leaps = time - channel.time > channel.rules.leap
     channel.since_leap += time > channel.time
@@ -21,7 +23,7 @@ def move_clock(channel: Record, time: int) -> bool:
 
 
 @kernel
-def admit_out_of_order(queue: Record, channel: Record, time: int) -> bool:
+def admit_out_of_order(queue: Row, channel: Row, time: int) -> bool:
     """An old tick is late, unless it is from the time that a recent leap passed over."""
     if not 0 <= time < LATEST:
         channel.dropped[BAD_TIME] += 1

@@ -1,7 +1,9 @@
 """Stub quotes: spreads far wider than the symbol's usual one."""
 
+from streamanova.kernels.arithmetic import NAN
 from streamanova.kernels.clean.channel import POSITIVE, STUB, WITHDRAW, send
-from streamanova.kernels.compiler import NAN, Record, hot, kernel
+from streamanova.kernels.compiler import hot, kernel
+from streamanova.kernels.memory import Row
 
 _STUBS_TO_DOUBT = 16  # with no narrow quote between them
 _NARROW_SPREAD = 1e-3  # of the price: never a stub, however tight the market usually is
@@ -10,7 +12,7 @@ _ABSURD_SPREAD = 1.6  # of the mid: an ask nine times the bid
 
 
 @hot
-def is_too_wide(channel: Record, spread: float, mid: float, sides_moved: int) -> bool:
+def is_too_wide(channel: Row, spread: float, mid: float, sides_moved: int) -> bool:
     """Compare with the lowest tenth of recent spreads, which holds when most quotes are stubs.
 
     That level learns slowly from dropped quotes too, so a market that really widens is let in.
@@ -34,7 +36,7 @@ def is_too_wide(channel: Record, spread: float, mid: float, sides_moved: int) ->
 
 
 @kernel
-def review_first_quotes(queue: Record, channel: Record, time: int, bid: float, ask: float) -> bool:
+def review_first_quotes(queue: Row, channel: Row, time: int, bid: float, ask: float) -> bool:
     """True if this quote is inside those before it, and so much narrower that they are withdrawn.
 
     It may be one order inside a market that is really wide, so the usual spread does not jump.
@@ -61,7 +63,7 @@ def review_first_quotes(queue: Record, channel: Record, time: int, bid: float, a
 
 
 @hot
-def learn_spread(channel: Record, spread: float, changed: bool) -> None:
+def learn_spread(channel: Row, spread: float, changed: bool) -> None:
     channel.stubs_in_a_row = channel.sides_moved = 0
     if changed:
         channel.usual_spread *= 0.85 if spread < channel.usual_spread else 1.02

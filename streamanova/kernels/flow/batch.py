@@ -5,15 +5,13 @@ where the next one is. So each is asked for a few rows before the one that it le
 """
 
 from streamanova.kernels.clean.channel import CHANNEL
-from streamanova.kernels.compiler import Record, fields, hot, kernel, prefetch, record, rows_of
+from streamanova.kernels.compiler import hot, kernel
+from streamanova.kernels.memory import Row, prefetch, record, rows_of
 from streamanova.kernels.paper.window import ENTRY
 from streamanova.kernels.state import HEDGE, LEG, channel_at, hedge_at, leg_at
 
 CACHED_HEDGES = 200  # a book this small stays in the cache by itself
 
-# The addresses of the columns, and of the first channel of each symbol.
-HEADER = record(**fields("i8", "rows symbol time bid ask lookup lookup_size"))
-batch_at = rows_of(HEADER)
 int32_at, int64_at, float_at = (rows_of(record(value=kind)) for kind in ("i4", "i8", "f8"))
 
 _LINE, _STAGE = 64, 4
@@ -30,18 +28,18 @@ def _fetch(address: int, size: int) -> None:
 
 
 @hot
-def _channel_of(batch: Record, row: int) -> int:
+def _channel_of(batch: Row, row: int) -> int:
     symbol = int32_at(batch.symbol, row).value if row < batch.rows else -1
     return int64_at(batch.lookup, symbol).value if 0 <= symbol < batch.lookup_size else -1
 
 
 @hot
-def _hedge_of(book: Record, channel: int) -> int:
+def _hedge_of(book: Row, channel: int) -> int:
     return leg_at(book.legs, channel_at(book.channels, channel).rules.first_leg).rules.hedge
 
 
 @kernel
-def look_ahead(book: Record, batch: Record, row: int) -> None:
+def look_ahead(book: Row, batch: Row, row: int) -> None:
     channel = _channel_of(batch, row + 4 * _STAGE)
     if channel >= 0:
         _fetch(book.channels + channel * _CHANNEL_SIZE, _CHANNEL_USED)

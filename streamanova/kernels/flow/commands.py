@@ -2,22 +2,14 @@
 
 from collections.abc import Callable
 from functools import cache
+from typing import Any
 
-import numba
-
+from streamanova.kernels.arithmetic import NEVER
 from streamanova.kernels.clean.channel import TICK
 from streamanova.kernels.clean.filters import admit
-from streamanova.kernels.compiler import (
-    NEVER,
-    Record,
-    compile_cached,
-    kernel,
-    source_digest,
-)
-from streamanova.kernels.figures import write_figures
+from streamanova.kernels.compiler import compile_cached, kernel, source_digest, without_dispatch
 from streamanova.kernels.flow.batch import (
     CACHED_HEDGES,
-    batch_at,
     float_at,
     int32_at,
     int64_at,
@@ -27,7 +19,9 @@ from streamanova.kernels.flow.liveness import check_silence
 from streamanova.kernels.flow.routing import deliver
 from streamanova.kernels.flow.session import end_session, know_session
 from streamanova.kernels.flow.step import step_if_pending
-from streamanova.kernels.state import BAD_SYMBOL, book_at, channel_at, figures_at, hedge_at, leg_at
+from streamanova.kernels.memory import Row, integers
+from streamanova.kernels.outbox.events import ESTIMATE, post_with_figures
+from streamanova.kernels.state import BAD_SYMBOL, book_at, channel_at, hedge_at, leg_at
 from streamanova.model.times import SECOND
 
 ONE_TICK, BATCH, FLUSH, SILENCE, END_SESSION, READ_FIGURES = range(6)
@@ -35,14 +29,14 @@ CLOSING_GRACE = 5 * SECOND  # the timer leaves this long for a session's last ti
 
 
 @kernel
-def _run_ticks(book: Record, header: int) -> None:
-    """Finish the current tick, then take the rest of the batch at `header`, if there is one.
+def _run_ticks(book: Row, has_batch: bool) -> None:
+    """Finish the current tick, then take the rest of the batch if there is one.
 
     A tick goes to each channel of its symbol, and from there to each leg. The place in that walk
     is held in locals, for speed, and goes back into the book at a pause.
     """
-    batch, queue, unfinished = batch_at(header, 0), book.queue, book.delivery
-    row, rows = book.cursor, batch.rows if header else 0
+    batch, queue, unfinished = book.batch, book.queue, book.delivery
+    row, rows = book.cursor, batch.rows if has_batch else 0
     next_channel, time, bid, ask = book.next_channel, book.time, book.bid, book.ask
     next_leg, kind, stamp, price = (
         unfinished.leg,
@@ -96,7 +90,7 @@ def _run_ticks(book: Record, header: int) -> None:
 
 
 @kernel
-def _count_silence(book: Record, elapsed: int) -> None:
+def _count_silence(book: Row, elapsed: int) -> None:
     for index in range(book.channel_count):
         channel = channel_at(book.channels, index)
         ticked = channel.accepted != channel.accepted_at_timer
@@ -105,7 +99,7 @@ def _count_silence(book: Record, elapsed: int) -> None:
 
 
 @kernel
-def _apply_timer(book: Record, hedge: Record, wall_time: int) -> bool:
+def _apply_timer(book: Row, hedge: Row, wall_time: int) -> bool:
     """Silence ends a session or makes a leg stale, but never moves the hedge's clock."""
     now = wall_time
     if hedge.clock != NEVER:
@@ -121,7 +115,7 @@ def _apply_timer(book: Record, hedge: Record, wall_time: int) -> bool:
 
 
 @kernel
-def _visit_hedges(book: Record, command: int, end: int, time: int) -> None:
+def _visit_hedges(book: Row, command: int, end: int, time: int) -> None:
     while book.cursor < end and not book.pause:
         hedge = hedge_at(book.hedges, book.cursor)
         if command == FLUSH:
@@ -133,13 +127,20 @@ def _visit_hedges(book: Record, command: int, end: int, time: int) -> None:
         book.cursor += 1
 
 
+@kernel
+def _read_figures(book: Row, positions: Any, count: int) -> None:
+    while book.cursor < count and not book.pause:
+        post_with_figures(book, hedge_at(book.hedges, positions[book.cursor]), ESTIMATE, 0)
+        book.cursor += 1
+
+
 @cache
 def entry_point() -> Callable[[int, int, int, int, float, float], int]:
     """`run(book, command, a, b, bid, ask)`, which is nonzero if there are events or a pause.
 
-    ONE_TICK: channel `a` at time `b`, or with `a` = −1 the rest of the last tick. BATCH: the header
-    at `a`. FLUSH and END_SESSION: hedges up to `a`. SILENCE: `a` more nanoseconds, at wall time
-    `b`. READ_FIGURES: the hedge of each of the `a` rows at `b`.
+    ONE_TICK: channel `a` at time `b`, or with `a` = −1 the rest of the last tick. BATCH: the book's
+    `batch`. FLUSH and END_SESSION: hedges up to `a`. SILENCE: `a` more nanoseconds, at wall time
+    `b`. READ_FIGURES: an estimate of each of the `a` hedges whose positions are at `b`.
     """
     digest = int(source_digest()[:15], 16)
 
@@ -148,10 +149,9 @@ def entry_point() -> Callable[[int, int, int, int, float, float], int]:
         if command == ONE_TICK and a >= 0:
             book.next_channel, book.time, book.bid, book.ask = a, b, bid, ask
         if command <= BATCH:
-            _run_ticks(book, a if command == BATCH else 0)
+            _run_ticks(book, command == BATCH)
         elif command == READ_FIGURES:
-            for row in range(a):
-                write_figures(book, hedge_at(book.hedges, figures_at(b, row).hedge), b, row)
+            _read_figures(book, integers(b, 0, a), a)
         elif command != digest:  # naming the digest makes it part of the key of numba's cache
             if command == SILENCE and a > 0:
                 _count_silence(book, a)
@@ -159,6 +159,4 @@ def entry_point() -> Callable[[int, int, int, int, float, float], int]:
         return book.pause | book.event_count
 
     signature = "int64(int64, int64, int64, int64, float64, float64)"
-    compiled: numba.core.registry.CPUDispatcher = compile_cached(run, signature)
-    # The dispatcher would choose among one signature on every tick.
-    return compiled.overloads[compiled.signatures[0]].entry_point
+    return without_dispatch(compile_cached(run, signature))

@@ -2,20 +2,24 @@
 
 import math
 
-from streamanova.kernels.compiler import NEVER, Record, kernel
-from streamanova.kernels.gaps import note_gap
-from streamanova.kernels.loss import check_last_loss, pnl_when_both_were_live
-from streamanova.kernels.outbox import STALE_LEG, fire, post, recover
+from streamanova.kernels.arithmetic import NEVER
+from streamanova.kernels.compiler import kernel
+from streamanova.kernels.memory import Row
+from streamanova.kernels.outbox.events import fire, name_leg, recover
 from streamanova.kernels.paper.anova import place_sample
 from streamanova.kernels.robust.bars import SLOW_HORIZONS, bar_is_slow, open_bar
-from streamanova.kernels.state import STALE_FEED, channel_at, leg_at
+from streamanova.kernels.rules.gap import note_gap
+from streamanova.kernels.rules.loss_limit import check_last_loss, pnl_when_both_were_live
+from streamanova.kernels.state import ALERT_KINDS, channel_at, leg_at
+
+STALE_FEED = ALERT_KINDS.index("stale_feed")
 
 _FROZEN_BARS = 30
 _FROZEN_SILENCES = 3
 
 
 @kernel
-def _oldest_tick(book: Record, hedge: Record) -> int:
+def _oldest_tick(book: Row, hedge: Row) -> int:
     oldest = hedge.clock
     for i in range(hedge.rules.price_legs):
         oldest = min(oldest, leg_at(book.legs, hedge.rules.first_leg + i).time)
@@ -23,7 +27,7 @@ def _oldest_tick(book: Record, hedge: Record) -> int:
 
 
 @kernel
-def _frozen_at(hedge: Record) -> int:
+def _frozen_at(hedge: Row) -> int:
     """When the open bar will have lasted far longer than this hedge's bars do."""
     series = hedge.scores.series[0]
     usual = float(SLOW_HORIZONS * hedge.rules.horizon)
@@ -34,7 +38,7 @@ def _frozen_at(hedge: Record) -> int:
 
 
 @kernel
-def inspect_legs(book: Record, hedge: Record, time: int) -> None:
+def inspect_legs(book: Row, hedge: Row, time: int) -> None:
     """Before the clock moves on to `time`, see who has been silent, and say when to look again."""
     rules, oldest = hedge.rules, _oldest_tick(book, hedge)
     if time - oldest > rules.max_gap:
@@ -58,7 +62,7 @@ def inspect_legs(book: Record, hedge: Record, time: int) -> None:
 
 
 @kernel
-def interrupt(hedge: Record) -> None:
+def interrupt(hedge: Row) -> None:
     """Stop counting moves. The open bar is given up, and P&L goes back to when both were live."""
     hedge.running = hedge.frozen = False
     v = pnl_when_both_were_live(hedge)
@@ -66,7 +70,7 @@ def interrupt(hedge: Record) -> None:
 
 
 @kernel
-def try_to_resume(book: Record, hedge: Record, time: int) -> None:
+def try_to_resume(book: Row, hedge: Row, time: int) -> None:
     """Count moves again once every leg has ticked since the last one was overdue."""
     if math.isnan(hedge.x + hedge.y) or _oldest_tick(book, hedge) < hedge.resume_after:
         return
@@ -74,7 +78,7 @@ def try_to_resume(book: Record, hedge: Record, time: int) -> None:
 
 
 @kernel
-def restart(book: Record, hedge: Record, time: int) -> None:
+def restart(book: Row, hedge: Row, time: int) -> None:
     """Begin a sample and a bar at the prices of now, with no move to them from those before."""
     if hedge.in_gap:
         hedge.in_gap = False
@@ -86,14 +90,14 @@ def restart(book: Record, hedge: Record, time: int) -> None:
 
 
 @kernel
-def _silence(book: Record, hedge: Record, leg: Record, now: int, by_timer: bool) -> int:
+def _silence(book: Row, hedge: Row, leg: Row, now: int, by_timer: bool) -> int:
     if by_timer:
         return min(channel_at(book.channels, leg.rules.channel).silent_for, now - hedge.opens)
     return now - max(leg.time, hedge.lull_end)
 
 
 @kernel
-def _flag_silent_legs(book: Record, hedge: Record, now: int, by_timer: bool) -> None:
+def _flag_silent_legs(book: Row, hedge: Row, now: int, by_timer: bool) -> None:
     first, limit = hedge.rules.first_leg, hedge.rules.stale_after
     longest = 0
     for index in range(first, first + hedge.rules.price_legs):
@@ -106,12 +110,12 @@ def _flag_silent_legs(book: Record, hedge: Record, now: int, by_timer: bool) -> 
     for index in range(first, first + hedge.rules.price_legs):
         # Legs that stopped at about the same time are named together.
         if _silence(book, hedge, leg_at(book.legs, index), now, by_timer) > 0.8 * limit:
-            post(book, hedge, STALE_LEG, now, index)
+            name_leg(book, hedge, index)
     _fire_stale(book, hedge, now, longest)
 
 
 @kernel
-def check_silence(book: Record, hedge: Record, now: int) -> None:
+def check_silence(book: Row, hedge: Row, now: int) -> None:
     """The timer's check, for a hedge whose tick time would now be `now`."""
     if hedge.opens <= now < hedge.closes:
         if bar_is_slow(hedge.bar, now, hedge.rules.horizon):
@@ -120,25 +124,25 @@ def check_silence(book: Record, hedge: Record, now: int) -> None:
 
 
 @kernel
-def _flag_frozen_legs(book: Record, hedge: Record, time: int) -> None:
+def _flag_frozen_legs(book: Row, hedge: Row, time: int) -> None:
     hedge.frozen = True
     if hedge.stale:
         return
     for i in range(hedge.rules.price_legs):
         if not (hedge.bar.y_changed if i else hedge.bar.x_changed):
-            post(book, hedge, STALE_LEG, time, hedge.rules.first_leg + i)
+            name_leg(book, hedge, hedge.rules.first_leg + i)
     _fire_stale(book, hedge, time, time - hedge.bar.start)
 
 
 @kernel
-def _fire_stale(book: Record, hedge: Record, time: int, length: int) -> None:
+def _fire_stale(book: Row, hedge: Row, time: int, length: int) -> None:
     hedge.stale = True
-    values = fire(book, hedge, STALE_FEED, time).values
-    values[0], values[1] = length * 1e-9, hedge.frozen
+    evidence = fire(book, hedge, STALE_FEED, time)
+    evidence.seconds, evidence.frozen = length * 1e-9, hedge.frozen
 
 
 @kernel
-def check_return(book: Record, hedge: Record, time: int) -> None:
+def check_return(book: Row, hedge: Row, time: int) -> None:
     for i in range(hedge.rules.price_legs):
         if leg_at(book.legs, hedge.rules.first_leg + i).silent:
             return

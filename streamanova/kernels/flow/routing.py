@@ -2,18 +2,20 @@
 
 import math
 
+from streamanova.kernels.arithmetic import NAN, NEVER
 from streamanova.kernels.clean.channel import CORRECTION, HOLD, RELEASE, REWIND, TICK, WITHDRAW
-from streamanova.kernels.compiler import NAN, NEVER, Record, hot, kernel
-from streamanova.kernels.desk import adopt_delta
+from streamanova.kernels.compiler import hot, kernel
 from streamanova.kernels.flow.liveness import inspect_legs, interrupt
 from streamanova.kernels.flow.session import begin_session, know_session, rewind, withdraw
 from streamanova.kernels.flow.step import step, step_if_pending
+from streamanova.kernels.memory import Row
+from streamanova.kernels.robust.desk import adopt_delta
 from streamanova.kernels.state import DELTA_LEG, INSTRUMENT, hedge_at, leg_at
 from streamanova.model.times import DAY
 
 
 @hot
-def deliver(book: Record, leg: Record, kind: int, time: int, price: float) -> bool:
+def deliver(book: Row, leg: Row, kind: int, time: int, price: float) -> bool:
     """Apply a tick. False if it must be delivered again after Python has been asked."""
     hedge = hedge_at(book.hedges, leg.rules.hedge)
     if leg.rules.role == DELTA_LEG:
@@ -34,7 +36,7 @@ def deliver(book: Record, leg: Record, kind: int, time: int, price: float) -> bo
 
 
 @hot
-def _set_price(book: Record, hedge: Record, leg: Record, price: float) -> None:
+def _set_price(book: Row, hedge: Row, leg: Row, price: float) -> None:
     before, leg.price = leg.price, price
     leg.time, leg.silent, hedge.pending = hedge.clock, False, True
     is_instrument = leg.rules.role == INSTRUMENT
@@ -51,7 +53,7 @@ def _set_price(book: Record, hedge: Record, leg: Record, price: float) -> None:
 
 
 @kernel
-def _update_basket(book: Record, hedge: Record, change: float) -> None:
+def _update_basket(book: Row, hedge: Row, change: float) -> None:
     """Add the change, and sum afresh often enough that rounding cannot build up."""
     hedge.y += change
     hedge.basket_updates += 1
@@ -64,9 +66,7 @@ def _update_basket(book: Record, hedge: Record, change: float) -> None:
 
 
 @kernel
-def _deliver_with_care(
-    book: Record, hedge: Record, leg: Record, kind: int, time: int, price: float
-) -> bool:
+def _deliver_with_care(book: Row, hedge: Row, leg: Row, kind: int, time: int, price: float) -> bool:
     if kind == HOLD:
         _note_hold(book, hedge, leg, time)
         return True
@@ -102,7 +102,7 @@ def _deliver_with_care(
 
 
 @kernel
-def _apply(book: Record, hedge: Record, leg: Record, time: int, price: float) -> None:
+def _apply(book: Row, hedge: Row, leg: Row, time: int, price: float) -> None:
     if hedge.in_session and time >= hedge.opens:
         _set_price(book, hedge, leg, price)
     else:
@@ -110,7 +110,7 @@ def _apply(book: Record, hedge: Record, leg: Record, time: int, price: float) ->
 
 
 @kernel
-def _move_clock(book: Record, hedge: Record, time: int) -> bool:
+def _move_clock(book: Row, hedge: Row, time: int) -> bool:
     """A tick older than the clock is used at the clock's time."""
     if hedge.clock == NEVER and not hedge.in_session and hedge.first_time != time:
         # The timer may have chosen a session by the wall clock; the first tick knows better.
@@ -130,13 +130,13 @@ def _move_clock(book: Record, hedge: Record, time: int) -> bool:
 
 
 @kernel
-def _joins_leap(hedge: Record, leg: Record, time: int) -> bool:
+def _joins_leap(hedge: Row, leg: Row, time: int) -> bool:
     first_of_its_leg = math.isnan(leg.leap_price) or time == leg.leap_time
     return first_of_its_leg and abs(time - hedge.leap_time) <= hedge.rules.leap
 
 
 @kernel
-def _settle_leap(book: Record, hedge: Record, time: int) -> bool:
+def _settle_leap(book: Row, hedge: Row, time: int) -> bool:
     """Apply the waiting ticks in time order if this one follows them, or else forget them."""
     both_wild = time - hedge.leap_time > DAY and hedge.leap_time - hedge.clock > DAY
     followed = time >= hedge.leap_time - hedge.rules.leap and not both_wild
@@ -162,7 +162,7 @@ def _settle_leap(book: Record, hedge: Record, time: int) -> bool:
 
 
 @kernel
-def _note_hold(book: Record, hedge: Record, leg: Record, time: int) -> None:
+def _note_hold(book: Row, hedge: Row, leg: Row, time: int) -> None:
     if time > hedge.clock:
         step_if_pending(book, hedge)
     if not hedge.pending:
@@ -173,7 +173,7 @@ def _note_hold(book: Record, hedge: Record, leg: Record, time: int) -> None:
 
 
 @kernel
-def _backdate(hedge: Record, leg: Record, since: int, price: float) -> None:
+def _backdate(hedge: Row, leg: Row, since: int, price: float) -> None:
     """Credit a held jump to the open bar from its own time, or holding it would look like lag."""
     bar, desk = hedge.bar, hedge.desk
     move, held_for = leg.rules.weight * (price - leg.price), hedge.clock - max(since, bar.start)

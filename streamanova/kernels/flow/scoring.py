@@ -2,12 +2,9 @@
 
 import math
 
-from streamanova.kernels import state as s
-from streamanova.kernels.compiler import Record, kernel
-from streamanova.kernels.desk import close_desk_block
-from streamanova.kernels.gaps import tell_gaps
-from streamanova.kernels.loss import check_loss
-from streamanova.kernels.outbox import BLOCK_SCORED, fire, post, recover
+from streamanova.kernels.compiler import kernel
+from streamanova.kernels.memory import Row
+from streamanova.kernels.outbox.events import BLOCK_SCORED, fire, name_leg, post, recover
 from streamanova.kernels.robust.bars import (
     add_short_bar,
     bar_is_slow,
@@ -28,6 +25,7 @@ from streamanova.kernels.robust.blocks import (
     scored_total,
 )
 from streamanova.kernels.robust.bounds import add_capped, lower_bound
+from streamanova.kernels.robust.desk import close_desk_block
 from streamanova.kernels.robust.recent import (
     LEAST_BASELINE_BLOCKS,
     confirm_change,
@@ -37,15 +35,24 @@ from streamanova.kernels.robust.recent import (
     residual_level,
     update_ratio,
 )
-from streamanova.kernels.robust.rejection import RECOVERED, REJECTED, add_score, judge
+from streamanova.kernels.robust.rejection import FIRES, RECOVERS, add_score, judge
+from streamanova.kernels.rules.gap import GAP, tell_gaps
+from streamanova.kernels.rules.loss_limit import check_loss
+from streamanova.kernels.state import ALERT_KINDS, HORIZON_STEP
+from streamanova.model.messages import HORIZONS
 
+IMPERFECT_HEDGE = ALERT_KINDS.index("imperfect_hedge")
+DELTA_OFF = ALERT_KINDS.index("delta_off")
+OVER_BUDGET = ALERT_KINDS.index("over_budget")
+JUMP = ALERT_KINDS.index("jump")
+DELTA_MISSING = ALERT_KINDS.index("delta_missing")
 JUMP_SHOWN_BLOCKS = 8
 _JUMP_ECHO_BLOCKS = 2  # one jump shows in the scores of neighbouring blocks
-_LONG_HORIZONS = len(s.HORIZONS) - 1
+_LONG_HORIZONS = len(HORIZONS) - 1
 
 
 @kernel
-def close_bar(book: Record, hedge: Record, time: int) -> None:
+def close_bar(book: Row, hedge: Row, time: int) -> None:
     bar, scores = hedge.bar, hedge.scores
     length = time - bar.start
     is_slow = bar_is_slow(bar, time, hedge.rules.horizon)  # so that its mean is old news
@@ -68,22 +75,23 @@ def close_bar(book: Record, hedge: Record, time: int) -> None:
             _close_blocks(book, hedge, time)
     if hedge.rules.has_delta:
         scores.split.lapsed_bars = scores.split.lapsed_bars + 1 if lapsed else 0
-        if scores.split.lapsed_bars >= BARS_PER_BLOCK and not hedge.firing[s.DELTA_MISSING]:
-            fire(book, hedge, s.DELTA_MISSING, time)
+        if scores.split.lapsed_bars >= BARS_PER_BLOCK and not hedge.firing[DELTA_MISSING]:
+            name_leg(book, hedge, hedge.rules.first_leg + hedge.rules.price_legs)
+            fire(book, hedge, DELTA_MISSING, time)
     check_loss(book, hedge, time, hedge.desk.v if is_slow else bar.v.previous)
 
 
 @kernel
-def _margined(series: Record, q: float) -> float:
+def _margined(series: Row, q: float) -> float:
     return q - NOISE_MARGIN * raw_residual(block_back(series, 2))
 
 
 @kernel
-def _add_to_longer_horizons(scores: Record, dx: float, dy: float, seconds: float) -> None:
+def _add_to_longer_horizons(scores: Row, dx: float, dy: float, seconds: float) -> None:
     for i in range(_LONG_HORIZONS):
         bar, series = scores.long_bars[i], scores.series[i + 1]
         add_short_bar(bar, dx, dy, seconds)
-        if bar.parts < s.HORIZON_STEP:
+        if bar.parts < HORIZON_STEP:
             return
         dx, dy, seconds = close_long_bar(bar)
         if not bar.has_previous:
@@ -94,7 +102,7 @@ def _add_to_longer_horizons(scores: Record, dx: float, dy: float, seconds: float
 
 
 @kernel
-def _close_blocks(book: Record, hedge: Record, time: int) -> None:
+def _close_blocks(book: Row, hedge: Row, time: int) -> None:
     scores, rules = hedge.scores, hedge.rules
     series, split = scores.series[0], scores.split
     delta_is_back = rules.has_delta and not split.block_is_spoilt
@@ -107,14 +115,14 @@ def _close_blocks(book: Record, hedge: Record, time: int) -> None:
         outcome = judge(
             split.test, split.series.lower, split.target_total, rules.delta_tolerance, rules.level
         )
-        _announce(book, hedge, s.DELTA_OFF, outcome, time)
+        _announce(book, hedge, DELTA_OFF, outcome, time)
     if delta_is_back:
-        recover(book, hedge, s.DELTA_MISSING, time)
-    recover(book, hedge, s.GAP, time)
+        recover(book, hedge, DELTA_MISSING, time)
+    recover(book, hedge, GAP, time)
 
 
 @kernel
-def _score_headline(book: Record, hedge: Record, time: int) -> None:
+def _score_headline(book: Row, hedge: Row, time: int) -> None:
     scores, rules = hedge.scores, hedge.rules
     series, recent = scores.series[0], scores.recent
     q = middle_score(series)
@@ -127,36 +135,36 @@ def _score_headline(book: Record, hedge: Record, time: int) -> None:
     block_total = covariations(block_back(series, 2))[2]
     add_score(scores.test, series.lower, _margined(series, q), block_total)
     outcome = judge(scores.test, series.lower, scored_total(series), rules.tolerance, rules.level)
-    _announce(book, hedge, s.IMPERFECT_HEDGE, outcome, time)
+    _announce(book, hedge, IMPERFECT_HEDGE, outcome, time)
     _check_budget(book, hedge, time)
     _check_jump(book, hedge, time, jump)
     rate = latest_raw_rate(recent, book.scratch)
-    values = post(book, hedge, BLOCK_SCORED, time, 0).values
-    values[0], values[1] = residual_level(recent), rate
-    values[2], values[3] = confirm_change(recent, rate, book.scratch)
+    news = post(book, hedge, BLOCK_SCORED, time).block
+    news.level, news.rate, news.size = residual_level(recent), rate, rules.money_per_point
+    news.earlier_rate, news.earlier_error = confirm_change(recent, rate, book.scratch)
 
 
 @kernel
-def _announce(book: Record, hedge: Record, kind: int, outcome: int, time: int) -> None:
-    if outcome == REJECTED:
+def _announce(book: Row, hedge: Row, kind: int, outcome: int, time: int) -> None:
+    if outcome == FIRES:
         fire(book, hedge, kind, time)
-    elif outcome == RECOVERED:
+    elif outcome == RECOVERS:
         recover(book, hedge, kind, time)
 
 
 @kernel
-def _check_budget(book: Record, hedge: Record, time: int) -> None:
+def _check_budget(book: Row, hedge: Row, time: int) -> None:
     """Error that has built up cannot be undone, so as a rule only a larger budget ends this."""
     series, rules = hedge.scores.series[0], hedge.rules
     allowed = (rules.budget / rules.money_per_point) ** 2
     if math.isnan(allowed) or not error_so_far(series)[0] > allowed:
-        recover(book, hedge, s.OVER_BUDGET, time)
-    elif not hedge.firing[s.OVER_BUDGET] and lower_bound(series.lower, rules.level) > allowed:
-        fire(book, hedge, s.OVER_BUDGET, time)
+        recover(book, hedge, OVER_BUDGET, time)
+    elif not hedge.firing[OVER_BUDGET] and lower_bound(series.lower, rules.level) > allowed:
+        fire(book, hedge, OVER_BUDGET, time)
 
 
 @kernel
-def _adopt_ratio(hedge: Record, rho: float) -> None:
+def _adopt_ratio(hedge: Row, rho: float) -> None:
     """Without a delta, P&L is that of our own ratio. The first also hedges what came before it."""
     desk, bar = hedge.desk, hedge.bar
     if math.isnan(desk.beta):
@@ -167,15 +175,16 @@ def _adopt_ratio(hedge: Record, rho: float) -> None:
 
 
 @kernel
-def _check_jump(book: Record, hedge: Record, time: int, size: float) -> None:
+def _check_jump(book: Row, hedge: Row, time: int, size: float) -> None:
     scores = hedge.scores
     age = scores.recent.count - scores.jump_block
-    if hedge.firing[s.JUMP] and age <= _JUMP_ECHO_BLOCKS:
+    if hedge.firing[JUMP] and age <= _JUMP_ECHO_BLOCKS:
         return
     if size != 0 or age >= JUMP_SHOWN_BLOCKS:
-        recover(book, hedge, s.JUMP, time)
+        recover(book, hedge, JUMP, time)
     if size != 0:
         scores.jump_block = scores.recent.count
-        values = fire(book, hedge, s.JUMP, time).values
+        evidence = fire(book, hedge, JUMP, time)
         series = scores.series[0]
-        values[0], values[1] = size, block_back(series, 1).seconds + block_back(series, 2).seconds
+        evidence.size = size
+        evidence.seconds = block_back(series, 1).seconds + block_back(series, 2).seconds

@@ -2,21 +2,23 @@
 
 import math
 
-from streamanova.kernels.compiler import NAN, NEVER, Record, clear, kernel
+from streamanova.kernels.arithmetic import NAN, NEVER
+from streamanova.kernels.compiler import kernel
 from streamanova.kernels.flow.liveness import interrupt
 from streamanova.kernels.flow.step import schedule_estimate, step_if_pending
-from streamanova.kernels.gaps import tell_gaps
-from streamanova.kernels.loss import check_last_loss
-from streamanova.kernels.outbox import ESTIMATE, SESSION_END, post, post_with_figures
+from streamanova.kernels.memory import Row, clear
+from streamanova.kernels.outbox.events import ESTIMATE, SESSION_END, post, post_with_figures
 from streamanova.kernels.paper.window import empty_window
 from streamanova.kernels.robust.bounds import WARM_UP_BLOCKS
+from streamanova.kernels.rules.gap import tell_gaps
+from streamanova.kernels.rules.loss_limit import check_last_loss
 from streamanova.kernels.state import ALERT_KINDS, INSTRUMENT, NEEDS_SESSION, leg_at
 
 _KIND_COUNT = len(ALERT_KINDS)
 
 
 @kernel
-def begin_session(book: Record, hedge: Record, time: int) -> None:
+def begin_session(book: Row, hedge: Row, time: int) -> None:
     _restart_sums(hedge)
     hedge.x = hedge.y = hedge.settled_x = hedge.settled_y = NAN
     hedge.in_session = True
@@ -29,7 +31,7 @@ def begin_session(book: Record, hedge: Record, time: int) -> None:
 
 
 @kernel
-def _restart_sums(hedge: Record) -> None:
+def _restart_sums(hedge: Row) -> None:
     """The desk's delta carries over; a ratio that we estimated does not."""
     clear(hedge.scores)
     clear(hedge.sums)
@@ -42,7 +44,7 @@ def _restart_sums(hedge: Record) -> None:
 
 
 @kernel
-def withdraw(book: Record, hedge: Record, leg: Record, time: int, width: float) -> None:
+def withdraw(book: Row, hedge: Row, leg: Row, time: int, width: float) -> None:
     """The leg's quotes so far were stubs, up to `width` wide. Begin again with its next price.
 
     A hedge past its first minutes keeps its sums, as does one with more P&L than stubs explain.
@@ -64,7 +66,7 @@ def withdraw(book: Record, hedge: Record, leg: Record, time: int, width: float) 
 
 
 @kernel
-def end_session(book: Record, hedge: Record, time: int) -> None:
+def end_session(book: Row, hedge: Row, time: int) -> None:
     """Resolve what is firing and give the final estimate, whose figures stay until the next."""
     step_if_pending(book, hedge)
     was_in_session = hedge.in_session
@@ -78,14 +80,14 @@ def end_session(book: Record, hedge: Record, time: int) -> None:
         hedge.firing[kind] = False
     for i in range(hedge.rules.price_legs):
         leg_at(book.legs, hedge.rules.first_leg + i).silent = False
-    post(book, hedge, SESSION_END, time, 0)
+    post(book, hedge, SESSION_END, time)
     if was_in_session:
         hedge.changed = False
-        post_with_figures(book, hedge, ESTIMATE, hedge.settled, 0)
+        post_with_figures(book, hedge, ESTIMATE, hedge.settled)
 
 
 @kernel
-def know_session(book: Record, hedge: Record, time: int) -> bool:
+def know_session(book: Row, hedge: Row, time: int) -> bool:
     """End the session if `time` is past it. False if Python must first say which comes next."""
     if time < hedge.closes:
         return True
@@ -97,7 +99,7 @@ def know_session(book: Record, hedge: Record, time: int) -> bool:
 
 
 @kernel
-def rewind(book: Record, hedge: Record, time: int) -> None:
+def rewind(book: Row, hedge: Row, time: int) -> None:
     """Wrong stamps have taken the clock ahead. Go back, and keep the session if it is this one."""
     hedge.pending, hedge.leap_time, hedge.plain_until = False, NEVER, NEVER
     for i in range(hedge.rules.price_legs):

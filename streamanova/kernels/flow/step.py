@@ -1,19 +1,20 @@
 """One step of a hedge: all the ticks of one timestamp, applied together."""
 
-from streamanova.kernels.compiler import Record, hot, kernel
-from streamanova.kernels.desk import add_pnl, adopt_delta
+from streamanova.kernels.compiler import hot, kernel
 from streamanova.kernels.flow.liveness import check_return, restart, try_to_resume
 from streamanova.kernels.flow.scoring import close_bar
-from streamanova.kernels.loss import check_last_loss, check_loss
-from streamanova.kernels.outbox import ESTIMATE, post_with_figures
+from streamanova.kernels.memory import Row
+from streamanova.kernels.outbox.events import ESTIMATE, post_with_figures
 from streamanova.kernels.paper.anova import sample_is_due, take_sample
 from streamanova.kernels.paper.window import SPARE_ENTRIES
 from streamanova.kernels.robust.bars import REFRESHES, bar_is_complete, bar_is_slow, hold, refresh
+from streamanova.kernels.robust.desk import add_pnl, adopt_delta
+from streamanova.kernels.rules.loss_limit import check_last_loss, check_loss
 from streamanova.kernels.state import WINDOW_FULL
 
 
 @hot
-def step(book: Record, hedge: Record) -> None:
+def step(book: Row, hedge: Row) -> None:
     """Most steps only add to the open bar, so all else is out of line."""
     time, x, y, bar, rules = hedge.clock, hedge.x, hedge.y, hedge.bar, hedge.rules
     elapsed, last_x, last_y = time - hedge.settled, hedge.settled_x, hedge.settled_y
@@ -45,7 +46,7 @@ def step(book: Record, hedge: Record) -> None:
 
 
 @kernel
-def _conclude(book: Record, hedge: Record, refreshed: bool) -> None:
+def _conclude(book: Row, hedge: Row, refreshed: bool) -> None:
     time, bar, grid, rules = hedge.settled, hedge.bar, hedge.grid, hedge.rules
     if not hedge.running:
         try_to_resume(book, hedge, time)
@@ -72,18 +73,18 @@ def _conclude(book: Record, hedge: Record, refreshed: bool) -> None:
         check_return(book, hedge, time)
     if time >= hedge.next_estimate:
         schedule_estimate(hedge, time)
-        post_with_figures(book, hedge, ESTIMATE, time, 0)
+        post_with_figures(book, hedge, ESTIMATE, time)
 
 
 @kernel
-def step_if_pending(book: Record, hedge: Record) -> None:
+def step_if_pending(book: Row, hedge: Row) -> None:
     """`step` for callers off the hot path, which need no copy of it."""
     if hedge.pending:
         step(book, hedge)
 
 
 @hot
-def _check_delta(hedge: Record, time: int) -> None:
+def _check_delta(hedge: Row, time: int) -> None:
     desk = hedge.desk
     adopt_delta(desk, time)
     if time - desk.beta_time > hedge.rules.delta_max_age:
@@ -93,6 +94,6 @@ def _check_delta(hedge: Record, time: int) -> None:
 
 
 @hot
-def schedule_estimate(hedge: Record, time: int) -> None:
+def schedule_estimate(hedge: Row, time: int) -> None:
     every = hedge.rules.estimate_every
     hedge.next_estimate = (time // every + 1) * every

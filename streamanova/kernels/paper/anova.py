@@ -2,7 +2,9 @@
 
 import math
 
-from streamanova.kernels.compiler import NAN, Record, clip, fields, hot, kernel, record
+from streamanova.kernels.arithmetic import NAN, clip
+from streamanova.kernels.compiler import hot, kernel
+from streamanova.kernels.memory import Row, record
 from streamanova.kernels.paper.window import LEAST_INCREMENTS, slide
 
 GRID = record(
@@ -36,28 +38,21 @@ SUMS = record(
     desk_dt="f8",
     desk_excess="f8",
 )
-ANOVA_FIGURES = record(
-    **fields(
-        "f8",
-        "rho total zz_hat zz_tilde quarticity zz_alpha bias zz low high band r2 r2_low "
-        "r2_high best_window",
-    )
-)
 
 
 @hot
-def sample_is_due(grid: Record, time: int, every: int) -> bool:
+def sample_is_due(grid: Row, time: int, every: int) -> bool:
     return grid.x_ticked & grid.y_ticked & (time - grid.time >= every)
 
 
 @hot
-def place_sample(grid: Record, time: int, x: float, y: float, v: float) -> None:
+def place_sample(grid: Row, time: int, x: float, y: float, v: float) -> None:
     grid.time, grid.x, grid.y, grid.v = time, x, y, v
     grid.x_ticked = grid.y_ticked = grid.delta_lapsed = False
 
 
 @hot
-def take_sample(pool: int, hedge: Record, time: int) -> None:
+def take_sample(pool: int, hedge: Row, time: int) -> None:
     """Hedge the increment with the ρ̂ known at its start, then update ρ̂."""
     grid, rules = hedge.grid, hedge.rules
     dx, dy, elapsed = hedge.x - grid.x, hedge.y - grid.y, time - grid.time
@@ -73,7 +68,7 @@ def take_sample(pool: int, hedge: Record, time: int) -> None:
 
 
 @hot
-def _add_increment(hedge: Record, dx: float, dy: float, dt: float) -> None:
+def _add_increment(hedge: Row, dx: float, dy: float, dt: float) -> None:
     """(2.10), (2.13) and (3.6), the plug-in for (3.2), and the terms of U."""
     grid, sums = hedge.grid, hedge.sums
     dz = dy - grid.hedging_rho * dx
@@ -105,7 +100,7 @@ def alpha_family(zz_hat: float, zz_tilde: float, alpha: float) -> float:
 
 
 @kernel
-def desk_statistic(sums: Record) -> float:
+def desk_statistic(sums: Row) -> float:
     """U = ([V̂,V̂] − ⟨Z,Z⟩^(α)) / √(mean Δt), section 4.1."""
     if not sums.desk_dt > 0:
         return NAN
@@ -113,7 +108,7 @@ def desk_statistic(sums: Record) -> float:
 
 
 @kernel
-def bias_of_zz_hat(sums: Record) -> float:
+def bias_of_zz_hat(sums: Row) -> float:
     """(3.2): two disjoint windows differ by twice the variance of ρ̂ − ρ.
 
     The first window has no earlier one, so the sum is scaled up to all of [S,S].
@@ -124,7 +119,7 @@ def bias_of_zz_hat(sums: Record) -> float:
 
 
 @kernel
-def best_window(sums: Record, bias: float, zz: float) -> float:
+def best_window(sums: Row, bias: float, zz: float) -> float:
     """The h that minimises (3.2), whose noise part falls as 1/h while its drift part grows as h."""
     entries, spacing = sums.window_entries / sums.samples, sums.dt / sums.samples
     h = entries * spacing
@@ -138,14 +133,14 @@ def best_window(sums: Record, bias: float, zz: float) -> float:
 
 
 @kernel
-def r2_standard_error(sums: Record, r2: float) -> float:
+def r2_standard_error(sums: Row, r2: float) -> float:
     """Section 4.3, with each integral estimated as in (3.7)."""
     variance = r2 * r2 * sums.z4 + (1 - r2) * (1 - r2) * max(sums.y4 - sums.z4, 0.0)
     return math.sqrt(2 / 3 * variance) / sums.yy
 
 
 @kernel
-def report_anova(hedge: Record, out: Record) -> None:
+def report_anova(hedge: Row, out: Row) -> None:
     """The interval (3.5), the band of section 4.2 and the rest. `out` starts as NaN."""
     sums, rules = hedge.sums, hedge.rules
     if hedge.grid.whole:

@@ -5,7 +5,9 @@ point, and the newer ones are summed as they come. When the older part runs out,
 turned into such sums, so each entry is touched twice in all.
 """
 
-from streamanova.kernels.compiler import NAN, Record, hot, kernel, record, rows_of
+from streamanova.kernels.arithmetic import NAN
+from streamanova.kernels.compiler import hot, kernel
+from streamanova.kernels.memory import Row, record, rows_of
 
 LEAST_INCREMENTS = 20
 SPARE_ENTRIES = 4  # a ring with fewer free than this is grown before the next tick
@@ -25,7 +27,7 @@ entry_at = rows_of(ENTRY)
 
 
 @hot
-def _entry(pool: int, window: Record, position: int) -> Record:
+def _entry(pool: int, window: Row, position: int) -> Row:
     index = window.head + position
     if index >= window.capacity:
         index -= window.capacity
@@ -33,14 +35,14 @@ def _entry(pool: int, window: Record, position: int) -> Record:
 
 
 @kernel
-def empty_window(window: Record) -> None:
+def empty_window(window: Row) -> None:
     window.head = window.count = window.older = 0
     window.newer_xx = window.newer_xy = 0.0
     window.earlier_rho = NAN
 
 
 @kernel
-def _make_all_older(pool: int, window: Record) -> None:
+def _make_all_older(pool: int, window: Row) -> None:
     xx = xy = 0.0
     for position in range(window.count - 1, -1, -1):
         entry = _entry(pool, window, position)
@@ -53,7 +55,7 @@ def _make_all_older(pool: int, window: Record) -> None:
 
 @hot
 def slide(
-    pool: int, window: Record, time: int, length: int, dx: float, dy: float, whole: bool
+    pool: int, window: Row, time: int, length: int, dx: float, dy: float, whole: bool
 ) -> float:
     """Add an increment, forget what has left, and return ρ̂: NaN until `whole`, or if S is still."""
     newest = _entry(pool, window, window.count)

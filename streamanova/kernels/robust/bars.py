@@ -1,6 +1,7 @@
 """Bars: time-weighted mean prices, which average rounding and asynchrony away."""
 
-from streamanova.kernels.compiler import Record, hot, record
+from streamanova.kernels.compiler import hot
+from streamanova.kernels.memory import Row, record
 
 REFRESHES = 4
 SLOW_HORIZONS = 15  # after this long, one refresh is enough
@@ -31,7 +32,7 @@ LONG_BAR = record(
 
 
 @hot
-def open_bar(bar: Record, time: int, x: float, y: float, v: float) -> None:
+def open_bar(bar: Row, time: int, x: float, y: float, v: float) -> None:
     bar.start, bar.refreshes = time, 0
     bar.x_changed = bar.y_changed = bar.delta_lapsed = False
     bar.x.opening, bar.y.opening, bar.v.opening = x, y, v
@@ -39,12 +40,12 @@ def open_bar(bar: Record, time: int, x: float, y: float, v: float) -> None:
 
 
 @hot
-def hold(mean: Record, price: float, elapsed: int) -> None:
+def hold(mean: Row, price: float, elapsed: int) -> None:
     mean.area += (price - mean.opening) * elapsed
 
 
 @hot
-def refresh(bar: Record, x_changed: bool, y_changed: bool) -> bool:
+def refresh(bar: Row, x_changed: bool, y_changed: bool) -> bool:
     """Whether both legs have now changed price since the last refresh."""
     x_changed, y_changed = x_changed | bar.x_changed, y_changed | bar.y_changed
     both = x_changed & y_changed
@@ -54,19 +55,19 @@ def refresh(bar: Record, x_changed: bool, y_changed: bool) -> bool:
 
 
 @hot
-def bar_is_slow(bar: Record, time: int, horizon: int) -> bool:
+def bar_is_slow(bar: Row, time: int, horizon: int) -> bool:
     return time - bar.start >= SLOW_HORIZONS * horizon
 
 
 @hot
-def bar_is_complete(bar: Record, time: int, horizon: int) -> bool:
+def bar_is_complete(bar: Row, time: int, horizon: int) -> bool:
     """Asked only at a refresh, so a leg that has gone silent never reaches a finished bar."""
     is_full = (time - bar.start >= horizon) & (bar.refreshes >= REFRESHES)
     return is_full | bar_is_slow(bar, time, horizon)
 
 
 @hot
-def close_mean(mean: Record, length: int) -> float:
+def close_mean(mean: Row, length: int) -> float:
     """The change from the previous bar's mean to this one's."""
     value = mean.opening + mean.area / length
     change, mean.previous = value - mean.previous, value
@@ -74,7 +75,7 @@ def close_mean(mean: Record, length: int) -> float:
 
 
 @hot
-def add_short_bar(bar: Record, dx: float, dy: float, seconds: float) -> None:
+def add_short_bar(bar: Row, dx: float, dy: float, seconds: float) -> None:
     bar.x += dx
     bar.y += dy
     bar.x_area += bar.x * seconds
@@ -84,7 +85,7 @@ def add_short_bar(bar: Record, dx: float, dy: float, seconds: float) -> None:
 
 
 @hot
-def close_long_bar(bar: Record) -> tuple[float, float, float]:
+def close_long_bar(bar: Row) -> tuple[float, float, float]:
     """The changes of both means since the previous long bar, and this one's length."""
     dx, dy, seconds = bar.x_area / bar.seconds, bar.y_area / bar.seconds, bar.seconds
     bar.x -= dx

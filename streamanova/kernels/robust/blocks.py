@@ -5,7 +5,9 @@ One series serves the headline, each longer horizon and the desk's P&L.
 
 import math
 
-from streamanova.kernels.compiler import Record, clear, clip, fields, hot, kernel, record
+from streamanova.kernels.arithmetic import clip
+from streamanova.kernels.compiler import hot, kernel
+from streamanova.kernels.memory import Row, clear, record
 from streamanova.kernels.robust.bounds import CAPPED_SUM, UPPER_TUNING, boundary, lower_bound
 
 BARS_PER_BLOCK = 8
@@ -42,44 +44,40 @@ SERIES = record(
     ring=(BLOCK, 4),
     lower=CAPPED_SUM,
 )
-BAND_FIGURES = record(
-    **fields("f8", "bar_seconds error error_low error_high"),
-    **fields("f8", "r2 r2_low r2_high"),
-)
 
 
 @hot
-def block_back(series: Record, age: int) -> Record:
+def block_back(series: Row, age: int) -> Row:
     """Age 0 is the open block, 1 the last closed, and 2 the last with both its neighbours."""
     return series.ring[(series.closed - age) & 3]
 
 
 @hot
-def covariations(block: Record) -> tuple[float, float, float]:
+def covariations(block: Row) -> tuple[float, float, float]:
     """K = A + 2C for xx, xy and yy. Noise adds to A what it takes from 2C."""
     return block.axx + 2 * block.cxx, block.axy + 2 * block.cxy, block.ayy + 2 * block.cyy
 
 
 @hot
-def raw_residual(block: Record) -> float:
+def raw_residual(block: Row) -> float:
     explained = block.axy * block.axy / block.axx if block.axx > 0 else 0.0
     return max(block.ayy - explained, 0.0)
 
 
 @kernel
-def score(block: Record, one_ratio: float, other_ratio: float) -> float:
+def score(block: Row, one_ratio: float, other_ratio: float) -> float:
     """The covariation of the residuals of two ratios whose errors come from other blocks."""
     kxx, kxy, kyy = covariations(block)
     return kyy - (one_ratio + other_ratio) * kxy + one_ratio * other_ratio * kxx
 
 
 @hot
-def middle_score(series: Record) -> float:
+def middle_score(series: Row) -> float:
     return score(block_back(series, 2), block_back(series, 3).ratio, block_back(series, 1).ratio)
 
 
 @kernel
-def _own_ratio(block: Record, fallback: float) -> float:
+def _own_ratio(block: Row, fallback: float) -> float:
     # Less of C is used where the whole of it would bring the denominator near zero.
     weight = 2.0
     if block.cxx < 0:
@@ -89,7 +87,7 @@ def _own_ratio(block: Record, fallback: float) -> float:
 
 
 @kernel
-def add_bar(series: Record, dx: float, dy: float, seconds: float) -> bool:
+def add_bar(series: Row, dx: float, dy: float, seconds: float) -> bool:
     """Add the changes from one bar to the next. True if that fills the open block."""
     block, last_dx, last_dy = block_back(series, 0), series.last_dx, series.last_dy
     block.axx += 0.5 * (dx * dx + last_dx * last_dx)
@@ -109,7 +107,7 @@ def add_bar(series: Record, dx: float, dy: float, seconds: float) -> bool:
 
 
 @kernel
-def _add_to_error(series: Record, block: Record, q: float) -> None:
+def _add_to_error(series: Row, block: Row, q: float) -> None:
     series.error += q
     series.error_squares += q * q
     series.kyy += covariations(block)[2]
@@ -117,7 +115,7 @@ def _add_to_error(series: Record, block: Record, q: float) -> None:
 
 
 @kernel
-def close_block(series: Record) -> bool:
+def close_block(series: Row) -> bool:
     """Close the open block. True if the one before it now has a score."""
     block = block_back(series, 0)
     block.ratio = _own_ratio(block, block_back(series, 1).ratio)
@@ -134,12 +132,12 @@ def close_block(series: Record) -> bool:
 
 
 @hot
-def scored_total(series: Record) -> float:
+def scored_total(series: Row) -> float:
     return max(series.kyy, 0.5 * series.ayy)
 
 
 @kernel
-def error_so_far(series: Record) -> tuple[float, float, float]:
+def error_so_far(series: Row) -> tuple[float, float, float]:
     """The error, its sum of squares and the total, up to the latest bar.
 
     The last two blocks have no block after them yet, so each borrows the two before it.
@@ -154,7 +152,7 @@ def error_so_far(series: Record) -> tuple[float, float, float]:
 
 
 @kernel
-def report_band(series: Record, level: float, out: Record) -> float:
+def report_band(series: Row, level: float, out: Row) -> float:
     """Fill `out`, which starts as NaN, and return the total variation."""
     if series.bars:
         out.bar_seconds = series.seconds / series.bars

@@ -2,7 +2,9 @@
 
 import math
 
-from streamanova.kernels.compiler import Record, clip, kernel, median, record
+from streamanova.kernels.arithmetic import clip, median
+from streamanova.kernels.compiler import kernel
+from streamanova.kernels.memory import Row, record
 
 WARM_UP_BLOCKS = 8
 LOWER_TUNING, UPPER_TUNING = 4.0, 20.0  # the block counts near which each bound is tightest
@@ -24,7 +26,7 @@ def boundary(count: int, tuning: float, level: float) -> float:
 
 
 @kernel
-def _add(capped: Record, score: float, cap: float) -> None:
+def _add(capped: Row, score: float, cap: float) -> None:
     if cap > 0:
         score = clip(score, -cap, cap)
     capped.total += score
@@ -32,14 +34,14 @@ def _add(capped: Record, score: float, cap: float) -> None:
 
 
 @kernel
-def _usual_size(capped: Record) -> float:
+def _usual_size(capped: Row) -> float:
     for i in range(WARM_UP_BLOCKS):
         capped.scratch[i] = abs(capped.latest[i])
     return median(capped.scratch, WARM_UP_BLOCKS)
 
 
 @kernel
-def add_capped(capped: Record, score: float) -> None:
+def add_capped(capped: Row, score: float) -> None:
     """Add a score, capped so that one early jump cannot widen the bound for the whole day."""
     if capped.count >= WARM_UP_BLOCKS:
         cap = 0.5 * math.sqrt(capped.squares)
@@ -56,14 +58,14 @@ def add_capped(capped: Record, score: float) -> None:
 
 
 @kernel
-def lower_bound(capped: Record, level: float) -> float:
+def lower_bound(capped: Row, level: float) -> float:
     if capped.count < WARM_UP_BLOCKS:
         return 0.0
     return capped.total - boundary(capped.count, LOWER_TUNING, level) * math.sqrt(capped.squares)
 
 
 @kernel
-def level_to_pass(capped: Record, allowed: float) -> float:
+def level_to_pass(capped: Row, allowed: float) -> float:
     """The least level at which `lower_bound` is above `allowed`: `boundary`, solved for it."""
     if not (capped.total > allowed and capped.squares > 0):
         return 1.0

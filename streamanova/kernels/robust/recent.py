@@ -2,7 +2,9 @@
 
 import math
 
-from streamanova.kernels.compiler import NAN, Record, clip, fields, hot, kernel, median, record
+from streamanova.kernels.arithmetic import NAN, clip, median
+from streamanova.kernels.compiler import hot, kernel
+from streamanova.kernels.memory import Row, fields, record
 from streamanova.kernels.robust.blocks import NOISE_MARGIN, block_back, covariations, raw_residual
 from streamanova.kernels.robust.rejection import RECENT_BLOCKS
 
@@ -13,18 +15,21 @@ _KEPT = RECENT_BLOCKS + CONFIRMING_BLOCKS
 # A block's raw residual is 2/3 of the error for being of mean prices, times 7/8 for its own fit.
 _ERROR_PER_RAW = 1 / (2 / 3 * 7 / 8)
 
+_RATIO_ERRORS, _NORMAL_95 = 2.3, 1.96  # standard errors in a 95% interval on a full window
+_STUDENT_EXCESS = 2.4  # over its degrees of freedom, by how much Student's t is wider
+
 SUMMARY = record(**fields("f8", "kxx kxy kyy ayy q raw seconds ratio_before"))
 RECENT = record(count="i8", newest="i8", rho="f8", after_jump="?", ring=(SUMMARY, _KEPT))
 
 
 @hot
-def _back(recent: Record, age: int) -> Record:
+def _back(recent: Row, age: int) -> Row:
     position = recent.newest - age
     return recent.ring[position + _KEPT if position < 0 else position]
 
 
 @kernel
-def remember(recent: Record, series: Record, q: float) -> None:
+def remember(recent: Row, series: Row, q: float) -> None:
     """Keep the block that has just been scored."""
     recent.count, recent.newest = recent.count + 1, recent.count % _KEPT
     block, summary = block_back(series, 2), _back(recent, 0)
@@ -34,7 +39,7 @@ def remember(recent: Record, series: Record, q: float) -> None:
 
 
 @kernel
-def update_ratio(recent: Record, jumped: bool) -> None:
+def update_ratio(recent: Row, jumped: bool) -> None:
     """ΣKxy / ΣKxx. A jump of the target alone would swamp it, so the blocks about one stay out."""
     for age in range(2 if jumped else 1 if recent.after_jump else 0):
         _back(recent, age).kxx = _back(recent, age).kxy = 0.0
@@ -47,7 +52,7 @@ def update_ratio(recent: Record, jumped: bool) -> None:
 
 
 @kernel
-def report_recent(recent: Record, normal_quantile: float, out: Record) -> None:
+def report_recent(recent: Row, normal_quantile: float, out: Row) -> None:
     count = min(recent.count, RECENT_BLOCKS)
     if count == 0:
         return
@@ -61,14 +66,15 @@ def report_recent(recent: Record, normal_quantile: float, out: Record) -> None:
     if ayy > 0:
         out.recent_r2 = clip(1 - error / max(kyy, 0.5 * ayy), 0.0, 1.0)
     if count >= LEAST_BASELINE_BLOCKS:
-        # 2.3 standard errors at 95% on a full window; on fewer blocks it widens as Student's t.
-        few_blocks = (1 + 2.4 / (count - 1)) / (1 + 2.4 / (RECENT_BLOCKS - 1))
-        half = 2.3 * normal_quantile / 1.96 * few_blocks * math.sqrt(squares) / kxx
+        few_blocks = (1 + _STUDENT_EXCESS / (count - 1)) / (
+            1 + _STUDENT_EXCESS / (RECENT_BLOCKS - 1)
+        )
+        half = _RATIO_ERRORS * normal_quantile / _NORMAL_95 * few_blocks * math.sqrt(squares) / kxx
         out.rho_low, out.rho_high = recent.rho - half, recent.rho + half
 
 
 @kernel
-def jump_size(recent: Record, series: Record, scratch: Record) -> float:
+def jump_size(recent: Row, series: Row, scratch: Row) -> float:
     """The unhedged move about the block just scored, if it is a jump; else 0."""
     count = min(recent.count - 1, RECENT_BLOCKS)
     if count < LEAST_BASELINE_BLOCKS:
@@ -90,14 +96,14 @@ def jump_size(recent: Record, series: Record, scratch: Record) -> float:
 
 
 @kernel
-def residual_level(recent: Record) -> float:
+def residual_level(recent: Row) -> float:
     """What the change detector watches: the log of the last block's unexplained share."""
     summary = _back(recent, 0)
     return math.log((summary.raw / summary.ayy if summary.ayy > 0 else 0.0) + 0.01)
 
 
 @kernel
-def latest_raw_rate(recent: Record, scratch: Record) -> float:
+def latest_raw_rate(recent: Row, scratch: Row) -> float:
     count = min(recent.count, CONFIRMING_BLOCKS)
     for age in range(count):
         scratch[age] = _back(recent, age).raw / _back(recent, age).seconds
@@ -105,7 +111,7 @@ def latest_raw_rate(recent: Record, scratch: Record) -> float:
 
 
 @kernel
-def confirm_change(recent: Record, latest_rate: float, scratch: Record) -> tuple[float, float]:
+def confirm_change(recent: Row, latest_rate: float, scratch: Row) -> tuple[float, float]:
     """The raw and the true error a second before the last blocks, if those are clearly worse.
 
     Both are NaN otherwise. A share alone would not do: it also rises when the target goes quiet.

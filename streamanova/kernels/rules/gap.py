@@ -2,16 +2,20 @@
 
 import math
 
-from streamanova.kernels.compiler import NAN, Record, clear, kernel
-from streamanova.kernels.outbox import fire, recover
+from streamanova.kernels.arithmetic import NAN
+from streamanova.kernels.compiler import kernel
+from streamanova.kernels.memory import Row, clear
+from streamanova.kernels.outbox.events import fire, recover
 from streamanova.kernels.robust.blocks import block_back
-from streamanova.kernels.state import GAP
+from streamanova.kernels.state import ALERT_KINDS
+
+GAP = ALERT_KINDS.index("gap")
 
 _WORTH_ANOTHER = 4.0  # times the move in the last alert
 
 
 @kernel
-def note_gap(book: Record, hedge: Record, time: int) -> None:
+def note_gap(book: Row, hedge: Row, time: int) -> None:
     """Ticks so sparse that every move is a gap raise a few alerts, not one each."""
     bar, grid, scores = hedge.bar, hedge.grid, hedge.scores
     if bar.has_previous and not hedge.frozen:
@@ -35,18 +39,22 @@ def note_gap(book: Record, hedge: Record, time: int) -> None:
 
 
 @kernel
-def tell_gaps(book: Record, hedge: Record, time: int) -> None:
+def tell_gaps(book: Row, hedge: Row, time: int) -> None:
     scores, untold = hedge.scores, hedge.scores.untold_gaps
     if untold.count == 0:
         return
     scores.bars_at_gap, scores.told_gap_size = scores.series[0].bars, _size(untold)
     recover(book, hedge, GAP, time)
-    values = fire(book, hedge, GAP, time).values
-    values[0], values[1], values[2] = untold.seconds, untold.y, untold.x
-    values[3], values[4] = untold.unhedged, untold.count
+    evidence = fire(book, hedge, GAP, time)
+    evidence.seconds, evidence.gaps, evidence.unhedged = (
+        untold.seconds,
+        untold.count,
+        untold.unhedged,
+    )
+    evidence.target_move, evidence.instrument_move = untold.y, untold.x
     clear(untold)
 
 
 @kernel
-def _size(gaps: Record) -> float:
+def _size(gaps: Row) -> float:
     return abs(gaps.y if math.isnan(gaps.unhedged) else gaps.unhedged)

@@ -2,17 +2,9 @@
 
 import math
 
-from streamanova.kernels.compiler import (
-    NAN,
-    NEVER,
-    Record,
-    clear,
-    clip,
-    fields,
-    hot,
-    kernel,
-    record,
-)
+from streamanova.kernels.arithmetic import NAN, NEVER, clip
+from streamanova.kernels.compiler import hot, kernel
+from streamanova.kernels.memory import Row, clear, record
 from streamanova.kernels.robust.blocks import (
     BARS_PER_BLOCK,
     NOISE_MARGIN,
@@ -46,11 +38,10 @@ SPLIT = record(
     series=SERIES,
     test=REJECTION,
 )
-DELTA_FIGURES = record(**fields("f8", "value variation avoidable avoidable_low unavoidable u"))
 
 
 @hot
-def adopt_delta(desk: Record, before: int) -> None:
+def adopt_delta(desk: Row, before: int) -> None:
     """Put the waiting delta to use if it was known before the time `before`."""
     if desk.next_time != NEVER and desk.next_time < before:
         desk.paused = not math.isfinite(desk.next_beta)
@@ -60,7 +51,7 @@ def adopt_delta(desk: Record, before: int) -> None:
 
 
 @hot
-def add_pnl(desk: Record, dx: float, dy: float) -> None:
+def add_pnl(desk: Row, dx: float, dy: float) -> None:
     """While the delta is paused, the desk still holds its last one."""
     if not math.isnan(desk.beta):
         desk.v += dy - desk.beta * dx
@@ -68,12 +59,12 @@ def add_pnl(desk: Record, dx: float, dy: float) -> None:
 
 
 @hot
-def in_money(hedge: Record, v: float) -> float:
+def in_money(hedge: Row, v: float) -> float:
     return hedge.rules.money_per_point * v + hedge.desk.banked
 
 
 @kernel
-def close_desk_block(split: Record, target_total: float) -> bool:
+def close_desk_block(split: Row, target_total: float) -> bool:
     """Close a block of V on S, unless the delta lapsed in it. True if one more has a score."""
     series = split.series
     if split.block_is_spoilt:
@@ -96,7 +87,7 @@ def close_desk_block(split: Record, target_total: float) -> bool:
 
 
 @kernel
-def report_split(split: Record, unavoidable: float, level: float, out: Record) -> None:
+def report_split(split: Row, unavoidable: float, level: float, out: Row) -> None:
     """As for the error, the last two blocks borrow the ratios of the two before them."""
     series, avoidable = split.series, split.avoidable
     for age in range(1 if split.block_is_spoilt else 0, 2):
@@ -108,5 +99,5 @@ def report_split(split: Record, unavoidable: float, level: float, out: Record) -
 
 
 @kernel
-def current_delta(desk: Record) -> float:
+def current_delta(desk: Row) -> float:
     return NAN if desk.paused else desk.beta

@@ -1,65 +1,76 @@
 """A hedge's estimate as a row of numbers. Reading one changes nothing."""
 
 import math
+from typing import get_args
 
-from streamanova.kernels.compiler import NAN, NEVER, Record, kernel, record, rows_of
-from streamanova.kernels.desk import current_delta, in_money, report_split
+from streamanova.kernels.arithmetic import NEVER
+from streamanova.kernels.compiler import kernel
+from streamanova.kernels.memory import Row, copy_row
+from streamanova.kernels.outbox.records import figures_at, leg_figures_at
 from streamanova.kernels.paper.anova import desk_statistic, report_anova
 from streamanova.kernels.robust.blocks import block_back, error_so_far, report_band, score
 from streamanova.kernels.robust.bounds import WARM_UP_BLOCKS
+from streamanova.kernels.robust.desk import current_delta, in_money, report_split
 from streamanova.kernels.robust.recent import report_recent
-from streamanova.kernels.state import FIGURES, HORIZONS, figures_at, leg_at
+from streamanova.kernels.state import leg_at
+from streamanova.model.messages import HORIZONS, Status
 
-STATUSES = ("warming_up", "ok", "inconclusive", "rejected", "stale", "closed")
-WARMING_UP, OK, INCONCLUSIVE, REJECTED, STALE, CLOSED = range(len(STATUSES))
+WARMING_UP, OK, INCONCLUSIVE, REJECTED, STALE, CLOSED = range(len(get_args(Status)))
 GOOD_R2 = 0.95
 
 # What a hedge is waiting for.
 NOTHING, FIRST_TICK, SESSION, SILENT_LEG, MOVING_LEG, END_OF_GAP, BLOCKS, DELTA = range(8)
 
-COUNTS = FIGURES.fields["target_price"][1] // 8  # type: ignore[index]
-COLUMNS = FIGURES.itemsize // 8
 _HORIZON_COUNT = len(HORIZONS)
-_columns_at = rows_of(record(columns=("f8", COLUMNS)))
 
 
 @kernel
-def write_figures(book: Record, hedge: Record, table: int, row: int) -> None:
-    columns = _columns_at(table, row).columns
-    for column in range(COUNTS, COLUMNS):
-        columns[column] = NAN
-    out, scores, rules = figures_at(table, row), hedge.scores, hedge.rules
-    out.hedge, out.time, out.day, out.gaps = rules.index, hedge.settled, hedge.day, scores.gaps
+def write_figures(book: Row, hedge: Row) -> None:
+    """Fill the outbox's next row of figures, and the rows of its legs."""
+    out, scores, rules = figures_at(book.figures, book.figure_count), hedge.scores, hedge.rules
+    copy_row(out, figures_at(book.blank_figures, 0))
+    about, instrument = out.about, leg_figures_at(book.leg_figures, book.leg_figure_count)
+    copy_row(instrument, leg_figures_at(book.blank_leg_figures, 0))
+    about.hedge, about.time, about.day = rules.index, hedge.settled, hedge.day
+    about.first_leg, about.size = book.leg_figure_count, rules.money_per_point
+    book.figure_count += 1
+    book.leg_figure_count += 1
     out.final = hedge.settled != NEVER and not hedge.in_session
     out.target_price, out.instrument_price = hedge.settled_y, hedge.settled_x
-    out.tolerance, out.samples = rules.tolerance, hedge.sums.samples
+    out.tolerance, out.anova.samples, out.gaps = rules.tolerance, hedge.sums.samples, scores.gaps
     for i in range(_HORIZON_COUNT):
         total = report_band(scores.series[i], rules.level, out.horizons[i])
-        out.blocks[i] = scores.series[i].lower.count
+        out.horizons[i].blocks = scores.series[i].lower.count
         if i == 0:
-            out.total = total
+            out.total, out.blocks = total, out.horizons[0].blocks
     band = out.horizons[0]
     out.error, out.error_low, out.error_high = band.error, band.error_low, band.error_high
     out.r2, out.r2_low, out.r2_high = band.r2, band.r2_low, band.r2_high
     out.bar_seconds = band.bar_seconds
-    if out.blocks[0] >= WARM_UP_BLOCKS:
+    if out.blocks >= WARM_UP_BLOCKS:
         out.p_value = scores.test.p_value
     report_recent(scores.recent, rules.normal_quantile, out)
     report_anova(hedge, out.anova)
     _write_delta(hedge, out)
     _write_money(hedge, out)
     _write_status(hedge, out)
-    out.waiting, out.waiting_leg = _waiting_for(book, hedge, out)
+    instrument.ratios, instrument.ratios_low, instrument.ratios_high = (
+        out.rho,
+        out.rho_low,
+        out.rho_high,
+    )
+    about.waiting, about.waiting_leg = _waiting_for(book, hedge, out)
 
 
 @kernel
-def _write_delta(hedge: Record, out: Record) -> None:
+def _write_delta(hedge: Row, out: Row) -> None:
     split = hedge.scores.split
-    out.delta_paused, out.delta_blocks = hedge.desk.paused, split.series.lower.count
+    out.delta.paused, out.delta.blocks = hedge.desk.paused, split.series.lower.count
     if not hedge.rules.has_delta:
         return
+    out.delta.present = True
     out.delta.value, out.delta.u = current_delta(hedge.desk), desk_statistic(hedge.sums)
-    if out.delta_blocks:
+    if out.delta.blocks:
         series = split.series
         unavoidable = error_so_far(series)[0]
         if split.block_is_spoilt:
@@ -69,11 +80,12 @@ def _write_delta(hedge: Record, out: Record) -> None:
 
 
 @kernel
-def _write_money(hedge: Record, out: Record) -> None:
+def _write_money(hedge: Row, out: Row) -> None:
     rules, money = hedge.rules, out.money
     scale = abs(rules.money_per_point)
     if math.isnan(scale):
         return
+    money.present = True
     money.error_sd = scale * math.sqrt(out.error)
     money.error_sd_low = scale * math.sqrt(out.error_low)
     money.error_sd_high = scale * math.sqrt(out.error_high)
@@ -89,8 +101,8 @@ def _write_money(hedge: Record, out: Record) -> None:
 
 
 @kernel
-def _write_status(hedge: Record, out: Record) -> None:
-    if out.blocks[0] < WARM_UP_BLOCKS:
+def _write_status(hedge: Row, out: Row) -> None:
+    if out.blocks < WARM_UP_BLOCKS:
         out.verdict = WARMING_UP
     elif hedge.scores.test.firing:
         out.verdict = REJECTED
@@ -106,7 +118,7 @@ def _write_status(hedge: Record, out: Record) -> None:
 
 
 @kernel
-def _waiting_for(book: Record, hedge: Record, out: Record) -> tuple[int, int]:
+def _waiting_for(book: Row, hedge: Row, out: Row) -> tuple[int, int]:
     first = hedge.rules.first_leg
     if hedge.settled == NEVER and hedge.clock != NEVER and not hedge.in_session:
         return SESSION, first

@@ -1,0 +1,25 @@
+"""Small tools that every layer of the kernels uses."""
+
+from typing import Any
+
+from streamanova.kernels.compiler import hot, kernel
+
+NEVER = -(10**18)  # before every time, and far enough from the int64 limit to subtract
+NAN = float("nan")
+
+
+@kernel
+def median(values: Any, count: int) -> float:
+    """The median of the first `count` values, which it sorts in place."""
+    for i in range(1, count):
+        value, j = values[i], i
+        while j > 0 and values[j - 1] > value:
+            values[j] = values[j - 1]
+            j -= 1
+        values[j] = value
+    return 0.5 * (values[(count - 1) // 2] + values[count // 2])
+
+
+@hot
+def clip(value: float, low: float, high: float) -> float:
+    return low if value < low else high if value > high else value

@@ -1,0 +1,1 @@
+"""What kernels tell Python: events, and the figures that go with them."""

@@ -1,0 +1,26 @@
+import importlib
+import pickle
+import subprocess
+import sys
+
+import pytest
+
+import streamanova
+from streamanova.moved import MOVED
+
+
+@pytest.mark.parametrize("old", [*MOVED, "web.report", "offline.job"])
+def test_a_released_import_path_gives_the_same_module(old):
+    first, _, rest = old.partition(".")
+    new = ".".join(filter(None, ["streamanova", MOVED[first], rest]))
+    assert importlib.import_module(f"streamanova.{old}") is importlib.import_module(new)
+    assert sys.modules[new].__name__ == new
+
+
+def test_a_released_pickle_finds_its_class():
+    assert pickle.loads(b"cstreamanova.messages\nAlert\n.") is streamanova.Alert
+
+
+def test_a_subscriber_and_its_frames_load_no_numba():
+    program = "import sys, streamanova.frames; streamanova.Subscriber; exit('numba' in sys.modules)"
+    subprocess.run([sys.executable, "-c", program], check=True)
