@@ -85,7 +85,7 @@ def _struct_maker(struct: Any, path: tuple[str | int, ...]) -> Maker:
 
 
 def _field_maker(form: Form, inner: Any, path: tuple[Any, ...]) -> Maker:
-    if form in (Form.TEXT, Form.TIME):
+    if form in (Form.TEXT, Form.TIME, Form.JSON):
         return lambda columns: columns.labels[path[-1]]
     if form is Form.GROUP:
         return _struct_maker(inner, path)

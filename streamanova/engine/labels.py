@@ -51,6 +51,7 @@ def labels(legend: Legend, cells: dict[str, list[Any]]) -> dict[str, Iterable[An
         "instrument": [hedge.instrument for hedge in hedges],
         "waiting_for": reasons,
         "health_note": unknown,
+        "parts": [tuple(hedge.weights) if len(hedge.weights) > 1 else () for hedge in hedges],
         "account": unknown,
         "pace_leg": unknown,
     }

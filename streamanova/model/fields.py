@@ -36,6 +36,7 @@ class Field(NamedTuple):
 
 _FORMS: dict[Any, tuple[Form, Any]] = {
     m.Figure: (Form.NUMBER, None),
+    float: (Form.NUMBER, None),
     int: (Form.COUNT, None),
     bool: (Form.FLAG, None),
     m.Interval: (Form.INTERVAL, None),
@@ -43,6 +44,7 @@ _FORMS: dict[Any, tuple[Form, Any]] = {
     m.BySymbol: (Form.BY_SYMBOL, None),
     tuple[m.Horizon, ...]: (Form.HORIZONS, m.Horizon),
     tuple[m.Candidate, ...]: (Form.CANDIDATES, m.Candidate),
+    tuple[str, ...]: (Form.JSON, None),
     dict[str, Any]: (Form.JSON, None),
 }
 

@@ -114,16 +114,17 @@ class Candidate(Struct, frozen=True, gc=False):
 
 
 class Usual(Struct, frozen=True, gc=False):
-    """The median and the range of a hedge's last closed sessions."""
+    """The median and the range of a hedge's last closed sessions, before this one's date."""
 
-    sessions: int = 0
-    r2: Figure = None
-    r2_min: Figure = None
-    r2_max: Figure = None
+    sessions: int
+    r2: float
+    r2_least: float
+    r2_most: float
     risk: Figure = None
-    risk_min: Figure = None
-    risk_max: Figure = None
-    unusual: bool = False  # this session has closed far outside them
+    risk_least: Figure = None
+    risk_most: Figure = None
+    # How a final estimate lies far outside them: r2_low, r2_high, risk_high, risk_low.
+    unusual: tuple[str, ...] = ()
 
 
 class Estimate(_Figures, frozen=True, tag="estimate"):
@@ -173,6 +174,7 @@ class Estimate(_Figures, frozen=True, tag="estimate"):
     health: Health = "unknown"  # in a final estimate, the worst of its session
     health_note: str | None = None  # why it is not known to be good
     account: str | None = None
+    parts: tuple[str, ...] = ()  # the symbols of a target that has several
     ratios: ByInstrument = {}  # `rho` is the first
     ratios_low: ByInstrument = {}
     ratios_high: ByInstrument = {}

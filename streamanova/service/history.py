@@ -12,13 +12,15 @@ _POINTS_IN_ALL, _LEAST_POINTS, _MOST_POINTS = 100_000, 32, 1500
 _PARTS = {"anova": Anova, "horizons": Horizon, "delta": Delta, "money": Money}
 # Points are stored without their keys, at half the size. A checkpoint carries the keys once.
 _LAYOUT = {name: list(kind.__struct_fields__) for name, kind in {"": Estimate, **_PARTS}.items()}
-_FLAT = len(Estimate.__struct_fields__) - len(_PARTS)
+_PLACES = [Estimate.__struct_fields__.index(name) for name in _PARTS]
 
 
-def _pack(e: Estimate) -> bytes:
-    parts = astuple(e.anova), [astuple(h) for h in e.horizons]
-    optional = e.delta and astuple(e.delta), e.money and astuple(e.money)
-    return msgspec.msgpack.encode(astuple(e)[:_FLAT] + parts + optional)
+def _pack(estimate: Estimate) -> bytes:
+    values = list(astuple(estimate))
+    for place in _PLACES:
+        part = values[place]
+        values[place] = part and ([*map(astuple, part)] if type(part) is tuple else astuple(part))
+    return msgspec.msgpack.encode(values)
 
 
 def _unpack(point: bytes, layout: dict[str, list[str]] = _LAYOUT) -> Estimate:
@@ -26,7 +28,7 @@ def _unpack(point: bytes, layout: dict[str, list[str]] = _LAYOUT) -> Estimate:
         return values and dict(zip(layout[part], values, strict=True))
 
     fields = named("", msgspec.msgpack.decode(point))
-    fields["horizons"] = [named("horizons", values) for values in fields["horizons"]]
+    fields["horizons"] = [named("horizons", values) for values in fields["horizons"] or ()]
     fields |= {part: named(part, fields[part]) for part in ("anova", "delta", "money")}
     return msgspec.convert(fields, Estimate)
 

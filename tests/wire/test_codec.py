@@ -45,7 +45,7 @@ def test_numpy_evidence_and_names_that_are_not_utf8_are_sent():
 
 def test_a_later_release_may_add_keys_and_types_but_not_change_the_schema():
     keys = json.loads(codec.encode(estimate()))
-    assert codec.decode(json.dumps(keys | {"ratios": [1, 2]})) == estimate()
+    assert codec.decode(json.dumps(keys | {"unheard_of": [1, 2]})) == estimate()
     assert codec.unwrap(b'{"schema":1,"type":"forecast"}')[1] is None
     with pytest.raises(InputError, match="schema 2"):
         codec.decode(json.dumps(keys | {"schema": 2}))
