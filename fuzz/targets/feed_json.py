@@ -9,6 +9,8 @@ SEEDS = [
     b'{"symbol": "AAA", "time": "2026-01-05 09:30:00-05:00", "price": 2}',
     b'AAA {"symbol": "AAA", "time": 1767623400000000001, "bid": 1}\n[{"symbol": 5, "price": 1}]',
     b'{"s": "AAA", "d": [{"t": "1767623400", "b": [[1, 2]]}, {"t": null}]}',
+    b'{"type": "fill", "account": "D", "symbol": "A", "quantity": 5, "side": "S", "id": 1}',
+    b'{"stream":"a.fills","seq":2,"type":"position","account":"D","symbol":"A","quantity":"-5"}',
 ]
 _FLAT = b'{"symbol": "B", "time": 1767623400, "price": 7.25}'
 _NESTED = FieldPaths(symbol="s", time="d.*.t", price="d.*.b.0.0")

@@ -9,7 +9,7 @@ _GOOD = {
     "mql5": b'{"status":"CONNECTED","symbol":"B","timeframe":"TICK","data":[1767623400000,7.25,8]}',
     "text": b"B 7.25 8",
 }
-SEEDS = list(_GOOD.values())
+SEEDS = [*_GOOD.values(), b'{"type": "fill", "account": "D", "symbol": "A", "quantity": 5}']
 
 
 def one_input(data: bytes) -> None:

@@ -45,4 +45,8 @@ def _one_feed(views: Sequence[FeedHealth]) -> FeedHealth:
         malformed=sum(view.malformed for view in views),
         last_error=next((view.last_error for view in views if view.last_error), None),
         silent_seconds=min(silences, default=None),
+        quiet_seconds=min(view.quiet_seconds or 0.0 for view in views),
+        unreadable=any(view.unreadable for view in views),
+        lost=sum(view.lost for view in views),
+        overflows=sum(view.overflows for view in views),
     )

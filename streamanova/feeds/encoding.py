@@ -1,4 +1,4 @@
-"""Ticks into messages, for a replay. Times stay exact to the nanosecond and prices to the bit."""
+"""Ticks and trades into messages. Times stay exact to the nanosecond and prices to the bit."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -10,16 +10,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamanova.feeds.formats import packed
+from streamanova.feeds.formats.packed import Number
+from streamanova.feeds.formats.trades import PULSE
+from streamanova.feeds.sequence import Numbering, numbered
+from streamanova.feeds.topics import FILL, POSITION
 from streamanova.model.ticks import Ticks
 from streamanova.model.times import LATEST, epoch_scale
+from streamanova.model.trades import BadFill, Fill, Position, Trade
 
 MOST_TICKS = 5000  # in one message: within the size limit even with the longest symbols
 MIXED = b"*|"  # the topic of a message with several symbols
 
+_TYPES = {Fill: "fill", Position: "position", BadFill: "bad_fill"}
 _encode_lines = msgspec.json.Encoder().encode_lines
 
 
-def messages(ticks: Ticks, format: str, by_symbol: bool) -> Iterator[tuple[bytes, bytes]]:
+def messages(
+    ticks: Ticks, format: str, by_symbol: bool, numbering: Numbering | None = None
+) -> Iterator[tuple[bytes, bytes]]:
     """Topics and bodies, in order. JSON has a message for each timestamp, packed one for all."""
     new_symbol = ticks.symbol[1:] != ticks.symbol[:-1]
     cut = new_symbol.copy() if by_symbol else np.zeros_like(new_symbol)
@@ -32,10 +40,25 @@ def messages(ticks: Ticks, format: str, by_symbol: bool) -> Iterator[tuple[bytes
     for start, end in pairwise(edges):
         alone = runs[start] == runs[end - 1]
         topic = f"{ticks.names[ticks.symbol[start]]}|".encode() if alone else MIXED
-        yield (
-            topic,
-            _encode_lines(rows[start:end])[:-1] if rows else packed.encode(ticks[start:end]),
-        )
+        number = numbering.of_ticks(topic if by_symbol else None) if numbering else None
+        if rows:
+            yield topic, numbered(_encode_lines(rows[start:end])[:-1], number)
+        else:
+            yield topic, packed.encode(ticks[start:end], number)
+
+
+def trade_message(trade: Trade, numbering: Numbering | None = None) -> tuple[bytes, bytes]:
+    """The topic and the body, for a feed of any format."""
+    keys = {key: value for key, value in trade._asdict().items() if value is not None}
+    keys["time"] = _stamps(np.array([trade.time]))[0]
+    body = msgspec.json.encode({"type": _TYPES[type(trade)]} | keys)
+    topic = POSITION if isinstance(trade, Position) else FILL
+    return topic, numbered(body, numbering.of_trades() if numbering else None)
+
+
+def pulse(number: Number) -> tuple[bytes, bytes]:
+    """A message with only a number, which shows whether the one before it was lost."""
+    return FILL, numbered(msgspec.json.encode({"type": PULSE}), number)
 
 
 def _objects(ticks: Ticks) -> list[dict[str, Any]]:

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,8 +10,10 @@ from numpy.typing import NDArray
 
 from streamanova.feeds.clock import FeedClock
 from streamanova.feeds.limits import MAX_HELD
+from streamanova.model.source import MarketEvent
 from streamanova.model.ticks import Ticks, concatenate
 from streamanova.model.times import LATEST
+from streamanova.model.trades import Trade
 
 BACKLOG_GRACE = 30.0  # seconds beyond the delay, while we are behind in reading a feed
 _OVERHEAD = 30  # what holding a batch costs in memory, in ticks
@@ -25,21 +27,33 @@ class _Held:
 
 
 class Merger:
-    """Holds a tick until every feed has reached its time, but no longer than `delay` seconds."""
+    """Holds a tick until every feed has reached its time, but no longer than `delay` seconds.
+
+    A trade is held likewise. A row stands in for it among the ticks, with ~feed as its symbol.
+    """
 
     def __init__(self, feeds: int, delay: float, most: int = MAX_HELD) -> None:
         self._delay = delay
         self._most = most
         self._clocks = [FeedClock() for _ in range(feeds)]
         self._queues: list[deque[_Held]] = [deque() for _ in range(feeds)]
+        self._trades: list[deque[Trade]] = [deque() for _ in range(feeds)]
+        self._names: Sequence[str] = ()
         self._size = 0
 
-    def add(self, feed: int, ticks: Ticks, now: float) -> None:
+    def add(self, feed: int, event: MarketEvent, now: float) -> None:
         """Ticks with a negative symbol only move the feed's clock."""
-        order = self._clocks[feed].read(ticks.time)
-        if ticks.symbol.min() < 0:
-            wanted = ticks.symbol >= 0
-            ticks, order = ticks[wanted], order[wanted]
+        if isinstance(event, Ticks):
+            ticks, self._names = event, event.names
+            order = self._clocks[feed].read(ticks.time)
+            if ticks.symbol.min() < 0:
+                wanted = ticks.symbol >= 0
+                ticks, order = ticks[wanted], order[wanted]
+        else:
+            self._trades[feed].append(event)
+            after_its_ticks, no_price = np.array([event.time + 1]), np.zeros(1)
+            ticks = Ticks((), np.array([~feed], np.int32), after_its_ticks, no_price, no_price)
+            order = self._clocks[feed].read(after_its_ticks)
         if len(ticks):
             self._queues[feed].append(_Held(ticks, order, now + self._delay))
             self._size += len(ticks) + _OVERHEAD
@@ -48,8 +62,8 @@ class Merger:
         """When the oldest held tick must go."""
         return min((queue[0].due for queue in self._queues if queue), default=math.inf)
 
-    def release(self, now: float, unread: Iterable[int] = ()) -> Ticks | None:
-        """The ticks that need wait no longer. With an infinite `now`, that is all.
+    def release(self, now: float, unread: Iterable[int] = ()) -> list[MarketEvent]:
+        """The events that need wait no longer. With an infinite `now`, that is all.
 
         The feeds in `unread` have sent more than has been added. That wait is our own doing, so
         the others do not overtake them.
@@ -57,12 +71,21 @@ class Merger:
         horizon = self._horizon(now, unread)
         parts = [part for queue in self._queues if (part := self._take(queue, horizon))]
         if not parts:
-            return None
+            return []
         ticks = concatenate([held.ticks for part in parts for held in part])
-        if len(parts) == 1:
-            return ticks
-        orders = [np.maximum.accumulate(np.concatenate([h.order for h in part])) for part in parts]
-        return ticks[np.argsort(np.concatenate(orders), kind="stable")]
+        ticks.names = self._names
+        if len(parts) > 1:
+            orders = [np.maximum.accumulate(np.concatenate([h.order for h in p])) for p in parts]
+            ticks = ticks[np.argsort(np.concatenate(orders), kind="stable")]
+        return self._with_trades(ticks) if any(self._trades) else [ticks]
+
+    def _with_trades(self, ticks: Ticks) -> list[MarketEvent]:
+        events: list[MarketEvent] = []
+        start = 0
+        for row in np.flatnonzero(ticks.symbol < 0).tolist():
+            events += ticks[start:row], self._trades[~ticks.symbol[row]].popleft()
+            start = row + 1
+        return list(filter(len, [*events, ticks[start:]]))
 
     def _horizon(self, now: float, unread: Iterable[int]) -> int:
         horizon = min(clock.time for clock in self._clocks)

@@ -9,6 +9,9 @@ EVERYTHING = b""
 # stand before and after every real one.
 FIRST = b"\x00streamanova"
 LAST = b"\xffstreamanova"
+FILL, POSITION = b"fill|", b"position|"
+# A trade is never off the topic, whether it has one of its own or, as bare JSON, none.
+_TRADES = (b"fill", b"position", b"{")
 
 
 def subscriptions(config: FeedConfig, symbols: Iterable[str]) -> set[bytes]:
@@ -17,9 +20,9 @@ def subscriptions(config: FeedConfig, symbols: Iterable[str]) -> set[bytes]:
     if config.topic is None:
         return {EVERYTHING}
     if "{symbol}" not in config.topic and "{exchange}" not in config.topic:
-        return {config.topic.encode()}
+        return {FIRST, LAST, *_TRADES, config.topic.encode()}
     own = (name.removeprefix(config.prefix) for name in symbols if name.startswith(config.prefix))
-    return {FIRST, LAST, *(_fill(config.topic, name).encode() for name in own)}
+    return {FIRST, LAST, *_TRADES, *(_fill(config.topic, name).encode() for name in own)}
 
 
 def _fill(template: str, symbol: str) -> str:

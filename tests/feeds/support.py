@@ -8,6 +8,7 @@ import zmq
 
 from streamanova.config import options
 from streamanova.config.feed import FeedConfig
+from streamanova.feeds.formats import decode as events_in
 from streamanova.feeds.formats import decoder_for
 from streamanova.feeds.symbols import Universe
 from streamanova.model.ticks import Ticks
@@ -26,12 +27,14 @@ def tick(symbol="A", price=1.5, **more):
     return json.dumps({"symbol": symbol, "time": 1767623400, "price": price} | more).encode()
 
 
-def rows(*batches):
-    """Ticks as tuples, with NaN as None so that they compare."""
+def rows(*events):
+    """Ticks as tuples, with NaN as None so that they compare, and trades as they are."""
+    return [row for e in events for row in (_tick_rows(e) if isinstance(e, Ticks) else [e])]
+
+
+def _tick_rows(ticks):
     return [
         (ticks.names[s], t, None if b != b else b, None if a != a else a)
-        for ticks in batches
-        if ticks is not None
         for s, t, b, a in zip(
             *(c.tolist() for c in (ticks.symbol, ticks.time, ticks.bid, ticks.ask)), strict=True
         )
@@ -41,7 +44,7 @@ def rows(*batches):
 
 def decode(messages, book=None, **keys):
     decoder = decoder_for(feed(**keys), Universe(book))
-    return rows(decoder.decode(messages, NOW)), decoder
+    return rows(*events_in(decoder, messages, NOW)), decoder
 
 
 def make_ticks(names, symbol, stamps, bid=None, ask=None):

@@ -9,35 +9,32 @@ from hypothesis import strategies as st
 from streamanova.feeds.formats.uniform import UniformReader
 from streamanova.feeds.symbols import Codes, Universe
 from streamanova.model.times import from_epoch
+from tests.feeds.support import rows
 
 KEYS = {key: key for key in ("symbol", "time", "price", "bid", "ask")}
 LINE = b'{"symbol": "ETF", "time": 1767623400.25, "bid": 23.5, "ask": 23.75}'
 
 
 def read(text):
-    universe = Universe(None)
-    columns = UniformReader(KEYS).read(text, Codes(universe))
-    if columns is None:
-        return None
-    names = [universe.table.names[code] if code >= 0 else "" for code in columns[0]]
-    return list(zip(names, *(column.tolist() for column in columns[1:]), strict=True))
+    table = UniformReader(KEYS).read(text, Codes(Universe(None)))
+    return None if table is None or table.odd else rows(table.ticks)
 
 
 def by_python(text):
-    rows = [json.loads(line) for line in text.rstrip(b"\n").split(b"\n")]
-    sides = [[float(row.get(side, row.get("price"))) for side in ("bid", "ask")] for row in rows]
-    return [(r["symbol"], from_epoch(r["time"]), *s) for r, s in zip(rows, sides, strict=True)]
+    objects = [json.loads(line) for line in text.rstrip(b"\n").split(b"\n")]
+    sides = [[float(row.get(side, row.get("price"))) for side in ("bid", "ask")] for row in objects]
+    return [(r["symbol"], from_epoch(r["time"]), *s) for r, s in zip(objects, sides, strict=True)]
 
 
 def test_ordinary_ticks_are_read_to_the_bit():
     random = np.random.default_rng(0)
     prices = random.choice([-1, 1], 100_000) * 10 ** random.uniform(-4, 12, 100_000)
     times = [1767623400 + random.random(), 1767623400123, 1767623400123.5, 1767623400123456789]
-    rows = (
+    objects = (
         {"price": price, "symbol": f"É{i % 5000}", "time": times[i % 4]}
         for i, price in enumerate(prices.tolist())
     )
-    text = "\n".join(json.dumps(row, ensure_ascii=False) for row in rows).encode()
+    text = "\n".join(json.dumps(row, ensure_ascii=False) for row in objects).encode()
     assert read(text) == by_python(text)
 
 

@@ -11,7 +11,7 @@ from streamanova.feeds import pack_ticks
 from streamanova.feeds.formats import decoder_for
 from streamanova.feeds.symbols import Universe
 from streamanova.model.errors import ConfigError, InputError
-from tests.feeds.support import NOW, START, decode, feed
+from tests.feeds.support import NOW, START, decode, events_in, feed
 
 
 def crypto(exchange="OKX", channel="ticker", **values):
@@ -77,7 +77,7 @@ def by_hand(version=1, positions=(1, 0), names=b"A\0B\0"):
 def test_packed_as_documented_is_read_in_place():
     message = by_hand()
     assert decode([message], format="packed")[0] == [("B", START, 1, 3), ("A", START + 1, 2, 4)]
-    ticks = decoder_for(feed(format="packed"), Universe(None)).decode([message], NOW)
+    (ticks,) = events_in(decoder_for(feed(format="packed"), Universe(None)), [message], NOW)
     for column in ticks.time, ticks.bid, ticks.ask:
         assert column.flags.aligned
         assert np.shares_memory(column, np.frombuffer(message, np.uint8))
@@ -91,7 +91,7 @@ def test_a_packed_name_with_no_tick_has_not_arrived():
 @pytest.mark.parametrize(
     ("message", "why"),
     [
-        (by_hand(version=2), "version 2"),
+        (by_hand(version=3), "version 3"),
         (by_hand()[:-1], "header says"),
         (by_hand(positions=(0, 2)), "2 names"),
         (by_hand(positions=(0, 2**32 - 1)), "2 names"),

@@ -40,7 +40,7 @@ def test_one_feed_is_never_held_or_reordered(publisher, open_intake):
     for i in range(count):
         socket.send(tick("AB"[i % 2], i, time=1767623400 - i))
     assert [row[2] for row in take(intake, count)] == list(range(count))
-    assert intake.timeout() is None and intake.drain() is None
+    assert intake.timeout() is None and intake.drain() == []
 
 
 def test_two_feeds_merge_and_the_rest_is_drained(publisher, open_intake):
@@ -55,14 +55,14 @@ def test_two_feeds_merge_and_the_rest_is_drained(publisher, open_intake):
     got = pump(intake, lambda _: sum(health.ticks for health in intake.health()) == 5)
     assert [(row[0], row[2]) for row in got] == [("A", 1), ("X/A", 2), ("A", 3), ("X/A", 4)]
     assert intake.timeout() > 0
-    assert intake.drain().bid.tolist() == [5]
+    assert intake.drain()[0].bid.tolist() == [5]
 
 
 def test_topics_follow_the_book_and_end_with_their_terminator(publisher, open_intake):
     socket, address = publisher()
     book = ["BTC-USD", *(f"S{i}" for i in range(5000))]
     intake = open_intake(feed(connect=address, topic="{symbol}|"), symbols=book)
-    heard = {socket.recv() for _ in range(len(book) + 2)}
+    heard = {socket.recv() for _ in range(len(book) + 5)}
     assert heard >= {f"\1{name}|".encode() for name in book}
     for name in "BTC-USDT", "BTC-USD":
         socket.send_multipart([f"{name}|".encode(), tick(name)])

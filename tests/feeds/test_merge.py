@@ -17,8 +17,8 @@ def add(merger, feed, offsets, now):
     return offsets_of(merger.release(now))
 
 
-def offsets_of(ticks):
-    return [row[1] if row[1] == NO_TIME else row[1] - START for row in rows(ticks)]
+def offsets_of(events):
+    return [row[1] if row[1] == NO_TIME else row[1] - START for row in rows(*events)]
 
 
 @given(st.lists(st.tuples(st.integers(0, 2), st.lists(st.integers(0, 9), min_size=1))))

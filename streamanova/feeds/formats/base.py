@@ -1,28 +1,30 @@
-"""What all formats share: reading line by line, and counting what cannot be read."""
+"""What all formats share: lines, trades among the ticks, and counting what cannot be read."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, tzinfo
 from typing import Any
 from zoneinfo import ZoneInfo
 
-import numpy as np
-
 from streamanova.config.feed import FeedConfig
+from streamanova.feeds.formats import trades
+from streamanova.feeds.formats.documents import after_topic, parse
+from streamanova.feeds.formats.gathering import Item
 from streamanova.feeds.limits import MAX_LINE, MAX_MESSAGE
 from streamanova.feeds.symbols import REFUSED, Codes, Universe
 from streamanova.model.text import printable
-from streamanova.model.ticks import UNCHANGED, Ticks
+from streamanova.model.ticks import UNCHANGED
+from streamanova.model.trades import BadFill
 
-Tick = tuple[int, int, float, float]  # symbol code, time, bid, ask
 _SAMPLE_BYTES = 80  # of a bad line, quoted in the error
+_PIECE_BYTES = 250_000  # a long message is read in pieces, with the service's turn in between
 
 
 class Decoder:
-    """Turns messages into ticks. Never raises on what a feed sends.
+    """Turns messages into ticks and trades. Never raises on what a feed sends.
 
-    A tick of a symbol outside the book has a negative code: its time still tells how far the
-    feed has come.
+    A format gives `read_line`. A tick of a symbol outside the book has a negative code: its time
+    still tells how far the feed has come.
     """
 
     opener = b""  # the first byte of a usual body, if that tells it from a topic frame
@@ -35,46 +37,93 @@ class Decoder:
         self.malformed = 0
         self.last_error: str | None = None
 
-    def decode(self, messages: Sequence[bytes], now: int) -> Ticks | None:
-        """The ticks in `messages`. Those without a time of their own are stamped `now`."""
-        ticks: list[Tick] = []
+    def read(self, messages: Sequence[bytes], now: int) -> Iterator[Item]:
+        """What `messages` hold, for `gather`. What has no time of its own is stamped `now`."""
         for message in messages:
-            if self.admits(message):
-                ticks += self.read_message(message, now)
-        return self.columns(ticks)
+            if why := refusal(message):
+                yield self.refuse_text(why, message, now, quoted=False)
+            elif trades.mentions_trade(message):
+                yield from self.read_layout(message, now)
+            else:
+                yield from self.read_message(message, now)
 
-    def read_message(self, message: bytes, now: int) -> list[Tick]:
-        ticks: list[Tick] = []
-        for line in message.strip().splitlines():
+    def read_message(self, message: bytes, now: int) -> Iterable[Item]:
+        """A message that has no trade."""
+        return self.read_lines(message, now, with_trades=False)
+
+    def read_layout(self, message: bytes, now: int) -> Iterable[Item]:
+        """A message that is one JSON document on several lines, or else a line for each item."""
+        if b"\n" in message and len(message) <= MAX_LINE:
             try:
-                if len(line) > MAX_LINE:
-                    raise ValueError(f"a line is over the limit of {MAX_LINE:,} bytes")
-                if line := line.strip():
-                    ticks += self.read_line(line, now)
-            except ValueError as error:
-                self.refuse(str(error), line)
-        return ticks
+                document = parse(message)
+            except ValueError:
+                pass
+            else:
+                return self.read_document(document, message, now)
+        return self.read_lines(message, now, with_trades=True)
 
-    def read_line(self, line: bytes, now: int) -> Iterable[Tick]:
+    def read_lines(self, text: bytes, now: int, with_trades: bool) -> Iterator[Item]:
+        for piece in pieces(text):
+            refused: set[bytes] = set()  # so that a flood of one bad line is cheap
+            for line in filter(None, piece.splitlines()):
+                if refused and line in refused:
+                    self.malformed += 1
+                    continue
+                try:
+                    if len(line) > MAX_LINE:
+                        raise ValueError(f"a line is over the limit of {MAX_LINE:,} bytes")
+                    if with_trades and trades.mentions_trade(line):
+                        yield from self._read_trade_line(line.strip(), now)
+                    elif bare := line.strip():
+                        yield from self.read_line(bare, now)
+                except ValueError as error:
+                    refused.add(line)
+                    yield self.refuse_text(str(error), line.strip(), now)
+            yield None
+
+    def read_line(self, line: bytes, now: int) -> Iterable[Item]:
         """The ticks in one line: none if it is something else that the format knows."""
         raise NotImplementedError
 
-    def admits(self, message: bytes) -> bool:
-        if len(message) > MAX_MESSAGE:
-            self.refuse(f"a message of {len(message):,} bytes is over the limit of {MAX_MESSAGE:,}")
-        elif is_pickle(message):
-            self.refuse("a Python pickle, which is never loaded: have the publisher send JSON")
-        elif not message or message.isspace():
-            self.refuse("an empty message")
-        else:
-            return True
-        return False
+    def _read_trade_line(self, line: bytes, now: int) -> Iterable[Item]:
+        document = parse(after_topic(line))
+        if type(document) is list or trades.trade_type(document):
+            return self.read_document(document, line, now)
+        return self.read_line(line, now)  # the `type` was that of some inner object
 
-    def refuse(self, why: str, sample: bytes = b"", count: int = 1) -> None:
+    def read_document(self, document: Any, source: bytes, now: int) -> Iterator[Item]:
+        """Parsed JSON: an object, or an array of them."""
+        many = type(document) is list and document and type(document[0]) is dict
+        for item in document if many else [document]:
+            if not (kind := trades.trade_type(item)):
+                yield from self.read_object(item, source, now)
+            elif kind != trades.PULSE:
+                try:
+                    yield trades.read_trade(item, self.config.prefix, now, self.zone)
+                except ValueError as error:
+                    problem = self.refuse(f"a {kind} cannot be read: {error}", source)
+                    yield BadFill(trades.account_of(item), now, self._placed(problem))
+
+    def read_object(self, item: Any, source: bytes, now: int) -> Iterable[Item]:
+        """An item of a document that is no trade."""
+        return [self.refuse_text(f"not a trade, nor {self.config.format}", source[:200], now)]
+
+    def refuse(self, why: str, sample: bytes = b"", count: int = 1) -> str:
+        """Count something that cannot be read. Gives the error as it will be shown."""
         self.malformed += count
         shown = sample[:_SAMPLE_BYTES].decode(errors="backslashreplace")
         shown += "..." * (len(sample) > _SAMPLE_BYTES)
         self.last_error = printable(f"{why}: {shown}" if shown else why)
+        return self.last_error
+
+    def refuse_text(self, why: str, text: bytes, now: int, quoted: bool = True) -> BadFill | None:
+        """`refuse` a line or a message, which may have been meant as a trade."""
+        problem = self.refuse(why, text if quoted else b"")
+        bad_fill = trades.salvage(text, now, problem)
+        return bad_fill and bad_fill._replace(problem=self._placed(problem))
+
+    def _placed(self, problem: str) -> str:
+        return f"feed {printable(self.config.name)}: {problem}"
 
     def forget_symbols(self) -> None:
         """The book has changed."""
@@ -92,17 +141,23 @@ class Decoder:
             return _changed(bid), _changed(ask)
         return to_price(bid), to_price(ask)
 
-    def columns(self, ticks: Sequence[Tick]) -> Ticks | None:
-        if not ticks:
-            return None
-        symbol, time, bid, ask = zip(*ticks, strict=True)
-        return Ticks(
-            self.names,
-            np.array(symbol, np.int32),
-            np.array(time, np.int64),
-            np.array(bid, np.float64),
-            np.array(ask, np.float64),
-        )
+
+def refusal(message: bytes) -> str | None:
+    """Why a message is not to be read at all, if it is not."""
+    if len(message) > MAX_MESSAGE:
+        return f"a message of {len(message):,} bytes is over the limit of {MAX_MESSAGE:,}"
+    if is_pickle(message):
+        return "a Python pickle, which is never loaded: have the publisher send JSON"
+    return "an empty message" if not message or message.isspace() else None
+
+
+def pieces(text: bytes) -> Iterator[bytes]:
+    """`text`, cut at the ends of lines into parts that are each quick to read."""
+    start = 0
+    while len(text) - start > _PIECE_BYTES and (end := text.find(b"\n", start + _PIECE_BYTES)) > 0:
+        yield text[start:end]
+        start = end + 1
+    yield text[start:]
 
 
 def is_pickle(message: bytes) -> bool:

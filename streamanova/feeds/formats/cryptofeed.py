@@ -1,11 +1,13 @@
 """cryptofeed's ZeroMQ backend: `KRAKEN-ticker-BTC-USD {"exchange": ..., "bid": ..., ...}`."""
 
 import re
+from collections.abc import Iterable
 
 from streamanova.config.feed import FeedConfig
 from streamanova.config.options import show
-from streamanova.feeds.formats.base import Decoder, Tick, to_price
+from streamanova.feeds.formats.base import Decoder, to_price
 from streamanova.feeds.formats.documents import parse
+from streamanova.feeds.formats.gathering import Item, Tick
 from streamanova.feeds.formats.stamps import read_stamp
 from streamanova.feeds.symbols import Universe
 
@@ -22,7 +24,7 @@ class CryptofeedDecoder(Decoder):
         super().__init__(config, universe)
         self._exchange_of: dict[str, str] = {}
 
-    def read_message(self, message: bytes, now: int) -> list[Tick]:
+    def read_message(self, message: bytes, now: int) -> Iterable[Item]:
         # Order books are large and of no use here, so they are not even parsed.
         return [] if _OTHER_CHANNEL.match(message) else super().read_message(message, now)
 

@@ -2,8 +2,9 @@
 
 from datetime import UTC
 
-from streamanova.feeds.formats.base import Decoder, Tick
+from streamanova.feeds.formats.base import Decoder
 from streamanova.feeds.formats.documents import parse
+from streamanova.feeds.formats.gathering import Tick
 from streamanova.feeds.formats.stamps import read_stamp
 from streamanova.model import times
 

@@ -1,6 +1,7 @@
 """A binary batch of ticks in columns, which numpy reads in place. All of it is little-endian.
 
     header   "\\x93SNV", version (uint32), ticks n (uint32), bytes of names (uint32)
+    number   in version 2 only: the stream's name (16 bytes, padded with zeros), seq (uint64)
     time     n int64, nanoseconds since 1970, UTC
     bid      n float64
     ask      n float64
@@ -11,7 +12,7 @@ The wide columns come first, so each starts at a multiple of its width without p
 """
 
 import struct
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,15 +20,20 @@ from numpy.typing import ArrayLike, NDArray
 
 from streamanova.config.feed import FeedConfig
 from streamanova.feeds.formats.base import Decoder
+from streamanova.feeds.formats.gathering import Item
 from streamanova.feeds.limits import MAX_MESSAGE
 from streamanova.feeds.symbols import REFUSED, Universe
 from streamanova.model.errors import InputError
-from streamanova.model.ticks import SymbolTable, Ticks, concatenate
+from streamanova.model.ticks import SymbolTable, Ticks
 from streamanova.model.times import from_epochs
 
+Number = tuple[bytes, int]  # the name of a stream, and a message's place in it
+
 MAGIC = b"\x93SNV"
-VERSION = 1
 _HEADER = struct.Struct("<4sIII")
+_NUMBER = struct.Struct("<16sQ")
+_COLUMNS_AT = {1: _HEADER.size, 2: _HEADER.size + _NUMBER.size}  # by version
+_NUMBERED = MAGIC + (2).to_bytes(4, "little")
 _TICK_BYTES = 28
 _UNSEEN = -3  # a name that has been listed, but has not ticked
 _CACHED_BYTES = 4_000_000
@@ -60,14 +66,16 @@ def pack_ticks(
     return message
 
 
-def encode(ticks: Ticks) -> bytes:
+def encode(ticks: Ticks, number: Number | None = None) -> bytes:
+    """Version 2 if it has a `number`, and else version 1, which every release reads."""
     used = np.unique(ticks.symbol) if len(ticks) > 1 else ticks.symbol
     names = "".join(ticks.names[code] + "\0" for code in used.tolist()).encode()
     if names.count(0) != len(used):
         raise InputError("a symbol with a zero byte in it cannot be packed")
     return b"".join(
         (
-            _HEADER.pack(MAGIC, VERSION, len(ticks), len(names)),
+            _HEADER.pack(MAGIC, 2 if number else 1, len(ticks), len(names)),
+            _NUMBER.pack(*number) if number else b"",
             ticks.time.astype("<i8", copy=False).tobytes(),
             ticks.bid.astype("<f8", copy=False).tobytes(),
             ticks.ask.astype("<f8", copy=False).tobytes(),
@@ -75,6 +83,13 @@ def encode(ticks: Ticks) -> bytes:
             names,
         )
     )
+
+
+def number_of(message: bytes) -> Number | None:
+    if not message.startswith(_NUMBERED) or len(message) < _COLUMNS_AT[2]:
+        return None
+    stream, seq = _NUMBER.unpack_from(message, _HEADER.size)
+    return stream.rstrip(b"\0"), seq
 
 
 class PackedDecoder(Decoder):
@@ -87,24 +102,31 @@ class PackedDecoder(Decoder):
         self._tables: dict[bytes, tuple[list[str], NDArray[np.int32]]] = {}
         self._cached_bytes = 0
 
-    def decode(self, messages: Sequence[bytes], now: int) -> Ticks | None:
-        batches = []
-        for message in filter(self.admits, messages):
+    def read(self, messages: Sequence[bytes], now: int) -> Iterator[Item]:
+        for message in messages:
+            if not message.startswith(MAGIC) or len(message) > MAX_MESSAGE:
+                yield from super().read([message], now)
+                continue
             try:
-                if count := _count(message):
-                    batches.append(self._read(message, count))
+                count, start = _layout(message)
+                yield self._read(message, count, start) if count else None
             except ValueError as error:
                 self.refuse(str(error))
-        ticks = concatenate(batches) if batches else None
-        return ticks or None
+                yield None
+
+    def read_message(self, message: bytes, now: int) -> list[Item]:
+        why = f"not a packed message: it starts with {message[:16]!r}"
+        return [self.refuse_text(why, message, now, quoted=False)]
+
+    def read_line(self, line: bytes, now: int) -> list[Item]:
+        raise ValueError("neither a packed message nor a trade")
 
     def forget_symbols(self) -> None:
         super().forget_symbols()
         self._tables.clear()
 
-    def _read(self, message: bytes, count: int) -> Ticks:
-        start = _HEADER.size
-        names, codes = self._table(message[start + _TICK_BYTES * count :])
+    def _read(self, message: bytes, count: int, start: int) -> Ticks:
+        names, codes = self._table(message[start + _TICK_BYTES * count :], count)
         positions = np.frombuffer(message, "<u4", count, start + 24 * count)
         try:
             symbol = codes.take(positions)
@@ -129,34 +151,36 @@ class PackedDecoder(Decoder):
             return ticks[ticks.symbol != REFUSED]
         return ticks
 
-    def _table(self, listed: bytes) -> tuple[list[str], NDArray[np.int32]]:
+    def _table(self, listed: bytes, count: int) -> tuple[list[str], NDArray[np.int32]]:
         """The names of a message and their codes. Publishers tend to repeat their lists."""
         if table := self._tables.get(listed):
             return table
-        *names, rest = listed.decode().split("\0")
-        if rest:
+        names = listed.decode().split("\0")
+        if names.pop():
             raise ValueError("the last name of a packed message is not ended by a zero byte")
         self._cached_bytes += len(listed) + 100
         if self._cached_bytes > _CACHED_BYTES:
             self._tables.clear()
             self._cached_bytes = len(listed)
-        codes = np.array([self.codes.get(name, _UNSEEN) for name in names], np.int32)
+        codes = np.full(len(names), _UNSEEN, np.int32)
+        codes[:count] = [self.codes.get(name, _UNSEEN) for name in names[:count]]  # few can tick
         self._tables[listed] = names, codes
         return names, codes
 
 
-def _count(message: bytes) -> int:
-    if len(message) < _HEADER.size or not message.startswith(MAGIC):
-        raise ValueError(f"not a packed message: it starts with {message[:16]!r}")
+def _layout(message: bytes) -> tuple[int, int]:
+    """The count of ticks, and where their columns start."""
+    if len(message) < _HEADER.size:
+        raise ValueError(f"a packed message of {len(message)} bytes is shorter than its header")
     _, version, count, name_bytes = _HEADER.unpack_from(message)
-    if version != VERSION:
-        raise ValueError(f"packed version {version} is not known: this release reads {VERSION}")
-    expected = _HEADER.size + _TICK_BYTES * count + name_bytes
+    if version not in _COLUMNS_AT:
+        raise ValueError(f"packed version {version} is not known: this release reads 1 and 2")
+    expected = _COLUMNS_AT[version] + _TICK_BYTES * count + name_bytes
     if len(message) != expected:
         raise ValueError(
             f"a packed message has {len(message):,} bytes; its header says {expected:,}"
         )
-    return int(count)
+    return count, _COLUMNS_AT[version]
 
 
 def _column(message: bytes, dtype: str, count: int, offset: int) -> NDArray[Any]:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from streamanova.config.options import show
 from streamanova.model import times
 
+UNREADABLE = times.NO_TIME + 1
 _EPOCH_TEXT = re.compile(r"-?\d{1,30}(\.\d*)?([eE][+-]?\d+)?", re.ASCII)
 _ISO_SHAPE = re.compile(rb"0000-00-00[T ]00:00:00(?:\.0{1,9})?")
 _ZONE_SUFFIX = re.compile(r"(?:Z|[+-]\d\d:\d\d)?\Z")
@@ -32,7 +33,10 @@ def read_stamp(value: Any, now: int, zone: tzinfo) -> int:
 
 
 def read_stamps(values: list[Any], now: int, zone: tzinfo) -> NDArray[np.int64]:
-    """`read_stamp` for a column, at array speed when the values are alike."""
+    """`read_stamp` for a column, at array speed when the values are alike.
+
+    A value that is no time gives UNREADABLE.
+    """
     kinds = set(map(type, values))
     with contextlib.suppress(ValueError, OverflowError):
         if kinds == {int}:
@@ -43,7 +47,14 @@ def read_stamps(values: list[Any], now: int, zone: tzinfo) -> NDArray[np.int64]:
             numbers = np.fromiter(values, np.float64, len(values))
             if int not in kinds or numbers.max() < 2**53:
                 return times.from_epochs(numbers)
-    return np.array([read_stamp(value, now, zone) for value in values], np.int64)
+    return np.array([_read_or_mark(value, now, zone) for value in values], np.int64)
+
+
+def _read_or_mark(value: Any, now: int, zone: tzinfo) -> int:
+    try:
+        return read_stamp(value, now, zone)
+    except ValueError:
+        return UNREADABLE
 
 
 def _from_iso_column(texts: list[str], zone: tzinfo) -> NDArray[np.int64]:

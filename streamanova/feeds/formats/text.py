@@ -1,6 +1,7 @@
 """Plain text, a tick a line: `SYMBOL PRICE`, or `SYMBOL BID ASK`."""
 
-from streamanova.feeds.formats.base import Decoder, Tick, to_price
+from streamanova.feeds.formats.base import Decoder, to_price
+from streamanova.feeds.formats.gathering import Tick
 
 # Taken for an ask, a time would pass for a price and quietly ruin every figure.
 _EPOCH_LIKE = 1e9

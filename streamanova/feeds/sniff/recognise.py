@@ -7,11 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from streamanova.config.feed import FeedConfig
-from streamanova.feeds.formats import decoder_for
+from streamanova.feeds.formats import decode, decoder_for
 from streamanova.feeds.formats.base import is_pickle
+from streamanova.feeds.formats.trades import mentions_trade
 from streamanova.feeds.sniff.fields import guess_fields
 from streamanova.feeds.symbols import Universe
 from streamanova.model.errors import InputError
+from streamanova.model.ticks import Ticks, concatenate
 
 _TRIAL = 300  # messages
 _ARRIVAL = 1  # a time that no feed sends
@@ -37,6 +39,7 @@ class Finding:
 
 def recognise(messages: Sequence[bytes], base: FeedConfig) -> Finding:
     """The best reading of `messages`, as a configuration that has `base`'s address and keys."""
+    messages = [m for m in messages if b"\n" in m or not mentions_trade(m)] or messages
     trial = messages[:: len(messages) // _TRIAL + 1]
     if trial and 2 * sum(map(is_pickle, trial)) >= len(trial):
         raise InputError(
@@ -69,11 +72,11 @@ def _candidates(trial: Sequence[bytes], base: FeedConfig) -> Iterator[FeedConfig
 
 
 def _read(messages: Sequence[bytes], config: FeedConfig) -> Finding:
-    universe = Universe(None)
-    decoder = decoder_for(config, universe)
-    ticks = decoder.decode(messages, _ARRIVAL)
-    if ticks is None:
+    decoder = decoder_for(config, Universe(None))
+    batches = [event for event in decode(decoder, messages, _ARRIVAL) if isinstance(event, Ticks)]
+    if not batches:
         return Finding(config, {}, 0, False, decoder.malformed, decoder.last_error)
+    ticks = concatenate(batches)
     sides = np.isfinite(ticks.bid), np.isfinite(ticks.ask)
     counts = np.bincount(ticks.symbol[sides[0] & sides[1]], minlength=len(ticks.names))
     busiest = np.argsort(-counts, kind="stable").tolist()
@@ -91,6 +94,8 @@ def _read(messages: Sequence[bytes], config: FeedConfig) -> Finding:
 def _why_not(messages: Sequence[bytes], readings: list[Finding]) -> str:
     if any(_OWN_OUTPUT.search(message[:2000]) for message in messages):
         return "this is the output of a streamanova service, not a feed: try `streamanova watch`"
+    if messages and all(map(mentions_trade, messages)):
+        return "only fills and positions came: give this feed a [[feed]] beside that of the ticks"
     first = messages[0] if messages else b""
     seen = f"{len(messages):,} messages came, such as {first[:200]!r}"
     for finding in readings:

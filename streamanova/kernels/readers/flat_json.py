@@ -1,8 +1,8 @@
 """Plain JSON ticks straight into columns, with no Python object for each.
 
 It reads only lines such as `{"symbol": "ETF", "time": 1767623400.25, "price": 23.5}`, in any order
-of keys and with `bid` and `ask` or `price`. On anything else it gives up, and msgspec takes over.
-The text must end with a newline, which stops every loop here.
+of keys and with `bid` and `ask` or `price`. It marks any other line as odd, for Python to read,
+and gives up if many are. The text must end with a newline, which stops every loop here.
 """
 
 from collections.abc import Callable
@@ -14,11 +14,14 @@ import numpy as np
 from streamanova.kernels.compiler import compile_cached, hot
 from streamanova.model.times import LATEST
 
-SYMBOL, TIME, PRICE, BID, ASK = range(5)
+SYMBOL, TIME, PRICE, BID, ASK, STREAM, SEQ = range(7)  # the last two are passed over
 GAVE_UP = -1
+ODD = -1  # in place of a line's symbol; its time is then where the line starts
 
 _TRADE = 1 << SYMBOL | 1 << TIME | 1 << PRICE
 _QUOTE = 1 << SYMBOL | 1 << TIME | 1 << BID | 1 << ASK
+_NUMBERING = 1 << STREAM | 1 << SEQ
+_FEW_ODD, _LINES_TO_ONE_ODD = 16, 8  # beyond both, another reader is faster
 _OPEN, _CLOSE, _MARK, _COLON, _COMMA, _SPACE, _NEWLINE, _ESCAPE, _MINUS, _POINT, _ZERO = (
     b'{}":, \n\\-.0'
 )
@@ -119,62 +122,82 @@ def _nanoseconds(digits: int, decimals: int, value: float) -> int:
     return int(np.rint(value * (scale // 1000))) * 1000 if decimals else digits * scale
 
 
-def _scan(text: Any, keys: Any, slots: Any, names: Any, symbol: Any, time: Any, prices: Any) -> int:
-    """Fill the columns and return the count of rows, or GAVE_UP.
+@hot
+def _store_number(text: Any, at: int, field: int, time: Any, prices: Any, row: int) -> int:
+    """Put the number at `at` in its field's column. Gives its end, or GAVE_UP."""
+    negative = _byte(text, at) == _MINUS
+    end, digits, decimals = _number(text, at + negative)
+    if end < 0 or (negative and (field == TIME or digits == 0)):
+        return GAVE_UP
+    value = _nearest_float(digits, decimals) if decimals else float(digits)
+    if np.isnan(value):
+        return GAVE_UP
+    if field == TIME:
+        time[row] = _nanoseconds(digits, decimals, value)
+        return end if time[row] >= 0 else GAVE_UP
+    if field != SEQ:
+        value = -value if negative else value
+        prices[0, row] = prices[0, row] if field == ASK else value
+        prices[1, row] = prices[1, row] if field == BID else value
+    return end
 
-    `keys` has the five keys, each ended by a quote. `slots` is a zeroed hash table, larger than the
-    columns. `names` gets the start and end of each distinct symbol, and `symbol` its row in those.
+
+def _scan(text: Any, keys: Any, slots: Any, names: Any, symbol: Any, time: Any, prices: Any) -> int:
+    """Fill the columns with a row for each line, and return their count, or GAVE_UP.
+
+    `keys` has the seven keys, each ended by a quote. `slots` is a zeroed hash table, larger than
+    the columns. `names` gets the start and end of each distinct symbol, and `symbol` its row there.
     """
-    at = rows = distinct = 0
+    at = rows = distinct = odd = 0
     key_bytes, width = keys.reshape(-1), keys.shape[1]
     while at < len(text):
+        if rows == len(time):
+            return GAVE_UP
+        line, name, name_end, slot = at, 0, 0, 0
         at, seen = _after(text, at, _OPEN), 0
-        while at >= 0 and rows < len(time):
+        while at >= 0:
             end, field = _string(text, at)[0], 0
             while (
                 end >= 0
-                and field <= ASK
+                and field <= SEQ
                 and not _same_string(text, at + 1, key_bytes, field * width)
             ):
                 field += 1
-            at = GAVE_UP if end < 0 or field > ASK else _after(text, end + 1, _COLON)
-            if at < 0 or seen & 1 << field:
-                return GAVE_UP
+            at = (
+                GAVE_UP
+                if end < 0 or field > SEQ or seen & 1 << field
+                else _after(text, end + 1, _COLON)
+            )
+            if at < 0:
+                break
             seen |= 1 << field
             if field == SYMBOL:
-                end, slot = _string(text, at)
-                if end < 0:
-                    return GAVE_UP
-                slot = (slot * 40_503) & (len(slots) - 1)
-                while slots[slot] and not _same_string(
-                    text, at + 1, text, names[slots[slot] - 1, 0]
-                ):
-                    slot = (slot + 1) & (len(slots) - 1)
-                if not slots[slot]:
-                    names[distinct, 0], names[distinct, 1] = at + 1, end
-                    slots[slot] = distinct = distinct + 1
-                symbol[rows], end = slots[slot] - 1, end + 1
+                name_end, slot = _string(text, at)
+                name, end = at + 1, name_end + 1 if name_end >= 0 else GAVE_UP
+            elif field == STREAM:
+                end = _string(text, at)[0]
+                end = end + 1 if end >= 0 else GAVE_UP
             else:
-                negative = _byte(text, at) == _MINUS
-                end, digits, decimals = _number(text, at + negative)
-                if end < 0 or (negative and (field == TIME or digits == 0)):
-                    return GAVE_UP
-                value = _nearest_float(digits, decimals) if decimals else float(digits)
-                if field == TIME:
-                    time[rows] = _nanoseconds(digits, decimals, value)
-                    end = end if time[rows] >= 0 else GAVE_UP
-                else:
-                    value = -value if negative else value
-                    prices[0, rows] = prices[0, rows] if field == ASK else value
-                    prices[1, rows] = prices[1, rows] if field == BID else value
-                if end < 0 or np.isnan(value):
-                    return GAVE_UP
-            at = _after(text, end, _COMMA)
+                end = _store_number(text, at, field, time, prices, rows)
+            at = _after(text, end, _COMMA) if end >= 0 else GAVE_UP
             if at < 0:
-                at = _after(text, end, _CLOSE)
+                at = _after(text, end, _CLOSE) if end >= 0 else GAVE_UP
                 break
-        if at < 0 or _byte(text, at) != _NEWLINE or (seen != _TRADE and seen != _QUOTE):
-            return GAVE_UP
+        seen &= ~_NUMBERING
+        if at >= 0 and _byte(text, at) == _NEWLINE and (seen == _TRADE or seen == _QUOTE):  # noqa: SIM109
+            slot = (slot * 40_503) & (len(slots) - 1)
+            while slots[slot] and not _same_string(text, name, text, names[slots[slot] - 1, 0]):
+                slot = (slot + 1) & (len(slots) - 1)
+            if not slots[slot]:
+                names[distinct, 0], names[distinct, 1] = name, name_end
+                slots[slot] = distinct = distinct + 1
+            symbol[rows] = slots[slot] - 1
+        else:
+            symbol[rows], time[rows], at, odd = ODD, line, line, odd + 1
+            if odd > _FEW_ODD + rows // _LINES_TO_ONE_ODD:
+                return GAVE_UP
+            while _byte(text, at) != _NEWLINE:
+                at += 1
         at, rows = at + 1, rows + 1
     return rows
 

@@ -1,0 +1,93 @@
+"""Sequence numbers, by which a receiver counts the messages that never reached it.
+
+A publisher numbers each *stream* from 1. A JSON message starts `{"stream": "NAME", "seq": 17, `,
+and a packed one has the two in its header.
+"""
+
+import re
+import secrets
+from collections.abc import Sequence
+
+from streamanova.feeds.formats import packed
+from streamanova.feeds.formats.packed import Number
+
+ONE_TOPIC = b"."  # in the name of a stream that keeps to one topic
+TRADES = b".fills"  # ends the name of a stream of trades
+_JSON_NUMBER = re.compile(rb'\{"stream": ?"([^"]{1,64})", ?"seq": ?(\d{1,19})[,}]')
+_MOST_STREAMS = 200_000
+_FEW = 8  # messages, which are all looked at even on a feed that has shown no number
+
+
+class Numbering:
+    """A publisher's streams. Their names are new at each start."""
+
+    def __init__(self) -> None:
+        self._name = secrets.token_hex(5).encode()
+        self._latest: dict[bytes, int] = {}
+        self._by_topic: dict[bytes, bytes] = {}
+
+    def of_ticks(self, topic: bytes | None = None) -> Number:
+        """The next number among all ticks, or among one topic's if a reader may take only that."""
+        if topic is None:
+            return self._next(self._name)
+        if topic not in self._by_topic:
+            self._by_topic[topic] = self._name + ONE_TOPIC + b"%x" % len(self._by_topic)
+        return self._next(self._by_topic[topic])
+
+    def of_trades(self) -> Number:
+        return self._next(self._name + TRADES)
+
+    def _next(self, stream: bytes) -> Number:
+        self._latest[stream] = seq = self._latest.get(stream, 0) + 1
+        return stream, seq
+
+
+def numbered(body: bytes, number: Number | None) -> bytes:
+    """JSON that starts with an object, with `number` as that object's first keys."""
+    return b'{"stream":"%b","seq":%d,%b' % (*number, body[1:]) if number else body
+
+
+def number_of(body: bytes) -> Number | None:
+    found = _JSON_NUMBER.match(body)
+    return (found[1], int(found[2])) if found else packed.number_of(body)
+
+
+class Gaps:
+    """Counts what one feed has lost. A stream is followed from the first message that is seen."""
+
+    def __init__(self, by_topic: bool) -> None:
+        self.lost = 0
+        self.lost_trades = 0  # those of them that were in a stream of trades
+        self._by_topic = by_topic  # then other topics' messages are missing by our own wish
+        self._latest: dict[bytes, int] = {}
+
+    def follow(self, bodies: Sequence[bytes]) -> int:
+        """Note the next messages. Gives how many have no number that can be followed."""
+        first, last = self._number(bodies[0]), self._number(bodies[-1])
+        if not (first or last or self._latest or len(bodies) <= _FEW):
+            return len(bodies)
+        if first and last == (first[0], first[1] + len(bodies) - 1):
+            self._note(*first)
+            self._latest[first[0]] += len(bodies) - 1
+            return 0
+        numbers = list(filter(None, map(self._number, bodies)))
+        for number in numbers:
+            self._note(*number)
+        return len(bodies) - len(numbers)
+
+    def forget_topics(self) -> None:
+        """The subscriptions have changed, so a topic may come back after a wanted absence."""
+        if self._by_topic:
+            self._latest = {name: n for name, n in self._latest.items() if name.endswith(TRADES)}
+
+    def _number(self, body: bytes) -> Number | None:
+        number = number_of(body)
+        return None if number and self._by_topic and ONE_TOPIC not in number[0] else number
+
+    def _note(self, stream: bytes, seq: int) -> None:
+        missed = max(seq - self._latest.get(stream, seq) - 1, 0)
+        self.lost += missed
+        self.lost_trades += missed if stream.endswith(TRADES) else 0
+        if len(self._latest) >= _MOST_STREAMS:
+            self._latest.clear()
+        self._latest[stream] = seq
