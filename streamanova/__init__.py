@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from streamanova.analysis.result import Result
     from streamanova.config.hedge import Hedge
     from streamanova.engine.monitor import Monitor
+    from streamanova.feeds.publishing import Publisher
     from streamanova.model.errors import ConfigError, InputError, StorageError, StreamanovaError
     from streamanova.model.messages import Alert, Estimate, Heartbeat
     from streamanova.model.ticks import Ticks
@@ -27,6 +28,7 @@ __all__ = [
     "HedgeRegressor",
     "InputError",
     "Monitor",
+    "Publisher",
     "Result",
     "StorageError",
     "StreamanovaError",
@@ -45,6 +47,7 @@ _MODULES = {
     "model.messages": ["Alert", "Estimate", "Heartbeat"],
     "analysis.regressor": ["HedgeRegressor"],
     "analysis.result": ["Result"],
+    "feeds.publishing": ["Publisher"],
     "simulator": ["simulate"],
     "model.ticks": ["Ticks"],
     "wire.subscriber": ["Subscriber"],

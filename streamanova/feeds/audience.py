@@ -1,4 +1,4 @@
-"""Who listens to a replay, and whether they have finished subscribing."""
+"""Who listens to a publisher, and whether they have finished subscribing."""
 
 import math
 import time
@@ -14,7 +14,8 @@ _SETTLE = 0.3  # seconds without a new topic, for a subscriber that does not mar
 
 class Audience:
     def __init__(self, publisher: zmq.Socket) -> None:
-        publisher.setsockopt(zmq.XPUB_VERBOSER, 1)  # tell of every subscriber, also as it leaves
+        if publisher.type == zmq.XPUB:  # PUSH has readers, but no subscriptions
+            publisher.setsockopt(zmq.XPUB_VERBOSER, 1)  # tell of each one, also as it leaves
         publisher.rcvhwm = 0
         self._publisher = publisher
         self._peers = Peers(publisher)

@@ -1,7 +1,9 @@
 """Ticks and trades into messages. Times stay exact to the nanosecond and prices to the bit."""
 
 import math
+import re
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -11,8 +13,8 @@ from numpy.typing import NDArray
 
 from streamanova.feeds.formats import packed
 from streamanova.feeds.formats.packed import Number
-from streamanova.feeds.formats.trades import PULSE
-from streamanova.feeds.sequence import Numbering, numbered
+from streamanova.feeds.formats.trades import PULSE, mentions_trade
+from streamanova.feeds.sequence import Numbering, number_of, numbered
 from streamanova.feeds.topics import FILL, POSITION
 from streamanova.model.ticks import Ticks
 from streamanova.model.times import LATEST, epoch_scale
@@ -21,6 +23,7 @@ from streamanova.model.trades import BadFill, Fill, Position, Trade
 MOST_TICKS = 5000  # in one message: within the size limit even with the longest symbols
 MIXED = b"*|"  # the topic of a message with several symbols
 
+_SYMBOL = re.compile(rb'"symbol"\s*:\s*"([^"]+)"|^([^\s{[:]+)[ :]')  # in JSON, or in text
 _TYPES = {Fill: "fill", Position: "position", BadFill: "bad_fill"}
 _encode_lines = msgspec.json.Encoder().encode_lines
 
@@ -29,6 +32,8 @@ def messages(
     ticks: Ticks, format: str, by_symbol: bool, numbering: Numbering | None = None
 ) -> Iterator[tuple[bytes, bytes]]:
     """Topics and bodies, in order. JSON has a message for each timestamp, packed one for all."""
+    if not len(ticks):
+        return
     new_symbol = ticks.symbol[1:] != ticks.symbol[:-1]
     cut = new_symbol.copy() if by_symbol else np.zeros_like(new_symbol)
     if format == "json":
@@ -47,10 +52,32 @@ def messages(
             yield topic, packed.encode(ticks[start:end], number)
 
 
+def tick_message(
+    symbol: str, time: int, bid: float, ask: float, by_symbol: bool, numbering: Numbering
+) -> tuple[bytes, bytes]:
+    """`messages` for one JSON tick, without the cost of columns."""
+    topic = f"{symbol}|".encode()
+    prices = {"price": bid} if bid == ask else {"bid": bid, "ask": ask}
+    body = msgspec.json.encode({"symbol": symbol, "time": _stamp(time)} | prices)
+    return topic, numbered(body, numbering.of_ticks(topic if by_symbol else None))
+
+
+def line_message(line: bytes, by_symbol: bool, numbering: Numbering) -> tuple[bytes, bytes]:
+    """Someone else's message as it is, but for a number where there is room for one."""
+    if mentions_trade(line):
+        topic, number = FILL, numbering.of_trades
+    else:
+        symbol = _SYMBOL.search(line) if by_symbol else None
+        topic = (symbol[1] or symbol[2]) + b"|" if symbol else MIXED
+        number = partial(numbering.of_ticks, topic if by_symbol else None)
+    has_room = line.startswith(b'{"') and not number_of(line)
+    return topic, numbered(line, number()) if has_room else line
+
+
 def trade_message(trade: Trade, numbering: Numbering | None = None) -> tuple[bytes, bytes]:
     """The topic and the body, for a feed of any format."""
     keys = {key: value for key, value in trade._asdict().items() if value is not None}
-    keys["time"] = _stamps(np.array([trade.time]))[0]
+    keys["time"] = _stamp(trade.time)
     body = msgspec.json.encode({"type": _TYPES[type(trade)]} | keys)
     topic = POSITION if isinstance(trade, Position) else FILL
     return topic, numbered(body, numbering.of_trades() if numbering else None)
@@ -77,8 +104,14 @@ def _stamps(column: NDArray[np.int64]) -> Sequence[int | str]:
     stamps: list[int] = column.tolist()
     if column.min() > 0 and epoch_scale(int(column.min())) == 1:
         return stamps
+    return list(map(_stamp, stamps))
+
+
+def _stamp(nanos: int) -> int | str:
+    if not 0 <= nanos < LATEST:
+        return -1
     # Before 1973, a count of nanoseconds would be taken for a coarser unit.
-    return [f"{np.datetime64(n, 'ns')}Z" if 0 <= n < LATEST else -1 for n in stamps]
+    return nanos if epoch_scale(nanos) == 1 else f"{np.datetime64(nanos, 'ns')}Z"
 
 
 def _prices(column: NDArray[np.float64]) -> Sequence[float | str]:

@@ -3,12 +3,13 @@
 import math
 import threading
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
 from streamanova.feeds.clock import FeedClock
 from streamanova.feeds.encoding import MOST_TICKS
+from streamanova.model.source import MarketEvent, Source
 from streamanova.model.ticks import Ticks, concatenate
 from streamanova.model.times import SECOND
 
@@ -17,15 +18,16 @@ LONG_GAP_WAIT = 2.0  # which is waited out for at most this long
 _LONGEST_SLEEP = 3600.0  # at once: a very slow replay would overflow the timer
 
 
-def paced(batches: Iterable[Ticks], speed: float, stop: threading.Event) -> Iterator[Ticks]:
-    """The same ticks, each when it is due. Those of one timestamp come together."""
+def paced(source: Source, speed: float, stop: threading.Event) -> Iterator[MarketEvent]:
+    """The same events, each when it is due. Ticks of one timestamp come together."""
     clock, due_last = FeedClock(), None
-    for ticks in _whole_timestamps(batches):
+    for event in _whole_timestamps(source):
         if stop.is_set():
             return
-        if speed == math.inf:
-            yield ticks
+        if speed == math.inf or not isinstance(event, Ticks):  # a trade follows its last tick
+            yield event
             continue
+        ticks = event
         before = clock.time
         readings = clock.read(ticks.time)
         previous = np.concatenate(([before], readings[:-1]))
@@ -42,13 +44,16 @@ def paced(batches: Iterable[Ticks], speed: float, stop: threading.Event) -> Iter
                 start = end
 
 
-def _whole_timestamps(batches: Iterable[Ticks]) -> Iterator[Ticks]:
+def _whole_timestamps(source: Source) -> Iterator[MarketEvent]:
     """Pieces of up to MOST_TICKS, cut between timestamps unless one has more than that."""
     rest: Ticks | None = None
-    for batch in batches:
-        if rest and rest.names is not batch.names:
+    for batch in source:
+        if rest and not (isinstance(batch, Ticks) and batch.names is rest.names):
             yield rest
             rest = None
+        if not isinstance(batch, Ticks):
+            yield batch
+            continue
         rest = concatenate([rest, batch]) if rest else batch
         while len(rest):
             head = rest.time[: MOST_TICKS + 1]

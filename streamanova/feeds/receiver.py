@@ -27,6 +27,21 @@ _NOBLOCK = int(zmq.NOBLOCK)
 _TOO_LARGE = f"the connection was dropped: a frame over {MAX_FRAME:,} bytes, or not ZeroMQ"
 
 
+def attach(socket: zmq.Socket, config: FeedConfig, what: str) -> str:
+    """Connect or bind, with CURVE if there are keys. Gives the address, its port filled in."""
+    if config.connect:
+        if config.server_key:
+            curve.secure_client(socket, config.server_key, config.secret_key)
+        sockets.connect(socket, config.connect)
+        return config.connect
+    if config.secret_key:
+        curve.secure_server(socket, config.secret_key, config.allow)
+    address = sockets.bind(socket, str(config.bind), what)
+    if not config.secret_key:
+        curve.warn_if_exposed(address, "a feed")
+    return address
+
+
 class Receiver:
     def __init__(self, context: zmq.Context, config: FeedConfig, symbols: Iterable[str]) -> None:
         self.config = config
@@ -42,25 +57,11 @@ class Receiver:
             self.socket.sndhwm = 0  # subscriptions count against it
             self.socket.rcvhwm = config.queue
             self.socket.maxmsgsize = MAX_FRAME
-            self.address = self._attach()
+            self.address = attach(self.socket, config, "[[feed]]")
             self.subscribe(symbols)
         except BaseException:
             self.close()
             raise
-
-    def _attach(self) -> str:
-        config = self.config
-        if config.connect:
-            if config.server_key:
-                curve.secure_client(self.socket, config.server_key, config.secret_key)
-            sockets.connect(self.socket, config.connect)
-            return config.connect
-        if config.secret_key:
-            curve.secure_server(self.socket, config.secret_key, config.allow)
-        address = sockets.bind(self.socket, str(config.bind), "[[feed]]")
-        if not config.secret_key:
-            curve.warn_if_exposed(address, "a feed")
-        return address
 
     def subscribe(self, symbols: Iterable[str]) -> None:
         wanted = subscriptions(self.config, symbols)

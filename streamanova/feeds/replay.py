@@ -1,8 +1,9 @@
-"""Publish recorded or simulated ticks, and lose none."""
+"""Publish recorded or simulated events, or lines from a pipe, and lose none."""
 
 import logging
 import math
 import threading
+import time
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
@@ -10,14 +11,17 @@ import zmq
 
 from streamanova.feeds.audience import Audience
 from streamanova.feeds.delivery import GLANCE, finish
-from streamanova.feeds.encoding import messages
+from streamanova.feeds.encoding import line_message, messages, trade_message
 from streamanova.feeds.pacing import paced
+from streamanova.feeds.sequence import Numbering
+from streamanova.model.source import Source
 from streamanova.model.ticks import Ticks
 from streamanova.wire import curve, sockets
 
 log = logging.getLogger(__name__)
 
 _QUEUE = {"json": 10_000, "packed": 200}  # messages, for each subscriber
+_LOOK_EVERY = 0.001  # seconds: looking at the audience costs more than sending a line
 _MORE = int(zmq.SNDMORE)
 
 
@@ -33,7 +37,8 @@ class Replayer:
         secret_key: Path | None = None,
         allow: Sequence[Path] = (),
     ) -> None:
-        self.sent = 0  # ticks
+        self.sent = 0  # ticks, or lines
+        self._numbering = Numbering()
         self._format = format
         self._awaited = subscribers
         self._stop = threading.Event()
@@ -65,7 +70,7 @@ class Replayer:
 
     def send(
         self,
-        batches: Iterable[Ticks],
+        source: Source,
         speed: float | None = None,
         stop: threading.Event | None = None,
     ) -> None:
@@ -74,15 +79,35 @@ class Replayer:
         if not self.wait(self._stop):
             return
         audience = self._audience
-        for ticks in paced(batches, speed or math.inf, self._stop):
+        for event in paced(source, speed or math.inf, self._stop):
             was_present = audience.present
             audience.update()
             if was_present and not audience.present:
                 log.warning("the last subscriber has left; the feed goes on unheard")
-            for topic, body in messages(ticks, self._format, audience.by_symbol):
-                if not (self._send_frame(topic, _MORE) and self._send_frame(body, 0)):
-                    return
-            self.sent += len(ticks)
+            if not isinstance(event, Ticks):
+                self._send(trade_message(event, self._numbering))
+            elif all(
+                map(self._send, messages(event, self._format, audience.by_symbol, self._numbering))
+            ):
+                self.sent += len(event)
+
+    def pass_on(self, lines: Iterable[bytes], stop: threading.Event) -> None:
+        """Publish each line as it comes. If the subscribers leave, it waits for one to return."""
+        self._stop, patient = stop, bool(self._awaited)
+        look_at = 0.0
+        for line in lines:
+            if time.monotonic() >= look_at:
+                self._audience.update()
+                look_at = time.monotonic() + _LOOK_EVERY
+                if patient and not self._audience.present:
+                    self._awaited = max(self._awaited, 1)
+            if not self.wait(stop):
+                return
+            self.sent += self._send(line_message(line, self._audience.by_symbol, self._numbering))
+
+    def _send(self, message: tuple[bytes, bytes]) -> bool:
+        """False if stopped first."""
+        return self._send_frame(message[0], _MORE) and self._send_frame(message[1], 0)
 
     def _send_frame(self, frame: bytes, flags: int) -> bool:
         while True:

@@ -1,6 +1,6 @@
 """Sequence numbers, by which a receiver counts the messages that never reached it.
 
-A publisher numbers each *stream* from 1. A JSON message starts `{"stream": "NAME", "seq": 17, `,
+A publisher counts the messages of each *stream*. A JSON message starts `{"stream": "NAME", "seq": 17, `,
 and a packed one has the two in its header.
 """
 

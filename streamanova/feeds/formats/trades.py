@@ -7,7 +7,7 @@ Whatever looks like one and cannot be read becomes a `BadFill`, since a position
 
 import math
 import re
-from datetime import tzinfo
+from datetime import UTC, tzinfo
 from typing import Any
 
 from streamanova.config.options import show
@@ -50,6 +50,14 @@ def read_trade(item: dict[str, Any], prefix: str, now: int, zone: tzinfo) -> Tra
         return Position(*held)
     price = None if item.get("price") is None else _number(item, "price")
     return Fill(*held, price, None if item.get("id") in (None, "") else _name(item, "id"))
+
+
+def checked(trade: Fill | Position) -> Trade:
+    """`trade` as a receiver will read it. Raises ValueError if it cannot be."""
+    if trade.time == NO_TIME:
+        raise ValueError("its time is out of range")
+    keys = trade._asdict() | {"type": type(trade).__name__, "time": None}
+    return read_trade(keys, "", trade.time, UTC)
 
 
 def account_of(item: dict[str, Any]) -> str | None:

@@ -1,0 +1,247 @@
+"""`Publisher`: a program's own ticks, fills and positions, as a feed."""
+
+import math
+import threading
+import time as clock
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from streamanova.config import options as o
+from streamanova.config.feed import FeedConfig
+from streamanova.feeds import encoding
+from streamanova.feeds.delivery import GLANCE
+from streamanova.feeds.formats.trades import checked
+from streamanova.feeds.outbox import Outbox
+from streamanova.feeds.sequence import Numbering
+from streamanova.model.errors import ConfigError, InputError
+from streamanova.model.ticks import Ticks
+from streamanova.model.times import to_nanoseconds
+from streamanova.model.trades import BadFill, Fill, Position
+
+_QUEUE = {"json": 100_000, "packed": 2000}  # messages, for each reader
+_RECEIVERS = {"pub": "sub", "push": "pull"}
+_PULSE_EVERY = 1.0  # seconds
+
+
+class Publisher:
+    """Put ticks, fills and positions on a feed, from any thread and without ever waiting.
+
+    Messages are numbered, so the service notices a loss. While no service is connected they are
+    held: every trade, and the latest ticks. Close it, or use `with`, to deliver the last of them.
+
+    Args:
+        address: Where to publish: `tcp://HOST:PORT`, `ipc://PATH`, or a port on loopback.
+        connect: Connect to a `[[feed]]` that has `bind`, instead of binding.
+        socket: "pub", or "push" for a `[[feed]]` with `socket = "pull"`.
+        format: "json", or "packed", which is faster for `update`.
+        secret_key: For CURVE, our secret key file.
+        allow: For CURVE when we bind, the readers' public key files.
+        server_key: For CURVE when we connect, the service's public key file.
+
+    >>> with Publisher("tcp://127.0.0.1:*") as feed:
+    ...     feed.address.startswith("tcp://127.0.0.1:")
+    True
+    """
+
+    def __init__(
+        self,
+        address: str | int = 5555,
+        *,
+        connect: bool = False,
+        socket: str = "pub",
+        format: str = "json",
+        secret_key: str | Path | None = None,
+        allow: Iterable[str | Path] = (),
+        server_key: str | Path | None = None,
+    ) -> None:
+        for name, value, known in ("socket", socket, _RECEIVERS), ("format", format, _QUEUE):
+            if value not in known:
+                raise ConfigError(f"{name} = {o.show(value)} must be {' or '.join(known)}")
+        readers = [allow] if isinstance(allow, str | Path) else allow
+        table = {
+            "connect" if connect else "bind": address,
+            "socket": _RECEIVERS[socket],
+            "queue": _QUEUE[format],
+            "secret_key": secret_key and str(secret_key),
+            "allow": [str(path) for path in readers] or None,
+            "server_key": server_key and str(server_key),
+        }
+        self._format, self._numbering = format, Numbering()
+        self._outbox = Outbox(o.build(FeedConfig, table))
+        self.address = self._outbox.address  # with its port filled in
+        self._lock = threading.Condition()
+        self._closed = False
+        threading.Thread(target=self._tend, name="publisher", daemon=True).start()
+
+    def tick(
+        self, symbol: str, time: Any = None, price: Any = None, *, bid: Any = None, ask: Any = None
+    ) -> None:
+        """Send one price, quote or delta.
+
+        Args:
+            symbol: Its name in the service's hedges.
+            time: An epoch number, a datetime or ISO 8601 text. None is now.
+            price: A trade's price, or a delta. Give it, or `bid` and `ask`.
+            bid: The quote's bid.
+            ask: The quote's ask.
+
+        >>> feed = Publisher("tcp://127.0.0.1:*")
+        >>> feed.tick("ETF", "2026-01-05T14:30:00Z", bid=23.49, ask=23.51)
+        >>> feed.close(timeout=0)
+        """
+        if price is None and bid is None and ask is None:
+            raise InputError(f"the tick of {o.show(symbol)} has no price, nor a bid and an ask")
+        sides = (price, price) if price is not None and (bid is None or ask is None) else (bid, ask)
+        row = str(symbol), _nanoseconds(time), _number(sides[0]), _number(sides[1])
+        if self._format == "packed":
+            self.update(Ticks(row[:1], np.zeros(1, np.int32), *(np.array([x]) for x in row[1:])))
+            return
+        with self._lock:
+            self._put(encoding.tick_message(*row, self._outbox.by_symbol, self._numbering))
+
+    def update(self, ticks: Ticks) -> None:
+        """Send a batch, which is much faster than a tick at a time.
+
+        Args:
+            ticks: Columns of ticks, in order.
+
+        >>> from streamanova import simulate
+        >>> feed = Publisher("tcp://127.0.0.1:*", format="packed")
+        >>> feed.update(simulate(seconds=60).ticks("CALL", "STOCK"))
+        >>> feed.close(timeout=0)
+        """
+        with self._lock:
+            by_symbol = self._outbox.by_symbol
+            for message in encoding.messages(ticks, self._format, by_symbol, self._numbering):
+                self._put(message)
+
+    def fill(
+        self,
+        account: str,
+        symbol: str,
+        time: Any,
+        quantity: float,
+        price: float | None = None,
+        id: str | None = None,
+    ) -> None:
+        """Send a change of a position. A wrong one raises InputError, and the service is told.
+
+        Args:
+            account: The `account` of the hedges that it belongs to.
+            symbol: What was traded.
+            time: As for `tick`.
+            quantity: Positive for a purchase, and negative for a sale.
+            price: What was paid. None is the symbol's latest price.
+            id: The execution's id, which makes a repeat harmless.
+
+        >>> feed = Publisher("tcp://127.0.0.1:*")
+        >>> feed.fill("DESK", "ETF", 1767623400.5, -500, price=23.5, id="E17")
+        >>> feed.close(timeout=0)
+        """
+        paid = None if price is None else _number(price)
+        name = None if id is None else str(id)
+        self._trade(Fill(account, symbol, time, _number(quantity), paid, name))
+
+    def position(self, account: str, symbol: str, time: Any, quantity: float) -> None:
+        """Send what is held now, which overrides the sum of the fills.
+
+        Args:
+            account: The `account` of the hedges that it belongs to.
+            symbol: What is held.
+            time: As for `tick`.
+            quantity: Negative for a short position.
+
+        >>> feed = Publisher("tcp://127.0.0.1:*")
+        >>> feed.position("DESK", "ETF", None, -2500)
+        >>> feed.close(timeout=0)
+        """
+        self._trade(Position(account, symbol, time, _number(quantity)))
+
+    def wait(self, timeout: float | None = None) -> bool:
+        """Wait until a service is listening.
+
+        Args:
+            timeout: The most seconds to wait. By default, for ever.
+
+        Returns:
+            Whether one is.
+
+        >>> with Publisher("tcp://127.0.0.1:*") as feed:
+        ...     feed.wait(timeout=0.01)
+        False
+        """
+        with self._lock:
+            self._lock.wait_for(lambda: self._outbox.ready or self._closed, timeout)
+            return self._outbox.ready and not self._closed
+
+    def close(self, timeout: float = 5.0) -> None:
+        """Deliver what is left, and close the socket. A second call does nothing.
+
+        Args:
+            timeout: The most seconds to wait for a service to take the last messages.
+
+        >>> Publisher("tcp://127.0.0.1:*").close()
+        """
+        with self._lock:
+            if not self._closed:
+                self._outbox.drop_no_more()
+                self._pulse()
+                self._closed = True
+                self._lock.notify_all()
+                self._outbox.close(timeout)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _trade(self, trade: Fill | Position) -> None:
+        """A callback's exception is often swallowed, so the service hears of a bad one too."""
+        try:
+            sent = checked(trade._replace(time=_nanoseconds(trade.time)))
+        except (ValueError, InputError) as error:
+            account = trade.account if isinstance(trade.account, str) else None
+            problem = f"a {type(trade).__name__.lower()} of {o.show(trade.symbol)}: {error}"
+            sent = BadFill(account, clock.time_ns(), problem)
+        with self._lock:
+            self._put(encoding.trade_message(sent, self._numbering))
+        if isinstance(sent, BadFill):
+            raise InputError(sent.problem)
+
+    def _put(self, message: tuple[bytes, bytes]) -> None:
+        if self._closed:
+            raise InputError("the publisher is closed")
+        self._outbox.put(*message)
+
+    def _pulse(self) -> None:
+        """Without these, the loss of a last message would show only at the next."""
+        if self._outbox.ready and not self._outbox.waiting:
+            for number in self._numbering.of_ticks(), self._numbering.of_trades():
+                self._put(encoding.pulse(number))
+
+    def _tend(self) -> None:
+        pulse_at = 0.0
+        with self._lock:
+            while not self._closed:
+                self._outbox.tend()
+                if self._outbox.ready and clock.monotonic() >= pulse_at:
+                    pulse_at = clock.monotonic() + _PULSE_EVERY
+                    self._pulse()
+                self._lock.notify_all()
+                self._lock.wait(GLANCE)
+
+
+def _nanoseconds(time: Any) -> int:
+    return clock.time_ns() if time is None else to_nanoseconds(time)
+
+
+def _number(value: Any) -> float:
+    """Vendors give Decimals, numpy's numbers and text. What is no number is NaN."""
+    try:
+        return float(value)
+    except (TypeError, ValueError, OverflowError):
+        return math.nan
