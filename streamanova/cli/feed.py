@@ -1,11 +1,13 @@
 """`streamanova feed`."""
 
 import contextlib
+import io
 import math
 import signal
+import sys
 import tempfile
 import threading
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,12 +16,16 @@ import click
 from streamanova.cli.file_options import file_options, take_file_options
 from streamanova.cli.logs import start_logging
 from streamanova.config import options as o
+from streamanova.config.files import FileOptions
 from streamanova.model.errors import ConfigError, InputError
 from streamanova.model.text import listing
 
 if TYPE_CHECKING:
+    from streamanova.feeds.pipe import Pipe
     from streamanova.feeds.replay import Replayer
+    from streamanova.model.source import Source
     from streamanova.model.ticks import Ticks
+    from streamanova.model.trades import Trade
 
 _SIMULATION = ("noisy", "seed", "seconds", "start", "target", "instrument", "delta")
 
@@ -35,9 +41,7 @@ _SIMULATION = ("noisy", "seed", "seconds", "start", "target", "instrument", "del
 @click.option(
     "--bind", default="tcp://127.0.0.1:5555", metavar="ADDRESS", show_default=True, help="Where."
 )
-@click.option(
-    "--speed", default="1", metavar="FACTOR|max", show_default=True, help="Against real time."
-)
+@click.option("--speed", metavar="FACTOR|max", help="Against real time.  [default: 1]")
 @click.option("--format", type=click.Choice(["json", "packed"]), default="json", show_default=True)
 @click.option(
     "--subscribers",
@@ -49,6 +53,7 @@ _SIMULATION = ("noisy", "seed", "seconds", "start", "target", "instrument", "del
 )
 @click.option("--secret-key", type=Path, metavar="FILE", help="CURVE: the feed's secret key.")
 @click.option("--allow", type=Path, metavar="PATH", multiple=True, help="CURVE: readers' keys.")
+@click.option("--fills", metavar="FILE", help="Fills and positions, to send among the ticks.")
 @click.option("--noisy", is_flag=True, help="Simulate rounded prices at random times.")
 @click.option("--seed", metavar="N", help="Of the simulation.  [default: 0]")
 @click.option("--seconds", metavar="TIME", help="Length of the simulated day.  [default: 6h30m]")
@@ -58,35 +63,53 @@ _SIMULATION = ("noisy", "seed", "seconds", "start", "target", "instrument", "del
 @click.option("--delta", metavar="SYMBOL", help="Also publish the true ratio, as this symbol.")
 @file_options
 def command(files: tuple[str, ...], market: str | None, **params: Any) -> None:
-    """Publish files of ticks, or a simulated market, over ZeroMQ.
+    """Publish files of ticks, a simulated market, or lines from a pipe (-), over ZeroMQ.
 
     It waits for a subscriber, goes no faster than the slowest, and loses no tick.
 
     \b
-    streamanova feed day.csv.gz --speed max
+    streamanova feed day.csv.gz --fills fills.csv --speed max
     streamanova feed --simulate midday_break --noisy --speed 600
+    kcat -C -u -b broker -t quotes -o end | streamanova feed -
     """
     from streamanova.feeds.replay import Replayer
+    from streamanova.model.source import interleave
 
     start_logging(timed=False)
     if bool(files) == bool(market):
         raise ConfigError("give either files to replay or --simulate MARKET")
     if bool(params["secret_key"]) != bool(params["allow"]):
         raise ConfigError("--secret-key and --allow go together: CURVE needs an allow-list")
-    speed = _read("--speed", params["speed"], _speed)
+    speed = _read("--speed", "1" if params["speed"] is None else params["speed"], _speed)
     address = _read("--bind", params["bind"], o.zmq_address)
     options = {key: params[key] for key in ("format", "subscribers", "secret_key", "allow")}
     with contextlib.ExitStack() as stack:
         # Bound first, so that an address in use is found before a long file has been read.
         replayer = stack.enter_context(contextlib.closing(Replayer(address, **options)))
-        source = _simulated(market, params) if market else _recorded(files, params, stack)
-        _publish(replayer, *source, speed, params["subscribers"])
+        for key in filter(params.get, () if market else _SIMULATION):
+            raise ConfigError(f"--{key} is for --simulate, not for files")
+        layout = take_file_options(params)
+        as_it_comes = params["speed"] is None or speed == math.inf
+        plain = params["format"] == "json" and not params["fills"] and layout == FileOptions()
+        if files == ("-",) and as_it_comes and plain and (pipe := _live_pipe(stack)):
+            _pass_on(replayer, pipe)
+            return
+        trades = _trades(params["fills"], layout)
+        batches, count, names = (
+            _simulated(market, params) if market else _recorded(files, layout, stack)
+        )
+        stop = _stop_at_signals()
+        also = f", and {len(trades):,} fills and positions," if trades else ""
+        click.echo(f"{count:,} ticks of {listing(names)}{also} at {replayer.address}", err=True)
+        _publish(replayer, interleave(batches, trades), speed, params["subscribers"], stop)
+        ending = f"stopped after {replayer.sent:,} of" if stop.is_set() else "sent all"
+        click.echo(f"{ending} {count:,} ticks", err=True)
 
 
-_Source = tuple[Iterable["Ticks"], int, Iterable[str]]
+_Market = tuple[Iterable["Ticks"], int, Iterable[str]]  # batches, their ticks' count, the symbols
 
 
-def _simulated(market: str, params: dict[str, Any]) -> _Source:
+def _simulated(market: str, params: dict[str, Any]) -> _Market:
     from datetime import UTC, datetime
 
     from streamanova.simulator import simulate
@@ -100,43 +123,71 @@ def _simulated(market: str, params: dict[str, Any]) -> _Source:
     return [ticks], len(ticks), ticks.names
 
 
-def _recorded(
-    files: tuple[str, ...], params: dict[str, Any], stack: contextlib.ExitStack
-) -> _Source:
+def _recorded(files: tuple[str, ...], layout: FileOptions, stack: contextlib.ExitStack) -> _Market:
     from streamanova.feeds.spool import Spool
     from streamanova.files import read_files
 
-    for key in filter(params.get, _SIMULATION):
-        raise ConfigError(f"--{key} is for --simulate, not for files")
     spool = Spool(stack.enter_context(tempfile.TemporaryFile()))  # noqa: SIM115
-    read_files(files, spool.fill, take_file_options(params), progress=True)
+    read_files(files, spool.fill, layout, progress=True)
     if not spool.count:
         raise InputError(f"there are no ticks in {listing(files)}")
     return spool, spool.count, spool.names
 
 
-def _publish(
-    replayer: "Replayer",
-    batches: Iterable["Ticks"],
-    count: int,
-    names: Iterable[str],
-    speed: float,
-    subscribers: int,
-) -> None:
+def _trades(path: str | None, layout: FileOptions) -> Sequence["Trade"]:
+    if path is None:
+        return ()
+    from streamanova.files import read_fills
+
+    return read_fills(path, layout)
+
+
+def _live_pipe(stack: contextlib.ExitStack) -> "Pipe | None":
+    """Standard input, if it is a stream of messages. Otherwise it is left to be read as a file."""
+    from streamanova.feeds.pipe import Pipe
+
+    if sys.stdin is None or sys.stdin.isatty():
+        return None
+    pipe = Pipe(sys.stdin.buffer)
+    if pipe.is_stream():
+        return pipe
+    click.echo("reading standard input to its end, as a file of ticks", err=True)
+    pipe.copy_to(copy := stack.enter_context(tempfile.TemporaryFile()))  # noqa: SIM115
+    stack.callback(setattr, sys, "stdin", sys.stdin)
+    sys.stdin = io.TextIOWrapper(copy)
+    return None
+
+
+def _pass_on(replayer: "Replayer", pipe: "Pipe") -> None:
+    stop = _stop_at_signals()
+    click.echo(
+        f"lines from standard input, once there is a subscriber, at {replayer.address}", err=True
+    )
+    replayer.pass_on(pipe.lines(stop), stop)
+    replayer.close()
+    click.echo(
+        f"{'stopped after' if stop.is_set() else 'sent all'} {replayer.sent:,} lines", err=True
+    )
+
+
+def _stop_at_signals() -> threading.Event:
     stop = threading.Event()
     for number in signal.SIGINT, signal.SIGTERM:
         # Not `stop.set()` here: the interrupted code may be holding the event's lock.
         signal.signal(number, lambda *_: threading.Thread(target=stop.set).start())
-    click.echo(f"{count:,} ticks of {listing(names)} at {replayer.address}", err=True)
+    return stop
+
+
+def _publish(
+    replayer: "Replayer", source: "Source", speed: float, subscribers: int, stop: threading.Event
+) -> None:
     if subscribers:
         whom = "a subscriber" if subscribers == 1 else f"{subscribers} subscribers"
         click.echo(f"waiting for {whom}", err=True)
     if replayer.wait(stop):
         click.echo(f"sending at {'full' if speed == math.inf else f'{speed:g}x'} speed", err=True)
-    replayer.send(batches, speed, stop)
+    replayer.send(source, speed, stop)
     replayer.close()
-    ending = f"stopped after {replayer.sent:,} of" if stop.is_set() else "sent all"
-    click.echo(f"{ending} {count:,} ticks", err=True)
 
 
 def _speed(value: str) -> float:

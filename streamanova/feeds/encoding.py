@@ -12,8 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamanova.feeds.formats import packed
-from streamanova.feeds.formats.packed import Number
-from streamanova.feeds.formats.trades import PULSE, mentions_trade
+from streamanova.feeds.formats.trades import mentions_trade
 from streamanova.feeds.sequence import Numbering, number_of, numbered
 from streamanova.feeds.topics import FILL, POSITION
 from streamanova.model.ticks import Ticks
@@ -81,11 +80,6 @@ def trade_message(trade: Trade, numbering: Numbering | None = None) -> tuple[byt
     body = msgspec.json.encode({"type": _TYPES[type(trade)]} | keys)
     topic = POSITION if isinstance(trade, Position) else FILL
     return topic, numbered(body, numbering.of_trades() if numbering else None)
-
-
-def pulse(number: Number) -> tuple[bytes, bytes]:
-    """A message with only a number, which shows whether the one before it was lost."""
-    return FILL, numbered(msgspec.json.encode({"type": PULSE}), number)
 
 
 def _objects(ticks: Ticks) -> list[dict[str, Any]]:

@@ -25,14 +25,15 @@ class Pipe:
         self._chunks: queue.Queue[bytes] = queue.Queue(16)
         self._head = bytearray()
         self._ended = False
+        self._on_disk = file.seekable()
         # Unbuffered, since a daemon thread inside a buffer's lock aborts the interpreter's exit.
         raw = getattr(file, "raw", file)
         threading.Thread(target=self._read, args=(raw,), name="pipe", daemon=True).start()
 
-    def is_stream(self, finite: bool) -> bool:
+    def is_stream(self) -> bool:
         """Whether these are a feed's messages, to pass on as they are. It waits for the first.
 
-        JSON ticks that end at once, or are known to be `finite`, are a file.
+        JSON ticks that end at once, or that come from a file on a disk, are a file.
         """
         while not (self._ended or b"\n" in self._head or len(self._head) > MAX_LINE):
             self._head += self._next(None)
@@ -41,7 +42,7 @@ class Pipe:
         deadline = time.monotonic() + _PATIENCE
         while not self._ended and len(self._head) < _MOST_HEAD and time.monotonic() < deadline:
             self._head += self._next(_GLANCE)
-        return not (self._ended or finite) or mentions_trade(bytes(self._head))
+        return not (self._ended or self._on_disk) or mentions_trade(bytes(self._head))
 
     def copy_to(self, file: IO[bytes]) -> None:
         file.write(self._head)

@@ -16,6 +16,7 @@ from streamanova.feeds.delivery import GLANCE
 from streamanova.feeds.formats.trades import checked
 from streamanova.feeds.outbox import Outbox
 from streamanova.feeds.sequence import Numbering
+from streamanova.feeds.topics import FILL
 from streamanova.model.errors import ConfigError, InputError
 from streamanova.model.ticks import Ticks
 from streamanova.model.times import to_nanoseconds
@@ -220,8 +221,8 @@ class Publisher:
     def _pulse(self) -> None:
         """Without these, the loss of a last message would show only at the next."""
         if self._outbox.ready and not self._outbox.waiting:
-            for number in self._numbering.of_ticks(), self._numbering.of_trades():
-                self._put(encoding.pulse(number))
+            for pulse in self._numbering.pulses():
+                self._put((FILL, pulse))  # a topic that every service takes
 
     def _tend(self) -> None:
         pulse_at = 0.0

@@ -1,12 +1,19 @@
 """Sequence numbers, by which a receiver counts the messages that never reached it.
 
-A publisher counts the messages of each *stream*. A JSON message starts `{"stream": "NAME", "seq": 17, `,
-and a packed one has the two in its header.
+A publisher counts the messages of each *stream*. A packed message has the stream's name and its
+count in its header, and a JSON one starts with them:
+
+    {"stream": "NAME", "seq": 17, ...
+
+A *pulse* says only how far a stream has come, so that the loss of its last message shows:
+
+    {"stream": "NAME", "last": 17, "type": "pulse"}
 """
 
 import re
 import secrets
 from collections.abc import Sequence
+from itertools import repeat
 
 from streamanova.feeds.formats import packed
 from streamanova.feeds.formats.packed import Number
@@ -14,6 +21,7 @@ from streamanova.feeds.formats.packed import Number
 ONE_TOPIC = b"."  # in the name of a stream that keeps to one topic
 TRADES = b".fills"  # ends the name of a stream of trades
 _JSON_NUMBER = re.compile(rb'\{"stream": ?"([^"]{1,64})", ?"seq": ?(\d{1,19})[,}]')
+_PULSE = re.compile(rb'\{"stream": ?"([^"]{1,64})", ?"last": ?(\d{1,19})[,}]')
 _MOST_STREAMS = 200_000
 _FEW = 8  # messages, which are all looked at even on a feed that has shown no number
 
@@ -36,6 +44,12 @@ class Numbering:
 
     def of_trades(self) -> Number:
         return self._next(self._name + TRADES)
+
+    def pulses(self) -> list[bytes]:
+        return [
+            b'{"stream":"%b","last":%d,"type":"pulse"}' % (stream, self._latest.get(stream, 0))
+            for stream in (self._name, self._name + TRADES)
+        ]
 
     def _next(self, stream: bytes) -> Number:
         self._latest[stream] = seq = self._latest.get(stream, 0) + 1
@@ -63,31 +77,35 @@ class Gaps:
 
     def follow(self, bodies: Sequence[bytes]) -> int:
         """Note the next messages. Gives how many have no number that can be followed."""
-        first, last = self._number(bodies[0]), self._number(bodies[-1])
-        if not (first or last or self._latest or len(bodies) <= _FEW):
-            return len(bodies)
-        if first and last == (first[0], first[1] + len(bodies) - 1):
-            self._note(*first)
-            self._latest[first[0]] += len(bodies) - 1
-            return 0
-        numbers = list(filter(None, map(self._number, bodies)))
-        for number in numbers:
-            self._note(*number)
-        return len(bodies) - len(numbers)
+        if len(bodies) > _FEW:
+            first, last = number_of(bodies[0]), number_of(bodies[-1])
+            if not (first or last or self._latest):
+                return len(bodies)
+            if first and last == (first[0], first[1] + len(bodies) - 1):
+                start = bodies[0].partition(b'"seq":')[:2]
+                if all(map(bytes.startswith, bodies, repeat(b"".join(start)))):
+                    return 0 if self._note(first[0], first[1] - 1, len(bodies)) else len(bodies)
+        return len(bodies) - sum(map(self._follow_one, bodies))
 
     def forget_topics(self) -> None:
         """The subscriptions have changed, so a topic may come back after a wanted absence."""
         if self._by_topic:
             self._latest = {name: n for name, n in self._latest.items() if name.endswith(TRADES)}
 
-    def _number(self, body: bytes) -> Number | None:
-        number = number_of(body)
-        return None if number and self._by_topic and ONE_TOPIC not in number[0] else number
+    def _follow_one(self, body: bytes) -> bool:
+        if number := number_of(body):
+            return self._note(number[0], number[1] - 1, 1)
+        pulse = _PULSE.match(body)
+        return pulse is not None and self._note(pulse[1], int(pulse[2]), 0)
 
-    def _note(self, stream: bytes, seq: int) -> None:
-        missed = max(seq - self._latest.get(stream, seq) - 1, 0)
+    def _note(self, stream: bytes, before: int, count: int) -> bool:
+        """`count` messages have come, after `before` were sent. False if that tells nothing."""
+        if self._by_topic and ONE_TOPIC not in stream:
+            return False
+        missed = max(before - self._latest.get(stream, before), 0)
         self.lost += missed
         self.lost_trades += missed if stream.endswith(TRADES) else 0
         if len(self._latest) >= _MOST_STREAMS:
             self._latest.clear()
-        self._latest[stream] = seq
+        self._latest[stream] = before + count
+        return True

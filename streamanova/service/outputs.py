@@ -17,6 +17,7 @@ from streamanova.model.messages import Alert, Estimate, Heartbeat, Severity, Sna
 from streamanova.model.text import printable
 from streamanova.model.times import to_datetime
 from streamanova.outlets import Outlets
+from streamanova.service.losses import Losses
 from streamanova.service.timers import Timers
 from streamanova.storage import alert_log
 from streamanova.storage.store import Store
@@ -46,6 +47,7 @@ class Outputs:
         self._outlets = Outlets(config.outlet, store.folder / "outlets" if store else None)
         self._cleanup = cleanup
         self._own: dict[str, Alert] = {}  # the service's own open alerts, by kind
+        self._losses = Losses()
         self.metrics: Metrics | None = None
         if config.metrics:
             from streamanova.outlets import metrics
@@ -76,7 +78,10 @@ class Outputs:
 
     def send_heartbeat(self, heartbeat: Heartbeat, overload: str | None) -> None:
         """`overload` says in what way the service cannot keep up, if it cannot."""
-        self.set_condition("overload", "warning", overload, "The service has caught up.")
+        losses = self._losses
+        losses.note(heartbeat.feeds, overload is not None, time.monotonic())
+        self.set_condition("lost_messages", "warning", losses.problem, losses.ended)
+        self.set_condition("overload", "warning", overload, losses.caught_up)
         self.send(heartbeat)
 
     def observe(self, message: Estimate | Alert | Heartbeat) -> None:

@@ -17,7 +17,7 @@ from streamanova.model.text import printable
 from streamanova.model.times import NO_TIME
 from streamanova.model.trades import BadFill, Fill, Position, Trade
 
-PULSE = "pulse"  # a message that carries only its sequence number
+PULSE = "pulse"  # a message that says only how far a numbered stream has come
 _TYPES = ("fill", "position", "bad_fill", PULSE)
 _TYPE = re.compile(rb"""type["']\s*:\s*["'](?i:%b)["']""" % "|".join(_TYPES).encode())
 _ACCOUNT = re.compile(rb"""account["']\s*:\s*["']([^"'\\]{1,%d})["']""" % MAX_SYMBOL)
