@@ -1,6 +1,7 @@
 """What all formats share: lines, trades among the ticks, and counting what cannot be read."""
 
 import math
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, tzinfo
 from typing import Any
@@ -17,6 +18,8 @@ from streamanova.model.ticks import UNCHANGED
 from streamanova.model.trades import BadFill
 
 _SAMPLE_BYTES = 80  # of a bad line, quoted in the error
+_SHORT_BYTES = 200
+_PLAIN_LINE = re.compile(rb"[!-z][ -z|]*(?<! )").fullmatch  # printable ASCII, and no JSON
 _PIECE_BYTES = 250_000  # a long message is read in pieces, with the service's turn in between
 
 
@@ -40,7 +43,12 @@ class Decoder:
     def read(self, messages: Sequence[bytes], now: int) -> Iterator[Item]:
         """What `messages` hold, for `gather`. What has no time of its own is stamped `now`."""
         for message in messages:
-            if why := refusal(message):
+            if len(message) < _SHORT_BYTES and _PLAIN_LINE(message):
+                try:  # the usual case, spared the calls below
+                    yield from self.read_line(message, now)
+                except ValueError as error:
+                    yield self.refuse_text(str(error), message, now)
+            elif why := refusal(message):
                 yield self.refuse_text(why, message, now, quoted=False)
             elif trades.mentions_trade(message):
                 yield from self.read_layout(message, now)

@@ -45,10 +45,12 @@ class JsonDecoder(Decoder):
             self._uniform = None if config.changes_only else UniformReader(keys)
 
     def read(self, messages: Sequence[bytes], now: int) -> Iterator[Item]:
-        few = len(messages) <= _FEW_MESSAGES and sum(map(len, messages)) <= _FEW_BYTES
-        if self._typed is None or few:
+        if self._typed is None:
             return super().read(messages, now)
-        return self._read_many(messages, now)
+        if len(messages) > _FEW_MESSAGES or len(text := b"\n".join(messages)) > _FEW_BYTES:
+            return self._read_many(messages, now)
+        ticks = self._flat_ticks(text, now) or ()
+        return iter(ticks) if len(ticks) >= len(messages) else super().read(messages, now)
 
     def _read_many(self, messages: Sequence[bytes], now: int) -> Iterator[Item]:
         if table := self._table(b"\n".join(messages), now):

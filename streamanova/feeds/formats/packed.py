@@ -119,7 +119,7 @@ class PackedDecoder(Decoder):
         return [self.refuse_text(why, message, now, quoted=False)]
 
     def read_line(self, line: bytes, now: int) -> list[Item]:
-        raise ValueError("neither a packed message nor a trade")
+        raise ValueError("not a packed message, nor a trade")
 
     def forget_symbols(self) -> None:
         super().forget_symbols()
