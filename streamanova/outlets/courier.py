@@ -1,5 +1,6 @@
 """One outlet's queue, and the thread that empties it."""
 
+import contextlib
 import logging
 import math
 import threading
@@ -82,9 +83,8 @@ class Courier:
         with self._changed:
             self._last = number
             fired = self._firing.pop(alert.id, None) if alert.state == "resolved" else None
-            if fired and fired.severity != alert.severity:
-                # The severity was set anew meanwhile, and receivers match an alert by it.
-                alert = msgspec.structs.replace(alert, severity=fired.severity)
+            if fired:  # either may have been set anew meanwhile, and receivers match by them
+                alert = msgspec.structs.replace(alert, severity=fired.severity, group=fired.group)
             if self._severe_enough(alert):
                 if alert.state == "firing":
                     self._firing[alert.id] = alert
@@ -154,14 +154,20 @@ class Courier:
             more_waited = len(self._queue) > len(group)
         if not group:
             return True
-        failure = self._post([alert for _, alert in group])
+        alerts = [alert for _, alert in group]
+        failure, proved = self._post(alerts), False
+        if failure and failure.refused and len(group) == 1:
+            self._refusals += 1
+            # A wrong address or token can be refused alike. It may also have just been mended.
+            if proved := self._refusals >= TRIES_WHEN_REFUSED and self._another_gets_through():
+                failure = self._post(alerts)
         if failure is None:
             self._delivered += len(group)
             self._group_size = min(2 * self._group_size, payloads.MOST_IN_GROUP[self._config.kind])
         elif failure.refused and len(group) > 1:
             self._group_size = len(group) // 2  # it is too large, or one alert in it is at fault
             return True
-        elif failure.refused and self._refusals + 1 >= TRIES_WHEN_REFUSED:
+        elif failure.refused and proved:
             self._refused += 1
             self._backoff = 0.0
             log.error(
@@ -171,7 +177,6 @@ class Courier:
                 failure.reason,
             )
         else:
-            self._refusals += failure.refused
             self._back_off(failure)
             return False
         self._refusals = 0
@@ -182,6 +187,25 @@ class Courier:
                 self._queue.popleft()
             if not more_waited:
                 self._send_at = time.monotonic() + self._config.group_wait
+        return True
+
+    def _another_gets_through(self) -> bool:
+        """Send one alert from behind the head: a different one each time, as it may be bad too."""
+        with self._changed:
+            firsts: dict[str, tuple[int, Alert]] = {}  # so that no end overtakes its beginning
+            for entry in self._queue:
+                firsts.setdefault(entry[1].id, entry)
+        others = [e for e in list(firsts.values())[1:] if payloads.says(self._config, e[1])]
+        if not others:
+            return False
+        turn = self._refusals - TRIES_WHEN_REFUSED
+        # Now the next in line, and now the newest, in case a whole burst is at fault.
+        entry = others[-1] if turn % 2 else others[turn // 2 % len(others)]
+        if self._post([entry[1]]):
+            return False
+        self._delivered += 1
+        with self._changed, contextlib.suppress(ValueError):  # a full queue has pushed it out
+            self._queue.remove(entry)
         return True
 
     def _refresh(self) -> bool:
@@ -200,7 +224,11 @@ class Courier:
 
     def _post(self, alerts: list[Alert]) -> Failure | None:
         try:
-            failure = self._endpoint.post(payloads.body(self._config, alerts))
+            endpoint, assumed = self._endpoint, self._endpoint.clock_ahead
+            failure = endpoint.post(payloads.body(self._config, alerts, endpoint.now()))
+            if self._config.kind == "alertmanager" and endpoint.clock_ahead != assumed:
+                # It judges the dates by its own clock, which its reply has just told.
+                failure = endpoint.post(payloads.body(self._config, alerts, endpoint.now()))
         except Exception as error:  # the thread must live, and the text may quote the address
             failure = Failure(f"an unexpected {type(error).__name__}")
         if failure:

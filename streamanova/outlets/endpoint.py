@@ -1,6 +1,7 @@
 """HTTP to one outlet. Only this file sees its address and token, and it never repeats them."""
 
 import base64
+import contextlib
 import http.client
 import os
 import re
@@ -9,17 +10,23 @@ import urllib.error
 import urllib.parse
 import urllib.request
 from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from email.utils import parsedate_to_datetime
 from typing import Any
 
 from streamanova import __version__
 from streamanova.config.outputs import OutletConfig
 from streamanova.model.errors import ConfigError
+from streamanova.outlets.deadline import Deadline
 from streamanova.wire.curve import is_loopback
 
 _ALERTMANAGER_PATH = "/api/v2/alerts"
 _ABOUT_THE_BODY = (400, 413, 422)
 _MOST_RETRY_AFTER = 600
+_CLOCKS_AGREE = timedelta(seconds=2)  # a reply's date has whole seconds
+_CLOCK_IS_BROKEN = timedelta(days=3650)
 _HINTS = {
+    400: "if it refuses every alert, check the address and the token",
     401: "check the token",
     403: "check the token and the address",
     404: "check the address",
@@ -31,7 +38,7 @@ _HINTS = {
 @dataclass(frozen=True)
 class Failure:
     reason: str  # our own words: a server's or a library's may quote the address
-    refused: bool = False  # the fault is in what was sent, so sending it again will not help
+    refused: bool = False  # the fault may be in what was sent
     retry_after: float = 0.0
 
 
@@ -45,6 +52,7 @@ class _NoRedirects(urllib.request.HTTPRedirectHandler):
 class Endpoint:
     def __init__(self, config: OutletConfig) -> None:
         self._timeout = config.timeout
+        self.clock_ahead = timedelta()  # the receiver's, of ours
         url = _parse_url(config)
         self._headers = {
             "Content-Type": "application/json",
@@ -65,20 +73,37 @@ class Endpoint:
             url.scheme == "http" and not self._local and "Authorization" in self._headers
         )
 
+    def now(self) -> datetime:
+        """The time on the receiver's clock, as far as its replies have told."""
+        return datetime.now(UTC) + self.clock_ahead
+
     def post(self, body: bytes) -> Failure | None:
-        proxies = urllib.request.ProxyHandler({} if self._local else None)
+        deadline = Deadline(self._timeout)
         try:
-            request = urllib.request.Request(self._url, body, self._headers)
-            opener = urllib.request.build_opener(proxies, _NoRedirects)
-            opener.open(request, timeout=self._timeout).close()
-        except urllib.error.HTTPError as reply:
-            with reply:
-                return _status_failure(reply.code, reply.headers.get("Retry-After", ""))
+            code, headers = deadline.run(lambda: self._request(body, deadline))
         except urllib.error.URLError as error:
             return Failure(self._describe(error.reason))
         except (OSError, ValueError, http.client.HTTPException) as error:
             return Failure(self._describe(error))
+        if code >= http.HTTPStatus.MULTIPLE_CHOICES:
+            return _status_failure(code, headers.get("Retry-After", ""))
+        with contextlib.suppress(ValueError, TypeError, OverflowError):
+            ahead = parsedate_to_datetime(headers.get("Date", "")) - datetime.now(UTC)
+            if abs(ahead - self.clock_ahead) > _CLOCKS_AGREE and abs(ahead) < _CLOCK_IS_BROKEN:
+                self.clock_ahead = ahead
         return None
+
+    def _request(self, body: bytes, deadline: Deadline) -> tuple[int, Any]:
+        """The reply's status and headers. Its body is never read."""
+        proxies = urllib.request.ProxyHandler({} if self._local else None)
+        opener = urllib.request.build_opener(proxies, _NoRedirects, deadline)
+        try:
+            request = urllib.request.Request(self._url, body, self._headers)
+            reply = opener.open(request, timeout=self._timeout)
+        except urllib.error.HTTPError as error:
+            reply = error
+        with reply:
+            return reply.status, reply.headers
 
     def _describe(self, error: object) -> str:
         if isinstance(error, TimeoutError):

@@ -1,14 +1,18 @@
-"""The service's state as Prometheus metrics. What is not known is left out."""
+"""The service's state in Prometheus's text format. What is not known is left out.
+
+The lines are written directly: prometheus_client's objects cost several times as much, and a
+scrape takes its time from the service's own thread.
+"""
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from operator import attrgetter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import lru_cache
+from itertools import product
 from typing import Any
 
-from prometheus_client.core import Metric
-
 from streamanova.config.settings import SEVERITIES
+from streamanova.model.kinds import KINDS
 from streamanova.model.messages import Alert, Estimate, Heartbeat
 from streamanova.model.text import printable
 from streamanova.outlets.courier import OutletHealth
@@ -28,11 +32,25 @@ _HEDGE: _Table = [
     ("hedge_p_value", "p_value", "p-value of the test that the hedge is within tolerance"),
     ("hedge_blocks", "blocks", "Blocks in this session"),
     ("hedge_error_sd", "money.error_sd", "The error as a standard deviation of P&L, in money"),
-    ("hedge_budget", "money.budget", "The budget for error_sd"),
+    ("hedge_risk", "money.risk", "Standard deviation of the held position's P&L, in money"),
+    ("hedge_risk_low", "money.risk_low", "Lower bound of the risk"),
+    ("hedge_risk_high", "money.risk_high", "Upper bound of the risk"),
+    ("hedge_risk_at_close", "money.risk_at_close", "The risk, projected to the close"),
+    ("hedge_budget", "money.budget", "The budget for the risk"),
+    ("hedge_loss_limit", "money.loss_limit", "The limit for a loss"),
+    ("hedge_overnight_pnl", "money.overnight_pnl", "P&L between the last session and this one"),
+    ("hedge_lag_seconds", "lag", "By how much the target trails the instruments"),
     ("hedge_pnl", "money.pnl", "P&L of the hedged position in this session, in money"),
     ("hedge_units", "money.hedge_units", "Units of the instrument to hold"),
     ("hedge_delta", "delta.value", "The desk's own ratio"),
     ("hedge_avoidable", "delta.avoidable", "Variation due to the desk's ratio, in squared units"),
+]
+_BY_SYMBOL: _Table = [
+    ("hedge_ratio", "ratios", "The hedge ratio that the market shows, by instrument"),
+    ("hedge_ratio_low", "ratios_low", "Lower end of the ratio's interval"),
+    ("hedge_ratio_high", "ratios_high", "Upper end of the ratio's interval"),
+    ("hedge_position", "money.positions", "Units that are held"),
+    ("hedge_trade", "money.trade", "Units to buy now, or to sell if negative"),
 ]
 _SERVICE: _Table = [
     ("heartbeat_time_seconds", "time", "Wall time of the latest heartbeat, since 1970"),
@@ -48,6 +66,10 @@ _FEED: _Table = [
     ("feed_ticks_total", "ticks", "Ticks from the feed"),
     ("feed_malformed_total", "malformed", "Messages from the feed that could not be read"),
     ("feed_silent_seconds", "silent_seconds", "Time since the feed's last message"),
+    ("feed_quiet_seconds", "quiet_seconds", "Time since the feed's last readable tick or trade"),
+    ("feed_unreadable", "unreadable", "1 if most of its latest messages cannot be read"),
+    ("feed_lost_total", "lost", "Messages that were lost, by their sequence numbers"),
+    ("feed_overflows_total", "overflows", "Times that unnumbered messages may have been lost"),
 ]
 _OUTLET: _Table = [
     ("outlet_waiting", "waiting", "Alerts in the outlet's queue"),
@@ -55,19 +77,31 @@ _OUTLET: _Table = [
     ("outlet_failures_total", "failures", "Requests that failed"),
     ("outlet_abandoned_total", "abandoned", "Alerts refused, or pushed out of a full queue"),
 ]
-_Labels = dict[str, str]
+_Rows = Sequence[tuple[str, Any]]  # labels as text, and a value or what holds it
 
 
-def hedge_metrics(estimates: Sequence[Estimate]) -> Iterator[Metric]:
-    rows = [({"hedge": printable(e.hedge)}, e) for e in estimates]
-    statuses = ((labels | {"status": e.status}, 1) for labels, e in rows)
-    yield _family("hedge_status", "1 for the hedge's current status", statuses)
+def hedge_metrics(estimates: Sequence[Estimate]) -> Iterator[str]:
+    rows = [(_label("hedge", e.hedge), e) for e in estimates]
+    for name, help_ in ("health", "the hedge's health"), ("status", "the hedge's current status"):
+        words = ((f'{labels},{name}="{getattr(e, name)}"', 1) for labels, e in rows)
+        yield _family(f"hedge_{name}", f"1 for {help_}", words)
+    bases = ((f'{labels},basis="{e.money.basis}"', 1) for labels, e in rows if e.money)
+    yield _family("hedge_basis", "1 for where the position in the money figures comes from", bases)
     yield from _families(_HEDGE, rows)
+    for name, path, help_ in _BY_SYMBOL:
+        samples = (
+            (f"{labels},{_label('symbol', symbol)}", value)
+            for labels, figures in _values(path, rows)
+            for symbol, value in figures.items()
+        )
+        yield _family(name, help_, samples)
 
 
-def alert_metrics(firing: Sequence[Alert], raised: Mapping[tuple[str, str], int]) -> list[Metric]:
-    each = Counter((printable(a.hedge), a.kind, a.severity) for a in firing)
+def alert_metrics(firing: Sequence[Alert], raised: Mapping[tuple[str, str], int]) -> list[str]:
+    each = Counter((a.hedge, a.kind, a.severity) for a in firing)
     levels: Counter[str] = Counter(alert.severity for alert in firing)
+    # A series that first appears at 1 shows no increase, so all start at 0.
+    totals = dict.fromkeys(product(KINDS, SEVERITIES), 0) | dict(raised)
     return [
         _family(
             "open_alerts",
@@ -75,55 +109,59 @@ def alert_metrics(firing: Sequence[Alert], raised: Mapping[tuple[str, str], int]
             _by({(s,): levels[s] for s in SEVERITIES}, "severity"),
         ),
         _family("alert_firing", "Above 0 while firing", _by(each, "hedge", "kind", "severity")),
-        _family("alerts_total", "Alerts that fired", _by(raised, "kind", "severity")),
+        _family("alerts_total", "Alerts that fired", _by(totals, "kind", "severity")),
     ]
 
 
-def service_metrics(beat: Heartbeat) -> Iterator[Metric]:
-    yield from _families(_SERVICE, [({}, beat)])
-    missing = [({"symbol": printable(symbol)}, 1) for symbol in beat.missing]
+def service_metrics(beat: Heartbeat) -> Iterator[str]:
+    yield from _families(_SERVICE, [("", beat)])
+    missing = [(_label("symbol", symbol), 1) for symbol in beat.missing]
     yield _family("symbol_missing", "1 for a symbol of the book that has never ticked", missing)
     dropped = {
-        (printable(symbol), reason): count
+        (reason, symbol): count
         for symbol, reasons in beat.dropped.items()
         for reason, count in reasons.items()
     }
-    yield _family("dropped_ticks_total", "Ticks dropped", _by(dropped, "symbol", "reason"))
-    feeds = {printable(feed.name): feed for feed in beat.feeds}
-    yield from _families(_FEED, [({"feed": name}, feed) for name, feed in feeds.items()])
+    yield _family("dropped_ticks_total", "Ticks dropped", _by(dropped, "reason", "symbol"))
+    feeds = {_label("feed", feed.name): feed for feed in beat.feeds}
+    yield from _families(_FEED, list(feeds.items()))
 
 
-def outlet_metrics(outlets: Sequence[OutletHealth]) -> Iterator[Metric]:
-    rows = [({"outlet": outlet.name}, outlet) for outlet in outlets]
+def outlet_metrics(outlets: Sequence[OutletHealth]) -> Iterator[str]:
+    rows = [(_label("outlet", outlet.name), outlet) for outlet in outlets]
     failing = ((labels, outlet.problem is not None) for labels, outlet in rows)
     yield _family("outlet_failing", "1 if the outlet's last request failed", failing)
     yield from _families(_OUTLET, rows)
 
 
-def _by(counts: Mapping[Any, int], *names: str) -> list[tuple[_Labels, int]]:
-    return [(dict(zip(names, key, strict=True)), count) for key, count in counts.items()]
+@lru_cache(maxsize=100_000)
+def _label(name: str, value: str) -> str:
+    escaped = printable(value).replace("\\", "\\\\").replace('"', '\\"')
+    return f'{name}="{escaped}"'
 
 
-def _families(table: _Table, rows: Sequence[tuple[_Labels, Any]]) -> Iterator[Metric]:
+def _by(counts: Mapping[Any, int], *names: str) -> _Rows:
+    return [(",".join(map(_label, names, key)), count) for key, count in counts.items()]
+
+
+def _families(table: _Table, rows: _Rows) -> Iterator[str]:
     for name, path, help_ in table:
-        read = _reader(path)
-        yield _family(name, help_, ((labels, read(item)) for labels, item in rows))
+        yield _family(name, help_, _values(path, rows))
 
 
-def _reader(path: str) -> Callable[[Any], Any]:
-    part, _, field = path.rpartition(".")
-    if part:
-        return lambda item: getattr(getattr(item, part), field, None)
-    if field == "time":
-        return lambda item: item.time and item.time.timestamp()
-    return attrgetter(field)
+def _values(path: str, rows: _Rows) -> _Rows:
+    """What each row has at a path such as `money.pnl`, if it has anything."""
+    for step in path.split("."):
+        rows = [(labels, v) for labels, item in rows if (v := getattr(item, step)) is not None]
+    return [(labels, time.timestamp()) for labels, time in rows] if path == "time" else rows
 
 
-def _family(name: str, help_: str, samples: Iterable[tuple[_Labels, Any]]) -> Metric:
+def _family(name: str, help_: str, samples: Iterable[tuple[str, Any]]) -> str:
     name = f"streamanova_{name}"
     kind = "counter" if name.endswith("_total") else "gauge"
-    family = Metric(name.removesuffix("_total"), help_, kind)
-    for labels, value in samples:
-        if value is not None and math.isfinite(value):
-            family.add_sample(name, labels, float(value))
-    return family
+    lines = [
+        f"{name}{{{labels}}} {float(value)}\n" if labels else f"{name} {float(value)}\n"
+        for labels, value in samples
+        if value is not None and math.isfinite(value)
+    ]
+    return f"# HELP {name} {help_}\n# TYPE {name} {kind}\n{''.join(lines)}"

@@ -7,13 +7,12 @@ import socketserver
 import threading
 import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from http.server import BaseHTTPRequestHandler
 from typing import Any
 
 import msgspec
 from prometheus_client import ProcessCollector, generate_latest
-from prometheus_client.core import Metric
 
 from streamanova.config.outputs import MetricsConfig
 from streamanova.model.errors import ConfigError
@@ -66,6 +65,10 @@ class Metrics:
             self._firing[message.id] = message
             self._raised[message.kind, message.severity] += 1
 
+    def restore(self, firing: Iterable[Alert]) -> None:
+        """Alerts that an earlier run has raised, and counted."""
+        self._firing = {alert.id: alert for alert in firing}
+
     def forget(self, hedge: str) -> None:
         self._estimates.pop(hedge, None)
         self._firing = {id_: a for id_, a in self._firing.items() if a.hedge != hedge}
@@ -74,7 +77,7 @@ class Metrics:
         self._server.shutdown()
         self._server.server_close()
 
-    def collect(self) -> Iterator[Metric]:
+    def _families(self) -> Iterator[str]:
         # Each copy is one step under the GIL, so the service's thread needs no lock.
         yield from exposition.hedge_metrics(list(self._estimates.copy().values()))
         yield from exposition.alert_metrics(list(self._firing.copy().values()), dict(self._raised))
@@ -82,11 +85,10 @@ class Metrics:
             yield from exposition.service_metrics(self._beat[0])
         if self.outlets:
             yield from exposition.outlet_metrics(self.outlets.health())
-        yield from self._process.collect()
 
     def render(self) -> bytes:
         with self._one_scrape:
-            return generate_latest(self)
+            return "".join(self._families()).encode() + generate_latest(self._process)
 
     def health(self) -> dict[str, Any]:
         """Only the service's own loop decides `status`: a restart mends no feed and no outlet."""
@@ -100,6 +102,7 @@ class Metrics:
             "heartbeat_age_seconds": round(age, 3),
             "backlog_seconds": beat.backlog_seconds,
             "feeds_down": [feed.name for feed in beat.feeds if not feed.connected],
+            "feeds_unreadable": [feed.name for feed in beat.feeds if feed.unreadable],
             "outlets_failing": [outlet.name for outlet in outlets if outlet.problem],
         }
 

@@ -10,6 +10,7 @@ import msgspec
 
 from streamanova.config.outputs import OutletConfig
 from streamanova.config.settings import SEVERITIES
+from streamanova.model.groups import grouped, headline
 from streamanova.model.messages import Alert
 from streamanova.model.text import listing, printable
 from streamanova.wire import codec
@@ -19,26 +20,32 @@ MOST_IN_GROUP = {"webhook": 500, "alertmanager": 500, "slack": 50_000}
 SLACK_LINES = 20
 _SLACK_LINE_LENGTH = 600
 _REFRESHES_LASTED, _LEAST_LIFE = 4, 60.0  # how long Alertmanager keeps an alert that is firing
+_BRIEF_LIFE = 360.0  # seconds: past its default group_wait and group_interval together
+_MOMENTARY = ("jump", "gap")  # kinds that tell of an event, whose end is no news
+_HEDGES_NAMED = 5
 _MENTION = re.compile(r"@(?=channel|here|everyone|all\b)")
 
 
-def body(config: OutletConfig, alerts: Sequence[Alert]) -> bytes:
+def body(config: OutletConfig, alerts: Sequence[Alert], now: datetime) -> bytes:
+    """`now` is the time on the receiver's clock."""
     if config.kind == "slack":
         return msgspec.json.encode(_slack(alerts))
     if config.kind == "alertmanager":
-        now = datetime.now(UTC)
-        return msgspec.json.encode([_alertmanager(config, alert, now) for alert in alerts])
+        return msgspec.json.encode(_alertmanager(config, alerts, now))
     return b'{"schema":%d,"alerts":[%b]}' % (codec.SCHEMA, b",".join(map(codec.encode, alerts)))
 
 
+def says(config: OutletConfig, alert: Alert) -> bool:
+    """Whether a request with this alert alone would tell the outlet anything."""
+    return config.kind != "alertmanager" or alert.state == "firing" or alert.kind not in _MOMENTARY
+
+
 def _slack(alerts: Sequence[Alert]) -> dict[str, Any]:
-    by_urgency = sorted(
-        range(len(alerts)),
-        key=lambda i: (alerts[i].state != "firing", -SEVERITIES.index(alerts[i].severity)),
-    )
-    shown = {alerts[i].id for i in by_urgency[:SLACK_LINES]}
-    # An alert is never shown as firing without its resolution, if that is in the group too.
-    lines = [_slack_line(alert) for alert in alerts if alert.id in shown]
+    notices = grouped(alerts)
+    by_urgency = sorted(notices, key=lambda n: (n[0].state != "firing", -_severity(n)))
+    shown = {alert.id for notice in by_urgency[:SLACK_LINES] for alert in notice}
+    # An alert is never shown as firing without its resolution, if that is in the request too.
+    lines = [_slack_line(notice) for notice in grouped(a for a in alerts if a.id in shown)]
     rest = [alert for alert in alerts if alert.id not in shown]
     for (kind, state), count in Counter((a.kind, a.state) for a in rest).most_common():
         hedges = dict.fromkeys(a.hedge for a in rest if (a.kind, a.state) == (kind, state))
@@ -50,23 +57,48 @@ def _slack(alerts: Sequence[Alert]) -> dict[str, Any]:
     return {"text": text, "mrkdwn": False, "unfurl_links": False, "unfurl_media": False}
 
 
-def _slack_line(alert: Alert) -> str:
-    lead = alert.severity.upper() if alert.state == "firing" else "RESOLVED"
-    when = f"{alert.time.astimezone(UTC):%Y-%m-%d %H:%M:%S} UTC"
-    return printable(f"[{lead}] {alert.hedge or 'service'} {alert.kind} at {when}: {alert.message}")
+def _severity(notice: Sequence[Alert]) -> int:
+    return max(SEVERITIES.index(alert.severity) for alert in notice)
 
 
-def _alertmanager(config: OutletConfig, alert: Alert, now: datetime) -> dict[str, Any]:
-    # Alertmanager judges by its own clock, and tick time may be years off it in a replay.
+def _slack_line(notice: Sequence[Alert]) -> str:
+    first = notice[0]
+    lead = SEVERITIES[_severity(notice)].upper() if first.state == "firing" else "RESOLVED"
+    when = f"{first.time.astimezone(UTC):%Y-%m-%d %H:%M:%S} UTC"
+    if len(notice) > 1:
+        hedges = listing(dict.fromkeys(alert.hedge for alert in notice), _HEDGES_NAMED)
+        return printable(f"[{lead}] {headline(notice)} ({hedges}) at {when}")
+    return printable(f"[{lead}] {first.hedge or 'service'} {first.kind} at {when}: {first.message}")
+
+
+def _alertmanager(config: OutletConfig, alerts: Sequence[Alert], now: datetime) -> list[Any]:
+    """Alertmanager tells nobody of an alert that is over when its group's turn comes.
+
+    So one that is over before it could be seen is not resolved, but left to run out.
+    """
     life = max(_REFRESHES_LASTED * config.refresh, _LEAST_LIFE)
-    lasts = timedelta(seconds=life if alert.state == "firing" else 0)
+    fired = {alert.id for alert in alerts if alert.state == "firing"}
+    ended = {alert.id: alert for alert in alerts if alert.state == "resolved"}
+    items = []
+    for alert in alerts:
+        if alert.state == "firing":
+            brief = alert.kind in _MOMENTARY or alert.id in ended
+            ends = now + timedelta(seconds=max(life, _BRIEF_LIFE) if brief else life)
+            items.append(_item(config, alert, ended.get(alert.id), now) | {"endsAt": ends})
+        elif alert.id not in fired and says(config, alert):
+            items.append(_item(config, alert, alert, now) | {"endsAt": now})
+    return items
+
+
+def _item(config: OutletConfig, alert: Alert, end: Alert | None, now: datetime) -> dict[str, Any]:
     labels = {"alertname": alert.kind, "severity": alert.severity, "alert_id": alert.id}
     labels |= {"hedge": alert.hedge} if alert.hedge else {}
+    if alert.group:  # a desk may already route by a `group` of its own
+        labels["alert_group" if "group" in config.labels else "group"] = alert.group
     notes = {"summary": alert.message, "since": alert.since.isoformat()}
-    notes |= {"reason": alert.reason} if alert.reason else {}
+    notes |= {"reason": end.reason} if end and end.reason else {}
     return {
         "labels": {key: printable(text) for key, text in {**config.labels, **labels}.items()},
         "annotations": {key: printable(text) for key, text in notes.items()},
-        "startsAt": min(alert.since, now),
-        "endsAt": now + lasts,
+        "startsAt": min(alert.since, now),  # tick time may be years ahead in a replay
     }

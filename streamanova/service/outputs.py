@@ -66,8 +66,8 @@ class Outputs:
             backlog = alert_log.read(store.alert_folder, self._outlets.oldest_needed())
         self._outlets.start(backlog, firing.values())
         self._cleanup.callback(self._outlets.close)
-        for alert in firing.values() if self.metrics else ():
-            self.observe(alert)
+        if self.metrics:
+            self.metrics.restore(firing.values())
 
     def oldest_alert_needed(self) -> int:
         return self._outlets.oldest_needed()
