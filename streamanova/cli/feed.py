@@ -54,6 +54,7 @@ _SIMULATION = ("noisy", "seed", "seconds", "start", "target", "instrument", "del
 @click.option("--secret-key", type=Path, metavar="FILE", help="CURVE: the feed's secret key.")
 @click.option("--allow", type=Path, metavar="PATH", multiple=True, help="CURVE: readers' keys.")
 @click.option("--fills", metavar="FILE", help="Fills and positions, to send among the ticks.")
+@click.option("--account", metavar="NAME", help="Of the fills that name none.")
 @click.option("--noisy", is_flag=True, help="Simulate rounded prices at random times.")
 @click.option("--seed", metavar="N", help="Of the simulation.  [default: 0]")
 @click.option("--seconds", metavar="TIME", help="Length of the simulated day.  [default: 6h30m]")
@@ -94,7 +95,7 @@ def command(files: tuple[str, ...], market: str | None, **params: Any) -> None:
         if files == ("-",) and as_it_comes and plain and (pipe := _live_pipe(stack)):
             _pass_on(replayer, pipe)
             return
-        trades = _trades(params["fills"], layout)
+        trades = _trades(params["fills"], layout, params["account"])
         batches, count, names = (
             _simulated(market, params) if market else _recorded(files, layout, stack)
         )
@@ -134,12 +135,12 @@ def _recorded(files: tuple[str, ...], layout: FileOptions, stack: contextlib.Exi
     return spool, spool.count, spool.names
 
 
-def _trades(path: str | None, layout: FileOptions) -> Sequence["Trade"]:
+def _trades(path: str | None, layout: FileOptions, account: str | None) -> Sequence["Trade"]:
     if path is None:
         return ()
     from streamanova.files import read_fills
 
-    return read_fills(path, layout)
+    return read_fills(path, layout, account)
 
 
 def _live_pipe(stack: contextlib.ExitStack) -> "Pipe | None":

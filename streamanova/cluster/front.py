@@ -182,7 +182,7 @@ class Front:
                 "drop some: give each feed a topic with {symbol}, so that shards read their own."
             )
         self._ticks_lost = lost
-        self._outputs.send_heartbeat(beat, problem)
+        self._outputs.send_heartbeat(beat, problem, lost)
         self._missing.note(beat.missing, beat.arrived)
 
     def _use_book(self, new: Config) -> None:

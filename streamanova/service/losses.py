@@ -2,8 +2,9 @@
 
 from collections.abc import Sequence
 
+from streamanova.model.kinds import KINDS
 from streamanova.model.messages import FeedHealth
-from streamanova.model.text import listing, span
+from streamanova.model.text import listing
 
 CALM_SECONDS = 60.0  # without a further loss, after which the alert ends
 
@@ -30,22 +31,21 @@ class Losses:
         if self._feeds and (overloaded or now < self._calm_at):
             self.problem = (
                 f"{self._what().capitalize()} on feed {listing(self._feeds, 3)}, so figures may "
-                "miss ticks and fills: raise its `queue`, send batches, or use PUSH."
+                f"miss ticks and fills: {KINDS['lost_messages'].advice}."
             )
 
     @property
     def ended(self) -> str:
         """For the alert's resolution."""
-        if not self._feeds:
-            return "The service has restarted. What was lost before is still missing."
-        return f"No loss for {span(CALM_SECONDS)}. Before that, {self._what()}."
+        over = KINDS["lost_messages"].over
+        return f"{over} In all, {self._what()}." if self._feeds else over
 
     @property
     def caught_up(self) -> str:
         """For the end of an overload, which is no all-clear if anything was lost meanwhile."""
         if self._feeds:
             return f"The service has caught up, but {self._what()}."
-        return "The service has caught up, and knows of no lost message."
+        return KINDS["overload"].over
 
     def _what(self) -> str:
         if self._lost:

@@ -76,12 +76,16 @@ class Outputs:
         self.publisher.publish(message)
         self.observe(message)
 
-    def send_heartbeat(self, heartbeat: Heartbeat, overload: str | None) -> None:
-        """`overload` says in what way the service cannot keep up, if it cannot."""
+    def send_heartbeat(self, heartbeat: Heartbeat, overload: str | None, dropped: int = 0) -> None:
+        """`overload` says in what way the service cannot keep up, if it cannot.
+
+        `dropped` counts the ticks that it has itself had to drop.
+        """
         losses = self._losses
         losses.note(heartbeat.feeds, overload is not None, time.monotonic())
         self.set_condition("lost_messages", "warning", losses.problem, losses.ended)
-        self.set_condition("overload", "warning", overload, losses.caught_up)
+        own = f" Since it started, it has had to drop {dropped:,} ticks." if dropped else ""
+        self.set_condition("overload", "warning", overload, losses.caught_up + own)
         self.send(heartbeat)
 
     def observe(self, message: Estimate | Alert | Heartbeat) -> None:

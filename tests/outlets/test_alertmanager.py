@@ -4,15 +4,21 @@ import shutil
 import subprocess
 import urllib.request
 from datetime import UTC, datetime, timedelta
+from functools import partial
 
 import pytest
 from msgspec.structs import replace
 
-from tests.wire.support import alert, eventually, resolved
+from streamanova.config.outputs import OutletConfig
+from streamanova.outlets import endpoint, payloads
+from tests.wire import support
+from tests.wire.support import NOON, eventually, resolved
 
+alert = partial(support.alert, kind="stale_feed")
 PROGRAM = shutil.which("prometheus-alertmanager")
+# Its default routing, one group with a wait and an interval, but in seconds instead of minutes.
 ROUTE = """
-route: {receiver: desk, group_by: ["..."], group_wait: 0s, group_interval: 1s}
+route: {receiver: desk, group_wait: 500ms, group_interval: 1s}
 receivers: [{name: desk, webhook_configs: [{url: "%s", send_resolved: true}]}]
 """
 
@@ -39,32 +45,54 @@ def active(address):
         return [item["labels"]["alert_id"] for item in json.load(reply)]
 
 
-@pytest.mark.parametrize("days", [-900, 900])
-def test_alertmanager_passes_on_an_alert_and_its_resolution(alertmanager, hook, start, days):
+@pytest.mark.parametrize(("days", "minutes_fast"), [(-900, 0), (900, 1), (0, -10)])
+def test_alertmanager_passes_on_an_alert_and_its_resolution(
+    alertmanager, hook, start, monkeypatch, days, minutes_fast
+):
+    class OurClock:
+        def now(zone):
+            return datetime.now(zone) + timedelta(minutes=minutes_fast)
+
+    monkeypatch.setattr(endpoint, "datetime", OurClock)
     since = datetime.now(UTC) + timedelta(days)  # tick time in a replay is not the wall clock
-    firing = replace(alert(hedge='A"<b>'), time=since, since=since)
+    firing = replace(alert(hedge='A"<b>'), time=since, since=since, group="silent:ETF")
     outlets = start(kind="alertmanager", url=alertmanager, labels={"desk": "rates"})
     outlets.submit(1, firing)
     (told,) = hook.take()["alerts"]
     assert (told["status"], told["annotations"]["summary"]) == ("firing", firing.message)
     assert told["labels"] == {
-        "alertname": "jump",
+        "alertname": "stale_feed",
+        "group": "silent:ETF",
         "hedge": 'A"<b>',
         "severity": "warning",
         "alert_id": "a",
         "desk": "rates",
     }
-    outlets.submit(2, replace(resolved(firing), severity="info"))
+    outlets.submit(2, replace(resolved(firing), severity="info", group=None))
     assert hook.take()["status"] == "resolved"
     assert active(alertmanager) == []
 
 
-def test_an_alert_that_fired_and_resolved_in_one_group_is_not_left_open(alertmanager, start):
-    outlets = start(kind="alertmanager", url=alertmanager, group_wait=0.1)
-    for number, message in enumerate([alert("a"), resolved(alert("a")), alert("b")], 1):
-        outlets.submit(number, message)
-    eventually(lambda: outlets.health()[0].delivered == 3)
-    assert active(alertmanager) == ["b"]
+@pytest.mark.parametrize(
+    ("kind", "together"), [("jump", True), ("jump", False), ("loss_limit", True)]
+)
+def test_a_brief_alert_reaches_someone(alertmanager, hook, start, kind, together):
+    outlets = start(kind="alertmanager", url=alertmanager, group_wait=0.1 * together)
+    outlets.submit(1, alert(kind=kind))
+    eventually(lambda: together or outlets.health()[0].delivered)
+    outlets.submit(2, replace(resolved(alert(kind=kind)), message="It is over."))
+    eventually(lambda: outlets.health()[0].delivered == 2)
+    (told,) = hook.take()["alerts"]
+    assert (told["status"], told["annotations"]["summary"]) == ("firing", "It moved.")
+    assert active(alertmanager) == ["a"]
+
+
+def test_a_brief_alert_outlasts_the_default_routing_and_then_runs_out():
+    config = OutletConfig("alertmanager", url="http://127.0.0.1", labels={"group": "ours"})
+    jump = replace(alert(kind="jump"), group="gap:ETF")
+    (item,) = json.loads(payloads.body(config, [jump, resolved(jump)], NOON))
+    assert 30 + 300 < (datetime.fromisoformat(item["endsAt"]) - NOON).total_seconds() < 600
+    assert (item["labels"]["group"], item["labels"]["alert_group"]) == ("ours", "gap:ETF")
 
 
 def test_an_alert_from_before_a_restart_is_refreshed_until_it_resolves(hook, start, tmp_path):

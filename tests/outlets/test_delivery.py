@@ -1,17 +1,19 @@
 import json
 import logging
 import shutil
+import socket
 import threading
 from pathlib import Path
 
 import pytest
+from msgspec.structs import replace
 
 from streamanova.config import options as o
 from streamanova.config.outputs import OutletConfig
 from streamanova.model.errors import ConfigError
 from streamanova.outlets import check_outlets, courier, payloads
 from streamanova.wire import codec
-from tests.wire.support import PATIENCE, alert, eventually, resolved
+from tests.wire.support import NOON, PATIENCE, alert, eventually, resolved
 
 LOG = [alert(name) for name in "abcd"]
 SECRET = "s3cr3t-Zq9"
@@ -114,7 +116,40 @@ def test_an_alert_that_is_always_refused_is_skipped_aloud(hook, start, caplog):
     submit(outlets, LOG)
     assert hook.ids(3) == ["a", "c", "d"]
     assert outlets.health()[0].abandoned == 1
-    assert "refuses alert 'b' (HTTP 400)" in caplog.text
+    assert "refuses alert 'b' (HTTP 400" in caplog.text
+
+
+def test_several_refused_in_a_row_hold_up_no_other(hook, start):
+    hook.reply = lambda body: 400 if any(a["id"] in "ab" for a in body["alerts"]) else 200
+    outlets = start(group_wait=0.05)
+    submit(outlets, [*LOG[:2], resolved(LOG[2]), LOG[3]])
+    assert sorted(hook.ids(2)) == ["c", "d"]
+    eventually(lambda: outlets.health()[0].abandoned == 2)
+
+
+def test_a_400_for_everything_is_a_wrong_address_and_loses_nothing(hook, start):
+    hook.reply = lambda body: 400
+    outlets = start()
+    submit(outlets, [*LOG, resolved(LOG[0])])
+    eventually(lambda: len(hook.requests) > 20)
+    assert "check the address" in outlets.health()[0].problem
+    hook.reply = lambda body: 200
+    ids = hook.ids(5)
+    assert sorted(ids) == list("aabcd") and ids[-1] == "a"
+    assert outlets.health()[0].abandoned == 0
+
+
+def test_the_timeout_bounds_a_reply_that_comes_a_byte_at_a_time(start):
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        outlets = start(url=f"http://127.0.0.1:{server.getsockname()[1]}", timeout=0.2)
+        submit(outlets, LOG[:1])
+        with server.accept()[0] as connection, pytest.raises(ConnectionError):
+            connection.sendall(b"HTTP/1.1 200 OK\r\nX-Slow: ")
+            for _ in range(50 * PATIENCE):
+                connection.sendall(b"x")
+                threading.Event().wait(0.02)  # the server's own habit
+        eventually(lambda: outlets.health()[0].problem == "no reply within 0.2 s")
+        assert outlets.health()[0].waiting == 1
 
 
 @pytest.mark.parametrize("code", [302, 307, 401])
@@ -163,7 +198,7 @@ def test_a_wrong_outlet_is_explained_without_its_secret(table, error, monkeypatc
 
 
 def slack_text(alerts):
-    return json.loads(payloads.body(OutletConfig("slack", url_env="HOOK"), alerts))["text"]
+    return json.loads(payloads.body(OutletConfig("slack", url_env="HOOK"), alerts, NOON))["text"]
 
 
 def test_names_stay_text_in_slack():
@@ -178,3 +213,14 @@ def test_a_burst_in_slack_shows_the_worst_and_counts_the_rest():
     assert len(lines) == payloads.SLACK_LINES + 1
     assert lines[-2].startswith("[CRITICAL] WORST jump")
     assert lines[-1].startswith("and 281 more jump firing: H19, ")
+
+
+def test_one_cause_is_one_line_in_slack():
+    silent = [alert(str(n), f"H{n}", kind="stale_feed") for n in range(500)]
+    silent = [replace(a, group="silent:ETF") for a in silent]
+    lines = slack_text([*silent, alert("z", "ALONE"), *map(resolved, silent[:499])]).split("\n")
+    assert [line.partition(" (")[0].partition(" at ")[0] for line in lines] == [
+        "[WARNING] ETF is silent: 500 hedges",
+        "[WARNING] ALONE jump",
+        "[RESOLVED] ETF is no longer silent: 499 hedges",
+    ]

@@ -8,7 +8,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from streamanova.config.outputs import MetricsConfig
 from streamanova.model.errors import ConfigError
-from streamanova.model.messages import FeedHealth, Heartbeat
+from streamanova.model.messages import FeedHealth, Heartbeat, Money
 from streamanova.outlets.metrics import Metrics
 from tests.wire.support import NOON, alert, estimate, eventually, full_estimate, resolved
 
@@ -36,7 +36,10 @@ def get(metrics, path, **headers):
 def scrape(metrics):
     families = text_string_to_metric_families(get(metrics, "/metrics")[1])
     return {
-        (sample.name.removeprefix("streamanova_"), *sample.labels.values()): sample.value
+        (
+            sample.name.removeprefix("streamanova_"),
+            *(v for _, v in sorted(sample.labels.items())),
+        ): sample.value
         for family in families
         for sample in family.samples
     }
@@ -49,6 +52,7 @@ def test_figures_are_there_and_unknown_ones_are_absent(metrics):
         ("hedge_status", ODD, "warming_up"): 1,
         ("open_alerts", "warning"): 1,
         ("alerts_total", "jump", "warning"): 1,
+        ("alerts_total", "loss_limit", "critical"): 0,
         ("dropped_ticks_total", "late", ODD): 2,
         ("lag_seconds",): 0.25,
         ("feed_malformed_total", "prices"): 1,
@@ -59,6 +63,34 @@ def test_figures_are_there_and_unknown_ones_are_absent(metrics):
     }
     samples = scrape(metrics)
     assert {key: samples.get(key) for key in expected} == expected
+
+
+def test_the_held_position_is_there_by_symbol(metrics):
+    money = Money(
+        basis="account", risk=900.0, budget=500.0, positions={ODD: -5.0}, trade={"OIL": 2.0}
+    )
+    ratios = {"ETF": 1.2, "OIL": None}
+    metrics.observe(estimate("B", health="critical", lag=0.3, ratios=ratios, money=money))
+    assert {key: value for key, value in scrape(metrics).items() if "B" in key} == {
+        ("hedge_health", "critical", "B"): 1,
+        ("hedge_status", "B", "ok"): 1,
+        ("hedge_basis", "account", "B"): 1,
+        ("hedge_time_seconds", "B"): NOON.timestamp(),
+        ("hedge_blocks", "B"): 0,
+        ("hedge_risk", "B"): 900,
+        ("hedge_budget", "B"): 500,
+        ("hedge_lag_seconds", "B"): 0.3,
+        ("hedge_ratio", "B", "ETF"): 1.2,
+        ("hedge_position", "B", ODD): -5,
+        ("hedge_trade", "B", "OIL"): 2,
+    }
+
+
+def test_an_alert_from_before_a_restart_is_open_but_not_counted_again(metrics):
+    metrics.restore([alert("old", kind="gap")])
+    samples = scrape(metrics)
+    assert samples["alert_firing", "AAA", "gap", "warning"] == 1
+    assert samples["alerts_total", "gap", "warning"] == 0
 
 
 def test_a_resolved_alert_and_a_removed_hedge_leave(metrics):

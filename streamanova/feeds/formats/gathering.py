@@ -24,7 +24,7 @@ def gather(items: Iterator[Item], names: Sequence[str]) -> tuple[list[MarketEven
     stop_at = clock() + SLICE_SECONDS
     for item in items:
         if type(item) is tuple:
-            rows.append(item)
+            rows.append(item)  # type: ignore[arg-type]
         elif item is not None:
             if rows:
                 batches.append(_columns(rows, names))

@@ -50,5 +50,5 @@ class UniformReader:
             return None
         odd = (local == self._odd).nonzero()[0].tolist()
         lines = [(row, text[time[row] : text.index(b"\n", time[row])]) for row in odd]
-        columns = np.array(found, np.int32).take(local), time[:rows], *prices[:, :rows]
-        return LineTable(Ticks(codes.universe.table.names, *columns), lines)
+        symbol, (bid, ask) = np.array(found, np.int32).take(local), prices[:, :rows]
+        return LineTable(Ticks(codes.universe.table.names, symbol, time[:rows], bid, ask), lines)

@@ -17,6 +17,13 @@ add_kind(
     over="The service has caught up.",
 )
 add_kind(
+    "lost_messages",
+    "warning",
+    meaning="A feed has lost messages, or its queue ran full and it may have.",
+    advice="raise the feed's `queue`, send batches, or use PUSH",
+    over="No more messages are being lost.",
+)
+add_kind(
     "shard_lost",
     "critical",
     meaning="A shard has stopped, so its hedges are not being watched.",
