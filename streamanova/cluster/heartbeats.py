@@ -23,6 +23,7 @@ def merge(beats: Sequence[Heartbeat], hedges: int, relay: Relay | None) -> Heart
     return Heartbeat(
         time=to_datetime(time.time_ns()),
         hedges=hedges,
+        in_session=sum(beat.in_session for beat in beats),
         ticks=ticks,
         malformed=sum(feed.malformed for feed in feeds),
         feed_time=max((beat.feed_time for beat in beats if beat.feed_time), default=None),

@@ -255,6 +255,7 @@ class Heartbeat(Struct, frozen=True, tag="heartbeat"):
     missing: list[str] = []  # symbols of the book that have never ticked (the first 100)
     arrived: list[str] = []  # symbols that have, while some are missing (the first 100)
     feeds: list[FeedHealth] = []
+    in_session: int = 0  # hedges whose hours say that they are open, by the wall clock
 
     @property
     def type(self) -> str:

@@ -3,7 +3,10 @@
 import logging
 import math
 import time
+from collections import Counter
 
+from streamanova.config.hedge import Hedge
+from streamanova.config.sessions import Schedule, schedule_for
 from streamanova.engine.monitor import Monitor
 from streamanova.feeds.intake import Intake
 from streamanova.model.messages import Heartbeat
@@ -37,13 +40,27 @@ class MissingSymbols:
             log.warning("%s", never_ticked(missing, arrived))
 
 
+class OpenHedges:
+    """Counts those that should be trading. Their estimates show that only once a tick comes."""
+
+    def __init__(self) -> None:
+        self._hedges: tuple[Hedge, ...] = ()
+        self._schedules = Counter[Schedule]()
+
+    def count(self, hedges: tuple[Hedge, ...], now: int) -> int:
+        if hedges is not self._hedges:
+            self._hedges = hedges
+            self._schedules = Counter(schedule_for(hedge.resolve()) for hedge in hedges)
+        return sum(n for schedule, n in self._schedules.items() if schedule(now).opens <= now)
+
+
 class Vitals:
     def __init__(self) -> None:
         self._ticks = 0
         self._latest: Ticks | None = None
         self._latest_at = 0
         self._behind_since: float | None = None
-        self._missing = MissingSymbols()
+        self._missing, self._open = MissingSymbols(), OpenHedges()
         self._counted: tuple[int, int] | None = None  # ticks, and late ones, at the last look
         self._late_warning = -math.inf
 
@@ -84,6 +101,7 @@ class Vitals:
             missing=missing[:NAMES_SHOWN],
             arrived=arrived[:NAMES_SHOWN],
             feeds=feeds,
+            in_session=self._open.count(monitor.hedges, time.time_ns()),
         )
 
     def _warn_if_late(self, late: int) -> None:

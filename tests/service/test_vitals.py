@@ -1,6 +1,8 @@
 from types import SimpleNamespace
 
-from streamanova.service.vitals import Vitals
+from streamanova.config.hedge import Hedge
+from streamanova.model.times import from_iso
+from streamanova.service.vitals import OpenHedges, Vitals
 from tests.engine.support import clean_day, monitor
 
 
@@ -14,3 +16,9 @@ def test_a_feed_that_goes_back_in_time_is_warned_of_once(caplog):
         vitals.heartbeat(book, intake)
         warnings.append(caplog.text.count("gone back in time"))
     assert warnings == [0, 1, 1]
+
+
+def test_hedges_are_counted_as_in_session_by_their_hours_alone():
+    book = Hedge("A", "B", session="09:30-16:00"), Hedge("C", "B")
+    times = "2026-01-05T09:29:59", "2026-01-05T09:30:00", "2026-01-05T16:00:00"
+    assert [OpenHedges().count(book, from_iso(time)) for time in times] == [1, 2, 1]
