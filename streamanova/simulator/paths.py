@@ -25,6 +25,9 @@ class Path:
     instrument_rate: Series
     error_rate: Series
     tick_size: float = 0.01
+    others: tuple[Series, ...] = ()  # further symbols that might hedge it
+    # Of the target, the instrument and the others, as multiples of `instrument_rate`.
+    covariance: Series | None = None
 
 
 class Clock:

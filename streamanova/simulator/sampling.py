@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from streamanova.config import options as o
 from streamanova.model import times
 from streamanova.model.errors import ConfigError, InputError
-from streamanova.simulator import bonds, derivatives, pairs
+from streamanova.simulator import bonds, derivatives, pairs, several
 from streamanova.simulator.day import SimulatedDay
 from streamanova.simulator.paths import TRADING_DAY, Clock, Market, Series
 
@@ -25,6 +25,7 @@ _MARKETS: dict[str, type[Market]] = {
     "drifting_ratio": pairs.DriftingRatio,
     "reverting_basis": pairs.RevertingBasis,
     "one_way_drift": pairs.OneWayDrift,
+    "several": several.Several,
 }
 MARKETS = tuple(_MARKETS)
 _MOST_ROWS = 50_000_000
@@ -54,6 +55,7 @@ class Sampling:
         None, o.number(0, 100_000, ends="(]"), "rows a second (1, or 3 if noisy)"
     )
     tick_size: float | None = o.option(None, o.number(0), "step of a noisy price; 0 is none")
+    lag: float = o.option(0.0, o.number(-3600, 3600), "seconds by which the target trails")
 
     def __post_init__(self) -> None:
         if not 1 <= self.steps <= _MOST_ROWS:
@@ -82,6 +84,7 @@ def simulate(
     seconds: float | str = TRADING_DAY,
     ticks_per_second: float | None = None,
     tick_size: float | None = None,
+    lag: float = 0.0,
     **options: Any,
 ) -> SimulatedDay:
     """One day of a market in `MARKETS`, with its true ratio, error and total in every row.
@@ -97,6 +100,7 @@ def simulate(
         seconds: The length of the day, in seconds or as text such as "2h".
         ticks_per_second: Rows a second; by default 1, or 3 if noisy.
         tick_size: The step of a noisy price; 0 turns rounding off.
+        lag: Seconds by which the target's prices come late; the instrument's, if negative.
         **options: The market's own, such as `r2` for "linear".
 
     Returns:
@@ -108,32 +112,54 @@ def simulate(
     """
     shared = {"market": market, "noisy": noisy, "seed": seed, "start": start, "seconds": seconds}
     sampling = o.build(
-        Sampling, shared | {"ticks_per_second": ticks_per_second, "tick_size": tick_size}
+        Sampling,
+        shared | {"ticks_per_second": ticks_per_second, "tick_size": tick_size, "lag": lag},
     )
     model = _model(sampling.market, options)
     random = np.random.default_rng([sampling.seed, 0])
     nanos = _random_times(sampling, random) if sampling.noisy else _even_times(sampling)
-    clock = Clock(nanos / times.SECOND, sampling.seed)
+    late = np.maximum(nanos - round(abs(sampling.lag) * times.SECOND), 0)
+    drawn = np.union1d(nanos, late) if sampling.lag else nanos  # a late leg shows earlier prices
+    rows, late_rows = (
+        drawn.searchsorted(x) if sampling.lag else slice(None) for x in (nanos, late)
+    )
+    clock = Clock(drawn / times.SECOND, sampling.seed)
     path = model.path(clock)
-    target, instrument = path.target.copy(), path.instrument.copy()
+    shown = [
+        path.target[late_rows if sampling.lag > 0 else rows].copy(),
+        path.instrument[late_rows if sampling.lag < 0 else rows].copy(),
+        *(prices[rows] for prices in path.others),
+    ]
     if sampling.noisy:
         step = path.tick_size if sampling.tick_size is None else sampling.tick_size
-        target, instrument = _rounded(target, step), _rounded(instrument, step)
-        target_ticks = random.random(len(nanos) - 2) < 0.5
-        target[1:-1][~target_ticks] = np.nan
-        instrument[1:-1][target_ticks] = np.nan
+        shown = _ticking_apart([_rounded(prices, step) for prices in shown], random)
+    instrument_total = clock.integral(path.instrument_rate)[rows]
     return SimulatedDay(
         market=sampling.market,
         time=(sampling.start + nanos).view("datetime64[ns]"),
-        target=target,
-        instrument=instrument,
-        true_target=path.target,
-        true_instrument=path.instrument,
-        ratio=path.ratio,
-        error=clock.integral(path.error_rate),
-        total=clock.integral(path.ratio**2 * path.instrument_rate + path.error_rate),
-        instrument_total=clock.integral(path.instrument_rate),
+        target=shown[0],
+        instrument=shown[1],
+        true_target=path.target[rows],
+        true_instrument=path.instrument[rows],
+        ratio=path.ratio[rows],
+        error=clock.integral(path.error_rate)[rows],
+        total=clock.integral(path.ratio**2 * path.instrument_rate + path.error_rate)[rows],
+        instrument_total=instrument_total,
+        others={f"OTHER{n}": prices for n, prices in enumerate(shown[2:], 1)},
+        covariance=None if path.covariance is None else path.covariance * instrument_total[-1],
+        lag=sampling.lag,
     )
+
+
+def _ticking_apart(legs: list[Series], random: np.random.Generator) -> list[Series]:
+    """Each inner row keeps the target or the instrument, and each other symbol by even odds."""
+    target, instrument, *others = legs
+    target_ticks = random.random(len(target) - 2) < 0.5
+    target[1:-1][~target_ticks] = np.nan
+    instrument[1:-1][target_ticks] = np.nan
+    for prices in others:
+        prices[1:-1][random.random(len(prices) - 2) < 0.5] = np.nan
+    return legs
 
 
 def _model(market: str, options: dict[str, Any]) -> Market:

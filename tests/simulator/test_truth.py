@@ -80,3 +80,45 @@ def test_the_drift_is_all_that_the_hedge_leaves():
     day = simulate("one_way_drift", seconds="2h", drift=-0.03)
     left = day.target - 0.8 * day.instrument
     assert left[-1] - left[0] == pytest.approx(-0.06)
+
+
+def test_several_symbols_have_the_stated_ratios_errors_and_gains():
+    day = simulate("several", ratios=[1.2, -0.5, 0], r2=0.9, correlation=0.6)
+    target = np.diff(day.target)
+    legs = np.diff([day.instrument, *day.others.values()]).T
+    for count in 1, 2, 3:
+        ratios, error = day.best_hedge(*list(day.others)[: count - 1])
+        fitted, (left,), *_ = np.linalg.lstsq(legs[:, :count], target)
+        assert (*fitted, left / error) == pytest.approx((*ratios, 1), abs=0.03)
+    assert (*ratios, error / day.total[-1]) == pytest.approx((1.2, -0.5, 0, 0.1))
+    assert day.gain("OTHER1") == pytest.approx(1 - error / day.error[-1])
+    assert day.gain("OTHER2") == pytest.approx(0, abs=1e-12)
+    assert day.ticks("T", "I", other_symbols=["X", "Y"]).names == ["T", "I", "X", "Y"]
+
+
+@pytest.mark.parametrize("lag", [2, -2])
+def test_a_late_leg_shows_its_earlier_prices(lag):
+    day = simulate("linear", seconds=100, lag=lag)
+    legs = [(day.target, day.true_target), (day.instrument, day.true_instrument)]
+    (late, true_late), (prompt, true_prompt) = legs if lag > 0 else legs[::-1]
+    assert (late[2:] == true_late[:-2]).all() and (prompt == true_prompt).all()
+
+
+def test_a_lag_between_rows_loses_that_share_of_the_covariation():
+    day = simulate("linear", ratio=1, r2=1, lag=0.25)
+    shared = np.diff(day.target) @ np.diff(day.instrument)
+    assert shared / day.instrument_total[-1] == pytest.approx(0.75, abs=0.03)
+
+
+@pytest.mark.parametrize("noisy", [False, True])
+def test_a_desks_trades_add_up_to_its_position_and_its_pnl(noisy):
+    day = simulate("stochastic_vol", noisy=noisy)
+    desk = day.desk("CALL", "STOCK", quantity=-200, multiplier=100, lift_at=0.75, slippage=0.01)
+    calls, opening, *fills = desk.trades
+    assert (calls.symbol, calls.quantity, opening.quantity) == ("CALL", -200, desk.held[0])
+    assert 50 < len(fills) == len({fill.id for fill in fills}) <= 59
+    assert opening.quantity + sum(fill.quantity for fill in fills) == desk.held[-1] == 0
+    cash = -opening.quantity * day.instrument[0] - sum(f.quantity * f.price for f in fills)
+    assert desk.pnl[-1] == pytest.approx(cash - 20_000 * (day.target[-1] - day.target[0]))
+    moves = -20_000 * np.diff(day.true_target) + desk.held[:-1] * np.diff(day.true_instrument)
+    assert_variation(moves, desk.risk**2)
