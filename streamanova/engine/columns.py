@@ -13,6 +13,10 @@ from streamanova.model.times import NO_TIME, from_epochs, to_nanoseconds
 
 def _one_dimension(name: str, values: Any) -> NDArray[Any]:
     column = np.asarray(values)
+    if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
+        kind = column.dtype.kind
+        missing = np.datetime64("NaT") if kind == "M" else np.nan if kind == "f" else None
+        column = np.where(values.mask, missing, column)  # type: ignore[arg-type]
     if column.ndim != 1:
         raise InputError(f"{name} must be one column, not an array of shape {column.shape}")
     return column
@@ -27,8 +31,15 @@ def time_column(values: Any) -> NDArray[np.int64]:
         return np.ascontiguousarray(column, "datetime64[ns]").view(np.int64)
     if column.dtype.kind in "iuf":
         return from_epochs(column)
-    times = [NO_TIME if item is None or item != item else to_nanoseconds(item) for item in column]
+    times = [NO_TIME if _is_missing(item) else to_nanoseconds(item) for item in column]
     return np.array(times, np.int64)
+
+
+def _is_missing(item: Any) -> bool:
+    try:
+        return item is None or item is np.ma.masked or bool(item != item)
+    except TypeError:  # pd.NA is neither equal nor unequal to itself
+        return True
 
 
 def to_price(value: Any) -> float:
