@@ -1,7 +1,9 @@
 """What the file targets check: any content gives well-formed ticks or an InputError."""
 
+import contextlib
 import logging
 import tempfile
+from collections.abc import Iterator
 
 from streamanova.files import FileOptions, read_files
 from streamanova.model.errors import InputError
@@ -10,12 +12,18 @@ from streamanova.model.times import LATEST
 logging.getLogger("streamanova.files").addHandler(logging.NullHandler())
 
 
-def check(content: bytes, options: FileOptions, symbols: list[str] | None = None) -> None:
+@contextlib.contextmanager
+def stored(content: bytes) -> Iterator[str]:
     with tempfile.NamedTemporaryFile() as file:
         file.write(content)
         file.flush()
+        yield file.name
+
+
+def check(content: bytes, options: FileOptions, symbols: list[str] | None = None) -> None:
+    with stored(content) as path:
         try:
-            batches = read_files([file.name], list, options, symbols=symbols)
+            batches = read_files([path], list, options, symbols=symbols)
         except InputError:
             return
     for ticks in batches:

@@ -17,6 +17,10 @@ SEEDS = [
     b"7,1.5,2.0,3.0,1773757800000,True,True\n",
     b"A,20260317 14:30:00.000,1.5,1.51\n",
     b'date,time,exchange,symbol,last\n3/17/26,143000,x,"A\nB",$5\n',
+    b"time,symbol,type,value\n1773757800,A,BID,1\n1773757800,A,ASK,2\n1773757801,A,TRADE,2\n",
+    b"date,time,ms,symbol,expiry,strike,right,last\n20260317,23:59:59,5,A,202606,80,C,1\n",
+    b"open_time,open,close,corr\n1773757800,1,2,00\n1773757860,1,2,08\n",
+    b'[[1773757800000,"2",3,1,2.5,9],\n [1773757860000,2,3,1,2.5,null]]',
 ]
 _SETTLED = FileOptions(file_timezone="America/New_York", date_order="dmy", decimal="comma")
 

@@ -44,6 +44,12 @@ def _day(value: Any) -> str:
         raise ValueError("must be a date such as 2026-03-02") from None
 
 
+def _time_of_day(value: Any) -> str:
+    if not re.fullmatch(r"([01]?\d|2[0-3]):[0-5]\d|24:00", str(value), re.ASCII):
+        raise ValueError("must be a time of day such as 18:00")
+    return str(value)
+
+
 def _separator(value: Any) -> str:
     mark = _SEPARATORS.get(str(value).lower(), str(value))
     if len(mark) != 1 or not mark.isascii() or mark.isalnum() or mark in '"\r\n\0':
@@ -100,6 +106,15 @@ class FileOptions:
     )
     sort: bool = o.option(False, o.flag, "sort by time even if only a few rows are out of order")
     strict: bool = o.option(False, o.flag, "stop at the first bad row, instead of skipping it")
+    type_column: str | None = o.option(
+        None, _column, "column that marks each row as a bid, an ask or a trade"
+    )
+    bar_stamp: str | None = o.option(
+        None, o.choice("open", "close"), "end at which bars are stamped: open or close (close)"
+    )
+    night_from: str | None = o.option(
+        None, _time_of_day, "time from which rows are dated by the next trading day, such as 18:00"
+    )
 
     def __post_init__(self) -> None:
         if self.price_column and (self.bid_column or self.ask_column):

@@ -31,14 +31,25 @@ def from_texts(texts: Sequence[bytes]) -> pa.Array:
     return pa.Array.from_buffers(TEXT, len(texts), buffers)
 
 
+def from_numbers(numbers: NDArray[np.integer]) -> pa.Array:
+    data = pa.py_buffer(np.ascontiguousarray(numbers, np.int64))
+    return pa.Array.from_buffers(pa.int64(), len(numbers), [None, data])
+
+
 def as_text(array: pa.Array) -> pa.Array:
+    """Any column as text. A value that has no text is `?`."""
     if array.type == TEXT:
         return array
     if pa.types.is_dictionary(array.type):
         return as_text(array.dictionary_decode())
-    if array.type not in (pa.string(), pa.large_binary()):
-        array = array.cast(pa.string())
-    return array.cast(TEXT)
+    if pa.types.is_fixed_size_binary(array.type):  # packed numbers, in no stated form
+        return from_texts([b"(raw bytes)"] * len(array))
+    try:
+        if array.type not in (pa.string(), pa.large_binary()):
+            array = array.cast(pa.string())
+        return array.cast(TEXT)
+    except pa.ArrowException:
+        return from_texts([b"?"] * len(array))
 
 
 def distinct(array: pa.Array) -> tuple[list[bytes], NDArray[np.int32]]:
@@ -53,6 +64,10 @@ def distinct(array: pa.Array) -> tuple[list[bytes], NDArray[np.int32]]:
 
 def whole(column: pa.ChunkedArray) -> pa.Array:
     return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
+
+
+def cell(column: pa.Array, row: int) -> str:
+    return decode(as_text(column.slice(row, 1))[0].as_py() or b"")
 
 
 def decode(raw: bytes) -> str:

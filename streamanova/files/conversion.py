@@ -9,26 +9,24 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from streamanova.config.files import FileOptions
-from streamanova.config.options import show
-from streamanova.files import arrays
+from streamanova.files import arrays, cells
 from streamanova.files.containers.formats import open_table
 from streamanova.files.containers.sources import Source
-from streamanova.files.containers.table import Chunk, Pace, Table
+from streamanova.files.containers.table import Chunk, Pace, Table, whole_columns
+from streamanova.files.faults import Faults
 from streamanova.files.layouts.discovery import find_layout
-from streamanova.files.layouts.layout import Layout, Quote
+from streamanova.files.layouts.layout import Layout, RowKind
 from streamanova.files.layouts.naming import NO_SYMBOL, Naming
 from streamanova.files.layouts.symbols import Symbols
-from streamanova.files.prices.numbers import PriceColumn, Prices
-from streamanova.files.problems import Notices, Tally, Unclear
+from streamanova.files.prices.numbers import PriceColumn, prices_of
+from streamanova.files.prices.scale import databento_divisor, scaled
+from streamanova.files.prices.sides import Sides, quote_or_price
+from streamanova.files.problems import Notices, NotTicks, Unclear
+from streamanova.files.times.bars import BarStamps, at_close, bar_length
 from streamanova.files.times.stamps import Stamps
 from streamanova.model.errors import InputError
-from streamanova.model.ticks import UNCHANGED, Ticks
+from streamanova.model.ticks import Ticks
 from streamanova.model.times import NO_TIME
-
-Floats = NDArray[np.float64]
-
-_NO_PRICE = float(2**63 - 1)  # in fixed-point files
-_SAMPLED_COLUMNS = 20
 
 
 @dataclass(slots=True)
@@ -38,10 +36,13 @@ class Context:
     options: FileOptions
     symbols: Symbols
     notices: Notices
+    bar_stamps: BarStamps
     scratch: Callable[[], str]
     pace: Pace
     count: Callable[[float], None]  # is told of stored bytes as they are read
     filled: set[str] = field(default_factory=set)  # files seen to have rows
+    passed_over: dict[str, str] = field(default_factory=dict)  # files of no ticks, with the reason
+    nights: dict[str, int] = field(default_factory=dict)
     abandoned: threading.Event = field(default_factory=threading.Event)
 
 
@@ -60,15 +61,16 @@ def ticks_of(source: Source, context: Context) -> Iterator[Ticks]:
                 if len(ticks):
                     yield ticks
     except Unclear as error:
-        joint = "," if str(error).startswith("line ") else ":"
-        raise InputError(f"{source.label}{joint} {error}") from None
+        if not (source.found and isinstance(error, NotTicks)):
+            raise InputError(error.about(source.label)) from None
+        context.passed_over[source.label] = error.about(source.label)
     finally:
         pace.open -= 1
 
 
 class _Conversion:
     def __init__(self, table: Table, layout: Layout, label: str, context: Context) -> None:
-        self._table, self._layout, self._label = table, layout, label
+        self._table, self._layout, self._label, self._context = table, layout, label, context
         self._symbols = symbols = context.symbols
         options, notices = context.options, context.notices
         self._wide = {n: layout.wide[n] for n in sorted(layout.wide) if symbols.is_wanted(n)}
@@ -77,73 +79,85 @@ class _Conversion:
                 symbols.code(name, label)
         quotes = self._wide.values() if layout.wide else [layout.quote]
         self._priced = [column for quote in quotes for column in quote.columns()]
-        sample = [text for c in self._priced[:_SAMPLED_COLUMNS] for text in table.sample[c]]
-        self._prices = Prices(sample, options.decimal, lambda: self._whole(*self._priced))
-        if self._prices.doubtful and table.separator == ";":
-            notices.warn(
-                f"{label}: the point in prices such as {show(self._prices.doubtful)} is taken as "
-                "decimal; if it marks thousands, give --decimal comma",
-                "decimal",
-            )
-        self._stamps = Stamps(table, layout, options, self._whole)
+        self._prices = prices_of(table, self._priced, options, label, notices)
+        self._divisor = options.price_divisor or layout.vendor.divisor or self._shown_divisor()
+        self._sides = Sides(layout, table.sample, self._prices.mark)
+        self._stamps, self._bar_shift = self._new_stamps(), self._shift_to_close()
         self._naming = Naming(layout, symbols, label)
-        self._bad_rows = Tally(label, table.unit, options.strict, notices, of_prices=False)
-        self._bad_prices = Tally(label, table.unit, options.strict, notices, of_prices=True)
+        self._faults = Faults(table, layout, self._stamps, label, options.strict, notices)
+        context.bar_stamps.note(label, layout.names, layout.timing.bar_stamp == "unknown")
 
-    def _whole(self, *columns: int) -> Iterator[pa.Array]:
-        """Columns as text from the top of the file, to look for what settles a doubt."""
-        for chunk in self._table.chunks(dict.fromkeys(columns, arrays.TEXT), "."):
-            yield from chunk.columns.values()
+    def _new_stamps(self) -> Stamps:
+        layout, context = self._layout, self._context
+        return Stamps(
+            self._table,
+            layout.timing,
+            context.options,
+            self._label,
+            context.notices,
+            context.nights,
+            layout.symbol,
+        )
+
+    def _shown_divisor(self) -> float:
+        raw_times = cells.mostly(self._table.sample[self._layout.timing.time], cells.is_epoch)
+        columns = whole_columns(self._table, *self._priced) if self._priced else iter(())
+        return databento_divisor(map(self._prices.read, columns), raw_times)
+
+    def _shift_to_close(self) -> int:
+        timing = self._layout.timing
+        if timing.bar_stamp != "open":
+            return 0
+        stamps = self._new_stamps()
+        named = {} if self._layout.symbol is None else {self._layout.symbol: arrays.CODED_TEXT}
+        chunks = self._table.chunks(named | stamps.types, ".")
+        return timing.bar_length or bar_length(map(stamps.read, chunks))
 
     def batches(self) -> Iterator[Ticks]:
-        types = dict.fromkeys(self._priced, pa.float64()) | self._naming.types | self._stamps.types
+        types = dict.fromkeys(self._layout.kinds, arrays.CODED_TEXT) | self._naming.types
+        types |= dict.fromkeys(self._priced, pa.float64()) | self._stamps.types
         for chunk in self._table.chunks(types, self._prices.mark):
             ticks = self._convert(chunk)
             if len(chunk.lines):
                 yield ticks
             if not self._priced:
                 return  # a wide file, with none of the symbols asked for
-        self._bad_rows.finish()
-        self._bad_prices.finish()
+        self._faults.finish()
 
     def _convert(self, chunk: Chunk) -> Ticks:
         time = self._stamps.read(chunk)
+        if self._layout.timing.bar_stamp:
+            time = at_close(time, self._bar_shift)
+        kinds = self._kinds(chunk)
         good = time != NO_TIME if time.min(initial=0) == NO_TIME else None
-        codes = self._naming.read(chunk, good)
+        meant = None
+        if kinds is not None and kinds.max(initial=0) >= RowKind.NO_PRICE:
+            meant = kinds < RowKind.NO_PRICE
+            good = meant & (time != NO_TIME)
+            self._faults.leave_out(kinds)
+        codes = self._naming.read(chunk, time, good)
         if codes.min(initial=0) == NO_SYMBOL:
-            good = (time != NO_TIME) & (codes != NO_SYMBOL)
-        self._count_rows(chunk, time, good)
+            good = (codes != NO_SYMBOL) if good is None else good & (codes != NO_SYMBOL)
+        self._faults.count_rows(chunk, time, good, meant)
         prices = {column: self._prices.read(chunk.columns[column]) for column in self._priced}
-        self._count_prices(chunk, prices, good)
+        self._faults.count_prices(chunk, prices, good)
+        prices = {column: scaled(price, self._divisor) for column, price in prices.items()}
         if self._layout.wide:
             return self._unpivot(time, prices, good)
-        bid, ask = self._sides(self._layout.quote, prices)
-        if self._layout.vendor.changes_only and self._layout.quote.bid is not None:
-            changed = (bid != UNCHANGED) | (ask != UNCHANGED)  # the other rows are trades
-            good = changed if good is None else good & changed
+        if good is not None:
+            prices = {column: price[good] for column, price in prices.items()}
+            codes, time, kinds = codes[good], time[good], None if kinds is None else kinds[good]
+        bid, ask, kept = self._sides.read(prices, kinds, codes, time)
         ticks = Ticks(self._symbols.table.names, codes, time, bid, ask)
-        return ticks if good is None else ticks[good]
+        return ticks if kept is None else ticks[kept]
 
-    def _sides(self, quote: Quote, prices: dict[int, PriceColumn]) -> tuple[Floats, Floats]:
-        if quote.bid is None or quote.ask is None:
-            price = self._scaled(prices[quote.columns()[0]])
-            return price, price
-        bids, asks = prices[quote.bid], prices[quote.ask]
-        bid, ask = self._scaled(bids), self._scaled(asks)
-        if self._layout.vendor.changes_only:
-            return np.where(bids.absent(), UNCHANGED, bid), np.where(asks.absent(), UNCHANGED, ask)
-        if quote.price is not None and (unquoted := bids.absent() & asks.absent()).any():
-            price = self._scaled(prices[quote.price])
-            return np.where(unquoted, price, bid), np.where(unquoted, price, ask)
-        return bid, ask
-
-    def _scaled(self, column: PriceColumn) -> Floats:
-        if self._layout.divisor == 1:
-            return column.values
-        with np.errstate(over="ignore"):
-            return np.where(
-                column.values == _NO_PRICE, np.nan, column.values / self._layout.divisor
-            )
+    def _kinds(self, chunk: Chunk) -> NDArray[np.int8] | None:
+        kinds = None
+        for column, classify in self._layout.kinds.items():
+            texts, positions = arrays.distinct(chunk.columns[column])
+            own = np.array([classify(arrays.decode(text).strip()) for text in texts], np.int8)
+            kinds = own[positions] if kinds is None else np.maximum(kinds, own[positions])
+        return kinds
 
     def _unpivot(
         self,
@@ -155,7 +169,7 @@ class _Conversion:
         bid, ask, present = np.empty(shape), np.empty(shape), np.empty(shape, bool)
         codes = np.zeros(len(self._wide), np.int32)
         for at, (name, quote) in enumerate(self._wide.items()):
-            bid[:, at], ask[:, at] = self._sides(quote, prices)
+            bid[:, at], ask[:, at] = quote_or_price(quote, prices)
             present[:, at] = ~np.all([prices[c].absent() for c in quote.columns()], axis=0)
             if present[:, at].any():
                 codes[at] = self._symbols.code(name, self._label)
@@ -165,55 +179,3 @@ class _Conversion:
         return Ticks(
             self._symbols.table.names, codes[columns], time[rows], bid[present], ask[present]
         )
-
-    def _count_rows(
-        self, chunk: Chunk, time: NDArray[np.int64], good: NDArray[np.bool_] | None
-    ) -> None:
-        rows = [] if good is None else np.flatnonzero(~good).tolist()
-        faults: list[tuple[int, str | int]] = [*chunk.broken, *((chunk.lines[r], r) for r in rows)]
-        if chunk.block:
-            faults = [
-                f
-                for f in faults
-                if not self._table.is_filler(chunk.texts[f[0]], chunk.first + f[0])
-            ]
-        examples = []
-        for line, fault in sorted(faults)[: self._bad_rows.wants_examples]:
-            why = fault if isinstance(fault, str) else self._fault(chunk, fault, time[fault])
-            examples.append((chunk.first + line, why + _quoted(chunk, line)))
-        self._bad_rows.add(len(time) - len(rows), len(faults), examples)
-
-    def _fault(self, chunk: Chunk, row: int, time: int) -> str:
-        if time != NO_TIME:
-            return "the symbol is missing or too long"
-        column = chunk.columns[self._layout.time]
-        advice = self._stamps.advice(_cell(column, row)) if column.type == arrays.TEXT else ""
-        dated = "" if self._layout.date is None else f", with {self._title(self._layout.date)},"
-        return (
-            f"column {self._title(self._layout.time)}{dated} has no time from 1970 to 2223{advice}"
-        )
-
-    def _count_prices(
-        self, chunk: Chunk, prices: dict[int, PriceColumn], good: NDArray[np.bool_] | None
-    ) -> None:
-        bad, examples = 0, []
-        for column, price in prices.items():
-            if price.unreadable is not None:
-                rows = np.flatnonzero(price.unreadable if good is None else price.unreadable & good)
-                bad += len(rows)
-                for row in rows[: self._bad_prices.wants_examples].tolist():
-                    text = show(_cell(chunk.columns[column], row))
-                    why = f"{text} in column {self._title(column)} is not a number"
-                    examples.append((chunk.first + chunk.lines[row], why))
-        self._bad_prices.add(len(prices) * len(chunk.lines) - bad, bad, examples)
-
-    def _title(self, column: int) -> str:
-        return show(self._layout.names[column] or column + 1)
-
-
-def _cell(column: pa.Array, row: int) -> str:
-    return arrays.decode(arrays.as_text(column.slice(row, 1))[0].as_py() or b"")
-
-
-def _quoted(chunk: Chunk, line: int) -> str:
-    return f": {show(arrays.decode(chunk.texts[line][:200]))}" if chunk.block else ""

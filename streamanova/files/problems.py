@@ -16,6 +16,17 @@ _ENOUGH_TO_JUDGE = 1000
 class Unclear(Exception):
     """Something about a file that the user must settle. The caller adds the file's name."""
 
+    def about(self, label: str) -> str:
+        return f"{label}{',' if str(self).startswith(('line ', 'item ')) else ':'} {self}"
+
+
+class NotTicks(Unclear):
+    """The file holds something else. Among the files of a folder, it is passed over."""
+
+
+class ReadAgain(Exception):
+    """Ticks already given turned out to have a wrong name or date: start again."""
+
 
 class Notices:
     """Gives each warning once, though a file may be read several times."""
@@ -36,7 +47,7 @@ class Tally:
     """One kind of fault, over one reading of one file."""
 
     def __init__(
-        self, label: str, unit: str, strict: bool, notices: Notices, *, of_prices: bool
+        self, label: str, unit: str, strict: bool, notices: Notices, *, of_prices: bool = False
     ) -> None:
         self._label, self._unit, self._strict, self._notices = label, unit, strict, notices
         self._things = "prices" if of_prices else "rows"

@@ -16,12 +16,14 @@ from streamanova.config.files import FileOptions
 from streamanova.files.containers.sources import Source, find_sources
 from streamanova.files.containers.table import Pace
 from streamanova.files.conversion import Context, ticks_of
-from streamanova.files.layouts.symbols import Renamed, Symbols
+from streamanova.files.layouts.symbols import Symbols
 from streamanova.files.ordering.clocks import Clocked, Unsorted, clocked
 from streamanova.files.ordering.merge import merge
 from streamanova.files.ordering.sorting import in_time_order
-from streamanova.files.problems import Notices
+from streamanova.files.prices.levels import watched
+from streamanova.files.problems import Notices, ReadAgain
 from streamanova.files.progress import Progress
+from streamanova.files.times.bars import BarStamps
 from streamanova.model.errors import InputError
 from streamanova.model.text import listing
 from streamanova.model.ticks import SymbolTable, Ticks
@@ -42,6 +44,7 @@ def read_files(
     symbols: Collection[str] | None = None,
     progress: bool = False,
     once: bool = False,
+    found: Collection[str] = (),
 ) -> T:
     """Give `consume` the ticks of all files in time order, and return what it returns.
 
@@ -52,6 +55,8 @@ def read_files(
     A file may turn out to need sorting only part of the way through. `consume` is then abandoned
     by an exception and called again. With `once`, the files are checked first instead, which takes
     a second reading.
+
+    A file in a folder is passed over if it holds no ticks, and so are the paths in `found`.
     """
     with contextlib.ExitStack() as stack:
 
@@ -60,12 +65,12 @@ def read_files(
             return stack.enter_context(tempfile.TemporaryDirectory(prefix="streamanova-"))
 
         sources = find_sources(paths, scratch)
+        sources = [replace(s, found=True) if s.path in found else s for s in sources]
         bar = stack.enter_context(Progress(sum(source.size for source in sources), progress))
         notices = Notices()
         with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as pool:
-            context = Context(
-                options, Symbols(symbols, notices), notices, scratch, Pace(pool), bar.advance
-            )
+            shared = Symbols(symbols, notices), notices, BarStamps(notices)
+            context = Context(options, *shared, scratch, Pace(pool), bar.advance)
             return _Reading(sources, context, bar).run(consume, once)
 
 
@@ -87,7 +92,7 @@ class _Reading:
                 return self._deliver(consume)
             except Unsorted:
                 thorough = True  # where one file needs sorting, the next may too
-            except Renamed:
+            except ReadAgain:
                 self._context.symbols.table = SymbolTable()
                 self._kept = np.empty(0, bool)
 
@@ -118,9 +123,13 @@ class _Reading:
                     raise Unsorted
                 self._find_earliest(source)
         self._checked = thorough
-        empty = [source.label for source in self._sources if source.label not in context.filled]
+        known = context.filled | context.passed_over.keys()
+        empty = [source.label for source in self._sources if source.label not in known]
         if not context.filled:
-            raise InputError(f"there are no ticks in {listing(empty)}")
+            reasons = [*context.passed_over.values(), f"there are no ticks in {listing(empty)}"]
+            raise InputError(reasons[0])
+        for reason in context.passed_over.values():
+            context.notices.warn(f"passed over {reason}", "passed")
         if empty:
             context.notices.warn(f"there are no ticks in {listing(empty)}")
 
@@ -161,13 +170,14 @@ class _Reading:
 
     def _batches(self) -> Iterator[Ticks]:
         streams = [(start, functools.partial(self._stream, s)) for s, start in self._starts.items()]
-        batches = merge(streams)
+        batches = watched(merge(streams), self._context.notices)
         first = next(batches, None)
         if first is None:
             names, prices = self._context.symbols.table.names, np.empty(0)
             first = Ticks(names, np.empty(0, np.int32), np.empty(0, np.int64), prices, prices)
         yield first
         yield from batches
+        self._context.symbols.contracts.explain(self._context.notices)
 
 
 def _ahead(batches: Iterator[Ticks], thread: Executor) -> Iterator[Ticks]:

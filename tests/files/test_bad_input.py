@@ -1,3 +1,5 @@
+import gzip
+
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -84,6 +86,19 @@ def test_the_limit_on_a_line(rows, write):
         read(write(as_csv(day(rows)) + "x" * (limits.LINE_BYTES + 1) + "\n" + as_csv(TICKS)))
 
 
+@pytest.mark.parametrize("line", [b"\n", b"\r\n", b" " * 99 + b"\n"])
+@pytest.mark.parametrize("start", ["", as_csv(TICKS), FORMATS["jsonl"].decode()], ids=len)
+def test_gigabytes_of_empty_lines_are_refused_after_the_first_few_megabytes(start, line, write):
+    empty = gzip.compress(line * ((8 << 20) // len(line)))
+    with pytest.raises(InputError, match="bytes of empty lines"):
+        read(write(gzip.compress(start.encode()) + empty * 300))
+
+
+def test_lines_are_counted_past_long_stretches_of_empty_ones(write, small_blocks, caplog):
+    assert read(write(as_csv(TICKS) + "\r\n" * 5000 + "oops\n")) == TICKS
+    assert "line 5302:" in caplog.text
+
+
 def test_the_limit_on_symbols(write, monkeypatch):
     monkeypatch.setattr(limits, "SYMBOLS", 10)
     with pytest.raises(InputError, match="limit of 10 different symbols"):
@@ -101,8 +116,9 @@ def test_the_limit_on_symbols(write, monkeypatch):
         ("symbol,price\nA,1.5\n", "--time-column"),
         (f"time,symbol,size\n{NOW},A,1\n", "--price-column"),
         (f"time,symbol,bid\n{NOW},A,1\n", "--ask-column"),
-        ('[\n  {\n    "time": 1\n  }\n]\n', "one object a line"),
-        ('[{"time": 1, "price": 2}]', "one object a line"),
+        ('{\n  "data": [\n    1\n  ]\n}\n', "one object a line"),
+        ("[[1773757800, 1.5], [1773757801, 1.", "item 1: the JSON array is cut short"),
+        ("甲乙,丙丁\n1,2\n".encode("gbk"), "--encoding"),
         (zipped({"[Content_Types].xml": "x"}), "save it as CSV"),
         (b"\x80\x04\x95\0\0", "pickle"),
         (bytes(range(256)) * 9, "no header"),

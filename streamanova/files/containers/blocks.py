@@ -17,22 +17,26 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _LONGEST_QUOTED = 4096
+_SHORTEST_ROW = len(b"1,2\n")
 
 
 class BlockError(Exception):
     """The text cannot be read past the blocks given so far. The caller knows the line."""
 
 
-def blocks(stream: IO[bytes], size: Callable[[], int], encoding: str | None) -> Iterator[bytes]:
-    """Blocks of about `size()` bytes, after a first of HEAD_BYTES."""
-    rest = b""
-    for piece in _pieces(stream, size, encoding):
+def blocks(pieces: Iterator[bytes]) -> Iterator[bytes]:
+    """The pieces of a text, cut again at the ends of lines."""
+    rest, empty = b"", 0
+    for piece in pieces:
         text = rest + piece
         end = _end_of_lines(text)
         too_long = len(text) - end > limits.LINE_BYTES
         if end and not too_long and len(text) < HEAD_BYTES:
             end = 0  # the end of the file is near, and its last line may have no line end
         if end:
+            empty += end if _is_empty(text) else 0
+            if empty > limits.EMPTY_BYTES:
+                raise BlockError(f"there are over {limits.EMPTY_BYTES:,} bytes of empty lines")
             yield text[:end]
         if too_long:
             raise BlockError(f"the line is longer than the limit of {limits.LINE_BYTES:,} bytes")
@@ -41,10 +45,17 @@ def blocks(stream: IO[bytes], size: Callable[[], int], encoding: str | None) -> 
         yield rest if rest.endswith((b"\n", b"\r")) else rest + b"\n"
 
 
-def _pieces(stream: IO[bytes], size: Callable[[], int], encoding: str | None) -> Iterator[bytes]:
+def _is_empty(text: bytes) -> bool:
+    """Whether the lines are blank, or on the whole too short to be rows."""
+    middle = text[len(text) // 2 :][:_LONGEST_QUOTED]  # spares nearly every block the full count
+    short = _SHORTEST_ROW * count_lines(middle) > len(middle)
+    return text.isspace() or (short and _SHORTEST_ROW * count_lines(text) > len(text))
+
+
+def pieces(stream: IO[bytes], size: Callable[[], int], encoding: str) -> Iterator[bytes]:
+    """The text in UTF-8: HEAD_BYTES of it, and then about `size()` at a time."""
     try:
         piece = stream.read(HEAD_BYTES)
-        encoding = encoding_of(piece, encoding)
         decoder = codecs.getincrementaldecoder(encoding)("replace")
         piece = piece.removeprefix(codecs.BOM_UTF8)
         while piece:

@@ -26,17 +26,16 @@ _MOST_LINES_IN_A_RECORD = 20
 
 
 class Delimited:
-    unit = "line"
-
     def __init__(
         self,
         label: str,
+        unit: str,
         head: bytes,
         blocks: Callable[[], Iterator[bytes]],
         separator: str | None,
         pace: Pace,
     ) -> None:
-        self._label, self._blocks, self._pace = label, blocks, pace
+        self._label, self.unit, self._blocks, self._pace = label, unit, blocks, pace
         header = find_header(head, separator)
         self.separator, self._width, self._skip = header.separator, header.width, header.skip
         self.names = header.names
@@ -50,6 +49,8 @@ class Delimited:
         if not line.strip(b' \t"\0' + self.separator.encode()) or _COMMENT.match(line):
             return True
         fields = split(arrays.decode(line), self.separator) or []
+        if fields[:1] == ["END"] and len(fields) > 2 and cells.is_compact_date(fields[1]):
+            return True  # TAQ's trailer
         keys = [key for key in map(column_names.key, fields) if key]
         changed = keys != self._keys and len(keys) > 2 and not self._time_keys.isdisjoint(keys)
         if changed and not any(cells.is_number(field.strip()) for field in fields):
@@ -70,7 +71,7 @@ class Delimited:
             chunk = by_arrow(block) or self._around_misfits(block, by_arrow)
             return chunk or self._by_line(block, list(types))
 
-        return self._pace.parsed(self._data(), parse, self._label, self._skip + 1)
+        return self._pace.parsed(self._data(), parse, f"{self._label}, {self.unit}", self._skip + 1)
 
     def _data(self) -> Iterator[bytes]:
         blocks = self._blocks()

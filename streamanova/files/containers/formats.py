@@ -1,19 +1,31 @@
-"""Tells a file's format from its content."""
+"""Tells a file's format and its encoding from its content."""
 
+import re
 from collections.abc import Callable, Iterator
 
 from streamanova.config.files import FileOptions
-from streamanova.files.containers.blocks import HEAD_BYTES, BlockError, blocks, count_lines
+from streamanova.files.containers import json_arrays
+from streamanova.files.containers.blocks import (
+    HEAD_BYTES,
+    BlockError,
+    blocks,
+    count_lines,
+    encoding_of,
+    pieces,
+)
+from streamanova.files.containers.columnar import Arrow, Parquet
 from streamanova.files.containers.delimited import Delimited
 from streamanova.files.containers.json_lines import JsonLines, looks_like_json
 from streamanova.files.containers.sources import DAMAGE, Source, spool
 from streamanova.files.containers.table import Pace, Table
+from streamanova.files.layouts import column_names
 from streamanova.files.problems import Unclear
 from streamanova.model.errors import InputError
 
+_COLUMNAR = {b"PAR1": Parquet, b"ARROW1": Arrow, b"\xff\xff\xff\xff": Arrow}
 _FOREIGN = {
     b"\xd0\xcf\x11\xe0": "a spreadsheet workbook: save it as CSV",
-    b"ARROW1": "an Arrow file: save it as Parquet",
+    b"FEA1": "the first version of Feather: save it again, or as Parquet",
     b"DBN": "Databento's binary encoding: export it as CSV",
     b"\x89HDF": "an HDF5 file: save it as Parquet",
     b"\x80\x04\x95": "a pickle, which is never loaded: save it as Parquet",
@@ -22,7 +34,9 @@ _FOREIGN = {
     b"PK\3\4": "an archive within an archive: unpack it first",
     b"\x1f\x8b": "an archive within an archive: unpack it first",
 }
-_MOST_BLANK_BYTES = 64 * HEAD_BYTES
+# As Windows saves text in China, Taiwan, Japan, Korea and Russia.
+_CODE_PAGES = ("gb18030", "cp950", "cp932", "cp949", "cp1251")
+_START_BYTES = 2048
 _LEAST_LINES = 30  # of the head, so that a very wide file has a sample too
 
 
@@ -35,13 +49,14 @@ def open_table(
 ) -> Table | None:
     """The table in a file, or None if it is empty. `count` is told of stored bytes as they go."""
     try:
-        start = source.open().read(512)
-        if start.startswith(b"PAR1"):
-            from streamanova.files.containers.parquet import Parquet
-
-            with open(source.path, "rb") as file:
-                path = source.path if file.read(4) == b"PAR1" else spool(source.open(), scratch)
-            return Parquet(source.label, path, pace, lambda share: count(share * source.size))
+        start = source.open().read(_START_BYTES)
+        for magic, kind in _COLUMNAR.items():
+            if start.startswith(magic):
+                with open(source.path, "rb") as file:
+                    packed = file.read(len(magic)) != magic
+                path = spool(source.open(), scratch) if packed else source.path
+                table = kind(source.label, path, pace, lambda share: count(share * source.size))
+                return table if table.names else None
     except DAMAGE as error:
         raise Unclear(f"the file is cut short or damaged ({error})") from None
     for magic, what in _FOREIGN.items():
@@ -49,27 +64,45 @@ def open_table(
             raise Unclear(f"this is {what}")
     if start[257:262] == b"ustar":
         raise Unclear("this is a tar archive: unpack it first")
+    encoding = encoding_of(start, options.encoding or _code_page(start))
+    around = json_arrays.item_depth(start.decode(encoding, "ignore").lstrip("\ufeff").encode())
 
-    def text() -> Iterator[bytes]:
-        return blocks(source.open(count), pace.block_bytes, options.encoding)
+    def text(count: Callable[[float], None], size: Callable[[], int]) -> Iterator[bytes]:
+        found = pieces(source.open(count), size, encoding)
+        return blocks(found if around is None else json_arrays.as_lines(found, around))
 
-    head = _head(source, options.encoding)
+    unit = "line" if around is None else "item"
+    head = _head(text(lambda size: None, lambda: HEAD_BYTES), f"{source.label}, {unit}")
     if not head.strip():
         return None
     if looks_like_json(head):
-        return JsonLines(source.label, head, text, pace)
-    return Delimited(source.label, head, text, options.separator, pace)
+        return JsonLines(source.label, unit, head, lambda: text(count, pace.block_bytes), pace)
+    separator = options.separator if around is None else ","
+    return Delimited(
+        source.label, unit, head, lambda: text(count, pace.block_bytes), separator, pace
+    )
 
 
-def _head(source: Source, encoding: str | None) -> bytes:
+def _code_page(start: bytes) -> str | None:
+    """The encoding, other than UTF-8, in which the most column names are known ones."""
+    if start.isascii() or "\ufffd" not in start.decode(errors="replace")[:-1]:
+        return None
+    best = max(_CODE_PAGES, key=lambda encoding: _foreign_names(start, encoding))
+    return best if _foreign_names(start, best) else None
+
+
+def _foreign_names(start: bytes, encoding: str) -> int:
+    keys = map(column_names.key, re.split(r"[,;|\t\r\n]", start.decode(encoding, "replace")))
+    return sum(not key.isascii() and key in column_names.KNOWN for key in keys)
+
+
+def _head(text: Iterator[bytes], place: str) -> bytes:
     head = b""
     try:
-        for block in blocks(source.open(), lambda: HEAD_BYTES, encoding):
+        for block in text:
             head = head + block
             if count_lines(head) >= _LEAST_LINES and head.strip():
                 break
-            if len(head) > _MOST_BLANK_BYTES and not head.strip():
-                raise BlockError("it begins with megabytes of empty lines")
     except BlockError as error:
-        raise InputError(f"{source.label}, line {count_lines(head) + 1}: {error}") from None
+        raise InputError(f"{place} {count_lines(head) + 1}: {error}") from None
     return head

@@ -10,7 +10,7 @@ from streamanova.files import cells, limits
 from streamanova.files.arrays import decode
 from streamanova.files.containers.table import SAMPLE_ROWS
 from streamanova.files.layouts import column_names
-from streamanova.files.problems import Unclear
+from streamanova.files.problems import NotTicks, Unclear
 
 # In order of preference: a comma may also be a decimal mark, and a space part of a time.
 _SEPARATORS = "\t;|, "
@@ -60,7 +60,7 @@ def find_header(head: bytes, separator: str | None) -> Header:
     first = next((number for number in data if len(rows[number]) == width), len(rows))
     at = _header_row(rows[:first], width)
     if at is None and not data:
-        raise Unclear(
+        raise NotTicks(
             f"found no header and no row with a time and a price; it begins {_start(lines)}"
         )
     names = [] if at is None else rows[at]

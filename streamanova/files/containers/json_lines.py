@@ -11,7 +11,7 @@ import pyarrow.json
 
 from streamanova.files import arrays, limits
 from streamanova.files.containers.table import SAMPLE_ROWS, Chunk, Pace, Types
-from streamanova.files.problems import Unclear
+from streamanova.files.problems import NotTicks, Unclear
 
 _MOST_ITEMS = 16  # of a list, that become columns
 _FILLER = re.compile(rb"\s*($|#|//|```|[\[\]]\s*$)")
@@ -31,19 +31,19 @@ def looks_like_json(head: bytes) -> bool:
 
 
 class JsonLines:
-    separator, unit = "", "line"
+    separator = ""
 
     def __init__(
-        self, label: str, head: bytes, blocks: Callable[[], Iterator[bytes]], pace: Pace
+        self, label: str, unit: str, head: bytes, blocks: Callable[[], Iterator[bytes]], pace: Pace
     ) -> None:
-        self._label, self._blocks, self._pace = label, blocks, pace
+        self._label, self.unit, self._blocks, self._pace = label, unit, blocks, pace
         records, _, broken = _records(head)
         if not records:
             lines = head.splitlines()
             number, why = next(fault for fault in broken if not _FILLER.match(lines[fault[0]]))
-            raise Unclear(
-                f"line {number + 1}: {why}. JSON Lines has one object a line; "
-                "jq -c '.[]' makes that from one JSON array"
+            raise NotTicks(
+                f"{unit} {number + 1}: {why}. JSON must be one array of ticks, or one object a "
+                "line; jq -c '.data[]' takes them out of an object's field data"
             )
         kinds = {name: type(value) for r in records for name, value in r.items() if value != ""}
         self.names = list(dict.fromkeys(name for record in records for name in record))
@@ -90,7 +90,7 @@ class JsonLines:
             }
             return Chunk(columns, numbers, len(numbers) + len(broken), broken, block)
 
-        return self._pace.parsed(self._blocks(), parse, self._label, 1)
+        return self._pace.parsed(self._blocks(), parse, f"{self._label}, {self.unit}", 1)
 
 
 def _number_type(wanted: pa.DataType) -> pa.DataType:

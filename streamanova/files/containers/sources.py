@@ -3,6 +3,7 @@
 import io
 import lzma
 import os
+import re
 import shutil
 import sys
 import tempfile
@@ -29,10 +30,18 @@ DAMAGE = (
     zipfile.BadZipFile,
     pa.ArrowException,
 )
-TABLE_SUFFIXES = {".csv", ".tsv", ".parquet", ".pq", ".jsonl", ".ndjson", ".json"}
+TABLE_SUFFIXES = {
+    *(".csv", ".tsv", ".psv", ".jsonl", ".ndjson", ".json"),
+    *(".parquet", ".pq", ".feather", ".arrow", ".arrows", ".ipc"),
+}
 PACKED_SUFFIXES = {".gz", ".bz2", ".xz", ".zst", ".zstd", ".zip"}
 
 _CODECS = {b"\x1f\x8b": "gzip", b"BZh": "bz2", b"\x28\xb5\x2f\xfd": "zstd", b"P*M\x18": "zstd"}
+# What vendors put beside their data.
+_NOTES = re.compile(
+    r"(metadata|manifest|condition|symbology|readme|license|licence|checksums?|\w+sums)(\..*)?",
+    re.IGNORECASE,
+)
 _XZ = b"\xfd7zXZ\0"
 _ZIP = (b"PK\3\4", b"PK\5\6")
 
@@ -45,6 +54,7 @@ class Source:
     name: PurePath | None  # what a symbol may be told from; a pipe has none
     symbol: str | None = None  # from SYMBOL=FILE
     member: str | None = None  # of a zip archive
+    found: bool = False  # in a folder or an archive, and not named by the user
 
     def open(self, count: Callable[[int], None] = lambda size: None) -> IO[bytes]:
         """The unpacked bytes. `count` is told how many stored bytes each read took."""
@@ -139,9 +149,9 @@ def _files(path: str, scratch: Callable[[], str]) -> Iterator[Source]:
         found = [f for f in Path(path).rglob("*") if f.is_file()]
         tables = _tables([str(file.relative_to(path)) for file in found])
         if not tables:
-            raise InputError(f"{path}: this folder holds no CSV, Parquet or JSON Lines file")
+            raise InputError(f"{path}: this folder holds no CSV, JSON, Parquet or Feather file")
         for name in tables:
-            yield from _files(os.path.join(path, name), scratch)
+            yield from (replace(s, found=True) for s in _files(os.path.join(path, name), scratch))
     elif os.path.isfile(path):
         yield Source(path, path, os.path.getsize(path), Path(path).absolute())
     else:
@@ -153,6 +163,7 @@ def _files(path: str, scratch: Callable[[], str]) -> Iterator[Source]:
 def _tables(names: list[str]) -> list[str]:
     """The names in a folder or archive that hold ticks, leaving out notes and hidden files."""
     shown = [n for n in sorted(names) if not any(p[0] in "._" for p in PurePath(n).parts)]
+    shown = [name for name in shown if not _NOTES.fullmatch(PurePath(name).name)]
     for suffixes in TABLE_SUFFIXES | PACKED_SUFFIXES, {".txt", ".dat", ""}:
         if tables := [name for name in shown if PurePath(name).suffix.lower() in suffixes]:
             return tables
@@ -174,8 +185,9 @@ def _members(source: Source) -> list[Source]:
         raise InputError(f"{source.label}: this is a spreadsheet workbook: save it as CSV")
     names = _tables(list(sizes))
     if not names:
-        raise InputError(f"{source.label}: the archive holds no CSV, Parquet or JSON Lines file")
+        raise InputError(f"{source.label}: the archive holds no CSV, JSON, Parquet or Feather file")
     folder = PurePath(source.name.stem if source.name else "")
+    source = replace(source, found=True)
     return [
         replace(source, label=f"{source.label}:{n}", size=sizes[n], name=folder / n, member=n)
         for n in names

@@ -9,10 +9,12 @@ from typing import Protocol
 
 import pyarrow as pa
 
-from streamanova.files.containers.blocks import BlockError
+from streamanova.files import arrays
+from streamanova.files.containers.blocks import BlockError, count_lines
 from streamanova.model.errors import InputError
 
 SAMPLE_ROWS = 200
+_BLANK_END = 64  # bytes
 
 # By column position. A table gives a column in that type if it can, and otherwise as it is.
 Types = Mapping[int, pa.DataType]
@@ -36,13 +38,19 @@ class Table(Protocol):
     names: list[str]  # empty if there is no header
     sample: list[list[str]]  # by column: the text of the first rows
     separator: str  # empty if the format has none
-    unit: str  # what messages call a row
+    unit: str  # what messages call a row: line, row or item
 
     def chunks(self, types: Types, decimal: str) -> Iterator[Chunk]:
         """The rows from the start, at each call."""
 
     def is_filler(self, line: bytes, number: int) -> bool:
         """Whether a line that is no tick was never meant as one."""
+
+
+def whole_columns(table: Table, *columns: int) -> Iterator[pa.Array]:
+    """Columns as text from the top of the file, to look for what settles a doubt."""
+    for chunk in table.chunks(dict.fromkeys(columns, arrays.TEXT), "."):
+        yield from chunk.columns.values()
 
 
 class Pace:
@@ -60,16 +68,26 @@ class Pace:
         return min(max(share, self._SMALLEST), self._LARGEST)
 
     def parsed(
-        self, blocks: Iterator[bytes], parse: Callable[[bytes], Chunk], label: str, line: int
+        self, blocks: Iterator[bytes], parse: Callable[[bytes], Chunk], place: str, line: int
     ) -> Iterator[Chunk]:
         """Parse blocks, the first of which begins at `line`, several at a time."""
+
+        def parse_filled(block: bytes) -> Chunk:
+            if not block[-_BLANK_END:].isspace():
+                return parse(block)
+            # Blank lines take the slowest way, one by one.
+            filled = block[: block.find(b"\n", len(block.rstrip())) + 1] or block
+            chunk = parse(filled)
+            chunk.length += count_lines(block[len(filled) :])
+            return chunk
+
         try:
-            for chunk in self._in_order(blocks, parse):
+            for chunk in self._in_order(blocks, parse_filled):
                 chunk.first = line
                 line += chunk.length
                 yield chunk
         except BlockError as error:
-            raise InputError(f"{label}, line {line}: {error}") from None
+            raise InputError(f"{place} {line}: {error}") from None
 
     def _in_order(
         self, blocks: Iterator[bytes], parse: Callable[[bytes], Chunk]

@@ -1,6 +1,7 @@
 """Finds a column by the user's word, by its name, or by what it holds."""
 
 import functools
+import re
 from collections.abc import Callable, Iterable
 
 from streamanova.files import cells
@@ -8,12 +9,15 @@ from streamanova.files.layouts import column_names
 from streamanova.files.problems import Unclear
 from streamanova.model.text import listing, nearest
 
+_GARBLED = re.compile("[\xa1-\xff]{3}|\ufffd")  # another code page, read as Windows-1252
+
 
 class Columns:
     """The columns of a table. Each can be taken for one role."""
 
-    def __init__(self, names: list[str], sample: list[list[str]]) -> None:
-        self.names, self.sample = names, sample
+    def __init__(self, names: list[str], sample: list[list[str]], nested: bool = False) -> None:
+        """With `nested`, `data.price` is a price if no column is plainly one."""
+        self.names, self.sample, self._nested = names, sample, nested
         self.keys = [column_names.key(name) for name in names]
         self._taken: set[int] = set()
 
@@ -31,7 +35,10 @@ class Columns:
 
     def listed(self, columns: Iterable[int] | None = None) -> str:
         chosen = range(len(self.names)) if columns is None else columns
-        return listing(self.names[column] or f"column {column + 1}" for column in chosen)
+        names = listing(self.names[column] or f"column {column + 1}" for column in chosen)
+        return (
+            f"{names}; if those are garbled, give --encoding" if _GARBLED.search(names) else names
+        )
 
     def given(self, word: str | None, flag: str) -> int | None:
         """Take the column that an option names."""
@@ -55,11 +62,18 @@ class Columns:
             raise Unclear(f"{flag} {word!r} names a column that another option names too")
         return self.take(found[0])
 
-    def named(self, keys: Iterable[str], *, nested: bool = False) -> list[int]:
-        """The free columns with one of these names, best first. `nested` allows `data.price`."""
+    def named(self, keys: Iterable[str]) -> list[int]:
+        """The free columns with one of these names, best first."""
         ranks = {key: rank for rank, key in enumerate(keys)}
-        own = self._last_keys if nested else self.keys
-        return sorted((c for c in self.free() if own[c] in ranks), key=lambda c: ranks[own[c]])
+        for own in [self.keys, self._last_keys] if self._nested else [self.keys]:
+            if found := sorted((ranks[own[c]], c) for c in self.free() if own[c] in ranks):
+                return [column for _, column in found]
+        return []
+
+    def is_long(self) -> bool:
+        """Whether a name shows that the table has a row for each tick."""
+        names = {*column_names.SYMBOL, *column_names.PRICE, *column_names.BID}
+        return not names.isdisjoint(self._last_keys)
 
     def holding(self, test: Callable[[str], bool], among: Iterable[int] | None = None) -> list[int]:
         columns = self.free() if among is None else among

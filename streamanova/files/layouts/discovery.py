@@ -1,6 +1,7 @@
 """Works out a file's layout from its header, its first rows and the options."""
 
 import re
+from dataclasses import replace
 
 from streamanova.config.files import FileOptions
 from streamanova.files import cells
@@ -9,12 +10,15 @@ from streamanova.files.containers.sources import Source
 from streamanova.files.containers.table import Table
 from streamanova.files.layouts import column_names, file_names, vendors
 from streamanova.files.layouts.columns import Columns
+from streamanova.files.layouts.contracts import find_contract_columns
 from streamanova.files.layouts.layout import Layout, Quote
+from streamanova.files.layouts.lean import lean_columns, lean_name
+from streamanova.files.layouts.row_kinds import find_kinds
 from streamanova.files.layouts.symbols import Symbols, clean
-from streamanova.files.layouts.time_columns import find_time, settle_time
+from streamanova.files.layouts.time_columns import find_timing, settle_bars
 from streamanova.files.layouts.wide import wide_quotes
 from streamanova.files.prices.numbers import ABSENT
-from streamanova.files.problems import Notices, Unclear
+from streamanova.files.problems import Notices, NotTicks, Unclear
 
 _NO_SYMBOLS = ABSENT | {"true", "false", "buy", "sell", "bid", "ask"}
 
@@ -23,7 +27,7 @@ def find_layout(
     table: Table, source: Source, options: FileOptions, symbols: Symbols, notices: Notices
 ) -> Layout:
     names, vendor = _names(table, source, options, notices)
-    columns = Columns(names, table.sample)
+    columns = Columns(names, table.sample, nested=isinstance(table, JsonLines))
     vendor = vendor or vendors.vendor_of(names, columns.keys)
     symbol = columns.given(options.symbol_column, "--symbol-column")
     quote = Quote(
@@ -31,22 +35,23 @@ def find_layout(
         columns.given(options.ask_column, "--ask-column"),
         columns.given(options.price_column, "--price-column"),
     )
-    nested = isinstance(table, JsonLines)
-    layout = Layout(names, vendor, *find_time(columns, options, nested), symbol=symbol)
-    settle_time(layout, source, options, notices)
+    contract = {} if options.wide else find_contract_columns(columns)
+    timing = find_timing(columns, source, options, vendor, notices)
+    layout = Layout(names, vendor, timing, symbol, contract=contract)
     if not options.wide:
-        layout.symbol = _symbol_column(columns, symbols, nested) if symbol is None else symbol
+        layout.symbol = _symbol_column(columns, symbols, vendor) if symbol is None else symbol
     in_header = any(symbols.match(clean(names[column])) for column in columns.free())
     if not options.wide and (layout.symbol is not None or quote.columns() or not in_header):
-        layout.quote = _quote(columns, quote, vendor, nested)
+        find_kinds(layout, columns, options, source.label, notices)
+        layout.quote = _quote(columns, quote, layout, symbols)
         _find_unnamed(layout, columns, source, options, symbols)
     if layout.quote.columns():
         _settle_symbol(layout, columns, source, options, symbols)
     else:
-        layout.wide = wide_quotes(columns, source, options, symbols)
+        layout.wide, layout.kinds = wide_quotes(columns, source, options, symbols), {}
+    settle_bars(layout, columns, options)
     if isinstance(table, JsonLines) and not options.columns:
         _expect_later_keys(layout, table, options, symbols)
-    layout.divisor = options.price_divisor or _divisor(layout, table)
     return layout
 
 
@@ -67,6 +72,9 @@ def _names(
             )
         return table.names, None
     chosen = options.time_column, options.price_column, options.bid_column
+    lean = None if any(chosen) else lean_name(source)
+    if lean and (known := lean_columns(lean, table.sample, notices)):
+        return known
     try:
         return vendors.name_columns(table.sample)
     except Unclear:
@@ -75,8 +83,14 @@ def _names(
         return [""] * width, None
 
 
-def _symbol_column(columns: Columns, symbols: Symbols, nested: bool) -> int | None:
-    named = columns.named(column_names.SYMBOL) or columns.named(column_names.SYMBOL, nested=nested)
+def _symbol_column(columns: Columns, symbols: Symbols, vendor: vendors.Vendor) -> int | None:
+    # Databento's instrument id is a number, for which the file's name may stand.
+    by_id = () if vendor.name == vendors.DATABENTO.name else ("instrumentid",)
+    named = columns.named(column_names.SYMBOL) or [
+        column
+        for column in columns.named(by_id)
+        if not cells.mostly(columns.sample[column], cells.is_plain_number)
+    ]
     # A wide file may have a ticker such as SYM or RIC.
     named = [column for column in named if not symbols.match(columns.names[column])]
     if named and columns.keys[named[0]] == "symbol":
@@ -86,18 +100,22 @@ def _symbol_column(columns: Columns, symbols: Symbols, nested: bool) -> int | No
     return columns.best(asked or [column for column in named if column not in priced], "symbol")
 
 
-def _quote(columns: Columns, given: Quote, vendor: vendors.Vendor, nested: bool) -> Quote:
+def _quote(columns: Columns, given: Quote, layout: Layout, symbols: Symbols) -> Quote:
     if given.price is not None:
         return given
-
-    def named(keys: tuple[str, ...]) -> list[int]:
-        return columns.named(keys) or columns.named(keys, nested=nested)
-
-    bid = columns.best(named(column_names.BID), "bid") if given.bid is None else given.bid
-    ask = columns.best(named(column_names.ASK), "ask") if given.ask is None else given.ask
-    prices = named(column_names.PRICE)
+    bids, asks = columns.named(column_names.BID), columns.named(column_names.ASK)
+    best_bids, best_asks = (
+        columns.named(column_names.BEST_BID),
+        columns.named(column_names.BEST_ASK),
+    )
+    if bids and best_bids and best_asks and not (given.columns() or _asks_venue(columns, symbols)):
+        bids, asks, layout.vendor = [], [], replace(layout.vendor, tape=True)
+    bid = columns.best(bids or best_bids, "bid") if given.bid is None else given.bid
+    ask = columns.best(asks or best_asks, "ask") if given.ask is None else given.ask
+    prices = columns.named(column_names.PRICE) or columns.named(["value"] if layout.kinds else [])
     if bid is not None and ask is not None:
-        fallback = len(prices) == 1 and not given.columns() and not vendor.quotes_only
+        # Of several prices, `close` comes last: beside a quote it is often the day before's.
+        fallback = prices and not given.columns() and not layout.vendor.quotes_only
         return Quote(bid, ask, columns.take(prices[0]) if fallback else None)
     if given.columns() or (not prices and (bid, ask) != (None, None)):
         has, lacks = ("bid", "ask") if ask is None else ("ask", "bid")
@@ -108,12 +126,17 @@ def _quote(columns: Columns, given: Quote, vendor: vendors.Vendor, nested: bool)
     return Quote(price=columns.only(prices, "price"))
 
 
+def _asks_venue(columns: Columns, symbols: Symbols) -> bool:
+    venues = {t.casefold() for c in columns.named(column_names.EXCHANGE) for t in columns.sample[c]}
+    return any(name.rpartition("/")[0].casefold() in venues - {""} for name in symbols.wanted or ())
+
+
 def _find_unnamed(
     layout: Layout, columns: Columns, source: Source, options: FileOptions, symbols: Symbols
 ) -> None:
     """Tell the symbol and the price by their content, where no name gave them away."""
     known = column_names.OTHER + column_names.EXCHANGE
-    free = [column for column in columns.free() if columns.keys[column] not in known]
+    free = [c for c in columns.free() if columns.keys[c] not in known and c not in layout.kinds]
     numeric = columns.holding(cells.is_number, free)
     if layout.symbol is None and layout.vendor is vendors.GENERIC:
         worded = columns.holding(lambda t: not (cells.is_number(t) or cells.is_time(t)), free)
@@ -129,7 +152,7 @@ def _find_unnamed(
         priced = [c for c in numeric if re.search("price|px", columns.keys[c])]
         layout.quote.price = columns.only(priced or numeric, "price")
         if layout.quote.price is None:
-            raise Unclear(
+            raise NotTicks(
                 f"none of its columns ({columns.listed()}) is a price: "
                 "give --price-column, or --bid-column and --ask-column"
             )
@@ -145,9 +168,11 @@ def _settle_symbol(
         layout.own_symbol = source.symbol
         layout.suffix = next(iter(columns.named(["symsuffix"])), None)
         return
-    layout.symbol = next(iter(columns.named(["instrumentid"], nested=True)), None)
+    layout.symbol = next(iter(columns.named(["instrumentid"])), None)
     if source.label not in symbols.mixed_files:
         layout.own_symbol = file_names.own_symbol(source, options, symbols)[0]
+    if layout.own_symbol and layout.symbol is None:
+        layout.own_contract = file_names.own_contract(source, layout.own_symbol)
     if layout.own_symbol is None and layout.symbol is None:
         raise Unclear(
             f"none of its columns ({columns.listed()}) is a symbol: "
@@ -169,13 +194,3 @@ def _expect_later_keys(
             table.expect(sides)
             for side in sides:
                 setattr(layout.quote, side, table.names.index(side))
-
-
-def _divisor(layout: Layout, table: Table) -> float:
-    """Databento's raw prices are whole numbers of billionths."""
-    if layout.vendor.name != vendors.DATABENTO.name:
-        return 1.0
-    texts = [
-        t.lstrip("-") for c in layout.quote.columns() for t in table.sample[c] if t not in ABSENT
-    ]
-    return 1e9 if cells.mostly(texts, lambda text: text.isdigit() and len(text) > 6) else 1.0

@@ -6,14 +6,22 @@ from pathlib import PurePath
 
 from streamanova.config.files import FileOptions
 from streamanova.files.containers.sources import PACKED_SUFFIXES, TABLE_SUFFIXES, Source
+from streamanova.files.layouts.contracts import contract_name
+from streamanova.files.layouts.lean import lean_name
 from streamanova.files.layouts.symbols import Symbols
 
 _SUFFIXES = TABLE_SUFFIXES | PACKED_SUFFIXES | {".txt", ".dat"}
-_WORDS = "ticks?|trades?|aggtrades|quotes?|klines|bookticker|prices?|bars?|data|part|mbp|tbbo|day"
+_WORDS = (
+    "ticks?|trades?|aggtrades|quotes?|klines|candles|bookticker|prices?|bars?|data|part|day"
+    "|c?mbp|t?c?bbo|ohlcv?"
+)
 _ENDING = re.compile(rf"[-_. ]+(\d+|\d+(s|m|min|h|d)|m1|(?:{_WORDS})\d*|\(\d+\))$", re.IGNORECASE)
 _BEGINNING = re.compile(rf"(\d{{4}}-?\d\d-?\d\d|{_WORDS})[-_. ]+(?=.)", re.IGNORECASE)
 _HISTDATA = re.compile(r"(?:DAT|HISTDATA_COM)_[A-Z]+_([A-Z0-9]+)_", re.IGNORECASE)
 _DATE = re.compile(r"(?<!\d)((?:19|20)\d\d)[-_.]?(\d\d)[-_.]?(\d\d)(?!\d)")
+_RANGE = re.compile(rf"{_DATE.pattern}(?:[-_T ]\d{{4,6}}Z?)?[-_ ]+(?:to[-_ ])?{_DATE.pattern}")
+_CLOCK = re.compile(r"^[-_T ]\d{4,6}")
+_EXPIRY = re.compile(r"(?<!part)[-_. ]([1-9]\d(?:\d\d){1,3})(?![^\W_]|-\d\d(?!\d))")
 
 
 def own_symbol(source: Source, options: FileOptions, symbols: Symbols) -> tuple[str | None, bool]:
@@ -23,8 +31,25 @@ def own_symbol(source: Source, options: FileOptions, symbols: Symbols) -> tuple[
     if source.name is None:
         return None, False
     readings, likeliest = _readings(source.name)
+    if lean := lean_name(source):
+        readings, likeliest = [r for r in readings if len(r) > len(lean.symbol)], lean.symbol
+        readings.append(lean.symbol)
     asked = next(filter(None, map(symbols.match, readings)), None)
     return asked or likeliest, asked is not None
+
+
+def own_contract(source: Source, symbol: str) -> str:
+    """What may be an expiry in the name of a file that is read as `symbol`."""
+    if lean := lean_name(source):
+        whole = source.symbol or symbol.casefold() == lean.symbol.casefold()
+        return contract_name(lean.contract) if whole else ""
+    if source.name is None or source.symbol:
+        return ""
+    name = _RANGE.sub("", _stem(source.name))
+    if dates := list(_DATE.finditer(name)):
+        day = min(dates, key=lambda date: date.groups())  # nothing trades after its expiry
+        name = name[: day.start()] + _CLOCK.sub("", name[day.end() :], 1)
+    return "_".join(digits for digits in _EXPIRY.findall(name) if digits not in symbol)
 
 
 def _stem(path: PurePath) -> str:
@@ -53,9 +78,10 @@ def _readings(path: PurePath) -> tuple[list[str], str]:
 
 
 def date_in(path: PurePath) -> datetime.date | None:
-    """The date in the name, if it has exactly one."""
+    """The date in the name, if it is of one day. A later date apart from it is an expiry."""
     found = set(_DATE.findall(path.name))
     try:
-        return datetime.date(*map(int, found.pop())) if len(found) == 1 else None
+        of_one_day = len(found) == 1 or (found and not _RANGE.search(path.name))
+        return datetime.date(*map(int, min(found))) if of_one_day else None
     except ValueError:
         return None

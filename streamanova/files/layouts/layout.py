@@ -1,9 +1,29 @@
 """Which column of a file holds what."""
 
 import datetime
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import Literal
 
 from streamanova.files.layouts import vendors
+
+
+@dataclass(slots=True)
+class Timing:
+    """The columns of a row's time, and what they leave unsaid."""
+
+    time: int
+    date: int | None = None
+    fraction: tuple[int, str] | None = None  # a column with the rest of a second, and its unit
+    day: datetime.date | None = None  # for times that have no date
+    zone: datetime.tzinfo = datetime.UTC
+    date_order: str | None = None
+    unit: str | None = None  # that the column's name gives
+    of_day: bool = False  # whether the name says that it counts from midnight
+    night_from: int | None = None  # the time of day from which a row has the next day's date
+    bar_stamp: Literal["open", "close", "unknown"] | None = None  # None for ticks
+    bar_length: int | None = None
 
 
 @dataclass(slots=True)
@@ -18,20 +38,29 @@ class Quote:
         return [column for column in (self.bid, self.ask, self.price) if column is not None]
 
 
+class RowKind(IntEnum):
+    """What a row is. Where columns differ, the later kind holds."""
+
+    PLAIN = 0
+    TRADE = 1
+    BID = 2
+    ASK = 3
+    NO_PRICE = 4
+    CANCELLED = 5
+
+
 @dataclass(slots=True)
 class Layout:
     names: list[str]
     vendor: vendors.Vendor
-    time: int
-    date: int | None
-    day: datetime.date | None = None  # for times that have no date
-    zone: datetime.tzinfo = datetime.UTC
-    date_order: str | None = None
+    timing: Timing
     symbol: int | None = None
     suffix: int | None = None  # TAQ's share class
     exchange: int | None = None
+    contract: dict[str, int] = field(default_factory=dict)  # expiry, right and strike
     own_symbol: str | None = None  # stands for the file's only symbol
+    own_contract: str = ""  # of that symbol, as the file's name gives it
     renamed: bool = False  # whether the user gave `own_symbol` for this very file
     quote: Quote = field(default_factory=Quote)
     wide: dict[str, Quote] = field(default_factory=dict)
-    divisor: float = 1.0
+    kinds: dict[int, Callable[[str], RowKind]] = field(default_factory=dict)  # by column

@@ -5,13 +5,10 @@ import unicodedata
 from collections.abc import Collection
 
 from streamanova.files import limits
-from streamanova.files.problems import Notices
+from streamanova.files.layouts.contracts import Contracts
+from streamanova.files.problems import Notices, ReadAgain
 from streamanova.model.errors import InputError
 from streamanova.model.ticks import SymbolTable
-
-
-class Renamed(Exception):
-    """Ticks already given had a name that turned out to cover two instruments: start again."""
 
 
 def clean(text: str) -> str:
@@ -38,6 +35,7 @@ class Symbols:
         self._exchanges: dict[str, str] = {}  # the first that each symbol came from
         self._qualified: set[str] = set()  # symbols to be named with their exchange
         self.mixed_files: set[str] = set()  # files whose name cannot stand for their symbol
+        self.contracts = Contracts()
 
     def match(self, name: str) -> str | None:
         """The wanted symbol that `name` spells, in any letter case."""
@@ -61,6 +59,17 @@ class Symbols:
                 self._notices.warn(f"{label}: {name!r} is not {like!r}, so it is left out", "like")
         return self.table.code(name)
 
+    def of_contract(self, root: str, contract: str) -> str:
+        """`root`, or the contract's full name where that is asked for or needed."""
+        full = f"{root}_{contract}"
+        if self.match(full):
+            self.contracts.asked_by_name(root)
+            return full
+        sought = any(name.startswith(f"{_fold(root)}_") for name in self._folded)
+        return (
+            full if root in self.contracts.apart or (sought and not self.is_wanted(root)) else root
+        )
+
     def on_exchange(
         self, name: str, exchange: str, label: str, *, separate: bool, tape: bool
     ) -> str:
@@ -78,7 +87,7 @@ class Symbols:
             return name
         if self.wanted is None:
             self._qualified.add(name)
-            raise Renamed
+            raise ReadAgain
         both = f"{label}: {name} comes from both {first} and {exchange}"
         choice = f"ask for {first}/{name} or {qualified}"
         if separate:

@@ -1,9 +1,10 @@
 """Data vendors' layouts, and what their files leave unsaid."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from streamanova.files import cells
+from streamanova.files.prices.numbers import to_float
 from streamanova.files.problems import Unclear
 
 
@@ -16,23 +17,38 @@ class Vendor:
     changes_only: bool = False  # an empty side has not changed
     quotes_only: bool = False  # the price beside the quote is no fallback
     separate_exchanges: bool = False  # one symbol on two exchanges is two instruments
+    tape: bool = False  # all exchanges are one market
+    divisor: float | None = 1  # None if the prices must show it
+    bars_at_open: bool = False
+    bar_seconds: int | None = None
+    night_from: str | None = None  # when its trading day begins, on the evening before
 
 
 GENERIC = Vendor()
-DATABENTO = Vendor("Databento", "tsevent rtype", quotes_only=True)
-METATRADER = Vendor("MetaTrader 5", changes_only=True, quotes_only=True)
-_HISTDATA = Vendor("HistData", zone="UTC-5")
+DATABENTO = Vendor("Databento", "tsevent rtype", quotes_only=True, divisor=None, bars_at_open=True)
+METATRADER = Vendor("MetaTrader 5", changes_only=True, quotes_only=True, bars_at_open=True)
+_HISTDATA = Vendor("HistData", zone="UTC-5", bars_at_open=True, bar_seconds=60)
+_TAQ = Vendor("TAQ", "timem symroot", zone="America/New_York", tape=True)
+_CTP = Vendor("CTP", zone="Asia/Shanghai", night_from="18:00")
 _HEADED = (
     DATABENTO,
-    Vendor("Databento", "tsevent bidpx00", quotes_only=True),
-    Vendor("Databento", "hdtsevent hdrtype", quotes_only=True),  # its JSON
+    replace(DATABENTO, keys="tsevent bidpx00"),
+    replace(DATABENTO, keys="hdtsevent hdrtype"),  # its JSON
     Vendor("Tardis", "exchange symbol timestamp localtimestamp", separate_exchanges=True),
-    Vendor("TAQ", "timem symroot", zone="America/New_York"),
-    Vendor("Dukascopy", "gmttime", date_order="dmy"),
+    _TAQ,
+    replace(_TAQ, keys="time exchange symbol salecondition tradevolume tradeprice"),  # Daily TAQ
+    replace(_TAQ, keys="time exchange symbol bidprice offerprice quotecondition"),
+    replace(_CTP, keys="tradingday instrumentid updatetime"),
+    replace(_CTP, keys="actionday instrumentid updatetime"),
+    replace(_CTP, keys="交易日 合约代码 最后修改时间"),
+    Vendor("Dukascopy", "gmttime", date_order="dmy", bars_at_open=True),
 )
 _WIDEST_SPREAD = 0.02  # of the price, in nearly all rows of a quote
 _QUOTED_SHARE = 0.8
 _KLINES = "open_time,open,high,low,close,volume,close_time,quote_volume,count,-,-,-"
+# The order of a candle's prices: at ccxt and most others, at Coinbase, and at Bitfinex.
+_CANDLES = ("open,high,low,close", "low,high,open,close", "open,close,high,low")
+_CANDLE_STAMPS = {"E": ["open_time"], "M": ["time"], "DC": ["date", "time"]}
 # By the kinds of the columns: epoch, moment, date, clock, number, boolean or symbol.
 _HEADERLESS = {
     "NNNNEBB?": "id,price,qty,quote_qty,time,is_buyer_maker,is_best_match",  # Binance trades
@@ -70,6 +86,11 @@ def name_columns(sample: list[list[str]]) -> tuple[list[str], Vendor]:
             "bid" not in names or _is_quote(sample[names.index("bid")], sample[names.index("ask")])
         ):
             return names, GENERIC
+    if candle := re.fullmatch("(E|M|DC)NNNN[NE]{0,3}", kinds):
+        for listed in _CANDLES:
+            names = [*_CANDLE_STAMPS[candle[1]], *listed.split(",")]
+            if _are_candles(dict(zip(names, sample, strict=False))):
+                return names + ["-"] * (len(kinds) - len(names)), GENERIC
     first = ", ".join(column[0] for column in sample[:8] if column)
     raise Unclear(
         f"it has no header, and its columns ({first}) are in no known layout: "
@@ -87,6 +108,13 @@ def _kind(column: list[str]) -> str:
         "B": lambda text: text.lower() in ("true", "false"),
     }
     return next((kind for kind, test in tests.items() if cells.mostly(column, test)), "S")
+
+
+def _are_candles(sample: dict[str, list[str]]) -> bool:
+    texts = zip(*(sample[name] for name in ("low", "open", "close", "high")), strict=True)
+    rows = [[to_float(text.replace(",", "."), ".") or 0.0 for text in row] for row in texts]
+    fits = sum(0 < low <= min(a, b) <= max(a, b) <= high < 2 * low for low, a, b, high in rows)
+    return fits > _QUOTED_SHARE * len(rows) and fits >= len(rows) - 2
 
 
 def _is_quote(bids: list[str], asks: list[str]) -> bool:

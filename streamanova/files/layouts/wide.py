@@ -10,7 +10,7 @@ from streamanova.files.layouts.columns import Columns
 from streamanova.files.layouts.layout import Quote
 from streamanova.files.layouts.symbols import Symbols, clean
 from streamanova.files.prices.numbers import ABSENT
-from streamanova.files.problems import Unclear
+from streamanova.files.problems import NotTicks, Unclear
 
 _SIDE = re.compile(
     r"(?P<symbol>.+?)[-_. :]+(?P<side>bid|ask|price|close|last|mid)"
@@ -55,7 +55,7 @@ def wide_quotes(
         or source.symbol
         or (named and not options.wide and not any(map(symbols.match, wide)))
     ):
-        raise Unclear(
+        raise (Unclear if wide else NotTicks)(
             f"it is not clear which of its columns ({columns.listed()}) is the price: "
             "give --price-column, or --bid-column and --ask-column"
         )

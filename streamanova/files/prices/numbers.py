@@ -10,8 +10,11 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from streamanova.config.files import FileOptions
+from streamanova.config.options import show
 from streamanova.files import arrays
-from streamanova.files.problems import Unclear
+from streamanova.files.containers.table import Table, whole_columns
+from streamanova.files.problems import Notices, Unclear
 
 # The ways to write that there is no value.
 _NO_VALUE = ("", "-", ".", "NA", "N/A", "#N/A", "<NA>", "\\N", "None", "NULL", "NaN")
@@ -30,6 +33,7 @@ _GROUPED = {
     for mark, group in ((".", ","), (",", r"\."))
 }
 _LONGEST = 400
+_SAMPLED_COLUMNS = 20
 
 
 def to_float(text: str, mark: str) -> float | None:
@@ -62,6 +66,10 @@ def _proven_mark(texts: Iterable[str]) -> str | None:
 class PriceColumn:
     values: NDArray[np.float64]  # NaN where there is no number
     unreadable: NDArray[np.bool_] | None = None  # where something else is written
+
+    def __getitem__(self, rows: NDArray[np.bool_]) -> "PriceColumn":
+        unreadable = None if self.unreadable is None else self.unreadable[rows]
+        return PriceColumn(self.values[rows], unreadable)
 
     def absent(self) -> NDArray[np.bool_]:
         missing = np.isnan(self.values)
@@ -113,3 +121,18 @@ class Prices:
             f"in prices such as {unclear!r} the comma may mark decimals or thousands: "
             "give --decimal comma or --decimal point"
         )
+
+
+def prices_of(
+    table: Table, columns: list[int], options: FileOptions, label: str, notices: Notices
+) -> Prices:
+    """The reader of a table's columns of numbers."""
+    sample = [text for column in columns[:_SAMPLED_COLUMNS] for text in table.sample[column]]
+    prices = Prices(sample, options.decimal, lambda: whole_columns(table, *columns))
+    if prices.doubtful and table.separator == ";":
+        notices.warn(
+            f"{label}: the point in numbers such as {show(prices.doubtful)} is taken as "
+            "decimal; if it marks thousands, give --decimal comma",
+            "decimal",
+        )
+    return prices

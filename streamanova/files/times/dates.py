@@ -72,7 +72,8 @@ class Group:
             valid &= hour <= 12
             hour = hour % 12 + (12 if half in "pP" else 0)
         nanos = ((hour * 60 + minute) * 60 + second) * SECOND + fraction
-        return np.where(valid & ((hour < 24) | (nanos == DAY)), nanos, NO_TIME)
+        valid &= (hour < 24) | (nanos == DAY)
+        return np.where(valid, nanos + self.number("days") * DAY, NO_TIME)
 
     def offset(self) -> Numbers:
         """Nanoseconds ahead of UTC, where the spelling has a `sign`."""

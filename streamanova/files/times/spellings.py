@@ -42,7 +42,8 @@ _DATE_PATTERNS = [
     re.compile(f"{_WEEKDAY}{date}(?:{_SPACE}+at |,?{_SPACE}+(?:- )?|[td_:-])?".encode(), re.I)
     for date in _DATES
 ]
-_CLOCK_PATTERNS = [re.compile(f"{clock}{_ENDING}".encode(), re.I) for clock in _CLOCKS]
+_DAYS = r"(?:(?P<days>0)(?:d| days?,? ))?"  # of a span since midnight, in kdb+ and pandas
+_CLOCK_PATTERNS = [re.compile(f"{_DAYS}{clock}{_ENDING}".encode(), re.I) for clock in _CLOCKS]
 _PADDING = b" \t\"'\0"
 
 

@@ -1,103 +1,85 @@
 """A file's time column, with its date column if it has one, as nanoseconds in UTC."""
 
 import datetime
-import itertools
 import math
 import re
-import statistics
-from collections.abc import Callable, Iterator
 
 import numpy as np
 import pyarrow as pa
 
 from streamanova.config.files import FileOptions
 from streamanova.files import arrays, cells
-from streamanova.files.containers.table import Chunk, Table
-from streamanova.files.layouts.layout import Layout
-from streamanova.files.problems import Unclear
+from streamanova.files.containers.table import Chunk, Table, whole_columns
+from streamanova.files.layouts.layout import Timing
+from streamanova.files.problems import Notices, Unclear
 from streamanova.files.times.dates import AmbiguousDate, DateOrder, Group, Numbers, groups
+from streamanova.files.times.nights import Nights
+from streamanova.files.times.numeric import Meaning, meaning_of, no_date
 from streamanova.files.times.spellings import spelling_of_text
 from streamanova.files.times.zones import WallClock, named_zone
-from streamanova.model.times import DAY, LATEST, NO_TIME, UNITS, from_epoch, from_epochs
+from streamanova.model.times import (
+    DAY,
+    LATEST,
+    NO_TIME,
+    SECOND,
+    UNITS,
+    from_epoch,
+    from_epochs,
+    to_datetime,
+)
 
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d{1,9})?)?(?P<zone>Z|[+-]\d\d(:?\d\d)?)?")
-_ROUNDED = re.compile(r"\d[.,]\d{1,5}E\+\d\d")
 _SPREADSHEET_1970 = 25_569
-_SPREADSHEET_DAYS = (30_000, 60_000)  # 1982 to 2064
-_LARGEST_CLOCK = 24e13  # HHMMSS and nanoseconds, as one number
-_CLOCK_SHARE = 0.95  # of numbers that must be valid as HHMMSS for the column to be one
+_TOO_EARLY = 1461 * DAY  # 1974: a small count, read as an epoch, lands before it
 
 
 class Stamps:
+    """`symbol` is the column of symbols, and `nights` is what `Nights` has learnt."""
+
     def __init__(
         self,
         table: Table,
-        layout: Layout,
+        timing: Timing,
         options: FileOptions,
-        whole_column: Callable[[int], Iterator[pa.Array]],
+        label: str,
+        notices: Notices,
+        nights: dict[str, int],
+        symbol: int | None,
     ) -> None:
-        self._time, self._date, self._zone = layout.time, layout.date, layout.zone
-        self._unit, self._zone_given = options.epoch_unit, options.file_timezone is not None
+        self._time, self._date, self._zone = timing.time, timing.date, timing.zone
+        self._fraction, self._symbol = timing.fraction, symbol
+        self._label, self._notices = label, notices
+        self._zone_given = options.file_timezone is not None
         self._clocks: dict[datetime.tzinfo, WallClock] = {}
         self._day = NO_TIME
-        if layout.day:
-            self._day = (layout.day - datetime.date(1970, 1, 1)).days * DAY
-        sample = [text for text in table.sample[layout.time] if text]
+        if timing.day:
+            self._day = (timing.day - datetime.date(1970, 1, 1)).days * DAY
+        sample = [text for text in table.sample[timing.time] if text]
         numbers = [t for t in sample if cells.is_plain_number(t.replace(",", "."))]
-        numeric = 2 * len(numbers) > len(sample)
-        sizes = [float(text.replace(",", ".")) for text in numbers]
-        dated = self._date is not None or options.file_date is not None
-        self._of_day = dated and numeric and self._within_day(sizes)
-        self._counted = numeric and (
-            bool(self._unit) or not (self._of_day or cells.mostly(numbers, cells.is_compact_date))
+        self._counted, self._of_day, self._unit = (
+            meaning_of(numbers, timing, options, lambda: whole_columns(table, timing.time))
+            if numbers and 2 * len(numbers) >= len(sample)
+            else Meaning(unit=options.epoch_unit)
         )
         if self._counted and not self._of_day:
             self._date = None
-        if numeric and all(map(_ROUNDED.fullmatch, numbers)):
-            raise Unclear(
-                f"a spreadsheet has rounded its times, such as {numbers[0]}, to six digits: "
-                "use the file as it was before"
-            )
-        if numeric and not self._unit:
-            self._refuse_unclear_numbers(numbers, sizes)
-        elif self._date is None and not layout.day and cells.mostly(sample, cells.is_clock):
-            raise Unclear(
-                f"times such as {sample[0]!r} have no date: give --file-date or --date-column"
-            )
+        one_date = self._date is None and (self._of_day or cells.mostly(sample, cells.is_clock))
+        if one_date and not timing.day:
+            raise no_date(sample[0])
+        self._nights = Nights(timing, options, label, notices, nights, one_date=one_date)
+        self._seen_any = False
         dates = self._time if self._date is None else self._date
         self._example = next(
             (text for text in table.sample[dates] if "/" in text or "-" in text), ""
         )
         self._order = DateOrder(
-            options.date_order or layout.date_order, lambda: whole_column(dates)
+            options.date_order or timing.date_order, lambda: whole_columns(table, dates)
         )
         self.types = {self._time: self._fastest_type(sample, numbers)}
         if self._date is not None:
             self.types[self._date] = arrays.CODED_TEXT
-
-    def _within_day(self, sizes: list[float]) -> bool:
-        middle = statistics.median(sizes)
-        if self._unit in UNITS:
-            return middle * UNITS[self._unit] <= 2 * DAY
-        return not self._unit and not cells.is_epoch(f"{middle:.0f}") and middle < _LARGEST_CLOCK
-
-    def _refuse_unclear_numbers(self, numbers: list[str], sizes: list[float]) -> None:
-        if self._of_day:
-            column = arrays.from_texts([text.encode() for text in numbers])
-            clocks = sum((g.clock() != NO_TIME).sum() for g in groups(column, clock_first=True))
-            if clocks < _CLOCK_SHARE * len(numbers):
-                raise Unclear(
-                    f"times such as {numbers[0]} are not hours, minutes and seconds: if they "
-                    "count from midnight, give their unit with --epoch-unit"
-                )
-            return
-        steps = [abs(b - a) for a, b in itertools.pairwise(sizes) if a != b]
-        first, last = _SPREADSHEET_DAYS
-        if first < statistics.median(sizes) < last and steps and statistics.median(steps) < 0.1:
-            raise Unclear(
-                f"times such as {numbers[0]} may be spreadsheet dates or seconds: "
-                "give --epoch-unit days, or --epoch-unit s"
-            )
+        if self._fraction is not None:
+            self.types[self._fraction[0]] = arrays.CODED_TEXT
 
     def _fastest_type(self, sample: list[str], numbers: list[str]) -> pa.DataType:
         if self._counted:
@@ -110,35 +92,53 @@ class Stamps:
     def read(self, chunk: Chunk) -> Numbers:
         """The time of each row, or NO_TIME."""
         try:
-            times = self._read(chunk.columns[self._time], self._midnights(chunk))
+            times = self._read(chunk, self._midnights(chunk))
         except AmbiguousDate:
             raise Unclear(
                 f"dates such as {self._example!r} may have the day or the month first: "
                 "give --date-order dmy or --date-order mdy"
             ) from None
+        if self._fraction is not None:
+            times = self._with_fraction(times, chunk.columns[self._fraction[0]], self._fraction[1])
         if len(times) and not 0 <= times.min() <= times.max() < LATEST:
-            return np.where((times >= 0) & (times < LATEST), times, NO_TIME)
+            times = np.where((times >= 0) & (times < LATEST), times, NO_TIME)
+        if not self._seen_any and len(known := times[times != NO_TIME]):
+            self._seen_any = True
+            if np.median(known) < _TOO_EARLY:
+                self._notices.warn(
+                    f"{self._label}: its times land in {to_datetime(int(np.median(known))).year}. "
+                    "If they count from midnight or from the start, give their unit with "
+                    "--epoch-unit and their date with --file-date",
+                    "early",
+                )
         return times
 
-    def _read(self, column: pa.Array, midnights: Numbers) -> Numbers:
+    def _with_fraction(self, times: Numbers, column: pa.Array, unit: str) -> Numbers:
+        texts, positions = arrays.distinct(column)
+        parts = np.array([max(_number(text), 0) for text in texts], np.float64) * UNITS[unit]
+        nanos = np.where(parts < SECOND, parts, 0).astype(np.int64)[positions]
+        return np.where((times == NO_TIME) | (times % SECOND != 0), times, times + nanos)
+
+    def _read(self, chunk: Chunk, midnights: Numbers) -> Numbers:
+        column = chunk.columns[self._time]
         if pa.types.is_timestamp(column.type):
             times = arrays.values(column, np.int64, NO_TIME)
             if column.type.unit != "ns":
                 times = from_epochs(times, column.type.unit)
-            return times if column.type.tz else self._to_utc(times, self._zone)
+            return times if column.type.tz else self._from_wall(times, chunk)
         if pa.types.is_duration(column.type):
             counts = from_epochs(arrays.values(column, np.int64, -1), column.type.unit)
-            return self._to_utc(_add(midnights, counts), self._zone)
+            return self._from_wall(_add(midnights, counts), chunk)
         if self._counted:
             if pa.types.is_integer(column.type) and column.type != pa.int64():
                 column = column.cast(pa.int64(), safe=False)
             times = self._counts(column)
             if self._of_day or self._unit == "days":
-                return self._to_utc(_add(midnights, times) if self._of_day else times, self._zone)
+                return self._from_wall(_add(midnights, times) if self._of_day else times, chunk)
             if column.type in (pa.int64(), pa.float64()) or times.min(initial=0) != NO_TIME:
                 return times
-            return np.where(times == NO_TIME, self._written(column, midnights), times)
-        times = self._written(column, midnights)
+            return np.where(times == NO_TIME, self._written(chunk, midnights), times)
+        times = self._written(chunk, midnights)
         if times.min(initial=0) == NO_TIME and not self._of_day:
             # Epoch numbers among written times, as a recording of several feeds has.
             texts = arrays.as_text(column)
@@ -176,7 +176,8 @@ class Stamps:
                 return from_epochs(np.rint((counts - _SPREADSHEET_1970) * 86_400_000.0), "ms")
             return from_epochs(counts, self._unit)
 
-    def _written(self, column: pa.Array, midnights: Numbers) -> Numbers:
+    def _written(self, chunk: Chunk, midnights: Numbers) -> Numbers:
+        column, offsets = chunk.columns[self._time], False
         times = np.full(len(column), NO_TIME)
         local: dict[datetime.tzinfo, list[Group]] = {}
         for group in groups(column, self._of_day):
@@ -184,10 +185,12 @@ class Stamps:
             days = self._order.midnight(group) if dated else midnights[group.rows]
             wall = _add(days, group.clock())
             if "sign" in group.spelling.words:
-                times[group.rows] = _add(wall, -group.offset())
+                times[group.rows], offsets = _add(wall, -group.offset()), True
             elif zone := self._zone_of(group):
                 times[group.rows] = wall
                 local.setdefault(zone, []).append(group)
+        if not offsets and local.keys() == {self._zone}:
+            return self._from_wall(times, chunk)
         for zone, members in local.items():
             if zone is not datetime.UTC:
                 rows = np.sort(np.concatenate([group.rows for group in members]))
@@ -200,12 +203,19 @@ class Stamps:
             return self._zone
         return named_zone(name) or (self._zone if self._zone_given else None)
 
+    def _from_wall(self, wall: Numbers, chunk: Chunk) -> Numbers:
+        symbols = None if self._symbol is None else chunk.columns.get(self._symbol)
+        return self._to_utc(self._nights.mend(wall, symbols), self._zone)
+
     def _to_utc(self, wall: Numbers, zone: datetime.tzinfo) -> Numbers:
         return self._clocks.setdefault(zone, WallClock(zone)).to_utc(wall)
 
-    def advice(self, text: str) -> str:
+    def advice(self, chunk: Chunk, row: int) -> str:
         """What might make an unreadable time readable."""
-        spelling = spelling_of_text(text)
+        column = chunk.columns[self._time]
+        spelling = (
+            spelling_of_text(arrays.cell(column, row)) if column.type == arrays.TEXT else None
+        )
         name = spelling.words.get("zone") if spelling else None
         if name and not named_zone(name):
             return f" (give the zone that {name} means with --file-timezone)"

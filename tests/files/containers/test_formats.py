@@ -12,7 +12,10 @@ import zipfile
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
+from streamanova.files.containers.json_arrays import as_lines
 from streamanova.model.errors import InputError
 from tests.files.support import SECOND, START, as_csv, day, iso, read
 
@@ -34,6 +37,13 @@ def parquet(**columns):
     return buffer.getvalue()
 
 
+def arrow(new_writer):
+    buffer, table = io.BytesIO(), pq.read_table(io.BytesIO(FORMATS["parquet"]))
+    with new_writer(buffer, table.schema) as writer:
+        writer.write_table(table, max_chunksize=64)
+    return buffer.getvalue()
+
+
 PACKERS = {
     "gzip": gzip.compress,
     "gzip in parts": lambda data: gzip.compress(data[:999]) + gzip.compress(data[999:]),
@@ -49,6 +59,17 @@ FORMATS = {
         json.dumps({"symbol": s, "time": iso(t), "price": p}) + "\n" for s, t, p, _ in TICKS
     ).encode(),
     "parquet": parquet(time=pa.array(TIMES, pa.timestamp("ns")), symbol=SYMBOLS, price=PRICES),
+}
+OBJECTS = [{"symbol": s, "time": iso(t), "price": p, "note": '"]}\\'} for s, t, p, _ in TICKS]
+ROWS = [[iso(t), s, p] for s, t, p, _ in TICKS]
+FORMATS |= {
+    "feather": arrow(pa.ipc.new_file),
+    "arrow stream": arrow(pa.ipc.new_stream),
+    "json objects": json.dumps(OBJECTS).encode(),
+    "json objects, indented": json.dumps(OBJECTS, indent=2).encode(),
+    "json arrays": json.dumps(ROWS, indent=1).encode("utf-16"),
+    "json arrays under a header": json.dumps([["time", "symbol", "price"], *ROWS]).encode(),
+    "json arrays, a line each": "\n".join(map(json.dumps, ROWS)).encode(),
 }
 HEADER, BODY = CSV.split("\n", 1)
 SAVED = {
@@ -169,3 +190,56 @@ def test_reading_does_not_import_pandas(form, write):
     )
     done = subprocess.run([sys.executable, "-c", code, write(FORMATS[form])], capture_output=True)
     assert done.stdout.split() == [b"200", b"False"]
+
+
+@settings(max_examples=60)
+@given(
+    st.lists(st.dictionaries(st.text('a"\\[}, é'), st.lists(st.text('a"\\]{\n')), max_size=2)),
+    st.integers(1, 9),
+)
+def test_a_json_array_gives_its_items_wherever_it_is_cut(items, size):
+    text = json.dumps(items, indent=1, ensure_ascii=False).encode()
+    lines = b"".join(as_lines((text[at : at + size] for at in range(0, len(text), size)), 1))
+    assert list(map(json.loads, lines.splitlines())) == items
+
+
+def test_a_json_array_may_be_longer_than_a_line_may(write):
+    assert len(read(write(json.dumps(ROWS[:1] * 30_000)))) == 30_000
+
+
+@pytest.mark.parametrize(
+    ("header", "encoding"),
+    [
+        ("时间,合约代码,最新价", "gbk"),
+        ("時間,商品代號,成交價", "big5"),
+        ("日時,銘柄コード,現在値", "shift_jis"),
+        ("시간,종목코드,현재가", "euc_kr"),
+        ("Время,Тикер,Цена", "cp1251"),
+        ("时间,合约代码,最新价", "utf-8"),
+    ],
+)
+def test_the_header_shows_the_code_page(header, encoding, write):
+    assert read(write(f"{header}\n{BODY}".encode(encoding))) == TICKS
+
+
+@pytest.mark.parametrize("kind", [pa.binary(2), pa.binary(), pa.large_binary()])
+def test_prices_in_raw_bytes_are_refused_by_their_column(kind, write):
+    prices = pa.array([b"\xff\x01"] * len(TIMES), kind)
+    with pytest.raises(InputError, match="'last_price' is not a number"):
+        read(write(parquet(time=TIMES, symbol=SYMBOLS, last_price=prices)))
+
+
+def test_a_vendors_side_files_are_passed_over(write, tmp_path, caplog):
+    write(CSV, "job/ticks.csv")
+    write("date,raw_symbol,instrument_id\n2026-03-17,AAA,42\n", "job/symbology.csv")
+    write('{"version": 1}', "job/metadata.json")
+    assert read(tmp_path / "job") == TICKS and not caplog.text
+    notes = write("symbol,name\nAAA,An example\n", "job/listing.csv")
+    write('{\n "job": 1\n}', "job/order.json")
+    assert read(tmp_path / "job") == TICKS
+    assert "listing.csv" in caplog.messages[0] and "order.json" in caplog.messages[1]
+    with pytest.raises(InputError, match=r"listing\.csv"):
+        read(tmp_path / "job" / "ticks.csv", notes)
+    write("time,symbol,price\n02/03/2026 10:00,AAA,1\n", "job/unclear.csv")
+    with pytest.raises(InputError, match="--date-order"):
+        read(tmp_path / "job")

@@ -4,6 +4,7 @@ import pytest
 
 from streamanova.model.errors import InputError
 from streamanova.model.ticks import UNCHANGED
+from tests.files.containers.test_formats import zipped
 from tests.files.support import SECOND, START, read
 
 MS, US = START // 10**6, START // 1000
@@ -57,7 +58,41 @@ LAYOUTS = {
     ),
     "truefx.csv": ("XYZ,20260317 14:30:00.000,71.1,71.2", QUOTE),
     "DAT_ASCII_XYZ_T_202603.csv": ("20260317 093000000,71.100000,71.200000,0", QUOTE),
-    "DAT_ASCII_XYZ_M1_2026.csv": ("20260317 093000;70.0;72.0;69.0;71.1;0", TRADE),
+    "DAT_ASCII_XYZ_M1_2026.csv": ("20260317 092900;70.0;72.0;69.0;71.1;0", TRADE),
+    "EQY_US_ALL_TRADE_20260317": (
+        "Time|Exchange|Symbol|Sale Condition|Trade Volume|Trade Price|Trade Correction Indicator\n"
+        "103000000000000|N|XYZ|@|100|71.1|00\nEND|20260317|1||||",
+        TRADE,
+    ),
+    "ctp.csv": (
+        "TradingDay,InstrumentID,LastPrice,ClosePrice,UpdateTime,UpdateMillisec,BidPrice1,AskPrice1"
+        "\n20260318,XYZ,71.0,0,22:30:00,0,71.1,71.2",
+        QUOTE,
+    ),
+    "XYZ.ohlcv-1m.csv": (
+        "ts_event,rtype,instrument_id,open,high,low,close,volume\n"
+        f"{START - 60 * SECOND},33,42,70000000000,72000000000,69000000000,71100000000,5",
+        TRADE,
+    ),
+    **{
+        f"XYZ.{rtype}.csv": (
+            "ts_recv,ts_event,rtype,instrument_id,bid_px_00,ask_px_00\n"
+            + (f"{START + 9},{START}" if rtype == 194 else f"{START},{START - 7 * SECOND}")
+            + f",{rtype},42,71100000000,71200000000",
+            QUOTE,
+        )
+        for rtype in range(192, 197)
+    },
+    "equity/usa/tick/xyz/20260317_xyz_Trade_Tick.csv": ("37800000,711000,100,D,1,0", TRADE),
+    "equity/usa/minute/xyz/20260317_xyz_minute_trade.csv": ("37740000,1,1,1,711000,9", TRADE),
+    "equity/usa/hour/xyz.csv": ("20260317 09:30,700000,720000,690000,711000,9", TRADE),
+    "option/usa/minute/xyz/20260317_xyz_minute_quote_american_call_800000_20260417.csv": (
+        "37740000,1,1,1,711000,9,1,1,1,712000,9",
+        QUOTE,
+    ),
+    "20260317_xyz_second_quote_202606.csv": ("52199000,1,1,1,71.1,9,1,1,1,71.2,9", QUOTE),
+    "forex/fxcm/tick/xyz/20260317_xyz_tick_quote.csv": ("34200000,71.1,71.2", QUOTE),
+    "20260317_xyz_tick_trade.csv": ("52200000.0,71.1,0.5", TRADE),
 }
 
 
@@ -109,3 +144,22 @@ def test_taq_is_one_tape_unless_a_venue_is_asked_for(write):
     assert [tick[0] for tick in read(path)] == ["XYZ", "XYZ", "XYZ.B"]
     assert [tick[0] for tick in read(path, symbols=["P/XYZ"])] == ["P/XYZ"]
     assert read(path)[0][1] == START - 3598 * SECOND + 246831104
+
+
+def test_lean_zips_outside_their_folders(write, caplog):
+    quotes = "37800000,711000,5,0,0,N,1,0\n37800001,0,0,712000,5,P,1,0\n37800002,9,5,0,0,P,1,1\n"
+    members = {"20260317_xyz_Quote_Tick.csv": quotes, "20260317_xyz_tick_openinterest.csv": "1,2"}
+    assert read(write(zipped(members), "20260317_quote.zip")) == [
+        ("XYZ", START, 71.1, UNCHANGED),
+        ("XYZ", START + 10**6, UNCHANGED, 71.2),
+    ]
+    assert "taken for US shares" in caplog.text and "open interest" in caplog.text
+
+
+@pytest.mark.parametrize("first", [0, 500_000, ""])
+def test_databentos_scale_does_not_rest_on_the_first_prices(first, write, small_blocks):
+    def last_price(text):
+        rows = [f"{START},0,42,{price},XYZ\n" for price in [first] * 300 + [text]]
+        return read(write("ts_event,rtype,instrument_id,price,symbol\n" + "".join(rows)))[-1][2]
+
+    assert last_price("71100000000") == last_price("7.11E+10") == last_price("71.1") == 71.1

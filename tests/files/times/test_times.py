@@ -135,3 +135,42 @@ def test_changes_of_the_clocks(first, step, pattern, write, small_blocks):
 def test_an_impossible_time_is_a_bad_row(text, write, caplog):
     assert times(write, [iso(START), text, iso(START)]) == [START, START]
     assert "line 3: column 'time' has no time" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("ms_of_day", "52200250"),
+        ("Seconds since midnight", "52200.25"),
+        ("time_us", "52200250000"),
+        ("time (ns)", "52200250000000"),
+        ("time", "143000250000000"),
+        ("time", "143000250"),
+        ("time", "0D14:30:00.250000000"),
+        ("time", "0 days 14:30:00.250000"),
+        ("time,millisec", "14:30:00,250"),
+        ("time,micros", "2026-03-17 14:30:00,250000"),
+        ("time,nanos", "1773757800,250000000"),
+        ("time,ms", "14:30:00.250,250"),
+    ],
+)
+def test_counts_clocks_and_fractions_with_the_date_in_the_name(header, row, write, caplog):
+    path = write(f"{header},symbol,price\n{row},A,1\n", "ticks_20260317.csv")
+    assert read(path) == [("A", START + SECOND // 4, 1, 1)]
+    assert not caplog.text
+
+
+def test_a_count_that_looks_like_a_clock_for_its_first_minute_is_not_one(write, small_blocks):
+    rows = "".join(f"20260317,{34_200_000 + 100 * n},A,1\n" for n in range(2000))
+    with pytest.raises(InputError, match="--epoch-unit"):
+        read(write("date,time,symbol,price\n" + rows))
+
+
+def test_ms_may_be_a_ticker(write):
+    assert read(write("time,MS,GS\n1773757800,90,400\n"))[1] == ("MS", START, 90, 90)
+
+
+@pytest.mark.parametrize("count", [5, 34_200_999, 86_399_000])
+def test_times_before_1974_get_a_warning(count, write, caplog):
+    read(write(f"time,symbol,price\n{count},A,1\n"))
+    assert "land in 197" in caplog.text and "--epoch-unit" in caplog.text
