@@ -1,9 +1,12 @@
 """One run of the monitor over files of ticks, or over a journal."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from streamanova.analysis.arrays import finish, without_cold_sessions
 from streamanova.analysis.spool import Spool
@@ -29,6 +32,7 @@ class Job:
     finals_only: bool = False  # keep the alerts, but only the last estimate of each session
     # For a part of a larger job, all of that job's symbols: they decide how files are understood.
     symbols: frozenset[str] = frozenset()
+    found: frozenset[str] = frozenset()  # those of the files that came out of a folder
 
 
 @dataclass
@@ -38,6 +42,7 @@ class Findings:
     dropped: dict[str, dict[str, int]]
     missing: list[str]  # symbols that a hedge needs, with no usable tick
     arrived: list[str]
+    received: dict[str, int] = field(default_factory=dict)  # ticks by symbol, dropped or not
 
 
 def run_job(job: Job, progress: bool = False) -> Findings:
@@ -52,7 +57,12 @@ def run_part(job: Job, progress: bool = False) -> Findings:
 
     symbols = job.symbols or symbols_of(job.hedges)
     return read_files(
-        job.files, lambda ticks: _run(job, ticks), job.options, symbols=symbols, progress=progress
+        job.files,
+        lambda ticks: _run(job, ticks),
+        job.options,
+        symbols=symbols,
+        progress=progress,
+        found=job.found,
     )
 
 
@@ -63,6 +73,7 @@ def combine(job: Job, parts: Iterable[Findings]) -> Findings:
     dropped = []
     missing: set[str] = set()
     arrived: set[str] = set()
+    received: Counter[str] = Counter()
     for part in parts:
         if spool is None:
             spool = part.messages
@@ -71,6 +82,7 @@ def combine(job: Job, parts: Iterable[Findings]) -> Findings:
         hedges.update((hedge.name, hedge) for hedge in part.hedges)
         missing.update(part.missing)
         arrived.update(part.arrived)
+        received |= Counter(part.received)
         dropped.append(part.dropped)
     return Findings(
         spool or Spool(),
@@ -78,6 +90,7 @@ def combine(job: Job, parts: Iterable[Findings]) -> Findings:
         merge_dropped(dropped),
         sorted(missing),
         sorted(arrived - missing),
+        dict(received),
     )
 
 
@@ -146,11 +159,15 @@ def _run(job: Job, events: Iterable[Event]) -> Findings:
     findings = Findings(Spool(), job.hedges, {}, [], [])
     hedges = {hedge.name: hedge for hedge in job.hedges}
     tables: dict[int, Sequence[str]] = {}  # the lists of names, which grow as ticks are read
+    received: Counter[str] = Counter()
 
     def messages() -> Iterator[Message]:
         for event in events:
             if isinstance(event, Ticks):
                 tables[id(event.names)] = event.names
+                counts = np.bincount(event.symbol)
+                for code in np.flatnonzero(counts).tolist():
+                    received[event.names[code]] += int(counts[code])
             elif isinstance(event, Configure):
                 hedges.update((hedge.name, hedge) for hedge in event.hedges)
             yield from apply(monitor, event)
@@ -161,7 +178,7 @@ def _run(job: Job, events: Iterable[Event]) -> Findings:
         kept = (m for m in kept if not isinstance(m, Estimate) or m.final or m.time is None)
     findings.messages.extend(kept)
     findings.hedges, findings.dropped = tuple(hedges.values()), monitor.dropped()
-    findings.missing = monitor.missing()
+    findings.missing, findings.received = monitor.missing(), dict(received)
     seen = {name for names in tables.values() for name in names}
     findings.arrived = sorted(seen.difference(findings.missing))
     return findings

@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from streamanova import __version__
+from streamanova.cli.memory import within_memory
 from streamanova.model.errors import StreamanovaError
 from streamanova.model.text import nearest, printable
 
@@ -45,7 +46,8 @@ class _Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            return super().invoke(ctx)
+            with within_memory():
+                return super().invoke(ctx)
         except StreamanovaError as error:
             lines = map(printable, str(error).split("\n"))
             click.echo("error: " + "\n".join(lines), err=True)

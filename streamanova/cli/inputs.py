@@ -15,7 +15,7 @@ from streamanova.config import options as o
 from streamanova.config.hedge import Hedge
 from streamanova.config.settings import Settings
 from streamanova.model.errors import ConfigError, InputError
-from streamanova.model.text import never_ticked
+from streamanova.model.text import never_ticked, printable
 
 if TYPE_CHECKING:
     from streamanova.analysis.job import Findings
@@ -60,6 +60,7 @@ def find(*, finals_only: bool = False, **params: Any) -> "Findings":
     settings = o.check(Settings, {key: params[key] for key in Settings.__dataclass_fields__})
     hedges = tuple(hedge.with_overrides(settings) for hedge in _hedges(params))
 
+    from streamanova.analysis.cautions import mostly_dropped
     from streamanova.analysis.job import Job, run_job
 
     job = Job(tuple(params["files"]), hedges, options, settings, finals_only)
@@ -79,6 +80,8 @@ def find(*, finals_only: bool = False, **params: Any) -> "Findings":
         if all(missing & {*hedge.weights, hedge.instrument} for hedge in findings.hedges):
             raise InputError(problem)
         log.warning("%s", problem)
+    for caution in mostly_dropped(findings):
+        log.warning("%s", printable(caution))
     return findings
 
 

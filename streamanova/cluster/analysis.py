@@ -39,7 +39,7 @@ def run_on_cluster(job: Job, workers: int | None, scheduler: str | None) -> Find
         shards = by_shard(job)
     on_files = not journal_segments(shards[0])
     if on_files:
-        shards = [replace(job, files=splitting.single_files(job, absolute=remote))]
+        shards = [splitting.with_single_files(job, absolute=remote)]
     elif remote:
         shards = [replace(s, files=tuple(map(os.path.abspath, s.files))) for s in shards]
     with connect(workers, scheduler) as client:

@@ -34,8 +34,8 @@ def by_hedge(job: Job, count: int) -> list[Job]:
     return [replace(whole, hedges=group) for group in members if group] or [job]
 
 
-def single_files(job: Job, *, absolute: bool) -> tuple[str, ...]:
-    """The job's files with folders opened up, each as a command line would name it."""
+def with_single_files(job: Job, *, absolute: bool) -> Job:
+    """The job with its folders opened up, and each file as a command line would name it."""
     from streamanova.files.containers.sources import find_sources
 
     def refuse_pipe() -> NoReturn:
@@ -47,7 +47,8 @@ def single_files(job: Job, *, absolute: bool) -> tuple[str, ...]:
     spell = os.path.abspath if absolute else str
     sources = find_sources(job.files, refuse_pipe)
     named = (f"{s.symbol}={spell(s.path)}" if s.symbol else spell(s.path) for s in sources)
-    return tuple(dict.fromkeys(named))
+    found = frozenset(spell(source.path) for source in sources if source.found)
+    return replace(job, files=tuple(dict.fromkeys(named)), found=found)
 
 
 def readers_of(job: Job, needs: Sequence[frozenset[str]]) -> set[int] | None:

@@ -64,7 +64,7 @@ def test_two_workers_print_what_one_process_prints(files):
 
 def test_a_part_reads_only_the_files_with_its_symbols(files):
     job = Job((str(files),), tuple(HEDGES[:3]))
-    parts = splitting.by_hedge(replace(job, files=splitting.single_files(job, absolute=True)), 3)
+    parts = splitting.by_hedge(splitting.with_single_files(job, absolute=True), 3)
     needs = [symbols_of(part.hedges) for part in parts]
     readers = [splitting.readers_of(replace(parts[0], files=(f,)), needs) for f in parts[0].files]
     parts = splitting.by_file(parts, readers)
