@@ -15,6 +15,7 @@ from streamanova.model.messages import FeedHealth
 from streamanova.model.trades import BadFill, Fill
 from streamanova.service.losses import CALM_SECONDS, Losses
 from tests.feeds.support import NOW, START, decode, feed, make_ticks, pump, take, tick
+from tests.service.support import Desk
 
 FILL = Fill("DESK", "A", START, 1)
 
@@ -182,3 +183,15 @@ def test_packed_version_2_as_documented():
     gaps = Gaps(by_topic=False)
     gaps.follow([message, message.replace(b"\7", b"\x0a")])
     assert gaps.lost == 2
+
+
+def test_a_service_alerts_on_what_was_lost(tmp_path_factory, monkeypatch):
+    monkeypatch.setattr("streamanova.service.losses.CALM_SECONDS", 0.01)
+    desk = Desk(tmp_path_factory.mktemp("d"))
+    sent = numbered(50, Numbering(), "packed")
+    with desk.thread() as client:
+        for frames in sent[:10] + sent[47:]:
+            client.socket.send_multipart(frames)
+        fired = client.hears("alert", kind="lost_messages", state="firing")
+        ended = client.hears("alert", id=fired.id, state="resolved")
+    assert fired.message.startswith("37 messages were lost") and "37 messages" in ended.message

@@ -16,6 +16,7 @@ from streamanova.feeds.encoding import MOST_TICKS
 from streamanova.feeds.replay import Replayer
 from streamanova.model.ticks import UNCHANGED
 from streamanova.model.times import DAY, NO_TIME, SECOND
+from streamanova.model.trades import Fill
 from tests.feeds.support import ANY_PORT, PATIENCE, START, feed, make_ticks, rows, take
 
 FORMATS = pytest.mark.parametrize("format", ["json", "packed"])
@@ -166,3 +167,16 @@ def test_the_command_stops_cleanly_on_ctrl_c(context, speed):
 def test_wrong_arguments(arguments, why):
     result = CliRunner().invoke(main, ["feed", "--bind", ANY_PORT, *arguments])
     assert result.exit_code == 2 and why in result.stderr
+
+
+@FORMATS
+def test_the_command_sends_a_file_of_fills_among_the_ticks(open_intake, tmp_path, format):
+    lines = [f"{1767623400 + i},A,{i}" for i in range(1, 4)]
+    (ticks := tmp_path / "day.csv").write_text("\n".join(["time,symbol,price", *lines]))
+    (fills := tmp_path / "fills.csv").write_text("time,symbol,side,quantity\n1767623402,X,SELL,5\n")
+    flags = "--fills", str(fills), "--account", "DESK", "--speed", "1000", "--format", format
+    with feed_command(str(ticks), *flags) as (process, address):
+        got = take(open_intake(feed(connect=address, format=format, topic="{symbol}|")), 4)
+        assert process.wait(PATIENCE) == 0
+    assert got.pop(2) == Fill("DESK", "X", START + 2 * SECOND, -5)
+    assert [row[2] for row in got] == [1, 2, 3]
