@@ -29,6 +29,8 @@ class Outbox:
         self._held: deque[tuple[bytes, bytes]] = deque()
         self._held_ticks = 0
         self._pushes = config.socket == "pull"
+        # Whether a reader may want single symbols. While there is none, the last one is expected.
+        self.by_symbol = not self._pushes
         self._socket = sockets.open_socket(zmq.Context(), zmq.PUSH if self._pushes else zmq.XPUB)
         self._socket.sndhwm = config.queue
         self._socket.immediate = self._pushes  # or ZeroMQ would queue for a peer that is gone
@@ -38,11 +40,6 @@ class Outbox:
         except BaseException:
             self.close(0)
             raise
-
-    @property
-    def by_symbol(self) -> bool:
-        """Whether a message sent now may come to a reader of single symbols."""
-        return not self._pushes and (self._audience.by_symbol or not self.ready)
 
     @property
     def waiting(self) -> int:
@@ -60,6 +57,8 @@ class Outbox:
         """Take note of who is listening, and send what can now be sent."""
         self._audience.update()
         self.ready = self._audience.present if self._pushes else self._audience.has(1)
+        if self.ready:
+            self.by_symbol = self._audience.by_symbol
         self._flush()
 
     def close(self, timeout: float) -> None:

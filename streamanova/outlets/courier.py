@@ -118,6 +118,8 @@ class Courier:
     def _enqueue(self, number: int, alert: Alert) -> None:
         if not self._queue:
             self._send_at = time.monotonic() + self._config.group_wait
+        if self._refusals:  # this one may get through, and so prove the head to be at fault
+            self._retry_at = min(self._retry_at, time.monotonic() + FIRST_BACKOFF)
         self._queue.append((number, alert))
         if len(self._queue) > MOST_WAITING:
             self._queue.popleft()

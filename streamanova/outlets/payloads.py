@@ -41,11 +41,11 @@ def says(config: OutletConfig, alert: Alert) -> bool:
 
 
 def _slack(alerts: Sequence[Alert]) -> dict[str, Any]:
-    notices = grouped(alerts)
+    notices = _notices(alerts)
     by_urgency = sorted(notices, key=lambda n: (n[0].state != "firing", -_severity(n)))
     shown = {alert.id for notice in by_urgency[:SLACK_LINES] for alert in notice}
     # An alert is never shown as firing without its resolution, if that is in the request too.
-    lines = [_slack_line(notice) for notice in grouped(a for a in alerts if a.id in shown)]
+    lines = [_slack_line(notice) for notice in _notices([a for a in alerts if a.id in shown])]
     rest = [alert for alert in alerts if alert.id not in shown]
     for (kind, state), count in Counter((a.kind, a.state) for a in rest).most_common():
         hedges = dict.fromkeys(a.hedge for a in rest if (a.kind, a.state) == (kind, state))
@@ -55,6 +55,13 @@ def _slack(alerts: Sequence[Alert]) -> dict[str, Any]:
     # Slack's imitators take a bare @channel as a mention, unless a zero-width space splits it.
     text = _MENTION.sub("@\u200b", text)
     return {"text": text, "mrkdwn": False, "unfurl_links": False, "unfurl_media": False}
+
+
+def _notices(alerts: Sequence[Alert]) -> list[list[Alert]]:
+    """What still fires comes last, so that no earlier end of its group seems to cover it."""
+    ended = {alert.id for alert in alerts if alert.state == "resolved"}
+    over = grouped(alert for alert in alerts if alert.id in ended)
+    return over + grouped(alert for alert in alerts if alert.id not in ended)
 
 
 def _severity(notice: Sequence[Alert]) -> int:

@@ -15,6 +15,7 @@ from streamanova import ConfigError, InputError, Publisher
 from streamanova.feeds import publishing
 from streamanova.model.trades import BadFill, Fill, Position
 from tests.feeds.support import ANY_PORT, PATIENCE, START, feed, make_ticks, pump, rows, take, tick
+from tests.wire.support import eventually
 
 
 @pytest.mark.parametrize("format", ["json", "packed"])
@@ -63,6 +64,20 @@ def test_with_nobody_listening_old_ticks_go_and_no_trade_does(open_intake, monke
         got = pump(open_intake(feed(connect=source.address)), lambda g: g and g[-1][2] == 999)
     assert got[0] == Fill("DESK", "A", START, 1) and 25 <= len(got) <= 51
     assert "oldest are dropped" in caplog.text
+
+
+def test_ticks_dropped_during_an_outage_are_counted_after_it(open_intake, monkeypatch):
+    monkeypatch.setitem(publishing._QUEUE, "json", 100)
+    with Publisher(ANY_PORT) as source:
+        intake = open_intake(feed(connect=source.address))
+        pump(intake, lambda _: intake.health()[0].messages)
+        intake.sockets[0].unsubscribe(b"")
+        eventually(lambda: not source.wait(0))
+        for n in range(1000):
+            source.tick("A", START, n)
+        intake.sockets[0].subscribe(b"")
+        got = pump(intake, lambda got: got and got[-1][2] == 999)
+    assert intake.health()[0].lost == 1000 - len(got) > 0
 
 
 def test_every_message_of_a_flood_either_arrives_or_is_counted(open_intake, monkeypatch):

@@ -218,9 +218,11 @@ def test_a_burst_in_slack_shows_the_worst_and_counts_the_rest():
 def test_one_cause_is_one_line_in_slack():
     silent = [alert(str(n), f"H{n}", kind="stale_feed") for n in range(500)]
     silent = [replace(a, group="silent:ETF") for a in silent]
-    lines = slack_text([*silent, alert("z", "ALONE"), *map(resolved, silent[:499])]).split("\n")
+    again = [replace(a, id=f"{a.id} again") for a in silent[:2]]
+    lines = slack_text([*silent, *map(resolved, silent), alert("z", "ALONE"), *again]).split("\n")
     assert [line.partition(" (")[0].partition(" at ")[0] for line in lines] == [
         "[WARNING] ETF is silent: 500 hedges",
+        "[RESOLVED] ETF is no longer silent: 500 hedges",
         "[WARNING] ALONE jump",
-        "[RESOLVED] ETF is no longer silent: 499 hedges",
+        "[WARNING] ETF is silent: 2 hedges",
     ]

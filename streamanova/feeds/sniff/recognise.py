@@ -95,7 +95,7 @@ def _why_not(messages: Sequence[bytes], readings: list[Finding]) -> str:
     if any(_OWN_OUTPUT.search(message[:2000]) for message in messages):
         return "this is the output of a streamanova service, not a feed: try `streamanova watch`"
     if messages and all(map(mentions_trade, messages)):
-        return "only fills and positions came: give this feed a [[feed]] beside that of the ticks"
+        return "no ticks came, only trades or a Publisher's pulses, which any [[feed]] reads"
     first = messages[0] if messages else b""
     seen = f"{len(messages):,} messages came, such as {first[:200]!r}"
     for finding in readings:
