@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from streamanova.analysis.arrays import analyze
     from streamanova.analysis.regressor import HedgeRegressor
     from streamanova.analysis.result import Result
+    from streamanova.analysis.sessions import read_sessions
     from streamanova.config.hedge import Hedge
     from streamanova.engine.monitor import Monitor
     from streamanova.feeds.publishing import Publisher
@@ -35,6 +36,7 @@ __all__ = [
     "Subscriber",
     "Ticks",
     "analyze",
+    "read_sessions",
     "simulate",
 ]
 
@@ -48,6 +50,7 @@ _MODULES = {
     "analysis.regressor": ["HedgeRegressor"],
     "analysis.result": ["Result"],
     "feeds.publishing": ["Publisher"],
+    "analysis.sessions": ["read_sessions"],
     "simulator": ["simulate"],
     "model.ticks": ["Ticks"],
     "wire.subscriber": ["Subscriber"],

@@ -134,6 +134,13 @@ class _Draft:
             raise StorageError(_cannot(self._path) + cause) from error
 
 
+def csv_of(estimates: Iterable[Estimate]) -> bytes:
+    """The CSV that an `Exporter` would write."""
+    table, out = frames.to_arrow(estimates, "estimates"), pa.BufferOutputStream()
+    pyarrow.csv.write_csv(pa.table([*map(_for_csv, table.columns)], table.column_names), out)
+    return bytes(out.getvalue())
+
+
 def _check_place(path: Path, inputs: list[str | os.PathLike[str]]) -> None:
     folder, shown = os.path.dirname(os.path.realpath(path)), printable(str(path.parent))
     if not os.path.isdir(folder):

@@ -1,34 +1,34 @@
 """`streamanova alerts`."""
 
 import logging
-import os
 import sys
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
 from streamanova.cli.logs import start_logging
+from streamanova.cli.state_options import state_argument, state_dir_of
 from streamanova.config.settings import SEVERITIES
-from streamanova.model.errors import ConfigError
 from streamanova.model.text import listing, printable
 
 if TYPE_CHECKING:
+    from streamanova.model.actions import Action
     from streamanova.model.messages import Alert
 
 
 @click.command("alerts")
-@click.argument(
-    "path", metavar="STATE_DIR|CONFIG", default="state", type=click.Path(path_type=Path)
-)
+@state_argument
 @click.option("--hedge", "hedges", multiple=True, metavar="NAME", help="Only this one; repeatable.")
 @click.option("--kind", "kinds", multiple=True, metavar="KIND", help="Only this kind; repeatable.")
 @click.option("--severity", type=click.Choice(SEVERITIES), default="info", help="At least this.")
 @click.option("--since", metavar="TIME", help="From this ISO 8601 date or time on (UTC).")
 @click.option("--open", "only_open", is_flag=True, help="Only those that are still firing.")
 @click.option("--last", type=click.IntRange(1), metavar="N", help="Only the last N.")
+@click.option("--actions", "only_actions", is_flag=True, help="List acks and mutes instead.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON Lines.")
 def command(
     path: Path,
@@ -38,19 +38,40 @@ def command(
     since: str | None,
     only_open: bool,
     last: int | None,
+    only_actions: bool,
     as_json: bool,
 ) -> None:
     """List the alerts that a service has raised, oldest first. The service may be running."""
+    from streamanova.model.actions import action_on, in_force
     from streamanova.model.times import to_datetime, to_nanoseconds
-    from streamanova.storage import alert_log
+    from streamanova.storage import actions, alert_log, standing
     from streamanova.wire.codec import encode
 
     start_logging(logging.WARNING, timed=False)
     start = to_datetime(max(to_nanoseconds(since), 0) if since else 0)
+    state_dir = state_dir_of(path)
+    done = actions.read(state_dir)
+    if only_actions:
+        wanted = (
+            action
+            for action in done
+            if (not hedges or action.hedge in hedges)
+            and (not kinds or action.kind in kinds)
+            and action.time >= start
+        )
+        if only_open:
+            current = in_force(done, standing.read(state_dir).firing, datetime.now(UTC))
+            wanted = (action for action in wanted if action in current)
+        _list_actions(deque(wanted, last), as_json)
+        return
     seen: set[tuple[str, str]] = set()
 
     def logged() -> Iterator["Alert"]:
-        for _, alert in alert_log.read(_alert_folder(path)):
+        if only_open:
+            source = iter(standing.read(state_dir).firing.values())
+        else:
+            source = (alert for _, alert in alert_log.read(state_dir / "alerts"))
+        for alert in source:
             seen.add((alert.hedge, alert.kind))
             yield alert
 
@@ -62,32 +83,34 @@ def command(
         and SEVERITIES.index(alert.severity) >= SEVERITIES.index(severity)
         and alert.time >= start
     )
-    chosen = deque(alert_log.still_firing(alerts).values() if only_open else alerts, last)
+    chosen = deque(alerts, last)
+    acks = {id_: action for action in done for id_ in action.alerts}
+    mutes = in_force(done, (), datetime.now(UTC)) if only_open else []
     for alert in chosen:
         if as_json:
             sys.stdout.buffer.write(encode(alert) + b"\n")
-        else:
-            head = (
-                f"{alert.time:%Y-%m-%dT%H:%M:%SZ}  {alert.id}  {alert.severity:8}  {alert.state:8}"
-            )
-            click.echo(printable(f"{head}  {alert.hedge or '-'}  {alert.kind}  {alert.message}"))
+            continue
+        ack = acks.get(alert.id) if alert.state == "firing" else None
+        marks = [action.describe() for action in (action_on(alert, mutes), ack) if action]
+        marks = ["muted", *marks] if alert.muted and not action_on(alert, mutes) else marks
+        head = f"{alert.time:%Y-%m-%dT%H:%M:%SZ}  {alert.id}  {alert.severity:8}  {alert.state:8}"
+        about = f"{alert.hedge or '-'}  {alert.kind}  {''.join(f'[{m}] ' for m in marks)}"
+        click.echo(printable(f"{head}  {about}{alert.message}"))
     if not seen:
-        click.echo("No alerts.", err=True)
+        click.echo("No alerts are firing." if only_open else "No alerts.", err=True)
     elif not chosen:  # a misspelling must not pass for a quiet day
         names, words = (listing(sorted(set(column) - {""})) for column in zip(*seen, strict=True))
-        click.echo(f"No alerts match. The log has the hedges {names}; kinds {words}.", err=True)
+        where = "Those that are firing have" if only_open else "The log has"
+        click.echo(f"No alerts match. {where} the hedges {names}; kinds {words}.", err=True)
 
 
-def _alert_folder(path: Path) -> Path:
-    if os.path.isfile(path):
-        from streamanova.config.service import load_config
+def _list_actions(actions: Sequence["Action"], as_json: bool) -> None:
+    import msgspec
 
-        state_dir = load_config(path, service=False).state_dir
-        if state_dir is None:
-            raise ConfigError(f"{path} has no state_dir, so its service keeps no alerts")
-        path = state_dir
-    if not os.path.isdir(path / "alerts"):
-        raise ConfigError(
-            f"{path} is not the state_dir of a service that has run, or is closed to you"
-        )
-    return path / "alerts"
+    for action in actions:
+        if as_json:
+            sys.stdout.buffer.write(msgspec.json.encode(action) + b"\n")
+        else:
+            click.echo(f"{action.time:%Y-%m-%dT%H:%M:%SZ}  {action.subject}: {action.describe()}")
+    if not actions:
+        click.echo("No acks or mutes.", err=True)

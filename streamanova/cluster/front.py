@@ -75,6 +75,7 @@ class Front:
         timers.every(_CHECK_SHARDS_EVERY, self._check_shards, first=0)
         timers.every(HEARTBEAT_EVERY, self._send_heartbeat, first=0)
         self._ledger.start(timers)
+        self._outputs.attend(timers)
         while not self._control.stopping:
             if (now := time.monotonic()) >= timers.next_due:
                 timers.run_due(now)
@@ -128,9 +129,10 @@ class Front:
             self._hear(shard)
             shard.close()
             self._judge(shard)
-        if publisher.socket in ready:
+        reload = wakeup in ready and self._control.take_reload()
+        if publisher.socket in ready or wakeup in ready:
             publisher.answer(self._latest.snapshot)
-        return wakeup in ready and self._control.take_reload()
+        return reload
 
     def _hear(self, shard: RemoteShard) -> None:
         messages = shard.receive()
@@ -167,7 +169,7 @@ class Front:
             f"are not monitored until it is back: {listing(names, 5)}."
         )
         over = "Every shard is back, and has gone on from its state."
-        self._outputs.set_condition("shard_lost", "critical", problem if lost else None, over)
+        self._outputs.set_condition("shard_lost", problem if lost else None, over)
 
     def _send_heartbeat(self) -> None:
         beats = [shard.heartbeat for shard in self._shards if shard.heartbeat]
@@ -190,3 +192,4 @@ class Front:
         if self._relay:
             self._relay.intake.set_symbols(new.symbols)
         self._latest.set_hedges(new.hedge)
+        self._ledger.set_hedges(new.hedge)

@@ -42,13 +42,13 @@ def sharded_service(
         client = cleanup.enter_context(connect(workers, scheduler))
         context = zmq.Context()
         cleanup.callback(context.term)
-        outputs = Outputs(context, config, store, cleanup)
+        outputs = Outputs(context, config, store, control, cleanup)
         count = workers or len(worker_addresses(client))
         shards = Shards(
             replace(config, storage=storage), store.folder, count, client, context, scratch
         )
         cleanup.callback(shards.close)
-        ledger = Ledger(store, outputs, shards.folders)
+        ledger = Ledger(store, outputs, shards.folders, config.hedge)
         front = Front(config, control, context, shards, outputs, ledger)
         cleanup.callback(front.stop)
         front.start()

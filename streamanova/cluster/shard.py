@@ -26,6 +26,8 @@ from streamanova.config.service import Config
 from streamanova.model.errors import ConfigError, StreamanovaError
 from streamanova.service.control import Control
 from streamanova.service.service import Service
+from streamanova.service.share import Share
+from streamanova.storage import shard_layout
 from streamanova.storage.store import StateInUseError
 from streamanova.wire import keys
 
@@ -87,10 +89,13 @@ def _follow_front(folder: Path, stamp: plan.Stamp, control: Control) -> None:
 
 def _when_free(config: Config, control: Control) -> Service | None:
     """The shard before this one may still be saving its state."""
+    assert config.state_dir is not None
+    sifts = all(feed.connect for feed in config.feed)  # the relay's inlet is bound
+    share = Share(*shard_layout.place_of(config.state_dir), sifts)
     warn_at = time.monotonic() + _QUIET_WAIT
     while not control.stopping:
         try:
-            return Service(config, control)
+            return Service(config, control, share)
         except StateInUseError:
             if time.monotonic() > warn_at:
                 warn_at += _REMIND_EVERY

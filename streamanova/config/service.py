@@ -33,6 +33,12 @@ class StorageConfig:
         400 * 86_400.0, o.duration(1, 4e9), "age at which files of the alert log go"
     )
     max_alerts_size: int = o.option(10**9, o.size(10**7), "most bytes of alert log")
+    keep_sessions: float = o.option(
+        400 * 86_400.0, o.duration(1, 4e9), "age at which files of the archive go"
+    )
+    max_sessions_size: int = o.option(
+        10**10, o.size(10**6), "bytes of archive beyond which the oldest courses go"
+    )
 
 
 @dataclass(frozen=True, slots=True)

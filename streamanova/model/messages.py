@@ -10,6 +10,8 @@ from typing import Any, Literal
 from msgspec import Struct
 from msgspec.structs import astuple
 
+from streamanova.model.actions import Action
+
 Status = Literal["warming_up", "ok", "inconclusive", "rejected", "stale", "closed"]
 Verdict = Literal["warming_up", "ok", "inconclusive", "rejected"]
 Severity = Literal["info", "warning", "critical"]
@@ -213,6 +215,7 @@ class Alert(Struct, frozen=True, tag="alert"):
     since: datetime  # when it fired
     evidence: dict[str, Any] = {}
     group: str | None = None  # shared by alerts with one cause
+    muted: bool = False  # a mute kept this message from the outlets
 
     @property
     def type(self) -> str:
@@ -256,6 +259,7 @@ class Heartbeat(Struct, frozen=True, tag="heartbeat"):
     arrived: list[str] = []  # symbols that have, while some are missing (the first 100)
     feeds: list[FeedHealth] = []
     in_session: int = 0  # hedges whose hours say that they are open, by the wall clock
+    actions: list[Action] = []  # the acks of firing alerts, and the mutes in force
 
     @property
     def type(self) -> str:
@@ -271,10 +275,28 @@ class Snapshot(Struct, frozen=True, tag="snapshot"):
     history: list[Alert] = []  # recent alert messages, firing and resolved, oldest first
     sequences: dict[str, int] = {}  # the last number sent on each topic
     error: str | None = None
+    dates: list[str] = []  # those of the archive, if they were asked for
 
     @property
     def type(self) -> str:
         return "snapshot"
+
+
+class Selection(Struct, frozen=True, forbid_unknown_fields=True):
+    """Which closed sessions. Dates are as 2026-01-05, and both ends count."""
+
+    hedges: tuple[str, ...] = ()  # none means all
+    since: str | None = None
+    until: str | None = None
+    last: int | None = None  # only each hedge's last so many dates
+
+
+class Recall(Struct, frozen=True, forbid_unknown_fields=True):
+    """A request for closed sessions, which a snapshot answers."""
+
+    what: Literal["dates", "finals", "estimates", "alerts"]
+    selection: Selection = Selection()
+    usual: bool = False
 
 
 Message = Estimate | Alert

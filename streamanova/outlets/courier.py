@@ -113,7 +113,8 @@ class Courier:
             )
 
     def _severe_enough(self, alert: Alert) -> bool:
-        return SEVERITIES.index(alert.severity) >= SEVERITIES.index(self._config.severity)
+        least = SEVERITIES.index(self._config.severity)
+        return not alert.muted and SEVERITIES.index(alert.severity) >= least
 
     def _enqueue(self, number: int, alert: Alert) -> None:
         if not self._queue:

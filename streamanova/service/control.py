@@ -27,11 +27,11 @@ class Control:
 
     def stop(self) -> None:
         self.stopping = True
-        self._wake()
+        self.wake()
 
     def reload(self) -> None:
         self._reload = True
-        self._wake()
+        self.wake()
 
     def take_reload(self) -> bool:
         """Call when `fileno()` is ready. True if a reload has been asked for."""
@@ -87,14 +87,14 @@ class Control:
             yield
         finally:
             over.set()
-            self._wake()
+            self.wake()
             watcher.join()
-            self._wake()  # for a reload that was asked for meanwhile
+            self.wake()  # for a reload that was asked for meanwhile
 
     def close(self) -> None:
         self._reader.close()
         self._writer.close()
 
-    def _wake(self) -> None:
+    def wake(self) -> None:
         with contextlib.suppress(OSError):
             self._writer.send(b"!")

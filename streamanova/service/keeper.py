@@ -30,11 +30,16 @@ class Keeper:
 
     def _look_after_disk(self) -> None:
         store = self._store
-        problem = store.fault and (
-            f"The service cannot write to its state directory ({store.fault}), so it keeps "
-            f"monitoring but a restart {self._at_stake}: free some space."
+        problem = store.archive_fault and (
+            f"The service cannot add to its archive ({store.archive_fault}), so closed sessions "
+            "wait in the state directory's pending folder."
         )
-        self._outputs.set_condition("disk_full", "critical", problem, "The disk works again.")
-        every = _RETRY_EVERY if problem else store.config.checkpoint_every
-        if time.monotonic() - self._saved_at >= every and not store.busy:
+        if store.fault:
+            problem = (
+                f"The service cannot write to its state directory ({store.fault}), so it keeps "
+                f"monitoring but a restart {self._at_stake}: {store.remedy}."
+            )
+        self._outputs.set_condition("disk_full", problem)
+        every = _RETRY_EVERY if store.fault else store.config.checkpoint_every
+        if (time.monotonic() - self._saved_at >= every or store.lost_its_log) and not store.busy:
             self.save()

@@ -7,16 +7,22 @@ import time
 from collections import deque
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
+from functools import partial
 from typing import TYPE_CHECKING
 
 import zmq
+from msgspec.structs import replace
 
 from streamanova.config.service import Config
 from streamanova.engine.alerts import alert_id, resolution
-from streamanova.model.messages import Alert, Estimate, Heartbeat, Severity, Snapshot
+from streamanova.model.kinds import KINDS
+from streamanova.model.messages import Alert, Estimate, Heartbeat, Snapshot
 from streamanova.model.text import printable
 from streamanova.model.times import to_datetime
 from streamanova.outlets import Outlets
+from streamanova.service import recall
+from streamanova.service.attention import LOOK_EVERY, Attention
+from streamanova.service.control import Control
 from streamanova.service.losses import Losses
 from streamanova.service.timers import Timers
 from streamanova.storage import alert_log
@@ -36,7 +42,12 @@ _LEVELS = {"info": logging.INFO, "warning": logging.WARNING, "critical": logging
 
 class Outputs:
     def __init__(
-        self, context: zmq.Context, config: Config, store: Store | None, cleanup: ExitStack
+        self,
+        context: zmq.Context,
+        config: Config,
+        store: Store | None,
+        control: Control,
+        cleanup: ExitStack,
     ) -> None:
         assert config.publish is not None
         self._store, self._numbers = store, itertools.count(1)
@@ -44,6 +55,9 @@ class Outputs:
         self.recent: deque[Alert] = deque(maxlen=RECENT_ALERTS)
         self.publisher = Publisher(context, config.publish)
         cleanup.callback(self.publisher.close)
+        state_dir = store.folder if store else None
+        self.publisher.serve_archive(partial(recall.from_archive, state_dir), control.wake)
+        self._attention = Attention(state_dir)
         self._outlets = Outlets(config.outlet, store.folder / "outlets" if store else None)
         self._cleanup = cleanup
         self._own: dict[str, Alert] = {}  # the service's own open alerts, by kind
@@ -59,6 +73,7 @@ class Outputs:
     def start(self, firing: dict[str, Alert]) -> None:
         """Take up delivery where the last run left it."""
         self.firing = firing
+        self._attention.look(firing)
         backlog: Iterable[alert_log.Entry] = ()
         if store := self._store:
             start = store.alert_count - RECENT_ALERTS + 1
@@ -68,6 +83,11 @@ class Outputs:
         self._cleanup.callback(self._outlets.close)
         if self.metrics:
             self.metrics.restore(firing.values())
+
+    def attend(self, timers: Timers) -> None:
+        """Follow acks and mutes, and send what a mute has held back once it ends."""
+        self.send_alerts(self._attention.released(self.firing))
+        timers.every(LOOK_EVERY, lambda: self.send_alerts(self._attention.look(self.firing)))
 
     def oldest_alert_needed(self) -> int:
         return self._outlets.oldest_needed()
@@ -83,10 +103,10 @@ class Outputs:
         """
         losses = self._losses
         losses.note(heartbeat.feeds, overload is not None, time.monotonic())
-        self.set_condition("lost_messages", "warning", losses.problem, losses.ended)
+        self.set_condition("lost_messages", losses.problem, losses.ended)
         own = f" Since it started, it has had to drop {dropped:,} ticks." if dropped else ""
-        self.set_condition("overload", "warning", overload, losses.caught_up + own)
-        self.send(heartbeat)
+        self.set_condition("overload", overload, losses.caught_up + own)
+        self.send(replace(heartbeat, actions=self._attention.in_force))
 
     def observe(self, message: Estimate | Alert | Heartbeat) -> None:
         if self.metrics:
@@ -100,6 +120,7 @@ class Outputs:
     def send_alerts(self, alerts: Sequence[Alert]) -> None:
         if not alerts:
             return
+        alerts = self._attention.mark(alerts, self.firing)
         if self._store:
             entries = self._store.log_alerts(alerts)
         else:
@@ -113,7 +134,8 @@ class Outputs:
             self.observe(alert)
             level = _LEVELS[alert.severity] if alert.state == "firing" else logging.INFO
             about = printable(alert.hedge or "service")
-            log.log(level, "%s: %s %s: %s", about, alert.kind, alert.state, alert.message)
+            state = f"{alert.state} (muted)" if alert.muted else alert.state
+            log.log(level, "%s: %s %s: %s", about, alert.kind, state, alert.message)
 
     def resend_soon(self, number: int, timers: Timers) -> None:
         """Publish the alerts after `number` again, once subscribers are back.
@@ -136,15 +158,17 @@ class Outputs:
         recent = [alert for alert in self.recent if hedge in (None, alert.hedge)]
         return Snapshot(hedge, estimates, firing, recent)
 
-    def set_condition(self, kind: str, severity: Severity, problem: str | None, over: str) -> None:
+    def set_condition(self, kind: str, problem: str | None, over: str = "") -> None:
         """Fire an alert about the service itself while there is a `problem`; then say `over`."""
         if (problem is not None) == (kind in self._own):
             return
         stamp = time.time_ns()
         now = to_datetime(stamp)
         if problem is None:
+            over = over or KINDS[kind].over
             self.send_alerts([resolution(self._own.pop(kind), now, "recovered", over)])
             return
+        severity = KINDS[kind].severity
         alert = Alert(
             "", now, alert_id("", kind, stamp), kind, severity, "firing", None, problem, now
         )

@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 import msgspec
 
-from streamanova.engine.events import apply
+from streamanova.engine.events import Configure, apply
 from streamanova.engine.migrations import State
 from streamanova.engine.monitor import Monitor
 from streamanova.model.messages import Alert, Estimate
+from streamanova.model.trades import Trade
+from streamanova.service.archivist import Archivist
 from streamanova.service.history import History
 from streamanova.storage import alert_log, checkpoints, journal
 from streamanova.storage.checkpoints import Checkpoint
@@ -23,11 +25,17 @@ class Recovered(NamedTuple):
     maybe_unsent: list[Alert]  # logged since the checkpoint
     unlogged: list[Alert]  # caused by journalled ticks, but the service died before logging them
     firing: dict[str, Alert]  # by id, as the log has it
+    trades: int  # fills, positions and bad fills taken in all runs
 
 
-def capture(monitor: Monitor, history: History, firing: list[Alert]) -> Checkpoint:
+def capture(monitor: Monitor, history: History, firing: list[Alert], trades: int = 0) -> Checkpoint:
     state = monitor.__getstate__()
-    facts = {"monitor": state.facts, "firing": msgspec.to_builtins(firing)}
+    facts = {
+        "monitor": state.facts,
+        "firing": msgspec.to_builtins(firing),
+        "book": [hedge.name for hedge in monitor.hedges],
+        "trades": trades,
+    }
     return Checkpoint(facts, state.arrays | {"history": history.save()})
 
 
@@ -36,6 +44,7 @@ class _Start(NamedTuple):
     position: journal.Position
     logged: int
     firing: list[Alert]
+    trades: int = 0
 
 
 def _restore(checkpoint: Checkpoint, history: History) -> _Start:
@@ -44,22 +53,26 @@ def _restore(checkpoint: Checkpoint, history: History) -> _Start:
     position = msgspec.convert(facts["journal"], journal.Position)
     logged, firing = int(facts["alerts"]), msgspec.convert(facts["firing"], list[Alert])
     history.restore(checkpoint.arrays["history"])
-    return _Start(monitor, position, logged, firing)
+    return _Start(monitor, position, logged, firing, int(facts.get("trades", 0)))
 
 
-def recover(store: Store, history: History) -> Recovered:
+def recover(store: Store, history: History, archivist: Archivist) -> Recovered:
     empty = _Start(Monitor([]), journal.Position(), 0, [])  # no fault here is a checkpoint's
     start = checkpoints.restore_newest(store.checkpoint_folder, lambda c: _restore(c, history))
-    monitor, position, logged, firing_then = start or empty
+    monitor, position, logged, firing_then, trades = start or empty
     store.alert_count = max(store.alert_count, logged)  # outlets have seen numbers up to there
     since = [alert for _, alert in alert_log.read(store.alert_folder, logged + 1)]
     firing = alert_log.still_firing(firing_then + since)
 
     known, unlogged, events = {(alert.id, alert.state) for alert in since}, [], 0
     history.keep_only([hedge.name for hedge in monitor.hedges])
+    archivist.set_hedges(monitor.hedges)
     for event in journal.read_from(store.journal_folder, position):
-        events += 1
-        for message in apply(monitor, event):
+        events, trades = events + 1, trades + isinstance(event, Trade)
+        archivist.note(messages := apply(monitor, event))
+        if isinstance(event, Configure):
+            archivist.set_hedges(event.hedges)
+        for message in messages:
             if isinstance(message, Estimate):
                 history.add(message)
             elif (message.id, message.state) not in known:
@@ -72,4 +85,4 @@ def recover(store: Store, history: History) -> Recovered:
     if start or events:
         source = "a checkpoint and the journal" if start else "the journal alone"
         log.info("recovered %d hedges from %s in %s", len(monitor.hedges), source, store.folder)
-    return Recovered(monitor, position, since, unlogged, firing)
+    return Recovered(monitor, position, since, unlogged, firing, trades)

@@ -17,12 +17,16 @@ from streamanova.engine.events import Configure, Event, Flush, Silence, apply
 from streamanova.engine.monitor import Monitor
 from streamanova.feeds.intake import Intake
 from streamanova.model.messages import Alert, Message, Snapshot
+from streamanova.model.source import Source
 from streamanova.model.text import span
+from streamanova.model.ticks import Ticks
 from streamanova.service import recovery, reloading
+from streamanova.service.archivist import TEND_EVERY, Archivist
 from streamanova.service.control import Control
 from streamanova.service.history import History
 from streamanova.service.keeper import Keeper
 from streamanova.service.outputs import HEARTBEAT_EVERY, REJOIN_SECONDS, Outputs
+from streamanova.service.share import Share
 from streamanova.service.timers import Timers
 from streamanova.service.vitals import Vitals
 from streamanova.storage.checkpoints import Checkpoint
@@ -37,8 +41,9 @@ _HEDGES_AT_ONCE = 200  # a big book's estimates go out in slices, with ticks in 
 class Service:
     """Making one recovers its state and opens its sockets. `run` serves until it is stopped."""
 
-    def __init__(self, config: Config, control: Control) -> None:
-        self._config, self._control = config, control
+    def __init__(self, config: Config, control: Control, share: Share | None = None) -> None:
+        self._config, self._control, self._share = config, control, share
+        self.trades = 0  # fills, positions and bad fills taken in all runs
         self._history = History(config.history_points)
         self._vitals, self._timers = Vitals(), Timers()
         self._flush_at = math.inf
@@ -49,9 +54,12 @@ class Service:
             self._store = Store(config.state_dir, config.storage) if config.state_dir else None
             if self._store:
                 cleanup.callback(self._store.close)
+            home = (share.state_dir, share.shard) if share else (config.state_dir, 0)
+            self._archivist = Archivist(self._store, *home)
+            cleanup.callback(self._archivist.close)
             context = zmq.Context()
             cleanup.callback(context.term)
-            self._outputs = Outputs(context, config, self._store, cleanup)
+            self._outputs = Outputs(context, config, self._store, control, cleanup)
             self._recover()  # this compiles the kernels too, before any tick can queue up
             self._intake = Intake(context, config.feed, config.symbols, config.merge_delay)
             cleanup.callback(self._intake.close)
@@ -83,8 +91,7 @@ class Service:
                 wait = min(wait, held)
             ready = dict(poller.poll(max(math.ceil(1000 * wait), 0)))
             events = intake.receive(ready)
-            for event in events:
-                self._take(event)
+            self._take_all(events)
             now = time.monotonic()
             self._vitals.note(events, intake.backlogged, now)
             if events:
@@ -94,10 +101,10 @@ class Service:
             elif now >= self._flush_at:
                 self._flush_at = math.inf
                 self._take(Flush())
-            if requests in ready:
-                self._outputs.publisher.answer(self._snapshot)
             if wakeup in ready and control.take_reload() and reload:
                 self._config = reloading.reload(self._config, reload, self._use_book)
+            if requests in ready or wakeup in ready:
+                self._outputs.publisher.answer(self._snapshot)
             if now >= timers.next_due:
                 timers.run_due(now)
         self._wind_down()
@@ -107,17 +114,20 @@ class Service:
         if store is None:
             self.monitor = Monitor(self._config.hedge)
             outputs.start({})
+            self._archivist.set_hedges(self.monitor.hedges)
         else:
-            found = recovery.recover(store, self._history)
-            self.monitor = found.monitor
+            found = recovery.recover(store, self._history, self._archivist)
+            self.monitor, self.trades = found.monitor, found.trades
             outputs.start(found.firing)
-            store.begin(self.monitor.hedges, found.position)
+            last_run_ended = store.last_segment
+            store.begin(self._opening, found.position)
             in_log = store.alert_count - len(found.maybe_unsent)
             outputs.send_alerts(found.unlogged)
             own = outputs.adopt("disk_full", "overload")
             outputs.resolve_all_but(self.monitor.open_alerts() + own)
             if self.monitor.hedges != self._config.hedge:
                 self._configure(self._config.hedge)
+            self._archivist.start(last_run_ended)
             self._keeper = Keeper(store, outputs, self._capture, "would lose state")
             self._keeper.save()
             self._flush_at = time.monotonic() + REJOIN_SECONDS + IDLE_SECONDS
@@ -126,11 +136,24 @@ class Service:
 
     def _start_timers(self) -> None:
         self._timers.every(HEARTBEAT_EVERY, self._send_heartbeat, first=0)
+        self._outputs.attend(self._timers)
+        self._timers.every(TEND_EVERY, self._archivist.tend)
         self._timers.every(_SILENCE_EVERY, self._measure_silence)
         self._estimate_timer = self._timers.every(1.0, self._send_estimates, first=0)
         if self._store and self._keeper:
             self._timers.every(self._config.storage.sync_every, self._store.sync)
             self._keeper.start(self._timers)
+
+    def _opening(self) -> list[Event]:
+        return [Configure(self.monitor.hedges)]
+
+    def _take_all(self, events: Source) -> None:
+        for event in events:
+            if isinstance(event, Ticks):
+                self._take(event)
+            elif self._share is None or self._share.takes(event):
+                self._take(event)
+                self.trades += 1
 
     def _take(self, event: Event) -> None:
         work = partial(apply, self.monitor, event)
@@ -143,14 +166,16 @@ class Service:
         if self._store:
             self._store.record(Configure(hedges))
         self._send(messages)
+        self._archivist.set_hedges(hedges)
 
     def _send(self, messages: list[Message]) -> None:
         self._outputs.send_alerts([m for m in messages if isinstance(m, Alert)])
+        self._archivist.note(messages)
         for message in messages:
             if not isinstance(message, Alert):
                 self._history.add(message)
                 if message.final:
-                    self._outputs.send(message)
+                    self._outputs.send(self._archivist.close_of(message))
 
     def _send_estimates(self) -> None:
         assert self._config.publish is not None
@@ -159,7 +184,7 @@ class Service:
         start = self._next_slice % slices * _HEDGES_AT_ONCE
         self._next_slice += 1
         for estimate in self.monitor.changed_estimates(start, start + _HEDGES_AT_ONCE):
-            self._outputs.send(estimate)
+            self._outputs.send(self._archivist.beside(estimate))
 
     def _send_heartbeat(self) -> None:
         heartbeat = self._vitals.heartbeat(self.monitor, self._intake)
@@ -182,12 +207,15 @@ class Service:
             self._keeper.save()
 
     def _capture(self) -> Checkpoint:
-        return recovery.capture(self.monitor, self._history, list(self._outputs.firing.values()))
+        firing = list(self._outputs.firing.values())
+        return recovery.capture(self.monitor, self._history, firing, self.trades)
 
     def _snapshot(self, hedge: str | None) -> Snapshot:
+        beside = self._archivist.beside
         if hedge is None:
-            return self._outputs.snapshot(None, self.monitor.estimates())
-        return self._outputs.snapshot(hedge, self._history.up_to(self.monitor.estimate(hedge)))
+            return self._outputs.snapshot(None, [*map(beside, self.monitor.estimates())])
+        latest = beside(self.monitor.estimate(hedge))
+        return self._outputs.snapshot(hedge, self._history.up_to(latest))
 
     def _use_book(self, new: Config) -> None:
         self._configure(new.hedge)
@@ -195,13 +223,14 @@ class Service:
         self._intake.set_symbols(new.symbols)
         self._history.keep_only(names)
         self._outputs.forget({hedge.name for hedge in self._config.hedge} - set(names))
+        self._checkpoint()  # which names the hedges that can be muted
 
     def _wind_down(self) -> None:
         """Stopping is no session end: the next start goes on from here."""
-        for event in self._intake.last_events():
-            self._take(event)
+        self._take_all(self._intake.last_events())
         if self._store is None:  # with a journal, the rest of this timestamp may yet come
             self._take(Flush())
         for estimate in self.monitor.changed_estimates():
-            self._outputs.send(estimate)
+            self._outputs.send(self._archivist.beside(estimate))
         self._checkpoint()
+        self._archivist.finish()

@@ -1,5 +1,6 @@
 """Every alert message, numbered from 1, as JSON Lines. A file is named after its first."""
 
+import contextlib
 import logging
 import os
 import zlib
@@ -37,10 +38,17 @@ def encode(number: int, alert: Alert) -> bytes:
 
 def decode(data: bytes, place: Any = "the alert log") -> Entry:
     try:
-        disk.check_json_version(place, data, VERSION)
-        line = msgspec.json.decode(data, type=_Line)
-        if zlib.crc32(b"%d%b" % (line.number, bytes(line.alert))) != line.crc32:
-            raise StorageError(f"{place} has a wrong checksum")
+        version, line = msgspec.json.decode(data, type=disk.Versioned).version, None
+        with contextlib.suppress(msgspec.ValidationError):
+            line = msgspec.json.decode(data, type=_Line)
+        sound = line and zlib.crc32(b"%d%b" % (line.number, bytes(line.alert))) == line.crc32
+        # This version's checksum leaves the version out. A later one's must not, or it would pass.
+        if sound and disk.is_flipped(version, VERSION):
+            log.warning("%s has a damaged version; the rest of it is sound", place)
+        else:
+            disk.check_version(place, version, VERSION)
+        if not (line and sound):
+            raise StorageError(f"{place} {'has a wrong checksum' if line else 'lacks its keys'}")
         return line.number, msgspec.json.decode(line.alert, type=Alert)
     except (msgspec.MsgspecError, UnicodeDecodeError, RecursionError) as error:
         raise StorageError(f"{place} cannot be read: {error}") from None
@@ -98,12 +106,17 @@ class AlertLog:
             os.truncate(path, whole)
         self.count = max([self._newest - 1 + data.count(b"\n"), *numbers])
 
+    @property
+    def removed(self) -> bool:
+        return self._file is not None and not self._file.exists()
+
     def append(self, entries: Sequence[Entry]) -> None:
         """They are on the disk when this returns."""
-        if self._file and self._file.size > _FILE_BYTES:
+        if self._file and (self._file.size > _FILE_BYTES or self.removed):
             self.close()
             self._newest = entries[0][0]
         if self._file is None:
+            self._folder.mkdir(exist_ok=True)
             self._file = disk.AppendFile(disk.numbered(self._folder, self._newest, SUFFIX))
         self._file.append(b"".join(encode(*entry) for entry in entries), durable=True)
 

@@ -101,6 +101,19 @@ def restore_newest(folder: Path, restore: Callable[[Checkpoint], T]) -> T | None
     return None
 
 
+def peek(folder: Path, facts: type[T]) -> T | None:
+    """The facts of the newest sound one, with nothing changed: the service may be running."""
+    for number in reversed(disk.numbers_in(folder, SUFFIX)):
+        path = disk.numbered(folder, number, SUFFIX)
+        try:
+            return msgspec.convert(decode(path.read_bytes(), path).facts, facts)
+        except disk.NewerFormatError:
+            raise
+        except (OSError, StorageError, *_NONSENSE):
+            continue
+    return None
+
+
 def _set_aside(path: Path, problem: str) -> None:
     names = (path.with_name(f"{path.name}.{n}.damaged") for n in itertools.count(1))
     with contextlib.suppress(OSError):

@@ -34,17 +34,22 @@ def sync_folder(folder: Path) -> None:
         os.close(descriptor)
 
 
-def write_atomically(path: Path, parts: Iterable[Any]) -> None:
-    draft = path.with_name("draft")
+def write_atomically(
+    path: Path, parts: Iterable[Any], draft: str = "draft", mode: int | None = None
+) -> None:
+    """Writers that share a folder each need a name of their own for the `draft`."""
+    unfinished = path.with_name(draft)
     try:
-        with draft.open("wb") as file:
+        with unfinished.open("wb") as file:
+            if mode is not None:
+                unfinished.chmod(mode)
             file.writelines(parts)
             file.flush()
             os.fsync(file.fileno())
-        draft.replace(path)
+        unfinished.replace(path)
     except OSError:
         with contextlib.suppress(OSError):
-            draft.unlink()
+            unfinished.unlink()
         raise
     sync_folder(path.parent)
 
@@ -56,9 +61,13 @@ class AppendFile:
         path.touch()
         sync_folder(path.parent)
         self._file = path.open("ab", buffering=0)
-        self.size = self._file.tell()
+        self._path, self.size = path, self._file.tell()
 
-    def append(self, data: bytes, durable: bool = False) -> None:
+    def exists(self) -> bool:
+        """False once someone has removed it, though writes would go on succeeding."""
+        return os.path.exists(self._path)
+
+    def append(self, data: bytes | bytearray, durable: bool = False) -> None:
         """On failure no part of `data` stays, so it can be tried again."""
         try:
             written = self._file.write(data)
@@ -112,6 +121,11 @@ class Versioned(msgspec.Struct):
 def check_json_version(place: Any, data: bytes, known: int) -> None:
     """Before the rest is decoded, since a later format may have other keys."""
     check_version(place, msgspec.json.decode(data, type=Versioned).version, known)
+
+
+def is_flipped(found: int, known: int) -> bool:
+    """Whether a version in JSON is a `known` one with one bit of its digit flipped."""
+    return known < found < 10 and any((found ^ v).bit_count() == 1 for v in range(1, known + 1))
 
 
 def check_version(place: Any, found: int, known: int) -> None:

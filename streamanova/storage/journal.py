@@ -9,8 +9,7 @@ from collections.abc import Generator, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from streamanova.config.hedge import Hedge
-from streamanova.engine.events import Configure, Event
+from streamanova.engine.events import Event
 from streamanova.model.errors import StorageError
 from streamanova.model.ticks import Ticks
 from streamanova.storage import disk, records
@@ -26,17 +25,16 @@ class Position(NamedTuple):
 
 
 class Segment:
-    """One file. It begins with the book, so it can be read when those before it are gone."""
+    """One file. It opens with the book and what is held, so it can be read without those before."""
 
-    def __init__(self, folder: Path, number: int, hedges: tuple[Hedge, ...]) -> None:
+    def __init__(self, folder: Path, number: int, opening: Sequence[Event]) -> None:
         self.number, self._born = number, time.monotonic()
         self.path = path = disk.numbered(folder, number, SUFFIX)
         self._file = disk.AppendFile(path)
         self._names: Sequence[str] = ()
         self._names_written = 0
-        header = records.FILE_HEADER.pack(records.MAGIC, records.VERSION)
         try:
-            self._file.append(header + records.encode(Configure(hedges)))
+            self._file.append(records.JOURNAL.header() + b"".join(map(records.encode, opening)))
         except OSError:
             self._file.close()
             path.unlink()
@@ -80,7 +78,7 @@ def check_versions(folder: Path) -> None:
     """Raise NewerFormatError if a later release has written here."""
     for path in segments_at(folder):
         with disk.reading(path), path.open("rb") as file:
-            _check_header(file.read(records.FILE_HEADER.size), path)
+            records.JOURNAL.check(file.read(len(records.JOURNAL.header())), path)
 
 
 def missing_segments(folder: Path, start: Position) -> int:
@@ -115,22 +113,13 @@ def read_segment(path: Path, offset: int = 0, *, repair: bool = False) -> Iterat
         log.warning("%s: the last %d bytes hold no sound record; left them", path, len(tail))
 
 
-def _check_header(data: Any, place: Any) -> bool:
-    if len(data) < records.FILE_HEADER.size:
-        return False
-    magic, version = records.FILE_HEADER.unpack_from(data)
-    if magic == records.MAGIC:
-        disk.check_version(place, version, records.VERSION)
-    return bool(magic == records.MAGIC)
-
-
 def read_events(data: Any, offset: int, place: Any) -> Generator[Event, None, int]:
     """Yield the events of a segment's bytes, and return where the last sound record ends."""
-    if len(data) < records.FILE_HEADER.size:
+    if len(data) < (first := records.JOURNAL.first_record(data)):
         return 0
-    if not _check_header(data, place):
-        log.warning("%s does not begin as a journal does", place)
-    decoder, end = records.Decoder(), max(offset, records.FILE_HEADER.size)
+    if not records.JOURNAL.check(data, place):
+        log.warning("%s does not begin as a journal does; its records may yet be sound", place)
+    decoder, end = records.Decoder(), max(offset, first)
     for record in records.scan(data, end):
         if record.start > end:
             log.warning("%s: skipped %d damaged bytes at byte %d", place, record.start - end, end)

@@ -24,7 +24,13 @@ class Lock:
 
     def hold(self) -> None:
         """Take it, or take it again if its file has been removed."""
-        import fcntl
+        try:
+            import fcntl
+        except ImportError:
+            raise StorageError(
+                "a service's state_dir needs flock, which this system lacks: "
+                "run the service on Linux, macOS or WSL"
+            ) from None
 
         with contextlib.suppress(FileNotFoundError):
             if self._descriptor and os.path.samestat(os.fstat(self._descriptor), self._path.stat()):

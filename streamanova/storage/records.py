@@ -1,5 +1,6 @@
 """The journal's format. docs/storage.md describes it."""
 
+import json
 import struct
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
@@ -13,15 +14,18 @@ from streamanova.engine.events import Configure, Event, Flush, Silence
 from streamanova.model.errors import StorageError
 from streamanova.model.ticks import Ticks
 from streamanova.model.times import LATEST
+from streamanova.model.trades import BadFill, Fill, Holdings, Position
 from streamanova.storage import compact
+from streamanova.storage.headers import MARK, FileKind
 
-VERSION = 1
-MAGIC = b"streamanova journal\n"
-FILE_HEADER = struct.Struct(f"<{len(MAGIC)}sI")
+JOURNAL = FileKind(b"streamanova journal\n", 2)
 TRADES, QUOTES, NAMES, FLUSH, SILENCE, CONFIGURE, COMPACT = range(1, 8)
+FILL, POSITION, BAD_FILL, HOLDINGS = range(8, 12)
 
-_MARK = b"\xf5REC"  # lets a reader find the next record after damage
+_KIND_OF_TRADE: dict[type, int] = {Fill: FILL, Position: POSITION, BadFill: BAD_FILL}
+_TRADE_OF_KIND = {kind: trade for trade, kind in _KIND_OF_TRADE.items()}
 _HEADER = struct.Struct("<4sIII")  # mark, checksum, kind, length
+HEADER_BYTES = _HEADER.size
 _SILENCE = struct.Struct("<dq")
 _PAGE = 4096
 _MOST_JOINED_TICKS = 2**16
@@ -40,7 +44,7 @@ def frame(kind: int, *parts: Any) -> bytes:
     checksum, length = kind, 0
     for part in parts:
         checksum, length = crc32(part, checksum), length + memoryview(part).nbytes
-    return b"".join((_HEADER.pack(_MARK, checksum, kind, length), *parts))
+    return b"".join((_HEADER.pack(MARK, checksum, kind, length), *parts))
 
 
 def encode(event: Event) -> bytes:
@@ -56,7 +60,12 @@ def encode(event: Event) -> bytes:
         return frame(FLUSH, b"")
     if isinstance(event, Silence):
         return frame(SILENCE, _SILENCE.pack(*event))
-    return frame(CONFIGURE, msgspec.json.encode([hedge.to_table() for hedge in event.hedges]))
+    if isinstance(event, Configure):
+        return frame(CONFIGURE, msgspec.json.encode([hedge.to_table() for hedge in event.hedges]))
+    if isinstance(event, Holdings):
+        return frame(HOLDINGS, event.encoded)
+    # The standard encoder takes any text and any number, and no fill may be lost over one.
+    return frame(_KIND_OF_TRADE[type(event)], json.dumps(event).encode())
 
 
 def _same_bits(one: Any, other: Any) -> bool:
@@ -76,13 +85,13 @@ def scan(data: Any, offset: int) -> Iterator[SoundRecord]:
     while 0 <= offset <= len(data) - _HEADER.size:
         mark, checksum, kind, length = _HEADER.unpack_from(data, offset)
         end = offset + _HEADER.size + length
-        if mark == _MARK and end <= len(data) and kind:
+        if mark == MARK and end <= len(data) and kind:
             payload = data[offset + _HEADER.size : end]
             if crc32(payload, kind) == checksum:
                 yield SoundRecord(offset, end, kind, payload)
                 offset = end
                 continue
-        offset = data.find(_MARK, offset + 1)
+        offset = data.find(MARK, offset + 1)
 
 
 def is_torn(tail: bytes) -> bool:
@@ -91,7 +100,7 @@ def is_torn(tail: bytes) -> bool:
     if len(tail) <= _PAGE:
         return True
     mark, _, _, length = _HEADER.unpack_from(tail)
-    return bool(mark == _MARK and length > len(tail) - _HEADER.size and _MARK not in tail[1:])
+    return bool(mark == MARK and length > len(tail) - _HEADER.size and MARK not in tail[1:])
 
 
 class Decoder:
@@ -144,6 +153,11 @@ class Decoder:
         if kind == CONFIGURE:
             tables = msgspec.json.decode(payload, type=list[dict[str, Any]])
             return Configure(tuple(map(Hedge.from_table, tables)))
+        if kind == HOLDINGS:
+            return Holdings(payload)
+        if kind in _TRADE_OF_KIND:
+            trade: Event = msgspec.convert(json.loads(payload), _TRADE_OF_KIND[kind])
+            return trade
         raise ValueError(f"kind {kind} with {len(payload)} bytes")
 
     def finish(self) -> Iterator[Event]:

@@ -1,29 +1,53 @@
 """A sharded state directory: which hedge lives in which shard, and where each shard's state is."""
 
 import logging
-from collections.abc import Sequence
+import zlib
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import msgspec
+from msgspec.structs import replace
 
 from streamanova.config.assignment import assign
 from streamanova.config.hedge import Hedge
 from streamanova.model.errors import StorageError
+from streamanova.model.trades import Trade
 from streamanova.storage import disk
 
 log = logging.getLogger(__name__)
 
-VERSION = 1
+VERSION = 2
 _FILE = "shards.json"
 
 
 class Layout(disk.Versioned):
     shards: int
     hedges: dict[str, int]
+    accounts: dict[str, int] = msgspec.field(default_factory=dict)  # kept when its hedges go
+    crc32: int = 0  # of the file with 0 here, from version 2 on
+
+
+def encode(layout: Layout) -> bytes:
+    checksum = zlib.crc32(msgspec.json.encode(replace(layout, crc32=0)))
+    return msgspec.json.encode(replace(layout, crc32=checksum))
+
+
+def gets(shard: int, trade: Trade, accounts: Mapping[str, int]) -> bool:
+    """Whether a trade is that shard's. Shard 0 has the accounts that no hedge has named."""
+    return accounts.get(trade.account or "", 0) == shard
+
+
+def path_in(state_dir: Path) -> Path:
+    return state_dir / _FILE
 
 
 def shard_folder(state_dir: Path, shard: int) -> Path:
     return state_dir / "shards" / str(shard)
+
+
+def place_of(folder: Path) -> tuple[Path, int]:
+    """The state directory and the number that go with a shard's folder."""
+    return folder.parents[1], int(folder.name)
 
 
 def is_sharded(state_dir: Path) -> bool:
@@ -32,13 +56,28 @@ def is_sharded(state_dir: Path) -> bool:
 
 def parse(data: bytes, place: object) -> Layout:
     try:
-        disk.check_json_version(place, data, VERSION)
+        version = msgspec.json.decode(data, type=disk.Versioned).version
+        if _was_flipped(data, version):
+            log.warning("%s has a damaged version; the rest of it is sound", place)
+        else:
+            disk.check_version(place, version, VERSION)
         layout = msgspec.json.decode(data, type=Layout)
     except (msgspec.MsgspecError, UnicodeDecodeError, RecursionError) as error:
         raise StorageError(f"{place} cannot be read: {error}") from None
-    if layout.shards < 1 or not all(0 <= shard < layout.shards for shard in layout.hedges.values()):
+    used = {*layout.hedges.values(), *layout.accounts.values()}
+    if layout.shards < 1 or not all(0 <= shard < layout.shards for shard in used):
         raise StorageError(f"{place} cannot be read: a hedge is in a shard that does not exist")
     return layout
+
+
+def _was_flipped(data: bytes, version: int) -> bool:
+    if not disk.is_flipped(version, VERSION):
+        return False
+    try:
+        layout = replace(msgspec.json.decode(data, type=Layout), version=VERSION)
+    except msgspec.ValidationError:
+        return False
+    return not layout.crc32 or encode(layout) == msgspec.json.encode(layout)
 
 
 def read(state_dir: Path) -> Layout:
@@ -61,9 +100,12 @@ def update(state_dir: Path, hedges: Sequence[Hedge], shards: int) -> Layout:
             *(state_dir, old.shards),
         )
     count = max(shards, old.shards)
-    layout = Layout(VERSION, count, assign(hedges, count, old.hedges))
+    return write(state_dir, Layout(VERSION, count, assign(hedges, count, old.hedges)))
+
+
+def write(state_dir: Path, layout: Layout) -> Layout:
     try:
-        disk.write_atomically(state_dir / _FILE, [msgspec.json.encode(layout)])
+        disk.write_atomically(state_dir / _FILE, [encode(layout)])
     except OSError as error:
         raise StorageError(f"cannot write {state_dir / _FILE}: {error.strerror}") from None
     return layout

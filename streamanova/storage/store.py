@@ -2,20 +2,21 @@
 
 import errno
 import logging
+import math
 import shutil
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import TypeVar
 
 from streamanova.config.hedge import Hedge
 from streamanova.config.service import StorageConfig
-from streamanova.engine.events import Configure, Event
+from streamanova.engine.events import Event
 from streamanova.model.errors import StorageError
-from streamanova.model.messages import Alert
+from streamanova.model.messages import Alert, Message
 from streamanova.model.ticks import Ticks
-from streamanova.storage import alert_log, checkpoints, disk, journal
+from streamanova.storage import actions, alert_log, checkpoints, disk, journal, pending
 from streamanova.storage.lock import Lock, StateInUseError
 
 __all__ = ["StateInUseError", "Store"]
@@ -30,6 +31,17 @@ _MOST_SEGMENT_SECONDS = 3600.0  # so that retention by age has something to remo
 _SEGMENTS_IN_SIZE, _SEGMENTS_IN_AGE = 8, 4  # at least, since retention removes whole ones
 _MOST_UNWRITTEN_ALERTS = 100_000
 _LEAST_ROOM = 1_000_000  # bytes free before a fault is over, or a nearly full disk would flap
+_REMEDIES = {
+    errno.ENOSPC: "free some space",
+    errno.EDQUOT: "free some space, or raise the quota",
+    errno.EFBIG: "raise the limit on the size of files",
+    errno.EROFS: "mount it for writing",
+    errno.EACCES: "let the service's user write there",
+    errno.EPERM: "let the service's user write there",
+    errno.EBUSY: "stop the other service",
+    errno.EMFILE: "raise the limit on open files",
+    errno.ENOENT: "leave its folders in place",
+}
 
 
 class Store:
@@ -41,10 +53,14 @@ class Store:
         self.checkpoint_folder = folder / "checkpoints"
         self.alert_folder = folder / "alerts"
         self.fault: str | None = None
+        self.remedy = ""  # for the fault
+        self.archive_fault: str | None = None  # the archivist's, which stops nothing else
+        self.holds_journal = False  # against its age, while the archive is filled from it
         self._failures = 0
         self._lock = Lock(folder)
         try:
             self._log = self._open()
+            self.pending = pending.PendingWriter(folder / pending.FOLDER)
         except BaseException:
             self._lock.release()
             raise
@@ -53,8 +69,8 @@ class Store:
         self._segment: journal.Segment | None = None
         self._segment_bytes = min(config.max_size // _SEGMENTS_IN_SIZE, _MOST_SEGMENT_BYTES)
         self._segment_seconds = min(config.keep / _SEGMENTS_IN_AGE, _MOST_SEGMENT_SECONDS)
-        self._last_segment = max(disk.numbers_in(self.journal_folder, journal.SUFFIX), default=0)
-        self._hedges: tuple[Hedge, ...] = ()
+        self.last_segment = max(disk.numbers_in(self.journal_folder, journal.SUFFIX), default=0)
+        self._opening: Callable[[], list[Event]] = list
         self._since_checkpoint = 0
         # The first segment and the first alert that each kept checkpoint needs.
         self._needed: deque[tuple[int, int]] = deque(maxlen=checkpoints.KEPT)
@@ -76,45 +92,64 @@ class Store:
             journal.check_versions(self.journal_folder)
             return alert_log.AlertLog(self.alert_folder)
         except OSError as error:
-            raise StorageError(f"cannot use state_dir {self.folder}: {error.strerror}") from None
+            cause = f"{error.strerror}: {_remedy(error)}"
+            raise StorageError(f"cannot use state_dir {self.folder}: {cause}") from None
 
     def _claim(self) -> None:
         self.folder.mkdir(parents=True, exist_ok=True)
         self._lock.hold()
         for each in self.journal_folder, self.checkpoint_folder, self.alert_folder:
             each.mkdir(exist_ok=True)
+        (self.folder / actions.FOLDER).mkdir(exist_ok=True)
 
-    def begin(self, hedges: tuple[Hedge, ...], recovered_from: journal.Position) -> None:
-        """Start journalling, once the state has been recovered."""
-        self._hedges = hedges
+    def begin(self, opening: Callable[[], list[Event]], recovered_from: journal.Position) -> None:
+        """Start journalling, once the state is recovered. `opening` gives a segment's start."""
+        self._opening = opening
         self._needed.append((recovered_from.segment, 1))
         begun = recovered_from.segment - (recovered_from.offset == 0)
-        self._last_segment = max(self._last_segment, begun)
+        self.last_segment = max(self.last_segment, begun)
         if self.fault is None:
             self._guard(self._next_segment)
 
     def record(self, event: Event) -> None:
+        self._turn_if_full()
+        self._append(event)
+
+    def record_during(self, event: Event, work: Callable[[], T]) -> T:
+        """Record, and do `work`, which must leave the store alone. Large batches use a thread."""
+        self._turn_if_full()  # here, since a segment opens with what is held before the work
+        if not isinstance(event, Ticks) or len(event) < _WORTH_A_THREAD:
+            self._append(event)
+            return work()
+        recording = self._scribe.submit(self._append, event)
         try:
-            if self._segment and self._segment.is_full(self._segment_bytes, self._segment_seconds):
-                self._next_segment()
+            return work()
+        finally:
+            recording.result()
+
+    def _turn_if_full(self) -> None:
+        if self._segment and self._segment.is_full(self._segment_bytes, self._segment_seconds):
+            self._guard(self._next_segment)
+
+    def _append(self, event: Event) -> None:
+        try:
             if self._segment:
                 self._since_checkpoint += self._segment.append(event)
         except OSError as error:
             self._fail(error)
             self._close_segment()
-        if isinstance(event, Configure):
-            self._hedges = event.hedges
 
-    def record_during(self, event: Event, work: Callable[[], T]) -> T:
-        """Record, and do `work`, which must leave the store alone. Large batches use a thread."""
-        if not isinstance(event, Ticks) or len(event) < _WORTH_A_THREAD:
-            self.record(event)
-            return work()
-        recording = self._scribe.submit(self.record, event)
-        try:
-            return work()
-        finally:
-            recording.result()
+    def keep_for_archive(self, messages: Sequence[Message], hedges: Mapping[str, Hedge]) -> None:
+        self.pending.add(messages, hedges)
+        if self.pending.worth_writing and not self.fault:
+            self._guard(self._write_pending)
+
+    def seal_pending(self) -> bool:
+        """Whether the pending files up to `pending.number` are now the archivist's to take."""
+        if self.fault or not self._guard(self._write_pending):
+            return False
+        self._close_later(self.pending.seal())
+        return True
 
     def log_alerts(self, alerts: Sequence[Alert]) -> list[alert_log.Entry]:
         """Number them, and put them and the ticks behind them on the disk."""
@@ -136,6 +171,11 @@ class Store:
         return self._writing is not None and not self._writing.done()
 
     @property
+    def lost_its_log(self) -> bool:
+        """Someone has removed the alert log, so only a checkpoint can tell what is firing."""
+        return self._log.removed
+
+    @property
     def wants_checkpoint(self) -> bool:
         """Segments go only once checkpoints have passed them, so a fast feed needs more."""
         return self._since_checkpoint >= self._segment_bytes
@@ -147,17 +187,21 @@ class Store:
         self._since_checkpoint, failures = 0, self._failures
         if self.fault:
             self._guard(self._resume)
-        if not self._lock.held:
+        # No checkpoint may pass messages that the archive could then never get.
+        if not (self._lock.held and self._guard(self._write_pending)):
             return
+        if self._log.removed:
+            self._log.close()
         self._guard(self._write_alerts)
-        segment, logged = self._segment, self.alert_count
+        segment, for_archive, logged = self._segment, self.pending.file, self.alert_count
         # Without a journal to point into, the checkpoint says to replay what comes after it.
-        position = segment.mark() if segment else journal.Position(self._last_segment + 1)
+        position = segment.mark() if segment else journal.Position(self.last_segment + 1)
         checkpoint.facts.update(journal=list(position), alerts=logged)
 
         def write() -> None:
-            if segment:
-                segment.sync()
+            for file in segment, for_archive:
+                if file:
+                    file.sync()
             self._prune(alerts_needed_from)
             checkpoints.write(self.checkpoint_folder, checkpoint)
             self._needed.append((position.segment, logged + 1))
@@ -170,6 +214,7 @@ class Store:
     def close(self) -> None:
         self._scribe.shutdown()
         self._close_segment()
+        self._close_later(self.pending.file)
         self._worker.shutdown()
         self._log.close()
         self._lock.release()
@@ -194,6 +239,11 @@ class Store:
         if self._segment is None:
             self._next_segment()
 
+    def _write_pending(self) -> None:
+        if self.pending.finals and self._segment:
+            self._segment.sync()  # or a power cut could reopen a session that is archived
+        self.pending.write()
+
     def _write_alerts(self) -> None:
         if self._unwritten:
             self._log.append(self._unwritten)
@@ -201,21 +251,26 @@ class Store:
 
     def _next_segment(self) -> None:
         self._close_segment()
-        self._segment = journal.Segment(self.journal_folder, self._last_segment + 1, self._hedges)
-        self._last_segment += 1
+        self._segment = journal.Segment(self.journal_folder, self.last_segment + 1, self._opening())
+        self.last_segment += 1
 
     def _close_segment(self) -> None:
-        if self._segment:
-            self._worker.submit(self._guard, self._segment.sync)
-            self._worker.submit(self._guard, self._segment.close)
-            self._segment = None
+        self._close_later(self._segment)
+        self._segment = None
+
+    def _close_later(self, file: journal.Segment | disk.AppendFile | None) -> None:
+        if file:
+            self._worker.submit(self._guard, file.sync)
+            self._worker.submit(self._guard, file.close)
 
     def _prune(self, alerts_needed_from: int) -> None:
         config = self.config
         # Room is left for what is written before the next checkpoint.
         most = config.max_size - 2 * self._segment_bytes
         segment, alert = map(min, zip(*self._needed, strict=True))
-        disk.prune(self.journal_folder, journal.SUFFIX, segment, most, config.keep)
+        keep = math.inf if self.holds_journal else config.keep
+        disk.prune(self.journal_folder, journal.SUFFIX, segment, most, keep)
+        actions.prune(self.folder, config.keep_alerts)
         needed = alert_log.first_file_with(self.alert_folder, min(alert, alerts_needed_from))
         disk.prune(
             self.alert_folder, alert_log.SUFFIX, needed, config.max_alerts_size, config.keep_alerts
@@ -233,4 +288,8 @@ class Store:
         if self.fault is None:
             log.error("cannot write to %s: %s", self.folder, error.strerror)
         self._failures += 1
-        self.fault = str(error.strerror)
+        self.fault, self.remedy = str(error.strerror), _remedy(error)
+
+
+def _remedy(error: OSError) -> str:
+    return _REMEDIES.get(error.errno or 0, "see to the disk, and to what is at that path")

@@ -10,7 +10,7 @@ import zmq
 from zmq.utils.monitor import recv_monitor_message
 
 from streamanova.model.errors import InputError, StreamanovaError
-from streamanova.model.messages import Heartbeat, Snapshot
+from streamanova.model.messages import Heartbeat, Recall, Snapshot
 from streamanova.wire import codec, curve, sockets
 
 _MOST_MESSAGE_BYTES = 2**26
@@ -48,24 +48,27 @@ class Link:
             raise
         return socket
 
-    def ask(self, beat: Heartbeat | None, hedge: str | None) -> zmq.Socket:
+    def ask(self, beat: Heartbeat | None, wanted: str | Recall | None) -> zmq.Socket:
         """Send a request on a socket of its own, so that a late reply cannot answer another."""
         announced = beat.snapshot if beat else None
         address = self.snapshot_address or sockets.reachable(announced or "", self.address)
         socket = self.open(zmq.REQ)
         try:
             sockets.connect(socket, address)
-            socket.send(msgspec.json.encode({"hedge": hedge}), zmq.NOBLOCK)
+            key = "archive" if isinstance(wanted, Recall) else "hedge"
+            socket.send(msgspec.json.encode({key: wanted}), zmq.NOBLOCK)
         except BaseException:
             socket.close()
             raise
         return socket
 
-    def snapshot(self, beat: Heartbeat | None, hedge: str | None, timeout: float) -> Snapshot:
+    def snapshot(
+        self, beat: Heartbeat | None, wanted: str | Recall | None, timeout: float
+    ) -> Snapshot:
         deadline = time.monotonic() + timeout
         if beat is None and self.snapshot_address is None:
             beat = self._heartbeat(timeout)
-        with self.ask(beat, hedge) as socket:
+        with self.ask(beat, wanted) as socket:
             if not socket.poll(max(1, int(1000 * (deadline - time.monotonic())))):
                 raise NoAnswerError(f"no snapshot from {self.address} within {timeout:g} s")
             return read_reply(socket)[1]

@@ -2,14 +2,16 @@
 
 import logging
 import secrets
+from collections import deque
 from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
 
 import msgspec
 import zmq
 
 from streamanova.config.outputs import PublishConfig
 from streamanova.model.errors import InputError, StreamanovaError
-from streamanova.model.messages import Alert, Heartbeat, Snapshot
+from streamanova.model.messages import Alert, Heartbeat, Recall, Snapshot
 from streamanova.wire import codec, curve, sockets
 
 log = logging.getLogger(__name__)
@@ -21,12 +23,14 @@ _MORE = int(zmq.SNDMORE)
 
 class _Request(msgspec.Struct, forbid_unknown_fields=True):
     hedge: str | None = None
+    archive: Recall | None = None
 
 
-def parse_request(data: bytes) -> str | None:
-    """The hedge that a snapshot request asks for, or None for the whole book."""
+def parse_request(data: bytes) -> str | Recall | None:
+    """What a snapshot request asks for: a hedge, closed sessions, or None for the whole book."""
     try:
-        return msgspec.json.decode(data.strip() or b"{}", type=_Request).hedge
+        request = msgspec.json.decode(data.strip() or b"{}", type=_Request)
+        return request.archive or request.hedge
     except (msgspec.MsgspecError, UnicodeDecodeError, RecursionError) as error:
         raise InputError(
             f'a request is {{}} for the book or {{"hedge": "NAME"}} for one: {error!s:.200}'
@@ -43,6 +47,9 @@ class Publisher:
         self.run = secrets.token_hex(8)
         self.alerts_sent = 0
         self._sequences: dict[str, int] = {}
+        self._archive: tuple[Callable[[Recall], Snapshot], Callable[[], None]] | None = None
+        self._reader = ThreadPoolExecutor(1, "streamanova-recall")
+        self._recalls: deque[tuple[list[bytes], Future[bytes]]] = deque()
         self._out = sockets.open_socket(context, zmq.PUB, linger=1.0)
         self._out.sndhwm = config.queue
         self.socket = sockets.open_socket(context, zmq.ROUTER)
@@ -81,32 +88,61 @@ class Publisher:
         self._out.send(topic.encode(errors="replace"), _MORE)
         self._out.send(body)
 
+    def serve_archive(self, read: Callable[[Recall], Snapshot], wake: Callable[[], None]) -> None:
+        """`read` runs on a thread, which then calls `wake` to have `answer` called."""
+        self._archive = read, wake
+
     def answer(self, make: Callable[[str | None], Snapshot]) -> None:
         """Serve the waiting requests with `make(hedge)`. If it raises, the reply is an error."""
+        while self._recalls and self._recalls[0][1].done():
+            route, reply = self._recalls.popleft()
+            self.socket.send_multipart([*route, reply.result()], copy=False)
         replies: dict[bytes, bytes] = {}
         for _ in range(_REQUESTS_AT_ONCE):
             try:
                 *route, request = self.socket.recv_multipart(zmq.NOBLOCK)
             except zmq.Again:
                 return
-            if request not in replies:
-                replies[request] = self._reply(request, make)
-            self.socket.send_multipart([*route, replies[request]], copy=False)
+            if body := replies.get(request) or self._reply(route, request, make):
+                replies[request] = body
+                self.socket.send_multipart([*route, body], copy=False)
 
     def close(self) -> None:
+        self._reader.shutdown(cancel_futures=True)
         self._out.close()
         self.socket.close()
 
-    def _reply(self, request: bytes, make: Callable[[str | None], Snapshot]) -> bytes:
-        hedge = None
+    def _reply(
+        self, route: list[bytes], request: bytes, make: Callable[[str | None], Snapshot]
+    ) -> bytes | None:
+        """None if the reply comes later."""
         try:
-            hedge = parse_request(request)
-            snapshot = make(hedge)
-            sequences = self._sequences
-            if hedge is not None:
-                topics = f"estimate|{hedge}|", f"alert|{hedge}|"
-                sequences = {topic: sequences[topic] for topic in topics if topic in sequences}
-            return codec.encode(msgspec.structs.replace(snapshot, sequences=sequences), self.run)
+            wanted = parse_request(request)
+            if isinstance(wanted, Recall):
+                self._recall(route, wanted)
+                return None
+        except InputError as error:
+            return codec.encode(Snapshot(error=str(error)), self.run)
+        return self._encoded(wanted, lambda: self._with_sequences(wanted, make(wanted)))
+
+    def _recall(self, route: list[bytes], wanted: Recall) -> None:
+        if self._archive is None or len(self._recalls) >= _REQUESTS_AT_ONCE:
+            raise InputError("the service cannot read its archive just now: ask again")
+        read, wake = self._archive
+        reply = self._reader.submit(self._encoded, None, lambda: read(wanted))
+        self._recalls.append((route, reply))
+        reply.add_done_callback(lambda _: wake())
+
+    def _with_sequences(self, hedge: str | None, snapshot: Snapshot) -> Snapshot:
+        sequences = self._sequences
+        if hedge is not None:
+            topics = f"estimate|{hedge}|", f"alert|{hedge}|"
+            sequences = {topic: sequences[topic] for topic in topics if topic in sequences}
+        return msgspec.structs.replace(snapshot, sequences=sequences)
+
+    def _encoded(self, hedge: str | None, make: Callable[[], Snapshot]) -> bytes:
+        try:
+            return codec.encode(make(), self.run)
         except StreamanovaError as error:
             problem = str(error)
         except Exception:

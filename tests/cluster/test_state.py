@@ -75,7 +75,7 @@ def test_the_first_formats_of_a_front_still_open():
 
 def test_a_later_layout_is_refused():
     with pytest.raises(disk.NewerFormatError):
-        layout.parse(b'{"version": 2, "shards": "many"}', "it")
+        layout.parse(b'{"version": 3, "shards": "many"}', "it")
 
 
 @given(st.binary() | st.integers().map(lambda n: b'{"version":1,"shards":2,"hedges":{"A":%d}}' % n))

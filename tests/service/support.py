@@ -2,7 +2,9 @@
 
 import contextlib
 import json
+import multiprocessing
 import queue
+import signal
 import subprocess
 import sys
 import threading
@@ -16,6 +18,7 @@ import zmq
 from msgspec.structs import replace
 
 from streamanova import Monitor, Subscriber, simulate
+from streamanova.cli import main
 from streamanova.config.service import load_config
 from streamanova.feeds.encoding import messages
 from streamanova.model.ticks import Ticks
@@ -127,6 +130,32 @@ class Desk:
                 yield client
 
 
+# Each start is a fresh process, forked from one that has done only the imports.
+_PROCESSES = multiprocessing.get_context("forkserver")
+_PROCESSES.set_forkserver_preload(
+    ["streamanova.service.service", "streamanova.storage.archive", "river.drift", __name__]
+)
+
+
+def _run(config):
+    main(["run", config])
+
+
+@contextlib.contextmanager
+def running(desk):
+    """A service that ends by being killed."""
+    process = _PROCESSES.Process(target=_run, args=(str(desk.config),))
+    process.start()
+    try:
+        with Client(desk, process.is_alive) as client:
+            client.pid = process.pid
+            yield client
+    finally:
+        process.kill()
+        process.join()
+    assert process.exitcode == -signal.SIGKILL
+
+
 class Process(subprocess.Popen):
     """A command whose log can be waited for."""
 
@@ -196,13 +225,13 @@ class Client:
     def snapshot(self, hedge=None):
         return self.subscriber.snapshot(hedge, PATIENCE)
 
-    def until(self, condition):
+    def until(self, condition, glance=0.05):
         """Listen until `condition()` gives something."""
         deadline = time.monotonic() + PATIENCE
         while not (found := condition()):
             assert self.alive(), "the service has ended"
             assert time.monotonic() < deadline, "what was awaited never came"
-            if message := self.subscriber.receive(0.05):
+            if message := self.subscriber.receive(glance):
                 self.heard.append(message)
         return found
 

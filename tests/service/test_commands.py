@@ -2,10 +2,11 @@
 
 import signal
 import subprocess
+import sys
 
 import pytest
 
-from tests.service.support import FUND, Process, cli, day, printed
+from tests.service.support import FUND, PATIENCE, Process, cli, day, printed
 
 
 @pytest.mark.parametrize("command", ["check", "run"])
@@ -89,3 +90,19 @@ def test_the_demo_stops_on_a_signal(desk, number):
         process.stdout.readline()
         process.send_signal(number)
         assert process.ended() == 0
+
+
+def test_without_fcntl_as_on_windows_only_a_state_directory_in_use_is_refused(desk):
+    desk.replay(day()[:3000])
+    start = "import sys; sys.modules['fcntl'] = None; from streamanova.cli import main; main()"
+    file, page = desk.folder / "ticks.csv", desk.folder / "report.html"
+    rows = (f"{1767623400 + n},{50 + n % 7},{20 + n % 5}\n" for n in range(99))
+    file.write_text("time,A,B\n" + "".join(rows))
+
+    def without(*arguments):
+        line = [sys.executable, "-c", start, *map(str, arguments)]
+        return subprocess.run(line, capture_output=True, text=True, timeout=PATIENCE)
+
+    for arguments in ("analyze", desk.state), ("report", file, "--hedge", "A:B", "-o", page):
+        assert (done := without(*arguments)).returncode == 0, done.stderr
+    assert "needs flock" in without("run", desk.config).stderr

@@ -1,6 +1,7 @@
 """What goes wrong while the service runs."""
 
 import errno
+import os
 import resource
 import shutil
 import signal
@@ -8,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+from streamanova.model.errors import StorageError
 from streamanova.service import vitals
 from tests.service.support import FUND, cut, day, printed
 
@@ -55,6 +57,26 @@ def test_a_disk_too_full_to_make_the_state_directory(desk, monkeypatch):
     monkeypatch.setattr(Path, "mkdir", no_room)
     with desk.thread() as client:
         outlasts_a_full_disk(desk, client, TICKS, monkeypatch.undo)
+
+
+@pytest.mark.parametrize(
+    ("code", "words"), [(errno.EROFS, "mount it for writing"), (errno.EACCES, "let the service's")]
+)
+def test_a_state_directory_that_cannot_be_written_names_the_true_cause(
+    desk, monkeypatch, code, words
+):
+    def refuse(*_, **__):
+        raise OSError(code, os.strerror(code))
+
+    desk.configure(tables="[storage]\ncheckpoint_every = 0.05")
+    with desk.thread() as client:
+        monkeypatch.setattr("streamanova.storage.disk.write_atomically", refuse)
+        message = client.hears("alert", kind="disk_full").message
+    assert words in message
+    assert "space" not in message
+    monkeypatch.setattr(Path, "mkdir", refuse)
+    with pytest.raises(StorageError, match=f"{os.strerror(code)}: {words}"), desk.thread():
+        pass
 
 
 def test_a_state_directory_that_is_removed_is_made_again(desk):
@@ -144,4 +166,5 @@ def test_an_alert_about_the_service_keeps_its_id_over_a_restart(desk, monkeypatc
     with desk.thread() as client:
         over = client.hears("alert", id=full.id, reason="recovered")
     assert "Read-only file system" in full.message
+    assert full.message.endswith("mount it for writing.")
     assert desk.logged() == [full, over]

@@ -1,18 +1,12 @@
 """The real service, killed again and again."""
 
-import contextlib
-import multiprocessing
 import os
 import signal
 
 import numpy as np
 
-from streamanova.cli import main
-from tests.service.support import FUND, Client, cut, day, printed
+from tests.service.support import FUND, cut, day, printed, running
 
-# Each start is a fresh process, forked from one that has done only the imports.
-_PROCESSES = multiprocessing.get_context("forkserver")
-_PROCESSES.set_forkserver_preload(["streamanova.service.service", "river.drift", __name__])
 TWITCHY = """
 [[hedge]]
 name = "twitchy"
@@ -22,24 +16,6 @@ delta = 1.5
 quantity = -5000
 loss_limit = 300
 """
-
-
-def run(config):
-    main(["run", config])
-
-
-@contextlib.contextmanager
-def running(desk):
-    process = _PROCESSES.Process(target=run, args=(str(desk.config),))
-    process.start()
-    try:
-        with Client(desk, process.is_alive) as client:
-            client.pid = process.pid
-            yield client
-    finally:
-        process.kill()
-        process.join()
-    assert process.exitcode == -signal.SIGKILL
 
 
 def test_twenty_kills_change_no_estimate_and_no_alert(desk):

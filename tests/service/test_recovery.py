@@ -98,9 +98,9 @@ def test_a_torn_journal_tail_is_cut(desk, caplog):
 def from_a_later_release(path):
     data = path.read_bytes()
     if path.suffix == ".jsonl":
-        return data + b'{"version":2,"entry":[]}\n'
+        return data + b'{"version":7,"entry":[]}\n'
     at = data.index(b"\n") + 1
-    data = data[:at] + struct.pack("<I", 2) + data[at + 4 :]
+    data = data[:at] + struct.pack("<I", 7) + data[at + 4 :]
     if path.suffix == journal.SUFFIX:
         return data
     return data[:-4] + struct.pack("<I", zlib.crc32(data[:-4]))
@@ -116,9 +116,20 @@ def test_a_newer_format_is_refused_and_no_file_is_touched(desk, folder):
             file.write(b"torn")
     before = {path: path.read_bytes() for path in desk.state.glob("*/*")}
     for _ in range(2):  # and the lock is let go
-        with pytest.raises(StorageError, match=r"has format 2.*upgrade"), desk.thread():
+        with pytest.raises(StorageError, match=r"has format 7.*upgrade"), desk.thread():
             pass
     assert {path: path.read_bytes() for path in desk.state.glob("*/*")} == before
+
+
+def test_a_flipped_bit_in_a_version_stops_no_start_and_loses_nothing(desk, caplog):
+    desk.replay(MORNING)
+    shutil.rmtree(desk.state / "checkpoints")
+    (segment,), (log,) = desk.files("journal"), desk.files("alerts")
+    segment.write_bytes(segment.read_bytes().replace(b"journal\n\x02", b"journal\n\x06", 1))
+    log.write_bytes(log.read_bytes().replace(b'"version":1', b'"version":3', 1))
+    goes_on_unharmed(desk)
+    assert "does not begin as a journal does" in caplog.text
+    assert "has a damaged version" in caplog.text
 
 
 def test_an_alert_and_its_ticks_are_stored_before_it_is_sent(desk, monkeypatch):

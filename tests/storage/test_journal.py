@@ -9,7 +9,9 @@ from hypothesis import strategies as st
 
 from streamanova import simulate
 from streamanova.engine.events import Configure, Flush, Silence
+from streamanova.model.errors import StorageError
 from streamanova.model.ticks import Ticks
+from streamanova.model.trades import BadFill, Fill, Holdings, Position
 from streamanova.storage import compact, journal, records
 from tests.storage.support import BOOK, rows, ticks
 
@@ -26,12 +28,21 @@ def batches(draw):
 
 
 silences = st.builds(Silence, st.floats(0, 2), st.integers(0, 2 * 10**18))
-events = st.lists(batches() | silences | st.sampled_from([Flush(), Configure(())]), max_size=6)
+numbers, words = st.floats(allow_nan=False), st.text(st.characters(), max_size=2)
+trades = (
+    st.builds(Fill, words, words, st.integers(), numbers, st.none() | numbers, st.none() | words)
+    | st.builds(Position, words, words, st.integers(), numbers)
+    | st.builds(BadFill, st.none() | words, st.integers(), words)
+    | st.builds(Holdings, st.binary(max_size=4))
+)
+events = st.lists(
+    batches() | silences | trades | st.sampled_from([Flush(), Configure(())]), max_size=6
+)
 
 
 def write(folder, events):
     """The segment's path, its events, and the size at which each is whole."""
-    segment = journal.Segment(folder, 1, BOOK)
+    segment = journal.Segment(folder, 1, [Configure(BOOK)])
     ends = itertools.accumulate(map(segment.append, events), initial=segment.mark().offset)
     written = segment.path, [Configure(BOOK), *events], list(ends)
     segment.close()
@@ -44,7 +55,7 @@ def test_a_tail_torn_at_any_byte_is_cut_and_all_before_it_is_read(events):
     with tempfile.TemporaryDirectory() as folder:
         path, events, ends = write(Path(folder), events)
         data = path.read_bytes()
-        bounds = [0, records.FILE_HEADER.size]
+        bounds = [0, len(records.JOURNAL.header())]
         bounds += [record.end for record in records.scan(data, bounds[1])]
         with path.open("r+b", buffering=0) as file:
             for size in range(len(data) + 1):
@@ -60,11 +71,25 @@ def test_damage_at_any_byte_loses_only_its_own_record(tmp_path):
     events = [ticks(0), Flush(), ticks(10), Silence(0.5, 7), ticks(20)]
     path, events, ends = write(tmp_path, events)
     data = path.read_bytes()
-    for record in records.scan(data, records.FILE_HEADER.size):
+    for record in records.scan(data, len(records.JOURNAL.header())):
         left = [event for event, end in zip(events, ends, strict=True) if end != record.end]
         for at in range(record.start, record.end):
             damaged = data[:at] + bytes([data[at] ^ 0x10]) + data[at + 1 :]
             assert rows(journal.read_events(damaged, 0, "it")) == rows(left)
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_flipped_bit_in_the_version_is_damage_and_a_later_version_is_not(version, caplog):
+    header, body = records.JOURNAL.header(version), records.encode(Flush())
+    data = (header[:-4] if version == 1 else header) + body  # the first had no checksum
+    for bit in range(32):
+        damaged = bytearray(data)
+        damaged[len(records.JOURNAL.magic) + bit // 8] ^= 1 << bit % 8
+        caplog.clear()
+        assert list(journal.read_events(bytes(damaged), 0, "it")) == [Flush()]
+        assert "does not begin as a journal does" in caplog.text
+    with pytest.raises(StorageError, match=r"has format 3.*upgrade"):
+        list(journal.read_events(records.JOURNAL.header(3) + body, 0, "it"))
 
 
 def test_damage_in_the_middle_is_reported_and_left_in_place(tmp_path, caplog):
@@ -115,7 +140,7 @@ def test_a_compact_batch_keeps_every_bit(odd_rows, decimals, size, quotes):
     batch.ask = batch.ask if quotes else batch.bid
     data = records.encode_names(batch.names, 0) + records.encode(batch)
     assert list(records.scan(data, 0))[-1].kind == records.COMPACT
-    header = records.FILE_HEADER.pack(records.MAGIC, records.VERSION)
+    header = records.JOURNAL.header()
     assert rows(journal.read_events(header + data, 0, "it")) == rows([batch])
 
 
@@ -126,7 +151,7 @@ def test_trades_in_cents_take_seven_bytes_each():
 
 
 def test_reading_can_start_at_a_mark(tmp_path):
-    segment = journal.Segment(tmp_path, 1, BOOK)
+    segment = journal.Segment(tmp_path, 1, [Configure(BOOK)])
     segment.append(ticks(0))
     mark = segment.mark()
     segment.append(ticks(10))

@@ -9,6 +9,7 @@ import pytest
 
 from streamanova import Hedge
 from streamanova.config.service import StorageConfig
+from streamanova.engine.events import Configure
 from streamanova.storage import alert_log, checkpoints, disk, journal
 from streamanova.storage.checkpoints import Checkpoint
 from streamanova.storage.store import Store
@@ -18,7 +19,7 @@ from tests.storage.support import BOOK, alert, rows, ticks
 @contextlib.contextmanager
 def opened(folder, book=BOOK, **config):
     with contextlib.closing(Store(folder, StorageConfig(**config))) as store:
-        store.begin(book, journal.Position())
+        store.begin(lambda: [Configure(book)], journal.Position())
         yield store
 
 

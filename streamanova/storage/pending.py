@@ -1,0 +1,224 @@
+"""The messages of sessions that are not yet in the archive. docs/storage.md has the format.
+
+The service appends them. A message may be here twice, since a recovery repeats what came after its
+checkpoint, but never less than once: they are on the disk before a checkpoint passes them.
+"""
+
+import contextlib
+import logging
+import mmap
+import os
+from array import array
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import msgspec
+
+from streamanova.config.hedge import Hedge
+from streamanova.model.messages import Alert, Estimate, Message
+from streamanova.storage import disk, records
+from streamanova.storage.headers import FileKind
+
+log = logging.getLogger(__name__)
+
+FOLDER = "pending"
+FILE = FileKind(b"streamanova pending\n", 1)
+SUFFIX = ".messages"
+CARRIED = ".carried"  # the open sessions of all files up to its number, whose place it takes
+MESSAGE, FINAL = 1, 2  # the kinds of record
+_HEADER = FILE.header()
+_FILLED, _CLOSED = "filled", "closed"  # empty files, which say that this has ever happened
+_WORTH_WRITING = 1_000_000  # bytes
+_MOST_WAITING = 64_000_000  # bytes; beyond that, a full disk costs points but no final or alert
+
+
+class _Entry(msgspec.Struct, array_like=True):
+    hedge: str
+    message: msgspec.Raw
+    settings: dict[str, Any] = {}  # the hedge's table, with a final estimate
+
+
+_decode_entry = msgspec.msgpack.Decoder(_Entry).decode
+_decode_message = msgspec.msgpack.Decoder(Message).decode
+
+
+class ClosedSession(NamedTuple):
+    final: Estimate
+    settings: dict[str, Any]
+    rows: range  # its earlier messages, among those of its hedge
+
+
+def wants_backfill(state: Path) -> bool:
+    return not (state / FOLDER / _FILLED).exists()
+
+
+def mark_filled(state: Path) -> None:
+    (state / FOLDER).mkdir(exist_ok=True)
+    (state / FOLDER / _FILLED).touch()
+
+
+def may_hold_closed(state: Path) -> bool:
+    return (state / FOLDER / _CLOSED).exists()
+
+
+def minute_of(estimate: Estimate) -> int:
+    return int(estimate.time.timestamp()) // 60 if estimate.time else 0
+
+
+def encode(message: Message, settings: dict[str, Any] | None = None) -> bytes:
+    entry = message.hedge, message, settings or {}
+    return records.frame(FINAL if settings else MESSAGE, msgspec.msgpack.encode(entry))
+
+
+class PendingWriter:
+    """`add` only remembers. What fails to be written is tried again."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.file: disk.AppendFile | None = None
+        self.number = max(disk.numbers_in(folder, SUFFIX) + disk.numbers_in(folder, CARRIED) + [0])
+        self.finals = 0  # added since the last seal
+        self._waiting = bytearray()
+        self._minutes: dict[str, int] = {}
+
+    @property
+    def worth_writing(self) -> bool:
+        return len(self._waiting) >= _WORTH_WRITING
+
+    def add(self, messages: Iterable[Message], hedges: Mapping[str, Hedge]) -> None:
+        """Keep the hedges' alerts, final estimates, and first estimates of each minute."""
+        for message in messages:
+            name = message.hedge
+            if isinstance(message, Alert):
+                self._waiting += encode(message) if name else b""
+            elif message.final:
+                self._waiting += encode(message, hedges[name].to_table())
+                self._minutes.pop(name, None)
+                self.finals += 1
+            elif self._minutes.get(name) != (minute := minute_of(message)):
+                self._minutes[name] = minute
+                self._waiting += encode(message) if len(self._waiting) < _MOST_WAITING else b""
+
+    def write(self) -> None:
+        if not self._waiting:
+            return
+        if self.file and not self.file.exists():
+            self.file = None  # it is closed when a sync that is under way has let go of it
+        if self.file is None:
+            self.folder.mkdir(exist_ok=True)
+            self.file = disk.AppendFile(disk.numbered(self.folder, self.number + 1, SUFFIX))
+            self.number += 1
+        if self.finals and not (self.folder / _CLOSED).exists():
+            (self.folder / _CLOSED).touch()
+            disk.sync_folder(self.folder)
+        self.file.append(self._waiting if self.file.size else _HEADER + self._waiting)
+        self._waiting = bytearray()
+
+    def seal(self) -> disk.AppendFile | None:
+        """Write no more to the files up to `number`. Gives the last, to be synced and closed."""
+        self.write()
+        file, self.file, self.finals = self.file, None, 0
+        return file
+
+
+class PendingReader:
+    """The files up to a number, by hedge. Only their index is in memory."""
+
+    def __init__(self, folder: Path, up_to: int) -> None:
+        self._folder, self._up_to = folder, up_to
+        self._maps: list[mmap.mmap] = []
+        self._places: dict[str, array[int]] = {}  # the file, start and end of each record
+        self._open_from: dict[str, int] = {}
+        self.closed: list[ClosedSession] = []
+        carried = max(disk.numbers_in(folder, CARRIED), default=-1)
+        self._up_to = max(up_to, carried)
+        if carried >= 0:
+            self._index(disk.numbered(folder, carried, CARRIED))
+        for number in disk.numbers_in(folder, SUFFIX):
+            if carried < number <= up_to:
+                self._index(disk.numbered(folder, number, SUFFIX))
+
+    def _index(self, path: Path) -> None:
+        with path.open("rb") as file:
+            if os.fstat(file.fileno()).st_size <= len(_HEADER):
+                return
+            self._maps.append(data := mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
+        end = len(_HEADER)
+        if not FILE.check(data, path):
+            log.warning("%s has a damaged header", path)
+        for record in records.scan(data, end):
+            if record.start > end:
+                log.warning("%s: skipped %d damaged bytes", path, record.start - end)
+            end = record.end
+            try:
+                self._note(record)
+            except (msgspec.MsgspecError, ValueError, RecursionError) as error:
+                log.warning("%s, byte %d: a record cannot be read: %s", path, record.start, error)
+
+    def _note(self, record: records.SoundRecord) -> None:
+        entry = _decode_entry(record.payload)
+        places = self._places.setdefault(entry.hedge, array("q"))
+        if record.kind != FINAL:
+            places.extend((len(self._maps) - 1, record.start, record.end))
+            return
+        final = _decode_message(entry.message)
+        if not (isinstance(final, Estimate) and final.session and final.time):
+            raise ValueError("it is no final estimate")
+        rows = range(self._open_from.get(entry.hedge, 0), len(places) // 3)
+        self._open_from[entry.hedge] = rows.stop
+        self.closed.append(ClosedSession(final, entry.settings, rows))
+
+    def _records(self, hedge: str, rows: range) -> Iterator[bytes]:
+        places = self._places[hedge]
+        for row in rows:
+            file, start, end = places[3 * row : 3 * row + 3]
+            yield self._maps[file][start:end]
+
+    def contents(self, session: ClosedSession) -> tuple[list[Estimate], list[Alert]]:
+        """A session's course and its alerts, each once."""
+        final = session.final
+        points: dict[int, Estimate] = {}
+        alerts: dict[tuple[str, str], Alert] = {}
+        for message in _messages(self._records(final.hedge, session.rows)):
+            if isinstance(message, Alert):
+                alerts.setdefault((message.id, message.state), message)
+            elif message.session == final.session and minute_of(message) <= minute_of(final):
+                points.setdefault(minute_of(message), message)
+        return [points[minute] for minute in sorted(points)], list(alerts.values())
+
+    def still_open(self) -> Iterator[bytes]:
+        """The records after each hedge's last final estimate."""
+        for hedge, places in self._places.items():
+            yield from self._records(hedge, range(self._open_from.get(hedge, 0), len(places) // 3))
+
+    def open_messages(self) -> Iterator[Message]:
+        return _messages(self.still_open())
+
+    def drop_closed(self) -> None:
+        """Once they are in the archive. A kill leaves either all the old files or the new one."""
+        carry(self._folder, self._up_to, self.still_open())
+        for suffix in SUFFIX, CARRIED:
+            for number in disk.numbers_in(self._folder, suffix):
+                if number < self._up_to + (suffix == SUFFIX):
+                    disk.numbered(self._folder, number, suffix).unlink(missing_ok=True)
+
+    def close(self) -> None:
+        for data in self._maps:
+            data.close()
+
+
+def carry(folder: Path, number: int, encoded: Iterable[bytes]) -> None:
+    """Put these records in the place of all files up to `number`."""
+
+    def parts() -> Iterator[bytes]:
+        yield _HEADER
+        yield from encoded
+
+    disk.write_atomically(disk.numbered(folder, number, CARRIED), parts())
+
+
+def _messages(encoded: Iterable[bytes]) -> Iterator[Message]:
+    for record in encoded:
+        with contextlib.suppress(msgspec.MsgspecError, ValueError, RecursionError):
+            yield _decode_message(_decode_entry(record[records.HEADER_BYTES :]).message)

@@ -1,0 +1,53 @@
+"""What `sessions` prints: a row for each closed session, with what was usual beside it."""
+
+from collections.abc import Callable, Sequence
+
+from rich.cells import cell_len
+
+from streamanova.model.messages import Estimate, Figure
+from streamanova.model.text import printable
+from streamanova.views import figures as f
+
+_WORDS = ("session", "hedge", "health", "verdict", "mark")  # set left; figures are set right
+_MARKS = {
+    f"{key}_{side}": f"unusually {side} {name}"
+    for key, name in (("r2", "R²"), ("risk", "risk"))
+    for side in ("low", "high")
+}
+_LEGEND = "usual: the median and the range of the hedge's sessions before, up to 20."
+
+
+def _range(show: Callable[[Figure], str], middle: Figure, least: Figure, most: Figure) -> str:
+    return f.UNKNOWN if middle is None else f"{show(middle)} ({show(least)} to {show(most)})"
+
+
+def _cells(e: Estimate) -> dict[str, str]:
+    usual, money = e.usual, e.money
+    return {
+        "session": e.session or f.UNKNOWN,
+        "hedge": printable(e.hedge),
+        "health": e.health,
+        "verdict": e.verdict.replace("_", " "),
+        "R²": f.share(e.r2),
+        "usual R²": _range(f.share, usual.r2, usual.r2_least, usual.r2_most) if usual else "",
+        "risk": f.number(money.risk if money else None),
+        "usual risk": _range(f.number, usual.risk, usual.risk_least, usual.risk_most)
+        if usual
+        else "",
+        "P&L": f.signed(money.pnl if money else None),
+        "mark": ", ".join(map(_MARKS.__getitem__, usual.unusual if usual else ())),
+    }
+
+
+def show_sessions(finals: Sequence[Estimate]) -> None:
+    """Columns with nothing in them are left out."""
+    rows = [_cells(final) for final in finals]
+    titles = [title for title in rows[0] if any(row[title] not in ("", f.UNKNOWN) for row in rows)]
+    rows.insert(0, {title: title for title in titles})
+    widths = {title: max(cell_len(row[title]) for row in rows) for title in titles}
+    for row in rows:
+        gaps = {title: " " * (widths[title] - cell_len(row[title])) for title in titles}
+        cells = (row[t] + gaps[t] if t in _WORDS else gaps[t] + row[t] for t in titles)
+        print("  ".join(cells).rstrip())
+    if "usual R²" in titles:
+        print(_LEGEND)

@@ -1,0 +1,221 @@
+"""Closed sessions on their way from the pending files to Parquet, and back."""
+
+import itertools
+import os
+import shutil
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+import pandas
+import polars
+import pyarrow.parquet as pq
+import pytest
+from msgspec.structs import replace
+
+from streamanova import Hedge, read_sessions
+from streamanova.model.errors import ConfigError, StorageError
+from streamanova.model.messages import (
+    Alert,
+    Anova,
+    Candidate,
+    Delta,
+    Estimate,
+    Horizon,
+    Money,
+    Selection,
+)
+from streamanova.storage import archiving, pending
+from streamanova.storage.archive import VERSION_KEY, Archive
+
+BOOK = {name: Hedge(name, "X", name=name, quantity=5) for name in "AB"}
+RICH = {
+    "anova": Anova(7, rho=1 / 3),
+    "horizons": (Horizon(1, 9, error=0.1), Horizon(4), Horizon(16)),
+    "delta": Delta(False, value=-0.0),
+    "money": Money(risk=12.5, positions={"=A": 5.0, "X": -4.0}, trade={"X": 1e-300}),
+    "ratios": {"X": 0.8, "Y": None},
+    "candidates": (Candidate("Z", 0.25, understated=True),),
+    "error_interval": (0.5, 2.0),
+    "parts": ("A", "é"),
+}
+
+
+def session(hedge, day, points=3):
+    """Its messages, in the order in which a monitor gives them."""
+    opens = datetime(2026, 1, day, 15, tzinfo=UTC)
+    times = [opens + timedelta(minutes=minute) for minute in range(points + 1)]
+    extras = RICH if hedge == "A" else {}
+    course = [
+        Estimate(hedge, time, "ok", "ok", session=f"{opens:%F}", r2=0.9, **extras) for time in times
+    ]
+    fired = Alert(hedge, opens, f"{hedge}{day}", "gap", "info", "firing", None, "Gone.", opens)
+    fired = replace(fired, evidence={"symbols": ["X"], "move": None}, group="gap:X")
+    ended = replace(fired, time=times[-1], state="resolved", reason="session_end")
+    return [fired, *course[:-1], ended, replace(course[-1], status="closed", final=True)]
+
+
+def put(state, *runs):
+    """Each run of messages as a pending file. Gives the last one's number."""
+    writer = pending.PendingWriter(state / pending.FOLDER)
+    for messages in runs:
+        writer.add(messages, BOOK)
+        writer.seal().close()
+    return writer.number
+
+
+def file(state, *runs, shard=0):
+    number = put(state, *runs)
+    return archiving.file_closed(state / pending.FOLDER, number, Archive(state), shard)
+
+
+def assert_holds(state, *sessions):
+    messages, archive = list(itertools.chain(*sessions)), Archive(state)
+    assert archive.estimates(usual=False) == [m for m in messages if m.type == "estimate"]
+    alerts = (m for m in messages if m.type == "alert")
+    assert archive.alerts() == sorted(alerts, key=lambda alert: alert.time)
+
+
+def test_every_field_comes_back_and_an_open_session_waits_for_its_close(tmp_path):
+    a5, b5, a6 = session("A", 5), session("B", 5), session("A", 6)
+    assert file(tmp_path, b5[:2] + a5, a6[:3]) == 1
+    assert_holds(tmp_path, a5)
+    assert file(tmp_path, b5[2:] + a6[3:]) == 2
+    assert_holds(tmp_path, a5, b5, a6)
+    assert Archive(tmp_path).hedges() == tuple(BOOK.values())
+    assert sum(path.stat().st_size for path in (tmp_path / pending.FOLDER).iterdir()) < 100
+
+
+def test_what_a_recovery_repeats_is_stored_once(tmp_path):
+    a5, a6 = session("A", 5), session("A", 6)
+    put(tmp_path, a5[:3])
+    file(tmp_path, a5[1:] + a6[:2])
+    assert file(tmp_path, a5[3:] + a6) == 1
+    assert_holds(tmp_path, a5, a6)
+
+
+def test_a_hedge_that_starts_afresh_has_two_sessions_of_one_date(tmp_path):
+    morning = session("A", 5)
+    later = [replace(m, time=m.time + timedelta(hours=1)) for m in morning if m.type == "estimate"]
+    assert file(tmp_path, morning) == file(tmp_path, later) == 1
+    assert_holds(tmp_path, morning, later)
+
+
+def test_the_course_has_at_most_a_point_a_minute(tmp_path):
+    _, first, second, _, _, final = session("B", 5)
+    between = replace(first, time=first.time + timedelta(seconds=30))
+    put(tmp_path, [first, between])
+    file(tmp_path, [between, second, final])  # after a restart, which forgets the minute
+    assert_holds(tmp_path, [first, second, final])
+
+
+class Killed(BaseException):
+    pass
+
+
+def test_a_kill_at_any_step_of_the_close_loses_nothing_and_stores_nothing_twice(
+    tmp_path, monkeypatch
+):
+    days = [session("A", 5), session("B", 5), session("A", 6)]
+    (start := tmp_path / "start").mkdir()
+    number = put(start, *days, (b6 := session("B", 6))[:3])
+    for fatal in itertools.count():
+        state, steps = Path(shutil.copytree(start, tmp_path / str(fatal))), itertools.count()
+
+        def mortal(work, steps=steps, fatal=fatal):
+            def step(*arguments, **options):
+                if next(steps) >= fatal:
+                    raise Killed
+                return work(*arguments, **options)
+
+            return step
+
+        with monkeypatch.context() as patch:
+            for name in "replace", "unlink":
+                patch.setattr(Path, name, mortal(getattr(Path, name)))
+            try:
+                archiving.file_closed(state / pending.FOLDER, number, Archive(state), 0)
+                break
+            except Killed:
+                pass
+        file(state, b6[3:])
+        assert_holds(state, *days, b6)
+        assert len(pq.read_table(state / "archive/courses")) == 4 * 3
+    assert fatal > 10
+
+
+def test_shards_share_one_archive_that_other_tools_read_as_it_is(tmp_path):
+    file(tmp_path, session("A", 5), session("A", 6))
+    file(tmp_path, session("B", 5), shard=1)
+    finals = pandas.read_parquet(tmp_path / "archive/finals")
+    assert list(zip(finals.hedge, finals.session, strict=True)) == [
+        ("A", "2026-01-05"),
+        ("B", "2026-01-05"),
+        ("A", "2026-01-06"),
+    ]
+    assert (finals.money_risk[0], finals.horizon_1_error[0]) == (12.5, 0.1)
+    assert polars.read_parquet(tmp_path / "archive/courses")["r2"].to_list() == [0.9] * 9
+    assert polars.read_parquet(tmp_path / "archive/alerts")["session"].n_unique() == 2
+
+
+def test_sessions_are_chosen_by_hedge_date_and_recency(tmp_path):
+    file(tmp_path, *(session("A", day) for day in (5, 6, 7)), session("B", 5), session("B", 6))
+
+    def chosen(**options):
+        result = read_sessions(tmp_path, **options)
+        names = [f"{e.hedge}{e.time.day}" for e in result.finals]
+        assert [alert.id for alert in result.alerts if alert.state == "firing"] == names
+        assert len(result.to_polars()) == 4 * len(names)
+        return names
+
+    assert chosen(hedges="B") == ["B5", "B6"]
+    assert chosen(since="2026-01-06", until=datetime(2026, 1, 6, 23)) == ["A6", "B6"]
+    assert chosen(last=1) == chosen(hedges=["A", "B", "C"], last=1) == ["B6", "A7"]
+    assert read_sessions(tmp_path, "A", last=1).finals[0].usual.sessions == 2
+    with pytest.raises(ConfigError, match="not a date"):
+        chosen(since="5 January")
+    with pytest.raises(ConfigError, match="not the state_dir"):
+        read_sessions(tmp_path / "nowhere")
+
+
+def rewrite(path, change):
+    table = pq.read_table(path)
+    pq.write_table(change(table), path)
+
+
+def test_a_file_with_fewer_columns_or_more_still_opens(tmp_path):
+    file(tmp_path, messages := session("A", 5))
+    (path,) = tmp_path.glob("archive/finals/*")
+    gone = ("money_positions", "candidates", "health", "error_interval_", "delta_")
+
+    def other_release(table):
+        kept = table.select([name for name in table.column_names if not name.startswith(gone)])
+        return kept.append_column("money_colour", [["green"]])
+
+    rewrite(path, other_release)
+    final = replace(messages[-1], candidates=(), error_interval=None, delta=None)
+    assert Archive(tmp_path).finals() == [replace(final, money=replace(final.money, positions={}))]
+    rewrite(path, lambda table: table.replace_schema_metadata({VERSION_KEY: "2"}))
+    with pytest.raises(StorageError, match=r"has format 2.*upgrade"):
+        Archive(tmp_path).finals()
+
+
+def test_a_damaged_file_costs_only_its_own_sessions(tmp_path, caplog):
+    file(tmp_path, session("A", 5), session("A", 6))
+    path = min(tmp_path.glob("archive/finals/*"))
+    path.write_bytes(path.read_bytes()[:-20])
+    assert [final.session for final in Archive(tmp_path).finals()] == ["2026-01-06"]
+    assert f"{path} is damaged" in caplog.text
+
+
+def test_files_go_at_their_age_and_only_courses_go_for_room(tmp_path):
+    file(tmp_path, *(session("A", day) for day in (5, 6, 7)))
+    archive = Archive(tmp_path)
+    for path in archive.folder.glob("*/2026-01-05*"):
+        os.utime(path, (0, 0))
+    archiving.prune(archive.folder, 10**9, 400 * 86_400)
+    assert_holds(tmp_path, session("A", 6), session("A", 7))
+    size = sum(path.stat().st_size for path in archive.folder.glob("*/*"))
+    archiving.prune(archive.folder, size - 1, 400 * 86_400)
+    assert archive.dates() == ["2026-01-06", "2026-01-07"]
+    days = ("2026-01-06", "2026-01-07")
+    assert [len(archive.estimates(Selection(since=day, until=day))) for day in days] == [1, 4]
