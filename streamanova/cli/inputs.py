@@ -4,6 +4,7 @@ import dataclasses
 import logging
 import sys
 from collections.abc import Callable
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
@@ -85,12 +86,20 @@ def find(*, finals_only: bool = False, **params: Any) -> "Findings":
     return findings
 
 
-def load_result(**params: Any) -> "Result":
-    findings = find(**params)
-
+def load_result(date: str | None = None, **params: Any) -> "Result":
+    """With a `date`, only that session: from the archive, unless there is something to rerun."""
+    from streamanova.analysis import sessions
     from streamanova.analysis.result import Result
 
-    return Result.of(findings.messages, findings.hedges, findings.dropped)
+    start_logging(logging.WARNING, timed=False)
+    day, (place, *others) = sessions.session_date(date), params["files"]
+    choices = ("hedge", "target", "config", *Settings.__dataclass_fields__)
+    as_run = not others and all(params.get(key) in (None, ()) for key in choices)
+    if as_run and (archived := sessions.instead_of_journal(Path(place), day)):
+        return archived
+    findings = find(**params)
+    messages = sessions.only_date(findings.messages, day) if day else findings.messages
+    return Result.of(messages, findings.hedges, findings.dropped)
 
 
 def _hedges(params: dict[str, Any]) -> list[Hedge]:

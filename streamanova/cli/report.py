@@ -19,6 +19,7 @@ from streamanova.model.text import printable
     show_default=True,
     help="The page to write.",
 )
+@click.option("--date", metavar="DATE", help="Only this session. A closed one needs no journal.")
 @input_options
 def command(output: Path, **inputs: Any) -> None:
     """Write a self-contained HTML report on files or a journal.
