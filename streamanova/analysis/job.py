@@ -1,7 +1,7 @@
 """One run of the monitor over files of ticks, or over a journal."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from streamanova.analysis.arrays import finish, without_cold_sessions
+from streamanova.analysis.silences import BySession, Silences
 from streamanova.analysis.spool import Spool
 from streamanova.config.assignment import symbols_of
 from streamanova.config.files import FileOptions
@@ -17,8 +18,10 @@ from streamanova.engine.events import Configure, Event, apply
 from streamanova.engine.monitor import Monitor
 from streamanova.model.errors import ConfigError
 from streamanova.model.messages import Estimate, Message
+from streamanova.model.source import interleave
 from streamanova.model.text import listing
 from streamanova.model.ticks import Ticks, merge_dropped
+from streamanova.model.trades import Trade
 from streamanova.storage import journal
 from streamanova.storage import shard_layout as layout
 
@@ -33,6 +36,11 @@ class Job:
     # For a part of a larger job, all of that job's symbols: they decide how files are understood.
     symbols: frozenset[str] = frozenset()
     found: frozenset[str] = frozenset()  # those of the files that came out of a folder
+    trades: tuple[Trade, ...] = ()  # in time order, to go among the files' ticks
+    silences: bool = False  # whether to measure those of each leg
+
+    def with_hedges(self, hedges: Iterable[Hedge]) -> "Job":
+        return replace(self, hedges=tuple(hedges))
 
 
 @dataclass
@@ -43,6 +51,10 @@ class Findings:
     missing: list[str]  # symbols that a hedge needs, with no usable tick
     arrived: list[str]
     received: dict[str, int] = field(default_factory=dict)  # ticks by symbol, dropped or not
+    silences: dict[str, dict[str, BySession]] = field(default_factory=dict)  # by hedge and leg
+
+
+Runner = Callable[[Job], Findings]  # in this process, or on a cluster
 
 
 def run_job(job: Job, progress: bool = False) -> Findings:
@@ -58,7 +70,7 @@ def run_part(job: Job, progress: bool = False) -> Findings:
     symbols = job.symbols or symbols_of(job.hedges)
     return read_files(
         job.files,
-        lambda ticks: _run(job, ticks),
+        lambda ticks: _run(job, interleave(ticks, job.trades)),
         job.options,
         symbols=symbols,
         progress=progress,
@@ -74,6 +86,7 @@ def combine(job: Job, parts: Iterable[Findings]) -> Findings:
     missing: set[str] = set()
     arrived: set[str] = set()
     received: Counter[str] = Counter()
+    silences = {}
     for part in parts:
         if spool is None:
             spool = part.messages
@@ -83,6 +96,7 @@ def combine(job: Job, parts: Iterable[Findings]) -> Findings:
         missing.update(part.missing)
         arrived.update(part.arrived)
         received |= Counter(part.received)
+        silences.update(part.silences)
         dropped.append(part.dropped)
     return Findings(
         spool or Spool(),
@@ -91,6 +105,7 @@ def combine(job: Job, parts: Iterable[Findings]) -> Findings:
         sorted(missing),
         sorted(arrived - missing),
         dict(received),
+        silences,
     )
 
 
@@ -98,6 +113,8 @@ def journal_segments(job: Job) -> list[Path]:
     """Empty if the job is on files of ticks."""
     segments = [journal.segments_at(Path(file)) for file in job.files]
     if all(segments):
+        if job.trades:
+            raise ConfigError("a journal holds its own fills: --fills goes with files of ticks")
         return [path for paths in segments for path in paths]
     if any(segments):
         raise ConfigError("give either journals or files of ticks, not both")
@@ -160,6 +177,7 @@ def _run(job: Job, events: Iterable[Event]) -> Findings:
     hedges = {hedge.name: hedge for hedge in job.hedges}
     tables: dict[int, Sequence[str]] = {}  # the lists of names, which grow as ticks are read
     received: Counter[str] = Counter()
+    silences = Silences(job.hedges) if job.silences else None
 
     def messages() -> Iterator[Message]:
         for event in events:
@@ -168,8 +186,12 @@ def _run(job: Job, events: Iterable[Event]) -> Findings:
                 counts = np.bincount(event.symbol)
                 for code in np.flatnonzero(counts).tolist():
                     received[event.names[code]] += int(counts[code])
+                if silences:
+                    silences.note(event)
             elif isinstance(event, Configure):
                 hedges.update((hedge.name, hedge) for hedge in event.hedges)
+                if silences:
+                    silences.follow(event.hedges)
             yield from apply(monitor, event)
         yield from finish(monitor)
 
@@ -179,6 +201,7 @@ def _run(job: Job, events: Iterable[Event]) -> Findings:
     findings.messages.extend(kept)
     findings.hedges, findings.dropped = tuple(hedges.values()), monitor.dropped()
     findings.missing, findings.received = monitor.missing(), dict(received)
+    findings.silences = silences.by_hedge if silences else {}
     seen = {name for names in tables.values() for name in names}
     findings.arrived = sorted(seen.difference(findings.missing))
     return findings

@@ -17,6 +17,7 @@ COMMANDS = {
     "demo": "Watch a simulated hedge break, live.",
     "analyze": "Estimate hedging error from files or a journal.",
     "report": "Write a self-contained HTML report on files or a journal.",
+    "calibrate": "Propose limits from files or a state directory.",
     "run": "Run the service.",
     "check": "Check a configuration without running it.",
     "watch": "Show a running service in the terminal.",

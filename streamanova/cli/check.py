@@ -1,10 +1,12 @@
 """`streamanova check`."""
 
+import contextlib
 from pathlib import Path
 
 import click
 
 from streamanova.cli.logs import start_logging
+from streamanova.model.errors import ConfigError
 from streamanova.model.text import listing, printable
 
 
@@ -12,10 +14,18 @@ from streamanova.model.text import listing, printable
 @click.argument("path", metavar="CONFIG", type=click.Path(path_type=Path))
 def command(path: Path) -> None:
     """Check a configuration, its key files and its secrets. It opens no socket."""
-    from streamanova.config.service import load_config
+    from streamanova.config.service import Config, load_config
     from streamanova.service.preflight import check_surroundings, warn_of_exposure
 
     start_logging(timed=False)
+    with contextlib.suppress(ConfigError):
+        book = load_config(path, service=False)
+        if book == Config(defaults=book.defaults, hedge=book.hedge):  # as calibrate prints it
+            click.echo(
+                printable(f"{path} is ok for --config; run needs [[feed]] and [publish] too")
+            )
+            click.echo(f"  hedges   {len(book.hedge):,}: {listing(h.name for h in book.hedge)}")
+            return
     config = load_config(path)
     check_surroundings(config)
     warn_of_exposure(config)

@@ -1,9 +1,12 @@
 """What `analyze` and `report` share: files, hedges and settings from the command line."""
 
+import contextlib
 import dataclasses
+import functools
 import logging
 import sys
-from collections.abc import Callable
+import tempfile
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -19,7 +22,7 @@ from streamanova.model.errors import ConfigError, InputError
 from streamanova.model.text import never_ticked, printable
 
 if TYPE_CHECKING:
-    from streamanova.analysis.job import Findings
+    from streamanova.analysis.job import Findings, Job, Runner
     from streamanova.analysis.result import Result
 
 log = logging.getLogger(__name__)
@@ -54,21 +57,40 @@ def input_options(command: F) -> F:
     return command
 
 
-def find(*, finals_only: bool = False, **params: Any) -> "Findings":
-    """Run the monitor as the parameters of `input_options` say."""
-    start_logging(logging.WARNING, timed=False)
+@contextlib.contextmanager
+def prepared(params: dict[str, Any], *, rereads: bool = False) -> Iterator[tuple["Job", "Runner"]]:
+    """The job that the parameters of `input_options` describe, and what runs it."""
+    start_logging(logging.WARNING, timed=False, once=True)
     options = take_file_options(params)
     settings = o.check(Settings, {key: params[key] for key in Settings.__dataclass_fields__})
     hedges = tuple(hedge.with_overrides(settings) for hedge in _hedges(params))
 
-    from streamanova.analysis.cautions import mostly_dropped
-    from streamanova.analysis.job import Job, run_job
+    from streamanova.analysis.job import Job
 
-    job = Job(tuple(params["files"]), hedges, options, settings, finals_only)
-    if params["workers"] or params["scheduler"] is not None:
+    with contextlib.ExitStack() as stack:
+        files = tuple(params["files"])
+        if rereads:
+            from streamanova.files.containers.sources import without_pipes
+
+            files = without_pipes(files, stack.enter_context(tempfile.TemporaryDirectory()))
+        run = functools.partial(_run, params["workers"], params["scheduler"])
+        yield Job(files, hedges, options, settings), run
+
+
+def find(*, finals_only: bool = False, **params: Any) -> "Findings":
+    """Run the monitor as the parameters of `input_options` say."""
+    with prepared(params) as (job, run):
+        return run(dataclasses.replace(job, finals_only=finals_only))
+
+
+def _run(workers: int | None, scheduler: str | None, job: "Job") -> "Findings":
+    from streamanova.analysis.cautions import mostly_dropped
+    from streamanova.analysis.job import run_job
+
+    if workers or scheduler is not None:
         from streamanova.cluster.analysis import run_on_cluster
 
-        findings = run_on_cluster(job, params["workers"], params["scheduler"])
+        findings = run_on_cluster(job, workers, scheduler)
     else:
         findings = run_job(job, progress=sys.stderr.isatty())
     if findings.missing:

@@ -14,10 +14,14 @@ class _Formatter(logging.Formatter):
         return printable(super().formatMessage(record))
 
 
-def start_logging(level: int = logging.INFO, *, timed: bool = True) -> None:
+def start_logging(level: int = logging.INFO, *, timed: bool = True, once: bool = False) -> None:
+    """With `once`, a line that has been written before is left out."""
     layout = ("%(asctime)s " if timed else "") + "%(level)s: %(message)s"
     handler = logging.StreamHandler()
     handler.setFormatter(_Formatter(layout, "%Y-%m-%dT%H:%M:%SZ"))
+    if once:
+        first: dict[str, logging.LogRecord] = {}
+        handler.addFilter(lambda record: first.setdefault(record.getMessage(), record) is record)
     logger = logging.getLogger("streamanova")
     logger.handlers[:] = [handler]
     logger.setLevel(level)

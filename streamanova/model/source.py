@@ -1,14 +1,19 @@
 """What feeds, files and the simulator give: ticks in batches, with trades in their places."""
 
+import itertools
 from collections.abc import Iterable, Iterator
 from typing import Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamanova.model.ticks import Ticks
+from streamanova.model.times import LATEST
 from streamanova.model.trades import Trade
 
 MarketEvent = Ticks | Trade
+
+_WITNESSES = 5
 
 
 class Source(Protocol):
@@ -18,13 +23,20 @@ class Source(Protocol):
 
 
 def interleave(batches: Iterable[Ticks], trades: Iterable[Trade]) -> Iterator[MarketEvent]:
-    """Put each trade before the first tick that is later than it. Both keep their own order."""
+    """Put each trade before the first tick that is later than it. Both keep their own order.
+
+    A tick that is later than most of the next few is a stray, and brings no trade forward.
+    """
     waiting = iter(trades)
     trade = next(waiting, None)
-    for ticks in batches:
+    if trade is None:
+        yield from batches
+        return
+    for ticks, following in itertools.pairwise(itertools.chain(batches, [None])):
+        assert ticks is not None
         start = 0
-        if trade is not None and len(ticks):
-            reached = np.maximum.accumulate(ticks.time)
+        if trade is not None and len(ticks) and trade.time < ticks.time.max():
+            reached = _reached(ticks, following)
             while trade is not None and trade.time < reached[-1]:
                 cut = max(start, int(reached.searchsorted(trade.time, side="right")))
                 if cut > start:
@@ -35,3 +47,11 @@ def interleave(batches: Iterable[Ticks], trades: Iterable[Trade]) -> Iterator[Ma
     if trade is not None:
         yield trade
         yield from waiting
+
+
+def _reached(ticks: Ticks, following: Ticks | None) -> NDArray[np.int64]:
+    """The time that the stream has surely come to, at each tick."""
+    after = ticks.time[:0] if following is None else following.time[:_WITNESSES]
+    times = np.concatenate([ticks.time[1:], after, np.full(_WITNESSES - len(after), LATEST)])
+    witnesses = np.sort(np.lib.stride_tricks.sliding_window_view(times, _WITNESSES))
+    return np.maximum.accumulate(np.minimum(ticks.time, witnesses[:, _WITNESSES // 2]))

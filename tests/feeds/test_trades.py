@@ -175,3 +175,10 @@ def test_interleave_puts_a_trade_after_the_ticks_of_its_time_even_across_batches
         3,
         *"T",
     ]
+
+
+@pytest.mark.parametrize("cut", [1, 2, 5])
+def test_a_tick_stamped_far_ahead_brings_no_trade_forward(cut):
+    ticks = make_ticks(["A"], [0] * 9, [1, DAY, 2, 3, 4, 5, 6, 7, 8])
+    got = rows(*interleave([ticks[:cut], ticks[cut:]], [trade := Position("D", "A", 6, 1)]))
+    assert got.index(trade) == 7

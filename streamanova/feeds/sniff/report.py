@@ -3,10 +3,9 @@
 import dataclasses
 import socket
 from collections.abc import Iterator
-from pathlib import Path
-from typing import Any
 
 from streamanova.config.feed import FeedConfig, FieldPaths
+from streamanova.config.toml import to_toml
 from streamanova.feeds.sniff.listening import Sample
 from streamanova.feeds.sniff.recognise import Finding
 from streamanova.model.text import printable
@@ -30,9 +29,9 @@ def configuration(finding: Finding, sample: Sample) -> str:
     lines = [
         *comments,
         *("", "[[feed]]", *_feed_keys(finding.config)),
-        *("", "[publish]", f"bind = {_toml(publish)}"),
+        *("", "[publish]", f"bind = {to_toml(publish)}"),
         *("", f"# {hint}", "[[hedge]]"),
-        *(f"target = {_toml(target)}", f"instrument = {_toml(instrument)}"),
+        *(f"target = {to_toml(target)}", f"instrument = {to_toml(instrument)}"),
     ]
     return "\n".join(lines)
 
@@ -79,20 +78,10 @@ def _notes(finding: Finding) -> Iterator[str]:
 def _feed_keys(config: FeedConfig) -> Iterator[str]:
     for key in _KEYS + _CURVE_KEYS:
         if value := getattr(config, key):
-            yield f"{key} = {_toml(value)}"
+            yield f"{key} = {to_toml(value)}"
     paths = dataclasses.asdict(config.fields).items()
-    if moved := [f"{key} = {_toml(path)}" for key, path in paths if path != key]:
+    if moved := [f"{key} = {to_toml(path)}" for key, path in paths if path != key]:
         yield f"fields = {{ {', '.join(moved)} }}"
-
-
-def _toml(value: Any) -> str:
-    if isinstance(value, bool):
-        return str(value).lower()
-    if isinstance(value, tuple):
-        return f"[{', '.join(map(_toml, value))}]"
-    text = str(value.absolute() if isinstance(value, Path) else value)
-    text = text.replace("\\", "\\\\").replace('"', '\\"')
-    return '"' + "".join(c if c.isprintable() else f"\\U{ord(c):08X}" for c in text) + '"'
 
 
 def _free_port(config: FeedConfig) -> int:

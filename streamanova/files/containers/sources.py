@@ -114,6 +114,17 @@ def find_sources(
     return sources
 
 
+def without_pipes(paths: Iterable[str], folder: str) -> tuple[str, ...]:
+    """The same paths, with a copy in `folder` for each that can be read only once."""
+    kept = []
+    for given in dict.fromkeys(paths):
+        symbol, path = _split_symbol(given)
+        if path == "-" or Path(path).is_fifo():
+            path = next(_files(path, lambda: folder)).path
+        kept.append(f"{symbol}={path}" if symbol else path)
+    return tuple(kept)
+
+
 def spool(stream: IO[bytes], scratch: Callable[[], str]) -> str:
     """Copy a stream to a file, which can be read twice and out of order."""
     with tempfile.NamedTemporaryFile(dir=scratch(), delete=False) as copy:

@@ -1,0 +1,127 @@
+"""From the figures of some days to limits.
+
+Days differ by factors, so a limit is their median times a margin that grows with the standard
+deviation of their logarithms. Days far from the others count for neither.
+"""
+
+import math
+import statistics
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from streamanova.analysis.calibration.days import Day
+from streamanova.analysis.silences import Presence
+
+FEW_DAYS = 5
+_MAD_TO_SD = 1.4826
+_FAR_SDS = 3.0
+_MOST_FAR = 0.2  # of the days
+# Days differ at least by the noise in one day's estimate, and few days may agree by chance.
+_SPREAD_OF_FEW = 0.3
+
+# The test of a tolerance has a margin of its own, which covers this much of the days' spread.
+_COVERED_BY_THE_TEST, _TOLERANCE_MARGIN = 0.45, 1.2
+_TOLERANCES = (1e-4, 0.99)
+_BUDGET_MARGIN = 1.4
+_LOSS_IN_RISKS, _LOSS_MARGIN = 3.5, 1.5  # a P&L falls so many risks on one day in 2,000
+_SILENCE_MARGIN, _PAUSE_MARGIN, _LEAST_SILENCE = 2.5, 1.2, 30.0
+_BREAK_SECONDS, _BREAK_TIMES = 900.0, 10.0  # a break is so long, and so much beyond the others
+_REVERTING = 0.7  # the error on longer bars is surely below this share of that on shorter ones
+_LEAST_BLOCKS = 40  # in a day, for alerts to come within it
+_NOISE_OF_A_BLOCK = 2.5  # variance of a block's error, over its squared mean
+_DURATIONS = (1, 2, 3, 4, 5, 10, 15, 20, 30, 45)  # of seconds, minutes and hours
+
+
+class Spread(NamedTuple):
+    median: float
+    sd: float  # of the logarithms
+    far: tuple[int, ...]  # positions of the days that were left out
+
+
+def spread_of(values: Sequence[float], power: float = 1.0) -> Spread:
+    """`power` is 1 for variances and 1/2 for standard deviations, which differ less."""
+    logs = [math.log(value) for value in values]
+    middle = statistics.median(logs)
+    distances = [abs(value - middle) for value in logs]
+    near = max(_FAR_SDS * _MAD_TO_SD * statistics.median(distances), power * math.log(2))
+    most = math.ceil(_MOST_FAR * len(logs)) if len(logs) > 2 else 0
+    farthest = sorted(range(len(logs)), key=distances.__getitem__, reverse=True)[:most]
+    far = tuple(sorted(at for at in farthest if distances[at] > near))
+    kept = [value for at, value in enumerate(logs) if at not in far]
+    # Of two days, either may be the bad one, so the better one is believed.
+    middle, sd = (statistics.median(kept), statistics.stdev(kept)) if most else (min(kept), 0.0)
+    return Spread(math.exp(middle), max(sd, power * _SPREAD_OF_FEW * (len(logs) < FEW_DAYS)), far)
+
+
+def error_odds(days: Sequence[Day]) -> Spread:
+    least, most = _TOLERANCES
+    shares = (min(max(day.share, least / 2), most) for day in days)
+    return spread_of([share / (1 - share) for share in shares])
+
+
+def tolerance(odds: Spread) -> float:
+    limit = odds.median * _TOLERANCE_MARGIN * math.exp(max(2 * odds.sd - _COVERED_BY_THE_TEST, 0))
+    return min(max(_rounded_up(limit / (1 + limit)), _TOLERANCES[0]), _TOLERANCES[1])
+
+
+def budget(risks: Spread) -> float:
+    return _rounded_up(risks.median * max(_BUDGET_MARGIN, math.exp(2 * risks.sd)))
+
+
+def loss_limit(risks: Spread, losses: Sequence[float]) -> float:
+    """The losses themselves count where carry or decay makes them larger than the risk implies."""
+    by_risk = _LOSS_IN_RISKS * risks.median * math.exp(risks.sd)
+    return _rounded_up(max(by_risk, _LOSS_MARGIN * statistics.median_low(losses)))
+
+
+def longest_silence(legs: Iterable[Presence]) -> tuple[float, float]:
+    """A session's longest ordinary silence of any leg, and its longest break in trading."""
+    ordinary, breaks = [0.0], [0.0]
+    for leg in legs:
+        bound = max(_BREAK_SECONDS, _BREAK_TIMES * min(leg.longest, default=0))
+        for silence in leg.longest:
+            (breaks if silence >= bound else ordinary).append(silence)
+    return max(ordinary), max(breaks)
+
+
+def stale_after(silences: Sequence[float]) -> float:
+    usual = spread_of([max(silence, 1.0) for silence in silences])
+    longest = max(silence for at, silence in enumerate(silences) if at not in usual.far)
+    limit = max(_SILENCE_MARGIN * usual.median, _PAUSE_MARGIN * longest * (len(silences) > 2))
+    return duration(max(limit, _LEAST_SILENCE))
+
+
+def beyond_pause(pauses: Sequence[float], stale_after: float) -> float:
+    return duration(max(_PAUSE_MARGIN * statistics.median(pauses), _SILENCE_MARGIN * stale_after))
+
+
+def reverting_bars(days: Sequence[Day]) -> tuple[float, float] | None:
+    """The length of bars on which the error is surely lower, and the share of it that is left."""
+    found, to_beat = None, _REVERTING
+    if 2 * sum(day.has_error for day in days) <= len(days):
+        return None  # no error has been shown, so none can fall
+    for scale in range(1, min(len(day.final.horizons) for day in days)):
+        longer = [day.final.horizons[scale] for day in days]
+        blocks = [horizon.blocks for horizon in longer]
+        if statistics.median(blocks) < _LEAST_BLOCKS:
+            break
+        left = statistics.median(
+            (horizon.error or 0.0) / (day.final.error or math.inf)
+            for horizon, day in zip(longer, days, strict=True)
+        )
+        if left * (1 + 2 * math.sqrt(_NOISE_OF_A_BLOCK / sum(blocks))) < to_beat:
+            found = duration(statistics.median_low(h.bar_seconds or 0.0 for h in longer)), left
+            to_beat = _REVERTING * left
+    return found
+
+
+def duration(seconds: float) -> float:
+    """The next round length of time."""
+    lengths = (float(count * unit) for unit in (1, 60, 3600) for count in _DURATIONS)
+    return next((length for length in lengths if length >= seconds), _rounded_up(seconds))
+
+
+def _rounded_up(value: float) -> float:
+    """To two figures."""
+    unit = 10.0 ** (math.floor(math.log10(value)) - 1)
+    return float(f"{math.ceil(value / unit - 1e-9) * unit:.2g}")

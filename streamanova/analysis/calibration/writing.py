@@ -1,0 +1,123 @@
+"""Proposals as `[[hedge]]` tables, with their grounds as comments."""
+
+import math
+import statistics
+import textwrap
+from collections.abc import Callable, Iterator, Sequence
+from zoneinfo import ZoneInfo
+
+from streamanova.analysis.calibration import limits
+from streamanova.analysis.calibration.proposal import Proposal
+from streamanova.config.toml import to_toml
+from streamanova.model.text import amount, listing, percent, printable, span
+from streamanova.model.times import DAY, to_datetime
+
+_LIMITS = ("tolerance", "budget", "loss_limit", "stale_after", "max_gap", "horizon")
+_DURATIONS = ("stale_after", "max_gap", "horizon")
+_WIDTH = 100
+_MOST_DATES = 31
+_WIDE_SPREAD = 0.3  # from which three times the error may stay within the tolerance
+_WEAK_HEDGE = 0.75
+_MOST_OF_A_DAY = 0.8 * DAY
+
+
+def as_configuration(proposals: Sequence[Proposal]) -> str:
+    return "\n\n".join("\n".join(_table(proposal)) for proposal in proposals) + "\n"
+
+
+def _table(proposal: Proposal) -> Iterator[str]:
+    for sentence in _grounds(proposal):
+        lines = textwrap.wrap(printable(sentence), _WIDTH - 4, break_on_hyphens=False)
+        yield from (f"# {'  ' * bool(number)}{line}" for number, line in enumerate(lines))
+    yield "[[hedge]]"
+    table = proposal.hedge.to_table()
+    chosen = {key: table.pop(key) for key in _LIMITS if key in table}
+    yield from (f"{key} = {to_toml(value)}" for key, value in table.items())
+    notes = _notes(proposal) | dict.fromkeys(proposal.given, "as given")
+    for key, value in chosen.items():
+        line = f"{key} = {to_toml(_duration(value) if key in _DURATIONS else value)}"
+        yield f"{line:24}  # {notes[key]}" if key in notes else line
+
+
+def _duration(seconds: float) -> str | float:
+    units = (("h", 3600), ("m", 60), ("s", 1))
+    return next((f"{seconds / size:.0f}{u}" for u, size in units if seconds % size == 0), seconds)
+
+
+def _range(values: Sequence[float], show: Callable[[float], str]) -> str:
+    least, middle, most = map(show, (min(values), statistics.median(values), max(values)))
+    return middle if least == most else f"median {middle}, from {least} to {most}"
+
+
+def _notes(proposal: Proposal) -> dict[str, str]:
+    """The days' own figure beside each limit."""
+    days, notes = proposal.days, {}
+    if days:
+        notes["tolerance"] = f"1 - R²: {_range([day.share for day in days], '{:.2g}'.format)}"
+    if held := [day for day in days if day.risk]:
+        notes["budget"] = f"risk: {_range([day.risk or 0 for day in held], amount)}"
+        notes["loss_limit"] = f"worst loss: {_range([day.worst_loss for day in held], amount)}"
+    silences = list(proposal.silences.values())
+    notes["stale_after"] = (
+        f"longest silence: {_range(silences, span)}" if silences else "as before: no ticks are left"
+    )
+    if proposal.paused:
+        notes["stale_after"] = "raised until the daily pause is quiet"
+    if proposal.reverting:
+        seconds, left = proposal.reverting
+        notes["horizon"] = (
+            f"a basis reverts: bars of {span(seconds)} leave {percent(left)} of the error"
+        )
+    return notes
+
+
+def _grounds(proposal: Proposal) -> Iterator[str]:
+    name, days, odds = proposal.hedge.name, proposal.days, proposal.odds
+    if odds is None:
+        yield f"{name}: no session got past its warm-up, so no limits are proposed."
+        return
+    count = f"{len(days)} day{'s' * (len(days) > 1)}"
+    source = "" if proposal.replayed else " in the archive"
+    yield f"{name}, from {count}{source}: {listing((day.date for day in days), _MOST_DATES)}."
+    if len(days) < limits.FEW_DAYS:
+        yield f"Warning: with fewer than {limits.FEW_DAYS} days these limits are rough."
+    else:
+        yield f"The error's odds differ from day to day by a factor of {math.exp(odds.sd):.2f}."
+        if odds.sd > _WIDE_SPREAD:
+            yield "That is wide: a day with three times the usual error may raise nothing."
+    if odds.far:
+        yield f"Far from the others, and left out: {listing(days[at].date for at in odds.far)}."
+    if statistics.median(day.share for day in days) > _WEAK_HEDGE:
+        yield "The hedge removes little of the target's variation, so no tolerance can say much."
+    fired = [
+        f"{date} ({', '.join(sorted(kinds))})" for date, kinds in proposal.fired.items() if kinds
+    ]
+    judged = "" if proposal.replayed else ", judging by the stored figures"
+    if fired:
+        yield f"These limits would still have fired on {listing(fired, _MOST_DATES)}{judged}."
+    else:
+        yield f"These limits would have fired on none of those days{judged}."
+    if proposal.risks is None:
+        yield "For a budget and a loss_limit, give --quantity, or --fills."
+    yield from _hours(proposal)
+
+
+def _hours(proposal: Proposal) -> Iterator[str]:
+    """Live, a closed market is a silent feed unless the hedge knows its hours."""
+    settings = proposal.hedge.resolve()
+    if proposal.hours and not (settings.session or settings.calendar):
+        zone = ZoneInfo(settings.timezone or "UTC")
+        first, last = (f"{to_datetime(time).astimezone(zone):%H:%M}" for time in proposal.hours)
+        if proposal.hours[1] - proposal.hours[0] < _MOST_OF_A_DAY:
+            yield (
+                f"All legs tick only from {first} to {last} ({zone}): give --session or "
+                "--calendar, or stale_feed fires after each close."
+            )
+    breaks = [seconds for seconds in proposal.breaks.values() if seconds]
+    if 2 * len(breaks) > len(proposal.breaks):
+        pause = statistics.median(breaks)
+        harm = "raises stale_feed live" if (settings.stale_after or 0) < pause else "hides outages"
+        yield (
+            f"On most days a leg pauses for about {span(pause)}, so stale_after {harm}: "
+            "choose a --session that leaves the pause out."
+        )
