@@ -102,6 +102,12 @@ class Front:
                     shard.lane.flush()
             self._step(_GLANCE)
         self._step(_GLANCE)
+        for shard in self._shards:
+            if shard.lane and (count := shard.lane.trades_held):
+                log.error(
+                    "%d fills and positions never reached shard %d: send its accounts' positions",
+                    *(count, shard.number),
+                )
         self._ledger.follow_all()
         self._ledger.keeper.save()
 

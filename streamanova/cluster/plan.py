@@ -52,6 +52,7 @@ class Report(msgspec.Struct):
     address: str = ""  # where it publishes
     inlet: str = ""  # where it takes relayed ticks
     key: str = ""  # its public key
+    trades: int = 0  # how many its state has taken, so that the front can send the rest again
 
 
 def write(folder: Path, stamp: Stamp, plan: Plan) -> None:

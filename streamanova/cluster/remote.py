@@ -1,14 +1,14 @@
 """One shard, as the front sees it."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import zmq
 from msgspec.structs import replace
 
+from streamanova.cluster.lane import Lane
 from streamanova.cluster.plan import Report
-from streamanova.cluster.relay import Lane
 from streamanova.config.assignment import symbols_of
 from streamanova.config.hedge import Hedge
 from streamanova.model.errors import StreamanovaError
@@ -51,10 +51,11 @@ class RemoteShard:
         beat = self._listener.heartbeat
         return self.live or (beat is not None and len(self._listener.estimates) >= beat.hedges)
 
-    def set_hedges(self, hedges: Sequence[Hedge]) -> None:
+    def set_hedges(self, hedges: Sequence[Hedge], accounts: Mapping[str, int]) -> None:
         self.hedges = hedges
         if self.lane:
             self.lane.set_symbols(symbols_of(hedges))
+            self.lane.accounts = accounts
 
     def connect(self, up: Report, secret_key: Path) -> None:
         self.close()
@@ -62,7 +63,7 @@ class RemoteShard:
         self._listener = _Listener(up.address, server_key=key, secret_key=secret_key)
         self.heard_at = time.monotonic()
         if self.lane:
-            self.lane.connect(up.inlet, key, secret_key)
+            self.lane.connect(up.inlet, key, secret_key, up.trades)
 
     def receive(self) -> list[Published]:
         messages: list[Published] = []

@@ -11,7 +11,8 @@ import zmq
 
 from streamanova.cluster import plan
 from streamanova.cluster.fleet import Fleet
-from streamanova.cluster.relay import Lane, needs_relay
+from streamanova.cluster.lane import Lane
+from streamanova.cluster.relay import needs_relay
 from streamanova.cluster.remote import RemoteShard
 from streamanova.config.assignment import groups
 from streamanova.config.hedge import Hedge
@@ -40,8 +41,10 @@ class Shards:
     ) -> None:
         self._config, self._state_dir = config, state_dir
         self.relayed = needs_relay(config.feed)
-        count = layout.update(state_dir, config.hedge, count).shards
-        self._all = [RemoteShard(n, Lane(context) if self.relayed else None) for n in range(count)]
+        count = self._place(config.hedge, count).shards
+        self._all = [
+            RemoteShard(n, Lane(context, n) if self.relayed else None) for n in range(count)
+        ]
         self.folders = [layout.shard_folder(state_dir, n) for n in range(count)]
         public, self._secret_key = keys.make_keys(scratch / "front")
         self.fleet = Fleet(client, self.folders, keys.public_key(public).decode())
@@ -58,8 +61,8 @@ class Shards:
     def set_hedges(self, hedges: Sequence[Hedge]) -> None:
         config, count = self._config, len(self._all)
         assert config.publish is not None
-        assignment = layout.update(self._state_dir, hedges, count).hedges
-        members = groups(hedges, count, assignment)
+        placed = self._place(hedges, count)
+        members = groups(hedges, count, placed.hedges)
         stamp = plan.Stamp(self.fleet.name, next(self._editions))
         for folder, own in zip(self.folders, members, strict=True):
             given = plan.Plan(
@@ -72,9 +75,12 @@ class Shards:
                 publish_every=config.publish.every,
             )
             plan.write(folder, stamp, given)
-        self.assignment = assignment
+        self.assignment = placed.hedges
         for shard, own in zip(self._all, members, strict=True):
-            shard.set_hedges(own)
+            shard.set_hedges(own, placed.accounts)
+
+    def _place(self, hedges: Sequence[Hedge], count: int) -> layout.Layout:
+        return layout.update(self._state_dir, hedges, count)
 
     def take_reports(self, *, starting: bool = False) -> Iterator[RemoteShard]:
         """Act on what the tasks have said. Gives each shard whose process is gone."""

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from msgspec.structs import replace
 
 from streamanova import Hedge
+from streamanova.cluster import lane as lanes
 from streamanova.cluster import ledger, relay
 from streamanova.cluster.forwarding import Forwarder, key_of
 from streamanova.config.assignment import assign
@@ -116,10 +117,10 @@ def test_only_feeds_with_a_topic_for_each_symbol_are_left_to_the_shards():
 
 
 def test_ticks_for_an_absent_shard_are_bounded_and_the_loss_is_counted(monkeypatch):
-    monkeypatch.setattr(relay, "_MOST_HELD_BYTES", 5000)
+    monkeypatch.setattr(lanes, "_MOST_HELD_BYTES", 5000)
     ticks = market("100s")
     with zmq.Context() as context:
-        lane = relay.Lane(context)
+        lane = lanes.Lane(context, 0)
         lane.set_symbols(frozenset("A"))
         lane.add(ticks)
         assert lane.lost == 0
