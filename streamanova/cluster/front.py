@@ -16,13 +16,13 @@ from streamanova.cluster.remote import RemoteShard
 from streamanova.cluster.shards import Shards
 from streamanova.config.service import Config
 from streamanova.feeds.intake import Intake
-from streamanova.model.messages import Alert, Estimate
 from streamanova.model.text import listing
 from streamanova.service import reloading
 from streamanova.service.control import Control
 from streamanova.service.outputs import HEARTBEAT_EVERY, Outputs
 from streamanova.service.timers import Timers
 from streamanova.service.vitals import MissingSymbols
+from streamanova.wire.batches import Purpose
 
 log = logging.getLogger(__name__)
 
@@ -133,6 +133,8 @@ class Front:
         starting = not self._serving and self._shards.fleet.at_work
         for shard in self._shards.take_reports(starting=starting):
             self._hear(shard)
+            while shard.unread:  # its last words
+                self._hear(shard)
             shard.close()
             self._judge(shard)
         reload = wakeup in ready and self._control.take_reload()
@@ -141,21 +143,23 @@ class Front:
         return reload
 
     def _hear(self, shard: RemoteShard) -> None:
-        messages = shard.receive()
-        if alerts := [message for message in messages if isinstance(message, Alert)]:
+        alerts, batches = shard.receive()
+        # A session's alerts go before its final estimate, and the shard has logged them by now.
+        if alerts or any(batch.purpose == Purpose.CLOSE for batch in batches):
             self._ledger.follow(shard.number, alerts)
-        for message in messages:
-            # A shard that has just come back may already end a session.
-            if isinstance(message, Estimate) and shard.live:
-                self._latest.send(message)
-            elif isinstance(message, Estimate) and message.final:
-                self._latest.catch_up([message])
+        for batch in batches:
+            closing = batch.purpose == Purpose.CLOSE
+            if not shard.live:
+                shard.unshown.update(zip(batch.hedges, batch.bodies, strict=True))
+            if shard.live or closing:  # a shard that has just come back may already end a session
+                self._latest.send(batch.hedges, batch.bodies, closing)
 
     def _judge(self, shard: RemoteShard) -> None:
         if self._serving and shard.answers != shard.live:
             shard.live = shard.answers
             if shard.live:
-                self._latest.catch_up(shard.estimates())
+                self._latest.catch_up(shard.unshown)
+                shard.unshown = {}
             else:
                 self._latest.mark_stale(shard)
                 self._say_who_is_lost()
@@ -169,6 +173,8 @@ class Front:
 
     def _say_who_is_lost(self) -> None:
         lost = [shard for shard in self._shards if not shard.live]
+        if bool(lost) == self._outputs.has_condition("shard_lost"):
+            return
         names = [hedge.name for shard in lost for hedge in shard.hedges]
         problem = (
             f"No word from shard {listing(str(shard.number) for shard in lost)}, so these hedges "
@@ -198,4 +204,3 @@ class Front:
         if self._relay:
             self._relay.intake.set_symbols(new.symbols)
         self._latest.set_hedges(new.hedge)
-        self._ledger.set_hedges(new.hedge)

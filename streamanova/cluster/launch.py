@@ -2,13 +2,15 @@
 
 import contextlib
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import zmq
 
 from streamanova.cluster.connection import connect, worker_addresses
+from streamanova.cluster.fleet import Fleet
 from streamanova.cluster.front import Front
 from streamanova.cluster.ledger import Ledger
 from streamanova.cluster.shards import Shards
@@ -40,16 +42,27 @@ def sharded_service(
         cleanup.callback(store.close)
         check_mode(store.folder, sharded=True)  # again, now that nobody else can write there
         client = cleanup.enter_context(connect(workers, scheduler))
-        context = zmq.Context()
-        cleanup.callback(context.term)
-        outputs = Outputs(context, config, store, control, cleanup)
         count = workers or len(worker_addresses(client))
-        shards = Shards(
-            replace(config, storage=storage), store.folder, count, client, context, scratch
-        )
-        cleanup.callback(shards.close)
-        ledger = Ledger(store, outputs, shards.folders, config.hedge)
-        front = Front(config, control, context, shards, outputs, ledger)
-        cleanup.callback(front.stop)
-        front.start()
-        yield front
+        config = replace(config, storage=storage)
+        yield open_front(config, control, store, count, partial(Fleet, client), scratch, cleanup)
+
+
+def open_front(
+    config: Config,
+    control: Control,
+    store: Store,
+    count: int,
+    make_fleet: Callable[[Sequence[Path], str], Fleet],
+    scratch: Path,
+    cleanup: contextlib.ExitStack,
+) -> Front:
+    """Start `count` shards. `make_fleet` is given their folders and the front's public key."""
+    context = zmq.Context()
+    cleanup.callback(context.term)
+    outputs = Outputs(context, config, store, control, cleanup)
+    shards = Shards(config, store.folder, count, make_fleet, context, scratch)
+    cleanup.callback(shards.close)
+    front = Front(config, control, context, shards, outputs, Ledger(store, outputs, shards.folders))
+    cleanup.callback(front.stop)
+    front.start()
+    return front

@@ -6,7 +6,6 @@ from pathlib import Path
 import msgspec
 
 from streamanova.cluster.forwarding import Forwarder, key_of
-from streamanova.config.hedge import Hedge
 from streamanova.model.messages import Alert
 from streamanova.service.keeper import Keeper
 from streamanova.service.outputs import RECENT_ALERTS, Outputs
@@ -21,13 +20,10 @@ class _Saved(msgspec.Struct):
     cursors: list[int]
     firing: list[Alert]
     alerts: int  # the length of the log, which the store adds
-    book: list[str] = []  # the hedges that can be muted
 
 
 class Ledger:
-    def __init__(
-        self, store: Store, outputs: Outputs, folders: Sequence[Path], hedges: Sequence[Hedge]
-    ) -> None:
+    def __init__(self, store: Store, outputs: Outputs, folders: Sequence[Path]) -> None:
         self._store, self._outputs = store, outputs
         self.keeper = Keeper(store, outputs, self._capture, "could repeat alerts")
         saved = checkpoints.restore_newest(
@@ -48,10 +44,6 @@ class Ledger:
         own = [a for a in outputs.firing.values() if not a.hedge and "shard" not in a.evidence]
         outputs.resolve_all_but(a for a in outputs.firing.values() if a not in own)
         self.follow_all()
-        self.set_hedges(hedges)
-
-    def set_hedges(self, hedges: Sequence[Hedge]) -> None:
-        self._book = [hedge.name for hedge in hedges]
         self.keeper.save()
 
     def start(self, timers: Timers) -> None:
@@ -70,5 +62,5 @@ class Ledger:
     def _capture(self) -> checkpoints.Checkpoint:
         if not self._store.fault:  # or some of what was passed on is not in our log
             self._cursors = [forwarder.cursor for forwarder in self._forwarders]
-        saved = _Saved(self._cursors, list(self._outputs.firing.values()), 0, self._book)
+        saved = _Saved(self._cursors, list(self._outputs.firing.values()), 0)
         return checkpoints.Checkpoint(msgspec.to_builtins(saved), {})

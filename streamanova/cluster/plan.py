@@ -50,6 +50,7 @@ class Report(msgspec.Struct):
     text: str = ""
     level: int = 0
     address: str = ""  # where it publishes
+    estimates: str = ""  # where it sends those, in batches
     inlet: str = ""  # where it takes relayed ticks
     key: str = ""  # its public key
     trades: int = 0  # how many its state has taken, so that the front can send the rest again

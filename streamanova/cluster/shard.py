@@ -122,9 +122,9 @@ def _serve(orders: Orders, control: Control, key_folder: Path) -> None:
         with service:
             key, inlet = keys.public_key(public).decode(), service.feed_addresses[0]
             shutil.rmtree(key_folder)  # the sockets have them now
-            _report(
-                Report("up", address=service.address, inlet=inlet, key=key, trades=service.trades)
-            )
+            assert service.to_front is not None
+            addresses = service.address, service.to_front.address, inlet
+            _report(Report("up", "", 0, *addresses, key=key, trades=service.trades))
             service.run(lambda: _config(orders, secret, (front,)))
 
 

@@ -3,9 +3,8 @@
 import contextlib
 import itertools
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
 import zmq
 
@@ -35,7 +34,7 @@ class Shards:
         config: Config,
         state_dir: Path,
         count: int,
-        client: Any,
+        make_fleet: Callable[[Sequence[Path], str], Fleet],
         context: zmq.Context,
         scratch: Path,
     ) -> None:
@@ -43,11 +42,12 @@ class Shards:
         self.relayed = needs_relay(config.feed)
         count = self._place(config.hedge, count).shards
         self._all = [
-            RemoteShard(n, Lane(context, n) if self.relayed else None) for n in range(count)
+            RemoteShard(n, Lane(context, n) if self.relayed else None, context)
+            for n in range(count)
         ]
         self.folders = [layout.shard_folder(state_dir, n) for n in range(count)]
         public, self._secret_key = keys.make_keys(scratch / "front")
-        self.fleet = Fleet(client, self.folders, keys.public_key(public).decode())
+        self.fleet = make_fleet(self.folders, keys.public_key(public).decode())
         self._endings = [0] * count
         self._editions = itertools.count()
         self.set_hedges(config.hedge)

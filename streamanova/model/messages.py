@@ -260,6 +260,7 @@ class Heartbeat(Struct, frozen=True, tag="heartbeat"):
     feeds: list[FeedHealth] = []
     in_session: int = 0  # hedges whose hours say that they are open, by the wall clock
     actions: list[Action] = []  # the acks of firing alerts, and the mutes in force
+    pages: bool = False  # a snapshot of the book can be asked for in pages
 
     @property
     def type(self) -> str:
@@ -276,6 +277,7 @@ class Snapshot(Struct, frozen=True, tag="snapshot"):
     sequences: dict[str, int] = {}  # the last number sent on each topic
     error: str | None = None
     dates: list[str] = []  # those of the archive, if they were asked for
+    more: bool = False  # it is a page of the book, and not the last
 
     @property
     def type(self) -> str:

@@ -32,6 +32,8 @@ class Metrics:
         self.outlets = outlets
         self._unhealthy_after = config.unhealthy_after
         self._estimates: dict[str, Estimate] = {}
+        # A front keeps its estimates as bytes, and puts its own reader here.
+        self.read_estimates = lambda: list(self._estimates.copy().values())
         self._firing: dict[str, Alert] = {}
         self._raised: Counter[tuple[str, str]] = Counter()
         self._beat: tuple[Heartbeat, float] | None = None
@@ -79,7 +81,7 @@ class Metrics:
 
     def _families(self) -> Iterator[str]:
         # Each copy is one step under the GIL, so the service's thread needs no lock.
-        yield from exposition.hedge_metrics(list(self._estimates.copy().values()))
+        yield from exposition.hedge_metrics(self.read_estimates())
         yield from exposition.alert_metrics(list(self._firing.copy().values()), dict(self._raised))
         if self._beat:
             yield from exposition.service_metrics(self._beat[0])

@@ -56,11 +56,7 @@ class Archivist:
     def note(self, messages: Sequence[Message]) -> None:
         if self._store:
             self._store.keep_for_archive(messages, self._hedges)
-
-    def close_of(self, final: Estimate) -> Estimate:
-        """Learn a final estimate, and give it with what was usual before it."""
-        self._usuals.learn([final])
-        return self.beside(final)
+        self._usuals.learn(m for m in messages if isinstance(m, Estimate) and m.final)
 
     def start(self, last_segment: int) -> None:
         """Take up what an earlier run left. `last_segment` is the last that it journalled."""

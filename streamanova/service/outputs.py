@@ -158,6 +158,9 @@ class Outputs:
         recent = [alert for alert in self.recent if hedge in (None, alert.hedge)]
         return Snapshot(hedge, estimates, firing, recent)
 
+    def has_condition(self, kind: str) -> bool:
+        return kind in self._own
+
     def set_condition(self, kind: str, problem: str | None, over: str = "") -> None:
         """Fire an alert about the service itself while there is a `problem`; then say `over`."""
         if (problem is not None) == (kind in self._own):

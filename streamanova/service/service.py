@@ -16,12 +16,13 @@ from streamanova.engine import regime
 from streamanova.engine.events import Configure, Event, Flush, Silence, apply
 from streamanova.engine.monitor import Monitor
 from streamanova.feeds.intake import Intake
-from streamanova.model.messages import Alert, Message, Snapshot
+from streamanova.model.messages import Alert, Estimate, Message
 from streamanova.model.source import Source
 from streamanova.model.text import span
 from streamanova.model.ticks import Ticks
 from streamanova.service import recovery, reloading
 from streamanova.service.archivist import TEND_EVERY, Archivist
+from streamanova.service.bulletin import Bulletin
 from streamanova.service.control import Control
 from streamanova.service.history import History
 from streamanova.service.keeper import Keeper
@@ -31,11 +32,11 @@ from streamanova.service.timers import Timers
 from streamanova.service.vitals import Vitals
 from streamanova.storage.checkpoints import Checkpoint
 from streamanova.storage.store import Store
+from streamanova.wire.batches import BatchSender
 
 IDLE_SECONDS = 0.25  # without a tick for this long, the latest timestamp is taken as complete
 _SILENCE_EVERY = 0.5
 _MOST_SILENCE = 2.0  # a longer pause between timers was the service's own, not the feed's
-_HEDGES_AT_ONCE = 200  # a big book's estimates go out in slices, with ticks in between
 
 
 class Service:
@@ -47,7 +48,6 @@ class Service:
         self._history = History(config.history_points)
         self._vitals, self._timers = Vitals(), Timers()
         self._flush_at = math.inf
-        self._next_slice = 0
         self._silence_at = time.monotonic()
         self._keeper: Keeper | None = None
         with control.exiting_at_once(), ExitStack() as cleanup:
@@ -60,6 +60,11 @@ class Service:
             context = zmq.Context()
             cleanup.callback(context.term)
             self._outputs = Outputs(context, config, self._store, control, cleanup)
+            self.to_front = (
+                BatchSender(context, config.publish) if share and config.publish else None
+            )
+            if self.to_front:
+                cleanup.callback(self.to_front.close)
             self._recover()  # this compiles the kernels too, before any tick can queue up
             self._intake = Intake(context, config.feed, config.symbols, config.merge_delay)
             cleanup.callback(self._intake.close)
@@ -104,7 +109,7 @@ class Service:
             if wakeup in ready and control.take_reload() and reload:
                 self._config = reloading.reload(self._config, reload, self._use_book)
             if requests in ready or wakeup in ready:
-                self._outputs.publisher.answer(self._snapshot)
+                self._outputs.publisher.answer(self._bulletin.snapshot)
             if now >= timers.next_due:
                 timers.run_due(now)
         self._wind_down()
@@ -112,12 +117,13 @@ class Service:
     def _recover(self) -> None:
         store, outputs = self._store, self._outputs
         if store is None:
-            self.monitor = Monitor(self._config.hedge)
+            self._use_monitor(Monitor(self._config.hedge))
             outputs.start({})
             self._archivist.set_hedges(self.monitor.hedges)
         else:
             found = recovery.recover(store, self._history, self._archivist)
-            self.monitor, self.trades = found.monitor, found.trades
+            self._use_monitor(found.monitor)
+            self.trades = found.trades
             outputs.start(found.firing)
             last_run_ended = store.last_segment
             store.begin(self._opening, found.position)
@@ -134,12 +140,17 @@ class Service:
             outputs.resend_soon(in_log, self._timers)
         self._history.keep_only([hedge.name for hedge in self.monitor.hedges])
 
+    def _use_monitor(self, monitor: Monitor) -> None:
+        self.monitor, beside = monitor, self._archivist.beside
+        self._bulletin = Bulletin(monitor, self._history, self._outputs, beside, self.to_front)
+
     def _start_timers(self) -> None:
+        assert self._config.publish is not None
         self._timers.every(HEARTBEAT_EVERY, self._send_heartbeat, first=0)
         self._outputs.attend(self._timers)
         self._timers.every(TEND_EVERY, self._archivist.tend)
         self._timers.every(_SILENCE_EVERY, self._measure_silence)
-        self._estimate_timer = self._timers.every(1.0, self._send_estimates, first=0)
+        self._bulletin.start(self._timers, self._config.publish.every)
         if self._store and self._keeper:
             self._timers.every(self._config.storage.sync_every, self._store.sync)
             self._keeper.start(self._timers)
@@ -171,20 +182,11 @@ class Service:
     def _send(self, messages: list[Message]) -> None:
         self._outputs.send_alerts([m for m in messages if isinstance(m, Alert)])
         self._archivist.note(messages)
-        for message in messages:
-            if not isinstance(message, Alert):
-                self._history.add(message)
-                if message.final:
-                    self._outputs.send(self._archivist.close_of(message))
-
-    def _send_estimates(self) -> None:
-        assert self._config.publish is not None
-        slices = max(math.ceil(len(self.monitor.hedges) / _HEDGES_AT_ONCE), 1)
-        self._estimate_timer.period = self._config.publish.every / slices
-        start = self._next_slice % slices * _HEDGES_AT_ONCE
-        self._next_slice += 1
-        for estimate in self.monitor.changed_estimates(start, start + _HEDGES_AT_ONCE):
-            self._outputs.send(self._archivist.beside(estimate))
+        estimates = [m for m in messages if isinstance(m, Estimate)]
+        for estimate in estimates:
+            self._history.add(estimate)
+        if finals := [estimate for estimate in estimates if estimate.final]:
+            self._bulletin.send_finals(finals)
 
     def _send_heartbeat(self) -> None:
         heartbeat = self._vitals.heartbeat(self.monitor, self._intake)
@@ -210,13 +212,6 @@ class Service:
         firing = list(self._outputs.firing.values())
         return recovery.capture(self.monitor, self._history, firing, self.trades)
 
-    def _snapshot(self, hedge: str | None) -> Snapshot:
-        beside = self._archivist.beside
-        if hedge is None:
-            return self._outputs.snapshot(None, [*map(beside, self.monitor.estimates())])
-        latest = beside(self.monitor.estimate(hedge))
-        return self._outputs.snapshot(hedge, self._history.up_to(latest))
-
     def _use_book(self, new: Config) -> None:
         self._configure(new.hedge)
         names = [hedge.name for hedge in new.hedge]
@@ -230,7 +225,6 @@ class Service:
         self._take_all(self._intake.last_events())
         if self._store is None:  # with a journal, the rest of this timestamp may yet come
             self._take(Flush())
-        for estimate in self.monitor.changed_estimates():
-            self._outputs.send(self._archivist.beside(estimate))
+        self._bulletin.send_all_changed()
         self._checkpoint()
         self._archivist.finish()

@@ -8,7 +8,7 @@ import msgspec
 
 from streamanova.model.errors import ConfigError
 from streamanova.model.messages import Alert
-from streamanova.storage import alert_log, checkpoints
+from streamanova.storage import alert_log, checkpoints, shard_layout
 
 _SIGNS = ("alerts", "checkpoints", "journal", "archive", "shards")
 
@@ -19,7 +19,7 @@ class Standing(NamedTuple):
 
 
 class _Facts(msgspec.Struct):
-    """What the checkpoints of a service and of a front have in common."""
+    """Of a service's checkpoint, or of a front's, which has no book."""
 
     firing: list[Alert] = []
     alerts: int = 0
@@ -38,4 +38,6 @@ def read(state_dir: Path) -> Standing:
     check_is_state(state_dir)
     facts = checkpoints.peek(state_dir / "checkpoints", _Facts) or _Facts()
     since = (alert for _, alert in alert_log.read(state_dir / "alerts", facts.alerts + 1))
-    return Standing(alert_log.still_firing([*facts.firing, *since]), facts.book)
+    sharded = shard_layout.path_in(state_dir).is_file()
+    book = list(shard_layout.read(state_dir).hedges) if sharded else facts.book
+    return Standing(alert_log.still_firing([*facts.firing, *since]), book)

@@ -36,16 +36,33 @@ def topic(message: Published) -> str:
     return f"{message.type}|{message.hedge}|"
 
 
+def body(message: Published | Snapshot) -> bytes:
+    """The message's own keys and its closing brace, before which `encode` puts the envelope."""
+    try:
+        return _encoder.encode(message)[1:]
+    except UnicodeEncodeError:
+        whole = without_surrogates(msgspec.to_builtins(message, enc_hook=plain))
+        return _encoder.encode(whole)[1:]
+
+
+def estimate_in(data: bytes) -> Estimate:
+    """The estimate whose `body` this is."""
+    return msgspec.json.decode(b"{" + data, type=Estimate)
+
+
+def template(run: str) -> bytes:
+    """What `% (seq, body)` makes a whole message of."""
+    return b'{"schema":%d,"run":%b,"seq":%%d,%%b' % (
+        SCHEMA,
+        _encoder.encode(run).replace(b"%", b"%%"),
+    )
+
+
 def encode(message: Published | Snapshot, run: str = "", seq: int = 0, sent: int = 0) -> bytes:
     """One line of JSON, without its newline. NaN and infinity become null."""
-    try:
-        body = _encoder.encode(message)
-    except UnicodeEncodeError:
-        body = _encoder.encode(without_surrogates(msgspec.to_builtins(message, enc_hook=plain)))
     if not run:
-        return b'{"schema":%d,%b' % (SCHEMA, body[1:])
-    rest = b'"sent":%d,%b' % (sent, body[1:]) if sent else body[1:]
-    return b'{"schema":%d,"run":%b,"seq":%d,%b' % (SCHEMA, _encoder.encode(run), seq, rest)
+        return b'{"schema":%d,%b' % (SCHEMA, body(message))
+    return template(run) % (seq, b'"sent":%d,%b' % (sent, body(message)) if sent else body(message))
 
 
 def decode(data: bytes | str) -> Published | Snapshot:

@@ -4,13 +4,15 @@ import time
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import msgspec
 import zmq
+from msgspec.structs import replace
 from zmq.utils.monitor import recv_monitor_message
 
 from streamanova.model.errors import InputError, StreamanovaError
-from streamanova.model.messages import Heartbeat, Recall, Snapshot
+from streamanova.model.messages import Estimate, Heartbeat, Recall, Snapshot
 from streamanova.wire import codec, curve, sockets
 
 _MOST_MESSAGE_BYTES = 2**26
@@ -48,30 +50,34 @@ class Link:
             raise
         return socket
 
-    def ask(self, beat: Heartbeat | None, wanted: str | Recall | None) -> zmq.Socket:
-        """Send a request on a socket of its own, so that a late reply cannot answer another."""
+    def ask(self, beat: Heartbeat | None, wanted: str | Recall | None) -> "Request":
         announced = beat.snapshot if beat else None
         address = self.snapshot_address or sockets.reachable(announced or "", self.address)
+        first: dict[str, Any] = {"archive" if isinstance(wanted, Recall) else "hedge": wanted}
         socket = self.open(zmq.REQ)
         try:
             sockets.connect(socket, address)
-            key = "archive" if isinstance(wanted, Recall) else "hedge"
-            socket.send(msgspec.json.encode({key: wanted}), zmq.NOBLOCK)
+            return Request(
+                socket, {"after": ""} if wanted is None and beat and beat.pages else first
+            )
         except BaseException:
             socket.close()
             raise
-        return socket
 
     def snapshot(
         self, beat: Heartbeat | None, wanted: str | Recall | None, timeout: float
     ) -> Snapshot:
+        """Each further page gets `timeout` anew."""
         deadline = time.monotonic() + timeout
         if beat is None and self.snapshot_address is None:
             beat = self._heartbeat(timeout)
-        with self.ask(beat, wanted) as socket:
-            if not socket.poll(max(1, int(1000 * (deadline - time.monotonic())))):
-                raise NoAnswerError(f"no snapshot from {self.address} within {timeout:g} s")
-            return read_reply(socket)[1]
+        request = self.ask(beat, wanted)
+        with request.socket as socket:
+            while socket.poll(max(1, int(1000 * (deadline - time.monotonic())))):
+                if answer := request.read():
+                    return answer[1]
+                deadline = time.monotonic() + timeout
+        raise NoAnswerError(f"no snapshot from {self.address} within {timeout:g} s")
 
     def _heartbeat(self, timeout: float) -> Heartbeat:
         stream = Stream(self, [codec.HEARTBEAT_TOPIC])
@@ -85,14 +91,28 @@ class Link:
             stream.close()
 
 
-def read_reply(socket: zmq.Socket) -> tuple[str, Snapshot]:
-    """The run id and the snapshot that wait on `socket`."""
-    envelope, reply = codec.unwrap(socket.recv_multipart()[-1])
-    if not isinstance(reply, Snapshot):
-        raise InputError("the reply is not a snapshot")
-    if reply.error:
-        raise InputError(reply.error)
-    return envelope.run, reply
+class Request:
+    """One snapshot, on a socket of its own, so that a late reply cannot answer another."""
+
+    def __init__(self, socket: zmq.Socket, first: dict[str, Any]) -> None:
+        self.socket = socket
+        self._estimates: list[Estimate] = []
+        self._sequences: dict[str, int] = {}
+        socket.send(msgspec.json.encode(first), zmq.NOBLOCK)
+
+    def read(self) -> tuple[str, Snapshot] | None:
+        """Take the reply that waits. Gives the run id and the snapshot, once all pages are in."""
+        envelope, reply = codec.unwrap(self.socket.recv_multipart()[-1])
+        if not isinstance(reply, Snapshot):
+            raise InputError("the reply is not a snapshot")
+        if reply.error:
+            raise InputError(reply.error)
+        self._estimates += reply.estimates
+        self._sequences |= reply.sequences
+        if reply.more and reply.estimates:
+            self.socket.send(msgspec.json.encode({"after": reply.estimates[-1].hedge}), zmq.NOBLOCK)
+            return None
+        return envelope.run, replace(reply, estimates=self._estimates, sequences=self._sequences)
 
 
 class Stream:

@@ -3,15 +3,17 @@
 import logging
 import secrets
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
+from typing import NamedTuple
 
 import msgspec
 import zmq
 
 from streamanova.config.outputs import PublishConfig
 from streamanova.model.errors import InputError, StreamanovaError
-from streamanova.model.messages import Alert, Heartbeat, Recall, Snapshot
+from streamanova.model.messages import Alert, Estimate, Heartbeat, Recall, Snapshot
 from streamanova.wire import codec, curve, sockets
 
 log = logging.getLogger(__name__)
@@ -24,13 +26,18 @@ _MORE = int(zmq.SNDMORE)
 class _Request(msgspec.Struct, forbid_unknown_fields=True):
     hedge: str | None = None
     archive: Recall | None = None
+    after: str | None = None
 
 
-def parse_request(data: bytes) -> str | Recall | None:
-    """What a snapshot request asks for: a hedge, closed sessions, or None for the whole book."""
+class Page(NamedTuple):
+    after: str  # the last hedge of the page before, or "" for the first
+
+
+def parse_request(data: bytes) -> str | Recall | Page | None:
+    """What a snapshot request asks for: a hedge, closed sessions, a page, or None for the book."""
     try:
         request = msgspec.json.decode(data.strip() or b"{}", type=_Request)
-        return request.archive or request.hedge
+        return request.archive or (request.hedge if request.after is None else Page(request.after))
     except (msgspec.MsgspecError, UnicodeDecodeError, RecursionError) as error:
         raise InputError(
             f'a request is {{}} for the book or {{"hedge": "NAME"}} for one: {error!s:.200}'
@@ -46,12 +53,16 @@ class Publisher:
     def __init__(self, context: zmq.Context, config: PublishConfig) -> None:
         self.run = secrets.token_hex(8)
         self.alerts_sent = 0
-        self._sequences: dict[str, int] = {}
+        self._sequences: dict[str, int] = {}  # by topic, of all but the estimates
+        self._estimates_sent: dict[str, int] = {}  # by hedge
+        self._sent, self._template = 0, codec.template(self.run)
+        self._pages: Callable[[str], Snapshot] | None = None
         self._archive: tuple[Callable[[Recall], Snapshot], Callable[[], None]] | None = None
         self._reader = ThreadPoolExecutor(1, "streamanova-recall")
         self._recalls: deque[tuple[list[bytes], Future[bytes]]] = deque()
         self._out = sockets.open_socket(context, zmq.PUB, linger=1.0)
         self._out.sndhwm = config.queue
+        self._send = super(zmq.Socket, self._out).send  # without the wrapper, at half the cost
         self.socket = sockets.open_socket(context, zmq.ROUTER)
         # A reply can be megabytes, so few are held for a client that asks and does not read.
         self.socket.sndhwm = self.socket.rcvhwm = 2 * _REQUESTS_AT_ONCE
@@ -74,19 +85,41 @@ class Publisher:
 
     def publish(self, message: codec.Published) -> None:
         """Send a message. A heartbeat gets its `snapshot` and `alerts` filled in."""
+        if isinstance(message, Estimate):
+            self.publish_body(message.hedge, codec.body(message))
+            return
         topic = codec.topic(message)
         seq = self._sequences[topic] = self._sequences.get(topic, 0) + 1
-        sent = 0
+        self._sent += 1
         if isinstance(message, Alert):
             self.alerts_sent += 1
-        elif isinstance(message, Heartbeat):
-            sent = sum(self._sequences.values())
+        else:
             message = msgspec.structs.replace(
-                message, snapshot=self.snapshot_address, alerts=self.alerts_sent
+                message,
+                snapshot=self.snapshot_address,
+                alerts=self.alerts_sent,
+                pages=self._pages is not None,
             )
-        body = codec.encode(message, self.run, seq, sent)
-        self._out.send(topic.encode(errors="replace"), _MORE)
-        self._out.send(body)
+        body = codec.encode(message, self.run, seq, self._sent * isinstance(message, Heartbeat))
+        self._send(topic.encode(errors="replace"), _MORE)
+        self._send(body)
+
+    def publish_body(self, hedge: str, body: bytes) -> None:
+        """Send an estimate that `codec.body` has encoded."""
+        seq = self._estimates_sent[hedge] = self._estimates_sent.get(hedge, 0) + 1
+        self._sent += 1
+        self._send(f"estimate|{hedge}|".encode("utf-8", "replace"), _MORE)
+        self._send(self._template % (seq, body))
+
+    def sequences(self, hedges: Iterable[str], and_other_topics: bool = False) -> dict[str, int]:
+        """The last number on the topics of these hedges' estimates."""
+        sent = self._estimates_sent
+        own = {f"estimate|{hedge}|": sent[hedge] for hedge in hedges if hedge in sent}
+        return own | self._sequences if and_other_topics else own
+
+    def serve_pages(self, make: Callable[[str], Snapshot]) -> None:
+        """`make(after)` gives the page after that hedge, with its `sequences`."""
+        self._pages = make
 
     def serve_archive(self, read: Callable[[Recall], Snapshot], wake: Callable[[], None]) -> None:
         """`read` runs on a thread, which then calls `wake` to have `answer` called."""
@@ -121,6 +154,10 @@ class Publisher:
             if isinstance(wanted, Recall):
                 self._recall(route, wanted)
                 return None
+            if isinstance(wanted, Page):
+                if self._pages is None:
+                    raise InputError("this service has no pages: ask for the whole book with {}")
+                return self._encoded(None, partial(self._pages, wanted.after))
         except InputError as error:
             return codec.encode(Snapshot(error=str(error)), self.run)
         return self._encoded(wanted, lambda: self._with_sequences(wanted, make(wanted)))
@@ -134,10 +171,12 @@ class Publisher:
         reply.add_done_callback(lambda _: wake())
 
     def _with_sequences(self, hedge: str | None, snapshot: Snapshot) -> Snapshot:
-        sequences = self._sequences
-        if hedge is not None:
-            topics = f"estimate|{hedge}|", f"alert|{hedge}|"
-            sequences = {topic: sequences[topic] for topic in topics if topic in sequences}
+        if hedge is None:
+            sequences = self.sequences(self._estimates_sent, and_other_topics=True)
+        else:
+            sequences = self.sequences([hedge])
+            if (topic := f"alert|{hedge}|") in self._sequences:
+                sequences[topic] = self._sequences[topic]
         return msgspec.structs.replace(snapshot, sequences=sequences)
 
     def _encoded(self, hedge: str | None, make: Callable[[], Snapshot]) -> bytes:

@@ -13,7 +13,7 @@ from streamanova.config import options as o
 from streamanova.model.errors import ConfigError, InputError, StreamanovaError
 from streamanova.model.messages import Alert, Estimate, Heartbeat, Snapshot
 from streamanova.wire import codec, sockets
-from streamanova.wire.link import Link, Stream, read_reply
+from streamanova.wire.link import Link, Request, Stream
 from streamanova.wire.mirror import Mirror
 
 # All in seconds.
@@ -67,7 +67,7 @@ class Subscriber:
         self._topics += (
             ["estimate|"] if self.hedges is None else [f"estimate|{n}|" for n in self.hedges]
         )
-        self._request: zmq.Socket | None = None
+        self._request: Request | None = None
         self._asked_at = self._heard_at = -math.inf
         self._tried_at = time.monotonic()
         self._held_since: float | None = None
@@ -135,7 +135,7 @@ class Subscriber:
             left = deadline - time.monotonic()
             if self._news or left <= 0:
                 break
-            waiting = [(s, zmq.POLLIN) for s in (self._stream.socket, self._request) if s]
+            waiting = [(s, zmq.POLLIN) for s in self._sockets]
             zmq.zmq_poll(waiting, math.ceil(1000 * min(left, _WAKE_EVERY)))
         return self._news.popleft() if self._news else None
 
@@ -182,6 +182,10 @@ class Subscriber:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    @property
+    def _sockets(self) -> list[zmq.Socket]:
+        return [self._stream.socket, *([self._request.socket] if self._request else [])]
 
     def _step(self) -> None:
         drained = self._read_stream()
@@ -233,13 +237,16 @@ class Subscriber:
             except (StreamanovaError, zmq.ZMQError) as error:
                 self._repair_error = f"no snapshot: {error}"
 
-    def _read_reply(self, request: zmq.Socket, now: float) -> None:
+    def _read_reply(self, request: Request, now: float) -> None:
         try:
-            if request.poll(0):
-                self._news += self._mirror.repair(*read_reply(request))
+            if request.socket.poll(0):
+                if (answer := request.read()) is None:
+                    self._asked_at = now  # for the next page
+                    return
+                self._news += self._mirror.repair(*answer)
                 self._repair_error = None
             elif now - self._asked_at > REPAIR_TIMEOUT:
-                where = request.getsockopt_string(zmq.LAST_ENDPOINT)
+                where = request.socket.getsockopt_string(zmq.LAST_ENDPOINT)
                 raise InputError(f"{where} does not answer")
             else:
                 return
@@ -250,7 +257,7 @@ class Subscriber:
 
     def _end_request(self) -> None:
         if self._request:
-            self._request.close()
+            self._request.socket.close()
             self._request = None
 
 
