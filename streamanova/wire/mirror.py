@@ -7,6 +7,7 @@ from streamanova.model.messages import Alert, Estimate, Heartbeat, Snapshot
 from streamanova.wire.codec import Envelope, Published, topic
 
 REMEMBERED_ALERTS = 100_000
+REMEMBERED_WHEN_SETTLED = 10_000  # twice as many as a service sends again
 MOST_HELD = 10_000
 _Key = tuple[str, str]
 
@@ -70,6 +71,14 @@ class Mirror:
         news = self._repair_estimates(snapshot, ahead) + self._repair_alerts(snapshot)
         self._sequences.update({n: s for n, s in snapshot.sequences.items() if n not in ahead})
         return news
+
+    def settle(self) -> None:
+        """Nothing is on its way, so forget what neither a snapshot nor a restart can repeat."""
+        self._recent.clear()
+        for _ in range(len(self._seen) - REMEMBERED_WHEN_SETTLED - len(self.open_alerts)):
+            key = self._seen.popitem(last=False)[0]
+            if key[0] in self.open_alerts:
+                self._seen[key] = None
 
     def release(self) -> list[Published]:
         """Stop waiting for a repair, and hand over the alerts that were held."""

@@ -195,6 +195,8 @@ class Subscriber:
             self._read_reply(self._request, now)
         if self._mirror.needs_repair and not self._request and now - self._asked_at > REPAIR_PAUSE:
             self._ask(now)
+        if drained and self.synced:
+            self._mirror.settle()
         self._held_since = (self._held_since or now) if self._mirror.held else None
         if self._held_since and now - self._held_since > HOLD_ALERTS:
             self._news += self._mirror.release()

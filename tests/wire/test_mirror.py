@@ -153,3 +153,15 @@ def test_memory_of_alerts_is_bounded(monkeypatch):
         world.publish(resolved(alert(str(number))))
     assert len(world.settle().news("alert")) == 100
     assert len(world.mirror._seen) == 10
+
+
+def test_once_settled_it_forgets_old_alerts_but_not_an_open_one(monkeypatch):
+    monkeypatch.setattr(mirror_module, "REMEMBERED_WHEN_SETTLED", 10)
+    world = World().settle()
+    world.publish(alert("open"))
+    for number in range(50):
+        world.publish(alert(str(number)))
+        world.publish(resolved(alert(str(number))))
+    world.settle().mirror.settle()
+    assert (len(world.mirror._seen), len(world.mirror._recent)) == (12, 0)
+    assert ("open", "firing") in world.mirror._seen
