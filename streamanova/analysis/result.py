@@ -17,6 +17,7 @@ class Result:
     alerts: list[Alert]
     hedges: tuple[Hedge, ...] = ()
     dropped: dict[str, dict[str, int]] = field(default_factory=dict)  # by symbol, then by reason
+    cautions: tuple[str, ...] = ()  # faults of the input that put the figures in doubt
 
     @classmethod
     def of(
@@ -24,12 +25,13 @@ class Result:
         messages: Iterable[Message],
         hedges: Sequence[Hedge],
         dropped: dict[str, dict[str, int]],
+        cautions: Iterable[str] = (),
     ) -> "Result":
         estimates: list[Any] = []
         alerts: list[Any] = []
         for message in messages:
             (estimates if isinstance(message, Estimate) else alerts).append(message)
-        return cls(estimates, alerts, tuple(hedges), dropped)
+        return cls(estimates, alerts, tuple(hedges), dropped, tuple(cautions))
 
     @property
     def finals(self) -> list[Estimate]:

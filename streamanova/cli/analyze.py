@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from streamanova.cli.inputs import find, input_options
+from streamanova.model.messages import Estimate
 from streamanova.model.text import printable
 
 
@@ -18,9 +19,12 @@ from streamanova.model.text import printable
     type=click.Path(dir_okay=False, path_type=Path),
     help="Also write the estimates to a .csv or .parquet file, and the alerts beside it.",
 )
+@click.option("--paper", is_flag=True, help="Also print the paper's estimators.")
 @input_options
-def command(as_json: bool, output: Path | None, **inputs: Any) -> None:
+def command(as_json: bool, paper: bool, output: Path | None, **inputs: Any) -> None:
     """Estimate hedging error from files of ticks, or from a service's state directory.
+
+    It says first whether each position is all right, what it cost, and what to trade.
 
     A FILE may be CSV, TSV, JSON Lines or Parquet, compressed or not; a folder of them; SYMBOL=FILE;
     or - for standard input. A duration is seconds, or text such as 2m30s.
@@ -48,6 +52,12 @@ def command(as_json: bool, output: Path | None, **inputs: Any) -> None:
         if findings.dropped:
             click.echo(f"dropped: {dropped(findings.dropped)}", err=True)
     else:
+        from streamanova.analysis.cautions import mostly_dropped
+        from streamanova.analysis.result import Result
         from streamanova.views.terminal.summary import show_summary
 
-        show_summary(findings.messages, findings.dropped)
+        kept = (
+            m for m in findings.messages if not isinstance(m, Estimate) or m.final or not m.time
+        )
+        result = Result.of(kept, findings.hedges, findings.dropped, mostly_dropped(findings))
+        show_summary(result, paper=paper)

@@ -34,7 +34,7 @@ def command(address: str, open_browser: bool, exit_with_stdin: bool, **options: 
     """Show a running service in a browser.
 
     ADDRESS is the service's [publish] address, by default tcp://127.0.0.1:5556. The dashboard
-    only reads, and may start before the service. It prints its URL once it is ready.
+    may start before the service, and prints its URL once it is ready.
     """
     import webbrowser
 

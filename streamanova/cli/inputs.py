@@ -111,6 +111,7 @@ def _run(workers: int | None, scheduler: str | None, job: "Job") -> "Findings":
 def load_result(date: str | None = None, **params: Any) -> "Result":
     """With a `date`, only that session: from the archive, unless there is something to rerun."""
     from streamanova.analysis import sessions
+    from streamanova.analysis.cautions import mostly_dropped
     from streamanova.analysis.result import Result
 
     start_logging(logging.WARNING, timed=False)
@@ -121,7 +122,7 @@ def load_result(date: str | None = None, **params: Any) -> "Result":
         return archived
     findings = find(**params)
     messages = sessions.only_date(findings.messages, day) if day else findings.messages
-    return Result.of(messages, findings.hedges, findings.dropped)
+    return Result.of(messages, findings.hedges, findings.dropped, mostly_dropped(findings))
 
 
 def _hedges(params: dict[str, Any]) -> list[Hedge]:

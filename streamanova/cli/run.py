@@ -43,7 +43,10 @@ def command(path: Path, dashboard: bool, workers: int | None, scheduler: str | N
 
         def load() -> "Config":
             config = load_config(path)
-            return dataclasses.replace(config, dashboard=config.dashboard or by_flag)
+            page = config.dashboard or by_flag
+            if page and not page.state_dir:
+                page = dataclasses.replace(page, state_dir=config.state_dir)
+            return dataclasses.replace(config, dashboard=page)
 
         config = load()
         check_surroundings(config)

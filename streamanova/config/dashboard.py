@@ -49,6 +49,9 @@ class DashboardConfig:
     snapshot: str | None = o.option(
         None, o.zmq_address, "the service's snapshot address, if not the one that it announces"
     )
+    state_dir: Path | None = o.option(
+        None, _path, "the service's state directory, to acknowledge and mute alerts (needs a token)"
+    )
 
     def __post_init__(self) -> None:
         if bool(self.server_key) != bool(self.secret_key):

@@ -21,3 +21,6 @@ class Outcome(Protocol):
 
     @property
     def dropped(self) -> Mapping[str, Mapping[str, int]]: ...
+
+    @property
+    def cautions(self) -> Sequence[str]: ...

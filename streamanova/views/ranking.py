@@ -1,42 +1,52 @@
-"""Which hedge is worst. One order for the terminal, the dashboard and the report."""
+"""Which hedge is worst, and which session. One order for every view."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Iterable
 
-from streamanova.config.settings import SEVERITIES
 from streamanova.model.messages import Alert, Estimate
+from streamanova.views import measures
+from streamanova.views.episodes import Episode
+from streamanova.views.standing import LABEL_ORDER, Standing, finding
 
 # A hedge that is known to be fine comes after one that is not known to be.
-STATUS_ORDER = ("rejected", "stale", "inconclusive", "warming_up", "ok", "closed")
-_STATUS_RANK = {status: rank for rank, status in enumerate(STATUS_ORDER)}
+FINDING_ORDER = (
+    "stale",
+    "rejected",
+    "inconclusive",
+    "too little data",
+    "warming up",
+    "imperfect",
+    "ok",
+)
 
 
-def worst_first(estimates: Iterable[Estimate], open_alerts: Iterable[Alert] = ()) -> list[Estimate]:
-    """By open critical alerts, then warnings, status, error in money, R² and name.
-
-    A closed hedge ranks by its session's verdict.
-    """
-    level: dict[str, int] = {}
-    for alert in open_alerts:
-        level[alert.hedge] = max(level.get(alert.hedge, 0), SEVERITIES.index(alert.severity))
-
-    def rank(estimate: Estimate) -> tuple[int, int, float, float, str]:
-        status = estimate.verdict if estimate.status == "closed" else estimate.status
-        return (
-            -level.get(estimate.hedge, 0),
-            _STATUS_RANK[status],
-            -(estimate.money.error_sd or 0.0) if estimate.money else 0.0,
-            math.inf if estimate.r2 is None else estimate.r2,
-            estimate.hedge,
-        )
-
-    return sorted(estimates, key=rank)
+def worst_first(standings: Iterable[Standing]) -> list[Standing]:
+    """By health, then the money at stake, the finding, R² and name."""
+    return sorted(standings, key=lambda each: (LABEL_ORDER.index(each.label), *_by_figures(each)))
 
 
-def most_urgent_first(alerts: Iterable[Alert]) -> list[Alert]:
-    """By severity, then the newest."""
-    return sorted(alerts, key=lambda a: (-SEVERITIES.index(a.severity), -a.since.timestamp(), a.id))
+def worst_session(sessions: Iterable[Standing]) -> Standing:
+    """Of one hedge. Between sessions of one health, a blip counts for less than a lasting fault."""
+
+    def rank(session: Standing) -> tuple[object, ...]:
+        alike = (each for each in session.causes if each.fired.severity == session.health)
+        lasted = sum(episode.seconds(session.estimate.time) for episode in alike)
+        # A limit may be passed in the last minute, so among critical days the money decides.
+        lasted = 0.0 if session.health == "critical" else lasted
+        return LABEL_ORDER.index(session.label), -lasted, *_by_figures(session)
+
+    return min(sessions, key=rank)
 
 
-def gravest_first(alerts: Sequence[Alert]) -> list[Alert]:
-    return sorted(alerts, key=lambda alert: (-SEVERITIES.index(alert.severity), alert.since))
+def with_open_alerts(estimates: Iterable[Estimate], alerts: Iterable[Alert]) -> list[Standing]:
+    own = defaultdict(list)
+    for alert in alerts:
+        own[alert.hedge].append(Episode(alert))
+    return [Standing(estimate, own.get(estimate.hedge, ())) for estimate in estimates]
+
+
+def _by_figures(standing: Standing) -> tuple[float, int, float, str]:
+    e = standing.estimate
+    at_stake = max(measures.risk(e).value or 0.0, -(measures.pnl(e) or 0.0))
+    return -at_stake, FINDING_ORDER.index(finding(e)), math.inf if e.r2 is None else e.r2, e.hedge

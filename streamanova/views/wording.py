@@ -1,110 +1,126 @@
-"""Estimates and alerts in plain words."""
+"""What an estimate says of the best hedge and of its data, in plain words."""
 
-from collections.abc import Mapping
-from datetime import datetime, tzinfo
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from datetime import UTC, datetime, tzinfo
+from typing import Literal
 
-from streamanova.config.settings import PERFECT
-from streamanova.model.messages import Alert, Estimate, Figure
-from streamanova.model.text import percent, printable, span
-from streamanova.views.figures import moment, number, ratio, root, share
+from streamanova.model.actions import Action
+from streamanova.model.messages import Alert, Estimate
+from streamanova.model.text import listing, percent, printable, span
+from streamanova.views import measures
+from streamanova.views.figures import between, brief_moment, count, number, share, spread
+from streamanova.views.standing import has_tolerance, is_closed
 
+MOST_PARTS = 3  # of a basket, that are spelled out
 
-def error_sizes(e: Estimate) -> tuple[Figure, Figure, Figure]:
-    """The error and its band as standard deviations: in money if known, else in price units."""
-    if e.money:
-        return e.money.error_sd, e.money.error_sd_low, e.money.error_sd_high
-    return root(e.error), root(e.error_low), root(e.error_high)
-
-
-def money(e: Estimate) -> str:
-    return number(e.money.error_sd if e.money else None)
+Drops = Mapping[str, Mapping[str, int]]  # counts by symbol, then by reason
 
 
 def kind(alert: Alert) -> str:
     return alert.kind.replace("_", " ")
 
 
+def sentence(text: str) -> str:
+    """With a full stop. Its first letter is left alone, since it may begin a symbol."""
+    return text.rstrip(".") + "."
+
+
+def instruments(e: Estimate) -> str:
+    *others, last = measures.ratios(e)
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def target(e: Estimate) -> str:
+    """A basket goes by its hedge's name, if it was given one."""
+    named = not e.hedge.startswith(e.target.replace("|", "/") + ":")
+    if len(e.parts) > 1 and named:
+        return e.hedge
+    return "the basket" if len(e.parts) > MOST_PARTS else e.target
+
+
+def legs(e: Estimate) -> str:
+    what = f"a basket of {listing(e.parts, MOST_PARTS)}" if len(e.parts) > MOST_PARTS else e.target
+    return f"{what} hedged with {instruments(e)}" + (
+        f", in account {e.account}" if e.account else ""
+    )
+
+
 def waiting(e: Estimate) -> str:
     """Why a figure is missing."""
     if e.waiting_for:
-        return f"{'It lacked' if e.final else 'Waiting for'}: {e.waiting_for.rstrip('.')}."
-    return "The session had too little data for this." if e.final else "Waiting for more ticks."
-
-
-def verdict_label(verdict: str) -> str:
-    """Of a finished session, which is not warming up any more."""
-    return "too little data" if verdict == "warming_up" else verdict
+        return sentence(f"{'It lacked' if is_closed(e) else 'Waiting for'}: {e.waiting_for}")
+    return (
+        "The session had too little data for this." if is_closed(e) else "Waiting for more ticks."
+    )
 
 
 def verdict(e: Estimate) -> str:
-    """What one session says about the hedge."""
+    """What one session says about the best hedge that could be held."""
     if e.status == "stale":
         return f"A leg has gone silent, so these figures are old. {waiting(e)}"
     if e.verdict == "warming_up" or e.r2 is None:
-        return f"{'Too little data for a verdict' if e.final else 'Warming up'}. {waiting(e)}"
-    band = ""
-    if e.r2_low is not None and e.r2_high is not None:
-        band = f" (between {share(1 - e.r2_high)} and {share(1 - e.r2_low)})"
-    leaves = (
-        f"{e.instrument} hedges {share(e.r2)} of the variation of {e.target} "
-        f"and leaves {share(1 - e.r2)}{band}."
-    )
-    if not e.error and e.r2_low is not None:  # an estimate of zero is no proof of zero
+        return f"{'Too little data for a verdict' if is_closed(e) else 'Warming up'}. {waiting(e)}"
+    _, low, high = measures.r2(e)
+    best = f"The best ratio of {instruments(e)}"
+    bounds = "" if low is None or high is None else f" ({between((1 - high, 1 - low), share)})"
+    leaves = f"{best} leaves {share(1 - e.r2)}{bounds} of the variation of {target(e)}."
+    if not e.error and low is not None:  # an estimate of zero is no proof of zero
         leaves = (
-            f"What {e.instrument} leaves of the variation of {e.target} is too small to "
-            f"measure: at most {share(1 - e.r2_low)}."
+            f"{best} leaves too little of the variation of {target(e)} to measure: "
+            f"at most {share(1 - low)}."
         )
-    return " ".join(filter(None, [_judgement(e, e.r2), leaves, _cost(e), _delta(e)]))
+    return " ".join([leaves, _judgement(e, e.r2), *[waiting(e)] * bool(e.waiting_for)])
 
 
 def _judgement(e: Estimate, r2: float) -> str:
-    tolerance = PERFECT if e.tolerance is None else e.tolerance
-    limit = f"the tolerance of {percent(tolerance)}" if tolerance > PERFECT else None
-    if e.verdict == "ok" and limit and 1 - r2 > tolerance:
-        return f"The hedge holds for now: it is past {limit}, but within what chance allows."
+    if e.tolerance is None or not has_tolerance(e):
+        if e.verdict == "ok":
+            return "That cannot be told from a perfect hedge."
+        return "Set a tolerance to have that judged."
+    limit = f"the tolerance of {percent(e.tolerance)}"
     if e.verdict == "ok":
-        return f"The hedge holds{f' within {limit}' if limit else ''}."
+        past = 1 - r2 > e.tolerance
+        return (
+            f"That is past {limit}, but within what chance allows."
+            if past
+            else f"That is within {limit}."
+        )
     if e.verdict == "inconclusive":
-        return "The data can neither reject this hedge nor vouch for it."
-    words = f"The hedge has failed {limit}" if limit else "The hedge is not perfect"
-    if r2 < 0.5:
-        return f"{words}, and most of the risk remains."
+        return f"The data cannot tell whether that is within {limit}."
     # The test on the latest blocks can reject a hedge whose session as a whole still looks fine.
-    recent = e.r2_high is not None and 1 - e.r2_high <= tolerance and e.recent_r2 is not None
-    return f"{words}: its recent R² is {share(e.recent_r2)}." if recent else f"{words}."
+    if 1 - r2 <= e.tolerance and e.recent_r2 is not None:
+        return f"It failed {limit} for a time, and its recent R² is {share(e.recent_r2)}."
+    return f"That fails {limit}."
 
 
-def _cost(e: Estimate) -> str:
-    if not e.error:
-        return ""
-    if e.money and (cost := e.money.error_sd) is not None:
-        against = ""
-        if budget := e.money.budget:
-            against = f", {'above' if cost > budget else 'within'} the budget of {number(budget)}"
-        return f"That is a P&L standard deviation of {number(cost)}{against}."
-    return f"That is a standard deviation of {number(root(e.error))} in price units."
+def caveats(e: Estimate) -> Iterator[str]:
+    """What a reader must know to take the figures rightly."""
+    if marks := unusual(e):
+        yield f"Beside its earlier sessions, this one had {' and '.join(marks)}."
+    if e.lag:
+        late, early = (target(e), e.instrument) if e.lag > 0 else (e.instrument, target(e))
+        yield f"{late} trails {early} by {span(abs(e.lag))}; the figures are net of that lag."
+    if e.collinear:
+        yield (
+            "The instruments move almost as one, so each single ratio is poorly known, "
+            "though their sum hedges as shown."
+        )
+    if e.pace_leg and e.bar_seconds and len(e.ratios) > 1:
+        yield f"{e.pace_leg} is the slowest leg, and sets the bars' pace of {span(e.bar_seconds)}."
 
 
-def _delta(e: Estimate) -> str:
-    if not (e.delta and e.delta.avoidable and e.delta.avoidable_low and e.total):
-        return ""
-    extra = e.delta.avoidable / e.total
-    if e.delta.avoidable_low <= 0 or extra < 0.001:
-        return ""
-    return (
-        f"The desk's delta adds an avoidable {share(extra)}; it was last {ratio(e.delta.value)}, "
-        f"where the market showed {ratio(e.rho)}."
-    )
+def own_drops(estimates: Iterable[Estimate], counts: Drops) -> dict[str, Mapping[str, int]]:
+    """The counts of these hedges' own legs."""
+    symbols = set()
+    for e in estimates:
+        symbols |= {e.target, *e.parts, *measures.ratios(e)}
+        if measures.is_old(e) and not e.parts:  # it gives a basket only as its label, `A+2*B`
+            symbols |= set(re.split(r"\+|-?\d[\d.]*\*", e.target))
+    return {symbol: counts[symbol] for symbol in sorted(symbols & counts.keys())}
 
 
-def since(alert: Alert, zone: tzinfo, now: datetime | None) -> str:
-    """When an alert fired, and how long ago by the feed's clock."""
-    age = (now - alert.since).total_seconds() if now else 0
-    ago = f" ({span(round(age) if age < 120 else 60 * round(age / 60))} ago)" if age >= 1 else ""
-    return moment(alert.since, zone, now) + ago
-
-
-def dropped(counts: Mapping[str, Mapping[str, int]], most: int = 6) -> str:
+def dropped(counts: Drops, most: int = 6) -> str:
     """`ETF 12 late, 1 spike; AAA 3 stub`, the symbol with most first. Empty if there are none."""
     symbols = sorted(
         (s for s in counts if any(counts[s].values())), key=lambda s: -sum(counts[s].values())
@@ -115,5 +131,30 @@ def dropped(counts: Mapping[str, Mapping[str, int]], most: int = 6) -> str:
         words = ", ".join(f"{n:,} {reason.replace('_', ' ')}" for reason, n in reasons if n)
         parts.append(printable(f"{symbol} {words}"))
     if len(symbols) > most:
-        parts.append(f"and {len(symbols) - most:,} more symbols")
+        parts.append(f"and {count(len(symbols) - most, 'more symbol')}")
     return "; ".join(parts)
+
+
+def usual(e: Estimate, name: Literal["r2", "risk"]) -> str:
+    """`usually 92.0% (88.1% to 95.0%)`: the median and range of its last sessions, or nothing."""
+    median, *extremes = (getattr(e.usual, name + end, None) for end in ("", "_least", "_most"))
+    if median is None:
+        return ""
+    write, lead = (share, share) if name == "r2" else (number, spread)
+    return f"usually {lead(median)}" + f" ({between(extremes, write)})" * (len(set(extremes)) > 1)
+
+
+def unusual(e: Estimate) -> list[str]:
+    """How a closed session lies far outside its hedge's others: `unusually high risk`."""
+    marks = (
+        mark.replace("r2", "R²").rpartition("_") for mark in (e.usual.unusual if e.usual else ())
+    )
+    return [f"unusually {side} {name}" for name, _, side in marks]
+
+
+def handling(action: Action, zone: tzinfo) -> str:
+    """`muted until 14:30 UTC by kim: the vendor knows`."""
+    words = "acknowledged"
+    if action.until:
+        words = f"muted until {brief_moment(action.until, zone, datetime.now(UTC))}"
+    return words + f" by {action.by}" * bool(action.by) + f": {action.note}" * bool(action.note)

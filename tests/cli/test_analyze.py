@@ -45,12 +45,23 @@ def test_a_file_gives_what_the_arrays_give(tmp_path, name, quotes):
     assert [m["state"] for m in messages if m["type"] == "alert"] == [a.state for a in WANT.alerts]
 
 
-def test_the_table_shows_verdict_figures_alerts_and_drops(ticks):
-    output = invoke(ticks, "--target", "AAA", "--instrument", "ETF", "--quantity", "-100").stdout
+def test_it_answers_position_money_and_trade_first_and_the_paper_only_if_asked(ticks):
+    arguments = ticks, "--hedge", "AAA:ETF", "--quantity", "-100", "--delta", "0", "--budget", "1"
+    output = " ".join(invoke(*arguments).stdout.split())
     last = WANT.estimates[-1]
-    for words in "rejected", f"{last.r2:.3f}", f"{last.rho:.4f}", "risk", "imperfect_hedge (info)":
-        assert words in output
-    assert "ETF 1 not positive" in output
+    order = ["CRITICAL AAA:ETF", "Position", "Money P&L", "over a budget of 1", "To do"]
+    order += [f"{last.rho:.4f}", "over_budget (critical", "ETF 1 not positive"]
+    assert sorted(order, key=output.index) == order
+    assert f"{last.r2:.1%}" in output
+    assert "paper" not in output
+    assert "paper's R²" in invoke(*arguments, "--paper").stdout
+
+
+def test_without_a_tolerance_an_imperfect_hedge_is_not_called_rejected(ticks):
+    output = " ".join(invoke(ticks, "--hedge", "AAA:ETF", "--quantity", "5").stdout.split())
+    assert output.startswith("UNKNOWN")
+    assert "Set a tolerance" in output and "suppose the best hedge" in output
+    assert "rejected" not in output
 
 
 def test_a_flag_overrides_the_configuration(ticks, tmp_path):
@@ -67,7 +78,7 @@ def test_a_symbol_that_never_ticks_is_named_beside_those_that_did(ticks):
     assert result.exit_code == 2
     assert "no usable tick of AAB; the symbols that did arrive: AAA, ETF" in result.stderr
     partly = invoke(ticks, "--hedge", "AAB:ETF", "--hedge", "AAA:ETF")
-    assert (partly.exit_code, "AAB" in partly.stderr, "rejected" in partly.stdout) == (
+    assert (partly.exit_code, "AAB" in partly.stderr, "UNWATCHED  AAB:ETF" in partly.stdout) == (
         0,
         True,
         True,

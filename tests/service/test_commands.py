@@ -77,8 +77,8 @@ def test_the_demo_without_a_terminal(desk):
     assert done.returncode == 0, done.stderr
     assert "\x1b" not in done.stdout
     rows = [line.split() for line in done.stdout.splitlines()]
-    assert [row[2] for row in rows if row[:2] == ["perfect", "call"]][-1] == "ok"
-    assert [row[3] for row in rows if row[:3] == ["breaks", "at", "midday"]][-1] == "rejected"
+    assert "ok" in [row for row in rows if row[:2] == ["perfect", "call"]][-1]
+    assert "rejected" in [row for row in rows if row[:3] == ["breaks", "at", "midday"]][-1]
     assert "breaks at midday imperfect_hedge" in done.stdout
     assert "perfect call imperfect_hedge" not in done.stdout
     assert "firing" not in done.stderr  # which would tear the live view

@@ -1,22 +1,44 @@
 """One frame of `watch`: the service's state, the book, open alerts and notes on the data."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import UTC
+from functools import cached_property
 
 from rich.console import Console
 from rich.text import Text
 
+from streamanova.model.actions import Action, action_on
+from streamanova.model.groups import headline
 from streamanova.model.messages import Alert, Estimate, Heartbeat
 from streamanova.model.text import listing, printable, span
+from streamanova.views import answers, notices
 from streamanova.views import figures as f
 from streamanova.views import wording as w
-from streamanova.views.ranking import STATUS_ORDER, most_urgent_first, worst_first
-from streamanova.views.terminal import cells as c
-from streamanova.views.terminal.columns import tables
+from streamanova.views.episodes import Episode, by_cause, gravest_first
+from streamanova.views.ranking import with_open_alerts, worst_first
+from streamanova.views.standing import Standing, is_closed, tally
+from streamanova.views.terminal.cells import STYLE, SUPPOSED
+from streamanova.views.terminal.columns import Table, tables
 
-BEHIND = 1.0  # seconds of backlog that are worth a warning
-_WHOLE_BOOK_SHARE = 0.65  # of the screen, that the book may take to be shown whole
+_TITLES = (
+    "health",
+    "P&L",
+    "risk",
+    "budget",
+    "trade",
+    "R²",
+    "best hedge",
+    "ratio",
+    "held",
+    "R² bounds",
+    "error",
+    "error at 1/4/16 bars",
+)
+_OPTIONAL = ("at close", "usual risk", "recent R²", "usual R²", "as of")
+_WHOLE_BOOK_SHARE = 0.55  # of the screen, that the book may take to be shown whole
+_ROOM_FOR_ANSWERS = 20  # lines of screen, from which the worst hedge is told in words
 _REPLAY_LAG = 86_400  # seconds; ticks as old as this are not live
 _UNLIMITED = 10**9
 _wrapper = Console(color_system=None)
@@ -33,17 +55,29 @@ class View:
     silent_seconds: float | None = None  # None if the service was never heard
     unknown_hedges: Sequence[str] = ()
 
+    @cached_property
+    def ranked(self) -> list[Standing]:
+        return worst_first(with_open_alerts(self.estimates, self.alerts))
+
+    @cached_property
+    def faults(self) -> list[notices.FeedFault]:
+        beat = self.heartbeat if self.connected else None
+        return notices.feed_faults(beat, self.estimates) if beat else []
+
 
 def frame(view: View, width: int, height: int | None = None) -> list[Text]:
     """Lines that fit the screen. What is left out for lack of room is counted."""
     top = _wrap(_banner(view), width, 3)
-    top += _wrap(_summary(view), width, 2) if view.estimates else []
+    if view.estimates:
+        top += _wrap(_summary(view), width, 2)
+        top += _worst(view.ranked[0], width) if (height or _UNLIMITED) >= _ROOM_FOR_ANSWERS else []
     room = (height or _UNLIMITED) - len(top)
     spare = room - _book_share(view, width, room)
     notes = _section(_notes(view), width, spare // 2 if view.alerts else spare, "note")
-    alerts = most_urgent_first(view.alerts)
-    first = [alert_line(alert) for alert in alerts[: max(spare, 0)]]
-    alarms = _section(first, width, spare - len(notes), "open alert", len(alerts))
+    causes = by_cause(gravest_first(map(Episode, view.alerts)))
+    actions = view.heartbeat.actions if view.heartbeat else ()
+    first = [alert_line([x.fired for x in cause], actions) for cause in causes[: max(spare, 0)]]
+    alarms = _section(first, width, spare - len(notes), "open alert", len(causes))
     book = _book(view, width, room - len(notes) - len(alarms))
     for line in [] if view.connected else book + alarms + notes:
         line.stylize("dim")
@@ -54,19 +88,30 @@ def frame(view: View, width: int, height: int | None = None) -> list[Text]:
     return lines
 
 
-def alert_line(alert: Alert) -> Text:
+def alert_line(group: Sequence[Alert], actions: Sequence[Action] = ()) -> Text:
+    """One alert, or those of one cause and state."""
+    alert = group[0]
     firing = alert.state == "firing"
     lead = alert.severity.upper() if firing else "RESOLVED"
+    who = f"{alert.hedge or 'service'} " * (len(group) == 1)
+    done = [action_on(each, actions) for each in group]
+    handling = w.handling(done[0], UTC) if done[0] and all(done) else "muted" * alert.muted
     return Text.assemble(
-        (lead, c.SEVERITY_STYLE[alert.severity] if firing else "green"),
+        (lead, STYLE[alert.severity if firing else "good"]),
         f" {f.clock(alert.since if firing else alert.time)} ",
-        (printable(f"{alert.hedge or 'service'} {alert.kind}: "), "bold"),
-        printable(alert.message),
+        (printable(f"{who}{alert.kind}: "), "bold"),
+        (printable(f"[{handling}] ") * bool(handling), "cyan"),
+        printable(headline(group)),
     )
 
 
 def connection_line(view: View) -> Text:
     where, why = printable(view.address), printable(view.problem or "no heartbeat")
+    if view.faults:
+        label = f" {view.faults[0].label.upper()} ", "bold reverse yellow"
+        return Text.assemble(
+            label, (f" {printable(' '.join(x.text for x in view.faults))}", "yellow")
+        )
     if view.connected:
         return Text.assemble((" LIVE ", "bold reverse green"), f" {where}")
     if view.silent_seconds is None:
@@ -79,58 +124,70 @@ def _banner(view: View) -> Text:
     line, beat = connection_line(view), view.heartbeat
     if view.connected and beat:
         line.append(f"  {beat.ticks:,} ticks")
-        if beat.feed_time:
-            line.append(f", last {f.clock(beat.feed_time)} UTC")
-        if (lag := beat.lag_seconds) is not None and lag > _REPLAY_LAG:
-            line.append(f" on {beat.feed_time:%Y-%m-%d} (a replay)")
+        if latest := notices.latest_tick(beat, view.estimates):
+            line.append(f", last {f.clock(latest)} UTC")
+        if (lag := beat.lag_seconds) is not None and lag > _REPLAY_LAG and latest:
+            line.append(f" on {latest:%Y-%m-%d} (a replay)")
         elif lag is not None:
             size = f"{1000 * abs(lag):.0f} ms" if abs(lag) < 1 else span(abs(lag))
-            line.append(f", lag {size}" if lag >= 0 else f", {size} ahead")
+            line.append(f", {size} {'late' if lag >= 0 else 'ahead'}")
     return line
 
 
 def _summary(view: View) -> Text:
-    counts: Counter[str] = Counter(estimate.status for estimate in view.estimates)
-    parts = [
-        Text(f"{counts[status]:,} {status.replace('_', ' ')}", c.STATUS_STYLE[status])
-        for status in STATUS_ORDER
-        if counts[status]
-    ]
-    alerts = _count(len(view.alerts), "open alert") if view.alerts else "no open alerts"
-    hedges = _count(len(view.estimates), "hedge")
+    parts = [Text(f"{count:,} {label}", STYLE[label]) for label, count in tally(view.ranked)]
+    closed = sum(map(is_closed, view.estimates))
+    alerts = f.count(len(view.alerts), "open alert") if view.alerts else "no open alerts"
+    hedges = f.count(len(view.estimates), "hedge") + f" ({closed:,} closed)" * bool(closed)
     return Text.assemble(f"{hedges}: ", Text(", ").join(parts), f"; {alerts}")
+
+
+def _worst(standing: Standing, width: int) -> list[Text]:
+    """Its money and what to do. Its alerts have their own place on the screen."""
+    if standing.health not in ("critical", "warning"):
+        return []
+    kinds = ", ".join(dict.fromkeys(w.kind(each.fired) for each in standing.causes))
+    name = printable(f"Worst: {standing.name}" + f" ({kinds})" * bool(kinds) + ". ")
+    told = [answers.position(standing)] * (not kinds) + [answers.money(standing.estimate)]
+    first = Text.assemble((name, STYLE[standing.health]), printable(" ".join(told)))
+    second = Text.assemble(("To do: ", "bold"), printable(answers.action(standing)))
+    return [Text(), *_wrap(first, width, 3), *_wrap(second, width, 2)]
+
+
+def _tables(rows: Sequence[Standing], width: int) -> list[Table]:
+    return tables(rows, _TITLES, width, optional=_OPTIONAL)
 
 
 def _book_share(view: View, width: int, room: int) -> int:
     """Lines that the book has first call on: half, or a little more if it then fits whole."""
     if 0 < len(view.estimates) < room < _UNLIMITED // 2:
-        whole = sum(1 + len(table) for _, table in tables(view.estimates, width))
+        whole = sum(1 + len(table.lines) for table in _tables(view.ranked, width))
         if whole <= _WHOLE_BOOK_SHARE * room:
             return whole
     return min(room // 2, len(view.estimates) + 3)
 
 
 def _book(view: View, width: int, room: int) -> list[Text]:
-    if not view.estimates:
+    if not (ranked := view.ranked):
         return []
-    ranked = worst_first(view.estimates, view.alerts)
     fits = len(ranked) + 2 <= room
     shown = ranked if fits else ranked[: max(room - 3, 1)]
     lines: list[Text] = []
     legend: list[str] = []
-    parts = tables(shown, width)
-    for number, (columns, table) in enumerate(parts, 1):
+    parts = _tables(shown, width)
+    for number, table in enumerate(parts, 1):
         # If a table may yet be left out, a line is kept to say so.
-        if lines and len(lines) + 1 + len(table) + (number < len(parts)) > room:
+        if lines and len(lines) + 1 + len(table.lines) + (number < len(parts)) > room:
             break
-        lines += [Text(), *table]
-        legend += [column.legend for column in columns if column.legend]
+        lines += [Text(), *table.lines]
+        legend += table.legend
     else:
         words = _wrap(Text("; ".join(legend), "dim"), width, 3) if legend else []
-        if fits:
-            return lines + (words if len(lines) + len(words) <= room else [])
-    more = "" if fits else f"and {len(ranked) - len(shown):,} more, none worse; "
-    return [*lines, Text(f"{more}--hedge NAME shows all of a hedge's figures", "dim")][:room]
+        if fits and len(lines) + len(words) <= room:
+            return lines + words
+    notes = [] if fits else [f"and {len(ranked) - len(shown):,} more, none worse"]
+    notes += [words for words in legend if words.startswith(SUPPOSED)]
+    return [*lines, Text("; ".join([*notes, "--hedge NAME shows more"]), "dim")][:room]
 
 
 def _notes(view: View) -> list[Text]:
@@ -141,45 +198,25 @@ def _notes(view: View) -> list[Text]:
     if view.unknown_hedges:
         warnings.append(f"The book has no hedge named {listing(view.unknown_hedges)}")
     if beat:
-        warnings += _feed_warnings(beat)
-        if dropped := w.dropped(_dropped(view, beat)):
+        warnings += [*notices.service_warnings(beat), *notices.feed_losses(beat)]
+        some = 0 < len(view.estimates) < beat.hedges
+        if dropped := w.dropped(
+            w.own_drops(view.estimates, beat.dropped) if some else beat.dropped
+        ):
             notes.append(f"Dropped ticks: {dropped}")
         if not beat.hedges and not view.estimates:
             notes.append("The book is empty: add a [[hedge]] and send the service SIGHUP")
-    waiting = defaultdict(list)
-    for estimate in view.estimates:
-        if estimate.waiting_for:
-            waiting[estimate.waiting_for].append(estimate.hedge)
-    for what, hedges in sorted(waiting.items(), key=lambda item: -len(item[1])):
-        notes.append(f"{listing(hedges, 3)} {'waits' if len(hedges) == 1 else 'wait'} for {what}")
-    return [Text(printable(w), "yellow") for w in warnings] + [Text(printable(n)) for n in notes]
-
-
-def _dropped(view: View, beat: Heartbeat) -> dict[str, dict[str, int]]:
-    """Where only some hedges are shown, the counts of their own symbols."""
-    if not 0 < len(view.estimates) < beat.hedges:
-        return beat.dropped
-    # A basket's target is a label made of its symbols.
-    legs = "\n".join({leg for e in view.estimates for leg in (e.target, e.instrument)})
-    return {symbol: counts for symbol, counts in beat.dropped.items() if symbol in legs}
-
-
-def _feed_warnings(beat: Heartbeat) -> list[str]:
-    warnings = []
-    if beat.backlog_seconds >= BEHIND:
-        warnings.append(
-            f"Behind the feed: ticks have been queuing for {span(beat.backlog_seconds)}"
-        )
-    warnings += [f"Feed {feed.name} is not connected" for feed in beat.feeds if not feed.connected]
-    if beat.missing:
-        warnings.append(
-            f"No tick yet from {listing(beat.missing, 6)}; arrived: {listing(beat.arrived, 8)}"
-        )
-    if beat.malformed:
-        errors = [f"{feed.name}: {feed.last_error}" for feed in beat.feeds if feed.last_error]
-        last = f"; last on {'; '.join(errors)}" if errors else ""
-        warnings.append(f"{_count(beat.malformed, 'malformed message')} skipped{last}")
-    return warnings
+    remarks = defaultdict(list)
+    for standing in view.ranked:
+        e = standing.estimate
+        unknown = [answers.brief_position(standing)] * (standing.health == "unknown")
+        for words in dict.fromkeys(
+            [*unknown, *[w.waiting(e)] * bool(e.waiting_for), *w.caveats(e)]
+        ):
+            remarks[words].append(e.hedge)
+    for words, hedges in sorted(remarks.items(), key=lambda item: -len(item[1])):
+        notes.append(f"{listing(hedges, 3)}: {words}")
+    return [Text(printable(x), "yellow") for x in warnings] + [Text(printable(n)) for n in notes]
 
 
 def _section(items: list[Text], width: int, room: int, what: str, total: int = 0) -> list[Text]:
@@ -191,7 +228,7 @@ def _section(items: list[Text], width: int, room: int, what: str, total: int = 0
         wrapped = _wrap(item, width, 4)
         if len(wrapped) > left:
             if position or left < 1:
-                lines.append(Text(f"and {_count(total - position, f'more {what}')}", "dim"))
+                lines.append(Text(f"and {f.count(total - position, f'more {what}')}", "dim"))
                 break
             wrapped = _wrap(item, width, left)
         lines += wrapped
@@ -207,7 +244,3 @@ def _wrap(text: Text, width: int, most: int) -> list[Text]:
     if len(lines) > most:
         lines[most - 1].append("…")
     return lines[:most]
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -1,91 +1,74 @@
 """Hedges as rows of a table. Columns that do not fit the width go to a further table."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from typing import NamedTuple
 
 from rich.cells import cell_len
 from rich.text import Text
 
-from streamanova.model.messages import Estimate
 from streamanova.model.text import printable
-from streamanova.views import figures as f
-from streamanova.views.terminal import cells as c
+from streamanova.views import measures
+from streamanova.views.figures import UNKNOWN
+from streamanova.views.standing import Standing
+from streamanova.views.terminal.cells import CELLS, LEGENDS, STYLE, SUPPOSED, WORDS
 
 _GAP = 2
-_EXTRA = 9  # columns from this `need` on are not worth a table of their own
+_WIDEST_CELL = 44
 
 
-@dataclass(frozen=True)
-class Column:
-    title: str
-    cell: Callable[[Estimate], str]
-    need: int  # the lowest get a place in the first table first; 0 is shown even when empty
-    legend: str = ""
+class Table(NamedTuple):
+    lines: list[Text]  # the titles, then the rows
+    legend: list[str]
 
 
-def _limit(name: str) -> Callable[[Estimate], str]:
-    return lambda estimate: f.number(getattr(estimate.money, name, None))
+def tables(
+    rows: Sequence[Standing],
+    titles: Sequence[str],
+    width: int,
+    *,
+    keys: Sequence[str] = (),
+    optional: Sequence[str] = (),
+) -> list[Table]:
+    """Empty columns are left out. Each table starts with the hedge and `keys`.
+
+    The `optional` columns come last, and get no table for their own sake.
+    """
+    cells = {t: [printable(CELLS[t](row)) for row in rows] for t in (*keys, *titles, *optional)}
+    cells["hedge"] = [printable(row.name) for row in rows]
+    widths = {t: min(max(map(cell_len, [t, *texts])), _WIDEST_CELL) for t, texts in cells.items()}
+    widths["hedge"] = min(widths["hedge"], max(width // 4, 8))
+    room = width - widths["hedge"] - sum(_GAP + widths[key] for key in keys)
+    waiting = [t for t in (*titles, *optional) if set(cells[t]) - {UNKNOWN}]
+
+    def line(columns: Sequence[str], row: int | None) -> Text:
+        made = Text(style="bold underline" if row is None else "")
+        for title in columns:
+            text = _shorten(title if row is None else cells[title][row], widths[title])
+            gap = " " * (widths[title] - cell_len(text))
+            padded = text + gap if title == "hedge" or title in WORDS else gap + text
+            style = STYLE[rows[row].label] if title == "health" and row is not None else ""
+            made.append(" " * _GAP * (title != "hedge") + padded, style)
+        made.rstrip()
+        return made
+
+    made: list[Table] = []
+    while set(waiting) - set(optional):
+        fitting = _fitting(waiting, widths, room)
+        waiting = waiting[len(fitting) :]
+        filled = [n for n in range(len(rows)) if any(cells[t][n] != UNKNOWN for t in fitting)]
+        legend = [LEGENDS[title] for title in fitting if title in LEGENDS]
+        if "risk" in fitting and any(measures.supposes_best_hedge(row.estimate) for row in rows):
+            legend.append(f"{SUPPOSED} supposes the best hedge")
+        made.append(Table([line(["hedge", *keys, *fitting], n) for n in (None, *filled)], legend))
+    return made
 
 
-STATUS = Column("status", c.status, 0)
-COLUMNS = (
-    STATUS,
-    Column("ratio", c.ratio, 0),
-    Column("R²", c.r2, 0),
-    Column("R² bounds", c.r2_bounds, 0),
-    Column("recent R²", lambda e: c.share(e.recent_r2), 9),
-    Column("error", c.error, 3, "error: unhedged move in price"),
-    Column("risk", c.risk, 1, "risk: s.d. of P&L, in money"),
-    Column("at close", c.risk_at_close, 10),
-    Column("budget", _limit("budget"), 8),
-    Column("P&L", c.pnl, 2),
-    Column("hold", c.units, 4, "hold: instrument units"),
-    Column("delta", c.delta, 5),
-    Column("avoidable", c.avoidable, 6, "avoidable: variance due to your delta"),
-    Column("error at 1/4/16 bars", c.horizons, 7),
-    Column("as of", lambda e: f.clock(e.time), 11),
-)
-
-
-def tables(estimates: Sequence[Estimate], width: int) -> list[tuple[list[Column], list[Text]]]:
-    """Each table's columns, and its lines: the titles, then a row for each hedge with a figure."""
-    names = [printable(estimate.hedge) for estimate in estimates]
-    name_width = min(max(map(cell_len, ["hedge", *names])), max(width // 4, 8))
-    cells = {column: [column.cell(e) for e in estimates] for column in COLUMNS}
-    widths = {column: max(map(cell_len, [column.title, *cells[column]])) for column in COLUMNS}
-    waiting = [each for each in COLUMNS if each.need == 0 or set(cells[each]) - {f.UNKNOWN}]
-
-    result: list[tuple[list[Column], list[Text]]] = []
-    while any(column.need < _EXTRA for column in waiting):
-        columns = _fitting(waiting, widths, width - name_width)
-        waiting = [column for column in waiting if column not in columns]
-        titles = "".join(_pad(column, column.title, widths) for column in columns)
-        lines = [Text("hedge".ljust(name_width) + titles, "bold underline")]
-        for row, estimate in enumerate(estimates):
-            if result and all(cells[column][row] == f.UNKNOWN for column in columns):
-                continue
-            line = Text(_shorten(names[row], name_width))
-            for column in columns:
-                style = c.STATUS_STYLE[estimate.status] if column is STATUS else ""
-                line.append(_pad(column, cells[column][row], widths), style)
-            lines.append(line)
-        result.append((columns, lines))
-    return result
-
-
-def _fitting(columns: list[Column], widths: dict[Column, int], room: int) -> list[Column]:
-    chosen: set[Column] = set()
-    for column in sorted(columns, key=lambda column: column.need):
-        room -= _GAP + widths[column]
-        if chosen and room < 0:
-            break
-        chosen.add(column)
-    return [column for column in columns if column in chosen]
-
-
-def _pad(column: Column, text: str, widths: dict[Column, int]) -> str:
-    padded = text.ljust(widths[column]) if column is STATUS else text.rjust(widths[column])
-    return " " * _GAP + padded
+def _fitting(titles: list[str], widths: dict[str, int], room: int) -> list[str]:
+    for place, title in enumerate(titles):
+        room -= _GAP + widths[title]
+        if place and room < 0:
+            return titles[:place]
+    return titles
 
 
 def _shorten(name: str, width: int) -> str:
@@ -95,4 +78,4 @@ def _shorten(name: str, width: int) -> str:
     while cell_len(short) > width:
         short = name[: keep // 2] + "…" + name[len(name) - (keep - keep // 2) :]
         keep -= 1
-    return short + " " * (width - cell_len(short))
+    return short

@@ -7,13 +7,11 @@ from rich.cells import cell_len
 from streamanova.model.messages import Estimate, Figure
 from streamanova.model.text import printable
 from streamanova.views import figures as f
+from streamanova.views import measures
+from streamanova.views.standing import finding
+from streamanova.views.wording import unusual
 
 _WORDS = ("session", "hedge", "health", "verdict", "mark")  # set left; figures are set right
-_MARKS = {
-    f"{key}_{side}": f"unusually {side} {name}"
-    for key, name in (("r2", "R²"), ("risk", "risk"))
-    for side in ("low", "high")
-}
 _LEGEND = "usual: the median and the range of the hedge's sessions before, up to 20."
 
 
@@ -22,20 +20,20 @@ def _range(show: Callable[[Figure], str], middle: Figure, least: Figure, most: F
 
 
 def _cells(e: Estimate) -> dict[str, str]:
-    usual, money = e.usual, e.money
+    usual = e.usual
     return {
         "session": e.session or f.UNKNOWN,
         "hedge": printable(e.hedge),
         "health": e.health,
-        "verdict": e.verdict.replace("_", " "),
+        "verdict": finding(e),
         "R²": f.share(e.r2),
         "usual R²": _range(f.share, usual.r2, usual.r2_least, usual.r2_most) if usual else "",
-        "risk": f.number(money.risk if money else None),
+        "risk": f.number(measures.risk(e).value),
         "usual risk": _range(f.number, usual.risk, usual.risk_least, usual.risk_most)
         if usual
         else "",
-        "P&L": f.signed(money.pnl if money else None),
-        "mark": ", ".join(map(_MARKS.__getitem__, usual.unusual if usual else ())),
+        "P&L": f.signed(measures.pnl(e)),
+        "mark": ", ".join(unusual(e)),
     }
 
 

@@ -1,133 +1,170 @@
-"""What `analyze` prints: one row for each hedge and session, then alerts and drops."""
+"""What `analyze` prints: is the position all right, what did it cost, and what should be traded."""
 
 import shutil
 import sys
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import UTC, tzinfo
 
-from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text
 
-from streamanova.model.messages import Alert, Estimate, Message
-from streamanova.model.text import printable, span
+from streamanova.model.text import percent, printable
+from streamanova.views import answers, measures
 from streamanova.views import figures as f
 from streamanova.views import wording as w
-from streamanova.views.ranking import worst_first
-from streamanova.views.terminal import cells as c
+from streamanova.views.episodes import Episode, by_cause, gravest_first, headline
+from streamanova.views.outcome import Outcome
+from streamanova.views.reviews import Review, book_label, reviews, unowned_alerts
+from streamanova.views.standing import Standing, is_closed, tally
+from streamanova.views.terminal.cells import STYLE
+from streamanova.views.terminal.columns import tables
 
-Cells = Mapping[str, Callable[[Estimate], str]]
-
-_ALERTS_OF_A_KIND = 3  # shown for each hedge; the rest are counted
-_HEADLINE: Cells = {
-    "verdict": lambda e: e.verdict.replace("_", " "),
-    "ratio": c.ratio,
-    "R²": c.r2,
-    "R² bounds": c.r2_bounds,
-    "error": c.error,
-    "error bounds": c.error_bounds,
-    "ratio bounds": c.ratio_bounds,
-}
-_MONEY: Cells = {
-    "risk": c.risk,
-    "risk at most": lambda e: f.number(e.money.error_sd_high if e.money else None),
-    "budget": lambda e: f.number(e.money.budget if e.money else None),
-    "P&L": c.pnl,
-    "hold": c.units,
-    "delta": c.delta,
-    "avoidable": c.avoidable,
-    "paper's U": lambda e: f.number(e.delta.u if e.delta else None),
-}
-_HORIZONS: Cells = {
-    "bar": lambda e: f.UNKNOWN if e.bar_seconds is None else span(e.bar_seconds),
-    "error at 1/4/16 bars": c.horizons,
-    "gaps": lambda e: f"{e.gaps:,}" if e.gaps else f.UNKNOWN,
-    "paper's R²": lambda e: c.share(e.anova.r2),
-    "paper's error": lambda e: f.move(e.anova.zz),
-    "best window": lambda e: span(e.anova.best_window) if e.anova.best_window else f.UNKNOWN,
-}
-_LEGENDS = {
-    "ratio": "ratio: instrument units for one of the target, lately.",
-    "R²": "R²: the part of the target's variation that the best ratio hedges.",
-    "error": "error: the rest, as a move in the target's price.",
-    "risk": "risk: the error as a standard deviation of P&L.",
-    "hold": "hold: instrument units.",
-    "avoidable": "avoidable: the part of the P&L's variance that is due to your delta.",
-    "error at 1/4/16 bars": "An error that falls with the bar length is a basis that reverts.",
-    "paper's R²": "The paper's figures count rounding and lag as error, so trust them only on "
-    "clean, synchronous prices.",
-}
+MOST_TOLD = 3  # hedges that get their answers in words
+MOST_NOTICES = 30
+_MOST_CANDIDATES = 5
+_PIPE_WIDTH, _PROSE_WIDTH = 200, 100
+_LABEL_WIDTH = 14
+_MONEY = ("health", "P&L", "risk", "budget", "trade")
+_BEST_HEDGE = ("best hedge", "ratio", "held", "R²", "R² bounds", "error")
+_DATA = ("error at 1/4/16 bars", "bar", "gaps")
+_IF_ROOM = ("error bounds", "ratio bounds")
+_PAPER = ("paper's ratio", "paper's R²", "paper's error", "paper's U", "best window")
+_PAPER_NOTE = (
+    "The paper's figures count rounding and lag as error, so trust them only on clean, "
+    "synchronous prices."
+)
 
 
-def show_summary(messages: Iterable[Message], dropped: Mapping[str, Mapping[str, int]]) -> None:
-    finals: list[Estimate] = []
-    fired: list[Alert] = []
-    ends: dict[str, Alert] = {}
-    for message in messages:
-        if isinstance(message, Estimate):
-            finals += [message] if message.final or message.time is None else []
-        elif message.state == "firing":
-            fired.append(message)
-        else:
-            ends[message.id] = message
-    rank = {e.hedge: i for i, e in enumerate(worst_first({e.hedge: e for e in finals}.values()))}
-    finals.sort(key=lambda estimate: rank[estimate.hedge])
-
-    width = shutil.get_terminal_size().columns if sys.stdout.isatty() else 200
+def show_summary(result: Outcome, *, paper: bool = False) -> None:
+    width = shutil.get_terminal_size().columns if sys.stdout.isatty() else _PIPE_WIDTH
     console = Console(width=width, highlight=False)
-    prose = min(width, 100)
-    for cells in _HEADLINE, _MONEY, _HORIZONS:
-        lines, titles = _table(finals, cells, width)
-        if lines:
-            legend = " ".join(_LEGENDS[title] for title in titles if title in _LEGENDS)
-            console.print(*lines, sep="\n", soft_wrap=True)
-            console.print(Text(legend, "dim"), end="\n\n", width=prose)
-    for estimate in finals:
-        if estimate.waiting_for:
-            name = printable(f"{estimate.hedge} {estimate.session or ''}".strip())
-            console.print(Text(f"{name} was waiting for {estimate.waiting_for}."))
-    console.print(Text("Alerts (UTC)" if fired else "No alerts.", "bold"))
-    for heading, sentence in _alerts(fired, ends):
-        console.print(heading, soft_wrap=True)
-        for line in Text(sentence).wrap(console, prose - 4) if sentence else ():
-            console.print(Text("    ") + line, soft_wrap=True)
-    if dropped:
-        console.print(Text.assemble(("\nDropped ticks: ", "bold"), w.dropped(dropped, most=50)))
+    book, unowned = reviews(result), unowned_alerts(result)
+    sessions = [session for review in book for session in review.sessions]
+    writer = _Writer(console, min(width, _PROSE_WIDTH))
+    if len(sessions) > 1 or unowned:
+        writer.paragraph([_lead(book, sessions, unowned)])
+    for review in book[:MOST_TOLD]:
+        writer.paragraph(_answers(review, writer))
+    if len(sessions) > 1:
+        writer.tables(sessions, _MONEY)
+    writer.tables(sessions, _BEST_HEDGE + _DATA, _IF_ROOM)
+    if paper:
+        writer.tables(sessions, _PAPER, note=_PAPER_NOTE)
+    zones = {review.zone for review in book}
+    episodes = [*unowned, *(episode for session in sessions for episode in session.episodes)]
+    writer.lines(_alerts(episodes, zones.pop() if len(zones) == 1 else UTC, writer))
+    for caution in result.cautions:
+        writer.lines(writer.wrap(Text(printable(w.sentence(caution)), STYLE["warning"])))
+    if dropped := w.dropped(result.dropped, most=50):
+        writer.lines([Text(), *writer.wrap(Text.assemble(("Dropped ticks: ", "bold"), dropped))])
 
 
-def _table(finals: Sequence[Estimate], cells: Cells, width: int) -> tuple[list[Text], list[str]]:
-    """Lines and titles. Empty columns are left out, and the last ones too on a narrow screen."""
-    columns = {title: [cell(e) for e in finals] for title, cell in cells.items()}
-    columns = {title: texts for title, texts in columns.items() if set(texts) - {f.UNKNOWN}}
-    if not columns:
-        return [], []
-    titles = []
-    names = {"hedge": [printable(e.hedge) for e in finals]}
-    columns = names | {"session": [e.session or f.UNKNOWN for e in finals]} | columns
-    lines = [Text() for _ in range(len(finals) + 1)]
-    for position, (title, texts) in enumerate(columns.items()):
-        size = max(map(cell_len, [title, *texts]))
-        if position > 4 and cell_len(lines[0].plain) + 2 + size > width:
-            break
-        titles.append(title)
-        for row, (line, text) in enumerate(zip(lines, [title, *texts], strict=True)):
-            gap = " " * (size - cell_len(text))
-            style = c.STATUS_STYLE[finals[row - 1].verdict] if title == "verdict" else ""
-            padded = text + gap if title in ("hedge", "session", "verdict") else gap + text
-            line.append("  " * bool(position) + padded, style if row else "bold underline")
-    return lines, titles
+class _Writer:
+    def __init__(self, console: Console, prose: int) -> None:
+        self._console, self._prose = console, prose
+
+    def lines(self, lines: Iterable[Text]) -> None:
+        self._console.print(Text("\n").join(lines), soft_wrap=True)
+
+    def paragraph(self, lines: Iterable[Text]) -> None:
+        self.lines([*lines, Text()])
+
+    def wrap(self, text: Text, label: str = "", indent: int = 0) -> Iterator[Text]:
+        for number, line in enumerate(text.wrap(self._console, max(self._prose - indent, 20))):
+            line.rstrip()
+            yield Text.assemble((("" if number else label).ljust(indent), "bold"), line)
+
+    def tables(
+        self,
+        rows: Sequence[Standing],
+        titles: Sequence[str],
+        more: Sequence[str] = (),
+        note: str = "",
+    ) -> None:
+        made = tables(rows, titles, self._console.width, keys=["session"], optional=more)
+        for lines, legend in made:
+            words = note or "; ".join(legend)
+            self.paragraph([*lines, *(self.wrap(Text(words, "dim")) if words else ())])
 
 
-def _alerts(fired: Sequence[Alert], ends: Mapping[str, Alert]) -> Iterable[tuple[Text, str]]:
-    counts: Counter[tuple[str, str]] = Counter()
-    for alert in fired:
-        counts[alert.hedge, alert.kind] += 1
-        if counts[alert.hedge, alert.kind] <= _ALERTS_OF_A_KIND:
-            end = ends.get(alert.id)
-            until = f", until {f.clock(end.time)}" if end and end.reason == "recovered" else ""
-            kind = f"{alert.kind} ({alert.severity}{until})", c.SEVERITY_STYLE[alert.severity]
-            when = f"{alert.time:%Y-%m-%d %H:%M:%S}  {printable(alert.hedge)}  "
-            yield Text.assemble(when, kind), alert.message
-    for (hedge, kind_name), count in counts.items():
-        if (more := count - _ALERTS_OF_A_KIND) > 0:
-            yield Text(f"and {more:,} more {kind_name} of {printable(hedge)}; --json lists all"), ""
+def _word(label: str) -> tuple[str, str]:
+    return f" {label.upper()} ", f"reverse {STYLE[label]}"
+
+
+def _lead(book: Sequence[Review], sessions: Sequence[Standing], unowned: Sequence[Episode]) -> Text:
+    counts = Text(", ").join(Text(f"{n:,} {label}", STYLE[label]) for label, n in tally(sessions))
+    what = f.count(len(book), "hedge")
+    if len(sessions) > len(book):
+        what = f"{f.count(len(sessions), 'session')} of {what}"
+    own = f"; {f.count(len(unowned), 'alert')} of no one hedge" * bool(unowned)
+    return Text.assemble(_word(book_label(book, unowned)), f" {what}: ", counts, own)
+
+
+def _answers(review: Review, writer: _Writer) -> Iterator[Text]:
+    worst, e = review.worst, review.worst.estimate
+    about = [e.session or ""]
+    about += [f"the worst of {len(review.sessions):,} sessions"] * (len(review.sessions) > 1)
+    if e.time and not is_closed(e):
+        about.append(f"unfinished, as of {f.moment(e.time, review.zone, e.time)}")
+    yield Text.assemble(_word(worst.label), (f" {printable(e.hedge)}  ", "bold"), ", ".join(about))
+    told = dict(zip(answers.TITLES, answers.all_three(worst), strict=True))
+    if worst.watched and worst.causes:
+        told["Position"] = _causes(worst, review.zone)
+    if worst.watched:
+        told["Held"] = "" if measures.supposes_best_hedge(e) else answers.holdings(e)
+        told["Best hedge"] = " ".join([w.verdict(e), *w.caveats(e)])
+        removed = measures.removed(e).items()
+        told["Removes"] = ", ".join(f"{s} {f.share(x)}" for s, x in removed if len(removed) > 1)
+        told["Candidates"] = ", ".join(
+            f"{c.symbol} {percent(c.gain)} (at least {f.share(c.gain_low)})"
+            for c in e.candidates[:_MOST_CANDIDATES]
+            if c.gain is not None
+        )
+    for label, words in told.items():
+        yield from writer.wrap(Text(printable(words)), f"  {label}", _LABEL_WIDTH) if words else ()
+
+
+def _causes(standing: Standing, zone: tzinfo) -> str:
+    """The gravest alert's message has the figures of its time, so that time is given."""
+    first = standing.causes[0].fired
+    others = dict.fromkeys(
+        each.fired.kind for each in standing.causes if each.fired.kind != first.kind
+    )
+    also = f" Also {', '.join(others)}." * bool(others)
+    when = f.moment(first.since, zone, standing.estimate.time)
+    return " ".join(
+        filter(None, [f"{first.kind} at {when}: {first.message}{also}", standing.blind_spot])
+    )
+
+
+def _alerts(episodes: Sequence[Episode], zone: tzinfo, writer: _Writer) -> Iterator[Text]:
+    """A line for each cause, gravest first. Several of `info` are only counted."""
+    yield Text(f"Alerts ({zone})" if episodes else "No alerts.", "bold")
+    notices = by_cause(gravest_first(episodes), repeats=True)
+    minor = [notice for notice in notices if notice[0].fired.severity == "info"]
+    listed = notices[: min(len(notices) - len(minor) * (len(minor) > MOST_TOLD), MOST_NOTICES)]
+    for notice in listed:
+        yield from _notice(notice, zone, writer)
+    rest = Counter(each.fired.kind for notice in notices[len(listed) :] for each in notice)
+    if rest:
+        counts = ", ".join(f"{count:,} {printable(kind)}" for kind, count in rest.items())
+        yield Text(f"Not listed: {counts}. --json has them all.", "dim")
+
+
+def _notice(notice: Sequence[Episode], zone: tzinfo, writer: _Writer) -> Iterator[Text]:
+    alert, ended = notice[0]
+    shared = alert.group and len(notice) > 1
+    state = [alert.severity, *[f"{len(notice):,} times"] * (len(notice) > 1 and not shared)]
+    if ended is None:
+        state.append("still firing")
+    elif len(notice) == 1 and ended.reason == "session_end":
+        state.append("until the close")
+    elif len(notice) == 1:
+        state.append(f"until {ended.time.astimezone(zone):%H:%M:%S}")
+    began = min(episode.fired.since for episode in notice).astimezone(zone)
+    who = headline(notice) if shared else alert.hedge or "the book"
+    kind = printable(f"{alert.kind} ({', '.join(state)})"), STYLE[alert.severity]
+    yield Text.assemble(f"{began:%Y-%m-%d %H:%M:%S}  {printable(who)}  ", kind)
+    if not shared:
+        yield from writer.wrap(Text(printable(alert.message)), indent=4)

@@ -11,6 +11,7 @@ from rich.live import Live
 from rich.text import Text
 
 from streamanova.model.errors import ConfigError
+from streamanova.model.groups import grouped
 from streamanova.model.messages import Alert
 from streamanova.model.text import nearest
 from streamanova.views.terminal.board import View, alert_line, connection_line, frame
@@ -114,14 +115,15 @@ def _show_plain(frames: _Frames, console: Console) -> None:
     """Each alert and each change of connection at once, and the table when it has changed."""
     started = time.monotonic()
     printed_at, printed = -math.inf, None
-    connected = None
+    state = None
     view = None
     for view, alerts in frames:
         now = time.monotonic()
-        if view.connected != connected and (view.connected or now - started > LOST_AFTER):
-            connected = view.connected
+        latest = view.connected, [fault.label for fault in view.faults]
+        if latest != state and (view.connected or now - started > LOST_AFTER):
+            state = latest
             _print(console, [connection_line(view)])
-        _print(console, map(alert_line, alerts))
+        _print(console, map(alert_line, grouped(alerts)))
         ready = view.connected and view.heartbeat and (view.estimates or not view.heartbeat.hedges)
         if ready and now - printed_at >= PLAIN_TABLE_EVERY:
             lines = frame(view, PLAIN_WIDTH, PLAIN_HEIGHT)

@@ -1,67 +1,103 @@
-"""The dashboard's side of the wire: one loop follows the stream, and one fetches snapshots."""
+"""The dashboard's side of the wire: one loop follows the stream, and the others ask the service."""
 
 import threading
 import time
+from collections.abc import Callable
 from datetime import UTC, datetime
 
 from streamanova.model.errors import StreamanovaError
-from streamanova.model.messages import Heartbeat
+from streamanova.model.messages import Alert, Heartbeat
+from streamanova.views.web.alert_memory import AlertMemory
 from streamanova.views.web.histories import Histories
+from streamanova.views.web.past import Past
 from streamanova.views.web.service_state import ServiceState
+from streamanova.wire.codec import Published
+from streamanova.wire.remote_archive import RemoteArchive
 from streamanova.wire.subscriber import Subscriber
 
-_REFRESH_SECONDS = 0.2
+_REFRESH_SECONDS, _IDLE_SECONDS = 0.2, 0.03
 _SNAPSHOT_TIMEOUT = 3.0
-# After a snapshot the service is left alone for this many times as long as it took.
+# After an answer the service is left alone for this many times as long as it took.
 _REST_FACTOR, _MOST_REST_SECONDS = 4, 2.0
 
 
 class Follower:
-    """Browsers read `book` and `histories`. Nothing here ever waits for one."""
+    """Browsers read `state`, `histories` and `past`. Nothing here ever waits for one."""
 
     def __init__(self, subscriber: Subscriber) -> None:
         self._subscriber = subscriber
-        self.book = ServiceState(subscriber.address)
+        self._alerts = AlertMemory()
+        self._alerts_due = 0.0
+        self._run: str | None = None
+        self._heard: datetime | None = None
+        self.state = ServiceState(subscriber.address)
         self.histories = Histories()
+        self.past = Past(RemoteArchive(subscriber), subscriber.address)
 
     def follow(self, stop: threading.Event) -> None:
         subscriber = self._subscriber
-        run, heard = None, None
         while not stop.is_set():
             until = time.monotonic() + _REFRESH_SECONDS
             while (left := until - time.monotonic()) > 0:
-                message = subscriber.receive(left)
-                if subscriber.run != run:
-                    run = subscriber.run
-                    self.histories.doubt()
-                if isinstance(message, Heartbeat):
-                    heard = datetime.now(UTC)
-                    self.histories.keep_only(subscriber.estimates)
-                elif message:
-                    self.histories.observe(message)
-            self.book = ServiceState(
+                self._take(subscriber.receive(left))
+            beat = subscriber.heartbeat or self.state.heartbeat
+            self.state = ServiceState(
                 subscriber.address,
                 dict(subscriber.estimates),
                 list(subscriber.open_alerts.values()),
-                subscriber.heartbeat or self.book.heartbeat,
+                beat,
                 subscriber.connected,
-                heard,
+                self._heard,
                 subscriber.problem,
+                self._alerts.recent(beat.feed_time if beat else None),
             )
 
-    def fetch(self, stop: threading.Event) -> None:
-        """One snapshot at a time with rests between, however many browsers are asking."""
+    def fetch_snapshots(self, stop: threading.Event) -> None:
+        self._with_rests(lambda: self._fetch_alerts() or self._fetch_session(), stop)
+
+    def fetch_past(self, stop: threading.Event) -> None:
+        self._with_rests(self.past.answer_one, stop)
+
+    def _take(self, message: Published | None) -> None:
+        if self._subscriber.run != self._run:
+            self._run = self._subscriber.run
+            self.histories.doubt()
+            self._alerts.doubt()
+            self.past.expect_change()
+        if isinstance(message, Heartbeat):
+            self._heard = datetime.now(UTC)
+            self.histories.keep_only(self._subscriber.estimates)
+        elif isinstance(message, Alert):
+            self._alerts.add(message)
+        elif message:
+            self.histories.observe(message)
+            if message.final:
+                self.past.expect_change()
+
+    def _with_rests(self, ask_once: Callable[[], bool], stop: threading.Event) -> None:
+        """One request at a time, however many browsers are asking."""
         rest = 0.0
         while not stop.wait(rest):
-            hedge = self.histories.next_wanted() if self.book.connected else None
-            if hedge is None:
-                rest = 0.03
-                continue
-            started = time.monotonic()
-            try:
-                snapshot = self._subscriber.snapshot(hedge, _SNAPSHOT_TIMEOUT)
-            except StreamanovaError as error:
-                self.histories.fail(hedge, str(error))
-            else:
-                self.histories.fill(hedge, snapshot, self.book.estimates.get(hedge))
-            rest = min(_REST_FACTOR * (time.monotonic() - started), _MOST_REST_SECONDS)
+            started, rest = time.monotonic(), _IDLE_SECONDS
+            if self.state.connected and ask_once():
+                rest = min(_REST_FACTOR * (time.monotonic() - started), _MOST_REST_SECONDS)
+
+    def _fetch_alerts(self) -> bool:
+        if self._alerts.loaded or time.monotonic() < self._alerts_due:
+            return False
+        try:
+            self._alerts.fill(self._subscriber.snapshot(None, _SNAPSHOT_TIMEOUT))
+        except StreamanovaError:  # the subscriber fails likewise, and the page shows its reason
+            self._alerts_due = time.monotonic() + _MOST_REST_SECONDS + _SNAPSHOT_TIMEOUT
+        return True
+
+    def _fetch_session(self) -> bool:
+        if (hedge := self.histories.next_wanted()) is None:
+            return False
+        try:
+            snapshot = self._subscriber.snapshot(hedge, _SNAPSHOT_TIMEOUT)
+        except StreamanovaError as error:
+            self.histories.fail(hedge, str(error))
+        else:
+            self.histories.fill(hedge, snapshot, self.state.estimates.get(hedge))
+        return True

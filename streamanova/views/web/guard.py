@@ -1,4 +1,4 @@
-"""Who may see the dashboard, and what its pages may load."""
+"""Who may see the dashboard, who may act in it, and what its pages may load."""
 
 import hashlib
 import hmac
@@ -6,6 +6,7 @@ import ipaddress
 import os
 import socket
 from collections.abc import Iterable
+from urllib.parse import unquote
 
 from starlette.datastructures import MutableHeaders
 from starlette.requests import Request
@@ -19,6 +20,8 @@ from streamanova.wire.curve import is_loopback
 
 LEAST_TOKEN = 16
 
+_WRONG = "That token is not the right one."
+_LOGIN_FILES = ("/static/login.js", "/static/token.js")
 _HEADERS = {
     "content-security-policy": policy(
         "script-src 'self'",
@@ -76,18 +79,36 @@ class Guard:
             return PlainTextResponse(
                 "The dashboard does not answer to this host name. Add it to `hosts`.", 400
             )
-        if self._token is None:
+        if request.method not in ("GET", "HEAD"):
+            return self._check_write(request)
+        if self._token is None or request.scope["path"] in _LOGIN_FILES:
             return None
         if _same(request.query_params.get("token", "").strip(), self._token):
-            response = RedirectResponse("./", 303)  # takes the token out of the address bar
-            response.set_cookie(self._cookie, self._pass, httponly=True, samesite="lax")
-            return response
-        bearer = _same(request.headers.get("authorization", ""), f"Bearer {self._token}")
-        if bearer or _same(request.cookies.get(self._cookie, ""), self._pass):
+            return self._admit(RedirectResponse("./", 303))  # takes the token out of the address
+        if self._bears_token(request) or _same(request.cookies.get(self._cookie, ""), self._pass):
             return None
-        wrong = "That token is not the right one." if "token" in request.query_params else ""
+        wrong = _WRONG if "token" in request.query_params else ""
         page = static_text("login.html").replace("<!--wrong-->", wrong)
         return HTMLResponse(page, 401, {"www-authenticate": "Bearer"})
+
+    def _check_write(self, request: Request) -> Response | None:
+        """The cookie does not count here: a browser adds it to other origins' requests too."""
+        if request.headers.get("sec-fetch-site", "same-origin") != "same-origin":
+            return PlainTextResponse("Only the dashboard's own page may send this.", 403)
+        if self._token is None:
+            return None  # the routes then refuse every write, and say why
+        if not self._bears_token(request):
+            return PlainTextResponse(_WRONG, 401, {"www-authenticate": "Bearer"})
+        return self._admit(Response(status_code=204)) if request.scope["path"] == "/login" else None
+
+    def _bears_token(self, request: Request) -> bool:
+        """The page percent-encodes it, since a header cannot hold every character."""
+        given, expected = request.headers.get("authorization", ""), f"Bearer {self._token}"
+        return _same(given, expected) or _same(unquote(given), expected)
+
+    def _admit(self, response: Response) -> Response:
+        response.set_cookie(self._cookie, self._pass, httponly=True, samesite="lax")
+        return response
 
     def _knows(self, header: str) -> bool:
         """A hostile site can point its own name at this machine, but not a numeric address."""

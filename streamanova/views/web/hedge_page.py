@@ -1,77 +1,135 @@
-"""The view of one live hedge."""
+"""The view of one hedge, now or on a day of the archive."""
 
-import re
 import secrets
-from collections.abc import Mapping
-from datetime import tzinfo
+from collections.abc import Iterator, Sequence
+from datetime import date, timedelta
 from typing import Any
 
-from streamanova.model.messages import Estimate
-from streamanova.views import figures
-from streamanova.views import wording as w
-from streamanova.views.web import fragments as f
-from streamanova.views.web.charts import hedge_charts
-from streamanova.views.web.histories import Histories
-from streamanova.views.web.markup import Html, tag
-from streamanova.views.web.service_state import ServiceState
+from msgspec import Struct
 
+from streamanova.model.messages import Estimate
+from streamanova.views import figures as f
+from streamanova.views import wording as w
+from streamanova.views.episodes import Episode
+from streamanova.views.standing import Standing
+from streamanova.views.web.alert_lists import AlertWriter
+from streamanova.views.web.alerts_page import incompleteness
+from streamanova.views.web.badges import link, standing_badges
+from streamanova.views.web.charts import hedge_charts
+from streamanova.views.web.histories import Course, Histories
+from streamanova.views.web.markup import Content, Html, aside, card, tag
+from streamanova.views.web.past import Past
+from streamanova.views.web.service_state import ServiceState
+from streamanova.views.web.summary import summary_card
+from streamanova.views.web.tables import hedge_tables, session_table
+
+MOST_ALERTS = 50
+_SATURDAY = 5
 # Revisions count from zero in each process, and a browser may outlive one.
 _PROCESS = secrets.token_hex(4)
 
 
-def hedge_page(
-    book: ServiceState, histories: Histories, name: str, have: str, zone: tzinfo
-) -> dict[str, Any]:
-    """The charts are left out if the browser has them already, as revision `have`."""
-    latest = book.estimates.get(name)
-    if latest is None:
-        return {"summary": _absent(book, name), "alerts": "", "revision": "", "charts": None}
-    session = histories.session(latest)
-    open_alerts = book.alerts.get(name, [])
-    known = {(alert.id, alert.state): alert for alert in (*session.alerts, *open_alerts)}
-    alerts = list(known.values())
-    dropped = _own_drops(latest, book.heartbeat.dropped if book.heartbeat else {})
-    revision = f"{_PROCESS}-{session.revision}-{hash((latest.time, latest.status, str(dropped)))}"
-    charts = None
-    if revision != have:
-        charts = hedge_charts(session.estimates, latest, alerts, dropped, zone)._asdict()
+class HedgeQuery(Struct, frozen=True):
+    name: str = ""
+    have: str = ""  # the revision of the charts that the browser has, which are then left out
 
-    about = f.legs(latest) + (
-        f" · as of {figures.moment(latest.time, zone)}" if latest.time else ""
+
+def hedge_page(
+    state: ServiceState, histories: Histories, past: Past, query: HedgeQuery, writer: AlertWriter
+) -> dict[str, Any]:
+    latest = state.estimates.get(query.name)
+    sessions = _recent_sessions(past, query.name, latest, state)
+    if latest is None:
+        summary = _absent(state, query.name)
+        return {"summary": summary, "sessions": sessions, "revision": "", "charts": None}
+    course = _archived(past, latest, state.day) if state.day else histories.course(latest)
+    episodes = state.firing.get(latest.hedge, []) + state.ended_in_session(latest)
+    dropped = w.own_drops([latest], state.heartbeat.dropped if state.heartbeat else {})
+    drawn_from = (
+        latest.time,
+        latest.status,
+        str(dropped),
+        *((x.fired.id, x.state) for x in episodes),
     )
-    if session.problem:
-        about += f" · the earlier part of the session is missing: {session.problem}"
-    elif not session.loaded:
-        about += " · loading the session so far"
-    title = tag("h1", name), f.status_badge(latest), tag("span", about, css="muted")
-    summary = tag(
-        "div",
-        tag("div", title, css="title"),
-        f.open_alert_lines(open_alerts, zone, book.now),
-        tag("p", "Now: " if open_alerts else "", w.verdict(latest), css="verdict"),
-        f.facts(latest),
-        css=f"card toned {open_alerts[0].severity if open_alerts else latest.status}",
+    revision = f"{_PROCESS}-{course.revision}-{hash(drawn_from)}"
+    charts = None
+    if revision != query.have:
+        charts = hedge_charts(course.estimates, latest, episodes, dropped, writer.zone)._asdict()
+
+    about = w.legs(latest) + (
+        f" · as of {f.moment(latest.time, writer.zone)}" if latest.time else ""
     )
-    history = f.alert_table(alerts, zone, book.now) if alerts else tag("p", "None so far.")
+    if course.problem:
+        about += f" · the earlier part of the session is missing: {course.problem}"
+    elif not course.loaded:
+        about += " · loading the session's course"
+    standing = state.standing(latest)
+    title = standing_badges(standing), tag("h1", latest.hedge), tag("span", about, css="muted")
     return {
-        "summary": summary,
-        "alerts": tag("div", tag("h3", "Alerts"), history, css="card"),
+        "summary": summary_card(standing, title, writer),
+        "tables": hedge_tables(latest),
+        "alerts": _alerts(state, latest, episodes, writer),
+        "sessions": sessions,
         "revision": revision,
         "charts": charts,
+        "loading": not (course.loaded or course.problem),
     }
 
 
-def _absent(book: ServiceState, name: str) -> Html:
+def _archived(past: Past, final: Estimate, day: str) -> Course:
+    estimates, problem = past.course(final.hedge, day)
+    return Course(
+        -len(estimates or ()), tuple(estimates or [final]), estimates is not None, problem
+    )
+
+
+def _alerts(
+    state: ServiceState, e: Estimate, episodes: Sequence[Episode], writer: AlertWriter
+) -> Html:
+    note = incompleteness(state.recent, writer, e.time and e.time - timedelta(days=1))
+    listed = writer.table(episodes, MOST_ALERTS) if episodes else None
+    everything = link("All its alerts", view="alerts", hedge="", about=e.hedge)
+    return card(
+        "Alerts", listed, aside(note or "None in this session." * (not episodes), " ", everything)
+    )
+
+
+def _recent_sessions(
+    past: Past, name: str, latest: Estimate | None, state: ServiceState
+) -> Html | None:
+    finals, problem = past.sessions(name)
+    if not finals:
+        failed = problem and past.dates().value
+        return card("Recent sessions", aside(f"They cannot be read: {problem}")) if failed else None
+    by_day = {e.session: Standing(e) for e in finals if e.session}
+    for day in _weekdays_between(min(by_day), max(by_day)):
+        blank = Estimate(name, None, "closed", final=True, session=day)
+        by_day.setdefault(day, Standing(blank, (), "No session: a holiday, or no ticks came."))
+    if latest and latest.session:
+        by_day[latest.session] = state.standing(latest)
+    archived = {e.session for e in finals}
+
+    def date_cell(session: Standing) -> Content:
+        day = str(session.estimate.session)
+        if latest and day == latest.session:
+            return tag("strong", day)
+        return link(day, day=day) if day in archived else day
+
+    latest_first = [by_day[day] for day in sorted(by_day, reverse=True)]
+    return card("Recent sessions", session_table(latest_first, date_cell, alerts=False))
+
+
+def _weekdays_between(first: str, last: str) -> Iterator[str]:
+    day = date.fromisoformat(first)
+    while (day := day + timedelta(days=1)).isoformat() < last:
+        if day.weekday() < _SATURDAY:
+            yield day.isoformat()
+
+
+def _absent(state: ServiceState, name: str) -> Html:
     why = "The service's book has no hedge of this name."
-    if not book.estimates:
-        why = f"Waiting for the book of the service at {book.address}."
+    if state.day:
+        why = f"The archive has no session of this hedge on {state.day}."
+    elif not state.estimates:
+        why = f"Waiting for the book of the service at {state.address}."
     return tag("div", tag("h1", name), tag("p", why), css="card")
-
-
-def _own_drops(
-    e: Estimate, dropped: Mapping[str, Mapping[str, int]]
-) -> dict[str, Mapping[str, int]]:
-    """An estimate names a basket by its label, such as `CALL+2*PUT`, which is taken apart."""
-    terms = re.split(r"\+|-?(?:\d[\d.e+-]*)\*", e.target)
-    symbols = {e.target, e.instrument, *terms, *(part for t in terms for part in t.split("-"))}
-    return {symbol: dropped[symbol] for symbol in sorted(symbols & dropped.keys())}

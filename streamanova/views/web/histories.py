@@ -8,13 +8,12 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from streamanova.model.messages import Alert, Estimate, Snapshot
+from streamanova.model.messages import Estimate, Snapshot
 from streamanova.views.web.markup import Html
 from streamanova.views.web.sparkline import Sparkline
 
 MOST_WATCHED = 32
 MOST_WANTED = 1000
-MOST_ALERTS = 1000
 MOST_LIVE_POINTS = 500  # added to a snapshot's, before a new snapshot takes their place
 # In seconds: of tick time between live points and across a hole, then of wall time.
 _LIVE_STEP, _HOLE = 10, 150
@@ -22,19 +21,18 @@ _FORGET_AFTER, _ASK_AGAIN_AFTER = 90, 2
 
 
 @dataclass(frozen=True)
-class Session:
+class Course:
     """One hedge's session so far. `revision` changes whenever anything else does."""
 
     revision: int
     estimates: tuple[Estimate, ...] = ()
-    alerts: tuple[Alert, ...] = ()
     loaded: bool = False
     problem: str | None = None
 
 
 @dataclass
 class _Watch:
-    session: Session
+    course: Course
     seen_at: float = 0.0
     asked_at: float = -_ASK_AGAIN_AFTER
     outdated: bool = True
@@ -51,17 +49,13 @@ class Histories:
         self._wanted: OrderedDict[str, None] = OrderedDict()  # sparklines, the most urgent last
         self._watched: OrderedDict[str, _Watch] = OrderedDict()
 
-    def observe(self, message: Estimate | Alert) -> None:
+    def observe(self, estimate: Estimate) -> None:
         with self._lock:
-            watch = self._watched.get(message.hedge)
-            if isinstance(message, Estimate):
-                if message.hedge not in self._sparklines:
-                    self._sparklines[message.hedge] = Sparkline()
-                self._sparklines[message.hedge].add(message)
-                if watch:
-                    self._extend(watch, message)
-            elif watch:
-                self._revise(watch, alerts=(*watch.session.alerts, message)[-MOST_ALERTS:])
+            if estimate.hedge not in self._sparklines:
+                self._sparklines[estimate.hedge] = Sparkline()
+            self._sparklines[estimate.hedge].add(estimate)
+            if watch := self._watched.get(estimate.hedge):
+                self._extend(watch, estimate)
 
     def doubt(self) -> None:
         """Messages may have been missed, or the service has restarted."""
@@ -70,7 +64,6 @@ class Histories:
                 sparkline.holed = True
             for watch in self._watched.values():
                 watch.outdated = True
-                self._revise(watch, alerts=())  # the snapshot has those that still count
 
     def keep_only(self, hedges: Iterable[str]) -> None:
         with self._lock:
@@ -89,17 +82,17 @@ class Histories:
                 self._wanted.popitem(last=False)
             return [line.svg() if line else None for line in lines]
 
-    def session(self, latest: Estimate) -> Session:
+    def course(self, latest: Estimate) -> Course:
         """The session of that estimate's hedge, which is followed for a while from now on."""
         with self._lock:
             if latest.hedge not in self._watched:
-                self._watched[latest.hedge] = _Watch(Session(next(self._revisions), (latest,)))
+                self._watched[latest.hedge] = _Watch(Course(next(self._revisions), (latest,)))
             watch = self._watched[latest.hedge]
             watch.seen_at = time.monotonic()
             self._watched.move_to_end(latest.hedge)
             if len(self._watched) > MOST_WATCHED:
                 self._watched.popitem(last=False)
-            return watch.session
+            return watch.course
 
     def next_wanted(self) -> str | None:
         """The hedge whose snapshot is needed most."""
@@ -118,7 +111,7 @@ class Histories:
             return None
 
     def fill(self, hedge: str, snapshot: Snapshot, latest: Estimate | None) -> None:
-        """Take a snapshot in. `latest` and the live alerts may have overtaken it."""
+        """Take a snapshot in. `latest` may have overtaken it."""
         estimates = [estimate for estimate in snapshot.estimates if estimate.time]
         if latest and (not estimates or (_seconds_between(estimates[-1], latest) or 0) > 0):
             estimates.append(latest)
@@ -127,16 +120,8 @@ class Histories:
         with self._lock:
             self._sparklines[hedge] = sparkline
             if watch := self._watched.get(hedge):
-                known = [*snapshot.history, *snapshot.alerts, *watch.session.alerts]
-                alerts = {(a.id, a.state): a for a in known if a.hedge == hedge}
                 watch.live_points = 0
-                self._revise(
-                    watch,
-                    estimates=tuple(estimates),
-                    alerts=tuple(alerts.values())[-MOST_ALERTS:],
-                    loaded=True,
-                    problem=None,
-                )
+                self._revise(watch, estimates=tuple(estimates), loaded=True, problem=None)
 
     def fail(self, hedge: str, problem: str) -> None:
         with self._lock:
@@ -145,7 +130,7 @@ class Histories:
                 self._revise(watch, problem=problem)
 
     def _extend(self, watch: _Watch, estimate: Estimate) -> None:
-        kept = watch.session.estimates
+        kept = watch.course.estimates
         step = _seconds_between(kept[-1], estimate) if kept else None
         if step is None or kept[-1].session != estimate.session:
             kept, watch.outdated, watch.live_points = (), True, 0
@@ -162,7 +147,7 @@ class Histories:
 
     def _revise(self, watch: _Watch, **changes: Any) -> None:
         revision = next(self._revisions)
-        watch.session = replace(watch.session, revision=revision, **changes)
+        watch.course = replace(watch.course, revision=revision, **changes)
 
 
 def _seconds_between(before: Estimate, after: Estimate) -> float | None:

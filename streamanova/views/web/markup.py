@@ -1,6 +1,6 @@
 """HTML that is safe by construction: every plain string is escaped on its way in."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from html import escape
 
 from streamanova.model.text import printable
@@ -29,14 +29,33 @@ def tag(name: str, /, *content: Content, **attributes: str | None) -> Html:
     return Html(f"<{name}{written}>{join(*content)}</{name}>")
 
 
-def table(columns: Sequence[tuple[str, str]], rows: Iterable[Sequence[Content]]) -> Html:
-    """A table whose `columns` are each a heading and a class."""
-    head = (tag("th", title, scope="col", css=css or None) for title, css in columns)
-    body = (
-        tag("tr", (tag("td", c, css=css or None) for c, (_, css) in zip(row, columns, strict=True)))
-        for row in rows
-    )
-    return tag("table", tag("thead", tag("tr", head)), tag("tbody", body))
+def table(
+    columns: Sequence[tuple[str, str]], rows: Iterable[Sequence[Content]], css: str | None = None
+) -> Html:
+    """A table whose `columns` are each a heading and a class.
+
+    A row with fewer cells gives its last one the rest. On a phone, a figure shows its heading.
+    """
+
+    def cells(row: Sequence[Content]) -> Iterator[Html]:
+        for place, (content, (title, kind)) in enumerate(zip(row, columns, strict=False), 1):
+            if place == len(row) < len(columns):
+                yield tag("td", content, colspan=str(len(columns) - place + 1), css="words")
+            else:
+                label = title if kind in ("number", "labelled") else None
+                yield tag("td", content, css=kind or None, data_label=label)
+
+    head = (tag("th", title, scope="col", css=kind or None) for title, kind in columns)
+    body = (tag("tr", cells(row)) for row in rows)
+    return tag("table", tag("thead", tag("tr", head)), tag("tbody", body), css=css)
+
+
+def card(title: str, *content: Content) -> Html:
+    return tag("div", tag("h3", title), *content, css="card")
+
+
+def aside(*content: Content) -> Html:
+    return tag("p", *content, css="muted")
 
 
 def _flatten(content: Content) -> str:

@@ -4,13 +4,17 @@ from typing import Any
 
 from streamanova.model.errors import ConfigError
 from streamanova.model.text import listing
+from streamanova.views import answers, wording
 from streamanova.views.outcome import Outcome
+from streamanova.views.ranking import worst_session
+from streamanova.views.reviews import Review, reviews
+from streamanova.views.web.charts import hedge_charts
 from streamanova.views.web.charts.style import Chart, literal
-from streamanova.views.web.fragments import session_table
-from streamanova.views.web.markup import tag
-from streamanova.views.web.reviews import Review, reviews
+from streamanova.views.web.markup import Html, join, tag
+from streamanova.views.web.tables import session_table
 
 MOST_ROWS = 60
+_OF_ONE_SESSION = ("split", "horizons", "estimators")
 # In pixels, for each chart from top to bottom: its title and legend, its plot, and its x axis.
 _HEAD, _PLOT, _FOOT = 56, 190, 92
 
@@ -18,17 +22,24 @@ _HEAD, _PLOT, _FOOT = 56, 190, 92
 def table_html(result: Outcome) -> str:
     """One row for each hedge and session, worst hedge first. The notebook styles it."""
     book = reviews(result)
-    finals = [estimate for review in book for estimate in review.finals]
-    more = len(finals) - MOST_ROWS
+    sessions = [session for review in book for session in review.sessions]
+    more = len(sessions) - MOST_ROWS
     note = f"{more:,} more rows are in .finals." if more > 0 else None
     return str.__str__(
         tag(
             "div",
-            session_table(finals[:MOST_ROWS], result.alerts, named=True),
-            tag("p", book[0].verdict()) if len(book) == 1 else None,
+            session_table(sessions[:MOST_ROWS], named=True),
+            _in_words(book[0]) if len(book) == 1 else None,
             note and tag("p", note),
         )
     )
+
+
+def _in_words(review: Review) -> Html:
+    worst = review.worst
+    lead = f"{review.tally()}. The worst was {worst.estimate.session}." * (len(review.sessions) > 1)
+    texts = lead, *answers.all_three(worst), wording.verdict(worst.estimate)
+    return join(tag("p", text) for text in texts if text)
 
 
 def plot(result: Outcome, hedge: str | None = None) -> Any:
@@ -36,7 +47,14 @@ def plot(result: Outcome, hedge: str | None = None) -> Any:
     import plotly.graph_objects as go
 
     review = _choose(reviews(result), hedge)
-    times, charts = review.charts()
+    estimates = [estimate for course in review.courses.values() for estimate in course]
+    episodes = [episode for session in review.sessions for episode in session.episodes]
+    watched = [session for session in review.sessions if session.watched]
+    shown = worst_session(watched or review.sessions).estimate
+    times, charts = hedge_charts(estimates, shown, episodes, review.dropped, review.zone)
+    for chart in charts:
+        if len(watched) > 1 and chart.key in _OF_ONE_SESSION:
+            chart.title += f", {shown.session}"
     drawn = [chart for chart in charts if chart.data] or charts[:1]
     height = len(drawn) * (_HEAD + _PLOT + _FOOT)
     data: list[dict[str, Any]] = []
@@ -65,7 +83,7 @@ def _place(
 ) -> list[dict[str, Any]]:
     """Add a chart's axes, legend and title to `layout`, and return its traces tied to them."""
     own, left, right = (str(n) if n > 1 else "" for n in (row + 1, 2 * row + 1, 2 * row + 2))
-    title = f"<b>{chart.title}</b>  {literal(chart.empty, 200) or chart.note}"
+    title = f"<b>{literal(chart.title, 80)}</b>  {literal(chart.empty, 200) or chart.note}"
     place = {"xref": "paper", "yref": "paper", "x": 0, "y": domain[1], "xanchor": "left"}
     layout["annotations"].append(place | {"text": title, "showarrow": False, "yshift": _HEAD - 4})
     if not chart.data:

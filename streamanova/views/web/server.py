@@ -6,25 +6,14 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
-from zoneinfo import ZoneInfo
 
-import msgspec
 import uvicorn
-from starlette.applications import Starlette
-from starlette.requests import Request
-from starlette.responses import HTMLResponse, PlainTextResponse, Response
-from starlette.routing import Mount, Route
-from starlette.staticfiles import StaticFiles
 
 from streamanova.config.dashboard import DashboardConfig, authority
 from streamanova.model.errors import ConfigError
-from streamanova.views.web.assets import STATIC, plotly_script, static_text
-from streamanova.views.web.book_page import Query, book_page
-from streamanova.views.web.connection import health
 from streamanova.views.web.follower import Follower
 from streamanova.views.web.guard import Guard, read_token
-from streamanova.views.web.hedge_page import hedge_page
-from streamanova.views.web.service_state import ServiceState
+from streamanova.views.web.routes import application
 from streamanova.wire.curve import is_loopback
 from streamanova.wire.subscriber import Subscriber
 
@@ -50,14 +39,16 @@ def serve(
     with (
         Subscriber(address, snapshot=config.snapshot, **keys) as subscriber,
         _listen(*config.bind) as listener,
-        ThreadPoolExecutor(3, "dashboard") as threads,
+        ThreadPoolExecutor(4, "dashboard") as threads,
     ):
         follower = Follower(subscriber)
-        server = _server(Guard(_app(follower, config), config.bind[0], config.hosts, token))
+        app = application(follower, config, token is not None)
+        server = _server(Guard(app, config.bind[0], config.hosts, token))
         done = threading.Event()
         parts = [
             threads.submit(follower.follow, done),
-            threads.submit(follower.fetch, done),
+            threads.submit(follower.fetch_snapshots, done),
+            threads.submit(follower.fetch_past, done),
             threads.submit(server.run, [listener]),
         ]
         try:
@@ -70,46 +61,6 @@ def serve(
             server.should_exit = True
         for part in parts:
             part.result()
-
-
-def _app(follower: Follower, config: DashboardConfig) -> Starlette:
-    zone = ZoneInfo(config.timezone)
-    script = plotly_script()
-    plotly_files = StaticFiles(directory=script.parent, follow_symlink=True)
-
-    def answer(book: ServiceState, page: dict[str, Any]) -> Response:
-        page["health"] = health(book, zone, config.silent_after)
-        body = msgspec.json.encode(page, enc_hook=str.__str__)
-        return Response(body, headers={"cache-control": "no-store"}, media_type="application/json")
-
-    async def index(request: Request) -> Response:
-        return HTMLResponse(static_text("index.html"))
-
-    async def plotly(request: Request) -> Response:
-        return await plotly_files.get_response(script.name, request.scope)
-
-    async def book_view(request: Request) -> Response:
-        try:
-            query = msgspec.convert(dict(request.query_params), Query, strict=False)
-        except msgspec.ValidationError as error:
-            return PlainTextResponse(str(error), 400)
-        book = follower.book
-        return answer(book, book_page(book, follower.histories, query, zone))
-
-    async def hedge_view(request: Request) -> Response:
-        name, have = (request.query_params.get(key, "") for key in ("name", "have"))
-        book = follower.book
-        return answer(book, hedge_page(book, follower.histories, name, have, zone))
-
-    return Starlette(
-        routes=[
-            Route("/", index),
-            Route("/plotly.min.js", plotly),
-            Route("/api/book", book_view),
-            Route("/api/hedge", hedge_view),
-            Mount("/static", StaticFiles(directory=STATIC, follow_symlink=True)),
-        ]
-    )
 
 
 class _Server(uvicorn.Server):

@@ -1,12 +1,21 @@
-"""The service as the dashboard knows it at one moment."""
+"""The service as the dashboard knows it at one moment, or its book on a past day."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import datetime, timedelta
 from functools import cached_property
 
+from streamanova.model.actions import Action
 from streamanova.model.messages import Alert, Estimate, Heartbeat
-from streamanova.views.ranking import gravest_first, worst_first
+from streamanova.views.episodes import Episode
+from streamanova.views.measures import is_old
+from streamanova.views.notices import latest_tick
+from streamanova.views.ranking import worst_first
+from streamanova.views.standing import HEALTH_ORDER, Standing, is_closed
+from streamanova.views.web.alert_memory import RecentAlerts
+
+_LONGEST_SESSION = timedelta(days=1)
 
 
 @dataclass(frozen=True)
@@ -20,20 +29,47 @@ class ServiceState:
     connected: bool = False
     heard: datetime | None = None  # the wall clock at the service's latest message
     problem: str | None = None
+    recent: RecentAlerts = field(default_factory=RecentAlerts)
+    day: str | None = None  # of the archive; `recent` then has that day's alerts and no others
 
     @cached_property
-    def ranked(self) -> list[Estimate]:
-        return worst_first(self.estimates.values(), self.open_alerts)
-
-    @cached_property
-    def alerts(self) -> dict[str, list[Alert]]:
-        """The open alerts by hedge, gravest first."""
-        by_hedge: dict[str, list[Alert]] = {}
-        for alert in gravest_first(self.open_alerts):
-            by_hedge.setdefault(alert.hedge, []).append(alert)
-        return by_hedge
+    def now(self) -> datetime | None:
+        return latest_tick(self.heartbeat, self.estimates.values())
 
     @property
-    def now(self) -> datetime | None:
-        """The feed's clock, which in a replay is not the wall's."""
-        return self.heartbeat.feed_time if self.heartbeat else None
+    def actions(self) -> Sequence[Action]:
+        return self.heartbeat.actions if self.heartbeat else ()
+
+    @cached_property
+    def firing(self) -> Mapping[str, list[Episode]]:
+        """By hedge. The service's own are under the empty name."""
+        own = defaultdict(list)
+        for alert in self.open_alerts:
+            own[alert.hedge].append(Episode(alert))
+        return dict(own)
+
+    @cached_property
+    def ranked(self) -> list[Standing]:
+        return worst_first(map(self.standing, self.estimates.values()))
+
+    def standing(self, e: Estimate) -> Standing:
+        firing = self.firing.get(e.hedge, [])
+        return Standing(e, firing + self.ended_in_session(e) if is_closed(e) else firing)
+
+    def ended_in_session(self, e: Estimate) -> list[Episode]:
+        """An alert does not name its session, so that is told from the times."""
+        ended = [each for each in self.recent.by_hedge.get(e.hedge, ()) if each.ended]
+        if self.day or e.time is None:
+            return ended
+        closes = (end.time for _, end in ended if end and end.reason == "session_end")
+        start = max([e.time - _LONGEST_SESSION, *(time for time in closes if time < e.time)])
+        ended = [each for each in ended if each.fired.since >= start]
+        if not is_closed(e) or is_old(e):
+            return ended
+        # A final estimate has the worst of its session, so a graver alert is an earlier one's.
+        graver = HEALTH_ORDER[: HEALTH_ORDER.index(e.health)]
+        return [x for x in ended if x.fired.severity not in graver or x.fired.since >= e.time]
+
+    def all_episodes(self) -> list[Episode]:
+        """Only the subscriber knows for sure which are still firing."""
+        return [*map(Episode, self.open_alerts), *(x for x in self.recent.episodes if x.ended)]

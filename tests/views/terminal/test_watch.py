@@ -3,6 +3,7 @@ import signal
 import subprocess
 import sys
 import threading
+from datetime import timedelta
 
 import pytest
 from click.testing import CliRunner
@@ -11,13 +12,12 @@ from hypothesis import strategies as st
 from rich.console import Console
 
 from streamanova.cli import main
-from streamanova.model.messages import FeedHealth, Heartbeat, Money
-from streamanova.views import figures
-from streamanova.views.ranking import worst_first
-from streamanova.views.terminal import cells
+from streamanova.model.actions import Action
+from streamanova.model.messages import FeedHealth, Heartbeat
 from streamanova.views.terminal.board import View, frame
 from streamanova.views.terminal.watch import watch
 from streamanova.wire.subscriber import Subscriber
+from tests.views import samples
 from tests.wire.support import NOON, PATIENCE, Service, alert, estimate, eventually, full_estimate
 
 BEAT = Heartbeat(
@@ -29,7 +29,7 @@ BEAT = Heartbeat(
     dropped={"ETF": {"spike": 1, "late": 12}},
     missing=["EFT"],
     arrived=["ETF"],
-    feeds=[FeedHealth("prices", True, last_error="not JSON")],
+    feeds=[FeedHealth("prices", True, 9, 6, 3, "not JSON", 0.1)],
 )
 
 
@@ -37,35 +37,16 @@ def screen(view, width=80, height=24):
     return "\n".join(line.plain for line in frame(view, width, height))
 
 
-def test_worst_first():
-    book = [
-        estimate("critical alert"),
-        estimate("much money", status="rejected", r2=0.9, money=Money(900.0)),
-        estimate("low r2", status="closed", verdict="rejected", r2=0.2),
-        estimate("high r2", status="rejected", r2=0.8),
-        estimate("stale", status="stale"),
-        estimate("warming", status="warming_up"),
-        estimate("info alert", r2=0.99),
-    ]
-    alerts = [alert("a", "critical alert", "critical"), alert("b", "info alert", "info")]
-    assert worst_first(reversed(book), alerts) == book
-
-
-def test_figures_at_their_edges():
-    texts = [figures.number(x) for x in (None, -0.0, 999.7, -999.7, 1.5e-9, 12_345.6)]
-    assert texts == ["-", "0", "1,000", "-1,000", "1.5e-09", "12,346"]
-    assert (figures.move(-1e-9), figures.signed(3.0)) == ("0", "+3")
-    assert cells.r2_bounds(estimate()) == cells.avoidable(estimate()) == "-"
-
-
 @pytest.mark.parametrize("width", [80, 160])
 def test_every_figure_of_a_small_book_is_on_the_screen(width):
     warming = estimate("NEW", status="warming_up", waiting_for="4 more blocks")
-    text = screen(View("here", [warming, full_estimate()], [alert()], BEAT), width)
+    text = screen(
+        View("here", [warming, full_estimate(verdict="rejected")], [alert()], BEAT), width, 40
+    )
     for part in (
-        *["rejected", "0.5213", "0.812", "0.774..0.851", "2,500", "-1,830", "+5,213", "0.6100"],
-        *["37%", "0.25 / 0.2 / 0.1", "AAA jump: It moved.", "NEW waits for 4 more blocks"],
-        *["ETF 12 late, 1 spike", "from EFT; arrived: ETF", "3 malformed", "lag 2.5 s", "Behind"],
+        *["imperfect", "0.5213", "81.2%", "77.4%..85.1%", "2,500", "-1,830", "+5,213", "0.6100"],
+        *["warning", "0.25 / 0.2 / 0.1", "AAA jump: It moved.", "NEW: Waiting for: 4 more blocks"],
+        *["ETF 12 late, 1 spike", "No tick yet for EFT", "3 malformed", "2.5 s late", "behind"],
     ):
         assert part in text
     assert text.index("AAA") < text.index("NEW")
@@ -74,7 +55,7 @@ def test_every_figure_of_a_small_book_is_on_the_screen(width):
 def test_a_large_book_shows_its_worst_and_counts_the_rest():
     book = [full_estimate(f"H{n}", r2=1 - n / 5_000) for n in range(5_000)]
     text = screen(View("here", book, [alert(str(n), "H7") for n in range(400)], BEAT))
-    rows = [line.split()[0] for line in text.split("\n") if "0.5213" in line]
+    rows = [line.split()[0] for line in text.split("\n") if line[:1] == "H" and "2,500" in line]
     assert rows[:2] == ["H7", "H4999"]
     assert f"and {5_000 - len(rows):,} more" in text
     assert "more open alerts" in text
@@ -105,13 +86,13 @@ def test_on_a_terminal_the_table_is_live_and_the_screen_is_put_back():
         thread = threading.Thread(target=lambda: watch(subscriber, stop=stop, console=console))
         thread.start()
         try:
-            eventually(lambda: "0.812" in out.getvalue())
+            eventually(lambda: "81.2%" in out.getvalue())
             service.send(full_estimate(r2=0.345))
-            eventually(lambda: "0.345" in out.getvalue())
+            eventually(lambda: "34.5%" in out.getvalue())
         finally:
             stop.set()
             thread.join()
-    assert "0.345" in out.getvalue().split("\x1b[?1049l")[1]
+    assert "34.5%" in out.getvalue().split("\x1b[?1049l")[1]
 
 
 def test_without_a_terminal_it_prints_plain_lines_until_ctrl_c():
@@ -119,7 +100,7 @@ def test_without_a_terminal_it_prints_plain_lines_until_ctrl_c():
         command = [sys.executable, "-m", "streamanova", "watch", service.address]
         with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
             try:
-                row = next(line for line in process.stdout if b"0.812" in line)
+                row = next(line for line in process.stdout if b"81.2%" in line)
                 service.send(alert())
                 line = next(line for line in process.stdout if b"It moved." in line)
             finally:
@@ -135,10 +116,39 @@ def test_once(tmp_path):
         return result.exit_code, result.output
 
     with Service(*(full_estimate(f"H{n}") for n in range(99)), estimate("BBB")) as service:
-        assert once(service.address)[1].count("0.812") == 99
+        assert once(service.address)[1].count("81.2%") == 99
         code, text = once(service.address, "--hedge", "BBB")
         assert (code, "BBB" in text, "H1" in text) == (0, True, False)
         code, text = once(service.address, "--hedge", "BBC")
         assert (code, "nearest is 'BBB'" in text) == (2, True)
     code, text = once(f"ipc://{tmp_path}/none", "--timeout", "0.1")
     assert (code, "is the service running" in text) == (2, True)
+
+
+def test_the_screen_leads_with_health_money_and_the_trade():
+    book = [samples.estimate("FINE"), samples.several("AAA")]
+    text = screen(View("here", book, [samples.alert("AAA")]), 120, 30)
+    order = ["1 critical, 1 good", "Worst: AAA (over budget). P&L -180", "buy 100 ETF, sell 40 OIL"]
+    assert sorted(order, key=text.index) == order
+    assert "trails ETF by 15 s" in text
+
+
+def test_an_outage_is_one_line_that_shows_its_mute():
+    names = [f"H{n}" for n in range(500)]
+    mute = Action("mute", NOON, "kim", "known", group="silent:ETF", until=NOON + timedelta(hours=1))
+    beat = Heartbeat(NOON, hedges=500, actions=[mute])
+    text = screen(View("here", [*map(samples.estimate, names)], samples.silence(names), beat), 140)
+    (line,) = (line for line in text.split("\n") if "stale_feed" in line)
+    assert line.endswith("13:00 UTC by kim: known] ETF is silent: 500 hedges")
+
+
+@pytest.mark.parametrize(
+    ("feed", "start"),
+    [
+        (FeedHealth("p", True, 9, 9, silent_seconds=900), " FEED SILENT  Feed p has been silent"),
+        (FeedHealth("p", True, 9, 5, 4, "no", 0.1, unreadable=True), " FEED UNREADABLE  Feed p"),
+    ],
+)
+def test_a_dead_feed_at_the_open_takes_the_place_of_live(feed, start):
+    beat = Heartbeat(NOON, in_session=1, feeds=[feed])
+    assert screen(View("here", [samples.closed(samples.estimate())], [], beat)).startswith(start)

@@ -1,6 +1,9 @@
+import contextlib
 import shutil
 
 import pytest
+
+from tests.views.web.stand_in import StandIn, dashboard
 
 # Without these, Chromium keeps trying to reach its maker.
 QUIET = [
@@ -43,3 +46,19 @@ def page(browser):
     errors = list(page.errors)
     context.close()
     assert errors == []
+
+
+@pytest.fixture
+def show(page):
+    """Opens the page on a service that has sent these messages, and returns that service."""
+    with contextlib.ExitStack() as stack:
+
+        def open_page(earlier, address="", beat=None, answering=True, **settings):
+            service = stack.enter_context(StandIn(earlier))
+            service.beat |= beat or {}
+            service.answering = answering
+            page.goto(stack.enter_context(dashboard(service.address, **settings)) + address)
+            stack.callback(page.goto, "about:blank")
+            return service
+
+        yield open_page

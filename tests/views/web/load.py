@@ -15,8 +15,8 @@ from pathlib import Path
 import numpy as np
 from playwright.sync_api import sync_playwright
 
+from tests.views.samples import estimate
 from tests.views.web.conftest import QUIET
-from tests.views.web.samples import estimate
 from tests.views.web.stand_in import StandIn
 
 SECONDS = 20

@@ -13,6 +13,7 @@ from streamanova.config import options
 from streamanova.config.dashboard import DashboardConfig
 from streamanova.config.outputs import PublishConfig
 from streamanova.model.messages import Estimate, FeedHealth, Heartbeat, Snapshot
+from streamanova.views.web.alert_memory import SNAPSHOT_HISTORY
 from streamanova.views.web.server import serve
 from streamanova.wire.publisher import Publisher
 
@@ -24,7 +25,7 @@ class StandIn:
 
     def __init__(self, earlier=(), bind="tcp://127.0.0.1:0", **publish):
         self.beat = {"feeds": [FeedHealth("prices", True, 1, 1, silent_seconds=0.1)]}
-        self.asked = []
+        self.asked, self.answering = [], True
         self._estimates, self._alerts, self._open = {}, [], {}
         for message in earlier:
             self._keep(message)
@@ -32,6 +33,7 @@ class StandIn:
         self._stop = threading.Event()
         self._context = zmq.Context()
         self._publisher = Publisher(self._context, PublishConfig(bind, **publish))
+        self._publisher.serve_archive(self._recall, lambda: None)
         self.address = self._publisher.address
         self._thread = threading.Thread(target=self._run)
         self._thread.start()
@@ -62,18 +64,41 @@ class StandIn:
 
     def _snapshot(self, hedge):
         self.asked.append(hedge)
+        recent = self._alerts[-SNAPSHOT_HISTORY:]
         if hedge is None:
             latest = [estimates[-1] for estimates in self._estimates.values()]
-            return Snapshot(None, latest, list(self._open.values()), self._alerts)
+            return Snapshot(None, latest, list(self._open.values()), recent)
         still_open = [alert for alert in self._open.values() if alert.hedge == hedge]
-        history = [alert for alert in self._alerts if alert.hedge == hedge]
-        return Snapshot(hedge, self._estimates[hedge], still_open, history)
+        history = [alert for alert in recent if alert.hedge == hedge]
+        today = [
+            e for e in self._estimates[hedge] if e.session == self._estimates[hedge][-1].session
+        ]
+        return Snapshot(hedge, today, still_open, history)
+
+    def _recall(self, wanted):
+        """Its archive is every session that it has closed."""
+        chosen = wanted.selection
+        everything = [e for estimates in self._estimates.values() for e in estimates]
+        finished = {(e.hedge, e.session) for e in everything if e.final}
+
+        def is_chosen(hedge, day):
+            within = (chosen.since or "0") <= str(day) <= (chosen.until or "9")
+            return within and (hedge, day) in finished and hedge in (chosen.hedges or [hedge])
+
+        estimates = [e for e in everything if is_chosen(e.hedge, e.session)]
+        return Snapshot(
+            estimates=[e for e in estimates if e.final or wanted.what == "estimates"],
+            history=[a for a in self._alerts if is_chosen(a.hedge, a.since.date().isoformat())],
+            dates=sorted({day for _, day in finished}),
+        )
 
     def _heartbeat(self):
         times = (estimates[-1].time for estimates in self._estimates.values())
-        latest = max(filter(None, times), default=None)
-        hedges = len(self._estimates)
-        return Heartbeat(datetime.now(UTC), hedges=hedges, feed_time=latest, **self.beat)
+        known = {
+            "hedges": len(self._estimates),
+            "feed_time": max(filter(None, times), default=None),
+        }
+        return Heartbeat(datetime.now(UTC), **known | self.beat)
 
     def _run(self):
         due = 0
@@ -85,7 +110,8 @@ class StandIn:
             if time.monotonic() > due:
                 due = time.monotonic() + 0.1
                 self._publisher.publish(self._heartbeat())
-            if self._publisher.socket.poll(20):
+            self._publisher.socket.poll(20)
+            if self.answering:
                 self._publisher.answer(self._snapshot)
         self._publisher.close()
 

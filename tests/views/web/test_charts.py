@@ -6,8 +6,9 @@ from zoneinfo import ZoneInfo
 import plotly.graph_objects as go
 import pytest
 
+from streamanova.views.episodes import episodes_of
 from streamanova.views.web.charts import hedge_charts
-from tests.views.web.samples import (
+from tests.views.samples import (
     HOSTILE,
     alert,
     closed_session,
@@ -19,7 +20,9 @@ from tests.views.web.samples import (
 
 
 def charts_of(estimates, alerts=(), dropped=None, zone=UTC, **options):
-    times, charts = hedge_charts(estimates, estimates[-1], alerts, dropped or {}, zone, **options)
+    times, charts = hedge_charts(
+        estimates, estimates[-1], episodes_of(alerts), dropped or {}, zone, **options
+    )
     return times, {chart.key: chart for chart in charts}
 
 
@@ -29,19 +32,20 @@ def trace(chart, name):
 
 def test_every_chart_is_valid_plotly_with_titled_axes():
     _, charts = charts_of(session(), [alert(), recovery(alert())], {"AAA": {"late": 2}})
-    assert len(charts) == 8
+    assert len(charts) == 9
     for chart in charts.values():
         figure = go.Figure(chart.data, chart.layout)
         assert figure.data
         assert figure.layout.xaxis.title.text
-        assert figure.layout.yaxis.title.text or figure.layout.yaxis.autorange is not None
+        assert figure.layout.yaxis.title.text or figure.layout.yaxis.ticktext
 
 
-def test_the_error_is_in_money_where_known_and_else_a_square_root():
+def test_risk_is_shown_where_money_is_known_and_else_the_error():
     last = estimate()
     in_money = charts_of(session())[1]["error"]
-    assert trace(in_money, "error")["y"][-1] == pytest.approx(last.money.error_sd, rel=1e-4)
-    assert trace(in_money, "budget 500")["y"] == [500, 500]
+    assert trace(in_money, "risk")["y"][-1] == pytest.approx(last.money.risk, rel=1e-4)
+    assert trace(in_money, "best hedge")["y"][-1] == pytest.approx(last.money.error_sd, rel=1e-4)
+    assert trace(in_money, "budget 900")["y"] == [900, 900]
     assert "money" in in_money.layout["yaxis"]["title"]["text"]
     in_prices = charts_of(session(money=None))[1]["error"]
     assert trace(in_prices, "error")["y"][-1] == pytest.approx(math.sqrt(last.error), rel=1e-4)
@@ -51,9 +55,11 @@ def test_the_error_is_in_money_where_known_and_else_a_square_root():
 
 
 def test_the_split_adds_up_and_does_not_invent_an_avoidable_part():
-    assert charts_of([estimate(r2=0.8)])[1]["split"].data[0]["x"] == pytest.approx([70, 10, 20])
+    steps = charts_of([estimate(r2=0.8)])[1]["split"].data[0]
+    assert steps["x"] == pytest.approx([80, 20, 10])
+    assert steps["base"] == pytest.approx([20, 0, 20])
     bars = charts_of([estimate(r2=0.8, delta=None)])[1]["split"].data[0]
-    assert bars["text"] == ["80.0%", "not known: no delta was given", "20.0%"]
+    assert bars["text"] == ["80.0%", "20.0%"]
 
 
 def test_times_and_marks_are_in_the_named_zone():
@@ -91,7 +97,6 @@ def test_thinning_keeps_each_sessions_first_and_last():
 
 def test_a_warming_hedge_says_what_each_chart_waits_for():
     _, charts = charts_of([warming()])
-    del charts["drops"]
     assert {(len(c.data), c.empty) for c in charts.values()} == {
         (0, "Waiting for: a first tick of ETF.")
     }

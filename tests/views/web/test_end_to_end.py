@@ -32,9 +32,10 @@ instrument = "ETF"
 tolerance = 0.02
 quantity = -1000
 """
+TOKEN = "a-token-of-enough-length"
 AFTER_THE_BREAK = re.compile(r"imperfect hedge since (16:[3-5]|17:)")
-ERROR_LINE = """document.querySelector("[data-chart=error] .plot")?.data
-    ?.find((trace) => trace.name === "error")"""
+RISK_LINE = """document.querySelector("[data-chart=error] .plot")?.data
+    ?.find((trace) => trace.name === "risk")"""
 
 
 @contextlib.contextmanager
@@ -52,23 +53,36 @@ def service(config, feed, ticks):
             replayer.close()
 
 
-def test_an_alert_appears_live_and_the_page_survives_a_restart(page, tmp_path):
+def test_an_alert_appears_live_is_muted_and_survives_a_restart(page, tmp_path, monkeypatch):
+    monkeypatch.setenv("STREAMANOVA_DASHBOARD_TOKEN", TOKEN)
     ticks, config = DAY.ticks("AAA", "ETF"), tmp_path / "service.toml"
     # Not in tmp_path, which can be too long for a socket's name.
-    with tempfile.TemporaryDirectory() as sockets, dashboard(f"ipc://{sockets}/out") as url:
+    with (
+        tempfile.TemporaryDirectory() as sockets,
+        dashboard(f"ipc://{sockets}/out", state_dir=str(tmp_path / "state")) as url,
+    ):
         config.write_text(CONFIG.format(sockets=sockets))
-        page.goto(url)
+        page.goto(f"{url}?token={TOKEN}")
         expect(page.locator("#headline")).to_contain_text("Waiting for the service")
 
         with service(config, f"ipc://{sockets}/feed", ticks) as feed:
             feed(0, 0.45)
             # A first run compiles the engine.
-            expect(page.locator("#headline")).to_contain_text("Every hedge holds", timeout=240_000)
+            expect(page.locator("#clock")).to_contain_text("16:17", timeout=240_000)
+            expect(page.locator("#open-alerts")).to_be_empty()
             feed(0.45, 0.75)
-            expect(page.locator("#headline h1")).to_have_text("Worst: book <1>")
-            expect(page.locator("#headline")).to_contain_text(AFTER_THE_BREAK)
             page.locator("#rows .row").click()
-            page.wait_for_function(f"() => {ERROR_LINE}?.x.at(-1) > '2026-01-05 17:29'")
+            page.wait_for_function(f"() => {RISK_LINE}?.x.at(-1) > '2026-01-05 17:29'")
+            imperfect = page.locator("#summary p", has_text=AFTER_THE_BREAK)
+            imperfect.get_by_role("button").click()
+            page.get_by_label("Note").fill("seen <b>")
+            page.get_by_label("token").fill(TOKEN)
+            page.get_by_role("button", name="Acknowledge", exact=True).click()
+            expect(imperfect).to_contain_text("acknowledged by dashboard: seen <b>")
+            imperfect.get_by_role("button").click()
+            page.get_by_label("Note").fill("rolling")
+            page.get_by_role("button", name="Mute", exact=True).click()
+            expect(imperfect).to_contain_text("muted until")
 
         expect(page.locator("#lost")).to_contain_text("Lost the service")
 
@@ -76,13 +90,15 @@ def test_an_alert_appears_live_and_the_page_survives_a_restart(page, tmp_path):
             feed(0.75, 1)
             expect(page.locator("#lost")).to_be_hidden()
             whole_day = f"""() => {{
-                const x = {ERROR_LINE}?.x ?? [];
+                const x = {RISK_LINE}?.x ?? [];
                 return x.length > 200 && x[0] < '2026-01-05 14:33' && x.at(-1) > '2026-01-05 18:29';
             }}"""
             page.wait_for_function(whole_day)
-            page.reload()
-            page.wait_for_function(whole_day)
-            expect(page.locator("#summary")).to_contain_text(AFTER_THE_BREAK)
+            expect(imperfect).to_contain_text("by dashboard: rolling")
+            page.get_by_role("link", name="All its alerts").click()
+            page.get_by_role("button", name="Unmute…").click()
+            page.get_by_role("button", name="Unmute", exact=True).click()
+            expect(page.locator("#listed")).not_to_contain_text("muted")
         page.goto("about:blank")
 
 
@@ -104,9 +120,15 @@ def test_the_report_command_writes_a_page_that_opens_offline(page, ticks_file, t
     assert outcome.exit_code == 0, outcome.output
     page.context.set_offline(True)
     page.goto((tmp_path / "report.html").as_uri())
-    expect(page.locator(".verdict")).to_contain_text("The hedge is not perfect")
-    expect(page.locator(".js-plotly-plot")).to_have_count(7)
+    expect(page.locator(".above")).to_contain_text("Set a tolerance")
+    expect(page.locator(".js-plotly-plot")).to_have_count(6)
     expect(page.locator("main")).to_contain_text("from ticks.csv")
+
+
+def test_a_pdf_is_refused_with_the_way_to_get_one(ticks_file, tmp_path):
+    outcome = report(ticks_file, tmp_path / "day.PDF")
+    assert (outcome.exit_code, "--print-to-pdf=day.PDF day.html" in outcome.output) == (2, True)
+    assert not (tmp_path / "day.PDF").exists()
 
 
 def test_the_report_command_does_not_overwrite_its_input(ticks_file):

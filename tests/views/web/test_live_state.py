@@ -6,17 +6,21 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamanova.model.messages import FeedHealth, Heartbeat, Snapshot
-from streamanova.views import figures, wording
+from streamanova.model.messages import Heartbeat, Snapshot
+from streamanova.views.episodes import episodes_of
 from streamanova.views.web import histories as limits
-from streamanova.views.web.book_page import MOST_ROWS, Query, book_page
-from streamanova.views.web.connection import health
-from streamanova.views.web.hedge_page import hedge_page
+from streamanova.views.web.alert_lists import AlertWriter
+from streamanova.views.web.alert_memory import AlertMemory, RecentAlerts
+from streamanova.views.web.book_page import MOST_ROWS, BookQuery, book_page
+from streamanova.views.web.hedge_page import HedgeQuery, hedge_page
 from streamanova.views.web.histories import Histories
 from streamanova.views.web.markup import tag
+from streamanova.views.web.past import Past
 from streamanova.views.web.service_state import ServiceState
 from streamanova.views.web.sparkline import Sparkline
-from tests.views.web.samples import alert, at, estimate, session, warming
+from tests.views.samples import alert, at, closed, estimate, recovery, session, warming
+
+WRITER = AlertWriter(UTC)
 
 
 def book_of(estimates, alerts=(), **beat):
@@ -27,13 +31,13 @@ def book_of(estimates, alerts=(), **beat):
 
 
 def listed(book, **query):
-    return [row["name"] for row in book_page(book, Histories(), Query(**query), UTC)["rows"]]
+    return [row["name"] for row in book_page(book, Histories(), BookQuery(**query), WRITER)["rows"]]
 
 
 BOOK = book_of(
     [
         estimate("good", r2=0.99),
-        estimate("bad", r2=0.5, status="rejected", verdict="rejected"),
+        estimate("bad", r2=0.5, status="rejected", verdict="rejected", health="warning"),
         estimate("costly", r2=0.9),
         warming("new"),
     ],
@@ -62,36 +66,6 @@ def test_an_answer_has_a_bounded_number_of_rows():
     assert len(listed(book_of([warming(f"H{i}") for i in range(900)]), limit=900)) == MOST_ROWS
 
 
-def test_a_stale_hedge_never_reads_as_a_good_one():
-    stale = estimate(status="stale", waiting_for="a tick of ETF")
-    headline = book_page(book_of([stale]), Histories(), Query(), UTC)["headline"]
-    assert "Worst" in headline
-    assert "a tick of ETF" in headline
-    assert "holds" not in headline
-
-
-def test_a_silent_feed_is_no_news_once_every_market_has_closed():
-    feeds = [FeedHealth("prices", True, 1, 1, silent_seconds=600)]
-    assert health(book_of([estimate()], feeds=feeds), UTC, 10)["state"] == "silent"
-    assert health(book_of([estimate()], feeds=feeds), UTC, 900)["state"] == "live"
-    assert health(book_of([estimate(status="closed")], feeds=feeds), UTC, 10)["state"] == "live"
-
-
-def test_a_hedge_shows_the_drops_of_its_own_symbols_only():
-    dropped = {symbol: {"late": 1} for symbol in ("CALL", "PUT", "ETF", "OTHER")}
-    book = book_of([estimate(target="CALL+2*PUT")], dropped=dropped)
-    drops = hedge_page(book, Histories(), "AAA", "", UTC)["charts"]["charts"][-1]
-    assert set(drops.layout["yaxis"]["ticktext"]) == {"CALL: late", "PUT: late", "ETF: late"}
-
-
-def test_charts_are_sent_again_only_after_a_change():
-    histories, book = Histories(), book_of([estimate()])
-    have = hedge_page(book, histories, "AAA", "", UTC)["revision"]
-    assert hedge_page(book, histories, "AAA", have, UTC)["charts"] is None
-    histories.observe(alert())
-    assert hedge_page(book, histories, "AAA", have, UTC)["charts"]
-
-
 def test_a_sparkline_spans_the_session_in_few_points_and_ends_on_the_latest():
     line = Sparkline([*session(minutes=1000), estimate(minute=1000.01, recent_r2=0.0)])
     points = line.svg().split('points="')[1].split('"')[0].split()
@@ -116,36 +90,42 @@ def test_a_snapshot_is_wanted_once_and_only_for_rows_on_show():
 
 def test_a_watched_session_stays_bounded_and_restarts_with_the_next():
     histories = Histories()
-    histories.session(estimate(minute=0))
+    histories.course(estimate(minute=0))
     for step in range(2000):
         histories.observe(estimate(minute=step / 4))
-    kept = histories.session(estimate()).estimates
+    kept = histories.course(estimate()).estimates
     assert len(kept) <= limits.MOST_LIVE_POINTS + 2
     assert kept[-1].time == at(1999 / 4)
     histories.observe(estimate(day=1))
-    assert histories.session(estimate()).estimates == (estimate(day=1),)
+    assert histories.course(estimate()).estimates == (estimate(day=1),)
 
 
-@pytest.mark.parametrize(
-    ("value", "text"),
-    [
-        (None, "-"),
-        (0.0, "0%"),
-        (0.004, "0.4%"),
-        (0.66, "66.0%"),
-        (0.99962, "99.96%"),
-        (1 - 1e-9, "100%"),
-    ],
-)
-def test_a_share_keeps_the_digits_that_matter(value, text):
-    assert figures.share(value) == text
+def test_charts_are_sent_again_only_after_a_change():
+    def page(state, have):
+        return hedge_page(state, histories, Past(None, ""), HedgeQuery("AAA", have), WRITER)
+
+    histories, quiet = Histories(), book_of([estimate()])
+    have = page(quiet, "")["revision"]
+    assert page(quiet, have)["charts"] is None
+    assert page(book_of([estimate()], [alert()]), have)["charts"]
 
 
-def test_a_verdict_claims_no_more_than_the_figures_show():
-    assert "holds within the tolerance of 20%" in wording.verdict(estimate(r2=0.9))
-    assert "it is past the tolerance of 20%" in wording.verdict(estimate(r2=0.78))
-    unseen = wording.verdict(estimate(r2=1.0, r2_low=0.99))
-    assert "too small to measure: at most 1%" in unseen
+def test_the_memory_of_alerts_is_as_large_after_300_sessions_as_after_20():
+    memory, sizes = AlertMemory(), []
+    for day in range(300):
+        for fired in (alert(f"H{n}", day=day) for n in range(10)):
+            memory.add(fired)
+            memory.add(recovery(fired))
+        sizes.append(len(memory.recent(at(60, day)).episodes))
+    assert sizes[19] == sizes[-1] == 70
+    assert memory.recent(None).whole_from == at(30, 292)
+
+
+def test_a_closed_session_is_not_blamed_for_the_day_before():
+    lost = alert(minute=50, kind="loss_limit")
+    recent = RecentAlerts(episodes_of([lost, recovery(lost)]))
+    short_day = closed(estimate(minute=20, day=1))
+    assert ServiceState("", recent=recent).standing(short_day).health == "good"
 
 
 @given(st.text())

@@ -15,9 +15,10 @@ from streamanova.cli.dashboard import command
 from streamanova.config import options
 from streamanova.config.dashboard import DashboardConfig
 from streamanova.model.errors import ConfigError
+from streamanova.storage import actions
 from streamanova.views.web.guard import Guard, read_token
 from streamanova.wire.keys import make_keys
-from tests.views.web.samples import estimate
+from tests.views.samples import estimate
 from tests.views.web.stand_in import PATIENCE, StandIn, dashboard
 
 TOKEN = "a-token-of-enough-length"
@@ -29,9 +30,9 @@ def service():
         yield running
 
 
-def get(url, path="/", method="GET", **headers):
+def get(url, path="/", method="GET", body=None, **headers):
     connection = HTTPConnection(urlsplit(url).netloc, timeout=PATIENCE)
-    connection.request(method, path, headers=headers)
+    connection.request(method, path, body, headers)
     response = connection.getresponse()
     response.text = response.read().decode()
     connection.close()
@@ -82,7 +83,11 @@ def test_host_headers(bind, header, status):
         sent.append(message)
 
     guard = Guard(Response(), bind, ["risk.example"], None)
-    asyncio.run(guard({"type": "http", "headers": [(b"host", header.encode())]}, None, send))
+    asyncio.run(
+        guard(
+            {"type": "http", "method": "GET", "headers": [(b"host", header.encode())]}, None, send
+        )
+    )
     assert sent[0]["status"] == status
 
 
@@ -109,6 +114,30 @@ def test_with_a_token_nothing_is_served_without_it(service, monkeypatch):
         assert "HttpOnly" in cookie
         assert TOKEN not in cookie
         assert get(url, "/api/book", Cookie=cookie.split(";")[0]).status == 200
+
+
+def test_only_a_request_that_carries_the_token_itself_can_mute(service, monkeypatch, tmp_path):
+    def mute(url, order='{"what": "mute", "kind": "jump"}', **headers):
+        return get(url, "/api/act", "POST", order, **headers)
+
+    (tmp_path / "journal").mkdir()
+    bearer = {"Authorization": f"Bearer {TOKEN}"}
+    with dashboard(service.address, state_dir=str(tmp_path)) as url:
+        refusal = mute(url, **bearer)
+        assert (refusal.status, "a token in STREAMANOVA" in refusal.text) == (403, True)
+    monkeypatch.setenv("STREAMANOVA_DASHBOARD_TOKEN", TOKEN)
+    with dashboard(service.address) as url:
+        assert "--state-dir" in mute(url, **bearer).text
+    with dashboard(service.address, state_dir=str(tmp_path)) as url:
+        cookie = get(url, f"/?token={TOKEN}").getheader("set-cookie").split(";")[0]
+        assert mute(url, Cookie=cookie).status == 401
+        assert mute(url, **bearer, **{"Sec-Fetch-Site": "same-site"}).status == 403
+        assert get(url, "/api/act", "OPTIONS").getheader("access-control-allow-origin") is None
+        for order in "", '{"what": "mute"}', '{"what": "ack", "alert": "gone"}', "[" * 9000:
+            assert mute(url, order, **bearer).status == 400
+        assert actions.read(tmp_path) == []
+        assert mute(url, **bearer).status == 204
+    assert [(action.what, action.kind) for action in actions.read(tmp_path)] == [("mute", "jump")]
 
 
 @pytest.mark.parametrize("key", ["token", "token_env"])
@@ -162,6 +191,7 @@ def test_every_option_survives_the_trip_through_flags():
         "server_key": "a b.key",
         "secret_key": "b.key_secret",
         "snapshot": "ipc://snapshots",
+        "state_dir": "state",
     }
     config = options.build(DashboardConfig, table)
     given = command.make_context("dashboard", config.flags()).params

@@ -4,8 +4,9 @@ from collections.abc import Mapping, Sequence
 from datetime import tzinfo
 from typing import NamedTuple
 
-from streamanova.model.messages import Alert, Estimate
-from streamanova.views.web.charts import breakdown, history
+from streamanova.model.messages import Estimate
+from streamanova.views.episodes import Episode
+from streamanova.views.web.charts import breakdown, history, money
 from streamanova.views.web.charts.style import Chart
 from streamanova.views.web.charts.timeline import Timeline
 
@@ -22,7 +23,7 @@ class Charts(NamedTuple):
 def hedge_charts(
     estimates: Sequence[Estimate],
     shown: Estimate,
-    alerts: Sequence[Alert],
+    episodes: Sequence[Episode],
     dropped: Mapping[str, Mapping[str, int]],
     zone: tzinfo,
     most_points: int = MOST_POINTS,
@@ -30,13 +31,14 @@ def hedge_charts(
     """`estimates` in time order give the lines, and `shown` the breakdowns of one session."""
     line = Timeline(estimates, zone, most_points)
     charts = [
-        history.error(line, shown, alerts),
+        money.risk(line, shown, episodes),
+        *([money.pnl(line, shown)] if shown.money else []),
+        history.ratios(line, shown),
         history.fit(line, shown),
-        history.ratio(line, shown),
-        history.prices(line, shown),
         breakdown.split(shown),
+        history.prices(line, shown),
         breakdown.horizons(shown),
         breakdown.estimators(shown),
-        breakdown.drops(dropped),
+        *([breakdown.drops(dropped)] if any(any(c.values()) for c in dropped.values()) else []),
     ]
     return Charts(line.times, charts)

@@ -5,34 +5,36 @@ from typing import Any
 
 from streamanova.model.messages import Estimate
 from streamanova.model.text import amount, percent, span
-from streamanova.views import figures, wording
+from streamanova.views import figures, measures, wording
 from streamanova.views.figures import root
 from streamanova.views.web.charts import style as s
 from streamanova.views.web.charts.style import Chart, Trace, literal, rounded
 
 MOST_DROP_ROWS = 10
+_LEAST_ROWS = 3  # or a lone bar would fill the chart
 
 
 def split(e: Estimate) -> Chart:
-    note = "Avoidable is what the desk's delta adds to the error of the best ratio."
+    """Steps down from the whole of the target's variation to what is left of it."""
+    note = "Shares of the target's variation: what each instrument removes, and what is left."
     chart = Chart("split", "Where the variation goes", note)
-    if not e.total or e.error is None:
+    removed = measures.removed(e)
+    if not e.total or e.error is None or not removed:
         chart.empty = wording.waiting(e)
         return chart
-    unavoidable, avoidable = e.error / e.total, None
-    if e.delta and e.delta.avoidable is not None and e.delta.unavoidable is not None:
-        unavoidable, avoidable = e.delta.unavoidable / e.total, e.delta.avoidable / e.total
-    shares = [max(0.0, 1 - unavoidable - (avoidable or 0)), avoidable, unavoidable]
-    unknown = "not known yet" if e.delta else "not known: no delta was given"
-    chart.data = [
-        _bars(
-            ["explained", "avoidable", "unavoidable"],
-            [100 * (share or 0) for share in shares],
-            [unknown if share is None else figures.share(share) for share in shares],
-            [s.GREEN, s.ORANGE, s.BLUE],
-        )
-    ]
-    chart.layout = _sideways("% of the target's variation", max(100, *chart.data[0]["x"]))
+    rows, left = [], 1.0
+    for (symbol, share), colour in zip(removed.items(), s.BY_INSTRUMENT, strict=False):
+        left -= share
+        rows.append((f"{literal(symbol, 16)} removes", left, share, colour))
+    rows.append(("left: the error", 0.0, max(left, 0.0), s.GREY))
+    if e.delta and e.delta.avoidable is not None:
+        rows.append(("ratio held adds", max(left, 0.0), e.delta.avoidable / e.total, s.ORANGE))
+    labels, starts, shares, colours = map(list, zip(*rows, strict=True))
+    places = list(range(len(rows)))  # since two long symbols may shorten to one label
+    bars = _bars(places, [100 * x for x in shares], list(map(figures.share, shares)), colours)
+    chart.data = [bars | {"base": [rounded(100 * start) for start in starts]}]
+    widest = max(100, *(100 * (a + b) for a, b in zip(starts, shares, strict=True)))
+    chart.layout = _sideways("% of the target's variation", widest, labels)
     return chart
 
 
@@ -60,7 +62,7 @@ def horizons(e: Estimate) -> Chart:
     whiskers = _whiskers(shares, lows, highs)
     chart.data = [dots | {"x": labels, "y": list(map(rounded, shares)), "error_y": whiskers}]
     across = s.axis(
-        "mean bar length, and the error in price units",
+        "bar length, and error in price units",
         type="category",
         range=[-0.5, len(labels) - 0.5],
         showgrid=False,
@@ -86,10 +88,11 @@ def estimators(e: Estimate) -> Chart:
     labels = [f"{name}: {figures.number(size)}" for name, size in zip(rows, sizes, strict=True)]
     dots = _dots([s.BLUE, *[s.GREY] * 4])
     whiskers = _whiskers(sizes, lows, highs)
-    chart.data = [dots | {"y": labels, "x": list(map(rounded, sizes)), "error_x": whiskers}]
+    chart.data = [
+        dots | {"y": list(range(len(rows))), "x": list(map(rounded, sizes)), "error_x": whiskers}
+    ]
     most = max(size or 0 for size in sizes + highs)
-    chart.layout = _sideways("error, as a standard deviation (price units)", most)
-    chart.layout["yaxis"] |= {"autorange": False, "range": [len(rows) - 0.5, -0.5]}
+    chart.layout = _sideways("error (price units)", most, labels)
     return chart
 
 
@@ -104,9 +107,6 @@ def drops(dropped: Mapping[str, Mapping[str, int]]) -> Chart:
         ),
         reverse=True,
     )
-    if not counts:
-        chart.empty = "No tick of this hedge has been dropped."
-        return chart
     if len(counts) > MOST_DROP_ROWS:
         rest = sum(count for count, _ in counts[MOST_DROP_ROWS - 1 :])
         counts[MOST_DROP_ROWS - 1 :] = [(rest, "all others")]
@@ -114,14 +114,7 @@ def drops(dropped: Mapping[str, Mapping[str, int]]) -> Chart:
     # Rows go by number, since two long symbols may shorten to one label.
     rows = list(range(len(counts)))
     chart.data = [_bars(rows, sizes, [f"{size:,}" for size in sizes], s.GREY)]
-    chart.layout = _sideways("ticks", max(5, *sizes))
-    chart.layout["yaxis"] |= {
-        "type": "linear",
-        "tickvals": rows,
-        "ticktext": [label for _, label in counts],
-        "autorange": False,
-        "range": [max(len(rows), 4) - 0.5, -0.5],
-    }
+    chart.layout = _sideways("ticks", max(5, *sizes), [label for _, label in counts])
     return chart
 
 
@@ -147,7 +140,7 @@ def _dots(colour: Any) -> Trace:
         "mode": "markers",
         "cliponaxis": False,
         "marker": {"color": colour, "size": 10},
-        "hoverinfo": "x+y",
+        "hoverinfo": "skip",
         "showlegend": False,
     }
 
@@ -166,6 +159,8 @@ def _whiskers(*columns: list[float | None]) -> dict[str, Any]:
     }
 
 
-def _sideways(title: str, most: float) -> dict[str, Any]:
-    rows = s.axis("", type="category", autorange="reversed", showgrid=False, ticklabelstandoff=8)
-    return s.layout(s.axis(title, range=[0, 1.15 * most or 1]), rows)
+def _sideways(title: str, most: float, labels: list[str]) -> dict[str, Any]:
+    """Rows that go by number, the first at the top."""
+    rows = s.axis("", tickvals=list(range(len(labels))), ticktext=labels, ticklabelstandoff=8)
+    rows |= {"range": [max(len(labels), _LEAST_ROWS) - 0.5, -0.5], "showgrid": False}
+    return s.layout(s.axis(title, range=[0, 1.2 * most or 1]), rows)

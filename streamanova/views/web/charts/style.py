@@ -9,7 +9,8 @@ from streamanova.model.text import printable
 
 BLUE, ORANGE, GREEN = "#2f80d9", "#d9730d", "#1a9c76"
 RED, PURPLE, GREY = "#df4a42", "#9a6bdb", "#858c97"
-BAND, FAINT = "rgba(47,128,217,0.22)", "rgba(133,140,151,0.6)"
+FAINT = "rgba(133,140,151,0.6)"
+BY_INSTRUMENT = (BLUE, GREEN, PURPLE, "#c9519b", "#1ba3b8", "#a38a12", "#8a6a52", GREY)
 
 Trace = dict[str, Any]
 
@@ -32,6 +33,11 @@ def literal(text: str, most: int = 32) -> str:
     """A user's text, shortened, as plotly will show it letter for letter."""
     text = printable(text)
     return (text if len(text) <= most else text[: most - 1] + "…").translate(_ENTITIES)
+
+
+def pale(colour: str) -> str:
+    red, green, blue = bytes.fromhex(colour[1:])
+    return f"rgba({red},{green},{blue},0.2)"
 
 
 def rounded(value: float | None, digits: int = 5) -> float | None:

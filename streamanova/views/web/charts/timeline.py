@@ -6,9 +6,11 @@ from itertools import groupby, pairwise
 from typing import Any
 
 from streamanova.model.messages import Estimate
-from streamanova.views.web.charts.style import BAND, Trace, axis, rounded
+from streamanova.views import wording
+from streamanova.views.web.charts.style import BLUE, RED, Chart, Trace, axis, layout, pale, rounded
 
 MOST_SESSIONS = 30
+_MARGIN = {"l": 76, "r": 72, "t": 28, "b": 44}  # room for any labels, so that the charts line up
 _MOST_TICKS = 7
 _LONG_PAUSE = timedelta(minutes=30)
 
@@ -42,8 +44,28 @@ class Timeline:
             moment = start if start < moment < end else moment
         return self.stamp(moment)
 
-    def ends(self) -> list[str | None]:
-        return [self.times[0], self.times[-1]]
+    def chart(
+        self,
+        chart: Chart,
+        data: list[Trace],
+        shown: Estimate,
+        yaxis: dict[str, Any],
+        **options: Any,
+    ) -> Chart:
+        """`chart` with these traces over this time axis, or with the reason why there are none."""
+        if data:
+            chart.data = data
+            chart.layout = layout(self.axis(), yaxis, hovermode="x unified", showlegend=True)
+            chart.layout |= options | {"margin": _MARGIN}
+        else:
+            chart.empty = wording.waiting(shown)
+        return chart
+
+    def level(self, name: str, value: float) -> Trace:
+        """A limit, across the whole chart."""
+        trace = {"type": "scatter", "mode": "lines", "name": name, "hoverinfo": "skip"}
+        dashes = {"color": RED, "dash": "longdash", "width": 1.5}
+        return trace | {"x": [self.times[0], self.times[-1]], "y": [value, value], "line": dashes}
 
     def values(self, field: Field, digits: int = 5) -> list[float | None]:
         return [rounded(field(point), digits) if point else None for point in self._points]
@@ -57,7 +79,7 @@ class Timeline:
         trace = {"type": "scatter", "name": name, "y": values, "line": {"width": 2} | style}
         return [trace | {"mode": "lines" if joined else "markers"}]
 
-    def band(self, name: str, low: Field, high: Field) -> list[Trace]:
+    def band(self, low: Field, high: Field, colour: str = BLUE) -> list[Trace]:
         """One closed shape a run, since plotly would fill between two lines across a break."""
         x: list[str | None] = []
         y: list[float | None] = []
@@ -67,8 +89,12 @@ class Timeline:
                 stamps = [self.stamp(_time(e)) for e in known]
                 x += [*stamps, *stamps[::-1], None]
                 y += [rounded(v) for v in (*map(low, known), *map(high, known[::-1]), None)]
-        shape = {"type": "scatter", "mode": "none", "fill": "toself", "fillcolor": BAND}
-        return [shape | {"name": name, "x": x, "y": y, "hoverinfo": "skip"}] if x else []
+        shape = {"type": "scatter", "mode": "none", "fill": "toself", "fillcolor": pale(colour)}
+        return (
+            [shape | {"name": "band", "showlegend": False, "x": x, "y": y, "hoverinfo": "skip"}]
+            if x
+            else []
+        )
 
     def axis(self) -> dict[str, Any]:
         """The time axis, with the nights cut down to a sliver."""
@@ -81,6 +107,8 @@ class Timeline:
         ]
         title = f"time ({self.zone}{', closed hours left out' if cuts else ''})"
         made = axis(title, type="date", rangebreaks=cuts, hoverformat="%Y-%m-%d %H:%M:%S")
+        if watched > _LONG_PAUSE and not self._nights():
+            made["tickformat"] = "%H:%M"
         if cuts:  # plotly's own ticks would fall on the cuts, at odd times
             made["tickvals"] = list(map(self.stamp, self._ticks()))
             made["tickformat"] = "%H:%M<br>%b %-d"

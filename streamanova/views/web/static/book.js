@@ -1,4 +1,5 @@
 // The book. The server sorts and filters it; the page holds only the rows near the screen.
+import { amend, go } from "./address.js";
 import { byId, show } from "./dom.js";
 
 const SPARE = 40; // rows fetched above and below the screen
@@ -11,21 +12,25 @@ export class BookView {
   #held = { first: 0, end: 0, total: 0 };
   #cursor = { index: 0, name: null };
   #scrolled = 0;
+  #typedAhead = null; // keys pressed while the rows are still those of an earlier filter
 
   constructor(refresh) {
     this.refresh = refresh;
-    this.rowHeight = parseFloat(getComputedStyle(this.#grid).getPropertyValue("--row"));
     this.#listen();
   }
 
-  // `settings` are those of the page's address, so that a reload or a link keeps them.
+  get rowHeight() {
+    return parseFloat(getComputedStyle(this.#grid).getPropertyValue("--row"));
+  }
+
   enter(settings) {
-    const { sort = "worst", reverse = "", filter = "", only = "" } = settings;
+    const { sort = "worst", reverse = "", filter = "", only = "", feeds = "" } = settings;
     this.#wanted = { sort, reverse, filter, only };
+    this.#typedAhead = [];
     byId("filter").value = filter;
+    byId("feeds").open = Boolean(feeds);
     this.#grid.scrollTop = this.#scrolled;
     this.#grid.focus({ preventScroll: true, focusVisible: this.#cursor.name !== null });
-    document.querySelector(".back").href = location.hash || "#";
   }
 
   leave() {}
@@ -34,8 +39,7 @@ export class BookView {
     const [first, end] = this.#onScreen();
     const offset = Math.max(0, first - SPARE);
     const feeds = byId("feeds").open ? "1" : "";
-    const query = { ...this.#wanted, offset, limit: end + SPARE - offset, feeds };
-    return `api/book?${new URLSearchParams(query)}`;
+    return ["api/book", { ...this.#wanted, offset, limit: end + SPARE - offset, feeds }];
   }
 
   render(page) {
@@ -53,19 +57,23 @@ export class BookView {
       const sorted = button.dataset.sort === page.sort;
       button.parentElement.ariaSort = sorted ? page.direction : null;
     }
+    const keys = this.#typedAhead ?? [];
+    this.#typedAhead = null;
+    keys.forEach((key) => this.#press(key));
   }
 
   #placeRows(page) {
-    const before = this.#rows;
+    const [before, height] = [this.#rows, this.rowHeight];
     this.#rows = new Map();
-    page.rows.forEach(({ name, link, cells }, position) => {
+    page.rows.forEach(({ name, cells }, position) => {
       const index = page.offset + position;
       const row = before.get(name) ?? this.#newRow(cells.length);
       before.delete(name);
-      this.#rows.set(name, Object.assign(row, { index, link, ariaRowIndex: index + 2 }));
+      this.#rows.set(name, Object.assign(row, { index, name, ariaRowIndex: index + 2 }));
       row.id = `row-${index}`;
-      row.style.transform = `translateY(${index * this.rowHeight}px)`;
+      row.style.transform = `translateY(${index * height}px)`;
       cells.forEach((cell, column) => show(row.children[column], cell));
+      row.querySelector("a").tabIndex = -1; // the arrow keys move through the rows
     });
     before.forEach((row) => row.remove());
     // The document's order is the one that a screen reader and the browser's search follow.
@@ -112,19 +120,19 @@ export class BookView {
 
   #change(settings) {
     Object.assign(this.#wanted, settings);
-    const set = Object.entries(this.#wanted).filter(([, value]) => value);
-    history.replaceState(null, "", `#${new URLSearchParams(set)}`);
-    document.querySelector(".back").href = location.hash;
+    amend(settings);
+    this.#typedAhead = [];
     this.#grid.scrollTop = 0;
     this.#cursor = { index: 0, name: null };
-    this.refresh();
+    this.refresh({ changed: true });
   }
 
   #open(row) {
-    if (row) location.hash = row.link;
+    if (row) go({ hedge: row.name });
   }
 
-  #onKey(event) {
+  // Returns whether the key means anything here.
+  #press(key) {
     const { index } = this.#cursor;
     const screen = Math.floor(this.#grid.clientHeight / this.rowHeight) - 1;
     const moves = {
@@ -135,10 +143,11 @@ export class BookView {
       Home: 0,
       End: Infinity,
     };
-    if (event.key === "Enter") this.#open(byId(`row-${index}`));
-    else if (event.key in moves) this.#moveCursor(moves[event.key]);
-    else return;
-    event.preventDefault();
+    if (key !== "Enter" && !(key in moves)) return false;
+    if (this.#typedAhead) this.#typedAhead.push(key);
+    else if (key === "Enter") this.#open(byId(`row-${index}`));
+    else this.#moveCursor(moves[key]);
+    return true;
   }
 
   #listen() {
@@ -151,7 +160,10 @@ export class BookView {
       const short = Math.min(end + SPARE / 2, held.total) > held.end;
       if (short || Math.max(first - SPARE / 2, 0) < held.first) this.refresh();
     });
-    grid.addEventListener("keydown", (event) => event.target === grid && this.#onKey(event));
+    grid.addEventListener("keydown", (event) => {
+      if (event.target === grid && this.#press(event.key)) event.preventDefault();
+    });
+    addEventListener("resize", () => this.element.hidden || this.refresh());
     byId("rows").addEventListener("click", ({ target }) => {
       if (!target.closest("a")) this.#open(target.closest(".row"));
     });
@@ -163,13 +175,16 @@ export class BookView {
       const only = target.closest("button")?.dataset.only;
       if (only !== undefined) this.#change({ only: only === this.#wanted.only ? "" : only });
     });
-    byId("feeds").addEventListener("toggle", () => this.refresh());
+    byId("feeds").addEventListener("toggle", ({ target }) => {
+      amend({ feeds: target.open ? "1" : "" });
+      this.refresh();
+    });
     filter.addEventListener("input", () => this.#change({ filter: filter.value }));
     filter.addEventListener("keydown", ({ key }) => {
       if (key === "ArrowDown" || key === "Enter") grid.focus();
     });
     addEventListener("keydown", (event) => {
-      if (event.key !== "/" || this.element.hidden || event.target === filter) return;
+      if (event.key !== "/" || this.element.hidden || event.target.matches("input")) return;
       event.preventDefault();
       filter.select();
     });

@@ -1,5 +1,13 @@
 // Draws the figures that streamanova.views.web.charts makes, in the page's colours.
 class ChartGrid {
+  // A browser lays a page out for paper without running scripts, so a chart cannot fit itself to it.
+  // base.css makes room for two of this size on A4 and on Letter.
+  static #ON_PAPER = { width: 460, height: 240, autosize: false };
+  static #printing = false;
+  static {
+    addEventListener("themechange", ({ detail }) => (ChartGrid.#printing = detail.printing));
+  }
+
   #panels = new Map();
   #view = null;
   #zoom = null; // the time range that all charts over time share, or null for the whole
@@ -9,14 +17,16 @@ class ChartGrid {
 
   constructor(element) {
     this.element = element;
-    addEventListener("themechange", () => this.#view && this.draw(this.#view));
+    addEventListener("themechange", ({ detail }) => {
+      if (this.#view) this[detail.printing ? "drawAtOnce" : "draw"](this.#view);
+    });
   }
 
   // Gives way between charts, so that the page stays responsive. A later call overtakes this one.
   async draw(view) {
     const turn = ++this.#turn;
     this.#view = view;
-    view.charts.forEach((chart) => this.#panel(chart));
+    this.#arrange(view.charts);
     for (const chart of view.charts) {
       if (turn !== this.#turn) return;
       if (this.#drawOne(chart, view.times)) await new Promise((done) => setTimeout(done));
@@ -25,17 +35,32 @@ class ChartGrid {
   }
 
   drawAtOnce(view) {
+    this.#turn++;
     this.#view = view;
+    this.#arrange(view.charts);
     view.charts.forEach((chart) => this.#drawOne(chart, view.times));
+    this.element.dataset.drawn = "true";
   }
 
   clear() {
     this.#turn++;
     this.#view = this.#zoom = null;
+    this.#removePanels();
+    delete this.element.dataset.drawn;
+  }
+
+  // A live hedge gains and loses charts, as when it gets a position.
+  #arrange(charts) {
+    const keys = charts.map((chart) => chart.key);
+    if (String(keys) === String([...this.#panels.keys()])) return;
+    this.#removePanels();
+    charts.forEach((chart) => this.#panel(chart));
+  }
+
+  #removePanels() {
     this.#panels.forEach(({ plot }) => Plotly.purge(plot));
     this.#panels.clear();
     this.element.replaceChildren();
-    delete this.element.dataset.drawn;
   }
 
   #panel(chart) {
@@ -117,7 +142,10 @@ class ChartGrid {
     }
     if (overTime && this.#zoom) Object.assign(layout.xaxis, { range: this.#zoom, tickvals: null });
     layout.xaxis.uirevision = String(this.#zoom);
-    return Object.assign(layout, {
+    const cramped = this.element.clientWidth < 500 && !ChartGrid.#printing;
+    if (cramped && overTime) Object.assign(layout.margin, { l: 48, r: layout.yaxis2?.side ? 48 : 8 });
+    return Object.assign(layout, ChartGrid.#printing ? ChartGrid.#ON_PAPER : { autosize: true }, {
+      dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom", // a finger must scroll
       uirevision: `reset ${this.#resets}`,
       paper_bgcolor: card,
       plot_bgcolor: card,

@@ -24,3 +24,14 @@ addEventListener("pointerdown", (event) => {
   }
 });
 export const clickDone = () => press;
+
+// Fills a menu after its first entry, which stands for no choice. An open menu is left alone if it can be.
+export function offer(select, values, chosen) {
+  const all = chosen && !values.includes(chosen) ? [chosen, ...values] : values;
+  if (shown.get(select) !== JSON.stringify(all)) {
+    shown.set(select, JSON.stringify(all));
+    const options = all.map((value) => new Option(value.replaceAll("_", " "), value));
+    select.replaceChildren(select.firstElementChild, ...options);
+  }
+  if (select.value !== chosen) select.value = chosen;
+}

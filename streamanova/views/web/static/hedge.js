@@ -1,6 +1,8 @@
-// One hedge: its verdict, figures, charts and alerts.
+// One hedge: its standing, charts, days and alerts.
+import { go } from "./address.js";
 import { byId, show } from "./dom.js";
 
+const PARTS = ["summary", "tables", "alerts", "sessions"];
 const PRELOAD_AFTER_MS = 3000;
 let plotly = null;
 
@@ -23,12 +25,13 @@ export class HedgeView {
   element = byId("hedge");
   #charts = new ChartGrid(byId("charts"));
   #name = null;
+  #visit = 0;
   #revision = ""; // of the charts on show, so that the server need not send them again
 
   constructor() {
     setTimeout(() => loadPlotly().catch(() => {}), PRELOAD_AFTER_MS);
     addEventListener("keydown", ({ key }) => {
-      if (key === "Escape" && !this.element.hidden) document.querySelector(".back").click();
+      if (key === "Escape" && !this.element.hidden && !byId("action").open) go({ hedge: "" });
     });
   }
 
@@ -39,25 +42,23 @@ export class HedgeView {
   }
 
   leave() {
-    this.#name = null;
+    this.#visit++;
     this.#revision = "";
     this.#charts.clear();
-    show(byId("summary"), "");
-    show(byId("alerts"), "");
+    PARTS.forEach((part) => show(byId(part), ""));
   }
 
   request() {
-    return `api/hedge?${new URLSearchParams({ name: this.#name, have: this.#revision })}`;
+    return ["api/hedge", { name: this.#name, have: this.#revision }];
   }
 
   async render(page) {
-    const name = this.#name;
-    show(byId("summary"), page.summary);
-    show(byId("alerts"), page.alerts);
+    const visit = this.#visit;
+    PARTS.forEach((part) => show(byId(part), page[part] ?? ""));
     byId("charts").hidden = !page.revision;
     if (!page.charts) return;
     await loadPlotly();
-    if (name !== this.#name) return;
+    if (visit !== this.#visit) return;
     this.#revision = page.revision;
     await this.#charts.draw(page.charts);
   }

@@ -1,0 +1,176 @@
+"""The three things that every view says first: what is wrong, how much money, and what to do."""
+
+from collections.abc import Iterator
+
+from streamanova.model.kinds import KINDS
+from streamanova.model.messages import Estimate, Money
+from streamanova.model.text import percent
+from streamanova.views import measures
+from streamanova.views import wording as w
+from streamanova.views.figures import between, count, number, ratio, signed, spread
+from streamanova.views.standing import Standing, has_tolerance, is_closed
+
+TITLES = ("Position", "Money", "To do")
+SUPPOSED = "These figures suppose the best hedge; set a delta or an account to judge the one held."
+_WORTH_TELLING = 1.05  # times the best hedge's risk, from which the two are told apart
+_MOST_HOLDINGS = 8
+
+
+def all_three(standing: Standing) -> tuple[str, str, str]:
+    return position(standing), money(standing.estimate), action(standing)
+
+
+def position(standing: Standing) -> str:
+    """Why it has its health. A view that lists the alerts needs this only when there are none."""
+    e = standing.estimate
+    if standing.blind_spot and not (standing.causes and standing.watched):
+        return standing.blind_spot
+    if standing.causes:
+        return standing.causes[0].fired.message
+    if standing.health in ("critical", "warning"):
+        when = "fired in this session" if is_closed(e) else "is firing"
+        return f"A {standing.health} alert {when}."
+    if standing.health == "good":
+        return f"{'It stayed' if is_closed(e) else 'It is'} within {_limits(e)}."
+    if e.health_note and e.status != "stale":
+        return f"Not known to be within its limits: {w.sentence(e.health_note)}"
+    if e.status == "stale" or e.verdict == "warming_up":
+        return w.verdict(e)
+    return "Not known: the release that made these figures did not judge the position held."
+
+
+def brief_position(standing: Standing) -> str:
+    """`position` for a cell beside the word of health."""
+    e = standing.estimate
+    if standing.health != "unknown" or standing.blind_spot:
+        return position(standing)
+    if e.waiting_for and (e.status == "stale" or e.verdict == "warming_up"):
+        return w.waiting(e)
+    return e.health_note or position(standing)
+
+
+def _limits(e: Estimate) -> str:
+    money = e.money or Money()
+    given = {"budget": money.budget, "loss limit": money.loss_limit, "tolerance": has_tolerance(e)}
+    *others, last = [name for name, limit in given.items() if limit] or ["limits"]
+    return f"its {', '.join(others)} and {last}" if others else f"its {last}"
+
+
+def money(e: Estimate) -> str:
+    """The P&L and the risk against their limits, and what the ratio that is held adds."""
+    if e.time is None:
+        return "Not known." if is_closed(e) else "Not known yet."
+    if e.money is None:
+        return " ".join([*_in_price_units(e), "Set a quantity or an account to see money."])
+    parts = [*_pnl(e, e.money), *_risk(e, e.money)]
+    return " ".join(
+        (parts or ["Too little is known."]) + [SUPPOSED] * measures.supposes_best_hedge(e)
+    )
+
+
+def _in_price_units(e: Estimate) -> Iterator[str]:
+    error = measures.error(e)
+    if error.value is None:
+        return
+    best = f"leaves {spread(error.value)}{_bounds(error)}"
+    if e.delta and e.delta.variation is not None:
+        held = spread(max(e.delta.variation, 0.0) ** 0.5)
+        yield f"In price units, the delta held leaves {held}, and the best hedge {best}."
+    else:
+        yield f"In price units, the best hedge {best}."
+
+
+def _pnl(e: Estimate, figures: Money) -> Iterator[str]:
+    if (pnl := measures.pnl(e)) is None:
+        return
+    words = f"P&L {signed(pnl)}"
+    if limit := figures.loss_limit:
+        words += f", {'past the' if -pnl >= limit else 'against a'} loss limit of {number(limit)}"
+    if figures.overnight_pnl:
+        words += f", and {signed(figures.overnight_pnl)} overnight"
+    yield words + "."
+
+
+def _risk(e: Estimate, figures: Money) -> Iterator[str]:
+    risk = measures.risk(e)
+    if risk.value is None:
+        return
+    words = f"Risk {spread(risk.value)}{_bounds(risk)}"
+    if budget := figures.budget:
+        words += f", {'over' if risk.value > budget else 'against'} a budget of {number(budget)}"
+        if not is_closed(e) and risk.value <= budget < (figures.risk_at_close or 0):
+            words += f", and on course for {spread(figures.risk_at_close)} at the close"
+    if figures.error_sd is not None and risk.value > _WORTH_TELLING * figures.error_sd:
+        words += f"; the best hedge would leave {spread(figures.error_sd)}"
+    yield words + "."
+
+
+def _bounds(figure: measures.Bounded) -> str:
+    bounds = between(figure, number)
+    return f" ({bounds})" if bounds else ""
+
+
+def trade(e: Estimate) -> str:
+    """`sell 2,500 ETF, buy 10 OIL`, or nothing."""
+    return ", ".join(
+        f"{'buy' if change > 0 else 'sell'} {number(abs(change))} {symbol}"
+        for symbol, change in measures.trade(e).items()
+    )
+
+
+def holdings(e: Estimate) -> str:
+    """`+10,000 AAA, -5,200 ETF`, or nothing."""
+    held = [(s, q) for s, q in e.money.positions.items() if q] if e.money else []
+    words = [f"{signed(quantity)} {symbol}" for symbol, quantity in held[:_MOST_HOLDINGS]]
+    rest = len(held) - _MOST_HOLDINGS
+    return ", ".join(words) + (f" and {count(rest, 'more position')}" if rest > 0 else "")
+
+
+def action(standing: Standing) -> str:
+    """The advice of the gravest alert, the trade, and the instrument to add."""
+    e = standing.estimate
+    if not (standing.watched or e.session):
+        return "Check the symbols' names and the hours."
+    if not standing.watched:
+        return "Find out why the ticks are missing. If it was a holiday, set a calendar."
+    addition = _addition(e)
+    # Where there are figures to act on, they take the place of the advice in general words.
+    answered = ["delta_off"] * bool(trade(e)) + ["imperfect_hedge"] * bool(addition)
+    answered += ["over_budget"] * bool(addition or (trade(e) and _best_hedge_is_in_budget(e)))
+    kinds = (alert.kind for alert, _ in standing.causes if alert.severity == standing.health)
+    advice = next((KINDS[k].advice for k in kinds if k in KINDS and k not in answered), "")
+    if standing.health == "good":
+        advice = "nothing is needed"
+    steps = [advice and w.sentence(advice[0].upper() + advice[1:]), _rehedge(e), addition]
+    return " ".join(filter(None, steps)) or "No trade is advised."
+
+
+def _best_hedge_is_in_budget(e: Estimate) -> bool:
+    return bool(e.money and (e.money.error_sd or 0) < (e.money.budget or 0))
+
+
+def _rehedge(e: Estimate) -> str:
+    closed = is_closed(e)
+    if orders := trade(e):
+        return f"To reach the best hedge{' as of the close' * closed}, {orders}."
+    if e.status == "stale" or e.verdict == "warming_up" or e.rho is None:
+        return ""
+    if e.money is None:
+        each = ", ".join(f"{ratio(r.value)} {s}" for s, r in measures.ratios(e).items())
+        return f"The best ratio {'was' if closed else 'is'} {each} to one of the target."
+    best = {s: e.money.positions[s] for s in e.ratios if s in e.money.positions}
+    if not best and e.money.hedge_units is not None:
+        best = {e.instrument: e.money.hedge_units}
+    if best and (measures.is_old(e) or measures.supposes_best_hedge(e)):
+        units = ", ".join(f"{signed(quantity)} {symbol}" for symbol, quantity in best.items())
+        return f"The best hedge {'held' if closed else 'holds'} {units}."
+    return ""
+
+
+def _addition(e: Estimate) -> str:
+    best = e.candidates[0] if e.candidates else None
+    if best is None or not best.gain or (best.gain_low or 0) <= 0:
+        return ""
+    about = "at least" if best.understated else "about"
+    saving = f", and take {number(best.saving)} off the risk" if best.saving else ""
+    return f"Adding {best.symbol} would remove {about} {percent(best.gain)} of the error{saving}."

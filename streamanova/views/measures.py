@@ -1,0 +1,94 @@
+"""An estimate's figures as views show them, also where an older release left some out.
+
+A running session gets the band that holds at all times, and a closed one its narrower interval.
+"""
+
+import math
+from typing import NamedTuple
+
+from streamanova.model.messages import Estimate, Figure
+from streamanova.views.figures import root
+from streamanova.views.standing import is_closed
+
+
+class Bounded(NamedTuple):
+    value: Figure = None
+    low: Figure = None
+    high: Figure = None
+
+
+def band(e: Estimate, name: str) -> Bounded:
+    """`r2`, `error` (as a move in price) or `risk`, with the band that holds at all times."""
+    if name == "r2":
+        return Bounded(e.r2, e.r2_low, e.r2_high)
+    if name == "error":
+        return Bounded(root(e.error), root(e.error_low), root(e.error_high))
+    money = e.money
+    if money is None:
+        return Bounded()
+    if money.risk is not None or money.error_sd is None or not is_old(e):
+        return Bounded(money.risk, money.risk_low, money.risk_high)
+    if e.delta is None:
+        return Bounded(money.error_sd, money.error_sd_low, money.error_sd_high)
+    return Bounded(math.hypot(money.error_sd, money.avoidable_sd or 0.0))
+
+
+def r2(e: Estimate) -> Bounded:
+    return Bounded(e.r2, *e.r2_interval) if is_closed(e) and e.r2_interval else band(e, "r2")
+
+
+def error(e: Estimate) -> Bounded:
+    """What no ratio removes, as a move in the target's price."""
+    if is_closed(e) and e.error_interval:
+        return Bounded(root(e.error), *map(root, e.error_interval))
+    return band(e, "error")
+
+
+def risk(e: Estimate) -> Bounded:
+    """The standard deviation of the held position's P&L."""
+    if is_closed(e) and e.money and e.money.risk_interval:
+        return Bounded(e.money.risk, *e.money.risk_interval)
+    return band(e, "risk")
+
+
+def pnl(e: Estimate) -> Figure:
+    value = e.money.pnl if e.money else None
+    return value and round(value, 6)  # a perfect hedge leaves float rounding
+
+
+def trade(e: Estimate) -> dict[str, float]:
+    """None is shown on old prices, or from a position that is only supposed."""
+    if e.money is None or e.status == "stale" or supposes_best_hedge(e):
+        return {}
+    return {symbol: change for symbol, change in e.money.trade.items() if change}
+
+
+def held_ratios(e: Estimate) -> dict[str, Figure]:
+    """By instrument. Empty if no position or delta is known."""
+    return (e.delta.values or {e.instrument: e.delta.value}) if e.delta else {}
+
+
+def ratios(e: Estimate) -> dict[str, Bounded]:
+    """By instrument."""
+    if not e.ratios:
+        return {e.instrument: Bounded(e.rho, e.rho_low, e.rho_high)}
+    return {
+        symbol: Bounded(ratio, e.ratios_low.get(symbol), e.ratios_high.get(symbol))
+        for symbol, ratio in e.ratios.items()
+    }
+
+
+def removed(e: Estimate) -> dict[str, float]:
+    """The share of the target's variation that each instrument takes out, in their order."""
+    shares = e.removes or {e.instrument: e.r2}
+    return {symbol: share for symbol, share in shares.items() if share is not None}
+
+
+def supposes_best_hedge(e: Estimate) -> bool:
+    """Whether its money is that of a hedge which nobody is known to hold."""
+    return bool(e.money and e.money.basis == "best_hedge" and not (is_old(e) and e.delta))
+
+
+def is_old(e: Estimate) -> bool:
+    """Whether it comes from a release that judged only the best hedge, and gave no health."""
+    return e.health == "unknown" and e.health_note is None

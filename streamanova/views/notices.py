@@ -1,0 +1,73 @@
+"""What is wrong with the service's feeds, from its heartbeat."""
+
+from collections.abc import Iterable, Iterator
+from datetime import datetime
+from typing import NamedTuple
+
+from streamanova.model.messages import Estimate, FeedHealth, Heartbeat
+from streamanova.model.text import listing, span
+from streamanova.views.figures import count
+
+SILENT_AFTER = 10.0  # seconds, unless the reader chooses otherwise
+_BEHIND_SECONDS = 2.0
+_MOST_NAMES = 6
+
+
+class FeedFault(NamedTuple):
+    """`label` takes the place of the word "live"."""
+
+    label: str
+    text: str
+
+
+def feed_faults(
+    beat: Heartbeat, estimates: Iterable[Estimate], silent_after: float = SILENT_AFTER
+) -> list[FeedFault]:
+    """Feeds from which no ticks are coming. Silence is no news while every market is closed."""
+    # The last estimate stays `closed` until the next session's first tick, which may never come.
+    trading = beat.in_session > 0 or any(e.status != "closed" for e in estimates)
+    faults = []
+    for feed in beat.feeds:
+        if feed.unreadable or (feed.malformed and not feed.ticks):
+            text = f"Feed {feed.name} sends what cannot be read: {feed.last_error}"
+            faults.append(FeedFault("feed unreadable", text))
+        elif trading and (silence := _silence(feed, silent_after)):
+            link = "" if feed.connected else " (not connected)"
+            faults.append(FeedFault("feed silent", f"Feed {feed.name} {silence}{link}."))
+    return faults
+
+
+def _silence(feed: FeedHealth, silent_after: float) -> str | None:
+    if feed.silent_seconds is None:
+        return "has sent nothing since the service started"
+    quiet = max(feed.silent_seconds, feed.quiet_seconds or 0.0)
+    if quiet < silent_after:
+        return None
+    what = "been silent" if feed.silent_seconds >= silent_after else "sent no tick"
+    return f"has {what} for {span(round(quiet))}"
+
+
+def service_warnings(beat: Heartbeat) -> Iterator[str]:
+    """Faults that leave some ticks coming."""
+    if beat.backlog_seconds >= _BEHIND_SECONDS:
+        yield f"The service has been behind its feed for {span(beat.backlog_seconds)}."
+    if beat.missing and beat.arrived:
+        missing, arrived = listing(beat.missing, _MOST_NAMES), listing(beat.arrived, _MOST_NAMES)
+        yield f"No tick yet for {missing}. Ticks did come for {arrived}."
+
+
+def feed_losses(beat: Heartbeat) -> Iterator[str]:
+    """What each feed has lost since the service started."""
+    for feed in beat.feeds:
+        if feed.lost:
+            yield f"Feed {feed.name} lost {count(feed.lost, 'message')}."
+        if feed.malformed:
+            skipped = count(feed.malformed, "malformed message")
+            yield f"Feed {feed.name} sent {skipped}; the last: {feed.last_error}"
+
+
+def latest_tick(beat: Heartbeat | None, estimates: Iterable[Estimate]) -> datetime | None:
+    """The feed's clock, which in a replay is not the wall's. A restarted service has none yet."""
+    if beat and beat.feed_time:
+        return beat.feed_time
+    return max((e.time for e in estimates if e.time), default=None)

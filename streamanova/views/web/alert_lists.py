@@ -1,0 +1,137 @@
+"""Alerts as lines and as tables. Those of one cause are one line."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta, tzinfo
+
+from streamanova.config.settings import SEVERITIES
+from streamanova.model.actions import Action, action_on
+from streamanova.views import figures as f
+from streamanova.views import wording as w
+from streamanova.views.episodes import Episode, gravest_first, headline, latest_first
+from streamanova.views.web.badges import badge, link, plain_badge
+from streamanova.views.web.markup import Content, Html, aside, join, table, tag
+
+_OLD = timedelta(minutes=5)  # from this age, a message is marked as having the figures of then
+
+Notice = Sequence[Episode]
+
+
+@dataclass(frozen=True)
+class AlertWriter:
+    """`now` is the feed's clock. `live` adds the dashboard's links and buttons."""
+
+    zone: tzinfo
+    now: datetime | None = None
+    actions: Sequence[Action] = ()
+    live: bool = False
+
+    def line(self, notice: Notice) -> Html:
+        """What is wrong, since when, and why."""
+        first = notice[0]
+        alert = first.fired
+        if first.ended:
+            end = self._end(first).removeprefix("at ")
+            when = f"{f.moment(alert.since, self.zone, self.now)} until {end}"
+        else:
+            when = f"since {f.since(alert.since, self.zone, self.now)}"
+        again = f" ×{len(notice):,}" * (len(notice) > 1 and not alert.group)
+        old = len(notice) == 1 and self.now is not None and self.now - alert.since > _OLD
+        return tag(
+            "p",
+            badge(alert.severity, w.kind(alert) + again),
+            tag("span", f" {when}{', it said' * old}: ", css="muted"),
+            self._words(notice),
+            self._handling(notice),
+        )
+
+    def table(self, episodes: Iterable[Episode], most: int) -> Html:
+        """Of one hedge, the open ones first."""
+        return self.table_of([[episode] for episode in latest_first(episodes)], most)
+
+    def table_of(self, notices: Sequence[Notice], most: int, *, named: bool = False) -> Html:
+        """If not all fit, the ended ones of least severity are left out and counted."""
+        by_need = sorted(
+            notices, key=lambda n: (bool(n[0].ended), -SEVERITIES.index(n[0].fired.severity))
+        )
+        kept = set(map(id, by_need[:most]))
+        columns = [("Alert", "tight"), *[("Hedge", "name")] * named]
+        columns += [("Fired", "labelled"), ("Ended", "labelled"), ("What it said", "words")]
+        rest = Counter(episode.fired.severity for n in by_need[most:] for episode in n)
+        left_out = ", ".join(f"{count:,} {severity}" for severity, count in rest.items())
+        return join(
+            table(columns, (self._row(n, named) for n in notices if id(n) in kept)),
+            aside(f"{f.count(rest.total(), 'more alert')} left out: {left_out}.") if rest else None,
+        )
+
+    def is_muted(self, episode: Episode) -> bool:
+        if episode.ended or not self.live:
+            return episode.fired.muted
+        action = action_on(episode.fired, self.actions)
+        return action is not None and action.what == "mute"
+
+    def _row(self, notice: Notice, named: bool) -> list[Content]:
+        alert = notice[0].fired
+        began = min(episode.fired.since for episode in notice)
+        last = max(notice, key=lambda episode: (episode.ended or episode.fired).time)
+        return [
+            badge(alert.severity, f"{alert.severity}: {w.kind(alert)}"),
+            *[self._hedges(notice)] * named,
+            f.moment(began, self.zone, self.now),
+            self._end(last) if last.ended else tag("strong", "still firing"),
+            (self._words(notice), self._handling(notice)),
+        ]
+
+    def _end(self, episode: Episode) -> str:
+        assert episode.ended
+        if episode.state == "session_end":
+            return "at the close"
+        return f.moment(episode.ended.time, self.zone, episode.fired.since)
+
+    def _hedges(self, notice: Notice) -> Content:
+        names = list(dict.fromkeys(episode.fired.hedge for episode in notice))
+        if len(names) > 1:
+            return f.count(len(names), "hedge")
+        if not names[0]:
+            return "the service"
+        return link(names[0], hedge=names[0]) if self.live else names[0]
+
+    def _words(self, notice: Notice) -> Content:
+        group = notice[0].fired.group
+        if self.live and group and len(notice) > 1:
+            return link(headline(notice), view="alerts", hedge="", about=group)
+        return headline(notice)
+
+    def _handling(self, notice: Notice) -> Content:
+        """Who has taken it in hand, or else the way to."""
+        alert = notice[0].fired
+        if notice[0].ended or not self.live:
+            return (" ", plain_badge("muted")) if alert.muted else None
+        actions = [action_on(episode.fired, self.actions) for episode in notice]
+        # A group is in hand only when all of it is.
+        done = actions[0] if all(actions) else None
+        whole_group = bool(alert.group and len(notice) > 1)
+        button = tag(
+            "button",
+            "Mute…" if done else "Acknowledge or mute…",
+            type="button",
+            css="act",
+            data_alert=None if whole_group else alert.id,
+            data_hedge=None if whole_group else alert.hedge,
+            data_group=alert.group,
+            data_kind=alert.kind,
+            data_words=headline(notice),
+        )
+        if done is None:
+            return " ", button
+        return " ", plain_badge(w.handling(done, self.zone)), None if done.until else (" ", button)
+
+
+def alert_badges(episodes: Iterable[Episode]) -> Html:
+    """One for each kind, with its count."""
+    counts = Counter((e.fired.severity, w.kind(e.fired)) for e in gravest_first(episodes))
+    return join(
+        (badge(severity, kind + f" ×{count:,}" * (count > 1)), " ")
+        for (severity, kind), count in counts.items()
+    )

@@ -1,0 +1,95 @@
+"""The list of alerts, firing and ended, and the mutes that are in force."""
+
+from datetime import datetime
+from typing import Annotated, Any, Literal
+
+from msgspec import Meta, Struct
+
+from streamanova.views import figures as f
+from streamanova.views import wording as w
+from streamanova.views.episodes import Episode, by_cause, latest_first
+from streamanova.views.web.alert_lists import AlertWriter
+from streamanova.views.web.alert_memory import KEPT_FOR, RecentAlerts
+from streamanova.views.web.markup import Html, aside, card, join, tag
+from streamanova.views.web.service_state import ServiceState
+
+MOST_ROWS = 300
+
+
+class AlertsQuery(Struct, frozen=True):
+    about: Annotated[str, Meta(max_length=400)] = ""  # part of a hedge's name, or a whole group's
+    kind: str = ""
+    severity: Literal["", "critical", "warning", "info"] = ""
+    state: Literal["", "firing", "resolved", "muted"] = ""
+
+
+def alerts_page(state: ServiceState, query: AlertsQuery, writer: AlertWriter) -> dict[str, Any]:
+    episodes = state.all_episodes()
+    exact = query.about in state.estimates  # H1 is not asked for with H10 to H19
+    chosen = latest_first(each for each in episodes if _matches(each, query, exact, writer))
+    one_group = query.about and all(each.fired.group == query.about for each in chosen)
+    notices = [[each] for each in chosen] if one_group or exact else by_cause(chosen)
+    note = incompleteness(state.recent, writer, state.now and state.now - KEPT_FOR)
+    none = "No alert matches the filters." if episodes else "No alert has fired."
+    listed = card(
+        f.count(len(chosen), "alert")
+        + (f" of {state.day}" if state.day else f" of the last {KEPT_FOR.days} days"),
+        writer.table_of(notices, MOST_ROWS, named=True) if chosen else None,
+        aside(note or none) if note or not chosen else None,
+    )
+    return {
+        "kinds": sorted({episode.fired.kind for episode in episodes}),
+        "listed": join(_mutes(writer), listed),
+    }
+
+
+def incompleteness(
+    recent: RecentAlerts, writer: AlertWriter, needed_from: datetime | None = None
+) -> str:
+    """What a list of these alerts may lack."""
+    if not recent.loaded:
+        return "Loading the alerts that have ended…"
+    if recent.whole_from is None or (needed_from and recent.whole_from < needed_from):
+        return ""
+    return (
+        f"Alerts that ended before {f.moment(recent.whole_from, writer.zone)} may be left out. "
+        "A closed day has all of its own, and `streamanova alerts` lists the whole log."
+    )
+
+
+def _matches(episode: Episode, query: AlertsQuery, exact: bool, writer: AlertWriter) -> bool:
+    alert = episode.fired
+    named = (
+        alert.hedge == query.about if exact else query.about.casefold() in alert.hedge.casefold()
+    )
+    states = {"", "resolved" if episode.ended else "firing", "muted" * writer.is_muted(episode)}
+    return (
+        (named or alert.group == query.about)
+        and query.kind in ("", alert.kind)
+        and query.severity in ("", alert.severity)
+        and query.state in states
+    )
+
+
+def _mutes(writer: AlertWriter) -> Html | None:
+    lines = [
+        tag(
+            "p",
+            tag("strong", action.subject),
+            f": {w.handling(action, writer.zone)} ",
+            tag(
+                "button",
+                "Unmute…",
+                type="button",
+                css="act",
+                data_unmute="1",
+                data_hedge=action.hedge,
+                data_kind=action.kind,
+                data_group=action.group,
+                data_words=action.subject,
+            ),
+        )
+        for action in writer.actions
+        if action.what == "mute"
+    ]
+    return card("Mutes in force", lines) if lines else None

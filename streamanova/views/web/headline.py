@@ -1,0 +1,80 @@
+"""The card over the book: the worst hedge's three answers, and what else is wrong."""
+
+from collections.abc import Sequence
+
+from streamanova.views import figures as f
+from streamanova.views import wording as w
+from streamanova.views.episodes import by_cause, gravest_first
+from streamanova.views.notices import FeedFault
+from streamanova.views.standing import HEALTH_ORDER, Standing, is_closed
+from streamanova.views.web.alert_lists import AlertWriter, Notice, alert_badges
+from streamanova.views.web.badges import badge, link, plain_badge
+from streamanova.views.web.markup import Html, aside, tag
+from streamanova.views.web.service_state import ServiceState
+from streamanova.views.web.summary import three_answers
+
+_MOST_GROUPS = 2
+
+
+def headline(state: ServiceState, faults: Sequence[FeedFault], writer: AlertWriter) -> Html:
+    if not state.estimates:
+        return tag("div", tag("h1", "No hedge to show"), tag("p", _why_empty(state)), css="card")
+    worst = state.ranked[0]
+    e = worst.estimate
+    notices = by_cause(gravest_first(each for s in state.ranked for each in s.causes))
+    # The worst hedge's gravest alert, as its whole group if it has one.
+    first = [notice for notice in notices if worst.causes[:1] and worst.causes[0] in notice]
+    groups = [n for n in notices if n not in first and len({x.fired.hedge for x in n}) > 1]
+    others = alert_badges(worst.causes[1:])
+    own = [alert.severity for alert, _ in state.firing.get("", ()) if alert.severity != "info"]
+    tone = min([worst.health, *own, *["warning"] * bool(faults)], key=HEALTH_ORDER.index)
+    title = (
+        badge(tone),
+        tag("h1", _lead(state, worst, tone, bool(faults)), link(worst.name, hedge=worst.name)),
+        plain_badge(f"closed {e.session or ''}") if is_closed(e) else None,
+        tag("span", w.legs(e), css="muted"),
+    )
+    return tag(
+        "div",
+        tag("div", title, css="title"),
+        three_answers(worst, writer, first, aside("Also ", others) if others else None),
+        _elsewhere(groups, writer) if groups else None,
+        css=f"card toned {tone}",
+    )
+
+
+def _lead(state: ServiceState, worst: Standing, tone: str, blind: bool) -> str:
+    if worst.health == "critical":
+        return "Worst: "
+    if blind:
+        return "Ticks are not coming. Worst when last seen: "
+    if tone != worst.health:
+        return "The service has an alert of its own. Worst hedge: "
+    if worst.health == "warning":
+        return "Worst: "
+    if worst.health == "unknown":
+        unknown = sum(standing.health == "unknown" for standing in state.ranked)
+        return f"{unknown:,} of {f.count(len(state.ranked), 'hedge')} cannot be judged. First: "
+    closed = all(map(is_closed, state.estimates.values()))
+    why = "Most at stake" if worst.estimate.money else "Weakest"
+    return f"Every hedge {'stayed' if closed else 'is'} within its limits. {why}: "
+
+
+def _elsewhere(groups: Sequence[Notice], writer: AlertWriter) -> Html:
+    rest = len(groups) - _MOST_GROUPS
+    more = link(f"And {f.count(rest, 'more group')} of alerts.", view="alerts")
+    lines = map(writer.line, groups[:_MOST_GROUPS])
+    return tag("div", lines, aside(more) if rest > 0 else None, css="elsewhere")
+
+
+def _why_empty(state: ServiceState) -> str:
+    if state.day:
+        return f"The archive has no session of {state.day}."
+    if not state.heartbeat:
+        return f"Waiting for the service at {state.address}: {state.problem or 'connecting'}"
+    if state.heartbeat.hedges:
+        return f"Waiting for the first estimates of {f.count(state.heartbeat.hedges, 'hedge')}."
+    return (
+        "The service is running with an empty book. It is waiting for a [[hedge]] table in its "
+        "configuration, and a SIGHUP to read it."
+    )

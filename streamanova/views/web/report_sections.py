@@ -1,0 +1,161 @@
+"""A hedge's part of the report. Each of its days is packed into it, for report.js to open."""
+
+import base64
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import msgspec
+
+from streamanova.config.hedge import Hedge
+from streamanova.model.text import percent
+from streamanova.views import figures as f
+from streamanova.views import wording as w
+from streamanova.views.reviews import Review
+from streamanova.views.standing import LABEL_ORDER, Standing, is_closed
+from streamanova.views.web.alert_lists import AlertWriter
+from streamanova.views.web.badges import badge, plain_badge
+from streamanova.views.web.charts import MOST_POINTS, Charts, hedge_charts
+from streamanova.views.web.markup import Content, Html, aside, card, join, tag
+from streamanova.views.web.summary import summary_card
+from streamanova.views.web.tables import hedge_tables, session_table
+
+MOST_LAID_OUT = 10  # hedges that are on the page, and on paper, without being opened
+MOST_OPENING = 2000  # sessions that open, over all hedges
+MOST_HEDGES = 1000  # with a section
+MOST_SESSION_ROWS = 20_000  # over all hedges
+ALL_POINTS, LEAST_POINTS = 80_000, 40  # shared by the sessions that open
+ALL_ALERTS, LEAST_ALERTS = 10_000, 20  # likewise
+
+
+@dataclass(frozen=True)
+class Allotment:
+    """How much of a book the page has room for. All but `opening` are for each hedge or session."""
+
+    hedges: int
+    opening: frozenset[tuple[str, str | None]]  # by hedge and date
+    rows: int
+    points: int
+    alerts: int
+
+    def address(self, number: int, session: Standing) -> str | None:
+        day = session.estimate.session
+        return f"#hedge-{number}/{day or ''}" if (session.name, day) in self.opening else None
+
+
+def allot(book: Sequence[Review]) -> Allotment:
+    """Each hedge's worst session opens, and then the worst and the latest of the others."""
+    kept = book[:MOST_HEDGES]
+    others = [s for review in kept for s in review.sessions if s is not review.worst]
+    others.sort(key=lambda session: session.estimate.session or "", reverse=True)
+    others.sort(key=lambda session: LABEL_ORDER.index(session.label))
+    opening = [review.worst for review in kept] + others[: max(MOST_OPENING - len(kept), 0)]
+    shares = max(len(opening), 1)
+    return Allotment(
+        len(kept),
+        frozenset((session.name, session.estimate.session) for session in opening),
+        MOST_SESSION_ROWS // max(len(kept), 1),
+        min(max(ALL_POINTS // shares, LEAST_POINTS), MOST_POINTS),
+        max(ALL_ALERTS // shares, LEAST_ALERTS),
+    )
+
+
+def section(review: Review, number: int, room: Allotment) -> Html:
+    days = {
+        session.estimate.session or "": _day(review, session, room)
+        for session in review.sessions
+        if room.address(number, session)
+    }
+    first = review.worst.estimate.session or ""
+    head = _head(review, number, room)
+
+    def frame(above: Content = None, below: Content = None) -> Html:
+        parts = (above, "above"), (None, "charts"), (below, "below")
+        return join(head, (tag("div", content, css=css) for content, css in parts))
+
+    pack = msgspec.json.encode({"frame": frame(), "days": days}, enc_hook=str.__str__)
+    laid_out = number <= MOST_LAID_OUT
+    return tag(
+        "section",
+        frame(days[first]["above"], days[first]["below"]) if laid_out else None,
+        id=f"hedge-{number}",
+        css="hedge",
+        hidden=None if laid_out else "",
+        data_day=first,
+        data_packed=base64.b64encode(zlib.compress(pack)).decode(),
+    )
+
+
+def _head(review: Review, number: int, room: Allotment) -> Html:
+    legs = tag("span", w.legs(review.worst.estimate), css="muted")
+    title = tag("div", tag("h2", review.name), legs, css="title")
+    return join(title, aside(_terms(review)), _sessions(review, number, room))
+
+
+def _terms(review: Review) -> str:
+    """What the figures rest on."""
+    limits = review.hedge.resolve()
+    terms = [_size(review.hedge), f"Hours: {review.hours}"]
+    terms += [f"Tolerance: {percent(limits.tolerance)}"] if limits.tolerance else []
+    terms += [f"Budget: {f.number(limits.budget)}"] if limits.budget else []
+    terms += [f"Loss limit: {f.number(limits.loss_limit)}"] if limits.loss_limit else []
+    return ". ".join(terms) + "."
+
+
+def _size(hedge: Hedge) -> str:
+    settings = hedge.resolve()
+    if account := getattr(hedge, "account", None):
+        return f"Quantity: as account {account} held"
+    if settings.quantity is None:
+        return "No quantity is set"
+    each = settings.target_multiplier
+    return f"Quantity: {f.signed(settings.quantity)}" + f", at {f.number(each)} a point" * (
+        each != 1
+    )
+
+
+def _sessions(review: Review, number: int, room: Allotment) -> Html | None:
+    if len(review.sessions) == 1:
+        return None
+
+    def date_cell(session: Standing) -> Content:
+        day, address = session.estimate.session, room.address(number, session)
+        return tag("a", day, href=address, data_day=day) if address else day
+
+    latest = review.sessions[-room.rows :]
+    earlier = len(review.sessions) - len(latest)
+    return card(
+        review.tally(),
+        session_table(latest, date_cell),
+        aside(f"{f.count(earlier, 'earlier session')} left out.") if earlier else None,
+    )
+
+
+def _day(review: Review, session: Standing, room: Allotment) -> dict[str, Any]:
+    e = session.estimate
+    writer = AlertWriter(review.zone, e.time)
+    title = [badge(session.label), tag("h3", e.session or "No session")]
+    if len(review.sessions) > 1 and session is review.worst:
+        title.append(plain_badge("its worst session"))
+    if e.time and not is_closed(e):
+        title.append(plain_badge(f"unfinished: as of {f.moment(e.time, review.zone, e.time)}"))
+    charts = Charts([], [])
+    if session.watched:
+        course = review.courses[e.session]
+        # Drops are counted over all the input, so they belong to no one day of several.
+        dropped = review.dropped if len(review.sessions) == 1 else {}
+        charts = hedge_charts(course, e, session.episodes, dropped, review.zone, room.points)
+    alerts = (
+        card("Alerts", writer.table(session.episodes, room.alerts)) if session.episodes else None
+    )
+    drops = len(review.sessions) > 1 and w.dropped(review.dropped)
+    return {
+        "above": join(
+            summary_card(session, title, writer), tag("div", hedge_tables(e), css="pair")
+        ),
+        "charts": charts._asdict(),
+        "below": join(
+            alerts, aside(f"Dropped ticks, over all sessions: {drops}.") if drops else None
+        ),
+    }

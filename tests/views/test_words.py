@@ -1,0 +1,124 @@
+"""The words, formats and order that every view shares."""
+
+from datetime import UTC, datetime
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from msgspec.structs import replace
+
+from streamanova.model.messages import FeedHealth, Heartbeat
+from streamanova.views import answers, figures, measures, wording
+from streamanova.views.episodes import Episode, episodes_of
+from streamanova.views.notices import feed_faults
+from streamanova.views.ranking import with_open_alerts, worst_first, worst_session
+from streamanova.views.reviews import book_label, reviews, unowned_alerts
+from streamanova.views.standing import HEALTH_ORDER, Standing
+from tests.views.samples import (
+    alert,
+    closed,
+    estimate,
+    recovery,
+    released,
+    result,
+    session_end,
+    several,
+)
+
+
+def test_numbers_at_their_edges():
+    texts = [figures.number(x) for x in (None, -0.0, 999.7, -999.7, 1.5e-9, 12_345.6)]
+    assert texts == ["-", "0", "1,000", "-1,000", "1.5e-09", "12,346"]
+    assert (figures.move(-1e-9), figures.signed(3.0)) == ("0", "+3")
+    shares = [figures.share(x) for x in (None, 0.0, 0.004, 0.66, 0.99962, 1 - 1e-9)]
+    assert shares == ["-", "0%", "0.4%", "66.0%", "99.96%", "100%"]
+
+
+@given(st.sampled_from(HEALTH_ORDER), st.sets(st.sampled_from(["info", "warning", "critical"])))
+def test_health_is_the_worst_of_the_estimate_and_its_alerts(health, severities):
+    standing = Standing(estimate(health=health), [Episode(alert(severity=s)) for s in severities])
+    assert standing.health == next(h for h in HEALTH_ORDER if h in {health, *severities})
+
+
+def test_the_order_is_by_health_and_then_by_money():
+    book = [
+        estimate("large loss", held={"pnl": -9000.0}, health="critical"),
+        released(estimate("critical alert")),
+        estimate("warning", r2=0.1, health="warning"),
+        estimate("stale", status="stale"),
+        estimate("much risk", r2=0.2),
+        estimate("info alert", r2=0.99),
+    ]
+    alerts = [alert("critical alert"), alert("info alert", severity="info")]
+    assert [s.estimate for s in worst_first(with_open_alerts(book[::-1], alerts))] == book
+
+
+def test_a_blip_is_not_a_worse_day_than_a_lasting_fault():
+    blip, fault = alert(severity="warning"), alert(day=1, severity="warning")
+    days = [
+        Standing(closed(estimate(r2=0.5)), episodes_of([blip, recovery(blip)])),
+        Standing(closed(estimate(day=1)), episodes_of([fault, session_end(fault, day=1)])),
+    ]
+    assert worst_session(days) is days[1]
+
+
+def test_a_closed_session_gets_the_interval_and_a_running_one_the_band():
+    e = estimate(r2_interval=(0.89, 0.91), held={"risk_interval": (300.0, 305.0)})
+    assert (measures.r2(e).low, measures.risk(e).low) == (e.r2_low, e.money.risk_low)
+    assert (measures.r2(closed(e)).low, measures.risk(closed(e)).low) == (0.89, 300.0)
+
+
+def test_money_says_whose_it_is():
+    assert "suppose the best hedge" in answers.money(estimate(held={"basis": "best_hedge"}))
+    assert "suppose the best hedge" in answers.money(released(estimate(delta=None)))
+    # An older release gave only the error and what the delta adds to it.
+    assert "Risk ±349, against a budget of 900; the best hedge would leave ±247." in answers.money(
+        released(estimate())
+    )
+
+
+def test_no_trade_is_advised_from_old_prices():
+    assert "buy 100 ETF" in answers.action(Standing(several()))
+    assert "buy" not in answers.action(Standing(several(status="stale")))
+
+
+def test_a_verdict_claims_no_more_than_the_figures_show():
+    assert "within the tolerance of 20%" in wording.verdict(estimate(r2=0.9))
+    assert "past the tolerance of 20%" in wording.verdict(estimate(r2=0.78))
+    assert "to measure: at most 1.0%" in wording.verdict(estimate(r2=1.0, r2_low=0.99))
+    hopeless = estimate(verdict="inconclusive", waiting_for="quotes in place of trades")
+    assert "quotes in place of trades" in wording.verdict(hopeless)
+
+
+def test_a_feed_of_heartbeats_without_ticks_is_silent():
+    feed = FeedHealth("p", True, 9, 5, silent_seconds=0.1, quiet_seconds=30)
+    beat = Heartbeat(datetime.now(UTC), feeds=[feed])
+    assert [fault.text for fault in feed_faults(beat, [estimate()])] == [
+        "Feed p has sent no tick for 30 s."
+    ]
+    assert feed_faults(beat, [estimate()], silent_after=60) == []
+
+
+def labels(watched, **settings):
+    book = reviews(result([closed(estimate(day=day)) for day in watched], **settings))
+    return [session.label for session in book[0].sessions]
+
+
+def test_a_weekend_is_not_an_unwatched_day_unless_the_hedge_trades_then():
+    assert labels([4, 7]) == ["good", "good"]
+    assert labels([4, 7], days="mon-sat") == ["good", "unwatched", "good"]
+
+
+def test_a_holiday_of_the_calendar_is_not_an_unwatched_day():
+    pytest.importorskip("exchange_calendars")
+    assert len(labels([11, 15], calendar="XNYS")) == 2
+
+
+def test_a_day_whose_ticks_stop_early_is_not_good():
+    (review,) = reviews(result([closed(estimate(minute=10)), closed(estimate(day=1))]))
+    assert answers.position(review.worst) == "It was not watched after 14:40:00 UTC."
+
+
+def test_an_alert_of_no_one_hedge_counts_for_the_book():
+    outcome = result([closed(estimate())], [replace(alert(kind="bad_fill"), hedge="")])
+    assert book_label(reviews(outcome), unowned_alerts(outcome)) == "critical"
