@@ -6,6 +6,9 @@ from pathlib import Path
 
 import click
 
+from streamanova.config import options as o
+from streamanova.config.dashboard import DashboardConfig
+
 _KEY_FILE = click.Path(dir_okay=False, path_type=Path)
 
 
@@ -22,6 +25,7 @@ _KEY_FILE = click.Path(dir_okay=False, path_type=Path)
     metavar="SECONDS",
     help="How long --once waits for the service (10).",
 )
+@click.option("--silent-after", metavar="VALUE", help="Silence of a feed that is a warning (10s).")
 @click.option("--server-key", type=_KEY_FILE, help="CURVE: the service's public key file.")
 @click.option("--secret-key", type=_KEY_FILE, help="CURVE: your own secret key file.")
 @click.option("--snapshot", metavar="ADDRESS", help="The snapshot's address, through a tunnel.")
@@ -30,6 +34,7 @@ def command(
     hedges: tuple[str, ...],
     once: bool,
     timeout: float,
+    silent_after: str | None,
     server_key: Path | None,
     secret_key: Path | None,
     snapshot: str | None,
@@ -42,6 +47,7 @@ def command(
     from streamanova.views.terminal.watch import show_once, watch
     from streamanova.wire.subscriber import Subscriber
 
+    patience = o.build(DashboardConfig, {"silent_after": silent_after}).silent_after
     if address.lower().endswith(".toml"):
         from streamanova.config.service import load_config
 
@@ -51,9 +57,9 @@ def command(
         address, hedges or None, server_key=server_key, secret_key=secret_key, snapshot=snapshot
     ) as subscriber:
         if once:
-            show_once(subscriber, timeout)
+            show_once(subscriber, timeout, silent_after=patience)
             return
         stop = threading.Event()
         for number in signal.SIGINT, signal.SIGTERM:
             signal.signal(number, lambda *_: stop.set())
-        watch(subscriber, stop=stop)
+        watch(subscriber, stop=stop, silent_after=patience)

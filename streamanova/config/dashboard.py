@@ -9,6 +9,8 @@ from typing import Any
 from streamanova.config import options as o
 from streamanova.model.errors import ConfigError
 
+SILENT_AFTER = 10.0  # seconds
+
 
 def _host_names(value: Any) -> tuple[str, ...]:
     names = tuple(name.strip().lower() for text in o.texts(value) for name in text.split(","))
@@ -42,7 +44,7 @@ class DashboardConfig:
     token: None = o.option(None, o.no_token, "")  # refused, so that the error does not quote it
     timezone: str = o.option("UTC", o.time_zone, "the time zone that times are shown in (UTC)")
     silent_after: float = o.option(
-        10.0, o.duration(1, 86_400), "silence of a feed that is shown as a warning (10s)"
+        SILENT_AFTER, o.duration(1, 86_400), "silence of a feed that is shown as a warning (10s)"
     )
     server_key: Path | None = o.option(None, _path, "CURVE: the service's public key file")
     secret_key: Path | None = o.option(None, _path, "CURVE: the dashboard's own secret key file")

@@ -4,11 +4,11 @@ from collections.abc import Iterable, Iterator
 from datetime import datetime
 from typing import NamedTuple
 
+from streamanova.config.dashboard import SILENT_AFTER
 from streamanova.model.messages import Estimate, FeedHealth, Heartbeat
 from streamanova.model.text import listing, span
 from streamanova.views.figures import count
 
-SILENT_AFTER = 10.0  # seconds, unless the reader chooses otherwise
 _BEHIND_SECONDS = 2.0
 _MOST_NAMES = 6
 

@@ -9,6 +9,7 @@ from functools import cached_property
 from rich.console import Console
 from rich.text import Text
 
+from streamanova.config.dashboard import SILENT_AFTER
 from streamanova.model.actions import Action, action_on
 from streamanova.model.groups import headline
 from streamanova.model.messages import Alert, Estimate, Heartbeat
@@ -54,6 +55,7 @@ class View:
     problem: str | None = None
     silent_seconds: float | None = None  # None if the service was never heard
     unknown_hedges: Sequence[str] = ()
+    silent_after: float = SILENT_AFTER
 
     @cached_property
     def ranked(self) -> list[Standing]:
@@ -62,7 +64,7 @@ class View:
     @cached_property
     def faults(self) -> list[notices.FeedFault]:
         beat = self.heartbeat if self.connected else None
-        return notices.feed_faults(beat, self.estimates) if beat else []
+        return notices.feed_faults(beat, self.estimates, self.silent_after) if beat else []
 
 
 def frame(view: View, width: int, height: int | None = None) -> list[Text]:

@@ -10,6 +10,7 @@ from rich.console import Console, Group
 from rich.live import Live
 from rich.text import Text
 
+from streamanova.config.dashboard import SILENT_AFTER
 from streamanova.model.errors import ConfigError
 from streamanova.model.groups import grouped
 from streamanova.model.messages import Alert
@@ -32,17 +33,23 @@ def watch(
     stop: threading.Event,
     on_message: Callable[[Published], object] | None = None,
     console: Console | None = None,
+    silent_after: float = SILENT_AFTER,
 ) -> None:
     """Show the service until `stop` is set. The last table stays on the screen."""
     console = console or _console()
-    frames = _frames(subscriber, stop, on_message)
+    frames = _frames(subscriber, stop, on_message, silent_after)
     if console.is_terminal and not console.is_dumb_terminal:
         _show_live(frames, console)
     else:
         _show_plain(frames, console)
 
 
-def show_once(subscriber: Subscriber, timeout: float, console: Console | None = None) -> None:
+def show_once(
+    subscriber: Subscriber,
+    timeout: float,
+    console: Console | None = None,
+    silent_after: float = SILENT_AFTER,
+) -> None:
     """Print the whole book as it is now."""
     console = console or _console()
     deadline = time.monotonic() + timeout
@@ -51,7 +58,7 @@ def show_once(subscriber: Subscriber, timeout: float, console: Console | None = 
             why = subscriber.problem or "it sends no snapshot"
             raise NoAnswerError(f"no answer from {subscriber.address} in {timeout:g} s: {why}")
         subscriber.receive(0.05)
-    view = _view(subscriber, 0.0)
+    view = _view(subscriber, 0.0, silent_after)
     for name in view.unknown_hedges:
         hint = nearest(name, (estimate.hedge for estimate in subscriber.snapshot().estimates))
         raise ConfigError(
@@ -68,7 +75,10 @@ def _console() -> Console:
 
 
 def _frames(
-    subscriber: Subscriber, stop: threading.Event, on_message: Callable[[Published], object] | None
+    subscriber: Subscriber,
+    stop: threading.Event,
+    on_message: Callable[[Published], object] | None,
+    silent_after: float,
 ) -> _Frames:
     """A few times a second, and once more at the end: the view, and the alerts since the last."""
     heard_at = None
@@ -83,12 +93,12 @@ def _frames(
                 if on_message:
                     on_message(message)
         last = stop.is_set()
-        yield _view(subscriber, heard_at and time.monotonic() - heard_at), alerts
+        yield _view(subscriber, heard_at and time.monotonic() - heard_at, silent_after), alerts
         if last:
             return
 
 
-def _view(subscriber: Subscriber, silent_seconds: float | None) -> View:
+def _view(subscriber: Subscriber, silent_seconds: float | None, silent_after: float) -> View:
     asked = subscriber.hedges if subscriber.synced and subscriber.hedges else frozenset()
     return View(
         subscriber.address,
@@ -99,6 +109,7 @@ def _view(subscriber: Subscriber, silent_seconds: float | None) -> View:
         subscriber.problem,
         silent_seconds,
         sorted(asked - subscriber.estimates.keys()),
+        silent_after,
     )
 
 

@@ -11,7 +11,7 @@ from streamanova.model.messages import Estimate
 from streamanova.views import figures as f
 from streamanova.views import wording as w
 from streamanova.views.episodes import Episode
-from streamanova.views.standing import Standing
+from streamanova.views.standing import Standing, is_closed
 from streamanova.views.web.alert_lists import AlertWriter
 from streamanova.views.web.alerts_page import incompleteness
 from streamanova.views.web.badges import link, standing_badges
@@ -24,6 +24,7 @@ from streamanova.views.web.summary import summary_card
 from streamanova.views.web.tables import hedge_tables, session_table
 
 MOST_ALERTS = 50
+_FIRST_ESTIMATE = timedelta(minutes=5)  # comes at most this long after the open, as a rule
 _SATURDAY = 5
 # Revisions count from zero in each process, and a browser may outlive one.
 _PROCESS = secrets.token_hex(4)
@@ -43,7 +44,7 @@ def hedge_page(
         summary = _absent(state, query.name)
         return {"summary": summary, "sessions": sessions, "revision": "", "charts": None}
     course = _archived(past, latest, state.day) if state.day else histories.course(latest)
-    episodes = state.firing.get(latest.hedge, []) + state.ended_in_session(latest)
+    episodes = state.firing.get(latest.hedge, []) + _ended(state, latest, course)
     dropped = w.own_drops([latest], state.heartbeat.dropped if state.heartbeat else {})
     drawn_from = (
         latest.time,
@@ -74,6 +75,15 @@ def hedge_page(
         "charts": charts,
         "loading": not (course.loaded or course.problem),
     }
+
+
+def _ended(state: ServiceState, e: Estimate, course: Course) -> list[Episode]:
+    """With the course at hand, the session's start is known better than from the alerts alone."""
+    ended = state.ended_in_session(e)
+    began = course.estimates[0].time if course.loaded and course.estimates else None
+    if began is None or is_closed(e):
+        return ended
+    return [each for each in ended if each.ended and each.ended.time >= began - _FIRST_ESTIMATE]
 
 
 def _archived(past: Past, final: Estimate, day: str) -> Course:

@@ -16,7 +16,7 @@ from streamanova.wire.remote_archive import RemoteArchive
 
 RECENT_SESSIONS = 20
 _MOST_KEPT = 16
-_FRESH_SECONDS, _FORGET_SECONDS = 30.0, 90.0
+_RETRY_SECONDS, _FRESH_SECONDS, _FORGET_SECONDS = 5.0, 30.0, 90.0
 _ARCHIVING_SECONDS = 2.0  # from a close until its session may be expected in the archive
 
 T = TypeVar("T")
@@ -85,6 +85,7 @@ class Past:
             question.answer = Answer(question.ask())
         except StreamanovaError as error:
             question.answer = Answer(question.answer.value, str(error))
+            question.due = time.monotonic() + _RETRY_SECONDS
         return True
 
     def _get(self, key: tuple[str, ...], ask: Callable[[], T]) -> Answer[T]:

@@ -152,3 +152,11 @@ def test_an_outage_is_one_line_that_shows_its_mute():
 def test_a_dead_feed_at_the_open_takes_the_place_of_live(feed, start):
     beat = Heartbeat(NOON, in_session=1, feeds=[feed])
     assert screen(View("here", [samples.closed(samples.estimate())], [], beat)).startswith(start)
+
+
+def test_a_feed_of_minute_bars_can_be_allowed_its_pauses():
+    beat = {"feeds": [FeedHealth("bars", True, 9, 9, silent_seconds=45)]}
+    with Service(full_estimate(), beat=beat) as service:
+        once = ["watch", "--once", service.address]
+        assert CliRunner().invoke(main, once).output.startswith(" FEED SILENT")
+        assert CliRunner().invoke(main, [*once, "--silent-after", "2m"]).output.startswith(" LIVE")
