@@ -95,6 +95,12 @@ def test_thinning_keeps_each_sessions_first_and_last():
     assert {f"{e.time:%F %T}" for day in days for e in (day[0], day[-1])} <= set(times)
 
 
+def test_thinning_keeps_the_deepest_loss():
+    day = session(minutes=390)
+    day[101] = estimate(minute=101, held={"pnl": -9000.0})
+    assert min(charts_of(day, most_points=40)[1]["pnl"].data[0]["y"]) == -9000
+
+
 def test_a_warming_hedge_says_what_each_chart_waits_for():
     _, charts = charts_of([warming()])
     assert {(len(c.data), c.empty) for c in charts.values()} == {

@@ -6,7 +6,7 @@ from itertools import groupby, pairwise
 from typing import Any
 
 from streamanova.model.messages import Estimate
-from streamanova.views import wording
+from streamanova.views import measures, wording
 from streamanova.views.web.charts.style import BLUE, RED, Chart, Trace, axis, layout, pale, rounded
 
 MOST_SESSIONS = 30
@@ -25,9 +25,7 @@ class Timeline:
         timed = (estimate for estimate in estimates if estimate.time)
         sessions = [list(s) for _, s in groupby(timed, lambda e: e.session)][-MOST_SESSIONS:]
         stride = -(-sum(map(len, sessions)) // most_points)
-        self._runs = [
-            run for session in sessions for run in _unbroken([*session[:-1:stride], session[-1]])
-        ]
+        self._runs = [run for session in sessions for run in _unbroken(_thinned(session, stride))]
         # A None between two runs lifts the pen.
         self._points = [point for run in self._runs for point in (None, *run)][1:]
         self.times = [self.stamp(_time(point)) if point else None for point in self._points]
@@ -143,6 +141,14 @@ class Timeline:
 def _time(estimate: Estimate) -> datetime:
     assert estimate.time
     return estimate.time
+
+
+def _thinned(session: list[Estimate], stride: int) -> list[Estimate]:
+    """Its ends stay, and so does its deepest loss."""
+    deepest = min(range(len(session)), key=lambda n: measures.pnl(session[n]) or 0.0)
+    return [
+        session[n] for n in sorted({*range(0, len(session), stride), deepest, len(session) - 1})
+    ]
 
 
 def _unbroken(session: list[Estimate]) -> list[list[Estimate]]:
