@@ -32,6 +32,7 @@ _DEFAULTS = FileOptions()
 _SHARED = ("file_timezone", "file_date", "date_order", "decimal", "encoding", "strict")
 _NUMBERS: tuple[str, ...] = ("quantity", "position", "price")
 _OWED = re.compile(rb"\s*(?:\((.+)\)|(.*\d)-)\s*")  # (500) and 500-, as accounts write -500
+_REMARK = re.compile(rb"(?i)\W*((grand |sub)?totals?|sum|summe)\b|\D*$")  # or a row of units
 _ROUNDED_ID = re.compile(r"\d[.,]\d+E\+\d+")
 
 
@@ -110,7 +111,7 @@ class _Rows:
             for line, item in sorted(found.items()):
                 if isinstance(item, Fill | Position):
                     yield item
-                elif not is_filler(self._table, chunk, line):
+                elif not (is_filler(self._table, chunk, line) or _is_remark(chunk, line, item[1])):
                     account, time, why = item
                     faults.append((chunk.first + line, why + quoted(chunk, line)))
                     place = f"{self._source.label}, {self._table.unit} {chunk.first + line}"
@@ -180,6 +181,10 @@ class _Rows:
         known = name not in ABSENT and not _ROUNDED_ID.fullmatch(name)
         priced = price if math.isfinite(price) else None
         return Fill(account, symbol, time, size, priced, name if known else None) if size else None
+
+
+def _is_remark(chunk: Chunk, line: int, time: int) -> bool:
+    return time == NO_TIME and bool(chunk.block and _REMARK.match(chunk.texts[line]))
 
 
 def _signed(text: bytes) -> bytes:

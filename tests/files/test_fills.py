@@ -20,7 +20,7 @@ def fills(write, text, account="D", **options):
     "text",
     [
         f"time,symbol,quantity,price\n{T},ETF,1500,23.5\n{T + 1},ETF,-500,23.25\n",
-        f'time,symbol,qty,price\n{T + 1},ETF,(500),$23.25\n{T},ETF,"+1,500",$23.50\n',
+        f'time,symbol,qty,price\n{T + 1},ETF,(500),$23.25\n{T},ETF,"+1,500",$23.50\nTotal,,1000,',
         "My fills\r\n\r\nDatum;Zeit;Symbol;Menge;Kurs\r\n17.03.2026;14:30:00;ETF;1.500;23,5\r\n"
         ";;;;\r\n17.03.2026;14:30:01;ETF;500-;23,25\r\n",
         f"Exec Time,Order ID,Ticker,Side,OrderQty,LastQty,LastPx,Position\n"

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 
+import numpy as np
 import pyarrow as pa
 
 from streamanova.files import arrays
@@ -9,6 +10,7 @@ from streamanova.files.containers.sources import DAMAGE
 from streamanova.files.containers.table import SAMPLE_ROWS, Chunk, Pace, Types
 from streamanova.files.problems import Unclear
 from streamanova.model.errors import InputError
+from streamanova.model.times import SECOND, UNITS
 
 _BYTES_A_CELL = 10
 _LEAST_ROWS = 256
@@ -110,6 +112,9 @@ class Arrow(_Columnar):
 
 
 def _texts(column: pa.Array) -> list[str]:
+    if pa.types.is_duration(column.type):  # since midnight, and no count of unknown unit
+        seconds = arrays.values(column, np.int64, 0) * UNITS[column.type.unit] // SECOND
+        return [f"{s // 3600:02}:{s // 60 % 60:02}:{s % 60:02}" for s in seconds.tolist()]
     if pa.types.is_timestamp(column.type):
         column = column.view(pa.timestamp(column.type.unit))  # needs no database of zones
     return [arrays.decode(text or b"").strip() for text in arrays.as_text(column).to_pylist()]

@@ -49,7 +49,7 @@ def open_table(
 ) -> Table | None:
     """The table in a file, or None if it is empty. `count` is told of stored bytes as they go."""
     try:
-        start = source.open().read(_START_BYTES)
+        start = source.open().read(HEAD_BYTES)
         for magic, kind in _COLUMNAR.items():
             if start.startswith(magic):
                 with open(source.path, "rb") as file:
@@ -64,20 +64,20 @@ def open_table(
             raise Unclear(f"this is {what}")
     if start[257:262] == b"ustar":
         raise Unclear("this is a tar archive: unpack it first")
-    encoding = encoding_of(start, options.encoding or _code_page(start))
-    around = json_arrays.item_depth(start.decode(encoding, "ignore").lstrip("\ufeff").encode())
+    encoding = encoding_of(start, options.encoding or _code_page(start[:_START_BYTES]))
+    items = json_arrays.find_items(start.decode(encoding, "ignore").lstrip("\ufeff").encode())
 
     def text(count: Callable[[float], None], size: Callable[[], int]) -> Iterator[bytes]:
         found = pieces(source.open(count), size, encoding)
-        return blocks(found if around is None else json_arrays.as_lines(found, around))
+        return blocks(found if items is None else json_arrays.as_lines(found, items))
 
-    unit = "line" if around is None else "item"
+    unit = "line" if items is None else "item"
     head = _head(text(lambda size: None, lambda: HEAD_BYTES), f"{source.label}, {unit}")
     if not head.strip():
         return None
     if looks_like_json(head):
         return JsonLines(source.label, unit, head, lambda: text(count, pace.block_bytes), pace)
-    separator = options.separator if around is None else ","
+    separator = options.separator if items is None else ","
     return Delimited(
         source.label, unit, head, lambda: text(count, pace.block_bytes), separator, pace
     )

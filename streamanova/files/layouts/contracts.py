@@ -4,16 +4,19 @@ A root stands for its contract as long as it has one at a time, as in a rolled s
 side by side, each goes by its full name, such as `ES_202606` or `SPY_20260417_C500`.
 """
 
+import functools
 import itertools
 import re
 from collections.abc import Mapping
 
-from streamanova.files import cells
+from streamanova.files import arrays, cells
 from streamanova.files.layouts import column_names
 from streamanova.files.layouts.columns import Columns
 from streamanova.files.prices.numbers import ABSENT, to_float
 from streamanova.files.problems import Notices, ReadAgain
+from streamanova.files.times.dates import groups
 from streamanova.model.text import listing
+from streamanova.model.times import NO_TIME, to_datetime
 
 _RIGHTS = {"c": "C", "call": "C", "ce": "C", "p": "P", "put": "P", "pe": "P"}
 
@@ -47,10 +50,20 @@ def find_contract_columns(columns: Columns) -> dict[str, int]:
 def contract_name(parts: Mapping[str, str]) -> str:
     """`20260417_C80` from an `expiry`, a `right` and a `strike`; empty for the underlying."""
     expiry, right, strike = (parts.get(role, "") for role in ("expiry", "right", "strike"))
-    expiry = re.sub(r"[T ]00:00:00.*|\.0$|\W", "", "" if expiry in ABSENT else expiry).lstrip("0")
+    expiry = "" if expiry in ABSENT else _compact(expiry)
     number = None if strike in ABSENT else to_float(strike, ".") or to_float(strike, ",")
     option = _RIGHTS.get(right.lower(), "") + (f"{number:.10g}" if number else "")
     return "_".join(filter(None, (expiry, option)))
+
+
+@functools.lru_cache(maxsize=4096)
+def _compact(expiry: str) -> str:
+    """A date as YYYYMMDD, unless it has two readings. Anything else as its letters and digits."""
+    for group in groups(arrays.from_texts([expiry.encode(errors="replace")])):
+        days = {int(group.midnight(order)[0]) for order in group.orders() or ["dmy"]} - {NO_TIME}
+        if group.spelling.has_date and len(days) == 1:
+            return f"{to_datetime(days.pop()):%Y%m%d}"
+    return re.sub(r"\.0$|\W", "", expiry).lstrip("0")
 
 
 class Contracts:

@@ -21,7 +21,7 @@ _HISTDATA = re.compile(r"(?:DAT|HISTDATA_COM)_[A-Z]+_([A-Z0-9]+)_", re.IGNORECAS
 _DATE = re.compile(r"(?<!\d)((?:19|20)\d\d)[-_.]?(\d\d)[-_.]?(\d\d)(?!\d)")
 _RANGE = re.compile(rf"{_DATE.pattern}(?:[-_T ]\d{{4,6}}Z?)?[-_ ]+(?:to[-_ ])?{_DATE.pattern}")
 _CLOCK = re.compile(r"^[-_T ]\d{4,6}")
-_EXPIRY = re.compile(r"(?<!part)[-_. ]([1-9]\d(?:\d\d){1,3})(?![^\W_]|-\d\d(?!\d))")
+_EXPIRY = re.compile(r"(?:(?<!part)[-_. ]|^(?=\d{6}))([1-9]\d(?:\d\d){1,3})(?![^\W_]|-\d\d(?!\d))")
 
 
 def own_symbol(source: Source, options: FileOptions, symbols: Symbols) -> tuple[str | None, bool]:

@@ -22,7 +22,9 @@ _STATUS = words("status tradestatus action update")
 _CORRECTION = words("trcorr corr correction correctionindicator tradecorrectionindicator")
 _WITHDRAWN = words("cancelled canceled iscancelled iscanceled cancel busted isbusted suspicious")
 _TRADE_ID = words("tradeid tid execid matchid")
-_BOOK = words("issnapshot snapshot level depth position operation orderid pricelevel lastupdateid")
+_BOOK = words("issnapshot snapshot level depth operation pricelevel lastupdateid")
+_ORDER = words("position orderid")  # which a list of one's own trades has too
+_BOOK_ACTIONS = set(words("add insert modify change delete remove snapshot snap l2update"))
 _SIZE = words("size amount qty quantity volume")
 _STATISTIC = words("stattype statistic statistictype")
 
@@ -37,12 +39,16 @@ _WORDS = {
     ),
 }
 _FIX_ENTRIES = {"0": RowKind.BID, "1": RowKind.ASK, "2": RowKind.TRADE}
+_IB_TICKS = {"1": RowKind.BID, "2": RowKind.ASK, "4": RowKind.TRADE}
 _LETTERS = {"b": RowKind.BID, "a": RowKind.ASK, "t": RowKind.TRADE}
 # TAQ's codes for a trade that was taken back, and for the notices of that and of a correction.
 _TAKEN_BACK = {"7", "8", "10", "11", "12"}
 # Databento's status, definition, imbalance, error, mapping, system and statistics records.
 _DATABENTO_OTHER = {str(rtype) for rtype in range(18, 25)}
 _DATABENTO_ORDERS = "160"
+_MOST_COLUMNS = _MOST_WORDS = 30  # among which a column of types is sought by its words
+_EMPTIED_SHARES = (0.05, 0.9)  # of rows with a size of 0; an index has nothing else
+_PAIRED_SHARE = 0.8  # of rows that have the other side at their time, in a file of quotes
 _INSTEAD = "use a file of its quotes or trades, or give --price-column to read it all the same"
 
 
@@ -55,10 +61,10 @@ def find_kinds(
     if typed is not None:
         kinds[typed] = _classifier(columns, typed, letters=True)
     elif not columns.named(column_names.BID + column_names.BEST_BID) and not options.price_column:
-        _refuse_other_data(columns, layout)
+        _refuse_other_data(columns)
         kinds.update(_sided(columns, layout, label, notices))
     traded = bool(columns.named(_TRADE_ID))
-    for column in columns.named(_TYPE) if typed is None else ():
+    for column in _type_columns(columns) if typed is None else ():
         classify = _classifier(columns, column)
         seen = set(map(classify, columns.sample[column]))
         # Beside a trade's id, bid and ask alone say which side was taken.
@@ -73,6 +79,17 @@ def find_kinds(
             kinds.update(dict.fromkeys(columns.named(["action"]), _by_order_action))
 
 
+def _type_columns(columns: Columns) -> list[int]:
+    """Those with such a name, or else one that holds the words for bid, ask and trade."""
+    all_three = {RowKind.BID, RowKind.ASK, RowKind.TRADE}
+    worded = (
+        c for c in columns.free()[:_MOST_COLUMNS] if len(set(columns.sample[c])) < _MOST_WORDS
+    )
+    return columns.named(_TYPE) or [
+        column for column in worded if all_three <= set(map(_by_word, set(columns.sample[column])))
+    ]
+
+
 def _by_word(text: str) -> RowKind | None:
     word = key(text)
     return next((kind for kind, pattern in _WORDS.items() if pattern.fullmatch(word)), None)
@@ -82,6 +99,8 @@ def _classifier(columns: Columns, column: int, letters: bool = False) -> Classif
     sample = {key(text) for text in columns.sample[column]} - {""}
     codes = _LETTERS if letters or {"a", "b"} <= sample <= _LETTERS.keys() else {}
     codes = _FIX_ENTRIES if columns.keys[column] == "mdentrytype" else codes
+    if columns.keys[column] in ("ticktype", "field") and sample >= _IB_TICKS.keys():
+        codes = _IB_TICKS
     # Beside rows typed as bids, a row of an unknown type is no price either.
     sided = RowKind.BID in {codes.get(word) or _by_word(word) for word in sample}
 
@@ -118,25 +137,28 @@ def _sides_in(columns: Columns) -> tuple[int, list[RowKind]] | None:
     return None
 
 
-def _refuse_other_data(columns: Columns, layout: Layout) -> None:
+def _refuse_other_data(columns: Columns) -> None:
     records = {text for column in columns.named(["rtype"]) for text in columns.sample[column]}
-    if columns.named(_STATISTIC) or (records and records <= _DATABENTO_OTHER - {"21", "22", "23"}):
+    if columns.named(_STATISTIC) or (records and records <= _DATABENTO_OTHER):
         raise NotTicks(f"it holds statistics or reference data, not trades or quotes: {_INSTEAD}")
-    if records or columns.named(_TRADE_ID):
-        return
-    sides = _sides_in(columns)
-    marks = columns.named(_BOOK)
-    emptied = sides and any(
-        re.fullmatch(r"0+([.,]0*)?", size) and kind in (RowKind.BID, RowKind.ASK)
-        for column in columns.named(_SIZE)
-        for size, kind in zip(columns.sample[column], sides[1], strict=True)
-    )
-    by_side = sides and columns.keys[sides[0]] in _SIDE
-    snapshots = columns.named(["issnapshot"]) and columns.named(_SIDE)
-    if snapshots or (sides and marks) or (by_side and emptied):
+    if not (records or columns.named(_TRADE_ID)) and _is_order_book(columns):
         raise NotTicks(
             f"it holds updates to the levels of an order book, not trades or quotes: {_INSTEAD}"
         )
+
+
+def _is_order_book(columns: Columns) -> bool:
+    quoted, sided = _sides_in(columns), columns.named(_SIDE)
+    if not (quoted or sided):
+        return False
+    actions = {key(t) for c in columns.named(_TYPE + _STATUS) for t in set(columns.sample[c])}
+    if columns.named(_BOOK + _ORDER if quoted else _BOOK) or actions & _BOOK_ACTIONS:
+        return True
+    least, most = _EMPTIED_SHARES
+    for sizes in (columns.sample[column] for column in columns.named(_SIZE)[:1] if sided):
+        emptied = sum(bool(re.fullmatch(r"0+([.,]0*)?", size)) for size in sizes)
+        return least * len(sizes) < emptied < most * len(sizes)
+    return False
 
 
 def _sided(columns: Columns, layout: Layout, label: str, notices: Notices) -> dict[int, Classify]:
@@ -150,7 +172,7 @@ def _sided(columns: Columns, layout: Layout, label: str, notices: Notices) -> di
         Counter(time for time, kind in zip(times, kinds, strict=True) if kind is side)
         for side in (RowKind.BID, RowKind.ASK)
     )
-    if RowKind.TRADE in kinds or 2 * (bids & asks).total() > 0.8 * len(kinds):
+    if RowKind.TRADE in kinds or 2 * (bids & asks).total() > _PAIRED_SHARE * len(kinds):
         return {column: _classifier(columns, column)}
     notices.warn(
         f"{label}: rows whose {columns.names[column]} is bid or ask are read as trades. If each is "

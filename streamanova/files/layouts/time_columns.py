@@ -104,7 +104,7 @@ def _fraction(columns: Columns, time: int) -> tuple[int, str] | None:
     # In a wide table, MS is a ticker.
     for column in columns.named(column_names.FRACTION) if columns.is_long() else ():
         unit = column_names.FRACTION[column_names.key(columns.names[column].rpartition(".")[2])]
-        counts = [text.removesuffix(".0") for text in columns.sample[column] if text]
+        counts = [re.sub(r"[.,]0+$", "", t) for t in columns.sample[column] if cells.is_number(t)]
         most = len(str(SECOND // UNITS[unit] - 1))
         if counts and all(text.isdecimal() and len(text) <= most for text in counts):
             columns.take(column)

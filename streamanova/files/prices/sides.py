@@ -13,6 +13,7 @@ Mask = NDArray[np.bool_]
 
 _QUOTE_STANDS = 300 * SECOND  # for so long, trades are not mixed in with a symbol's quotes
 _NEVER = -(2**62)
+_NEAR = 0.005  # of the price
 _NO_QUOTE = (0.0, -1.0)
 # Shares of a sample's quotes that have one side, from which the other is taken as unchanged.
 _EMPTY_SHARE, _ZERO_SHARE = 0.25, 0.9
@@ -24,7 +25,7 @@ def quote_or_price(quote: Quote, prices: dict[int, PriceColumn]) -> tuple[Floats
         price = prices[quote.columns()[0]].values
         return price, price
     bid, ask = prices[quote.bid].values, prices[quote.ask].values
-    if quote.price is None or min(bid.min(initial=1), ask.min(initial=1)) > 0 < (bid + ask).sum():
+    if quote.price is None or (bid.min(initial=1) > 0 and ask.min(initial=1) > 0):
         return bid, ask
     price = prices[quote.price].values
     no_bid, no_ask = (
@@ -33,6 +34,10 @@ def quote_or_price(quote: Quote, prices: dict[int, PriceColumn]) -> tuple[Floats
     )
     # A spread may truly be quoted at -1 to 0.
     unquoted = no_bid & no_ask & ~(bid < ask) & ((price > 0) | (np.isnan(bid) & np.isnan(ask)))
+    # One side alone vouches for a last price that is close to it. A spread may be bid at 0.
+    with np.errstate(invalid="ignore"):
+        near = np.abs(price - np.fmax(bid, ask)) < _NEAR * price
+    unquoted |= near & (no_bid | no_ask) & (np.minimum(bid, ask) != 0)
     return np.where(unquoted, price, bid), np.where(unquoted, price, ask)
 
 

@@ -30,7 +30,7 @@ _CLOCKS = (
     r"(?P<hour>00?):(?P<minute>00)(?::(?P<second>00)(?:[.,:](?P<fraction>0+))?)?",
     r"(?P<hour>00?)[.-](?P<minute>00)[.-](?P<second>00)(?:[.,](?P<fraction>0+))?",
     r"(?P<hour>00?)(?P<minute>00)(?P<second>00)(?:[., ](?P<fraction>0+))?",
-    r"(?P<hour>00?)(?P<minute>00)(?P<second>00)(?P<fraction>(?:000){1,3})",
+    r"(?P<hour>00?)(?P<minute>00)(?P<second>00)(?P<fraction>(?:000){1,3})(?:[.,]0)?",
     r"(?P<hour>00?)(?P<minute>00)",
 )
 _ENDING = (

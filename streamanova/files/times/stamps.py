@@ -29,6 +29,7 @@ from streamanova.model.times import (
 )
 
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d{1,9})?)?(?P<zone>Z|[+-]\d\d(:?\d\d)?)?")
+_DATE_AS_NUMBER = re.compile(rb"(19|20)\D{0,3}(\d{3})\D{0,3}(\d{3})(?:[.,]0+)?")  # 20,260,317.0
 _SPREADSHEET_1970 = 25_569
 _TOO_EARLY = 1461 * DAY  # 1974: a small count, read as an epoch, lands before it
 
@@ -152,6 +153,7 @@ class Stamps:
         if self._date is None:
             return np.broadcast_to(np.int64(self._day), len(chunk.lines))
         texts, positions = arrays.distinct(chunk.columns[self._date])
+        texts = [_plain_date(text) for text in texts]
         midnights = np.full(len(texts), NO_TIME)
         for at, text in enumerate(texts):
             if len(text) == 5 and text.isdigit():
@@ -220,6 +222,11 @@ class Stamps:
         if name and not named_zone(name):
             return f" (give the zone that {name} means with --file-timezone)"
         return ""
+
+
+def _plain_date(text: bytes) -> bytes:
+    dressed = _DATE_AS_NUMBER.fullmatch(text)
+    return b"".join(dressed.groups()) if dressed else text
 
 
 def _add(first: Numbers, second: Numbers) -> Numbers:

@@ -15,7 +15,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from streamanova.files.containers.json_arrays import as_lines
+from streamanova.files.containers.json_arrays import Items, as_lines
 from streamanova.model.errors import InputError
 from tests.files.support import SECOND, START, as_csv, day, iso, read
 
@@ -67,6 +67,7 @@ FORMATS |= {
     "arrow stream": arrow(pa.ipc.new_stream),
     "json objects": json.dumps(OBJECTS).encode(),
     "json objects, indented": json.dumps(OBJECTS, indent=2).encode(),
+    "json reply": json.dumps({"ok": 1, "result": {"data": ROWS, "more": [[1]]}}).encode(),
     "json arrays": json.dumps(ROWS, indent=1).encode("utf-16"),
     "json arrays under a header": json.dumps([["time", "symbol", "price"], *ROWS]).encode(),
     "json arrays, a line each": "\n".join(map(json.dumps, ROWS)).encode(),
@@ -199,7 +200,9 @@ def test_reading_does_not_import_pandas(form, write):
 )
 def test_a_json_array_gives_its_items_wherever_it_is_cut(items, size):
     text = json.dumps(items, indent=1, ensure_ascii=False).encode()
-    lines = b"".join(as_lines((text[at : at + size] for at in range(0, len(text), size)), 1))
+    lines = b"".join(
+        as_lines((text[at : at + size] for at in range(0, len(text), size)), Items(0, 1))
+    )
     assert list(map(json.loads, lines.splitlines())) == items
 
 
@@ -227,6 +230,12 @@ def test_prices_in_raw_bytes_are_refused_by_their_column(kind, write):
     prices = pa.array([b"\xff\x01"] * len(TIMES), kind)
     with pytest.raises(InputError, match="'last_price' is not a number"):
         read(write(parquet(time=TIMES, symbol=SYMBOLS, last_price=prices)))
+
+
+def test_a_span_since_midnight_beside_a_date(write):
+    spans = pa.array([52_299 * SECOND], pa.duration("ns"))
+    path = write(parquet(date=["2026-03-17"], time=spans, sym=["A"], price=[1]))
+    assert read(path) == [("A", START + 99 * SECOND, 1, 1)]
 
 
 def test_a_vendors_side_files_are_passed_over(write, tmp_path, caplog):

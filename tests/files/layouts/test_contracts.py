@@ -16,7 +16,7 @@ def prices(ticks):
 
 
 def test_the_options_of_a_chain_are_kept_apart(write, caplog):
-    rows = series(4, cells="A,2026-04-17,80.0,call,") + series(5, cells="A,2026-04-17,82.5,put,")
+    rows = series(4, cells="A,2026-04-17,80.0,call,") + series(5, cells="A,17.04.2026,82.5,put,")
     chain, stock = write(CHAIN + rows), write("time,price\n" + series(80), "A.csv")
     assert prices(read(chain)) == {("A_20260417_C80", 4), ("A_20260417_P82.5", 5)}
     assert read(chain, symbols=["A"]) == []
@@ -73,6 +73,13 @@ def test_dates_and_parts_in_names_are_no_contracts(names, start, write, caplog):
     paths = [write("time,price\n" + series(n, n * start), name) for n, name in enumerate(names)]
     assert prices(read(*paths, symbols=["ES"])) == {("ES", 0), ("ES", 1)}
     assert not caplog.text
+
+
+def test_members_that_are_named_by_their_expiries_alone(write):
+    members = {f"{expiry}.csv": "time,price\n" + series(expiry) for expiry in (202606, 202609)}
+    assert prices(read(write(zipped(members), "ES.zip"), symbols=["ES", "ES_202606"])) == {
+        ("ES_202606", 202606)
+    }
 
 
 def test_the_members_of_a_lean_zip(write):

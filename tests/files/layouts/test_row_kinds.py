@@ -20,6 +20,8 @@ def sides(write, header, *rows, **options):
         ("event_type,price", "BEST_BID BEST_ASK TRADE SETTLE"),
         ("field,value", "bid offer last unheard_of"),
         ("MDEntryType,price", "0 1 2 B"),
+        ("tickType,price", "1 2 4 8"),
+        ("what,value", "BID ASK TRADE VOLUME"),
         ("side,price", "Bid Ask Trade High"),
     ],
 )
@@ -69,6 +71,8 @@ def test_what_did_not_trade_is_left_out_and_counted(header, good, bad, write, ca
     [
         ("is_snapshot,side,price,amount", ["true,bid,1,5"], "order book"),
         ("side,update_type,price,qty", ["b,set,1,5", "a,set,3,0"], "order book"),
+        ("side,price,size", ["buy,1,5", "sell,3,0"], "order book"),
+        ("action,side,price", ["ADD,B,1", "DELETE,S,3"], "order book"),
         ("side,level,price", ["bid,1,1", "ask,1,3"], "order book"),
         ("ts_event,rtype,price,stat_type", [f"{T},24,5,3"], "statistics"),
     ],

@@ -10,6 +10,11 @@ def test_the_last_price_serves_where_there_is_no_quote(none, write):
     assert sides(write, "bid,ask,close,last", "1,3,5,9", f"{none},5,9") == [(1, 3), (9, 9)]
 
 
+def test_beside_one_side_the_last_price_serves_only_if_it_is_near(write):
+    rows = "99,101,1", "-1,100.1,100", "-1,0.05,0.3"
+    assert sides(write, "bid,ask,last", *rows) == [(99, 101), (100, 100), (-1, 0.05)]
+
+
 def test_a_spreads_quote_stands(write):
     rows = "-1,0,4", "-1,-1,-1", "-3,-2,1"
     assert sides(write, "bid,ask,last", *rows) == [(-1, 0), (-1, -1), (-3, -2)]

@@ -174,3 +174,8 @@ def test_ms_may_be_a_ticker(write):
 def test_times_before_1974_get_a_warning(count, write, caplog):
     read(write(f"time,symbol,price\n{count},A,1\n"))
     assert "land in 197" in caplog.text and "--epoch-unit" in caplog.text
+
+
+@pytest.mark.parametrize("date", ["20260317.0", "20.260.317", "20\u00a0260\u00a0317"])
+def test_a_date_and_a_clock_that_were_saved_as_numbers(date, write):
+    assert read(write(f"date;time;symbol;price\n{date};143000000.0;A;1\n"))[0][1] == START
