@@ -64,7 +64,7 @@ class Archivist:
             return
         folder = self._store.folder
         if pending.wants_backfill(folder) and last_segment:
-            self._backfill_to, self._store.holds_journal = last_segment, True
+            self._backfill_to, self._store.retention.holds_journal = last_segment, True
         else:
             with contextlib.suppress(OSError):
                 pending.mark_filled(folder)
@@ -128,7 +128,7 @@ class Archivist:
                 self._retry_after = min(2 * self._retry_after, _LONGEST_RETRY)
                 return
             self._unfiled, self._backfill_to, self._retry_after = False, None, _FIRST_RETRY
-            self._store.holds_journal = False
+            self._store.retention.holds_journal = False
         if learn:
             self._recalled.append(self._recall())
 

@@ -1,6 +1,7 @@
 """Numbered files, and writes that are whole or absent."""
 
 import contextlib
+import errno
 import os
 import re
 import time
@@ -13,6 +14,22 @@ import msgspec
 from streamanova.model.errors import StorageError
 
 sync = getattr(os, "fdatasync", os.fsync)
+
+_REMEDIES = {
+    errno.ENOSPC: "free some space",
+    errno.EDQUOT: "free some space, or raise the quota",
+    errno.EFBIG: "raise the limit on the size of files",
+    errno.EROFS: "mount it for writing",
+    errno.EACCES: "let the service's user write there",
+    errno.EPERM: "let the service's user write there",
+    errno.EBUSY: "stop the other service",
+    errno.EMFILE: "raise the limit on open files",
+    errno.ENOENT: "leave its folders in place",
+}
+
+
+def remedy(error: OSError) -> str:
+    return _REMEDIES.get(error.errno or 0, "see to the disk, and to what is at that path")
 
 
 def numbered(folder: Path, number: int, suffix: str) -> Path:

@@ -2,7 +2,6 @@
 
 import errno
 import logging
-import math
 import shutil
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
@@ -18,6 +17,7 @@ from streamanova.model.messages import Alert, Message
 from streamanova.model.ticks import Ticks
 from streamanova.storage import actions, alert_log, checkpoints, disk, journal, pending
 from streamanova.storage.lock import Lock, StateInUseError
+from streamanova.storage.retention import Retention
 
 __all__ = ["StateInUseError", "Store"]
 
@@ -26,22 +26,8 @@ log = logging.getLogger(__name__)
 T = TypeVar("T")
 
 _WORTH_A_THREAD = 4000  # ticks
-_MOST_SEGMENT_BYTES = 64_000_000
-_MOST_SEGMENT_SECONDS = 3600.0  # so that retention by age has something to remove
-_SEGMENTS_IN_SIZE, _SEGMENTS_IN_AGE = 8, 4  # at least, since retention removes whole ones
 _MOST_UNWRITTEN_ALERTS = 100_000
 _LEAST_ROOM = 1_000_000  # bytes free before a fault is over, or a nearly full disk would flap
-_REMEDIES = {
-    errno.ENOSPC: "free some space",
-    errno.EDQUOT: "free some space, or raise the quota",
-    errno.EFBIG: "raise the limit on the size of files",
-    errno.EROFS: "mount it for writing",
-    errno.EACCES: "let the service's user write there",
-    errno.EPERM: "let the service's user write there",
-    errno.EBUSY: "stop the other service",
-    errno.EMFILE: "raise the limit on open files",
-    errno.ENOENT: "leave its folders in place",
-}
 
 
 class Store:
@@ -55,7 +41,7 @@ class Store:
         self.fault: str | None = None
         self.remedy = ""  # for the fault
         self.archive_fault: str | None = None  # the archivist's, which stops nothing else
-        self.holds_journal = False  # against its age, while the archive is filled from it
+        self.retention = Retention(folder, config)
         self._failures = 0
         self._lock = Lock(folder)
         try:
@@ -67,13 +53,9 @@ class Store:
         self.alert_count = self._log.count
         self._unwritten: deque[alert_log.Entry] = deque(maxlen=_MOST_UNWRITTEN_ALERTS)
         self._segment: journal.Segment | None = None
-        self._segment_bytes = min(config.max_size // _SEGMENTS_IN_SIZE, _MOST_SEGMENT_BYTES)
-        self._segment_seconds = min(config.keep / _SEGMENTS_IN_AGE, _MOST_SEGMENT_SECONDS)
         self.last_segment = max(disk.numbers_in(self.journal_folder, journal.SUFFIX), default=0)
         self._opening: Callable[[], list[Event]] = list
         self._since_checkpoint = 0
-        # The first segment and the first alert that each kept checkpoint needs.
-        self._needed: deque[tuple[int, int]] = deque(maxlen=checkpoints.KEPT)
         self._worker = ThreadPoolExecutor(1, "streamanova-disk")
         self._scribe = ThreadPoolExecutor(1, "streamanova-journal")  # never behind a checkpoint
         self._writing: Future[bool] | None = None
@@ -92,7 +74,7 @@ class Store:
             journal.check_versions(self.journal_folder)
             return alert_log.AlertLog(self.alert_folder)
         except OSError as error:
-            cause = f"{error.strerror}: {_remedy(error)}"
+            cause = f"{error.strerror}: {disk.remedy(error)}"
             raise StorageError(f"cannot use state_dir {self.folder}: {cause}") from None
 
     def _claim(self) -> None:
@@ -105,7 +87,7 @@ class Store:
     def begin(self, opening: Callable[[], list[Event]], recovered_from: journal.Position) -> None:
         """Start journalling, once the state is recovered. `opening` gives a segment's start."""
         self._opening = opening
-        self._needed.append((recovered_from.segment, 1))
+        self.retention.need(recovered_from.segment, 1)
         begun = recovered_from.segment - (recovered_from.offset == 0)
         self.last_segment = max(self.last_segment, begun)
         if self.fault is None:
@@ -128,7 +110,8 @@ class Store:
             recording.result()
 
     def _turn_if_full(self) -> None:
-        if self._segment and self._segment.is_full(self._segment_bytes, self._segment_seconds):
+        most = self.retention.segment_bytes, self.retention.segment_seconds
+        if self._segment and self._segment.is_full(*most):
             self._guard(self._next_segment)
 
     def _append(self, event: Event) -> None:
@@ -178,7 +161,7 @@ class Store:
     @property
     def wants_checkpoint(self) -> bool:
         """Segments go only once checkpoints have passed them, so a fast feed needs more."""
-        return self._since_checkpoint >= self._segment_bytes
+        return self._since_checkpoint >= self.retention.segment_bytes
 
     def checkpoint(self, checkpoint: checkpoints.Checkpoint, alerts_needed_from: int) -> None:
         """Write in the background. This is also how a store gets over a fault."""
@@ -202,10 +185,10 @@ class Store:
             for file in segment, for_archive:
                 if file:
                     file.sync()
-            self._prune(alerts_needed_from)
+            self.retention.prune(alerts_needed_from)
             checkpoints.write(self.checkpoint_folder, checkpoint)
-            self._needed.append((position.segment, logged + 1))
-            self._prune(alerts_needed_from)
+            self.retention.need(position.segment, logged + 1)
+            self.retention.prune(alerts_needed_from)
             if segment and self._failures == failures:
                 self.fault = None
 
@@ -263,19 +246,6 @@ class Store:
             self._worker.submit(self._guard, file.sync)
             self._worker.submit(self._guard, file.close)
 
-    def _prune(self, alerts_needed_from: int) -> None:
-        config = self.config
-        # Room is left for what is written before the next checkpoint.
-        most = config.max_size - 2 * self._segment_bytes
-        segment, alert = map(min, zip(*self._needed, strict=True))
-        keep = math.inf if self.holds_journal else config.keep
-        disk.prune(self.journal_folder, journal.SUFFIX, segment, most, keep)
-        actions.prune(self.folder, config.keep_alerts)
-        needed = alert_log.first_file_with(self.alert_folder, min(alert, alerts_needed_from))
-        disk.prune(
-            self.alert_folder, alert_log.SUFFIX, needed, config.max_alerts_size, config.keep_alerts
-        )
-
     def _guard(self, work: Callable[[], None]) -> bool:
         try:
             work()
@@ -288,8 +258,4 @@ class Store:
         if self.fault is None:
             log.error("cannot write to %s: %s", self.folder, error.strerror)
         self._failures += 1
-        self.fault, self.remedy = str(error.strerror), _remedy(error)
-
-
-def _remedy(error: OSError) -> str:
-    return _REMEDIES.get(error.errno or 0, "see to the disk, and to what is at that path")
+        self.fault, self.remedy = str(error.strerror), disk.remedy(error)
