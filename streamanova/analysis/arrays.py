@@ -1,7 +1,7 @@
 """The monitor run over ticks that are all at hand."""
 
 import numbers
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,19 +13,40 @@ from streamanova.engine.columns import price_column, time_column
 from streamanova.engine.monitor import Monitor
 from streamanova.engine.recorder import Recorder
 from streamanova.kernels.readers.columns import interleaver
+from streamanova.model.errors import ConfigError
 from streamanova.model.messages import Estimate, Message
+from streamanova.model.text import listing
 from streamanova.model.ticks import Ticks
 
-_NAMES = ("target", "instrument", "delta")
-_CHUNK_ROWS = 2**16  # small enough to stay in the cache
+_TARGET = "target"
+_NO_FILLS = "an account needs fills: use a Monitor, or `streamanova analyze --fills`"
+_CHUNK_CELLS = 2**16  # small enough to stay in the cache
 
 
-def analyze(time: Any, target: Any, instrument: Any, delta: Any = None, **settings: Any) -> Result:
-    """Estimate the error of hedging `target` with `instrument`.
+def analyze(
+    time: Any,
+    target: Any,
+    instrument: Any,
+    delta: Any = None,
+    *,
+    candidates: Any = None,
+    **settings: Any,
+) -> Result:
+    """Estimate the error of hedging `target` with `instrument`, from columns of prices.
 
-    Times are datetimes or epoch numbers. A leg that has no tick in some row has NaN there.
-    `delta` is the desk's own ratio, a number or a column; NaN in a row where the target ticks
-    pauses the delta's figures. Columns may be numpy, pandas or polars.
+    Columns may be numpy, pandas, polars or lists. A leg that has no tick in a row has NaN there.
+
+    Args:
+        time: Datetimes, epoch numbers or ISO 8601 text.
+        target: A column.
+        instrument: A column, or up to 8 by symbol, as a dict or a frame.
+        delta: The desk's own ratio, a number or a column, or those by instrument. NaN in a row
+            where the target ticks pauses the delta's figures.
+        candidates: Up to 20 columns by symbol, each tried as a further instrument.
+        settings: Those of a `Hedge`.
+
+    Returns:
+        The estimates and the alerts, as a live monitor would have given them.
 
     >>> from streamanova import simulate
     >>> day = simulate("two_factor_bonds")
@@ -33,20 +54,24 @@ def analyze(time: Any, target: Any, instrument: Any, delta: Any = None, **settin
     'imperfect_hedge'
     """
     times = time_column(time)
-    rows = len(times)
-    columns = [price_column("target", target, rows), price_column("instrument", instrument, rows)]
-    if delta is None or isinstance(delta, numbers.Real):
-        known = delta is None or np.isfinite(float(delta))
-        # A constant that is not finite is a delta that never comes.
-        hedge = Hedge(*_NAMES[:2], delta=delta if known else "delta", **settings)  # type: ignore[arg-type]
-    else:
-        hedge = Hedge(*_NAMES[:2], delta="delta", **settings)
-        columns.append(price_column("delta", delta, rows))
+    instruments = _by_symbol(instrument) or {"instrument": instrument}
+    offered = {} if candidates is None else _by_symbol(candidates)
+    if offered is None or "account" in settings:
+        problem = "candidates must be columns by symbol" if offered is None else _NO_FILLS
+        raise ConfigError(problem)
+    deltas, carried = _deltas(delta, list(instruments))
+    named = [*instruments.items(), (_TARGET, target), *offered.items(), *carried.items()]
+    names = [name for name, _ in named]
+    if len(set(names)) < len(names):
+        raise ConfigError(f"each column needs its own name, but they are {listing(names)}")
+    columns = [price_column(name, column, len(times)) for name, column in named]
+    offers: dict[str, Any] = {"candidates": list(offered)} if offered else {}
+    hedge = Hedge(_TARGET, list(instruments), delta=deltas, **offers | settings)
     if (order := _time_order(times)) is not None:
         times, columns = times[order], [column[order] for column in columns]
     recorder = Recorder(hedge)
     alerts: list[Any] = []
-    for batch in _as_ticks(times, *columns):
+    for batch in _as_ticks(names, times, columns, len(names) - len(carried)):
         alerts += recorder.update(batch)
     alerts += recorder.end_session()
     recorded = recorder.recorded()
@@ -111,15 +136,38 @@ def _time_order(times: NDArray[np.int64]) -> Any:
     return np.argsort(times, kind="stable")
 
 
+def _by_symbol(columns: Any) -> dict[str, Any] | None:
+    """The columns of a dict or a frame; None for one column."""
+    names = columns.keys() if isinstance(columns, Mapping) else getattr(columns, "columns", None)
+    return None if names is None else {str(name): columns[name] for name in names}
+
+
+def _deltas(delta: Any, instruments: list[str]) -> tuple[Any, dict[str, Any]]:
+    """A hedge's `delta`, and the columns of the symbols that it names."""
+    if delta is None:
+        return None, {}
+    given = _by_symbol(delta)
+    if given is None and len(instruments) > 1:
+        raise ConfigError(f"delta must be by instrument, for {listing(instruments)}")
+    deltas, carried = {}, dict[str, Any]()
+    for symbol, value in (given or {instruments[0]: delta}).items():
+        carrier = "delta" if len(instruments) == 1 else f"{symbol}.delta"
+        is_number = isinstance(value, numbers.Real)
+        # A constant that is not finite is a delta that never comes.
+        deltas[symbol] = value if is_number and np.isfinite(value) else carrier
+        carried |= {} if is_number else {carrier: value}
+    return deltas, carried
+
+
 def _as_ticks(
-    times: NDArray[np.int64], target: Any, instrument: Any, delta: Any = None
+    names: list[str], times: NDArray[np.int64], columns: list[Any], first_delta: int
 ) -> Iterator[Ticks]:
     """Each batch reuses the memory of the one before."""
-    size = len(_NAMES) * min(len(times), _CHUNK_ROWS)
+    rows, target = max(_CHUNK_CELLS // len(columns), 1), names.index(_TARGET)
+    size = len(columns) * min(len(times), rows)
     symbol, stamp, price = np.empty(size, np.int32), np.empty(size, np.int64), np.empty(size)
-    delta = np.empty(0) if delta is None else delta
-    for start in range(0, len(times), _CHUNK_ROWS):
-        rows = slice(start, start + _CHUNK_ROWS)
-        given = times[rows], target[rows], instrument[rows], delta[rows]
-        count = interleaver()(*given, symbol, stamp, price)
-        yield Ticks(_NAMES, symbol, stamp, price, price)[:count]
+    for start in range(0, len(times), rows):
+        chunk = slice(start, start + rows)
+        table = np.stack([column[chunk] for column in columns])
+        count = interleaver()(times[chunk], table, target, first_delta, symbol, stamp, price)
+        yield Ticks(names, symbol, stamp, price, price)[:count]

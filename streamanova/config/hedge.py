@@ -2,48 +2,125 @@
 
 import math
 import numbers
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from streamanova.config import options as o
 from streamanova.config.settings import Settings
 from streamanova.model.errors import ConfigError
+from streamanova.model.limits import MOST_INSTRUMENTS, MOST_NETTED_PARTS
+from streamanova.model.text import listing
 
 _OWN_KEYS = ("name", "target", "instrument", "delta")
 
 
 class Hedge:
-    """A target hedged with an instrument.
+    """A target, and the instruments that it is hedged with.
 
-    `target` is a symbol, or weights by symbol for a straddle or a basket. `delta` is the desk's
-    own ratio: a number, or the symbol that carries it. `name` defaults to `TARGET:INSTRUMENT`.
+    Args:
+        target: A symbol; weights by symbol, for a straddle or a basket; or, with an `account`, a
+            list of symbols that are netted by what the account holds.
+        instrument: A symbol, or a list of up to 8.
+        name: By default `TARGET:INSTRUMENT`.
+        delta: The desk's own ratio: a number, or the symbol that carries it. With several
+            instruments, one of those by instrument; one that is left out is not held.
+        settings: Such as `tolerance`, `quantity`, `account` and `candidates`.
 
     >>> Hedge({"CALL": 1, "PUT": 1}, "ES", tolerance=0.05).name
     'CALL+PUT:ES'
+    >>> Hedge("AAA", ["ETF", "OIL"], delta={"ETF": 1.2, "OIL": -0.1}, candidates=["BBB"]).symbols
+    ('AAA', 'ETF', 'OIL', 'BBB')
     """
 
-    __slots__ = ("delta", "instrument", "name", "settings", "target", "weights")
+    __slots__ = (
+        "delta",
+        "instrument",
+        "instruments",
+        "is_netted",
+        "name",
+        "settings",
+        "target",
+        "weights",
+    )
 
     def __init__(
         self,
-        target: str | Mapping[str, float],
-        instrument: str,
+        target: str | Mapping[str, float] | Sequence[str],
+        instrument: str | Sequence[str],
         *,
         name: str | None = None,
-        delta: float | str | None = None,
+        delta: float | str | Mapping[str, float | str] | None = None,
         **settings: Any,
     ) -> None:
         self.weights: dict[str, float] = _read("target", target, _weights)
+        self.is_netted = isinstance(target, list | tuple) and len(self.weights) > 1
         self.target = target if isinstance(target, str) else _label(self.weights)
-        self.instrument: str = _read("instrument", instrument, o.text)
-        self.delta: float | str | None = None if delta is None else _read("delta", delta, _delta)
-        default_name = f"{self.target}:{self.instrument}".replace("|", "/")
-        self.name: str = default_name if name is None else _read("name", name, _name)
+        self.instruments: tuple[str, ...] = _read("instrument", instrument, _instruments)
+        self.instrument = self.instruments[0]
+        self.delta: Any = None if delta is None else _read("delta", delta, self._read_delta)
+        self.name: str = self._default_name if name is None else _read("name", name, _name)
         self.settings = o.check(Settings, settings, others=_OWN_KEYS)
-        if self.weights.keys() == {self.instrument}:
-            raise ConfigError(f"target and instrument are both {self.instrument!r}")
-        if self.delta in (*self.weights, self.instrument):
-            raise ConfigError(f"delta = {self.delta!r} is also one of the hedge's prices")
+        if self.weights.keys() <= set(self.instruments):
+            raise ConfigError(f"target and instrument are both {listing(map(repr, self.weights))}")
+        for carrier in set(self.deltas.values()) & {*self.weights, *self.instruments}:
+            raise ConfigError(f"delta = {carrier!r} is also one of the hedge's prices")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Hedge.from_table, (self.to_table(),)
+
+    def __setstate__(self, state: tuple[None, dict[str, Any]]) -> None:
+        """For pickles of the first release, which hold its slots."""
+        old = state[1]
+        target = old["target"] if old["weights"] == {old["target"]: 1} else old["weights"]
+        named = {"name": old["name"], "delta": old["delta"]}
+        Hedge.__init__(self, target, old["instrument"], **named, **old["settings"])
+
+    def _read_delta(self, value: Any) -> Any:
+        if not isinstance(value, Mapping):
+            if len(self.instruments) > 1:
+                example = ", ".join(f"{symbol} = 0.5" for symbol in self.instruments[:2])
+                raise ValueError(f"must be by instrument, such as {{ {example} }}")
+            return _delta(value)
+        if not value.keys() <= set(self.instruments):
+            raise ValueError(f"must name only the instruments, {listing(self.instruments)}")
+        deltas = {symbol: _delta(value.get(symbol, 0)) for symbol in self.instruments}
+        return deltas if len(deltas) > 1 else deltas[self.instrument]
+
+    @property
+    def _default_name(self) -> str:
+        return f"{self.target}:{'+'.join(self.instruments)}".replace("|", "/")
+
+    @property
+    def is_named(self) -> bool:
+        """Whether it has a name of its own."""
+        return self.name != self._default_name
+
+    @property
+    def subject(self) -> str:
+        """What messages call its target: a basket goes by the hedge's name, if it has one."""
+        return self.name if len(self.weights) > 1 and self.is_named else self.target
+
+    @property
+    def deltas(self) -> dict[str, float | str]:
+        """`delta` by instrument; empty without one."""
+        if self.delta is None:
+            return {}
+        return self.delta if isinstance(self.delta, dict) else {self.instrument: self.delta}
+
+    @property
+    def account(self) -> str | None:
+        return self.settings.get("account")
+
+    @property
+    def candidates(self) -> tuple[str, ...]:
+        """Those of the setting that it does not already use."""
+        used = {*self.weights, *self.instruments, *self.deltas.values()}
+        return tuple(symbol for symbol in self.settings.get("candidates", ()) if symbol not in used)
+
+    @property
+    def is_held(self) -> bool:
+        """Whether a delta or an account says what is held of the instruments."""
+        return self.delta is not None or self.account is not None
 
     @classmethod
     def from_table(cls, table: Any, where: str = "hedge") -> "Hedge":
@@ -63,8 +140,13 @@ class Hedge:
             raise ConfigError(f"{where}: {error}") from None
 
     def to_table(self) -> dict[str, Any]:
-        target = self.target if self.weights == {self.target: 1} else self.weights
-        own = {"name": self.name, "target": target, "instrument": self.instrument}
+        """The arguments that make it, as in a `[[hedge]]` table."""
+        target: Any = self.target if self.weights == {self.target: 1} else self.weights
+        own = {
+            "name": self.name,
+            "target": list(self.weights) if self.is_netted else target,
+            "instrument": list(self.instruments) if len(self.instruments) > 1 else self.instrument,
+        }
         return own | ({} if self.delta is None else {"delta": self.delta}) | self.settings
 
     def with_defaults(self, defaults: Mapping[str, Any]) -> "Hedge":
@@ -77,9 +159,14 @@ class Hedge:
             inherited = {k: v for k, v in inherited.items() if k not in ("session", "days")}
         if "session" in self.settings:
             inherited.pop("calendar", None)
+        # Nor does one that says what it holds.
+        if self.account is not None:
+            inherited.pop("quantity", None)
+        if "quantity" in self.settings or self.delta is not None:
+            inherited.pop("account", None)
         table = inherited | self.to_table()
-        if "severity" in inherited:
-            table["severity"] = inherited["severity"] | table["severity"]
+        for key in inherited.keys() & {"severity", "multipliers"}:
+            table[key] = inherited[key] | table[key]
         return Hedge(**table)
 
     def with_overrides(self, settings: Mapping[str, Any]) -> "Hedge":
@@ -90,6 +177,7 @@ class Hedge:
     def resolve(self) -> Settings:
         """All of its settings, defaults included."""
         try:
+            self._check_account()
             return Settings(**self.settings)
         except ConfigError as error:
             raise ConfigError(f"hedge {self.name!r}: {error}") from None
@@ -97,8 +185,21 @@ class Hedge:
     @property
     def symbols(self) -> tuple[str, ...]:
         """Every symbol that it listens to."""
-        delta = [self.delta] if isinstance(self.delta, str) else []
-        return tuple(dict.fromkeys([*self.weights, self.instrument, *delta]))
+        carriers = [delta for delta in self.deltas.values() if isinstance(delta, str)]
+        return tuple(dict.fromkeys([*self.weights, *self.instruments, *carriers, *self.candidates]))
+
+    def _check_account(self) -> None:
+        if self.account is None:
+            if self.is_netted:
+                raise ConfigError(
+                    "a list of targets is netted by an 'account': set one, or give weights"
+                )
+        elif self.delta is not None:
+            raise ConfigError(f"account = {self.account!r} says what is held: remove 'delta'")
+        elif not self.is_netted and self.weights != {self.target: 1}:
+            raise ConfigError("with an 'account' its positions are the weights: list the symbols")
+        elif both := self.weights.keys() & set(self.instruments):
+            raise ConfigError(f"with an 'account', {listing(both)} cannot be target and instrument")
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Hedge) and self.to_table() == other.to_table()
@@ -120,8 +221,12 @@ def _read(key: str, value: Any, read: o.Reader) -> Any:
 def _weights(target: Any) -> dict[str, float]:
     if isinstance(target, str):
         return {o.text(target): 1.0}
+    if isinstance(target, list | tuple) and target:
+        return dict.fromkeys(_distinct(target, MOST_NETTED_PARTS), 1.0)
     if not isinstance(target, Mapping) or not target:
-        raise ValueError("must be a symbol, or weights by symbol such as { CALL = 1, PUT = 1 }")
+        raise ValueError(
+            "must be a symbol, a list of them, or weights by symbol such as { CALL = 1, PUT = 1 }"
+        )
     try:
         weights = {o.text(symbol): o.number()(weight) for symbol, weight in target.items()}
     except ValueError:
@@ -129,6 +234,17 @@ def _weights(target: Any) -> dict[str, float]:
     if not all(weights.values()):
         raise ValueError("must not have a weight of 0")
     return weights
+
+
+def _instruments(value: Any) -> tuple[str, ...]:
+    return _distinct(value if isinstance(value, list | tuple) else [value], MOST_INSTRUMENTS)
+
+
+def _distinct(symbols: Sequence[Any], most: int) -> tuple[str, ...]:
+    names = tuple(map(o.text, symbols))
+    if not 1 <= len(set(names)) == len(names) <= most:
+        raise ValueError(f"must be 1 to {most} symbols, each named once")
+    return names
 
 
 def _label(weights: Mapping[str, float]) -> str:

@@ -140,6 +140,21 @@ def check_book(hedges: tuple[Hedge, ...]) -> None:
             raise ConfigError(f"two hedges have name = {hedge.name!r}; give each its own")
         names.add(hedge.name)
         schedule_for(hedge.resolve())
+    _check_accounts(hedges)
+
+
+def _check_accounts(hedges: tuple[Hedge, ...]) -> None:
+    """Two hedges that shared one position would each count all of it, and both look hedged."""
+    holders: dict[tuple[str, str], tuple[Hedge, frozenset[str]]] = {}
+    for hedge in hedges:
+        held = frozenset([*hedge.weights, *hedge.instruments] if hedge.account else ())
+        for symbol in held:
+            other, its = holders.setdefault((hedge.account or "", symbol), (hedge, held))
+            if its is not held and its != held:
+                raise ConfigError(
+                    f"hedges {other.name!r} and {hedge.name!r} would both count all the {symbol!r} "
+                    f"of account {hedge.account!r}: net them in one hedge, with a list of targets"
+                )
 
 
 def _anchor(value: T, folder: Path) -> T:

@@ -8,9 +8,10 @@ from typing import Any
 from streamanova.config import options as o
 from streamanova.model.errors import ConfigError
 from streamanova.model.kinds import KINDS
+from streamanova.model.limits import MOST_CANDIDATES, MOST_LAG
 
 SEVERITIES = ("info", "warning", "critical")  # least first
-DEFAULT_SEVERITY = {name: kind.severity for name, kind in KINDS.items() if kind.wording}
+DEFAULT_SEVERITY = {name: kind.severity for name, kind in KINDS.items() if kind.of_a_hedge}
 WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 PERFECT = 1e-5  # the tolerance that stands for none: it absorbs carry and float rounding
 
@@ -49,15 +50,40 @@ def _severities(value: Any) -> dict[str, str]:
         value = dict(part.partition("=")[::2] for part in value.split(","))
     if not isinstance(value, Mapping):
         raise ValueError('must be a table by kind of alert, such as { jump = "critical" }')
-    kind, level = o.choice(*DEFAULT_SEVERITY), o.choice(*SEVERITIES)
+    kind, level = o.choice(*DEFAULT_SEVERITY), o.choice(*SEVERITIES, "off")
     return {kind(key): level(item) for key, item in value.items()}
 
 
-def _quantity(value: Any) -> float:
-    quantity = o.number(-1e18, 1e18)(value)
-    if quantity == 0:
-        raise ValueError("must be above 0 for a long position or below 0 for a short one")
-    return float(quantity)
+def _candidates(value: Any) -> tuple[str, ...]:
+    symbols = o.texts(
+        [part.strip() for part in value.split(",")] if isinstance(value, str) else value
+    )
+    symbols = tuple(dict.fromkeys(filter(None, symbols)))
+    if len(symbols) > MOST_CANDIDATES:
+        raise ValueError(f"must be at most {MOST_CANDIDATES} symbols")
+    return symbols
+
+
+def _multipliers(value: Any) -> dict[str, float]:
+    if isinstance(value, str):
+        value = dict(part.strip().rpartition("=")[::2] for part in value.split(","))
+    try:
+        return {o.text(symbol): _POSITIVE(each) for symbol, each in value.items()}
+    except (AttributeError, ValueError):
+        raise ValueError("must give symbols a number above 0, such as { ES = 50 }") from None
+
+
+def _lag(value: Any) -> float | str:
+    if isinstance(value, str) and value.strip().lower() == "auto":
+        return "auto"
+    leads = isinstance(value, str) and value.strip().startswith("-")
+    lag = -o.seconds(value.strip()[1:]) if leads else o.seconds(value)
+    if not abs(lag) <= MOST_LAG:
+        raise ValueError(
+            f'must be "auto", 0 for off, or up to {MOST_LAG:g} s by which the target trails, '
+            'such as "15s" ("-15s" if it leads)'
+        )
+    return lag + 0.0
 
 
 _POSITIVE = o.number(0, 1e18, ends="(]")
@@ -76,6 +102,12 @@ class Settings:
     tolerance: float | None = o.option(
         None, _SHARE, "the largest acceptable 1 - R² (1e-5, which stands for perfect)"
     )
+    candidates: tuple[str, ...] = o.option(
+        (), _candidates, "up to 20 symbols, each tried as a further instrument"
+    )
+    lag: float | str = o.option(
+        "auto", _lag, "by how long the target trails: auto to find it, or 0 for off"
+    )
     estimate_every: float = o.option(60.0, o.duration(0.001, _YEAR), "tick time between estimates")
     delta_tolerance: float = o.option(
         0.01, _SHARE, "share of the target's variation that a wrong delta may add"
@@ -83,13 +115,22 @@ class Settings:
     delta_max_age: float | None = o.option(
         None, o.duration(0.001, _YEAR), "age at which a delta from the feed counts as missing"
     )
-    quantity: float | None = o.option(None, _quantity, "position in the target; short is negative")
+    quantity: float | None = o.option(
+        None, o.number(-1e18, 1e18), "position in the target; short is negative"
+    )
+    account: str | None = o.option(None, o.text, "whose positions and fills say what is held")
+    rehedge_grace: float = o.option(
+        60.0, o.duration(0, _DAY), "how long a fill may leave the hedge lifted before delta_off"
+    )
     target_multiplier: float = o.option(1.0, _POSITIVE, "money per point of one target contract")
     instrument_multiplier: float = o.option(
         1.0, _POSITIVE, "money per point of one instrument contract"
     )
+    multipliers: Mapping[str, float] = o.option(
+        dict, _multipliers, "money per point by symbol, such as ES=50, in place of those two"
+    )
     budget: float | None = o.option(
-        None, _POSITIVE, "most hedging error in a session, as a standard deviation of P&L"
+        None, _POSITIVE, "most risk in a session, as a standard deviation of P&L"
     )
     loss_limit: float | None = o.option(None, _POSITIVE, "most loss in a session, in money")
     max_gap: float = o.option(
@@ -112,16 +153,25 @@ class Settings:
     negative: bool | tuple[str, ...] = o.option(
         False, _negative, "symbols whose price may be zero or below, or true for all"
     )
-    severity: Mapping[str, str] = o.option(dict, _severities, "by kind, such as jump=critical")
+    severity: Mapping[str, str] = o.option(
+        dict, _severities, "by kind, such as jump=critical or gap=off"
+    )
 
     def __post_init__(self) -> None:
         for key in "budget", "loss_limit":
-            if getattr(self, key) is not None and self.quantity is None:
-                raise ConfigError(f"{key} = {getattr(self, key):g} is money, so set 'quantity' too")
+            if getattr(self, key) is not None and self.quantity is self.account is None:
+                raise ConfigError(
+                    f"{key} = {getattr(self, key):g} is money, so set 'quantity' too, or 'account'"
+                )
+        if self.account is not None and self.quantity is not None:
+            raise ConfigError(f"account = {self.account!r} says what is held: remove 'quantity'")
         if self.calendar and (self.session or self.days):
             raise ConfigError(
                 f"calendar = {self.calendar!r} sets the hours and days: remove 'session' and 'days'"
             )
+
+    def may_be_negative(self, symbol: str) -> bool:
+        return self.negative if isinstance(self.negative, bool) else symbol in self.negative
 
     def severity_of(self, kind: str) -> str:
         if kind in self.severity:

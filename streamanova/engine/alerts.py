@@ -1,58 +1,57 @@
-"""The kernels' events as alerts, and the alerts that are open."""
+"""The kernels' events as alerts."""
 
-import hashlib
-from datetime import datetime
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
-from msgspec.structs import replace
 
 from streamanova.engine import regime
+from streamanova.engine.board import Board
 from streamanova.engine.book import Book
 from streamanova.engine.estimates import to_estimates
 from streamanova.engine.outbox import Figures, News, pick
+from streamanova.kernels.lag.finder import MATERIAL_LAG
 from streamanova.kernels.outbox import events as e
 from streamanova.kernels.state import ALERT_KINDS
-from streamanova.model.kinds import KINDS, Case
+from streamanova.model.kinds import KINDS, Case, Said
 from streamanova.model.messages import Alert, Estimate
 from streamanova.model.text import printable
-from streamanova.model.times import to_datetime
+from streamanova.model.times import SECOND
 
 _SUPERSEDED = "A further change in {target} takes the place of this one."
+_WITHDRAWN = "This alert on {target} is withdrawn, since its evidence is being gathered afresh."
 _SESSION_ENDED = "The session of {target} ended while this alert was firing."
 _LIMITS = {"over_budget": "budget", "loss_limit": "loss_limit"}
-
-
-def alert_id(hedge: str, kind: str, nanoseconds: int) -> str:
-    return hashlib.blake2b(f"{hedge}|{kind}|{nanoseconds}".encode(), digest_size=8).hexdigest()
-
-
-def resolution(alert: Alert, time: datetime, reason: Any, message: str) -> Alert:
-    time = max(time, alert.time)
-    return replace(alert, time=time, state="resolved", reason=reason, message=message)
+_NOTICE, _NOTICE_LASTS = "sums_restarted", 600 * SECOND
 
 
 class Announcer:
     def __init__(self) -> None:
-        self.open: dict[str, dict[str, Alert]] = {}  # by hedge, then by kind
+        self.board = Board()
         self.regimes: dict[str, regime.RegimeWatch] = {}
 
     def announce(self, book: Book, news: News) -> list[Alert | int]:
         """The alerts and, by their rows among the figures, the estimates, in order."""
-        events, said = news.events, list[Any]()
+        events, said, board = news.events, list[Any](), self.board
         columns = (events[name].tolist() for name in ("what", "hedge", "figures", "block"))
         symbols: list[str] = []
+        health = news.figures.rows["health"]
         for at, (what, index, row, block) in enumerate(zip(*columns, strict=True)):
-            if what == e.ESTIMATE:
-                said.append(row)
-            elif what == e.BLOCK_SCORED:
-                name = book.hedges[index].name
+            name = book.hedges[index].name
+            if what == e.BLOCK_SCORED:
                 watch = self.regimes.get(name) or self.regimes.setdefault(
                     name, regime.RegimeWatch()
                 )
                 if outcome := watch.update(*block[:3]):
                     said += self._change_regime(book, index, events[at], outcome)
+            elif what == e.ESTIMATE or what == e.FINAL:
+                if what == e.FINAL:
+                    board.worst_at_close[name] = board.worst.pop(name, 0)
+                if name in board.open or what == e.FINAL:
+                    health[row] = board.health(name, what == e.FINAL) or health[row]
+                    if board.age_of(name, _NOTICE, int(events["time"][at])) > _NOTICE_LASTS:
+                        said += self.resolve(book, index, _NOTICE, int(events["time"][at]))
+                said.append(row)
             elif what == e.NAMED_LEG:
                 symbols.append(book.leg_symbols[events[at]["leg"]])
             else:
@@ -60,19 +59,77 @@ class Announcer:
                 symbols = []
         return said
 
+    def add_health(self, book: Book, figures: Figures) -> Figures:
+        """Figures that were read, with the health of the alerts that are open now."""
+        board, rows = self.board, figures.rows
+        for row, index in enumerate(rows["about"]["hedge"].tolist()):
+            name = book.hedges[index].name
+            if name in board.open or board.worst_at_close.get(name):
+                rows["health"][row] = board.health(name, rows["final"][row]) or rows["health"][row]
+        return figures
+
+    def severity(self, book: Book, index: int, kind: str, evidence: dict[str, Any]) -> str:
+        """What a kind's severity comes to, for this hedge and what it holds now."""
+        settings, hedge = book.settings[index], book.hedges[index]
+        chosen = settings.severity_of(kind)
+        if chosen != "off" and KINDS[kind].needs_position and book.rows["purse"]["flat"][index]:
+            return "info"
+        if kind in settings.severity:
+            return chosen
+        if kind == "loss_limit" and not hedge.is_held:  # nobody holds the hedge that it supposes
+            return "warning"
+        return "info" if kind == "lagging_leg" and abs(evidence["lag"]) < MATERIAL_LAG else chosen
+
+    def raise_alert(self, book: Book, index: int, key: str, time: int, said: Said) -> list[Alert]:
+        """Fire one that no kernel raises."""
+        severity = self.severity(book, index, key.partition("|")[0], said[1])
+        return self.board.fire_again(book.hedges[index].name, key, time, severity, said)
+
+    def regrade(self, book: Book, index: int, time: int, old_name: str = "") -> list[Alert]:
+        """Fire again each open alert whose severity or hedge's name is no longer what it was."""
+        name, said = book.hedges[index].name, []
+        for key, alert in list(self.board.open.get(old_name or name, {}).items()):
+            severity = self.severity(book, index, alert.kind, alert.evidence)
+            spent = alert.kind in _LIMITS and severity == "info"  # going flat does not undo it
+            if old_name or (severity != alert.severity and not spent):
+                why = "it is switched off" if severity == "off" else "another takes its place"
+                said += self.board.resolve(alert.hedge, key, time, f"This alert ends, as {why}.")
+                words = alert.message, alert.evidence
+                said += self.board.fire_again(name, key, time, severity, words, alert.group)
+        return said
+
+    def resolve(self, book: Book, index: int, key: str, time: int, text: str = "") -> list[Alert]:
+        hedge, kind = book.hedges[index], key.partition("|")[0]
+        if kind in _LIMITS and getattr(book.settings[index], _LIMITS[kind]) is None:
+            text = f"The {_LIMITS[kind]} of {{target}} has been removed."
+        message = (text or KINDS[kind].over).format(target=printable(hedge.subject))
+        return self.board.resolve(hedge.name, key, time, message)
+
+    def end_session(self, book: Book, index: int, time: int, for_good: bool) -> list[Alert]:
+        hedge, board, said = book.hedges[index], self.board, []
+        self.regimes.pop(hedge.name, None)
+        message = _SESSION_ENDED.format(target=printable(hedge.subject))
+        for key, alert in list(board.open.get(hedge.name, {}).items()):
+            if for_good or not KINDS[alert.kind].outlasts_session:
+                said += board.resolve(hedge.name, key, time, message, "session_end")
+        return said
+
     def _tell(
         self, book: Book, index: int, event: Any, figures: Figures, symbols: list[str]
     ) -> list[Alert]:
         time = int(event["time"])
         if event["what"] == e.SESSION_END:
-            return self._end_session(book, index, time)
+            return self.end_session(book, index, time, False)
         kind = ALERT_KINDS[event["kind"]]
-        if event["what"] == e.RECOVERY:
-            return self._resolve(book, index, kind, time)
-        evidence = {name: float(event["evidence"][name]) for name in KINDS[kind].evidence}
+        if event["what"] != e.FIRING:
+            return self.resolve(
+                book, index, kind, time, _WITHDRAWN * (event["what"] == e.WITHDRAWAL).item()
+            )
+        numbers = {name: float(event["evidence"][name]) for name in KINDS[kind].evidence}
         own = figures if len(figures.rows) == 1 else pick(figures, np.array([event["figures"]]))
-        estimate, size = to_estimates(book.legend, own)[0], float(own.rows["about"]["size"][0])
-        return [self._fire(book, index, kind, time, estimate, size, evidence, symbols)]
+        return self._fire(
+            book, index, kind, time, to_estimates(book.legend, own)[0], numbers, symbols
+        )
 
     def _fire(
         self,
@@ -81,51 +138,27 @@ class Announcer:
         kind: str,
         time: int,
         estimate: Estimate,
-        size: float,
         numbers: dict[str, float],
         symbols: list[str],
-    ) -> Alert:
-        name, settings, entry = estimate.hedge, book.settings[index], KINDS[kind]
-        assert entry.wording
+    ) -> list[Alert]:
+        hedge, entry, row = book.hedges[index], KINDS[kind], book.rows[index]
+        size = float(row["purse"]["size"]) if row["rules"]["in_money"] else np.nan
+        evidence, tolerance = SimpleNamespace(**numbers), book.settings[index].tolerance
         case = Case(
-            estimate, SimpleNamespace(**numbers), symbols, entry.advice, size, settings.tolerance
+            printable(hedge.subject), estimate, evidence, symbols, entry.advice, size, tolerance
         )
-        message, evidence = entry.wording(case)
-        severity: Any = settings.severity_of(kind)
-        identity, moment = alert_id(name, kind, time), to_datetime(time)
-        alert = Alert(
-            name, moment, identity, kind, severity, "firing", None, message, moment, evidence
-        )
-        self.open.setdefault(name, {})[kind] = alert
-        return alert
-
-    def _resolve(self, book: Book, index: int, kind: str, time: int, text: str = "") -> list[Alert]:
-        hedge = book.hedges[index]
-        if not (alert := self.open.get(hedge.name, {}).pop(kind, None)):
-            return []
-        if kind in _LIMITS and getattr(book.settings[index], _LIMITS[kind]) is None:
-            text = f"The {_LIMITS[kind]} of {{target}} has been removed."
-        message = (text or KINDS[kind].over).format(target=printable(hedge.target))
-        return [resolution(alert, to_datetime(time), "recovered", message)]
-
-    def _end_session(self, book: Book, index: int, time: int) -> list[Alert]:
-        hedge, moment = book.hedges[index], to_datetime(max(time, 0))
-        self.regimes.pop(hedge.name, None)
-        message = _SESSION_ENDED.format(target=printable(hedge.target))
-        ended = self.open.pop(hedge.name, {}).values()
-        return [resolution(alert, moment, "session_end", message) for alert in ended]
+        assert entry.wording
+        said, group = entry.wording(case), entry.group and entry.group(case)
+        severity = self.severity(book, index, kind, said[1])
+        return self.board.fire(hedge.name, kind, time, severity, said, group)
 
     def _change_regime(self, book: Book, index: int, event: Any, outcome: int) -> list[Alert]:
-        hedge, time, block = book.hedges[index], int(event["time"]), event["block"]
+        time, block = int(event["time"]), event["block"]
         if outcome == regime.BACK:
-            return self._resolve(book, index, "regime_change", time)
-        ended = self._resolve(book, index, "regime_change", time, _SUPERSEDED)
+            return self.resolve(book, index, "regime_change", time)
+        ended = self.resolve(book, index, "regime_change", time, _SUPERSEDED)
         # Noise is in both raw rates, so their difference is all error.
-        before = float(block["earlier_error"])
-        rates = {
-            "rate_before": before,
-            "rate_after": float(before + block["rate"] - block["earlier_rate"]),
-        }
-        names = Estimate(hedge.name, None, "warming_up", target=hedge.target)
-        size = float(block["size"])
-        return [*ended, self._fire(book, index, "regime_change", time, names, size, rates, [])]
+        before, rise = float(block["earlier_error"]), float(block["rate"] - block["earlier_rate"])
+        rates = {"rate_before": before, "rate_after": before + rise}
+        unused = Estimate(book.hedges[index].name, None, "warming_up")
+        return ended + self._fire(book, index, "regime_change", time, unused, rates, [])

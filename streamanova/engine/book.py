@@ -7,51 +7,82 @@ import numpy as np
 
 from streamanova.config.hedge import Hedge
 from streamanova.config.sessions import schedule_for
-from streamanova.engine.labels import Legend, LegSymbols
+from streamanova.engine.labels import Legend, leg_symbols_of
 from streamanova.engine.outbox import Figures, News, Outbox
-from streamanova.engine.wiring import Table, wire
-from streamanova.kernels import state
+from streamanova.engine.wiring import UNPLACED, Table, spans_of, wire
+from streamanova.kernels import arena, state
 from streamanova.kernels.flow import commands
 from streamanova.kernels.memory import address
-from streamanova.kernels.paper.window import ENTRY
 from streamanova.model.errors import InputError
 from streamanova.model.ticks import Ticks
 
 
 class Book:
-    """Kernels hold the addresses of these tables, so only this class may replace one."""
+    """Kernels hold the addresses of these tables, so only this class may replace one.
+
+    A new book must `lay_out` its arena, or have state carried into it, and then `follow_rules`.
+    """
 
     def __init__(self, hedges: Sequence[Hedge]) -> None:
         self.hedges = tuple(hedges)
         self.settings = [hedge.resolve() for hedge in hedges]
         self.schedules = [schedule_for(settings) for settings in self.settings]
-        wiring = wire(self.hedges, self.settings)
-        self.rows, self.legs, self.channels = wiring.hedges, wiring.legs, wiring.channels
-        self.leg_symbols, self.channel_keys = wiring.leg_symbols, wiring.channel_keys
-        self.first_channel = wiring.first_channel
-        symbols = [LegSymbols((h.instrument,), (h.instrument,), ()) for h in hedges]
+        self.tables, self.leg_symbols, self.channel_keys, self.first_channel = wire(
+            self.hedges, self.settings
+        )
+        self.rows, self.legs, self.channels = (
+            self.tables[n] for n in ("hedges", "legs", "channels")
+        )
+        symbols = list(map(leg_symbols_of, self.hedges))
         self.legend = Legend(self.hedges, self.settings, symbols, self.leg_symbols)
         self._header_table = np.zeros(1, state.BOOK)
+        self._scratch = np.zeros(arena.SCRATCH_RUNS * arena.SCRATCH_SIZE)
         header = self._header = self._header_table[0]
-        header["hedges"], header["hedge_count"] = address(self.rows), len(self.rows)
-        header["channels"], header["channel_count"] = address(self.channels), len(self.channels)
-        header["legs"] = address(self.legs)
-        self._outbox = Outbox(header, max((len(h.symbols) + 1 for h in hedges), default=0))
+        for name, table in (self.tables | {"scratch": self._scratch}).items():
+            header[name] = address(table)
+        header["hedge_count"], header["channel_count"] = len(self.rows), len(self.channels)
         header["next_channel"] = header["delivery"]["leg"] = -1
+        self._outbox = Outbox(header, int(self.rows["rules"]["legs"].max(initial=0)))
         self.address = address(self._header_table)
         self.run = commands.entry_point()
-        self.lay_out_windows()
 
-    def lay_out_windows(self) -> None:
-        """Give each hedge an empty ring of the capacity that its row states."""
-        capacities = self.rows["window"]["capacity"]
-        self.rows["window"]["offset"] = np.cumsum(capacities) - capacities
-        self._pool_used = int(capacities.sum())
-        self._use_pool(np.zeros(self._pool_used, ENTRY))
+    def lay_out(self, old_arena: Table | None = None) -> None:
+        """Give each span its place in a new arena, with what it had in the old one."""
+        columns = spans_of(self.tables)
+        self._arena_used = sum(int(spans["size"].sum()) for spans in columns)
+        self._use_arena(np.zeros(self._arena_used))
+        used = 0
+        for spans in columns:
+            sizes, old_starts = spans["size"], spans["start"].tolist()
+            spans["start"] = used + sizes.cumsum() - sizes
+            used += int(sizes.sum())
+            for old, (start, size) in zip(old_starts, spans.tolist(), strict=True):
+                if old_arena is not None and old != UNPLACED:
+                    self._arena[start : start + size] = old_arena[old : old + size]
 
-    def _use_pool(self, pool: Table) -> None:
-        self._header["pool"] = address(pool)
-        self.pool = pool
+    @property
+    def arena(self) -> Table:
+        return self._arena[: self._arena_used]
+
+    def _use_arena(self, table: Table) -> None:
+        self._header["arena"] = address(table)
+        self._arena = table
+
+    def follow_rules(self) -> Iterator[News]:
+        """Have the kernels work out what follows from new rules. No tick may come before this."""
+        rings = self.tables["sides"]["line"]
+        for index in np.flatnonzero(rings["capacity"] - rings["count"] < rings["spare"]):
+            self._make_room(rings[index])
+        yield from self.execute(commands.REWIRE, len(self.rows))
+
+    def settle(self, index: int) -> Iterator[News]:
+        """Apply a hedge's latest ticks."""
+        return self.execute(commands.FLUSH, index + 1, first=index)
+
+    def order(self, leg: int, time: int, held: float, is_fill: bool, price: float) -> None:
+        """Say what is now held of a leg, after a fill at that price or without one."""
+        self._header["order"] = is_fill, held, price
+        self.run(self.address, commands.ORDER, leg, time, 0.0, 0.0)
 
     def execute(self, command: int, a: int, b: int = 0, first: int = 0) -> Iterator[News]:
         """Run a command from position `first`, yielding events and their figures as they come."""
@@ -95,24 +126,39 @@ class Book:
         if not pause:
             return False
         index = int(header["paused_hedge"])
-        if pause & state.WINDOW_FULL:
-            self._grow_window(self.rows[index]["window"])
-        if pause & state.NEEDS_SESSION:
+        if pause & arena.RING_FULL:
+            row = self.rows[index]
+            first, k = row["rules"]["first_side"], row["rules"]["instruments"]
+            for ring in (
+                row["paper"]["window"]["ring"],
+                *self.tables["sides"]["line"][first : first + k + 1],
+            ):
+                self._make_room(ring)
+        if pause & arena.NEEDS_SESSION:
             row = self.rows[index]
             session = self.schedules[index](int(header["paused_time"]))
             row["opens"], row["closes"], row["next_day"] = session
         header["pause"] = 0
-        if pause & state.OUTBOX_OVERRUN:
+        if pause & arena.OUTBOX_OVERRUN:
             raise RuntimeError("one tick caused more events than `most_events` allows for")
-        if pause & state.BAD_SYMBOL:
+        if pause & arena.BAD_SYMBOL:
             raise InputError(f"tick {header['cursor']} of a batch has a symbol with no name")
         return True
 
-    def _grow_window(self, window: Any) -> None:
-        offset, capacity, start = int(window["offset"]), int(window["capacity"]), self._pool_used
-        self._pool_used += 2 * capacity
-        if self._pool_used > len(self.pool):
-            self._use_pool(np.concatenate([self.pool, np.zeros(self._pool_used, ENTRY)]))
-        ring = self.pool[offset : offset + capacity]
-        self.pool[start : start + capacity] = np.roll(ring, -int(window["head"]))
-        window["offset"], window["capacity"], window["head"] = start, 2 * capacity, 0
+    def _make_room(self, ring: Any) -> None:
+        """Move a ring that is short of room to the arena's end, at twice the size."""
+        if ring["capacity"] - ring["count"] >= ring["spare"]:
+            return
+        (old, size), start = ring["span"].item(), self._arena_used
+        capacity = 2 * max(int(ring["capacity"]), int(ring["spare"]))
+        self._arena_used += capacity * int(ring["width"])
+        if self._arena_used > len(self._arena):
+            extra = np.zeros(self._arena_used - start + len(self._arena) // 4)
+            self._use_arena(np.concatenate([self._arena, extra]))
+        entries = self._arena[old : old + size]
+        self._arena[start : start + size] = np.roll(entries, -int(ring["head"] * ring["width"]))
+        ring["span"], ring["capacity"], ring["head"] = (
+            (start, self._arena_used - start),
+            capacity,
+            0,
+        )

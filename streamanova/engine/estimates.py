@@ -53,7 +53,9 @@ def _cell(dtype: np.dtype[Any], path: Sequence[str | int]) -> int:
 
 
 _LABEL_CELLS = {name: _cell(FIGURES, ("about", name)) for name in FIGURES["about"].names or ()}
-_LABEL_CELLS |= {name: _cell(FIGURES, [name]) for name in ("blocks", "gaps", "bar_seconds")}
+_LABEL_CELLS |= {
+    name: _cell(FIGURES, [name]) for name in ("blocks", "gaps", "bar_seconds", "health", "r2_high")
+}
 
 
 def _named_columns(rows: list[list[Any]]) -> dict[str, list[Any]]:

@@ -6,6 +6,7 @@ from streamanova.config.hedge import Hedge
 from streamanova.engine.monitor import Monitor
 from streamanova.model.messages import Message
 from streamanova.model.ticks import Ticks
+from streamanova.model.trades import Holdings, Trade
 
 
 class Flush(NamedTuple):
@@ -21,7 +22,7 @@ class Configure(NamedTuple):
     hedges: tuple[Hedge, ...]
 
 
-Event = Ticks | Flush | Silence | Configure
+Event = Ticks | Flush | Silence | Configure | Trade | Holdings
 
 
 def apply(monitor: Monitor, event: Event) -> list[Message]:
@@ -31,4 +32,6 @@ def apply(monitor: Monitor, event: Event) -> list[Message]:
         return monitor.flush()
     if isinstance(event, Silence):
         return monitor.silence(*event)
+    if not isinstance(event, Configure):
+        return monitor.trade(event)
     return [] if event.hedges == monitor.hedges else monitor.reconfigure(event.hedges)

@@ -7,31 +7,40 @@ import numpy as np
 
 from streamanova.config.hedge import Hedge
 from streamanova.config.service import check_book
-from streamanova.engine import saved
+from streamanova.engine import reload, saved
+from streamanova.engine.accounts import Accounts
 from streamanova.engine.alerts import Announcer
 from streamanova.engine.book import Book
+from streamanova.engine.carry import carry_over, survivors
 from streamanova.engine.columns import ticks_from, to_price
 from streamanova.engine.drops import count_drops, drop_unconfirmed
 from streamanova.engine.estimates import to_estimates
 from streamanova.engine.migrations import State
-from streamanova.engine.outbox import News
+from streamanova.engine.outbox import Figures, News
+from streamanova.engine.trading import Trading
 from streamanova.kernels.flow.commands import END_SESSION, FLUSH, ONE_TICK, SILENCE
+from streamanova.kernels.flow.rewiring import NEW_SETTINGS
 from streamanova.model.errors import ConfigError, InputError
 from streamanova.model.messages import Alert, Estimate, Message
 from streamanova.model.text import nearest
 from streamanova.model.ticks import SymbolTable, Ticks
-from streamanova.model.times import SECOND, to_nanoseconds
+from streamanova.model.times import NO_TIME, SECOND, to_nanoseconds
+from streamanova.model.trades import Fill, Holdings, Position, Trade
 
 Hedges = Hedge | Iterable[Hedge | Mapping[str, Any]]
 
 
 class Monitor:
-    """A book of hedges, updated tick by tick. Keywords are settings for all of them.
+    """A book of hedges, updated tick by tick. Use it from one thread at a time.
 
     Each call that takes an event returns the messages that it caused: alerts, an estimate for
     each `estimate_every` of tick time, and each session's final estimate. Ticks of one timestamp
     are applied together when the hedge's next later tick comes, or on `flush`, so how ticks are
-    cut into batches never changes a result. Use a monitor from one thread at a time.
+    cut into batches never changes a result. A monitor can be pickled.
+
+    Args:
+        hedges: A `Hedge`, or several, each of which may also be a `[[hedge]]` table.
+        defaults: Settings for the hedges that leave them open.
 
     >>> monitor = Monitor([Hedge("CALL", "ES")], tolerance=0.05)
     >>> monitor.tick("ES", "2026-01-05T14:30:00Z", 6000.25)
@@ -41,10 +50,14 @@ class Monitor:
     """
 
     def __init__(self, hedges: Hedges, **defaults: Any) -> None:
-        self._announcer = Announcer()
-        self._use(_book_of(hedges, defaults))
+        self._announcer, self._accounts = Announcer(), Accounts()
+        book = _book_of(hedges, defaults)
+        book.lay_out()
+        self._use(book)
+        self._collect(book.follow_rules())
 
     def _use(self, book: Book) -> None:
+        self._trading = Trading(book, self._accounts, self._announcer, self._collect)
         self._book, self._run, self._address = book, book.run, book.address
         self._first_channel = book.first_channel
         self._positions = {hedge.name: index for index, hedge in enumerate(book.hedges)}
@@ -59,7 +72,16 @@ class Monitor:
     def tick(
         self, symbol: str, time: Any, price: Any = None, *, bid: Any = None, ask: Any = None
     ) -> list[Message]:
-        """Take one price, quote or delta. `time` is an epoch number, a datetime or ISO text."""
+        """Take one price, quote or delta.
+
+        Args:
+            symbol: One that no hedge listens to is ignored.
+            time: An epoch number, a datetime or ISO 8601 text.
+            price: A trade or a delta. For a quote, give `bid` and `ask` instead.
+
+        >>> Monitor(Hedge("CALL", "ES")).tick("ES", 1767623400.0, bid=6000.25, ask=6000.5)
+        []
+        """
         channel = self._first_channel.get(symbol)
         if channel is None:
             return []
@@ -80,7 +102,11 @@ class Monitor:
     def update(
         self, symbol: Any, time: Any = None, price: Any = None, *, bid: Any = None, ask: Any = None
     ) -> list[Message]:
-        """Take a batch: columns of what `tick` takes, or one `Ticks`."""
+        """Take a batch: columns of what `tick` takes, or one `Ticks`.
+
+        >>> Monitor(Hedge("CALL", "ES")).update(["ES", "CALL"], [1767623400] * 2, [6000.25, 31.5])
+        []
+        """
         if isinstance(symbol, Ticks):
             ticks = symbol
         elif time is None or (price is None and (bid is None or ask is None)):
@@ -114,19 +140,86 @@ class Monitor:
         drop_unconfirmed(self._book)
         return self._collect(self._book.execute(END_SESSION, len(self.hedges)))
 
-    def reconfigure(self, hedges: Hedges, **defaults: Any) -> list[Message]:
-        """Change the book. A hedge keeps its sums unless its symbols, sampling or session change.
+    def fill(
+        self, account: str, symbol: str, time: Any, quantity: Any, price: Any = None, id: Any = None
+    ) -> list[Message]:
+        """Take a trade of an account. It is never dropped; one that is malformed raises an alert.
 
-        The others end their session. If the new book is wrong, nothing changes.
+        Args:
+            account: As a hedge names it.
+            symbol: What was traded.
+            time: As for `tick`. It counts after the ticks so far, whatever its time.
+            quantity: Above 0 for a purchase, and below for a sale.
+            price: Without one, it is at the symbol's latest.
+            id: Makes a repeat harmless.
+
+        >>> monitor = Monitor(Hedge("AAA", "ETF", account="DESK"))
+        >>> for _ in range(2):
+        ...     _ = monitor.fill("DESK", "ETF", "2026-01-05T14:30:00Z", -500, 23.5, id="E17")
+        >>> monitor.estimate().money.positions
+        {'ETF': -500.0, 'AAA': 0.0}
         """
-        old, new = self._book, _book_of(hedges, defaults)
-        origin = saved.survivors(old, new)
-        messages = []
-        for index in sorted(set(range(len(old.hedges))) - set(origin.values())):
+        given = None if price is None else to_price(price)
+        what = str(account), str(symbol), _trade_time(time), to_price(quantity)
+        return self.trade(
+            Fill(*what, given if given == given else None, None if id is None else str(id))
+        )
+
+    def position(self, account: str, symbol: str, time: Any, quantity: Any) -> list[Message]:
+        """Say what an account holds now. It overrides the sum of the fills. See `fill`.
+
+        >>> monitor = Monitor(Hedge("AAA", "ETF", account="DESK"))
+        >>> _ = monitor.fill("DESK", "ETF", "2026-01-05T14:30:00Z", -500)
+        >>> monitor.position("DESK", "ETF", "2026-01-05T14:31:00Z", -700)[0].kind
+        'position_mismatch'
+        """
+        return self.trade(
+            Position(str(account), str(symbol), _trade_time(time), to_price(quantity))
+        )
+
+    def trade(self, event: Trade | Holdings) -> list[Message]:
+        """Take a fill or a position as a feed or a journal gives it."""
+        if isinstance(event, Holdings):
+            return self._trading.restore(event)
+        return self._trading.take(event)
+
+    def holdings(self) -> Holdings | None:
+        """What a replay that starts now must be given first; None if there is nothing."""
+        return self._trading.holdings()
+
+    def reconfigure(self, hedges: Hedges, **defaults: Any) -> list[Message]:
+        """Change the book, given as to a new `Monitor`. If that is wrong, nothing changes.
+
+        P&L, risk and positions go on, and so do all sums that still mean the same; an alert names
+        those that do not. A hedge that is gone, or whose hours change, ends its session.
+
+        >>> monitor = Monitor(Hedge("CALL", "ES"))
+        >>> monitor.reconfigure([Hedge("CALL", "ES"), Hedge("PUT", "ES")], tolerance=0.1)
+        []
+        """
+        old, new, announcer = self._book, _book_of(hedges, defaults), self._announcer
+        kept, messages = survivors(old.hedges, new.hedges), []
+        changed = {
+            i: was for i, k in kept.items() if (was := old.hedges[k.origin]) != new.hedges[i]
+        }
+        for index in sorted(
+            set(range(len(old.hedges))) - {keeps.origin for keeps in kept.values()}
+        ):
             messages += self._collect(old.execute(END_SESSION, index + 1, first=index))
-        saved.carry_over(new, saved.save(old, self._announcer), origin)
+            messages += announcer.end_session(old, index, int(old.rows["clock"][index]), True)
+            announcer.board.forget(old.hedges[index].name)
+        for index in changed:  # its last moves count at the size that was held through them
+            if old.rows["rules"]["tracks_pnl"][kept[index].origin]:
+                messages += self._collect(old.settle(kept[index].origin))
+        carry_over(new, saved.tables_of(old), old.hedges, kept)
+        new.rows["rewired"][list(changed)] |= NEW_SETTINGS
         new.rows["changed"] = True
         self._use(new)
+        for index, was in changed.items():
+            messages += reload.rename(announcer, new, index, was)
+        messages += self._collect(new.follow_rules()) + self._trading.follow_accounts()
+        for index, was in changed.items():
+            messages += reload.tell_changes(announcer, new, index, was, kept[index])
         return messages
 
     def estimate(self, hedge: str | None = None) -> Estimate:
@@ -149,7 +242,8 @@ class Monitor:
         return self._read(indices)
 
     def open_alerts(self) -> list[Alert]:
-        return [alert for kinds in self._announcer.open.values() for alert in kinds.values()]
+        """The alerts that are firing."""
+        return list(self._announcer.board.alerts())
 
     def dropped(self) -> dict[str, dict[str, int]]:
         """How many ticks were not used, by symbol and then by reason."""
@@ -161,14 +255,19 @@ class Monitor:
         return list(dict.fromkeys(keys[index].symbol for index in np.flatnonzero(unheard)))
 
     def __getstate__(self) -> State:
-        return saved.save(self._book, self._announcer)
+        return saved.save(self._book, self._announcer, self._accounts)
 
     def __setstate__(self, state: State) -> None:
-        book, self._announcer = saved.restore(state)
+        book, self._announcer, self._accounts = saved.restore(state)
         self._use(book)
+        self._collect(book.follow_rules())
+
+    def _figures(self, indices: Any) -> Iterator[Figures]:
+        book = self._book
+        return (self._announcer.add_health(book, page) for page in book.read_figures(indices))
 
     def _read(self, indices: Any) -> list[Estimate]:
-        pages = self._book.read_figures(indices)
+        pages = self._figures(indices)
         return [each for figures in pages for each in to_estimates(self._book.legend, figures)]
 
     def _collect(self, outboxes: Iterator[News]) -> list[Message]:
@@ -183,6 +282,13 @@ class Monitor:
             return said
         estimates = to_estimates(self._book.legend, news.figures)
         return [estimates[item] if isinstance(item, int) else item for item in said]
+
+
+def _trade_time(time: Any) -> int:
+    try:
+        return to_nanoseconds(time)
+    except InputError:  # the quantity matters more than the stamp
+        return NO_TIME
 
 
 def _book_of(hedges: Hedges, defaults: Mapping[str, Any]) -> Book:

@@ -75,12 +75,12 @@ class Recorder(Monitor):
     """A monitor of a fixed book, which returns only alerts and keeps the estimates."""
 
     def __init__(self, hedges: Hedges) -> None:
-        super().__init__(hedges)
         self._parts: list[Figures] = []
+        super().__init__(hedges)
 
     def recorded(self) -> Estimates:
         """Those so far, and one for each hedge that never had a session to say what it awaits."""
-        waiting = self._book.read_figures(np.flatnonzero(self._book.rows["settled"] < 0))
+        waiting = self._figures(np.flatnonzero(self._book.rows["settled"] < 0))
         last = [pick(figures, np.arange(len(figures.rows))) for figures in waiting]
         return Estimates(self._book.legend, join([*self._parts, *last]))
 

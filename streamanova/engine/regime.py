@@ -63,8 +63,12 @@ class RegimeWatch:
             return BACK
         return STEADY
 
+    def saved(self) -> list[Any]:
+        """The arguments that restore it, after `levels`."""
+        return [self.to_confirm, self.age, self.back_below]
+
     def _rebuild(self) -> Any:
-        self._detector = load_detector()(min_instances=10, delta=0.5, threshold=7, mode="up")
+        self._detector = load_detector()(min_instances=20, delta=0.5, threshold=10, mode="up")
         for level in self.levels:
             self._detector.update(level)
         return self._detector

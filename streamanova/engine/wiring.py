@@ -1,7 +1,7 @@
 """Fresh tables for a list of hedges: their rules, and which symbol feeds which leg."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,12 +11,24 @@ from streamanova.config.hedge import Hedge
 from streamanova.config.settings import PERFECT, Settings
 from streamanova.engine.quantiles import band_quantile, normal_quantile
 from streamanova.kernels import state
-from streamanova.kernels.arithmetic import NEVER
+from streamanova.kernels.arithmetic import FAR, NEVER
+from streamanova.kernels.book.pnl import HOLDING
 from streamanova.kernels.clean.channel import CHANNEL, DELTA, FILTER_RULES, POSITIVE, SIGNED
-from streamanova.kernels.paper.window import LEAST_INCREMENTS, SPARE_ENTRIES
+from streamanova.kernels.flow.rewiring import NEW_METHOD, NEW_PAPER
+from streamanova.kernels.lag.contrast import CHANGES_SIZE, CONTRASTS_SIZE
+from streamanova.kernels.lag.delays import LINE_WIDTH
+from streamanova.kernels.lag.sides import SIDE
+from streamanova.kernels.outbox.events import MOST_STEPS
+from streamanova.kernels.paper.anova import VECTORS
+from streamanova.kernels.paper.window import LEAST_INCREMENTS, PRODUCTS, product_count
+from streamanova.kernels.robust.bars import TARGET_BIT
+from streamanova.kernels.robust.headline import headline_size
+from streamanova.kernels.robust.scales import scale_rules
+from streamanova.kernels.robust.tracks import TRACK
 from streamanova.model.times import DAY, SECOND
 
 Table = NDArray[Any]
+UNPLACED = -1  # the start of a span that has no place in an arena yet
 _FIRST_RING = 512  # entries; a window that needs more grows when it does
 
 
@@ -28,53 +40,90 @@ class ChannelKey(NamedTuple):
     stub_spreads: float
 
 
+class Leg(NamedTuple):
+    role: int
+    symbol: str
+    instrument: str = ""  # that a delta is for
+
+
 class Wiring(NamedTuple):
-    hedges: Table
-    legs: Table
-    channels: Table
+    tables: dict[str, Table]
     leg_symbols: list[str]
     channel_keys: list[ChannelKey]
     first_channel: dict[str, int]
 
 
+def legs_of(hedge: Hedge) -> list[Leg]:
+    """Its rows in the tables of legs and of holdings."""
+    part = state.PART if len(hedge.weights) > 1 else state.TARGET
+    carried = ((name, delta) for name, delta in hedge.deltas.items() if isinstance(delta, str))
+    return [
+        *(Leg(state.INSTRUMENT, symbol) for symbol in hedge.instruments),
+        *(Leg(part, symbol) for symbol in hedge.weights),
+        *(Leg(state.DELTA_LEG, symbol, name) for name, symbol in carried),
+        *(Leg(state.CANDIDATE, symbol) for symbol in hedge.candidates),
+    ]
+
+
+def tracks_of(hedge: Hedge) -> list[Leg | str]:
+    """Its rows in the table of tracks."""
+    return [
+        *(Leg(state.INSTRUMENT, symbol) for symbol in hedge.instruments),
+        "target",
+        *(Leg(state.CANDIDATE, symbol) for symbol in hedge.candidates),
+        *(Leg(state.PART, symbol) for symbol in hedge.weights if hedge.is_netted),
+        *(["pnl"] if hedge.is_held else []),
+    ]
+
+
+def spans_of(tables: dict[str, Table]) -> list[Table]:
+    """Every column of spans."""
+    paper, sides = tables["hedges"]["paper"], tables["sides"]
+    own = paper["vectors"], paper["window"]["newer"], paper["window"]["ring"]["span"]
+    headline = tables["hedges"]["method"]["headline"]["span"]
+    return [*own, headline, tables["tracks"]["span"], sides["span"], sides["line"]["span"]]
+
+
 def wire(hedges: Sequence[Hedge], settings: Sequence[Settings]) -> Wiring:
-    rules, leg_symbols = [], []
-    leg_rules: list[tuple[int, int, int, float, int]] = []
+    rules, leg_rules, leg_symbols = list[dict[str, Any]](), list[dict[str, Any]](), list[str]()
     channel_of: dict[ChannelKey, int] = {}
+    first_track = first_side = 0
     for index, (hedge, own) in enumerate(zip(hedges, settings, strict=True)):
-        rules.append(_rules(hedge, own, index, first_leg=len(leg_rules)))
-        for symbol, role, weight in _legs(hedge):
-            channel = channel_of.setdefault(_channel_key(symbol, role, own), len(channel_of))
-            leg_rules.append((index, -1, role, weight, channel))
-            leg_symbols.append(symbol)
+        legs, tracks, k = legs_of(hedge), tracks_of(hedge), len(hedge.instruments)
+        target_route = first_track + k, k, TARGET_BIT
+        routes = {
+            track: (first_track + i, min(i, k), 1 << i if i < k else 0)
+            for i, track in enumerate(tracks)
+        }
+        places = {"index": index, "first_leg": len(leg_rules), "legs": len(legs)}
+        places |= {"first_track": first_track, "first_side": first_side, "tracks": len(tracks)}
+        rules.append(_rules(hedge, own) | places | {"target_route": target_route})
+        for leg in legs:
+            channel = channel_of.setdefault(_channel_key(leg, own), len(channel_of))
+            wires = {"hedge": index, "channel": channel, "route": routes.get(leg, target_route)}
+            leg_rules.append(_leg_rules(hedge, own, leg) | wires)
+            leg_symbols.append(leg.symbol)
+        first_track, first_side = first_track + len(tracks), first_side + k + 1
 
-    legs = np.zeros(len(leg_rules), state.LEG)
-    legs["rules"] = np.array(leg_rules, state.LEG_RULES)
-    legs["price"] = legs["leap_price"] = math.nan
-    first_leg, legs["rules"]["next_leg"] = _chains([rule[-1] for rule in leg_rules])
-
+    legs_table, holdings = _fresh_legs(_rows(leg_rules, state.LEG_RULES))
+    first_leg, legs_table["rules"]["next_leg"] = _chains([rule["channel"] for rule in leg_rules])
     keys = list(channel_of)
     first_channel, next_channels = _chains([key.symbol for key in keys])
-    channels = np.zeros(len(keys), CHANNEL)
-    channels["rules"] = np.array(
-        [(*key[1:], first_leg[i], next_channels[i]) for i, key in enumerate(keys)],
-        FILTER_RULES,
-    )
-    channels["time"] = channels["time_after_leap"] = NEVER
-    channels["since_leap"] = 1
-    channels["price"] = channels["bid"] = channels["ask"] = channels["held"] = math.nan
+    filters = [(*key[1:], first_leg[i], next_channels[i]) for i, key in enumerate(keys)]
+    tables = {
+        "hedges": _fresh_hedges(_rows(rules, state.RULES)),
+        "legs": legs_table,
+        "holdings": holdings,
+        "channels": _fresh_channels(np.array(filters, FILTER_RULES)),
+        "tracks": np.zeros(first_track, TRACK),
+        "sides": np.zeros(first_side, SIDE),
+    }
+    _size_spans(tables)
+    return Wiring(tables, leg_symbols, keys, first_channel)
 
-    table = np.zeros(len(hedges), state.HEDGE)
-    table["rules"] = np.array(rules, state.RULES)
-    for field in "clock", "settled", "plain_until", "opens", "closes", "leap_time":
-        table[field] = NEVER
-    table["first_time"] = -1
-    table["settled_x"] = table["settled_y"] = math.nan
-    table["desk"]["next_time"] = NEVER
-    table["desk"]["beta"] = [h.delta if isinstance(h.delta, float) else math.nan for h in hedges]
-    table["desk"]["paused"] = [isinstance(hedge.delta, str) for hedge in hedges]
-    table["window"]["capacity"] = [_ring_capacity(own) for own in settings]
-    return Wiring(table, legs, channels, leg_symbols, keys, first_channel)
+
+def _rows(items: Iterable[dict[str, Any]], dtype: Any) -> Table:
+    return np.array([tuple(item[name] for name in dtype.names) for item in items], dtype)
 
 
 def _chains(owners: Sequence[Any]) -> tuple[dict[Any, int], list[int]]:
@@ -87,10 +136,65 @@ def _chains(owners: Sequence[Any]) -> tuple[dict[Any, int], list[int]]:
     return first, following
 
 
-def _legs(hedge: Hedge) -> list[tuple[str, int, float]]:
-    legs = [(hedge.instrument, state.INSTRUMENT, 1.0)]
-    legs += [(symbol, state.TARGET, weight) for symbol, weight in hedge.weights.items()]
-    return [*legs, (hedge.delta, state.DELTA_LEG, 1.0)] if isinstance(hedge.delta, str) else legs
+def _fresh_hedges(rules: Table) -> Table:
+    table = np.zeros(len(rules), state.HEDGE)
+    table["rules"], table["y"], table["rewired"] = rules, math.nan, NEW_METHOD | NEW_PAPER
+    for field in "clock", "settled", "plain_until", "opens", "closes", "leap_time":
+        table[field] = NEVER
+    table["first_time"] = table["first_ticked"] = -1
+    table["purse"]["next_review"] = FAR
+    table["lift"]["since"] = table["lift"]["changed_at"] = table["lag"]["leaning_since"] = NEVER
+    table["lag"]["next_look"] = FAR
+    return table
+
+
+def _fresh_legs(rules: Table) -> tuple[Table, Table]:
+    legs, holdings = np.zeros(len(rules), state.LEG), np.zeros(len(rules), HOLDING)
+    legs["rules"] = rules
+    legs["price"] = legs["settled"] = legs["leap_price"] = math.nan
+    holdings["mark"] = holdings["held_for_move"] = holdings["delta"]["value"] = math.nan
+    holdings["delta"]["time"] = holdings["delta"]["next_time"] = NEVER
+    carried = np.flatnonzero(rules["role"] == state.DELTA_LEG)
+    first_legs = np.searchsorted(rules["hedge"], rules["hedge"][carried])
+    holdings["delta"]["paused"][first_legs + rules["instrument"][carried]] = True
+    return legs, holdings
+
+
+def _fresh_channels(rules: Table) -> Table:
+    channels = np.zeros(len(rules), CHANNEL)
+    channels["rules"], channels["since_leap"] = rules, 1
+    channels["time"] = channels["time_after_leap"] = NEVER
+    channels["price"] = channels["bid"] = channels["ask"] = channels["held"] = math.nan
+    return channels
+
+
+def _size_spans(tables: dict[str, Table]) -> None:
+    hedges, sides = tables["hedges"], tables["sides"]
+    rules, paper, method = hedges["rules"], hedges["paper"], hedges["method"]
+    k, track_sizes = rules["instruments"], np.zeros(len(hedges), int)
+    for size in np.unique(k).tolist():
+        scales, track_sizes[k == size] = scale_rules(size)
+        method["scales"]["rules"][k == size] = np.array(scales, method["scales"]["rules"].dtype)
+        method["headline"]["span"]["size"][k == size] = headline_size(size)
+        paper["window"]["newer"]["size"][k == size] = product_count(size)
+    paper["vectors"]["size"] = VECTORS * k
+    samples = rules["window"] // np.maximum(rules["sample_every"], 1)
+    entries = np.clip(samples, LEAST_INCREMENTS, _FIRST_RING)
+    width = PRODUCTS + paper["window"]["newer"]["size"]
+    _size_ring(paper["window"]["ring"], width, entries, MOST_STEPS + 1)
+    tables["tracks"]["span"]["size"] = track_sizes.repeat(rules["tracks"])
+    of_side = rules.repeat(k + 1)
+    is_target = np.arange(len(sides)) - of_side["first_side"] == of_side["instruments"]
+    sides["span"]["size"] = of_side["finds_lag"] * (CHANGES_SIZE + ~is_target * CONTRASTS_SIZE)
+    senders = np.where(is_target, of_side["price_tracks"] - of_side["instruments"], 1)
+    _size_ring(sides["line"], LINE_WIDTH, 0, MOST_STEPS * senders + 1)
+    for spans in spans_of(tables):
+        spans["start"] = UNPLACED
+
+
+def _size_ring(ring: Table, width: Any, entries: Any, spare: Any) -> None:
+    ring["width"], ring["spare"], ring["capacity"] = width, spare, entries + 2 * spare
+    ring["span"]["size"] = ring["width"] * ring["capacity"]
 
 
 def _nanoseconds(seconds: float) -> int:
@@ -101,46 +205,66 @@ def _leap(settings: Settings) -> int:
     return min(_nanoseconds(settings.max_gap), DAY)
 
 
-def _channel_key(symbol: str, role: int, settings: Settings) -> ChannelKey:
-    negative = settings.negative
-    signed = negative if isinstance(negative, bool) else symbol in negative
-    kind = SIGNED if signed else POSITIVE
+def _channel_key(leg: Leg, settings: Settings) -> ChannelKey:
+    kind = SIGNED if settings.may_be_negative(leg.symbol) else POSITIVE
     limits = (settings.spike_moves, settings.stub_spreads) if settings.filters else (0.0, 0.0)
-    return ChannelKey(symbol, DELTA if role == state.DELTA_LEG else kind, _leap(settings), *limits)
+    kind = DELTA if leg.role == state.DELTA_LEG else kind
+    return ChannelKey(leg.symbol, kind, _leap(settings), *limits)
 
 
-def _ring_capacity(settings: Settings) -> int:
-    samples = settings.window / settings.sample_every if settings.sample_every else math.inf
-    return int(min(max(samples, LEAST_INCREMENTS), _FIRST_RING)) + 2 * SPARE_ENTRIES
+def _target_multiplier(hedge: Hedge, own: Settings) -> float:
+    """Money per point of the target's price, for one unit of it."""
+    alone = next(iter(hedge.weights)) if len(hedge.weights) == 1 else ""
+    return own.multipliers.get(alone, own.target_multiplier)
 
 
-def _rules(hedge: Hedge, own: Settings, index: int, first_leg: int) -> tuple[Any, ...]:
-    ages = isinstance(hedge.delta, str) and own.delta_max_age is not None
-    rules = {
+def _leg_rules(hedge: Hedge, own: Settings, leg: Leg) -> dict[str, Any]:
+    in_target = leg.role in (state.TARGET, state.PART)
+    usual = own.target_multiplier if in_target else own.instrument_multiplier
+    multiplier, weight = own.multipliers.get(leg.symbol, usual), 1.0
+    if in_target:
+        weight = hedge.weights[leg.symbol] * (multiplier / _target_multiplier(hedge, own))
+    delta = hedge.deltas.get(leg.symbol) if leg.role == state.INSTRUMENT else None
+    return {
+        "next_leg": -1,
+        "role": leg.role,
+        "weight": weight,
+        "multiplier": multiplier,
+        "set_delta": delta if isinstance(delta, float) else math.nan,
+        "instrument": hedge.instruments.index(leg.instrument) if leg.instrument else -1,
+    }
+
+
+def _rules(hedge: Hedge, own: Settings) -> dict[str, Any]:
+    k, parts = len(hedge.instruments), len(hedge.weights)
+    in_money = own.quantity is not None or own.account is not None
+    first_part_track = k + 1 + len(hedge.candidates)
+    durations = "sample_every window horizon max_gap estimate_every rehedge_grace"
+    return {name: _nanoseconds(getattr(own, name)) for name in durations.split()} | {
+        "instruments": k,
+        "price_legs": k + parts,
+        "first_part_track": first_part_track,
+        "price_tracks": first_part_track + parts * hedge.is_netted,
         "leap": _leap(own),
-        "sample_every": _nanoseconds(own.sample_every),
-        "window": _nanoseconds(own.window),
-        "horizon": _nanoseconds(own.horizon),
-        "index": index,
-        "has_delta": hedge.delta is not None,
-        "is_basket": len(hedge.weights) > 1,
-        "tracks_pnl": hedge.delta is not None or own.quantity is not None,
+        "has_parts": parts > 1,
+        "tracks_pnl": hedge.is_held or in_money,
+        "is_held": hedge.is_held,
+        "is_netted": hedge.is_netted,
+        "has_account": own.account is not None,
+        "in_money": in_money,
+        "finds_lag": own.lag == "auto",
+        "set_lag": 0.0 if own.lag == "auto" else own.lag,
+        "has_tolerance": own.tolerance is not None,
         "anova_alpha": own.anova_alpha,
-        "first_leg": first_leg,
-        "price_legs": 1 + len(hedge.weights),
-        "max_gap": _nanoseconds(own.max_gap),
         "stale_after": _nanoseconds(own.stale_after or own.max_gap),
-        "delta_max_age": _nanoseconds(own.delta_max_age or 0) if ages else 2**63 - 1,
-        "estimate_every": _nanoseconds(own.estimate_every),
+        "delta_max_age": _nanoseconds(own.delta_max_age) if own.delta_max_age else FAR,
         "level": 1 - own.confidence,
         "normal_quantile": normal_quantile(own.confidence),
         "band_quantile": band_quantile(own.confidence),
         # Below PERFECT, float rounding alone would reject a perfect hedge.
         "tolerance": max(own.tolerance or 0.0, PERFECT),
         "delta_tolerance": max(own.delta_tolerance, PERFECT),
-        "money_per_point": (own.quantity or math.nan) * own.target_multiplier,
-        "instrument_multiplier": own.instrument_multiplier,
+        "size": 1.0 if own.quantity is None else own.quantity * _target_multiplier(hedge, own),
         "budget": own.budget or math.nan,
         "loss_limit": own.loss_limit or math.nan,
     }
-    return tuple(rules[name] for name in state.RULES.names or ())

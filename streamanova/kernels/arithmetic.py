@@ -5,6 +5,7 @@ from typing import Any
 from streamanova.kernels.compiler import hot, kernel
 
 NEVER = -(10**18)  # before every time, and far enough from the int64 limit to subtract
+FAR = 2**63 - 1  # after every time
 NAN = float("nan")
 
 

@@ -41,6 +41,9 @@ class CheckedRun:
     def __init__(self, items: Any) -> None:
         self._items = items
 
+    def __len__(self) -> int:
+        return len(self._items)
+
     def _inside(self, index: int) -> int:
         if not 0 <= index < len(self._items):
             raise IndexError(f"a kernel used index {index} of {len(self._items)}")

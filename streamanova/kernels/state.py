@@ -1,99 +1,112 @@
 """The tables of a book. A hedge's row holds the fields of every tick first, for the cache."""
 
+from streamanova.kernels.book.advice import LIFT
+from streamanova.kernels.book.pnl import PURSE
+from streamanova.kernels.book.risk import RISK
 from streamanova.kernels.clean.channel import CHANNEL, DELIVERY, QUEUE
-from streamanova.kernels.memory import fields, record, rows_of
-from streamanova.kernels.paper.anova import GRID, SUMS
-from streamanova.kernels.paper.window import WINDOW
-from streamanova.kernels.robust.bars import BAR, LONG_BAR
-from streamanova.kernels.robust.blocks import SERIES
-from streamanova.kernels.robust.desk import DESK, SPLIT
+from streamanova.kernels.compiler import hot
+from streamanova.kernels.lag.sides import LAG
+from streamanova.kernels.memory import Row, fields, record, rows_of
+from streamanova.kernels.paper.anova import PAPER
+from streamanova.kernels.robust.bars import BAR
+from streamanova.kernels.robust.bet import BET
+from streamanova.kernels.robust.blocks import CLOSING
+from streamanova.kernels.robust.headline import HEADLINE
 from streamanova.kernels.robust.recent import RECENT
-from streamanova.kernels.robust.rejection import RECENT_BLOCKS, REJECTION
+from streamanova.kernels.robust.scales import SCALE
+from streamanova.kernels.robust.tracks import SCALES
 from streamanova.model.kinds import KINDS
-from streamanova.model.messages import HORIZONS
 
-INSTRUMENT, TARGET, DELTA_LEG = range(3)
-HORIZON_STEP = HORIZONS[1]
+# A hedge's legs come in this order. PART is one of a target that has several.
+INSTRUMENT, TARGET, PART, DELTA_LEG, CANDIDATE = range(5)
 
 # Those that kernels raise, in the order of a hedge's `firing`. Saved states keep these names.
 ALERT_KINDS = tuple(name for name, kind in KINDS.items() if kind.wording)
 
+# Where a price enters the bars: its track in the book, its side in the hedge, and its bit.
+ROUTE = record(track="i8", side="i8", bit="i8")
 # Written from the settings whenever a book is built. Durations are in nanoseconds.
 RULES = record(
-    leap="i8",
-    sample_every="i8",
-    window="i8",
-    horizon="i8",
-    index="i8",
-    has_delta="?",
-    is_basket="?",
+    **fields("i8", "index instruments first_leg first_track first_side"),
+    **fields("i8", "leap sample_every window"),
+    has_parts="?",
     tracks_pnl="?",
+    is_held="?",  # a delta or an account says what is held
+    is_netted="?",
+    has_account="?",
+    in_money="?",
+    finds_lag="?",
+    has_tolerance="?",
     anova_alpha="f8",
-    first_leg="i8",
-    price_legs="i8",  # the instrument, then the target's parts; a delta's leg comes after them
-    max_gap="i8",
-    stale_after="i8",
-    delta_max_age="i8",
-    estimate_every="i8",
-    level="f8",
-    normal_quantile="f8",
-    band_quantile="f8",
-    tolerance="f8",
-    delta_tolerance="f8",
-    money_per_point="f8",  # signed; NaN without a quantity
-    instrument_multiplier="f8",
-    budget="f8",
-    loss_limit="f8",
+    target_route=ROUTE,
+    **fields("i8", "price_legs legs first_part_track price_tracks tracks"),
+    **fields("i8", "horizon max_gap stale_after delta_max_age estimate_every rehedge_grace"),
+    **fields("f8", "level normal_quantile band_quantile tolerance delta_tolerance"),
+    size="f8",  # money per point of the target, unless an account sets it
+    **fields("f8", "budget loss_limit set_lag"),
 )
-LEG_RULES = record(hedge="i8", next_leg="i8", role="i8", weight="f8", channel="i8")
+LEG_RULES = record(
+    **fields("i8", "hedge next_leg role"),
+    route=ROUTE,
+    weight="f8",  # in the target's price
+    channel="i8",
+    multiplier="f8",
+    set_delta="f8",  # of an instrument; NaN unless it is a constant
+    instrument="i8",  # of a delta
+)
 LEG = record(
-    rules=LEG_RULES,
     price="f8",  # NaN until it ticks in this session
+    settled="f8",  # as of the hedge's last step
     time="i8",
+    next_ticked="i8",
+    is_ticked="?",  # it is in the hedge's chain of legs that the next step must apply
     silent="?",
+    rules=LEG_RULES,
     leap_price="f8",  # of a tick far ahead that is waiting; NaN if there is none
     leap_time="i8",
-    beta_at_hold="f8",
     outside_session="i8",
 )
-# Everything here starts each session at zero.
-SCORES = record(
-    series=(SERIES, len(HORIZONS)),
-    long_bars=(LONG_BAR, len(HORIZONS) - 1),
-    test=REJECTION,
+METHOD = record(
+    scales=(SCALE, SCALES),
+    doubtful_bars=("i8", SCALES),  # to come, that still hold the moves of a silent instrument
     recent=RECENT,
-    split=SPLIT,
-    gaps="i8",
-    gaps_pnl="f8",  # in money
-    bars_at_gap="i8",
-    told_gap_size="f8",
-    untold_gaps=record(count="i8", **fields("f8", "seconds x y unhedged")),
+    headline=HEADLINE,
+    imperfect=BET,
+    delta_off=BET,
+    warm="?",
+    bound_has_fired="?",
+    blindness="f8",  # the recent share of blocks that were mostly noise
+    lapsed_bars="i8",  # in a row, with a delta missing
+    spoilt_bars="i8",  # to come, whose change still holds a move that had no delta
     jump_block="i8",
-    early_x="f8",  # the moves before there was a ratio to hedge them with
-    early_y="f8",
+)
+GAPS = record(
+    count="i8",
+    bars_at_last="i8",
+    told_size="f8",
+    leg="i8",  # whose silence made the present one; −1 if all were silent
+    untold=record(count="i8", **fields("f8", "seconds x y pnl")),
 )
 HEDGE = record(
     clock="i8",  # the latest time, whose ticks may still be coming in
     settled="i8",  # the latest time whose ticks have been applied
-    x="f8",
-    y="f8",
-    settled_x="f8",
-    settled_y="f8",
+    y="f8",  # the target, as of then
     plain_until="i8",  # up to this time, a tick needs no check but of its own leap
     next_estimate="i8",
+    first_ticked="i8",  # the chain of legs that have ticked at the clock's time; −1 ends it
     pending="?",
-    running="?",  # both legs have a live price, and moves count
+    running="?",  # both sides have a live price, and moves count
     changed="?",  # since its estimate was last collected
     stale="?",
     frozen="?",
     in_session="?",
     in_gap="?",
+    rewired="u1",  # what must be worked out again because its rules are new: see `rewiring`
     bar=BAR,
-    desk=DESK,
-    grid=GRID,
+    purse=PURSE,
+    lag=LAG,
+    paper=PAPER,
     rules=RULES,
-    window=WINDOW,
-    sums=SUMS,
     opens="i8",  # the current session or, outside one, the next
     closes="i8",
     next_day="i8",
@@ -105,7 +118,12 @@ HEDGE = record(
     fired_at=("i8", len(ALERT_KINDS)),
     basket_updates="i8",
     firing=("u1", len(ALERT_KINDS)),
-    scores=SCORES,
+    fired_at_close=("u1", len(ALERT_KINDS)),
+    knows_position="?",
+    gaps=GAPS,
+    lift=LIFT,
+    method=METHOD,
+    risk=RISK,
 )
 
 BOOK = record(
@@ -113,7 +131,7 @@ BOOK = record(
     hedges="i8",
     legs="i8",
     channels="i8",
-    pool="i8",
+    **fields("i8", "holdings tracks sides arena scratch"),
     events="i8",
     figures="i8",
     leg_figures="i8",
@@ -139,17 +157,27 @@ BOOK = record(
     batch=record(**fields("i8", "rows symbol time bid ask lookup lookup_size")),
     delivery=DELIVERY,
     queue=QUEUE,
-    scratch=("f8", RECENT_BLOCKS),
+    closing=CLOSING,
+    # The fill or the position of a command. A price of NaN is the latest.
+    order=record(is_fill="?", quantity="f8", price="f8"),
 )
-OUTBOX_FULL, WINDOW_FULL, NEEDS_SESSION, BAD_SYMBOL, OUTBOX_OVERRUN = (
-    1,
-    2,
-    4,
-    8,
-    16,
-)  # bits of `pause`
 
 book_at = rows_of(BOOK)
 hedge_at = rows_of(HEDGE)
 leg_at = rows_of(LEG)
 channel_at = rows_of(CHANNEL)
+
+
+@hot
+def leg_of(book: Row, hedge: Row, position: int) -> Row:
+    return leg_at(book.legs, hedge.rules.first_leg + position)
+
+
+@hot
+def stands(hedge: Row, kind: int) -> bool:
+    """Whether the alert is firing or, between sessions, was at the close."""
+    return (hedge.firing[kind] if hedge.in_session else hedge.fired_at_close[kind]) != 0
+
+
+def kind_number(name: str) -> int:
+    return ALERT_KINDS.index(name)

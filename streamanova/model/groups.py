@@ -7,6 +7,9 @@ from streamanova.model.messages import Alert
 # By a group's cause: what is said while it lasts, and when it is over.
 _WORDS = {
     "silent": ("{} is silent", "{} is no longer silent"),
+    "frozen": ("{} repeats one price", "{} moves again"),
+    "late": ("{} is late", "{} is in step again"),
+    "unwatched": ("{} holds what no hedge covers", "{} no longer holds these unwatched"),
     "gap": ("{} had a gap", "{}'s gap is over"),
 }
 

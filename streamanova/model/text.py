@@ -71,3 +71,8 @@ def without_surrogates(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [without_surrogates(item) for item in value]
     return value
+
+
+def units(quantity: float) -> str:
+    """A position, in full: two that differ never read the same."""
+    return f"{quantity:,.12g}"

@@ -4,10 +4,12 @@ In a big book each tick finds its channel, leg, hedge and window far from the ca
 where the next one is. So each is asked for a few rows before the one that it leads to.
 """
 
+from streamanova.kernels.arena import entry_start
+from streamanova.kernels.book.pnl import HOLDING
 from streamanova.kernels.clean.channel import CHANNEL
 from streamanova.kernels.compiler import hot, kernel
 from streamanova.kernels.memory import Row, prefetch, record, rows_of
-from streamanova.kernels.paper.window import ENTRY
+from streamanova.kernels.robust.tracks import TRACK
 from streamanova.kernels.state import HEDGE, LEG, channel_at, hedge_at, leg_at
 
 CACHED_HEDGES = 200  # a book this small stays in the cache by itself
@@ -16,7 +18,7 @@ int32_at, int64_at, float_at = (rows_of(record(value=kind)) for kind in ("i4", "
 
 _LINE, _STAGE = 64, 4
 _CHANNEL_SIZE, _LEG_SIZE, _HEDGE_SIZE = CHANNEL.itemsize, LEG.itemsize, HEDGE.itemsize
-_ENTRY_SIZE = ENTRY.itemsize
+_TRACK_SIZE, _HOLDING_SIZE = TRACK.itemsize, HOLDING.itemsize
 _CHANNEL_USED = CHANNEL.fields["time_before_leap"][1]  # type: ignore[index]
 _HEDGE_USED = HEDGE.fields["opens"][1]  # type: ignore[index]
 
@@ -52,8 +54,11 @@ def look_ahead(book: Row, batch: Row, row: int) -> None:
         _fetch(book.hedges + _hedge_of(book, channel) * _HEDGE_SIZE, _HEDGE_USED)
     channel = _channel_of(batch, row + _STAGE)
     if channel >= 0:
-        window = hedge_at(book.hedges, _hedge_of(book, channel)).window
-        newest = window.head + window.count
-        newest -= window.capacity if newest >= window.capacity else 0
-        prefetch(book.pool + (window.offset + newest) * _ENTRY_SIZE)
-        _fetch(book.pool + (window.offset + window.head) * _ENTRY_SIZE, 0)
+        leg = leg_at(book.legs, channel_at(book.channels, channel).rules.first_leg)
+        hedge = hedge_at(book.hedges, leg.rules.hedge)
+        _fetch(book.tracks + leg.rules.route.track * _TRACK_SIZE, 0)
+        _fetch(book.holdings + hedge.rules.first_leg * _HOLDING_SIZE, _HOLDING_SIZE)
+        _fetch(book.arena + 8 * hedge.paper.vectors.start, 0)
+        ring = hedge.paper.window.ring
+        prefetch(book.arena + 8 * entry_start(ring, ring.count))
+        _fetch(book.arena + 8 * entry_start(ring, 0), 0)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
+from streamanova.kernels.arena import BAD_SYMBOL
 from streamanova.kernels.arithmetic import NEVER
 from streamanova.kernels.clean.channel import TICK
 from streamanova.kernels.clean.filters import admit
@@ -16,15 +17,17 @@ from streamanova.kernels.flow.batch import (
     look_ahead,
 )
 from streamanova.kernels.flow.liveness import check_silence
+from streamanova.kernels.flow.positions import apply_order
+from streamanova.kernels.flow.rewiring import follow_rules
 from streamanova.kernels.flow.routing import deliver
 from streamanova.kernels.flow.session import end_session, know_session
 from streamanova.kernels.flow.step import step_if_pending
 from streamanova.kernels.memory import Row, integers
 from streamanova.kernels.outbox.events import ESTIMATE, post_with_figures
-from streamanova.kernels.state import BAD_SYMBOL, book_at, channel_at, hedge_at, leg_at
+from streamanova.kernels.state import book_at, channel_at, hedge_at, leg_at
 from streamanova.model.times import SECOND
 
-ONE_TICK, BATCH, FLUSH, SILENCE, END_SESSION, READ_FIGURES = range(6)
+ONE_TICK, BATCH, FLUSH, SILENCE, END_SESSION, READ_FIGURES, ORDER, REWIRE = range(8)
 CLOSING_GRACE = 5 * SECOND  # the timer leaves this long for a session's last ticks
 
 
@@ -47,7 +50,7 @@ def _run_ticks(book: Row, has_batch: bool) -> None:
     while True:
         while next_leg >= 0 and not book.pause:
             leg = leg_at(book.legs, next_leg)
-            if deliver(book, leg, kind, stamp, price):
+            if deliver(book, next_leg, leg, kind, stamp, price):
                 next_leg = leg.rules.next_leg
         if book.pause:
             break
@@ -122,6 +125,8 @@ def _visit_hedges(book: Row, command: int, end: int, time: int) -> None:
             step_if_pending(book, hedge)
         elif command == END_SESSION:
             end_session(book, hedge, hedge.clock)
+        elif command == REWIRE:
+            follow_rules(book, hedge)
         elif not _apply_timer(book, hedge, time):
             return
         book.cursor += 1
@@ -134,12 +139,19 @@ def _read_figures(book: Row, positions: Any, count: int) -> None:
         book.cursor += 1
 
 
+@kernel
+def _take_order(book: Row, index: int, time: int) -> None:
+    hedge = hedge_at(book.hedges, leg_at(book.legs, index).rules.hedge)
+    apply_order(book, hedge, index - hedge.rules.first_leg, time)
+
+
 @cache
 def entry_point() -> Callable[[int, int, int, int, float, float], int]:
     """`run(book, command, a, b, bid, ask)`, which is nonzero if there are events or a pause.
 
     ONE_TICK: channel `a` at time `b`, or with `a` = −1 the rest of the last tick. BATCH: the book's
-    `batch`. FLUSH and END_SESSION: hedges up to `a`. SILENCE: `a` more nanoseconds, at wall time
+    `batch`. FLUSH, END_SESSION and REWIRE: hedges up to `a`. ORDER: the book's `order`, for leg
+    `a` at time `b`. SILENCE: `a` more nanoseconds, at wall time
     `b`. READ_FIGURES: an estimate of each of the `a` hedges whose positions are at `b`.
     """
     digest = int(source_digest()[:15], 16)
@@ -152,6 +164,8 @@ def entry_point() -> Callable[[int, int, int, int, float, float], int]:
             _run_ticks(book, command == BATCH)
         elif command == READ_FIGURES:
             _read_figures(book, integers(b, 0, a), a)
+        elif command == ORDER:
+            _take_order(book, a, b)
         elif command != digest:  # naming the digest makes it part of the key of numba's cache
             if command == SILENCE and a > 0:
                 _count_silence(book, a)

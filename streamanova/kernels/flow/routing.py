@@ -3,79 +3,75 @@
 import math
 
 from streamanova.kernels.arithmetic import NAN, NEVER
+from streamanova.kernels.book.deltas import offer_delta, review_deltas
+from streamanova.kernels.book.pnl import holding, holding_at, reopen
 from streamanova.kernels.clean.channel import CORRECTION, HOLD, RELEASE, REWIND, TICK, WITHDRAW
 from streamanova.kernels.compiler import hot, kernel
 from streamanova.kernels.flow.liveness import inspect_legs, interrupt
 from streamanova.kernels.flow.session import begin_session, know_session, rewind, withdraw
 from streamanova.kernels.flow.step import step, step_if_pending
+from streamanova.kernels.lag.delays import pass_on
 from streamanova.kernels.memory import Row
-from streamanova.kernels.robust.desk import adopt_delta
-from streamanova.kernels.state import DELTA_LEG, INSTRUMENT, hedge_at, leg_at
+from streamanova.kernels.robust.tracks import track_at
+from streamanova.kernels.state import DELTA_LEG, hedge_at, leg_at
 from streamanova.model.times import DAY
 
 
 @hot
-def deliver(book: Row, leg: Row, kind: int, time: int, price: float) -> bool:
-    """Apply a tick. False if it must be delivered again after Python has been asked."""
+def deliver(book: Row, index: int, leg: Row, kind: int, time: int, price: float) -> bool:
+    """Apply a tick to the leg at `index`. False if it must come again once Python has answered."""
     hedge = hedge_at(book.hedges, leg.rules.hedge)
-    if leg.rules.role == DELTA_LEG:
-        if kind == REWIND:
-            return True
-        if time > hedge.clock:
-            step_if_pending(book, hedge)
-        adopt_delta(hedge.desk, min(time, hedge.clock) if hedge.pending else time)
-        hedge.desk.next_beta, hedge.desk.next_time = price, time
+    if leg.rules.role >= DELTA_LEG:
+        _deliver_aside(book, hedge, leg, kind, time, price)
         return True
     if kind != TICK or not hedge.clock <= time <= hedge.plain_until:
-        return _deliver_with_care(book, hedge, leg, kind, time, price)
+        return _deliver_with_care(book, hedge, index, kind, time, price)
     if hedge.pending and time > hedge.clock:
         step(book, hedge)
     hedge.clock = time
-    _set_price(book, hedge, leg, price)
+    _set_price(hedge, index, leg, price)
     return True
 
 
 @hot
-def _set_price(book: Row, hedge: Row, leg: Row, price: float) -> None:
-    before, leg.price = leg.price, price
-    leg.time, leg.silent, hedge.pending = hedge.clock, False, True
-    is_instrument = leg.rules.role == INSTRUMENT
-    hedge.grid.x_ticked |= is_instrument
-    hedge.grid.y_ticked |= not is_instrument
-    if not hedge.rules.is_basket:
-        target = leg_at(book.legs, hedge.rules.first_leg + 1)
-        hedge.x = leg_at(book.legs, hedge.rules.first_leg).price
-        hedge.y = target.rules.weight * target.price
-    elif is_instrument:
-        hedge.x = price
-    elif price != before:
-        _update_basket(book, hedge, leg.rules.weight * (price - before))
+def _set_price(hedge: Row, index: int, leg: Row, price: float) -> None:
+    leg.price, leg.time, leg.silent, hedge.pending = price, hedge.clock, False, True
+    if not leg.is_ticked:
+        leg.is_ticked, leg.next_ticked, hedge.first_ticked = True, hedge.first_ticked, index
 
 
 @kernel
-def _update_basket(book: Row, hedge: Row, change: float) -> None:
-    """Add the change, and sum afresh often enough that rounding cannot build up."""
-    hedge.y += change
-    hedge.basket_updates += 1
-    parts = hedge.rules.price_legs - 1
-    if math.isnan(hedge.y) or 8 * hedge.basket_updates >= parts:
-        hedge.y, hedge.basket_updates = 0.0, 0
-        for i in range(parts):
-            leg = leg_at(book.legs, hedge.rules.first_leg + 1 + i)
-            hedge.y += leg.rules.weight * leg.price
+def _deliver_aside(book: Row, hedge: Row, leg: Row, kind: int, time: int, price: float) -> None:
+    """A delta or a candidate never moves the hedge's clock."""
+    if kind in (REWIND, HOLD):
+        return
+    if time > hedge.clock and hedge.pending:
+        step_if_pending(book, hedge)
+    if leg.rules.role == DELTA_LEG:
+        if hedge.purse.next_review < time:
+            review_deltas(book, hedge, min(time, hedge.clock) if hedge.pending else time)
+        offer_delta(hedge, holding(book, hedge, leg.rules.instrument), time, price)
+    elif kind in (WITHDRAW, CORRECTION):
+        track_at(book.tracks, leg.rules.route.track).priced = False
+    elif hedge.in_session and time < hedge.closes:
+        stamp = time if hedge.clock < time <= hedge.clock + hedge.rules.leap else hedge.clock
+        pass_on(book, hedge, leg.rules.route, stamp, price, 0.0)
 
 
 @kernel
-def _deliver_with_care(book: Row, hedge: Row, leg: Row, kind: int, time: int, price: float) -> bool:
+def _deliver_with_care(
+    book: Row, hedge: Row, index: int, kind: int, time: int, price: float
+) -> bool:
+    leg = leg_at(book.legs, index)
     if kind == HOLD:
-        _note_hold(book, hedge, leg, time)
+        _note_hold(book, hedge, index, time)
         return True
     if kind == REWIND:
         if hedge.clock - time >= price:
             rewind(book, hedge, time)
         return True
     if kind == WITHDRAW:
-        withdraw(book, hedge, leg, time, price)
+        withdraw(book, hedge, index, time, price)
         return True
     if hedge.leap_time != NEVER:
         if _joins_leap(hedge, leg, time):
@@ -94,17 +90,18 @@ def _deliver_with_care(book: Row, hedge: Row, leg: Row, kind: int, time: int, pr
     if not _move_clock(book, hedge, time):
         return False
     if hedge.running and kind == CORRECTION:
-        interrupt(hedge)
+        _correct_lone_price(book, hedge)
     elif hedge.running and kind == RELEASE and time >= hedge.opens:
-        _backdate(hedge, leg, time, price)
-    _apply(book, hedge, leg, time, price)
+        _release_jump(book, hedge, index)
+    _apply(book, hedge, index, time, price)
     return True
 
 
 @kernel
-def _apply(book: Row, hedge: Row, leg: Row, time: int, price: float) -> None:
+def _apply(book: Row, hedge: Row, index: int, time: int, price: float) -> None:
+    leg = leg_at(book.legs, index)
     if hedge.in_session and time >= hedge.opens:
-        _set_price(book, hedge, leg, price)
+        _set_price(hedge, index, leg, price)
     else:
         leg.outside_session += 1
 
@@ -156,37 +153,34 @@ def _settle_leap(book: Row, hedge: Row, time: int) -> bool:
             return True
         leg = leg_at(book.legs, earliest)
         if _move_clock(book, hedge, leg.leap_time):
-            _apply(book, hedge, leg, leg.leap_time, leg.leap_price)
+            _apply(book, hedge, earliest, leg.leap_time, leg.leap_price)
             leg.leap_price = NAN
     return False
 
 
 @kernel
-def _note_hold(book: Row, hedge: Row, leg: Row, time: int) -> None:
+def _note_hold(book: Row, hedge: Row, index: int, time: int) -> None:
     if time > hedge.clock:
         step_if_pending(book, hedge)
-    if not hedge.pending:
-        adopt_delta(hedge.desk, time)
-    leg.beta_at_hold = hedge.desk.beta
+    if not hedge.pending and hedge.purse.next_review < time:
+        review_deltas(book, hedge, time)
+    leg, own = leg_at(book.legs, index), holding_at(book.holdings, index)
+    own.held_in_jump = own.held
     if 0 < time - leg.time <= hedge.rules.max_gap:  # the leg is alive, whatever its price
         leg.time = time
 
 
 @kernel
-def _backdate(hedge: Row, leg: Row, since: int, price: float) -> None:
-    """Credit a held jump to the open bar from its own time, or holding it would look like lag."""
-    bar, desk = hedge.bar, hedge.desk
-    move, held_for = leg.rules.weight * (price - leg.price), hedge.clock - max(since, bar.start)
-    if leg.rules.role != INSTRUMENT:
-        bar.y.area += move * held_for
-        bar.v.area += 0.0 if math.isnan(desk.beta) else move * held_for
-        return
-    bar.x.area += move * held_for
-    if not math.isnan(leg.beta_at_hold + desk.beta):
-        # The step will hedge the move with the delta of now, which may already reflect the jump.
-        adopt_delta(desk, hedge.clock)
-        correction = (desk.beta - leg.beta_at_hold) * move
-        desk.v += correction
-        bar.v.area -= leg.beta_at_hold * move * held_for + correction * (
-            hedge.clock - hedge.settled
-        )
+def _release_jump(book: Row, hedge: Row, index: int) -> None:
+    """Value a held jump with the delta of its own time, as that of now may already reflect it."""
+    own = holding_at(book.holdings, index)
+    if own.opened and not hedge.rules.has_account and own.held_in_jump != own.held:
+        own.held_for_move, own.plain = own.held_in_jump, False
+
+
+@kernel
+def _correct_lone_price(book: Row, hedge: Row) -> None:
+    """Leave the move from a wrong price out of the estimates and, if it was a first, of the P&L."""
+    interrupt(hedge)
+    if hedge.method.scales[0].bars == 0 and hedge.gaps.count == 0:
+        reopen(book, hedge)

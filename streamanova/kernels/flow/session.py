@@ -2,67 +2,70 @@
 
 import math
 
+from streamanova.kernels.arena import NEEDS_SESSION
 from streamanova.kernels.arithmetic import NAN, NEVER
+from streamanova.kernels.book.pnl import begin_pnl, holding_at, reopen
 from streamanova.kernels.compiler import kernel
 from streamanova.kernels.flow.liveness import interrupt
+from streamanova.kernels.flow.positions import forget_best_hedge
+from streamanova.kernels.flow.restarts import restart_method
+from streamanova.kernels.flow.rewiring import show_prices_to_bars
 from streamanova.kernels.flow.step import schedule_estimate, step_if_pending
 from streamanova.kernels.memory import Row, clear
-from streamanova.kernels.outbox.events import ESTIMATE, SESSION_END, post, post_with_figures
+from streamanova.kernels.outbox.events import FINAL, SESSION_END, post, post_with_figures
+from streamanova.kernels.paper.anova import restart_paper
 from streamanova.kernels.paper.window import empty_window
-from streamanova.kernels.robust.bounds import WARM_UP_BLOCKS
 from streamanova.kernels.rules.gap import tell_gaps
 from streamanova.kernels.rules.loss_limit import check_last_loss
-from streamanova.kernels.state import ALERT_KINDS, INSTRUMENT, NEEDS_SESSION, leg_at
+from streamanova.kernels.state import ALERT_KINDS, INSTRUMENT, leg_at, leg_of
 
 _KIND_COUNT = len(ALERT_KINDS)
 
 
 @kernel
 def begin_session(book: Row, hedge: Row, time: int) -> None:
-    _restart_sums(hedge)
-    hedge.x = hedge.y = hedge.settled_x = hedge.settled_y = NAN
-    hedge.in_session = True
+    _restart_sums(book, hedge, time)
+    begin_pnl(book, hedge)
+    hedge.y, hedge.in_session = NAN, True
     hedge.clock = hedge.settled = hedge.resume_after = hedge.lull_end = time
     hedge.day, hedge.plain_until, hedge.basket_updates = hedge.next_day, NEVER, 0
     schedule_estimate(hedge, time)
-    for i in range(hedge.rules.price_legs):
-        leg = leg_at(book.legs, hedge.rules.first_leg + i)
-        leg.price, leg.time = NAN, time
+    for position in range(hedge.rules.price_legs):
+        leg = leg_of(book, hedge, position)
+        leg.price, leg.settled, leg.time = NAN, NAN, time
 
 
 @kernel
-def _restart_sums(hedge: Row) -> None:
-    """The desk's delta carries over; a ratio that we estimated does not."""
-    clear(hedge.scores)
-    clear(hedge.sums)
-    clear(hedge.grid)
-    empty_window(hedge.window)
-    hedge.desk.v, hedge.desk.banked, hedge.desk.has_pnl = 0.0, 0.0, False
-    if not hedge.rules.has_delta:
-        hedge.desk.beta = NAN
+def _restart_sums(book: Row, hedge: Row, time: int) -> None:
+    restart_method(book, hedge, time)
+    restart_paper(book, hedge)
+    forget_best_hedge(book, hedge)
+    clear(hedge.risk)
+    clear(hedge.gaps)
     hedge.running = hedge.in_gap = hedge.frozen = False
 
 
 @kernel
-def withdraw(book: Row, hedge: Row, leg: Row, time: int, width: float) -> None:
+def withdraw(book: Row, hedge: Row, index: int, time: int, width: float) -> None:
     """The leg's quotes so far were stubs, up to `width` wide. Begin again with its next price.
 
     A hedge past its first minutes keeps its sums, as does one with more P&L than stubs explain.
     """
-    scores = hedge.scores
-    if scores.series[0].lower.count >= WARM_UP_BLOCKS or scores.gaps > 0 or hedge.in_gap:
+    leg = leg_at(book.legs, index)
+    if hedge.method.warm or hedge.gaps.count > 0 or hedge.in_gap:
         return
     if not hedge.in_session or time >= hedge.closes or math.isnan(leg.price):
         return
-    if time > hedge.clock:
-        step_if_pending(book, hedge)
-    is_instrument = leg.rules.role == INSTRUMENT
-    if hedge.running:
-        interrupt(hedge)
-    if not abs(hedge.desk.v) > width * abs(hedge.desk.beta if is_instrument else leg.rules.weight):
-        _restart_sums(hedge)
-    leg.price = NAN
-    hedge.x, hedge.y = (NAN, hedge.y) if is_instrument else (hedge.x, NAN)
+    step_if_pending(book, hedge)
+    interrupt(hedge)
+    leg.price = leg.settled = NAN
+    if leg.rules.role != INSTRUMENT and not hedge.rules.is_netted:
+        hedge.y = NAN
+    pnl = hedge.purse.pnl - hedge.purse.slippage
+    if not abs(pnl) > width * abs(holding_at(book.holdings, index).held):
+        _restart_sums(book, hedge, hedge.clock)
+        reopen(book, hedge)
+        show_prices_to_bars(book, hedge)
 
 
 @kernel
@@ -76,14 +79,17 @@ def end_session(book: Row, hedge: Row, time: int) -> None:
     hedge.changed |= hedge.stale
     hedge.in_session = hedge.stale = False
     hedge.plain_until = hedge.opens = hedge.closes = NEVER
-    for kind in range(_KIND_COUNT):
-        hedge.firing[kind] = False
-    for i in range(hedge.rules.price_legs):
-        leg_at(book.legs, hedge.rules.first_leg + i).silent = False
+    for position in range(hedge.rules.price_legs):
+        leg_of(book, hedge, position).silent = False
     post(book, hedge, SESSION_END, time)
+    for kind in range(_KIND_COUNT):
+        hedge.fired_at_close[kind] = (
+            hedge.firing[kind] if was_in_session else hedge.fired_at_close[kind]
+        )
+        hedge.firing[kind] = False
     if was_in_session:
         hedge.changed = False
-        post_with_figures(book, hedge, ESTIMATE, hedge.settled)
+        post_with_figures(book, hedge, FINAL, hedge.settled)
 
 
 @kernel
@@ -101,17 +107,21 @@ def know_session(book: Row, hedge: Row, time: int) -> bool:
 @kernel
 def rewind(book: Row, hedge: Row, time: int) -> None:
     """Wrong stamps have taken the clock ahead. Go back, and keep the session if it is this one."""
-    hedge.pending, hedge.leap_time, hedge.plain_until = False, NEVER, NEVER
-    for i in range(hedge.rules.price_legs):
-        leg = leg_at(book.legs, hedge.rules.first_leg + i)
-        leg.time, leg.leap_price = min(leg.time, time - 1), NAN
+    hedge.pending, hedge.first_ticked, hedge.leap_time, hedge.plain_until = False, -1, NEVER, NEVER
+    for position in range(hedge.rules.price_legs):
+        leg = leg_of(book, hedge, position)
+        leg.time, leg.leap_price, leg.is_ticked = min(leg.time, time - 1), NAN, False
+        leg.price = leg.settled
     if hedge.in_session and time >= hedge.opens and hedge.clock != hedge.first_time:
-        if hedge.running:
-            interrupt(hedge)
-        hedge.in_gap = hedge.grid.whole = False
-        hedge.grid.covered = hedge.grid.increments = 0
-        empty_window(hedge.window)
+        interrupt(hedge)
+        grid = hedge.paper.grid
+        hedge.in_gap = grid.whole = hedge.lag.awake = False
+        grid.covered = grid.increments = 0
+        empty_window(book, hedge.paper.window)
         hedge.clock = hedge.settled = hedge.resume_after = hedge.lull_end = time
+        hedge.lag.next_look = (
+            min(hedge.lag.next_look, time) if hedge.rules.finds_lag else hedge.lag.next_look
+        )
         schedule_estimate(hedge, time)
         return
     hedge.in_session = False  # a session that only wrong stamps began gets no final estimate

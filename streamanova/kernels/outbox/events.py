@@ -1,23 +1,24 @@
 """Events for Python to turn into messages, in the order in which they happened."""
 
+from streamanova.kernels.arena import OUTBOX_FULL, OUTBOX_OVERRUN
 from streamanova.kernels.compiler import kernel
 from streamanova.kernels.memory import Row
 from streamanova.kernels.outbox.figures import write_figures
 from streamanova.kernels.outbox.records import event_at
-from streamanova.kernels.state import ALERT_KINDS, OUTBOX_FULL, OUTBOX_OVERRUN
+from streamanova.kernels.state import ALERT_KINDS
 
-ESTIMATE, FIRING, RECOVERY, SESSION_END, BLOCK_SCORED, NAMED_LEG = range(6)
+ESTIMATE, FINAL, FIRING, RECOVERY, WITHDRAWAL, SESSION_END, BLOCK_SCORED, NAMED_LEG = range(8)
 
 # Between two looks at `pause`, a hedge takes at most this many steps and ends one session. In each
 # it can end and raise every kind twice, name every leg for two of them, and give an estimate.
-_MOST_STEPS = 3
-MOST_FIGURES = _MOST_STEPS * (2 * len(ALERT_KINDS) + 1)
+MOST_STEPS = 3
+MOST_FIGURES = MOST_STEPS * (2 * len(ALERT_KINDS) + 1)
 _DISTINCT_NANOSECONDS = 1000  # alerts closer than this would get one time on the wire
 
 
 def most_events(legs: int) -> int:
     """The room that the outbox needs beyond its limit."""
-    return 2 * MOST_FIGURES + 2 * _MOST_STEPS * legs
+    return 2 * MOST_FIGURES + 2 * MOST_STEPS * legs
 
 
 @kernel
@@ -47,9 +48,9 @@ def post_with_figures(book: Row, hedge: Row, what: int, time: int) -> Row:
 
 
 @kernel
-def name_leg(book: Row, hedge: Row, leg: int) -> None:
+def name_leg(book: Row, hedge: Row, position: int) -> None:
     """Say that the next alert to fire is about this leg."""
-    post(book, hedge, NAMED_LEG, 0).leg = leg
+    post(book, hedge, NAMED_LEG, 0).leg = hedge.rules.first_leg + position
 
 
 @kernel
@@ -65,7 +66,18 @@ def fire(book: Row, hedge: Row, kind: int, time: int) -> Row:
 
 
 @kernel
-def recover(book: Row, hedge: Row, kind: int, time: int) -> None:
+def _end(book: Row, hedge: Row, kind: int, time: int, what: int) -> None:
     if hedge.firing[kind]:
         hedge.firing[kind], hedge.changed = False, True
-        post(book, hedge, RECOVERY, time).kind = kind
+        post(book, hedge, what, time).kind = kind
+
+
+@kernel
+def recover(book: Row, hedge: Row, kind: int, time: int) -> None:
+    _end(book, hedge, kind, time, RECOVERY)
+
+
+@kernel
+def withdraw_alert(book: Row, hedge: Row, kind: int, time: int) -> None:
+    """End an alert whose evidence no longer stands, with no claim that all is well."""
+    _end(book, hedge, kind, time, WITHDRAWAL)

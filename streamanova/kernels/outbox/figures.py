@@ -1,140 +1,152 @@
-"""A hedge's estimate as a row of numbers. Reading one changes nothing."""
+"""A hedge's estimate as rows of numbers. Reading one changes no result."""
 
 import math
-from typing import get_args
 
-from streamanova.kernels.arithmetic import NEVER
+from streamanova.kernels.arithmetic import NAN, NEVER
 from streamanova.kernels.compiler import kernel
+from streamanova.kernels.lag.sides import side
 from streamanova.kernels.memory import Row, copy_row
-from streamanova.kernels.outbox.records import figures_at, leg_figures_at
-from streamanova.kernels.paper.anova import desk_statistic, report_anova
-from streamanova.kernels.robust.blocks import block_back, error_so_far, report_band, score
-from streamanova.kernels.robust.bounds import WARM_UP_BLOCKS
-from streamanova.kernels.robust.desk import current_delta, in_money, report_split
-from streamanova.kernels.robust.recent import report_recent
-from streamanova.kernels.state import leg_at
-from streamanova.model.messages import HORIZONS, Status
+from streamanova.kernels.outbox.health import write_health
+from streamanova.kernels.outbox.money import write_delta, write_money
+from streamanova.kernels.outbox.records import figures_at, leg_figures, leg_figures_at
+from streamanova.kernels.outbox.status import IMPERFECT_HEDGE, write_status
+from streamanova.kernels.paper.anova import latest_rho, report_anova
+from streamanova.kernels.robust.bands import read_band, stretch_over
+from streamanova.kernels.robust.blocks import measured_total, unscored_error
+from streamanova.kernels.robust.candidates import report_candidate
+from streamanova.kernels.robust.headline import (
+    RATIOS,
+    SHARES,
+    fit_headline,
+    half_width,
+    headline_vector,
+)
+from streamanova.kernels.robust.recent import recent_r2
+from streamanova.kernels.robust.tracks import SCALES, track
+from streamanova.kernels.state import leg_of, stands
 
-WARMING_UP, OK, INCONCLUSIVE, REJECTED, STALE, CLOSED = range(len(get_args(Status)))
-GOOD_R2 = 0.95
-
-# What a hedge is waiting for.
-NOTHING, FIRST_TICK, SESSION, SILENT_LEG, MOVING_LEG, END_OF_GAP, BLOCKS, DELTA = range(8)
-
-_HORIZON_COUNT = len(HORIZONS)
+_ROUNDING = 1e-14  # of the total: an error this small is only the floats'
 
 
 @kernel
 def write_figures(book: Row, hedge: Row) -> None:
     """Fill the outbox's next row of figures, and the rows of its legs."""
-    out, scores, rules = figures_at(book.figures, book.figure_count), hedge.scores, hedge.rules
+    out, rules = figures_at(book.figures, book.figure_count), hedge.rules
+    held = rules.price_legs if rules.in_money else rules.instruments
+    candidates = rules.first_part_track - rules.instruments - 1
     copy_row(out, figures_at(book.blank_figures, 0))
-    about, instrument = out.about, leg_figures_at(book.leg_figures, book.leg_figure_count)
-    copy_row(instrument, leg_figures_at(book.blank_leg_figures, 0))
+    about = out.about
     about.hedge, about.time, about.day = rules.index, hedge.settled, hedge.day
-    about.first_leg, about.size = book.leg_figure_count, rules.money_per_point
+    about.first_leg = book.leg_figure_count
+    for position in range(held + candidates):
+        copy_row(leg_figures(book, out, position), leg_figures_at(book.blank_leg_figures, 0))
     book.figure_count += 1
-    book.leg_figure_count += 1
+    book.leg_figure_count += held + candidates
     out.final = hedge.settled != NEVER and not hedge.in_session
-    out.target_price, out.instrument_price = hedge.settled_y, hedge.settled_x
-    out.tolerance, out.anova.samples, out.gaps = rules.tolerance, hedge.sums.samples, scores.gaps
-    for i in range(_HORIZON_COUNT):
-        total = report_band(scores.series[i], rules.level, out.horizons[i])
-        out.horizons[i].blocks = scores.series[i].lower.count
-        if i == 0:
-            out.total, out.blocks = total, out.horizons[0].blocks
-    band = out.horizons[0]
-    out.error, out.error_low, out.error_high = band.error, band.error_low, band.error_high
-    out.r2, out.r2_low, out.r2_high = band.r2, band.r2_low, band.r2_high
-    out.bar_seconds = band.bar_seconds
-    if out.blocks >= WARM_UP_BLOCKS:
-        out.p_value = scores.test.p_value
-    report_recent(scores.recent, rules.normal_quantile, out)
-    report_anova(hedge, out.anova)
-    _write_delta(hedge, out)
-    _write_money(hedge, out)
-    _write_status(hedge, out)
-    instrument.ratios, instrument.ratios_low, instrument.ratios_high = (
-        out.rho,
-        out.rho_low,
-        out.rho_high,
+    out.target_price = _market_value(book, hedge) if rules.is_netted else hedge.y
+    out.instrument_price = leg_of(book, hedge, 0).settled
+    out.tolerance, out.gaps = rules.tolerance, hedge.gaps.count
+    unscored_money = _write_error(book, hedge, out)
+    _write_ratios(book, hedge, out)
+    report_anova(book, hedge, out.anova)
+    if rules.is_held:
+        write_delta(book, hedge, out)
+    if rules.in_money:
+        write_money(book, hedge, out, unscored_money)
+    if out.error_low > 0 or stands(hedge, IMPERFECT_HEDGE):
+        for i in range(candidates):
+            candidate = leg_figures(book, out, held + i).candidate
+            report_candidate(
+                hedge, track(book, hedge, rules.instruments + 1 + i), candidates, candidate
+            )
+            candidate.saving = out.money.error_sd * (1 - math.sqrt(1 - candidate.gain))
+    write_status(book, hedge, out)
+    write_health(book, hedge, out)
+
+
+@kernel
+def _market_value(book: Row, hedge: Row) -> float:
+    value, rules = 0.0, hedge.rules
+    for i in range(rules.price_legs - rules.instruments):
+        weight = track(book, hedge, rules.first_part_track + i).weight
+        value += weight * leg_of(book, hedge, rules.instruments + i).settled if weight else 0.0
+    return value
+
+
+@kernel
+def _write_error(book: Row, hedge: Row, out: Row) -> float:
+    """Returns, in money, the error of the blocks that await their scores."""
+    method, in_money = hedge.method, 0.0
+    for number in range(SCALES):
+        scale, horizon = method.scales[number], out.horizons[number]
+        unscored, unscored_money = unscored_error(book, hedge, scale)
+        total, half = _write_horizon(hedge, scale, unscored, horizon)
+        if number == 0:
+            out.total, in_money = total, unscored_money
+            out.error_interval.low = max(horizon.error - half, 0.0) if half >= 0 else NAN
+            out.error_interval.high = horizon.error + half
+    first = out.horizons[0]
+    out.blocks, out.bar_seconds = first.blocks, first.bar_seconds
+    out.error, out.error_low, out.error_high = first.error, first.error_low, first.error_high
+    out.r2, out.r2_low, out.r2_high = first.r2, first.r2_low, first.r2_high
+    out.r2_interval.low = _r2(out.error_interval.high, out.total)
+    out.r2_interval.high = _r2(out.error_interval.low, out.total)
+    out.recent_r2 = recent_r2(method.recent)
+    if method.warm or stands(hedge, IMPERFECT_HEDGE):
+        out.p_value = min(1 / method.imperfect.most_wealth, 1.0)
+    return in_money
+
+
+@kernel
+def _r2(error: float, total: float) -> float:
+    return max(1 - error / total, 0.0) if total > 0 and error >= 0 else NAN
+
+
+@kernel
+def _write_horizon(hedge: Row, scale: Row, unscored: float, out: Row) -> tuple[float, float]:
+    """Returns the total, and the half-width of the error's pointwise interval."""
+    sums, out.blocks = scale.sums, scale.scored
+    if scale.bars:
+        out.bar_seconds = scale.seconds / scale.bars
+    if scale.scored == 0:
+        return NAN, NAN
+    measured, error = measured_total(sums), sums.error.scores.total + unscored
+    error = 0.0 if abs(error) < _ROUNDING * measured else error
+    stretch, total = stretch_over(measured, sums.unmeasured), measured + sums.unmeasured
+    error, low, high, half = read_band(sums.error, error, stretch, hedge.rules)
+    # The total is as uncertain as the error when R² is near 0, so it does not cap the upper bound.
+    out.error, out.error_low, out.error_high = min(error, total), min(low, total), high
+    out.r2, out.r2_low, out.r2_high = (
+        _r2(out.error, total),
+        _r2(high, total),
+        _r2(out.error_low, total),
     )
-    about.waiting, about.waiting_leg = _waiting_for(book, hedge, out)
+    return total, half
 
 
 @kernel
-def _write_delta(hedge: Row, out: Row) -> None:
-    split = hedge.scores.split
-    out.delta.paused, out.delta.blocks = hedge.desk.paused, split.series.lower.count
-    if not hedge.rules.has_delta:
-        return
-    out.delta.present = True
-    out.delta.value, out.delta.u = current_delta(hedge.desk), desk_statistic(hedge.sums)
-    if out.delta.blocks:
-        series = split.series
-        unavoidable = error_so_far(series)[0]
-        if split.block_is_spoilt:
-            ratios = block_back(series, 1).ratio, block_back(series, 2).ratio
-            unavoidable -= score(block_back(series, 0), ratios[0], ratios[1])
-        report_split(split, unavoidable, hedge.rules.level, out.delta)
-
-
-@kernel
-def _write_money(hedge: Row, out: Row) -> None:
-    rules, money = hedge.rules, out.money
-    scale = abs(rules.money_per_point)
-    if math.isnan(scale):
-        return
-    money.present = True
-    money.error_sd = scale * math.sqrt(out.error)
-    money.error_sd_low = scale * math.sqrt(out.error_low)
-    money.error_sd_high = scale * math.sqrt(out.error_high)
-    # The rest of the session is taken to go on at its mean rate so far.
-    remaining = (hedge.closes - hedge.settled) * 1e-9 if hedge.in_session else 0.0
-    growth = 1 + remaining / hedge.scores.series[0].seconds
-    money.error_sd_at_close = money.error_sd * math.sqrt(growth)
-    money.avoidable_sd = scale * math.sqrt(out.delta.avoidable)
-    if hedge.desk.has_pnl:
-        money.pnl = in_money(hedge, hedge.desk.v)
-    money.hedge_units = -rules.money_per_point * out.rho / rules.instrument_multiplier
-    money.budget, money.loss_limit = rules.budget, rules.loss_limit
-
-
-@kernel
-def _write_status(hedge: Row, out: Row) -> None:
-    if out.blocks < WARM_UP_BLOCKS:
-        out.verdict = WARMING_UP
-    elif hedge.scores.test.firing:
-        out.verdict = REJECTED
-    else:
-        out.verdict = OK if out.r2_low >= GOOD_R2 - hedge.rules.tolerance else INCONCLUSIVE
-    out.status = out.verdict
-    if hedge.stale:
-        out.status = STALE
-    elif out.final and out.verdict != WARMING_UP:
-        out.status = CLOSED
-    elif hedge.in_gap and out.verdict == OK:
-        out.status = INCONCLUSIVE
-
-
-@kernel
-def _waiting_for(book: Row, hedge: Row, out: Row) -> tuple[int, int]:
-    first = hedge.rules.first_leg
-    if hedge.settled == NEVER and hedge.clock != NEVER and not hedge.in_session:
-        return SESSION, first
-    if not hedge.running or hedge.stale:
-        for index in range(first, first + hedge.rules.price_legs):
-            leg = leg_at(book.legs, index)
-            if math.isnan(leg.price):
-                return FIRST_TICK, index
-            if leg.silent and hedge.stale:
-                return SILENT_LEG, index
-    if hedge.frozen and hedge.stale:
-        return MOVING_LEG, first + hedge.bar.x_changed
-    if out.verdict == WARMING_UP:
-        return BLOCKS, first
-    if hedge.in_gap and not out.final:
-        return END_OF_GAP, first
-    if hedge.rules.has_delta and hedge.desk.paused:
-        return DELTA, first
-    return NOTHING, first
+def _write_ratios(book: Row, hedge: Row, out: Row) -> None:
+    fitted, k = fit_headline(book, hedge), hedge.rules.instruments
+    ratios, shares = headline_vector(book, hedge, RATIOS), headline_vector(book, hedge, SHARES)
+    slowest, largest_lag = k, 0.0
+    for i in range(k):
+        own = leg_figures(book, out, i)
+        own.anova.ratios = latest_rho(book, hedge, i)
+        if fitted.known:
+            half = half_width(book, hedge, i)
+            own.ratios, own.ratios_low, own.ratios_high = (
+                ratios[i],
+                ratios[i] - half,
+                ratios[i] + half,
+            )
+            own.removes = shares[i] * out.r2
+        awaited = hedge.bar.awaited >> i & 1
+        if awaited and track(book, hedge, i).changes < track(book, hedge, slowest).changes:
+            slowest = i
+        if abs(side(book, hedge, i).lag) > abs(largest_lag):
+            largest_lag = side(book, hedge, i).lag
+    first = leg_figures(book, out, 0)
+    out.rho, out.rho_low, out.rho_high = first.ratios, first.ratios_low, first.ratios_high
+    out.collinear = fitted.known and fitted.collinear
+    out.about.pace_leg = slowest if hedge.method.scales[0].bars else -1
+    out.lag = largest_lag if largest_lag else NAN

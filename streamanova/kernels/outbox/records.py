@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from streamanova.kernels.memory import fields, record, rows_of
+from streamanova.kernels.compiler import hot
+from streamanova.kernels.memory import Row, fields, record, rows_of
 from streamanova.model.fields import Form, fields_of
 from streamanova.model.kinds import KINDS
 from streamanova.model.messages import HORIZONS, Candidate, Estimate
@@ -60,9 +61,7 @@ def _blank(dtype: np.dtype[Any]) -> np.ndarray[Any, Any]:
 
 # From `about`, Python makes the fields that are text or times.
 FIGURES = record(
-    about=record(
-        **fields("i8", "hedge time day first_leg waiting waiting_leg doubt pace_leg"), size="f8"
-    ),
+    about=record(**fields("i8", "hedge time day first_leg waiting waiting_leg doubt pace_leg")),
     **_cells(Estimate),
 )
 # A row for each leg that has figures of its own, from `about.first_leg` on.
@@ -72,9 +71,14 @@ BLANK_FIGURES["horizons"]["multiple"] = HORIZONS
 
 EVIDENCE = record(**{name: "f8" for kind in KINDS.values() for name in kind.evidence})
 # What `regime_change` needs of a block. The earlier figures are NaN unless it is clearly worse.
-BLOCK_NEWS = record(**fields("f8", "level rate earlier_rate earlier_error size"))
+BLOCK_NEWS = record(**fields("f8", "level rate earlier_rate earlier_error"))
 EVENT = record(
     **fields("i8", "what hedge time kind leg figures"), block=BLOCK_NEWS, evidence=EVIDENCE
 )
 
 figures_at, leg_figures_at, event_at = map(rows_of, (FIGURES, LEG_FIGURES, EVENT))
+
+
+@hot
+def leg_figures(book: Row, figures: Row, position: int) -> Row:
+    return leg_figures_at(book.leg_figures, figures.about.first_leg + position)

@@ -1,23 +1,22 @@
-"""The paper's estimators on the sampling grid. x is the instrument S, and y the target Ξ."""
+"""The paper's estimators on the sampling grid. x is the instruments S, and y the target Ξ."""
 
 import math
 
+from streamanova.kernels.arena import MOVES, SPAN, part_of, scratch
 from streamanova.kernels.arithmetic import NAN, clip
 from streamanova.kernels.compiler import hot, kernel
-from streamanova.kernels.memory import Row, record
-from streamanova.kernels.paper.window import LEAST_INCREMENTS, slide
+from streamanova.kernels.linear import copy, dot, fill
+from streamanova.kernels.memory import Floats, Row, clear, record
+from streamanova.kernels.paper.window import LEAST_INCREMENTS, WINDOW, empty_window, slide
 
 GRID = record(
-    time="i8",  # of the last sample, and its prices and desk P&L
-    x="f8",
+    time="i8",  # of the last sample, and the target and the P&L then
+    ticked="i8",  # the legs that have ticked since, as in a bar's masks
     y="f8",
-    v="f8",
+    pnl="f8",
+    unit_pnl="f8",
     covered="i8",  # nanoseconds and increments so far, warm-up included
     increments="i8",
-    rho="f8",
-    hedging_rho="f8",  # the last ρ̂ that was known
-    x_ticked="?",
-    y_ticked="?",
     whole="?",
     delta_lapsed="?",  # at some time since the last sample
 )
@@ -38,42 +37,71 @@ SUMS = record(
     desk_dt="f8",
     desk_excess="f8",
 )
+PAPER = record(grid=GRID, vectors=SPAN, window=WINDOW, sums=SUMS)
+# The vectors: the instruments at the last sample, the latest ρ̂, and the last that was known.
+SAMPLED, LATEST_RHO, HEDGING_RHO, VECTORS = range(4)
 
 
 @hot
-def sample_is_due(grid: Row, time: int, every: int) -> bool:
-    return grid.x_ticked & grid.y_ticked & (time - grid.time >= every)
+def vector(book: Row, hedge: Row, name: int) -> Floats:
+    k = hedge.rules.instruments
+    return part_of(book, hedge.paper.vectors, name * k, k)
+
+
+@kernel
+def restart_paper(book: Row, hedge: Row) -> None:
+    clear(hedge.paper.grid)
+    clear(hedge.paper.sums)
+    empty_window(book, hedge.paper.window)
+    fill(vector(book, hedge, HEDGING_RHO), 0.0, hedge.rules.instruments)
+
+
+@kernel
+def latest_rho(book: Row, hedge: Row, instrument: int) -> float:
+    return vector(book, hedge, LATEST_RHO)[instrument] if hedge.paper.grid.whole else NAN
 
 
 @hot
-def place_sample(grid: Row, time: int, x: float, y: float, v: float) -> None:
-    grid.time, grid.x, grid.y, grid.v = time, x, y, v
-    grid.x_ticked = grid.y_ticked = grid.delta_lapsed = False
+def place_sample(book: Row, hedge: Row, k: int, time: int, x: Floats) -> None:
+    grid = hedge.paper.grid
+    copy(vector(book, hedge, SAMPLED), x, k)
+    grid.time, grid.y, grid.pnl, grid.unit_pnl = (
+        time,
+        hedge.y,
+        hedge.purse.pnl,
+        hedge.purse.unit_pnl,
+    )
+    grid.ticked, grid.delta_lapsed = 0, False
 
 
 @hot
-def take_sample(pool: int, hedge: Row, time: int) -> None:
+def take_sample(book: Row, hedge: Row, k: int, time: int, x: Floats) -> None:
     """Hedge the increment with the ρ̂ known at its start, then update ρ̂."""
-    grid, rules = hedge.grid, hedge.rules
-    dx, dy, elapsed = hedge.x - grid.x, hedge.y - grid.y, time - grid.time
+    grid, dx = hedge.paper.grid, scratch(book, MOVES)
+    sampled, rho = vector(book, hedge, SAMPLED), vector(book, hedge, LATEST_RHO)
+    hedging_rho = vector(book, hedge, HEDGING_RHO)
+    dy, elapsed = hedge.y - grid.y, time - grid.time
+    for i in range(k):
+        move = x[i] - sampled[i]
+        dx[i] = 0.0 if math.isnan(move) else move  # it has no price yet
     if grid.whole:
-        _add_increment(hedge, dx, dy, elapsed * 1e-9)
+        _add_increment(hedge, dy, dy - dot(hedging_rho, dx, k), elapsed * 1e-9)
+        _add_to_bias(hedge.paper, dx[0], hedging_rho[0])
     grid.covered += elapsed
     grid.increments += 1
-    grid.whole = grid.covered >= rules.window and grid.increments >= LEAST_INCREMENTS
-    grid.rho = slide(pool, hedge.window, time, rules.window, dx, dy, grid.whole)
-    if not math.isnan(grid.rho):
-        grid.hedging_rho = grid.rho
-    place_sample(grid, time, hedge.x, hedge.y, hedge.desk.v)
+    grid.whole = grid.covered >= hedge.rules.window and grid.increments >= LEAST_INCREMENTS
+    slide(book, hedge, k, time, dx, dy, rho)
+    for i in range(k):
+        if not math.isnan(rho[i]):
+            hedging_rho[i] = rho[i]
+    place_sample(book, hedge, k, time, x)
 
 
 @hot
-def _add_increment(hedge: Row, dx: float, dy: float, dt: float) -> None:
-    """(2.10), (2.13) and (3.6), the plug-in for (3.2), and the terms of U."""
-    grid, sums = hedge.grid, hedge.sums
-    dz = dy - grid.hedging_rho * dx
+def _add_increment(hedge: Row, dy: float, dz: float, dt: float) -> None:
+    """(2.10), (2.13) and (3.6), and the terms of U."""
+    grid, sums = hedge.paper.grid, hedge.paper.sums
     sums.samples += 1
-    sums.xx += dx * dx
     sums.yy += dy * dy
     sums.zz += dz * dz
     sums.yz += dy * dz
@@ -81,16 +109,22 @@ def _add_increment(hedge: Row, dx: float, dy: float, dt: float) -> None:
     sums.y4 += (dy * dy) * (dy * dy)
     sums.dt += dt
     sums.dt2 += dt * dt
-    sums.window_entries += hedge.window.count
-    change = grid.hedging_rho - hedge.window.earlier_rho
-    if not math.isnan(change):
-        sums.rho_change += change * change * dx * dx
-        sums.rho_change_xx += dx * dx
-    if hedge.rules.has_delta and not grid.delta_lapsed:
-        dv = hedge.desk.v - grid.v
+    if hedge.rules.is_held and hedge.purse.size != 0 and not grid.delta_lapsed:
+        dv = hedge.purse.unit_pnl - grid.unit_pnl
         sums.desk_samples += 1
         sums.desk_dt += dt
         sums.desk_excess += dv * dv - alpha_family(dz * dz, dy * dz, hedge.rules.anova_alpha)
+
+
+@hot
+def _add_to_bias(paper: Row, dx: float, rho: float) -> None:
+    """The plug-in for (3.2)."""
+    sums, change = paper.sums, rho - paper.window.earlier_rho
+    sums.xx += dx * dx
+    sums.window_entries += paper.window.ring.count
+    if not math.isnan(change):
+        sums.rho_change += change * change * dx * dx
+        sums.rho_change_xx += dx * dx
 
 
 @hot
@@ -140,17 +174,18 @@ def r2_standard_error(sums: Row, r2: float) -> float:
 
 
 @kernel
-def report_anova(hedge: Row, out: Row) -> None:
+def report_anova(book: Row, hedge: Row, out: Row) -> None:
     """The interval (3.5), the band of section 4.2 and the rest. `out` starts as NaN."""
-    sums, rules = hedge.sums, hedge.rules
-    if hedge.grid.whole:
-        out.rho = hedge.grid.rho
+    sums, rules = hedge.paper.sums, hedge.rules
+    out.samples, out.rho = sums.samples, latest_rho(book, hedge, 0)
     if sums.samples == 0:
         return
     out.total, out.zz_hat, out.zz_tilde, out.quarticity = sums.yy, sums.zz, sums.yz, sums.z4
     out.zz_alpha = alpha_family(sums.zz, sums.yz, rules.anova_alpha)
     se = math.sqrt(2 / 3 * sums.z4)
     out.band = rules.band_quantile * se
+    if rules.instruments > 1:  # the bias (3.2), and so all that follows, has no vector form
+        return
     out.bias = bias_of_zz_hat(sums)
     if math.isnan(out.bias):
         return

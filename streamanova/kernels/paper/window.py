@@ -1,79 +1,90 @@
-"""ρ̂ (2.8) over a sliding window that forgets exactly.
+"""ρ̂ (2.8) over a sliding window that forgets exactly. With several instruments it is a vector.
 
 Nothing is ever subtracted. The older entries of a ring hold sums from themselves up to a split
 point, and the newer ones are summed as they come. When the older part runs out, the newer part is
 turned into such sums, so each entry is touched twice in all.
 """
 
+from streamanova.kernels.arena import (
+    AXX,
+    FACTORS,
+    RING,
+    SPAN,
+    drop_oldest,
+    entry,
+    entry_integers,
+    part_of,
+    push,
+    scratch,
+)
 from streamanova.kernels.arithmetic import NAN
 from streamanova.kernels.compiler import hot, kernel
-from streamanova.kernels.memory import Row, record, rows_of
+from streamanova.kernels.linear import ALL, factorise, fill, solve, triangle
+from streamanova.kernels.memory import Floats, Row, record
 
 LEAST_INCREMENTS = 20
-SPARE_ENTRIES = 4  # a ring with fewer free than this is grown before the next tick
+# An entry has its time, the first ρ̂ as of then, and the products: ΔS·ΔSᵀ, then ΔS·ΔΞ.
+TIME, RHO, PRODUCTS = range(3)
 
-ENTRY = record(time="i8", xx="f8", xy="f8", rho="f8")
 WINDOW = record(
-    offset="i8",  # of the ring in the book's pool of entries
-    capacity="i8",
-    head="i8",
-    count="i8",
+    ring=RING,
+    newer=SPAN,  # the sums of the newer entries' products
     older="i8",
-    newer_xx="f8",
-    newer_xy="f8",
     earlier_rho="f8",  # ρ̂ at the window's start, from data that the window does not hold
 )
-entry_at = rows_of(ENTRY)
 
 
 @hot
-def _entry(pool: int, window: Row, position: int) -> Row:
-    index = window.head + position
-    if index >= window.capacity:
-        index -= window.capacity
-    return entry_at(pool, window.offset + index)
+def product_count(k: int) -> int:
+    return triangle(k) + k
 
 
 @kernel
-def empty_window(window: Row) -> None:
-    window.head = window.count = window.older = 0
-    window.newer_xx = window.newer_xy = 0.0
+def empty_window(book: Row, window: Row) -> None:
+    window.ring.head = window.ring.count = window.older = 0
+    fill(part_of(book, window.newer, 0, window.newer.size), 0.0, window.newer.size)
     window.earlier_rho = NAN
 
 
 @kernel
-def _make_all_older(pool: int, window: Row) -> None:
-    xx = xy = 0.0
-    for position in range(window.count - 1, -1, -1):
-        entry = _entry(pool, window, position)
-        xx += entry.xx
-        xy += entry.xy
-        entry.xx, entry.xy = xx, xy
-    window.older = window.count
-    window.newer_xx = window.newer_xy = 0.0
+def _make_all_older(book: Row, window: Row) -> None:
+    ring, size = window.ring, window.newer.size
+    for position in range(ring.count - 2, -1, -1):
+        own, later = entry(book, ring, position), entry(book, ring, position + 1)
+        for i in range(PRODUCTS, PRODUCTS + size):
+            own[i] += later[i]
+    window.older = ring.count
+    fill(part_of(book, window.newer, 0, size), 0.0, size)
 
 
 @hot
-def slide(
-    pool: int, window: Row, time: int, length: int, dx: float, dy: float, whole: bool
-) -> float:
-    """Add an increment, forget what has left, and return ρ̂: NaN until `whole`, or if S is still."""
-    newest = _entry(pool, window, window.count)
-    newest.time, newest.xx, newest.xy = time, dx * dx, dx * dy
-    window.count += 1
-    window.newer_xx += dx * dx
-    window.newer_xy += dx * dy
-    while window.count > LEAST_INCREMENTS and _entry(pool, window, 0).time <= time - length:
+def slide(book: Row, hedge: Row, k: int, time: int, dx: Floats, dy: float, rho: Floats) -> None:
+    """Add an increment, forget what has left, and write ρ̂: NaN for an instrument that was still."""
+    window, ring, cross = hedge.paper.window, hedge.paper.window.ring, triangle(k)
+    position = push(book, hedge, ring)
+    newest, newer = entry(book, ring, position), part_of(book, window.newer, 0, cross + k)
+    entry_integers(book, ring, position)[TIME] = time
+    for i in range(k):
+        for j in range(i + 1):
+            newest[PRODUCTS + triangle(i) + j] = dx[i] * dx[j]
+        newest[PRODUCTS + cross + i] = dx[i] * dy
+    for i in range(cross + k):
+        newer[i] += newest[PRODUCTS + i]
+    start = time - hedge.rules.window
+    while ring.count > LEAST_INCREMENTS and entry_integers(book, ring, 0)[TIME] <= start:
         if window.older == 0:
-            _make_all_older(pool, window)
-        window.earlier_rho = _entry(pool, window, 0).rho
-        window.head = window.head + 1 if window.head + 1 < window.capacity else 0
-        window.count -= 1
+            _make_all_older(book, window)
+        window.earlier_rho = entry(book, ring, 0)[RHO]
+        drop_oldest(ring)
         window.older -= 1
-    xx, xy = window.newer_xx, window.newer_xy
-    if window.older:
-        oldest = _entry(pool, window, 0)
-        xx += oldest.xx
-        xy += oldest.xy
-    newest.rho = xy / xx if whole and xx > 0 else NAN
-    return newest.rho
+    oldest, xx, factors = entry(book, ring, 0), scratch(book, AXX), scratch(book, FACTORS)
+    for i in range(cross):
+        xx[i] = newer[i] + (oldest[PRODUCTS + i] if window.older else 0.0)
+    for i in range(k):
+        rho[i] = newer[cross + i] + (oldest[PRODUCTS + cross + i] if window.older else 0.0)
+    factorise(xx, k, ALL, 0.0, factors)
+    solve(factors, k, rho)
+    for i in range(k):
+        if not (hedge.paper.grid.whole and xx[triangle(i) + i] > 0):
+            rho[i] = NAN
+    newest[RHO] = rho[0]

@@ -1,4 +1,4 @@
-"""Rows of target, instrument and delta as a run of ticks."""
+"""Rows of prices and deltas as a run of ticks."""
 
 import math
 from collections.abc import Callable
@@ -9,24 +9,23 @@ from streamanova.kernels.compiler import compile_cached
 
 
 def _interleave(
-    time: Any, target: Any, instrument: Any, delta: Any, symbol: Any, stamp: Any, price: Any
+    time: Any, table: Any, target: int, first_delta: int, symbol: Any, stamp: Any, price: Any
 ) -> int:
-    """Write symbols 0, 1 and 2 for them, and return the count. An empty `delta` is none."""
+    """Write the ticks of a table with a line for each symbol, and return their count.
+
+    The symbols from `first_delta` on carry deltas, which are missing if NaN where `target` ticks.
+    """
     count = 0
     for row in range(len(time)):
-        # Each cell is written, and kept only if it ticked: a branch here would be unpredictable.
-        symbol[count], stamp[count], price[count] = 1, time[row], instrument[row]
-        count += not math.isnan(instrument[row])
-        symbol[count], stamp[count], price[count] = 0, time[row], target[row]
-        target_ticked = not math.isnan(target[row])
-        count += target_ticked
-        if len(delta):
-            symbol[count], stamp[count], price[count] = 2, time[row], delta[row]
-            count += target_ticked or not math.isnan(delta[row])
+        target_ticked = not math.isnan(table[target, row])
+        for line in range(len(table)):
+            # Each cell is written, and kept only if it ticked: a branch would be unpredictable.
+            symbol[count], stamp[count], price[count] = line, time[row], table[line, row]
+            count += (not math.isnan(table[line, row])) | (target_ticked & (line >= first_delta))
     return count
 
 
 @cache
 def interleaver() -> Callable[..., int]:
-    given = "Array(int64, 1, 'C', readonly=True)" + ", Array(float64, 1, 'C', readonly=True)" * 3
+    given = "Array(int64, 1, 'C', readonly=True), float64[:, ::1], int64, int64"
     return compile_cached(_interleave, f"int64({given}, int32[::1], int64[::1], float64[::1])")

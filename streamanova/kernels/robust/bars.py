@@ -1,95 +1,95 @@
-"""Bars: time-weighted mean prices, which average rounding and asynchrony away."""
+"""Bars: means of samples at which every leg is fresh, which average rounding and asynchrony away.
 
-from streamanova.kernels.compiler import hot
+Sets of legs are masks, with a bit for each instrument and `TARGET_BIT` for the target.
+"""
+
+from streamanova.kernels.arithmetic import FAR
+from streamanova.kernels.compiler import hot, kernel
 from streamanova.kernels.memory import Row, record
+from streamanova.kernels.robust.tracks import close_mean, open_mean, set_price, track
+from streamanova.model.limits import MOST_INSTRUMENTS
 
+TARGET_BIT = 1 << MOST_INSTRUMENTS
+INSTRUMENT_BITS = TARGET_BIT - 1
 REFRESHES = 4
-SLOW_HORIZONS = 15  # after this long, one refresh is enough
+LONG_HORIZONS = 8  # after this long, one refresh is enough
+SLOW_HORIZONS = 15  # after this long, the bar's mean is old news
+QUIET_HORIZONS, _QUIET_GAPS = 75, 8  # an instrument that is still for both is not waited for
 
-# The area is taken above the opening price, so that a price that stays put has that very mean.
-MEAN = record(opening="f8", area="f8", previous="f8")
 BAR = record(
     start="i8",
+    horizon="i8",
+    samples="i8",
     refreshes="i8",
-    x_changed="?",
-    y_changed="?",
+    awaited="i8",  # the target, and the instruments that are not quiet
+    ticked="i8",  # since the last sample
+    moved="i8",  # since the last refresh
+    next_review="i8",  # of who is quiet
+    quiet="i8",
+    pnl_area="f8",
     has_previous="?",
     delta_lapsed="?",
-    x=MEAN,
-    y=MEAN,
-    v=MEAN,
-)
-# Longer bars are means of consecutive short ones, so they cost nothing on a tick.
-LONG_BAR = record(
-    parts="i8",
-    seconds="f8",
-    x="f8",  # the short bars' level, relative to the previous long bar's mean
-    y="f8",
-    x_area="f8",
-    y_area="f8",
-    has_previous="?",
+    silent="i8",  # those of the quiet that do not even tick
+    all_refreshes="i8",  # in this session
 )
 
 
 @hot
-def open_bar(bar: Row, time: int, x: float, y: float, v: float) -> None:
-    bar.start, bar.refreshes = time, 0
-    bar.x_changed = bar.y_changed = bar.delta_lapsed = False
-    bar.x.opening, bar.y.opening, bar.v.opening = x, y, v
-    bar.x.area = bar.y.area = bar.v.area = 0.0
+def covers(legs: int, awaited: int) -> bool:
+    return (legs & awaited == awaited) & (legs & INSTRUMENT_BITS != 0)
 
 
 @hot
-def hold(mean: Row, price: float, elapsed: int) -> None:
-    mean.area += (price - mean.opening) * elapsed
+def observe(bar: Row, own: Row, bit: int, time: int, price: float) -> None:
+    bar.ticked |= bit
+    bar.moved |= bit * set_price(own, bar, time, price)
 
 
 @hot
-def refresh(bar: Row, x_changed: bool, y_changed: bool) -> bool:
-    """Whether both legs have now changed price since the last refresh."""
-    x_changed, y_changed = x_changed | bar.x_changed, y_changed | bar.y_changed
-    both = x_changed & y_changed
-    bar.x_changed, bar.y_changed = x_changed ^ both, y_changed ^ both
-    bar.refreshes += both
-    return both
+def sample(bar: Row, time: int, pnl: float) -> tuple[bool, bool]:
+    """End a timestamp. Whether every awaited leg has now moved, and whether the bar is complete."""
+    sampled, refreshed = covers(bar.ticked, bar.awaited), covers(bar.moved, bar.awaited)
+    age = time - bar.start
+    bar.samples += sampled
+    bar.pnl_area += pnl * sampled
+    bar.ticked *= not sampled
+    bar.moved *= not refreshed
+    bar.all_refreshes += refreshed
+    bar.refreshes += refreshed * (REFRESHES if age >= LONG_HORIZONS * bar.horizon else 1)
+    return refreshed, sampled & (bar.refreshes >= REFRESHES) & (age >= bar.horizon)
 
 
 @hot
-def bar_is_slow(bar: Row, time: int, horizon: int) -> bool:
-    return time - bar.start >= SLOW_HORIZONS * horizon
+def bar_is_slow(bar: Row, time: int) -> bool:
+    return time - bar.start >= SLOW_HORIZONS * bar.horizon
 
 
-@hot
-def bar_is_complete(bar: Row, time: int, horizon: int) -> bool:
-    """Asked only at a refresh, so a leg that has gone silent never reaches a finished bar."""
-    is_full = (time - bar.start >= horizon) & (bar.refreshes >= REFRESHES)
-    return is_full | bar_is_slow(bar, time, horizon)
+@kernel
+def open_bar(book: Row, hedge: Row, time: int) -> None:
+    bar = hedge.bar
+    bar.start, bar.pnl_area, bar.delta_lapsed = time, 0.0, False
+    bar.samples = bar.refreshes = bar.ticked = bar.moved = 0
+    for position in range(hedge.rules.tracks):
+        open_mean(track(book, hedge, position))
 
 
-@hot
-def close_mean(mean: Row, length: int) -> float:
-    """The change from the previous bar's mean to this one's."""
-    value = mean.opening + mean.area / length
-    change, mean.previous = value - mean.previous, value
-    return change
+@kernel
+def close_means(book: Row, hedge: Row) -> None:
+    for position in range(hedge.rules.tracks):
+        close_mean(track(book, hedge, position), hedge.bar.samples)
 
 
-@hot
-def add_short_bar(bar: Row, dx: float, dy: float, seconds: float) -> None:
-    bar.x += dx
-    bar.y += dy
-    bar.x_area += bar.x * seconds
-    bar.y_area += bar.y * seconds
-    bar.seconds += seconds
-    bar.parts += 1
-
-
-@hot
-def close_long_bar(bar: Row) -> tuple[float, float, float]:
-    """The changes of both means since the previous long bar, and this one's length."""
-    dx, dy, seconds = bar.x_area / bar.seconds, bar.y_area / bar.seconds, bar.seconds
-    bar.x -= dx
-    bar.y -= dy
-    bar.parts = 0
-    bar.x_area = bar.y_area = bar.seconds = 0.0
-    return dx, dy, seconds
+@kernel
+def review_quiet(book: Row, hedge: Row, time: int) -> None:
+    """Say which instruments the bars wait for, and when to look again."""
+    bar, k = hedge.bar, hedge.rules.instruments
+    bar.quiet, bar.next_review = 0, FAR
+    for i in range(k if k > 1 else 0):
+        own = track(book, hedge, i)
+        mean_gap = (own.changed_at - own.first_time) // own.changes if own.changes else 0
+        deadline = own.changed_at + max(QUIET_HORIZONS * bar.horizon, _QUIET_GAPS * mean_gap)
+        if time >= deadline or not own.priced:
+            bar.quiet |= 1 << i
+            deadline = time + bar.horizon
+        bar.next_review = min(bar.next_review, deadline)
+    bar.awaited = TARGET_BIT | (((1 << k) - 1) & ~bar.quiet)

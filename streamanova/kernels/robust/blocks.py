@@ -1,171 +1,226 @@
-"""Blocks of bars, and their scores: the hedging error with noise and ratio error cancelled.
+"""Scores: the hedging error of a block, with noise and the ratios' own errors cancelled.
 
-One series serves the headline, each longer horizon and the desk's P&L.
+A block is hedged twice: with ratios p from the *window* before it, and with ratios n from the
+*pool* after it. Their errors come from disjoint data, so in the product of the two residuals they
+average to zero. Capitals are the hedged portfolios: the score is q = PᵀKN.
 """
 
-import math
-
-from streamanova.kernels.arithmetic import clip
-from streamanova.kernels.compiler import hot, kernel
-from streamanova.kernels.memory import Row, clear, record
-from streamanova.kernels.robust.bounds import CAPPED_SUM, UPPER_TUNING, boundary, lower_bound
-
-BARS_PER_BLOCK = 8
-NOISE_MARGIN = 0.2  # of a block's raw residual: absorbs noise that outlasts a bar
-
-_ROUNDING = 1e-14  # of the total: an error this small is only the floats'
-
-# `a` is the plain covariation of bar changes, and `c` that with the neighbouring bar.
-BLOCK = record(
-    bars="i8",
-    seconds="f8",
-    x="f8",
-    y="f8",
-    cut_x="f8",  # moves in bars that a gap cut short: in no score, but they may hold a jump
-    cut_y="f8",
-    axx="f8",
-    axy="f8",
-    ayy="f8",
-    cxx="f8",
-    cxy="f8",
-    cyy="f8",
-    ratio="f8",
+from streamanova.kernels import arena as a
+from streamanova.kernels.arena import scratch
+from streamanova.kernels.compiler import kernel
+from streamanova.kernels.linear import copy, dot, factorise, quadratic, solve, triangle
+from streamanova.kernels.memory import Floats, Row, fields, record
+from streamanova.kernels.robust import fits
+from streamanova.kernels.robust.bands import add_cautious, add_moment
+from streamanova.kernels.robust.fits import STAR, STAR_EXCESS, residuals, term_sums
+from streamanova.kernels.robust.scales import (
+    DRIFT_WAITS,
+    TERMS,
+    WINDOW_WAITS,
+    last_term,
+    latest_pool_slot,
+    note_of,
+    slot_of,
+    target_as_held,
+    wait_of,
 )
-SERIES = record(
-    closed="i8",  # blocks; the open one is at this position in the ring
-    last_dx="f8",
-    last_dy="f8",
-    bars="i8",
-    seconds="f8",
-    error="f8",
-    error_squares="f8",
-    kyy="f8",
-    ayy="f8",
-    ring=(BLOCK, 4),
-    lower=CAPPED_SUM,
+from streamanova.kernels.robust.tracks import history, ratios_in, target_track, track
+
+_WINDOW_STEPS = 4
+_LEAST_RESIDUAL = 1e-12  # of the target's variation
+_NO_DRIFT = 0.9  # short fits that leave this share of what a long one does show no drift
+_FLOOR = 1e-4  # of the session's mean block: it covers the calm after a jump
+
+# What is known when a block has just closed. The window's figures are scaled to one block.
+CLOSING = record(
+    first="i8",  # the window's terms
+    last="i8",
+    yy="f8",
+    residual="f8",  # what the window's plain fit leaves
+    drift="f8",
+    floor="f8",
+    blind="?",  # the hedge's bars are mostly noise
+    # The block that has waited long enough, if there is one.
+    has_score="?",
+    tested="?",  # its score enters the tests and the lower bound
+    block="i8",
+    **fields("f8", "q q_star raw kyy kyy_star ayy reweighting"),
 )
 
 
-@hot
-def block_back(series: Row, age: int) -> Row:
-    """Age 0 is the open block, 1 the last closed, and 2 the last with both its neighbours."""
-    return series.ring[(series.closed - age) & 3]
-
-
-@hot
-def covariations(block: Row) -> tuple[float, float, float]:
-    """K = A + 2C for xx, xy and yy. Noise adds to A what it takes from 2C."""
-    return block.axx + 2 * block.cxx, block.axy + 2 * block.cxy, block.ayy + 2 * block.cyy
-
-
-@hot
-def raw_residual(block: Row) -> float:
-    explained = block.axy * block.axy / block.axx if block.axx > 0 else 0.0
-    return max(block.ayy - explained, 0.0)
-
-
 @kernel
-def score(block: Row, one_ratio: float, other_ratio: float) -> float:
-    """The covariation of the residuals of two ratios whose errors come from other blocks."""
-    kxx, kxy, kyy = covariations(block)
-    return kyy - (one_ratio + other_ratio) * kxy + one_ratio * other_ratio * kxx
+def close_block(book: Row, hedge: Row, scale: Row) -> None:
+    """Fit the window and the pool, and score a block. `book.closing` has the outcome.
 
-
-@hot
-def middle_score(series: Row) -> float:
-    return score(block_back(series, 2), block_back(series, 3).ratio, block_back(series, 1).ratio)
-
-
-@kernel
-def _own_ratio(block: Row, fallback: float) -> float:
-    # Less of C is used where the whole of it would bring the denominator near zero.
-    weight = 2.0
-    if block.cxx < 0:
-        weight = clip(-0.25 * block.axx / block.cxx, 1.0, 2.0)
-    denominator = block.axx + weight * block.cxx
-    return (block.axy + weight * block.cxy) / denominator if denominator > 0 else fallback
-
-
-@kernel
-def add_bar(series: Row, dx: float, dy: float, seconds: float) -> bool:
-    """Add the changes from one bar to the next. True if that fills the open block."""
-    block, last_dx, last_dy = block_back(series, 0), series.last_dx, series.last_dy
-    block.axx += 0.5 * (dx * dx + last_dx * last_dx)
-    block.axy += 0.5 * (dx * dy + last_dx * last_dy)
-    block.ayy += 0.5 * (dy * dy + last_dy * last_dy)
-    block.cxx += dx * last_dx
-    block.cxy += 0.5 * (dx * last_dy + last_dx * dy)
-    block.cyy += dy * last_dy
-    block.x += dx
-    block.y += dy
-    block.seconds += seconds
-    block.bars += 1
-    series.last_dx, series.last_dy = dx, dy
-    series.bars += 1
-    series.seconds += seconds
-    return block.bars == BARS_PER_BLOCK
-
-
-@kernel
-def _add_to_error(series: Row, block: Row, q: float) -> None:
-    series.error += q
-    series.error_squares += q * q
-    series.kyy += covariations(block)[2]
-    series.ayy += block.ayy
-
-
-@kernel
-def close_block(series: Row) -> bool:
-    """Close the open block. True if the one before it now has a score."""
-    block = block_back(series, 0)
-    block.ratio = _own_ratio(block, block_back(series, 1).ratio)
-    series.closed += 1
-    clear(block_back(series, 0))
-    if series.closed == 3:
-        # The first block often holds the open. It has no block before it, so it borrows the two
-        # after it; that is slightly high when ρ drifts, so it counts in the error but in no test.
-        first = block_back(series, 3)
-        _add_to_error(series, first, score(first, block_back(series, 2).ratio, block.ratio))
-    if series.closed >= 3:
-        _add_to_error(series, block_back(series, 2), middle_score(series))
-    return series.closed >= 3
-
-
-@hot
-def scored_total(series: Row) -> float:
-    return max(series.kyy, 0.5 * series.ayy)
-
-
-@kernel
-def error_so_far(series: Row) -> tuple[float, float, float]:
-    """The error, its sum of squares and the total, up to the latest bar.
-
-    The last two blocks have no block after them yet, so each borrows the two before it.
+    The scratch sums are left as those of the window, for the fits of further tracks.
     """
-    error, squares, kyy, ayy = series.error, series.error_squares, series.kyy, series.ayy
-    for age in range(2):
-        block = block_back(series, age)
-        q = score(block, block_back(series, age + 1).ratio, block_back(series, age + 2).ratio)
-        error, squares = error + q, squares + q * q
-        kyy, ayy = kyy + covariations(block)[2], ayy + block.ayy
-    return error, squares, max(kyy, 0.5 * ayy)
+    now, sums, target = book.closing, scale.sums, target_track(book, hedge)
+    y, end = history(book, target, scale), scale.run.length - 1
+    same, across = term_sums(y, y, end - TERMS + 1, end)
+    sums.blocks, sums.ayy, sums.kyy = sums.blocks + 1, sums.ayy + same, sums.kyy + same + 2 * across
+    now.floor = _FLOOR * sums.ayy / sums.blocks
+    _fit_window(book, hedge, scale)
+    now.block = scale.run.closed - 1 - wait_of(hedge)
+    now.has_score, now.tested, now.drift = now.block >= 0, False, 0.0
+    if now.block < -1:
+        return
+    held = target_as_held(book, hedge, scale, max(now.block, 0))
+    _fit_pool(book, hedge, scale, held)
+    if now.has_score:
+        _score(book, hedge, scale, held)
 
 
 @kernel
-def report_band(series: Row, level: float, out: Row) -> float:
-    """Fill `out`, which starts as NaN, and return the total variation."""
-    if series.bars:
-        out.bar_seconds = series.seconds / series.bars
-    if series.lower.count == 0:
-        return math.nan
-    error, squares, total = error_so_far(series)
-    if abs(error) < _ROUNDING * total:
-        error = 0.0
-    high = error + boundary(series.lower.count, UPPER_TUNING, level / 2) * math.sqrt(squares)
-    # The total is as uncertain as the error when R² is near 0, so it does not cap the upper bound.
-    out.error, out.error_high = clip(error, 0.0, total), max(high, 0.0)
-    out.error_low = clip(lower_bound(series.lower, level), 0.0, out.error)
-    if total > 0:
-        out.r2 = 1 - out.error / total
-        out.r2_low, out.r2_high = max(1 - out.error_high / total, 0.0), 1 - out.error_low / total
+def _fit_window(book: Row, hedge: Row, scale: Row) -> None:
+    """It ends a term early, so that it shares no change with the next block."""
+    now, run, k = book.closing, scale.run, hedge.rules.instruments
+    terms = TERMS * min(WINDOW_WAITS * wait_of(hedge), run.closed) - 1
+    now.first, now.last = run.length - 1 - terms, run.length - 2
+    target = target_track(book, hedge)
+    y, p = (
+        history(book, target, scale),
+        ratios_in(book, hedge, target, scale, slot_of(hedge, run.closed)),
+    )
+    fits.clear_sums(book, k)
+    fits.add_instrument_sums(book, hedge, scale, now.first, now.last)
+    fits.prepare_fits(book, k, fits.moving_instruments(book, hedge, scale, now.first - 1, now.last))
+    fits.cross_sums(book, hedge, scale, y, now.first, now.last)
+    fits.plain_fit(book, k, p)
+    axx, ayy = scratch(book, a.AXX), term_sums(y, y, now.first, now.last)[0]
+    left = ayy - 2 * dot(p, scratch(book, a.AXY), k) + quadratic(axx, p, p, k)
+    now.yy = TERMS * ayy / terms
+    now.residual = max(TERMS * left / max(terms - k, 1), _LEAST_RESIDUAL * now.yy)
+    fits.improve_fit(book, k, _WINDOW_STEPS, p)
+    same = quadratic(axx, p, p, k)
+    now.blind = fits.is_mostly_noise(same, (quadratic(scratch(book, a.KXX), p, p, k) - same) / 2)
+    note_of(hedge, scale, run.closed).ready = terms > 2 * k
+
+
+@kernel
+def fit_before_next(book: Row, hedge: Row, scale: Row, own: Row) -> None:
+    """Give the next block the window's ratios of a further track."""
+    now, k = book.closing, hedge.rules.instruments
+    p = ratios_in(book, hedge, own, scale, slot_of(hedge, scale.run.closed))
+    fits.cross_sums(book, hedge, scale, history(book, own, scale), now.first, now.last)
+    fits.plain_fit(book, k, p)
+    fits.improve_fit(book, k, _WINDOW_STEPS, p)
+
+
+@kernel
+def _plain_sum(x: Floats, y: Floats, first: int, last: int) -> float:
+    total = 0.0
+    for j in range(first, last + 1):
+        total += x[j] * y[j]
     return total
+
+
+@kernel
+def _fit_pool(book: Row, hedge: Row, scale: Row, y: Floats) -> None:
+    now, run, k, wait = book.closing, scale.run, hedge.rules.instruments, wait_of(hedge)
+    first, last, gram = run.length - TERMS * wait, run.length - 1, scratch(book, a.POOL_FACTORS)
+    for i in range(k):
+        x = history(book, track(book, hedge, i), scale)
+        for j in range(i + 1):
+            gram[triangle(i) + j] = _plain_sum(
+                x, history(book, track(book, hedge, j), scale), first, last
+            )
+    factorise(gram, k, fits.moving_instruments(book, hedge, scale, first, last), fits.RIDGE, gram)
+    target, left = target_track(book, hedge), scratch(book, a.AFTER)
+    n = ratios_in(book, hedge, target, scale, latest_pool_slot(hedge))
+    _fit_after(book, hedge, scale, y, n)
+    residuals(book, hedge, scale, y, n, first - TERMS - 1 if now.has_score else first, last, left)
+    now.reweighting = 1.0
+    if run.reweighted > max(now.block, 0):  # the window is of today's weights, and this is not
+        today = history(book, target, scale)
+        shrunk = _plain_sum(y, y, first, last) / _plain_sum(today, today, first, last)
+        now.reweighting = shrunk if shrunk > 1 else 1.0
+    kept = DRIFT_WAITS * wait + 1
+    run.left_by_pools[run.pools % kept] = (
+        TERMS * _plain_sum(left, left, first, last) / (TERMS * wait - k)
+    )
+    run.pools += 1
+    mean = 0.0
+    for i in range(min(run.pools, kept)):
+        mean += run.left_by_pools[i] / min(run.pools, kept)
+    if now.residual > 0:  # short fits beat a long one when the ratios move
+        now.drift = max(_NO_DRIFT - mean / now.residual, 0.0)
+
+
+@kernel
+def _fit_after(book: Row, hedge: Row, scale: Row, y: Floats, n: Floats) -> None:
+    last, k = scale.run.length - 1, hedge.rules.instruments
+    for i in range(k):
+        x = history(book, track(book, hedge, i), scale)
+        n[i] = _plain_sum(x, y, last + 1 - TERMS * wait_of(hedge), last)
+    solve(scratch(book, a.POOL_FACTORS), k, n)
+
+
+@kernel
+def hedge_twice(book: Row, hedge: Row, scale: Row, own: Row) -> None:
+    """Write a further track's residuals in the scored block to OTHER_BEFORE and OTHER_AFTER."""
+    block, y, n = book.closing.block, history(book, own, scale), scratch(book, a.POOL_FIT)
+    last = last_term(scale, block)
+    _fit_after(book, hedge, scale, y, n)
+    p = ratios_in(book, hedge, own, scale, slot_of(hedge, block))
+    p = p if note_of(hedge, scale, block).ready else n
+    residuals(book, hedge, scale, y, p, last - TERMS, last, scratch(book, a.OTHER_BEFORE))
+    residuals(book, hedge, scale, y, n, last - TERMS, last, scratch(book, a.OTHER_AFTER))
+
+
+@kernel
+def block_sums(scale: Row, block: int, one: Floats, other: Floats) -> tuple[float, float]:
+    """A and C of two columns in a closed block."""
+    last = last_term(scale, block)
+    return term_sums(one, other, last - TERMS + 1, last)
+
+
+@kernel
+def _score(book: Row, hedge: Row, scale: Row, y: Floats) -> None:
+    """The target's two residuals stay in BEFORE and AFTER."""
+    now, target, before = book.closing, target_track(book, hedge), scratch(book, a.BEFORE)
+    note, last = note_of(hedge, scale, now.block), last_term(scale, now.block)
+    p = ratios_in(book, hedge, target, scale, slot_of(hedge, now.block))
+    if not note.ready:
+        n = ratios_in(book, hedge, target, scale, latest_pool_slot(hedge))
+        copy(p, n, hedge.rules.instruments)
+    residuals(book, hedge, scale, y, p, last - TERMS, last, before)
+    same, across = block_sums(scale, now.block, before, scratch(book, a.AFTER))
+    now.q, now.q_star = same + 2 * across, same + STAR * across
+    now.raw = block_sums(scale, now.block, before, before)[0]
+    now.ayy, across = block_sums(scale, now.block, y, y)
+    now.kyy, now.kyy_star = now.ayy + 2 * across, now.ayy + STAR * across
+    now.tested = note.ready and now.yy > 0
+    scale.scored += 1
+    add_moment(scale.sums.error.scores, now.q)
+    if now.tested:
+        add_cautious(book, scale.sums.error, cautious_score(now), now.blind or note.doubtful)
+
+
+@kernel
+def cautious_score(now: Row) -> float:
+    return (now.q_star - now.drift * now.residual) / STAR_EXCESS
+
+
+@kernel
+def unscored_error(book: Row, hedge: Row, scale: Row) -> tuple[float, float]:
+    """PᵀKP of the blocks that are waiting, with the oldest one's p: as it is, and in money."""
+    oldest, target = scale.run.closed - wait_of(hedge), target_track(book, hedge)
+    if oldest < 0:
+        return 0.0, 0.0
+    ready = note_of(hedge, scale, oldest).ready
+    slot = slot_of(hedge, oldest) if ready else latest_pool_slot(hedge)
+    y, left = target_as_held(book, hedge, scale, oldest), scratch(book, a.RESPONSE)
+    first, last = last_term(scale, oldest) - TERMS, last_term(scale, scale.run.closed - 1)
+    residuals(book, hedge, scale, y, ratios_in(book, hedge, target, scale, slot), first, last, left)
+    error = money = 0.0
+    for block in range(oldest, scale.run.closed):
+        same, across = block_sums(scale, block, left, left)
+        error += same + 2 * across
+        money += (same + 2 * across) * note_of(hedge, scale, block).size_squared
+    return error, money
+
+
+@kernel
+def measured_total(sums: Row) -> float:
+    """K can fall below zero where noise rules, and half of A cannot."""
+    return max(sums.kyy, 0.5 * sums.ayy)

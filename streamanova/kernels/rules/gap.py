@@ -1,60 +1,73 @@
-"""The `gap` alert. Every move that is left out is named in one, alone or with its neighbours."""
+"""`gap`: every move that is left out of the estimates is named, alone or with its neighbours."""
 
 import math
 
 from streamanova.kernels.arithmetic import NAN
 from streamanova.kernels.compiler import kernel
 from streamanova.kernels.memory import Row, clear
-from streamanova.kernels.outbox.events import fire, recover
-from streamanova.kernels.robust.blocks import block_back
-from streamanova.kernels.state import ALERT_KINDS
+from streamanova.kernels.outbox.events import fire, name_leg, recover
+from streamanova.kernels.paper.anova import SAMPLED, vector
+from streamanova.kernels.robust.scales import note_of, slot_of
+from streamanova.kernels.robust.tracks import ratios_in, target_track, track
+from streamanova.kernels.state import kind_number, leg_of
 
-GAP = ALERT_KINDS.index("gap")
-
+GAP = kind_number("gap")
 _WORTH_ANOTHER = 4.0  # times the move in the last alert
 
 
 @kernel
 def note_gap(book: Row, hedge: Row, time: int) -> None:
     """Ticks so sparse that every move is a gap raise a few alerts, not one each."""
-    bar, grid, scores = hedge.bar, hedge.grid, hedge.scores
-    if bar.has_previous and not hedge.frozen:
-        block = block_back(scores.series[0], 0)
-        block.cut_x += grid.x - bar.x.previous
-        block.cut_y += grid.y - bar.y.previous
-    untold, dy, dx = scores.untold_gaps, hedge.y - grid.y, hedge.x - grid.x
-    pnl = hedge.rules.money_per_point * hedge.desk.gap_v
-    scores.gaps += 1
-    scores.gaps_pnl += 0.0 if math.isnan(pnl) else pnl
+    gaps, grid, untold = hedge.gaps, hedge.paper.grid, hedge.gaps.untold
+    if hedge.bar.has_previous and not (hedge.frozen or hedge.lag.shifted or hedge.rules.is_netted):
+        _note_cut_bar(book, hedge)
+    dx = leg_of(book, hedge, 0).settled - vector(book, hedge, SAMPLED)[0]
+    gaps.count += 1
     untold.count += 1
     untold.seconds += (time - grid.time) * 1e-9
-    untold.y, untold.x = untold.y + dy, untold.x + dx
-    untold.unhedged += NAN if math.isnan(hedge.desk.beta) else hedge.desk.gap_v
+    untold.y, untold.x = untold.y + hedge.y - grid.y, untold.x + dx
+    untold.pnl += hedge.purse.pnl - grid.pnl if hedge.purse.has_pnl else NAN
     if (
         not hedge.firing[GAP]
-        or scores.series[0].bars > scores.bars_at_gap
-        or _size(untold) > _WORTH_ANOTHER * scores.told_gap_size
+        or hedge.method.scales[0].bars > gaps.bars_at_last
+        or _size(untold) > _WORTH_ANOTHER * gaps.told_size
     ):
         tell_gaps(book, hedge, time)
 
 
 @kernel
+def _note_cut_bar(book: Row, hedge: Row) -> None:
+    """Keep for `jump` what moved in the bar that the gap cut short, as in a crash before a halt."""
+    scale, target = hedge.method.scales[0], target_track(book, hedge)
+    p, hedged = ratios_in(book, hedge, target, scale, slot_of(hedge, scale.run.closed)), 0.0
+    for i in range(hedge.rules.instruments):
+        move = vector(book, hedge, SAMPLED)[i] - track(book, hedge, i).previous
+        hedged += 0.0 if math.isnan(move) else p[i] * move
+    note, left = (
+        note_of(hedge, scale, scale.run.closed),
+        hedge.paper.grid.y - target.previous - hedged,
+    )
+    if note.ready:
+        note.cut_move += left
+        # As much of it as the instruments moved may be only the legs' timing.
+        note.cut_surely += math.copysign(max(abs(left) - abs(hedged), 0.0), left)
+
+
+@kernel
 def tell_gaps(book: Row, hedge: Row, time: int) -> None:
-    scores, untold = hedge.scores, hedge.scores.untold_gaps
+    gaps, untold = hedge.gaps, hedge.gaps.untold
     if untold.count == 0:
         return
-    scores.bars_at_gap, scores.told_gap_size = scores.series[0].bars, _size(untold)
+    gaps.bars_at_last, gaps.told_size = hedge.method.scales[0].bars, _size(untold)
     recover(book, hedge, GAP, time)
+    if gaps.leg >= 0:
+        name_leg(book, hedge, gaps.leg)
     evidence = fire(book, hedge, GAP, time)
-    evidence.seconds, evidence.gaps, evidence.unhedged = (
-        untold.seconds,
-        untold.count,
-        untold.unhedged,
-    )
+    evidence.seconds, evidence.gaps, evidence.pnl = untold.seconds, untold.count, untold.pnl
     evidence.target_move, evidence.instrument_move = untold.y, untold.x
     clear(untold)
 
 
 @kernel
-def _size(gaps: Row) -> float:
-    return abs(gaps.y if math.isnan(gaps.unhedged) else gaps.unhedged)
+def _size(untold: Row) -> float:
+    return abs(untold.y if math.isnan(untold.pnl) else untold.pnl)

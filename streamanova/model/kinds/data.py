@@ -1,7 +1,17 @@
 """Alerts about the ticks that a hedge depends on."""
 
+import math
+
 from streamanova.model.kinds.registry import Case, Said, kind
-from streamanova.model.text import amount, listing, span
+from streamanova.model.text import amount, listing, printable, span
+
+
+def _cause(what: str, case: Case) -> str:
+    """An instrument is what hedges share. When no one leg is at fault, it is the feed."""
+    e, symbols = case.estimate, set(case.symbols)
+    if not symbols or symbols >= {*e.ratios, *(e.parts or [e.target])}:
+        return f"{what}:the feed"
+    return f"{what}:{case.symbols[0]}"
 
 
 @kind(
@@ -10,6 +20,7 @@ from streamanova.model.text import amount, listing, span
     advice="check the feed and the symbol's name",
     over="The legs of {target} are ticking again.",
     evidence="seconds frozen",
+    group=lambda case: _cause("frozen" if case.evidence.frozen else "silent", case),
 )
 def stale_feed(case: Case) -> Said:
     seconds, frozen = case.evidence.seconds, bool(case.evidence.frozen)
@@ -28,24 +39,27 @@ def stale_feed(case: Case) -> Said:
     meaning="A move across a silence is in no estimate.",
     advice="see whether the feed or the market stopped",
     over="The gap in {target} is past.",
-    evidence="seconds target_move instrument_move unhedged gaps",
+    evidence="seconds target_move instrument_move pnl gaps",
+    group=lambda case: _cause("gap", case),
 )
 def gap(case: Case) -> Said:
     e = case.evidence
     seconds, target_move, instrument_move = e.seconds, e.target_move, e.instrument_move
-    unhedged, count = e.unhedged, e.gaps
+    count = e.gaps
     gaps = "a gap of" if count == 1 else f"{count:.0f} gaps, in all"
-    pnl = case.in_money(unhedged)
+    pnl = e.pnl if math.isfinite(e.pnl + case.size) else None
     worth = "" if pnl is None else f" (P&L {amount(pnl)})"
     return (
         f"Across {gaps} {span(seconds)}, {case.target} moved {amount(target_move)} and "
-        f"{case.instruments} {amount(instrument_move)}{worth}, which no figure here includes.",
+        f"{printable(case.estimate.instrument)} {amount(instrument_move)}{worth}, which "
+        f"{'no estimate includes' if pnl is None else 'is in the P&L but in no estimate'}.",
         {
             "gaps": int(count),
             "seconds": seconds,
             "target_move": target_move,
             "instrument_move": instrument_move,
             "pnl": pnl,
+            "symbols": list(case.symbols),
         },
     )
 
@@ -62,3 +76,27 @@ def delta_missing(case: Case) -> Said:
         f"are paused and the rest go on: {case.advice}.",
         {"symbol": case.symbols[0]},
     )
+
+
+@kind(
+    "warning",
+    meaning="One leg's ticks come late. Under 2 s it is only `info`.",
+    advice="check the feed's delay and clock",
+    over="The legs of {target} are in step again.",
+    evidence="seconds wanders",
+    group=lambda case: f"late:{_late_and_early(case)[0]}",
+)
+def lagging_leg(case: Case) -> Said:
+    lag, (late, early) = case.evidence.seconds, _late_and_early(case)
+    how = "It keeps changing, so the bars are made longer than it"
+    if not case.evidence.wanders:
+        how = "From now on the legs are judged in step, and the figures are net of the lag"
+    return (
+        f"{printable(late)} is {abs(lag):g} s behind {printable(early)}: {case.advice}. {how}.",
+        {"symbol": late, "seconds": abs(lag), "lag": lag, "instrument": case.symbols[0]},
+    )
+
+
+def _late_and_early(case: Case) -> tuple[str, str]:
+    target, instrument = case.estimate.target, case.symbols[0]
+    return (target, instrument) if case.evidence.seconds > 0 else (instrument, target)

@@ -2,9 +2,9 @@
 
 import math
 
-from streamanova.model.kinds.registry import Case, Said, kind, pick
-from streamanova.model.messages import Delta
-from streamanova.model.text import amount, percent, span
+from streamanova.model.kinds.registry import Case, Said, best_candidate, kind, pick, trade_advice
+from streamanova.model.messages import Delta, Estimate
+from streamanova.model.text import amount, percent, printable, span
 
 
 @kind(
@@ -24,9 +24,12 @@ def imperfect_hedge(case: Case) -> Said:
     allowed = case.tolerance
     limit = "so the hedge is not perfect" if not allowed else f"over the {percent(allowed)} allowed"
     evidence = pick(e, "rho error error_low total r2 r2_high recent_r2 p_value tolerance blocks")
+    adding, candidate = best_candidate(e)
+    ratios = "ratio of {} leaves" if len(e.ratios) == 1 else "ratios of {} leave"
     return (
-        f"The best ratio of {case.instruments} leaves {size}, {limit}: {case.advice}.",
-        evidence | {"error_sd": money.error_sd},
+        f"The best {ratios.format(case.instruments)} {size}, {limit}: "
+        f"{adding + ' it' if adding else case.advice}.",
+        evidence | {"error_sd": money.error_sd, "ratios": e.ratios} | candidate,
     )
 
 
@@ -34,25 +37,46 @@ def imperfect_hedge(case: Case) -> Said:
     "warning",
     meaning="The held ratios add more than `delta_tolerance`.",
     advice="check the model or rehedge",
-    over="The desk's delta for {target} agrees with the market again.",
+    over="The hedge held for {target} agrees with the market again.",
+    evidence="lifted",
 )
 def delta_off(case: Case) -> Said:
-    e, money = case.estimate, case.money
-    delta = e.delta or Delta(True)
-    used = "The desk's delta" if delta.value is None else f"The desk's delta of {delta.value:.4g}"
-    shown = "another ratio" if e.rho is None else f"{e.rho:.4g}"
-    if e.rho_low is not None:
-        shown += f" ({e.rho_low:.4g} to {e.rho_high:.4g})"
+    e, money, delta = case.estimate, case.money, case.estimate.delta or Delta(True)
+    symbol = max(e.ratios, key=lambda each: _standard_errors_off(e, each))
+    held, ratio = delta.values.get(symbol), e.ratios[symbol]
+    what = f"{'ratio' if e.account else 'delta'}{'' if held is None else f' of {held:.4g}'}"
+    shown = "another ratio" if ratio is None else f"{ratio:.4g}"
+    if e.ratios_low[symbol] is not None:
+        shown += f" ({e.ratios_low[symbol]:.4g} to {e.ratios_high[symbol]:.4g})"
     cost = f"±{amount(math.sqrt(delta.avoidable or 0))} a unit"
-    action = case.advice
-    if money.avoidable_sd is not None and money.hedge_units is not None:
+    if money.avoidable_sd is not None:
         cost = f"±{amount(money.avoidable_sd)} of P&L"
-        action = f"hold {amount(money.hedge_units)} {case.instruments}"
-    evidence = pick(e, "rho rho_low rho_high") | pick(money, "avoidable_sd hedge_units")
+    text = f"The held {what} in {printable(symbol)} is off, as the market shows {shown}, "
+    text += f"which has added {cost} so far"
+    if case.evidence.lifted:
+        text = (
+            f"The hedge of {case.target} has been lifted: the held {what} in {printable(symbol)} "
+        )
+        text += f"is far from the {shown} that the market shows"
+    if case.size == 0:
+        text = f"{printable(symbol)} is held with none of {case.target} against it"
+    evidence = pick(e, "rho rho_low rho_high") | pick(money, "avoidable_sd hedge_units trade")
     return (
-        f"{used} is off, as the market shows {shown}, which has added {cost} so far: {action}.",
-        {"delta": delta.value} | pick(delta, "avoidable avoidable_low unavoidable") | evidence,
+        f"{text}: {trade_advice(money) or case.advice}.",
+        {"delta": delta.value, "symbol": symbol, "lifted": bool(case.evidence.lifted)}
+        | pick(delta, "avoidable avoidable_low unavoidable")
+        | evidence,
     )
+
+
+def _standard_errors_off(e: Estimate, symbol: str) -> tuple[bool, float]:
+    """Ranks the instruments: one that is to be traded first, then by how far off its ratio is."""
+    traded = bool(e.money and e.money.trade.get(symbol))
+    held = e.delta.values[symbol] if e.delta else None
+    ratio, high = e.ratios[symbol], e.ratios_high[symbol]
+    if held is None or ratio is None or high is None:
+        return traded, 0.0
+    return traded, abs(held - ratio) / max(high - ratio, math.ulp(ratio))
 
 
 @kind(

@@ -1,6 +1,6 @@
 """Alerts about money."""
 
-from streamanova.model.kinds.registry import Case, Said, kind, pick
+from streamanova.model.kinds.registry import Case, Said, best_candidate, kind, pick, trade_advice
 from streamanova.model.text import amount
 
 
@@ -11,12 +11,17 @@ from streamanova.model.text import amount
     over="The hedging error of {target} is within its budget.",
 )
 def over_budget(case: Case) -> Said:
-    money = case.money
+    money, (adding, candidate) = case.money, best_candidate(case.estimate)
+    risk, advice = money.risk or 0, f"{adding} its error" if adding else case.advice
+    if trade_advice(money) and (money.avoidable_sd or 0) > (money.error_sd or 0):
+        advice = trade_advice(money)
+    whose = "Even with the best hedge, the" if money.basis == "best_hedge" else "The"
+    names = "risk risk_low risk_at_close error_sd error_sd_low error_sd_at_close budget trade"
     return (
-        f"The hedging error of {case.target} is ±{amount(money.error_sd or 0)} and at least "
-        f"±{amount(money.error_sd_low or 0)}, over its budget of {amount(money.budget or 0)}: "
-        f"{case.advice}.",
-        pick(money, "error_sd error_sd_low error_sd_at_close budget"),
+        f"{whose} risk of {case.target} is ±{amount(risk)} and at least "
+        f"±{amount(money.risk_low or 0)}, over its budget of {amount(money.budget or 0)}: "
+        f"{advice}.",
+        pick(money, names) | candidate,
     )
 
 
@@ -24,13 +29,16 @@ def over_budget(case: Case) -> Said:
     "critical",
     meaning="The session's loss has passed `loss_limit`.",
     advice="cut it or escalate",
-    over="The loss on {target}, less any gain across gaps, is back under half its limit.",
+    over="The loss on {target} is back under half its limit.",
     evidence="loss",
+    needs_position=False,
 )
 def loss_limit(case: Case) -> Said:
     loss, limit = case.evidence.loss, case.money.loss_limit or 0
+    what = f"The position in {case.target} has lost"
+    if case.money.basis == "best_hedge":
+        what = f"Supposing the best hedge, {case.target} would have lost"
     return (
-        f"The hedged position in {case.target} has lost {amount(loss)} this session, past its "
-        f"limit of {amount(limit)}: {case.advice}.",
+        f"{what} {amount(loss)} this session, past its limit of {amount(limit)}: {case.advice}.",
         {"pnl": -loss, "loss_limit": limit},
     )

@@ -5,22 +5,19 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from streamanova.model.messages import Estimate, Money, Severity
-from streamanova.model.text import listing, printable
+from streamanova.model.text import amount, listing, percent, printable
 
 
 class Case(NamedTuple):
     """What is known when a hedge's alert fires."""
 
+    target: str  # safe to print
     estimate: Estimate
     evidence: Any  # has the names in the kind's `evidence`, as its rule wrote them
     symbols: Sequence[str]  # of the legs that the rule named
     advice: str
     size: float  # money per point of the target; NaN without a position
     tolerance: float | None
-
-    @property
-    def target(self) -> str:
-        return printable(self.estimate.target)
 
     @property
     def instruments(self) -> str:
@@ -47,27 +44,51 @@ class Kind(NamedTuple):
     over: str  # the message of its recovery, in which `{target}` is the hedge's
     evidence: tuple[str, ...] = ()  # the numbers that its rule gives to its wording
     wording: Wording | None = None  # None if no kernel raises it
+    group: Callable[[Case], str | None] | None = None  # its cause, which other hedges may share
+    of_a_hedge: bool = False  # and not of the service, so that a hedge can set its severity
+    needs_position: bool = False  # while a hedge is flat, it is only `info`
+    outlasts_session: bool = False
 
 
 KINDS: dict[str, Kind] = {}
 
 
-def add_kind(name: str, severity: Severity, *, meaning: str, advice: str, over: str) -> None:
-    """Enter a kind that is raised, and worded, outside the kernels."""
-    KINDS[name] = Kind(name, severity, meaning, advice, over)
+def add_kind(name: str, severity: Severity, **entry: Any) -> None:
+    """Enter a kind that is raised outside the kernels. The keywords are fields of `Kind`."""
+    KINDS[name] = Kind(name, severity, **entry)
 
 
-def kind(
-    severity: Severity, *, meaning: str, advice: str, over: str, evidence: str = ""
-) -> Callable[[Wording], Wording]:
+def kind(severity: Severity, *, evidence: str = "", **entry: Any) -> Callable[[Wording], Wording]:
     """Enter the kind that has the decorated function's name, and that function for its wording."""
 
     def enter(wording: Wording) -> Wording:
-        name = wording.__name__
-        KINDS[name] = Kind(name, severity, meaning, advice, over, tuple(evidence.split()), wording)
+        own = {"evidence": tuple(evidence.split()), "of_a_hedge": True, "needs_position": True}
+        add_kind(wording.__name__, severity, wording=wording, **own | entry)
         return wording
 
     return enter
+
+
+def best_candidate(estimate: Estimate) -> tuple[str, dict[str, Any]]:
+    """A clause on the candidate that is shown to help most, if any is, and its evidence."""
+    best = next((each for each in estimate.candidates if each.gain_low), None)
+    if best is None:
+        return "", {}
+    share = f"{'at least' if best.understated else 'about'} {percent(best.gain or 0)}"
+    return (
+        f"adding {printable(best.symbol)} would remove {share} of",
+        {"candidate": best.symbol, "gain": best.gain, "candidate_ratio": best.ratio},
+    )
+
+
+def trade_advice(money: Money) -> str:
+    """`sell 2,000 ETF and buy 30 OIL`, or nothing."""
+    orders = (
+        f"{'buy' if quantity > 0 else 'sell'} {amount(abs(quantity))} {printable(symbol)}"
+        for symbol, quantity in money.trade.items()
+        if quantity
+    )
+    return " and ".join(orders)
 
 
 def pick(source: Any, names: str) -> dict[str, Any]:

@@ -5,25 +5,15 @@ A field that is renamed or changes its meaning does. `tests/fixtures` has a stat
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
 
-from streamanova.engine.wiring import Table
+from streamanova.engine.migrations.from_1 import from_version_1
+from streamanova.engine.migrations.state import State
 from streamanova.model.errors import StorageError
 
-
-class State(NamedTuple):
-    facts: dict[str, Any]  # suits JSON
-    arrays: dict[str, Table]
-
-
-def _name_the_kinds(state: State) -> State:
-    """Version 1 knew its kinds by position alone."""
-    kinds = "imperfect_hedge delta_off over_budget loss_limit regime_change jump stale_feed gap"
-    return State(state.facts | {"kinds": [*kinds.split(), "delta_missing"]}, state.arrays)
-
+__all__ = ["STEPS", "VERSION", "State", "migrate"]
 
 # The first takes version 1 to version 2, and so on.
-STEPS: list[Callable[[State], State]] = [_name_the_kinds]
+STEPS: list[Callable[[State], State]] = [from_version_1]
 VERSION = len(STEPS) + 1
 
 

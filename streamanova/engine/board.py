@@ -1,0 +1,139 @@
+"""The alerts that are open, and the health that follows from them."""
+
+import hashlib
+from collections.abc import Iterator
+from datetime import datetime
+from typing import Any
+
+import msgspec
+from msgspec.structs import replace
+
+from streamanova.kernels.outbox.health import CRITICAL, WARNING
+from streamanova.model.messages import Alert
+from streamanova.model.times import from_datetime, to_datetime
+
+_HEALTH = {"warning": WARNING, "critical": CRITICAL}
+_MICROSECOND = 1000
+_TIMES_KEPT = 10_000
+
+
+def alert_id(hedge: str, kind: str, nanoseconds: int) -> str:
+    return hashlib.blake2b(f"{hedge}|{kind}|{nanoseconds}".encode(), digest_size=8).hexdigest()
+
+
+def resolution(alert: Alert, time: datetime, reason: Any, message: str) -> Alert:
+    time = max(time, alert.time)
+    return replace(alert, time=time, state="resolved", reason=reason, message=message)
+
+
+def key_of(kind: str, *subject: str) -> str:
+    """A hedge has one open alert of each key. A kind that is about a symbol has a key for each."""
+    return "|".join([kind, *subject])
+
+
+class Board:
+    def __init__(self) -> None:
+        self.open: dict[str, dict[str, Alert]] = {}  # by hedge, then by key
+        self.worst: dict[str, int] = {}  # each hedge's worst health in its session so far
+        self.worst_at_close: dict[str, int] = {}  # and in the last that closed
+        self.last_raised: dict[str, int] = {}  # the time in the id of each that no kernel raised
+
+    def get(self, hedge: str, key: str) -> Alert | None:
+        return self.open.get(hedge, {}).get(key)
+
+    def alerts(self) -> Iterator[Alert]:
+        return (alert for by_key in self.open.values() for alert in by_key.values())
+
+    def fire(
+        self,
+        hedge: str,
+        key: str,
+        time: int,
+        severity: Any,
+        said: tuple[str, dict[str, Any]],
+        group: str | None = None,
+    ) -> list[Alert]:
+        if severity == "off":
+            return []
+        moment, kind, (message, evidence) = to_datetime(time), key.partition("|")[0], said
+        identity = alert_id(hedge, key, time)
+        alert = Alert(
+            hedge,
+            moment,
+            identity,
+            kind,
+            severity,
+            "firing",
+            None,
+            message,
+            moment,
+            evidence,
+            group,
+        )
+        self.open.setdefault(hedge, {})[key] = alert
+        if severity in _HEALTH and hedge:
+            self.worst[hedge] = max(self.worst.get(hedge, 0), _HEALTH[severity])
+        return [alert]
+
+    def fire_again(
+        self,
+        hedge: str,
+        key: str,
+        time: int,
+        severity: str,
+        said: tuple[str, dict[str, Any]],
+        group: str | None = None,
+    ) -> list[Alert]:
+        """`fire` for what no kernel raises. It may come twice at one time, and needs two ids."""
+        ended = self.resolve(hedge, key, time, "A later alert takes the place of this one.")
+        distinct = max(time, 0) // _MICROSECOND * _MICROSECOND + _MICROSECOND // 2  # not a kernel's
+        return ended + self.fire(
+            hedge, key, self._unused(hedge, key, distinct), severity, said, group
+        )
+
+    def _unused(self, hedge: str, key: str, time: int) -> int:
+        last = self.last_raised.get(f"{hedge}|{key}", -1)
+        time = last + 1 if 0 <= last - time < _MICROSECOND else time
+        self.last_raised[f"{hedge}|{key}"] = time
+        if len(self.last_raised) > _TIMES_KEPT:
+            del self.last_raised[next(iter(self.last_raised))]
+        return time
+
+    def resolve(
+        self, hedge: str, key: str, time: int, message: str, reason: str = "recovered"
+    ) -> list[Alert]:
+        if (alert := self.get(hedge, key)) is None:
+            return []
+        del self.open[hedge][key]
+        if not self.open[hedge]:
+            del self.open[hedge]
+        return [resolution(alert, to_datetime(max(time, 0)), reason, message)]
+
+    def health(self, hedge: str, final: bool) -> int:
+        """WARNING or CRITICAL while such an alert fires or did in a closed session; else 0."""
+        levels = [_HEALTH.get(alert.severity, 0) for alert in self.open.get(hedge, {}).values()]
+        return max([self.worst_at_close.get(hedge, 0) if final else 0, *levels])
+
+    def forget(self, hedge: str) -> None:
+        self.worst.pop(hedge, None)
+        self.worst_at_close.pop(hedge, None)
+
+    def age_of(self, hedge: str, key: str, now: int) -> int:
+        alert = self.get(hedge, key)
+        return now - from_datetime(alert.since) if alert else 0
+
+    def saved(self) -> dict[str, Any]:
+        return {
+            "open_alerts": msgspec.to_builtins(list(self.alerts())),
+            "open_keys": [key for by_key in self.open.values() for key in by_key],
+            "worst": dict(self.worst),
+            "worst_at_close": dict(self.worst_at_close),
+            "last_raised": dict(self.last_raised),
+        }
+
+    def restore(self, facts: dict[str, Any]) -> None:
+        alerts = msgspec.convert(facts["open_alerts"], list[Alert])
+        for key, alert in zip(facts["open_keys"], alerts, strict=True):
+            self.open.setdefault(alert.hedge, {})[key] = alert
+        self.worst, self.worst_at_close = dict(facts["worst"]), dict(facts["worst_at_close"])
+        self.last_raised = dict(facts["last_raised"])

@@ -1,0 +1,206 @@
+"""Carrying saved state into a fresh book, after a restart or under new settings.
+
+A hedge's state has parts, and each goes on unless a change makes it mean something else. P&L and
+positions go on through every change but one of the session's hours.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from streamanova.config.hedge import Hedge
+from streamanova.engine.book import Book
+from streamanova.engine.migrations import State
+from streamanova.engine.wiring import Leg, Table, legs_of, tracks_of
+from streamanova.kernels import state as s
+from streamanova.kernels.arithmetic import NEVER
+from streamanova.kernels.flow import rewiring as r
+
+_BY_KIND = ("firing", "fired_at", "fired_at_close")
+_METHOD, _MONEY, _PAPER = ("bar", "lag", "method", "lift"), ("purse", "risk"), ("paper",)
+_NEVER_COPIED = ("rules", "spare", *_BY_KIND)  # they follow from the book, or go by name
+_HOURS = ("session", "timezone", "days", "calendar")
+
+
+class Kept(NamedTuple):
+    """Which parts of a hedge's state go on."""
+
+    origin: int  # its old position
+    target: bool = True
+    paper: bool = True
+    method: bool = True
+    money: bool = True
+    tolerance: bool = True
+    account: bool = True
+
+
+def survivors(old: Sequence[Hedge], new: Sequence[Hedge]) -> dict[int, Kept]:
+    """For each of the new hedges that carries on an old one's session, what it keeps."""
+    by_name = {hedge.name: index for index, hedge in enumerate(old)}
+    names = {hedge.name for hedge in new}
+    # A name that was never given changes with the weights and the instruments.
+    renamed: dict[frozenset[str], list[int]] = {}
+    for index, hedge in enumerate(old):
+        if hedge.name not in names and not hedge.is_named:
+            renamed.setdefault(frozenset(hedge.weights), []).append(index)
+    kept = {}
+    for index, hedge in enumerate(new):
+        origin = by_name.get(hedge.name)
+        if origin is None and not hedge.is_named:
+            alike = renamed.get(frozenset(hedge.weights), [])
+            origin = next((i for i in alike if _continues(old[i], hedge, True)), None)
+            if origin is not None:
+                alike.remove(origin)
+        if origin is not None and _continues(old[origin], hedge, False):
+            kept[index] = (
+                Kept(origin) if old[origin] == hedge else _kept(origin, old[origin], hedge)
+            )
+    return kept
+
+
+def _same(old: Hedge, new: Hedge, *keys: str) -> bool:
+    before, after = old.resolve(), new.resolve()
+    return all(getattr(before, key) == getattr(after, key) for key in keys)
+
+
+def _continues(old: Hedge, new: Hedge, strictly: bool) -> bool:
+    if old == new:
+        return True
+    related = set(old.weights) & set(new.weights) and _same(old, new, *_HOURS)
+    if strictly:
+        related = (
+            related and set(old.instruments) & set(new.instruments) and old.account == new.account
+        )
+    return bool(related)
+
+
+def _kept(origin: int, old: Hedge, new: Hedge) -> Kept:
+    def in_money(hedge: Hedge) -> bool:
+        return "quantity" in hedge.settings or hedge.account is not None
+
+    weighted = len(new.weights) == 1 or new.is_netted or _same(old, new, "multipliers")
+    target = weighted and (list(old.weights.items()), old.is_netted) == (
+        list(new.weights.items()),
+        new.is_netted,
+    )
+    legs = target and old.instruments == new.instruments
+    return Kept(
+        origin,
+        target=target,
+        paper=legs and _same(old, new, "sample_every", "window"),
+        method=legs and _same(old, new, "horizon", "lag"),
+        # What was only supposed, or counted for one unit, is not the P&L of a position.
+        money=(in_money(old), old.is_held) == (in_money(new), new.is_held),
+        tolerance=_same(old, new, "tolerance"),
+        account=old.account == new.account,
+    )
+
+
+def carry_over(book: Book, state: State, old: Sequence[Hedge], kept: Mapping[int, Kept]) -> None:
+    """Fill a fresh book from a state whose hedges were `old`. Then it must `follow_rules`."""
+    _carry_hedges(book, state, kept)
+    old_rules, rules = state.arrays["hedges"]["rules"], book.rows["rules"]
+    pairs: dict[str, list[tuple[int, int]]] = {
+        n: [] for n in ("legs", "holdings", "tracks", "sides")
+    }
+    for index, keeps in kept.items():
+        was, hedge = old[keeps.origin], book.hedges[index]
+
+        def rows(field: str, own: list[Any], before: list[Any]) -> list[tuple[int, int]]:
+            start, old_start = int(rules[field][index]), int(old_rules[field][keeps.origin])  # noqa: B023
+            places = {key: old_start + i for i, key in enumerate(before)}
+            return [(start + i, places[key]) for i, key in enumerate(own) if key in places]
+
+        legs = rows("first_leg", *(list(map(_price_of, legs_of(h))) for h in (hedge, was)))
+        pairs["legs"] += legs
+        pairs["holdings"] += legs if keeps.money else []
+        if keeps.method and "tracks" in state.arrays:
+            old_tracks = [None if t == "pnl" and not keeps.money else t for t in tracks_of(was)]
+            pairs["tracks"] += rows("first_track", tracks_of(hedge), old_tracks)
+            pairs["sides"] += rows("first_side", *[list(range(len(hedge.instruments) + 1))] * 2)
+    waiting_for_delta = book.tables["holdings"]["delta"]["paused"].copy()
+    for name, both in pairs.items():
+        if both:
+            to, source = np.array(both).T
+            _copy_state(book.tables[name], to, state.arrays[name].take(source))
+    _follow_deltas(book, waiting_for_delta)
+    _relink_ticked_legs(book, state, kept)
+    _carry_channels(book, state)
+    book.lay_out(state.arrays["arena"])
+
+
+def _price_of(leg: Leg) -> Leg:
+    """A symbol's price is the same, whether it is the whole target or a part of it."""
+    return leg._replace(role=s.TARGET) if leg.role == s.PART else leg
+
+
+def _carry_hedges(book: Book, state: State, kept: Mapping[int, Kept]) -> None:
+    table, old = book.rows, state.arrays["hedges"]
+    rows, keeps = (
+        np.array(list(kept), int),
+        np.array(list(kept.values()), int).reshape(-1, len(Kept._fields)),
+    )
+    origin = keeps[:, 0]
+    target, paper, method, money, tolerance, account = (keeps[:, 1:] != 0).T
+    parts = (
+        dict.fromkeys(_METHOD, method) | dict.fromkeys(_MONEY, money) | dict.fromkeys(_PAPER, paper)
+    )
+    for name in old.dtype.names or ():
+        chosen = parts.get(name, slice(None))
+        if name in s.HEDGE.fields and name not in _NEVER_COPIED:  # type: ignore[operator]
+            _copy_state(table[name], rows[chosen], old[name][origin[chosen]])
+    for was, kind in enumerate(state.facts["kinds"]):
+        for name in _BY_KIND if kind in s.ALERT_KINDS else ():
+            table[name][rows, s.ALERT_KINDS.index(kind)] = old[name][origin, was]
+    changes = ~target * r.NEW_TARGET | ~paper * r.NEW_PAPER | ~method * r.NEW_METHOD
+    changes |= ~money * r.NEW_MONEY | ~tolerance * r.NEW_TOLERANCE | ~account * r.NEW_ACCOUNT
+    table["rewired"][rows] |= changes.astype(np.uint8)
+    table["plain_until"][rows] = NEVER
+
+
+def _follow_deltas(book: Book, on_the_feed: Table) -> None:
+    """A ratio that is not on the feed, or no longer is, waits for nothing."""
+    delta = book.tables["holdings"]["delta"]
+    delta["paused"][~on_the_feed] = False
+    delta["time"][~on_the_feed] = delta["next_time"][~on_the_feed] = NEVER
+
+
+def _relink_ticked_legs(book: Book, state: State, kept: Mapping[int, Kept]) -> None:
+    """The chains of legs that await a step hold positions, which may have moved."""
+    legs, rules, old = book.legs, book.rows["rules"], state.arrays["hedges"]["rules"]
+    for index in np.flatnonzero(book.rows["first_ticked"] >= 0).tolist():
+        first, keeps = int(rules["first_leg"][index]), kept[index]
+        own = legs[first : first + rules["price_legs"][index]]
+        if keeps.paper or keeps.method:  # its prices are the same legs, in the same order
+            moved = first - int(old["first_leg"][keeps.origin])
+            book.rows["first_ticked"][index] += moved
+            own["next_ticked"][own["next_ticked"] >= 0] += moved
+        else:
+            chain = [-1, *(first + np.flatnonzero(own["is_ticked"]))]
+            legs["next_ticked"][chain[1:]], book.rows["first_ticked"][index] = chain[:-1], chain[-1]
+
+
+def _carry_channels(book: Book, state: State) -> None:
+    """A symbol whose filter settings changed keeps what the filters have learnt of it."""
+    old_keys = state.facts["channels"]
+    known = {tuple(key[:2]): index for index, key in enumerate(old_keys)}
+    known |= {tuple(key): index for index, key in enumerate(old_keys)}
+    found = {i: known.get(key, known.get(key[:2])) for i, key in enumerate(book.channel_keys)}
+    channels = {i: j for i, j in found.items() if j is not None}
+    _copy_state(book.channels, list(channels), state.arrays["channels"][list(channels.values())])
+    book.channels["calm_for"] = 0  # it follows from the rules
+
+
+def _copy_state(table: Table, rows: Any, source: Table) -> None:
+    """By name, so that a field added in a later release keeps its starting value."""
+    if table.dtype.names is None or (table.dtype == source.dtype and not _has_rules(table.dtype)):
+        table[rows] = source
+        return
+    for name in table.dtype.names:
+        if name not in _NEVER_COPIED and name in (source.dtype.names or ()):
+            _copy_state(table[name], rows, source[name])
+
+
+def _has_rules(dtype: Any) -> bool:
+    return any(name in _NEVER_COPIED or _has_rules(dtype[name].base) for name in dtype.names or ())

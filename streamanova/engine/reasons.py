@@ -1,0 +1,75 @@
+"""Why a hedge has no verdict, or is not known to be good, in words."""
+
+from typing import Any
+
+from streamanova.config.hedge import Hedge
+from streamanova.config.settings import Settings
+from streamanova.kernels.outbox import health as h
+from streamanova.kernels.outbox import status as s
+from streamanova.kernels.robust.bands import WARM_UP_BLOCKS
+from streamanova.model.text import listing, printable, span
+
+health_note = {
+    h.NO_POSITION: "no position or fill of its account has come yet",
+    h.UNHEDGED: "only one side of the hedge is held",
+    h.UNWATCHED: "its prices or its delta cannot be relied on just now",
+    h.TOO_EARLY: "too few blocks so far",
+    h.PAST_A_LIMIT: "it is past its budget or its loss_limit",
+    h.RATIOS_OFF: "the held ratios are not shown to be right",
+    h.NO_LIMIT: "there is no limit to judge it by: set a tolerance or a budget",
+    h.OVER_TOLERANCE: "its error is not shown to be within the tolerance",
+    h.NEAR_BUDGET: "its risk is not shown to be within the budget",
+}.get
+
+
+def waiting_for(hedge: Hedge, settings: Settings, symbol: str, row: dict[str, Any]) -> str:
+    """`symbol` is the leg in question, and `row` has a few of the estimate's cells by name."""
+    what, shown = row["waiting"], printable(symbol)
+    if what == s.FIRST_TICK:
+        return f"a first price of {shown}"
+    if what == s.SESSION:
+        hours = settings.calendar or f"{settings.session or 'all day'} {settings.timezone or 'UTC'}"
+        return f"a tick inside the session ({hours})"
+    if what == s.SILENT_LEG:
+        return f"{shown} to tick again"
+    if what == s.MOVING_LEG:
+        return f"the price of {shown} to move"
+    if what == s.END_OF_GAP:
+        return "both legs to tick after a gap"
+    if what == s.DELTA:
+        return (
+            f"a delta from {printable(str(hedge.deltas[symbol]))}; the delta's figures are paused"
+        )
+    if what == s.LAG_FINDER:
+        return "a check of whether a leg is late; until then no trade is advised"
+    if what == s.LESS_NOISE:
+        return (
+            "bars that are not mostly noise, without which no verdict can come: use quotes in "
+            f"place of trades, or a horizon longer than {span(settings.horizon)}"
+        )
+    if what == s.HIGHER_R2:
+        required = 1 - (settings.tolerance or 0)
+        return (
+            f"a better hedge: over the session R² is at most {row['r2_high']:.4g}, below the "
+            f"{required:.4g} required, though the latest blocks do not reject it"
+        )
+    return _warm_up(hedge, settings, row)
+
+
+def _warm_up(hedge: Hedge, settings: Settings, row: dict[str, Any]) -> str:
+    needed = f"{WARM_UP_BLOCKS} tested blocks (it has scored {row['blocks']})"
+    if (length := row["bar_seconds"]) is not None:
+        in_all = f"about {span(s.bars_to_warm_up(len(hedge.instruments)) * length)} of ticks in all"
+        if row["waiting"] != s.TOO_FEW_BARS:
+            return f"{needed}: {in_all}"
+        cure = (
+            "a shorter horizon"
+            if length < 2 * settings.horizon
+            else "quotes in place of trades, or faster legs"
+        )
+        return f"{needed}: {in_all}, too many for a verdict in this session; {cure} would help"
+    if row["gaps"]:
+        return f"{needed}: ticks closer together than max_gap ({span(settings.max_gap)})"
+    legs = listing([hedge.target, *hedge.instruments])
+    both = "both " if len(hedge.instruments) == 1 else ""
+    return f"{needed}: more moves of {both}{' and '.join(legs.rsplit(', ', 1))}"

@@ -1,0 +1,85 @@
+"""State whose size depends on the hedge lives in one table of numbers, the arena.
+
+A row owns a span of it. Python lays the spans out, and grows a ring when a kernel asks.
+"""
+
+from streamanova.kernels.compiler import hot
+from streamanova.kernels.memory import Floats, Row, fields, floats, integers, record
+
+# Why a kernel has returned to Python: the bits of the book's `pause`.
+OUTBOX_FULL, RING_FULL, NEEDS_SESSION, BAD_SYMBOL, OUTBOX_OVERRUN = 1, 2, 4, 8, 16
+
+SPAN = record(start="i8", size="i8")
+# Entries of `width` numbers. With fewer than `spare` free, it is grown before the next tick.
+RING = record(span=SPAN, **fields("i8", "width capacity spare head count"))
+
+# Scratch space, which holds nothing between two calls from `flow`. Each name is one run of numbers.
+SCRATCH_SIZE = 320
+SCRATCH_RUNS = 20
+(
+    AXX,
+    KXX,
+    FACTORS,
+    POOL_FACTORS,
+    AXY,
+    KXY,
+    STEP,
+    FIT,
+    POOL_FIT,
+    AS_HELD,
+    BEFORE,
+    AFTER,
+    OTHER_BEFORE,
+    OTHER_AFTER,
+    RESPONSE,
+    GAP,
+    TRADE,
+    PRICES,
+    MOVES,
+    SORTED,
+) = range(SCRATCH_RUNS)
+
+
+@hot
+def scratch(book: Row, name: int) -> Floats:
+    return floats(book.scratch, name * SCRATCH_SIZE, SCRATCH_SIZE)
+
+
+@hot
+def part_of(book: Row, span: Row, offset: int, count: int) -> Floats:
+    return floats(book.arena, span.start + offset, min(count, span.size - offset))
+
+
+@hot
+def entry_start(ring: Row, position: int) -> int:
+    index = ring.head + position
+    return (
+        ring.span.start + (index - ring.capacity if index >= ring.capacity else index) * ring.width
+    )
+
+
+@hot
+def entry(book: Row, ring: Row, position: int) -> Floats:
+    return floats(book.arena, entry_start(ring, position), ring.width)
+
+
+@hot
+def entry_integers(book: Row, ring: Row, position: int) -> Floats:
+    """The same entry, for those of its cells that hold times and counts."""
+    return integers(book.arena, entry_start(ring, position), ring.width)
+
+
+@hot
+def push(book: Row, hedge: Row, ring: Row) -> int:
+    """Add an entry for the caller to fill, and return its position."""
+    ring.count += 1
+    if ring.capacity - ring.count < ring.spare:
+        book.pause |= RING_FULL
+        book.paused_hedge = hedge.rules.index
+    return ring.count - 1
+
+
+@hot
+def drop_oldest(ring: Row) -> None:
+    ring.head = ring.head + 1 if ring.head + 1 < ring.capacity else 0
+    ring.count -= 1

@@ -1,0 +1,107 @@
+"""How far the held instruments are from the best hedge, and the trade that closes that distance.
+
+Amounts are in money per point. What a distance costs is the variation that it leaves, in A.
+"""
+
+import math
+
+from streamanova.kernels import arena as a
+from streamanova.kernels.arena import scratch
+from streamanova.kernels.book.pnl import holding
+from streamanova.kernels.book.risk import RATIO_SLACK
+from streamanova.kernels.compiler import kernel
+from streamanova.kernels.linear import copy, factorise, fill, quadratic, row_times, solve
+from streamanova.kernels.memory import Floats, Row, fields, record
+from streamanova.kernels.robust.fits import RIDGE
+from streamanova.kernels.robust.headline import (
+    A_MATRIX,
+    RATIO_ERRORS,
+    RATIOS,
+    fit_headline,
+    headline_matrix,
+    headline_vector,
+)
+
+_LEAST_BLOCKS = 8
+_FAR_ERRORS = 4.0  # standard errors
+
+# The watch for a hedge that a fill or a new delta has lifted.
+LIFT = record(
+    changed_at="i8",  # of the first change since the last bar; NEVER if there was none
+    since="i8",  # NEVER unless the position is far from the best
+    bars="i8",
+    **fields("f8", "cross squares"),  # of the P&L on what that distance predicts, since then
+)
+
+
+@kernel
+def can_advise(book: Row, hedge: Row) -> bool:
+    fitted = fit_headline(book, hedge)
+    return fitted.known and fitted.blocks >= _LEAST_BLOCKS and hedge.purse.counts
+
+
+@kernel
+def distance(book: Row, hedge: Row) -> Floats:
+    """By how much more of each instrument is held than is best. It needs a current headline."""
+    gap, ratios = scratch(book, a.GAP), headline_vector(book, hedge, RATIOS)
+    for i in range(hedge.rules.instruments):
+        gap[i] = holding(book, hedge, i).held + hedge.purse.size * ratios[i]
+    return gap
+
+
+@kernel
+def cost(book: Row, hedge: Row, amounts: Floats) -> float:
+    return quadratic(
+        headline_matrix(book, hedge, A_MATRIX), amounts, amounts, hedge.rules.instruments
+    )
+
+
+@kernel
+def cost_of_noise(hedge: Row) -> float:
+    """The most that a distance costs which is only the ratios' own uncertainty."""
+    errors = 1 + (RATIO_ERRORS**2 - 1) / math.sqrt(hedge.rules.instruments)  # as χ² over its mean
+    return errors * hedge.method.headline.fitted.noise * hedge.purse.size**2
+
+
+@kernel
+def is_far(hedge: Row, its_cost: float) -> bool:
+    fitted, share = hedge.method.headline.fitted, hedge.rules.delta_tolerance + RATIO_SLACK
+    return its_cost > max(_FAR_ERRORS**2 * fitted.noise, share * fitted.ayy) * hedge.purse.size**2
+
+
+@kernel
+def smallest_trade(book: Row, hedge: Row) -> Floats:
+    """Trade the instrument that helps most, then the next, until what is left is only noise.
+
+    So near copies of each other are never traded against each other for no gain.
+    """
+    k, usable = hedge.rules.instruments, hedge.method.headline.fitted.usable
+    gap, trade, trial = distance(book, hedge), scratch(book, a.TRADE), scratch(book, a.FIT)
+    fill(trade, 0.0, k)
+    left, chosen = cost(book, hedge, gap), 0
+    while left > cost_of_noise(hedge):
+        best = 0
+        for i in range(k):
+            if (usable & ~chosen) >> i & 1:
+                after = _trade_in(book, hedge, chosen | 1 << i, gap, trial)
+                if after < left:
+                    left, best = after, 1 << i
+                    copy(trade, trial, k)
+        if best == 0:
+            break
+        chosen |= best
+    return trade
+
+
+@kernel
+def _trade_in(book: Row, hedge: Row, chosen: int, gap: Floats, trade: Floats) -> float:
+    """Write the best trade in the chosen instruments, and return what the distance then costs."""
+    k, axx = hedge.rules.instruments, headline_matrix(book, hedge, A_MATRIX)
+    factors, left = scratch(book, a.FACTORS), scratch(book, a.STEP)
+    factorise(axx, k, chosen, RIDGE, factors)
+    for i in range(k):
+        trade[i] = -row_times(axx, i, gap, k)
+    solve(factors, k, trade)
+    for i in range(k):
+        left[i] = gap[i] + trade[i]
+    return cost(book, hedge, left)

@@ -1,0 +1,123 @@
+"""Putting the legs in step when a lag is claimed, without wiping the day."""
+
+from streamanova.kernels.arithmetic import NEVER
+from streamanova.kernels.compiler import kernel
+from streamanova.kernels.flow.restarts import open_bars, restart_blocks
+from streamanova.kernels.lag.contrast import STEP, note_price
+from streamanova.kernels.lag.delays import set_delays
+from streamanova.kernels.lag.finder import (
+    MATERIAL_LAG,
+    STEP_EVERY,
+    STEPS_TO_BE_CLEAR,
+    leans,
+    rest_if_clear,
+    take_step,
+    wake,
+)
+from streamanova.kernels.lag.sides import side
+from streamanova.kernels.memory import Row, copy_row
+from streamanova.kernels.outbox.events import withdraw_alert
+from streamanova.kernels.outbox.status import IMPERFECT_HEDGE
+from streamanova.kernels.robust.bands import stretch_over
+from streamanova.kernels.robust.bars import TARGET_BIT
+from streamanova.kernels.robust.blocks import measured_total, unscored_error
+from streamanova.kernels.robust.tracks import SCALES
+from streamanova.kernels.rules.delta_off import DELTA_OFF
+from streamanova.kernels.rules.lagging_leg import tell_lag
+from streamanova.kernels.state import leg_of
+
+_CLAIMS_OF_A_WANDERER = 4
+
+
+@kernel
+def show_finder(book: Row, hedge: Row, time: int, ticked: int) -> None:
+    k = hedge.rules.instruments
+    for i in range(k):
+        if ticked >> i & 1:
+            note_price(book, hedge, i, time, leg_of(book, hedge, i).settled)
+    if ticked & TARGET_BIT:
+        note_price(book, hedge, k, time, hedge.y)
+
+
+@kernel
+def look_for_lag(book: Row, hedge: Row, time: int) -> None:
+    """The finder's step, or the end of its rest."""
+    lag = hedge.lag
+    if not lag.awake:
+        wake(book, hedge, time)
+        return
+    elapsed, lag.last_step, lag.next_look = (time - lag.last_step) * 1e-9, time, time + STEP_EVERY
+    leaning, steps_in_step = False, STEPS_TO_BE_CLEAR
+    for i in range(hedge.rules.instruments):
+        own = side(book, hedge, i)
+        if take_step(book, own, elapsed):
+            _claim(book, hedge, time, i)
+        elif own.search.steps_in_step == STEPS_TO_BE_CLEAR:  # it bears out the last session's
+            tell_lag(book, hedge, time, i)
+        leaning |= leans(own)
+        steps_in_step = min(steps_in_step, own.search.steps_in_step)
+    if not leaning or lag.wanders:
+        lag.leaning_since = NEVER
+    elif lag.leaning_since == NEVER:
+        lag.leaning_since = time
+    if steps_in_step == STEPS_TO_BE_CLEAR:
+        _note_in_step(book, hedge)
+    rest_if_clear(book, hedge, time)
+
+
+@kernel
+def _claim(book: Row, hedge: Row, time: int, instrument: int) -> None:
+    own, lag = side(book, hedge, instrument), hedge.lag
+    claimed, was_wandering = own.search.best * STEP, lag.wanders
+    material, own.lag = abs(claimed - own.lag) >= MATERIAL_LAG, claimed
+    own.search.claims += material
+    lag.wanders |= own.search.claims >= _CLAIMS_OF_A_WANDERER
+    if was_wandering:
+        return
+    set_delays(book, hedge, time)
+    if material:
+        withdraw_alert(book, hedge, IMPERFECT_HEDGE, time)
+        withdraw_alert(book, hedge, DELTA_OFF, time)
+        _set_aside(hedge)
+        restart_blocks(book, hedge)
+        open_bars(book, hedge, time)
+    tell_lag(book, hedge, time, instrument)
+
+
+@kernel
+def _note_in_step(book: Row, hedge: Row) -> None:
+    copy_row(hedge.risk.sums_in_step, hedge.risk.sums)
+    for number in range(SCALES):
+        scale = hedge.method.scales[number]
+        unscored, in_money = unscored_error(book, hedge, scale)
+        copy_row(scale.sums_in_step, scale.sums)
+        scale.sums_in_step.error.scores.total += unscored
+        if number == 0:
+            hedge.risk.sums_in_step.error.scores.total += in_money
+
+
+@kernel
+def _set_aside(hedge: Row) -> None:
+    """Go back to the sums as they were when last in step. The rest will count at their shares."""
+    for number in range(SCALES):
+        sums, kept = hedge.method.scales[number].sums, hedge.method.scales[number].sums_in_step
+        kept.unmeasured = _variation_since(sums, kept)
+        _keep_figure(sums.error, kept.error, stretch_over(measured_total(sums), sums.unmeasured))
+        copy_row(sums, kept)
+    money, kept_money = hedge.risk.sums, hedge.risk.sums_in_step
+    kept_money.unmeasured = _variation_since(money, kept_money)
+    stretch = stretch_over(measured_total(money), money.unmeasured)
+    _keep_figure(money.error, kept_money.error, stretch)
+    _keep_figure(money.risk, kept_money.risk, stretch)
+    copy_row(money, kept_money)
+
+
+@kernel
+def _variation_since(sums: Row, kept: Row) -> float:
+    return max(measured_total(sums) + sums.unmeasured - measured_total(kept), 0.0)
+
+
+@kernel
+def _keep_figure(band: Row, kept: Row, stretch: float) -> None:
+    """Until a share has been measured in step, the figure stays as it was shown."""
+    kept.set_aside = max(band.scores.total * stretch - kept.scores.total, band.set_aside)

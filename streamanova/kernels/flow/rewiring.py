@@ -1,0 +1,95 @@
+"""A hedge under new rules: after a reload, a migration, or when it is first made."""
+
+import math
+
+from streamanova.kernels.arithmetic import NEVER
+from streamanova.kernels.compiler import kernel
+from streamanova.kernels.flow.positions import resize
+from streamanova.kernels.flow.restarts import (
+    instrument_prices,
+    open_bars,
+    restart_method,
+    start_pnl,
+)
+from streamanova.kernels.flow.target import sum_basket
+from streamanova.kernels.lag.delays import set_delays
+from streamanova.kernels.lag.finder import wake
+from streamanova.kernels.memory import Row
+from streamanova.kernels.outbox.events import withdraw_alert
+from streamanova.kernels.outbox.status import IMPERFECT_HEDGE
+from streamanova.kernels.paper.anova import place_sample, restart_paper
+from streamanova.kernels.robust.bars import observe
+from streamanova.kernels.robust.bet import start_bet
+from streamanova.kernels.robust.tracks import pnl_track, target_track, track_at
+from streamanova.kernels.rules.delta_missing import DELTA_MISSING
+from streamanova.kernels.rules.delta_off import DELTA_OFF
+from streamanova.kernels.rules.jump import JUMP
+from streamanova.kernels.rules.lagging_leg import LAGGING_LEG
+from streamanova.kernels.rules.loss_limit import LOSS_LIMIT
+from streamanova.kernels.rules.over_budget import OVER_BUDGET
+from streamanova.kernels.state import PART, leg_of
+
+# The bits of `rewired`.
+NEW_SETTINGS = 1
+NEW_TOLERANCE = 2
+NEW_TARGET = 4
+NEW_PAPER = 8
+NEW_METHOD = 16  # the bars and all their sums start again
+NEW_BARS = 32  # the bars start again under sums that go on
+NEW_MONEY = 64
+NEW_ACCOUNT = 128
+
+
+@kernel
+def follow_rules(book: Row, hedge: Row) -> None:
+    rewired, time, k = hedge.rewired, hedge.clock, hedge.rules.instruments
+    if not rewired:
+        return
+    hedge.rewired, hedge.changed, hedge.plain_until = 0, True, NEVER
+    if rewired & NEW_TARGET and not hedge.rules.is_netted:
+        sum_basket(book, hedge)
+        hedge.running &= not math.isnan(hedge.y)
+    if rewired & (NEW_METHOD | NEW_TOLERANCE):
+        withdraw_alert(book, hedge, IMPERFECT_HEDGE, time)
+        start_bet(hedge.method.imperfect)
+        hedge.method.bound_has_fired = False
+    if rewired & NEW_METHOD:
+        withdraw_alert(book, hedge, JUMP, time)
+        withdraw_alert(book, hedge, LAGGING_LEG, time)
+        restart_method(book, hedge, time)
+    if rewired & NEW_MONEY:
+        for kind in DELTA_OFF, DELTA_MISSING, LOSS_LIMIT, OVER_BUDGET:
+            withdraw_alert(book, hedge, kind, time)
+        start_bet(hedge.method.delta_off)
+    if rewired & NEW_ACCOUNT:
+        hedge.knows_position = False
+    resize(book, hedge, time)
+    if hedge.running and hedge.rules.tracks_pnl:
+        start_pnl(book, hedge)
+    if hedge.rules.is_held:
+        pnl_track(book, hedge).priced = True
+    if rewired & NEW_PAPER:
+        restart_paper(book, hedge)
+        place_sample(book, hedge, k, time, instrument_prices(book, hedge, k))
+    if rewired & NEW_BARS:
+        set_delays(book, hedge, time)
+        wake(book, hedge, time)
+    if rewired & (NEW_METHOD | NEW_BARS):
+        show_prices_to_bars(book, hedge)
+        open_bars(book, hedge, time)
+
+
+@kernel
+def show_prices_to_bars(book: Row, hedge: Row) -> None:
+    """Give fresh tracks the prices that the legs already have."""
+    for position in range(hedge.rules.price_legs):
+        leg = leg_of(book, hedge, position)
+        has_track = position < hedge.rules.instruments or (
+            leg.rules.role == PART and hedge.rules.is_netted
+        )
+        if has_track and not math.isnan(leg.settled):
+            observe(
+                hedge.bar, track_at(book.tracks, leg.rules.route.track), 0, hedge.clock, leg.settled
+            )
+    if not math.isnan(hedge.y):
+        observe(hedge.bar, target_track(book, hedge), 0, hedge.clock, hedge.y)

@@ -1,0 +1,75 @@
+"""The Hayashi-Yoshida contrast of the target with an instrument, at each of a range of lags.
+
+Its peak is the lag. Slow or sticky quotes flatten it, but leave the peak at zero.
+"""
+
+import math
+
+from streamanova.kernels.arena import part_of
+from streamanova.kernels.compiler import hot, kernel
+from streamanova.kernels.lag.sides import side
+from streamanova.kernels.linear import fill
+from streamanova.kernels.memory import Floats, Row
+from streamanova.model.limits import MOST_LAG
+
+STEP = 0.5  # seconds between the lags that are tried, and the least between kept changes
+MIDDLE = round(MOST_LAG / STEP)
+LAGS = 2 * MIDDLE + 1
+_KEPT = 256
+CHANGES_SIZE = 2 * _KEPT
+# `FRESH` holds differences from lag to lag, so that adding to a range costs two additions.
+FRESH, SLOW, FAST, _CONTRASTS = range(4)
+CONTRASTS_SIZE = _CONTRASTS * (LAGS + 1)
+
+
+@hot
+def contrast(book: Row, instrument: Row, name: int) -> Floats:
+    return part_of(book, instrument.span, CHANGES_SIZE + name * (LAGS + 1), LAGS + 1)
+
+
+@kernel
+def forget_contrasts(book: Row, instrument: Row) -> None:
+    fill(part_of(book, instrument.span, CHANGES_SIZE, CONTRASTS_SIZE), 0.0, CONTRASTS_SIZE)
+
+
+@hot
+def _at(count: int) -> int:
+    """Where the ring has a kept time, in steps since the finder woke. Its price follows."""
+    return 2 * (count & (_KEPT - 1))
+
+
+@kernel
+def note_price(book: Row, hedge: Row, position: int, time: int, price: float) -> None:
+    own, k = side(book, hedge, position), hedge.rules.instruments
+    ring, kept = part_of(book, own.span, 0, CHANGES_SIZE), own.search.kept
+    end = (time - hedge.lag.woke_at) / (STEP * 1e9)
+    start, before = ring[_at(kept - 1)], ring[_at(kept - 1) + 1]
+    if kept and (price == before or end - start < 1):
+        return
+    ring[_at(kept)], ring[_at(kept) + 1] = end, price
+    own.search.kept += 1
+    if kept and position < k:
+        _pair(book, own, side(book, hedge, k), start, end, price - before, -1)
+    for i in range(k if kept and position == k else 0):
+        _pair(book, side(book, hedge, i), side(book, hedge, i), start, end, price - before, 1)
+
+
+@kernel
+def _pair(
+    book: Row, instrument: Row, other: Row, start: float, end: float, move: float, way: int
+) -> None:
+    """Add a move's product with each recent move of `other`, at the lags at which they overlap.
+
+    `way` is 1 for a move of the target, and −1 for one of the instrument.
+    """
+    ring, fresh = part_of(book, other.span, 0, CHANGES_SIZE), contrast(book, instrument, FRESH)
+    for count in range(other.search.kept - 1, max(other.search.kept - _KEPT, 0), -1):
+        nearest, farthest = start - ring[_at(count)], end - ring[_at(count - 1)]
+        if nearest >= MIDDLE:
+            return
+        first = math.floor(max(nearest, -MIDDLE - 1.0)) + 1
+        last = math.ceil(min(farthest, MIDDLE + 1.0)) - 1
+        if first <= last:
+            product = move * (ring[_at(count) + 1] - ring[_at(count - 1) + 1])
+            fresh[MIDDLE + (first if way > 0 else -last)] += product
+            fresh[MIDDLE + (last if way > 0 else -first) + 1] -= product

@@ -1,0 +1,80 @@
+"""Ticks reach the bars after their side's delay. P&L and the paper's layer never wait."""
+
+from streamanova.kernels.arena import drop_oldest, entry, entry_integers, push
+from streamanova.kernels.compiler import hot, kernel
+from streamanova.kernels.lag.sides import side
+from streamanova.kernels.memory import Row
+from streamanova.kernels.robust.bars import observe
+from streamanova.kernels.robust.tracks import pnl_track, track_at
+from streamanova.model.times import SECOND
+
+_TIME, _TRACK, _BIT, _PRICE, _GAIN, LINE_WIDTH = range(6)
+_WANDERING_HORIZON = 4  # times the lag
+
+
+@hot
+def pass_on(book: Row, hedge: Row, route: Row, time: int, price: float, gain: float) -> float:
+    """Send a price, and the P&L that it caused, to the bars. Returns the P&L that is not delayed.
+
+    `route` has the track, the side and the bit.
+    """
+    if hedge.lag.shifted:
+        _enqueue(book, hedge, route, time, price, gain)
+        return 0.0
+    observe(hedge.bar, track_at(book.tracks, route.track), route.bit, time, price)
+    return gain
+
+
+@kernel
+def _enqueue(book: Row, hedge: Row, route: Row, time: int, price: float, gain: float) -> None:
+    line = side(book, hedge, route.side).line
+    position = push(book, hedge, line)
+    whole, numbers = entry_integers(book, line, position), entry(book, line, position)
+    whole[_TIME], whole[_TRACK], whole[_BIT] = (
+        time,
+        route.track - hedge.rules.first_track,
+        route.bit,
+    )
+    numbers[_PRICE], numbers[_GAIN] = price, gain
+
+
+@kernel
+def release(book: Row, hedge: Row, time: int, everything: bool) -> None:
+    """Give the bars the ticks that have waited long enough."""
+    gain = 0.0
+    for position in range(hedge.rules.instruments + 1):
+        own = side(book, hedge, position)
+        while own.line.count:
+            whole, numbers = entry_integers(book, own.line, 0), entry(book, own.line, 0)
+            if whole[_TIME] + own.delay > time and not everything:
+                break
+            target = track_at(book.tracks, hedge.rules.first_track + whole[_TRACK])
+            observe(hedge.bar, target, whole[_BIT], time, numbers[_PRICE])
+            gain += numbers[_GAIN]
+            drop_oldest(own.line)
+    add_held_gain(book, hedge, time, gain)
+
+
+@hot
+def add_held_gain(book: Row, hedge: Row, time: int, gain: float) -> None:
+    if hedge.rules.is_held:
+        own = pnl_track(book, hedge)
+        observe(hedge.bar, own, 0, time, own.price + gain)
+
+
+@kernel
+def set_delays(book: Row, hedge: Row, time: int) -> None:
+    """Delay every side to match the one that is latest."""
+    k, lag = hedge.rules.instruments, hedge.lag
+    earliest = longest = 0.0
+    for i in range(k):
+        earliest = min(earliest, side(book, hedge, i).lag)
+        longest = max(longest, abs(side(book, hedge, i).lag))
+    for position in range(k + 1):
+        own = side(book, hedge, position)
+        own.delay = round((own.lag - earliest) * SECOND)
+    wandering = round(_WANDERING_HORIZON * longest * SECOND) if lag.wanders else 0
+    hedge.bar.horizon = max(hedge.rules.horizon, wandering)
+    if lag.shifted and (lag.wanders or longest == 0):
+        release(book, hedge, time, True)
+    lag.shifted = longest > 0 and not lag.wanders

@@ -1,0 +1,37 @@
+"""A side: an instrument, or the target with all that is delayed along with it."""
+
+from streamanova.kernels.arena import RING, SPAN
+from streamanova.kernels.compiler import hot
+from streamanova.kernels.memory import Row, fields, record, rows_of
+from streamanova.kernels.robust.bands import MOMENTS
+
+SEARCH = record(
+    kept="i8",  # prices so far in its ring of changes
+    **fields("i8", "best sign"),  # the peak of the contrast, in steps from zero, and its sign
+    scores=MOMENTS,
+    **fields("i8", "steps_in_step claims"),
+)
+SIDE = record(
+    delay="i8",
+    line=RING,  # ticks on their way to the bars
+    lag="f8",  # seconds by which the target trails this instrument; it outlasts the session
+    told_lag="f8",  # as its alert has it
+    search=SEARCH,
+    span=SPAN,  # the ring of changes and, for an instrument, the contrasts
+)
+LAG = record(
+    shifted="?",
+    awake="?",
+    wanders="?",  # the lag keeps changing, so the bars are made long instead
+    next_look="i8",  # of the finder: its next step or, while it rests, its waking
+    woke_at="i8",
+    last_step="i8",
+    leaning_since="i8",  # NEVER unless the finder leans towards another lag
+)
+side_at = rows_of(SIDE)
+
+
+@hot
+def side(book: Row, hedge: Row, position: int) -> Row:
+    """The target's comes after the instruments'."""
+    return side_at(book.sides, hedge.rules.first_side + position)

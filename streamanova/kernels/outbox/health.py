@@ -1,0 +1,103 @@
+"""Whether the held position is shown to be within its limits. Python adds the firing alerts."""
+
+import math
+from typing import get_args
+
+from streamanova.kernels.arithmetic import NEVER
+from streamanova.kernels.book.advice import can_advise, cost, distance, is_far
+from streamanova.kernels.book.pnl import holding
+from streamanova.kernels.book.risk import ratios_were_right
+from streamanova.kernels.compiler import kernel
+from streamanova.kernels.memory import Row
+from streamanova.kernels.outbox.status import OK, WARMING_UP, is_watched
+from streamanova.kernels.state import kind_number, leg_of, stands
+from streamanova.model.messages import Health
+
+UNKNOWN, GOOD, WARNING, CRITICAL = range(len(get_args(Health)))
+(
+    NO_DOUBT,
+    NO_POSITION,
+    UNHEDGED,
+    UNWATCHED,
+    TOO_EARLY,
+    PAST_A_LIMIT,
+    RATIOS_OFF,
+    NO_LIMIT,
+    OVER_TOLERANCE,
+    NEAR_BUDGET,
+) = range(10)
+_DELTA_OFF, _OVER_BUDGET, _LOSS_LIMIT = map(kind_number, ("delta_off", "over_budget", "loss_limit"))
+# Risk that is estimated over its budget is within it only by less than its noise, and this share.
+_BUDGET_NOISE, _BUDGET_SLACK = 0.7, 0.1
+
+
+@kernel
+def write_health(book: Row, hedge: Row, out: Row) -> None:
+    out.about.doubt = _doubt(book, hedge, out)
+    out.health = GOOD if out.about.doubt == NO_DOUBT else UNKNOWN
+
+
+@kernel
+def _doubt(book: Row, hedge: Row, out: Row) -> int:
+    rules, purse, money = hedge.rules, hedge.purse, out.money
+    if not hedge.knows_position:
+        return NO_POSITION
+    # These count even where their alerts are switched off or only `info`.
+    if stands(hedge, _OVER_BUDGET) or stands(hedge, _LOSS_LIMIT) or money.pnl < -money.loss_limit:
+        return PAST_A_LIMIT
+    if purse.flat:
+        return NO_DOUBT
+    if rules.is_held and purse.counts and _is_one_sided(book, hedge):
+        return UNHEDGED
+    if out.verdict == WARMING_UP:
+        return TOO_EARLY
+    if _is_unwatched(book, hedge):
+        return UNWATCHED
+    if rules.is_held and not _ratios_are_right(book, hedge):
+        return RATIOS_OFF
+    if rules.has_tolerance or math.isnan(rules.budget):
+        if out.verdict != OK:
+            return OVER_TOLERANCE if rules.has_tolerance else NO_LIMIT
+        if rules.has_tolerance and out.error_interval.low > rules.tolerance * out.total:
+            return OVER_TOLERANCE
+    if not math.isnan(rules.budget):
+        noise = _BUDGET_NOISE * (money.risk_interval.high - money.risk)
+        if math.isnan(noise) or money.risk > rules.budget + min(
+            noise, _BUDGET_SLACK * rules.budget
+        ):
+            return NEAR_BUDGET
+    return NO_DOUBT
+
+
+@kernel
+def _is_one_sided(book: Row, hedge: Row) -> bool:
+    hedged = False
+    for i in range(hedge.rules.instruments):
+        hedged |= holding(book, hedge, i).held != 0
+    if hedge.rules.is_netted and hedge.purse.size != 0:  # its longs may hedge its shorts
+        longs = shorts = False
+        for position in range(hedge.rules.instruments, hedge.rules.price_legs):
+            held = holding(book, hedge, position).held
+            longs, shorts = longs | (held > 0), shorts | (held < 0)
+        hedged |= longs and shorts
+    return not hedged or hedge.purse.size == 0
+
+
+@kernel
+def _is_unwatched(book: Row, hedge: Row) -> bool:
+    if hedge.stale or hedge.in_gap or hedge.purse.paused or hedge.lag.leaning_since != NEVER:
+        return True
+    for position in range(hedge.rules.price_legs):
+        if math.isnan(leg_of(book, hedge, position).settled) and is_watched(book, hedge, position):
+            return True
+    return hedge.bar.silent != 0
+
+
+@kernel
+def _ratios_are_right(book: Row, hedge: Row) -> bool:
+    if stands(hedge, _DELTA_OFF) or hedge.lift.since != NEVER or not ratios_were_right(hedge.risk):
+        return False
+    if not can_advise(book, hedge):
+        return False
+    just_changed = hedge.lift.changed_at != NEVER  # so no bar has yet looked at it
+    return not (just_changed and is_far(hedge, cost(book, hedge, distance(book, hedge))))

@@ -1,0 +1,117 @@
+"""The figures of the position that is held."""
+
+import math
+from typing import get_args
+
+from streamanova.kernels.arithmetic import NAN, NEVER, clip
+from streamanova.kernels.book.advice import can_advise, cost, smallest_trade
+from streamanova.kernels.book.pnl import holding
+from streamanova.kernels.compiler import kernel
+from streamanova.kernels.memory import Row
+from streamanova.kernels.outbox.records import leg_figures
+from streamanova.kernels.paper.anova import desk_statistic
+from streamanova.kernels.robust.bands import lower_bound, read_band, standard_error, stretch_over
+from streamanova.kernels.robust.blocks import measured_total
+from streamanova.kernels.robust.scales import TERMS
+from streamanova.kernels.state import leg_of
+from streamanova.model.messages import Basis
+
+BEST_HEDGE, FROM_DELTA, FROM_ACCOUNT = range(len(get_args(Basis)))
+_LEAST_ERRORS = 0.5  # noise can take the sum below zero, but risk is never surely nil
+_K_OVER_A = 1.5
+
+
+@kernel
+def _stretch(hedge: Row) -> float:
+    return stretch_over(measured_total(hedge.risk.sums), hedge.risk.sums.unmeasured)
+
+
+@kernel
+def write_delta(book: Row, hedge: Row, out: Row) -> None:
+    purse, sums, delta = hedge.purse, hedge.risk.sums, out.delta
+    delta.present, delta.paused, delta.blocks = True, purse.paused, sums.avoidable.scores.count
+    for i in range(hedge.rules.instruments):
+        own = holding(book, hedge, i)
+        value = -own.held / purse.size if hedge.rules.has_account else own.delta.value
+        leg_figures(book, out, i).delta.values = NAN if own.delta.paused else value + 0.0
+    delta.value, delta.u = leg_figures(book, out, 0).delta.values, desk_statistic(hedge.paper.sums)
+    if delta.blocks:
+        # The blocks that await their scores are taken to be like the others.
+        stretch = _stretch(hedge) * _all_blocks_over_scored(hedge)
+        delta.avoidable = max(sums.unit_avoidable, 0.0) * stretch
+        delta.unavoidable = max(sums.unit_unavoidable, 0.0) * stretch
+        delta.variation = delta.avoidable + delta.unavoidable
+        surely = lower_bound(sums.avoidable, hedge.rules.level) / sums.avoidable.scores.total
+        delta.avoidable_low = delta.avoidable * clip(surely, 0.0, 1.0) if delta.avoidable else 0.0
+
+
+@kernel
+def _all_blocks_over_scored(hedge: Row) -> float:
+    sums = hedge.method.scales[0].sums
+    return max(sums.blocks / max(sums.error.scores.count, 1), 1.0)
+
+
+@kernel
+def read_risk(hedge: Row, unscored: float) -> tuple[float, float, float, float]:
+    """As `read_band`, in money squared. Where no position is known, it is the best hedge's."""
+    band = hedge.risk.sums.risk if hedge.rules.is_held else hedge.risk.sums.error
+    if band.scores.count == 0 and band.set_aside == 0:
+        return NAN, NAN, NAN, NAN
+    value = band.scores.total + (0.0 if hedge.rules.is_held else unscored)
+    value = max(value, _LEAST_ERRORS * standard_error(band.scores))
+    return read_band(band, value, _stretch(hedge), hedge.rules)
+
+
+@kernel
+def write_money(book: Row, hedge: Row, out: Row, unscored: float) -> None:
+    rules, purse, sums, money = hedge.rules, hedge.purse, hedge.risk.sums, out.money
+    money.present, money.fills = True, purse.fills
+    money.basis = FROM_ACCOUNT if rules.has_account else FROM_DELTA if rules.is_held else BEST_HEDGE
+    money.budget, money.loss_limit = rules.budget, rules.loss_limit
+    if purse.has_pnl:
+        money.pnl = purse.pnl
+    if purse.has_overnight:
+        money.overnight_pnl = purse.overnight
+    # The rest of the session is taken to go on as so far, but with what is held now.
+    seconds = hedge.method.scales[0].seconds
+    remaining = (hedge.closes - hedge.settled) * 1e-9 if hedge.in_session else 0.0
+    to_come = out.error * purse.size**2 * remaining / seconds if out.error >= 0 else 0.0
+    if sums.error.scores.count or sums.error.set_aside:
+        value = sums.error.scores.total + unscored
+        error, low, high, _ = read_band(sums.error, value, _stretch(hedge), rules)
+        money.error_sd, money.error_sd_at_close = math.sqrt(error), math.sqrt(error + to_come)
+        money.error_sd_low, money.error_sd_high = math.sqrt(low), math.sqrt(high)
+    if sums.avoidable.scores.count:
+        stretch = _stretch(hedge) * _all_blocks_over_scored(hedge)
+        money.avoidable_sd = math.sqrt(max(sums.avoidable.scores.total, 0.0) * stretch)
+    to_come += remaining * _write_positions(book, hedge, out)
+    risk, low, high, half = read_risk(hedge, unscored)
+    money.risk, money.risk_at_close = math.sqrt(risk), math.sqrt(risk + to_come)
+    money.risk_low, money.risk_high = math.sqrt(low), math.sqrt(high)
+    money.risk_interval.low = math.sqrt(max(risk - half, 0.0)) if half >= 0 else NAN
+    money.risk_interval.high = math.sqrt(risk + half)
+
+
+@kernel
+def _write_positions(book: Row, hedge: Row, out: Row) -> float:
+    """Returns the variation a second that the trade would remove."""
+    rules, k = hedge.rules, hedge.rules.instruments
+    for position in range(rules.price_legs if hedge.knows_position else 0):
+        own, leg = holding(book, hedge, position), leg_of(book, hedge, position)
+        units = own.quantity if rules.has_account else own.held / leg.rules.multiplier + 0.0
+        if position < k and not (rules.is_held and hedge.purse.counts):
+            continue
+        if units != 0 or not rules.is_netted or position < k:
+            leg_figures(book, out, position).money.positions = units
+    if hedge.lag.leaning_since != NEVER:  # a late leg spoils the ratios
+        return 0.0
+    out.money.hedge_units = (
+        -hedge.purse.size * out.rho / leg_of(book, hedge, 0).rules.multiplier + 0.0
+    )
+    if not (rules.is_held and can_advise(book, hedge)):
+        return 0.0
+    trade = smallest_trade(book, hedge)
+    for i in range(k):
+        leg_figures(book, out, i).money.trade = trade[i] / leg_of(book, hedge, i).rules.multiplier
+    fitted_seconds = TERMS * hedge.method.headline.fitted.blocks * out.bar_seconds
+    return _K_OVER_A * cost(book, hedge, trade) / fitted_seconds

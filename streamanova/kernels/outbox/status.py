@@ -1,0 +1,105 @@
+"""The verdict on the best hedge, and what it is waiting for."""
+
+import math
+from typing import get_args
+
+from streamanova.kernels.arithmetic import NEVER
+from streamanova.kernels.book.pnl import holding
+from streamanova.kernels.compiler import kernel
+from streamanova.kernels.memory import Row
+from streamanova.kernels.robust.bands import WARM_UP_BLOCKS
+from streamanova.kernels.robust.bars import TARGET_BIT
+from streamanova.kernels.robust.scales import TERMS
+from streamanova.kernels.state import kind_number, leg_of, stands
+from streamanova.model.messages import Status
+
+IMPERFECT_HEDGE = kind_number("imperfect_hedge")
+WARMING_UP, OK, INCONCLUSIVE, REJECTED, STALE, CLOSED = range(len(get_args(Status)))
+GOOD_R2 = 0.95
+_MOSTLY = 0.5
+
+(
+    NOTHING,
+    FIRST_TICK,
+    SESSION,
+    SILENT_LEG,
+    MOVING_LEG,
+    END_OF_GAP,
+    BLOCKS,
+    TOO_FEW_BARS,
+    DELTA,
+    LESS_NOISE,
+    LAG_FINDER,
+    HIGHER_R2,
+) = range(12)
+
+
+@kernel
+def bars_to_warm_up(instruments: int) -> int:
+    """The blocks too early to test, then those of the warm-up, then the last one's wait."""
+    untested = (2 * instruments + 1) // TERMS + 1
+    return TERMS * (untested + WARM_UP_BLOCKS + instruments + 1) + 2
+
+
+@kernel
+def is_watched(book: Row, hedge: Row, position: int) -> bool:
+    """A netted part that is not held may be as silent as it likes."""
+    is_part = hedge.rules.is_netted and position >= hedge.rules.instruments
+    return not is_part or holding(book, hedge, position).quantity != 0
+
+
+@kernel
+def write_status(book: Row, hedge: Row, out: Row) -> None:
+    if stands(hedge, IMPERFECT_HEDGE):
+        out.verdict = REJECTED
+    elif not hedge.method.warm:
+        out.verdict = WARMING_UP
+    else:
+        out.verdict = OK if out.r2_low >= GOOD_R2 - hedge.rules.tolerance else INCONCLUSIVE
+    out.status = out.verdict
+    if hedge.stale:
+        out.status = STALE
+    elif out.final and out.verdict != WARMING_UP:
+        out.status = CLOSED
+    elif hedge.in_gap and out.verdict == OK:
+        out.status = INCONCLUSIVE
+    waiting, position = _waiting_for_ticks(book, hedge)
+    if waiting == NOTHING:
+        waiting, position = _waiting_for_evidence(book, hedge, out)
+    out.about.waiting, out.about.waiting_leg = waiting, hedge.rules.first_leg + position
+
+
+@kernel
+def _waiting_for_ticks(book: Row, hedge: Row) -> tuple[int, int]:
+    if hedge.settled == NEVER and hedge.clock != NEVER and not hedge.in_session:
+        return SESSION, 0
+    if not hedge.running or hedge.stale or hedge.bar.silent:
+        for position in range(hedge.rules.price_legs):
+            leg = leg_of(book, hedge, position)
+            if math.isnan(leg.price) and is_watched(book, hedge, position):
+                return FIRST_TICK, position
+            if leg.silent and hedge.stale:
+                return SILENT_LEG, position
+    if hedge.frozen and hedge.stale:
+        return MOVING_LEG, 0 if hedge.bar.moved & TARGET_BIT else hedge.rules.instruments
+    return NOTHING, 0
+
+
+@kernel
+def _waiting_for_evidence(book: Row, hedge: Row, out: Row) -> tuple[int, int]:
+    if out.verdict == WARMING_UP:
+        missing = bars_to_warm_up(hedge.rules.instruments) - hedge.method.scales[0].bars
+        too_late = missing * out.bar_seconds > (hedge.closes - hedge.settled) * 1e-9
+        return TOO_FEW_BARS if too_late and hedge.method.scales[0].bars > TERMS else BLOCKS, 0
+    if hedge.in_gap and not out.final:
+        return END_OF_GAP, 0
+    for position in range(hedge.rules.instruments if hedge.purse.paused else 0):
+        if holding(book, hedge, position).delta.paused:
+            return DELTA, position
+    if hedge.lag.leaning_since != NEVER and not out.final:
+        return LAG_FINDER, 0
+    if out.verdict == INCONCLUSIVE and out.r2_high < 1 - hedge.rules.tolerance:
+        return HIGHER_R2, 0
+    if out.verdict == INCONCLUSIVE and hedge.method.blindness > _MOSTLY:
+        return LESS_NOISE, 0
+    return NOTHING, 0

@@ -1,0 +1,88 @@
+"""Candidates: how much of the error each further symbol would remove.
+
+A candidate is hedged with the instruments as the target is. Its gain is the squared correlation of
+the two residuals.
+"""
+
+import math
+
+from streamanova.kernels import arena as a
+from streamanova.kernels.arena import scratch
+from streamanova.kernels.arithmetic import clip
+from streamanova.kernels.compiler import kernel
+from streamanova.kernels.memory import Floats, Row
+from streamanova.kernels.robust.bands import WARM_UP_BLOCKS, boundary
+from streamanova.kernels.robust.blocks import block_sums, fit_before_next, hedge_twice
+from streamanova.kernels.robust.scales import TERMS, wait_of
+from streamanova.kernels.robust.tracks import SCALES, history, track
+from streamanova.model.messages import HORIZONS
+
+_LEAST_OF_RAW = 0.25  # a sum of scores is taken as at least this share of the raw residuals
+_SHARED_NOISE = 0.2  # of the raw covariation
+_COPY = 1e-9  # of its variation: with less left by the instruments, it is one of them
+_CHANGES_PER_REFRESH = 0.5  # a candidate with fewer is too slow for the bars
+
+
+@kernel
+def _score(scale: Row, block: int, one: Floats, other: Floats) -> float:
+    same, across = block_sums(scale, block, one, other)
+    return same + 2 * across
+
+
+@kernel
+def score_candidates(book: Row, hedge: Row, scale: Row) -> None:
+    now, rules = book.closing, hedge.rules
+    y_before, y_after = scratch(book, a.BEFORE), scratch(book, a.AFTER)
+    before, after = scratch(book, a.OTHER_BEFORE), scratch(book, a.OTHER_AFTER)
+    for position in range(rules.instruments + 1, rules.first_part_track):
+        own = track(book, hedge, position)
+        sums = own.candidate[scale.rules.number]
+        fit_before_next(book, hedge, scale, own)
+        sums.bars += TERMS * (own.changes > 0)
+        # One that came late has first to fill the blocks that are waiting, and some before them.
+        if not now.tested or sums.bars < TERMS * min(scale.run.closed, 2 * wait_of(hedge)):
+            continue
+        hedge_twice(book, hedge, scale, own)
+        q, v = now.q, _score(scale, now.block, before, after)
+        s = (
+            _score(scale, now.block, y_before, after) + _score(scale, now.block, before, y_after)
+        ) / 2
+        sums.blocks += 1
+        sums.q, sums.s, sums.v = sums.q + q, sums.s + s, sums.v + v
+        sums.qq, sums.qs, sums.qv = sums.qq + q * q, sums.qs + q * s, sums.qv + q * v
+        sums.ss, sums.sv, sums.vv = sums.ss + s * s, sums.sv + s * v, sums.vv + v * v
+        changes = history(book, own, scale)
+        sums.own_variation += block_sums(scale, now.block, changes, changes)[0]
+        sums.raw_q += now.raw
+        sums.raw_s += block_sums(scale, now.block, y_before, before)[0]
+        sums.raw_v += block_sums(scale, now.block, before, before)[0]
+
+
+@kernel
+def report_candidate(hedge: Row, own: Row, count: int, out: Row) -> None:
+    """Measure one of `count` candidates, on the shortest bars for which it is quick enough."""
+    chosen, pace = -1, own.changes / max(hedge.bar.all_refreshes - own.refreshes_before, 1)
+    out.understated = pace < _CHANGES_PER_REFRESH
+    for number in range(SCALES):
+        if own.candidate[number].blocks >= WARM_UP_BLOCKS:
+            chosen, out.understated = number, pace * HORIZONS[number] < _CHANGES_PER_REFRESH
+            if not out.understated:
+                break
+    if chosen < 0:
+        return
+    sums = own.candidate[chosen]
+    q, v = max(sums.q, _LEAST_OF_RAW * sums.raw_q), max(sums.v, _LEAST_OF_RAW * sums.raw_v)
+    if not (q > 0 and v > _COPY * sums.own_variation):
+        out.gain = out.gain_low = out.ratio = 0.0
+        return
+    size, wq, wv = math.sqrt(q) * math.sqrt(v), -sums.s / (2 * q), -sums.s / (2 * v)
+    spread = wq * wq * sums.qq + sums.ss + wv * wv * sums.vv
+    spread += 2 * (wq * sums.qs + wv * sums.sv + wq * wv * sums.qv)
+    correlation, error = abs(sums.s) / size, math.sqrt(max(spread, 0.0)) / size
+    freedom = sums.blocks - 1
+    errors = math.sqrt(
+        freedom * math.expm1(boundary(sums.blocks, hedge.rules.level / count) ** 2 / freedom)
+    )
+    low = max(correlation - _SHARED_NOISE * abs(sums.raw_s) / size - errors * error, 0.0)
+    out.gain, out.ratio = clip(correlation**2 - error**2, 0.0, 1.0), sums.s / v
+    out.gain_low = min(low * low, out.gain)

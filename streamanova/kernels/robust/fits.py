@@ -1,0 +1,120 @@
+"""Sums over terms, and the ratios fitted to them.
+
+With u the changes from bar to bar, term j has A = (uⱼuⱼᵀ + uⱼ₋₁uⱼ₋₁ᵀ)/2 and
+C = (uⱼuⱼ₋₁ᵀ + uⱼ₋₁uⱼᵀ)/2. Noise adds to A what it takes from 2C, so K = A + 2C is free of it.
+K* = A + 2.5C also cancels some noise that outlasts a bar. Terms are given as positions in the
+history, from `first` to `last`, both included.
+"""
+
+from streamanova.kernels.arena import AXX, AXY, FACTORS, KXX, KXY, STEP, scratch
+from streamanova.kernels.compiler import hot, kernel
+from streamanova.kernels.linear import copy, factorise, fill, row_times, solve, triangle
+from streamanova.kernels.memory import Floats, Row
+from streamanova.kernels.robust.tracks import history, track
+
+STAR = 2.5
+STAR_EXCESS = 1.08  # K* over K, on prices without noise
+RIDGE = 1e-9
+LEAST_MOVES = 4  # an instrument that moved in fewer bars is left out, with ratio 0
+_STEP = 2 / 3  # A over K, on prices without noise
+_BLIND_AT = -0.2  # C over A: it is 0.25 without noise, and −0.5 for noise alone
+
+
+@hot
+def term_sums(a: Floats, b: Floats, first: int, last: int) -> tuple[float, float]:
+    """A and C of two columns."""
+    same, across = 0.5 * (a[first - 1] * b[first - 1] - a[last] * b[last]), 0.0
+    for j in range(first, last + 1):
+        same += a[j] * b[j]
+        across += a[j] * b[j - 1] + a[j - 1] * b[j]
+    return same, 0.5 * across
+
+
+@hot
+def is_mostly_noise(a: float, c: float) -> bool:
+    return c < _BLIND_AT * a
+
+
+@kernel
+def moving_instruments(book: Row, hedge: Row, scale: Row, first: int, last: int) -> int:
+    """The mask of those that moved often enough in these changes to be given a ratio."""
+    usable = 0
+    for i in range(hedge.rules.instruments):
+        x, moves = history(book, track(book, hedge, i), scale), 0
+        for j in range(first, last + 1):
+            moves += x[j] != 0
+            if moves == LEAST_MOVES:
+                usable |= 1 << i
+                break
+    return usable
+
+
+@kernel
+def clear_sums(book: Row, k: int) -> None:
+    fill(scratch(book, AXX), 0.0, triangle(k))
+    fill(scratch(book, KXX), 0.0, triangle(k))
+
+
+@kernel
+def add_instrument_sums(book: Row, hedge: Row, scale: Row, first: int, last: int) -> None:
+    """Add these terms to the scratch matrices AXX and KXX."""
+    axx, kxx = scratch(book, AXX), scratch(book, KXX)
+    for i in range(hedge.rules.instruments):
+        x = history(book, track(book, hedge, i), scale)
+        for j in range(i + 1):
+            a, c = term_sums(x, history(book, track(book, hedge, j), scale), first, last)
+            axx[triangle(i) + j] += a
+            kxx[triangle(i) + j] += a + 2 * c
+
+
+@kernel
+def prepare_fits(book: Row, k: int, usable: int) -> None:
+    factorise(scratch(book, AXX), k, usable, RIDGE, scratch(book, FACTORS))
+
+
+@kernel
+def cross_sums(book: Row, hedge: Row, scale: Row, y: Floats, first: int, last: int) -> None:
+    """Write the sums of `y` with each instrument to the scratch vectors AXY and KXY."""
+    axy, kxy = scratch(book, AXY), scratch(book, KXY)
+    for i in range(hedge.rules.instruments):
+        a, c = term_sums(history(book, track(book, hedge, i), scale), y, first, last)
+        axy[i], kxy[i] = a, a + 2 * c
+
+
+@kernel
+def plain_fit(book: Row, k: int, out: Floats) -> None:
+    copy(out, scratch(book, AXY), k)
+    solve(scratch(book, FACTORS), k, out)
+
+
+@kernel
+def improve_fit(book: Row, k: int, steps: int, ratios: Floats) -> None:
+    """Step from A towards K, which undoes the pull of noise towards zero. K itself is too rough."""
+    if k == 1:  # the same code, which the compiler then frees of its loops
+        _step(book, 1, steps, ratios)
+    else:
+        _step(book, k, steps, ratios)
+
+
+@hot
+def _step(book: Row, k: int, steps: int, ratios: Floats) -> None:
+    kxx, kxy, step = scratch(book, KXX), scratch(book, KXY), scratch(book, STEP)
+    for _ in range(steps):
+        for i in range(k):
+            step[i] = kxy[i] - row_times(kxx, i, ratios, k)
+        solve(scratch(book, FACTORS), k, step)
+        for i in range(k):
+            ratios[i] += _STEP * step[i]
+
+
+@kernel
+def residuals(
+    book: Row, hedge: Row, scale: Row, y: Floats, ratios: Floats, first: int, last: int, out: Floats
+) -> None:
+    """Write the changes of `y` hedged with `ratios`, at the same positions."""
+    for j in range(first, last + 1):
+        out[j] = y[j]
+    for i in range(hedge.rules.instruments):
+        x, ratio = history(book, track(book, hedge, i), scale), ratios[i]
+        for j in range(first, last + 1):
+            out[j] -= ratio * x[j]

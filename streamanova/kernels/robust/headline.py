@@ -1,0 +1,178 @@
+"""The ratios that are published: the fit on the latest blocks, and how well it is known."""
+
+import math
+
+from streamanova.kernels import arena as a
+from streamanova.kernels.arena import SPAN, part_of, scratch
+from streamanova.kernels.arithmetic import NAN
+from streamanova.kernels.compiler import hot, kernel
+from streamanova.kernels.linear import copy, eliminate, fill, quadratic, row_times, triangle
+from streamanova.kernels.memory import Floats, Row, fields, record
+from streamanova.kernels.robust import fits
+from streamanova.kernels.robust.fits import term_sums
+from streamanova.kernels.robust.scales import HEADLINE_BLOCKS, TERMS, last_term
+from streamanova.kernels.robust.tracks import history, target_track, track
+
+RATIO_ERRORS = 2.3  # standard errors in a 95% interval, on a full window
+LEAST_BLOCKS = 4
+_NORMAL_95 = 1.96
+_STUDENT_EXCESS = 2.4  # over its degrees of freedom, by how much Student's t is wider
+_MOST_STEPS = 12
+_COLLINEAR = 0.05  # of an instrument's variation, left by the instruments before it
+
+FITTED = record(
+    is_current="?",  # it is fitted when it is asked for
+    known="?",
+    collinear="?",
+    blocks="i8",
+    usable="i8",  # the mask of instruments that moved enough to have a ratio
+    jumped="i8",  # a mask of blocks by age. A jump of the target alone would swamp the fit.
+    # `noise` is the variation, in A, that the ratios' own errors are expected to leave.
+    **fields("f8", "ayy noise"),
+)
+HEADLINE = record(fitted=FITTED, span=SPAN)
+RATIOS, HALF_WIDTHS, SHARES, _VECTORS = range(4)
+A_MATRIX, K_MATRIX = range(2)
+
+
+def headline_size(k: int) -> int:
+    return _VECTORS * k + 2 * triangle(k)
+
+
+@hot
+def headline_vector(book: Row, hedge: Row, name: int) -> Floats:
+    k = hedge.rules.instruments
+    return part_of(book, hedge.method.headline.span, name * k, k)
+
+
+@hot
+def headline_matrix(book: Row, hedge: Row, name: int) -> Floats:
+    k = hedge.rules.instruments
+    return part_of(book, hedge.method.headline.span, _VECTORS * k + name * triangle(k), triangle(k))
+
+
+@kernel
+def fit_headline(book: Row, hedge: Row) -> Row:
+    """Bring the fit up to date, and return its `FITTED`."""
+    fitted, scale, k = hedge.method.headline.fitted, hedge.method.scales[0], hedge.rules.instruments
+    ages = min(scale.run.closed, HEADLINE_BLOCKS)
+    if fitted.is_current or ages < LEAST_BLOCKS:
+        return fitted
+    fitted.is_current = True
+    ratios, end = headline_vector(book, hedge, RATIOS), last_term(scale, scale.run.closed - 1)
+    _sum_blocks(book, hedge, ages, end)
+    fitted.usable = fits.moving_instruments(book, hedge, scale, end - TERMS * ages, end)
+    fitted.known = fitted.usable != 0 and fitted.blocks > 1
+    fits.prepare_fits(book, k, fitted.usable)
+    steps = min(fitted.blocks, _MOST_STEPS)
+    fits.plain_fit(book, k, ratios)
+    fits.improve_fit(book, k, steps, ratios)
+    copy(headline_matrix(book, hedge, A_MATRIX), scratch(book, a.AXX), triangle(k))
+    copy(headline_matrix(book, hedge, K_MATRIX), scratch(book, a.KXX), triangle(k))
+    _share_out(book, hedge)
+    _measure_noise(book, hedge, ages, end, steps)
+    return fitted
+
+
+@kernel
+def _sum_blocks(book: Row, hedge: Row, ages: int, end: int) -> None:
+    """Fill the scratch sums from each run of blocks without a jump."""
+    fitted, scale, k = hedge.method.headline.fitted, hedge.method.scales[0], hedge.rules.instruments
+    y = history(book, target_track(book, hedge), scale)
+    axy, kxy = scratch(book, a.AXY), scratch(book, a.KXY)
+    fits.clear_sums(book, k)
+    fill(axy, 0.0, k)
+    fill(kxy, 0.0, k)
+    fitted.blocks, fitted.ayy, newest = 0, 0.0, 0
+    for age in range(ages + 1):
+        if age < ages and not (fitted.jumped >> age) & 1:
+            continue
+        if age > newest:
+            first, last = end - TERMS * age + 1, end - TERMS * newest
+            fits.add_instrument_sums(book, hedge, scale, first, last)
+            for i in range(k):
+                same, across = term_sums(
+                    history(book, track(book, hedge, i), scale), y, first, last
+                )
+                axy[i], kxy[i] = axy[i] + same, kxy[i] + same + 2 * across
+            fitted.blocks += age - newest
+            fitted.ayy += term_sums(y, y, first, last)[0]
+        newest = age + 1
+
+
+@kernel
+def _share_out(book: Row, hedge: Row) -> None:
+    """Each instrument's share of what they all remove, when they are added in order."""
+    fitted, k = hedge.method.headline.fitted, hedge.rules.instruments
+    axx, factors = scratch(book, a.AXX), scratch(book, a.FACTORS)
+    ratios, shares = headline_vector(book, hedge, RATIOS), headline_vector(book, hedge, SHARES)
+    for i in range(k):
+        shares[i] = row_times(axx, i, ratios, k)
+    eliminate(factors, k, shares)
+    fitted.collinear, total = False, 0.0
+    for i in range(k):
+        own = triangle(i) + i
+        shares[i] = shares[i] ** 2 / factors[own] if factors[own] > 0 else 0.0
+        total += shares[i]
+        fitted.collinear |= (fitted.usable >> i) & 1 and factors[own] < _COLLINEAR * axx[own]
+    for i in range(k):
+        shares[i] = shares[i] / total if total > 0 else 0.0
+
+
+@kernel
+def _measure_noise(book: Row, hedge: Row, ages: int, end: int, steps: int) -> None:
+    """Put each block's share of the fit's equations through the same fit, and sum the squares."""
+    fitted, scale, k = hedge.method.headline.fitted, hedge.method.scales[0], hedge.rules.instruments
+    # The fit is linear, so its response to each instrument's equation gives that to any block's.
+    response, influence = scratch(book, a.RESPONSE), scratch(book, a.FIT)
+    axy, kxy, widths = (
+        scratch(book, a.AXY),
+        scratch(book, a.KXY),
+        headline_vector(book, hedge, HALF_WIDTHS),
+    )
+    for i in range(k):
+        for j in range(k):
+            axy[j] = kxy[j] = i == j
+        fits.plain_fit(book, k, influence)
+        fits.improve_fit(book, k, steps, influence)
+        for j in range(k):
+            response[i * k + j] = influence[j]
+    y, left = history(book, target_track(book, hedge), scale), scratch(book, a.AS_HELD)
+    ratios = headline_vector(book, hedge, RATIOS)
+    fits.residuals(book, hedge, scale, y, ratios, end - TERMS * ages, end, left)
+    fill(widths, 0.0, k)
+    fitted.noise = 0.0
+    for age in range(ages):
+        if (fitted.jumped >> age) & 1:
+            continue
+        if k == 1:  # the same code, which the compiler then frees of its loops
+            _add_influence(book, hedge, 1, end - TERMS * age)
+        else:
+            _add_influence(book, hedge, k, end - TERMS * age)
+    few = (1 + _STUDENT_EXCESS / max(fitted.blocks - 1, 1)) / (
+        1 + _STUDENT_EXCESS / (HEADLINE_BLOCKS - 1)
+    )
+    fitted.noise *= few * few
+    for i in range(k):
+        widths[i] = few * math.sqrt(widths[i]) if (fitted.usable >> i) & 1 else NAN
+
+
+@hot
+def _add_influence(book: Row, hedge: Row, k: int, last: int) -> None:
+    scale, influence = hedge.method.scales[0], scratch(book, a.FIT)
+    response, squares = scratch(book, a.RESPONSE), headline_vector(book, hedge, HALF_WIDTHS)
+    fill(influence, 0.0, k)
+    for i in range(k):
+        x = history(book, track(book, hedge, i), scale)
+        same, across = term_sums(x, scratch(book, a.AS_HELD), last - TERMS + 1, last)
+        for j in range(k):
+            influence[j] += response[i * k + j] * (same + 2 * across)
+    for j in range(k):
+        squares[j] += influence[j] ** 2
+    hedge.method.headline.fitted.noise += quadratic(scratch(book, a.AXX), influence, influence, k)
+
+
+@kernel
+def half_width(book: Row, hedge: Row, instrument: int) -> float:
+    errors = RATIO_ERRORS * hedge.rules.normal_quantile / _NORMAL_95
+    return errors * headline_vector(book, hedge, HALF_WIDTHS)[instrument]

@@ -1,0 +1,186 @@
+"""A scale: the bars of one length, gathered into blocks of terms.
+
+With k instruments a block is scored k + 1 blocks after it closes, its *wait*. Until then it has a
+note, and a slot in each track for the ratios that were fitted before it.
+"""
+
+from streamanova.kernels.arena import AS_HELD, scratch
+from streamanova.kernels.compiler import hot, kernel
+from streamanova.kernels.linear import fill
+from streamanova.kernels.memory import Floats, Row, clear, fields, record
+from streamanova.kernels.robust.bands import BAND
+from streamanova.kernels.robust.tracks import SCALES, history, ratios_in, target_track, track
+from streamanova.model.limits import MOST_INSTRUMENTS
+from streamanova.model.messages import HORIZONS
+
+TERMS = 4  # in a block
+WINDOW_WAITS = 4  # the window that gives a block its earlier ratios, in waits
+DRIFT_WAITS = 3
+HEADLINE_BLOCKS = 64
+SPARE_SLOTS = 3  # beyond the wait: the open block, the one being scored, and the one before it
+_MOST_WAIT = MOST_INSTRUMENTS + 1
+_BARS_IN_A_LONGER = HORIZONS[1]
+_SLACK = 16  # room after the history, so that it need not be moved at every bar
+
+NOTE = record(
+    seconds="f8",
+    size_squared="f8",  # the mean over its bars, of money per point of the target
+    # What moved in bars that a gap cut short. It is in no score, but it may hold a jump.
+    cut_move="f8",
+    cut_surely="f8",
+    ready="?",  # its earlier ratios rest on enough terms
+    doubtful="?",  # an instrument was silent, so that its moves may be missing
+    delta_lapsed="?",
+)
+SCALE_SUMS = record(error=BAND, blocks="i8", **fields("f8", "kyy ayy unmeasured"))
+SCALE = record(
+    rules=record(**fields("i8", "number history_start kept capacity")),
+    # These start again when the legs are put in step.
+    run=record(
+        **fields("i8", "length terms closed pools shorter_bars reweighted"),
+        has_previous="?",
+        shorter_seconds="f8",
+        notes=(NOTE, _MOST_WAIT + SPARE_SLOTS),
+        left_by_pools=("f8", DRIFT_WAITS * _MOST_WAIT + 1),
+    ),
+    scored="i8",
+    bars="i8",
+    seconds="f8",
+    sums=SCALE_SUMS,
+    sums_in_step=SCALE_SUMS,  # as they were when the legs were last seen to be in step
+)
+
+
+def scale_rules(k: int) -> tuple[list[tuple[int, int, int, int]], int]:
+    """`SCALE.rules` for each scale, and the size of a track's span."""
+    rules, start = [], 0
+    for number in range(SCALES):
+        blocks = max(WINDOW_WAITS * (k + 1), HEADLINE_BLOCKS if number == 0 else 0)
+        kept = TERMS * (blocks + 1)
+        rules.append((number, start, kept, kept + _SLACK))
+        start += kept + _SLACK + (k + 1 + SPARE_SLOTS + 1) * k
+    return rules, start
+
+
+@hot
+def wait_of(hedge: Row) -> int:
+    return hedge.rules.instruments + 1
+
+
+@hot
+def slot_of(hedge: Row, block: int) -> int:
+    return block % (wait_of(hedge) + SPARE_SLOTS)
+
+
+@hot
+def latest_pool_slot(hedge: Row) -> int:
+    return wait_of(hedge) + SPARE_SLOTS
+
+
+@hot
+def note_of(hedge: Row, scale: Row, block: int) -> Row:
+    return scale.run.notes[slot_of(hedge, block)]
+
+
+@hot
+def last_term(scale: Row, block: int) -> int:
+    """Where a closed block ends in the history."""
+    run = scale.run
+    return run.length - 1 - run.terms - TERMS * (run.closed - 1 - block)
+
+
+@hot
+def tracks_in(hedge: Row, scale: Row) -> int:
+    return hedge.rules.tracks if scale.rules.number == 0 else hedge.rules.price_tracks
+
+
+@kernel
+def gather(book: Row, hedge: Row, scale: Row, seconds: float) -> float:
+    """Add a shorter bar. If that ends a bar, write the changes and give its length; else 0."""
+    run = scale.run
+    run.shorter_bars += 1
+    run.shorter_seconds += seconds
+    ends = run.shorter_bars == _BARS_IN_A_LONGER
+    for position in range(hedge.rules.price_tracks):
+        own = track(book, hedge, position)
+        longer = own.longer[scale.rules.number]
+        longer.level += own.change
+        longer.area += longer.level
+        if ends:
+            own.change, longer.area = longer.area / _BARS_IN_A_LONGER, 0.0
+            longer.level -= own.change
+    if not ends:
+        return 0.0
+    seconds, had_previous = run.shorter_seconds, run.has_previous
+    run.shorter_bars, run.shorter_seconds, run.has_previous = 0, 0.0, True
+    return seconds if had_previous else 0.0
+
+
+@kernel
+def add_bar(book: Row, hedge: Row, scale: Row, seconds: float) -> bool:
+    """Append each track's change. True if that closes a block."""
+    run, rules = scale.run, scale.rules
+    if hedge.rules.is_netted:
+        _net_changes(book, hedge, scale)
+    surplus = rules.capacity - rules.kept if run.length == rules.capacity else 0
+    run.length += 1 - surplus
+    for position in range(tracks_in(hedge, scale)):
+        own = track(book, hedge, position)
+        changes = history(book, own, scale)
+        for j in range(rules.kept if surplus else 0):
+            changes[j] = changes[j + surplus]
+        changes[run.length - 1] = own.change
+    scale.bars += 1
+    scale.seconds += seconds
+    if run.length == 1:
+        return False
+    note = note_of(hedge, scale, run.closed)
+    note.seconds += seconds
+    note.size_squared += hedge.purse.size**2 / TERMS
+    note.doubtful |= hedge.method.doubtful_bars[rules.number] > 0
+    run.terms += 1
+    if run.terms < TERMS:
+        return False
+    run.terms, run.closed = 0, run.closed + 1
+    clear(note_of(hedge, scale, run.closed))
+    return True
+
+
+@kernel
+def _net_changes(book: Row, hedge: Row, scale: Row) -> None:
+    """A netted target's history is at the weights of now. A block keeps those it began with."""
+    target, slot = target_track(book, hedge), slot_of(hedge, scale.run.closed)
+    target.change = 0.0
+    for position in range(hedge.rules.first_part_track, hedge.rules.price_tracks):
+        part = track(book, hedge, position)
+        target.change += part.weight * part.change
+        if scale.run.terms == 0:
+            ratios_in(book, hedge, part, scale, slot)[0] = part.weight
+
+
+@kernel
+def reweigh(book: Row, hedge: Row, part: Row, weight: float, all_flat: bool) -> None:
+    """Give a netted part another weight, so that the next fit already reflects it."""
+    extra, part.weight = weight - part.weight, weight
+    for number in range(SCALES):
+        scale = hedge.method.scales[number]
+        y, changes = history(book, target_track(book, hedge), scale), history(book, part, scale)
+        for j in range(scale.run.length):
+            y[j] = 0.0 if all_flat else y[j] + extra * changes[j]
+        scale.run.reweighted = scale.run.closed + 1
+
+
+@kernel
+def target_as_held(book: Row, hedge: Row, scale: Row, block: int) -> Floats:
+    """The target's changes from that block on, at the weights with which it began."""
+    if scale.run.reweighted <= block:
+        return history(book, target_track(book, hedge), scale)
+    y, length = scratch(book, AS_HELD), scale.run.length
+    fill(y, 0.0, length)
+    for position in range(hedge.rules.first_part_track, hedge.rules.price_tracks):
+        part = track(book, hedge, position)
+        weight = ratios_in(book, hedge, part, scale, slot_of(hedge, block))[0]
+        changes = history(book, part, scale)
+        for j in range(last_term(scale, block) - TERMS, length if weight else 0):
+            y[j] += weight * changes[j]
+    return y

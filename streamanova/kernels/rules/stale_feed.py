@@ -1,0 +1,93 @@
+"""`stale_feed`: a leg is silent, or repeats one price while the others move."""
+
+from streamanova.kernels.arithmetic import FAR
+from streamanova.kernels.compiler import kernel
+from streamanova.kernels.memory import Row
+from streamanova.kernels.outbox.events import fire, name_leg, recover
+from streamanova.kernels.outbox.status import is_watched
+from streamanova.kernels.robust.bars import SLOW_HORIZONS, TARGET_BIT
+from streamanova.kernels.state import channel_at, kind_number, leg_of
+
+STALE_FEED = kind_number("stale_feed")
+_FROZEN_BARS, _FROZEN_SILENCES = 30, 3
+_NEARLY = 0.8  # of `stale_after`: legs that stopped at about the same time are named together
+_LONGEST_WAIT = 1e17
+
+
+@kernel
+def oldest_unflagged(book: Row, hedge: Row) -> int:
+    """The last tick of the leg that would be the next to go stale."""
+    oldest = FAR
+    for position in range(hedge.rules.price_legs):
+        leg = leg_of(book, hedge, position)
+        if not leg.silent and is_watched(book, hedge, position):
+            oldest = min(oldest, leg.time)
+    return min(oldest, hedge.clock)
+
+
+@kernel
+def frozen_at(hedge: Row) -> int:
+    """When the open bar will have lasted far longer than this hedge's bars do."""
+    scale = hedge.method.scales[0]
+    usual = (
+        scale.seconds / scale.bars * 1e9 if scale.bars else SLOW_HORIZONS * float(hedge.bar.horizon)
+    )
+    wait = max(
+        _FROZEN_SILENCES * hedge.rules.stale_after, int(min(_FROZEN_BARS * usual, _LONGEST_WAIT))
+    )
+    return max(hedge.bar.start, hedge.lull_end) + wait
+
+
+@kernel
+def _silence(book: Row, hedge: Row, position: int, now: int, by_timer: bool) -> int:
+    leg = leg_of(book, hedge, position)
+    if not is_watched(book, hedge, position):
+        return 0
+    if by_timer:
+        return min(channel_at(book.channels, leg.rules.channel).silent_for, now - hedge.opens)
+    return now - max(leg.time, hedge.lull_end)
+
+
+@kernel
+def flag_silent_legs(book: Row, hedge: Row, now: int, by_timer: bool) -> None:
+    limit, longest = hedge.rules.stale_after, 0
+    for position in range(hedge.rules.price_legs):
+        silence = _silence(book, hedge, position, now, by_timer)
+        longest = max(longest, silence)
+        leg_of(book, hedge, position).silent |= silence > limit
+    if longest <= limit or hedge.stale:
+        return
+    for position in range(hedge.rules.price_legs):
+        if _silence(book, hedge, position, now, by_timer) > _NEARLY * limit:
+            name_leg(book, hedge, position)
+    _fire(book, hedge, now, longest)
+
+
+@kernel
+def flag_frozen_legs(book: Row, hedge: Row, time: int) -> None:
+    hedge.frozen = True
+    if hedge.stale:
+        return
+    k = hedge.rules.instruments
+    for position in range(hedge.rules.price_legs):
+        bit = 1 << position if position < k else TARGET_BIT
+        if not hedge.bar.moved & bit and is_watched(book, hedge, position):
+            name_leg(book, hedge, position)
+    _fire(book, hedge, time, time - hedge.bar.start)
+
+
+@kernel
+def _fire(book: Row, hedge: Row, time: int, length: int) -> None:
+    hedge.stale = True
+    evidence = fire(book, hedge, STALE_FEED, time)
+    evidence.seconds, evidence.frozen = length * 1e-9, hedge.frozen
+
+
+@kernel
+def check_return(book: Row, hedge: Row, time: int) -> None:
+    for position in range(hedge.rules.price_legs):
+        if leg_of(book, hedge, position).silent and is_watched(book, hedge, position):
+            return
+    if not hedge.frozen:
+        hedge.stale = False
+        recover(book, hedge, STALE_FEED, time)

@@ -1,0 +1,93 @@
+"""Alerts about what an account is known to hold, and about changes of the book."""
+
+from collections.abc import Sequence
+
+from streamanova.model.kinds.registry import KINDS, Said, add_kind
+from streamanova.model.text import printable, units
+from streamanova.model.trades import BadFill, Fill, Position
+
+add_kind(
+    "position_mismatch",
+    "warning",
+    meaning="A position differs from the sum of the fills before it.",
+    advice="look for lost or doubled fills",
+    over="The position of {target} agrees with its fills again.",
+    of_a_hedge=True,
+)
+add_kind(
+    "unwatched_position",
+    "warning",
+    meaning="An account holds a symbol that none of its hedges covers.",
+    advice="add it to a hedge of that account",
+    over="{target} is no longer held unwatched.",
+    of_a_hedge=True,
+)
+add_kind(
+    "bad_fill",
+    "warning",
+    meaning="A fill or a position was lost or could not be read.",
+    advice="send the account's positions again",
+    over="The positions of {target} have come again.",
+    of_a_hedge=True,
+    outlasts_session=True,
+)
+add_kind(
+    "sums_restarted",
+    "info",
+    meaning="A reload changed what some of a hedge's sums mean, so they start again.",
+    advice="expect a warm-up",
+    over="The sums of {target} have been running again for a while.",
+    of_a_hedge=True,
+)
+
+
+def position_mismatch(position: Position, summed: float) -> Said:
+    account, symbol, _, quantity = position
+    return (
+        f"{printable(account)} holds {units(quantity)} {printable(symbol)}, but its fills add up "
+        f"to {units(summed)}, so the P&L so far may be off: {KINDS['position_mismatch'].advice}.",
+        {"account": account, "symbol": symbol, "position": quantity, "expected": summed},
+    )
+
+
+def unwatched_position(account: str, symbol: str, held: float, has_hedges: bool) -> Said:
+    why = (
+        "none of its hedges covers"
+        if has_hedges
+        else "is not watched, as no hedge has that account"
+    )
+    return (
+        f"{printable(account)} holds {units(held)} {printable(symbol)}, which {why}: "
+        f"{KINDS['unwatched_position'].advice}.",
+        {"account": account, "symbol": symbol, "position": held},
+    )
+
+
+def watched_again(account: str, symbol: str) -> str:
+    return KINDS["unwatched_position"].over.format(target=printable(f"{symbol} of {account}"))
+
+
+def bad_fill(bad: BadFill) -> Said:
+    whose = "an account" if bad.account is None else printable(bad.account)
+    return (
+        f"What {whose} holds may be wrong here ({printable(bad.problem)}): "
+        f"{KINDS['bad_fill'].advice}.",
+        {"account": bad.account, "problem": bad.problem},
+    )
+
+
+def no_quantity(trade: Fill | Position) -> str:
+    return f"a {type(trade).__name__.lower()} of {trade.symbol} has no usable quantity"
+
+
+def changed_repeat(fill: Fill, earlier: float) -> str:
+    sizes = f"{units(fill.quantity)} {fill.symbol}, in place of {units(earlier)}"
+    return f"fill {fill.id} came again with {sizes}, and was not counted"
+
+
+def sums_restarted(target: str, restarted: Sequence[str], keeps_money: bool) -> Said:
+    kept = "P&L, risk and positions go on" if keeps_money else "The rest goes on"
+    return (
+        f"After a reload, these start again for {target}: {'; '.join(restarted)}. {kept}.",
+        {"restarted": list(restarted)},
+    )
