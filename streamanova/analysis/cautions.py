@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator
 
-from streamanova.analysis.job import Findings
-from streamanova.model.text import percent
+from streamanova.analysis.job import Findings, Job, by_shard, journal_segments
+from streamanova.model.text import listing, percent
+from streamanova.model.times import SECOND, to_datetime
 
 # A leg that trades all day has most of its ticks outside a short session.
 _MOST_OUTSIDE_SESSION = 0.9
+_LATE = 60 * SECOND
 _ADVICE = {
     "outside_session": "check --file-timezone against --session and --timezone",
     "not_positive": "if it is a spread, give --negative; else choose --price-column",
@@ -30,3 +32,17 @@ def mostly_dropped(findings: Findings) -> Iterator[str]:
                 f"mostly as {reason.replace('_', ' ')}, so its hedges were largely unwatched"
                 + (f": {_ADVICE[reason]}" if reason in _ADVICE else "")
             )
+
+
+def about_fills(job: Job, findings: Findings) -> Iterator[str]:
+    """Fills that are missing, or that fit no time of the ticks."""
+    accounts = {hedge.account for hedge in job.hedges if hedge.account}
+    idle = sorted(accounts - {trade.account for trade in job.trades})
+    if idle and not journal_segments(by_shard(job)[0]):
+        yield f"there is no fill or position of {listing(idle)}, so nothing is held: see --fills"
+    late = [trade for trade in job.trades if trade.time > findings.last_tick + _LATE]
+    if late:
+        yield (
+            f"{len(late):,} of {len(job.trades):,} fills and positions come after the last tick, "
+            f"from {to_datetime(late[0].time):%Y-%m-%d %H:%M} UTC on: are both in one time zone?"
+        )

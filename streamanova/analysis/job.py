@@ -21,7 +21,7 @@ from streamanova.model.messages import Estimate, Message
 from streamanova.model.source import interleave
 from streamanova.model.text import listing
 from streamanova.model.ticks import Ticks, merge_dropped
-from streamanova.model.trades import Trade
+from streamanova.model.trades import Holdings, Trade
 from streamanova.storage import journal
 from streamanova.storage import shard_layout as layout
 
@@ -37,6 +37,7 @@ class Job:
     symbols: frozenset[str] = frozenset()
     found: frozenset[str] = frozenset()  # those of the files that came out of a folder
     trades: tuple[Trade, ...] = ()  # in time order, to go among the files' ticks
+    takes_trades: bool = True  # of the parts of a job, only the one with the accounts does
     silences: bool = False  # whether to measure those of each leg
 
     def with_hedges(self, hedges: Iterable[Hedge]) -> "Job":
@@ -52,6 +53,7 @@ class Findings:
     arrived: list[str]
     received: dict[str, int] = field(default_factory=dict)  # ticks by symbol, dropped or not
     silences: dict[str, dict[str, BySession]] = field(default_factory=dict)  # by hedge and leg
+    last_tick: int = 0
 
 
 Runner = Callable[[Job], Findings]  # in this process, or on a cluster
@@ -86,7 +88,7 @@ def combine(job: Job, parts: Iterable[Findings]) -> Findings:
     missing: set[str] = set()
     arrived: set[str] = set()
     received: Counter[str] = Counter()
-    silences = {}
+    silences, last_tick = {}, 0
     for part in parts:
         if spool is None:
             spool = part.messages
@@ -97,6 +99,7 @@ def combine(job: Job, parts: Iterable[Findings]) -> Findings:
         arrived.update(part.arrived)
         received |= Counter(part.received)
         silences.update(part.silences)
+        last_tick = max(last_tick, part.last_tick)
         dropped.append(part.dropped)
     return Findings(
         spool or Spool(),
@@ -106,6 +109,7 @@ def combine(job: Job, parts: Iterable[Findings]) -> Findings:
         sorted(arrived - missing),
         dict(received),
         silences,
+        last_tick,
     )
 
 
@@ -181,8 +185,11 @@ def _run(job: Job, events: Iterable[Event]) -> Findings:
 
     def messages() -> Iterator[Message]:
         for event in events:
+            if not job.takes_trades and isinstance(event, Trade | Holdings):
+                continue
             if isinstance(event, Ticks):
                 tables[id(event.names)] = event.names
+                findings.last_tick = int(event.time[-1]) if len(event) else findings.last_tick
                 counts = np.bincount(event.symbol)
                 for code in np.flatnonzero(counts).tolist():
                     received[event.names[code]] += int(counts[code])

@@ -63,7 +63,7 @@ class Silences:
 
 def legs_of(hedge: Hedge) -> tuple[str, ...]:
     """The symbols without whose prices a hedge has no figures."""
-    return (*hedge.weights, *getattr(hedge, "instruments", [hedge.instrument]))
+    return (*hedge.weights, *hedge.instruments)
 
 
 def _add(sessions: BySession, schedule: Schedule, times: NDArray[np.int64]) -> None:

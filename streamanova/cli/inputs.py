@@ -14,12 +14,12 @@ import click
 
 from streamanova.cli.cluster_options import cluster_options
 from streamanova.cli.file_options import file_options, take_file_options
+from streamanova.cli.hedge_options import any_given, configured, flagged, hedge_options, settings_of
 from streamanova.cli.logs import start_logging
-from streamanova.config import options as o
 from streamanova.config.hedge import Hedge
-from streamanova.config.settings import Settings
-from streamanova.model.errors import ConfigError, InputError
+from streamanova.model.errors import InputError
 from streamanova.model.text import never_ticked, printable
+from streamanova.model.trades import Trade
 
 if TYPE_CHECKING:
     from streamanova.analysis.job import Findings, Job, Runner
@@ -29,52 +29,59 @@ log = logging.getLogger(__name__)
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_HEDGE_OPTIONS = (
-    click.argument("files", metavar="FILE...", nargs=-1, required=True),
-    click.option("--hedge", multiple=True, metavar="TARGET:INSTRUMENT", help="Repeatable."),
-    click.option("--target", multiple=True, metavar="SYMBOL", help="Repeat it for a basket."),
-    click.option("--weights", metavar="W,W", help="The weight of each --target (1 each)."),
-    click.option("--instrument", metavar="SYMBOL", help="What --target is hedged with."),
-    click.option("--delta", metavar="NUMBER|SYMBOL", help="The desk's own ratio."),
-    click.option("--config", metavar="FILE", help="Take the hedges of a configuration."),
-)
-
-
-def _setting_option(field: dataclasses.Field[Any]) -> Callable[[F], F]:
-    flag, words = "--" + field.name.replace("_", "-"), field.metadata["help"]
-    words = words[0].upper() + words[1:]
-    if field.default is True:
-        return click.option(f"{flag}/--no-{flag[2:]}", default=None, help=f"{words} (on).")
-    shown = f" ({field.default:g})" if isinstance(field.default, float) else ""
-    return click.option(flag, metavar="VALUE", help=f"{words}{shown}.")
-
 
 def input_options(command: F) -> F:
-    command = file_options(cluster_options(command))
-    settings = [_setting_option(field) for field in dataclasses.fields(Settings)]
-    for add in reversed([*_HEDGE_OPTIONS, *settings]):
-        command = add(command)
-    return command
+    add_files = click.argument("files", metavar="FILE...", nargs=-1, required=True)
+    return add_files(hedge_options(file_options(cluster_options(command))))
 
 
 @contextlib.contextmanager
 def prepared(params: dict[str, Any], *, rereads: bool = False) -> Iterator[tuple["Job", "Runner"]]:
     """The job that the parameters of `input_options` describe, and what runs it."""
     start_logging(logging.WARNING, timed=False, once=True)
-    options = take_file_options(params)
-    settings = o.check(Settings, {key: params[key] for key in Settings.__dataclass_fields__})
-    hedges = tuple(hedge.with_overrides(settings) for hedge in _hedges(params))
-
-    from streamanova.analysis.job import Job
-
+    job = _job(params)
+    run = functools.partial(_run, params["workers"], params["scheduler"])
     with contextlib.ExitStack() as stack:
-        files = tuple(params["files"])
-        if rereads:
+        searches = params["candidates"] or params["build"]
+        if rereads or searches:
             from streamanova.files.containers.sources import without_pipes
 
-            files = without_pipes(files, stack.enter_context(tempfile.TemporaryDirectory()))
-        run = functools.partial(_run, params["workers"], params["scheduler"])
-        yield Job(files, hedges, options, settings), run
+            folder = stack.enter_context(tempfile.TemporaryDirectory())
+            job = dataclasses.replace(job, files=without_pipes(job.files, folder))
+        yield _searched(job, run, params["candidates"], params["build"]) if searches else job, run
+
+
+def _job(params: dict[str, Any]) -> "Job":
+    options, settings = take_file_options(params), settings_of(params)
+    book, defaults = configured(params)
+
+    from streamanova.analysis import accounts
+    from streamanova.analysis.job import Job
+
+    named = {hedge.account for hedge in book} if book else {defaults.get("account")}
+    trades: list[Trade] = []
+    account = params["account"]
+    if params["fills"]:
+        trades, account = accounts.read_trades(params["fills"], options, account, named)
+    if account and not any(hedge.account for hedge in book):
+        settings["account"] = account
+    own = flagged(params, bool(account or defaults.get("account")))
+    hedges = [hedge.with_overrides(settings).with_defaults(defaults) for hedge in own]
+    hedges += [hedge.with_overrides(settings) for hedge in book]
+    spelt = accounts.as_spelt(trades, hedges)
+    return Job(tuple(params["files"]), tuple(hedges), options, settings, trades=spelt)
+
+
+def _searched(job: "Job", run: "Runner", candidates: str | None, build: bool) -> "Job":
+    from streamanova.analysis import search
+
+    symbols = [symbol.strip() for symbol in (candidates or "").split(",") if symbol.strip()]
+    if symbols in ([], ["all"]) or not job.hedges:
+        job, found = search.every_symbol(job, run)
+        symbols = found if symbols in ([], ["all"]) else symbols
+    if build:
+        return search.built(job, run, symbols, lambda text: click.echo(printable(text), err=True))
+    return search.with_candidates(job, run, symbols)
 
 
 def find(*, finals_only: bool = False, **params: Any) -> "Findings":
@@ -84,7 +91,7 @@ def find(*, finals_only: bool = False, **params: Any) -> "Findings":
 
 
 def _run(workers: int | None, scheduler: str | None, job: "Job") -> "Findings":
-    from streamanova.analysis.cautions import mostly_dropped
+    from streamanova.analysis.cautions import about_fills, mostly_dropped
     from streamanova.analysis.job import run_job
 
     if workers or scheduler is not None:
@@ -100,12 +107,19 @@ def _run(workers: int | None, scheduler: str | None, job: "Job") -> "Findings":
             from streamanova.views.wording import dropped
 
             problem += f"; dropped: {dropped(unusable)}"
-        if all(missing & {*hedge.weights, hedge.instrument} for hedge in findings.hedges):
+        if all(_cannot_run(hedge, missing) for hedge in findings.hedges):
             raise InputError(problem)
         log.warning("%s", problem)
-    for caution in mostly_dropped(findings):
+    for caution in [*mostly_dropped(findings), *about_fills(job, findings)]:
         log.warning("%s", printable(caution))
     return findings
+
+
+def _cannot_run(hedge: Hedge, missing: set[str]) -> bool:
+    """One instrument is enough, and so is one part of a netted book."""
+    lacking = missing & hedge.weights.keys()
+    no_target = len(lacking) >= (len(hedge.weights) if hedge.is_netted else 1)
+    return no_target or missing.issuperset(hedge.instruments)
 
 
 def load_result(date: str | None = None, **params: Any) -> "Result":
@@ -116,46 +130,9 @@ def load_result(date: str | None = None, **params: Any) -> "Result":
 
     start_logging(logging.WARNING, timed=False)
     day, (place, *others) = sessions.session_date(date), params["files"]
-    choices = ("hedge", "target", "config", *Settings.__dataclass_fields__)
-    as_run = not others and all(params.get(key) in (None, ()) for key in choices)
+    as_run = not (others or any_given(params))
     if as_run and (archived := sessions.instead_of_journal(Path(place), day)):
         return archived
     findings = find(**params)
     messages = sessions.only_date(findings.messages, day) if day else findings.messages
     return Result.of(messages, findings.hedges, findings.dropped, mostly_dropped(findings))
-
-
-def _hedges(params: dict[str, Any]) -> list[Hedge]:
-    pairs = [_pair(text) for text in params["hedge"]]
-    if params["target"] or params["instrument"]:
-        if not (params["target"] and params["instrument"]):
-            raise ConfigError("--target and --instrument go together")
-        pairs.append((_target(params["target"], params["weights"]), params["instrument"]))
-    if params["delta"] and not pairs:
-        raise ConfigError("--delta goes with --hedge or --target; a configuration has its own key")
-    hedges = [Hedge(*pair, delta=params["delta"]) for pair in pairs]
-    if not params["config"]:
-        return hedges
-    from streamanova.config.service import load_config
-
-    config = load_config(params["config"], service=False)
-    return [hedge.with_defaults(config.defaults) for hedge in hedges] or list(config.hedge)
-
-
-def _pair(text: str) -> tuple[Any, str]:
-    target, _, instrument = text.partition(":")
-    if not (target and instrument) or ":" in instrument:
-        raise ConfigError(
-            f"--hedge {o.show(text)} must be TARGET:INSTRUMENT; "
-            "for symbols that hold a colon, use --target and --instrument"
-        )
-    return target, instrument
-
-
-def _target(symbols: tuple[str, ...], weights: str | None) -> Any:
-    if len(symbols) == 1 and weights is None:
-        return symbols[0]
-    each = weights.split(",") if weights else ["1"] * len(symbols)
-    if not len(each) == len(symbols) == len(set(symbols)):
-        raise ConfigError("--weights needs one number for each --target, and those must differ")
-    return dict(zip(symbols, each, strict=True))

@@ -50,7 +50,9 @@ def run_on_cluster(job: Job, workers: int | None, scheduler: str | None) -> Find
             parts = splitting.by_hedge(job, workers or len(worker_addresses(client)))
         if on_files and len(parts) > 1 and len(parts[0].files) > 1:
             needs = [symbols_of(part.hedges) for part in parts]
-            alone = [replace(parts[0], files=(file,), hedges=()) for file in parts[0].files]
+            alone = [
+                replace(parts[0], files=(file,), hedges=(), trades=()) for file in parts[0].files
+            ]
             looks = _each(client, splitting.readers_of, alone, needs)
             parts = splitting.by_file(parts, [look.value for look in looks])
         return combine(job, _unpack(_each(client, _run_and_pack, parts)))

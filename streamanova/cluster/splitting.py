@@ -29,9 +29,14 @@ def with_own_hedges(job: Job) -> Job:
 
 
 def by_hedge(job: Job, count: int) -> list[Job]:
+    """The first part has all fills, and all hedges with an account: a bad fill may concern any."""
+    held = {hedge.name: 0 for hedge in job.hedges if hedge.account}
+    members = list(filter(None, groups(job.hedges, count, assign(job.hedges, count, held))))
+    if not members:
+        return [job]
     whole = replace(job, symbols=symbols_of(job.hedges))
-    members = groups(job.hedges, count, assign(job.hedges, count, {}))
-    return [replace(whole, hedges=group) for group in members if group] or [job]
+    others = replace(whole, trades=(), takes_trades=False)
+    return [whole.with_hedges(members[0]), *map(others.with_hedges, members[1:])]
 
 
 def with_single_files(job: Job, *, absolute: bool) -> Job:

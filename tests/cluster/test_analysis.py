@@ -39,7 +39,7 @@ def files(tmp_path):
 
 def write_journal(folder, hedges, *events):
     store = Store(folder, StorageConfig())
-    store.begin(tuple(hedges), Position())
+    store.begin(lambda: [Configure(tuple(hedges))], Position())
     for event in events:
         store.record(event)
     store.close()

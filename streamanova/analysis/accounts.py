@@ -1,0 +1,60 @@
+"""Matches a file's fills to the hedges that they size."""
+
+from collections.abc import Iterable, Sequence
+
+from streamanova.config.assignment import symbols_of
+from streamanova.config.files import FileOptions
+from streamanova.config.hedge import Hedge
+from streamanova.model.errors import ConfigError
+from streamanova.model.text import listing
+from streamanova.model.trades import BadFill, Trade
+
+_UNNAMED = "account"
+
+
+def read_trades(
+    paths: Sequence[str], options: FileOptions, account: str | None, named: Iterable[str | None]
+) -> tuple[list[Trade], str | None]:
+    """The trades in time order, and the account for hedges that name none.
+
+    `account` is the user's choice, and `named` are the accounts of a configuration.
+    """
+    from streamanova.files import read_fills
+
+    known = set(filter(None, named))
+    default = account or (_UNNAMED if not known else known.pop() if len(known) == 1 else None)
+    trades = [
+        trade for path in dict.fromkeys(paths) for trade in read_fills(path, options, default)
+    ]
+    trades.sort(key=lambda trade: trade.time)
+    if default != _UNNAMED or account:
+        return trades, default
+    found = sorted({trade.account for trade in trades if trade.account} - {_UNNAMED})
+    if len(found) > 1:
+        raise ConfigError(f"the fills are of the accounts {listing(found)}: choose with --account")
+    only = found[0] if found else _UNNAMED
+    return [trade._replace(account=only) for trade in trades], only
+
+
+def as_spelt(trades: Iterable[Trade], hedges: Sequence[Hedge]) -> tuple[Trade, ...]:
+    """Symbols and accounts match in any letter case, as those of ticks do."""
+    symbols = _by_spelling(symbols_of(hedges))
+    accounts = _by_spelling({hedge.account for hedge in hedges if hedge.account})
+
+    def respelt(trade: Trade) -> Trade:
+        if trade.account:
+            trade = trade._replace(account=_match(trade.account, accounts))
+        if isinstance(trade, BadFill):
+            return trade
+        return trade._replace(symbol=_match(trade.symbol, symbols))
+
+    return tuple(map(respelt, trades))
+
+
+def _by_spelling(names: Iterable[str]) -> dict[str, str]:
+    ordered = sorted(names)
+    return {name.casefold(): name for name in ordered} | {name: name for name in ordered}
+
+
+def _match(name: str, known: dict[str, str]) -> str:
+    return known.get(name) or known.get(name.casefold(), name)

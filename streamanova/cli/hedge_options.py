@@ -1,0 +1,140 @@
+"""The flags that say which hedges to run, and their settings."""
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import click
+
+from streamanova.config import options as o
+from streamanova.config.hedge import Hedge
+from streamanova.config.settings import Settings
+from streamanova.model.errors import ConfigError
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# These have flags of their own, which say more than a configuration can.
+SETTINGS = [f for f in dataclasses.fields(Settings) if f.name not in ("account", "candidates")]
+_OPTIONS = {
+    "hedge": click.option(
+        "--hedge", multiple=True, metavar="TARGET:INSTRUMENT", help="Repeatable."
+    ),
+    "target": click.option(
+        "--target",
+        multiple=True,
+        metavar="SYMBOL",
+        help="Repeat it for a basket or, with fills and no --weights, a netted book.",
+    ),
+    "weights": click.option("--weights", metavar="W,W", help="Of each --target (1 each)."),
+    "instrument": click.option(
+        "--instrument", multiple=True, metavar="SYMBOL", help="What hedges --target. Repeatable."
+    ),
+    "delta": click.option(
+        "--delta",
+        multiple=True,
+        metavar="NUMBER|SYMBOL",
+        help="The desk's own ratio; INSTRUMENT=... for each of several.",
+    ),
+    "config": click.option("--config", metavar="FILE", help="Take the hedges of a configuration."),
+    "fills": click.option(
+        "--fills", multiple=True, metavar="FILE", help="Fills and positions, which size the hedges."
+    ),
+    "account": click.option(
+        "--account", metavar="NAME", help="Of the hedges and the fills that name none."
+    ),
+    "candidates": click.option(
+        "--candidates", metavar="A,B|all", help="Say how much adding each symbol would help."
+    ),
+    "build": click.option(
+        "--build", is_flag=True, help="Add the best candidate, again and again, until none helps."
+    ),
+}
+
+
+def hedge_options(command: F) -> F:
+    for add in reversed([*_OPTIONS.values(), *map(_setting_option, SETTINGS)]):
+        command = add(command)
+    return command
+
+
+def _setting_option(field: dataclasses.Field[Any]) -> Callable[[F], F]:
+    flag, words = "--" + field.name.replace("_", "-"), field.metadata["help"]
+    words = words[0].upper() + words[1:]
+    if field.default is True:
+        return click.option(f"{flag}/--no-{flag[2:]}", default=None, help=f"{words} (on).")
+    shown = f" ({field.default:g})" if isinstance(field.default, float) else ""
+    return click.option(flag, metavar="VALUE", help=f"{words}{shown}.")
+
+
+def any_given(params: dict[str, Any]) -> bool:
+    chosen = any(params.get(name) for name in _OPTIONS)
+    return chosen or any(params.get(field.name) is not None for field in SETTINGS)
+
+
+def settings_of(params: dict[str, Any]) -> dict[str, Any]:
+    return dict(o.check(Settings, {field.name: params[field.name] for field in SETTINGS}))
+
+
+def configured(params: dict[str, Any]) -> tuple[Sequence[Hedge], dict[str, Any]]:
+    """The hedges of --config, unless flags name others, and its defaults."""
+    if not params["config"]:
+        return (), {}
+    from streamanova.config.service import load_config
+
+    config = load_config(params["config"], service=False)
+    return () if params["hedge"] or params["target"] else config.hedge, dict(config.defaults)
+
+
+def flagged(params: dict[str, Any], has_account: bool) -> list[Hedge]:
+    """The hedges of --hedge, and of --target with --instrument."""
+    legs: list[tuple[Any, Sequence[str]]] = [_pair(text) for text in params["hedge"]]
+    if params["target"] or params["instrument"]:
+        if not (params["target"] and params["instrument"]):
+            raise ConfigError("--target and --instrument go together")
+        legs.append(
+            (_target(params["target"], params["weights"], has_account), params["instrument"])
+        )
+    if params["delta"] and not legs:
+        raise ConfigError("--delta goes with --hedge or --target; a configuration has its own key")
+    return [
+        Hedge(target, list(instruments), delta=_delta(params["delta"], instruments))
+        for target, instruments in legs
+    ]
+
+
+def _pair(text: str) -> tuple[str, list[str]]:
+    target, _, instrument = text.partition(":")
+    if not (target and instrument) or ":" in instrument:
+        raise ConfigError(
+            f"--hedge {o.show(text)} must be TARGET:INSTRUMENT; "
+            "for symbols that hold a colon, use --target and --instrument"
+        )
+    return target, [instrument]
+
+
+def _target(symbols: tuple[str, ...], weights: str | None, netted: bool) -> Any:
+    if weights is None and (netted or len(symbols) == 1):
+        return symbols[0] if len(symbols) == 1 else list(symbols)
+    each = weights.split(",") if weights else ["1"] * len(symbols)
+    if not len(each) == len(symbols) == len(set(symbols)):
+        raise ConfigError("--weights needs one number for each --target, and those must differ")
+    return dict(zip(symbols, each, strict=True))
+
+
+def _delta(given: tuple[str, ...], instruments: Sequence[str]) -> Any:
+    """A symbol may hold "=" itself, so only an instrument's name before one counts."""
+    parts = [part.strip() for text in given for part in text.split(",")]
+    named = {
+        name: part.removeprefix(f"{name}=")
+        for part in parts
+        for name in instruments
+        if part.startswith(f"{name}=")
+    }
+    if not given or (len(instruments) == 1 and not named):
+        return given[-1] if given else None
+    if not named and len(parts) == len(instruments):
+        return dict(zip(instruments, parts, strict=True))
+    if len(named) != len(parts):
+        example = ",".join(f"{name}=NUMBER" for name in instruments)
+        raise ConfigError(f"--delta {o.show(','.join(given))} must be {example}")
+    return named
