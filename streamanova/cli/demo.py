@@ -16,8 +16,8 @@ import click
 def command(web: bool, speed: float, seed: int) -> None:
     """Run a simulated trading day through a feed, the service and a live view, on real sockets.
 
-    A call hedged with its stock is perfect and stays quiet. Another hedge breaks at midday and is
-    rejected.
+    A call hedged with its stock is perfect and stays quiet. Of three other hedges, one breaks at
+    midday, one is lifted by a fill in the afternoon, and one lacks an instrument, which is named.
     """
     import logging
 

@@ -8,22 +8,20 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-import numpy as np
-
+from streamanova.cli import demo_book
 from streamanova.config.dashboard import DashboardConfig
 from streamanova.config.service import parse_config
 from streamanova.feeds.replay import Replayer
 from streamanova.model.messages import Estimate, Heartbeat
-from streamanova.model.ticks import Ticks, concatenate
+from streamanova.model.ticks import Ticks
 from streamanova.model.times import to_datetime
 from streamanova.service.control import Control
 from streamanova.service.service import Service
-from streamanova.simulator import simulate
 from streamanova.views.terminal.watch import watch
 from streamanova.wire.subscriber import Subscriber
 
 _ANY_PORT = "tcp://127.0.0.1:0"
-_CONFIG = """
+_SOCKETS = """
 [[feed]]
 connect = "{feed}"
 format = "packed"
@@ -31,26 +29,6 @@ format = "packed"
 [publish]
 bind = "{publish}"
 every = 0.2
-
-[defaults]
-tolerance = 0.01
-session = "09:30-16:00"
-timezone = "America/New_York"
-
-[[hedge]]
-name = "perfect call"
-target = "CALL"
-instrument = "STOCK"
-delta = "CALL.DELTA"
-quantity = -200
-target_multiplier = 100
-
-[[hedge]]
-name = "breaks at midday"
-target = "FUND"
-instrument = "INDEX"
-quantity = 10000
-budget = 5000
 """
 
 
@@ -63,20 +41,21 @@ def run_demo(speed: float, seed: int, web: bool) -> None:
 
 def _run_day(speed: float, seed: int, web: bool, control: Control) -> None:
     stop = threading.Event()
-    ticks = _two_markets(seed)
-    close = to_datetime(int(ticks.time[-1]))
+    events = demo_book.day(seed)
+    close = to_datetime(max(int(e.time[-1]) for e in events if isinstance(e, Ticks)))
     finished: set[str] = set()
 
     def stop_at_the_close(message: Any) -> None:
         if isinstance(message, Estimate) and message.time and message.time >= close:
             finished.add(message.hedge)
-        elif isinstance(message, Heartbeat) and len(finished) == 2 and not web:
+        elif isinstance(message, Heartbeat) and len(finished) == message.hedges and not web:
             stop.set()  # with a heartbeat, so that the last view counts every tick
 
     with contextlib.closing(Replayer(_ANY_PORT, format="packed")) as feed:
-        config = parse_config(_CONFIG.format(feed=feed.address, publish=_ANY_PORT).encode())
+        sockets = _SOCKETS.format(feed=feed.address, publish=_ANY_PORT)
+        config = parse_config((sockets + demo_book.HEDGES).encode())
         with Service(config, control) as service, Subscriber(service.address) as subscriber:
-            parts = [service.run, lambda: feed.send([ticks], speed, stop)]
+            parts = [service.run, lambda: feed.send(events, speed, stop)]
             if web:
                 parts.append(lambda: _serve_page(service.address, stop))
             with _beside(parts, stop, control):
@@ -98,16 +77,6 @@ def _beside(parts: list[Any], stop: threading.Event, control: Control) -> Iterat
             control.stop()
     for future in futures:
         future.result()
-
-
-def _two_markets(seed: int) -> Ticks:
-    call = simulate("call", seed=seed).ticks("CALL", "STOCK", "CALL.DELTA")
-    fund = simulate("midday_break", seed=seed + 1).ticks("FUND", "INDEX")
-    fund.symbol += len(call.names)
-    fund.names = [*call.names, *fund.names]
-    both = concatenate([call, fund])
-    order = np.argsort(both.time, kind="stable")
-    return both[order[both.time[order] < both.time.max()]]  # the session ends before 16:00:00
 
 
 def _serve_page(address: str, stop: threading.Event) -> None:
