@@ -40,6 +40,7 @@ target = "AIRLINE"
 instrument = "MARKET"
 candidates = ["GOLD", "OIL"]
 quantity = 5000
+tolerance = 0.1
 """
 
 
@@ -49,7 +50,7 @@ def day(seed: int) -> list[MarketEvent]:
     airline = simulate("several", seed=seed + 3, ratios=[0.8, 0, -0.4], r2=0.995)
     ticks = _together(
         simulate("call", seed=seed).ticks("CALL", "STOCK", "CALL.DELTA"),
-        simulate("midday_break", seed=seed + 1).ticks("FUND", "INDEX"),
+        simulate("midday_break", seed=seed + 1, r2_before=0.998).ticks("FUND", "INDEX"),
         shares.ticks("SHARES", "FUTURE"),
         airline.ticks("AIRLINE", "MARKET", other_symbols=["GOLD", "OIL"]),
     )

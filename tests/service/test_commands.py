@@ -80,6 +80,8 @@ def test_the_demo_without_a_terminal(desk):
     assert "ok" in [row for row in rows if row[:2] == ["perfect", "call"]][-1]
     assert "rejected" in [row for row in rows if row[:3] == ["breaks", "at", "midday"]][-1]
     assert "breaks at midday imperfect_hedge" in done.stdout
+    assert "lifted by a fill delta_off" in done.stdout
+    assert "adding OIL would remove" in done.stdout
     assert "perfect call imperfect_hedge" not in done.stdout
     assert "firing" not in done.stderr  # which would tear the live view
 
