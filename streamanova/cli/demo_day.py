@@ -11,6 +11,7 @@ from typing import Any
 from streamanova.cli import demo_book
 from streamanova.config.dashboard import DashboardConfig
 from streamanova.config.service import parse_config
+from streamanova.engine import regime
 from streamanova.feeds.replay import Replayer
 from streamanova.model.messages import Estimate, Heartbeat
 from streamanova.model.ticks import Ticks
@@ -41,6 +42,7 @@ def run_demo(speed: float, seed: int, web: bool) -> None:
 
 def _run_day(speed: float, seed: int, web: bool, control: Control) -> None:
     stop = threading.Event()
+    regime.load_detector()  # now, or the service would stall for it at its first block
     events = demo_book.day(seed)
     close = to_datetime(max(int(e.time[-1]) for e in events if isinstance(e, Ticks)))
     finished: set[str] = set()

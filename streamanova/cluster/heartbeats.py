@@ -48,6 +48,7 @@ def _one_feed(views: Sequence[FeedHealth]) -> FeedHealth:
         silent_seconds=min(silences, default=None),
         quiet_seconds=min(view.quiet_seconds or 0.0 for view in views),
         unreadable=any(view.unreadable for view in views),
+        trades=max(view.trades for view in views),  # every shard gets them all
         lost=sum(view.lost for view in views),
         overflows=sum(view.overflows for view in views),
     )

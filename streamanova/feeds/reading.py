@@ -30,7 +30,7 @@ class Feed:
         self.gaps = Gaps(by_topic=config.topic is not None)
         self.unfinished: Iterator[Item] | None = None  # messages that are taken, but not yet read
         self._name = receiver.address if config.name == config.bind else config.name
-        self._messages = self._ticks = self._stamp = self._lost_trades = 0
+        self._messages = self._ticks = self._trades = self._stamp = self._lost_trades = 0
         self._unnumbered = 0  # messages taken since the queue was last empty
         self._overflows = 0
         self._bad_share = 0.0
@@ -84,8 +84,9 @@ class Feed:
                     self._warn_if_timeless(event)
                 self._ticks += len(event)
                 good += len(event)
-            else:
-                good += not isinstance(event, BadFill)
+            elif not isinstance(event, BadFill):
+                self._trades += 1
+                good += 1
         if good:
             self._understood = now
         if bad or (good and self._bad_share):
@@ -131,6 +132,7 @@ class Feed:
             silent_seconds=None if self._heard is None else now - self._heard,
             quiet_seconds=now - self._understood,
             unreadable=self._bad_share > 0.5,
+            trades=self._trades,
             lost=self.gaps.lost,
             overflows=self._overflows,
         )

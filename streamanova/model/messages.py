@@ -234,6 +234,7 @@ class FeedHealth(Struct, frozen=True):
     silent_seconds: Figure = None  # None before its first message
     quiet_seconds: Figure = None  # since its last readable tick or trade, or the service's start
     unreadable: bool = False  # most of what it has sent of late cannot be read
+    trades: int = 0  # fills and positions
     lost: int = 0  # messages, by their sequence numbers
     overflows: int = 0  # times that its queue may have been full, with no numbers to tell a loss
 

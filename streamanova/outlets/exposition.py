@@ -64,6 +64,7 @@ _FEED: _Table = [
     ("feed_connected", "connected", "1 if the feed is connected"),
     ("feed_messages_total", "messages", "Messages from the feed"),
     ("feed_ticks_total", "ticks", "Ticks from the feed"),
+    ("feed_trades_total", "trades", "Fills and positions from the feed"),
     ("feed_malformed_total", "malformed", "Messages from the feed that could not be read"),
     ("feed_silent_seconds", "silent_seconds", "Time since the feed's last message"),
     ("feed_quiet_seconds", "quiet_seconds", "Time since the feed's last readable tick or trade"),

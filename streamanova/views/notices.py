@@ -10,6 +10,7 @@ from streamanova.model.text import listing, span
 from streamanova.views.figures import count
 
 _BEHIND_SECONDS = 2.0
+_JOINING_SECONDS = 1.5  # a service's first heartbeats may precede any feed's first message
 _MOST_NAMES = 6
 
 
@@ -28,7 +29,7 @@ def feed_faults(
     trading = beat.in_session > 0 or any(e.status != "closed" for e in estimates)
     faults = []
     for feed in beat.feeds:
-        if feed.unreadable or (feed.malformed and not feed.ticks):
+        if feed.unreadable or (feed.malformed and not (feed.ticks or feed.trades)):
             text = f"Feed {feed.name} sends what cannot be read: {feed.last_error}"
             faults.append(FeedFault("feed unreadable", text))
         elif trading and (silence := _silence(feed, silent_after)):
@@ -38,8 +39,11 @@ def feed_faults(
 
 
 def _silence(feed: FeedHealth, silent_after: float) -> str | None:
+    if feed.connected and feed.trades and not feed.ticks:
+        return None  # a feed of fills alone is mostly quiet
     if feed.silent_seconds is None:
-        return "has sent nothing since the service started"
+        joining = feed.quiet_seconds is not None and feed.quiet_seconds < _JOINING_SECONDS
+        return None if joining else "has sent nothing since the service started"
     quiet = max(feed.silent_seconds, feed.quiet_seconds or 0.0)
     if quiet < silent_after:
         return None

@@ -132,6 +132,7 @@ def test_a_trade_is_never_off_the_topic(publisher, open_intake, topic):
     for frames in trade_message(FILL), [b"fills.DESK", fill()], [fill()]:
         socket.send_multipart(frames)
     assert take(intake, 3) == [FILL] * 3
+    assert (intake.health()[0].trades, intake.health()[0].ticks) == (3, 0)
 
 
 def test_a_feed_of_fills_is_merged_by_time_and_a_late_one_is_kept(publisher, open_intake):
