@@ -26,6 +26,7 @@ COMMANDS = {
     "ack": "Say that an alert has been seen.",
     "mute": "Keep alerts from the outlets for a while.",
     "sessions": "List the sessions that a service has closed.",
+    "move": "Deal a stopped service's state to another number of shards.",
     "feed": "Publish a file or a simulated market.",
     "sniff": "Listen to a feed and print a configuration for it.",
     "keys": "Make a CURVE key pair.",

@@ -16,8 +16,10 @@ from streamanova.cluster.remote import RemoteShard
 from streamanova.config.assignment import groups
 from streamanova.config.hedge import Hedge
 from streamanova.config.service import Config
+from streamanova.engine.carry import renamed
 from streamanova.model.errors import StreamanovaError
 from streamanova.storage import shard_layout as layout
+from streamanova.storage import standing
 from streamanova.storage.lock import Lock, StateInUseError
 from streamanova.wire import keys
 
@@ -39,6 +41,7 @@ class Shards:
         scratch: Path,
     ) -> None:
         self._config, self._state_dir = config, state_dir
+        self._hedges: Sequence[Hedge] = _last_planned(state_dir, config.hedge)
         self.relayed = needs_relay(config.feed)
         count = self._place(config.hedge, count).shards
         self._all = [
@@ -80,7 +83,12 @@ class Shards:
             shard.set_hedges(own, placed.accounts)
 
     def _place(self, hedges: Sequence[Hedge], count: int) -> layout.Layout:
-        return layout.update(self._state_dir, hedges, count)
+        firing = standing.read(self._state_dir).firing.values()
+        unwatched = (a.evidence.get("account") for a in firing if a.kind == "unwatched_position")
+        heirs = renamed(self._hedges, hedges)
+        placed = layout.update(self._state_dir, hedges, count, filter(None, unwatched), heirs)
+        self._hedges = hedges
+        return placed
 
     def take_reports(self, *, starting: bool = False) -> Iterator[RemoteShard]:
         """Act on what the tasks have said. Gives each shard whose process is gone."""
@@ -121,3 +129,13 @@ class Shards:
     def close(self) -> None:
         for shard in self._all:
             shard.close()
+
+
+def _last_planned(state_dir: Path, hedges: Sequence[Hedge]) -> list[Hedge]:
+    """The last run's hedges, if some are gone: one of them may only have been renamed."""
+    with contextlib.suppress(StreamanovaError):
+        before = layout.read(state_dir)
+        if before.hedges.keys() - {hedge.name for hedge in hedges}:
+            plans = (plan.read(layout.shard_folder(state_dir, n)) for n in range(before.shards))
+            return [Hedge.from_table(table) for given in plans for table in given.hedges]
+    return []

@@ -1,26 +1,49 @@
 """Which hedges go together."""
 
 import heapq
+from collections import Counter
 from collections.abc import Mapping, Sequence
 
 from streamanova.config.hedge import Hedge
 
 
-def assign(hedges: Sequence[Hedge], parts: int, before: Mapping[str, int]) -> dict[str, int]:
+def assign(
+    hedges: Sequence[Hedge],
+    parts: int,
+    before: Mapping[str, int],
+    accounts: Mapping[str, int] | None = None,
+) -> dict[str, int]:
     """Each hedge's part. Those placed `before` stay, and the others level the parts' sizes.
 
-    Hedges on one instrument are kept together, so that few parts need its ticks.
+    An account's hedges share a part, even if one has to move: the part that `accounts` gives, or
+    else that of most of them. Hedges on one instrument are kept together too where they can be, so
+    that few parts need its ticks.
     """
-    placed = {hedge.name: before[hedge.name] for hedge in hedges if hedge.name in before}
-    new = sorted(
-        (h for h in hedges if h.name not in before), key=lambda h: (h.instrument, h.target)
-    )
-    sizes = [0] * parts
-    for part in placed.values():
-        sizes[part] += 1
-    smallest = sorted((size, part) for part, size in enumerate(sizes))
-    places = [heapq.heapreplace(smallest, (smallest[0][0] + 1, smallest[0][1]))[1] for _ in new]
-    return placed | {hedge.name: part for hedge, part in zip(new, sorted(places), strict=True)}
+    of_account: dict[str, list[str]] = {}
+    for hedge in hedges:
+        if hedge.account is not None:
+            of_account.setdefault(hedge.account, []).append(hedge.name)
+    placed = {h.name: before[h.name] for h in hedges if h.name in before and h.account is None}
+    homeless = []
+    for account, names in of_account.items():
+        if account in (accounts or {}):
+            placed |= dict.fromkeys(names, (accounts or {})[account])
+        elif homes := Counter(before[name] for name in names if name in before):
+            placed |= dict.fromkeys(names, homes.most_common(1)[0][0])
+        else:
+            homeless.append(names)
+    sizes = Counter(placed.values())
+    smallest = sorted((sizes[part], part) for part in range(parts))
+
+    def place(count: int) -> int:
+        return heapq.heapreplace(smallest, (smallest[0][0] + count, smallest[0][1]))[1]
+
+    for names in sorted(homeless, key=len, reverse=True):
+        placed |= dict.fromkeys(names, place(len(names)))
+    new = [hedge for hedge in hedges if hedge.name not in placed]
+    new.sort(key=lambda hedge: (hedge.instrument, hedge.target))
+    places = sorted(place(1) for _ in new)
+    return placed | {hedge.name: part for hedge, part in zip(new, places, strict=True)}
 
 
 def groups(

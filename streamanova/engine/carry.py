@@ -59,6 +59,16 @@ def survivors(old: Sequence[Hedge], new: Sequence[Hedge]) -> dict[int, Kept]:
     return kept
 
 
+def renamed(old: Sequence[Hedge], new: Sequence[Hedge]) -> dict[str, str]:
+    """The old name of each hedge that carries on a session under another."""
+    if {hedge.name for hedge in old} <= {hedge.name for hedge in new}:
+        return {}
+    pairs = (
+        (new[index].name, old[kept.origin].name) for index, kept in survivors(old, new).items()
+    )
+    return {name: was for name, was in pairs if name != was}
+
+
 def _same(old: Hedge, new: Hedge, *keys: str) -> bool:
     before, after = old.resolve(), new.resolve()
     return all(getattr(before, key) == getattr(after, key) for key in keys)

@@ -19,7 +19,7 @@ from streamanova.config.hedge import Hedge
 from streamanova.model import usual
 from streamanova.model.errors import StorageError
 from streamanova.model.messages import Estimate, Message, Selection
-from streamanova.service.filing import FilingOrders
+from streamanova.service.filing import FilingOrders, orders_for
 from streamanova.storage import pending
 from streamanova.storage.store import Store
 
@@ -51,6 +51,8 @@ class Archivist:
         before, self._hedges = self._hedges, {hedge.name: hedge for hedge in hedges}
         if before.keys() != self._hedges.keys():
             self._usuals.keep_only(self._hedges)
+            if self._store:
+                self._store.pending.follow(list(before.values()), hedges)
             self._unlearnt |= bool(self._hedges.keys() - before.keys())
 
     def note(self, messages: Sequence[Message]) -> None:
@@ -86,10 +88,7 @@ class Archivist:
         if work:
             if not store.seal_pending():
                 return
-            orders = FilingOrders(
-                *(str(store.folder), str(self._state_dir), self._shard, store.pending.number),
-                *(self._backfill_to, store.config.max_sessions_size, store.config.keep_sessions),
-            )
+            orders = orders_for(store, self._state_dir, self._shard, self._backfill_to)
             self._unfiled = True
         learn, self._unlearnt = self._unlearnt, False
         self._thread = threading.Thread(

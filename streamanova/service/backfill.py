@@ -34,8 +34,10 @@ class _Replay:
             self._begins = min(self._begins, event.now)
         elif isinstance(event, Ticks) and len(event) and event.time[0] > 0:
             self._begins = min(self._begins, event.time[0])
+        before = self._monitor.hedges
         self._writer.add(filter(self._is_whole, apply(self._monitor, event)), self._hedges)
         if isinstance(event, Configure):
+            self._writer.follow(before, event.hedges)
             self._hedges |= {hedge.name: hedge for hedge in event.hedges}
             self._schedules |= {h.name: schedule_for(h.resolve()) for h in event.hedges}
         if self._writer.worth_writing:

@@ -9,12 +9,16 @@ import sys
 import threading
 import time
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import msgspec
 
 from streamanova.model.errors import StreamanovaError
 from streamanova.storage import pending
 from streamanova.storage.lock import Lock, StateInUseError
+
+if TYPE_CHECKING:
+    from streamanova.storage.store import Store
 
 log = logging.getLogger("streamanova.service.filing")
 
@@ -30,6 +34,16 @@ class FilingOrders(msgspec.Struct):
     backfill_to: int | None  # the last journal segment to fill the archive from
     most_bytes: int
     most_age: float
+
+
+def orders_for(
+    store: "Store", state_dir: Path | None, shard: int, backfill_to: int | None
+) -> FilingOrders:
+    """For the pending files that the store has sealed."""
+    bounds = store.config.max_sessions_size, store.config.keep_sessions
+    return FilingOrders(
+        str(store.folder), str(state_dir), shard, store.pending.number, backfill_to, *bounds
+    )
 
 
 def carry_out(orders: FilingOrders) -> None:

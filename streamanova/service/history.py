@@ -54,6 +54,9 @@ class History:
         share = _POINTS_IN_ALL // max(len(hedges), 1)
         self._most = self._chosen or min(max(share, _LEAST_POINTS), _MOST_POINTS)
 
+    def adopt(self, other: "History", hedges: list[str]) -> None:
+        self._trails |= {name: other._trails[name] for name in hedges if name in other._trails}
+
     def add(self, estimate: Estimate) -> None:
         trail = self._trails.get(estimate.hedge)
         if trail is None or trail.ended:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import msgspec
 
-from streamanova.engine.events import Configure, apply
+from streamanova.engine.events import Configure, Event, apply
 from streamanova.engine.migrations import State
 from streamanova.engine.monitor import Monitor
 from streamanova.model.messages import Alert, Estimate
@@ -26,6 +26,12 @@ class Recovered(NamedTuple):
     unlogged: list[Alert]  # caused by journalled ticks, but the service died before logging them
     firing: dict[str, Alert]  # by id, as the log has it
     trades: int  # fills, positions and bad fills taken in all runs
+
+
+def opening(monitor: Monitor) -> list[Event]:
+    """What a journal segment begins with, so that a replay can start there."""
+    holdings = monitor.holdings()
+    return [Configure(monitor.hedges), *([holdings] if holdings else [])]
 
 
 def capture(monitor: Monitor, history: History, firing: list[Alert], trades: int = 0) -> Checkpoint:

@@ -126,7 +126,7 @@ class Service:
             self.trades = found.trades
             outputs.start(found.firing)
             last_run_ended = store.last_segment
-            store.begin(self._opening, found.position)
+            store.begin(partial(recovery.opening, self.monitor), found.position)
             in_log = store.alert_count - len(found.maybe_unsent)
             outputs.send_alerts(found.unlogged)
             own = outputs.adopt("disk_full", "overload")
@@ -154,9 +154,6 @@ class Service:
         if self._store and self._keeper:
             self._timers.every(self._config.storage.sync_every, self._store.sync)
             self._keeper.start(self._timers)
-
-    def _opening(self) -> list[Event]:
-        return [Configure(self.monitor.hedges)]
 
     def _take_all(self, events: Source) -> None:
         for event in events:

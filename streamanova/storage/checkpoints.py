@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 
-VERSION = 1
+VERSION = 2  # laid out as the first, but the monitor's state is another
 SUFFIX = ".checkpoint"
 KEPT = 3
 _MAGIC = b"streamanova checkpoint\n"

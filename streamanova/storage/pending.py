@@ -9,13 +9,14 @@ import logging
 import mmap
 import os
 from array import array
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import msgspec
 
 from streamanova.config.hedge import Hedge
+from streamanova.engine.carry import renamed
 from streamanova.model.messages import Alert, Estimate, Message
 from streamanova.storage import disk, records
 from streamanova.storage.headers import FileKind
@@ -26,7 +27,7 @@ FOLDER = "pending"
 FILE = FileKind(b"streamanova pending\n", 1)
 SUFFIX = ".messages"
 CARRIED = ".carried"  # the open sessions of all files up to its number, whose place it takes
-MESSAGE, FINAL = 1, 2  # the kinds of record
+MESSAGE, FINAL, RENAMED = 1, 2, 3  # the kinds of record
 _HEADER = FILE.header()
 _FILLED, _CLOSED = "filled", "closed"  # empty files, which say that this has ever happened
 _WORTH_WRITING = 1_000_000  # bytes
@@ -93,12 +94,20 @@ class PendingWriter:
             if isinstance(message, Alert):
                 self._waiting += encode(message) if name else b""
             elif message.final:
-                self._waiting += encode(message, hedges[name].to_table())
+                named = {"name": name, "target": message.target, "instrument": message.instrument}
+                self._waiting += encode(
+                    message, hedges[name].to_table() if name in hedges else named
+                )
                 self._minutes.pop(name, None)
                 self.finals += 1
             elif self._minutes.get(name) != (minute := minute_of(message)):
                 self._minutes[name] = minute
                 self._waiting += encode(message) if len(self._waiting) < _MOST_WAITING else b""
+
+    def follow(self, old: Sequence[Hedge], new: Sequence[Hedge]) -> None:
+        """After a reload. A session that goes on under another name takes its messages along."""
+        for names in renamed(old, new).items():
+            self._waiting += records.frame(RENAMED, msgspec.msgpack.encode(names))
 
     def write(self) -> None:
         if not self._waiting:
@@ -130,6 +139,7 @@ class PendingReader:
         self._maps: list[mmap.mmap] = []
         self._places: dict[str, array[int]] = {}  # the file, start and end of each record
         self._open_from: dict[str, int] = {}
+        self._heirs: set[str] = set()  # hedges with records under an earlier name
         self.closed: list[ClosedSession] = []
         carried = max(disk.numbers_in(folder, CARRIED), default=-1)
         self._up_to = max(up_to, carried)
@@ -159,6 +169,13 @@ class PendingReader:
     def _note(self, record: records.SoundRecord) -> None:
         entry = _decode_entry(record.payload)
         places = self._places.setdefault(entry.hedge, array("q"))
+        if record.kind == RENAMED:
+            was = msgspec.msgpack.decode(entry.message, type=str)
+            earlier = self._places.get(was, array("q"))
+            places.extend(earlier[3 * self._open_from.get(was, 0) :])
+            self._open_from[was] = len(earlier) // 3
+            self._heirs.add(entry.hedge)
+            return
         if record.kind != FINAL:
             places.extend((len(self._maps) - 1, record.start, record.end))
             return
@@ -173,7 +190,11 @@ class PendingReader:
         places = self._places[hedge]
         for row in rows:
             file, start, end = places[3 * row : 3 * row + 3]
-            yield self._maps[file][start:end]
+            if hedge in self._heirs:
+                own = _messages([self._maps[file][start:end]])
+                yield from (encode(msgspec.structs.replace(each, hedge=hedge)) for each in own)
+            else:
+                yield self._maps[file][start:end]
 
     def contents(self, session: ClosedSession) -> tuple[list[Estimate], list[Alert]]:
         """A session's course and its alerts, each once."""
@@ -187,10 +208,11 @@ class PendingReader:
                 points.setdefault(minute_of(message), message)
         return [points[minute] for minute in sorted(points)], list(alerts.values())
 
-    def still_open(self) -> Iterator[bytes]:
-        """The records after each hedge's last final estimate."""
-        for hedge, places in self._places.items():
-            yield from self._records(hedge, range(self._open_from.get(hedge, 0), len(places) // 3))
+    def still_open(self, hedges: Iterable[str] | None = None) -> Iterator[bytes]:
+        """The records after the last final estimate of each of these hedges, or of all."""
+        for hedge in self._places if hedges is None else self._places.keys() & hedges:
+            rows = range(self._open_from.get(hedge, 0), len(self._places[hedge]) // 3)
+            yield from self._records(hedge, rows)
 
     def open_messages(self) -> Iterator[Message]:
         return _messages(self.still_open())

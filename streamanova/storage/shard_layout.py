@@ -2,7 +2,7 @@
 
 import logging
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 import msgspec
@@ -11,8 +11,9 @@ from msgspec.structs import replace
 from streamanova.config.assignment import assign
 from streamanova.config.hedge import Hedge
 from streamanova.model.errors import StorageError
+from streamanova.model.text import listing
 from streamanova.model.trades import Trade
-from streamanova.storage import disk
+from streamanova.storage import disk, swap
 
 log = logging.getLogger(__name__)
 
@@ -34,7 +35,9 @@ def encode(layout: Layout) -> bytes:
 
 def gets(shard: int, trade: Trade, accounts: Mapping[str, int]) -> bool:
     """Whether a trade is that shard's. Shard 0 has the accounts that no hedge has named."""
-    return accounts.get(trade.account or "", 0) == shard
+    if trade.account is None:  # it may have been for any
+        return shard in (accounts.values() or [0])
+    return accounts.get(trade.account, 0) == shard
 
 
 def path_in(state_dir: Path) -> Path:
@@ -86,8 +89,18 @@ def read(state_dir: Path) -> Layout:
         return parse(path.read_bytes(), path)
 
 
-def update(state_dir: Path, hedges: Sequence[Hedge], shards: int) -> Layout:
-    """Place new hedges. No hedge ever moves and no shard goes, so no state is left behind."""
+def update(
+    state_dir: Path,
+    hedges: Sequence[Hedge],
+    shards: int,
+    unwatched: Iterable[str] = (),
+    renamed: Mapping[str, str] | None = None,
+) -> Layout:
+    """Place new hedges. No shard goes, and a hedge moves only to join its account.
+
+    `unwatched` are accounts that shard 0 holds positions of, though no hedge has named them.
+    `renamed` gives the old name of each hedge that goes on under another.
+    """
     old = read(state_dir) if is_sharded(state_dir) else Layout(VERSION, shards, {})
     if shards < old.shards:
         log.warning(
@@ -96,11 +109,19 @@ def update(state_dir: Path, hedges: Sequence[Hedge], shards: int) -> Layout:
         )
     elif shards > old.shards:
         log.warning(
-            "%s had %d shards, and hedges stay with their state: the new shards take new hedges",
+            "%s had %d shards, and hedges stay with their state: the new shards take new hedges, "
+            "until `streamanova move` deals them afresh",
             *(state_dir, old.shards),
         )
     count = max(shards, old.shards)
-    return write(state_dir, Layout(VERSION, count, assign(hedges, count, old.hedges)))
+    named = {hedge.account for hedge in hedges}
+    accounts = {account: 0 for account in unwatched if account in named} | old.accounts
+    heirs = {new: old.hedges[was] for new, was in (renamed or {}).items() if was in old.hedges}
+    placed = assign(hedges, count, old.hedges | heirs, accounts)
+    accounts |= {hedge.account: placed[hedge.name] for hedge in hedges if hedge.account}
+    if moved := [name for name, shard in placed.items() if old.hedges.get(name, shard) != shard]:
+        log.warning("these move to their account's shard, and start afresh: %s", listing(moved))
+    return write(state_dir, Layout(VERSION, count, placed, accounts))
 
 
 def write(state_dir: Path, layout: Layout) -> Layout:
@@ -113,15 +134,17 @@ def write(state_dir: Path, layout: Layout) -> Layout:
 
 def check_mode(state_dir: Path | None, *, sharded: bool) -> None:
     """Refuse a directory that the other kind of service wrote, whose state would be ignored."""
+    if state_dir is not None and swap.is_under_way(state_dir):
+        raise StorageError(f"a move of {state_dir} was interrupted: run `streamanova move` again")
     if state_dir is None or is_sharded(state_dir) == sharded:
         return
     if not sharded:
         raise StorageError(
             f"state_dir {state_dir} holds the state of a sharded service: go on from it with "
-            f"--workers {read(state_dir).shards}, or start afresh in another state_dir"
+            f"--workers {read(state_dir).shards}, or see `streamanova move`"
         )
     if any(any((state_dir / name).glob("*")) for name in ("journal", "checkpoints")):
         raise StorageError(
             f"state_dir {state_dir} holds the state of a single service: go on from it without "
-            "--workers and --scheduler, or start afresh in another state_dir"
+            "--workers and --scheduler, or see `streamanova move`"
         )

@@ -10,12 +10,13 @@ from streamanova.model.errors import ConfigError
 from streamanova.model.messages import Alert
 from streamanova.storage import alert_log, checkpoints, shard_layout
 
-_SIGNS = ("alerts", "checkpoints", "journal", "archive", "shards")
+_SIGNS = ("alerts", "checkpoints", "journal", "archive", "shards", "moving")
 
 
 class Standing(NamedTuple):
     firing: dict[str, Alert]  # by id
     hedges: list[str] | None  # None if no checkpoint names them
+    logged: int  # the length of the log at the checkpoint
 
 
 class _Facts(msgspec.Struct):
@@ -40,4 +41,4 @@ def read(state_dir: Path) -> Standing:
     since = (alert for _, alert in alert_log.read(state_dir / "alerts", facts.alerts + 1))
     sharded = shard_layout.path_in(state_dir).is_file()
     book = list(shard_layout.read(state_dir).hedges) if sharded else facts.book
-    return Standing(alert_log.still_firing([*facts.firing, *since]), book)
+    return Standing(alert_log.still_firing([*facts.firing, *since]), book, facts.alerts)

@@ -20,7 +20,8 @@ from msgspec.structs import replace
 from streamanova import Monitor, Subscriber, simulate
 from streamanova.cli import main
 from streamanova.config.service import load_config
-from streamanova.feeds.encoding import messages
+from streamanova.engine.events import apply
+from streamanova.feeds.encoding import messages, trade_message
 from streamanova.model.ticks import Ticks
 from streamanova.model.times import to_datetime
 from streamanova.service.control import Control
@@ -92,9 +93,16 @@ class Desk:
     def logged(self):
         return [alert for _, alert in alert_log.read(self.state / "alerts")]
 
+    def after(self, events):
+        """The messages of one monitor that takes these events, and that monitor."""
+        monitor = Monitor(load_config(self.config).hedge)
+        return [m for event in events for m in apply(monitor, event)] + monitor.flush(), monitor
+
+    def events(self):
+        return [e for path in journal.segments_at(self.state) for e in journal.read_segment(path)]
+
     def journalled(self):
-        paths = journal.segments_at(self.state)
-        return [e for path in paths for e in journal.read_segment(path) if isinstance(e, Ticks)]
+        return [event for event in self.events() if isinstance(event, Ticks)]
 
     def files(self, folder):
         return sorted((self.state / folder).iterdir())
@@ -213,6 +221,13 @@ class Client:
         for start, stop in zip(edges, [*edges[1:], len(ticks)], strict=True):
             for frames in messages(ticks[start:stop], self.desk.format, by_symbol=False):
                 self.socket.send_multipart(frames)
+
+    def send_events(self, events):
+        for event in events:
+            if isinstance(event, Ticks):
+                self.send(event)
+            else:
+                self.socket.send_multipart(trade_message(event))
 
     def feed(self, ticks):
         self.send(ticks)

@@ -13,6 +13,7 @@ import pytest
 from msgspec.structs import replace
 
 from streamanova import Hedge, read_sessions
+from streamanova.engine.events import Configure
 from streamanova.model.errors import ConfigError, StorageError
 from streamanova.model.messages import (
     Alert,
@@ -24,7 +25,8 @@ from streamanova.model.messages import (
     Money,
     Selection,
 )
-from streamanova.storage import archiving, pending
+from streamanova.model.trades import BadFill, Fill, Holdings, Position
+from streamanova.storage import actions, archiving, journal, pending, shard_layout
 from streamanova.storage.archive import VERSION_KEY, Archive
 
 BOOK = {name: Hedge(name, "X", name=name, quantity=5) for name in "AB"}
@@ -98,6 +100,18 @@ def test_a_hedge_that_starts_afresh_has_two_sessions_of_one_date(tmp_path):
     later = [replace(m, time=m.time + timedelta(hours=1)) for m in morning if m.type == "estimate"]
     assert file(tmp_path, morning) == file(tmp_path, later) == 1
     assert_holds(tmp_path, morning, later)
+
+
+def test_a_session_that_a_reload_renames_is_whole_under_its_last_name(tmp_path):
+    old, new = Hedge("B", "X"), Hedge("B", ["X", "Y"])
+    before, after = ([replace(m, hedge=h.name) for m in session("B", 5)] for h in (old, new))
+    writer = pending.PendingWriter(tmp_path / pending.FOLDER)
+    writer.add(before[:3], {})
+    writer.follow([old], [new])
+    writer.seal().close()
+    file(tmp_path, session("A", 4))  # which carries the open session into another file
+    file(tmp_path, after[3:])
+    assert_holds(tmp_path, session("A", 4), after)
 
 
 def test_the_course_has_at_most_a_point_a_minute(tmp_path):
@@ -219,3 +233,20 @@ def test_files_go_at_their_age_and_only_courses_go_for_room(tmp_path):
     assert archive.dates() == ["2026-01-06", "2026-01-07"]
     days = ("2026-01-06", "2026-01-07")
     assert [len(archive.estimates(Selection(since=day, until=day))) for day in days] == [1, 4]
+
+
+def test_the_first_files_of_the_archive_and_of_trading_still_open(tmp_path):
+    """`archive-v1` was written with `session` and the values below, and is never made again."""
+    state = Path(shutil.copytree(Path(__file__).parents[1] / "fixtures/archive-v1", tmp_path / "s"))
+    assert_holds(state, session("A", 5))
+    file(state, session("A", 6)[3:])
+    assert_holds(state, session("A", 5), session("A", 6))
+    assert [(a.what, a.hedge, a.note) for a in actions.read(state)] == [("mute", "A", "halted")]
+    assert shard_layout.read(state).accounts == {"DESK": 0}
+    assert list(journal.read_segment(*journal.segments_at(state))) == [
+        Configure((Hedge("A", "X", account="DESK"),)),
+        Holdings(b"held"),
+        Fill("DESK", "X", 10**18, -5.0, 23.5, "E17"),
+        Position("DESK", "A", 10**18, 4.0),
+        BadFill(None, 10**18, "no quantity"),
+    ]
