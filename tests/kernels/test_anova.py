@@ -9,6 +9,7 @@ from scipy.stats import norm
 from streamanova import Hedge, Monitor, analyze, simulate
 from streamanova.engine.quantiles import band_quantile
 from streamanova.kernels.compiler import CHECKED
+from tests.kernels.markets import several, stopping_at
 
 START = 1_767_623_400.0
 
@@ -81,6 +82,35 @@ def test_the_last_known_ratio_hedges_while_the_instrument_stands_still():
 
 def test_a_window_grows_to_hold_every_tick():
     compare_every_step(np.arange(1500) / 16, *walk(1500), 70, sample_every=0)
+
+
+@settings(max_examples=2 if CHECKED else 15)
+@given(st.integers(2, 8), st.sampled_from([5, 40]), st.integers(0, 1000))
+def test_a_vector_rho_and_its_sums_match_numpy_after_every_step(k, window, seed):
+    seconds, prices = several([0.5] * k, seconds=70 if CHECKED else 200, seed=seed)
+    prices["T"][25] += 1e4  # the window must forget it
+    prices["S1"][90:150] = prices["S1"][-1]  # and leave out an instrument that stands still
+    moves, symbols = np.diff(list(prices.values())).T, list(prices)[:-1]
+    monitor = Monitor(Hedge("T", symbols, filters=False, window=window))
+    hedging, summed, length = np.zeros(k), [], max(window, 20)
+    for i, estimate in enumerate(stopping_at(monitor, seconds, prices, seconds)):
+        got = estimate.anova
+        if i > length:
+            summed.append((moves[i - 1, k], moves[i - 1, k] - hedging @ moves[i - 1, :k]))
+            y, z = np.transpose(summed)
+            have = got.total, got.zz_hat, got.zz_tilde, got.quarticity
+            assert have == pytest.approx((y @ y, z @ z, y @ z, (z**4).sum()), rel=1e-7)
+        assert got.samples == len(summed)
+        if i >= length:
+            x, y = moves[i - length : i, :k], moves[i - length : i, k]
+            rho, moved = np.linalg.lstsq(x, y)[0], x.any(axis=0)
+            hedging = np.where(moved, rho, hedging)
+            want = [
+                pytest.approx(r, rel=1e-7) if m else None for r, m in zip(rho, moved, strict=True)
+            ]
+            assert (got.rho, list(got.ratios.values())) == (want[0], want)
+    null = {name for name in got.__struct_fields__ if getattr(got, name) is None}
+    assert null == {"bias", "zz", "low", "high", "r2", "r2_low", "r2_high", "best_window"}
 
 
 def test_a_sample_waits_for_both_legs_and_for_sample_every():
