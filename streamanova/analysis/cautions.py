@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from streamanova.analysis.job import Findings, Job, by_shard, journal_segments
+from streamanova.model.messages import Estimate
 from streamanova.model.text import listing, percent
 from streamanova.model.times import SECOND, to_datetime
 
@@ -45,4 +46,15 @@ def about_fills(job: Job, findings: Findings) -> Iterator[str]:
         yield (
             f"{len(late):,} of {len(job.trades):,} fills and positions come after the last tick, "
             f"from {to_datetime(late[0].time):%Y-%m-%d %H:%M} UTC on: are both in one time zone?"
+        )
+
+
+def about_candidates(findings: Findings) -> Iterator[str]:
+    """Why candidates that were asked for have no figures."""
+    finals = (m for m in findings.messages if isinstance(m, Estimate) and m.final)
+    shown = {e.hedge for e in finals if any(each.gain is not None for each in e.candidates)}
+    if unranked := [h.name for h in findings.hedges if h.candidates and h.name not in shown]:
+        yield (
+            f"the candidates of {listing(unranked)} have no gains: "
+            "no session has shown an error beyond doubt for them to remove"
         )

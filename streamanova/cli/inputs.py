@@ -87,7 +87,13 @@ def _searched(job: "Job", run: "Runner", candidates: str | None, build: bool) ->
 def find(*, finals_only: bool = False, **params: Any) -> "Findings":
     """Run the monitor as the parameters of `input_options` say."""
     with prepared(params) as (job, run):
-        return run(dataclasses.replace(job, finals_only=finals_only))
+        findings = run(dataclasses.replace(job, finals_only=finals_only))
+    if params["candidates"] and not params["build"]:
+        from streamanova.analysis.cautions import about_candidates
+
+        for caution in about_candidates(findings):
+            log.warning("%s", printable(caution))
+    return findings
 
 
 def _run(workers: int | None, scheduler: str | None, job: "Job") -> "Findings":

@@ -123,3 +123,8 @@ def test_a_hedge_is_built_until_nothing_more_helps(ticks):
         finals, _, said = analyze("-", "--hedge", "AAA:ETF", "--build", input=piped.read())
     assert list(finals) == ["AAA:ETF+OIL+GAS"] and finals["AAA:ETF+OIL+GAS"]["r2"] > 0.97
     assert "AAA:ETF: adding OIL removes" in said and "nothing more surely helps" in said
+
+
+def test_candidates_of_a_perfect_hedge_say_why_they_have_no_gains(ticks):
+    assert "have no gains" in analyze(ticks, "--hedge", "BBB:ETF", "--candidates", "OIL")[2]
+    assert not analyze(ticks, "--hedge", "AAA:ETF", "--candidates", "OIL")[2]
