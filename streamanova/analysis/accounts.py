@@ -9,7 +9,7 @@ from streamanova.model.errors import ConfigError
 from streamanova.model.text import listing
 from streamanova.model.trades import BadFill, Trade
 
-_UNNAMED = "account"
+UNNAMED = "account"
 
 
 def read_trades(
@@ -22,17 +22,17 @@ def read_trades(
     from streamanova.files import read_fills
 
     known = set(filter(None, named))
-    default = account or (_UNNAMED if not known else known.pop() if len(known) == 1 else None)
+    default = account or (UNNAMED if not known else known.pop() if len(known) == 1 else None)
     trades = [
         trade for path in dict.fromkeys(paths) for trade in read_fills(path, options, default)
     ]
     trades.sort(key=lambda trade: trade.time)
-    if default != _UNNAMED or account:
+    if default != UNNAMED or account:
         return trades, default
-    found = sorted({trade.account for trade in trades if trade.account} - {_UNNAMED})
+    found = sorted({trade.account for trade in trades if trade.account} - {UNNAMED})
     if len(found) > 1:
         raise ConfigError(f"the fills are of the accounts {listing(found)}: choose with --account")
-    only = found[0] if found else _UNNAMED
+    only = found[0] if found else UNNAMED
     return [trade._replace(account=only) for trade in trades], only
 
 

@@ -28,6 +28,7 @@ _SILENCE_MARGIN, _PAUSE_MARGIN, _LEAST_SILENCE = 2.5, 1.2, 30.0
 _BREAK_SECONDS, _BREAK_TIMES = 900.0, 10.0  # a break is so long, and so much beyond the others
 _REVERTING = 0.7  # the error on longer bars is surely below this share of that on shorter ones
 _LEAST_BLOCKS = 40  # in a day, for alerts to come within it
+_LONGEST_BAR = 120.0  # seconds; on longer ones the first alert takes hours
 _NOISE_OF_A_BLOCK = 2.5  # variance of a block's error, over its squared mean
 _DURATIONS = (1, 2, 3, 4, 5, 10, 15, 20, 30, 45)  # of seconds, minutes and hours
 
@@ -103,14 +104,15 @@ def reverting_bars(days: Sequence[Day]) -> tuple[float, float] | None:
     for scale in range(1, min(len(day.final.horizons) for day in days)):
         longer = [day.final.horizons[scale] for day in days]
         blocks = [horizon.blocks for horizon in longer]
-        if statistics.median(blocks) < _LEAST_BLOCKS:
+        seconds = statistics.median_low(horizon.bar_seconds or 0.0 for horizon in longer)
+        if statistics.median(blocks) < _LEAST_BLOCKS or seconds > _LONGEST_BAR:
             break
         left = statistics.median(
             (horizon.error or 0.0) / (day.final.error or math.inf)
             for horizon, day in zip(longer, days, strict=True)
         )
         if left * (1 + 2 * math.sqrt(_NOISE_OF_A_BLOCK / sum(blocks))) < to_beat:
-            found = duration(statistics.median_low(h.bar_seconds or 0.0 for h in longer)), left
+            found = duration(seconds), left
             to_beat = _REVERTING * left
     return found
 

@@ -6,6 +6,7 @@ import textwrap
 from collections.abc import Callable, Iterator, Sequence
 from zoneinfo import ZoneInfo
 
+from streamanova.analysis.accounts import UNNAMED
 from streamanova.analysis.calibration import limits
 from streamanova.analysis.calibration.proposal import Proposal
 from streamanova.config.toml import to_toml
@@ -99,6 +100,8 @@ def _grounds(proposal: Proposal) -> Iterator[str]:
         yield f"These limits would have fired on none of those days{judged}."
     if proposal.risks is None:
         yield "For a budget and a loss_limit, give --quantity, or --fills."
+    if proposal.hedge.account == UNNAMED:
+        yield "The fills name no account: for a service, set the one that its feed names."
     yield from _hours(proposal)
 
 
