@@ -2,12 +2,16 @@
 
 import contextlib
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from streamanova.cli.logs import start_logging
 from streamanova.model.errors import ConfigError
 from streamanova.model.text import listing, printable
+
+if TYPE_CHECKING:
+    from streamanova.config.service import Config
 
 
 @click.command("check")
@@ -20,11 +24,13 @@ def command(path: Path) -> None:
     start_logging(timed=False)
     with contextlib.suppress(ConfigError):
         book = load_config(path, service=False)
-        if book == Config(defaults=book.defaults, hedge=book.hedge):  # as calibrate prints it
+        if book == Config(defaults=book.defaults, hedge=book.hedge, false_alerts=book.false_alerts):
+            # As calibrate prints it.
             click.echo(
                 printable(f"{path} is ok for --config; run needs [[feed]] and [publish] too")
             )
             click.echo(f"  hedges   {len(book.hedge):,}: {listing(h.name for h in book.hedge)}")
+            click.echo(f"  chance   {_chance(book)}")
             return
     config = load_config(path)
     check_surroundings(config)
@@ -32,6 +38,7 @@ def command(path: Path) -> None:
     assert config.publish is not None
     lines = {
         "hedges": f"{len(config.hedge):,}: {listing(hedge.name for hedge in config.hedge)}",
+        "chance": _chance(config),
         "symbols": f"{len(config.symbols):,}: {listing(config.symbols)}",
         "feeds": listing(f"{feed.connect or feed.bind} ({feed.format})" for feed in config.feed),
         "publish": config.publish.bind,
@@ -41,3 +48,14 @@ def command(path: Path) -> None:
     click.echo(printable(f"{path} is ok"))
     for title, text in lines.items():
         click.echo(f"  {title:8} {printable(text)}")
+
+
+def _chance(config: "Config") -> str:
+    from streamanova.config.false_alerts import by_chance
+
+    expected = by_chance(config.hedge)
+    text = f"up to {float(f'{expected:.3g}'):,g} false alerts a session, if every hedge is sound"
+    if config.false_alerts is None:
+        return f"{text}; false_alerts sets a lower number" if expected >= 1 else text
+    least = min((hedge.resolve().confidence for hedge in config.hedge), default=None)
+    return f"{text}, at a confidence of {least} or more" if least else text

@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 
 from streamanova.config import options as o
 from streamanova.config.dashboard import DashboardConfig
+from streamanova.config.false_alerts import read_false_alerts, tightened
 from streamanova.config.feed import FeedConfig
 from streamanova.config.hedge import Hedge
 from streamanova.config.outputs import MetricsConfig, OutletConfig, PublishConfig
@@ -43,7 +44,7 @@ class StorageConfig:
 
 @dataclass(frozen=True, slots=True)
 class Config:
-    """`hedge` holds each hedge with `defaults` already applied."""
+    """`hedge` holds each hedge with `defaults` and `false_alerts` already applied."""
 
     state_dir: Path | None = o.option(None, lambda v: Path(o.text(v)), "journal and checkpoints")
     merge_delay: float = o.option(
@@ -65,6 +66,9 @@ class Config:
     dashboard: DashboardConfig | None = o.option(None, o.table(DashboardConfig, "dashboard"), "")
     defaults: Mapping[str, Any] = o.option(dict, lambda v: o.check(Settings, v, "[defaults]"), "")
     hedge: tuple[Hedge, ...] = o.option((), o.tables(Hedge.from_table, "hedge"), "")
+    false_alerts: float | None = o.option(
+        None, read_false_alerts, "most alerts a session that sound hedges may raise by chance"
+    )
 
     @property
     def symbols(self) -> list[str]:
@@ -96,6 +100,7 @@ def parse_config(data: bytes, folder: Path = Path(), *, service: bool = True) ->
     config = o.build(Config, document)
     hedges = tuple(hedge.with_defaults(config.defaults) for hedge in config.hedge)
     check_book(hedges)
+    hedges = tightened(hedges, config.false_alerts)
     needed = {"[[feed]]": config.feed, "[publish]": config.publish} if service else {}
     # A service may start empty and be given hedges later, but it has to say so: `hedge = []`.
     for name, present in (
@@ -124,7 +129,7 @@ def _likely_cause(text: str, error: str) -> str:
 def _refuse_misplaced(document: dict[str, Any]) -> None:
     for key in document.keys() & Settings.__dataclass_fields__.keys():
         raise ConfigError(f"{key} = {o.show(document[key])} belongs in [defaults] or a [[hedge]]")
-    top_level = {"state_dir", "merge_delay", "history_points", "overload_after"}
+    top_level = {"state_dir", "merge_delay", "history_points", "overload_after", "false_alerts"}
     for name, value in document.items():
         for table in value if isinstance(value, list) else [value]:
             for key in top_level & table.keys() if isinstance(table, dict) else ():

@@ -14,6 +14,7 @@ SEVERITIES = ("info", "warning", "critical")  # least first
 DEFAULT_SEVERITY = {name: kind.severity for name, kind in KINDS.items() if kind.of_a_hedge}
 WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 PERFECT = 1e-5  # the tolerance that stands for none: it absorbs carry and float rounding
+MOST_CONFIDENCE = 0.999999
 
 _DAY, _YEAR = 86_400, 366 * 86_400
 _HOURS = re.compile(r"(\d\d?):(\d\d)\s*[-–]\s*(\d\d?):(\d\d)", re.ASCII)
@@ -98,7 +99,7 @@ class Settings:
     window: float = o.option(150.0, o.duration(0.001, _DAY), "the window of anova's ratio")
     anova_alpha: float = o.option(0.5, o.number(0, 1), "the α of anova's zz_alpha")
     horizon: float = o.option(4.0, o.duration(0.001, _DAY), "least length of a bar")
-    confidence: float = o.option(0.95, o.number(0.5, 0.999999), "level of bands and tests")
+    confidence: float = o.option(0.95, o.number(0.5, MOST_CONFIDENCE), "level of bands and tests")
     tolerance: float | None = o.option(
         None, _SHARE, "the largest acceptable 1 - R² (1e-5, which stands for perfect)"
     )

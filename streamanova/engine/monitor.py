@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from streamanova.config.false_alerts import tightened
 from streamanova.config.hedge import Hedge
 from streamanova.config.service import check_book
 from streamanova.engine import reload, saved
@@ -40,6 +41,8 @@ class Monitor:
 
     Args:
         hedges: A `Hedge`, or several, each of which may also be a `[[hedge]]` table.
+        false_alerts: The most alerts a session that sound hedges may raise by chance, in all.
+            It raises each hedge's `confidence` as far as that needs.
         defaults: Settings for the hedges that leave them open.
 
     >>> monitor = Monitor([Hedge("CALL", "ES")], tolerance=0.05)
@@ -49,9 +52,11 @@ class Monitor:
     'a first price of CALL'
     """
 
-    def __init__(self, hedges: Hedges, **defaults: Any) -> None:
+    def __init__(
+        self, hedges: Hedges, *, false_alerts: float | None = None, **defaults: Any
+    ) -> None:
         self._announcer, self._accounts = Announcer(), Accounts()
-        book = _book_of(hedges, defaults)
+        book = _book_of(hedges, defaults, false_alerts)
         book.lay_out()
         self._use(book)
         self._collect(book.follow_rules())
@@ -187,7 +192,9 @@ class Monitor:
         """What a replay that starts now must be given first; None if there is nothing."""
         return self._trading.holdings()
 
-    def reconfigure(self, hedges: Hedges, **defaults: Any) -> list[Message]:
+    def reconfigure(
+        self, hedges: Hedges, *, false_alerts: float | None = None, **defaults: Any
+    ) -> list[Message]:
         """Change the book, given as to a new `Monitor`. If that is wrong, nothing changes.
 
         P&L, risk and positions go on, and so do all sums that still mean the same; an alert names
@@ -197,7 +204,7 @@ class Monitor:
         >>> monitor.reconfigure([Hedge("CALL", "ES"), Hedge("PUT", "ES")], tolerance=0.1)
         []
         """
-        old, new, announcer = self._book, _book_of(hedges, defaults), self._announcer
+        old, new, announcer = self._book, _book_of(hedges, defaults, false_alerts), self._announcer
         kept, messages = survivors(old.hedges, new.hedges), []
         changed = {
             i: was for i, k in kept.items() if (was := old.hedges[k.origin]) != new.hedges[i]
@@ -240,6 +247,18 @@ class Monitor:
         indices = np.flatnonzero(changed) + start
         changed[:] = False
         return self._read(indices)
+
+    def prices(self) -> dict[str, float | None]:
+        """Each symbol's last price that was applied in its session; None if there is none.
+
+        >>> monitor = Monitor(Hedge("CALL", "ES"))
+        >>> _ = monitor.tick("ES", 1767623400.0, 6000.25), monitor.flush()
+        >>> monitor.prices()
+        {'ES': 6000.25, 'CALL': None}
+        """
+        pairs = zip(self._book.leg_symbols, self._book.legs["settled"].tolist(), strict=True)
+        known = {symbol: price for symbol, price in pairs if price == price}
+        return dict.fromkeys(self._book.leg_symbols) | known
 
     def open_alerts(self) -> list[Alert]:
         """The alerts that are firing."""
@@ -291,9 +310,9 @@ def _trade_time(time: Any) -> int:
         return NO_TIME
 
 
-def _book_of(hedges: Hedges, defaults: Mapping[str, Any]) -> Book:
+def _book_of(hedges: Hedges, defaults: Mapping[str, Any], false_alerts: float | None) -> Book:
     listed = [hedges] if isinstance(hedges, Hedge | Mapping) else hedges
     own = (hedge if isinstance(hedge, Hedge) else Hedge.from_table(hedge) for hedge in listed)
     complete = tuple(hedge.with_defaults(defaults) for hedge in own)
     check_book(complete)
-    return Book(complete)
+    return Book(tightened(complete, false_alerts))

@@ -17,7 +17,9 @@ def reload(old: Config, load: Callable[[], Config], use: Callable[[Config], None
     """
     try:
         new = load()
-        config = dataclasses.replace(old, hedge=new.hedge, defaults=new.defaults)
+        config = dataclasses.replace(
+            old, hedge=new.hedge, defaults=new.defaults, false_alerts=new.false_alerts
+        )
         use(config)
     except StreamanovaError as error:
         log.error("kept the old configuration, as the new one is wrong: %s", error)
