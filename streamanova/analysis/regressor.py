@@ -3,7 +3,7 @@
 import collections
 import math
 import warnings
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 from river import base
@@ -21,17 +21,20 @@ _PATIENCE = 100  # rows without the instrument before the name of its feature is
 
 
 class HedgeRegressor(base.Regressor):
-    """Predicts the target's price from the instrument's, and measures what that leaves unhedged.
+    """Predicts the target's price from the instruments', and measures what that leaves unhedged.
 
     `y` is the target's price and `x[instrument]` the instrument's: levels, neither returns nor
     rescaled. A price that is absent, None or NaN means that the leg did not tick. The prediction is
-    the target's last price plus `rho` times the instrument's move since, and None before any price.
+    the target's last price plus each ratio times its instrument's move since, and None before any
+    price. `instrument` is one feature, or a list of up to 8.
 
     `x[time]` is a datetime, an epoch number or ISO 8601 text. A row without one takes the last time
     given; if none ever was, rows are a second apart. `delta` is the desk's own ratio: a number, or
-    the feature that carries it. Other features are ignored. `settings` are those of a `Hedge`.
+    the feature that carries it, or a dict of those by instrument. `settings` are those of a
+    `Hedge`, whose `candidates` name features too. Other features are ignored.
 
     After each row, `estimate` has every figure, and `alerts` the last 1,000 alert messages.
+    `ratios` has the last ratio known by feature, also across a session's end. `rho` is the first.
 
     >>> from streamanova import simulate
     >>> day = simulate("linear", ratio=0.8, r2=0.99, seconds="30m")
@@ -40,55 +43,92 @@ class HedgeRegressor(base.Regressor):
     ...     model.learn_one({"stock": stock}, target)
     >>> round(model.rho, 1), model.estimate.status
     (0.8, 'ok')
+    >>> day = simulate("several", ratios=[0.8, 0.5], r2=0.999, seconds="10m")
+    >>> model = HedgeRegressor(["stock", "oil"])
+    >>> for stock, oil, target in zip(day.instrument, day.others["OTHER1"], day.target):
+    ...     model.learn_one({"stock": stock, "oil": oil}, target)
+    >>> {feature: round(ratio, 1) for feature, ratio in model.ratios.items()}
+    {'stock': 0.8, 'oil': 0.5}
     """
 
     def __init__(
         self,
-        instrument: Hashable = "instrument",
+        instrument: Hashable | list[Hashable] = "instrument",
         time: Hashable = "time",
-        delta: float | str | None = None,
+        delta: float | str | Mapping[Any, float | str] | None = None,
         **settings: Any,
     ) -> None:
-        if instrument == time or (isinstance(delta, str) and delta in (instrument, time)):
-            raise ConfigError("instrument, time and delta must be different features")
         self.instrument, self.time, self.delta, self.settings = instrument, time, delta, settings
-        self.rho: float | None = None  # the last ratio known, also across a session's end
+        # Only a list is several, since a tuple can be the name of one feature.
+        features = instrument if isinstance(instrument, list) else [instrument]
+        symbols = list(map(str, features)) if isinstance(instrument, list) else [_INSTRUMENT]
+        self._instruments = dict(zip(symbols, features, strict=True))
+        deltas, self._carriers = _deltas(delta, self._instruments)
+        hedge = Hedge(_TARGET, symbols, delta=deltas, **settings)
+        if _TARGET in [*symbols, *hedge.settings.get("candidates", ())]:
+            raise ConfigError(f"{_TARGET!r} is the name of y here, so rename that feature")
+        offered = [name for name in hedge.candidates if name not in features]
+        self._prices = self._instruments | {name: name for name in offered}
+        used = [time, *self._prices.values(), *set(self._carriers.values())]
+        if len(set(used)) < len(used):
+            raise ConfigError("instrument, time and delta must be different features")
+        self.ratios: dict[Any, float] = {}
         self.alerts: collections.deque[Alert] = collections.deque(maxlen=_ALERTS_KEPT)
-        symbol = "delta" if isinstance(delta, str) else delta
-        self._monitor = Monitor(Hedge(_TARGET, _INSTRUMENT, delta=symbol, **settings))
+        self._monitor = Monitor(
+            hedge.with_overrides({"candidates": offered} if hedge.candidates else {})
+        )
         self.estimate: Estimate = self._monitor.estimate()
         self._rows = 0
         self._moment: Any = None
-        self._has_instrument = False
-        # The target's last price, and the instrument's at that time.
-        self._anchor: tuple[float, float | None] | None = None
+        self._unseen = list(self._prices.values())
+        # The target's last price, and the instruments' at that time.
+        self._anchor: tuple[float, dict[Any, float | None]] | None = None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle of the first release has one instrument, and other attributes."""
+        if "ratios" not in state:
+            feature, rho, anchor = state["instrument"], state.pop("rho"), state["_anchor"]
+            state["_instruments"] = state["_prices"] = {_INSTRUMENT: feature}
+            state["_carriers"] = _deltas(state["delta"], state["_instruments"])[1]
+            state["ratios"] = {} if rho is None else {feature: rho}
+            state["_unseen"] = [] if state.pop("_has_instrument") else [feature]
+            state["_anchor"] = anchor and (anchor[0], {feature: anchor[1]})
+        self.__dict__.update(state)
+
+    @property
+    def rho(self) -> float | None:
+        """The last ratio known of the first instrument."""
+        return self.ratios.get(next(iter(self._instruments.values())))
 
     def learn_one(self, x: dict[Any, Any], y: Any) -> None:
         moment = self._moment if x.get(self.time) is None else x[self.time]
         self._apply(x, y, float(self._rows) if moment is None else moment)
         self._moment, self._rows = moment, self._rows + 1
         self.estimate = self._monitor.estimate()
-        if self.estimate.rho is not None:
-            self.rho = self.estimate.rho
+        for symbol, ratio in self.estimate.ratios.items():
+            if ratio is not None:
+                self.ratios[self._instruments[symbol]] = ratio
         self._move_anchor(to_price(y))
-        self._has_instrument |= self.instrument in x
-        if self._rows == _PATIENCE and not self._has_instrument:
+        self._unseen = [feature for feature in self._unseen if feature not in x]
+        if self._rows == _PATIENCE and self._unseen:
+            missing = self._unseen[0]
+            key = "instrument" if missing in self._instruments.values() else "candidates"
             warnings.warn(
-                f"none of the first {_PATIENCE} rows had the feature {self.instrument!r}: set "
-                f"`instrument` to one of {listing(map(str, x))}",
+                f"none of the first {_PATIENCE} rows had the feature {missing!r}: set "
+                f"`{key}` to one of {listing(map(str, x))}",
                 stacklevel=2,
             )
 
     def predict_one(self, x: dict[Any, Any]) -> Any:
         if self._anchor is None:
             return None
-        target, then = self._anchor
-        now: float | None = to_price(x.get(self.instrument))
-        if now is None or not math.isfinite(now):
-            now = self.estimate.instrument_price
-        if self.rho is None or now is None or then is None:
-            return target
-        return target + self.rho * (now - then)
+        (prediction, then), latest = self._anchor, self._latest()
+        for feature, ratio in self.ratios.items():
+            offered, before = to_price(x.get(feature)), then[feature]
+            now = offered if math.isfinite(offered) else latest[feature]
+            if now is not None and before is not None:
+                prediction += ratio * (now - before)
+        return prediction
 
     @property
     def dropped(self) -> dict[str, dict[str, int]]:
@@ -97,13 +137,20 @@ class HedgeRegressor(base.Regressor):
 
     def _apply(self, x: dict[Any, Any], y: Any, moment: Any) -> None:
         messages: list[Message] = []
-        for symbol, value in (_TARGET, y), (_INSTRUMENT, x.get(self.instrument)):
+        prices = ((symbol, x.get(feature)) for symbol, feature in self._prices.items())
+        for symbol, value in (_TARGET, y), *prices:
             if value is not None and not (isinstance(value, float) and math.isnan(value)):
                 messages += self._monitor.tick(symbol, moment, value)
-        if isinstance(self.delta, str) and self.delta in x:
-            messages += self._monitor.tick("delta", moment, to_price(x[self.delta]))
+        for symbol, feature in self._carriers.items():
+            if feature in x:
+                messages += self._monitor.tick(symbol, moment, to_price(x[feature]))
         messages += self._monitor.flush()
         self.alerts.extend(message for message in messages if isinstance(message, Alert))
+
+    def _latest(self) -> dict[Any, float | None]:
+        """The instruments' last prices that the monitor's filters let through."""
+        prices = self._monitor.prices()
+        return {feature: prices[symbol] for symbol, feature in self._instruments.items()}
 
     def _move_anchor(self, offered: float) -> None:
         """Only to a price that the monitor's filters let through."""
@@ -111,4 +158,16 @@ class HedgeRegressor(base.Regressor):
         if price is None:
             return
         if self._anchor is None or price == offered or price != self._anchor[0]:
-            self._anchor = price, self.estimate.instrument_price
+            self._anchor = price, self._latest()
+
+
+def _deltas(delta: Any, instruments: dict[str, Any]) -> tuple[Any, dict[str, str]]:
+    """A hedge's `delta`, and the features that carry it, by the symbols that it gives them."""
+    if not isinstance(delta, Mapping):
+        return ("delta", {"delta": delta}) if isinstance(delta, str) else (delta, {})
+    symbols = {feature: symbol for symbol, feature in instruments.items()}
+    if not delta.keys() <= symbols.keys():
+        raise ConfigError(f"delta must name only the instruments, {listing(map(str, symbols))}")
+    deltas = {symbols[feature]: value for feature, value in delta.items()}
+    carried = {symbol: f"{symbol}.delta" for symbol in deltas if isinstance(deltas[symbol], str)}
+    return deltas | carried, {carrier: deltas[symbol] for symbol, carrier in carried.items()}

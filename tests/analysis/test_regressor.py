@@ -113,3 +113,51 @@ def test_mistakes_are_named():
         trained(HedgeRegressor(), [({"ES": 6000.0}, 20.0)] * 100)
     with warnings.catch_warnings(action="error"):
         trained(HedgeRegressor("ES"), [({"ES": 6000.0}, 20.0)] * 100)
+
+
+def several_rows(day):
+    for time, target, *prices in zip(
+        day.time, day.target, day.instrument, *day.others.values(), strict=True
+    ):
+        yield {"time": time, "beta": 0.4} | dict(zip("abc", prices, strict=True)), target
+
+
+@pytest.mark.parametrize("noisy", [False, True])
+def test_several_features_give_the_figures_of_analyze(noisy):
+    day = simulate("several", ratios=[0.8, 0.5, 0.6], r2=0.99, noisy=noisy, seconds="25m")
+    model = HedgeRegressor(["a", "b"], delta={"a": "beta", "b": 0.5}, candidates=["c"])
+    got = trained(model.clone(), several_rows(day)).estimate
+    a, b, c = day.instrument, *day.others.values()
+    batch = analyze(
+        day.time, day.target, {"a": a, "b": b}, {"a": 0.4, "b": 0.5}, candidates={"c": c}
+    )
+    for field in "ratios", "error", "candidates":
+        assert getattr(got, field) == getattr(batch.estimates[-1], field)
+    assert got.delta.avoidable == pytest.approx(batch.estimates[-1].delta.avoidable)
+    assert got.candidates[0].gain > 0.5
+
+
+def test_a_prediction_adds_the_move_of_each_feature():
+    day = simulate("several", ratios=[0.8, -0.5, 0], r2=1, seconds="10m")
+    *_, (x, y) = stream = list(several_rows(day))
+    model = trained(HedgeRegressor(["a", "b"]), stream)
+    assert (model.rho, model.ratios["b"]) == pytest.approx((0.8, -0.5))
+    assert model.predict_one({"a": x["a"] + 1, "b": x["b"] + 1}) == pytest.approx(y + 0.3)
+    model.learn_one({"b": x["b"] + 0.01}, None)
+    model.learn_one({"b": 1e9}, None)  # a wild print, which the filter holds back
+    assert model.predict_one({"a": x["a"] + 1}) == pytest.approx(y + 0.8 - 0.005)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "said"),
+    [
+        ({"instrument": ["a", "a"]}, "each named once"),
+        ({"instrument": ["a", "time"]}, "different features"),
+        ({"instrument": "a", "candidates": ["target"]}, "rename that feature"),
+        ({"instrument": ["a", "b"], "delta": 1}, "must be by instrument"),
+        ({"instrument": ["a", "b"], "delta": {"c": 1}}, "only the instruments, a, b"),
+    ],
+)
+def test_mistakes_among_several_features_are_named(arguments, said):
+    with pytest.raises(ConfigError, match=said):
+        HedgeRegressor(**arguments)
