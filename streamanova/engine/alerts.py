@@ -28,6 +28,7 @@ _NOTICE, _NOTICE_LASTS = "sums_restarted", 600 * SECOND
 class Announcer:
     def __init__(self) -> None:
         self.board = Board()
+        self._worst_of_last = 0  # of the session that has just ended, for its final estimate
         self.regimes: dict[str, regime.RegimeWatch] = {}
 
     def announce(self, book: Book, news: News) -> list[Alert | int]:
@@ -46,7 +47,7 @@ class Announcer:
                     said += self._change_regime(book, index, events[at], outcome)
             elif what == e.ESTIMATE or what == e.FINAL:
                 if what == e.FINAL:
-                    board.worst_at_close[name] = board.worst.pop(name, 0)
+                    board.worst_at_close[name] = self._worst_of_last
                 if name in board.open or what == e.FINAL:
                     health[row] = board.health(name, what == e.FINAL) or health[row]
                     if board.age_of(name, _NOTICE, int(events["time"][at])) > _NOTICE_LASTS:
@@ -108,6 +109,7 @@ class Announcer:
     def end_session(self, book: Book, index: int, time: int, for_good: bool) -> list[Alert]:
         hedge, board, said = book.hedges[index], self.board, []
         self.regimes.pop(hedge.name, None)
+        self._worst_of_last = board.worst.pop(hedge.name, 0)
         message = _SESSION_ENDED.format(target=printable(hedge.subject))
         for key, alert in list(board.open.get(hedge.name, {}).items()):
             if for_good or not KINDS[alert.kind].outlasts_session:
@@ -158,7 +160,10 @@ class Announcer:
             return self.resolve(book, index, "regime_change", time)
         ended = self.resolve(book, index, "regime_change", time, _SUPERSEDED)
         # Noise is in both raw rates, so their difference is all error.
-        before, rise = float(block["earlier_error"]), float(block["rate"] - block["earlier_rate"])
+        before, rise = (
+            float(block["earlier_error"]),
+            float(block["newest_rate"] - block["earlier_rate"]),
+        )
         rates = {"rate_before": before, "rate_after": before + rise}
         unused = Estimate(book.hedges[index].name, None, "warming_up")
         return ended + self._fire(book, index, "regime_change", time, unused, rates, [])

@@ -116,7 +116,8 @@ def test_a_loss_is_caught_while_the_instrument_is_pinned():
     assert 650 < (alert.time.timestamp() - day.time[0].astype("i8") / 1e9) < 665
 
 
-def test_without_a_delta_the_pnl_reaches_back_to_the_open():
-    day = simulate("one_way_drift", drift=-1.0, seconds="5m")
-    pnl = analyzed(day, quantity=1).finals[0].money.pnl
-    assert pnl == pytest.approx(-1 / 12, rel=0.15)
+def test_without_a_delta_the_pnl_counts_from_the_end_of_the_warm_up():
+    day = simulate("one_way_drift", drift=-1.0, seconds="65m")
+    estimates = analyzed(day, quantity=1).estimates
+    assert [e.money.pnl is None for e in estimates] == [e.status == "warming_up" for e in estimates]
+    assert estimates[-1].money.pnl == pytest.approx(-1, rel=0.05)

@@ -169,7 +169,11 @@ def test_a_wild_first_price_enters_no_sum(day):
 
 @pytest.mark.parametrize(("bid", "ask"), [(1e9, 1e9), (0.5, 2e9)])
 def test_filters_can_be_switched_off(day, bid, ask):
-    result = run(with_tick(day, bid, ask), filters=False, sample_every=0)
+    wild = between(day, 3000, 3010, TARGET)
+    dirty = dataclasses.replace(
+        day, bid=np.where(wild, bid, day.bid), ask=np.where(wild, ask, day.ask)
+    )
+    result = run(dirty, filters=False)
     assert result.dropped == {}
     assert result.finals[0].total > 1e12
 

@@ -130,13 +130,14 @@ def test_a_new_book_keeps_the_sums_of_hedges_that_stay():
     book.update(day[:7000])
     changed = [tuned.with_overrides({"tolerance": 0.5}), resampled.with_overrides({"window": 60})]
     ended = book.reconfigure([kept, *changed, Hedge("T", "S", name="e")])
-    assert [m.hedge for m in ended if m.type == "estimate"] == ["d", "c"]
-    assert story(ended, "imperfect_hedge") == ["session_end"] * 2
+    assert [m.hedge for m in ended if m.type == "estimate"] == ["d"]
+    assert story(ended, "imperfect_hedge") == ["session_end", "recovered"]
     later = book.update(day[7000:]) + book.end_session()
     a, b, c, e = book.estimates()
-    assert a.error == b.error == run(day).finals[0].error
-    assert c.blocks == e.blocks < a.blocks / 1.9
-    assert story([m for m in later if m.hedge == "b"], "imperfect_hedge") == ["recovered"]
+    assert a.error == b.error == c.error == run(day).finals[0].error
+    assert e.blocks < a.blocks / 1.9
+    assert c.anova.samples < a.anova.samples / 1.9
+    assert story([m for m in later if m.hedge == "b"], "imperfect_hedge") == []
 
 
 def test_a_wrong_new_book_changes_nothing():

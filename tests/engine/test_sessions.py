@@ -1,6 +1,7 @@
 from datetime import UTC, datetime
 
 import pytest
+from msgspec.structs import replace
 
 from streamanova import ConfigError
 from streamanova.config.sessions import schedule_for, session_label
@@ -74,7 +75,7 @@ def test_a_session_that_never_warmed_up_is_left_out_unless_it_is_the_only_one():
     assert [e.session for e in run(concatenate([short, clean_day()])).finals] == ["2026-01-05"]
     (only,) = run(short).finals
     assert (only.status, only.p_value) == ("warming_up", None)
-    assert "8 scored blocks" in only.waiting_for
+    assert "16 tested blocks" in only.waiting_for
 
 
 def test_the_timer_ends_a_session_and_is_quiet_until_the_next():
@@ -96,4 +97,7 @@ def test_a_feed_that_never_starts_is_stale_and_old_data_still_replays():
     assert (alert.kind, book.estimate().status) == ("stale_feed", "stale")
     assert story(book.update(clean_day()), "stale_feed") == ["recovered"]
     book.end_session()
-    assert book.estimate() == run(clean_day()).finals[0]
+    assert book.estimate().health == "warning"
+    assert replace(book.estimate(), health="") == replace(
+        run(clean_day()).finals[0], health="", health_note=None
+    )

@@ -34,14 +34,15 @@ def test_a_halt_of_both_legs_is_no_stale_feed_in_a_file(day):
 
 
 @pytest.mark.parametrize("silent", [None, TARGET, INSTRUMENT], ids=["both", "target", "instrument"])
-def test_the_move_across_a_gap_is_in_no_sum(day, silent):
+def test_the_move_across_a_gap_is_in_the_pnl_and_in_no_estimate(day, silent):
     kept = ~between(day, 3000, 3600, silent)
     after = between(day, 3600, 1e9, INSTRUMENT if silent == INSTRUMENT else TARGET)
     calm, result = (run(shifted(day, after, move)[kept], delta=0.8, quantity=1) for move in (0, 7))
     got, want = result.finals[0], calm.finals[0]
-    assert (got.error, got.total, got.anova.zz_hat, got.money.pnl) == pytest.approx(
-        (want.error, want.total, want.anova.zz_hat, want.money.pnl)
+    assert (got.error, got.total, got.anova.zz_hat, got.money.risk) == pytest.approx(
+        (want.error, want.total, want.anova.zz_hat, want.money.risk)
     )
+    assert got.money.pnl - want.money.pnl == pytest.approx(-0.8 * 7 if silent == INSTRUMENT else 7)
     assert (got.gaps, fired(result, "jump")) == (1, [])
     assert got.blocks > 0.8 * run(day).finals[0].blocks
     (gap,) = fired(result, "gap")
@@ -57,8 +58,7 @@ def test_every_gap_is_in_one_alert_and_a_large_one_is_told_at_once():
     result = run(crashed[sparse], delta=0.8, quantity=1, filters=False)
     alerts, whole = fired(result, "gap"), run(crashed, delta=0.8, quantity=1, filters=False)
     assert len(alerts) < 6 < sum(a.evidence["gaps"] for a in alerts) == result.finals[0].gaps
-    told = sum(alert.evidence["pnl"] for alert in alerts)
-    assert result.finals[0].money.pnl + told == pytest.approx(whole.finals[0].money.pnl)
+    assert result.finals[0].money.pnl == pytest.approx(whole.finals[0].money.pnl)
     (crash,) = (alert for alert in alerts if alert.evidence["pnl"] < -40)
     assert crash.time.timestamp() - day.time[0] / 1e9 == 4400
 
@@ -93,7 +93,7 @@ def test_a_leg_that_lags_into_a_halt_makes_no_loss(until):
     seconds = (day.time - day.time[0]) // 10**9 - (day.symbol == INSTRUMENT)
     fall = np.clip(seconds - 2999, 0, 4) * np.where(day.symbol == TARGET, -4.0, -5.0)
     result = run(shifted(day, fall, 1)[~between(day, 3003, until)], **CRASH, filters=False)
-    assert result.finals[0].money.pnl < -CRASH["loss_limit"]
+    assert result.finals[0].money.pnl == pytest.approx(0 if until == 4800 else -400, abs=1e-6)
     assert fired(result, "loss_limit") == []
 
 
@@ -118,7 +118,8 @@ def test_a_move_that_the_target_has_yet_to_quote_is_not_banked():
     assert abs(book.estimate().money.pnl) > 1
     book.reconfigure([Hedge(*NAMES, delta=0.8, quantity=10)])
     book.update(quoted[middle:])
-    assert book.end_session()[-1].money.pnl == pytest.approx(0, abs=1e-9)
+    last_second = 90 * abs(day.bid[row_at(day, 3200)] - day.bid[row_at(day, 3198)])
+    assert abs(book.end_session()[-1].money.pnl) == pytest.approx(last_second)
 
 
 def test_the_final_pnl_is_the_last_live_one():

@@ -89,12 +89,21 @@ def _size_by_settings(book: Row, hedge: Row) -> None:
     for position in range(rules.price_legs):
         own, leg = holding(book, hedge, position), leg_of(book, hedge, position)
         if position >= rules.instruments:
-            own.held = rules.size * leg.rules.weight
+            _hold_from_now(hedge, own, leg, rules.size * leg.rules.weight)
             continue
         if not math.isnan(leg.rules.set_delta):
             own.delta.value, own.delta.time, own.delta.paused = leg.rules.set_delta, NEVER, False
-        own.held = 0.0 if math.isnan(own.delta.value) else -rules.size * own.delta.value
+        held = 0.0 if math.isnan(own.delta.value) else -rules.size * own.delta.value
+        _hold_from_now(hedge, own, leg, held)
     review_deltas(book, hedge, NEVER)
+
+
+@kernel
+def _hold_from_now(hedge: Row, own: Row, leg: Row, held: float) -> None:
+    """A leg that is behind the others has yet to quote a move, which was at the old amount."""
+    if held != own.held and own.plain and leg.time < hedge.clock:
+        own.held_for_move, own.plain = own.held, False
+    own.held = held
 
 
 @kernel

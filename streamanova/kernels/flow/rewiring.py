@@ -45,7 +45,7 @@ def follow_rules(book: Row, hedge: Row) -> None:
     rewired, time, k = hedge.rewired, hedge.clock, hedge.rules.instruments
     if not rewired:
         return
-    hedge.rewired, hedge.changed, hedge.plain_until = 0, True, NEVER
+    hedge.rewired, hedge.plain_until = 0, NEVER
     if rewired & NEW_TARGET and not hedge.rules.is_netted:
         sum_basket(book, hedge)
         hedge.running &= not math.isnan(hedge.y)

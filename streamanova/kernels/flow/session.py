@@ -61,11 +61,13 @@ def withdraw(book: Row, hedge: Row, index: int, time: int, width: float) -> None
     leg.price = leg.settled = NAN
     if leg.rules.role != INSTRUMENT and not hedge.rules.is_netted:
         hedge.y = NAN
-    pnl = hedge.purse.pnl - hedge.purse.slippage
-    if not abs(pnl) > width * abs(holding_at(book.holdings, index).held):
+    pnl, own = hedge.purse.pnl - hedge.purse.slippage, holding_at(book.holdings, index)
+    if not abs(pnl) > width * abs(own.held):
         _restart_sums(book, hedge, hedge.clock)
         reopen(book, hedge)
         show_prices_to_bars(book, hedge)
+    else:
+        own.mark, own.plain, own.opened = NAN, False, False  # the way from a stub is no gain
 
 
 @kernel

@@ -12,7 +12,7 @@ from streamanova.kernels.outbox.records import leg_figures
 from streamanova.kernels.paper.anova import desk_statistic
 from streamanova.kernels.robust.bands import lower_bound, read_band, standard_error, stretch_over
 from streamanova.kernels.robust.blocks import measured_total
-from streamanova.kernels.robust.scales import TERMS
+from streamanova.kernels.robust.scales import TERMS, wait_of
 from streamanova.kernels.state import leg_of
 from streamanova.model.messages import Basis
 
@@ -47,8 +47,7 @@ def write_delta(book: Row, hedge: Row, out: Row) -> None:
 
 @kernel
 def _all_blocks_over_scored(hedge: Row) -> float:
-    sums = hedge.method.scales[0].sums
-    return max(sums.blocks / max(sums.error.scores.count, 1), 1.0)
+    return 1 + wait_of(hedge) / hedge.risk.sums.avoidable.scores.count
 
 
 @kernel

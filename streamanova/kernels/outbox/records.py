@@ -71,7 +71,7 @@ BLANK_FIGURES["horizons"]["multiple"] = HORIZONS
 
 EVIDENCE = record(**{name: "f8" for kind in KINDS.values() for name in kind.evidence})
 # What `regime_change` needs of a block. The earlier figures are NaN unless it is clearly worse.
-BLOCK_NEWS = record(**fields("f8", "level rate earlier_rate earlier_error"))
+BLOCK_NEWS = record(**fields("f8", "level rate earlier_rate earlier_error newest_rate"))
 EVENT = record(
     **fields("i8", "what hedge time kind leg figures"), block=BLOCK_NEWS, evidence=EVIDENCE
 )

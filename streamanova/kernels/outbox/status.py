@@ -89,7 +89,8 @@ def _waiting_for_ticks(book: Row, hedge: Row) -> tuple[int, int]:
 def _waiting_for_evidence(book: Row, hedge: Row, out: Row) -> tuple[int, int]:
     if out.verdict == WARMING_UP:
         missing = bars_to_warm_up(hedge.rules.instruments) - hedge.method.scales[0].bars
-        too_late = missing * out.bar_seconds > (hedge.closes - hedge.settled) * 1e-9
+        left = (hedge.closes - hedge.settled) * 1e-9
+        too_late = hedge.in_session and missing * out.bar_seconds > left
         return TOO_FEW_BARS if too_late and hedge.method.scales[0].bars > TERMS else BLOCKS, 0
     if hedge.in_gap and not out.final:
         return END_OF_GAP, 0

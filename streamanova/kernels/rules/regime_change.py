@@ -21,6 +21,8 @@ def tell_detector(book: Row, hedge: Row, time: int) -> None:
     news.rate = median_rate(book, recent, 0, min(recent.count, CONFIRMING_BLOCKS))
     news.earlier_rate, news.earlier_error = confirm_change(book, recent, news.rate)
     is_worse = not math.isnan(news.earlier_rate)
+    if is_worse:  # half of the confirming blocks may be from before the change
+        news.newest_rate = max(median_rate(book, recent, 0, CONFIRMING_BLOCKS // 2), news.rate)
     if is_worse and not recent.was_worse:
         wake(book, hedge, time)
     recent.was_worse = is_worse
