@@ -1,5 +1,6 @@
 """The kernels' events as alerts."""
 
+from collections import defaultdict
 from types import SimpleNamespace
 from typing import Any
 
@@ -10,6 +11,7 @@ from streamanova.engine.board import Board
 from streamanova.engine.book import Book
 from streamanova.engine.estimates import to_estimates
 from streamanova.engine.outbox import Figures, News, pick
+from streamanova.engine.wiring import Table
 from streamanova.kernels.lag.finder import MATERIAL_LAG
 from streamanova.kernels.outbox import events as e
 from streamanova.kernels.state import ALERT_KINDS
@@ -18,8 +20,11 @@ from streamanova.model.messages import Alert, Estimate
 from streamanova.model.text import printable
 from streamanova.model.times import SECOND
 
-_SUPERSEDED = "A further change in {target} takes the place of this one."
-_WITHDRAWN = "This alert on {target} is withdrawn, since its evidence is being gathered afresh."
+_ENDINGS = {
+    e.RECOVERY: "",  # its kind says how
+    e.REPLACEMENT: "A later alert on {target} takes the place of this one.",
+    e.WITHDRAWAL: "This alert on {target} is withdrawn: its evidence is being gathered afresh.",
+}
 _SESSION_ENDED = "The session of {target} ended while this alert was firing."
 _LIMITS = {"over_budget": "budget", "loss_limit": "loss_limit"}
 _NOTICE, _NOTICE_LASTS = "sums_restarted", 600 * SECOND
@@ -29,36 +34,66 @@ class Announcer:
     def __init__(self) -> None:
         self.board = Board()
         self._worst_of_last = 0  # of the session that has just ended, for its final estimate
-        self.regimes: dict[str, regime.RegimeWatch] = {}
+        self.regimes: dict[str, regime.RegimeWatch] = defaultdict(regime.RegimeWatch)
 
     def announce(self, book: Book, news: News) -> list[Alert | int]:
         """The alerts and, by their rows among the figures, the estimates, in order."""
         events, said, board = news.events, list[Any](), self.board
-        columns = (events[name].tolist() for name in ("what", "hedge", "figures", "block"))
-        symbols: list[str] = []
-        health = news.figures.rows["health"]
-        for at, (what, index, row, block) in enumerate(zip(*columns, strict=True)):
-            name = book.hedges[index].name
-            if what == e.BLOCK_SCORED:
-                watch = self.regimes.get(name) or self.regimes.setdefault(
-                    name, regime.RegimeWatch()
-                )
-                if outcome := watch.update(*block[:3]):
-                    said += self._change_regime(book, index, events[at], outcome)
-            elif what == e.ESTIMATE or what == e.FINAL:
-                if what == e.FINAL:
-                    board.worst_at_close[name] = self._worst_of_last
-                if name in board.open or what == e.FINAL:
-                    health[row] = board.health(name, what == e.FINAL) or health[row]
-                    if board.age_of(name, _NOTICE, int(events["time"][at])) > _NOTICE_LASTS:
-                        said += self.resolve(book, index, _NOTICE, int(events["time"][at]))
+        whats, indices = events["what"], events["hedge"]
+        noted = whats != e.BLOCK_SCORED
+        changes = self._watch_regimes(book, events)
+        noted[list(changes)] = True
+        places = np.flatnonzero(noted)
+        columns = (column[places].tolist() for column in (whats, indices, events["figures"]))
+        health, known, symbols = news.figures.rows["health"], dict[int, int](), list[str]()
+        for at, what, index, row in zip(places.tolist(), *columns, strict=True):
+            if what == e.ESTIMATE:
+                name = book.hedges[index].name
+                if _NOTICE in board.open.get(name, ()):
+                    said += self._expire_notice(book, index, int(events["time"][at]))
+                if index not in known:  # it holds until the hedge's next alert
+                    known[index] = board.health(name, False) if name in board.open else 0
+                if known[index]:
+                    health[row] = known[index]
                 said.append(row)
+                continue
+            known.pop(index, None)
+            if what == e.FINAL:
+                name = book.hedges[index].name
+                board.worst_at_close[name] = self._worst_of_last
+                health[row] = board.health(name, True) or health[row]
+                said.append(row)
+            elif what == e.BLOCK_SCORED:
+                said += self._change_regime(book, index, events[at], changes[at])
             elif what == e.NAMED_LEG:
                 symbols.append(book.leg_symbols[events[at]["leg"]])
             else:
                 said += self._tell(book, index, events[at], news.figures, symbols)
-                symbols = []
+                symbols = [] if what == e.FIRING else symbols
         return said
+
+    def _expire_notice(self, book: Book, index: int, time: int) -> list[Alert]:
+        is_old = self.board.age_of(book.hedges[index].name, _NOTICE, time) > _NOTICE_LASTS
+        return self.resolve(book, index, _NOTICE, time) if is_old else []
+
+    def _watch_regimes(self, book: Book, events: Table) -> dict[int, int]:
+        """Show each block to its hedge's detector. Returns the outcomes by their events' places."""
+        whats, blocks, outcomes = events["what"], events["block"], {}
+        places = np.flatnonzero((whats == e.BLOCK_SCORED) | (whats == e.SESSION_END))
+        ends = set(np.flatnonzero(whats == e.SESSION_END).tolist())
+        figures = (blocks[name][places].tolist() for name in ("level", "rate", "earlier_rate"))
+        last, update = -1, None
+        rows = zip(places.tolist(), events["hedge"][places].tolist(), *figures, strict=True)
+        for at, index, level, rate, earlier_rate in rows:
+            if at in ends:
+                self.regimes.pop(book.hedges[index].name, None)
+                last = -1
+                continue
+            if index != last:
+                last, update = index, self.regimes[book.hedges[index].name].update
+            if outcome := update(level, rate, earlier_rate):  # type: ignore[misc]
+                outcomes[at] = outcome
+        return outcomes
 
     def add_health(self, book: Book, figures: Figures) -> Figures:
         """Figures that were read, with the health of the alerts that are open now."""
@@ -108,7 +143,6 @@ class Announcer:
 
     def end_session(self, book: Book, index: int, time: int, for_good: bool) -> list[Alert]:
         hedge, board, said = book.hedges[index], self.board, []
-        self.regimes.pop(hedge.name, None)
         self._worst_of_last = board.worst.pop(hedge.name, 0)
         message = _SESSION_ENDED.format(target=printable(hedge.subject))
         for key, alert in list(board.open.get(hedge.name, {}).items()):
@@ -124,9 +158,7 @@ class Announcer:
             return self.end_session(book, index, time, False)
         kind = ALERT_KINDS[event["kind"]]
         if event["what"] != e.FIRING:
-            return self.resolve(
-                book, index, kind, time, _WITHDRAWN * (event["what"] == e.WITHDRAWAL).item()
-            )
+            return self.resolve(book, index, kind, time, _ENDINGS[event["what"]])
         numbers = {name: float(event["evidence"][name]) for name in KINDS[kind].evidence}
         own = figures if len(figures.rows) == 1 else pick(figures, np.array([event["figures"]]))
         return self._fire(
@@ -158,7 +190,7 @@ class Announcer:
         time, block = int(event["time"]), event["block"]
         if outcome == regime.BACK:
             return self.resolve(book, index, "regime_change", time)
-        ended = self.resolve(book, index, "regime_change", time, _SUPERSEDED)
+        ended = self.resolve(book, index, "regime_change", time, _ENDINGS[e.REPLACEMENT])
         # Noise is in both raw rates, so their difference is all error.
         before, rise = (
             float(block["earlier_error"]),

@@ -23,7 +23,7 @@ from streamanova.kernels.paper.anova import VECTORS
 from streamanova.kernels.paper.window import LEAST_INCREMENTS, PRODUCTS, product_count
 from streamanova.kernels.robust.bars import TARGET_BIT
 from streamanova.kernels.robust.headline import headline_size
-from streamanova.kernels.robust.scales import scale_rules
+from streamanova.kernels.robust.scales import scale_rules, slot_count
 from streamanova.kernels.robust.tracks import TRACK
 from streamanova.model.times import DAY, SECOND
 
@@ -242,6 +242,7 @@ def _rules(hedge: Hedge, own: Settings) -> dict[str, Any]:
     durations = "sample_every window horizon max_gap estimate_every rehedge_grace"
     return {name: _nanoseconds(getattr(own, name)) for name in durations.split()} | {
         "instruments": k,
+        "slots": slot_count(k),
         "price_legs": k + parts,
         "first_part_track": first_part_track,
         "price_tracks": first_part_track + parts * hedge.is_netted,

@@ -12,12 +12,11 @@ NAN = float("nan")
 @kernel
 def median(values: Any, count: int) -> float:
     """The median of the first `count` values, which it sorts in place."""
-    for i in range(1, count):
-        value, j = values[i], i
-        while j > 0 and values[j - 1] > value:
-            values[j] = values[j - 1]
-            j -= 1
-        values[j] = value
+    for i in range(1, count):  # with no branch on the values, which could not be predicted
+        value = values[i]
+        for j in range(i):
+            values[j], value = min(values[j], value), max(values[j], value)
+        values[i] = value
     return 0.5 * (values[(count - 1) // 2] + values[count // 2])
 
 

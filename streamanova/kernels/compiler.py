@@ -3,19 +3,27 @@
 With `NUMBA_DISABLE_JIT=1` they are not: they run as Python, and every table checks its bounds.
 """
 
+import contextlib
+import gc
 import hashlib
-from collections.abc import Callable
+import logging
+import sys
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import event
 from numba.extending import register_jitable
+
+log = logging.getLogger(__name__)
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 CHECKED = bool(numba.config.DISABLE_JIT)
+_KERNELS_A_DOT = 10
 _KNOWN_NUMBAS = ((0, 68), (0, 69))  # the releases whose compiler `_linking_only` extends
 
 
@@ -78,6 +86,42 @@ def compile_cached(function: Callable[..., Any], signature: str) -> Callable[...
     except (RuntimeError, OSError):  # nowhere to write
         compiled = numba.njit(signature, **options)(function)
     return cast(Callable[..., Any], compiled)
+
+
+class _Progress(event.Listener):
+    """Says why the first start is slow and, on a terminal, that it is getting on."""
+
+    def __init__(self) -> None:
+        self.kernels = 0
+
+    def on_start(self, _event: Any) -> None:
+        if self.kernels == 0:
+            log.warning("compiling the kernels, which takes about half a minute and is done once")
+        self.kernels += 1
+        if self.kernels % _KERNELS_A_DOT == 0 and _on_a_terminal():
+            print(end=".", file=sys.stderr, flush=True)
+
+    def on_end(self, _event: Any) -> None:
+        pass
+
+
+def _on_a_terminal() -> bool:
+    return sys.stderr is not None and sys.stderr.isatty()
+
+
+@contextlib.contextmanager
+def showing_progress() -> Iterator[None]:
+    progress = _Progress()
+    collecting = gc.isenabled()
+    gc.disable()  # the compiler makes millions of objects that live on
+    try:
+        with event.install_listener("numba:compile", progress):
+            yield
+    finally:
+        if collecting:
+            gc.enable()
+    if progress.kernels and _on_a_terminal():
+        print(file=sys.stderr)
 
 
 def without_dispatch(compiled: Any) -> Callable[..., Any]:

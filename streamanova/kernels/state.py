@@ -39,7 +39,7 @@ RULES = record(
     has_tolerance="?",
     anova_alpha="f8",
     target_route=ROUTE,
-    **fields("i8", "price_legs legs first_part_track price_tracks tracks"),
+    **fields("i8", "price_legs legs first_part_track price_tracks tracks slots"),
     **fields("i8", "horizon max_gap stale_after delta_max_age estimate_every rehedge_grace"),
     **fields("f8", "level normal_quantile band_quantile tolerance delta_tolerance"),
     size="f8",  # money per point of the target, unless an account sets it
@@ -75,6 +75,7 @@ METHOD = record(
     delta_off=BET,
     warm="?",
     bound_has_fired="?",
+    named_candidate="?",  # in the `imperfect_hedge` that is firing
     blindness="f8",  # the recent share of blocks that were mostly noise
     lapsed_bars="i8",  # in a row, with a delta missing
     spoilt_bars="i8",  # to come, whose change still holds a move that had no delta

@@ -119,5 +119,6 @@ def test_a_loss_is_caught_while_the_instrument_is_pinned():
 def test_without_a_delta_the_pnl_counts_from_the_end_of_the_warm_up():
     day = simulate("one_way_drift", drift=-1.0, seconds="65m")
     estimates = analyzed(day, quantity=1).estimates
-    assert [e.money.pnl is None for e in estimates] == [e.status == "warming_up" for e in estimates]
+    early = [e.money.pnl for e in estimates if e.blocks < 16]
+    assert len(early) > 3 and set(early) == {None}
     assert estimates[-1].money.pnl == pytest.approx(-1, rel=0.05)

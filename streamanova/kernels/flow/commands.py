@@ -8,7 +8,13 @@ from streamanova.kernels.arena import BAD_SYMBOL
 from streamanova.kernels.arithmetic import NEVER
 from streamanova.kernels.clean.channel import TICK
 from streamanova.kernels.clean.filters import admit
-from streamanova.kernels.compiler import compile_cached, kernel, source_digest, without_dispatch
+from streamanova.kernels.compiler import (
+    compile_cached,
+    kernel,
+    showing_progress,
+    source_digest,
+    without_dispatch,
+)
 from streamanova.kernels.flow.batch import (
     CACHED_HEDGES,
     float_at,
@@ -173,4 +179,5 @@ def entry_point() -> Callable[[int, int, int, int, float, float], int]:
         return book.pause | book.event_count
 
     signature = "int64(int64, int64, int64, int64, float64, float64)"
-    return without_dispatch(compile_cached(run, signature))
+    with showing_progress():
+        return without_dispatch(compile_cached(run, signature))

@@ -23,7 +23,7 @@ from streamanova.model.times import SECOND
 MATERIAL_LAG = 2.0  # seconds; the bars absorb less than this by themselves
 STEPS_TO_BE_CLEAR = 18
 STEP_EVERY = 10 * SECOND
-_REST, _LONGEST_WATCH, _LONGEST_HOLD = (60 * SECOND * minutes for minutes in (45, 15, 8))
+_REST, _LONGEST_WATCH, _LONGEST_HOLD = (60 * SECOND * minutes for minutes in (90, 15, 8))
 _SLOW_HALF_LIFE, _FAST_HALF_LIFE = 1800.0, 120.0
 _ADVANTAGE = 1.05  # that the lag in force has over another
 _LEAST_SCORES, _TUNING, _LEVEL = 8, 20.0, 0.004

@@ -7,7 +7,8 @@ from streamanova.kernels.outbox.figures import write_figures
 from streamanova.kernels.outbox.records import event_at
 from streamanova.kernels.state import ALERT_KINDS
 
-ESTIMATE, FINAL, FIRING, RECOVERY, WITHDRAWAL, SESSION_END, BLOCK_SCORED, NAMED_LEG = range(8)
+ESTIMATE, FINAL, SESSION_END, BLOCK_SCORED, NAMED_LEG = range(5)
+FIRING, RECOVERY, WITHDRAWAL, REPLACEMENT = range(5, 9)
 
 # Between two looks at `pause`, a hedge takes at most this many steps and ends one session. In each
 # it can end and raise every kind twice, name every leg for two of them, and give an estimate.
@@ -81,3 +82,10 @@ def recover(book: Row, hedge: Row, kind: int, time: int) -> None:
 def withdraw_alert(book: Row, hedge: Row, kind: int, time: int) -> None:
     """End an alert whose evidence no longer stands, with no claim that all is well."""
     _end(book, hedge, kind, time, WITHDRAWAL)
+
+
+@kernel
+def fire_again(book: Row, hedge: Row, kind: int, time: int) -> Row:
+    """`fire`, in the place of the alert of this kind that may be firing."""
+    _end(book, hedge, kind, time, REPLACEMENT)
+    return fire(book, hedge, kind, time)

@@ -13,7 +13,7 @@ from streamanova.kernels.outbox.status import IMPERFECT_HEDGE, write_status
 from streamanova.kernels.paper.anova import latest_rho, report_anova
 from streamanova.kernels.robust.bands import read_band, stretch_over
 from streamanova.kernels.robust.blocks import measured_total, unscored_error
-from streamanova.kernels.robust.candidates import report_candidate
+from streamanova.kernels.robust.candidates import candidate_count, measure_candidate
 from streamanova.kernels.robust.headline import (
     RATIOS,
     SHARES,
@@ -25,6 +25,7 @@ from streamanova.kernels.robust.recent import recent_r2
 from streamanova.kernels.robust.tracks import SCALES, track
 from streamanova.kernels.state import leg_of, stands
 
+_CLEARLY_FEWER = 0.9  # of the target's changes, for an instrument to be the one that sets the pace
 _ROUNDING = 1e-14  # of the total: an error this small is only the floats'
 
 
@@ -33,7 +34,7 @@ def write_figures(book: Row, hedge: Row) -> None:
     """Fill the outbox's next row of figures, and the rows of its legs."""
     out, rules = figures_at(book.figures, book.figure_count), hedge.rules
     held = rules.price_legs if rules.in_money else rules.instruments
-    candidates = rules.first_part_track - rules.instruments - 1
+    candidates = candidate_count(hedge)
     copy_row(out, figures_at(book.blank_figures, 0))
     about = out.about
     about.hedge, about.time, about.day = rules.index, hedge.settled, hedge.day
@@ -55,11 +56,9 @@ def write_figures(book: Row, hedge: Row) -> None:
         write_money(book, hedge, out, unscored_money)
     if out.error_low > 0 or stands(hedge, IMPERFECT_HEDGE):
         for i in range(candidates):
-            candidate = leg_figures(book, out, held + i).candidate
-            report_candidate(
-                hedge, track(book, hedge, rules.instruments + 1 + i), candidates, candidate
-            )
-            candidate.saving = out.money.error_sd * (1 - math.sqrt(1 - candidate.gain))
+            own = leg_figures(book, out, held + i).candidate
+            own.gain, own.gain_low, own.ratio, own.understated = measure_candidate(book, hedge, i)
+            own.saving = out.money.error_sd * (1 - math.sqrt(1 - own.gain))
     write_status(book, hedge, out)
     write_health(book, hedge, out)
 
@@ -128,7 +127,7 @@ def _write_horizon(hedge: Row, scale: Row, unscored: float, out: Row) -> tuple[f
 def _write_ratios(book: Row, hedge: Row, out: Row) -> None:
     fitted, k = fit_headline(book, hedge), hedge.rules.instruments
     ratios, shares = headline_vector(book, hedge, RATIOS), headline_vector(book, hedge, SHARES)
-    slowest, largest_lag = k, 0.0
+    slowest, fewest, largest_lag = k, _CLEARLY_FEWER * track(book, hedge, k).changes, 0.0
     for i in range(k):
         own = leg_figures(book, out, i)
         own.anova.ratios = latest_rho(book, hedge, i)
@@ -141,8 +140,8 @@ def _write_ratios(book: Row, hedge: Row, out: Row) -> None:
             )
             own.removes = shares[i] * out.r2
         awaited = hedge.bar.awaited >> i & 1
-        if awaited and track(book, hedge, i).changes < track(book, hedge, slowest).changes:
-            slowest = i
+        if awaited and track(book, hedge, i).changes < fewest:
+            slowest, fewest = i, track(book, hedge, i).changes
         if abs(side(book, hedge, i).lag) > abs(largest_lag):
             largest_lag = side(book, hedge, i).lag
     first = leg_figures(book, out, 0)

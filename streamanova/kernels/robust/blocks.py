@@ -7,12 +7,12 @@ average to zero. Capitals are the hedged portfolios: the score is q = PᵀKN.
 
 from streamanova.kernels import arena as a
 from streamanova.kernels.arena import scratch
-from streamanova.kernels.compiler import kernel
+from streamanova.kernels.compiler import hot, kernel
 from streamanova.kernels.linear import copy, dot, factorise, quadratic, solve, triangle
 from streamanova.kernels.memory import Floats, Row, fields, record
 from streamanova.kernels.robust import fits
 from streamanova.kernels.robust.bands import add_cautious, add_moment
-from streamanova.kernels.robust.fits import STAR, STAR_EXCESS, residuals, term_sums
+from streamanova.kernels.robust.fits import STAR, STAR_EXCESS, block_term_sums, residuals, term_sums
 from streamanova.kernels.robust.scales import (
     DRIFT_WAITS,
     TERMS,
@@ -56,7 +56,7 @@ def close_block(book: Row, hedge: Row, scale: Row) -> None:
     """
     now, sums, target = book.closing, scale.sums, target_track(book, hedge)
     y, end = history(book, target, scale), scale.run.length - 1
-    same, across = term_sums(y, y, end - TERMS + 1, end)
+    same, across = block_term_sums(y, y, end)
     sums.blocks, sums.ayy, sums.kyy = sums.blocks + 1, sums.ayy + same, sums.kyy + same + 2 * across
     now.floor = _FLOOR * sums.ayy / sums.blocks
     _fit_window(book, hedge, scale)
@@ -106,7 +106,7 @@ def fit_before_next(book: Row, hedge: Row, scale: Row, own: Row) -> None:
     fits.improve_fit(book, k, _WINDOW_STEPS, p)
 
 
-@kernel
+@hot
 def _plain_sum(x: Floats, y: Floats, first: int, last: int) -> float:
     total = 0.0
     for j in range(first, last + 1):
@@ -141,7 +141,8 @@ def _fit_pool(book: Row, hedge: Row, scale: Row, y: Floats) -> None:
     run.pools += 1
     mean = 0.0
     for i in range(min(run.pools, kept)):
-        mean += run.left_by_pools[i] / min(run.pools, kept)
+        mean += run.left_by_pools[i]
+    mean /= min(run.pools, kept)
     if now.residual > 0:  # short fits beat a long one when the ratios move
         now.drift = max(_NO_DRIFT - mean / now.residual, 0.0)
 
@@ -167,11 +168,10 @@ def hedge_twice(book: Row, hedge: Row, scale: Row, own: Row) -> None:
     residuals(book, hedge, scale, y, n, last - TERMS, last, scratch(book, a.OTHER_AFTER))
 
 
-@kernel
+@hot
 def block_sums(scale: Row, block: int, one: Floats, other: Floats) -> tuple[float, float]:
     """A and C of two columns in a closed block."""
-    last = last_term(scale, block)
-    return term_sums(one, other, last - TERMS + 1, last)
+    return block_term_sums(one, other, last_term(scale, block))
 
 
 @kernel

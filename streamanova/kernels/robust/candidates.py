@@ -8,7 +8,7 @@ import math
 
 from streamanova.kernels import arena as a
 from streamanova.kernels.arena import scratch
-from streamanova.kernels.arithmetic import clip
+from streamanova.kernels.arithmetic import NAN, clip
 from streamanova.kernels.compiler import kernel
 from streamanova.kernels.memory import Floats, Row
 from streamanova.kernels.robust.bands import WARM_UP_BLOCKS, boundary
@@ -59,30 +59,49 @@ def score_candidates(book: Row, hedge: Row, scale: Row) -> None:
 
 
 @kernel
-def report_candidate(hedge: Row, own: Row, count: int, out: Row) -> None:
-    """Measure one of `count` candidates, on the shortest bars for which it is quick enough."""
+def candidate_count(hedge: Row) -> int:
+    return hedge.rules.first_part_track - hedge.rules.instruments - 1
+
+
+@kernel
+def has_shown_candidate(book: Row, hedge: Row) -> bool:
+    shown = False
+    for i in range(candidate_count(hedge)):
+        shown |= measure_candidate(book, hedge, i)[1] > 0
+    return shown
+
+
+@kernel
+def measure_candidate(book: Row, hedge: Row, position: int) -> tuple[float, float, float, bool]:
+    """Its gain, that gain's lower bound, its ratio, and whether the gain is understated.
+
+    It is measured on the shortest bars for which it is quick enough.
+    """
+    own = track(book, hedge, hedge.rules.instruments + 1 + position)
     chosen, pace = -1, own.changes / max(hedge.bar.all_refreshes - own.refreshes_before, 1)
-    out.understated = pace < _CHANGES_PER_REFRESH
+    understated = pace < _CHANGES_PER_REFRESH
     for number in range(SCALES):
         if own.candidate[number].blocks >= WARM_UP_BLOCKS:
-            chosen, out.understated = number, pace * HORIZONS[number] < _CHANGES_PER_REFRESH
-            if not out.understated:
+            chosen, understated = number, pace * HORIZONS[number] < _CHANGES_PER_REFRESH
+            if not understated:
                 break
     if chosen < 0:
-        return
-    sums = own.candidate[chosen]
+        return NAN, NAN, NAN, understated
+    gain, low, ratio = _gain(own.candidate[chosen], hedge.rules.level / candidate_count(hedge))
+    return gain, low, ratio, understated
+
+
+@kernel
+def _gain(sums: Row, level: float) -> tuple[float, float, float]:
     q, v = max(sums.q, _LEAST_OF_RAW * sums.raw_q), max(sums.v, _LEAST_OF_RAW * sums.raw_v)
     if not (q > 0 and v > _COPY * sums.own_variation):
-        out.gain = out.gain_low = out.ratio = 0.0
-        return
+        return 0.0, 0.0, 0.0
     size, wq, wv = math.sqrt(q) * math.sqrt(v), -sums.s / (2 * q), -sums.s / (2 * v)
     spread = wq * wq * sums.qq + sums.ss + wv * wv * sums.vv
     spread += 2 * (wq * sums.qs + wv * sums.sv + wq * wv * sums.qv)
     correlation, error = abs(sums.s) / size, math.sqrt(max(spread, 0.0)) / size
     freedom = sums.blocks - 1
-    errors = math.sqrt(
-        freedom * math.expm1(boundary(sums.blocks, hedge.rules.level / count) ** 2 / freedom)
-    )
+    errors = math.sqrt(freedom * math.expm1(boundary(sums.blocks, level) ** 2 / freedom))
     low = max(correlation - _SHARED_NOISE * abs(sums.raw_s) / size - errors * error, 0.0)
-    out.gain, out.ratio = clip(correlation**2 - error**2, 0.0, 1.0), sums.s / v
-    out.gain_low = min(low * low, out.gain)
+    gain = clip(correlation**2 - error**2, 0.0, 1.0)
+    return gain, min(low * low, gain), sums.s / v

@@ -23,11 +23,27 @@ _BLIND_AT = -0.2  # C over A: it is 0.25 without noise, and −0.5 for noise alo
 @hot
 def term_sums(a: Floats, b: Floats, first: int, last: int) -> tuple[float, float]:
     """A and C of two columns."""
+    # Two terms a turn, in sums of their own, since each addition waits for the last in its sum.
     same, across = 0.5 * (a[first - 1] * b[first - 1] - a[last] * b[last]), 0.0
-    for j in range(first, last + 1):
+    other_same = other_across = 0.0
+    for j in range(first, last, 2):
         same += a[j] * b[j]
-        across += a[j] * b[j - 1] + a[j - 1] * b[j]
-    return same, 0.5 * across
+        other_same += a[j + 1] * b[j + 1]
+        across += a[j] * (b[j - 1] + b[j + 1])
+        other_across += b[j] * (a[j - 1] + a[j + 1])
+    if (last - first) & 1 == 0:
+        same += a[last] * b[last]
+        across += a[last] * b[last - 1] + a[last - 1] * b[last]
+    return same + other_same, 0.5 * (across + other_across)
+
+
+@hot
+def block_term_sums(a: Floats, b: Floats, last: int) -> tuple[float, float]:
+    """`term_sums` of the block that ends at `last`, written out."""
+    a0, a1, a2, a3, a4 = a[last - 4], a[last - 3], a[last - 2], a[last - 1], a[last]
+    b0, b1, b2, b3, b4 = b[last - 4], b[last - 3], b[last - 2], b[last - 1], b[last]
+    same = 0.5 * (a0 * b0 + a4 * b4) + a1 * b1 + (a2 * b2 + a3 * b3)
+    return same, 0.5 * ((a1 * (b0 + b2) + b1 * (a0 + a2)) + (a3 * (b2 + b4) + b3 * (a2 + a4)))
 
 
 @hot
@@ -49,7 +65,7 @@ def moving_instruments(book: Row, hedge: Row, scale: Row, first: int, last: int)
     return usable
 
 
-@kernel
+@hot
 def clear_sums(book: Row, k: int) -> None:
     fill(scratch(book, AXX), 0.0, triangle(k))
     fill(scratch(book, KXX), 0.0, triangle(k))
@@ -81,7 +97,7 @@ def cross_sums(book: Row, hedge: Row, scale: Row, y: Floats, first: int, last: i
         axy[i], kxy[i] = a, a + 2 * c
 
 
-@kernel
+@hot
 def plain_fit(book: Row, k: int, out: Floats) -> None:
     copy(out, scratch(book, AXY), k)
     solve(scratch(book, FACTORS), k, out)
@@ -112,9 +128,8 @@ def residuals(
     book: Row, hedge: Row, scale: Row, y: Floats, ratios: Floats, first: int, last: int, out: Floats
 ) -> None:
     """Write the changes of `y` hedged with `ratios`, at the same positions."""
-    for j in range(first, last + 1):
-        out[j] = y[j]
     for i in range(hedge.rules.instruments):
+        left = out if i else y
         x, ratio = history(book, track(book, hedge, i), scale), ratios[i]
         for j in range(first, last + 1):
-            out[j] -= ratio * x[j]
+            out[j] = left[j] - ratio * x[j]

@@ -6,8 +6,8 @@ from streamanova.kernels import arena as a
 from streamanova.kernels.arena import SPAN, part_of, scratch
 from streamanova.kernels.arithmetic import NAN
 from streamanova.kernels.compiler import hot, kernel
-from streamanova.kernels.linear import copy, eliminate, fill, quadratic, row_times, triangle
-from streamanova.kernels.memory import Floats, Row, fields, record
+from streamanova.kernels.linear import cell, copy, eliminate, fill, quadratic, row_times, triangle
+from streamanova.kernels.memory import Floats, Row, fields, floats, record
 from streamanova.kernels.robust import fits
 from streamanova.kernels.robust.fits import term_sums
 from streamanova.kernels.robust.scales import HEADLINE_BLOCKS, TERMS, last_term
@@ -124,7 +124,7 @@ def _measure_noise(book: Row, hedge: Row, ages: int, end: int, steps: int) -> No
     """Put each block's share of the fit's equations through the same fit, and sum the squares."""
     fitted, scale, k = hedge.method.headline.fitted, hedge.method.scales[0], hedge.rules.instruments
     # The fit is linear, so its response to each instrument's equation gives that to any block's.
-    response, influence = scratch(book, a.RESPONSE), scratch(book, a.FIT)
+    influence = scratch(book, a.FIT)
     axy, kxy, widths = (
         scratch(book, a.AXY),
         scratch(book, a.KXY),
@@ -136,40 +136,52 @@ def _measure_noise(book: Row, hedge: Row, ages: int, end: int, steps: int) -> No
         fits.plain_fit(book, k, influence)
         fits.improve_fit(book, k, steps, influence)
         for j in range(k):
-            response[i * k + j] = influence[j]
+            _response(book, k, j)[i] = influence[j]
     y, left = history(book, target_track(book, hedge), scale), scratch(book, a.AS_HELD)
     ratios = headline_vector(book, hedge, RATIOS)
     fits.residuals(book, hedge, scale, y, ratios, end - TERMS * ages, end, left)
-    fill(widths, 0.0, k)
     fitted.noise = 0.0
-    for age in range(ages):
-        if (fitted.jumped >> age) & 1:
-            continue
-        if k == 1:  # the same code, which the compiler then frees of its loops
-            _add_influence(book, hedge, 1, end - TERMS * age)
-        else:
-            _add_influence(book, hedge, k, end - TERMS * age)
+    if k == 1:  # the same code, which the compiler then frees of its loops
+        _add_influences(book, hedge, 1, ages, end)
+    else:
+        _add_influences(book, hedge, k, ages, end)
     few = (1 + _STUDENT_EXCESS / max(fitted.blocks - 1, 1)) / (
         1 + _STUDENT_EXCESS / (HEADLINE_BLOCKS - 1)
     )
-    fitted.noise *= few * few
+    fitted.noise = max(fitted.noise, 0.0) * few * few
     for i in range(k):
         widths[i] = few * math.sqrt(widths[i]) if (fitted.usable >> i) & 1 else NAN
 
 
 @hot
-def _add_influence(book: Row, hedge: Row, k: int, last: int) -> None:
-    scale, influence = hedge.method.scales[0], scratch(book, a.FIT)
-    response, squares = scratch(book, a.RESPONSE), headline_vector(book, hedge, HALF_WIDTHS)
-    fill(influence, 0.0, k)
+def _add_influences(book: Row, hedge: Row, k: int, ages: int, end: int) -> None:
+    """Sum the products of the blocks' shares of the equations, and pass that through the fit."""
+    scale, fitted, left = (
+        hedge.method.scales[0],
+        hedge.method.headline.fitted,
+        scratch(book, a.AS_HELD),
+    )
+    shares, products = scratch(book, a.FIT), scratch(book, a.POOL_FACTORS)
+    fill(products, 0.0, triangle(k))
+    for age in range(ages):
+        for i in range(0 if (fitted.jumped >> age) & 1 else k):
+            x = history(book, track(book, hedge, i), scale)
+            same, across = fits.block_term_sums(x, left, end - TERMS * age)
+            shares[i] = same + 2 * across
+            for j in range(i + 1):
+                products[triangle(i) + j] += shares[i] * shares[j]
+    squares, axx = headline_vector(book, hedge, HALF_WIDTHS), scratch(book, a.AXX)
     for i in range(k):
-        x = history(book, track(book, hedge, i), scale)
-        same, across = term_sums(x, scratch(book, a.AS_HELD), last - TERMS + 1, last)
         for j in range(k):
-            influence[j] += response[i * k + j] * (same + 2 * across)
-    for j in range(k):
-        squares[j] += influence[j] ** 2
-    hedge.method.headline.fitted.noise += quadratic(scratch(book, a.AXX), influence, influence, k)
+            covariance = quadratic(products, _response(book, k, i), _response(book, k, j), k)
+            fitted.noise += covariance * cell(axx, i, j)
+        squares[i] = max(quadratic(products, _response(book, k, i), _response(book, k, i), k), 0.0)
+
+
+@hot
+def _response(book: Row, k: int, ratio: int) -> Floats:
+    """How much a ratio moves with each instrument's equation."""
+    return floats(book.scratch, a.RESPONSE * a.SCRATCH_SIZE + ratio * k, k)
 
 
 @kernel

@@ -17,10 +17,11 @@ TERMS = 4  # in a block
 WINDOW_WAITS = 4  # the window that gives a block its earlier ratios, in waits
 DRIFT_WAITS = 3
 HEADLINE_BLOCKS = 64
-SPARE_SLOTS = 3  # beyond the wait: the open block, the one being scored, and the one before it
+_SPARE_SLOTS = 3  # beyond the wait: the open block, the one being scored, and the one before it
+_MOST_SLOTS = 16
 _MOST_WAIT = MOST_INSTRUMENTS + 1
 _BARS_IN_A_LONGER = HORIZONS[1]
-_SLACK = 16  # room after the history, so that it need not be moved at every bar
+_SLACK = 32  # room after the history, so that it need not be moved at every bar
 
 NOTE = record(
     seconds="f8",
@@ -40,7 +41,7 @@ SCALE = record(
         **fields("i8", "length terms closed pools shorter_bars reweighted"),
         has_previous="?",
         shorter_seconds="f8",
-        notes=(NOTE, _MOST_WAIT + SPARE_SLOTS),
+        notes=(NOTE, _MOST_SLOTS),
         left_by_pools=("f8", DRIFT_WAITS * _MOST_WAIT + 1),
     ),
     scored="i8",
@@ -51,6 +52,11 @@ SCALE = record(
 )
 
 
+def slot_count(k: int) -> int:
+    """A power of two, which spares a division."""
+    return 1 << (k + _SPARE_SLOTS).bit_length()
+
+
 def scale_rules(k: int) -> tuple[list[tuple[int, int, int, int]], int]:
     """`SCALE.rules` for each scale, and the size of a track's span."""
     rules, start = [], 0
@@ -58,7 +64,7 @@ def scale_rules(k: int) -> tuple[list[tuple[int, int, int, int]], int]:
         blocks = max(WINDOW_WAITS * (k + 1), HEADLINE_BLOCKS if number == 0 else 0)
         kept = TERMS * (blocks + 1)
         rules.append((number, start, kept, kept + _SLACK))
-        start += kept + _SLACK + (k + 1 + SPARE_SLOTS + 1) * k
+        start += kept + _SLACK + (slot_count(k) + 1) * k
     return rules, start
 
 
@@ -69,12 +75,12 @@ def wait_of(hedge: Row) -> int:
 
 @hot
 def slot_of(hedge: Row, block: int) -> int:
-    return block % (wait_of(hedge) + SPARE_SLOTS)
+    return block & (hedge.rules.slots - 1)
 
 
 @hot
 def latest_pool_slot(hedge: Row) -> int:
-    return wait_of(hedge) + SPARE_SLOTS
+    return hedge.rules.slots
 
 
 @hot
@@ -122,13 +128,13 @@ def add_bar(book: Row, hedge: Row, scale: Row, seconds: float) -> bool:
     run, rules = scale.run, scale.rules
     if hedge.rules.is_netted:
         _net_changes(book, hedge, scale)
-    surplus = rules.capacity - rules.kept if run.length == rules.capacity else 0
+    surplus = _SLACK if run.length == rules.capacity else 0
     run.length += 1 - surplus
     for position in range(tracks_in(hedge, scale)):
         own = track(book, hedge, position)
         changes = history(book, own, scale)
         for j in range(rules.kept if surplus else 0):
-            changes[j] = changes[j + surplus]
+            changes[j] = changes[j + _SLACK]
         changes[run.length - 1] = own.change
     scale.bars += 1
     scale.seconds += seconds

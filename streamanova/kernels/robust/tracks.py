@@ -86,6 +86,7 @@ def _take_first(own: Row, bar: Row, time: int, price: float) -> None:
     """The way to a first price is no move."""
     own.opening, own.previous = own.opening - own.price + price, own.previous - own.price + price
     own.price, own.priced, own.changed_at = price, True, time
+    bar.next_review = min(bar.next_review, time)  # it is no longer quiet for want of a price
     if own.changes == 0:
         own.first_time, own.refreshes_before = time, bar.all_refreshes
 

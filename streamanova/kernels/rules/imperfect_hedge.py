@@ -3,11 +3,12 @@
 from streamanova.kernels.compiler import kernel
 from streamanova.kernels.lag.finder import is_holding_alerts, wake
 from streamanova.kernels.memory import Row
-from streamanova.kernels.outbox.events import fire, recover
+from streamanova.kernels.outbox.events import fire_again, recover
 from streamanova.kernels.outbox.status import IMPERFECT_HEDGE
 from streamanova.kernels.robust.bands import lower_bound
 from streamanova.kernels.robust.bet import has_turned, is_won, place_bet
 from streamanova.kernels.robust.blocks import measured_total
+from streamanova.kernels.robust.candidates import has_shown_candidate
 from streamanova.kernels.robust.scales import note_of
 
 # Of the window's residual: for clipping and leftover noise, and for scores that move with it.
@@ -33,6 +34,8 @@ def check_imperfect(book: Row, hedge: Row, time: int) -> None:
         if has_turned(bet):
             bet.wealth = 0.0
             recover(book, hedge, IMPERFECT_HEDGE, time)
+        elif not method.named_candidate and has_shown_candidate(book, hedge):
+            _fire(book, hedge, time)  # it fired before it could say what to add
         return
     if bet.streak == _BREAK_STREAK:
         wake(book, hedge, time)
@@ -40,8 +43,14 @@ def check_imperfect(book: Row, hedge: Row, time: int) -> None:
     if (by_bound or is_won(bet, hedge.rules.level)) and not is_holding_alerts(hedge, time):
         method.bound_has_fired |= by_bound
         bet.age, bet.most_wealth = 0, max(bet.most_wealth, 1 / hedge.rules.level)
-        fire(book, hedge, IMPERFECT_HEDGE, time)
+        _fire(book, hedge, time)
         wake(book, hedge, time)
+
+
+@kernel
+def _fire(book: Row, hedge: Row, time: int) -> None:
+    hedge.method.named_candidate = has_shown_candidate(book, hedge)
+    fire_again(book, hedge, IMPERFECT_HEDGE, time)
 
 
 @kernel

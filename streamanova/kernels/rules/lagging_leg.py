@@ -4,7 +4,7 @@ from streamanova.kernels.compiler import kernel
 from streamanova.kernels.lag.finder import MATERIAL_LAG
 from streamanova.kernels.lag.sides import side
 from streamanova.kernels.memory import Row
-from streamanova.kernels.outbox.events import fire, name_leg, recover, withdraw_alert
+from streamanova.kernels.outbox.events import fire_again, name_leg, recover
 from streamanova.kernels.state import kind_number
 
 LAGGING_LEG = kind_number("lagging_leg")
@@ -29,7 +29,6 @@ def tell_lag(book: Row, hedge: Row, time: int, instrument: int) -> None:
     if lag == 0:
         recover(book, hedge, LAGGING_LEG, time)
     elif largest == instrument or own.lag == 0:
-        withdraw_alert(book, hedge, LAGGING_LEG, time)
         name_leg(book, hedge, largest)
-        evidence = fire(book, hedge, LAGGING_LEG, time)
+        evidence = fire_again(book, hedge, LAGGING_LEG, time)
         evidence.seconds, evidence.wanders = lag, hedge.lag.wanders

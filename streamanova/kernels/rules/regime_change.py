@@ -9,7 +9,7 @@ from streamanova.kernels.outbox.events import BLOCK_SCORED, post
 from streamanova.kernels.robust.recent import (
     CONFIRMING_BLOCKS,
     confirm_change,
-    median_rate,
+    latest_rate,
     residual_level,
 )
 
@@ -18,11 +18,11 @@ from streamanova.kernels.robust.recent import (
 def tell_detector(book: Row, hedge: Row, time: int) -> None:
     recent, news = hedge.method.recent, post(book, hedge, BLOCK_SCORED, time).block
     news.level = residual_level(book.closing)
-    news.rate = median_rate(book, recent, 0, min(recent.count, CONFIRMING_BLOCKS))
+    news.rate = latest_rate(book, recent, CONFIRMING_BLOCKS)
     news.earlier_rate, news.earlier_error = confirm_change(book, recent, news.rate)
     is_worse = not math.isnan(news.earlier_rate)
     if is_worse:  # half of the confirming blocks may be from before the change
-        news.newest_rate = max(median_rate(book, recent, 0, CONFIRMING_BLOCKS // 2), news.rate)
+        news.newest_rate = max(latest_rate(book, recent, CONFIRMING_BLOCKS // 2), news.rate)
     if is_worse and not recent.was_worse:
         wake(book, hedge, time)
     recent.was_worse = is_worse
