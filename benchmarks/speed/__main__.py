@@ -3,7 +3,7 @@ import os
 import platform
 from importlib.metadata import version
 
-from benchmarks.speed import batch, books, latency, service, start_up
+from benchmarks.speed import batch, books, latency, service, shapes, start_up
 
 GROUPS = {
     "analyze": batch.beside_peers,
@@ -12,6 +12,7 @@ GROUPS = {
     "latency": latency.tick_to_alert,
     "csv": batch.from_csv,
     "hedges": books.many_hedges,
+    "shapes": shapes.other_shapes,
     "start": start_up.start_up,
     "options": books.options_on_one_underlying,
 }

@@ -67,7 +67,7 @@ def many_hedges() -> Iterator[Row]:
     yield Row("10,000 separate hedges, a tick", f"{many * 1e9:.0f} ns", peer, many / few, most=4)
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         size = pool.submit(_memory_of_a_hedge, 10_000, 3600).result() / 1000
-    yield Row("10,000 separate hedges, memory of one", f"{size:.1f} kB", "32 kB", size / 32, most=1)
+    yield Row("10,000 separate hedges, memory of one", f"{size:.1f} kB", "40 kB", size / 40, most=1)
 
 
 def _option_ticks() -> Ticks:
@@ -116,4 +116,4 @@ def options_on_one_underlying() -> Iterator[Row]:
         f"{share:.0%} of a core; {estimates / OPTION_SECONDS:,.0f} estimates a second, "
         f"the last {behind * 1000:,.0f} ms old"
     )
-    yield Row(work, ours, "one core", share, most=1)
+    yield Row(work, ours, "one core", share, most=0.6)

@@ -10,7 +10,7 @@ from streamanova.engine import regime
 from streamanova.engine.board import Board
 from streamanova.engine.book import Book
 from streamanova.engine.estimates import to_estimates
-from streamanova.engine.outbox import Figures, News, pick
+from streamanova.engine.outbox import Figures, News
 from streamanova.engine.wiring import Table
 from streamanova.kernels.lag.finder import MATERIAL_LAG
 from streamanova.kernels.outbox import events as e
@@ -160,10 +160,8 @@ class Announcer:
         if event["what"] != e.FIRING:
             return self.resolve(book, index, kind, time, _ENDINGS[event["what"]])
         numbers = {name: float(event["evidence"][name]) for name in KINDS[kind].evidence}
-        own = figures if len(figures.rows) == 1 else pick(figures, np.array([event["figures"]]))
-        return self._fire(
-            book, index, kind, time, to_estimates(book.legend, own)[0], numbers, symbols
-        )
+        (estimate,) = to_estimates(book.legend, figures, [int(event["figures"])])
+        return self._fire(book, index, kind, time, estimate, numbers, symbols)
 
     def _fire(
         self,

@@ -1,169 +1,157 @@
-"""Rows of figures as `Estimate` messages. Each field is found by its name."""
+"""Rows of figures as `Estimate` messages. Each field is found by its name.
+
+The function that reads a row is written out from the message's declaration, as `dataclasses`
+writes an `__init__`: a loop over a hundred fields would cost several times what the ticks did.
+"""
 
 import functools
-from collections.abc import Callable, Iterable, Sequence
-from itertools import repeat
-from typing import Any, NamedTuple
+import inspect
+import math
+import struct
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
 
 import numpy as np
 
-from streamanova.engine.labels import Legend, labels
+from streamanova.engine.labels import Labels, Legend, labels
 from streamanova.engine.outbox import Figures
-from streamanova.engine.wiring import Table
 from streamanova.kernels.outbox.records import FIGURES, LEG_FIGURES
 from streamanova.model.fields import Form, fields_of
 from streamanova.model.messages import HORIZONS, Candidate, Estimate
 
-
-class _Columns(NamedTuple):
-    """Lists of Python's own values, by the position of their cell in a row."""
-
-    rows: list[list[Any]]
-    legs: list[list[Any]]
-    labels: dict[str, Iterable[Any]]
-    places: list[tuple[int, Any]]  # each row's first leg, and the symbols of its legs
+Path = tuple[str | int, ...]  # to a cell of a record, such as ("horizons", 2, "error")
 
 
-Maker = Callable[[_Columns], Iterable[Any]]
+def to_estimates(
+    legend: Legend, figures: Figures, rows: Iterable[int] | None = None
+) -> list[Estimate]:
+    """Those of the given rows, or of all."""
+    read, cells, legs = _reader(), figures.rows.view(np.uint8), figures.legs.view(np.uint8)
+    chosen = range(len(figures.rows)) if rows is None else rows
+    return [read(legend, cells, legs, row) for row in chosen]
 
 
-def to_estimates(legend: Legend, figures: Figures) -> list[Estimate]:
-    """The loop over rows runs inside `map`, which takes a column for each field."""
-    if not len(figures.rows):
-        return []
-    rows = _lists(figures.rows)
-    named = _named_columns(rows)
-    symbols = map(legend.symbols.__getitem__, named["hedge"])
-    places = list(zip(named["first_leg"], symbols, strict=True))
-    columns = _Columns(rows, _lists(figures.legs), labels(legend, named), places)
-    return list(_estimate_maker()(columns))
+def _cells(dtype: np.dtype[Any], path: Path = ()) -> Iterator[tuple[Path, str]]:
+    """Each cell of a record in order, with its code in `struct`."""
+    if dtype.shape:
+        for i in range(dtype.shape[0]):
+            yield from _cells(dtype.base, (*path, i))
+    elif dtype.names:
+        for name in dtype.names:
+            yield from _cells(dtype[name], (*path, name))
+    else:
+        yield path, "d" if dtype.kind == "f" else "q"
 
 
-def _cell(dtype: np.dtype[Any], path: Sequence[str | int]) -> int:
-    """The position in a row of the cell at `path`, such as ("horizons", 2, "error")."""
-    offset = 0
-    for step in path:
-        if isinstance(step, int):
-            dtype = dtype.base
-            offset += step * dtype.itemsize
-        else:
-            dtype, start = dtype.fields[step][:2]  # type: ignore[index]
-            offset += start
-    return offset // 8
+_ROW_CELLS, _LEG_CELLS = dict(_cells(FIGURES)), dict(_cells(LEG_FIGURES))
 
 
-_LABEL_CELLS = {name: _cell(FIGURES, ("about", name)) for name in FIGURES["about"].names or ()}
-_LABEL_CELLS |= {
-    name: _cell(FIGURES, [name]) for name in ("blocks", "gaps", "bar_seconds", "health", "r2_high")
-}
+def _variable(path: Path) -> str:
+    return "_".join(map(str, path)) + "_"
 
 
-def _named_columns(rows: list[list[Any]]) -> dict[str, list[Any]]:
-    return {name: rows[cell] for name, cell in _LABEL_CELLS.items()}
+def _in_leg(path: Path, leg: str = "leg") -> str:
+    return f"{leg}[{list(_LEG_CELLS).index(path)}]"
+
+
+def _number(cell: str) -> str:
+    return f"({cell} if LOWEST < {cell} < HIGHEST else None)"
+
+
+def _message(message: Any, path: Path, names: dict[str, Any]) -> str:
+    names[message.__name__] = message
+    values = (_field(form, inner, (*path, name), names) for name, form, inner in fields_of(message))
+    return f"{message.__name__}({', '.join(values)})"
+
+
+def _field(form: Form, inner: Any, path: Path, names: dict[str, Any]) -> str:
+    """The expression for a field's value. What it refers to is added to `names`."""
+    cell = _variable(path)
+    match form:
+        case Form.NUMBER:
+            return _number(cell)
+        case Form.COUNT:
+            return cell
+        case Form.FLAG:
+            return f"{cell} != 0"
+        case Form.CHOICE:
+            return f"{inner}[{cell}]"
+        case Form.INTERVAL:
+            low, high = _variable((*path, "low")), _variable((*path, "high"))
+            return f"(({low}, {high}) if LOWEST < {low} + {high} < HIGHEST else None)"
+        case Form.GROUP:
+            return _message(inner, path, names)
+        case Form.OPTIONAL_GROUP:
+            return f"({_message(inner, path, names)} if {_variable((*path, 'present'))} else None)"
+        case Form.HORIZONS:
+            return (
+                f"({', '.join(_message(inner, (*path, i), names) for i in range(len(HORIZONS)))})"
+            )
+        case Form.BY_INSTRUMENT:
+            one = f"{{instruments[0]: {_number(_in_leg(path, 'first'))}}}"
+            several = f"{{s: {_number(_in_leg(path))} for s, leg in zip(instruments, legs)}}"
+            return f"({one} if len(instruments) == 1 else {several})"
+        case Form.BY_SYMBOL:
+            return f"by_symbol(held, [{_in_leg(path)} for leg in legs])"
+        case Form.CANDIDATES:
+            return f"(ranked([{_candidate()} for s, leg in offered]) if candidates else ())"
+    return f"text[{Labels._fields.index(str(path[0]))}]" if len(path) == 1 else "None"
+
+
+def _candidate() -> str:
+    cells = ((_in_leg(("candidate", name)), form) for name, form, _ in fields_of(Candidate)[1:])
+    values = (f"{cell} != 0" if form is Form.FLAG else _number(cell) for cell, form in cells)
+    return f"Candidate(s, {', '.join(values)})"
+
+
+def _by_symbol(symbols: Iterable[str], values: list[float]) -> dict[str, float]:
+    known: dict[str, float] = {}
+    for symbol, value in zip(symbols, values, strict=False):
+        if math.isfinite(value):  # a symbol may be an instrument and a part of the target
+            known[symbol] = known.get(symbol, 0.0) + value
+    return known
+
+
+def _ranked(candidates: list[Candidate]) -> tuple[Candidate, ...]:
+    """One that is shown to help goes before a larger gain that may be noise."""
+    return tuple(sorted(candidates, key=lambda c: (not c.gain_low, c.gain is None, -(c.gain or 0))))
+
+
+_SOURCE = """
+def read(legend, row_bytes, leg_bytes, row):
+    {cells} = unpack_row(row_bytes, row * {row_size})
+    instruments, held, candidates = legend.symbols[about_hedge_]
+    text = labels(legend, {label_cells})
+    start = about_first_leg_ * {leg_size}
+    legs = [first := unpack_leg(leg_bytes, start)]
+    for leg in range(1, len(held) + len(candidates)):
+        legs.append(unpack_leg(leg_bytes, start + leg * {leg_size}))
+    offered = zip(candidates, legs[len(held) :]) if candidates else ()
+    return {estimate}
+"""
 
 
 @functools.cache
-def _integer_cells(dtype: np.dtype[Any]) -> Table:
-    marks = np.ones(1, dtype).view(np.int64)
-    return np.flatnonzero(marks == 1)
-
-
-def _lists(table: Table) -> list[list[Any]]:
-    numbers = table.view(np.float64).reshape(len(table), -1).T
-    cells, whole = np.where(np.isfinite(numbers), numbers, None), _integer_cells(table.dtype)  # type: ignore[call-overload]
-    cells[whole] = numbers.view(np.int64)[whole]
-    lists: list[list[Any]] = cells.tolist()
-    return lists
-
-
-@functools.cache
-def _estimate_maker() -> Maker:
-    return _struct_maker(Estimate, ())
-
-
-def _struct_maker(struct: Any, path: tuple[str | int, ...]) -> Maker:
-    makers = [_field_maker(form, inner, (*path, name)) for name, form, inner in fields_of(struct)]
-    return lambda columns: map(struct, *[make(columns) for make in makers])
-
-
-def _field_maker(form: Form, inner: Any, path: tuple[Any, ...]) -> Maker:
-    if form in (Form.TEXT, Form.TIME, Form.JSON):
-        return lambda columns: columns.labels[path[-1]]
-    if form is Form.GROUP:
-        return _struct_maker(inner, path)
-    if form is Form.OPTIONAL_GROUP:
-        return _optional_maker(_struct_maker(inner, path), _cell(FIGURES, (*path, "present")))
-    if form is Form.HORIZONS:
-        each = [_struct_maker(inner, (*path, i)) for i in range(len(HORIZONS))]
-        return lambda columns: zip(*[make(columns) for make in each], strict=True)
-    if form is Form.CANDIDATES:
-        return _candidates
-    if form is Form.BY_INSTRUMENT:
-        return functools.partial(_by_instrument, _cell(LEG_FIGURES, path))
-    if form is Form.BY_SYMBOL:
-        return functools.partial(_by_symbol, _cell(LEG_FIGURES, path))
-    cell = _cell(FIGURES, path)
-    if form is Form.INTERVAL:
-        return functools.partial(_intervals, cell, _cell(FIGURES, (*path, "high")))
-    if form is Form.CHOICE:
-        return lambda columns: map(inner.__getitem__, columns.rows[cell])
-    if form is Form.FLAG:
-        return lambda columns: map(bool, columns.rows[cell])
-    return lambda columns: columns.rows[cell]
-
-
-def _optional_maker(make: Maker, present_cell: int) -> Maker:
-    def make_where_present(columns: _Columns) -> Iterable[Any]:
-        present = columns.rows[present_cell]
-        if not any(present):
-            return repeat(None)
-        return [each if has else None for each, has in zip(make(columns), present, strict=True)]
-
-    return make_where_present
-
-
-def _intervals(low: int, high: int, columns: _Columns) -> Iterable[Any]:
-    pairs = zip(columns.rows[low], columns.rows[high], strict=True)
-    return [None if None in pair else pair for pair in pairs]
-
-
-def _by_instrument(cell: int, columns: _Columns) -> Iterable[Any]:
-    values = columns.legs[cell]
-    return [
-        {names[0]: values[first]}
-        if len(names := symbols.instruments) == 1
-        else dict(zip(names, values[first : first + len(names)], strict=True))
-        for first, symbols in columns.places
-    ]
-
-
-def _by_symbol(cell: int, columns: _Columns) -> Iterable[Any]:
-    values = columns.legs[cell]
-    for first, symbols in columns.places:
-        known: dict[str, float] = {}
-        for row, symbol in enumerate(symbols.held, first):
-            if values[row] is not None:  # a symbol may be an instrument and a part of the target
-                known[symbol] = known.get(symbol, 0.0) + values[row]
-        yield known
-
-
-_CANDIDATE_CELLS = [
-    (_cell(LEG_FIGURES, ("candidate", name)), form is Form.FLAG)
-    for name, form, _ in fields_of(Candidate)[1:]
-]
-
-
-def _candidates(columns: _Columns) -> Iterable[Any]:
-    def candidate(row: int, symbol: str) -> Candidate:
-        cells = ((columns.legs[cell][row], flag) for cell, flag in _CANDIDATE_CELLS)
-        return Candidate(symbol, *[bool(value) if flag else value for value, flag in cells])
-
-    def ranked(first: int, symbols: Sequence[str]) -> tuple[Candidate, ...]:
-        each = [candidate(row, symbol) for row, symbol in enumerate(symbols, first)]
-        # One that is shown to help goes before a larger gain that may be noise.
-        return tuple(sorted(each, key=lambda c: (not c.gain_low, c.gain is None, -(c.gain or 0))))
-
-    return [
-        ranked(first + len(symbols.held), symbols.candidates) if symbols.candidates else ()
-        for first, symbols in columns.places
-    ]
+def _reader() -> Callable[..., Estimate]:
+    names: dict[str, Any] = {
+        "labels": labels,
+        "LOWEST": -math.inf,
+        "HIGHEST": math.inf,
+        "Candidate": Candidate,
+        "by_symbol": _by_symbol,
+        "ranked": _ranked,
+        "unpack_row": struct.Struct("".join(_ROW_CELLS.values())).unpack_from,
+        "unpack_leg": struct.Struct("".join(_LEG_CELLS.values())).unpack_from,
+    }
+    source = _SOURCE.format(
+        cells=", ".join(map(_variable, _ROW_CELLS)),
+        label_cells=", ".join(
+            _variable((name,)) for name in [*inspect.signature(labels).parameters][1:]
+        ),
+        estimate=_message(Estimate, (), names),
+        row_size=FIGURES.itemsize,
+        leg_size=LEG_FIGURES.itemsize,
+    )
+    exec(compile(source, "<reader of estimates>", "exec"), names)
+    reader: Callable[..., Estimate] = names["read"]
+    return reader

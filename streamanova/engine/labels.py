@@ -1,14 +1,13 @@
 """The fields of an estimate that are text or times."""
 
-from collections.abc import Iterable, Sequence
-from datetime import timedelta
-from itertools import compress
+from collections.abc import Sequence
+from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 
 from streamanova.config.hedge import Hedge
 from streamanova.config.sessions import session_label
 from streamanova.config.settings import Settings
-from streamanova.engine.reasons import health_note, waiting_for
+from streamanova.engine.reasons import Progress, health_note, waiting_for
 from streamanova.kernels.outbox.health import UNKNOWN
 from streamanova.model.times import EPOCH
 
@@ -38,28 +37,51 @@ class Legend(NamedTuple):
     leg_symbols: Sequence[str]
 
 
-def labels(legend: Legend, cells: dict[str, list[Any]]) -> dict[str, Iterable[Any]]:
-    """A column for each such field, from the columns of `FIGURES.about` and a few others."""
-    hedges, times = [legend.hedges[index] for index in cells["hedge"]], cells["time"]
-    reasons: list[str | None] = [None] * len(times)
-    for row in compress(range(len(times)), cells["waiting"]):
-        own = {name: column[row] for name, column in cells.items()}
-        symbol = legend.leg_symbols[own["waiting_leg"]]
-        reasons[row] = waiting_for(hedges[row], legend.settings[own["hedge"]], symbol, own)
-    doubts = zip(cells["doubt"], cells["health"], strict=True)
-    paces = zip(hedges, cells["pace_leg"], strict=True)
-    days = zip(cells["day"], times, strict=True)
-    return {
-        "hedge": [hedge.name for hedge in hedges],
-        "time": [EPOCH + _MICROSECOND * (time // 1000) if time >= 0 else None for time in times],
-        "session": [session_label(day) if time >= 0 else None for day, time in days],
-        "target": [hedge.target for hedge in hedges],
-        "instrument": [hedge.instrument for hedge in hedges],
-        "waiting_for": reasons,
-        "health_note": [
-            health_note(doubt) if health == UNKNOWN else None for doubt, health in doubts
-        ],
-        "parts": [tuple(hedge.weights) if len(hedge.weights) > 1 else () for hedge in hedges],
-        "account": [hedge.account for hedge in hedges],
-        "pace_leg": [(*hedge.instruments, hedge.target, None)[leg] for hedge, leg in paces],
-    }
+class Labels(NamedTuple):
+    """The order of what `labels` returns, as a plain tuple for speed."""
+
+    hedge: str
+    time: datetime | None
+    session: str | None
+    target: str
+    instrument: str
+    parts: tuple[str, ...]
+    account: str | None
+    waiting_for: str | None
+    health_note: str | None
+    pace_leg: str | None
+
+
+def labels(
+    legend: Legend,
+    about_hedge: int,
+    about_time: int,
+    about_day: int,
+    about_waiting: int,
+    about_waiting_leg: int,
+    about_doubt: int,
+    about_pace_leg: int,
+    health: int,
+    blocks: int,
+    gaps: int,
+    bar_seconds: float,
+    r2_high: float,
+) -> tuple[Any, ...]:
+    """Each parameter is given the cell of a row of figures that it is named after."""
+    hedge, reason, has_time = legend.hedges[about_hedge], None, about_time >= 0
+    if about_waiting:
+        so_far = Progress(about_waiting, blocks, gaps, bar_seconds, r2_high)
+        symbol = legend.leg_symbols[about_waiting_leg]
+        reason = waiting_for(hedge, legend.settings[about_hedge], symbol, so_far)
+    return (
+        hedge.name,
+        EPOCH + _MICROSECOND * (about_time // 1000) if has_time else None,
+        session_label(about_day) if has_time else None,
+        hedge.target,
+        hedge.instrument,
+        tuple(hedge.weights) if len(hedge.weights) > 1 else (),
+        hedge.settings.get("account"),
+        reason,
+        health_note(about_doubt) if health == UNKNOWN else None,
+        (*hedge.instruments, hedge.target, None)[about_pace_leg],
+    )

@@ -297,10 +297,11 @@ class Monitor:
         return messages
 
     def _as_messages(self, said: list[Alert | int], news: News) -> list[Any]:
-        if int not in map(type, said):
+        rows = [item for item in said if isinstance(item, int)]
+        if not rows:
             return said
-        estimates = to_estimates(self._book.legend, news.figures)
-        return [estimates[item] if isinstance(item, int) else item for item in said]
+        estimates = iter(to_estimates(self._book.legend, news.figures, rows))
+        return [next(estimates) if isinstance(item, int) else item for item in said]
 
 
 def _trade_time(time: Any) -> int:

@@ -1,6 +1,7 @@
 """Why a hedge has no verdict, or is not known to be good, in words."""
 
-from typing import Any
+import math
+from typing import NamedTuple
 
 from streamanova.config.hedge import Hedge
 from streamanova.config.settings import Settings
@@ -22,9 +23,17 @@ health_note = {
 }.get
 
 
-def waiting_for(hedge: Hedge, settings: Settings, symbol: str, row: dict[str, Any]) -> str:
-    """`symbol` is the leg in question, and `row` has a few of the estimate's cells by name."""
-    what, shown = row["waiting"], printable(symbol)
+class Progress(NamedTuple):
+    waiting: int  # what for
+    blocks: int
+    gaps: int
+    bar_seconds: float
+    r2_high: float
+
+
+def waiting_for(hedge: Hedge, settings: Settings, symbol: str, row: Progress) -> str:
+    """`symbol` is the leg in question."""
+    what, shown = row.waiting, printable(symbol)
     if what == s.FIRST_TICK:
         return f"a first price of {shown}"
     if what == s.SESSION:
@@ -50,17 +59,17 @@ def waiting_for(hedge: Hedge, settings: Settings, symbol: str, row: dict[str, An
     if what == s.HIGHER_R2:
         required = 1 - (settings.tolerance or 0)
         return (
-            f"a better hedge: over the session R² is at most {row['r2_high']:.4g}, below the "
+            f"a better hedge: over the session R² is at most {row.r2_high:.4g}, below the "
             f"{required:.4g} required, though the latest blocks do not reject it"
         )
     return _warm_up(hedge, settings, row)
 
 
-def _warm_up(hedge: Hedge, settings: Settings, row: dict[str, Any]) -> str:
-    needed = f"{WARM_UP_BLOCKS} tested blocks (it has scored {row['blocks']})"
-    if (length := row["bar_seconds"]) is not None:
+def _warm_up(hedge: Hedge, settings: Settings, row: Progress) -> str:
+    needed = f"{WARM_UP_BLOCKS} tested blocks (it has scored {row.blocks})"
+    if math.isfinite(length := row.bar_seconds):
         in_all = f"about {span(s.bars_to_warm_up(len(hedge.instruments)) * length)} of ticks in all"
-        if row["waiting"] != s.TOO_FEW_BARS:
+        if row.waiting != s.TOO_FEW_BARS:
             return f"{needed}: {in_all}"
         cure = (
             "a shorter horizon"
@@ -68,7 +77,7 @@ def _warm_up(hedge: Hedge, settings: Settings, row: dict[str, Any]) -> str:
             else "quotes in place of trades, or faster legs"
         )
         return f"{needed}: {in_all}, too many for a verdict in this session; {cure} would help"
-    if row["gaps"]:
+    if row.gaps:
         return f"{needed}: ticks closer together than max_gap ({span(settings.max_gap)})"
     legs = listing([hedge.target, *hedge.instruments])
     both = "both " if len(hedge.instruments) == 1 else ""

@@ -62,12 +62,12 @@ class Estimates(Sequence[Estimate]):
         """The last of each session, and the one of a hedge that never had a session."""
         rows = self.figures.rows
         chosen = np.flatnonzero(rows["final"] | (rows["about"]["time"] < 0))
-        return to_estimates(self.legend, pick(self.figures, chosen))
+        return to_estimates(self.legend, self.figures, chosen.tolist())
 
     def _page(self, number: int) -> list[Estimate]:
         if number not in self._pages:
-            rows = np.arange(number * _PAGE, min((number + 1) * _PAGE, len(self)))
-            self._pages[number] = to_estimates(self.legend, pick(self.figures, rows))
+            rows = range(number * _PAGE, min((number + 1) * _PAGE, len(self)))
+            self._pages[number] = to_estimates(self.legend, self.figures, rows)
         return self._pages[number]
 
 

@@ -14,6 +14,7 @@ from streamanova.kernels import state
 from streamanova.kernels.arithmetic import FAR, NEVER
 from streamanova.kernels.book.pnl import HOLDING
 from streamanova.kernels.clean.channel import CHANNEL, DELTA, FILTER_RULES, POSITIVE, SIGNED
+from streamanova.kernels.flow.batch import CACHED_HEDGES, LEGS_AHEAD
 from streamanova.kernels.flow.rewiring import NEW_METHOD, NEW_PAPER
 from streamanova.kernels.lag.contrast import CHANGES_SIZE, CONTRASTS_SIZE
 from streamanova.kernels.lag.delays import LINE_WIDTH
@@ -107,6 +108,8 @@ def wire(hedges: Sequence[Hedge], settings: Sequence[Settings]) -> Wiring:
 
     legs_table, holdings = _fresh_legs(_rows(leg_rules, state.LEG_RULES))
     first_leg, legs_table["rules"]["next_leg"] = _chains([rule["channel"] for rule in leg_rules])
+    if len(hedges) > CACHED_HEDGES:
+        _point_ahead(legs_table["rules"])
     keys = list(channel_of)
     first_channel, next_channels = _chains([key.symbol for key in keys])
     filters = [(*key[1:], first_leg[i], next_channels[i]) for i, key in enumerate(keys)]
@@ -134,6 +137,15 @@ def _chains(owners: Sequence[Any]) -> tuple[dict[Any, int], list[int]]:
         following[position] = first.get(owners[position], -1)
         first[owners[position]] = position
     return first, following
+
+
+def _point_ahead(rules: Table) -> None:
+    following, later = np.append(rules["next_leg"], -1), np.arange(len(rules))
+    for _ in range(LEGS_AHEAD):
+        later = following[later]
+    ahead = rules["ahead"]
+    ahead["leg"], ahead["hedge"] = later, rules["hedge"][later]
+    ahead["track"] = rules["route"]["track"][later]
 
 
 def _fresh_hedges(rules: Table) -> Table:
@@ -227,6 +239,7 @@ def _leg_rules(hedge: Hedge, own: Settings, leg: Leg) -> dict[str, Any]:
     delta = hedge.deltas.get(leg.symbol) if leg.role == state.INSTRUMENT else None
     return {
         "next_leg": -1,
+        "ahead": (-1, -1, -1),
         "role": leg.role,
         "weight": weight,
         "multiplier": multiplier,

@@ -4,7 +4,6 @@ With `NUMBA_DISABLE_JIT=1` they are not: they run as Python, and every table che
 """
 
 import contextlib
-import gc
 import hashlib
 import logging
 import sys
@@ -112,14 +111,8 @@ def _on_a_terminal() -> bool:
 @contextlib.contextmanager
 def showing_progress() -> Iterator[None]:
     progress = _Progress()
-    collecting = gc.isenabled()
-    gc.disable()  # the compiler makes millions of objects that live on
-    try:
-        with event.install_listener("numba:compile", progress):
-            yield
-    finally:
-        if collecting:
-            gc.enable()
+    with event.install_listener("numba:compile", progress):
+        yield
     if progress.kernels and _on_a_terminal():
         print(file=sys.stderr)
 

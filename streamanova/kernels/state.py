@@ -27,8 +27,7 @@ ALERT_KINDS = tuple(name for name, kind in KINDS.items() if kind.wording)
 ROUTE = record(track="i8", side="i8", bit="i8")
 # Written from the settings whenever a book is built. Durations are in nanoseconds.
 RULES = record(
-    **fields("i8", "index instruments first_leg first_track first_side"),
-    **fields("i8", "leap sample_every window"),
+    **fields("i8", "instruments first_leg sample_every"),
     has_parts="?",
     tracks_pnl="?",
     is_held="?",  # a delta or an account says what is held
@@ -37,6 +36,7 @@ RULES = record(
     in_money="?",
     finds_lag="?",
     has_tolerance="?",
+    **fields("i8", "index first_track first_side leap window"),
     anova_alpha="f8",
     target_route=ROUTE,
     **fields("i8", "price_legs legs first_part_track price_tracks tracks slots"),
@@ -49,6 +49,8 @@ LEG_RULES = record(
     **fields("i8", "hedge next_leg role"),
     route=ROUTE,
     weight="f8",  # in the target's price
+    # Of a leg some way further along its channel, to be fetched early; −1 if there is none.
+    ahead=record(**fields("i4", "leg hedge track")),
     channel="i8",
     multiplier="f8",
     set_delta="f8",  # of an instrument; NaN unless it is a constant
@@ -103,8 +105,8 @@ HEDGE = record(
     in_session="?",
     in_gap="?",
     rewired="u1",  # what must be worked out again because its rules are new: see `rewiring`
-    bar=BAR,
     purse=PURSE,
+    bar=BAR,
     lag=LAG,
     paper=PAPER,
     rules=RULES,

@@ -12,6 +12,7 @@ from streamanova.kernels.memory import Row, prefetch, record, rows_of
 from streamanova.kernels.robust.tracks import TRACK
 from streamanova.kernels.state import HEDGE, LEG, channel_at, hedge_at, leg_at
 
+LEGS_AHEAD = 6
 CACHED_HEDGES = 200  # a book this small stays in the cache by itself
 
 int32_at, int64_at, float_at = (rows_of(record(value=kind)) for kind in ("i4", "i8", "f8"))
@@ -20,6 +21,7 @@ _LINE, _STAGE = 64, 4
 _CHANNEL_SIZE, _LEG_SIZE, _HEDGE_SIZE = CHANNEL.itemsize, LEG.itemsize, HEDGE.itemsize
 _TRACK_SIZE, _HOLDING_SIZE = TRACK.itemsize, HOLDING.itemsize
 _CHANNEL_USED = CHANNEL.fields["time_before_leap"][1]  # type: ignore[index]
+_STEP_USES, _RULES_START = (HEDGE.fields[name][1] for name in ("paper", "rules"))  # type: ignore[index]
 _HEDGE_USED = HEDGE.fields["opens"][1]  # type: ignore[index]
 
 
@@ -62,3 +64,13 @@ def look_ahead(book: Row, batch: Row, row: int) -> None:
         ring = hedge.paper.window.ring
         prefetch(book.arena + 8 * entry_start(ring, ring.count))
         _fetch(book.arena + 8 * entry_start(ring, 0), 0)
+
+
+@hot
+def look_along(book: Row, ahead: Row) -> None:
+    """For an instrument that many hedges share: fetch what a later one's step will use."""
+    hedge = book.hedges + ahead.hedge * _HEDGE_SIZE
+    _fetch(hedge, _STEP_USES)
+    _fetch(hedge + _RULES_START, 0)
+    _fetch(book.legs + ahead.leg * _LEG_SIZE, _LEG_SIZE + _LINE)
+    _fetch(book.tracks + ahead.track * _TRACK_SIZE, 0)

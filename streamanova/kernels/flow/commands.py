@@ -21,6 +21,7 @@ from streamanova.kernels.flow.batch import (
     int32_at,
     int64_at,
     look_ahead,
+    look_along,
 )
 from streamanova.kernels.flow.liveness import check_silence
 from streamanova.kernels.flow.positions import apply_order
@@ -56,6 +57,8 @@ def _run_ticks(book: Row, has_batch: bool) -> None:
     while True:
         while next_leg >= 0 and not book.pause:
             leg = leg_at(book.legs, next_leg)
+            if leg.rules.ahead.leg >= 0:
+                look_along(book, leg.rules.ahead)
             if deliver(book, next_leg, leg, kind, stamp, price):
                 next_leg = leg.rules.next_leg
         if book.pause:
