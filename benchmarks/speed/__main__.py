@@ -14,6 +14,7 @@ GROUPS = {
     "hedges": books.many_hedges,
     "shapes": shapes.other_shapes,
     "start": start_up.start_up,
+    "first": start_up.first_result,
     "options": books.options_on_one_underlying,
 }
 

@@ -108,5 +108,5 @@ def tick_to_alert() -> Iterator[Row]:
     )
     work = f"Deciding tick to alert, 99th percentile of {len(deciding)}, at {RATE:,} ticks a second"
     peer = f"relay: {bare * 1e6:,.0f} µs"
-    yield Row(work, f"{unsynced * 1e6:,.0f} µs", peer, unsynced / bare, most=5)
+    yield Row(work, f"{unsynced * 1e6:,.0f} µs", peer, unsynced / bare, most=3)
     yield Row("The same, with the disk syncs", f"{synced * 1e6:,.0f} µs", peer, synced / bare)

@@ -123,6 +123,6 @@ def throughput() -> Iterator[Row]:
     )
     peer = f"`recv` and decode: {rate(1, bare)}"
     work = "The service on JSON, one tick a message, journal on"
-    yield Row(work, rate(1, json), peer, bare / json, 0.6)
+    yield Row(work, rate(1, json), peer, bare / json, 0.8)
     work = f"The service on packed batches of {PACKED_BATCH:,}, journal on"
     yield Row(work, rate(1, binary), peer, bare / binary, 10)

@@ -1,7 +1,9 @@
 """How long commands take to start, beside importing numpy."""
 
+import os
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable, Iterator
 
@@ -20,6 +22,20 @@ def _until_ready() -> float:
         start = time.perf_counter()
         with running_service(out.last_endpoint.decode(), HEDGE):
             return time.perf_counter() - start
+
+
+def first_result() -> Iterator[Row]:
+    """With an empty cache of compiled kernels, as just after installing."""
+    program = "import streamanova as s; d = s.simulate(); s.analyze(d.time, d.target, d.instrument)"
+    with tempfile.TemporaryDirectory() as cache:
+        environment, start = os.environ | {"NUMBA_CACHE_DIR": cache}, time.perf_counter()
+        subprocess.run(
+            [sys.executable, "-c", program], check=True, env=environment, stderr=subprocess.DEVNULL
+        )
+    seconds = time.perf_counter() - start
+    yield Row(
+        "The first result, compiling included", f"{seconds:.0f} s", "30 s", seconds / 30, most=1
+    )
 
 
 def start_up() -> Iterator[Row]:

@@ -20,7 +20,7 @@ from streamanova.model.ticks import Ticks
 
 _TARGET = "target"
 _NO_FILLS = "an account needs fills: use a Monitor, or `streamanova analyze --fills`"
-_CHUNK_CELLS = 2**16  # small enough to stay in the cache
+_CHUNK_CELLS = 2**17  # small enough to stay in the cache
 
 
 def analyze(

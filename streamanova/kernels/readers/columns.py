@@ -5,7 +5,9 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
-from streamanova.kernels.compiler import compile_cached
+import numpy as np
+
+from streamanova.kernels.compiler import compile_cached, hot
 
 
 def _interleave(
@@ -15,14 +17,31 @@ def _interleave(
 
     The symbols from `first_delta` on carry deltas, which are missing if NaN where `target` ticks.
     """
-    count = 0
+    if len(table) == 2:  # the same code, which the compiler then frees of its inner loop
+        return _write(time, table, 2, target, first_delta, symbol, stamp, price)
+    return _write(time, table, len(table), target, first_delta, symbol, stamp, price)
+
+
+@hot
+def _write(
+    time: Any,
+    table: Any,
+    lines: int,
+    target: int,
+    first_delta: int,
+    symbol: Any,
+    stamp: Any,
+    price: Any,
+) -> int:
+    count = np.uint64(0)  # unsigned indices need no check for counting from the end
     for row in range(len(time)):
-        target_ticked = not math.isnan(table[target, row])
-        for line in range(len(table)):
+        target_ticked = not math.isnan(table[np.uint64(target), row])
+        for line in range(lines):
             # Each cell is written, and kept only if it ticked: a branch would be unpredictable.
-            symbol[count], stamp[count], price[count] = line, time[row], table[line, row]
-            count += (not math.isnan(table[line, row])) | (target_ticked & (line >= first_delta))
-    return count
+            value = table[line, row]
+            symbol[count], stamp[count], price[count] = line, time[row], value
+            count += np.uint64((not math.isnan(value)) | (target_ticked & (line >= first_delta)))
+    return int(count)
 
 
 @cache
