@@ -54,7 +54,7 @@ def cut(ticks, share):
 
 def figures(estimate):
     """Without what only says that the session is over."""
-    money = replace(estimate.money, error_sd_at_close=None)
+    money = replace(estimate.money, error_sd_at_close=None, risk_at_close=None)
     return replace(estimate, status=estimate.verdict, final=False, money=money)
 
 

@@ -58,7 +58,7 @@ def test_feed_and_run_agree_with_analyze(desk):
 
 
 def test_sighup_changes_the_book_and_a_bad_file_changes_nothing(desk):
-    desk.configure(FUND + hedge("loosened") + hedge("resampled") + hedge("removed"))
+    desk.configure(FUND + hedge("loosened") + hedge("moved") + hedge("removed"))
     with desk.process() as client:
         client.feed(TICKS[:NOON])
         before = client.snapshot()
@@ -67,7 +67,7 @@ def test_sighup_changes_the_book_and_a_bad_file_changes_nothing(desk):
         assert "'tolerance'" in client.process.says("kept the old configuration")
         assert client.snapshot().estimates == before.estimates
 
-        changed = hedge("loosened", "tolerance = 0.9") + hedge("resampled", "horizon = 8")
+        changed = hedge("loosened", "tolerance = 0.9") + hedge("moved", "days = 'mon'")
         desk.configure(FUND + changed + hedge("added"), top="merge_delay = 2")
         client.process.send_signal(signal.SIGHUP)
         client.process.says("changes to merge_delay take effect at the next start")
