@@ -25,7 +25,7 @@ KEPT = 3
 _MAGIC = b"streamanova checkpoint\n"
 _HEADER = struct.Struct(f"<{len(_MAGIC)}sIQ")
 _CHECKSUM = struct.Struct("<I")
-_SCALARS = ("<i8", "<f8", "<f4", "|u1", "|b1")
+_SCALARS = {np.dtype(f"<{code}").str for code in "?bBhHiIqQefd"}  # every plain number, no object
 _NONSENSE = (ValueError, TypeError, LookupError, AttributeError, OverflowError, RuntimeError)
 
 

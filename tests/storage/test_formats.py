@@ -78,3 +78,9 @@ def test_changed_bytes_crash_no_parser(name, data, edits):
         at = int(share * len(file))
         file = file[:at] + added + file[at + removed :]
     target.one_input(file)
+
+
+def test_a_checkpoint_holds_every_kind_of_number_that_a_kernel_may_use():
+    table = np.ones(2, "?, i1, u1, i2, u2, i4, u4, i8, u8, f4, f8")
+    data = b"".join(checkpoints.encode(checkpoints.Checkpoint({}, {"table": table})))
+    assert checkpoints.decode(data).arrays["table"].tolist() == table.tolist()
