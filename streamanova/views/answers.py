@@ -155,16 +155,14 @@ def _rehedge(e: Estimate) -> str:
         return f"To reach the best hedge{' as of the close' * closed}, {orders}."
     if e.status == "stale" or e.verdict == "warming_up" or e.rho is None:
         return ""
-    if e.money is None:
-        each = ", ".join(f"{ratio(r.value)} {s}" for s, r in measures.ratios(e).items())
-        return f"The best ratio {'was' if closed else 'is'} {each} to one of the target."
-    best = {s: e.money.positions[s] for s in e.ratios if s in e.money.positions}
-    if not best and e.money.hedge_units is not None:
-        best = {e.instrument: e.money.hedge_units}
-    if best and (measures.is_old(e) or measures.supposes_best_hedge(e)):
-        units = ", ".join(f"{signed(quantity)} {symbol}" for symbol, quantity in best.items())
+    if e.money and not (measures.is_old(e) or measures.supposes_best_hedge(e)):
+        return ""
+    ratios = measures.ratios(e)
+    if e.money and e.money.hedge_units is not None and len(ratios) == 1:  # it is the first's alone
+        units = f"{signed(e.money.hedge_units)} {e.instrument}"
         return f"The best hedge {'held' if closed else 'holds'} {units}."
-    return ""
+    each = " and ".join(f"{ratio(best.value)} {symbol}" for symbol, best in ratios.items())
+    return f"The best ratio {'was' if closed else 'is'} {each} to one of the target."
 
 
 def _addition(e: Estimate) -> str:

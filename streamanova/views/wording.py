@@ -99,8 +99,8 @@ def caveats(e: Estimate) -> Iterator[str]:
     if marks := unusual(e):
         yield f"Beside its earlier sessions, this one had {' and '.join(marks)}."
     if e.lag:
-        late, early = (target(e), e.instrument) if e.lag > 0 else (e.instrument, target(e))
-        yield f"{late} trails {early} by {span(abs(e.lag))}; the figures are net of that lag."
+        order, lag = "trails" if e.lag > 0 else "leads", span(abs(e.lag))
+        yield f"{target(e)} {order} {instruments(e)} by {lag}; the figures are net of that lag."
     if e.collinear:
         yield (
             "The instruments move almost as one, so each single ratio is poorly known, "

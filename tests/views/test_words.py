@@ -82,6 +82,12 @@ def test_no_trade_is_advised_from_old_prices():
     assert "buy" not in answers.action(Standing(several(status="stale")))
 
 
+def test_a_supposed_hedge_is_told_with_all_of_its_instruments():
+    e = several()
+    supposed = replace(e, money=replace(e.money, basis="best_hedge", hedge_units=-500.0))
+    assert "0.5000 ETF and -0.2300 OIL" in answers.action(Standing(supposed))
+
+
 def test_a_verdict_claims_no_more_than_the_figures_show():
     assert "within the tolerance of 20%" in wording.verdict(estimate(r2=0.9))
     assert "past the tolerance of 20%" in wording.verdict(estimate(r2=0.78))

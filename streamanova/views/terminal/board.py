@@ -10,6 +10,7 @@ from rich.console import Console
 from rich.text import Text
 
 from streamanova.config.dashboard import SILENT_AFTER
+from streamanova.config.settings import SEVERITIES
 from streamanova.model.actions import Action, action_on
 from streamanova.model.groups import headline
 from streamanova.model.messages import Alert, Estimate, Heartbeat
@@ -76,7 +77,7 @@ def frame(view: View, width: int, height: int | None = None) -> list[Text]:
     room = (height or _UNLIMITED) - len(top)
     spare = room - _book_share(view, width, room)
     notes = _section(_notes(view), width, spare // 2 if view.alerts else spare, "note")
-    causes = by_cause(gravest_first(map(Episode, view.alerts)))
+    causes = _causes(view)
     actions = view.heartbeat.actions if view.heartbeat else ()
     first = [alert_line([x.fired for x in cause], actions) for cause in causes[: max(spare, 0)]]
     alarms = _section(first, width, spare - len(notes), "open alert", len(causes))
@@ -90,12 +91,20 @@ def frame(view: View, width: int, height: int | None = None) -> list[Text]:
     return lines
 
 
+def _causes(view: View) -> list[list[Episode]]:
+    """By severity, and then in the order of the book, whose own alerts come first."""
+    place = {standing.name: number for number, standing in enumerate(view.ranked)}
+    firing = gravest_first(map(Episode, view.alerts))
+    firing.sort(key=lambda x: (-SEVERITIES.index(x.fired.severity), place.get(x.fired.hedge, -1)))
+    return by_cause(firing)
+
+
 def alert_line(group: Sequence[Alert], actions: Sequence[Action] = ()) -> Text:
     """One alert, or those of one cause and state."""
     alert = group[0]
     firing = alert.state == "firing"
     lead = alert.severity.upper() if firing else "RESOLVED"
-    who = f"{alert.hedge or 'service'} " * (len(group) == 1)
+    who = f"{alert.hedge or 'book'} " * (len(group) == 1)
     done = [action_on(each, actions) for each in group]
     handling = w.handling(done[0], UTC) if done[0] and all(done) else "muted" * alert.muted
     return Text.assemble(

@@ -94,7 +94,7 @@ class AlertWriter:
         if len(names) > 1:
             return f.count(len(names), "hedge")
         if not names[0]:
-            return "the service"
+            return "the book"
         return link(names[0], hedge=names[0]) if self.live else names[0]
 
     def _words(self, notice: Notice) -> Content:

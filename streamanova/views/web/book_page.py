@@ -101,8 +101,7 @@ def _cells(standing: Standing, sparkline: Html | None, writer: AlertWriter) -> l
     risk, budget = measures.risk(e).value, e.money.budget if e.money else None
     tone = "critical" if risk and budget and risk > budget else "unknown"
     against = f"budget {f.number(budget)}" if budget else None
-    supposed = measures.supposes_best_hedge(e)
-    trade = tag("span", "supposes the best hedge", css="muted") if supposed else answers.trade(e)
+    ratios = [f"{f.ratio(best.value)} {symbol}" for symbol, best in measures.ratios(e).items()]
     cells = [
         badge(standing.health),
         tag("span", link(e.hedge, hedge=e.hedge), title=f"{e.hedge}: {w.legs(e)}", css="name"),
@@ -114,26 +113,31 @@ def _cells(standing: Standing, sparkline: Html | None, writer: AlertWriter) -> l
             meter(risk, budget, tone) or tag("i", css="meter"),
             title=against,
         ),
-        tag(
-            "span",
-            trade,
-            title=answers.SUPPOSED if supposed else answers.trade(e) or None,
-            css="lines",
-        ),
-        f.ratio(e.rho),
+        _trade(standing),
+        tag("span", f.ratio(e.rho), "…" * (len(ratios) > 1), title=", ".join(ratios)),
         f.share(e.r2),
         tag("div", sparkline or tag("span"), f.share(e.recent_r2), css="trend"),
     ]
     return list(map(join, cells))
 
 
+def _trade(standing: Standing) -> Html:
+    """In grey when nothing needs doing."""
+    if measures.supposes_best_hedge(standing.estimate):
+        return tag("span", "best hedge supposed", title=answers.SUPPOSED, css="lines muted")
+    orders = answers.trade(standing.estimate)
+    return tag(
+        "span", orders, title=orders or None, css="lines" + " muted" * (standing.health == "good")
+    )
+
+
 def _why(standing: Standing, writer: AlertWriter) -> Content:
     """The gravest alert and its time, and only the signs of the others: the column is narrow."""
     e = standing.estimate
-    marks = [(plain_badge(mark), " ") for mark in (*["closed"] * is_closed(e), *w.unusual(e))]
+    marks = [(plain_badge(mark), " ") for mark in (*w.unusual(e), *["closed"] * is_closed(e))]
     if not standing.causes:
         words = "" if standing.health == "good" else answers.brief_position(standing)
-        return marks, tag("span", words, css="muted", title=words or None)
+        return marks, tag("span", words, css="muted" + " lines" * (not marks), title=words or None)
     first, *others = (n[0].fired for n in by_cause(gravest_first(standing.causes), repeats=True))
     done = action_on(first, writer.actions)
     return (

@@ -49,7 +49,7 @@ def _lead(state: ServiceState, worst: Standing, tone: str, blind: bool) -> str:
     if blind:
         return "Ticks are not coming. Worst when last seen: "
     if tone != worst.health:
-        return "The service has an alert of its own. Worst hedge: "
+        return "An alert concerns the whole book. Worst hedge: "
     if worst.health == "warning":
         return "Worst: "
     if worst.health == "unknown":

@@ -26,7 +26,7 @@ _TERMS = {
     "Error": "The part of the risk that no ratio of the instruments would remove.",
     "R²": "The share of the target's variation that the best ratio removes. A hedge is rejected "
     "if it leaves more than its tolerance. With none set it is just imperfect, as most are.",
-    "Bar": "The stretch of time over which one move of the prices is measured.",
+    "Bar": "The stretch of time over which one move of the prices is measured. A block is four.",
 }
 
 

@@ -105,8 +105,8 @@ def _terms(review: Review) -> str:
 
 def _size(hedge: Hedge) -> str:
     settings = hedge.resolve()
-    if account := getattr(hedge, "account", None):
-        return f"Quantity: as account {account} held"
+    if hedge.account:
+        return f"Quantity: as account {hedge.account} held"
     if settings.quantity is None:
         return "No quantity is set"
     each = settings.target_multiplier

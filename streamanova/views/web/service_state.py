@@ -42,7 +42,7 @@ class ServiceState:
 
     @cached_property
     def firing(self) -> Mapping[str, list[Episode]]:
-        """By hedge. The service's own are under the empty name."""
+        """By hedge. Those of the whole book are under the empty name."""
         own = defaultdict(list)
         for alert in self.open_alerts:
             own[alert.hedge].append(Episode(alert))

@@ -26,9 +26,8 @@ def _legs(e: Estimate) -> Html | None:
     if not held and len(ratios) == 1:
         return None
     parts = sorted(held.keys() - ratios.keys(), key=lambda symbol: (-abs(held[symbol]), symbol))
-    supposed = measures.supposes_best_hedge(e)
     cells: dict[str, Callable[[str], str]] = {
-        "Supposed" if supposed else "Held": lambda s: f.signed(held.get(s)),
+        "Held": lambda s: f.signed(held.get(s)),
         "To trade": lambda s: f.signed(trade.get(s)),
         "Ratio held": lambda s: f.ratio(measures.held_ratios(e).get(s)),
         "Best ratio": lambda s: f.ratio(ratios[s].value) if s in ratios else f.UNKNOWN,

@@ -72,7 +72,7 @@ def horizons(e: Estimate) -> Chart:
 
 
 def estimators(e: Estimate) -> Chart:
-    note = "The headline, then the paper's four, which tick noise inflates."
+    note = "The headline, then the paper's, which tick noise inflates."
     chart = Chart("estimators", "The estimators side by side", note)
     rows = {
         "headline": (e.error, e.error_low, e.error_high),
@@ -81,12 +81,13 @@ def estimators(e: Estimate) -> Chart:
         "⟨Z,Z⟩~": (e.anova.zz_tilde, None, None),
         "α mix": (e.anova.zz_alpha, None, None),
     }
+    rows = {name: row for name, row in rows.items() if row[0] is not None}
     sizes, lows, highs = ([root(row[part]) for row in rows.values()] for part in range(3))
-    if all(size is None for size in sizes):
+    if not rows:
         chart.empty = wording.waiting(e)
         return chart
     labels = [f"{name}: {figures.number(size)}" for name, size in zip(rows, sizes, strict=True)]
-    dots = _dots([s.BLUE, *[s.GREY] * 4])
+    dots = _dots([s.BLUE if name == "headline" else s.GREY for name in rows])
     whiskers = _whiskers(sizes, lows, highs)
     chart.data = [
         dots | {"y": list(range(len(rows))), "x": list(map(rounded, sizes)), "error_x": whiskers}
