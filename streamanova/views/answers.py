@@ -33,7 +33,7 @@ def position(standing: Standing) -> str:
     if standing.health == "good":
         return f"{'It stayed' if is_closed(e) else 'It is'} within {_limits(e)}."
     if e.health_note and e.status != "stale":
-        return f"Not known to be within its limits: {w.sentence(e.health_note)}"
+        return f"Not shown to be good. {_capital(e.health_note)}"
     if e.status == "stale" or e.verdict == "warming_up":
         return w.verdict(e)
     return "Not known: the release that made these figures did not judge the position held."
@@ -46,7 +46,12 @@ def brief_position(standing: Standing) -> str:
         return position(standing)
     if e.waiting_for and (e.status == "stale" or e.verdict == "warming_up"):
         return w.waiting(e)
-    return e.health_note or position(standing)
+    return _capital(e.health_note) if e.health_note else position(standing)
+
+
+def _capital(words: str) -> str:
+    """For a note or advice, which never begins with a symbol."""
+    return w.sentence(words[0].upper() + words[1:])
 
 
 def _limits(e: Estimate) -> str:
@@ -63,6 +68,7 @@ def money(e: Estimate) -> str:
     if e.money is None:
         return " ".join([*_in_price_units(e), "Set a quantity or an account to see money."])
     parts = [*_pnl(e, e.money), *_risk(e, e.money)]
+    parts[:0] = ["On old prices:"] * bool(parts and e.status == "stale")
     return " ".join(
         (parts or ["Too little is known."]) + [SUPPOSED] * measures.supposes_best_hedge(e)
     )
@@ -120,7 +126,8 @@ def trade(e: Estimate) -> str:
 
 def holdings(e: Estimate) -> str:
     """`+10,000 AAA, -5,200 ETF`, or nothing."""
-    held = [(s, q) for s, q in e.money.positions.items() if q] if e.money else []
+    held = [(s, q) for s, q in e.money.positions.items() if q or s in e.ratios] if e.money else []
+    held.sort(key=lambda position: position[0] in e.ratios)
     words = [f"{signed(quantity)} {symbol}" for symbol, quantity in held[:_MOST_HOLDINGS]]
     rest = len(held) - _MOST_HOLDINGS
     return ", ".join(words) + (f" and {count(rest, 'more position')}" if rest > 0 else "")
@@ -137,11 +144,13 @@ def action(standing: Standing) -> str:
     # Where there are figures to act on, they take the place of the advice in general words.
     answered = ["delta_off"] * bool(trade(e)) + ["imperfect_hedge"] * bool(addition)
     answered += ["over_budget"] * bool(addition or (trade(e) and _best_hedge_is_in_budget(e)))
-    kinds = (alert.kind for alert, _ in standing.causes if alert.severity == standing.health)
+    kinds = [alert.kind for alert, _ in standing.causes if alert.severity == standing.health]
+    if e.status == "stale" and standing.health != "critical":
+        kinds.insert(0, "stale_feed")  # nothing else can be judged until it is mended
     advice = next((KINDS[k].advice for k in kinds if k in KINDS and k not in answered), "")
     if standing.health == "good":
         advice = "nothing is needed"
-    steps = [advice and w.sentence(advice[0].upper() + advice[1:]), _rehedge(e), addition]
+    steps = [advice and _capital(advice), _rehedge(e), addition]
     return " ".join(filter(None, steps)) or "No trade is advised."
 
 

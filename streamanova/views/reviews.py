@@ -160,5 +160,7 @@ def _last_session(final: Estimate, episodes: list[Episode], hours: Hours) -> Sta
     if any(episode.state == "session_end" for episode in episodes):  # it did reach its close
         return Standing(final, episodes, _early_end(final, hours))
     if running or hours.are_stated:
-        final = replace(final, final=False, status=final.verdict)
+        # The analysis took the data's end for the close, so it projected nothing.
+        money = replace(final.money, risk_at_close=None) if final.money else None
+        final = replace(final, final=False, status=final.verdict, money=money)
     return Standing(final, episodes)

@@ -79,7 +79,12 @@ def test_money_says_whose_it_is():
 
 def test_no_trade_is_advised_from_old_prices():
     assert "buy 100 ETF" in answers.action(Standing(several()))
-    assert "buy" not in answers.action(Standing(several(status="stale")))
+    stale = Standing(
+        several(status="stale"), [Episode(alert(kind="delta_off", severity="warning"))]
+    )
+    assert "buy" not in answers.action(stale)
+    assert answers.action(stale).startswith("Check the feed")
+    assert answers.money(stale.estimate).startswith("On old prices")
 
 
 def test_a_supposed_hedge_is_told_with_all_of_its_instruments():

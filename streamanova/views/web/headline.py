@@ -54,7 +54,7 @@ def _lead(state: ServiceState, worst: Standing, tone: str, blind: bool) -> str:
         return "Worst: "
     if worst.health == "unknown":
         unknown = sum(standing.health == "unknown" for standing in state.ranked)
-        return f"{unknown:,} of {f.count(len(state.ranked), 'hedge')} cannot be judged. First: "
+        return f"{unknown:,} of {f.count(len(state.ranked), 'hedge')} not shown to be good. First: "
     closed = all(map(is_closed, state.estimates.values()))
     why = "Most at stake" if worst.estimate.money else "Weakest"
     return f"Every hedge {'stayed' if closed else 'is'} within its limits. {why}: "

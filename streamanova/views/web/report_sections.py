@@ -70,15 +70,17 @@ def section(review: Review, number: int, room: Allotment) -> Html:
     first = review.worst.estimate.session or ""
     head = _head(review, number, room)
 
-    def frame(above: Content = None, below: Content = None) -> Html:
-        parts = (above, "above"), (None, "charts"), (below, "below")
-        return join(head, (tag("div", content, css=css) for content, css in parts))
+    def frame(above: Content = None, below: Content = None, charts: Any = None) -> Html:
+        """The first day's charts are not packed, since printing does not wait for unpacking."""
+        plain = charts and msgspec.json.encode(charts, enc_hook=str.__str__).decode()
+        middle = tag("div", css="charts", data_first=plain)
+        return join(head, tag("div", above, css="above"), middle, tag("div", below, css="below"))
 
     pack = msgspec.json.encode({"frame": frame(), "days": days}, enc_hook=str.__str__)
     laid_out = number <= MOST_LAID_OUT
     return tag(
         "section",
-        frame(days[first]["above"], days[first]["below"]) if laid_out else None,
+        frame(**days[first]) if laid_out else None,
         id=f"hedge-{number}",
         css="hedge",
         hidden=None if laid_out else "",

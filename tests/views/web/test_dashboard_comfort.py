@@ -69,7 +69,7 @@ def test_a_list_of_alerts_says_that_it_is_loading_and_what_it_leaves_out(page, s
 def test_without_a_tolerance_a_real_hedge_is_neutral_and_says_what_to_set(page, show):
     rejected = {"status": "rejected", "verdict": "rejected", "tolerance": None}
     show([estimate(**rejected, health="unknown", health_note="set a tolerance or a budget")])
-    expect(page.locator("#headline")).to_contain_text("set a tolerance or a budget")
+    expect(page.locator("#headline")).to_contain_text("Set a tolerance or a budget")
     expect(page.locator("#headline .card")).to_have_class(NEUTRAL)
     page.locator("#rows .row").click()
     expect(page.locator("#summary")).to_contain_text("Set a tolerance to have that judged")

@@ -101,6 +101,7 @@ def test_an_unfinished_session_shows_its_alerts_as_firing(page, report):
     report(closed_session(minutes=40), [alert(), session_end(alert(), 40)])
     expect(page.locator(".below")).to_contain_text("still firing")
     expect(page.locator(".above")).to_contain_text("unfinished: as of 15:10:00 UTC")
+    expect(page.locator(".above")).not_to_contain_text("at the close")
 
 
 def test_it_states_its_terms_and_shows_times_in_the_exchanges_zone(page, report):
@@ -145,8 +146,9 @@ def test_a_phone_needs_no_scrolling_sideways(page, report):
 @pytest.mark.parametrize("paper", ["A4", "Letter"])
 def test_on_paper_it_is_whole_and_light_also_under_the_dark_theme(page, report, tmp_path, paper):
     page.emulate_media(color_scheme="dark")
+    # A browser that is told to print does so at once, before anything has been unpacked.
+    page.add_init_script("Response.prototype.json = () => new Promise(() => {})")
     report(*busy_book())
-    page.wait_for_selector("#hedge-1 [data-drawn]")
     page.pdf(path=tmp_path / "r.pdf", format=paper, print_background=True)
     text = subprocess.check_output(["pdftotext", tmp_path / "r.pdf", "-"], text=True)
     # These stand at the right edge of a chart and of a table, in each hedge's part.

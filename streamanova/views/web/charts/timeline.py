@@ -40,7 +40,7 @@ class Timeline:
             return None
         for start, end in self._nights():
             moment = start if start < moment < end else moment
-        return self.stamp(moment)
+        return self.stamp(min(moment, _time(self._runs[-1][-1])))
 
     def chart(
         self,

@@ -53,4 +53,5 @@ form.addEventListener("submit", async (event) => {
   if (response?.status === 401) token.closest("label").hidden = false;
   byId("action-problem").textContent = response ? await response.text() : "The server does not answer.";
 });
+addEventListener("hashchange", () => dialog.close());
 byId("action-cancel").addEventListener("click", () => dialog.close());

@@ -21,12 +21,16 @@
     section.dataset.day = day = Object.hasOwn(days, day) ? day : section.dataset.day;
     section.querySelector(".above").innerHTML = days[day].above;
     section.querySelector(".below").innerHTML = days[day].below;
+    prepare(section, days[day].charts);
+  }
+
+  function prepare(section, charts) {
     for (const link of section.querySelectorAll("a[data-day]")) {
-      link.closest("tr").ariaCurrent = link.dataset.day === day ? "true" : null;
+      link.closest("tr").ariaCurrent = link.dataset.day === section.dataset.day ? "true" : null;
     }
     if (!grids.has(section)) grids.set(section, new ChartGrid(section.querySelector(".charts")));
     grids.get(section).clear();
-    undrawn.set(section, days[day].charts);
+    undrawn.set(section, charts);
   }
 
   function draw(section, how = "draw") {
@@ -52,7 +56,7 @@
   addEventListener("hashchange", follow);
   addEventListener("click", ({ target }) => target.closest("a")?.hash === location.hash && follow());
   addEventListener("beforeprint", () => [...undrawn.keys()].forEach((s) => draw(s, "drawAtOnce")));
-  await Promise.all(shown.map((section) => load(section)));
+  shown.forEach((s) => prepare(s, JSON.parse(s.querySelector(".charts").dataset.first)));
   await follow();
   shown.forEach((section) => near.observe(section));
   for (const section of shown.slice(0, AT_ONCE)) await draw(section);
