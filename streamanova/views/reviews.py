@@ -91,7 +91,8 @@ def _sessions(
     if not finals:
         reasons = (course[-1].waiting_for for course in courses.values())
         lacked = next(filter(None, reasons), "ticks of every leg")
-        yield Standing(_blank(hedge, None), episodes, f"It was never watched. It lacked {lacked}.")
+        blank = replace(_blank(hedge, None), waiting_for=lacked)
+        yield Standing(blank, episodes, f"It was never watched. It lacked {lacked}.")
         return
     by_day = _by_session(episodes, finals.values(), hours)
     days = sorted({*finals, *by_day, *_expected_days(hours, set(finals), book_days)})
@@ -162,5 +163,6 @@ def _last_session(final: Estimate, episodes: list[Episode], hours: Hours) -> Sta
     if running or hours.are_stated:
         # The analysis took the data's end for the close, so it projected nothing.
         money = replace(final.money, risk_at_close=None) if final.money else None
-        final = replace(final, final=False, status=final.verdict, money=money)
+        stale = any(alert.kind == "stale_feed" and not ended for alert, ended in episodes)
+        final = replace(final, final=False, status="stale" if stale else final.verdict, money=money)
     return Standing(final, episodes)

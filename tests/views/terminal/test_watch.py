@@ -130,7 +130,7 @@ def test_the_screen_leads_with_health_money_and_the_trade():
     text = screen(View("here", book, [samples.alert("AAA")]), 120, 30)
     order = ["1 critical, 1 good", "Worst: AAA (over budget). P&L -180", "buy 100 ETF, sell 40 OIL"]
     assert sorted(order, key=text.index) == order
-    assert "trails ETF by 15 s" in text
+    assert "trails ETF and OIL by 15 s" in text
 
 
 def test_an_outage_is_one_line_that_shows_its_mute():

@@ -139,11 +139,14 @@ def test_the_page_says_that_its_server_is_gone_and_comes_back_by_itself(page):
 def test_enter_right_after_typing_opens_the_hedge_that_was_typed(page, show):
     show([estimate("AAA", r2=0.5), estimate("BBB"), estimate("CCC")])
     expect(names(page)).to_have_count(3)
-    held = []
-    page.route("**/api/book?*filter=c*", lambda route: held.append(route))
-    for key in "/", "c", "Enter", "Enter":
-        page.keyboard.press(key)
-    page.unroute("**/api/book?*filter=c*")
+    # In one go, so that no answer can come between the keys.
+    page.evaluate("""() => {
+        filter.focus();
+        document.execCommand("insertText", false, "c");
+        for (const key of ["Enter", "Enter"]) {
+            document.activeElement.dispatchEvent(new KeyboardEvent("keydown", { key }));
+        }
+    }""")
     expect(page.locator("#summary h1")).to_have_text("CCC")
 
 
@@ -193,7 +196,7 @@ def test_a_hedge_with_several_instruments_shows_its_positions_fills_and_candidat
     for words in (
         "buy 100 ETF, sell 40 OIL",
         "Adding BBB would remove about 75% of the error",
-        "AAA trails ETF by 15 s; the figures are net of that lag",
+        "AAA trails ETF and OIL by 15 s; the figures are net of that lag",
         "each single ratio is poorly known",
         "OIL is the slowest leg",
         "usually 95.0% (93.0% to 97.0%)",
