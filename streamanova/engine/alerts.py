@@ -17,7 +17,7 @@ from streamanova.kernels.outbox import events as e
 from streamanova.kernels.state import ALERT_KINDS
 from streamanova.model.kinds import KINDS, Case, Said
 from streamanova.model.messages import Alert, Estimate
-from streamanova.model.text import printable
+from streamanova.model.text import amount, printable
 from streamanova.model.times import SECOND
 
 _ENDINGS = {
@@ -124,9 +124,11 @@ class Announcer:
     def regrade(self, book: Book, index: int, time: int, old_name: str = "") -> list[Alert]:
         """Fire again each open alert whose severity or hedge's name is no longer what it was."""
         name, said = book.hedges[index].name, []
-        for key, alert in list(self.board.open.get(old_name or name, {}).items()):
+        for key, alert in self.board.standing(old_name or name):
             severity = self.severity(book, index, alert.kind, alert.evidence)
-            spent = alert.kind in _LIMITS and severity == "info"  # going flat does not undo it
+            chosen = book.settings[index].severity_of(alert.kind)
+            # Going flat does not undo a limit that was passed.
+            spent = alert.kind in _LIMITS and severity == "info" and alert.severity == chosen
             if old_name or (severity != alert.severity and not spent):
                 why = "it is switched off" if severity == "off" else "another takes its place"
                 said += self.board.resolve(alert.hedge, key, time, f"This alert ends, as {why}.")
@@ -136,8 +138,12 @@ class Announcer:
 
     def resolve(self, book: Book, index: int, key: str, time: int, text: str = "") -> list[Alert]:
         hedge, kind = book.hedges[index], key.partition("|")[0]
-        if kind in _LIMITS and getattr(book.settings[index], _LIMITS[kind]) is None:
-            text = f"The {_LIMITS[kind]} of {{target}} has been removed."
+        if kind in _LIMITS and not text and (alert := self.board.get(hedge.name, key)):
+            name = _LIMITS[kind]
+            if (limit := getattr(book.settings[index], name)) is None:
+                text = f"The {name} of {{target}} has been removed."
+            elif limit > alert.evidence.get(name, limit):
+                text = f"The {name} of {{target}} has been raised to {amount(limit)}."
         message = (text or KINDS[kind].over).format(target=printable(hedge.subject))
         return self.board.resolve(hedge.name, key, time, message)
 
@@ -145,7 +151,7 @@ class Announcer:
         hedge, board, said = book.hedges[index], self.board, []
         self._worst_of_last = board.worst.pop(hedge.name, 0)
         message = _SESSION_ENDED.format(target=printable(hedge.subject))
-        for key, alert in list(board.open.get(hedge.name, {}).items()):
+        for key, alert in board.standing(hedge.name):
             if for_good or not KINDS[alert.kind].outlasts_session:
                 said += board.resolve(hedge.name, key, time, message, "session_end")
         return said

@@ -8,6 +8,7 @@ from typing import Any
 import msgspec
 from msgspec.structs import replace
 
+from streamanova.config.settings import SEVERITIES
 from streamanova.kernels.outbox.health import CRITICAL, WARNING
 from streamanova.model.messages import Alert
 from streamanova.model.times import from_datetime, to_datetime
@@ -31,15 +32,36 @@ def key_of(kind: str, *subject: str) -> str:
     return "|".join([kind, *subject])
 
 
+def _take(alerts: dict[str, dict[str, Alert]], hedge: str, key: str) -> Alert | None:
+    alert = alerts.get(hedge, {}).pop(key, None)
+    if alert and not alerts[hedge]:
+        del alerts[hedge]
+    return alert
+
+
+def packed(key: str, alert: Alert) -> list[Any]:
+    """An alert and its key as plain values. No message may have the severity "off"."""
+    return [key, alert.severity, msgspec.to_builtins(replace(alert, severity="info"))]
+
+
+def unpacked(key: str, severity: str, alert: Any) -> tuple[str, Alert]:
+    return key, replace(msgspec.convert(alert, Alert), severity=severity)
+
+
 class Board:
     def __init__(self) -> None:
         self.open: dict[str, dict[str, Alert]] = {}  # by hedge, then by key
+        self.silenced: dict[str, dict[str, Alert]] = {}  # those that would be, but are "off"
         self.worst: dict[str, int] = {}  # each hedge's worst health in its session so far
         self.worst_at_close: dict[str, int] = {}  # and in the last that closed
         self.last_raised: dict[str, int] = {}  # the time in the id of each that no kernel raised
 
     def get(self, hedge: str, key: str) -> Alert | None:
         return self.open.get(hedge, {}).get(key)
+
+    def standing(self, hedge: str) -> list[tuple[str, Alert]]:
+        """A hedge's alerts by key, with those that are switched off: a reload may want them."""
+        return [*self.open.get(hedge, {}).items(), *self.silenced.get(hedge, {}).items()]
 
     def alerts(self) -> Iterator[Alert]:
         return (alert for by_key in self.open.values() for alert in by_key.values())
@@ -53,8 +75,6 @@ class Board:
         said: tuple[str, dict[str, Any]],
         group: str | None = None,
     ) -> list[Alert]:
-        if severity == "off":
-            return []
         moment, kind, (message, evidence) = to_datetime(time), key.partition("|")[0], said
         identity = alert_id(hedge, key, time)
         alert = Alert(
@@ -70,10 +90,14 @@ class Board:
             evidence,
             group,
         )
-        self.open.setdefault(hedge, {})[key] = alert
-        if severity in _HEALTH and hedge:
-            self.worst[hedge] = max(self.worst.get(hedge, 0), _HEALTH[severity])
-        return [alert]
+        return self.put(key, alert)
+
+    def put(self, key: str, alert: Alert) -> list[Alert]:
+        hedge, is_off = alert.hedge, alert.severity not in SEVERITIES
+        (self.silenced if is_off else self.open).setdefault(hedge, {})[key] = alert
+        if alert.severity in _HEALTH and hedge:
+            self.worst[hedge] = max(self.worst.get(hedge, 0), _HEALTH[alert.severity])
+        return [] if is_off else [alert]
 
     def fire_again(
         self,
@@ -102,11 +126,9 @@ class Board:
     def resolve(
         self, hedge: str, key: str, time: int, message: str, reason: str = "recovered"
     ) -> list[Alert]:
-        if (alert := self.get(hedge, key)) is None:
+        _take(self.silenced, hedge, key)
+        if (alert := _take(self.open, hedge, key)) is None:
             return []
-        del self.open[hedge][key]
-        if not self.open[hedge]:
-            del self.open[hedge]
         return [resolution(alert, to_datetime(max(time, 0)), reason, message)]
 
     def health(self, hedge: str, final: bool) -> int:
@@ -126,6 +148,7 @@ class Board:
         return {
             "open_alerts": msgspec.to_builtins(list(self.alerts())),
             "open_keys": [key for by_key in self.open.values() for key in by_key],
+            "silenced": [packed(*each) for own in self.silenced.values() for each in own.items()],
             "worst": dict(self.worst),
             "worst_at_close": dict(self.worst_at_close),
             "last_raised": dict(self.last_raised),
@@ -135,5 +158,7 @@ class Board:
         alerts = msgspec.convert(facts["open_alerts"], list[Alert])
         for key, alert in zip(facts["open_keys"], alerts, strict=True):
             self.open.setdefault(alert.hedge, {})[key] = alert
+        for each in facts.get("silenced", ()):
+            self.put(*unpacked(*each))
         self.worst, self.worst_at_close = dict(facts["worst"]), dict(facts["worst_at_close"])
         self.last_raised = dict(facts["last_raised"])

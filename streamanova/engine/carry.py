@@ -40,23 +40,34 @@ def survivors(old: Sequence[Hedge], new: Sequence[Hedge]) -> dict[int, Kept]:
     by_name = {hedge.name: index for index, hedge in enumerate(old)}
     names = {hedge.name for hedge in new}
     # A name that was never given changes with the weights and the instruments.
-    renamed: dict[frozenset[str], list[int]] = {}
+    nameless: dict[str, list[int]] = {}  # the hedges that have gone, by each part of their targets
     for index, hedge in enumerate(old):
-        if hedge.name not in names and not hedge.is_named:
-            renamed.setdefault(frozenset(hedge.weights), []).append(index)
-    kept = {}
-    for index, hedge in enumerate(new):
-        origin = by_name.get(hedge.name)
-        if origin is None and not hedge.is_named:
-            alike = renamed.get(frozenset(hedge.weights), [])
-            origin = next((i for i in alike if _continues(old[i], hedge, True)), None)
-            if origin is not None:
-                alike.remove(origin)
-        if origin is not None and _continues(old[origin], hedge, False):
-            kept[index] = (
-                Kept(origin) if old[origin] == hedge else _kept(origin, old[origin], hedge)
-            )
-    return kept
+        for symbol in hedge.weights if hedge.name not in names and not hedge.is_named else ():
+            nameless.setdefault(symbol, []).append(index)
+    origins = {
+        index: by_name[hedge.name]
+        for index, hedge in enumerate(new)
+        if hedge.name in by_name and _continues(old[by_name[hedge.name]], hedge, False)
+    }
+    alike = [
+        (len(old[origin].weights.keys() ^ hedge.weights.keys()), index, origin)
+        for index, hedge in enumerate(new)
+        if hedge.name not in by_name and not hedge.is_named
+        for origin in {origin for symbol in hedge.weights for origin in nameless.get(symbol, ())}
+    ]
+    taken: set[int] = set()
+    for _, index, origin in sorted(alike):
+        if (
+            index not in origins
+            and origin not in taken
+            and _continues(old[origin], new[index], True)
+        ):
+            origins[index] = origin
+            taken.add(origin)
+    return {
+        index: Kept(origin) if old[origin] == new[index] else _kept(origin, old[origin], new[index])
+        for index, origin in sorted(origins.items())
+    }
 
 
 def renamed(old: Sequence[Hedge], new: Sequence[Hedge]) -> dict[str, str]:
@@ -114,8 +125,14 @@ def carry_over(book: Book, state: State, old: Sequence[Hedge], kept: Mapping[int
     pairs: dict[str, list[tuple[int, int]]] = {
         n: [] for n in ("legs", "holdings", "tracks", "sides")
     }
+    new_carriers = []
     for index, keeps in kept.items():
         was, hedge = old[keeps.origin], book.hedges[index]
+        new_carriers += [
+            leg
+            for leg, symbol in enumerate(hedge.instruments, rules["first_leg"][index])
+            if hedge.deltas.get(symbol) != was.deltas.get(symbol)
+        ]
 
         def rows(field: str, own: list[Any], before: list[Any]) -> list[tuple[int, int]]:
             start, old_start = int(rules[field][index]), int(old_rules[field][keeps.origin])  # noqa: B023
@@ -134,7 +151,7 @@ def carry_over(book: Book, state: State, old: Sequence[Hedge], kept: Mapping[int
         if both:
             to, source = np.array(both).T
             _copy_state(book.tables[name], to, state.arrays[name].take(source))
-    _follow_deltas(book, waiting_for_delta)
+    _follow_deltas(book, waiting_for_delta, new_carriers)
     _relink_ticked_legs(book, state, kept)
     _carry_channels(book, state)
     book.lay_out(state.arrays["arena"])
@@ -169,11 +186,12 @@ def _carry_hedges(book: Book, state: State, kept: Mapping[int, Kept]) -> None:
     table["plain_until"][rows] = NEVER
 
 
-def _follow_deltas(book: Book, on_the_feed: Table) -> None:
-    """A ratio that is not on the feed, or no longer is, waits for nothing."""
-    delta = book.tables["holdings"]["delta"]
-    delta["paused"][~on_the_feed] = False
-    delta["time"][~on_the_feed] = delta["next_time"][~on_the_feed] = NEVER
+def _follow_deltas(book: Book, on_the_feed: Table, changed: list[int]) -> None:
+    """A ratio that is not on the feed waits for nothing. One from a new symbol waits for that."""
+    delta, afresh = book.tables["holdings"]["delta"], ~on_the_feed
+    afresh[changed] = True
+    delta["paused"][afresh] = on_the_feed[afresh]
+    delta["time"][afresh] = delta["next_time"][afresh] = NEVER
 
 
 def _relink_ticked_legs(book: Book, state: State, kept: Mapping[int, Kept]) -> None:

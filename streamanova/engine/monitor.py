@@ -223,7 +223,7 @@ class Monitor:
         new.rows["changed"] = True
         self._use(new)
         for index, was in changed.items():
-            messages += reload.rename(announcer, new, index, was)
+            messages += reload.rename(announcer, self._accounts, new, index, was)
         messages += self._collect(new.follow_rules()) + self._trading.follow_accounts()
         for index, was in changed.items():
             messages += reload.tell_changes(announcer, new, index, was, kept[index])

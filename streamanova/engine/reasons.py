@@ -11,7 +11,8 @@ from streamanova.kernels.robust.bands import WARM_UP_BLOCKS
 from streamanova.model.text import listing, printable, span
 
 health_note = {
-    h.NO_POSITION: "no position or fill of its account has come yet",
+    h.NO_POSITION: "its account has sent no position or fill in its symbols",
+    h.DOUBTED: "a fill may have been lost: send the account's positions again",
     h.UNHEDGED: "only one side of the hedge is held",
     h.UNWATCHED: "its prices or its delta cannot be relied on just now",
     h.TOO_EARLY: "too few blocks so far",

@@ -1,6 +1,7 @@
 """What a hedge is told when a reload changes it."""
 
 from streamanova.config.hedge import Hedge
+from streamanova.engine.accounts import Accounts
 from streamanova.engine.alerts import Announcer
 from streamanova.engine.book import Book
 from streamanova.engine.carry import Kept
@@ -9,12 +10,14 @@ from streamanova.model.messages import Alert
 from streamanova.model.text import listing, printable
 
 
-def rename(announcer: Announcer, book: Book, index: int, was: Hedge) -> list[Alert]:
+def rename(
+    announcer: Announcer, accounts: Accounts, book: Book, index: int, was: Hedge
+) -> list[Alert]:
     """Move what is kept under its old name to the new."""
     name, board = book.hedges[index].name, announcer.board
     if was.name == name:
         return []
-    for by_name in board.worst, board.worst_at_close, announcer.regimes:
+    for by_name in board.worst, board.worst_at_close, announcer.regimes, accounts.unsure:
         if was.name in by_name:
             by_name[name] = by_name.pop(was.name)  # type: ignore[assignment]
     return announcer.regrade(book, index, int(book.rows["clock"][index]), was.name)

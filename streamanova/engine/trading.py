@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Callable, Iterator
-
-import msgspec
+from typing import Any
 
 from streamanova.engine.accounts import Accounts
 from streamanova.engine.alerts import Announcer
 from streamanova.engine.board import key_of
 from streamanova.engine.book import Book
+from streamanova.engine.holdings import holdings_of, take_holdings
 from streamanova.engine.outbox import News
 from streamanova.kernels.clean.channel import LARGEST_PRICE
 from streamanova.model.kinds import KINDS
@@ -17,7 +17,6 @@ from streamanova.model.messages import Alert, Message
 from streamanova.model.times import LATEST
 from streamanova.model.trades import BadFill, Fill, Holdings, Position, Trade
 
-_HOLDINGS_VERSION = 1
 _MOST_UNWATCHED = 200  # open alerts, should a feed carry a whole firm's fills
 
 
@@ -76,7 +75,7 @@ class Trading:
             else:
                 text = words.position_mismatch(position, summed)
                 said += self._announcer.raise_alert(self._book, index, key, time, text)
-            said += self._confirm(index, symbol, time)
+            said += self._confirm(index, {symbol}, time)
         over = KINDS["bad_fill"].over.format(target="the account")
         for stray in key_of("bad_fill", account), key_of("bad_fill", ""):
             said += self._board.resolve("", stray, time, over)
@@ -90,10 +89,17 @@ class Trading:
             price = math.nan if fill is None or fill.price is None else fill.price
             least = -LARGEST_PRICE if self._book.settings[index].may_be_negative(symbol) else 0
             price = price if least < price < LARGEST_PRICE else math.nan
-            said += self._collect(self._book.settle(index))
-            self._book.order(leg, time, held, fill is not None, price)
-            said += self._announcer.regrade(self._book, index, time)
+            said += self._order(index, leg, time, held, fill is not None, price)
         return said + self._watch(account, symbol, time)
+
+    def _order(
+        self, index: int, leg: int, time: int, held: Any, is_fill: bool, price: float
+    ) -> list[Message]:
+        """The ticks so far count at what was held before."""
+        said = self._collect(self._book.settle(index))
+        self._book.order(leg, time, held, is_fill, price)
+        said += self._collect(self._book.settle(index))  # going flat ends `delta_off`
+        return [*said, *self._announcer.regrade(self._book, index, time)]
 
     def _watch(self, account: str, symbol: str, time: int) -> list[Alert]:
         """Fire or resolve `unwatched_position`."""
@@ -103,25 +109,29 @@ class Trading:
         )
         if held == 0 or (account, symbol) in self._legs:
             return self._board.resolve("", key, time, words.watched_again(account, symbol))
-        if self._board.get("", key) or len(self._board.open.get("", ())) >= _MOST_UNWATCHED:
+        if not self._has_room_for(key):
             return []
         hedges = self._hedges.get(account)
         severity: str = KINDS["unwatched_position"].severity
         if hedges:
             severity = self._book.settings[hedges[0]].severity_of("unwatched_position")
+        if severity == "off":
+            return []
         said = words.unwatched_position(account, symbol, held, bool(hedges))
         return self._board.fire_again("", key, time, severity, said, f"unwatched:{account}")
+
+    def _has_room_for(self, key: str) -> bool:
+        """Whether an alert that belongs to no hedge is news, and not one too many."""
+        of_no_hedge = self._board.open.get("", {})
+        return key not in of_no_hedge and len(of_no_hedge) < _MOST_UNWATCHED
 
     def _doubt(self, bad: BadFill) -> list[Message]:
         """Every hedge that it may have been for is in doubt until its positions come again."""
         every = [index for indices in self._hedges.values() for index in indices]
         indices = every if bad.account is None else self._hedges.get(bad.account, [])
         said, text = list[Message](), words.bad_fill(bad)
-        if not indices and not self._board.get("", key := key_of("bad_fill", bad.account or "")):
-            room = len(self._board.open.get("", ())) < _MOST_UNWATCHED
-            said += self._board.fire_again(
-                "", key, bad.time, KINDS["bad_fill"].severity if room else "off", text
-            )
+        if not indices and self._has_room_for(key := key_of("bad_fill", bad.account or "")):
+            said += self._board.fire_again("", key, bad.time, KINDS["bad_fill"].severity, text)
         for index in indices:
             hedge = self._book.hedges[index]
             held = self._accounts.held.get(hedge.account or "", {})
@@ -130,70 +140,55 @@ class Trading:
                 *(s for s in hedge.weights if held.get(s) or not hedge.is_netted),
             ]
             self._accounts.unsure[hedge.name] = symbols
+            self._note_doubt(index)
             if not self._board.get(hedge.name, "bad_fill"):
                 said += self._announcer.raise_alert(self._book, index, "bad_fill", bad.time, text)
         return said
 
-    def _confirm(self, index: int, symbol: str, time: int) -> list[Alert]:
+    def _confirm(self, index: int, symbols: set[str], time: int) -> list[Alert]:
         name, unsure = self._book.hedges[index].name, self._accounts.unsure
         if name not in unsure:
             return []
-        unsure[name] = [other for other in unsure[name] if other != symbol]
-        if unsure[name]:
-            return []
-        del unsure[name]
-        return self._announcer.resolve(self._book, index, "bad_fill", time)
+        unsure[name] = [other for other in unsure[name] if other not in symbols]
+        if not unsure[name]:
+            del unsure[name]
+        self._note_doubt(index)
+        return (
+            [] if name in unsure else self._announcer.resolve(self._book, index, "bad_fill", time)
+        )
 
-    def follow_accounts(self) -> list[Alert]:
+    def _note_doubt(self, index: int) -> None:
+        rows = self._book.rows
+        rows["purse"]["doubted"][index] = self._book.hedges[index].name in self._accounts.unsure
+        rows["changed"][index] = True
+
+    def follow_accounts(self) -> list[Message]:
         """Give each hedge what its account holds, as after a reload. This is no trade."""
-        holdings, now, said = self._book.tables["holdings"], self._now(), []
+        book, now, said = self._book, self._now(), list[Message]()
         for (account, symbol), legs in self._legs.items():
-            held = self._accounts.held.get(account, {})
-            for index, leg in legs:
-                quantity, known = held.get(symbol, 0.0), self._book.rows["knows_position"][index]
-                if holdings["quantity"][leg] != quantity or (symbol in held and not known):
-                    self._book.order(leg, now, quantity, False, math.nan)
+            quantity = self._accounts.held.get(account, {}).get(symbol)
+            for index, leg in legs if quantity is not None else ():
+                if not book.rows["knows_position"][index] or (
+                    book.tables["holdings"]["quantity"][leg] != quantity
+                ):
+                    said += self._order(index, leg, now, quantity, False, math.nan)
         for account, held in self._accounts.held.items():
             for symbol in held:
                 said += self._watch(account, symbol, now)
+        unsure = self._accounts.unsure
+        for name in unsure.keys() - {hedge.name for hedge in book.hedges}:
+            del unsure[name]
+        for index, hedge in enumerate(book.hedges):
+            if hedge.name in unsure:  # it need not wait for a symbol that it no longer holds
+                gone = {s for s in unsure[hedge.name] if (hedge.account, s) not in self._legs}
+                said += self._confirm(index, gone, now)
         return said
 
     def holdings(self) -> Holdings | None:
         """What a replay that starts here must know of the sessions before."""
-        book, marks, lags = self._book, {}, {}
-        every_mark, every_lag = (
-            book.tables["holdings"]["mark"].tolist(),
-            book.tables["sides"]["lag"].tolist(),
-        )
-        rules = book.rows["rules"][
-            ["first_leg", "price_legs", "first_side", "instruments", "in_money"]
-        ]
-        for hedge, (leg, legs, side, k, in_money) in zip(book.hedges, rules.tolist(), strict=True):
-            own = zip(book.leg_symbols[leg : leg + legs], every_mark[leg : leg + legs], strict=True)
-            if in_money and (known := {s: mark for s, mark in own if not math.isnan(mark)}):
-                marks[hedge.name] = known
-            if any(every_lag[side : side + k]):
-                lags[hedge.name] = dict(zip(hedge.instruments, every_lag[side:], strict=False))
-        if not (self._accounts.held or marks or lags):
-            return None
-        facts = {"accounts": self._accounts.saved(), "marks": marks, "lags": lags}
-        return Holdings(msgspec.msgpack.encode({"version": _HOLDINGS_VERSION} | facts))
+        return holdings_of(self._book, self._accounts, self._board)
 
     def restore(self, holdings: Holdings) -> list[Message]:
         """A monitor that already knows all this is left as it is."""
-        facts, book = msgspec.msgpack.decode(holdings.encoded), self._book
-        for index, hedge in enumerate(book.hedges):
-            rules = book.rows["rules"][index]
-            if book.rows["settled"][index] >= 0:
-                continue
-            for leg in range(rules["first_leg"], rules["first_leg"] + rules["price_legs"]):
-                mark = facts["marks"].get(hedge.name, {}).get(book.leg_symbols[leg], math.nan)
-                book.tables["holdings"]["mark"][leg] = mark
-            for side, symbol in enumerate(
-                hedge.instruments if rules["finds_lag"] else (), rules["first_side"]
-            ):
-                book.tables["sides"]["lag"][side] = (
-                    facts["lags"].get(hedge.name, {}).get(symbol, 0.0)
-                )
-        self._accounts.restore(facts["accounts"])
-        return [*self.follow_accounts()]
+        said = take_holdings(holdings, self._book, self._accounts, self._board, self._collect)
+        return said + self.follow_accounts()

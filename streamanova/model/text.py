@@ -37,7 +37,7 @@ def span(seconds: float) -> str:
 
 def amount(value: float) -> str:
     """A price move or a sum of money, to three figures or to the unit."""
-    return f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{value:.3g}"
+    return f"{value:,.0f}" if 999.5 <= abs(value) < 1e15 else f"{value:.3g}"
 
 
 def percent(share: float) -> str:

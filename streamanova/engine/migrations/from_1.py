@@ -99,6 +99,7 @@ def _purse(old: Any) -> dict[str, Any]:
         "size": size,
         "started": old["running"] | old["in_gap"],
         "has_pnl": desk["has_pnl"],
+        "breached_limit": old["rules"]["loss_limit"],
     }
 
 

@@ -8,7 +8,6 @@ import math
 from streamanova.kernels import arena as a
 from streamanova.kernels.arena import scratch
 from streamanova.kernels.book.pnl import holding
-from streamanova.kernels.book.risk import RATIO_SLACK
 from streamanova.kernels.compiler import kernel
 from streamanova.kernels.linear import copy, factorise, fill, quadratic, row_times, solve
 from streamanova.kernels.memory import Floats, Row, fields, record
@@ -64,8 +63,9 @@ def cost_of_noise(hedge: Row) -> float:
 
 
 @kernel
-def is_far(hedge: Row, its_cost: float) -> bool:
-    fitted, share = hedge.method.headline.fitted, hedge.rules.delta_tolerance + RATIO_SLACK
+def is_far(hedge: Row, its_cost: float, slack: float) -> bool:
+    """Whether a distance surely adds that share of the target's variation to `delta_tolerance`."""
+    fitted, share = hedge.method.headline.fitted, hedge.rules.delta_tolerance + slack
     return its_cost > max(_FAR_ERRORS**2 * fitted.noise, share * fitted.ayy) * hedge.purse.size**2
 
 

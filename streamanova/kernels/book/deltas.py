@@ -3,7 +3,7 @@
 import math
 
 from streamanova.kernels.arithmetic import FAR, NEVER
-from streamanova.kernels.book.pnl import holding
+from streamanova.kernels.book.pnl import holding, is_marked, trade_at_next_price
 from streamanova.kernels.compiler import kernel
 from streamanova.kernels.memory import Row
 
@@ -51,4 +51,18 @@ def _hold(hedge: Row, own: Row, held: float, time: int) -> None:
         own.moved += held - own.held
         if hedge.lift.changed_at == NEVER:
             hedge.lift.changed_at = time
+    hold_from(hedge, own, held, time)
+
+
+@kernel
+def hold_from(hedge: Row, own: Row, held: float, time: int) -> None:
+    """Hold another amount, with no fill to say at what price.
+
+    A delta that comes in a night or an outage already reflects the move, so must not earn it.
+    """
+    unseen = time - hedge.clock > hedge.rules.leap or (
+        hedge.in_gap and hedge.gaps.leg < hedge.rules.instruments
+    )
+    if held != own.held and hedge.purse.counts and (unseen or not is_marked(hedge, own, time)):
+        trade_at_next_price(own, held - own.held)
     own.held = held

@@ -9,8 +9,8 @@ from streamanova.kernels.arithmetic import NAN
 from streamanova.kernels.compiler import hot, kernel
 from streamanova.kernels.memory import Row, clear, fields, record, rows_of
 
-# Fills that await a price against which to value them.
-UNMARKED = record(units="f8", cost="f8", time="i8")
+# An amount in money per point, what was paid for it, and when the last of it was.
+LOT = record(units="f8", cost="f8", time="i8")
 # There is one for each leg, at the same position in its table.
 HOLDING = record(
     held="f8",  # money per point of the leg's price
@@ -20,7 +20,12 @@ HOLDING = record(
     quantity="f8",  # from the account
     held_in_jump="f8",  # when a large move came that was held back; NaN at other times
     held_for_move="f8",  # the same, once that move has been let through
-    unmarked=UNMARKED,
+    unmarked=LOT,  # fills that await a price against which to value them
+    earlier=LOT,  # those of them before the last pause, such as a closing auction's
+    unpriced="f8",  # a change that is to be at the next price, whatever that is
+    # What `overnight` and `slippage` rest on, in case the session's first price proves wrong.
+    night=LOT,
+    traded=LOT,
     # An instrument's ratio: the last good delta or, if none is given, the headline ratio.
     delta=record(value="f8", time="i8", paused="?", next_value="f8", next_time="i8"),
     moved="f8",  # by how much recent fills and deltas have changed its distance from the best
@@ -34,9 +39,10 @@ PURSE = record(
     started="?",  # both sides have had a price in this session
     paused="?",  # a delta is missing
     flat="?",
+    doubted="?",  # a fill may have been lost. Python sets it.
     has_pnl="?",
     has_overnight="?",
-    **fields("f8", "overnight slippage"),
+    **fields("f8", "overnight slippage breached_limit"),
     fills="i8",
     early_fills="i8",  # since the last session ended
 )
@@ -59,21 +65,38 @@ def mark(hedge: Row, own: Row, price: float) -> float:
 
 @kernel
 def _mark_with_care(hedge: Row, own: Row, price: float) -> float:
-    purse = hedge.purse
     if not own.opened:
-        if purse.started:
+        if hedge.purse.started:
             open_leg(hedge, own, price)
         return 0.0
-    held = own.held if math.isnan(own.held_for_move) else own.held_for_move
-    gain = (held - own.unmarked.units) * (price - own.mark)
-    _add_slippage(purse, own.unmarked.units * price - own.unmarked.cost)
+    gain = _carried(own) * (price - own.mark)
+    _add_slippage(hedge.purse, _worth(own.unmarked, price) + _worth(own.earlier, price))
     _settle(own, price)
     return gain
 
 
 @kernel
+def _carried(own: Row) -> float:
+    """The amount that has been held since the mark."""
+    held = own.held if math.isnan(own.held_for_move) else own.held_for_move
+    return held - own.unmarked.units - own.earlier.units - own.unpriced
+
+
+@kernel
+def _worth(lot: Row, price: float) -> float:
+    return lot.units * price - lot.cost
+
+
+@kernel
+def _add(lot: Row, units: float, cost: float, time: int) -> None:
+    lot.units, lot.cost, lot.time = lot.units + units, lot.cost + cost, time
+
+
+@kernel
 def _settle(own: Row, price: float) -> None:
     clear(own.unmarked)
+    clear(own.earlier)
+    own.unpriced = 0.0
     own.mark, own.held_for_move, own.plain, own.opened = price, NAN, True, True
 
 
@@ -86,39 +109,57 @@ def _add_slippage(purse: Row, amount: float) -> None:
 @kernel
 def open_leg(hedge: Row, own: Row, price: float) -> None:
     """Mark a leg for the first time in a session. The way from its last mark was overnight."""
-    purse, unmarked = hedge.purse, own.unmarked
-    traded = unmarked.units * price - unmarked.cost
-    if not math.isnan(own.mark) and purse.counts:
-        purse.overnight += (own.held - unmarked.units) * (price - own.mark)
+    purse = hedge.purse
+    had_night = purse.counts and not math.isnan(own.mark)
+    if had_night:
+        _add(own.night, _carried(own), _carried(own) * own.mark, 0)
         purse.has_overnight = True
-        if unmarked.time < hedge.opens:
-            purse.overnight, traded = purse.overnight + traded, 0.0
-    _add_slippage(purse, traded)
+    for lot in own.earlier, own.unmarked:
+        at_night = had_night and lot.time < hedge.opens
+        _add(own.night if at_night else own.traded, lot.units, lot.cost, lot.time)
+    purse.overnight += _worth(own.night, price)
+    _add_slippage(purse, _worth(own.traded, price))
     _settle(own, price)
+
+
+@kernel
+def is_marked(hedge: Row, own: Row, time: int) -> bool:
+    """Whether the leg has a price in the session of that time."""
+    return own.opened and hedge.in_session and time < hedge.closes
 
 
 @kernel
 def trade_at(hedge: Row, own: Row, time: int, units: float, price: float) -> None:
     """Count what a fill of that much money per point cost beyond the market's price."""
-    if own.opened and hedge.in_session and time < hedge.closes:
+    if is_marked(hedge, own, time):
         _add_slippage(hedge.purse, units * (own.mark - price))
+        _add(own.traded, units, units * price, time)
         return
-    own.unmarked.units += units
-    own.unmarked.cost += units * price
-    own.unmarked.time, own.plain = time, False
+    lot = own.unmarked
+    if time - lot.time > hedge.rules.max_gap:
+        _add(own.earlier, lot.units, lot.cost, lot.time)
+        clear(lot)
+    _add(lot, units, units * price, time)
+    own.plain = False
+
+
+@kernel
+def trade_at_next_price(own: Row, units: float) -> None:
+    """For a change that has no price of its own, when the market has left the mark behind."""
+    own.unpriced += units
+    own.plain = False
 
 
 @kernel
 def reopen(book: Row, hedge: Row) -> None:
-    """The session's first prices were wrong. Take what they made as part of the night's move."""
+    """The session's first prices were wrong. Value the night and the fills at the next ones."""
     purse = hedge.purse
-    purse.overnight += purse.pnl - purse.slippage
-    purse.pnl, purse.unit_pnl, purse.started = purse.slippage, 0.0, False
+    purse.pnl = purse.unit_pnl = purse.overnight = purse.slippage = 0.0
+    purse.started = False
     for position in range(hedge.rules.price_legs):
         own = holding(book, hedge, position)
-        own.plain = own.opened = False
-        if not purse.has_overnight:
-            own.mark = NAN
+        if own.opened:
+            own.mark, own.plain, own.opened = NAN, False, False
 
 
 @kernel
@@ -131,3 +172,5 @@ def begin_pnl(book: Row, hedge: Row) -> None:
         own = holding(book, hedge, position)
         own.plain = own.opened = False
         own.moved, own.held_for_move = 0.0, NAN
+        clear(own.night)
+        clear(own.traded)

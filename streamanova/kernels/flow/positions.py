@@ -4,14 +4,15 @@ import math
 
 from streamanova.kernels.arithmetic import NAN, NEVER
 from streamanova.kernels.book.advice import can_advise, distance
-from streamanova.kernels.book.deltas import review_deltas
-from streamanova.kernels.book.pnl import holding, trade_at
+from streamanova.kernels.book.deltas import hold_from, review_deltas
+from streamanova.kernels.book.pnl import holding, trade_at, trade_at_next_price
 from streamanova.kernels.compiler import kernel
 from streamanova.kernels.memory import Row
 from streamanova.kernels.robust.headline import RATIOS, fit_headline, headline_vector
 from streamanova.kernels.robust.scales import reweigh
 from streamanova.kernels.robust.tracks import track_at
-from streamanova.kernels.state import PART, leg_of
+from streamanova.kernels.rules.delta_off import recover_ratios
+from streamanova.kernels.state import PART, channel_at, leg_of
 
 
 @kernel
@@ -19,17 +20,27 @@ def apply_order(book: Row, hedge: Row, position: int, time: int) -> None:
     """Take `book.order`: a fill of one leg, or what is held of it."""
     order, own, leg = book.order, holding(book, hedge, position), leg_of(book, hedge, position)
     if order.is_fill:
-        latest = own.mark if math.isnan(leg.settled) else leg.settled
-        price = latest if math.isnan(order.price) else order.price
-        if not math.isnan(price):
-            trade_at(
-                hedge, own, time, (order.quantity - own.quantity) * leg.rules.multiplier, price
-            )
-        hedge.purse.fills += hedge.in_session
-        hedge.purse.early_fills += not hedge.in_session
+        units = (order.quantity - own.quantity) * leg.rules.multiplier
+        price = _latest_price(book, leg, own) if math.isnan(order.price) else order.price
+        if math.isnan(price):
+            trade_at_next_price(own, units)
+        else:
+            trade_at(hedge, own, time, units, price)
+        in_session = hedge.in_session and time < hedge.closes
+        hedge.purse.fills += in_session
+        hedge.purse.early_fills += not in_session
     own.quantity, hedge.knows_position = order.quantity, True
     hedge.changed, hedge.plain_until = True, NEVER
     resize(book, hedge, max(min(time, hedge.clock + hedge.bar.horizon), hedge.clock))
+
+
+@kernel
+def _latest_price(book: Row, leg: Row, own: Row) -> float:
+    """NaN while a large move is held back, since only the next tick tells which price is true."""
+    channel = channel_at(book.channels, leg.rules.channel)
+    if not math.isnan(channel.held):
+        return NAN
+    return own.mark if math.isnan(channel.price) else channel.price
 
 
 @kernel
@@ -41,10 +52,12 @@ def resize(book: Row, hedge: Row, time: int) -> None:
     if hedge.rules.has_account:
         _size_by_account(book, hedge)
     else:
-        _size_by_settings(book, hedge)
+        _size_by_settings(book, hedge, time)
     hedge.purse.flat = hedge.knows_position and hedge.purse.size == 0
     for i in range(k):
         hedge.purse.flat &= holding(book, hedge, i).held == 0
+    if hedge.purse.flat:
+        recover_ratios(book, hedge, time)
     if watching:
         fit_headline(book, hedge)
         _add_to_moved(book, hedge, 1.0)
@@ -83,27 +96,29 @@ def _size_by_account(book: Row, hedge: Row) -> None:
 
 
 @kernel
-def _size_by_settings(book: Row, hedge: Row) -> None:
+def _size_by_settings(book: Row, hedge: Row, time: int) -> None:
     rules, purse = hedge.rules, hedge.purse
     purse.size, hedge.knows_position = rules.size, True
     for position in range(rules.price_legs):
         own, leg = holding(book, hedge, position), leg_of(book, hedge, position)
         if position >= rules.instruments:
-            _hold_from_now(hedge, own, leg, rules.size * leg.rules.weight)
+            _hold_from_now(hedge, own, leg, rules.size * leg.rules.weight, time)
             continue
         if not math.isnan(leg.rules.set_delta):
             own.delta.value, own.delta.time, own.delta.paused = leg.rules.set_delta, NEVER, False
         held = 0.0 if math.isnan(own.delta.value) else -rules.size * own.delta.value
-        _hold_from_now(hedge, own, leg, held)
+        _hold_from_now(hedge, own, leg, held, time)
     review_deltas(book, hedge, NEVER)
 
 
 @kernel
-def _hold_from_now(hedge: Row, own: Row, leg: Row, held: float) -> None:
+def _hold_from_now(hedge: Row, own: Row, leg: Row, held: float, time: int) -> None:
     """A leg that is behind the others has yet to quote a move, which was at the old amount."""
-    if held != own.held and own.plain and leg.time < hedge.clock:
-        own.held_for_move, own.plain = own.held, False
-    own.held = held
+    if held != own.held and hedge.purse.counts and leg.time < hedge.clock:
+        trade_at_next_price(own, held - own.held)
+        own.held = held
+    else:
+        hold_from(hedge, own, held, time)
 
 
 @kernel

@@ -3,6 +3,7 @@
 import math
 
 from streamanova.kernels.arithmetic import NEVER
+from streamanova.kernels.book.pnl import holding
 from streamanova.kernels.compiler import kernel
 from streamanova.kernels.flow.positions import resize
 from streamanova.kernels.flow.restarts import (
@@ -25,7 +26,7 @@ from streamanova.kernels.rules.delta_missing import DELTA_MISSING
 from streamanova.kernels.rules.delta_off import DELTA_OFF
 from streamanova.kernels.rules.jump import JUMP
 from streamanova.kernels.rules.lagging_leg import LAGGING_LEG
-from streamanova.kernels.rules.loss_limit import LOSS_LIMIT
+from streamanova.kernels.rules.loss_limit import LOSS_LIMIT, follow_limit
 from streamanova.kernels.rules.over_budget import OVER_BUDGET
 from streamanova.kernels.state import PART, leg_of
 
@@ -61,8 +62,15 @@ def follow_rules(book: Row, hedge: Row) -> None:
         for kind in DELTA_OFF, DELTA_MISSING, LOSS_LIMIT, OVER_BUDGET:
             withdraw_alert(book, hedge, kind, time)
         start_bet(hedge.method.delta_off)
+    follow_limit(book, hedge, time)
     if rewired & NEW_ACCOUNT:
         hedge.knows_position = False
+    for position in range(hedge.rules.price_legs):
+        leg = leg_of(book, hedge, position)
+        if hedge.in_session and leg.time == 0:  # it is new, so has been silent only since now
+            leg.time = time
+        if rewired & NEW_ACCOUNT:
+            holding(book, hedge, position).quantity = 0.0
     resize(book, hedge, time)
     if hedge.running and hedge.rules.tracks_pnl:
         start_pnl(book, hedge)

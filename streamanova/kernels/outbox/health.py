@@ -6,7 +6,7 @@ from typing import get_args
 from streamanova.kernels.arithmetic import NEVER
 from streamanova.kernels.book.advice import can_advise, cost, distance, is_far
 from streamanova.kernels.book.pnl import holding
-from streamanova.kernels.book.risk import ratios_were_right
+from streamanova.kernels.book.risk import RATIO_SLACK, ratios_were_right
 from streamanova.kernels.compiler import kernel
 from streamanova.kernels.memory import Row
 from streamanova.kernels.outbox.status import OK, WARMING_UP, is_watched
@@ -17,6 +17,7 @@ UNKNOWN, GOOD, WARNING, CRITICAL = range(len(get_args(Health)))
 (
     NO_DOUBT,
     NO_POSITION,
+    DOUBTED,
     UNHEDGED,
     UNWATCHED,
     TOO_EARLY,
@@ -25,7 +26,7 @@ UNKNOWN, GOOD, WARNING, CRITICAL = range(len(get_args(Health)))
     NO_LIMIT,
     OVER_TOLERANCE,
     NEAR_BUDGET,
-) = range(10)
+) = range(11)
 _DELTA_OFF, _OVER_BUDGET, _LOSS_LIMIT = map(kind_number, ("delta_off", "over_budget", "loss_limit"))
 # Risk that is estimated over its budget is within it only by less than its noise, and this share.
 _BUDGET_NOISE, _BUDGET_SLACK = 0.7, 0.1
@@ -43,10 +44,12 @@ def _doubt(book: Row, hedge: Row, out: Row) -> int:
     if not hedge.knows_position:
         return NO_POSITION
     # These count even where their alerts are switched off or only `info`.
+    if purse.doubted:
+        return DOUBTED
     if stands(hedge, _OVER_BUDGET) or stands(hedge, _LOSS_LIMIT) or money.pnl < -money.loss_limit:
         return PAST_A_LIMIT
-    if purse.flat:
-        return NO_DOUBT
+    if purse.flat:  # risk that has been run stays run
+        return NEAR_BUDGET if _is_over_budget(hedge, money) else NO_DOUBT
     if rules.is_held and purse.counts and _is_one_sided(book, hedge):
         return UNHEDGED
     if out.verdict == WARMING_UP:
@@ -60,13 +63,15 @@ def _doubt(book: Row, hedge: Row, out: Row) -> int:
             return OVER_TOLERANCE if rules.has_tolerance else NO_LIMIT
         if rules.has_tolerance and out.error_interval.low > rules.tolerance * out.total:
             return OVER_TOLERANCE
-    if not math.isnan(rules.budget):
-        noise = _BUDGET_NOISE * (money.risk_interval.high - money.risk)
-        if math.isnan(noise) or money.risk > rules.budget + min(
-            noise, _BUDGET_SLACK * rules.budget
-        ):
-            return NEAR_BUDGET
+    if not math.isnan(rules.budget) and (math.isnan(money.risk) or _is_over_budget(hedge, money)):
+        return NEAR_BUDGET
     return NO_DOUBT
+
+
+@kernel
+def _is_over_budget(hedge: Row, money: Row) -> bool:
+    budget, noise = hedge.rules.budget, _BUDGET_NOISE * (money.risk_interval.high - money.risk)
+    return money.risk > budget + (min(noise, _BUDGET_SLACK * budget) if noise >= 0 else 0.0)
 
 
 @kernel
@@ -99,5 +104,6 @@ def _ratios_are_right(book: Row, hedge: Row) -> bool:
         return False
     if not can_advise(book, hedge):
         return False
-    just_changed = hedge.lift.changed_at != NEVER  # so no bar has yet looked at it
-    return not (just_changed and is_far(hedge, cost(book, hedge, distance(book, hedge))))
+    # The latest blocks may be of another position, so look at the one that is held now too.
+    slack = min(hedge.rules.tolerance, RATIO_SLACK) if hedge.rules.has_tolerance else RATIO_SLACK
+    return not is_far(hedge, cost(book, hedge, distance(book, hedge)), slack)

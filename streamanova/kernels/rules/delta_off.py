@@ -10,6 +10,7 @@ from streamanova.kernels.arena import scratch
 from streamanova.kernels.arithmetic import NEVER
 from streamanova.kernels.book.advice import can_advise, cost, cost_of_noise, distance, is_far
 from streamanova.kernels.book.pnl import holding
+from streamanova.kernels.book.risk import RATIO_SLACK
 from streamanova.kernels.compiler import kernel
 from streamanova.kernels.lag.finder import is_holding_alerts
 from streamanova.kernels.linear import quadratic
@@ -43,7 +44,7 @@ def bet_on_ratios(book: Row, hedge: Row, time: int) -> None:
     )
     block, own = scale.run.closed - 1, pnl_track(book, hedge)
     note, v = note_of(hedge, scale, block), history(book, own, scale)
-    if not note.ready or note.delta_lapsed or not hedge.purse.counts:
+    if not note.ready or note.delta_lapsed or not hedge.purse.counts or _in_grace(hedge, time):
         return
     z, per_block = (
         ratios_in(book, hedge, own, scale, slot_of(hedge, block)),
@@ -63,9 +64,14 @@ def bet_on_ratios(book: Row, hedge: Row, time: int) -> None:
         place_bet(bet, -_MARGIN, note.seconds, True)
     if hedge.firing[DELTA_OFF]:
         if has_turned(bet):
-            _recover(book, hedge, time)
+            recover_ratios(book, hedge, time)
     elif is_won(bet, hedge.rules.level) and not is_holding_alerts(hedge, time):
         _fire(book, hedge, time, False)
+
+
+@kernel
+def _in_grace(hedge: Row, time: int) -> bool:
+    return hedge.lift.since != NEVER and time - hedge.lift.since < hedge.rules.rehedge_grace
 
 
 @kernel
@@ -88,8 +94,9 @@ def _fire(book: Row, hedge: Row, time: int, lifted: bool) -> None:
 
 
 @kernel
-def _recover(book: Row, hedge: Row, time: int) -> None:
-    hedge.method.delta_off.wealth = 0.0
+def recover_ratios(book: Row, hedge: Row, time: int) -> None:
+    if hedge.firing[DELTA_OFF]:
+        hedge.method.delta_off.wealth = 0.0
     recover(book, hedge, DELTA_OFF, time)
 
 
@@ -111,8 +118,8 @@ def watch_for_lift(book: Row, hedge: Row, time: int) -> None:
             hedge.rules.delta_tolerance * hedge.method.headline.fitted.ayy * hedge.purse.size**2
         )
         if gap_cost <= max(allowed, cost_of_noise(hedge)) and moved_cost > max(gap_cost, allowed):
-            _recover(book, hedge, time)
-    elif not is_far(hedge, gap_cost):
+            recover_ratios(book, hedge, time)
+    elif not is_far(hedge, gap_cost, RATIO_SLACK):
         lift.since = NEVER
     elif lift.since != NEVER:
         _follow_lift(book, hedge, time, gap)
@@ -132,7 +139,7 @@ def _follow_lift(book: Row, hedge: Row, time: int, gap: Floats) -> None:
         lift.cross += predicted * pnl_track(book, hedge).change
         lift.squares += predicted * predicted
     lift.bars += 1
-    if time - lift.since < hedge.rules.rehedge_grace or hedge.lag.leaning_since != NEVER:
+    if _in_grace(hedge, time) or hedge.lag.leaning_since != NEVER:
         return
     if lift.bars <= _SETTLING_BARS + _TELLING_BARS or lift.cross >= 0.5 * lift.squares:
         _fire(book, hedge, time, True)

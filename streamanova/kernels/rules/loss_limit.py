@@ -19,7 +19,7 @@ def check_loss(book: Row, hedge: Row, time: int, pnl: float) -> None:
     """`pnl` is a bar's mean or, in a slow bar, the P&L after all legs have ticked."""
     if not hedge.firing[LOSS_LIMIT]:
         if -pnl > hedge.rules.loss_limit:
-            fire(book, hedge, LOSS_LIMIT, time).loss = -pnl
+            _fire(book, hedge, time, -pnl)
     elif not -pnl > _RECOVERS_AT * hedge.rules.loss_limit:
         recover(book, hedge, LOSS_LIMIT, time)
 
@@ -38,4 +38,18 @@ def check_last_loss(book: Row, hedge: Row, time: int) -> None:
         move = sampled[i] - (own.previous if hedge.bar.has_previous else own.opening)
         doubt += 0.0 if math.isnan(move) else abs(holding(book, hedge, i).held * move)
     if loss - doubt > hedge.rules.loss_limit:
-        fire(book, hedge, LOSS_LIMIT, time).loss = loss
+        _fire(book, hedge, time, loss)
+
+
+@kernel
+def _fire(book: Row, hedge: Row, time: int, loss: float) -> None:
+    hedge.purse.breached_limit = hedge.rules.loss_limit
+    fire(book, hedge, LOSS_LIMIT, time).loss = loss
+
+
+@kernel
+def follow_limit(book: Row, hedge: Row, time: int) -> None:
+    """After a reload: a limit that has been raised above the loss, or removed, is not passed."""
+    limit = hedge.rules.loss_limit
+    if limit != hedge.purse.breached_limit and not -hedge.purse.pnl > limit:
+        recover(book, hedge, LOSS_LIMIT, time)

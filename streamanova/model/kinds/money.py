@@ -8,18 +8,20 @@ from streamanova.model.text import amount
     "critical",
     meaning="The session's risk is shown to be over `budget`.",
     advice="cut the position or add an instrument",
-    over="The hedging error of {target} is within its budget.",
+    over="The risk of {target} is within its budget.",
 )
 def over_budget(case: Case) -> Said:
     money, (adding, candidate) = case.money, best_candidate(case.estimate)
     risk, advice = money.risk or 0, f"{adding} its error" if adding else case.advice
     if trade_advice(money) and (money.avoidable_sd or 0) > (money.error_sd or 0):
         advice = trade_advice(money)
+    if money.positions and not any(money.positions.values()):
+        advice = "it is flat now, so no more is being added"
     whose = "Even with the best hedge, the" if money.basis == "best_hedge" else "The"
     names = "risk risk_low risk_at_close error_sd error_sd_low error_sd_at_close budget trade"
     return (
-        f"{whose} risk of {case.target} is ±{amount(risk)} and at least "
-        f"±{amount(money.risk_low or 0)}, over its budget of {amount(money.budget or 0)}: "
+        f"{whose} risk of {case.target} this session is ±{amount(risk)} (at least "
+        f"±{amount(money.risk_low or 0)}), over its budget of {amount(money.budget or 0)}: "
         f"{advice}.",
         pick(money, names) | candidate,
     )

@@ -26,7 +26,7 @@ add_kind(
     "bad_fill",
     "warning",
     meaning="A fill or a position was lost or could not be read.",
-    advice="send the account's positions again",
+    advice="send the account's positions again, also those of 0",
     over="The positions of {target} have come again.",
     of_a_hedge=True,
     outlasts_session=True,
@@ -51,14 +51,12 @@ def position_mismatch(position: Position, summed: float) -> Said:
 
 
 def unwatched_position(account: str, symbol: str, held: float, has_hedges: bool) -> Said:
-    why = (
-        "none of its hedges covers"
-        if has_hedges
-        else "is not watched, as no hedge has that account"
-    )
+    why, advice = "none of its hedges covers", KINDS["unwatched_position"].advice
+    if not has_hedges:
+        why = "is not watched, as no hedge has that account"
+        advice = "check the account's spelling, or give it a hedge"
     return (
-        f"{printable(account)} holds {units(held)} {printable(symbol)}, which {why}: "
-        f"{KINDS['unwatched_position'].advice}.",
+        f"{printable(account)} holds {units(held)} {printable(symbol)}, which {why}: {advice}.",
         {"account": account, "symbol": symbol, "position": held},
     )
 
@@ -68,9 +66,9 @@ def watched_again(account: str, symbol: str) -> str:
 
 
 def bad_fill(bad: BadFill) -> Said:
-    whose = "an account" if bad.account is None else printable(bad.account)
+    whose = "any account" if bad.account is None else printable(bad.account)
     return (
-        f"What {whose} holds may be wrong here ({printable(bad.problem)}): "
+        f"The positions shown for {whose} may be wrong ({printable(bad.problem)}): "
         f"{KINDS['bad_fill'].advice}.",
         {"account": bad.account, "problem": bad.problem},
     )
