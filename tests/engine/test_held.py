@@ -214,3 +214,13 @@ def test_a_netted_book_of_500_parts_waits_for_none_that_is_slow_silent_or_not_he
     assert now.health == "unknown"
     now = desk.fill("P0", -5000).fill("P60", 1).until(24.5).estimate  # it has never had a price
     assert (now.health, desk.fired("stale_feed")[0].evidence["symbols"]) == ("warning", ["P60"])
+
+
+@pytest.mark.parametrize("before", [0, 1])
+def test_a_netted_book_that_grows_has_not_jumped(before):
+    day = simulate("several", seconds="2h")
+    ratio = day.best_hedge()[0][0]
+    holds = {"T": before, "S": -before * ratio}
+    desk = Trader(on_account(["T", "OTHER1"]), day.ticks("T", "S"), holds).until(60)
+    desk.fill("T", 100).fill("S", -100 * ratio).close()
+    assert [alert.kind for alert in desk.fired() if alert.severity != "info"] == []

@@ -133,3 +133,9 @@ def test_a_delta_from_a_symbol_that_never_ticks_is_missing(before):
     assert desk.estimate.health == "good"
     assert desk.reload(held(delta="TYPO", tolerance=0.25)).estimate.health == "unknown"
     assert desk.until(62).open() == {"delta_missing": "warning"}
+
+
+def test_a_new_budget_is_judged_at_once():
+    desk = Trader(held(delta=2, budget=1e6)).until(60)
+    assert desk.reload(held(delta=2, budget=1)).open()["over_budget"] == "critical"
+    assert "over_budget" not in desk.reload(held(delta=2, budget=1e6)).open()

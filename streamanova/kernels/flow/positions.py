@@ -9,6 +9,7 @@ from streamanova.kernels.book.pnl import holding, trade_at, trade_at_next_price
 from streamanova.kernels.compiler import kernel
 from streamanova.kernels.memory import Row
 from streamanova.kernels.robust.headline import RATIOS, fit_headline, headline_vector
+from streamanova.kernels.robust.recent import forget_if_outgrown
 from streamanova.kernels.robust.scales import reweigh
 from streamanova.kernels.robust.tracks import track_at
 from streamanova.kernels.rules.delta_off import recover_ratios
@@ -58,6 +59,8 @@ def resize(book: Row, hedge: Row, time: int) -> None:
         hedge.purse.flat &= holding(book, hedge, i).held == 0
     if hedge.purse.flat:
         recover_ratios(book, hedge, time)
+    elif hedge.rules.is_netted and (fitted := fit_headline(book, hedge)).known:
+        forget_if_outgrown(hedge.method.recent, fitted.ayy / max(fitted.blocks, 1))
     if watching:
         fit_headline(book, hedge)
         _add_to_moved(book, hedge, 1.0)

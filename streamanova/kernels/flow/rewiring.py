@@ -27,7 +27,7 @@ from streamanova.kernels.rules.delta_off import DELTA_OFF
 from streamanova.kernels.rules.jump import JUMP
 from streamanova.kernels.rules.lagging_leg import LAGGING_LEG
 from streamanova.kernels.rules.loss_limit import LOSS_LIMIT, follow_limit
-from streamanova.kernels.rules.over_budget import OVER_BUDGET
+from streamanova.kernels.rules.over_budget import OVER_BUDGET, check_budget
 from streamanova.kernels.state import PART, leg_of
 
 # The bits of `rewired`.
@@ -85,6 +85,8 @@ def follow_rules(book: Row, hedge: Row) -> None:
     if rewired & (NEW_METHOD | NEW_BARS):
         show_prices_to_bars(book, hedge)
         open_bars(book, hedge, time)
+    if rewired & NEW_SETTINGS and hedge.in_session:
+        check_budget(book, hedge, time)
 
 
 @kernel

@@ -51,6 +51,16 @@ def remember(recent: Row, now: Row, seconds: float) -> None:
 
 
 @kernel
+def forget_if_outgrown(recent: Row, ayy: float) -> None:
+    """A netted book that now varies by `ayy` a block cannot be judged by a far smaller one."""
+    count, total = min(recent.count, _BASELINE_BLOCKS), 0.0
+    for age in range(count):
+        total += _back(recent, age).ayy
+    if count * ayy > _CONFIRMING_FACTOR * total:
+        recent.count = 0
+
+
+@kernel
 def recent_r2(recent: Row) -> float:
     kyy = ayy = error = 0.0
     for age in range(min(recent.count, _BASELINE_BLOCKS)):

@@ -19,7 +19,7 @@ def imperfect_hedge(case: Case) -> Said:
     size = f"{percent(share)} of {case.target}'s variation unhedged"
     if lately > 1.5 * share:
         size += f" ({percent(lately)} lately)"
-    if money.error_sd is not None:
+    if money.error_sd:
         size += f", or ±{amount(money.error_sd)} of P&L so far"
     allowed = case.tolerance
     limit = "so the hedge is not perfect" if not allowed else f"over the {percent(allowed)} allowed"
@@ -58,6 +58,10 @@ def delta_off(case: Case) -> Said:
             f"The hedge of {case.target} has been lifted: the held {what} in {printable(symbol)} "
         )
         text += f"is far from the {shown} that the market shows"
+    if e.account and e.parts:  # a netted book's ratios are amounts, which the trade says better
+        how = "has been lifted" if case.evidence.lifted else f"has added {cost} so far"
+        text = f"The hedge of {case.target} in {printable(symbol)} {how}"
+        text += ", and does not match what the book now holds"
     if case.size == 0:
         text = f"{printable(symbol)} is held with none of {case.target} against it"
     evidence = pick(e, "rho rho_low rho_high") | pick(money, "avoidable_sd hedge_units trade")

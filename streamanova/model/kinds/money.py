@@ -13,8 +13,9 @@ from streamanova.model.text import amount
 def over_budget(case: Case) -> Said:
     money, (adding, candidate) = case.money, best_candidate(case.estimate)
     risk, advice = money.risk or 0, f"{adding} its error" if adding else case.advice
-    if trade_advice(money) and (money.avoidable_sd or 0) > (money.error_sd or 0):
-        advice = trade_advice(money)
+    if trade := trade_advice(money):
+        is_the_cause = (money.avoidable_sd or 0) > (money.error_sd or 0)
+        advice = trade if is_the_cause else f"{trade}; beyond that, {advice}"
     if money.positions and not any(money.positions.values()):
         advice = "it is flat now, so no more is being added"
     whose = "Even with the best hedge, the" if money.basis == "best_hedge" else "The"
