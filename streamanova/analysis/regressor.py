@@ -25,16 +25,18 @@ class HedgeRegressor(base.Regressor):
 
     `y` is the target's price and `x[instrument]` the instrument's: levels, neither returns nor
     rescaled. A price that is absent, None or NaN means that the leg did not tick. The prediction is
-    the target's last price plus each ratio times its instrument's move since, and None before any
-    price. `instrument` is one feature, or a list of up to 8.
-
-    `x[time]` is a datetime, an epoch number or ISO 8601 text. A row without one takes the last time
-    given; if none ever was, rows are a second apart. `delta` is the desk's own ratio: a number, or
-    the feature that carries it, or a dict of those by instrument. `settings` are those of a
-    `Hedge`, whose `candidates` name features too. Other features are ignored.
+    the target's last price plus each ratio times its instrument's move since.
 
     After each row, `estimate` has every figure, and `alerts` the last 1,000 alert messages.
     `ratios` has the last ratio known by feature, also across a session's end. `rho` is the first.
+
+    Args:
+        instrument: One feature, or a list of up to 8. Features that nothing names are ignored.
+        time: The feature with a datetime, an epoch number or ISO 8601 text. A row without one
+            takes the last time given; if none ever was, rows are a second apart.
+        delta: The desk's own ratio: a number, the feature that carries it, or a dict of those by
+            instrument.
+        settings: Those of a `Hedge`, whose `candidates` name features too.
 
     >>> from streamanova import simulate
     >>> day = simulate("linear", ratio=0.8, r2=0.99, seconds="30m")
@@ -101,6 +103,17 @@ class HedgeRegressor(base.Regressor):
         return self.ratios.get(next(iter(self._instruments.values())))
 
     def learn_one(self, x: dict[Any, Any], y: Any) -> None:
+        """Take one row of prices.
+
+        Args:
+            x: The features by name.
+            y: The target's price.
+
+        >>> model = HedgeRegressor("stock")
+        >>> model.learn_one({"stock": 50.0}, 3.25)
+        >>> model.estimate.target_price
+        3.25
+        """
         moment = self._moment if x.get(self.time) is None else x[self.time]
         self._apply(x, y, float(self._rows) if moment is None else moment)
         self._moment, self._rows = moment, self._rows + 1
@@ -120,6 +133,19 @@ class HedgeRegressor(base.Regressor):
             )
 
     def predict_one(self, x: dict[Any, Any]) -> Any:
+        """Predict the target's price, and learn nothing.
+
+        Args:
+            x: The features by name.
+
+        Returns:
+            The target's price that they imply; None before it has had one.
+
+        >>> model = HedgeRegressor("stock")
+        >>> model.learn_one({"stock": 50.0}, 3.25)
+        >>> model.predict_one({"stock": 50.0})
+        3.25
+        """
         if self._anchor is None:
             return None
         (prediction, then), latest = self._anchor, self._latest()

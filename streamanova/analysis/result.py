@@ -11,13 +11,28 @@ from streamanova.model.messages import Alert, Estimate, Message
 
 @dataclass(frozen=True, repr=False)
 class Result:
-    """`estimates` has one for each `estimate_every` and each session's final one."""
+    """What an analysis found. In a notebook it shows as a table.
+
+    Attributes:
+        estimates: One for each `estimate_every`, and each session's final one. A session that
+            never left warm-up is left out, unless there is no other.
+        alerts: Every alert message, firing and resolved.
+        hedges: The book.
+        dropped: Ticks not used, by symbol and then by reason.
+        cautions: Faults of the input that put the figures in doubt.
+
+    >>> from streamanova import analyze, simulate
+    >>> day = simulate(seconds="10m")
+    >>> result = analyze(day.time, day.target, day.instrument)
+    >>> len(result.estimates), len(result.finals)
+    (11, 1)
+    """
 
     estimates: Sequence[Estimate]
     alerts: list[Alert]
     hedges: tuple[Hedge, ...] = ()
-    dropped: dict[str, dict[str, int]] = field(default_factory=dict)  # by symbol, then by reason
-    cautions: tuple[str, ...] = ()  # faults of the input that put the figures in doubt
+    dropped: dict[str, dict[str, int]] = field(default_factory=dict)
+    cautions: tuple[str, ...] = ()
 
     @classmethod
     def of(
@@ -27,6 +42,21 @@ class Result:
         dropped: dict[str, dict[str, int]],
         cautions: Iterable[str] = (),
     ) -> "Result":
+        """Gather what a `Monitor` has said, for its frames and its charts.
+
+        Args:
+            messages: Estimates and alerts, in order.
+            hedges, dropped, cautions: As in a `Result`.
+
+        Returns:
+            The result.
+
+        >>> from streamanova import Hedge, Monitor, simulate
+        >>> monitor = Monitor(Hedge("CALL", "ES"))
+        >>> said = monitor.update(simulate(seconds="10m").ticks("CALL", "ES"))
+        >>> len(Result.of(said + monitor.end_session(), monitor.hedges, monitor.dropped()).finals)
+        1
+        """
         estimates: list[Any] = []
         alerts: list[Any] = []
         for message in messages:
@@ -41,18 +71,59 @@ class Result:
         return [e for e in self.estimates if e.final or e.time is None]
 
     def to_pandas(self, kind: Literal["estimates", "alerts", "symbols"] = "estimates") -> Any:
-        """One row a message, with nested figures as columns such as `anova_zz`."""
+        """A flat table, with nested figures as columns such as `money_pnl`.
+
+        Args:
+            kind: "estimates" or "alerts", a row for each; or "symbols", a row for each symbol of
+                each estimate, with its ratio and position.
+
+        Returns:
+            A pandas frame. It needs the `frames` extra.
+
+        >>> from streamanova import analyze, simulate
+        >>> day = simulate(seconds="10m")
+        >>> result = analyze(day.time, day.target, day.instrument)
+        >>> result.to_pandas()[["time", "rho", "anova_zz"]].shape
+        (11, 3)
+        """
         from streamanova.analysis import frames
 
         return frames.to_pandas(self.alerts if kind == "alerts" else self.estimates, kind=kind)
 
     def to_polars(self, kind: Literal["estimates", "alerts", "symbols"] = "estimates") -> Any:
+        """The table of `to_pandas`, for polars.
+
+        Args:
+            kind: As for `to_pandas`.
+
+        Returns:
+            A polars frame. It needs the `frames` extra.
+
+        >>> from streamanova import analyze, simulate
+        >>> day = simulate(seconds="10m")
+        >>> result = analyze(day.time, day.target, day.instrument)
+        >>> result.to_polars("symbols")["symbol"][0]
+        'instrument'
+        """
         from streamanova.analysis import frames
 
         return frames.to_polars(self.alerts if kind == "alerts" else self.estimates, kind=kind)
 
     def plot(self, hedge: str | None = None) -> Any:
-        """The dashboard's charts of one hedge."""
+        """The dashboard's charts of one hedge.
+
+        Args:
+            hedge: Its name, which may be left out in a book of one.
+
+        Returns:
+            A plotly figure.
+
+        >>> from streamanova import analyze, simulate
+        >>> day = simulate(seconds="10m")
+        >>> result = analyze(day.time, day.target, day.instrument)
+        >>> type(result.plot()).__name__
+        'Figure'
+        """
         from streamanova.views.web.notebook import plot
 
         return plot(self, hedge)

@@ -24,17 +24,15 @@ def read_sessions(
 ) -> Result:
     """Read the sessions that a service has closed. It may be running, and needs no journal.
 
-    Parameters
-    ----------
-    state_dir : the state directory of a single or a sharded service.
-    hedges : the names to keep; all by default.
-    since, until : the first and the last date of a session, such as "2026-01-05".
-    last : keep only each hedge's last so many dates.
-    courses : False leaves out the estimate of each minute, and is much quicker.
+    Args:
+        state_dir: The state directory of a single or a sharded service.
+        hedges: The names to keep; all by default.
+        since, until: The first and the last date of a session, such as "2026-01-05".
+        last: Keep only each hedge's last so many dates.
+        courses: False leaves out the estimate of each minute, and is much quicker.
 
-    Returns
-    -------
-    A `Result` with the sessions' estimates, alerts and hedges. Final estimates have `usual`.
+    Returns:
+        The sessions' estimates, alerts and hedges. Final estimates have `usual`.
 
     >>> import pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as state:

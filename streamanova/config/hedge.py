@@ -109,6 +109,7 @@ class Hedge:
 
     @property
     def account(self) -> str | None:
+        """Whose positions and fills say what is held, if anyone's."""
         return self.settings.get("account")
 
     @property
@@ -124,7 +125,18 @@ class Hedge:
 
     @classmethod
     def from_table(cls, table: Any, where: str = "hedge") -> "Hedge":
-        """A hedge from a `[[hedge]]` table, or from `to_table`."""
+        """A hedge from a `[[hedge]]` table, or from `to_table`.
+
+        Args:
+            table: The arguments by name.
+            where: What an error calls the table.
+
+        Returns:
+            The hedge.
+
+        >>> Hedge.from_table({"target": "CALL", "instrument": "ES"}).name
+        'CALL:ES'
+        """
         if not isinstance(table, Mapping):
             raise ConfigError(f"{where}: must be a table of keys and values, not {o.show(table)}")
         if isinstance(table.get("name"), str):
@@ -140,7 +152,14 @@ class Hedge:
             raise ConfigError(f"{where}: {error}") from None
 
     def to_table(self) -> dict[str, Any]:
-        """The arguments that make it, as in a `[[hedge]]` table."""
+        """The arguments that make it, as in a `[[hedge]]` table.
+
+        Returns:
+            Plain values by key.
+
+        >>> Hedge("CALL", "ES").to_table()
+        {'name': 'CALL:ES', 'target': 'CALL', 'instrument': 'ES'}
+        """
         target: Any = self.target if self.weights == {self.target: 1} else self.weights
         own = {
             "name": self.name,
@@ -150,7 +169,17 @@ class Hedge:
         return own | ({} if self.delta is None else {"delta": self.delta}) | self.settings
 
     def with_defaults(self, defaults: Mapping[str, Any]) -> "Hedge":
-        """This hedge, with `defaults` for the settings that it leaves open."""
+        """This hedge, with `defaults` for the settings that it leaves open.
+
+        Args:
+            defaults: Settings by name.
+
+        Returns:
+            A hedge; this one is not changed.
+
+        >>> Hedge("CALL", "ES", horizon=8).with_defaults({"horizon": 2}).settings
+        {'horizon': 8.0}
+        """
         if not defaults:
             return self
         inherited = o.check(Settings, defaults)
@@ -170,12 +199,29 @@ class Hedge:
         return Hedge(**table)
 
     def with_overrides(self, settings: Mapping[str, Any]) -> "Hedge":
-        """This hedge, with `settings` in place of its own."""
+        """This hedge, with `settings` in place of its own.
+
+        Args:
+            settings: Settings by name.
+
+        Returns:
+            A hedge; this one is not changed.
+
+        >>> Hedge("CALL", "ES", horizon=8).with_overrides({"horizon": 2}).settings
+        {'horizon': 2.0}
+        """
         own = {key: value for key, value in self.to_table().items() if key in _OWN_KEYS}
         return Hedge(**own | dict(settings)).with_defaults(self.settings) if settings else self
 
     def resolve(self) -> Settings:
-        """All of its settings, defaults included."""
+        """All of its settings, defaults included.
+
+        Returns:
+            An attribute for each. Settings that contradict each other raise ConfigError.
+
+        >>> Hedge("CALL", "ES").resolve().max_gap
+        300.0
+        """
         try:
             self._check_account()
             return Settings(**self.settings)

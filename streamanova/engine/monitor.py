@@ -72,6 +72,7 @@ class Monitor:
 
     @property
     def hedges(self) -> tuple[Hedge, ...]:
+        """The book, with the defaults applied."""
         return self._book.hedges
 
     def tick(
@@ -83,6 +84,10 @@ class Monitor:
             symbol: One that no hedge listens to is ignored.
             time: An epoch number, a datetime or ISO 8601 text.
             price: A trade or a delta. For a quote, give `bid` and `ask` instead.
+            bid, ask: The quote's sides.
+
+        Returns:
+            The messages that it caused.
 
         >>> Monitor(Hedge("CALL", "ES")).tick("ES", 1767623400.0, bid=6000.25, ask=6000.5)
         []
@@ -109,6 +114,13 @@ class Monitor:
     ) -> list[Message]:
         """Take a batch: columns of what `tick` takes, or one `Ticks`.
 
+        Args:
+            symbol: A column of symbols, or a whole `Ticks`.
+            time, price, bid, ask: Columns, as for `tick`.
+
+        Returns:
+            The messages that it caused.
+
         >>> Monitor(Hedge("CALL", "ES")).update(["ES", "CALL"], [1767623400] * 2, [6000.25, 31.5])
         []
         """
@@ -127,21 +139,51 @@ class Monitor:
         return self._collect(self._book.apply(ticks, self._lookup))
 
     def flush(self) -> list[Message]:
-        """Apply the ticks of the latest timestamp, when no more of them are expected."""
+        """Apply the ticks of the latest timestamp, when no more of them are expected.
+
+        Returns:
+            The messages that it caused.
+
+        >>> monitor = Monitor(Hedge("CALL", "ES"))
+        >>> _ = monitor.tick("ES", 1767623400, 6000.25)
+        >>> monitor.flush(), monitor.estimate().instrument_price
+        ([], 6000.25)
+        """
         return self._collect(self._book.execute(FLUSH, len(self.hedges)))
 
     def silence(self, seconds: float, now: Any) -> list[Message]:
         """Tell the monitor that wall time has passed, as a timer does about once a second.
 
-        A symbol with no tick since the last call has been silent for `seconds` more. That raises
-        `stale_feed` and ends sessions. `now` is used only by hedges that have never had a tick.
+        A symbol with no tick since the last call has been silent for that much more. That raises
+        `stale_feed` and ends sessions.
+
+        Args:
+            seconds: Wall time since the last call.
+            now: The wall clock, which only hedges that have never had a tick use.
+
+        Returns:
+            The messages that it caused.
+
+        >>> monitor = Monitor(Hedge("CALL", "ES"))
+        >>> _ = monitor.tick("ES", 1767623400, 6000.25)
+        >>> [monitor.silence(400, 1767623800) for _ in range(2)][0][0].kind
+        'stale_feed'
         """
         if not 0 <= seconds < 1e9 or (moment := to_nanoseconds(now)) < 0:
             raise InputError(f"silence of {seconds!r} seconds at {now!r} makes no sense")
         return self._collect(self._book.execute(SILENCE, round(seconds * SECOND), moment))
 
     def end_session(self) -> list[Message]:
-        """End every hedge's session now, as at the end of a file. A later tick starts another."""
+        """End every hedge's session now, as at the end of a file. A later tick starts another.
+
+        Returns:
+            The ends of the alerts that were firing, and the final estimates.
+
+        >>> monitor = Monitor(Hedge("CALL", "ES"))
+        >>> _ = monitor.tick("ES", 1767623400, 6000.25)
+        >>> monitor.end_session()[-1].final
+        True
+        """
         drop_unconfirmed(self._book)
         return self._collect(self._book.execute(END_SESSION, len(self.hedges)))
 
@@ -158,6 +200,9 @@ class Monitor:
             price: Without one, it is at the symbol's latest.
             id: Makes a repeat harmless.
 
+        Returns:
+            The messages that it caused.
+
         >>> monitor = Monitor(Hedge("AAA", "ETF", account="DESK"))
         >>> for _ in range(2):
         ...     _ = monitor.fill("DESK", "ETF", "2026-01-05T14:30:00Z", -500, 23.5, id="E17")
@@ -171,7 +216,14 @@ class Monitor:
         )
 
     def position(self, account: str, symbol: str, time: Any, quantity: Any) -> list[Message]:
-        """Say what an account holds now. It overrides the sum of the fills. See `fill`.
+        """Say what an account holds now. It overrides the sum of the fills.
+
+        Args:
+            account, symbol, time: As for `fill`.
+            quantity: Below 0 for a short position.
+
+        Returns:
+            The messages that it caused.
 
         >>> monitor = Monitor(Hedge("AAA", "ETF", account="DESK"))
         >>> _ = monitor.fill("DESK", "ETF", "2026-01-05T14:30:00Z", -500)
@@ -183,13 +235,34 @@ class Monitor:
         )
 
     def trade(self, event: Trade | Holdings) -> list[Message]:
-        """Take a fill or a position as a feed or a journal gives it."""
+        """Take a fill or a position as a feed or a journal gives it.
+
+        Args:
+            event: A trade of a `simulate` day's desk or of a feed, or what `holdings` gave.
+
+        Returns:
+            The messages that it caused.
+
+        >>> from streamanova import simulate
+        >>> monitor = Monitor(Hedge("AAA", "ETF", account="DESK"))
+        >>> monitor.trade(simulate().desk("AAA", "ETF").trades[0])
+        []
+        """
         if isinstance(event, Holdings):
             return self._trading.restore(event)
         return self._trading.take(event)
 
     def holdings(self) -> Holdings | None:
-        """What a replay that starts now must be given first; None if there is nothing."""
+        """What a replay that starts now must be given first.
+
+        Returns:
+            The positions, last prices and lags, as an event for `trade`; None if there are none.
+
+        >>> monitor, replay = (Monitor(Hedge("AAA", "ETF", account="DESK")) for _ in range(2))
+        >>> _ = monitor.fill("DESK", "ETF", 1767623400, -500), replay.trade(monitor.holdings())
+        >>> replay.estimate().money.positions["ETF"]
+        -500.0
+        """
         return self._trading.holdings()
 
     def reconfigure(
@@ -199,6 +272,12 @@ class Monitor:
 
         P&L, risk and positions go on, and so do all sums that still mean the same; an alert names
         those that do not. A hedge that is gone, or whose hours change, ends its session.
+
+        Args:
+            hedges, false_alerts, defaults: As for a new `Monitor`.
+
+        Returns:
+            The messages that it caused.
 
         >>> monitor = Monitor(Hedge("CALL", "ES"))
         >>> monitor.reconfigure([Hedge("CALL", "ES"), Hedge("PUT", "ES")], tolerance=0.1)
@@ -230,7 +309,17 @@ class Monitor:
         return messages
 
     def estimate(self, hedge: str | None = None) -> Estimate:
-        """A hedge's figures now. The name may be left out in a book of one."""
+        """A hedge's figures now.
+
+        Args:
+            hedge: Its name, which may be left out in a book of one.
+
+        Returns:
+            Its estimate, as of the last ticks that were applied.
+
+        >>> Monitor(Hedge("CALL", "ES")).estimate().status
+        'warming_up'
+        """
         index = 0 if hedge is None and len(self.hedges) == 1 else self._positions.get(hedge or "")
         if index is None:
             hint = nearest(hedge or "", self._positions)
@@ -238,18 +327,39 @@ class Monitor:
         return self._read([index])[0]
 
     def estimates(self) -> list[Estimate]:
-        """Every hedge's figures now, in the book's order."""
+        """Every hedge's figures now.
+
+        Returns:
+            An estimate of each, in the book's order.
+
+        >>> [each.hedge for each in Monitor([Hedge("C", "ES"), Hedge("P", "ES")]).estimates()]
+        ['C:ES', 'P:ES']
+        """
         return self._read(np.arange(len(self.hedges)))
 
     def changed_estimates(self, start: int = 0, stop: int | None = None) -> list[Estimate]:
-        """Those among `hedges[start:stop]` that have changed since this last returned them."""
+        """The figures of the hedges that have changed since this last returned them.
+
+        Args:
+            start, stop: Look only at `hedges[start:stop]`.
+
+        Returns:
+            Their estimates, in the book's order.
+
+        >>> monitor = Monitor(Hedge("CALL", "ES"))
+        >>> len(monitor.changed_estimates()), len(monitor.changed_estimates())
+        (1, 0)
+        """
         changed = self._book.rows["changed"][start:stop]
         indices = np.flatnonzero(changed) + start
         changed[:] = False
         return self._read(indices)
 
     def prices(self) -> dict[str, float | None]:
-        """Each symbol's last price that was applied in its session; None if there is none.
+        """Each symbol's last price that was applied in its session.
+
+        Returns:
+            Prices by symbol; None where there is none.
 
         >>> monitor = Monitor(Hedge("CALL", "ES"))
         >>> _ = monitor.tick("ES", 1767623400.0, 6000.25), monitor.flush()
@@ -261,15 +371,42 @@ class Monitor:
         return dict.fromkeys(self._book.leg_symbols) | known
 
     def open_alerts(self) -> list[Alert]:
-        """The alerts that are firing."""
+        """The alerts that are firing.
+
+        Returns:
+            The message with which each fired.
+
+        >>> monitor = Monitor(Hedge("CALL", "ES"))
+        >>> _ = monitor.fill("DESK", "OIL", 1767623400, 5)
+        >>> [alert.kind for alert in monitor.open_alerts()]
+        ['unwatched_position']
+        """
         return list(self._announcer.board.alerts())
 
     def dropped(self) -> dict[str, dict[str, int]]:
-        """How many ticks were not used, by symbol and then by reason."""
+        """How many ticks were not used.
+
+        Returns:
+            Counts by symbol, and then by reason.
+
+        >>> monitor = Monitor(Hedge("CALL", "ES"))
+        >>> _ = monitor.tick("ES", 1767623400, -1.0)
+        >>> monitor.dropped()
+        {'ES': {'not_positive': 1}}
+        """
         return count_drops(self._book)
 
     def missing(self) -> list[str]:
-        """The book's symbols that have never had a usable tick."""
+        """The book's symbols that have never had a usable tick.
+
+        Returns:
+            Those symbols.
+
+        >>> monitor = Monitor(Hedge("CALL", "ES"))
+        >>> _ = monitor.tick("ES", 1767623400, 6000.25)
+        >>> monitor.missing()
+        ['CALL']
+        """
         keys, unheard = self._book.channel_keys, self._book.channels["accepted"] == 0
         return list(dict.fromkeys(keys[index].symbol for index in np.flatnonzero(unheard)))
 

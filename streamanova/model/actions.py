@@ -13,17 +13,25 @@ if TYPE_CHECKING:
 
 
 class Action(Struct, frozen=True):
-    """An ack names `alerts`. A mute covers those that match all of `hedge`, `kind` and `group`."""
+    """An ack names `alerts`. A mute covers those that match all of `hedge`, `kind` and `group`.
+
+    Attributes:
+        what, time: What was done, and when by the wall clock.
+        by, note: Who did it, and why.
+        alerts: The ids that an ack names.
+        hedge, kind, group: What a mute covers; null matches all.
+        until: The end of a mute. An ack ends with its alerts.
+    """
 
     what: Literal["ack", "mute", "unmute"]
-    time: datetime  # the wall clock
+    time: datetime
     by: str = ""
     note: str = ""
-    alerts: tuple[str, ...] = ()  # ids
+    alerts: tuple[str, ...] = ()
     hedge: str | None = None
     kind: str | None = None
     group: str | None = None
-    until: datetime | None = None  # the end of a mute; an ack ends with its alerts
+    until: datetime | None = None
 
     @property
     def scope(self) -> tuple[str | None, str | None, str | None]:

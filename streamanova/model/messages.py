@@ -1,139 +1,75 @@
 """What the monitor says. Attributes here are keys on the wire; what is not known is None.
 
-An estimate's fields are declared here alone. The kernels' record, the frames' columns and the
-export follow from their types: see `model.fields`.
+An estimate's fields are declared here and in `model.figures` alone. The kernels' record, the
+frames' columns and the export follow from their types: see `model.fields`.
 """
 
 from datetime import datetime
 from typing import Any, Literal
 
 from msgspec import Struct
-from msgspec.structs import astuple
 
 from streamanova.model.actions import Action
+from streamanova.model.figures import HORIZONS as HORIZONS
+from streamanova.model.figures import (
+    Anova,
+    ByInstrument,
+    Candidate,
+    Delta,
+    Figure,
+    HasDicts,
+    Horizon,
+    Interval,
+    Money,
+    Usual,
+)
+from streamanova.model.figures import Basis as Basis
+from streamanova.model.figures import BySymbol as BySymbol
 
 Status = Literal["warming_up", "ok", "inconclusive", "rejected", "stale", "closed"]
 Verdict = Literal["warming_up", "ok", "inconclusive", "rejected"]
 Severity = Literal["info", "warning", "critical"]
 Health = Literal["unknown", "good", "warning", "critical"]
-Basis = Literal["best_hedge", "delta", "account"]
-Figure = float | None
-Interval = tuple[float, float] | None
-ByInstrument = dict[str, Figure]  # every instrument has a key
-BySymbol = dict[str, float]  # only the symbols for which the figure is known
-
-HORIZONS = (1, 4, 16)  # the lengths of bars, as multiples of the shortest
 
 
-class _Figures(Struct, frozen=True, gc=False):
-    def __hash__(self) -> int:
-        return hash(tuple(value for value in astuple(self) if not isinstance(value, dict)))
-
-
-class Anova(_Figures, frozen=True):
-    """The paper's estimators on the sampling grid. Variations are in squared price units."""
-
-    samples: int = 0
-    rho: Figure = None
-    total: Figure = None
-    zz_hat: Figure = None
-    zz_tilde: Figure = None
-    quarticity: Figure = None
-    zz_alpha: Figure = None
-    bias: Figure = None
-    zz: Figure = None
-    low: Figure = None
-    high: Figure = None
-    band: Figure = None
-    r2: Figure = None
-    r2_low: Figure = None
-    r2_high: Figure = None
-    best_window: Figure = None  # seconds
-    ratios: ByInstrument = {}
-
-
-class Horizon(Struct, frozen=True, gc=False):
-    """The headline error on bars `multiple` times as long."""
-
-    multiple: int
-    blocks: int = 0
-    bar_seconds: Figure = None
-    error: Figure = None
-    error_low: Figure = None
-    error_high: Figure = None
-    r2: Figure = None
-    r2_low: Figure = None
-    r2_high: Figure = None
-
-
-class Delta(_Figures, frozen=True):
-    """How the desk's own delta does: `variation` = `avoidable` + `unavoidable`."""
-
-    paused: bool  # the delta is missing or not finite just now
-    blocks: int = 0
-    value: Figure = None
-    variation: Figure = None
-    avoidable: Figure = None
-    avoidable_low: Figure = None
-    unavoidable: Figure = None
-    u: Figure = None  # the paper's U, with time in seconds
-    values: ByInstrument = {}  # `value` is the first instrument's
-
-
-class Money(_Figures, frozen=True):
-    """The figures in the position's currency. Each `*_sd` is a standard deviation of P&L."""
-
-    error_sd: Figure = None
-    error_sd_low: Figure = None
-    error_sd_high: Figure = None
-    error_sd_at_close: Figure = None
-    avoidable_sd: Figure = None
-    pnl: Figure = None
-    hedge_units: Figure = None  # of the instrument; negative means short
-    budget: Figure = None
-    loss_limit: Figure = None
-    basis: Basis = "best_hedge"  # where the position comes from; "best_hedge" only supposes one
-    risk: Figure = None  # of the position that was held at each moment
-    risk_low: Figure = None
-    risk_high: Figure = None
-    risk_interval: Interval = None
-    risk_at_close: Figure = None
-    overnight_pnl: Figure = None  # from the last session's prices to this one's first
-    fills: int = 0  # in this session
-    positions: BySymbol = {}
-    trade: BySymbol = {}  # to buy now, or to sell if negative; empty when there is no advice
-
-
-class Candidate(Struct, frozen=True, gc=False):
-    """What adding one more instrument would do."""
-
-    symbol: str
-    gain: Figure = None  # the share of the error that it would remove
-    gain_low: Figure = None
-    ratio: Figure = None
-    saving: Figure = None  # by how much `error_sd` would fall
-    understated: bool = False  # it changes too seldom for all of its gain to show
-
-
-class Usual(Struct, frozen=True, gc=False):
-    """The median and the range of a hedge's last closed sessions, before this one's date."""
-
-    sessions: int
-    r2: float
-    r2_least: float
-    r2_most: float
-    risk: Figure = None
-    risk_least: Figure = None
-    risk_most: Figure = None
-    # How a final estimate lies far outside them: r2_low, r2_high, risk_high, risk_low.
-    unusual: tuple[str, ...] = ()
-
-
-class Estimate(_Figures, frozen=True, tag="estimate"):
+class Estimate(HasDicts, frozen=True, tag="estimate"):
     """One hedge's session so far. `error` and `total` are in squared price units.
 
     Each `_low` and `_high` pair of the error, R² and risk holds however often it is read. Each
     `_interval` is narrower, and holds when read once, as at the close.
+
+    Attributes:
+        hedge, target, instrument: The hedge's name, its target and its first instrument.
+        account, parts: Whose fills size it, and the symbols of a target that has several.
+        time: Tick time; null before the hedge's first tick.
+        session, final: The session's date, as 2026-01-05, and whether this is its last estimate.
+        health, health_note: The word to lead with, and why it is not known to be good. A final
+            estimate has the worst of its session.
+        status: The finding on the best hedge, or the state of its feed.
+        verdict: That finding, which stays when the feed is stale or the session is closed.
+        waiting_for: What is missing, in words.
+        money: Null without a `quantity` or an `account`.
+        delta: Null without a `delta` or an `account`.
+        target_price, instrument_price: The latest prices.
+        rho, rho_low, rho_high: The ratio that the market has shown lately, and its interval.
+        ratios, ratios_low, ratios_high: The same by instrument; `rho` is the first.
+        removes: By instrument, the share of `total` that it removes after those before it.
+        collinear: The single ratios are poorly known, though together they may be sound.
+        pace_leg: The leg whose changes the bars wait for.
+        lag: Seconds by which the target trails; null until one is shown. The figures are net of it.
+        error, error_low, error_high: The variation that the best ratios leave, and its bounds.
+        total: The target's variation.
+        r2, r2_low, r2_high: 1 − `error` / `total`, and its bounds.
+        error_interval, r2_interval: The narrower pairs: show them for a closed session.
+        recent_r2: R² over the latest blocks.
+        tolerance, p_value: The share that may go unhedged, and the p-value of the test that no more
+            does.
+        blocks, bar_seconds: Blocks scored, and the mean length of a bar.
+        gaps: Silences whose moves are in the P&L, but in no other figure.
+        candidates: What each would remove, best first.
+        horizons: The error on longer bars.
+        anova: The paper's estimators.
+        usual: The hedge's last sessions, from a service's archive.
 
     >>> from streamanova import analyze, simulate
     >>> day = simulate("linear", ratio=0.8, r2=0.9)
@@ -143,14 +79,14 @@ class Estimate(_Figures, frozen=True, tag="estimate"):
     """
 
     hedge: str
-    time: datetime | None  # None before the hedge's first tick
+    time: datetime | None
     status: Status
-    verdict: Verdict = "warming_up"  # what `status` would be on a live feed in an open session
-    final: bool = False  # the last estimate of its session
-    session: str | None = None  # the session's date, as 2026-01-05
+    verdict: Verdict = "warming_up"
+    final: bool = False
+    session: str | None = None
     target: str = ""
     instrument: str = ""
-    waiting_for: str | None = None  # what is missing, in words
+    waiting_for: str | None = None
     blocks: int = 0
     gaps: int = 0
     target_price: Figure = None
@@ -171,31 +107,44 @@ class Estimate(_Figures, frozen=True, tag="estimate"):
     tolerance: Figure = None
     anova: Anova = Anova()
     horizons: tuple[Horizon, ...] = ()
-    delta: Delta | None = None  # None without a `delta`
-    money: Money | None = None  # None without a `quantity` or an `account`
-    health: Health = "unknown"  # in a final estimate, the worst of its session
-    health_note: str | None = None  # why it is not known to be good
+    delta: Delta | None = None
+    money: Money | None = None
+    health: Health = "unknown"
+    health_note: str | None = None
     account: str | None = None
-    parts: tuple[str, ...] = ()  # the symbols of a target that has several
-    ratios: ByInstrument = {}  # `rho` is the first
+    parts: tuple[str, ...] = ()
+    ratios: ByInstrument = {}
     ratios_low: ByInstrument = {}
     ratios_high: ByInstrument = {}
-    removes: ByInstrument = {}  # the share of `total` that each removes after those before it
-    collinear: bool = False  # the single ratios are poorly known, though their sum may be sound
-    pace_leg: str | None = None  # the leg whose changes the bars wait for
-    candidates: tuple[Candidate, ...] = ()  # best first
-    lag: Figure = None  # seconds by which the target trails; the figures are net of it
+    removes: ByInstrument = {}
+    collinear: bool = False
+    pace_leg: str | None = None
+    candidates: tuple[Candidate, ...] = ()
+    lag: Figure = None
     error_interval: Interval = None
     r2_interval: Interval = None
-    usual: Usual | None = None  # from a service's archive
+    usual: Usual | None = None
 
     @property
     def type(self) -> str:
+        """`"estimate"`, as on the wire."""
         return "estimate"
 
 
 class Alert(Struct, frozen=True, tag="alert"):
     """A condition that began (`firing`) or ended (`resolved`). Both carry the same `id`.
+
+    Attributes:
+        hedge: The hedge's name; empty for an alert about the service or an account.
+        id: Made from the hedge, the kind and the firing time, so a restart or a replay gives the
+            same.
+        time, since: When this state began, and when the alert fired.
+        kind, severity: What it is about, and how much it matters.
+        state, reason: Whether it begins or ends, and why it ends.
+        message: What has happened, and what to do.
+        evidence: The figures when it fired, which differ by kind.
+        group: Shared by alerts with one cause, such as `silent:ETF`.
+        muted: A mute kept this message from the outlets.
 
     >>> from streamanova import analyze, simulate
     >>> day = simulate("linear", r2=0.5)
@@ -204,7 +153,7 @@ class Alert(Struct, frozen=True, tag="alert"):
     ('imperfect_hedge', 'warning', 'firing')
     """
 
-    hedge: str  # empty for an alert about the service itself
+    hedge: str
     time: datetime
     id: str
     kind: str
@@ -212,18 +161,32 @@ class Alert(Struct, frozen=True, tag="alert"):
     state: Literal["firing", "resolved"]
     reason: Literal["recovered", "session_end"] | None
     message: str
-    since: datetime  # when it fired
+    since: datetime
     evidence: dict[str, Any] = {}
-    group: str | None = None  # shared by alerts with one cause
-    muted: bool = False  # a mute kept this message from the outlets
+    group: str | None = None
+    muted: bool = False
 
     @property
     def type(self) -> str:
+        """`"alert"`, as on the wire."""
         return "alert"
 
 
 class FeedHealth(Struct, frozen=True):
-    """One feed's counts since the service started."""
+    """One feed's counts since the service started.
+
+    Attributes:
+        name, connected: The feed, and whether it has a peer.
+        messages, ticks, malformed: Messages received, the ticks in them, and those that could not
+            be read.
+        last_error: Why the last of those could not.
+        trades: Fills and positions received.
+        silent_seconds: Since its last message; null before the first.
+        quiet_seconds: Since its last readable tick or trade, or the service's start.
+        unreadable: Most of what it has sent of late cannot be read.
+        lost: Messages lost, by their sequence numbers.
+        overflows: Times that its queue may have been full, with no numbers to tell a loss.
+    """
 
     name: str
     connected: bool = False
@@ -231,57 +194,88 @@ class FeedHealth(Struct, frozen=True):
     ticks: int = 0
     malformed: int = 0
     last_error: str | None = None
-    silent_seconds: Figure = None  # None before its first message
-    quiet_seconds: Figure = None  # since its last readable tick or trade, or the service's start
-    unreadable: bool = False  # most of what it has sent of late cannot be read
-    trades: int = 0  # fills and positions
-    lost: int = 0  # messages, by their sequence numbers
-    overflows: int = 0  # times that its queue may have been full, with no numbers to tell a loss
+    silent_seconds: Figure = None
+    quiet_seconds: Figure = None
+    unreadable: bool = False
+    trades: int = 0
+    lost: int = 0
+    overflows: int = 0
 
 
 class Heartbeat(Struct, frozen=True, tag="heartbeat"):
     """The service is alive, and this is what it has seen. A `Subscriber` gets one every second.
 
+    Attributes:
+        time: The wall clock.
+        snapshot: Where to ask for a snapshot. If its host is `0.0.0.0` or `[::]`, use the host that
+            you subscribed to.
+        pages: Whether the book's snapshot can come in pages, as from a sharded service.
+        hedges, in_session: Hedges in the book, and those within their hours by the wall clock.
+        ticks, malformed: Ticks received, and messages that could not be read.
+        alerts: Alert messages sent in this run, so that a lost last one is noticed.
+        feed_time, lag_seconds: The latest tick's time, and the wall clock less that when it was
+            applied.
+        backlog_seconds: How long ticks have been waiting without a break.
+        dropped: Ticks not used, by symbol and then by reason.
+        missing, arrived: Symbols of the book that have never ticked and, while there are any, those
+            that have; 100 of each at most.
+        feeds: Each feed's counts.
+        actions: The acks of firing alerts, and the mutes in force.
+
     >>> Heartbeat(datetime(2026, 1, 5), hedges=3).type
     'heartbeat'
     """
 
-    time: datetime  # the wall clock
-    snapshot: str | None = None  # where to ask for a snapshot
+    time: datetime
+    snapshot: str | None = None
     hedges: int = 0
     ticks: int = 0
     malformed: int = 0
-    alerts: int = 0  # alert messages sent in this run, so that a lost last one is noticed
-    feed_time: datetime | None = None  # the latest tick's stamp
-    lag_seconds: Figure = None  # the wall clock less that stamp, when the tick was applied
-    backlog_seconds: float = 0.0  # how long ticks have been waiting without a break
-    dropped: dict[str, dict[str, int]] = {}  # by symbol, then by reason
-    missing: list[str] = []  # symbols of the book that have never ticked (the first 100)
-    arrived: list[str] = []  # symbols that have, while some are missing (the first 100)
+    alerts: int = 0
+    feed_time: datetime | None = None
+    lag_seconds: Figure = None
+    backlog_seconds: float = 0.0
+    dropped: dict[str, dict[str, int]] = {}
+    missing: list[str] = []
+    arrived: list[str] = []
     feeds: list[FeedHealth] = []
-    in_session: int = 0  # hedges whose hours say that they are open, by the wall clock
-    actions: list[Action] = []  # the acks of firing alerts, and the mutes in force
-    pages: bool = False  # a snapshot of the book can be asked for in pages
+    in_session: int = 0
+    actions: list[Action] = []
+    pages: bool = False
 
     @property
     def type(self) -> str:
+        """`"heartbeat"`, as on the wire."""
         return "heartbeat"
 
 
 class Snapshot(Struct, frozen=True, tag="snapshot"):
-    """The answer to a late joiner: the whole book now, or one hedge's session so far."""
+    """The answer to a late joiner: the whole book now, or one hedge's session so far.
 
-    hedge: str | None = None  # None for the whole book
-    estimates: list[Estimate] = []  # the latest of every hedge, or that hedge's in time order
-    alerts: list[Alert] = []  # those that are firing
-    history: list[Alert] = []  # recent alert messages, firing and resolved, oldest first
-    sequences: dict[str, int] = {}  # the last number sent on each topic
+    Attributes:
+        hedge: As asked; null for the book.
+        estimates: The latest of each hedge, or that one hedge's session so far in time order.
+        alerts: Those that are firing.
+        history: Recent alert messages, firing and resolved, oldest first.
+        sequences: The last `seq` of each topic. A message at or below it is older than the
+            snapshot.
+        error: What was wrong with the request.
+        dates: Those of the archive, if they were asked for.
+        more: It is a page of the book, and not the last.
+    """
+
+    hedge: str | None = None
+    estimates: list[Estimate] = []
+    alerts: list[Alert] = []
+    history: list[Alert] = []
+    sequences: dict[str, int] = {}
     error: str | None = None
-    dates: list[str] = []  # those of the archive, if they were asked for
-    more: bool = False  # it is a page of the book, and not the last
+    dates: list[str] = []
+    more: bool = False
 
     @property
     def type(self) -> str:
+        """`"snapshot"`, as on the wire."""
         return "snapshot"
 
 

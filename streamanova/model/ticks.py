@@ -21,11 +21,23 @@ class Ticks:
 
     A source should use one `names` list for all its batches and only ever append to it, because
     the monitor then looks each name up once.
+
+    Attributes:
+        names: The symbols.
+        symbol: Each tick's position in `names`.
+        time: Nanoseconds since 1970, UTC.
+        bid, ask: The prices.
+
+    >>> prices = np.array([6000.25, 31.5])
+    >>> times = np.full(2, 1767623400 * 10**9)
+    >>> ticks = Ticks(["ES", "CALL"], np.int32([0, 1]), times, prices, prices)
+    >>> len(ticks[ticks.bid > 100])
+    1
     """
 
     names: Sequence[str]
-    symbol: NDArray[np.int32]  # positions in `names`
-    time: NDArray[np.int64]  # nanoseconds since 1970, UTC
+    symbol: NDArray[np.int32]
+    time: NDArray[np.int64]
     bid: NDArray[np.float64]
     ask: NDArray[np.float64]
 

@@ -59,7 +59,8 @@ def resize(book: Row, hedge: Row, time: int) -> None:
         hedge.purse.flat &= holding(book, hedge, i).held == 0
     if hedge.purse.flat:
         recover_ratios(book, hedge, time)
-    elif hedge.rules.is_netted and (fitted := fit_headline(book, hedge)).known:
+    elif hedge.rules.is_netted and fit_headline(book, hedge).known:
+        fitted = hedge.method.headline.fitted
         forget_if_outgrown(hedge.method.recent, fitted.ayy / max(fitted.blocks, 1))
     if watching:
         fit_headline(book, hedge)
