@@ -48,12 +48,16 @@ class FeedConfig:
     connect: str | None = o.option(None, o.zmq_address, "the publisher's address")
     bind: str | None = o.option(None, o.zmq_address, "our address, if the publisher connects")
     format: str = o.option("json", o.choice(*FORMATS), "how a message is laid out")
-    socket: str = o.option("", o.choice("sub", "pull"), "ours: sub for a PUB feed, pull for PUSH")
+    socket: str = o.option(
+        "", o.choice("sub", "pull"), "sub reads PUB, and pull reads PUSH (sub; pull for mql5)"
+    )
     name: str = o.option("", o.text, "its name in logs, metrics and heartbeats (its address)")
     topic: str | None = o.option(None, _topic, "subscribe only to this, such as {symbol}|")
     prefix: str = o.option("", o.text, "put before each of this feed's symbols")
     fields: FieldPaths = o.option(FieldPaths, o.table(FieldPaths, "feed.fields"), "JSON paths")
-    changes_only: bool = o.option(False, o.flag, "an empty or zero side keeps its last value")
+    changes_only: bool = o.option(
+        False, o.flag, "a missing, empty, NaN or zero side keeps its last value"
+    )
     time_zone: str | None = o.option(None, o.time_zone, "the zone of times that state none (UTC)")
     channel: str | None = o.option(None, o.choice("ticker", "trades"), "cryptofeed: only this")
     queue: int = o.option(0, o.whole(1, 10**8), "most unread messages (100,000; packed, 500)")

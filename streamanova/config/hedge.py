@@ -21,9 +21,10 @@ class Hedge:
         target: A symbol; weights by symbol, for a straddle or a basket; or, with an `account`, a
             list of symbols that are netted by what the account holds.
         instrument: A symbol, or a list of up to 8.
-        name: By default `TARGET:INSTRUMENT`.
-        delta: The desk's own ratio: a number, or the symbol that carries it. With several
-            instruments, one of those by instrument; one that is left out is not held.
+        name: By default `TARGET:INSTRUMENT`. It may not hold `|`.
+        delta: The desk's own ratio, in price units, so that a put's is negative: a number, or the
+            symbol that carries it. With several instruments, one of those by instrument; one that
+            is left out is not held.
         settings: Such as `tolerance`, `quantity`, `account` and `candidates`.
 
     >>> Hedge({"CALL": 1, "PUT": 1}, "ES", tolerance=0.05).name

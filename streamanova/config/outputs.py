@@ -94,7 +94,7 @@ class OutletConfig:
     url: str | None = o.option(None, _open_url, "its address, if that is no secret")
     url_env: str | None = o.option(None, _variable("url_env"), "the variable with its address")
     token_env: str | None = o.option(None, _variable("token_env"), "the variable with its token")
-    token: None = o.option(None, o.no_token, "refused, so that the error does not quote it")
+    token: None = o.option(None, o.no_token, "")  # refused, so that the error does not quote it
     severity: str = o.option("warning", o.choice(*SEVERITIES), "the least severity that it gets")
     group_wait: float = o.option(1.0, o.duration(0, 3600), "time in which a burst is gathered")
     timeout: float = o.option(10.0, o.duration(0.01, 300), "most time to wait for a reply")

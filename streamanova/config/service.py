@@ -46,12 +46,16 @@ class StorageConfig:
 class Config:
     """`hedge` holds each hedge with `defaults` and `false_alerts` already applied."""
 
-    state_dir: Path | None = o.option(None, lambda v: Path(o.text(v)), "journal and checkpoints")
+    state_dir: Path | None = o.option(
+        None, lambda v: Path(o.text(v)), "where the journal, checkpoints, alert log and archive go"
+    )
     merge_delay: float = o.option(
         1.0, o.duration(0, 60), "most time that a tick waits for the other feeds"
     )
     history_points: int | None = o.option(
-        None, o.whole(2, 10**6), "most estimates kept of each hedge's session, for snapshots"
+        None,
+        o.whole(2, 10**6),
+        "most estimates kept of each hedge's session (1,500; fewer in a big book)",
     )
     overload_after: float = o.option(
         10.0, o.duration(0.01, 86_400), "time behind the feed that raises the overload alert"

@@ -95,13 +95,17 @@ _SHARE = o.number(0, 1, ends="[)")
 class Settings:
     """Durations are in seconds."""
 
-    sample_every: float = o.option(1.0, o.duration(0, _DAY), "least time between samples of anova")
+    sample_every: float = o.option(
+        1.0, o.duration(0, _DAY), "least time between samples of anova; 0 takes every tick"
+    )
     window: float = o.option(150.0, o.duration(0.001, _DAY), "the window of anova's ratio")
     anova_alpha: float = o.option(0.5, o.number(0, 1), "the α of anova's zz_alpha")
     horizon: float = o.option(4.0, o.duration(0.001, _DAY), "least length of a bar")
     confidence: float = o.option(0.95, o.number(0.5, MOST_CONFIDENCE), "level of bands and tests")
     tolerance: float | None = o.option(
-        None, _SHARE, "the largest acceptable 1 - R² (1e-5, which stands for perfect)"
+        None,
+        _SHARE,
+        "the largest acceptable 1 - R²; at least 1e-5, which absorbs carry and rounding (perfect)",
     )
     candidates: tuple[str, ...] = o.option(
         (), _candidates, "up to 20 symbols, each tried as a further instrument"
@@ -109,7 +113,9 @@ class Settings:
     lag: float | str = o.option(
         "auto", _lag, "by how long the target trails: auto to find it, or 0 for off"
     )
-    estimate_every: float = o.option(60.0, o.duration(0.001, _YEAR), "tick time between estimates")
+    estimate_every: float = o.option(
+        60.0, o.duration(0.001, _YEAR), "tick time between the estimates of a result or a history"
+    )
     delta_tolerance: float = o.option(
         0.01, _SHARE, "share of the target's variation that a wrong delta may add"
     )
@@ -117,7 +123,7 @@ class Settings:
         None, o.duration(0.001, _YEAR), "age at which a delta from the feed counts as missing"
     )
     quantity: float | None = o.option(
-        None, o.number(-1e18, 1e18), "position in the target; short is negative"
+        None, o.number(-1e18, 1e18), "position in the target, in contracts; short is negative"
     )
     account: str | None = o.option(None, o.text, "whose positions and fills say what is held")
     rehedge_grace: float = o.option(
@@ -143,7 +149,9 @@ class Settings:
     session: str | None = o.option(None, _hours, "trading hours, such as 09:30-16:00 (all day)")
     timezone: str | None = o.option(None, o.time_zone, "time zone of the session (UTC)")
     days: str | None = o.option(None, _weekdays, "days on which a session closes, such as mon-fri")
-    calendar: str | None = o.option(None, o.text, "exchange calendar, such as XNYS")
+    calendar: str | None = o.option(
+        None, o.text, "exchange calendar, such as XNYS, in place of those three"
+    )
     filters: bool = o.option(True, o.flag, "drop lone prints and stub quotes")
     spike_moves: float = o.option(
         20.0, o.number(0), "mean moves beyond which a print awaits the next one; 0 is off"

@@ -59,7 +59,7 @@ def test_pnl_and_risk_go_on_and_an_alert_names_what_starts_again(hedge, restarte
     assert final.money.risk > 0.99 * risk
     told = [part for alert in desk.fired("sums_restarted") for part in alert.evidence["restarted"]]
     assert [part[: len(start)] for part, start in zip(told, restarted, strict=True)] == restarted
-    assert desk.fired("stale_feed") == []
+    assert desk.fired("stale_feed") == desk.fired("gap") == []
 
 
 def test_a_larger_quantity_does_not_restate_the_morning():

@@ -7,6 +7,7 @@ from streamanova.kernels.compiler import kernel
 from streamanova.kernels.flow.restarts import note_silent_instruments, resume
 from streamanova.kernels.memory import Row
 from streamanova.kernels.outbox.status import is_watched
+from streamanova.kernels.paper.anova import SAMPLED, vector
 from streamanova.kernels.robust.bars import bar_is_slow, review_quiet
 from streamanova.kernels.rules.loss_limit import check_last_loss
 from streamanova.kernels.rules.stale_feed import (
@@ -86,7 +87,7 @@ def review_instruments(book: Row, hedge: Row, time: int) -> None:
     """One of several that comes back from silence at another price has crossed a gap."""
     returned = hedge.bar.moved & hedge.bar.silent
     for i in range(hedge.rules.instruments):
-        if returned >> i & 1:
+        if returned >> i & 1 and not math.isnan(vector(book, hedge, SAMPLED)[i]):  # not its first
             hedge.in_gap, hedge.gaps.leg = True, i
     if returned:
         resume(book, hedge, time)

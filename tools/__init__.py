@@ -1,0 +1,1 @@
+"""Programs for working on streamanova. They are not installed."""
