@@ -55,7 +55,7 @@ def forget_if_outgrown(recent: Row, ayy: float) -> None:
     """A netted book that now varies by `ayy` a block cannot be judged by a far smaller one."""
     count, total = min(recent.count, _BASELINE_BLOCKS), 0.0
     for age in range(count):
-        total += _back(recent, age).ayy
+        total += recent.ayy[_back(recent, age)]
     if count * ayy > _CONFIRMING_FACTOR * total:
         recent.count = 0
 
