@@ -52,10 +52,18 @@ def test_a_detector_rebuilt_from_its_levels_carries_on_alike():
     levels = np.random.default_rng(0).normal(np.repeat([-4, -1, -4, -1], 40), 0.5)
     whole, rebuilt, outcomes = RegimeWatch(), RegimeWatch(), []
     for level in levels:
-        rebuilt = RegimeWatch(rebuilt.levels, rebuilt.to_confirm, rebuilt.age, rebuilt.back_below)
+        rebuilt = RegimeWatch(rebuilt.levels, *rebuilt.saved())
         outcomes.append(whole.update(level, math.exp(level), 0.02))
         assert rebuilt.update(level, math.exp(level), 0.02) == outcomes[-1]
     assert outcomes.count(1) == 2
+
+
+def test_a_detector_that_has_rested_for_long_finds_a_change_from_the_latest_levels():
+    levels = np.random.default_rng(0).normal(np.repeat([-4, -1], [2000, 8]), 0.5)
+    watch = RegimeWatch()
+    assert not any(watch.update(level, 1.0, math.nan) for level in levels[:-1])
+    assert len(watch.levels) < 100
+    assert watch.update(levels[-1], 1.0, 0.02) == 1
 
 
 @pytest.mark.parametrize("missing", [math.nan, math.inf])
