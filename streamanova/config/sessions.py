@@ -3,13 +3,12 @@
 import functools
 from collections.abc import Callable
 from datetime import date, datetime, time, timedelta
-from typing import Any, NamedTuple
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
+from streamanova.config.calendars import calendar_named
 from streamanova.config.settings import WEEKDAYS, Settings
-from streamanova.model.errors import ConfigError
-from streamanova.model.text import nearest
-from streamanova.model.times import DAY, EPOCH, SECOND, to_datetime
+from streamanova.model.times import EPOCH, SECOND, to_datetime
 
 
 class Session(NamedTuple):
@@ -58,32 +57,13 @@ def _hours(hours: str, zone_name: str, days: str | None) -> Schedule:
 
 @functools.cache
 def _exchange(name: str) -> Schedule:
-    try:
-        import exchange_calendars
-    except ImportError:
-        raise ConfigError(
-            f"calendar = {name!r} needs the 'calendars' extra: pip install exchange_calendars"
-        ) from None
-    known = exchange_calendars.get_calendar_names()
-    proper = nearest(name, known)
-    if proper is None or proper.lower() != name.lower():
-        raise ConfigError(f"calendar = {name!r} is not known; the nearest is {proper!r}")
+    calendar = calendar_named(name)
+    return lambda moment: Session(*calendar.day_at(moment)[:3])
 
-    @functools.lru_cache(maxsize=8)
-    def sessions_of(year: int) -> Any:
-        try:
-            table = exchange_calendars.get_calendar(
-                proper, start=f"{year}-01-01", end=f"{year}-12-31"
-            ).schedule
-        except (ValueError, exchange_calendars.errors.CalendarError):
-            return []  # a year that the calendar does not cover has no sessions
-        rows = zip(table["open"], table["close"], table.index, strict=True)
-        return [Session(o.value, c.value, day.value // DAY) for o, c, day in rows]
 
-    def session_at(moment: int) -> Session:
-        year = to_datetime(moment).year
-        ahead = (s for y in (year - 1, year, year + 1) for s in sessions_of(y) if s.closes > moment)
-        tomorrow = moment + DAY
-        return next(ahead, Session(tomorrow, tomorrow, tomorrow // DAY))
-
-    return session_at
+def is_trading(settings: Settings, moment: int) -> bool:
+    """Whether a session is open then, and not at its lunch break."""
+    if not settings.calendar:
+        return schedule_for(settings)(moment).opens <= moment
+    day = calendar_named(settings.calendar).day_at(moment)
+    return day.opens <= moment and not day.break_from <= moment < day.break_to

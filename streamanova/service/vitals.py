@@ -6,7 +6,8 @@ import time
 from collections import Counter
 
 from streamanova.config.hedge import Hedge
-from streamanova.config.sessions import Schedule, schedule_for
+from streamanova.config.sessions import Schedule, is_trading, schedule_for
+from streamanova.config.settings import Settings
 from streamanova.engine.monitor import Monitor
 from streamanova.feeds.intake import Intake
 from streamanova.model.messages import Heartbeat
@@ -46,12 +47,17 @@ class OpenHedges:
     def __init__(self) -> None:
         self._hedges: tuple[Hedge, ...] = ()
         self._schedules = Counter[Schedule]()
+        self._hours: list[Settings] = []
 
     def count(self, hedges: tuple[Hedge, ...], now: int) -> int:
         if hedges is not self._hedges:
             self._hedges = hedges
-            self._schedules = Counter(schedule_for(hedge.resolve()) for hedge in hedges)
-        return sum(n for schedule, n in self._schedules.items() if schedule(now).opens <= now)
+            settings = [hedge.resolve() for hedge in hedges]
+            self._hours = list({schedule_for(own): own for own in settings}.values())
+            self._schedules = Counter(map(schedule_for, settings))
+        return sum(
+            self._schedules[schedule_for(own)] for own in self._hours if is_trading(own, now)
+        )
 
 
 class Vitals:
