@@ -1,6 +1,8 @@
 """`streamanova check`."""
 
 import contextlib
+import logging
+from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,6 +15,8 @@ from streamanova.model.text import listing, printable
 if TYPE_CHECKING:
     from streamanova.config.service import Config
 
+log = logging.getLogger(__name__)
+
 
 @click.command("check")
 @click.argument("path", metavar="CONFIG", type=click.Path(path_type=Path))
@@ -24,6 +28,7 @@ def command(path: Path) -> None:
     start_logging(timed=False)
     with contextlib.suppress(ConfigError):
         book = load_config(path, service=False)
+        _warn_of_calendars(book)
         if book == Config(defaults=book.defaults, hedge=book.hedge, false_alerts=book.false_alerts):
             # As calibrate prints it.
             click.echo(
@@ -48,6 +53,16 @@ def command(path: Path) -> None:
     click.echo(printable(f"{path} is ok"))
     for title, text in lines.items():
         click.echo(f"  {title:8} {printable(text)}")
+
+
+def _warn_of_calendars(config: "Config") -> None:
+    from streamanova.config.calendars import calendar_named
+    from streamanova.model.kinds import KINDS
+
+    names = filter(None, (hedge.settings.get("calendar") for hedge in config.hedge))
+    for calendar in dict.fromkeys(map(calendar_named, names)):
+        if ending := calendar.ending(date.today()):
+            log.warning("%s: %s", ending, KINDS["calendar_ending"].advice)
 
 
 def _chance(config: "Config") -> str:

@@ -9,6 +9,7 @@ import numpy as np
 from streamanova.engine import regime
 from streamanova.engine.board import Board
 from streamanova.engine.book import Book
+from streamanova.engine.data_alerts import count_repeat, tell_calendar_end
 from streamanova.engine.estimates import to_estimates
 from streamanova.engine.outbox import Figures, News
 from streamanova.engine.wiring import Table
@@ -114,6 +115,8 @@ class Announcer:
             return chosen
         if kind == "loss_limit" and not hedge.is_held:  # nobody holds the hedge that it supposes
             return "warning"
+        if kind == "calendar_ending" and not evidence["ended"]:
+            return "info"
         return "info" if kind == "lagging_leg" and abs(evidence["lag"]) < MATERIAL_LAG else chosen
 
     def raise_alert(self, book: Book, index: int, key: str, time: int, said: Said) -> list[Alert]:
@@ -162,7 +165,13 @@ class Announcer:
         time = int(event["time"])
         if event["what"] == e.SESSION_END:
             return self.end_session(book, index, time, False)
+        name = book.hedges[index].name
+        if event["what"] == e.CALENDAR_RUNS_OUT:
+            return tell_calendar_end(self.board, name, book.settings[index], time)
         kind = ALERT_KINDS[event["kind"]]
+        if event["what"] == e.REPEAT:
+            count_repeat(self.board, name, kind, int(event["evidence"]["times"]))
+            return []
         if event["what"] != e.FIRING:
             return self.resolve(book, index, kind, time, _ENDINGS[event["what"]])
         numbers = {name: float(event["evidence"][name]) for name in KINDS[kind].evidence}

@@ -24,6 +24,8 @@ def alert_id(hedge: str, kind: str, nanoseconds: int) -> str:
 
 def resolution(alert: Alert, time: datetime, reason: Any, message: str) -> Alert:
     time = max(time, alert.time)
+    if (times := alert.evidence.get("times", 1)) > 1:
+        message += f" It happened {times:,} times."
     return replace(alert, time=time, state="resolved", reason=reason, message=message)
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from streamanova.config.calendars import calendar_named
 from streamanova.config.hedge import Hedge
 from streamanova.config.sessions import schedule_for
 from streamanova.engine.labels import Legend, leg_symbols_of
@@ -15,6 +16,7 @@ from streamanova.kernels.flow import commands
 from streamanova.kernels.memory import address
 from streamanova.model.errors import InputError
 from streamanova.model.ticks import Ticks
+from streamanova.model.times import to_datetime
 
 
 class Book:
@@ -135,15 +137,22 @@ class Book:
             ):
                 self._make_room(ring)
         if pause & arena.NEEDS_SESSION:
-            row = self.rows[index]
-            session = self.schedules[index](int(header["paused_time"]))
-            row["opens"], row["closes"], row["next_day"] = session
+            self._set_session(index, int(header["paused_time"]))
         header["pause"] = 0
         if pause & arena.OUTBOX_OVERRUN:
             raise RuntimeError("one tick caused more events than `most_events` allows for")
         if pause & arena.BAD_SYMBOL:
             raise InputError(f"tick {header['cursor']} of a batch has a symbol with no name")
         return True
+
+    def _set_session(self, index: int, time: int) -> None:
+        row, name = self.rows[index], self.settings[index].calendar
+        row["opens"], row["closes"], row["next_day"] = self.schedules[index](time)
+        if name:
+            calendar = calendar_named(name)
+            day = calendar.day_at(time)
+            row["break_from"], row["break_to"] = day.break_from, day.break_to
+            row["calendar_runs_out"] = calendar.ending(to_datetime(day.closes).date()) is not None
 
     def _make_room(self, ring: Any) -> None:
         """Move a ring that is short of room to the arena's end, at twice the size."""

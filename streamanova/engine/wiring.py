@@ -151,10 +151,10 @@ def _point_ahead(rules: Table) -> None:
 def _fresh_hedges(rules: Table) -> Table:
     table = np.zeros(len(rules), state.HEDGE)
     table["rules"], table["y"], table["rewired"] = rules, math.nan, NEW_METHOD | NEW_PAPER
-    for field in "clock", "settled", "plain_until", "opens", "closes", "leap_time":
+    for field in "clock", "settled", "plain_until", "opens", "closes":
         table[field] = NEVER
     table["first_time"] = table["first_ticked"] = -1
-    table["purse"]["next_review"] = FAR
+    table["purse"]["next_review"] = table["next_adjustment"] = FAR
     table["lift"]["since"] = table["lift"]["changed_at"] = table["lag"]["leaning_since"] = NEVER
     table["lag"]["next_look"] = FAR
     return table
@@ -163,7 +163,8 @@ def _fresh_hedges(rules: Table) -> Table:
 def _fresh_legs(rules: Table) -> tuple[Table, Table]:
     legs, holdings = np.zeros(len(rules), state.LEG), np.zeros(len(rules), HOLDING)
     legs["rules"] = rules
-    legs["price"] = legs["settled"] = legs["leap_price"] = math.nan
+    legs["price"] = legs["settled"] = math.nan
+    legs["next_adjustment"] = FAR
     holdings["mark"] = holdings["held_for_move"] = holdings["delta"]["value"] = math.nan
     holdings["delta"]["time"] = holdings["delta"]["next_time"] = NEVER
     carried = np.flatnonzero(rules["role"] == state.DELTA_LEG)

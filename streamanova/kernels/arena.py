@@ -8,6 +8,7 @@ from streamanova.kernels.memory import Floats, Row, fields, floats, integers, re
 
 # Why a kernel has returned to Python: the bits of the book's `pause`.
 OUTBOX_FULL, RING_FULL, NEEDS_SESSION, BAD_SYMBOL, OUTBOX_OVERRUN = 1, 2, 4, 8, 16
+NEEDS_ADJUSTMENT = 32
 
 SPAN = record(start="i8", size="i8")
 # Entries of `width` numbers. With fewer than `spare` free, it is grown before the next tick.

@@ -56,6 +56,18 @@ LEG_RULES = record(
     set_delta="f8",  # of an instrument; NaN unless it is a constant
     instrument="i8",  # of a delta
 )
+# What a hedge makes of one leg's stamps.
+STAMPS = record(
+    waiting="i8",  # ticks far ahead, from `first` to `last`, the last of them at `price`
+    **fields("i8", "first last"),
+    price="f8",
+    behind="i8",  # ticks in a row that show the hedge's clock to be ahead
+    clock="i8",  # the hedge's, at the last tick that waited or was behind
+    late_before="i8",
+    refused="i8",  # ticks in a row
+    refused_stamp="i8",
+    **fields("i8", "future late unconfirmed"),  # dropped
+)
 LEG = record(
     price="f8",  # NaN until it ticks in this session
     settled="f8",  # as of the hedge's last step
@@ -63,10 +75,12 @@ LEG = record(
     next_ticked="i8",
     is_ticked="?",  # it is in the hedge's chain of legs that the next step must apply
     silent="?",
+    doubted="?",  # its last stamp was refused
     rules=LEG_RULES,
-    leap_price="f8",  # of a tick far ahead that is waiting; NaN if there is none
-    leap_time="i8",
     outside_session="i8",
+    stamps=STAMPS,
+    adjusted_until="i8",  # its prices and amounts are in the terms of this time
+    next_adjustment="i8",
 )
 METHOD = record(
     scales=(SCALE, SCALES),
@@ -88,8 +102,20 @@ GAPS = record(
     bars_at_last="i8",
     told_size="f8",
     leg="i8",  # whose silence made the present one; −1 if all were silent
+    last_leg="i8",  # and the one before, which ended at `last_time`
+    last_time="i8",
+    is_episode="?",  # that leg's gaps follow each other closely
     untold=record(count="i8", **fields("f8", "seconds x y pnl")),
 )
+# Times of 0 are none.
+CLOCKS = record(
+    wall="i8",  # as the timer last gave it
+    waiting_from="i8",  # the earliest price that waits
+    reach="i8",  # up to which waiting ticks are being applied
+    **fields("i8", "left_at landed_at"),  # the clock's last leap
+)
+# The silences of one leg that follow each other closely.
+LAPSES = record(**fields("i8", "count leg ended_at"))
 HEDGE = record(
     clock="i8",  # the latest time, whose ticks may still be coming in
     settled="i8",  # the latest time whose ticks have been applied
@@ -115,7 +141,11 @@ HEDGE = record(
     next_day="i8",
     day="i8",
     first_time="i8",
-    leap_time="i8",  # of the first tick that is waiting far ahead
+    **fields("i8", "break_from break_to"),  # the session's lunch break
+    calendar_runs_out="?",
+    next_adjustment="i8",  # the earliest of its prices'
+    clocks=CLOCKS,
+    lapses=LAPSES,
     resume_after="i8",
     lull_end="i8",  # of the last long silence of all legs together
     fired_at=("i8", len(ALERT_KINDS)),
@@ -150,6 +180,7 @@ BOOK = record(
     # A kernel that needs Python sets `pause` and returns. These let it go on where it was.
     pause="i8",
     paused_hedge="i8",
+    paused_leg="i8",
     paused_time="i8",
     cursor="i8",
     next_channel="i8",

@@ -64,7 +64,7 @@ def _span(old: Any, offset: int, size: int) -> dict[str, Any]:
 def _hedges(old: Any) -> Any:
     same = (
         "clock settled next_estimate pending running changed stale frozen in_session in_gap opens "
-        "closes next_day day first_time leap_time resume_after lull_end fired_at firing y"
+        "closes next_day day first_time resume_after lull_end fired_at firing y"
     )
     scores, untold = old["scores"], old["scores"]["untold_gaps"]
     at_close = np.zeros_like(old["firing"])
@@ -75,7 +75,11 @@ def _hedges(old: Any) -> Any:
         "rules": columns_of(old["rules"], "first_leg") | {"first_track": 0, "first_side": 0},
         "rewired": np.uint8(_NEW_BARS),
         "fired_at_close": at_close,
-        "gaps": {"count": scores["gaps"], "leg": -1, "untold": gaps},
+        "clocks": {
+            "waiting_from": np.maximum(old["leap_time"], 0),
+            "landed_at": np.where(old["in_session"], old["lull_end"], old["clock"]),
+        },
+        "gaps": {"count": scores["gaps"], "leg": -1, "last_leg": -1, "untold": gaps},
         "purse": _purse(old),
         "paper": _paper(old),
         "method": _method(old),
@@ -190,8 +194,10 @@ def _risk(old: Any) -> dict[str, Any]:
 
 
 def _legs(legs: Any) -> Any:
-    same = columns_of(legs, "price time silent leap_price leap_time outside_session")
-    return table(len(legs), same | {"settled": legs["price"]})
+    same = columns_of(legs, "price time silent outside_session")
+    stamps = {"waiting": (~np.isnan(legs["leap_price"])).astype(int), "price": legs["leap_price"]}
+    stamps |= {"first": legs["leap_time"], "last": legs["leap_time"]}
+    return table(len(legs), same | {"settled": legs["price"], "stamps": stamps})
 
 
 def _holdings(old: Any, legs: Any) -> Any:

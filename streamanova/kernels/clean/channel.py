@@ -15,7 +15,7 @@ DROP_REASONS = (
     "crossed",
     "outlier",
     "late",
-    "future",
+    "future",  # each hedge counts its own
     "bad_time",
     "unconfirmed",
 )
@@ -37,8 +37,9 @@ TICK = 0
 HOLD = 1  # a large move awaits the next tick
 RELEASE = 2  # it stayed: here it is, with its own time
 CORRECTION = 3  # it stayed, and the lone price before it was the wrong one
-REWIND = 4  # its latest stamps were wrong: the true time is this much earlier
+REWIND = 4  # its stamps have gone far back from this one
 WITHDRAW = 5  # all its quotes so far were stubs, the widest of them this wide
+STILL_HELD = 6  # the move is so large that it awaits another
 
 LARGEST_PRICE = 1e60  # fourth powers of moves must stay finite
 
@@ -62,7 +63,7 @@ CHANNEL = record(
     price_is_alone="?",  # no later tick has yet agreed with `price`
     sides_moved="u1",  # since the usual spread last learnt from a stub: 1 the bid, 2 the ask
     held_before="i8",  # prints at the held level, before the one that is held now
-    doubts="i8",  # ticks in a row from the time that the last leap passed over
+    wrong_unit_since="i8",
     time_before_leap="i8",
     time_after_leap="i8",
     price_before_leap="f8",

@@ -13,12 +13,18 @@ from streamanova.kernels.clean.channel import (
     ONE_SIDED,
     OUTLIER,
     POSITIVE,
+    STILL_HELD,
     STUB,
     TICK,
     send,
 )
-from streamanova.kernels.clean.spikes import accept_move, is_large_move, settle_held
-from streamanova.kernels.clean.stamps import TIMES_TO_TRUST_A_LEAP, admit_out_of_order, move_clock
+from streamanova.kernels.clean.spikes import (
+    accept_move,
+    is_in_wrong_unit,
+    is_large_move,
+    settle_held,
+)
+from streamanova.kernels.clean.stamps import admit_stamp, move_clock
 from streamanova.kernels.clean.stubs import (
     FIRST_QUOTES,
     is_too_wide,
@@ -28,7 +34,6 @@ from streamanova.kernels.clean.stubs import (
 from streamanova.kernels.compiler import hot, kernel
 from streamanova.kernels.memory import Row
 from streamanova.model.ticks import UNCHANGED
-from streamanova.model.times import LATEST
 
 _ABSURD_DELTA = 1000.0
 
@@ -51,15 +56,15 @@ def admit(queue: Row, channel: Row, time: int, bid: float, ask: float) -> bool:
         accept_move(channel, price)
         return True
     ordinary = _examine(queue, channel, time, bid, ask)
-    settled = channel.since_leap >= TIMES_TO_TRUST_A_LEAP and math.isnan(channel.held)
+    settled = channel.since_leap > 1 and channel.accepted > FIRST_QUOTES
+    settled &= math.isnan(channel.held)
     channel.calm_for = rules.leap if settled and rules.kind != DELTA else 0
     return ordinary
 
 
 @kernel
 def _examine(queue: Row, channel: Row, time: int, bid: float, ask: float) -> bool:
-    in_order = max(channel.time, 0) <= time < LATEST
-    if not (in_order or admit_out_of_order(queue, channel, time)):
+    if not admit_stamp(queue, channel, time):
         return False
     if channel.rules.kind == DELTA:
         _admit_delta(queue, channel, time, bid, ask)
@@ -73,6 +78,9 @@ def _examine(queue: Row, channel: Row, time: int, bid: float, ask: float) -> boo
         channel.dropped[_fault(bid, ask, least)] += 1
         return False
     price = 0.5 * (bid + ask)
+    if is_in_wrong_unit(channel, time, price):
+        channel.dropped[OUTLIER] += sides_moved > 0 or time != channel.wrong_unit_since
+        return False
     if bid != ask and is_too_wide(channel, abs(ask - bid), abs(price), sides_moved):
         channel.dropped[STUB if ask > bid else CROSSED] += 1
         return False
@@ -90,7 +98,7 @@ def _examine(queue: Row, channel: Row, time: int, bid: float, ask: float) -> boo
         channel.price, channel.price_is_alone = price, True
     elif is_large_move(channel, price):
         channel.held = price
-        send(queue, channel, HOLD, time, price)
+        send(queue, channel, STILL_HELD if channel.held_before else HOLD, time, price)
         return False
     else:
         accept_move(channel, price)

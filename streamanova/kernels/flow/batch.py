@@ -22,6 +22,7 @@ _CHANNEL_SIZE, _LEG_SIZE, _HEDGE_SIZE = CHANNEL.itemsize, LEG.itemsize, HEDGE.it
 _TRACK_SIZE, _HOLDING_SIZE = TRACK.itemsize, HOLDING.itemsize
 _CHANNEL_USED = CHANNEL.fields["time_before_leap"][1]  # type: ignore[index]
 _STEP_USES, _RULES_START = (HEDGE.fields[name][1] for name in ("paper", "rules"))  # type: ignore[index]
+_LEG_USED = LEG.fields["outside_session"][1]  # type: ignore[index]
 _HEDGE_USED = HEDGE.fields["opens"][1]  # type: ignore[index]
 
 
@@ -50,7 +51,8 @@ def look_ahead(book: Row, batch: Row, row: int) -> None:
     channel = _channel_of(batch, row + 3 * _STAGE)
     if channel >= 0:
         leg = channel_at(book.channels, channel).rules.first_leg
-        _fetch(book.legs + max(leg - 1, 0) * _LEG_SIZE, 3 * _LEG_SIZE)
+        for near in range(max(leg - 1, 0), leg + 2):
+            _fetch(book.legs + near * _LEG_SIZE, _LEG_USED)
     channel = _channel_of(batch, row + 2 * _STAGE)
     if channel >= 0:
         _fetch(book.hedges + _hedge_of(book, channel) * _HEDGE_SIZE, _HEDGE_USED)

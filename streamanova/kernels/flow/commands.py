@@ -29,6 +29,7 @@ from streamanova.kernels.flow.rewiring import follow_rules
 from streamanova.kernels.flow.routing import deliver
 from streamanova.kernels.flow.session import end_session, know_session
 from streamanova.kernels.flow.step import step_if_pending
+from streamanova.kernels.flow.waiting import read_wall_clock, stop_waiting
 from streamanova.kernels.memory import Row, integers
 from streamanova.kernels.outbox.events import ESTIMATE, post_with_figures
 from streamanova.kernels.state import book_at, channel_at, hedge_at, leg_at
@@ -122,6 +123,7 @@ def _apply_timer(book: Row, hedge: Row, wall_time: int) -> bool:
         now = hedge.clock + silence
     if not know_session(book, hedge, max(now - CLOSING_GRACE, hedge.clock, 0)):
         return False
+    read_wall_clock(book, hedge, wall_time, now)
     check_silence(book, hedge, now)
     return True
 
@@ -133,6 +135,8 @@ def _visit_hedges(book: Row, command: int, end: int, time: int) -> None:
         if command == FLUSH:
             step_if_pending(book, hedge)
         elif command == END_SESSION:
+            if not stop_waiting(book, hedge):
+                return
             end_session(book, hedge, hedge.clock)
         elif command == REWIRE:
             follow_rules(book, hedge)

@@ -11,6 +11,7 @@ from streamanova.kernels.paper.anova import SAMPLED, vector
 from streamanova.kernels.robust.bars import bar_is_slow, review_quiet
 from streamanova.kernels.rules.loss_limit import check_last_loss
 from streamanova.kernels.rules.stale_feed import (
+    check_episode,
     flag_frozen_legs,
     flag_silent_legs,
     frozen_at,
@@ -63,6 +64,7 @@ def inspect_legs(book: Row, hedge: Row, time: int) -> None:
     if can_freeze and hedge.clock - live <= rules.stale_after and time > frozen_at(hedge):
         flag_frozen_legs(book, hedge, time)
     next_look = min(live + rules.max_gap, oldest + rules.stale_after, hedge.closes - 1)
+    next_look = min(next_look, check_episode(book, hedge, time))
     hedge.plain_until = min(next_look, frozen_at(hedge)) if can_freeze else next_look
 
 

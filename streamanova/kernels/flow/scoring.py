@@ -14,7 +14,7 @@ from streamanova.kernels.robust.scales import add_bar, gather, note_of
 from streamanova.kernels.robust.tracks import SCALES, pnl_track
 from streamanova.kernels.rules.delta_missing import check_delta
 from streamanova.kernels.rules.delta_off import bet_on_ratios, watch_for_lift
-from streamanova.kernels.rules.gap import GAP, tell_gaps
+from streamanova.kernels.rules.gap import GAP, tell_past_gaps
 from streamanova.kernels.rules.imperfect_hedge import check_imperfect
 from streamanova.kernels.rules.jump import check_jump
 from streamanova.kernels.rules.loss_limit import check_loss
@@ -38,7 +38,7 @@ def close_bar(book: Row, hedge: Row, time: int) -> None:
     if hedge.rules.is_held:
         check_delta(book, hedge, time, lapsed or hedge.purse.paused)
     if has_change:
-        tell_gaps(book, hedge, time)
+        tell_past_gaps(book, hedge, time)
         if hedge.rules.is_held:
             watch_for_lift(book, hedge, time)
         _add_to_scales(book, hedge, time, seconds)

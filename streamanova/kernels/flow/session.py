@@ -12,7 +12,13 @@ from streamanova.kernels.flow.restarts import restart_method
 from streamanova.kernels.flow.rewiring import show_prices_to_bars
 from streamanova.kernels.flow.step import schedule_estimate, step_if_pending
 from streamanova.kernels.memory import Row, clear
-from streamanova.kernels.outbox.events import FINAL, SESSION_END, post, post_with_figures
+from streamanova.kernels.outbox.events import (
+    CALENDAR_RUNS_OUT,
+    FINAL,
+    SESSION_END,
+    post,
+    post_with_figures,
+)
 from streamanova.kernels.paper.anova import restart_paper
 from streamanova.kernels.paper.window import empty_window
 from streamanova.kernels.rules.gap import tell_gaps
@@ -33,6 +39,8 @@ def begin_session(book: Row, hedge: Row, time: int) -> None:
     for position in range(hedge.rules.price_legs):
         leg = leg_of(book, hedge, position)
         leg.price, leg.settled, leg.time = NAN, NAN, time
+    if hedge.calendar_runs_out:
+        post(book, hedge, CALENDAR_RUNS_OUT, time)
 
 
 @kernel
@@ -81,8 +89,10 @@ def end_session(book: Row, hedge: Row, time: int) -> None:
     hedge.changed |= hedge.stale
     hedge.in_session = hedge.stale = False
     hedge.plain_until = hedge.opens = hedge.closes = NEVER
-    for position in range(hedge.rules.price_legs):
-        leg_of(book, hedge, position).silent = False
+    for position in range(hedge.rules.legs):
+        leg = leg_of(book, hedge, position)
+        leg.silent, leg.stamps.refused = False, 0
+    clear(hedge.lapses)
     post(book, hedge, SESSION_END, time)
     for kind in range(_KIND_COUNT):
         hedge.fired_at_close[kind] = (
@@ -109,10 +119,10 @@ def know_session(book: Row, hedge: Row, time: int) -> bool:
 @kernel
 def rewind(book: Row, hedge: Row, time: int) -> None:
     """Wrong stamps have taken the clock ahead. Go back, and keep the session if it is this one."""
-    hedge.pending, hedge.first_ticked, hedge.leap_time, hedge.plain_until = False, -1, NEVER, NEVER
+    hedge.pending, hedge.first_ticked, hedge.plain_until = False, -1, NEVER
     for position in range(hedge.rules.price_legs):
         leg = leg_of(book, hedge, position)
-        leg.time, leg.leap_price, leg.is_ticked = min(leg.time, time - 1), NAN, False
+        leg.time, leg.is_ticked = min(leg.time, time - 1), False
         leg.price = leg.settled
     if hedge.in_session and time >= hedge.opens and hedge.clock != hedge.first_time:
         interrupt(hedge)

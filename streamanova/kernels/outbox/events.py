@@ -9,9 +9,10 @@ from streamanova.kernels.state import ALERT_KINDS
 
 ESTIMATE, FINAL, SESSION_END, BLOCK_SCORED, NAMED_LEG = range(5)
 FIRING, RECOVERY, WITHDRAWAL, REPLACEMENT = range(5, 9)
+REPEAT, CALENDAR_RUNS_OUT = 9, 10  # a firing alert's cause has come again; a session has begun
 
 # Between two looks at `pause`, a hedge takes at most this many steps and ends one session. In each
-# it can end and raise every kind twice, name every leg for two of them, and give an estimate.
+# it can end and raise every kind twice, name every leg for three of them, and give an estimate.
 MOST_STEPS = 3
 MOST_FIGURES = MOST_STEPS * (2 * len(ALERT_KINDS) + 1)
 _DISTINCT_NANOSECONDS = 1000  # alerts closer than this would get one time on the wire
@@ -19,7 +20,7 @@ _DISTINCT_NANOSECONDS = 1000  # alerts closer than this would get one time on th
 
 def most_events(legs: int) -> int:
     """The room that the outbox needs beyond its limit."""
-    return 2 * MOST_FIGURES + 2 * MOST_STEPS * legs
+    return 2 * MOST_FIGURES + 3 * MOST_STEPS * legs
 
 
 @kernel

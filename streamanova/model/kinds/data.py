@@ -2,8 +2,9 @@
 
 import math
 
-from streamanova.model.kinds.registry import Case, Said, kind
+from streamanova.model.kinds.registry import Case, Said, add_kind, kind
 from streamanova.model.text import amount, listing, printable, span
+from streamanova.model.times import SECOND, to_datetime
 
 
 def _cause(what: str, case: Case) -> str:
@@ -19,7 +20,7 @@ def _cause(what: str, case: Case) -> str:
     meaning="A leg is silent, or repeats one price.",
     advice="check the feed and the symbol's name",
     over="The legs of {target} are ticking again.",
-    evidence="seconds frozen",
+    evidence="seconds frozen times",
     group=lambda case: _cause("frozen" if case.evidence.frozen else "silent", case),
 )
 def stale_feed(case: Case) -> Said:
@@ -27,11 +28,43 @@ def stale_feed(case: Case) -> Said:
     symbols = list(dict.fromkeys(case.symbols))
     verb = "has" if len(symbols) == 1 else "have"
     fault = "repeated one price" if frozen else "sent no usable tick"
+    times = int(case.evidence.times)
+    again = " It has done so before, so this alert stays, and counts the times." * (times > 1)
     return (
         f"{listing(symbols)} {verb} {fault} for {span(seconds)}, so this hedge is not being "
-        f"watched: {case.advice}.",
-        {"symbols": symbols, "seconds": seconds, "frozen": frozen},
+        f"watched: {case.advice}.{again}",
+        {"symbols": symbols, "seconds": seconds, "frozen": frozen, "times": times},
     )
+
+
+@kind(
+    "warning",
+    meaning="A symbol's stamps are far from those of the other legs, or in the future.",
+    advice="check its source's clock and time zone",
+    over="The stamps of {target}'s legs agree again.",
+    evidence="stamp seconds",
+    group=lambda case: f"clock:{case.symbols[0]}",
+    needs_position=False,
+)
+def wrong_clock(case: Case) -> Said:
+    symbols, off = list(dict.fromkeys(case.symbols)), case.evidence.seconds
+    stamp = f"{to_datetime(round(case.evidence.stamp) * SECOND):%Y-%m-%dT%H:%M:%SZ}"
+    return (
+        f"Ticks of {listing(symbols)} are stamped {stamp}, {span(abs(off))} "
+        f"{'ahead of' if off > 0 else 'behind'} this hedge's time, and are not believed: "
+        f"{case.advice}.",
+        {"symbol": symbols[0], "symbols": symbols, "stamp": stamp, "seconds": off},
+    )
+
+
+add_kind(
+    "calendar_ending",
+    "warning",
+    meaning="The exchange's calendar has run out. In its last 30 days it is only `info`.",
+    advice="upgrade exchange_calendars, or set `session` and `days`",
+    over="The calendar of {target} goes on.",
+    of_a_hedge=True,
+)
 
 
 @kind(

@@ -119,8 +119,17 @@ def jump(case: Case) -> Said:
     size, within = case.evidence.size, case.evidence.seconds
     pnl = case.in_money(size)
     worth = "" if pnl is None else f", a {'gain' if pnl > 0 else 'loss'} of {amount(abs(pnl))}"
-    return (
+    what = (
         f"{case.target} jumped {'up' if size > 0 else 'down'} by {amount(abs(size))} beyond what "
-        f"{case.instruments} explains in the last {span(within)}{worth}: {case.advice}.",
-        {"size": size, "pnl": pnl, "within_seconds": within},
+        f"{case.instruments} explains"
+    )
+    mover = case.symbols[0] if case.symbols else case.estimate.target
+    if case.symbols:
+        what = (
+            f"{printable(mover)} jumped and {case.target} did not follow, ending "
+            f"{amount(abs(size))} {'above' if size > 0 else 'below'} where that puts it,"
+        )
+    return (
+        f"{what} in the last {span(within)}{worth}: {case.advice}.",
+        {"size": size, "pnl": pnl, "within_seconds": within, "symbol": mover},
     )

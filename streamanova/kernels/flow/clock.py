@@ -1,0 +1,142 @@
+"""A hedge's clock: moving it to a tick that is believed, and back from stamps that were wrong."""
+
+import math
+
+from streamanova.kernels.arena import NEEDS_ADJUSTMENT
+from streamanova.kernels.arithmetic import NEVER
+from streamanova.kernels.compiler import hot, kernel
+from streamanova.kernels.flow.liveness import inspect_legs
+from streamanova.kernels.flow.rewiring import follow_rules
+from streamanova.kernels.flow.session import begin_session, know_session, rewind
+from streamanova.kernels.flow.step import step_if_pending
+from streamanova.kernels.memory import Row
+from streamanova.kernels.rules.wrong_clock import REFUSALS_TO_TELL, believe, check_clocks, refuse
+from streamanova.kernels.state import channel_at, leg_at, leg_of
+
+_TICKS_TO_GO_BACK = 8
+
+
+@hot
+def set_price(hedge: Row, index: int, leg: Row, price: float) -> None:
+    leg.price, leg.time, leg.silent, hedge.pending = price, hedge.clock, False, True
+    if not leg.is_ticked:
+        leg.is_ticked, leg.next_ticked, hedge.first_ticked = True, hedge.first_ticked, index
+
+
+@kernel
+def take_price(book: Row, hedge: Row, index: int, time: int, price: float) -> None:
+    """Use a tick for which `make_way` has been done."""
+    leg = leg_at(book.legs, index)
+    if leg.doubted:
+        believe(book, hedge, leg)
+    if hedge.in_session and time >= hedge.opens:
+        set_price(hedge, index, leg, price)
+    else:
+        leg.outside_session += 1
+
+
+@kernel
+def make_way(book: Row, hedge: Row, index: int, time: int) -> bool:
+    """Bring the hedge up to a leg's tick. False if Python must first answer."""
+    if not _move_clock(book, hedge, time):
+        return False
+    if hedge.in_session and time >= hedge.opens and not is_adjusted(book, hedge, index, time):
+        return False
+    limit_plain_ticks(hedge)
+    return True
+
+
+@kernel
+def is_adjusted(book: Row, hedge: Row, index: int, time: int) -> bool:
+    """False if a declared roll, split or dividend is due, which Python applies."""
+    if time >= leg_at(book.legs, index).next_adjustment:
+        book.pause |= NEEDS_ADJUSTMENT
+        book.paused_hedge, book.paused_leg, book.paused_time = hedge.rules.index, index, time
+        return False
+    if hedge.rewired:
+        follow_rules(book, hedge)
+    return True
+
+
+@kernel
+def wall_is_witness(hedge: Row) -> bool:
+    """No real tick is from the future, but a simulation may have run on into it."""
+    return hedge.clocks.wall > 0 and hedge.clock <= hedge.clocks.wall + hedge.rules.leap
+
+
+@kernel
+def limit_plain_ticks(hedge: Row) -> None:
+    hedge.plain_until = min(hedge.plain_until, hedge.next_adjustment - 1)
+    if wall_is_witness(hedge):
+        hedge.plain_until = min(hedge.plain_until, hedge.clocks.wall + hedge.rules.leap)
+    if hedge.clocks.waiting_from:
+        hedge.plain_until = NEVER
+
+
+@kernel
+def _move_clock(book: Row, hedge: Row, time: int) -> bool:
+    """A tick older than the clock is used at the clock's time."""
+    clocks, before = hedge.clocks, hedge.clock
+    if before == NEVER and not hedge.in_session and hedge.first_time != time:
+        # The timer may have chosen a session by the wall clock; the first tick knows better.
+        hedge.first_time, hedge.closes = time, NEVER
+    if time > before:
+        step_if_pending(book, hedge)
+    time = max(time, before)
+    if not know_session(book, hedge, time):
+        return False
+    if hedge.in_session:
+        if time > hedge.plain_until:
+            inspect_legs(book, hedge, time)
+    elif time >= hedge.opens:
+        begin_session(book, hedge, time)
+    if time - before > hedge.rules.leap:
+        if before == NEVER or before - clocks.landed_at > hedge.rules.leap:
+            clocks.left_at = before  # after two leaps in a row, the first is in doubt as well
+        clocks.landed_at = time
+    hedge.clock = time
+    return True
+
+
+@kernel
+def doubt_clock(book: Row, hedge: Row, index: int, time: int) -> None:
+    """Take a tick far behind the clock as a sign that the clock is wrong, and go back on enough.
+
+    Ticks that are merely sent again are no such sign: their times were not leapt over.
+    """
+    clocks, leap, stamps = hedge.clocks, hedge.rules.leap, leg_at(book.legs, index).stamps
+    if clocks.wall > 0 and abs(hedge.clock - clocks.wall) <= leap:
+        return
+    in_future = clocks.wall > 0 and time <= clocks.wall + leap < hedge.clock
+    leapt_over = clocks.left_at <= time < clocks.landed_at - leap
+    if not (in_future or leapt_over):
+        return
+    is_live = in_future and time >= clocks.wall - leap
+    stamps.behind = stamps.behind + 1 if is_live or stamps.clock == hedge.clock else 1
+    stamps.clock = hedge.clock
+    priced = witnesses = 0
+    for position in range(hedge.rules.price_legs):
+        leg = leg_of(book, hedge, position)
+        priced += not math.isnan(leg.price)
+        witnesses += leg.stamps.behind >= _TICKS_TO_GO_BACK and leg.stamps.clock == hedge.clock
+    if (priced < 2 and leapt_over) or witnesses + is_live >= 2:
+        _go_back(book, hedge, index, time, priced < 2 and clocks.left_at == NEVER)
+
+
+@kernel
+def _go_back(book: Row, hedge: Row, index: int, time: int, were_first: bool) -> None:
+    """`were_first` says that one leg's wrong stamps are all that the hedge has had."""
+    stamp, clocks = hedge.clock, hedge.clocks
+    is_lone = stamp == hedge.first_time
+    rewind(book, hedge, time)
+    clocks.left_at = clocks.landed_at = clocks.waiting_from = 0
+    for position in range(hedge.rules.legs):
+        leg = leg_of(book, hedge, position)
+        channel, stamps = channel_at(book.channels, leg.rules.channel), leg.stamps
+        stamps.waiting = stamps.behind = stamps.late_before = 0
+        was_ahead = max(channel.time, channel.time_before_leap) > time + hedge.rules.leap
+        if was_ahead and position < hedge.rules.price_legs:
+            refuse(leg, stamp, 1 if is_lone else REFUSALS_TO_TELL)
+            if were_first:
+                stamps.future += channel.accepted - (hedge.rules.first_leg + position == index)
+    check_clocks(book, hedge, time)

@@ -1,0 +1,196 @@
+"""Ticks far ahead of a hedge's clock wait for a witness: a second leg, or else the wall clock.
+
+Of a leg's waiting ticks only their number, their span and the last price are kept. That loses
+nothing, since one leg alone gives no bar.
+"""
+
+from streamanova.kernels.arithmetic import NEVER
+from streamanova.kernels.compiler import hot, kernel
+from streamanova.kernels.flow.asides import take_aside
+from streamanova.kernels.flow.clock import limit_plain_ticks, make_way, take_price, wall_is_witness
+from streamanova.kernels.memory import Row
+from streamanova.kernels.rules.wrong_clock import check_clocks, refuse
+from streamanova.kernels.state import channel_at, leg_at, leg_of
+from streamanova.model.times import DAY
+
+_LONGEST_CLOSURE = 10 * DAY  # of a market
+
+
+@hot
+def is_far_ahead(hedge: Row, time: int) -> bool:
+    return hedge.clock != NEVER and time - hedge.clock > hedge.rules.leap
+
+
+@kernel
+def must_wait(book: Row, hedge: Row, index: int, time: int) -> bool:
+    clocks, leap = hedge.clocks, hedge.rules.leap
+    if hedge.clock == NEVER or time <= hedge.clock:
+        return False
+    if is_far_ahead(hedge, time) or 0 < clocks.waiting_from <= time + leap:
+        return True
+    if not wall_is_witness(hedge) or time <= clocks.wall + leap:
+        return False
+    # A clock that runs fast gets into the future with no leap.
+    for other in range(hedge.rules.first_leg, hedge.rules.first_leg + hedge.rules.price_legs):
+        channel = channel_at(book.channels, leg_at(book.legs, other).rules.channel)
+        if other != index and channel.time + leap >= time:
+            return False
+    return True
+
+
+@kernel
+def wait(book: Row, hedge: Row, index: int, time: int, price: float) -> None:
+    leg = leg_at(book.legs, index)
+    stamps = leg.stamps
+    if stamps.waiting and stamps.clock != hedge.clock and is_far_ahead(hedge, stamps.first):
+        drop_waiting(book, hedge, leg)  # the clock has gone on without them
+    if not stamps.waiting:
+        stamps.first = time
+    stamps.waiting += 1
+    stamps.last, stamps.price, stamps.clock, stamps.behind = time, price, hedge.clock, 0
+    _note_who_waits(book, hedge)
+
+
+@kernel
+def drop_waiting(book: Row, hedge: Row, leg: Row) -> None:
+    stamps = leg.stamps
+    if stamps.waiting:
+        refuse(leg, stamps.first, stamps.waiting)
+        stamps.future += stamps.waiting
+        stamps.waiting = 0
+        _note_who_waits(book, hedge)
+        check_clocks(book, hedge, hedge.clock)
+
+
+@kernel
+def _note_who_waits(book: Row, hedge: Row) -> None:
+    index = _first_to_wait(book, hedge)
+    hedge.clocks.waiting_from = leg_at(book.legs, index).stamps.first if index >= 0 else 0
+    limit_plain_ticks(hedge)
+
+
+@kernel
+def _first_to_wait(book: Row, hedge: Row) -> int:
+    earliest = -1
+    for index in range(hedge.rules.first_leg, hedge.rules.first_leg + hedge.rules.price_legs):
+        stamps = leg_at(book.legs, index).stamps
+        if stamps.waiting and (
+            earliest < 0 or stamps.first < leg_at(book.legs, earliest).stamps.first
+        ):
+            earliest = index
+    return earliest
+
+
+@kernel
+def follow(book: Row, hedge: Row, index: int, time: int) -> bool:
+    """Take a further tick far ahead as a sign that time has moved. False if Python must answer.
+
+    It takes a leg's second stamp there, so that the legs of one wrong row do not vouch for it.
+    """
+    clocks, stamps = hedge.clocks, leg_at(book.legs, index).stamps
+    if not clocks.reach and clocks.waiting_from and stamps.waiting and time != stamps.last:
+        if stamps.waiting == 1 and min(time - stamps.first, stamps.first - hedge.clock) > DAY:
+            for position in range(hedge.rules.price_legs):  # one wild stamp after another
+                drop_waiting(book, hedge, leg_of(book, hedge, position))
+        else:
+            clocks.reach = _vouched_for(book, hedge, index, time)
+    return catch_up(book, hedge)
+
+
+@kernel
+def _vouched_for(book: Row, hedge: Row, index: int, time: int) -> int:
+    """The time up to which waiting ticks have a witness, now that a leg has ticked at `time`."""
+    rules, wall, latest, second, others_silent = hedge.rules, hedge.clocks.wall, 0, 0, True
+    for other in range(rules.first_leg, rules.first_leg + rules.price_legs):
+        leg = leg_at(book.legs, other)
+        if leg.stamps.waiting:
+            claim = time if other == index else leg.stamps.last
+            latest, second = max(latest, claim), max(second, min(latest, claim))
+        else:
+            channel = channel_at(book.channels, leg.rules.channel)
+            others_silent &= channel.accepted == channel.accepted_at_timer
+            others_silent &= channel.silent_for > min(rules.stale_after, rules.leap)
+    if not wall_is_witness(hedge):
+        return second + rules.leap if second else 0
+    if not second:
+        return wall + rules.leap if others_silent else 0
+    leaps = is_far_ahead(hedge, hedge.clocks.waiting_from)
+    return (min(second, wall) if leaps else second) + rules.leap
+
+
+@kernel
+def catch_up(book: Row, hedge: Row) -> bool:
+    """Apply the waiting ticks up to `reach`, in time order. False if Python must first answer."""
+    clocks, rules = hedge.clocks, hedge.rules
+    while clocks.reach and 0 < clocks.waiting_from <= clocks.reach:
+        index = _first_to_wait(book, hedge)
+        if index >= 0:  # unless a reload has taken its leg away
+            stamps = leg_at(book.legs, index).stamps
+            if book.pause or not make_way(book, hedge, index, stamps.first):
+                return False
+            take_price(book, hedge, index, stamps.first, stamps.price)
+            stamps.waiting -= 1
+            stamps.first += (stamps.last - stamps.first) // max(stamps.waiting, 1)
+        _note_who_waits(book, hedge)
+    for position in range(rules.price_legs, rules.legs if clocks.reach else 0):
+        stamps = leg_of(book, hedge, position).stamps
+        if stamps.waiting and not is_far_ahead(hedge, stamps.last):
+            if not take_aside(book, hedge, rules.first_leg + position, stamps.last, stamps.price):
+                return False
+            stamps.waiting = 0
+    if clocks.reach and book.pause:
+        return False
+    clocks.reach = 0
+    return True
+
+
+@kernel
+def contradict(book: Row, hedge: Row) -> None:
+    """A tick has come at the clock's own time, so those that wait were stamped wrongly."""
+    for position in range(hedge.rules.price_legs):
+        drop_waiting(book, hedge, leg_of(book, hedge, position))
+    _note_who_waits(book, hedge)
+
+
+@kernel
+def take_back(book: Row, hedge: Row, leg: Row, latest: int) -> None:
+    """A leg's stamps have gone back from `latest`. What the hedge has used of them still stands."""
+    drop_waiting(book, hedge, leg)
+    leg.stamps.late_before = max(leg.stamps.late_before, min(latest, leg.time, hedge.clock))
+
+
+@kernel
+def read_wall_clock(book: Row, hedge: Row, wall: int, now: int) -> None:
+    """The timer's part. `now` is what the hedge's tick time would be."""
+    hedge.clocks.wall = wall
+    limit_plain_ticks(hedge)
+    doubted = False
+    for position in range(hedge.rules.legs):
+        leg = leg_of(book, hedge, position)
+        stamps = leg.stamps
+        if stamps.waiting and wall_is_witness(hedge) and stamps.first > wall + hedge.rules.leap:
+            drop_waiting(book, hedge, leg)
+        doubted |= leg.doubted
+    if doubted:
+        check_clocks(book, hedge, now)
+
+
+@kernel
+def stop_waiting(book: Row, hedge: Row) -> bool:
+    """The input has ended. A leg that long went on alone was right, as nothing contradicted it."""
+    for position in range(hedge.rules.price_legs if hedge.clocks.waiting_from else 0):
+        stamps = leg_of(book, hedge, position).stamps
+        lasted = stamps.waiting and stamps.last - stamps.first > hedge.rules.leap
+        if lasted and not hedge.clocks.reach and stamps.last - hedge.clock < _LONGEST_CLOSURE:
+            hedge.clocks.reach = stamps.last
+    if not catch_up(book, hedge):
+        return False
+    for position in range(hedge.rules.legs):
+        leg = leg_of(book, hedge, position)
+        if leg.stamps.first - hedge.clock >= DAY:
+            drop_waiting(book, hedge, leg)
+        elif leg.stamps.waiting > 1 and position < hedge.rules.price_legs:
+            leg.stamps.unconfirmed += leg.stamps.waiting
+        leg.stamps.waiting = 0
+    hedge.clocks.waiting_from = 0
+    return True
