@@ -13,7 +13,7 @@ from streamanova.kernels.outbox.health import CRITICAL, WARNING
 from streamanova.model.messages import Alert
 from streamanova.model.times import from_datetime, to_datetime
 
-_HEALTH = {"warning": WARNING, "critical": CRITICAL}
+HEALTH = {"warning": WARNING, "critical": CRITICAL}
 _MICROSECOND = 1000
 _TIMES_KEPT = 10_000
 
@@ -97,8 +97,8 @@ class Board:
     def put(self, key: str, alert: Alert) -> list[Alert]:
         hedge, is_off = alert.hedge, alert.severity not in SEVERITIES
         (self.silenced if is_off else self.open).setdefault(hedge, {})[key] = alert
-        if alert.severity in _HEALTH and hedge:
-            self.worst[hedge] = max(self.worst.get(hedge, 0), _HEALTH[alert.severity])
+        if alert.severity in HEALTH and hedge:
+            self.worst[hedge] = max(self.worst.get(hedge, 0), HEALTH[alert.severity])
         return [] if is_off else [alert]
 
     def fire_again(
@@ -135,7 +135,7 @@ class Board:
 
     def health(self, hedge: str, final: bool) -> int:
         """WARNING or CRITICAL while such an alert fires or did in a closed session; else 0."""
-        levels = [_HEALTH.get(alert.severity, 0) for alert in self.open.get(hedge, {}).values()]
+        levels = [HEALTH.get(alert.severity, 0) for alert in self.open.get(hedge, {}).values()]
         return max([self.worst_at_close.get(hedge, 0) if final else 0, *levels])
 
     def forget(self, hedge: str) -> None:

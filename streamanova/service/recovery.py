@@ -6,7 +6,8 @@ from typing import NamedTuple
 import msgspec
 
 from streamanova.engine.events import Configure, Event, apply
-from streamanova.engine.migrations import State
+from streamanova.engine.migrations import VERSION, State
+from streamanova.engine.migrations.told import as_told
 from streamanova.engine.monitor import Monitor
 from streamanova.model.messages import Alert, Estimate
 from streamanova.model.trades import Trade
@@ -51,6 +52,7 @@ class _Start(NamedTuple):
     logged: int
     firing: list[Alert]
     trades: int = 0
+    is_older: bool = False  # an earlier release judged the ticks that follow
 
 
 def _restore(checkpoint: Checkpoint, history: History) -> _Start:
@@ -59,13 +61,26 @@ def _restore(checkpoint: Checkpoint, history: History) -> _Start:
     position = msgspec.convert(facts["journal"], journal.Position)
     logged, firing = int(facts["alerts"]), msgspec.convert(facts["firing"], list[Alert])
     history.restore(checkpoint.arrays["history"])
-    return _Start(monitor, position, logged, firing, int(facts.get("trades", 0)))
+    is_older = facts["monitor"].get("version", 1) < VERSION
+    return _Start(monitor, position, logged, firing, int(facts.get("trades", 0)), is_older)
+
+
+def _follow_log(monitor: Monitor, logged: list[Alert], unlogged: list[Alert]) -> list[Alert]:
+    """Keep the alerts that an earlier release `logged`. Returns those `unlogged` that are news."""
+    firing = alert_log.still_firing(logged)
+    ended = {alert.id for alert in logged} - firing.keys()
+    ending = [alert for alert in unlogged if alert.state == "resolved" and alert.id in firing]
+    going_on = alert_log.still_firing([*firing.values(), *ending])
+    monitor.__setstate__(as_told(monitor.__getstate__(), going_on.values(), ended))
+    now_open = {alert.id for alert in monitor.open_alerts()}
+    return ending + [alert for alert in unlogged if alert.id in now_open]
 
 
 def recover(store: Store, history: History, archivist: Archivist) -> Recovered:
     empty = _Start(Monitor([]), journal.Position(), 0, [])  # no fault here is a checkpoint's
     start = checkpoints.restore_newest(store.checkpoint_folder, lambda c: _restore(c, history))
-    monitor, position, logged, firing_then, trades = start or empty
+    monitor, position, logged, firing_then, trades, is_older = start or empty
+    is_older = is_older if start else journal.begins_in_version_1(store.journal_folder)
     store.alert_count = max(store.alert_count, logged)  # outlets have seen numbers up to there
     since = [alert for _, alert in alert_log.read(store.alert_folder, logged + 1)]
     firing = alert_log.still_firing(firing_then + since)
@@ -83,6 +98,8 @@ def recover(store: Store, history: History, archivist: Archivist) -> Recovered:
                 history.add(message)
             elif (message.id, message.state) not in known:
                 unlogged.append(message)
+    if is_older:
+        unlogged = _follow_log(monitor, firing_then + since, unlogged)
     if missing := journal.missing_segments(store.journal_folder, position):
         log.warning("%s lacks %d segments: their ticks are lost", store.journal_folder, missing)
         # Such a replay makes up a past of its own, of which only the outcome is news.

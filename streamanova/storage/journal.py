@@ -81,6 +81,15 @@ def check_versions(folder: Path) -> None:
             records.JOURNAL.check(file.read(len(records.JOURNAL.header())), path)
 
 
+def begins_in_version_1(folder: Path) -> bool:
+    """Whether the first release wrote the oldest segment."""
+    for path in segments_at(folder)[:1]:
+        with disk.reading(path), path.open("rb") as file:
+            header = records.JOURNAL.header()
+            return records.JOURNAL.first_record(file.read(len(header))) < len(header)
+    return False
+
+
 def missing_segments(folder: Path, start: Position) -> int:
     """How many of the segments from `start` on are gone."""
     first = max(start.segment, 1)

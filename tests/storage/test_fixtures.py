@@ -1,21 +1,26 @@
 """State written by earlier releases. tests/fixtures/make_state.py adds a format's folder."""
 
 import json
+import os
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import msgspec
 import pytest
 
+import streamanova
 from streamanova import Monitor
+from streamanova.engine.migrations import State, migrate
 from streamanova.model.ticks import Ticks
 from streamanova.service.history import History
 from streamanova.service.recovery import capture
-from streamanova.storage import checkpoints
-from tests.service.support import Desk, printed
+from streamanova.storage import checkpoints, pending
+from tests.service.support import PATIENCE, Desk, printed
 
 FOLDERS = sorted(Path(__file__).parents[1].glob("fixtures/state-v*"))
-EXACT = ("hedge", "time", "blocks", "gaps", "target_price")
+EXACT = ("hedge", "time", "gaps", "target_price")
 ESTIMATED = (
     "rho",
     "error",
@@ -51,6 +56,7 @@ def test_the_checkpoint_alone_has_its_figures(desk):
         session = client.snapshot("fund").estimates
     assert len(session) > 4
     assert_same_figures(session[-1:], desk.expected["at_checkpoint"]["estimates"], within=1e-9)
+    assert session[-1].blocks == desk.expected["at_checkpoint"]["estimates"][0]["blocks"]
 
 
 def fields_of(dtype, path):
@@ -62,7 +68,8 @@ def fields_of(dtype, path):
 
 def test_every_stored_field_still_has_a_place(desk):
     """Fields are restored by name, so a renamed one would silently start from nothing."""
-    stored = checkpoints.decode(desk.files("checkpoints")[0].read_bytes()).arrays
+    checkpoint = checkpoints.decode(desk.files("checkpoints")[0].read_bytes())
+    stored = migrate(State(checkpoint.facts["monitor"], checkpoint.arrays)).arrays
     today = capture(Monitor([]), History(), []).arrays
     for name, array in stored.items():
         assert fields_of(array.dtype, name) - fields_of(today[name].dtype, name) == set()
@@ -96,3 +103,99 @@ def test_the_service_goes_on_from_them(desk, caplog):
     assert (after.session, after.gaps) == (before.estimates[0].session, before.estimates[0].gaps)
     assert after.blocks > before.estimates[0].blocks
     assert not [record for record in caplog.records if "storage" in record.name]
+
+
+def without_backfill(desk):
+    """Filling a new archive takes a process, for which each stop would wait."""
+    pending.mark_filled(desk.state)
+
+
+def judged(alerts):
+    return [(a.id, a.reason) for a in alerts if a.hedge == "fund" and a.kind != "gap"]
+
+
+@pytest.mark.parametrize("lost", [None, "checkpoints"])
+def test_a_killed_releases_session_reaches_its_close_and_no_alert_is_repeated(desk, lost):
+    """Its last alerts are in the log alone, and today's method would raise them at other times."""
+    without_backfill(desk)
+    if lost:
+        shutil.rmtree(desk.state / lost)
+    expected, last, told = desk.expected["at_end"], desk.journalled()[-1], desk.logged()
+    tomorrow = Ticks(last.names, last.symbol, last.time + 86_400 * 10**9, last.bid, last.ask)
+    for _ in "upgrade", "restart":
+        with desk.thread() as client:
+            now = client.snapshot()
+        assert [alert.id for alert in now.alerts] == [alert["id"] for alert in expected["alerts"]]
+        assert desk.logged() == told
+    with desk.thread() as client:
+        client.hears("heartbeat")
+        client.send(tomorrow)
+        final = client.hears("estimate", hedge="fund", final=True)
+    assert_same_figures([final], expected["estimates"][:1])
+    gap = expected["history"][0]["evidence"]["pnl"] if lost else 0  # today's P&L counts it
+    assert final.money.pnl == pytest.approx(expected["estimates"][0]["money"]["pnl"] + gap)
+    assert final.health == "critical"
+    ended = [alert for alert in desk.logged()[len(told) :] if alert.since <= final.time]
+    assert sorted(judged(ended)) == sorted((alert.id, "session_end") for alert in now.alerts)
+
+
+def replace_once(path, old, new):
+    text = path.read_text()
+    assert text.count(old) == 1, f"{path} has changed: give this test another place to add to"
+    path.write_text(text.replace(old, new))
+
+
+@pytest.fixture(scope="module")
+def larger_build(tmp_path_factory):
+    """Its new kind and its new field of state come first, so that all the others move."""
+    folder = tmp_path_factory.mktemp("build")
+    package = folder / "streamanova"
+    ignore = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(Path(streamanova.__file__).parent, package, ignore=ignore)
+    with (package / "model/kinds/registry.py").open("a") as registry:
+        registry.write('add_kind("novel", "info", meaning="", advice="", over="", wording=print)\n')
+    replace_once(package / "kernels/state.py", "HEDGE = record(", 'HEDGE = record(novel="f8",')
+    field = "    usual: Usual | None = None\n"
+    replace_once(package / "model/messages.py", field, f"{field}    novel: Figure = None\n")
+    return folder
+
+
+CLOSE = """
+import sys, msgspec
+from pathlib import Path
+from streamanova.config.service import StorageConfig
+from streamanova.service import archivist, history, recovery
+from streamanova.storage.store import Store
+
+store = Store(Path(sys.argv[1]), StorageConfig())
+found = recovery.recover(store, history.History(), archivist.Archivist(None, None, 0))
+print(msgspec.json.encode(found.unlogged + found.monitor.end_session()).decode())
+"""
+
+
+@pytest.mark.parametrize("left_by", ["the release", "today"])
+def test_a_build_with_one_more_kind_and_field_closes_the_session(desk, larger_build, left_by):
+    without_backfill(desk)
+    if left_by == "today":
+        with desk.thread():
+            pass
+
+    def closed_by(build, **settings):
+        command, env = [sys.executable, "-c", CLOSE, desk.state], os.environ | settings
+        return json.loads(subprocess.check_output(command, cwd=build, env=env, timeout=PATIENCE))
+
+    today = closed_by(Path(streamanova.__file__).parents[1])
+    larger = closed_by(larger_build, NUMBA_DISABLE_JIT="1")  # or it would compile
+    ended = {message["id"] for message in larger if message["type"] == "alert"}
+    assert ended == {alert["id"] for alert in desk.expected["at_end"]["alerts"]}
+    for found, wanted in zip(larger, today, strict=True):
+        if found["type"] == "estimate":
+            assert found.pop("novel") is None
+            assert found.keys() == wanted.keys()
+            for part in "anova", "money":
+                numbers = {k: v for k, v in (wanted[part] or {}).items() if isinstance(v, float)}
+                assert {key: found[part][key] for key in numbers} == pytest.approx(numbers)
+            assert found["error"] == pytest.approx(wanted["error"])
+            assert (found["health"], found["verdict"]) == (wanted["health"], wanted["verdict"])
+        else:
+            assert found == wanted

@@ -16,6 +16,7 @@ _KINDS = (
     "delta_missing"
 )
 _HEALTH = {"warning": 2, "critical": 3}
+_SEVERITIES = {"over_budget": "critical", "loss_limit": "critical", "gap": "info"}
 _NEW_BARS, _TARGET_BIT, _WARM_BLOCKS, _FIRST_WEALTH = 32, 256, 8, 0.8
 # A hedge's part of the arena: the paper's vectors, the window's newer sums, the headline.
 _VECTORS, _NEWER, _HEADLINE, _OWN = 0, 3, 5, 10
@@ -28,21 +29,37 @@ def from_version_1(state: State) -> State:
         arena, hedges = _arena(old, state.arrays["pool"]), _hedges(old)
         legs = state.arrays["legs"]
         arrays = {"hedges": hedges, "legs": _legs(legs), "holdings": _holdings(old, legs)}
-    worst: dict[str, int] = {}
-    for alert in facts["open_alerts"]:
-        level = _HEALTH.get(alert["severity"], 0)
-        worst[alert["hedge"]] = max(worst.get(alert["hedge"], 0), level)
+    channels = state.arrays["channels"]
+    still_kept = " ".join(name for name in channels.dtype.names if name != "doubts")
+    arrays["channels"] = table(len(channels), columns_of(channels, still_kept))
     added = {
         "kinds": _KINDS.split(),
         "accounts": {"held": {}, "unsure": {}, "seen": []},
         "open_keys": [alert["kind"] for alert in facts["open_alerts"]],
-        "worst": worst,
+        "worst": _worst(old, facts),
         "worst_at_close": {},
         "last_raised": {},
         # The detector's levels were of blocks twice as long.
         "regimes": {name: [0, 0, *rest[2:]] for name, rest in facts["regimes"].items()},
     }
-    return State(facts | added, state.arrays | arrays | {"arena": arena})
+    others = {name: array for name, array in state.arrays.items() if name != "pool"}
+    return State(facts | added, others | arrays | {"arena": arena})
+
+
+def _worst(old: Any, facts: dict[str, Any]) -> dict[str, int]:
+    """Each hedge's worst health in its open session, also from alerts that have ended."""
+    told = [(alert["hedge"], alert["severity"]) for alert in facts["open_alerts"]]
+    fired = old["in_session"][:, None] & (old["fired_at"] >= old["opens"][:, None])
+    for index, number in np.argwhere(fired).tolist():
+        hedge, kind = facts["hedges"][index], _KINDS.split()[number]
+        usual = _SEVERITIES.get(kind, "warning")
+        if kind == "imperfect_hedge" and hedge.get("tolerance") is None:
+            usual = "info"
+        told.append((hedge["name"], hedge.get("severity", {}).get(kind, usual)))
+    worst: dict[str, int] = {}
+    for name, severity in told:
+        worst[name] = max(worst.get(name, 0), _HEALTH.get(severity, 0))
+    return worst
 
 
 def _arena(old: Any, pool: Any) -> Any:

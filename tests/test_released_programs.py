@@ -1,0 +1,78 @@
+"""Programs that were written for a release keep working."""
+
+import io
+import subprocess
+import sys
+import tarfile
+from pathlib import Path
+
+import pytest
+
+from tests.fixtures.make_surface import surface
+from tests.service.support import PATIENCE, Desk, day
+
+ROOT = Path(__file__).parents[1]
+RELEASE = "c1ac53f"
+ACCOUNT = """
+[[hedge]]
+target = ["FUND", "OTHER"]
+instrument = "INDEX"
+account = "DESK"
+tolerance = 0.01
+"""
+FOLLOWER = """
+import sys
+from streamanova import Subscriber
+
+with Subscriber(sys.argv[1]) as subscriber:
+    wanted = {"heartbeat", "unwatched_position", "imperfect_hedge", "rejected"}
+    print(sys.modules["streamanova"].__file__, flush=True)
+    for message in subscriber:
+        wanted -= {message.type, getattr(message, "kind", ""), getattr(message, "verdict", "")}
+        if not wanted:
+            break
+    session = subscriber.snapshot(next(iter(subscriber.estimates))).estimates
+    print(subscriber.malformed, len(session) > 100, session[-1].money.pnl is not None)
+"""
+
+
+@pytest.mark.parametrize(
+    "path", sorted(ROOT.glob("tests/fixtures/surface-v*.txt")), ids=lambda p: p.stem
+)
+def test_every_released_name_parameter_field_flag_and_key_is_still_there(path):
+    released = path.read_text().splitlines()
+    assert len(released) > 500
+    assert set(released) - set(surface()) == set()
+
+
+@pytest.fixture
+def released_source(tmp_path):
+    command = ["git", "archive", RELEASE, "streamanova"]
+    try:
+        archive = subprocess.run(command, cwd=ROOT, capture_output=True, check=True).stdout
+    except (OSError, subprocess.CalledProcessError):
+        pytest.skip(f"it needs git, and a clone that has the commit {RELEASE}")
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(tmp_path, filter="data")
+    return tmp_path
+
+
+def test_a_released_subscriber_reads_a_netted_book_and_the_new_alerts(
+    released_source, tmp_path_factory
+):
+    desk, ticks = Desk(tmp_path_factory.mktemp("d")), day()
+    desk.configure(ACCOUNT)
+    command = [sys.executable, "-c", FOLLOWER, desk.address]
+    with (
+        desk.thread() as client,
+        subprocess.Popen(command, cwd=released_source, stdout=subprocess.PIPE, text=True) as old,
+    ):
+        try:
+            assert old.stdout.readline().startswith(str(released_source))
+            for symbol, size in ("FUND", 100), ("INDEX", -80), ("OIL", 5):
+                position = {"account": "DESK", "symbol": symbol, "quantity": size}
+                client.socket.send_json({"type": "position", "time": 1767623400} | position)
+            client.feed(ticks)
+            assert old.communicate(timeout=PATIENCE)[0].split() == ["0", "True", "True"]
+        finally:
+            old.kill()
