@@ -11,6 +11,7 @@ import numpy as np
 
 from streamanova.config.hedge import Hedge
 from streamanova.engine.book import Book
+from streamanova.engine.delayed import readdress
 from streamanova.engine.migrations import State
 from streamanova.engine.wiring import Leg, Table, legs_of, tracks_of
 from streamanova.kernels import state as s
@@ -155,6 +156,8 @@ def carry_over(book: Book, state: State, old: Sequence[Hedge], kept: Mapping[int
     _relink_ticked_legs(book, state, kept)
     _carry_channels(book, state)
     book.lay_out(state.arrays["arena"])
+    for index in np.flatnonzero(book.rows["lag"]["shifted"]).tolist():
+        readdress(book, index, old[kept[index].origin])
 
 
 def _price_of(leg: Leg) -> Leg:

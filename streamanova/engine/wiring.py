@@ -199,7 +199,9 @@ def _size_spans(tables: dict[str, Table]) -> None:
     of_side = rules.repeat(k + 1)
     is_target = np.arange(len(sides)) - of_side["first_side"] == of_side["instruments"]
     sides["span"]["size"] = of_side["finds_lag"] * (CHANGES_SIZE + ~is_target * CONTRASTS_SIZE)
-    senders = np.where(is_target, of_side["price_tracks"] - of_side["instruments"], 1)
+    # Candidates may wait in any side's line, and parts in the target's.
+    senders = np.where(is_target, of_side["price_tracks"], of_side["first_part_track"])
+    senders -= of_side["instruments"]
     _size_ring(sides["line"], LINE_WIDTH, 0, MOST_STEPS * senders + 1)
     for spans in spans_of(tables):
         spans["start"] = UNPLACED

@@ -269,8 +269,7 @@ def lag_steps(seconds, target, instrument):
             old * 2 ** ((last - now) / life) + fresh for old, life in ((slow, 1800), (fast, 120))
         )
         last, count = now, max(len(scores), 1)
-        # Where lags tie, as on synchronous ticks, the middle one is taken.
-        best = np.argmax(abs(slow) + 1e-6 * abs(np.convolve(slow, [1, 0, 1], "same")))
+        best = np.argmax(abs(np.convolve(np.pad(slow, 1, "edge"), [0.5, 1, 0.5], "valid")))
         best = best if abs(slow[best]) > 1.05 * abs(slow[zero]) else zero
         wide = 2 * (1 + 20 / count) * np.log(1 + np.sqrt(1 + count / 20) / 0.004)
         claimed = (

@@ -1,5 +1,7 @@
 """Runs simulated days through the engine."""
 
+import dataclasses
+
 import numpy as np
 
 from streamanova import analyze
@@ -34,3 +36,15 @@ def true_pnl(day, delta):
     """The running P&L of one unit of the target, hedged at true prices with `delta`."""
     held = np.broadcast_to(delta, len(day))[:-1]
     return np.append(0, np.cumsum(np.diff(day.true_target) - held * np.diff(day.true_instrument)))
+
+
+def minute_of(day, message):
+    return (day.time[row_at(day, message.time)] - day.time[0]) / np.timedelta64(60, "s")
+
+
+def late(day, lags):
+    """A clean day whose target is late by each of these whole seconds, for equal parts of it."""
+    rows = np.arange(len(day))
+    behind = np.array(lags)[rows * len(lags) // len(day)]
+    shown = np.maximum.accumulate(np.maximum(rows - behind, 0))  # a feed never goes back
+    return dataclasses.replace(day, target=day.target[shown])

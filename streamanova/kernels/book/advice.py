@@ -9,11 +9,12 @@ from streamanova.kernels import arena as a
 from streamanova.kernels.arena import scratch
 from streamanova.kernels.book.pnl import holding
 from streamanova.kernels.compiler import kernel
-from streamanova.kernels.linear import copy, factorise, fill, quadratic, row_times, solve
+from streamanova.kernels.linear import cell, copy, factorise, fill, quadratic, row_times, solve
 from streamanova.kernels.memory import Floats, Row, fields, record
 from streamanova.kernels.robust.fits import RIDGE
 from streamanova.kernels.robust.headline import (
     A_MATRIX,
+    COVARIANCE,
     RATIO_ERRORS,
     RATIOS,
     fit_headline,
@@ -23,6 +24,7 @@ from streamanova.kernels.robust.headline import (
 
 _LEAST_BLOCKS = 8
 _FAR_ERRORS = 4.0  # standard errors
+_MOST_CHURN = 20.0  # times its gain, that a trade's legs may vary before it counts as a spread
 
 # The watch for a hedge that a fill or a new delta has lifted.
 LIFT = record(
@@ -73,24 +75,60 @@ def is_far(hedge: Row, its_cost: float, slack: float) -> bool:
 def smallest_trade(book: Row, hedge: Row) -> Floats:
     """Trade the instrument that helps most, then the next, until what is left is only noise.
 
-    So near copies of each other are never traded against each other for no gain.
+    Near copies are traded against each other only for a gain that is both sure and material.
     """
     k, usable = hedge.rules.instruments, hedge.method.headline.fitted.usable
     gap, trade, trial = distance(book, hedge), scratch(book, a.TRADE), scratch(book, a.FIT)
     fill(trade, 0.0, k)
-    left, chosen = cost(book, hedge, gap), 0
-    while left > cost_of_noise(hedge):
-        best = 0
+    left, chosen, noise = cost(book, hedge, gap), 0, 0.0
+    material = hedge.rules.delta_tolerance * hedge.method.headline.fitted.ayy * hedge.purse.size**2
+    for _ in range(k):
+        best, least, best_noise, before = 0, left, 0.0, _gross(book, hedge, trade)
         for i in range(k):
-            if (usable & ~chosen) >> i & 1:
-                after = _trade_in(book, hedge, chosen | 1 << i, gap, trial)
-                if after < left:
-                    left, best = after, 1 << i
-                    copy(trade, trial, k)
+            if not (usable & ~chosen) >> i & 1:
+                continue
+            after = _trade_in(book, hedge, chosen | 1 << i, gap, trial)
+            gain, its_noise = left - after, _noise_in_factors(book, hedge)
+            # Noise in the spread of two near copies must not hide a plain gap in their sum.
+            sure = gain > _FAR_ERRORS**2 * (its_noise - noise)
+            if _gross(book, hedge, trial) - before > _MOST_CHURN * gain:
+                worth_it = sure and gain > material
+            else:
+                worth_it = (sure and gain > material) or left > cost_of_noise(hedge)
+            if worth_it and after < least:
+                best, least, best_noise = 1 << i, after, its_noise
+                copy(trade, trial, k)
         if best == 0:
             break
-        chosen |= best
+        chosen, left, noise = chosen | best, least, best_noise
     return trade
+
+
+@kernel
+def _gross(book: Row, hedge: Row, trade: Floats) -> float:
+    """The variation of a trade's legs, each taken alone."""
+    axx, total = headline_matrix(book, hedge, A_MATRIX), 0.0
+    for i in range(hedge.rules.instruments):
+        total += trade[i] ** 2 * cell(axx, i, i)
+    return total
+
+
+@kernel
+def _noise_in_factors(book: Row, hedge: Row) -> float:
+    """What the last `_trade_in` would seem to gain from the ratios' own errors alone."""
+    k, axx = hedge.rules.instruments, headline_matrix(book, hedge, A_MATRIX)
+    covariance, column = headline_matrix(book, hedge, COVARIANCE), scratch(book, a.STEP)
+    between, total = scratch(book, a.KXY), 0.0
+    for i in range(k):  # the trace of H·A·Cov·A
+        for j in range(k):
+            column[j] = cell(axx, j, i)
+        for j in range(k):
+            between[j] = row_times(covariance, j, column, k)
+        for j in range(k):
+            column[j] = row_times(axx, j, between, k)
+        solve(scratch(book, a.FACTORS), k, column)
+        total += column[i]
+    return total * hedge.purse.size**2
 
 
 @kernel

@@ -27,6 +27,7 @@ from streamanova.kernels.rules.lagging_leg import tell_lag
 from streamanova.kernels.state import leg_of
 
 _CLAIMS_OF_A_WANDERER = 4
+_OUTGROWN = 1 / 3  # of a bar
 
 
 @kernel
@@ -68,12 +69,15 @@ def look_for_lag(book: Row, hedge: Row, time: int) -> None:
 @kernel
 def _claim(book: Row, hedge: Row, time: int, instrument: int) -> None:
     own, lag = side(book, hedge, instrument), hedge.lag
-    claimed, was_wandering = own.search.best * STEP, lag.wanders
-    material, own.lag = abs(claimed - own.lag) >= MATERIAL_LAG, claimed
-    own.search.claims += material
-    lag.wanders |= own.search.claims >= _CLAIMS_OF_A_WANDERER
-    if was_wandering:
-        return
+    claimed, search = own.search.best * STEP, own.search
+    material = abs(claimed - own.lag) >= MATERIAL_LAG
+    search.claims += material
+    if lag.wanders:  # the long bars absorb it, unless it has outgrown them
+        material = abs(claimed) > _OUTGROWN * hedge.bar.horizon
+    lag.wanders |= search.claims >= _CLAIMS_OF_A_WANDERER
+    for each in own.lag, claimed:
+        search.widest = each if abs(each) > abs(search.widest) else search.widest
+    own.lag = claimed
     set_delays(book, hedge, time)
     if material:
         withdraw_alert(book, hedge, IMPERFECT_HEDGE, time)

@@ -8,7 +8,8 @@ from streamanova.kernels.robust.bars import observe
 from streamanova.kernels.robust.tracks import pnl_track, track_at
 from streamanova.model.times import SECOND
 
-_TIME, _TRACK, _BIT, _PRICE, _GAIN, LINE_WIDTH = range(6)
+_TIME, LINE_TRACK, _BIT, _PRICE, _GAIN, LINE_WIDTH = range(6)
+NO_TRACK = -1  # of a tick whose candidate a reload has removed
 _WANDERING_HORIZON = 4  # times the lag
 
 
@@ -27,14 +28,12 @@ def pass_on(book: Row, hedge: Row, route: Row, time: int, price: float, gain: fl
 
 @kernel
 def _enqueue(book: Row, hedge: Row, route: Row, time: int, price: float, gain: float) -> None:
-    line = side(book, hedge, route.side).line
+    own, rules = route.track - hedge.rules.first_track, hedge.rules
+    is_candidate = rules.instruments < own < rules.first_part_track
+    line = side(book, hedge, hedge.lag.promptest if is_candidate else route.side).line
     position = push(book, hedge, line)
     whole, numbers = entry_integers(book, line, position), entry(book, line, position)
-    whole[_TIME], whole[_TRACK], whole[_BIT] = (
-        time,
-        route.track - hedge.rules.first_track,
-        route.bit,
-    )
+    whole[_TIME], whole[LINE_TRACK], whole[_BIT] = time, own, route.bit
     numbers[_PRICE], numbers[_GAIN] = price, gain
 
 
@@ -48,8 +47,9 @@ def release(book: Row, hedge: Row, time: int, everything: bool) -> None:
             whole, numbers = entry_integers(book, own.line, 0), entry(book, own.line, 0)
             if whole[_TIME] + own.delay > time and not everything:
                 break
-            target = track_at(book.tracks, hedge.rules.first_track + whole[_TRACK])
-            observe(hedge.bar, target, whole[_BIT], time, numbers[_PRICE])
+            if whole[LINE_TRACK] != NO_TRACK:
+                target = track_at(book.tracks, hedge.rules.first_track + whole[LINE_TRACK])
+                observe(hedge.bar, target, whole[_BIT], time, numbers[_PRICE])
             gain += numbers[_GAIN]
             drop_oldest(own.line)
     add_held_gain(book, hedge, time, gain)
@@ -66,14 +66,18 @@ def add_held_gain(book: Row, hedge: Row, time: int, gain: float) -> None:
 def set_delays(book: Row, hedge: Row, time: int) -> None:
     """Delay every side to match the one that is latest."""
     k, lag = hedge.rules.instruments, hedge.lag
-    earliest = longest = 0.0
+    earliest = longest = widest = 0.0
+    lag.promptest = k
     for i in range(k):
         earliest = min(earliest, side(book, hedge, i).lag)
         longest = max(longest, abs(side(book, hedge, i).lag))
+        widest = max(widest, abs(side(book, hedge, i).search.widest))
+        if side(book, hedge, i).lag > side(book, hedge, lag.promptest).lag:
+            lag.promptest = i
     for position in range(k + 1):
         own = side(book, hedge, position)
         own.delay = round((own.lag - earliest) * SECOND)
-    wandering = round(_WANDERING_HORIZON * longest * SECOND) if lag.wanders else 0
+    wandering = round(_WANDERING_HORIZON * widest * SECOND) if lag.wanders else 0
     hedge.bar.horizon = max(hedge.rules.horizon, wandering)
     if lag.shifted and (lag.wanders or longest == 0):
         release(book, hedge, time, True)

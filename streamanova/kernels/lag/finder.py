@@ -29,7 +29,7 @@ _ADVANTAGE = 1.05  # that the lag in force has over another
 _LEAST_SCORES, _TUNING, _LEVEL = 8, 20.0, 0.004
 _LEANING_Z = 1.5
 _STILL_A_PEAK = 0.7  # of the fast contrast's highest
-_TIE_BREAK = 1e-6  # on synchronous ticks three lags tie, and the middle one is right
+_NEIGHBOURS = 0.5  # on synchronous ticks three lags nearly tie, and the middle one is right
 
 
 @kernel
@@ -109,9 +109,11 @@ def take_step(book: Row, own: Row, elapsed: float) -> bool:
     fill(fresh, 0.0, LAGS + 1)
     peak, highest = in_force, 0.0
     for i in range(LAGS):
-        height = abs(slow[i]) + _TIE_BREAK * abs(slow[max(i - 1, 0)] + slow[i + 1])
+        height = abs(slow[i] + _NEIGHBOURS * (slow[max(i - 1, 0)] + slow[min(i + 1, LAGS - 1)]))
         if height > highest:
             peak, highest = i, height
+    if abs(slow[peak]) <= _ADVANTAGE * abs(slow[MIDDLE]):  # no lag is the likeliest of equals
+        peak = MIDDLE
     if abs(slow[peak]) <= _ADVANTAGE * abs(slow[in_force]):
         peak = in_force
     search.best, search.sign = peak - MIDDLE, 1 if slow[peak] > 0 else -1

@@ -10,6 +10,7 @@ SEARCH = record(
     **fields("i8", "best sign"),  # the peak of the contrast, in steps from zero, and its sign
     scores=MOMENTS,
     **fields("i8", "steps_in_step claims"),
+    widest="f8",  # of the lags that have been in force in this session
 )
 SIDE = record(
     delay="i8",
@@ -23,6 +24,8 @@ LAG = record(
     shifted="?",
     awake="?",
     wanders="?",  # the lag keeps changing, so the bars are made long instead
+    told_wandering="?",
+    promptest="i8",  # the side that waits longest. Candidates are taken to be as prompt.
     next_look="i8",  # of the finder: its next step or, while it rests, its waking
     woke_at="i8",
     last_step="i8",

@@ -32,7 +32,7 @@ FITTED = record(
 )
 HEADLINE = record(fitted=FITTED, span=SPAN)
 RATIOS, HALF_WIDTHS, SHARES, _VECTORS = range(4)
-A_MATRIX, K_MATRIX = range(2)
+A_MATRIX, COVARIANCE = range(2)  # of the instruments, and of the ratios' errors
 
 
 def headline_size(k: int) -> int:
@@ -68,7 +68,6 @@ def fit_headline(book: Row, hedge: Row) -> Row:
     fits.plain_fit(book, k, ratios)
     fits.improve_fit(book, k, steps, ratios)
     copy(headline_matrix(book, hedge, A_MATRIX), scratch(book, a.AXX), triangle(k))
-    copy(headline_matrix(book, hedge, K_MATRIX), scratch(book, a.KXX), triangle(k))
     _share_out(book, hedge)
     _measure_noise(book, hedge, ages, end, steps)
     return fitted
@@ -140,7 +139,6 @@ def _measure_noise(book: Row, hedge: Row, ages: int, end: int, steps: int) -> No
     y, left = history(book, target_track(book, hedge), scale), scratch(book, a.AS_HELD)
     ratios = headline_vector(book, hedge, RATIOS)
     fits.residuals(book, hedge, scale, y, ratios, end - TERMS * ages, end, left)
-    fitted.noise = 0.0
     if k == 1:  # the same code, which the compiler then frees of its loops
         _add_influences(book, hedge, 1, ages, end)
     else:
@@ -148,9 +146,15 @@ def _measure_noise(book: Row, hedge: Row, ages: int, end: int, steps: int) -> No
     few = (1 + _STUDENT_EXCESS / max(fitted.blocks - 1, 1)) / (
         1 + _STUDENT_EXCESS / (HEADLINE_BLOCKS - 1)
     )
-    fitted.noise = max(fitted.noise, 0.0) * few * few
+    covariance, axx = headline_matrix(book, hedge, COVARIANCE), scratch(book, a.AXX)
+    noise = 0.0
     for i in range(k):
-        widths[i] = few * math.sqrt(widths[i]) if (fitted.usable >> i) & 1 else NAN
+        for j in range(i + 1):
+            covariance[triangle(i) + j] *= few * few
+            noise += (1 + (i != j)) * cell(covariance, i, j) * cell(axx, i, j)
+        variance = max(cell(covariance, i, i), 0.0)
+        widths[i] = math.sqrt(variance) if (fitted.usable >> i) & 1 else NAN
+    fitted.noise = max(noise, 0.0)
 
 
 @hot
@@ -170,12 +174,11 @@ def _add_influences(book: Row, hedge: Row, k: int, ages: int, end: int) -> None:
             shares[i] = same + 2 * across
             for j in range(i + 1):
                 products[triangle(i) + j] += shares[i] * shares[j]
-    squares, axx = headline_vector(book, hedge, HALF_WIDTHS), scratch(book, a.AXX)
+    covariance = headline_matrix(book, hedge, COVARIANCE)
     for i in range(k):
-        for j in range(k):
-            covariance = quadratic(products, _response(book, k, i), _response(book, k, j), k)
-            fitted.noise += covariance * cell(axx, i, j)
-        squares[i] = max(quadratic(products, _response(book, k, i), _response(book, k, i), k), 0.0)
+        for j in range(i + 1):
+            one, other = _response(book, k, i), _response(book, k, j)
+            covariance[triangle(i) + j] = quadratic(products, one, other, k)
 
 
 @hot
