@@ -40,5 +40,5 @@ def test_each_horizon_states_its_bars_true_length(noisy):
     assert last.horizons[0].error == last.error
     for horizon in last.horizons:
         assert horizon.bar_seconds >= 4 * horizon.multiple * 0.99
-        # Eight bars make a block. The first and last blocks, and any left over, have no score.
-        assert 1 < 23_400 / (8 * horizon.bar_seconds) - horizon.blocks < 4
+        # Four bars make a block. The last two blocks, and any bars left over, have no score.
+        assert 2 < 23_400 / (4 * horizon.bar_seconds) - horizon.blocks < 4

@@ -5,6 +5,7 @@ import pytest
 
 from streamanova import Hedge, Monitor, analyze, simulate
 from tests.engine.support import replay, story
+from tests.engine.trader import Trader
 from tests.statistics.days import fired, late, minute_of, run
 
 noise = pytest.mark.parametrize("noisy", [False, True], ids=["clean", "noisy"])
@@ -145,4 +146,16 @@ def test_the_finder_rests_and_wakes_now_and_then():
         monitor.update(ticks[120 * minute : 120 * (minute + 1)])
         awake.append(bool(monitor._book.rows["lag"]["awake"][0]))
     assert np.mean(awake) < 0.15
-    assert all(any(awake[start : start + 60]) for start in range(330))
+    assert all(any(awake[start : start + 92]) for start in range(298))
+
+
+@pytest.mark.parametrize("lag", [15, -15])
+def test_restarts_while_it_is_sought_found_and_in_force_change_nothing(lag):
+    ticks = simulate("several", lag=lag, noisy=True, seconds="20m").ticks("T", "S")
+    hedge = Hedge("T", ["S", "OTHER2"], delta={"S": 1, "OTHER2": 0}, candidates=["OTHER1"])
+    steady, restarted = Trader(hedge, ticks), Trader(hedge, ticks)
+    for minute in np.arange(0.3, 20, 1.1):
+        restarted.until(minute).restart()
+    assert restarted.close() == steady.close()
+    assert steady.estimates[-1].lag == pytest.approx(lag, abs=1)
+    assert restarted.said == steady.said

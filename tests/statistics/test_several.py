@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from streamanova import analyze, simulate
+from streamanova import Hedge, analyze, simulate
+from tests.engine.trader import Trader
 from tests.statistics.days import fired
 
 noise = pytest.mark.parametrize("noisy", [False, True], ids=["clean", "noisy"])
@@ -64,9 +65,8 @@ def test_a_leg_that_misbehaves_neither_stops_a_perfect_hedge_nor_rejects_it(faul
         result = hedged(day, B=shown, estimate_every="30m")
         rejected += bool(fired(result, "imperfect_hedge"))
         assert (np.diff([each.blocks for each in result.estimates[1:-1]]) > 0).all()
-        assert result.estimates[-1].pace_leg == (
-            "B" if fault == "slow" else result.estimates[-1].pace_leg
-        )
+        if fault == "slow":
+            assert result.estimates[-1].pace_leg == "B"
         if fault in ("silent", "gone"):
             assert result.estimates[5].health != "good"
             assert "B" in fired(result, "stale_feed")[0].message
@@ -128,3 +128,45 @@ def test_a_candidate_that_ticks_once_a_minute_is_found_and_not_passed_off_as_mea
         best = path[-1].candidates[0]
         assert (best.symbol, best.gain_low > 0) == ("OTHER1", True)
         assert best.gain > 0.8 or (best.understated and best.gain > 0.5)
+
+
+def test_a_spread_of_near_copies_that_carries_real_risk_is_unwound():
+    for seed in range(4):
+        options = {"ratios": [0.45, 0.45], "correlation": 0.999, "r2": 0.9, "seconds": "1h"}
+        day = simulate("several", seed=seed, **options)
+        result = hedged(day, {"A": -9.55, "B": 10.45}, B=day.others["OTHER1"], quantity=1000)
+        trade = fired(result, "delta_off")[0].evidence["trade"]
+        assert trade == pytest.approx({"A": -10_000, "B": 10_000}, rel=0.4)
+        assert result.estimates[-1].health != "good"
+
+
+def test_a_wrong_delta_is_named_and_traded_in_its_own_instruments_units():
+    day = simulate("several", ratios=[0.8, 0.5], r2=0.99, seconds="1h")
+    settings = {"quantity": 1000, "multipliers": {"B": 50}, "estimate_every": "10m"}
+    result = hedged(day, {"A": 0.8, "B": 0.1}, B=day.others["OTHER1"], **settings)
+    assert fired(result, "delta_off")[0].evidence["symbol"] == "B"
+    assert result.estimates[-2].money.trade == {"A": 0, "B": pytest.approx(-400 / 50, rel=0.1)}
+
+
+def test_over_budget_names_the_one_of_twenty_candidates_that_eight_instruments_lack():
+    day = simulate("several", ratios=[0.3] * 8 + [0] * 19 + [0.6], r2=0.99, seconds="2h")
+    columns = [("A", day.instrument), *day.others.items()]
+    budget = 0.6 * np.sqrt(day.best_hedge(*list(day.others)[:7])[1])
+    legs, offered = dict(columns[:8]), dict(columns[8:])
+    result = analyze(day.time, day.target, legs, candidates=offered, quantity=1, budget=budget)
+    assert "adding OTHER27 would remove" in fired(result, "over_budget")[0].message
+    assert [each.symbol for each in result.estimates[-1].candidates if each.gain_low] == ["OTHER27"]
+
+
+def test_reloads_find_the_missing_instrument_and_then_hedge_with_it():
+    day = simulate("several", seconds="3h")
+    ticks, settings = day.ticks("T", "S"), {"name": "h", "tolerance": 0.1}
+    untouched = Trader(Hedge("T", "S", **settings), ticks).until(90).estimate
+    desk = Trader(Hedge("T", "S", **settings), ticks).until(30)
+    now = desk.reload(Hedge("T", "S", candidates=list(day.others), **settings)).until(90).estimate
+    assert (now.error, now.anova, now.verdict) == (untouched.error, untouched.anova, "rejected")
+    assert now.candidates[0].gain == pytest.approx(day.gain("OTHER1"), abs=0.08)
+    assert "adding OTHER1 would remove" in desk.fired("imperfect_hedge")[-1].message
+    last = desk.reload(Hedge("T", ["S", "OTHER1"], **settings)).close()
+    assert last.ratios == pytest.approx({"S": 0.8, "OTHER1": 0.5}, abs=0.06)
+    assert (last.verdict, last.r2) == ("ok", pytest.approx(0.95, abs=0.02))

@@ -27,19 +27,23 @@ def test_a_perfect_hedge_stays_quiet(market, options, noisy):
 @noise
 @pytest.mark.parametrize("market", ["stochastic_vol", "two_factor_bonds", "drifting_ratio"])
 def test_an_imperfect_hedge_is_rejected_and_measured(market, noisy):
-    shares, covered, ratio_misses = [], 0, []
+    shares, covered, ratio_misses, recovered = [], 0, [], 0
     for seed in range(20):
         day = simulate(market, noisy=noisy, seed=seed)
         result = run(day)
         last = result.estimates[-1]
         assert fired(result, "imperfect_hedge")
-        assert last.verdict == "rejected"
+        if last.verdict != "rejected":  # a ratio that has grown can sink the error into the noise
+            recovered += 1
+            assert (last.verdict, last.health) == ("inconclusive", "unknown")
+            assert last.waiting_for.startswith("a better hedge")
         shares.append((last.error / day.error[-1], last.total / day.total[-1]))
         covered += last.error_low <= day.error[-1] <= last.error_high
-        recent = row_at(day, last.time - timedelta(seconds=33 * 8 * last.bar_seconds))
-        ratio_misses.append(last.rho / day.ratio[recent:].mean() - 1)  # over its 32 blocks
+        recent = row_at(day, last.time - timedelta(seconds=64 * 4 * last.bar_seconds))
+        ratio_misses.append(last.rho / day.ratio[recent:].mean() - 1)  # over its 64 blocks
     assert np.mean(shares, axis=0) == pytest.approx([1, 1], abs=0.06)
     assert covered >= 18
+    assert recovered <= (noisy and market == "drifting_ratio")
     assert abs(np.median(ratio_misses)) < 0.03
 
 

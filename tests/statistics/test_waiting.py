@@ -15,10 +15,7 @@ def test_bars_of_noise_ask_for_quotes_or_a_longer_horizon_and_that_helps():
     day = dataclasses.replace(day, instrument=day.instrument + bounce)
     later = run(day, estimate_every="30m").estimates[1:]
     assert {(each.verdict, each.health) for each in later} == {("inconclusive", "unknown")}
-    assert all(each.waiting_for for each in later)
-    assert (
-        np.mean(["quotes in place of trades, or a horizon" in e.waiting_for for e in later]) > 0.8
-    )
+    assert all("quotes in place of trades, or a horizon" in each.waiting_for for each in later)
     assert close(day, horizon=40).verdict == "rejected"
 
 

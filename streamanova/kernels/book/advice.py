@@ -75,7 +75,7 @@ def is_far(hedge: Row, its_cost: float, slack: float) -> bool:
 def smallest_trade(book: Row, hedge: Row) -> Floats:
     """Trade the instrument that helps most, then the next, until what is left is only noise.
 
-    Near copies are traded against each other only for a gain that is both sure and material.
+    Near copies are traded against each other only for a gain that is material beyond its noise.
     """
     k, usable = hedge.rules.instruments, hedge.method.headline.fitted.usable
     gap, trade, trial = distance(book, hedge), scratch(book, a.TRADE), scratch(book, a.FIT)
@@ -92,7 +92,8 @@ def smallest_trade(book: Row, hedge: Row) -> Floats:
             # Noise in the spread of two near copies must not hide a plain gap in their sum.
             sure = gain > _FAR_ERRORS**2 * (its_noise - noise)
             if _gross(book, hedge, trial) - before > _MOST_CHURN * gain:
-                worth_it = sure and gain > material
+                doubt = RATIO_ERRORS * math.sqrt(max(its_noise - noise, 0.0))
+                worth_it = sure and gain > (math.sqrt(material) + doubt) ** 2
             else:
                 worth_it = (sure and gain > material) or left > cost_of_noise(hedge)
             if worth_it and after < least:

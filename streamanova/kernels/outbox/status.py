@@ -97,10 +97,9 @@ def _waiting_for_evidence(book: Row, hedge: Row, out: Row) -> tuple[int, int]:
     for position in range(hedge.rules.instruments if hedge.purse.paused else 0):
         if holding(book, hedge, position).delta.paused:
             return DELTA, position
-    if hedge.lag.leaning_since != NEVER and not out.final:
+    blind = out.verdict == INCONCLUSIVE and hedge.method.blindness > _MOSTLY
+    if hedge.lag.leaning_since != NEVER and not (out.final or blind):
         return LAG_FINDER, 0
     if out.verdict == INCONCLUSIVE and out.r2_high < 1 - hedge.rules.tolerance:
         return HIGHER_R2, 0
-    if out.verdict == INCONCLUSIVE and hedge.method.blindness > _MOSTLY:
-        return LESS_NOISE, 0
-    return NOTHING, 0
+    return LESS_NOISE if blind else NOTHING, 0
