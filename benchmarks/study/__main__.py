@@ -1,17 +1,21 @@
 """Runs the study, and rewrites the tables and plots of docs/study.md."""
 
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import click
 from rich.progress import track
 
-from benchmarks.study import alerts, bias, coverage, page
+from benchmarks.study import alerts, bias, coverage, levels, page, several
+from benchmarks.study.trials import Case
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
+_RARE_EVENTS = 5  # times as many days, to see a rate of one in a thousand
 
 
 @click.command(help=__doc__)
-@click.option("--days", default=200, type=click.IntRange(2), help="Days of each market (200).")
+@click.option("--days", default=150, type=click.IntRange(2), help="Days of each market (150).")
 @click.option(
     "--output",
     default=DOCS,
@@ -26,24 +30,30 @@ def main(days: int, output: Path) -> None:
     images = output / "images"
     images.mkdir(parents=True, exist_ok=True)
 
-    biases = [bias.measure(case, days) for case in track([bias.CONSTANT, bias.DRIFTING], "Bias")]
-    coverages = [coverage.measure(case, days) for case in track(coverage.CASES, "Coverage")]
-    sound = [alerts.measure(case, days) for case in track(alerts.SOUND, "False alerts")]
-    unsound = [alerts.measure(case, days) for case in track(alerts.UNSOUND, "Time to alert")]
+    def each(measure: Callable[[Case, int], Any], cases: list[Case], title: str) -> list[Any]:
+        return [measure(case, days) for case in track(cases, title)]
+
+    biases = each(bias.measure, [bias.CONSTANT, bias.DRIFTING], "Bias")
+    coverages = each(coverage.measure, coverage.CASES, "Coverage")
+    sound = each(alerts.measure, alerts.SOUND, "False alerts")
+    unsound = each(alerts.measure, alerts.UNSOUND, "Time to alert")
 
     plots.biases(biases, images / "study-bias.png")
     plots.one_day(images / "study-day.png")
     plots.delays(unsound, images / "study-delay.png")
-    margin = 2 * (0.95 * 0.05 / days) ** 0.5
+    margin, more_days = 2 * (0.95 * 0.05 / days) ** 0.5, _RARE_EVENTS * days
     texts = {
-        "days": f"Each row is {days} seeded days of 6.5 hours. A share near "
-        f"5% or 95% is then good to ±{100 * margin:.1f} points (two standard errors).",
-        "constant": bias.table(biases[0]),
-        "drifting": f"{bias.table(biases[1])}\n\n{bias.advice(biases[1])}",
+        "days": f"Each figure is from {days} seeded days of 6.5 hours, so a share near 5% is good "
+        f"to ±{100 * margin:.1f} points. False alerts at tighter levels have {more_days:,} days.",
+        "bias": f"{bias.table(biases)}\n\n{bias.advice(biases[1])}",
         "anova": coverage.table(coverages, "anova"),
         "headline": coverage.table(coverages, "headline"),
         "false_alerts": alerts.false_alerts(sound),
+        "levels": levels.table(more_days, days),
         "time_to_alert": alerts.time_to_alert(unsound),
+        "several": several.hedges(each(several.hedge_row, several.HEDGES, "Instruments")),
+        "candidates": several.candidates(each(several.candidate_row, several.CANDIDATES, "Gains")),
+        "lag": several.lags(each(several.lag_row, several.LAGS, "Lags")),
     }
     filled = page.fill((DOCS / "study.md").read_text(encoding="utf-8"), texts)
     (output / "study.md").write_text(filled, encoding="utf-8")

@@ -6,29 +6,36 @@ from statistics import NormalDist
 
 import numpy as np
 
-from benchmarks.study.trials import Case, clean_and_noisy, elapsed, markdown, share
+from benchmarks.study.trials import (
+    Case,
+    clean_and_noisy,
+    first_alert,
+    minutes,
+    paired,
+    percent,
+)
 from streamanova.config.settings import PERFECT
 from streamanova.model.messages import Anova
 
 SOUND = clean_and_noisy(
     Case("Black-Scholes call", "call"),
-    Case("The same, on its last day", "call", {"days_left": 0.1}),
+    Case("Expiring call", "call", {"days_left": 0.1}),
+    Case("Straddle", "call", {"payoff": "straddle"}),
     Case("One-factor bonds", "bonds"),
     Case("Drifting ratio, R² 1", "drifting_ratio", {"r2": 1}),
+    Case("Instrument bouncing ±0.03", "linear", {"r2": 1}, bounce=0.03),
     Case("R² 0.9, `tolerance` 0.1", "linear", {"r2": 0.9}, {"tolerance": 0.1}),
 )
 UNSOUND = clean_and_noisy(
     Case("Stochastic volatility", "stochastic_vol"),
-    Case("Two-factor bonds", "two_factor_bonds"),
+    Case("R² 0.5", "linear", {"r2": 0.5}),
     Case("R² 0.99", "linear", {"r2": 0.99}),
     Case("R² 0.9, `tolerance` 0.05", "linear", {"r2": 0.9}, {"tolerance": 0.05}),
     Case("Midday break", "midday_break"),
 )
-Z_TEST = "z-test"
-_KINDS = ("imperfect_hedge", "regime_change", "jump")
+_KINDS = ("imperfect_hedge", "regime_change", "jump", "lagging_leg")
 _CRITICAL = NormalDist().inv_cdf(0.95)
-_READ_EVERY = 120
-_MIDDAY = 11_700
+_MIDDAY = 195
 
 
 @dataclass(frozen=True)
@@ -50,47 +57,35 @@ def z_test(anova: Anova, tolerance: float) -> bool:
 def measure(case: Case, days: int) -> Alarms:
     tolerance = case.settings.get("tolerance", PERFECT)
     onset = _MIDDAY if case.market == "midday_break" else 0
-    minutes: dict[str, list[float]] = {kind: [] for kind in (*_KINDS, Z_TEST)}
-    at_close = []
+    delays, at_close = [], []
     for day in case.days(days):
-        result = case.run(day, estimate_every=_READ_EVERY)
-        alarms = [(alert.kind, alert.since) for alert in result.alerts]
-        alarms += [
-            (Z_TEST, e.time) for e in result.estimates if e.time and z_test(e.anova, tolerance)
-        ]
-        for kind, column in minutes.items():
-            first = min((time for name, time in alarms if name == kind), default=None)
-            column.append((elapsed(day, first) - onset) / 60 if first else math.inf)
+        result = case.run(day)
+        delays.append([first_alert(day, result, kind) - onset for kind in _KINDS])
         at_close.append(z_test(result.estimates[-1].anova, tolerance))
-    return Alarms(case, {kind: np.array(column) for kind, column in minutes.items()}, at_close)
+    return Alarms(case, dict(zip(_KINDS, np.transpose(delays), strict=True)), at_close)
 
 
 def false_alerts(measured: list[Alarms]) -> str:
-    header = ["Market", "Prices", *(f"`{kind}`" for kind in _KINDS)]
     rows = [
-        [alarms.case.label, alarms.case.prices]
-        + [share(np.isfinite(minutes)) for minutes in alarms.minutes.values()]
-        + [share(alarms.z_test_at_close)]
+        [alarms.case.label]
+        + [percent(np.isfinite(delays)) for delays in alarms.minutes.values()]
+        + [percent(alarms.z_test_at_close)]
         for alarms in measured
     ]
-    return markdown([*header, "z-test, all day", "z-test, at the close"], rows, labels=2)
+    return paired(["Market", *(f"`{kind}`" for kind in _KINDS), "z-test"], rows)
 
 
 def time_to_alert(measured: list[Alarms]) -> str:
-    rows = []
-    for alarms in measured:
-        kinds = ["imperfect_hedge", Z_TEST]
-        if alarms.case.market == "midday_break":
-            kinds.insert(1, "regime_change")
-        for kind in kinds:
-            labels = alarms.case.label, alarms.case.prices, kind if kind == Z_TEST else f"`{kind}`"
-            rows.append([*labels, *_delays(alarms.minutes[kind])])
-    header = ["Market", "Prices", "Alarm", "Too early", "Caught", "Median, min", "90%, min"]
-    return markdown(header, rows, labels=3)
+    rows = [[each.case.label, *_delays(each.minutes["imperfect_hedge"])] for each in measured]
+    rows += [
+        ["Its `regime_change`", *_delays(each.minutes["regime_change"])]
+        for each in measured
+        if each.case.market == "midday_break"
+    ]
+    return paired(["Market", "Caught", "Median", "90%"], rows)
 
 
-def _delays(minutes: np.ndarray) -> list[str]:
-    timely = minutes[minutes >= 0]
-    quantiles = np.quantile(timely, [0.5, 0.9], method="higher") if len(timely) else [math.inf] * 2
-    shown = [f"{value:.0f}" if math.isfinite(value) else "–" for value in quantiles]
-    return [share(minutes < 0), share((minutes >= 0) & np.isfinite(minutes)), *shown]
+def _delays(delays: np.ndarray) -> list[str]:
+    """An alert before the fault is no catch."""
+    timely = np.where(delays >= 0, delays, math.inf)
+    return [percent(np.isfinite(timely)), minutes(timely), minutes(timely, 0.9)]

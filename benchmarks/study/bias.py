@@ -8,6 +8,7 @@ from benchmarks.study.trials import Case, markdown, sums_start
 from streamanova.simulator import SimulatedDay
 
 WINDOWS = (30, 60, 150, 300, 600, 1200)
+_TABULATED = (30, 150)
 # With `anova_alpha` = 1, `zz_alpha` is (2.11).
 ESTIMATORS = {
     "zz_hat": "[Ẑ,Ẑ]",
@@ -46,7 +47,7 @@ def measure(case: Case, days: int) -> Biases:
     for day in case.days(days):
         by_window = []
         for window in WINDOWS:
-            result = case.run(day, window=window, anova_alpha=1, estimate_every="1d")
+            result = case.run(day, window=window, anova_alpha=1)
             anova = result.estimates[-1].anova
             first = sums_start(day, anova)
             estimates = np.array([getattr(anova, name) for name in ESTIMATORS])
@@ -73,15 +74,16 @@ def _realised(day: SimulatedDay, first: int) -> float:
     return float(residuals @ residuals)
 
 
-def table(biases: Biases) -> str:
+def table(measured: list[Biases]) -> str:
     rows = [
-        [f"{window} s"]
+        [f"{biases.label}, {window} s"]
         + [
-            f"{biases.mean[name][i]:+.2f} ± {biases.standard_error[name][i]:.2f} "
+            f"{biases.mean[name][WINDOWS.index(window)]:+.2f} "
             f"({biases.theory(name, window):+.2f})".replace("(+0.00)", "(0)")
             for name in ESTIMATORS
         ]
-        for i, window in enumerate(WINDOWS)
+        for biases in measured
+        for window in _TABULATED
     ]
     return markdown(["Window", *ESTIMATORS.values()], rows, labels=1)
 
@@ -89,7 +91,7 @@ def table(biases: Biases) -> str:
 def advice(biases: Biases) -> str:
     least = WINDOWS[int(np.argmin(biases.mean["zz_hat"]))]
     return (
-        f"Of these windows, {least} s leaves [Ẑ,Ẑ] the least bias. The minimum of (3.2) is at "
+        f"With drift, {least} s leaves [Ẑ,Ẑ] the least bias. The minimum of (3.2) is at "
         f"{np.sqrt(3 / biases.drift):.0f} s, and the median `best_window` is "
         f"{biases.best_window:.0f} s."
     )

@@ -1,4 +1,4 @@
-"""How often each interval holds the truth."""
+"""How often each interval misses the truth."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -9,23 +9,23 @@ from benchmarks.study.trials import (
     Case,
     clean_and_noisy,
     elapsed,
-    markdown,
+    paired,
+    percent,
     row_seconds,
-    share,
     sums_start,
 )
 from streamanova import Result
 from streamanova.simulator import SimulatedDay
 
 CASES = clean_and_noisy(
-    Case("Constant ratio, R² 0.5", "linear", {"r2": 0.5}),
-    Case("Constant ratio, R² 0.99", "linear", {"r2": 0.99}),
+    Case("R² 0.5", "linear", {"r2": 0.5}),
+    Case("R² 0.99", "linear", {"r2": 0.99}),
     Case("Drifting ratio", "drifting_ratio"),
     Case("Stochastic volatility", "stochastic_vol"),
     Case("Two-factor bonds", "two_factor_bonds"),
     Case("Midday break", "midday_break"),
 )
-READ_EVERY = "5m"
+READ_EVERY = "2m"
 
 
 @dataclass(frozen=True)
@@ -65,21 +65,22 @@ def _anova(day: SimulatedDay, result: Result) -> dict[str, float]:
     r2 = 1 - errors[-1] / (day.total[-1] - day.total[first])
     return {
         "size": last.zz / errors[-1],
-        "`low` to `high`": last.low <= errors[-1] <= last.high,
-        "`r2_low` to `r2_high`": last.r2_low <= r2 <= last.r2_high,
-        "`band`, whole path": not (abs(_figures(path, "zz") - errors) > last.band).any(),
+        "Interval": not last.low <= errors[-1] <= last.high,
+        "R² interval": not last.r2_low <= r2 <= last.r2_high,
+        "`band`": (abs(_figures(path, "zz") - errors) > last.band).any(),
     }
 
 
 def _headline(day: SimulatedDay, result: Result) -> dict[str, float]:
     path, errors = result.estimates, _true_errors(day, result)
     last: Any = path[-1]  # every figure is known by the close
+    low, high = last.error_interval
+    outside = (_figures(path, "error_low") > errors) | (_figures(path, "error_high") < errors)
     return {
         "size": last.error / errors[-1],
-        "`error_low` to `error_high`": last.error_low <= errors[-1] <= last.error_high,
-        "`r2_low` to `r2_high`": last.r2_low <= day.r2 <= last.r2_high,
-        "`error_low`, all day": not (_figures(path, "error_low") > errors).any(),
-        "`error_high`, all day": not (_figures(path, "error_high") < errors).any(),
+        "width": (last.error_high - last.error_low) / 2 / errors[-1],
+        "Band misses": outside.any(),
+        "Interval misses": not low <= errors[-1] <= high,
     }
 
 
@@ -87,9 +88,9 @@ def table(coverages: list[Coverage], layer: str) -> str:
     rows = []
     for coverage in coverages:
         columns = dict(getattr(coverage, layer))
-        low, middle, high = np.percentile(columns.pop("size"), [5, 50, 95])
-        size = f"{middle:.2f} ({low:.2f} to {high:.2f})"
-        rows.append(
-            [coverage.case.label, coverage.case.prices, size, *map(share, columns.values())]
-        )
-    return markdown(["Market", "Prices", "Estimate / truth", *columns], rows, labels=2)
+        cells = {"Estimate÷truth": f"{np.median(columns.pop('size')):.2f}"}
+        if "width" in columns:
+            cells["Band, ±%"] = f"{100 * np.median(columns.pop('width')):.0f}"
+        cells |= {name: percent(misses) for name, misses in columns.items()}
+        rows.append([coverage.case.label, *cells.values()])
+    return paired(["Market", *cells], rows)

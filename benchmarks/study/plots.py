@@ -53,7 +53,7 @@ def one_day(path: Path) -> None:
     for panel, noisy in zip(panels, (False, True), strict=True):
         case = Case("One day", "midday_break", noisy=noisy)
         (day,) = case.days(1)
-        result = case.run(day)
+        result = case.run(day, estimate_every=60)
         hours = [elapsed(day, estimate.time) / 3600 for estimate in result.estimates]
         error, low, high, paper = np.array(
             [(e.error, e.error_low, e.error_high, e.anova.zz) for e in result.estimates], float
@@ -73,7 +73,7 @@ def one_day(path: Path) -> None:
 
 def delays(measured: list[alerts.Alarms], path: Path) -> None:
     figure, panels = _panels(["Clean prices", "Noisy prices"], sharey=True)
-    minutes = np.geomspace(2, 390, 400)
+    minutes = np.geomspace(1, 390, 400)
     for panel, noisy in zip(panels, (False, True), strict=True):
         cases = [each for each in measured if each.case.noisy == noisy]
         for each, colour, dash in zip(cases, COLOURS, DASHES, strict=True):
@@ -83,7 +83,9 @@ def delays(measured: list[alerts.Alarms], path: Path) -> None:
                 minutes, caught, color=colour, ls=dash, label=each.case.label.replace("`", "")
             )
         panel.set(xscale="log", xlabel="minutes from the open, or from the break")
-        panel.set_xticks([2, 5, 10, 30, 60, 120, 390], ["2", "5", "10", "30", "60", "120", "390"])
+        panel.set_xticks(
+            [1, 2, 5, 10, 30, 60, 120, 390], ["1", "2", "5", "10", "30", "60", "120", "390"]
+        )
         panel.xaxis.set_minor_locator(NullLocator())
     panels[0].set_ylabel("days on which imperfect_hedge has fired")
     panels[0].yaxis.set_major_formatter(PercentFormatter(1))

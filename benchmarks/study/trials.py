@@ -1,5 +1,6 @@
 """What the parts of the study share: seeded days, run through the engine."""
 
+import math
 import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -22,6 +23,9 @@ class Case:
     options: dict[str, Any] = field(default_factory=dict)
     settings: dict[str, Any] = field(default_factory=dict)
     noisy: bool = False
+    instruments: int = 1  # the market's further symbols are candidates
+    bounce: float = 0.0  # by which the first instrument's prices are off, up or down at random
+    slow: float = 0.0  # seconds between the ticks of each further symbol
 
     @property
     def prices(self) -> str:
@@ -31,20 +35,41 @@ class Case:
         """Each case has seeds of its own, so that the rows of a table are independent."""
         first = zlib.crc32(f"{self.label} {self.prices}".encode())
         for seed in range(first, first + count):
-            yield simulate(self.market, noisy=self.noisy, seed=seed, **self.options)
+            day = simulate(self.market, noisy=self.noisy, seed=seed, **self.options)
+            if self.bounce:
+                sides = np.random.default_rng(seed).choice([-1, 1], len(day))
+                day = replace(day, instrument=day.instrument + self.bounce * sides)
+            if self.slow:
+                day = replace(day, others={s: self._thinned(day, p) for s, p in day.others.items()})
+            yield day
+
+    def _thinned(self, day: SimulatedDay, prices: np.ndarray) -> np.ndarray:
+        ticked, thin = np.flatnonzero(~np.isnan(prices)), np.full(len(day), np.nan)
+        kept = ticked[np.unique(row_seconds(day)[ticked] // self.slow, return_index=True)[1]]
+        thin[kept] = prices[kept]
+        return thin
 
     def run(self, day: SimulatedDay, **settings: Any) -> Result:
-        return analyze(day.time, day.target, day.instrument, **self.settings | settings)
+        legs = [("STOCK", day.instrument), *day.others.items()]
+        held, offered = dict(legs[: self.instruments]), dict(legs[self.instruments :])
+        settings = {"estimate_every": "1d"} | self.settings | settings
+        return analyze(day.time, day.target, held, candidates=offered or None, **settings)
 
 
 def clean_and_noisy(*cases: Case) -> list[Case]:
-    return [replace(case, noisy=noisy) for noisy in (False, True) for case in cases]
+    return [replace(case, noisy=noisy) for case in cases for noisy in (False, True)]
 
 
 def elapsed(day: SimulatedDay, moment: datetime | None) -> float:
     """Seconds from the day's first row."""
     assert moment is not None
     return moment.timestamp() - int(day.time.view(np.int64)[0]) / 1e9
+
+
+def first_alert(day: SimulatedDay, result: Result, kind: str) -> float:
+    """Minutes from the day's first row; inf if there is none."""
+    times = (elapsed(day, alert.since) / 60 for alert in result.alerts if alert.kind == kind)
+    return min(times, default=math.inf)
 
 
 def row_seconds(day: SimulatedDay) -> np.ndarray:
@@ -64,5 +89,20 @@ def markdown(header: Sequence[str], rows: Sequence[Sequence[str]], labels: int) 
     return "\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *rows))
 
 
-def share(events: Any) -> str:
-    return f"{np.mean(events):.1%}"
+def paired(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    """A table of cases from `clean_and_noisy`, each with its label first, as clean/noisy."""
+    merged = [
+        [clean[0], *map("/".join, zip(clean[1:], noisy[1:], strict=True))]
+        for clean, noisy in zip(rows[::2], rows[1::2], strict=True)
+    ]
+    return markdown(header, merged, labels=1)
+
+
+def percent(events: Any) -> str:
+    return f"{100 * np.mean(events):.1f}".removesuffix(".0")
+
+
+def minutes(delays: Any, quantile: float = 0.5) -> str:
+    """A dash where too few days had an alert."""
+    value = np.quantile(delays, quantile, method="higher") if len(delays) else math.inf
+    return "–" if math.isinf(value) else f"{value:.{int(value < 9.95)}f}"
