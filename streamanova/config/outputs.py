@@ -64,7 +64,11 @@ class PublishConfig:
     bind: str = o.option(o.REQUIRED, o.zmq_address, "where estimates and alerts go out")
     snapshot: str | None = o.option(None, o.zmq_address, "where snapshots are served (any port)")
     every: float = o.option(1.0, o.duration(0.01, 3600), "least time between a hedge's estimates")
-    queue: int = o.option(40_000, o.whole(10, 10**7), "most messages held for a slow subscriber")
+    queue: int = o.option(
+        40_000,
+        o.whole(10, 10**7),
+        "most messages held for a slow subscriber; keep it above twice the number of hedges",
+    )
     secret_key: Path | None = o.option(None, _path, "our secret key file, which turns CURVE on")
     allow: tuple[Path, ...] = o.option((), _paths, "clients' public key files, or their folders")
 

@@ -123,7 +123,9 @@ class Settings:
         None, o.duration(0.001, _YEAR), "age at which a delta from the feed counts as missing"
     )
     quantity: float | None = o.option(
-        None, o.number(-1e18, 1e18), "position in the target, in contracts; short is negative"
+        None,
+        o.number(-1e18, 1e18),
+        "position in the target, in contracts, for the money figures; short is negative",
     )
     account: str | None = o.option(None, o.text, "whose positions and fills say what is held")
     rehedge_grace: float = o.option(
@@ -139,7 +141,9 @@ class Settings:
     budget: float | None = o.option(
         None, _POSITIVE, "most risk in a session, as a standard deviation of P&L"
     )
-    loss_limit: float | None = o.option(None, _POSITIVE, "most loss in a session, in money")
+    loss_limit: float | None = o.option(
+        None, _POSITIVE, "most loss in a session, as a positive sum of money"
+    )
     max_gap: float = o.option(
         300.0, o.duration(0.001, _YEAR), "silence of a leg beyond which the move enters no sum"
     )

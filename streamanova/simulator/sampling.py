@@ -101,7 +101,7 @@ def simulate(
         ticks_per_second: Rows a second; by default 1, or 3 if noisy.
         tick_size: The step of a noisy price; 0 turns rounding off.
         lag: Seconds by which the target's prices come late; the instrument's, if negative.
-        **options: The market's own, such as `r2` for "linear".
+        options: The market's own, such as `r2` for "linear".
 
     Returns:
         The day's columns. Its `ticks()` are one batch for `Monitor.update`.

@@ -10,7 +10,8 @@ from streamanova.config.settings import DEFAULT_SEVERITY, Settings
 from streamanova.kernels.clean.channel import DROP_REASONS
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/**/*.md"))]
+ONLY_IN_THE_REFERENCE = {"merge_delay", "history_points", "overload_after"}
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("config/*.toml")), ids=lambda path: path.name)
@@ -21,9 +22,10 @@ def test_an_example_loads(path):
 @pytest.mark.parametrize(
     ("page", "names"),
     [
-        ("configuration", [*Settings.__dataclass_fields__, *Config.__dataclass_fields__]),
-        ("desk-guide", DEFAULT_SEVERITY),
-        ("method", DEFAULT_SEVERITY),
+        ("reference/settings", Settings.__dataclass_fields__),
+        ("configuration", Config.__dataclass_fields__.keys() - ONLY_IN_THE_REFERENCE),
+        ("reference/settings", ONLY_IN_THE_REFERENCE),
+        ("reference/alerts", DEFAULT_SEVERITY),
         ("dirty-ticks", DROP_REASONS),
     ],
 )
@@ -32,7 +34,23 @@ def test_a_page_names_all_that_it_should(page, names):
     assert set(names) - set(documented) == set()
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+def anchors(page):
+    """As GitHub makes them from the headings."""
+    headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: str(path.relative_to(ROOT)))
 def test_links_lead_somewhere(page):
-    links = re.findall(r"\]\((?!http)([^)#]+)", page.read_text())
-    assert [link for link in links if not (page.parent / link).exists()] == []
+    broken = []
+    for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / name if name else page
+        if not target.exists() or (anchor and anchor not in anchors(target)):
+            broken.append(f"{name}#{anchor}")
+    assert broken == []
+
+
+def test_the_configuration_on_its_page_loads(tmp_path):
+    page = (ROOT / "docs" / "configuration.md").read_text("utf-8")
+    (tmp_path / "desk.toml").write_text(re.search(r"```toml\n(.*?)```", page, re.DOTALL)[1])
+    assert load_config(tmp_path / "desk.toml").hedge[0].account == "DESK"

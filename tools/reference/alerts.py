@@ -34,6 +34,10 @@ def paragraphs() -> Iterator[str]:
     heads = ["Kind", "Severity", "Meaning", "What to do", "`evidence`"]
     own = [[*_row(kind), code(_evidence(kind))] for kind in KINDS.values() if kind.of_a_hedge]
     yield table(heads, own)
+    yield (
+        "In `evidence`, `gaps` is how many a `gap` adds up, the `symbol` of a `jump` is the leg\n"
+        "that moved, and the `seconds` of `wrong_clock` are below 0 if its stamps are behind."
+    )
     yield "## Of the service"
     yield "Their `hedge` is empty. See [operation](../operation.md#faults)."
     yield table(heads[:-1], [_row(kind) for kind in KINDS.values() if not kind.of_a_hedge])

@@ -70,6 +70,6 @@ def _takes(field: dataclasses.Field[Any]) -> str:
     try:
         field.metadata["read"](object())
     except ValueError as error:
-        asked = re.sub(r"; the nearest.*|: a number, or text.*", "", str(error))
-        return re.sub(r"^must (be )?", "", asked).replace("finite ", "")
+        asked = re.sub(r"; the nearest.*|: a number, or text.*|, not <.*", "", str(error))
+        return re.sub(r"^(\S+ )?must (be )?", "", asked).replace("finite ", "")
     return ""
