@@ -15,7 +15,7 @@ _RARE_EVENTS = 5  # times as many days, to see a rate of one in a thousand
 
 
 @click.command(help=__doc__)
-@click.option("--days", default=150, type=click.IntRange(2), help="Days of each market (150).")
+@click.option("--days", default=100, type=click.IntRange(2), help="Days of each market (100).")
 @click.option(
     "--output",
     default=DOCS,
