@@ -4,6 +4,7 @@ With `NUMBA_DISABLE_JIT=1` they are not: they run as Python, and every table che
 """
 
 import contextlib
+import functools
 import hashlib
 import logging
 import sys
@@ -35,12 +36,34 @@ def _linking_only() -> dict[str, Any]:
     from numba.core.codegen import JITCodeLibrary
     from numba.core.compiler import Compiler
 
-    class Library(JITCodeLibrary):
-        def _optimize_final_module(self) -> None:
-            pass
+    # numba spells out every record's fields at every statement, for messages that it never shows.
+    numba.types.Record.__repr__ = functools.cache(numba.types.Record.__repr__)
 
-        def _finalize_final_module(self) -> None:
+    class Library(JITCodeLibrary):
+        def _optimize_functions(self, module: Any) -> None:
+            defined = [function for function in module.functions if not function.is_declaration]
+            module.data_layout = self._codegen._data_layout
+            super()._optimize_functions(SimpleNamespace(functions=defined))
+
+        def finalize(self) -> None:
             self._finalized = True
+
+        def _get_module_for_linking(self) -> Any:
+            """It and all that it calls, callers first, since the linker drops what is unused."""
+            found: dict[Any, None] = {}
+            self._gather(found)
+            whole, *callees = map(JITCodeLibrary._get_module_for_linking, reversed(found))
+            whole = whole.clone()
+            for module in callees:
+                whole.link_in(module, preserve=True)
+            return whole
+
+        def _gather(self, found: dict[Any, None]) -> None:
+            for library in self._linking_libraries:
+                if isinstance(library, Library) and library not in found:
+                    library._gather(found)
+                found[library] = None
+            found[self] = None
 
         @property
         def codegen(self) -> Any:
