@@ -148,10 +148,24 @@ def action(standing: Standing) -> str:
     if e.status == "stale" and standing.health != "critical":
         kinds.insert(0, "stale_feed")  # nothing else can be judged until it is mended
     advice = next((KINDS[k].advice for k in kinds if k in KINDS and k not in answered), "")
+    if advice == KINDS["over_budget"].advice:
+        advice = _already_mended(e) or advice
     if standing.health == "good":
         advice = "nothing is needed"
     steps = [advice and _capital(advice), _rehedge(e), addition]
     return " ".join(filter(None, steps)) or "No trade is advised."
+
+
+def _already_mended(e: Estimate) -> str:
+    """`over_budget` outlasts its cause, since risk that has been run stays run."""
+    if e.money is None or e.status == "stale" or measures.supposes_best_hedge(e):
+        return ""
+    if e.money.positions and not any(e.money.positions.values()):
+        return "it is flat, so no more risk is being run"
+    if not e.money.trade or trade(e) or not _best_hedge_is_in_budget(e):
+        return ""
+    mended = "the excess risk came from an earlier position, which has been mended"
+    return mended if is_closed(e) else f"{mended}; only a cut slows the risk further"
 
 
 def _best_hedge_is_in_budget(e: Estimate) -> bool:

@@ -87,6 +87,22 @@ def test_no_trade_is_advised_from_old_prices():
     assert answers.money(stale.estimate).startswith("On old prices")
 
 
+@pytest.mark.parametrize(
+    ("held", "advice"),
+    [
+        ({"trade": {"ETF": 0.0}}, "The excess risk came from an earlier position"),
+        ({"trade": {"ETF": 0.0}, "budget": 100.0}, "Cut the position"),
+        ({"trade": {}}, "Cut the position"),
+        ({"trade": {"ETF": 50.0}}, "To reach the best hedge, buy 50 ETF"),
+        ({"positions": {"AAA": 0.0, "ETF": 0.0}}, "It is flat"),
+    ],
+)
+def test_the_advice_on_a_budget_that_was_passed_goes_by_what_is_held_now(held, advice):
+    over = Episode(alert(kind="over_budget", severity="critical"))
+    e = estimate(held={"basis": "account", "budget": 280.0} | held)
+    assert answers.action(Standing(e, [over])).startswith(advice)
+
+
 def test_a_supposed_hedge_is_told_with_all_of_its_instruments():
     e = several()
     supposed = replace(e, money=replace(e.money, basis="best_hedge", hedge_units=-500.0))
