@@ -101,7 +101,7 @@ class OutletConfig:
     token: None = o.option(None, o.no_token, "")  # refused, so that the error does not quote it
     severity: str = o.option("warning", o.choice(*SEVERITIES), "the least severity that it gets")
     group_wait: float = o.option(1.0, o.duration(0, 3600), "time in which a burst is gathered")
-    timeout: float = o.option(10.0, o.duration(0.01, 300), "most time to wait for a reply")
+    timeout: float = o.option(10.0, o.duration(0.01, 300), "most time for a whole request")
     max_backoff: float = o.option(60.0, o.duration(0.01, 3600), "most time between retries")
     refresh: float = o.option(60.0, o.duration(0.01, 3600), "Alertmanager: time between refreshes")
     labels: Mapping[str, str] = o.option(dict, _labels, "Alertmanager: labels for every alert")

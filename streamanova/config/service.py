@@ -26,7 +26,11 @@ T = TypeVar("T")
 
 @dataclass(frozen=True, slots=True)
 class StorageConfig:
-    checkpoint_every: float = o.option(60.0, o.duration(0.01, 86_400), "time between checkpoints")
+    checkpoint_every: float = o.option(
+        60.0,
+        o.duration(0.01, 86_400),
+        "time between checkpoints, besides those at a start, reload, stop and full journal segment",
+    )
     sync_every: float = o.option(1.0, o.duration(0.01, 3600), "time between journal syncs")
     keep: float = o.option(7 * 86_400.0, o.duration(1, 4e8), "age at which journal files go")
     max_size: int = o.option(10**10, o.size(10**6), "most bytes of journal")

@@ -12,6 +12,7 @@ import msgspec
 import numpy as np
 from zlib_ng.zlib_ng import crc32
 
+from streamanova.engine import migrations
 from streamanova.model.errors import ConfigError, StorageError
 from streamanova.storage import disk
 
@@ -19,7 +20,8 @@ log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 
-VERSION = 2  # laid out as the first, but the monitor's state is another
+# It rises with the monitor's state, so an older release stops, and takes no good file for damage.
+VERSION = migrations.VERSION
 SUFFIX = ".checkpoint"
 KEPT = 3
 _MAGIC = b"streamanova checkpoint\n"

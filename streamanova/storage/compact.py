@@ -1,4 +1,10 @@
-"""A large batch in columns as narrow as its values allow. Every bit comes back."""
+"""A large batch in columns as narrow as its values allow. Every bit comes back.
+
+It is a uint32 n and the int64 first time, then columns of time steps, symbol numbers, bids and any
+asks. A column is a uint8 width, a uint8 count of decimals and an int64 base, then n unsigned
+integers of that width to add to the base, modulo 2⁶⁴. A price is that sum over ten to the power of
+the decimals; with 255 decimals, the sum is the float's bits.
+"""
 
 import struct
 from typing import Any
