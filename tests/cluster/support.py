@@ -101,12 +101,12 @@ class Desk:
         self._started += found
         return found
 
-    def until(self, condition):
+    def until(self, condition, glance=0.1):
         deadline = time.monotonic() + PATIENCE
         while not condition():
             if self.process.poll() is not None or time.monotonic() > deadline:
                 pytest.fail("the service ended, or never said what was awaited")
-            if message := self.subscriber.receive(0.1):
+            if message := self.subscriber.receive(glance):
                 self.heard.append(message)
 
     def reach(self, figures):

@@ -24,7 +24,7 @@ from tests.cluster.support import (
     wait_for_end,
 )
 
-distributed = pytest.importorskip("distributed")
+pytest.importorskip("distributed")
 
 
 def test_a_killed_worker_is_replaced_and_every_hedge_goes_on(make_desk, open_socket):
@@ -65,20 +65,6 @@ def test_a_killed_worker_is_replaced_and_every_hedge_goes_on(make_desk, open_soc
     before_the_end = [m for m in said if m.type == "alert" and m.reason != "session_end"]
     assert by_hedge(before_the_end) == by_hedge(alerts)
     assert "sharded service" in command("run", desk.config).stderr
-
-
-@pytest.fixture
-def scheduler():
-    with distributed.LocalCluster(
-        n_workers=2,
-        threads_per_worker=1,
-        processes=False,
-        protocol="tcp://",
-        host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-    ) as cluster:
-        yield cluster.scheduler_address
 
 
 def await_subscriptions(feed, shards):

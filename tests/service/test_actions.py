@@ -3,6 +3,7 @@
 import errno
 import json
 import shutil
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import pytest
@@ -11,9 +12,11 @@ from msgspec.structs import replace
 
 from streamanova.model.actions import action_on
 from streamanova.model.errors import StorageError
+from streamanova.model.times import SECOND
+from streamanova.service import attention
 from streamanova.storage import actions
 from tests.outlets.conftest import hook  # noqa: F401
-from tests.service.support import FUND, cli, day, printed
+from tests.service.support import FUND, cli, cut, day, printed, running
 
 TICKS = day()
 BOTH = FUND + FUND.replace('"fund"', '"other"')
@@ -93,6 +96,59 @@ def test_a_mute_ends_by_itself_and_an_outlet_hears_the_end_of_just_what_it_knows
     assert sorted(delivered) == sorted({k for k in keys(desk.logged()) if k[0] not in unheard})
 
 
+def test_a_group_stays_muted_through_a_kill_and_is_sent_if_that_ends_while_it_is_down(
+    desk, monkeypatch
+):
+    desk.configure("[defaults]\nstale_after = 60\n" + BOTH, tables=desk.outlet)
+    quiet = TICKS[: cut(TICKS, 0.3)]
+    silent = quiet[(quiet.symbol == 0) | (quiet.time < quiet.time[-1] - 200 * SECOND)]
+    with running(desk) as client:
+        client.hears("heartbeat")
+        assert (
+            cli("mute", "--group", "silent:INDEX", "--for", "1h", "--state", desk.state).stdout
+        ).startswith("group silent:INDEX: muted until")
+        in_force(client, 1)
+        client.send(silent)
+        client.until(lambda: len(desk.logged()) == 2)
+    held = desk.logged()
+    assert {(a.kind, a.state, a.muted) for a in held} == {("stale_feed", "firing", True)}
+    with desk.thread() as client:
+        in_force(client, 1)
+        assert client.snapshot().alerts == held
+    assert desk.delivered() == []
+
+    class TwoHoursOn:
+        def now(zone):
+            return datetime.now(zone) + timedelta(hours=2)
+
+    monkeypatch.setattr(attention, "datetime", TwoHoursOn)
+    with desk.thread() as client:
+        in_force(client, 0)
+    assert desk.delivered() == keys(held)
+
+
+def test_a_kind_that_is_off_reaches_nobody_and_fires_once_it_is_on_again(desk):
+    def of_the_budget(alerts):
+        return [(a.hedge, a.state) for a in alerts if a.kind == "over_budget"]
+
+    def book(fund, other):
+        levels = (f'severity = {{ over_budget = "{level}" }}\n' for level in (fund, other))
+        return FUND + next(levels) + FUND.replace('"fund"', '"other"') + next(levels)
+
+    desk.configure(book("off", "critical"), tables=desk.outlet)
+    with desk.thread() as client:
+        client.feed(TICKS)
+        fund, other = client.snapshot().estimates
+        assert fund.money.risk == other.money.risk > fund.money.budget
+        assert fund.health != "good"
+        assert of_the_budget(desk.logged()) == [("other", "firing")]
+        desk.configure(book("critical", "off"), tables=desk.outlet)
+        client.control.reload()
+        client.hears("alert", hedge="fund", kind="over_budget")
+    assert sorted(of_the_budget(desk.logged())[1:]) == [("fund", "firing"), ("other", "resolved")]
+    assert desk.delivered() == keys(desk.logged())
+
+
 def test_an_ack_is_shown_until_its_alert_resolves_and_holds_nothing_back(desk):
     desk.replay(TICKS)
     alert = desk.logged()[-1]
@@ -150,12 +206,12 @@ def test_a_damaged_action_is_skipped_and_the_rest_hold(desk, caplog):
     assert "wrong checksum" in caplog.text
 
 
-@pytest.mark.parametrize("running", [False, True])
-def test_the_open_alerts_are_listed_when_their_log_has_been_removed(desk, running):
+@pytest.mark.parametrize("live", [False, True])
+def test_the_open_alerts_are_listed_when_their_log_has_been_removed(desk, live):
     with desk.thread() as client:
         client.feed(TICKS)
         firing = [alert.id for alert in client.snapshot().alerts]
-        if running:
+        if live:
             shutil.rmtree(desk.state / "alerts")
             client.until(lambda: printed("alerts", desk.state, "--open"))
             actions.acknowledge(desk.state, firing)

@@ -3,8 +3,8 @@
 import shutil
 import tomllib
 
+from tests.service.days import days
 from tests.service.support import cli
-from tests.service.test_sessions import days
 
 
 def test_the_journal_and_the_archive_alone_give_the_same_limits(desk):

@@ -121,6 +121,18 @@ def test_a_newer_format_is_refused_and_no_file_is_touched(desk, folder):
     assert {path: path.read_bytes() for path in desk.state.glob("*/*")} == before
 
 
+def test_the_first_release_refuses_todays_checkpoint(desk, monkeypatch):
+    """It reads the same header with the same check, and knows version 1."""
+    desk.replay(MORNING)
+    shutil.rmtree(desk.state / "journal")  # whose own version would stop it too
+    before = desk.files("checkpoints")
+    version = checkpoints.decode(before[-1].read_bytes()).facts["monitor"]["version"]
+    monkeypatch.setattr(checkpoints, "VERSION", 1)
+    with pytest.raises(StorageError, match=f"format {version},.* 1: upgrade"), desk.thread():
+        pass
+    assert desk.files("checkpoints") == before
+
+
 def test_a_flipped_bit_in_a_version_stops_no_start_and_loses_nothing(desk, caplog):
     desk.replay(MORNING)
     shutil.rmtree(desk.state / "checkpoints")

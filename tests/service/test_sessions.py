@@ -6,61 +6,25 @@ import os
 import shutil
 import signal
 import statistics
-from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pytest
 from msgspec.structs import replace
 
-from streamanova import Monitor, read_sessions, simulate
-from streamanova.config.service import load_config
+from streamanova import read_sessions
 from streamanova.model.errors import InputError
 from streamanova.model.messages import Selection
-from streamanova.model.ticks import concatenate
 from streamanova.model.times import DAY
 from streamanova.service import archivist, recall
 from streamanova.storage import pending
 from streamanova.storage.archive import Archive
 from streamanova.wire import codec
 from streamanova.wire.remote_archive import RemoteArchive
+from tests.service.days import as_archived, days, held, start_of, unbroken
 from tests.service.support import FUND, cli, printed, running
 
 SHORT = '[[hedge]]\nname = "short"\ntarget = "INDEX"\ninstrument = "FUND"\nsession = "14:00-15:10"'
-
-
-@cache
-def days(count, bad=None):
-    """An hour of each day, and then the first seconds of the next, which close the last."""
-    each = []
-    for day in range(count + 1):
-        r2, seconds = 0.3 if day == bad else 0.9, "1h" if day < count else "10s"
-        each.append(simulate("linear", r2=r2, seconds=seconds, seed=day).ticks("FUND", "INDEX"))
-        each[-1].time += day * DAY
-    return concatenate(each)
-
-
-def start_of(ticks, day):
-    return int(np.searchsorted(ticks.time, ticks.time[0] + day * DAY))
-
-
-def as_archived(messages):
-    """The estimates and alerts of the sessions that close, in the archive's order."""
-    closed = {(m.hedge, m.session): m for m in messages if m.type == "estimate" and m.final}
-    estimates = [m for m in messages if m.type == "estimate" and (m.hedge, m.session) in closed]
-    alerts = [m for m in messages if m.type == "alert" and (m.hedge, f"{m.since:%F}") in closed]
-    return (
-        sorted(estimates, key=lambda e: (e.session, e.hedge)),
-        sorted(alerts, key=lambda a: (a.time, a.hedge)),
-    )
-
-
-def held(desk):
-    archive = Archive(desk.state)
-    return archive.estimates(usual=False), archive.alerts()
-
-
-def unbroken(desk, ticks):
-    return as_archived(Monitor(load_config(desk.config).hedge).update(ticks))
 
 
 def test_ten_days_with_kills_at_random_moments_leave_what_analyze_finds(desk):
@@ -167,6 +131,24 @@ def test_a_first_start_fills_it_from_the_journal_and_the_open_session_is_whole(d
         client.until(lambda: client.snapshot().estimates[0].usual)
         client.feed(ticks[noon:])
     assert held(desk) == unbroken(desk, ticks)
+
+
+def test_the_session_that_the_first_release_left_open_is_archived_whole(desk):
+    shutil.copytree(Path(__file__).parents[1] / "fixtures/state-v1", desk.state)
+    desk.configure((desk.state / "hedges.toml").read_text())
+    ticks, logged = desk.journalled(), desk.logged()
+    tomorrow = ticks[0][list(range(30))]
+    tomorrow.time += DAY
+    with desk.thread() as client:
+        client.feed(tomorrow)
+        client.until(lambda: len(Archive(desk.state).finals()) == 2)
+    estimates, alerts = held(desk)
+    course = [e.time.timestamp() for e in estimates if e.hedge == "fund"]
+    assert course[0] - ticks[0].time[0] / 1e9 <= 60
+    assert course[-1] >= ticks[-1].time[-1] / 1e9
+    assert len(course) > 160  # of three hours with a gap of ten minutes
+    fired, ended = ({a.id for a in alerts if a.state == s} for s in ("firing", "resolved"))
+    assert {alert.id for alert in logged} <= fired == ended
 
 
 def test_a_session_whose_start_the_journal_has_lost_is_not_passed_off_as_whole(desk):
