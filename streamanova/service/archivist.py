@@ -107,6 +107,8 @@ class Archivist:
                 self.tend()
         if self._thread:
             self._thread.join(max(deadline - time.monotonic(), 0))
+        if self._store and (self._unfiled or self._store.pending.finals):
+            log.warning("some closed sessions are not in the archive yet; the next start adds them")
 
     def close(self) -> None:
         self._stopping = True

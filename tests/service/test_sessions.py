@@ -175,6 +175,22 @@ def test_an_archive_that_cannot_be_written_is_told_of_and_gets_its_sessions_late
     assert held(desk) == unbroken(desk, days(1))
 
 
+def test_a_stop_that_cannot_wait_for_the_archive_says_so_and_the_next_start_adds_the_day(
+    desk, caplog, monkeypatch
+):
+    monkeypatch.setattr(archivist, "_STOP_PATIENCE", 0)
+    monkeypatch.setattr(archivist.Archivist, "tend", lambda _: None)
+    desk.replay(days(1))
+    assert "not in the archive yet" in caplog.text
+    assert Archive(desk.state).dates() == []
+    monkeypatch.undo()
+    caplog.clear()
+    with desk.thread() as client:
+        client.until(Archive(desk.state).dates)
+    assert "not in the archive yet" not in caplog.text
+    assert held(desk) == unbroken(desk, days(1))
+
+
 def test_a_reload_archives_the_session_of_a_removed_hedge_with_its_own_settings(desk):
     with desk.thread() as client:
         client.feed(days(1)[:6000])
