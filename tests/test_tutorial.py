@@ -85,4 +85,4 @@ def test_it_works_word_for_word(tmp_path_factory):
                 status, printed = terminal.run(commands)
             assert status == 0, f"{commands}\n{printed}"
             assert shows(printed, shown), f"{commands}\n{printed}"
-    assert "over_budget" in (folder / "report.html").read_text("utf-8")
+    assert "over budget" in (folder / "report.html").read_text("utf-8")
