@@ -12,6 +12,7 @@ def from_archive(state_dir: Path | None, request: Recall) -> Snapshot:
     if state_dir is None:
         return Snapshot()
     from streamanova.storage import archive
+    from streamanova.views.hours import as_far_as_watched
 
     held, what, selection = archive.Archive(state_dir), request.what, request.selection
     if what == "dates":
@@ -21,5 +22,7 @@ def from_archive(state_dir: Path | None, request: Recall) -> Snapshot:
         raise InputError(f"that is over {MOST_MESSAGES:,} {what}: ask for fewer hedges or dates")
     if what == "alerts":
         return Snapshot(history=held.alerts(selection))
-    read = held.finals if what == "finals" else held.estimates
-    return Snapshot(estimates=read(selection, request.usual))
+    if what == "estimates":
+        return Snapshot(estimates=held.estimates(selection, request.usual))
+    finals = held.finals(selection, request.usual)
+    return Snapshot(estimates=as_far_as_watched(finals, held.hedges(selection)))

@@ -8,7 +8,7 @@ from streamanova.model.text import percent
 from streamanova.views import measures
 from streamanova.views import wording as w
 from streamanova.views.figures import between, count, number, ratio, signed, spread
-from streamanova.views.standing import Standing, has_tolerance, is_closed
+from streamanova.views.standing import NO_TICKS, Standing, has_tolerance, is_closed
 
 TITLES = ("Position", "Money", "To do")
 SUPPOSED = "These figures suppose the best hedge; set a delta or an account to judge the one held."
@@ -26,7 +26,7 @@ def position(standing: Standing) -> str:
     if standing.blind_spot and not (standing.causes and standing.watched):
         return standing.blind_spot
     if standing.causes:
-        return standing.causes[0].fired.message
+        return w.without_trade(standing.causes[0].fired.message)
     if standing.health in ("critical", "warning"):
         when = "fired in this session" if is_closed(e) else "is firing"
         return f"A {standing.health} alert {when}."
@@ -145,14 +145,15 @@ def action(standing: Standing) -> str:
     answered = ["delta_off"] * bool(trade(e)) + ["imperfect_hedge"] * bool(addition)
     answered += ["over_budget"] * bool(addition or (trade(e) and _best_hedge_is_in_budget(e)))
     kinds = [alert.kind for alert, _ in standing.causes if alert.severity == standing.health]
-    if e.status == "stale" and standing.health != "critical":
+    blind = standing.blind_spot == NO_TICKS
+    if (e.status == "stale" or blind) and standing.health != "critical":
         kinds.insert(0, "stale_feed")  # nothing else can be judged until it is mended
     advice = next((KINDS[k].advice for k in kinds if k in KINDS and k not in answered), "")
     if advice == KINDS["over_budget"].advice:
         advice = _already_mended(e) or advice
     if standing.health == "good":
         advice = "nothing is needed"
-    steps = [advice and _capital(advice), _rehedge(e), addition]
+    steps = [advice and _capital(advice), _rehedge(e) * (not blind), addition]
     return " ".join(filter(None, steps)) or "No trade is advised."
 
 
@@ -189,9 +190,10 @@ def _rehedge(e: Estimate) -> str:
 
 
 def _addition(e: Estimate) -> str:
-    best = e.candidates[0] if e.candidates else None
-    if best is None or not best.gain or (best.gain_low or 0) <= 0:
+    if (best := measures.best_candidate(e)) is None:
         return ""
     about = "at least" if best.understated else "about"
     saving = f", and take {number(best.saving)} off the risk" if best.saving else ""
-    return f"Adding {best.symbol} would remove {about} {percent(best.gain)} of the error{saving}."
+    return (
+        f"Adding {best.symbol} would remove {about} {percent(best.gain or 0)} of the error{saving}."
+    )

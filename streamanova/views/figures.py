@@ -79,8 +79,9 @@ def brief_moment(time: datetime, zone: tzinfo, today: datetime | None) -> str:
 def since(time: datetime, zone: tzinfo, now: datetime | None) -> str:
     """A time, and how long ago it was by the feed's clock."""
     age = (now - time).total_seconds() if now else 0
-    ago = f" ({span(round(age) if age < 120 else 60 * round(age / 60))} ago)" if age >= 1 else ""
-    return moment(time, zone, now) + ago
+    hours, minutes = divmod(round(age / 60), 60)
+    length = span(round(age)) if age < 120 else f"{hours} h " * bool(hours) + f"{minutes} min"
+    return moment(time, zone, now) + f" ({length} ago)" * (age >= 1)
 
 
 def _date(time: datetime, zone: tzinfo, today: datetime | None, form: str) -> str:

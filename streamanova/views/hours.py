@@ -1,12 +1,20 @@
 """When a hedge is meant to be watched, and the time zone that its times are shown in."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
+from functools import cached_property
 from zoneinfo import ZoneInfo
+
+from msgspec.structs import replace
 
 from streamanova.config.hedge import Hedge
 from streamanova.config.sessions import Session, schedule_for, session_label
+from streamanova.model.messages import Estimate
 from streamanova.model.times import from_datetime, to_datetime
+from streamanova.views.figures import moment as in_words
+
+# Ticks that stop this long before the close leave the rest of the session unwatched.
+_EARLY = timedelta(minutes=30)
 
 
 class Hours:
@@ -16,7 +24,10 @@ class Hours:
         self.are_stated = bool(settings.session or settings.calendar)
         self.knows_its_days = bool(settings.days or settings.calendar)
         self.longest_pause = timedelta(seconds=settings.max_gap)
-        self.zone: tzinfo = ZoneInfo(settings.timezone or _exchange_zone(settings.calendar))
+
+    @cached_property
+    def zone(self) -> tzinfo:
+        return ZoneInfo(self._settings.timezone or _exchange_zone(self._settings.calendar))
 
     def __str__(self) -> str:
         settings = self._settings
@@ -34,6 +45,13 @@ class Hours:
         """A moment on the stroke of a close counts with the session that it ends."""
         return to_datetime(self._at(moment - timedelta.resolution).closes)
 
+    def early_end(self, final: Estimate) -> str | None:
+        """In words, if the session's ticks stopped well before a stated close."""
+        last = final.time
+        if last and self.are_stated and self.close_after(last) - last > _EARLY:
+            return f"It was not watched after {in_words(last, self.zone, last)}."
+        return None
+
     def days(self, first: date, last: date) -> Iterator[date]:
         """The dates of its sessions from `first` to `last`."""
         session = self._at(datetime.combine(first, time(), UTC) - timedelta(days=1))
@@ -44,6 +62,17 @@ class Hours:
 
     def _at(self, moment: datetime) -> Session:
         return self._schedule(max(from_datetime(moment), 0))
+
+
+def as_far_as_watched(finals: Iterable[Estimate], hedges: Iterable[Hedge]) -> list[Estimate]:
+    """None is `good` that was cut short: a service that is down raises no `stale_feed`."""
+    hours = {hedge.name: Hours(hedge) for hedge in hedges}
+
+    def judged(e: Estimate) -> Estimate:
+        note = e.health == "good" and e.hedge in hours and hours[e.hedge].early_end(e)
+        return replace(e, health="unknown", health_note=note) if note else e
+
+    return list(map(judged, finals))
 
 
 def _exchange_zone(calendar: str | None) -> str:

@@ -1,6 +1,6 @@
 """What is wrong with the service's feeds, from its heartbeat."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from datetime import datetime
 from typing import NamedTuple
 
@@ -8,6 +8,7 @@ from streamanova.config.dashboard import SILENT_AFTER
 from streamanova.model.messages import Estimate, FeedHealth, Heartbeat
 from streamanova.model.text import listing, span
 from streamanova.views.figures import count
+from streamanova.views.standing import NO_TICKS, is_closed
 
 _BEHIND_SECONDS = 2.0
 _JOINING_SECONDS = 1.5  # a service's first heartbeats may precede any feed's first message
@@ -17,6 +18,7 @@ _MOST_NAMES = 6
 class FeedFault(NamedTuple):
     """`label` takes the place of the word "live"."""
 
+    feed: str
     label: str
     text: str
 
@@ -31,11 +33,25 @@ def feed_faults(
     for feed in beat.feeds:
         if feed.unreadable or (feed.malformed and not (feed.ticks or feed.trades)):
             text = f"Feed {feed.name} sends what cannot be read: {feed.last_error}"
-            faults.append(FeedFault("feed unreadable", text))
+            faults.append(FeedFault(feed.name, "feed unreadable", text))
         elif trading and (silence := _silence(feed, silent_after)):
             link = "" if feed.connected else " (not connected)"
-            faults.append(FeedFault("feed silent", f"Feed {feed.name} {silence}{link}."))
+            text = f"Feed {feed.name} {silence}{link}."
+            faults.append(FeedFault(feed.name, "feed silent", text))
     return faults
+
+
+def blind_spots(
+    beat: Heartbeat | None, estimates: Collection[Estimate], faults: Sequence[FeedFault]
+) -> dict[str, str]:
+    """By hedge, for as long as no feed gives ticks. Their `stale_feed` alerts take minutes."""
+    faulty = {fault.feed for fault in faults}
+    if not (beat and faults) or any(f.ticks and f.name not in faulty for f in beat.feeds):
+        return {}
+    running = [e for e in estimates if not is_closed(e)]
+    # The heartbeat does not say which of the closed ones should have opened.
+    due = estimates if beat.in_session > len(running) else running
+    return {e.hedge: NO_TICKS for e in due if e.time}
 
 
 def _silence(feed: FeedHealth, silent_after: float) -> str | None:

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from streamanova.model.messages import Alert, Estimate
 from streamanova.views import measures
@@ -39,11 +39,13 @@ def worst_session(sessions: Iterable[Standing]) -> Standing:
     return min(sessions, key=rank)
 
 
-def with_open_alerts(estimates: Iterable[Estimate], alerts: Iterable[Alert]) -> list[Standing]:
+def with_open_alerts(
+    estimates: Iterable[Estimate], alerts: Iterable[Alert], blind_spots: Mapping[str, str]
+) -> list[Standing]:
     own = defaultdict(list)
     for alert in alerts:
         own[alert.hedge].append(Episode(alert))
-    return [Standing(estimate, own.get(estimate.hedge, ())) for estimate in estimates]
+    return [Standing(e, own.get(e.hedge, ()), blind_spots.get(e.hedge)) for e in estimates]
 
 
 def _by_figures(standing: Standing) -> tuple[float, int, float, str]:

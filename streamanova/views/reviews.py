@@ -4,7 +4,7 @@ from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import UTC, date, datetime, timedelta, tzinfo
+from datetime import UTC, date, datetime, tzinfo
 from functools import cached_property
 
 from msgspec.structs import replace
@@ -12,14 +12,11 @@ from msgspec.structs import replace
 from streamanova.config.hedge import Hedge
 from streamanova.model.messages import Alert, Estimate
 from streamanova.views.episodes import Episode, episodes_of
-from streamanova.views.figures import count, moment
+from streamanova.views.figures import count
 from streamanova.views.hours import Hours
 from streamanova.views.outcome import Outcome
 from streamanova.views.ranking import worst_first, worst_session
-from streamanova.views.standing import LABEL_ORDER, Standing, tally
-
-# Ticks that stop this long before the close leave the rest of the session unwatched.
-_EARLY = timedelta(minutes=30)
+from streamanova.views.standing import LABEL_ORDER, Standing, blank_session, tally
 
 
 @dataclass(frozen=True)
@@ -43,6 +40,16 @@ class Review:
     @cached_property
     def worst(self) -> Standing:
         return worst_session(self.sessions)
+
+    @cached_property
+    def worst_watched(self) -> Standing:
+        """The one to open on, since an unwatched session has no figures."""
+        return worst_session([each for each in self.sessions if each.watched] or self.sessions)
+
+    @cached_property
+    def latest(self) -> Standing:
+        """The last that was watched, which has the position that a trade would start from."""
+        return next((each for each in self.sessions[::-1] if each.watched), self.worst)
 
     def tally(self) -> str:
         """`5 sessions: 1 critical, 1 unwatched, 3 good`."""
@@ -104,7 +111,7 @@ def _sessions(
         elif day == days[-1]:
             yield _last_session(finals[day], own, hours)
         else:
-            yield Standing(finals[day], own, _early_end(finals[day], hours))
+            yield Standing(finals[day], own, hours.early_end(finals[day]))
 
 
 def _saw_prices(e: Estimate) -> bool:
@@ -112,8 +119,7 @@ def _saw_prices(e: Estimate) -> bool:
 
 
 def _blank(hedge: Hedge, day: str | None) -> Estimate:
-    ended = Estimate(hedge.name, None, "closed", final=True, session=day)
-    return replace(ended, target=hedge.target, instrument=hedge.instrument)
+    return replace(blank_session(hedge.name, day), target=hedge.target, instrument=hedge.instrument)
 
 
 def _by_session(
@@ -138,13 +144,6 @@ def _expected_days(hours: Hours, watched: set[str], book_days: set[str]) -> Iter
             yield day.isoformat()
 
 
-def _early_end(final: Estimate, hours: Hours) -> str | None:
-    assert final.time
-    if hours.are_stated and hours.close_after(final.time) - final.time > _EARLY:
-        return f"It was not watched after {moment(final.time, hours.zone, final.time)}."
-    return None
-
-
 def _last_session(final: Estimate, episodes: list[Episode], hours: Hours) -> Standing:
     """An analysis ends the last session where its data ends, but that ends no alert."""
     assert final.time
@@ -159,7 +158,7 @@ def _last_session(final: Estimate, episodes: list[Episode], hours: Hours) -> Sta
         for each in episodes
     ]
     if any(episode.state == "session_end" for episode in episodes):  # it did reach its close
-        return Standing(final, episodes, _early_end(final, hours))
+        return Standing(final, episodes, hours.early_end(final))
     if running or hours.are_stated:
         # The analysis took the data's end for the close, so it projected nothing.
         money = replace(final.money, risk_at_close=None) if final.money else None

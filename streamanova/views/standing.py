@@ -11,6 +11,7 @@ from streamanova.views.episodes import Episode, gravest_first
 
 HEALTH_ORDER = ("critical", "warning", "unknown", "good")
 LABEL_ORDER = ("critical", "warning", "unwatched", "unknown", "good")
+NO_TICKS = "No ticks are coming, so it is not being watched."  # the blind spot of a dead feed
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,11 @@ class Standing:
     def label(self) -> str:
         """The one word that it leads with."""
         return self.health if self.watched or self.health == "critical" else "unwatched"
+
+
+def blank_session(hedge: str, day: str | None) -> Estimate:
+    """What stands for a session of which nothing was seen."""
+    return Estimate(hedge, None, "closed", final=True, session=day)
 
 
 def tally(standings: Iterable[Standing]) -> list[tuple[str, int]]:

@@ -14,11 +14,18 @@ from streamanova.views.standing import has_tolerance, is_closed
 
 MOST_PARTS = 3  # of a basket, that are spelled out
 
+_TRADE = re.compile(r": (buy|sell) \d[\d,.e+-]* .*")
+
 Drops = Mapping[str, Mapping[str, int]]  # counts by symbol, then by reason
 
 
 def kind(alert: Alert) -> str:
     return alert.kind.replace("_", " ")
+
+
+def without_trade(message: str) -> str:
+    """An alert's trade is that of when it fired, and would contradict the one under "To do"."""
+    return _TRADE.sub(".", message)
 
 
 def sentence(text: str) -> str:
@@ -40,6 +47,8 @@ def target(e: Estimate) -> str:
 
 
 def legs(e: Estimate) -> str:
+    if not e.target:  # a blank session
+        return ""
     what = f"a basket of {listing(e.parts, MOST_PARTS)}" if len(e.parts) > MOST_PARTS else e.target
     return f"{what} hedged with {instruments(e)}" + (
         f", in account {e.account}" if e.account else ""
@@ -141,7 +150,8 @@ def usual(e: Estimate, name: Literal["r2", "risk"]) -> str:
     if median is None:
         return ""
     write, lead = (share, share) if name == "r2" else (number, spread)
-    return f"usually {lead(median)}" + f" ({between(extremes, write)})" * (len(set(extremes)) > 1)
+    differ = len(set(map(write, extremes))) > 1
+    return f"usually {lead(median)}" + f" ({between(extremes, write)})" * differ
 
 
 def unusual(e: Estimate) -> list[str]:

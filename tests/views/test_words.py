@@ -10,10 +10,12 @@ from msgspec.structs import replace
 from streamanova.model.messages import FeedHealth, Heartbeat
 from streamanova.views import answers, figures, measures, wording
 from streamanova.views.episodes import Episode, episodes_of
+from streamanova.views.hours import as_far_as_watched
 from streamanova.views.notices import feed_faults
 from streamanova.views.ranking import with_open_alerts, worst_first, worst_session
 from streamanova.views.reviews import book_label, reviews, unowned_alerts
 from streamanova.views.standing import HEALTH_ORDER, Standing
+from streamanova.views.terminal.summary import show_summary
 from tests.views.samples import (
     alert,
     closed,
@@ -50,7 +52,7 @@ def test_the_order_is_by_health_and_then_by_money():
         estimate("info alert", r2=0.99),
     ]
     alerts = [alert("critical alert"), alert("info alert", severity="info")]
-    assert [s.estimate for s in worst_first(with_open_alerts(book[::-1], alerts))] == book
+    assert [s.estimate for s in worst_first(with_open_alerts(book[::-1], alerts, {}))] == book
 
 
 def test_a_blip_is_not_a_worse_day_than_a_lasting_fault():
@@ -144,6 +146,24 @@ def test_a_holiday_of_the_calendar_is_not_an_unwatched_day():
 def test_a_day_whose_ticks_stop_early_is_not_good():
     (review,) = reviews(result([closed(estimate(minute=10)), closed(estimate(day=1))]))
     assert answers.position(review.worst) == "It was not watched after 14:40:00 UTC."
+
+
+def test_an_archived_day_that_was_cut_short_is_not_good():
+    finals = [closed(estimate(minute=minute, day=day)) for day, minute in enumerate([10, 45])]
+    finals.append(closed(estimate(minute=10, day=2, health="critical")))
+    judged = as_far_as_watched(finals, result(finals).hedges)
+    assert [e.health for e in judged] == ["unknown", "good", "critical"]
+    assert answers.position(Standing(judged[0])).endswith("not watched after 14:40:00 UTC.")
+    assert as_far_as_watched(finals, result(finals, quantity=1).hedges) == finals
+
+
+def test_the_trade_of_several_days_is_the_latest_ones(capsys):
+    bad = closed(estimate(health="critical", held={"trade": {"ETF": -900.0}}))
+    show_summary(result([bad, closed(estimate(day=1, held={"trade": {"ETF": 70.0}}))]))
+    told = " ".join(capsys.readouterr().out.split("\n\n")[1].split())
+    assert told.startswith("CRITICAL AAA 2026-01-05")
+    assert ("Latest 2026-01-06 is good" in told, "buy 70 ETF" in told) == (True, True)
+    assert "sell" not in told
 
 
 def test_an_alert_of_no_one_hedge_counts_for_the_book():

@@ -60,7 +60,8 @@ class View:
 
     @cached_property
     def ranked(self) -> list[Standing]:
-        return worst_first(with_open_alerts(self.estimates, self.alerts))
+        blind = notices.blind_spots(self.heartbeat, self.estimates, self.faults)
+        return worst_first(with_open_alerts(self.estimates, self.alerts, blind))
 
     @cached_property
     def faults(self) -> list[notices.FeedFault]:
@@ -71,6 +72,7 @@ class View:
 def frame(view: View, width: int, height: int | None = None) -> list[Text]:
     """Lines that fit the screen. What is left out for lack of room is counted."""
     top = _wrap(_banner(view), width, 3)
+    banner = len(top)
     if view.estimates:
         top += _wrap(_summary(view), width, 2)
         top += _worst(view.ranked[0], width) if (height or _UNLIMITED) >= _ROOM_FOR_ANSWERS else []
@@ -82,7 +84,7 @@ def frame(view: View, width: int, height: int | None = None) -> list[Text]:
     first = [alert_line([x.fired for x in cause], actions) for cause in causes[: max(spare, 0)]]
     alarms = _section(first, width, spare - len(notes), "open alert", len(causes))
     book = _book(view, width, room - len(notes) - len(alarms))
-    for line in [] if view.connected else book + alarms + notes:
+    for line in [] if view.connected else top[banner:] + book + alarms + notes:
         line.stylize("dim")
     lines = (top + book + alarms + notes)[:height]
     for line in lines:

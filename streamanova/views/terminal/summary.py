@@ -111,7 +111,12 @@ def _answers(review: Review, writer: _Writer) -> Iterator[Text]:
     told = dict(zip(answers.TITLES, answers.all_three(worst), strict=True))
     if worst.watched and worst.causes:
         told["Position"] = _causes(worst, review.zone)
-    if worst.watched:
+    if (latest := review.latest) is not worst:  # a trade starts from what is held now
+        e = latest.estimate
+        del told["To do"]
+        told["Latest"] = f"{e.session} is {latest.label}. {answers.money(e)}"
+        told["To do"] = answers.action(latest)
+    if latest.watched:
         told["Held"] = "" if measures.supposes_best_hedge(e) else answers.holdings(e)
         told["Best hedge"] = " ".join([w.verdict(e), *w.caveats(e)])
         removed = measures.removed(e).items()
@@ -133,9 +138,8 @@ def _causes(standing: Standing, zone: tzinfo) -> str:
     )
     also = f" Also {', '.join(others)}." * bool(others)
     when = f.moment(first.since, zone, standing.estimate.time)
-    return " ".join(
-        filter(None, [f"{first.kind} at {when}: {first.message}{also}", standing.blind_spot])
-    )
+    said = w.without_trade(first.message)
+    return " ".join(filter(None, [f"{first.kind} at {when}: {said}{also}", standing.blind_spot]))
 
 
 def _alerts(episodes: Sequence[Episode], zone: tzinfo, writer: _Writer) -> Iterator[Text]:

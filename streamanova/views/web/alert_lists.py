@@ -32,17 +32,19 @@ class AlertWriter:
         first = notice[0]
         alert = first.fired
         if first.ended:
-            end = self._end(first).removeprefix("at ")
-            when = f"{f.moment(alert.since, self.zone, self.now)} until {end}"
+            began = min(episode.fired.since for episode in notice)
+            end = self._end(_last(notice)).removeprefix("at ")
+            when = f"{f.moment(began, self.zone, self.now)} until {end}"
         else:
             when = f"since {f.since(alert.since, self.zone, self.now)}"
         again = f" ×{len(notice):,}" * (len(notice) > 1 and not alert.group)
-        old = len(notice) == 1 and self.now is not None and self.now - alert.since > _OLD
+        own_words = len(notice) == 1 or not alert.group
+        old = own_words and self.now is not None and self.now - alert.since > _OLD
         return tag(
             "p",
             badge(alert.severity, w.kind(alert) + again),
-            tag("span", f" {when}{', it said' * old}: ", css="muted"),
-            self._words(notice),
+            tag("span", f" {when}{'. At the time' * old}: ", css="muted"),
+            w.without_trade(alert.message) if own_words else self._words(notice),
             self._handling(notice),
         )
 
@@ -74,7 +76,7 @@ class AlertWriter:
     def _row(self, notice: Notice, named: bool) -> list[Content]:
         alert = notice[0].fired
         began = min(episode.fired.since for episode in notice)
-        last = max(notice, key=lambda episode: (episode.ended or episode.fired).time)
+        last = _last(notice)
         return [
             badge(alert.severity, f"{alert.severity}: {w.kind(alert)}"),
             *[self._hedges(notice)] * named,
@@ -121,11 +123,15 @@ class AlertWriter:
             data_hedge=None if whole_group else alert.hedge,
             data_group=alert.group,
             data_kind=alert.kind,
-            data_words=headline(notice),
+            data_words=w.without_trade(headline(notice)),
         )
         if done is None:
             return " ", button
         return " ", plain_badge(w.handling(done, self.zone)), None if done.until else (" ", button)
+
+
+def _last(notice: Notice) -> Episode:
+    return max(notice, key=lambda episode: (episode.ended or episode.fired).time)
 
 
 def alert_badges(episodes: Iterable[Episode]) -> Html:

@@ -36,6 +36,7 @@ def alerts_page(state: ServiceState, query: AlertsQuery, writer: AlertWriter) ->
         + (f" of {state.day}" if state.day else f" of the last {KEPT_FOR.days} days"),
         writer.table_of(notices, MOST_ROWS, named=True) if chosen else None,
         aside(note or none) if note or not chosen else None,
+        None if state.day else aside("For an earlier day, pick it at the top."),
     )
     return {
         "kinds": sorted({episode.fired.kind for episode in episodes}),

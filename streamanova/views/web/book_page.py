@@ -7,11 +7,12 @@ from typing import Annotated, Any, Literal
 from msgspec import Meta, Struct
 
 from streamanova.model.actions import action_on
+from streamanova.model.messages import Estimate
 from streamanova.views import answers, measures
 from streamanova.views import figures as f
 from streamanova.views import wording as w
 from streamanova.views.episodes import by_cause, gravest_first
-from streamanova.views.standing import HEALTH_ORDER, Standing, finding, is_closed
+from streamanova.views.standing import LABEL_ORDER, Standing, finding, is_closed
 from streamanova.views.web.alert_lists import AlertWriter
 from streamanova.views.web.badges import badge, link, meter, plain_badge
 from streamanova.views.web.histories import Histories
@@ -61,7 +62,11 @@ def book_page(
         "direction": "descending" if descending else "ascending",
         "total": len(chosen),
         "offset": offset,
-        "rows": [{"name": s.name, "cells": _cells(s, lines.get(s.name), writer)} for s in rows],
+        "rows": [
+            {"name": s.name, "cells": _cells(s, lines.get(s.name), writer, bool(state.day))}
+            for s in rows
+        ],
+        "footnote": f"* {answers.SUPPOSED}" * any(_supposed(row.estimate) for row in rows),
         "none": "No hedge matches the filter." if state.estimates and not chosen else "",
     }
 
@@ -69,7 +74,7 @@ def book_page(
 def _tags(standing: Standing) -> set[str]:
     """The words by which a count finds it. A closed session keeps its finding."""
     e = standing.estimate
-    return {standing.health, finding(e), *["closed"] * is_closed(e)}
+    return {standing.label, finding(e), *["closed"] * is_closed(e)}
 
 
 def _matching(ranked: list[Standing], query: BookQuery) -> list[Standing]:
@@ -96,20 +101,23 @@ def _sorted(rows: list[Standing], query: BookQuery) -> tuple[list[Standing], boo
     return known + [row for row in rows if key(row) is None], descending
 
 
-def _cells(standing: Standing, sparkline: Html | None, writer: AlertWriter) -> list[Html]:
+def _cells(
+    standing: Standing, sparkline: Html | None, writer: AlertWriter, archived: bool
+) -> list[Html]:
     e = standing.estimate
     risk, budget = measures.risk(e).value, e.money.budget if e.money else None
     tone = "critical" if risk and budget and risk > budget else "unknown"
     against = f"budget {f.number(budget)}" if budget else None
     ratios = [f"{f.ratio(best.value)} {symbol}" for symbol, best in measures.ratios(e).items()]
     cells = [
-        badge(standing.health),
+        badge(standing.label),
         tag("span", link(e.hedge, hedge=e.hedge), title=f"{e.hedge}: {w.legs(e)}", css="name"),
-        _why(standing, writer),
-        f.signed(measures.pnl(e)),
+        _why(standing, writer, archived),
+        (f.signed(measures.pnl(e)), _supposed(e)),
         tag(
             "span",
             f.spread(risk),
+            _supposed(e),
             meter(risk, budget, tone) or tag("i", css="meter"),
             title=against,
         ),
@@ -121,20 +129,27 @@ def _cells(standing: Standing, sparkline: Html | None, writer: AlertWriter) -> l
     return list(map(join, cells))
 
 
+def _supposed(e: Estimate) -> Html | None:
+    if not measures.supposes_best_hedge(e):
+        return None
+    return tag("span", "*", title=answers.SUPPOSED, css="supposed")
+
+
 def _trade(standing: Standing) -> Html:
-    """In grey when nothing needs doing."""
-    if measures.supposes_best_hedge(standing.estimate):
-        return tag("span", "best hedge supposed", title=answers.SUPPOSED, css="lines muted")
-    orders = answers.trade(standing.estimate)
-    return tag(
-        "span", orders, title=orders or None, css="lines" + " muted" * (standing.health == "good")
-    )
+    """In grey when nothing needs doing, or the session is over."""
+    e = standing.estimate
+    best = measures.best_candidate(e) if standing.health != "good" else None
+    orders = "" if standing.blind_spot else answers.trade(e)
+    words = "; ".join(filter(None, [orders, f"add {best.symbol}" if best else ""]))
+    css = "lines" + " muted" * (standing.health == "good" or is_closed(e))
+    return tag("span", words, title=answers.action(standing) if words else None, css=css)
 
 
-def _why(standing: Standing, writer: AlertWriter) -> Content:
+def _why(standing: Standing, writer: AlertWriter, archived: bool) -> Content:
     """The gravest alert and its time, and only the signs of the others: the column is narrow."""
     e = standing.estimate
-    marks = [(plain_badge(mark), " ") for mark in (*w.unusual(e), *["closed"] * is_closed(e))]
+    closed = ["closed"] * (is_closed(e) and not archived)
+    marks = [(plain_badge(mark), " ") for mark in (*w.unusual(e), *closed)]
     if not standing.causes:
         words = "" if standing.health == "good" else answers.brief_position(standing)
         return marks, tag("span", words, css="muted" + " lines" * (not marks), title=words or None)
@@ -160,7 +175,7 @@ def _chips(ranked: Sequence[Standing], only: str) -> Html:
 
     def face(word: str) -> Html:
         text = f"{counts[word]:,} {word}"
-        return badge(word, text) if word in HEALTH_ORDER else plain_badge(text)
+        return badge(word, text) if word in LABEL_ORDER else plain_badge(text)
 
-    words = (word for word in (*HEALTH_ORDER, *_COUNTED_FINDINGS) if counts[word] or word == only)
+    words = (word for word in (*LABEL_ORDER, *_COUNTED_FINDINGS) if counts[word] or word == only)
     return join(chip("", join(f"All {len(ranked):,}")), (chip(word, face(word)) for word in words))

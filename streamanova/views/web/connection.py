@@ -1,13 +1,13 @@
 """What every page says about the connection, the service and its feeds."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from datetime import datetime, tzinfo
 
 from streamanova.model.messages import Heartbeat
 from streamanova.model.text import printable, span
 from streamanova.views import figures as f
 from streamanova.views.episodes import by_cause, gravest_first
-from streamanova.views.notices import FeedFault, service_warnings
+from streamanova.views.notices import service_warnings
 from streamanova.views.web.badges import SIGNS, badge, link
 from streamanova.views.web.markup import Html, join, table, tag
 from streamanova.views.web.service_state import ServiceState
@@ -16,11 +16,11 @@ MOST_NOTICES = 5
 MOST_DROP_ROWS = 100
 
 
-def connection(state: ServiceState, faults: Sequence[FeedFault], zone: tzinfo) -> dict[str, str]:
+def connection(state: ServiceState, zone: tzinfo) -> dict[str, str]:
     """`state` is `live`, `silent`, `lost` or `waiting`; `lost` is the banner over old figures."""
     lost = ""
-    if state.connected and faults:
-        key, sign, label = "silent", "warning", faults[0].label
+    if state.faults:
+        key, sign, label = "silent", "warning", state.faults[0].label
     elif state.connected:
         key, sign, label = "live", "good", "live"
     elif state.heard:
@@ -42,14 +42,12 @@ def connection(state: ServiceState, faults: Sequence[FeedFault], zone: tzinfo) -
         "title": f"{prefix}streamanova",
         "open_alerts": f" ({urgent:,})" * bool(urgent),
         "clock": f"latest tick {f.moment(state.now, zone)}" if state.now else "no tick yet",
-        "notices": _banners(list(_notices(state, faults, zone)) if state.connected else []),
+        "notices": _banners(list(_notices(state, zone)) if state.connected else []),
     }
 
 
-def _notices(
-    state: ServiceState, faults: Sequence[FeedFault], zone: tzinfo
-) -> Iterator[tuple[str, str]]:
-    for fault in faults:
+def _notices(state: ServiceState, zone: tzinfo) -> Iterator[tuple[str, str]]:
+    for fault in state.faults:
         yield "warning", fault.text
     for alert, _ in gravest_first(state.firing.get("", ())):
         yield alert.severity, f"{alert.message} (since {f.moment(alert.since, zone)})"

@@ -24,8 +24,8 @@ _REST_FACTOR, _MOST_REST_SECONDS = 4, 2.0
 class Follower:
     """Browsers read `state`, `histories` and `past`. Nothing here ever waits for one."""
 
-    def __init__(self, subscriber: Subscriber) -> None:
-        self._subscriber = subscriber
+    def __init__(self, subscriber: Subscriber, silent_after: float) -> None:
+        self._subscriber, self._silent_after = subscriber, silent_after
         self._alerts = AlertMemory()
         self._alerts_due = 0.0
         self._run: str | None = None
@@ -50,6 +50,7 @@ class Follower:
                 self._heard,
                 subscriber.problem,
                 self._alerts.recent(beat.feed_time if beat else None),
+                silent_after=self._silent_after,
             )
 
     def fetch_snapshots(self, stop: threading.Event) -> None:

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from streamanova.views import figures as f
 from streamanova.views import wording as w
 from streamanova.views.episodes import by_cause, gravest_first
-from streamanova.views.notices import FeedFault
 from streamanova.views.standing import HEALTH_ORDER, Standing, is_closed
 from streamanova.views.web.alert_lists import AlertWriter, Notice, alert_badges
 from streamanova.views.web.badges import badge, link, plain_badge
@@ -14,23 +13,26 @@ from streamanova.views.web.service_state import ServiceState
 from streamanova.views.web.summary import three_answers
 
 _MOST_GROUPS = 2
+_MOST_TOLD = 2  # kinds of alert of the worst hedge; the second is often the cause of the first
 
 
-def headline(state: ServiceState, faults: Sequence[FeedFault], writer: AlertWriter) -> Html:
+def headline(state: ServiceState, writer: AlertWriter) -> Html:
     if not state.estimates:
         return tag("div", tag("h1", "No hedge to show"), tag("p", _why_empty(state)), css="card")
     worst = state.ranked[0]
     e = worst.estimate
     notices = by_cause(gravest_first(each for s in state.ranked for each in s.causes))
-    # The worst hedge's gravest alert, as its whole group if it has one.
-    first = [notice for notice in notices if worst.causes[:1] and worst.causes[0] in notice]
-    groups = [n for n in notices if n not in first and len({x.fired.hedge for x in n}) > 1]
-    others = alert_badges(worst.causes[1:])
+    shared = [notice for notice in notices if len({x.fired.hedge for x in notice}) > 1]
+    kinds = by_cause(worst.causes, repeats=True)
+    # An alert that other hedges share is told as its whole group.
+    first = [next((n for n in shared if own[0] in n), own) for own in kinds[:_MOST_TOLD]]
+    groups = [notice for notice in shared if notice not in first]
+    others = alert_badges(each for own in kinds[_MOST_TOLD:] for each in own)
     own = [alert.severity for alert, _ in state.firing.get("", ()) if alert.severity != "info"]
-    tone = min([worst.health, *own, *["warning"] * bool(faults)], key=HEALTH_ORDER.index)
+    tone = min([worst.health, *own, *["warning"] * bool(state.faults)], key=HEALTH_ORDER.index)
     title = (
-        badge(tone),
-        tag("h1", _lead(state, worst, tone, bool(faults)), link(worst.name, hedge=worst.name)),
+        badge(tone if tone != worst.health else worst.label),
+        tag("h1", _lead(state, worst, tone), link(worst.name, hedge=worst.name)),
         plain_badge(f"closed {e.session or ''}") if is_closed(e) else None,
         tag("span", w.legs(e), css="muted"),
     )
@@ -43,15 +45,20 @@ def headline(state: ServiceState, faults: Sequence[FeedFault], writer: AlertWrit
     )
 
 
-def _lead(state: ServiceState, worst: Standing, tone: str, blind: bool) -> str:
+def _lead(state: ServiceState, worst: Standing, tone: str) -> str:
     if worst.health == "critical":
         return "Worst: "
-    if blind:
+    if state.faults and state.blind_spots:
         return "Ticks are not coming. Worst when last seen: "
+    if state.faults:
+        return "A feed is at fault. Worst hedge: "
     if tone != worst.health:
         return "An alert concerns the whole book. Worst hedge: "
     if worst.health == "warning":
         return "Worst: "
+    if not worst.watched:
+        missed = sum(not standing.watched for standing in state.ranked)
+        return f"{missed:,} of {f.count(len(state.ranked), 'hedge')} not watched. First: "
     if worst.health == "unknown":
         unknown = sum(standing.health == "unknown" for standing in state.ranked)
         return f"{unknown:,} of {f.count(len(state.ranked), 'hedge')} not shown to be good. First: "

@@ -1,8 +1,8 @@
 """The view of one hedge, now or on a day of the archive."""
 
 import secrets
-from collections.abc import Iterator, Sequence
-from datetime import date, timedelta
+from collections.abc import Sequence
+from datetime import timedelta
 from typing import Any
 
 from msgspec import Struct
@@ -11,21 +11,20 @@ from streamanova.model.messages import Estimate
 from streamanova.views import figures as f
 from streamanova.views import wording as w
 from streamanova.views.episodes import Episode
-from streamanova.views.standing import Standing, is_closed
+from streamanova.views.standing import Standing, blank_session, is_closed
 from streamanova.views.web.alert_lists import AlertWriter
 from streamanova.views.web.alerts_page import incompleteness
 from streamanova.views.web.badges import link, standing_badges
 from streamanova.views.web.charts import hedge_charts
 from streamanova.views.web.histories import Course, Histories
 from streamanova.views.web.markup import Content, Html, aside, card, tag
-from streamanova.views.web.past import Past
-from streamanova.views.web.service_state import ServiceState
+from streamanova.views.web.past import Past, with_weekdays_between
+from streamanova.views.web.service_state import NO_SESSION, ServiceState
 from streamanova.views.web.summary import summary_card
 from streamanova.views.web.tables import hedge_tables, session_table
 
 MOST_ALERTS = 50
 _FIRST_ESTIMATE = timedelta(minutes=5)  # comes at most this long after the open, as a rule
-_SATURDAY = 5
 # Revisions count from zero in each process, and a browser may outlive one.
 _PROCESS = secrets.token_hex(4)
 
@@ -40,7 +39,7 @@ def hedge_page(
 ) -> dict[str, Any]:
     latest = state.estimates.get(query.name)
     sessions = _recent_sessions(past, query.name, latest, state)
-    if latest is None:
+    if latest is None or not state.standing(latest).watched:
         summary = _absent(state, query.name)
         return {"summary": summary, "sessions": sessions, "revision": "", "charts": None}
     course = _archived(past, latest, state.day) if state.day else histories.course(latest)
@@ -112,11 +111,11 @@ def _recent_sessions(
         failed = problem and past.dates().value
         return card("Recent sessions", aside(f"They cannot be read: {problem}")) if failed else None
     by_day = {e.session: Standing(e) for e in finals if e.session}
-    for day in _weekdays_between(min(by_day), max(by_day)):
-        blank = Estimate(name, None, "closed", final=True, session=day)
-        by_day.setdefault(day, Standing(blank, (), "No session: a holiday, or no ticks came."))
-    if latest and latest.session:
+    # The archive knows if a closed session was cut short.
+    if latest and latest.session and not (is_closed(latest) and latest.session in by_day):
         by_day[latest.session] = state.standing(latest)
+    for day in with_weekdays_between(by_day):
+        by_day.setdefault(day, Standing(blank_session(name, day), (), NO_SESSION))
     archived = {e.session for e in finals}
 
     def date_cell(session: Standing) -> Content:
@@ -129,17 +128,10 @@ def _recent_sessions(
     return card("Recent sessions", session_table(latest_first, date_cell, alerts=False))
 
 
-def _weekdays_between(first: str, last: str) -> Iterator[str]:
-    day = date.fromisoformat(first)
-    while (day := day + timedelta(days=1)).isoformat() < last:
-        if day.weekday() < _SATURDAY:
-            yield day.isoformat()
-
-
 def _absent(state: ServiceState, name: str) -> Html:
     why = "The service's book has no hedge of this name."
     if state.day:
-        why = f"The archive has no session of this hedge on {state.day}."
+        why = f"The archive has no session of this hedge on {state.day}, so it was not watched."
     elif not state.estimates:
         why = f"Waiting for the book of the service at {state.address}."
     return tag("div", tag("h1", name), tag("p", why), css="card")

@@ -6,7 +6,6 @@ from streamanova.model.errors import ConfigError
 from streamanova.model.text import listing
 from streamanova.views import answers, wording
 from streamanova.views.outcome import Outcome
-from streamanova.views.ranking import worst_session
 from streamanova.views.reviews import Review, reviews
 from streamanova.views.web.charts import hedge_charts
 from streamanova.views.web.charts.style import Chart, literal
@@ -50,7 +49,7 @@ def plot(result: Outcome, hedge: str | None = None) -> Any:
     estimates = [estimate for course in review.courses.values() for estimate in course]
     episodes = [episode for session in review.sessions for episode in session.episodes]
     watched = [session for session in review.sessions if session.watched]
-    shown = worst_session(watched or review.sessions).estimate
+    shown = review.worst_watched.estimate
     times, charts = hedge_charts(estimates, shown, episodes, review.dropped, review.zone)
     for chart in charts:
         if len(watched) > 1 and chart.key in _OF_ONE_SESSION:

@@ -3,23 +3,35 @@
 import threading
 import time
 from collections import OrderedDict
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
+from datetime import date, timedelta
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from streamanova.model.errors import StreamanovaError
 from streamanova.model.messages import Estimate, Selection
 from streamanova.views.episodes import episodes_of
+from streamanova.views.standing import blank_session
 from streamanova.views.web.alert_memory import RecentAlerts
 from streamanova.views.web.service_state import ServiceState
 from streamanova.wire.remote_archive import RemoteArchive
 
 RECENT_SESSIONS = 20
 _MOST_KEPT = 16
+_SATURDAY = 5
 _RETRY_SECONDS, _FRESH_SECONDS, _FORGET_SECONDS = 5.0, 30.0, 90.0
 _ARCHIVING_SECONDS = 2.0  # from a close until its session may be expected in the archive
 
 T = TypeVar("T")
+
+
+def with_weekdays_between(days: Collection[str]) -> list[str]:
+    """The latest first. A day that the archive lacks must not pass unnoticed."""
+    if not days:
+        return []
+    first, last = date.fromisoformat(min(days)), date.fromisoformat(max(days))
+    between = (first + timedelta(days=n) for n in range((last - first).days))
+    return sorted({*days, *(str(d) for d in between if d.weekday() < _SATURDAY)}, reverse=True)
 
 
 class Answer(NamedTuple, Generic[T]):
@@ -44,17 +56,19 @@ class Past:
         self._questions: OrderedDict[tuple[str, ...], _Question] = OrderedDict()
 
     def dates(self) -> Answer[list[str]]:
-        """The latest first."""
-        return self._get(("dates",), lambda: self._archive.dates()[::-1])
+        return self._get(("dates",), lambda: with_weekdays_between(self._archive.dates()))
 
-    def book(self, day: str) -> Answer[ServiceState]:
+    def book(self, day: str, expected: Sequence[str]) -> Answer[ServiceState]:
+        """Any of the `expected` hedges that has no session on that day is there as unwatched."""
+
         def ask() -> ServiceState:
             chosen = Selection(since=day, until=day)
-            finals = {e.hedge: e for e in self._archive.finals(chosen, usual=True)}
+            finals = {name: blank_session(name, day) for name in expected}
+            finals |= {e.hedge: e for e in self._archive.finals(chosen, usual=True)}
             alerts = RecentAlerts(episodes_of(self._archive.alerts(chosen)), loaded=True)
             return ServiceState(self._address, finals, recent=alerts, day=day)
 
-        return self._get(("book", day), ask)
+        return self._get(("book", day, str(len(expected))), ask)
 
     def course(self, hedge: str, day: str) -> Answer[list[Estimate]]:
         chosen = Selection((hedge,), day, day)

@@ -68,7 +68,15 @@ def _worst(review: Review) -> Html | None:
     if worst.health == "good":
         return tag("p", "Every session stayed within its limits.")
     which = tag("a", f"{review.name} on {worst.estimate.session or 'no day'}", href="#hedge-1")
-    return tag("p", tag("strong", "Worst: ", which, ". "), answers.position(worst))
+    money = answers.money(worst.estimate) * worst.watched
+    latest = review.latest
+    to_do = answers.action(latest)
+    if latest is not worst:
+        to_do = f"Its latest session, {latest.estimate.session}, is {latest.label}. {to_do}"
+    return join(
+        tag("p", tag("strong", "Worst: ", which, ". "), answers.position(worst), " ", money),
+        tag("p", tag("strong", "To do: "), to_do),
+    )
 
 
 def _shared_alerts(book: Sequence[Review], unowned: Sequence[Episode]) -> Html | None:

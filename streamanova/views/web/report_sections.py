@@ -47,10 +47,10 @@ class Allotment:
 def allot(book: Sequence[Review]) -> Allotment:
     """Each hedge's worst session opens, and then the worst and the latest of the others."""
     kept = book[:MOST_HEDGES]
-    others = [s for review in kept for s in review.sessions if s is not review.worst]
+    others = [s for review in kept for s in review.sessions if s is not review.worst_watched]
     others.sort(key=lambda session: session.estimate.session or "", reverse=True)
     others.sort(key=lambda session: LABEL_ORDER.index(session.label))
-    opening = [review.worst for review in kept] + others[: max(MOST_OPENING - len(kept), 0)]
+    opening = [review.worst_watched for review in kept] + others[: max(MOST_OPENING - len(kept), 0)]
     shares = max(len(opening), 1)
     return Allotment(
         len(kept),
@@ -67,7 +67,7 @@ def section(review: Review, number: int, room: Allotment) -> Html:
         for session in review.sessions
         if room.address(number, session)
     }
-    first = review.worst.estimate.session or ""
+    first = review.worst_watched.estimate.session or ""
     head = _head(review, number, room)
 
     def frame(above: Content = None, below: Content = None, charts: Any = None) -> Html:
@@ -90,7 +90,7 @@ def section(review: Review, number: int, room: Allotment) -> Html:
 
 
 def _head(review: Review, number: int, room: Allotment) -> Html:
-    legs = tag("span", w.legs(review.worst.estimate), css="muted")
+    legs = tag("span", w.legs(review.worst_watched.estimate), css="muted")
     title = tag("div", tag("h2", review.name), legs, css="title")
     return join(title, aside(_terms(review)), _sessions(review, number, room))
 

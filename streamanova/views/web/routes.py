@@ -15,7 +15,6 @@ from starlette.staticfiles import StaticFiles
 
 from streamanova.config.dashboard import DashboardConfig
 from streamanova.model.errors import StreamanovaError
-from streamanova.views.notices import FeedFault, feed_faults
 from streamanova.views.web.acting import Order, carry_out, why_read_only
 from streamanova.views.web.alert_lists import AlertWriter
 from streamanova.views.web.alerts_page import AlertsQuery, alerts_page
@@ -80,7 +79,7 @@ class _Pages:
 
     def book(self, state: ServiceState, query: BookQuery, writer: AlertWriter) -> dict[str, Any]:
         return book_page(state, self._follower.histories, query, writer) | {
-            "headline": headline(state, self._faults(state), writer),
+            "headline": headline(state, writer),
             "feeds": feed_tables(self._follower.state.heartbeat) if query.feeds else "",
         }
 
@@ -106,22 +105,17 @@ class _Pages:
         """The page, with what stands around every one."""
         live, past = self._follower.state, self._follower.past
         around: dict[str, Any] = {
-            "health": connection(live, self._faults(live), self._zone),
+            "health": connection(live, self._zone),
             "days": past.dates().value or [],
             "read_only": self._read_only,
             "day_notice": "",
         }
         state: ServiceState | None = live
         if day:
-            state, problem = past.book(day.isoformat())
+            state, problem = past.book(day.isoformat(), tuple(live.estimates))
             around["day_notice"] = f"This is {day}, from the archive."
             if state is None:
                 why = f"{day} cannot be read: {problem}" if problem else f"Loading {day}…"
                 return around | {"day_notice": why, "blank": True, "loading": not problem}
         assert state is not None
         return around | page(state, query, AlertWriter(self._zone, state.now, state.actions, True))
-
-    def _faults(self, state: ServiceState) -> list[FeedFault]:
-        if not (state.connected and state.heartbeat):
-            return []
-        return feed_faults(state.heartbeat, state.estimates.values(), self._config.silent_after)

@@ -41,7 +41,7 @@ def serve(
         _listen(*config.bind) as listener,
         ThreadPoolExecutor(4, "dashboard") as threads,
     ):
-        follower = Follower(subscriber)
+        follower = Follower(subscriber, config.silent_after)
         app = application(follower, config, token is not None)
         server = _server(Guard(app, config.bind[0], config.hosts, token))
         done = threading.Event()

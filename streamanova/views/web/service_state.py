@@ -6,16 +6,18 @@ from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from functools import cached_property
 
+from streamanova.config.dashboard import SILENT_AFTER
 from streamanova.model.actions import Action
 from streamanova.model.messages import Alert, Estimate, Heartbeat
 from streamanova.views.episodes import Episode
 from streamanova.views.measures import is_old
-from streamanova.views.notices import latest_tick
+from streamanova.views.notices import FeedFault, blind_spots, feed_faults, latest_tick
 from streamanova.views.ranking import worst_first
 from streamanova.views.standing import HEALTH_ORDER, Standing, is_closed
 from streamanova.views.web.alert_memory import RecentAlerts
 
 _LONGEST_SESSION = timedelta(days=1)
+NO_SESSION = "It had no session: no ticks came, or it was a holiday or not yet in the book."
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,7 @@ class ServiceState:
     problem: str | None = None
     recent: RecentAlerts = field(default_factory=RecentAlerts)
     day: str | None = None  # of the archive; `recent` then has that day's alerts and no others
+    silent_after: float = SILENT_AFTER
 
     @cached_property
     def now(self) -> datetime | None:
@@ -49,12 +52,24 @@ class ServiceState:
         return dict(own)
 
     @cached_property
+    def faults(self) -> list[FeedFault]:
+        beat = self.heartbeat if self.connected else None
+        return feed_faults(beat, self.estimates.values(), self.silent_after) if beat else []
+
+    @cached_property
+    def blind_spots(self) -> Mapping[str, str]:
+        if self.day:
+            return {name: NO_SESSION for name, e in self.estimates.items() if e.time is None}
+        return blind_spots(self.heartbeat, self.estimates.values(), self.faults)
+
+    @cached_property
     def ranked(self) -> list[Standing]:
         return worst_first(map(self.standing, self.estimates.values()))
 
     def standing(self, e: Estimate) -> Standing:
         firing = self.firing.get(e.hedge, [])
-        return Standing(e, firing + self.ended_in_session(e) if is_closed(e) else firing)
+        episodes = firing + self.ended_in_session(e) if is_closed(e) else firing
+        return Standing(e, episodes, self.blind_spots.get(e.hedge))
 
     def ended_in_session(self, e: Estimate) -> list[Episode]:
         """An alert does not name its session, so that is told from the times."""

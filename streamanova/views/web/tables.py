@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby
 
 from streamanova.model.messages import Estimate
+from streamanova.views import answers, measures
 from streamanova.views import figures as f
-from streamanova.views import measures
 from streamanova.views import wording as w
 from streamanova.views.standing import Standing, finding, is_closed
 from streamanova.views.web.alert_lists import alert_badges
@@ -91,11 +91,10 @@ def session_table(
         risk = measures.risk(e).value
         sizes: list[Content] = [f.spread(measures.error(e).value)]
         if money:
-            sizes = [
-                f.signed(measures.pnl(e)),
-                (f.spread(risk), meter(risk, most_risk, session.label)),
-            ]
+            full = (e.money and e.money.budget) or most_risk
+            sizes = [f.signed(measures.pnl(e)), (f.spread(risk), meter(risk, full, session.label))]
         marks = [*["unfinished"] * (not is_closed(e)), *w.unusual(e)]
+        marks += [answers.brief_position(session)] * (session.health == "unknown")
         remarks = finding(e), ((" ", plain_badge(mark)) for mark in marks)
         fired = [alert_badges(session.episodes)] * alerts
         return [*start, *sizes, f.share(e.r2), f.ratio(e.rho), remarks, *fired]

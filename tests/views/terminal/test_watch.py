@@ -151,7 +151,9 @@ def test_an_outage_is_one_line_that_shows_its_mute():
 )
 def test_a_dead_feed_at_the_open_takes_the_place_of_live(feed, start):
     beat = Heartbeat(NOON, in_session=1, feeds=[feed])
-    assert screen(View("here", [samples.closed(samples.estimate())], [], beat)).startswith(start)
+    text = screen(View("here", [samples.closed(samples.estimate())], [], beat))
+    assert text.startswith(start)
+    assert ("1 unknown" in text, "good" in text) == (True, False)
 
 
 def test_a_feed_of_minute_bars_can_be_allowed_its_pauses():

@@ -14,6 +14,7 @@ from tests.views.samples import (
     released,
     session,
     session_end,
+    several,
     silence,
 )
 
@@ -28,7 +29,7 @@ def test_a_day_that_closed_with_a_loss_is_red_until_the_next_open(page, show, se
     final = sender(closed(estimate(health="critical")))
     show([sender(closed(estimate("BBB"))), LOSS, session_end(LOSS), final])
     card = page.locator("#headline .card")
-    expect(card).to_contain_text("until the close, it said: AAA has lost 70,000.")
+    expect(card).to_contain_text("until the close. At the time: AAA has lost 70,000.")
     expect(card).to_have_class(RED)
     expect(card.locator("h1")).to_have_text("Worst: AAA")
 
@@ -41,6 +42,16 @@ def test_a_feed_that_is_dead_at_the_open_is_not_live(page, show):
     expect(page.locator("#link")).to_contain_text("feed silent")
     expect(page.locator("#notices")).to_contain_text("Feed prices has been silent for 16.7 h")
     expect(page.locator("#headline h1")).to_contain_text("Ticks are not coming")
+    expect(page.locator("#headline")).to_contain_text("Check the feed")
+    assert page.locator("main .good").count() == 0
+
+
+def test_a_silent_feed_beside_a_working_one_is_named_but_blinds_no_hedge(page, show):
+    feeds = [FeedHealth("prices", True, 9, 9, silent_seconds=0.1), FeedHealth("fills", True)]
+    show([estimate()], beat={"feeds": feeds})
+    expect(page.locator("#notices")).to_contain_text("Feed fills has sent nothing")
+    expect(page.locator("#headline h1")).to_have_text("A feed is at fault. Worst hedge: AAA")
+    expect(page.locator("#rows .health")).to_contain_text("good")
 
 
 def test_a_feed_that_turns_unreadable_is_named_with_its_error(page, show):
@@ -50,6 +61,8 @@ def test_a_feed_that_turns_unreadable_is_named_with_its_error(page, show):
     service.beat["feeds"] = [broken]
     expect(page.locator("#link")).to_contain_text("feed unreadable")
     expect(page.locator("#notices")).to_contain_text("prices sends what cannot be read: not JSON")
+    expect(page.locator("#rows .row")).to_contain_text("No ticks are coming")
+    assert page.locator("main .good").count() == 0
 
 
 def test_a_list_of_alerts_says_that_it_is_loading_and_what_it_leaves_out(page, show):
@@ -102,6 +115,30 @@ def test_any_past_day_opens_and_a_hedge_has_its_days_beside_what_is_usual(page, 
     expect(page.locator("#summary")).to_contain_text("as of 2026-01-07")
     page.get_by_role("link", name="Back to now").click()
     expect(page.locator("#summary")).to_contain_text("as of 2026-01-08")
+
+
+def test_a_past_day_shows_the_hedges_and_the_days_that_were_not_watched(page, show):
+    days = [("AAA", 0), ("BBB", 0), ("AAA", 2), ("AAA", 3), ("BBB", 3)]
+    show([closed(estimate(name, day=day)) for name, day in days], "#day=2026-01-07")
+    expect(page.locator("#headline h1")).to_have_text("1 of 2 hedges not watched. First: BBB")
+    expect(page.locator("#rows .health")).to_contain_text(["unwatched", "good"])
+    page.locator("#day").select_option("2026-01-06")
+    expect(page.locator("#rows .health")).to_contain_text(["unwatched", "unwatched"])
+    page.locator("#rows .row").first.click()
+    expect(page.locator("#summary")).to_contain_text("on 2026-01-06, so it was not watched")
+
+
+def test_the_first_screen_has_the_cause_and_only_the_trade_of_now(page, show):
+    over = alert(message="AAA is over its budget: sell 8,104 ETF and buy 3 OIL.")
+    lifted = alert(minute=20, kind="delta_off", severity="warning", message="It was lifted.")
+    show([several(), estimate("BBB", held={"basis": "best_hedge"}), over, lifted])
+    card = page.locator("#headline")
+    for words in "AAA is over its budget.", "It was lifted.", "buy 100 ETF, sell 40 OIL":
+        expect(card).to_contain_text(words)
+    expect(card).not_to_contain_text("8,104")
+    expect(page.locator("#rows .trade").first).to_have_text("buy 100 ETF, sell 40 OIL; add BBB")
+    expect(page.locator("#rows .pnl")).to_have_text(["-180", "-12*"])
+    expect(page.locator("#footnote")).to_contain_text("* These figures suppose the best hedge")
 
 
 def test_the_alerts_page_has_ended_alerts_filters_and_one_line_for_an_outage(page, show):

@@ -32,7 +32,7 @@ def test_an_alert_makes_its_hedge_the_headline_until_it_resolves(page, show):
     service.send(fired)
     expect(page.locator("#headline h1")).to_have_text("Worst: BBB")
     expect(page.locator("#headline")).to_contain_text(
-        "over budget since 10:15:00 EST (15 min ago), it said: BBB has passed its limit."
+        "over budget since 10:15:00 EST (15 min ago). At the time: BBB has passed its limit."
     )
     expect(names(page)).to_have_text(["BBB", "AAA"])
     expect(page).to_have_title("(1) streamanova")

@@ -7,6 +7,7 @@ import sys
 import tempfile
 
 import pytest
+import zmq
 from click.testing import CliRunner
 
 from streamanova import simulate
@@ -32,6 +33,7 @@ instrument = "ETF"
 tolerance = 0.02
 quantity = -1000
 """
+COMPILING = 400_000  # ms, for a first run on a busy machine
 TOKEN = "a-token-of-enough-length"
 AFTER_THE_BREAK = re.compile(r"imperfect hedge since (16:[3-5]|17:)")
 RISK_LINE = """document.querySelector("[data-chart=error] .plot")?.data
@@ -39,18 +41,22 @@ RISK_LINE = """document.querySelector("[data-chart=error] .plot")?.data
 
 
 @contextlib.contextmanager
-def service(config, feed, ticks):
-    """Runs `streamanova run`, and yields a function that feeds it some of `ticks`."""
-    replayer = Replayer(feed, format="packed")
+def running(config):
     with subprocess.Popen([sys.executable, "-m", "streamanova", "run", str(config)]) as process:
         try:
-            yield lambda start, end: replayer.send(
-                [ticks[int(start * len(ticks)) : int(end * len(ticks))]]
-            )
+            yield
         finally:
             process.terminate()
             process.wait(PATIENCE)
-            replayer.close()
+
+
+@contextlib.contextmanager
+def service(config, feed, ticks):
+    """Runs `streamanova run`, and yields a function that feeds it some of `ticks`."""
+    with contextlib.closing(Replayer(feed, format="packed")) as replayer, running(config):
+        yield lambda start, end: replayer.send(
+            [ticks[int(start * len(ticks)) : int(end * len(ticks))]]
+        )
 
 
 def test_an_alert_appears_live_is_muted_and_survives_a_restart(page, tmp_path, monkeypatch):
@@ -67,8 +73,7 @@ def test_an_alert_appears_live_is_muted_and_survives_a_restart(page, tmp_path, m
 
         with service(config, f"ipc://{sockets}/feed", ticks) as feed:
             feed(0, 0.45)
-            # A first run compiles the engine.
-            expect(page.locator("#clock")).to_contain_text("16:17", timeout=240_000)
+            expect(page.locator("#clock")).to_contain_text("16:17", timeout=COMPILING)
             expect(page.locator("#open-alerts")).to_be_empty()
             feed(0.45, 0.75)
             page.locator("#rows .row").click()
@@ -99,6 +104,30 @@ def test_an_alert_appears_live_is_muted_and_survives_a_restart(page, tmp_path, m
             page.get_by_role("button", name="Unmute…").click()
             page.get_by_role("button", name="Unmute", exact=True).click()
             expect(page.locator("#listed")).not_to_contain_text("muted")
+        page.goto("about:blank")
+
+
+def test_a_real_feed_that_is_dead_and_then_unreadable_is_never_live(page, tmp_path):
+    config = tmp_path / "service.toml"
+    with (
+        tempfile.TemporaryDirectory() as sockets,
+        dashboard(f"ipc://{sockets}/out") as url,
+        zmq.Context() as context,
+        context.socket(zmq.XPUB) as feed,
+    ):
+        config.write_text(CONFIG.format(sockets=sockets))
+        feed.linger = 0
+        feed.bind(f"ipc://{sockets}/feed")
+        page.goto(url)
+        with running(config):
+            expect(page.locator("#link")).to_contain_text("feed silent", timeout=COMPILING)
+            assert feed.poll(1000 * PATIENCE), "the service never subscribed"
+            topic = feed.recv()[1:]
+            for _ in range(5):
+                feed.send_multipart([topic, b"not ticks"])
+            expect(page.locator("#link")).to_contain_text("feed unreadable")
+            expect(page.locator("#notices")).to_contain_text(re.compile("cannot be read: ."))
+            assert page.locator(".good").count() == 0
         page.goto("about:blank")
 
 

@@ -97,6 +97,14 @@ def test_the_worst_day_is_the_critical_one_a_dead_day_is_marked_and_any_day_open
     )
 
 
+def test_a_hedge_whose_worst_day_is_unwatched_still_opens_on_figures(page, report):
+    report([*closed_session(), *closed_session(day=2, held={"trade": {"ETF": 70.0}})])
+    expect(page.locator("#lead")).to_have_class(re.compile("unwatched"))
+    expect(page.locator("#lead")).to_contain_text("Worst: AAA on 2026-01-06. This session was not")
+    expect(page.locator("#lead")).to_contain_text(re.compile("2026-01-07, is good.*buy 70 ETF"))
+    expect(page.locator(".above")).to_contain_text("P&L -12")
+
+
 def test_an_unfinished_session_shows_its_alerts_as_firing(page, report):
     report(closed_session(minutes=40), [alert(), session_end(alert(), 40)])
     expect(page.locator(".below")).to_contain_text("still firing")

@@ -16,7 +16,7 @@ _LEAST_ROWS = 3  # or a lone bar would fill the chart
 
 def split(e: Estimate) -> Chart:
     """Steps down from the whole of the target's variation to what is left of it."""
-    note = "Shares of the target's variation: what each instrument removes, and what is left."
+    note = "Shares of the target's variation: what the best ratios remove, and what is left."
     chart = Chart("split", "Where the variation goes", note)
     removed = measures.removed(e)
     if not e.total or e.error is None or not removed:

@@ -93,6 +93,7 @@ def _marks(line: Timeline, alerts: Sequence[Alert]) -> list[Trace]:
         chosen = [alert for alert in alerts if (alert.reason or alert.severity) == group]
         placed = [(x, alert) for alert in chosen[-MOST_MARKS:] if (x := line.place(alert.time))]
         if placed:
+            stems = group != "recovered" and len(alerts) <= MOST_STEMS
             traces.append(
                 {
                     "type": "scatter",
@@ -100,7 +101,7 @@ def _marks(line: Timeline, alerts: Sequence[Alert]) -> list[Trace]:
                     "name": group if group == "recovered" else f"{group} alert",
                     "x": [x for x, _ in placed],
                     "y": [0.96 - 0.03 * lane] * len(placed),
-                    "error_y": _STEM | {"color": colour, "visible": len(placed) <= MOST_STEMS},
+                    "error_y": _STEM | {"color": colour, "visible": stems},
                     "showlegend": False,
                     "yaxis": "y2",
                     "marker": {"symbol": symbol, "color": colour, "size": 10},

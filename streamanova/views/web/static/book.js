@@ -46,8 +46,9 @@ export class BookView {
     show(byId("headline"), page.headline);
     show(byId("chips"), page.chips);
     if (page.feeds) show(byId("feeds").lastElementChild, page.feeds);
-    byId("none").textContent = page.none;
-    byId("none").hidden = !page.none;
+    for (const id of ["none", "footnote"]) {
+      Object.assign(byId(id), { textContent: page[id], hidden: !page[id] });
+    }
     byId("rows").style.height = `${page.total * this.rowHeight}px`;
     this.#grid.setAttribute("aria-rowcount", page.total + 1);
     this.#held = { first: page.offset, end: page.offset + page.rows.length, total: page.total };
