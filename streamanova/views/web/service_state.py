@@ -17,7 +17,7 @@ from streamanova.views.standing import HEALTH_ORDER, Standing, is_closed
 from streamanova.views.web.alert_memory import RecentAlerts
 
 _LONGEST_SESSION = timedelta(days=1)
-NO_SESSION = "It had no session: no ticks came, or it was a holiday or not yet in the book."
+NO_SESSION = "No session: no ticks, a holiday, or not yet in the book."
 
 
 @dataclass(frozen=True)

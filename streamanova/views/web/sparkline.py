@@ -9,6 +9,7 @@ from streamanova.views.web.markup import Html, tag
 
 _MOST_POINTS, _WIDTH, _HEIGHT = 48, 120, 24
 _HOLE_SECONDS = 600
+_LEAST_SECONDS = 60  # less is a dot, since a line would pass for the whole session
 
 
 class Sparkline:
@@ -54,6 +55,7 @@ class Sparkline:
         if not self._times:
             return None
         start, length = self._times[0], self._times[-1] - self._times[0]
+        length = length if length >= _LEAST_SECONDS else 0.0
         floor = min(0.8, *self._values)
         points = [
             (

@@ -7,6 +7,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import pytest
 
 from streamanova.storage import actions
+from streamanova.storage.alert_log import AlertLog
 from tests.views.samples import alert, estimate, silence
 
 expect = pytest.importorskip("playwright.sync_api").expect
@@ -48,6 +49,8 @@ def test_without_a_token_the_dialog_says_how_to_act_and_offers_nothing(page, sho
 
 def test_a_whole_group_is_acknowledged_at_once_but_not_with_a_wrong_token(page, show, state):
     outage = silence(["AAA", "BBB"])
+    with contextlib.closing(AlertLog(state / "alerts")) as log:
+        log.append(list(enumerate(outage, 1)))
     show([estimate("AAA"), estimate("BBB"), *outage], f"?token={TOKEN}", state_dir=str(state))
     page.get_by_role("button", name="Acknowledge or mute…").click()
     page.get_by_label("token").fill("not the token")
