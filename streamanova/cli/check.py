@@ -29,6 +29,7 @@ def command(path: Path) -> None:
     with contextlib.suppress(ConfigError):
         book = load_config(path, service=False)
         _warn_of_calendars(book)
+        _warn_of_adjustments(book)
         if book == Config(defaults=book.defaults, hedge=book.hedge, false_alerts=book.false_alerts):
             # As calibrate prints it.
             click.echo(
@@ -63,6 +64,12 @@ def _warn_of_calendars(config: "Config") -> None:
     for calendar in dict.fromkeys(map(calendar_named, names)):
         if ending := calendar.ending(date.today()):
             log.warning("%s: %s", ending, KINDS["calendar_ending"].advice)
+
+
+def _warn_of_adjustments(config: "Config") -> None:
+    declared = (each for hedge in config.hedge for each in hedge.settings.get("adjustments", ()))
+    if unused := sorted({each["symbol"] for each in declared} - set(config.symbols)):
+        log.warning("adjustments are declared for %s, which no hedge has", listing(unused))
 
 
 def _chance(config: "Config") -> str:

@@ -1,7 +1,7 @@
 """An exchange's sessions and lunch breaks, from `exchange_calendars`."""
 
 import functools
-from datetime import date, datetime, timedelta
+from datetime import date, datetime, timedelta, tzinfo
 from typing import Any, NamedTuple
 
 from streamanova.model.errors import ConfigError
@@ -37,6 +37,10 @@ class Calendar:
             return exchange_calendars.get_calendar(self.name, start="2025-01-01", end="2025-01-31")
         except ValueError:
             return exchange_calendars.get_calendar(self.name)
+
+    @property
+    def zone(self) -> tzinfo:
+        return self._rules.tz
 
     @functools.cached_property
     def last_day(self) -> date | None:

@@ -197,6 +197,8 @@ class Hedge:
         table = inherited | self.to_table()
         for key in inherited.keys() & {"severity", "multipliers"}:
             table[key] = inherited[key] | table[key]
+        if "adjustments" in inherited:
+            table["adjustments"] = inherited["adjustments"] + table["adjustments"]
         return Hedge(**table)
 
     def with_overrides(self, settings: Mapping[str, Any]) -> "Hedge":

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from datetime import date, datetime, time, timedelta
+from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -59,6 +59,12 @@ def _hours(hours: str, zone_name: str, days: str | None) -> Schedule:
 def _exchange(name: str) -> Schedule:
     calendar = calendar_named(name)
     return lambda moment: Session(*calendar.day_at(moment)[:3])
+
+
+def zone_of(settings: Settings) -> tzinfo:
+    if settings.calendar and not settings.timezone:
+        return calendar_named(settings.calendar).zone
+    return ZoneInfo(settings.timezone) if settings.timezone else UTC
 
 
 def is_trading(settings: Settings, moment: int) -> bool:

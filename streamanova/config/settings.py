@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from streamanova.config import options as o
+from streamanova.config.adjustments import read_adjustments
 from streamanova.model.errors import ConfigError
 from streamanova.model.kinds import KINDS
 from streamanova.model.limits import MOST_CANDIDATES, MOST_LAG
@@ -165,6 +166,9 @@ class Settings:
     )
     negative: bool | tuple[str, ...] = o.option(
         False, _negative, "symbols whose price may be zero or below, or true for all"
+    )
+    adjustments: tuple[Mapping[str, Any], ...] = o.option(
+        (), read_adjustments, "rolls, splits and dividends, whose steps are no moves"
     )
     severity: Mapping[str, str] = o.option(
         dict, _severities, "by kind, such as jump=critical or gap=off"

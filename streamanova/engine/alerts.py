@@ -115,6 +115,8 @@ class Announcer:
             return chosen
         if kind == "loss_limit" and not hedge.is_held:  # nobody holds the hedge that it supposes
             return "warning"
+        if kind == "adjusted" and evidence["split"]:
+            return "warning" if hedge.is_held or settings.quantity is not None else chosen
         if kind == "calendar_ending" and not evidence["ended"]:
             return "info"
         return "info" if kind == "lagging_leg" and abs(evidence["lag"]) < MATERIAL_LAG else chosen
@@ -176,7 +178,15 @@ class Announcer:
             return self.resolve(book, index, kind, time, _ENDINGS[event["what"]])
         numbers = {name: float(event["evidence"][name]) for name in KINDS[kind].evidence}
         (estimate,) = to_estimates(book.legend, figures, [int(event["figures"])])
-        return self._fire(book, index, kind, time, estimate, numbers, symbols)
+        said = self._fire(book, index, kind, time, estimate, numbers, symbols)
+        if kind == "adjusted" and numbers["restarted"]:
+            said += self.restart_regime(book, index, time)
+        return said
+
+    def restart_regime(self, book: Book, index: int, time: int) -> list[Alert]:
+        self.regimes.pop(book.hedges[index].name, None)
+        over = "The error of {target} is being measured afresh."
+        return self.resolve(book, index, "regime_change", time, over)
 
     def _fire(
         self,

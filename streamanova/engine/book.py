@@ -8,10 +8,12 @@ import numpy as np
 from streamanova.config.calendars import calendar_named
 from streamanova.config.hedge import Hedge
 from streamanova.config.sessions import schedule_for
+from streamanova.engine.adjustments import plan_adjustments
 from streamanova.engine.labels import Legend, leg_symbols_of
 from streamanova.engine.outbox import Figures, News, Outbox
 from streamanova.engine.wiring import UNPLACED, Table, spans_of, wire
 from streamanova.kernels import arena, state
+from streamanova.kernels.arithmetic import FAR
 from streamanova.kernels.flow import commands
 from streamanova.kernels.memory import address
 from streamanova.model.errors import InputError
@@ -72,10 +74,20 @@ class Book:
 
     def follow_rules(self) -> Iterator[News]:
         """Have the kernels work out what follows from new rules. No tick may come before this."""
+        had_adjustments = self.legs["next_adjustment"]["time"] < FAR
+        declared = {index for index, own in enumerate(self.settings) if own.adjustments}
+        for index in declared.union(self.legs["rules"]["hedge"][had_adjustments].tolist()):
+            self.plan_adjustments(index)
         rings = self.tables["sides"]["line"]
         for index in np.flatnonzero(rings["capacity"] - rings["count"] < rings["spare"]):
             self._make_room(rings[index])
         yield from self.execute(commands.REWIRE, len(self.rows))
+
+    def plan_adjustments(self, index: int) -> None:
+        first, count = self.rows["rules"][["first_leg", "legs"]][index].item()
+        own = slice(first, first + count)
+        settings = self.settings[index]
+        plan_adjustments(self.rows[index], self.legs[own], self.leg_symbols[own], settings)
 
     def settle(self, index: int) -> Iterator[News]:
         """Apply a hedge's latest ticks."""
@@ -138,6 +150,8 @@ class Book:
                 self._make_room(ring)
         if pause & arena.NEEDS_SESSION:
             self._set_session(index, int(header["paused_time"]))
+        if pause & arena.NEEDS_ADJUSTMENT:
+            self.plan_adjustments(index)
         header["pause"] = 0
         if pause & arena.OUTBOX_OVERRUN:
             raise RuntimeError("one tick caused more events than `most_events` allows for")

@@ -8,6 +8,7 @@ import msgspec
 import numpy as np
 
 from streamanova.engine.accounts import Accounts
+from streamanova.engine.adjustments import terms_of
 from streamanova.engine.board import Board, packed, unpacked
 from streamanova.engine.book import Book
 from streamanova.engine.outbox import News
@@ -26,6 +27,7 @@ def holdings_of(book: Book, accounts: Accounts, board: Board) -> Holdings | None
     columns = {name: holdings[name].tolist() for name in ("mark", "delta", *_AWAITING_A_PRICE)}
     every_lag, early_fills = book.tables["sides"]["lag"].tolist(), book.rows["purse"]["early_fills"]
     hedges: dict[str, Any] = {}
+    terms = terms_of(book.legs)
     places = rules[["first_leg", "first_side", "instruments", "in_money"]].tolist()
     for index, (hedge, (first, side, k, in_money)) in enumerate(
         zip(book.hedges, places, strict=True)
@@ -34,7 +36,7 @@ def holdings_of(book: Book, accounts: Accounts, board: Board) -> Holdings | None
         for position, symbol in enumerate([*hedge.instruments, *hedge.weights]):
             leg, own = first + position, dict[str, Any]()
             if in_money and not math.isnan(columns["mark"][leg]):
-                own["mark"] = columns["mark"][leg]
+                own |= {"mark": columns["mark"][leg], "terms": terms[leg]}
             if in_money and columns["unmarked"][leg][-1] + abs(columns["unpriced"][leg]):
                 own |= {name: columns[name][leg] for name in _AWAITING_A_PRICE}
             if position < k and isinstance(hedge.deltas.get(symbol), str):
@@ -79,6 +81,7 @@ def take_holdings(
     for leg, own in legs:
         if "delta" in own:
             table["delta"][leg] = tuple(own.pop("delta"))
+        book.legs["adjusted_until"][leg] = own.pop("terms", 0)
     # The amounts follow from the deltas before there are marks, since this is no trade.
     book.rows["rewired"][list(fresh)] |= NEW_SETTINGS
     said = collect(book.follow_rules()) if fresh else []

@@ -46,6 +46,8 @@ def waiting_for(hedge: Hedge, settings: Settings, symbol: str, row: Progress) ->
         return f"the price of {shown} to move"
     if what == s.END_OF_GAP:
         return "both legs to tick after a gap"
+    if what == s.LASTING_LEVEL:
+        return f"the new level of {shown} to last"
     if what == s.DELTA:
         return (
             f"a delta from {printable(str(hedge.deltas[symbol]))}; the delta's figures are paused"

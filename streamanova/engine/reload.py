@@ -31,9 +31,7 @@ def tell_changes(
     if not book.rows["in_session"][index]:
         return said
     if not kept.method:
-        announcer.regimes.pop(hedge.name, None)
-        over = "The error of {target} is being measured afresh."
-        said += announcer.resolve(book, index, "regime_change", time, over)
+        said += announcer.restart_regime(book, index, time)
     added = [symbol for symbol in hedge.candidates if symbol not in was.candidates]
     parts = {
         "the error, R², the ratios and their tests": not kept.method,

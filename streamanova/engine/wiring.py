@@ -164,7 +164,7 @@ def _fresh_legs(rules: Table) -> tuple[Table, Table]:
     legs, holdings = np.zeros(len(rules), state.LEG), np.zeros(len(rules), HOLDING)
     legs["rules"] = rules
     legs["price"] = legs["settled"] = math.nan
-    legs["next_adjustment"] = FAR
+    legs["next_adjustment"]["time"] = FAR
     holdings["mark"] = holdings["held_for_move"] = holdings["delta"]["value"] = math.nan
     holdings["delta"]["time"] = holdings["delta"]["next_time"] = NEVER
     carried = np.flatnonzero(rules["role"] == state.DELTA_LEG)

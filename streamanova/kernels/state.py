@@ -76,11 +76,20 @@ LEG = record(
     is_ticked="?",  # it is in the hedge's chain of legs that the next step must apply
     silent="?",
     doubted="?",  # its last stamp was refused
+    jumps_far="?",  # the move that its filter holds back is a huge one
     rules=LEG_RULES,
     outside_session="i8",
     stamps=STAMPS,
     adjusted_until="i8",  # its prices and amounts are in the terms of this time
-    next_adjustment="i8",
+    next_adjustment=record(time="i8", factor="f8", amount="f8"),
+)
+# A leg's huge `move` from the price `before`, for which the bars wait `until` then; 0 if none.
+LEVEL = record(
+    **fields("i8", "until alone_from leg"),
+    **fields("f8", "before move"),
+    pnl="f8",  # when all legs had last ticked
+    told="?",
+    is_in_bar="?",  # it is believed, and the open bar's mean is partly from before it
 )
 METHOD = record(
     scales=(SCALE, SCALES),
@@ -96,6 +105,7 @@ METHOD = record(
     lapsed_bars="i8",  # in a row, with a delta missing
     spoilt_bars="i8",  # to come, whose change still holds a move that had no delta
     jump_block="i8",
+    level=LEVEL,
 )
 GAPS = record(
     count="i8",
@@ -180,7 +190,6 @@ BOOK = record(
     # A kernel that needs Python sets `pause` and returns. These let it go on where it was.
     pause="i8",
     paused_hedge="i8",
-    paused_leg="i8",
     paused_time="i8",
     cursor="i8",
     next_channel="i8",

@@ -10,6 +10,7 @@ _WORDS = {
     "frozen": ("{} repeats one price", "{} moves again"),
     "late": ("{} is late", "{} is in step again"),
     "clock": ("{} has a wrong clock", "{} has the right time again"),
+    "adjusted": ("{} was adjusted", "{} was adjusted again"),
     "calendar": ("the calendar {} runs out", "the calendar {} goes on"),
     "unwatched": ("{} holds what no hedge covers", "{} no longer holds these unwatched"),
     "gap": ("{} had a gap", "{}'s gap is over"),

@@ -4,3 +4,4 @@ MOST_INSTRUMENTS = 8
 MOST_CANDIDATES = 20
 MOST_NETTED_PARTS = 500
 MOST_LAG = 60.0  # seconds
+MOST_ROLL = 0.05  # a declared factor further than this from 1 is a split

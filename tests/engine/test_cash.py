@@ -157,8 +157,9 @@ def test_a_fill_without_a_price_does_not_earn_a_jump_that_came_before_it():
     ledger.fill(priced=False, symbol="X")
     ledger.tick(3)
     ledger.monitor.flush()
-    one_step = 0.011 * abs(ledger.held["X"]) * MULTIPLIERS["X"]  # it is at the next price
-    assert ledger.monitor.estimate().money.pnl == pytest.approx(ledger.worth(), abs=one_step)
+    # It is at the next price that is believed, and so large a move takes two more prints.
+    two_steps = 0.021 * abs(ledger.held["X"]) * MULTIPLIERS["X"]
+    assert ledger.monitor.estimate().money.pnl == pytest.approx(ledger.worth(), abs=two_steps)
 
 
 @pytest.mark.parametrize("replayed", [False, True])

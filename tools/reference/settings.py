@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+from streamanova.config.adjustments import Adjustment
 from streamanova.config.dashboard import DashboardConfig
 from streamanova.config.feed import FeedConfig, FieldPaths
 from streamanova.config.hedge import Hedge
@@ -18,6 +19,10 @@ TABLES = {
         Settings,
         "Each is a key of `[[hedge]]` or `[defaults]`, a keyword of `analyze`, `Hedge` and\n"
         "`Monitor`, and a flag such as `--max-gap`. A flag overrides the file.",
+    ),
+    "Each of `adjustments`": (
+        Adjustment,
+        "See [dirty ticks](../dirty-ticks.md#rolls-splits-and-dividends).",
     ),
     "Top level": (Config, "These stand above the first table."),
     "`[[feed]]`": (FeedConfig, "See [feeds](../feeds.md)."),

@@ -134,7 +134,13 @@ def trade_at(hedge: Row, own: Row, time: int, units: float, price: float) -> Non
     if is_marked(hedge, own, time):
         _add_slippage(hedge.purse, units * (own.mark - price))
         _add(own.traded, units, units * price, time)
-        return
+    else:
+        trade_unmarked(hedge, own, time, units, price)
+
+
+@kernel
+def trade_unmarked(hedge: Row, own: Row, time: int, units: float, price: float) -> None:
+    """For a fill that only the leg's next price can value."""
     lot = own.unmarked
     if time - lot.time > hedge.rules.max_gap:
         _add(own.earlier, lot.units, lot.cost, lot.time)
@@ -148,6 +154,15 @@ def trade_at_next_price(own: Row, units: float) -> None:
     """For a change that has no price of its own, when the market has left the mark behind."""
     own.unpriced += units
     own.plain = False
+
+
+@kernel
+def restate(own: Row, time: int, factor: float, amount: float) -> None:
+    """Put the mark, and what was paid before `time`, in the terms of a roll, split or dividend."""
+    own.mark = own.mark * factor + amount
+    for lot in own.unmarked, own.earlier, own.night, own.traded:
+        if lot.time < time:
+            lot.cost = lot.cost * factor + lot.units * amount
 
 
 @kernel

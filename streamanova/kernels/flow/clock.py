@@ -2,11 +2,10 @@
 
 import math
 
-from streamanova.kernels.arena import NEEDS_ADJUSTMENT
 from streamanova.kernels.arithmetic import NEVER
 from streamanova.kernels.compiler import hot, kernel
+from streamanova.kernels.flow.adjustments import is_adjusted
 from streamanova.kernels.flow.liveness import inspect_legs
-from streamanova.kernels.flow.rewiring import follow_rules
 from streamanova.kernels.flow.session import begin_session, know_session, rewind
 from streamanova.kernels.flow.step import step_if_pending
 from streamanova.kernels.memory import Row
@@ -40,22 +39,8 @@ def make_way(book: Row, hedge: Row, index: int, time: int) -> bool:
     """Bring the hedge up to a leg's tick. False if Python must first answer."""
     if not _move_clock(book, hedge, time):
         return False
-    if hedge.in_session and time >= hedge.opens and not is_adjusted(book, hedge, index, time):
-        return False
     limit_plain_ticks(hedge)
-    return True
-
-
-@kernel
-def is_adjusted(book: Row, hedge: Row, index: int, time: int) -> bool:
-    """False if a declared roll, split or dividend is due, which Python applies."""
-    if time >= leg_at(book.legs, index).next_adjustment:
-        book.pause |= NEEDS_ADJUSTMENT
-        book.paused_hedge, book.paused_leg, book.paused_time = hedge.rules.index, index, time
-        return False
-    if hedge.rewired:
-        follow_rules(book, hedge)
-    return True
+    return not hedge.in_session or time < hedge.opens or is_adjusted(book, hedge, index, time)
 
 
 @kernel

@@ -4,6 +4,7 @@ import math
 
 from streamanova.kernels.arithmetic import FAR, NEVER
 from streamanova.kernels.compiler import kernel
+from streamanova.kernels.flow.levels import tell_level
 from streamanova.kernels.flow.restarts import note_silent_instruments, resume
 from streamanova.kernels.memory import Row
 from streamanova.kernels.outbox.status import is_watched
@@ -47,7 +48,9 @@ def inspect_legs(book: Row, hedge: Row, time: int) -> None:
     rules, (live, lacking) = hedge.rules, _last_live(book, hedge)
     if time - live > rules.max_gap:
         hedge.resume_after = time
-        if hedge.running:
+        if is_counting(hedge):
+            if hedge.method.level.until:
+                tell_level(book, hedge, hedge.clock)
             check_last_loss(book, hedge, hedge.clock)
             hedge.in_gap, hedge.gaps.leg = (
                 True,
@@ -72,6 +75,13 @@ def inspect_legs(book: Row, hedge: Row, time: int) -> None:
 def interrupt(hedge: Row) -> None:
     """Stop counting moves in the estimates, and give up the open bar. P&L goes on."""
     hedge.running = hedge.frozen = False
+    hedge.method.level.until = 0
+
+
+@kernel
+def is_counting(hedge: Row) -> bool:
+    """Whether moves count, though the bars may be waiting to see if a level lasts."""
+    return hedge.running or hedge.method.level.until != 0
 
 
 @kernel
@@ -102,6 +112,8 @@ def review_instruments(book: Row, hedge: Row, time: int) -> None:
 def check_silence(book: Row, hedge: Row, now: int) -> None:
     """The timer's check, for a hedge whose tick time would now be `now`."""
     if hedge.opens <= now < hedge.closes:
-        if bar_is_slow(hedge.bar, now):
+        if hedge.method.level.until and now >= hedge.method.level.alone_from:
+            tell_level(book, hedge, hedge.clock)
+        elif bar_is_slow(hedge.bar, now):
             check_last_loss(book, hedge, hedge.clock)
         flag_silent_legs(book, hedge, now, True)

@@ -5,7 +5,7 @@ import math
 from streamanova.kernels.arithmetic import NAN, NEVER
 from streamanova.kernels.book.advice import can_advise, distance
 from streamanova.kernels.book.deltas import hold_from, review_deltas
-from streamanova.kernels.book.pnl import holding, trade_at, trade_at_next_price
+from streamanova.kernels.book.pnl import holding, trade_at, trade_at_next_price, trade_unmarked
 from streamanova.kernels.compiler import kernel
 from streamanova.kernels.memory import Row
 from streamanova.kernels.robust.headline import RATIOS, fit_headline, headline_vector
@@ -23,8 +23,11 @@ def apply_order(book: Row, hedge: Row, position: int, time: int) -> None:
     if order.is_fill:
         units = (order.quantity - own.quantity) * leg.rules.multiplier
         price = _latest_price(book, leg, own) if math.isnan(order.price) else order.price
-        if math.isnan(price):
+        in_new_terms = time >= leg.next_adjustment.time  # unlike the mark
+        if math.isnan(price) or (in_new_terms and math.isnan(order.price)):
             trade_at_next_price(own, units)
+        elif in_new_terms:
+            trade_unmarked(hedge, own, time, units, price)
         else:
             trade_at(hedge, own, time, units, price)
         in_session = hedge.in_session and time < hedge.closes

@@ -111,7 +111,7 @@ def restart_method(book: Row, hedge: Row, time: int) -> None:
         scale.scored = scale.bars = 0
         scale.seconds = 0.0
     method.warm = False
-    method.lapsed_bars = method.spoilt_bars = method.jump_block = 0
+    method.lapsed_bars = method.spoilt_bars = method.jump_block = method.level.until = 0
     for position in range(hedge.rules.tracks):
         own = track(book, hedge, position)
         own.priced, own.changes, own.changed_at = False, 0, time

@@ -14,7 +14,8 @@ from streamanova.kernels.clean.channel import (
 from streamanova.kernels.compiler import hot, kernel
 from streamanova.kernels.flow.asides import take_aside
 from streamanova.kernels.flow.clock import doubt_clock, make_way, set_price, take_price
-from streamanova.kernels.flow.liveness import interrupt
+from streamanova.kernels.flow.levels import note_jump
+from streamanova.kernels.flow.liveness import interrupt, is_counting
 from streamanova.kernels.flow.session import withdraw
 from streamanova.kernels.flow.step import step, step_if_pending
 from streamanova.kernels.flow.waiting import (
@@ -104,8 +105,9 @@ def _deliver_price(book: Row, hedge: Row, index: int, kind: int, time: int, pric
         return False
     if hedge.running and kind == CORRECTION:
         _correct_lone_price(book, hedge)
-    elif hedge.running and kind == RELEASE and time >= hedge.opens:
+    elif kind == RELEASE and time >= hedge.opens and is_counting(hedge):
         _release_jump(book, hedge, index)
+        note_jump(book, hedge, index - hedge.rules.first_leg, time, price)
     take_price(book, hedge, index, time, price)
     return True
 
@@ -126,6 +128,7 @@ def _note_hold(book: Row, hedge: Row, index: int, kind: int, time: int) -> None:
     if not hedge.pending and hedge.purse.next_review < time:
         review_deltas(book, hedge, time)
     leg, own = leg_at(book.legs, index), holding_at(book.holdings, index)
+    leg.jumps_far = kind == STILL_HELD
     if kind == HOLD:
         own.held_in_jump = own.held
     if 0 < time - leg.time <= hedge.rules.max_gap:  # the leg is alive, whatever its price

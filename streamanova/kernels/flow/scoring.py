@@ -17,7 +17,7 @@ from streamanova.kernels.rules.delta_off import bet_on_ratios, watch_for_lift
 from streamanova.kernels.rules.gap import GAP, tell_past_gaps
 from streamanova.kernels.rules.imperfect_hedge import check_imperfect
 from streamanova.kernels.rules.jump import check_jump
-from streamanova.kernels.rules.loss_limit import check_loss
+from streamanova.kernels.rules.loss_limit import LOSS_LIMIT, check_loss
 from streamanova.kernels.rules.over_budget import check_budget
 from streamanova.kernels.rules.regime_change import tell_detector
 
@@ -42,7 +42,9 @@ def close_bar(book: Row, hedge: Row, time: int) -> None:
         if hedge.rules.is_held:
             watch_for_lift(book, hedge, time)
         _add_to_scales(book, hedge, time, seconds)
-    check_loss(book, hedge, time, pnl)
+    if not (hedge.method.level.is_in_bar and hedge.firing[LOSS_LIMIT]):
+        check_loss(book, hedge, time, pnl)
+    hedge.method.level.is_in_bar = False
 
 
 @kernel

@@ -6,6 +6,7 @@ from streamanova.kernels.arena import NEEDS_SESSION
 from streamanova.kernels.arithmetic import NAN, NEVER
 from streamanova.kernels.book.pnl import begin_pnl, holding_at, reopen
 from streamanova.kernels.compiler import kernel
+from streamanova.kernels.flow.levels import tell_level
 from streamanova.kernels.flow.liveness import interrupt
 from streamanova.kernels.flow.positions import forget_best_hedge
 from streamanova.kernels.flow.restarts import restart_method
@@ -84,6 +85,9 @@ def end_session(book: Row, hedge: Row, time: int) -> None:
     step_if_pending(book, hedge)
     was_in_session = hedge.in_session
     if was_in_session:
+        if hedge.method.level.until:
+            tell_level(book, hedge, hedge.settled)
+            interrupt(hedge)
         check_last_loss(book, hedge, hedge.settled)
         tell_gaps(book, hedge, hedge.settled)
     hedge.changed |= hedge.stale

@@ -4,6 +4,7 @@ from streamanova.kernels.book.deltas import review_deltas
 from streamanova.kernels.book.pnl import holding_at, mark
 from streamanova.kernels.compiler import hot, kernel
 from streamanova.kernels.flow.alignment import look_for_lag, show_finder
+from streamanova.kernels.flow.levels import review_level
 from streamanova.kernels.flow.liveness import review_instruments, try_to_resume
 from streamanova.kernels.flow.restarts import instrument_prices, resume
 from streamanova.kernels.flow.scoring import close_bar
@@ -85,7 +86,9 @@ def _apply_legs(book: Row, hedge: Row, time: int) -> int:
 @kernel
 def _conclude(book: Row, hedge: Row, refreshed: bool, complete: bool) -> None:
     time, bar, grid, k = hedge.settled, hedge.bar, hedge.paper.grid, hedge.rules.instruments
-    if not hedge.running:
+    if not hedge.running and hedge.method.level.until:
+        review_level(book, hedge, time)
+    elif not hedge.running:
         try_to_resume(book, hedge, time)
     elif hedge.frozen and refreshed:
         hedge.in_gap = True  # a leg that catches up after a freeze has crossed a gap

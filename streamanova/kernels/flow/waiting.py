@@ -53,13 +53,20 @@ def wait(book: Row, hedge: Row, index: int, time: int, price: float) -> None:
 
 @kernel
 def drop_waiting(book: Row, hedge: Row, leg: Row) -> None:
+    if leg.stamps.waiting:
+        _refuse_waiting(book, hedge, leg)
+        check_clocks(book, hedge, hedge.clock)
+
+
+@kernel
+def _refuse_waiting(book: Row, hedge: Row, leg: Row) -> None:
+    """It tells nobody yet, so that one alert can name all the legs that are wrong together."""
     stamps = leg.stamps
     if stamps.waiting:
         refuse(leg, stamps.first, stamps.waiting)
         stamps.future += stamps.waiting
         stamps.waiting = 0
         _note_who_waits(book, hedge)
-        check_clocks(book, hedge, hedge.clock)
 
 
 @kernel
@@ -148,8 +155,9 @@ def catch_up(book: Row, hedge: Row) -> bool:
 def contradict(book: Row, hedge: Row) -> None:
     """A tick has come at the clock's own time, so those that wait were stamped wrongly."""
     for position in range(hedge.rules.price_legs):
-        drop_waiting(book, hedge, leg_of(book, hedge, position))
+        _refuse_waiting(book, hedge, leg_of(book, hedge, position))
     _note_who_waits(book, hedge)
+    check_clocks(book, hedge, hedge.clock)
 
 
 @kernel
@@ -169,7 +177,7 @@ def read_wall_clock(book: Row, hedge: Row, wall: int, now: int) -> None:
         leg = leg_of(book, hedge, position)
         stamps = leg.stamps
         if stamps.waiting and wall_is_witness(hedge) and stamps.first > wall + hedge.rules.leap:
-            drop_waiting(book, hedge, leg)
+            _refuse_waiting(book, hedge, leg)
         doubted |= leg.doubted
     if doubted:
         check_clocks(book, hedge, now)

@@ -55,6 +55,20 @@ def release(book: Row, hedge: Row, time: int, everything: bool) -> None:
     add_held_gain(book, hedge, time, gain)
 
 
+@kernel
+def restate_track(book: Row, hedge: Row, route: Row, factor: float, amount: float) -> None:
+    """Put a track's price, and those on their way to it, in new terms, with no move."""
+    own, number = track_at(book.tracks, route.track), route.track - hedge.rules.first_track
+    step = own.price * (factor - 1) + amount
+    own.price, own.opening, own.previous = own.price + step, own.opening + step, own.previous + step
+    for each in range(hedge.rules.instruments + 1):
+        line = side(book, hedge, each).line
+        for position in range(line.count):
+            if entry_integers(book, line, position)[LINE_TRACK] == number:
+                numbers = entry(book, line, position)
+                numbers[_PRICE] = numbers[_PRICE] * factor + amount
+
+
 @hot
 def add_held_gain(book: Row, hedge: Row, time: int, gain: float) -> None:
     if hedge.rules.is_held:

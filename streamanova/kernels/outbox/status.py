@@ -31,7 +31,8 @@ _MOSTLY = 0.5
     LESS_NOISE,
     LAG_FINDER,
     HIGHER_R2,
-) = range(12)
+    LASTING_LEVEL,
+) = range(13)
 
 
 @kernel
@@ -61,7 +62,7 @@ def write_status(book: Row, hedge: Row, out: Row) -> None:
         out.status = STALE
     elif out.final and out.verdict != WARMING_UP:
         out.status = CLOSED
-    elif hedge.in_gap and out.verdict == OK:
+    elif (hedge.in_gap or hedge.method.level.until) and out.verdict == OK:
         out.status = INCONCLUSIVE
     waiting, position = _waiting_for_ticks(book, hedge)
     if waiting == NOTHING:
@@ -92,6 +93,8 @@ def _waiting_for_evidence(book: Row, hedge: Row, out: Row) -> tuple[int, int]:
         left = (hedge.closes - hedge.settled) * 1e-9
         too_late = hedge.in_session and missing * out.bar_seconds > left
         return TOO_FEW_BARS if too_late and hedge.method.scales[0].bars > TERMS else BLOCKS, 0
+    if hedge.method.level.until:
+        return LASTING_LEVEL, hedge.method.level.leg
     if hedge.in_gap and not out.final:
         return END_OF_GAP, 0
     for position in range(hedge.rules.instruments if hedge.purse.paused else 0):

@@ -21,7 +21,7 @@ from streamanova.kernels.robust.tracks import ratios_in, target_track
 CONFIRMING_BLOCKS = 12
 _BASELINE_BLOCKS, _LEAST_BASELINE = HEADLINE_BLOCKS, 8
 _KEPT = _BASELINE_BLOCKS + CONFIRMING_BLOCKS
-_JUMP_FACTOR = 60.0  # times the median block
+JUMP_FACTOR = 60.0  # times the median block
 _NOISE_MARGIN, _LEAST_SHARE = 0.2, 0.01  # of a block's raw residual, and of the target's variation
 _CONFIRMING_Z, _CONFIRMING_FACTOR = 1.5, 2.0
 _ERROR_PER_RAW = 1.5  # mean prices vary two thirds as much as prices
@@ -91,7 +91,7 @@ def jump_size(book: Row, hedge: Row) -> float:
     """The unhedged move in and around the block just scored, if it is a jump; else 0."""
     recent, scale, block = hedge.method.recent, hedge.method.scales[0], book.closing.block
     count = min(recent.count - 1, _BASELINE_BLOCKS)
-    most_usual = (book.closing.q + note_of(hedge, scale, block).cut_surely ** 2) / _JUMP_FACTOR
+    most_usual = (book.closing.q + note_of(hedge, scale, block).cut_surely ** 2) / JUMP_FACTOR
     if count < _LEAST_BASELINE or not _may_have_median_below(recent.ayy, count, most_usual):
         return 0.0
     first, last = last_term(scale, block - 1) - TERMS + 1, last_term(scale, block + 1)
@@ -106,7 +106,7 @@ def jump_size(book: Row, hedge: Row) -> float:
     return (
         move
         if _median_of(book, recent, recent.ayy, 1, count)
-        < min(most_usual, move * move / _JUMP_FACTOR)
+        < min(most_usual, move * move / JUMP_FACTOR)
         else 0.0
     )
 

@@ -3,6 +3,7 @@
 import math
 
 from streamanova.model.kinds.registry import Case, Said, add_kind, kind
+from streamanova.model.limits import MOST_ROLL
 from streamanova.model.text import amount, listing, printable, span
 from streamanova.model.times import SECOND, to_datetime
 
@@ -54,6 +55,25 @@ def wrong_clock(case: Case) -> Said:
         f"{'ahead of' if off > 0 else 'behind'} this hedge's time, and are not believed: "
         f"{case.advice}.",
         {"symbol": symbols[0], "symbols": symbols, "stamp": stamp, "seconds": off},
+    )
+
+
+@kind(
+    "info",
+    meaning="A declared roll, split or dividend was applied. A split of a position is a `warning`.",
+    advice="after a split, give the new position and delta",
+    over="The adjustment of {target} is past.",
+    evidence="before after factor restarted",
+    group=lambda case: f"adjusted:{case.symbols[0]}",
+)
+def adjusted(case: Case) -> Said:
+    symbol, before, after = case.symbols[0], case.evidence.before, case.evidence.after
+    is_split, restarted = abs(case.evidence.factor - 1) > MOST_ROLL, bool(case.evidence.restarted)
+    return (
+        f"As declared, the step of {printable(symbol)} from {before:.8g} to {after:.8g} is no move."
+        + " The error and the ratios start again in the new unit." * restarted
+        + f" What is held has not been changed: {case.advice}." * is_split,
+        {"symbol": symbol, "before": before, "after": after, "split": is_split},
     )
 
 

@@ -1,0 +1,84 @@
+"""A declared roll, split or dividend: a leg's old prices are put in the new terms."""
+
+import math
+
+from streamanova.kernels.arena import NEEDS_ADJUSTMENT
+from streamanova.kernels.book.pnl import holding, restate
+from streamanova.kernels.compiler import kernel
+from streamanova.kernels.flow.liveness import interrupt
+from streamanova.kernels.flow.rewiring import NEW_METHOD, NEW_PAPER, follow_rules
+from streamanova.kernels.flow.target import sum_basket
+from streamanova.kernels.lag.delays import restate_track
+from streamanova.kernels.memory import Row
+from streamanova.kernels.outbox.events import fire_again, name_leg
+from streamanova.kernels.paper.anova import SAMPLED, vector
+from streamanova.kernels.state import CANDIDATE, kind_number, leg_at
+from streamanova.model.limits import MOST_ROLL
+
+ADJUSTED = kind_number("adjusted")
+
+
+@kernel
+def is_adjusted(book: Row, hedge: Row, index: int, time: int) -> bool:
+    """False if one was due by `time`. It is applied, and Python must say which comes next."""
+    leg = leg_at(book.legs, index)
+    step = leg.next_adjustment
+    if time < step.time:
+        return True
+    if leg.rules.role == CANDIDATE:
+        restate_track(book, hedge, leg.rules.route, step.factor, step.amount)
+    else:
+        _adjust_price(book, hedge, index - hedge.rules.first_leg, leg, step)
+    leg.adjusted_until = step.time
+    book.pause |= NEEDS_ADJUSTMENT
+    book.paused_hedge = hedge.rules.index
+    return False
+
+
+@kernel
+def _adjust_price(book: Row, hedge: Row, position: int, leg: Row, step: Row) -> None:
+    own, rules, in_session = (
+        holding(book, hedge, position),
+        hedge.rules,
+        not math.isnan(leg.settled),
+    )
+    before = own.mark if rules.in_money and not in_session else leg.settled
+    restate(own, step.time, step.factor, step.amount)
+    if math.isnan(before):
+        return
+    after = before * step.factor + step.amount
+    # Sums and ratios in the old unit would say nothing of the new.
+    restarts = in_session and abs(step.factor - 1) > MOST_ROLL
+    if in_session:
+        _leave_out(book, hedge, position, leg, after - before)
+    if restarts:
+        _rescale_supposed_hedge(book, hedge, position, step.factor)
+        hedge.rewired |= NEW_METHOD | NEW_PAPER
+        follow_rules(book, hedge)
+    name_leg(book, hedge, position)
+    evidence = fire_again(book, hedge, ADJUSTED, hedge.clock)
+    evidence.before, evidence.after = before, after
+    evidence.factor, evidence.restarted = step.factor, restarts
+
+
+@kernel
+def _leave_out(book: Row, hedge: Row, position: int, leg: Row, step: float) -> None:
+    """The bars go on from the new price, and a gap that is open does not count the step."""
+    interrupt(hedge)
+    leg.price, leg.settled = leg.price + step, leg.settled + step
+    if position < hedge.rules.instruments:
+        vector(book, hedge, SAMPLED)[position] += step
+    elif not hedge.rules.is_netted:
+        hedge.paper.grid.y += leg.rules.weight * step
+        sum_basket(book, hedge)
+
+
+@kernel
+def _rescale_supposed_hedge(book: Row, hedge: Row, position: int, factor: float) -> None:
+    k = hedge.rules.instruments
+    for i in range(0 if hedge.rules.is_held else k):
+        own = holding(book, hedge, i)
+        if position == i:
+            own.delta.value /= factor
+        elif position >= k and not hedge.rules.has_parts:
+            own.delta.value *= factor
