@@ -56,3 +56,21 @@ def test_an_outage_that_500_hedges_share_is_two_lines(tmp_path):
     shown = CliRunner().invoke(main, ["analyze", str(path), *flags]).stdout
     listed = [line for line in shown.splitlines() if line.startswith("2026-01-05 ")]
     assert [[text in line for text in lines] for line in listed] == [[True, False], [False, True]]
+
+
+def test_eight_hedges_of_six_thin_options_are_a_line_for_each_option(tmp_path):
+    rng, options, minutes = np.random.default_rng(0), [f"O{n}" for n in range(6)], 1300
+    future = rng.normal(0, 1, minutes).cumsum()
+    prices = 500 + np.column_stack([future / 2 + rng.normal(0, 0.1, minutes) for _ in options])
+    rows = []
+    for minute in range(minutes):
+        time = 1767571200 + 60 * minute
+        rows.append(f"{time},ES,{3000 + future[minute]}\n")
+        quoted = (n for n in range(6) if (minute + 7 * n) % (40 + 15 * n) >= 8 or minute < 9)
+        rows += [f"{time},O{n},{prices[minute, n]}\n" for n in quoted]
+    (path := tmp_path / "day.csv").write_text("time,symbol,price\n" + "".join(rows))
+    flags = [f"--hedge={pair}" for pair in (*(f"{o}:ES" for o in options), "O0:O1", "O2:O3")]
+    shown = CliRunner().invoke(main, ["analyze", str(path), *flags]).stdout
+    listed = [line for line in shown.splitlines() if line.startswith("2026-01-05 ")]
+    assert len(listed) <= 10
+    assert all(any(f"{option} is silent" in line for line in listed) for option in options)
