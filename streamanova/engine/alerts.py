@@ -12,7 +12,6 @@ from streamanova.engine.book import Book
 from streamanova.engine.data_alerts import count_repeat, tell_calendar_end
 from streamanova.engine.estimates import to_estimates
 from streamanova.engine.outbox import Figures, News
-from streamanova.engine.wiring import Table
 from streamanova.kernels.lag.finder import MATERIAL_LAG
 from streamanova.kernels.outbox import events as e
 from streamanova.kernels.state import ALERT_KINDS
@@ -42,7 +41,7 @@ class Announcer:
         events, said, board = news.events, list[Any](), self.board
         whats, indices = events["what"], events["hedge"]
         noted = whats != e.BLOCK_SCORED
-        changes = self._watch_regimes(book, events)
+        changes = regime.watch_blocks(self.regimes, book.hedges, events)
         noted[list(changes)] = True
         places = np.flatnonzero(noted)
         columns = (column[places].tolist() for column in (whats, indices, events["figures"]))
@@ -76,25 +75,6 @@ class Announcer:
     def _expire_notice(self, book: Book, index: int, time: int) -> list[Alert]:
         is_old = self.board.age_of(book.hedges[index].name, _NOTICE, time) > _NOTICE_LASTS
         return self.resolve(book, index, _NOTICE, time) if is_old else []
-
-    def _watch_regimes(self, book: Book, events: Table) -> dict[int, int]:
-        """Show each block to its hedge's detector. Returns the outcomes by their events' places."""
-        whats, blocks, outcomes = events["what"], events["block"], {}
-        places = np.flatnonzero((whats == e.BLOCK_SCORED) | (whats == e.SESSION_END))
-        ends = set(np.flatnonzero(whats == e.SESSION_END).tolist())
-        figures = (blocks[name][places].tolist() for name in ("level", "rate", "earlier_rate"))
-        last, update = -1, None
-        rows = zip(places.tolist(), events["hedge"][places].tolist(), *figures, strict=True)
-        for at, index, level, rate, earlier_rate in rows:
-            if at in ends:
-                self.regimes.pop(book.hedges[index].name, None)
-                last = -1
-                continue
-            if index != last:
-                last, update = index, self.regimes[book.hedges[index].name].update
-            if outcome := update(level, rate, earlier_rate):  # type: ignore[misc]
-                outcomes[at] = outcome
-        return outcomes
 
     def add_health(self, book: Book, figures: Figures) -> Figures:
         """Figures that were read, with the health of the alerts that are open now."""

@@ -1,9 +1,15 @@
 """`regime_change`: river's Page-Hinkley detector on the blocks, confirmed by the latest few."""
 
+import itertools
 from array import array
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
+import numpy as np
+
+from streamanova.config.hedge import Hedge
+from streamanova.engine.wiring import Table
+from streamanova.kernels.outbox.events import BLOCK_SCORED, SESSION_END
 from streamanova.kernels.robust.recent import CONFIRMING_BLOCKS
 from streamanova.kernels.robust.scales import HEADLINE_BLOCKS
 
@@ -42,13 +48,17 @@ class RegimeWatch:
         self.to_confirm, self.age, self.back_below = to_confirm, age, back_below
         self._detector: Any = None
 
+    def pass_over(self, levels: list[float]) -> None:
+        """Keep blocks for the detector, none of which can change anything by itself."""
+        self.levels.fromlist(levels)
+        self.unseen += len(levels)
+        if self.unseen > _MOST_UNSEEN:
+            del self.levels[:-_MOST_UNSEEN]
+            self.unseen = _MOST_UNSEEN
+
     def update(self, level: float, rate: float, earlier_rate: float) -> int:
         """Take a block. `earlier_rate` is NaN unless the latest blocks are clearly worse."""
-        self.levels.append(level)
-        if self.unseen < _MOST_UNSEEN:
-            self.unseen += 1
-        else:
-            del self.levels[:-_MOST_UNSEEN]
+        self.pass_over([level])
         if self.back_below is not None:
             self.age += 1
             if self.age < _LEAST_AGE:
@@ -82,3 +92,30 @@ class RegimeWatch:
         left = CONFIRMING_BLOCKS + 1 - len(levels) if reset_at else self.to_confirm - self.unseen
         self.to_confirm, self.unseen = max(left, 0), 0
         return self.to_confirm > 0
+
+
+def watch_blocks(
+    watches: dict[str, RegimeWatch], hedges: Sequence[Hedge], events: Table
+) -> dict[int, int]:
+    """Give each scored block to its hedge's watch. Returns the changes by their events' places."""
+    whats, blocks, changes = events["what"], events["block"], {}
+    places = np.flatnonzero((whats == BLOCK_SCORED) | (whats == SESSION_END))
+    indices, ends = events["hedge"][places], whats[places] == SESSION_END
+    levels, rates, earlier = (blocks[n][places].tolist() for n in ("level", "rate", "earlier_rate"))
+    calm = ~(ends | (blocks["earlier_rate"][places] >= 0))
+    opens_run = np.ones(len(places), bool)  # a run is one event, or calm blocks of one hedge
+    opens_run[1:] = ~(calm[1:] & calm[:-1] & (indices[1:] == indices[:-1]))
+    starts = np.flatnonzero(opens_run)
+    runs = (column[starts].tolist() for column in (indices, ends, calm))
+    bounds = itertools.pairwise([*starts.tolist(), len(places)])
+    for (start, stop), index, is_end, is_calm in zip(bounds, *runs, strict=True):
+        watch = watches[hedges[index].name]
+        if is_end:
+            del watches[hedges[index].name]
+        elif is_calm and watch.back_below is None:
+            watch.pass_over(levels[start:stop])
+        else:
+            for at in range(start, stop):
+                if change := watch.update(levels[at], rates[at], earlier[at]):
+                    changes[int(places[at])] = change
+    return changes
