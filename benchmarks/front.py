@@ -38,6 +38,7 @@ from streamanova.wire.publisher import Publisher
 HEDGES_IN_SHARD = 25_000
 SECONDS = 8.0
 PACE = 50_000  # estimates a second
+TARGET = 150_000  # estimates a second on one core
 PROCESSES = multiprocessing.get_context("spawn")
 
 
@@ -54,6 +55,7 @@ class StandIn:
         key = keys.public_key(public).decode()
         self.up = plan.Report("up", "", 0, self.publisher.address, self.sender.address, key=key)
         self._names = [table["name"] for table in plan.read(folder).hedges]
+        self.caught_up = False
         self.batches = self._batches(*body.split(b"NAME"))
 
     def _batches(self, head: bytes, tail: bytes) -> Iterator[Batch]:
@@ -63,6 +65,7 @@ class StandIn:
                 names = self._names[start : start + MOST_IN_BATCH]
                 yield Batch(Purpose.NEWS, names, [head + name.encode() + rest for name in names])
             yield Batch(Purpose.CAUGHT_UP, [], [])
+            self.caught_up = True
 
 
 def run_shards(folders: Sequence[Path], front_key: str, body: bytes, reports: Connection) -> None:
@@ -73,14 +76,16 @@ def run_shards(folders: Sequence[Path], front_key: str, body: bytes, reports: Co
     for shard in itertools.cycle(shards):
         shard.sender.is_joined()
         shard.publisher.answer(lambda _: Snapshot())
-        if shard.sender.flush():
+        starting = not all(each.caught_up for each in shards)  # then only the front sets the pace
+        if sending := not (starting and shard.caught_up) and shard.sender.flush():
             shard.sender.put(next(shard.batches))
         if (now := time.monotonic()) >= beat_at:
             beat_at = now + 1
             for each in shards:
                 each.publisher.publish(Heartbeat(to_datetime(time.time_ns())))
-        due = max(due, now - 0.05) + MOST_IN_BATCH / PACE
-        time.sleep(max(due - now, 0))
+        if not (starting and sending):
+            due = max(due, now - 0.05) + MOST_IN_BATCH / PACE
+            time.sleep(max(due - now, 0))
 
 
 class StandInFleet:
@@ -105,14 +110,17 @@ class StandInFleet:
 def listen(address: str, front: int, results: Connection) -> None:
     """Count estimates for a while, and then take the book's snapshot page by page."""
 
-    def cpu() -> float:
-        return sum(psutil.Process(front).cpu_times()[:2])
+    def cpu() -> tuple[float, float]:
+        """Of the whole front, and of its loop: the first thread, which has the process's id."""
+        process = psutil.Process(front)
+        loop = next(thread for thread in process.threads() if thread.id == front)
+        return sum(process.cpu_times()[:2]), loop.user_time + loop.system_time
 
-    def sent(socket: zmq.Socket) -> tuple[int, float, float, str]:
+    def sent(socket: zmq.Socket) -> tuple[int, float, float, float, str]:
         while socket.poll(0):
             socket.recv_multipart()
         beat = msgspec.json.decode(socket.recv_multipart()[1])
-        return beat["sent"], cpu(), time.monotonic(), beat["snapshot"]
+        return beat["sent"], *cpu(), time.monotonic(), beat["snapshot"]
 
     context = zmq.Context()
     beats, estimates, requests = (context.socket(kind) for kind in (zmq.SUB, zmq.SUB, zmq.REQ))
@@ -131,7 +139,7 @@ def listen(address: str, front: int, results: Connection) -> None:
         before, heard_before = sent(beats), received[0]
     time.sleep(SECONDS - 1)
     after, heard = sent(beats), received[0] - heard_before
-    count, seconds_of_cpu, seconds = (after[n] - before[n] for n in range(3))  # type: ignore[operator]
+    count, whole, loop, seconds = (after[n] - before[n] for n in range(4))  # type: ignore[operator]
 
     class Name(msgspec.Struct):
         hedge: str
@@ -140,7 +148,7 @@ def listen(address: str, front: int, results: Connection) -> None:
         estimates: list[Name]
         more: bool
 
-    requests.connect(after[3])
+    requests.connect(after[4])
     last, more, waits = "", True, []
     while more:
         asked = time.monotonic()
@@ -149,7 +157,7 @@ def listen(address: str, front: int, results: Connection) -> None:
         waits.append(time.monotonic() - asked)
         page = msgspec.json.decode(reply, type=Page)
         last, more = page.estimates[-1].hedge, page.more
-    results.send((count / seconds_of_cpu, count / seconds, heard / count, waits))
+    results.send((count / whole, loop / whole, count / seconds, heard / count, waits))
 
 
 def main(count: int = 1_000_000) -> None:
@@ -171,14 +179,12 @@ def main(count: int = 1_000_000) -> None:
         arguments = front.address, psutil.Process().pid, theirs
         (listener := PROCESSES.Process(target=listen, args=arguments, daemon=True)).start()
         threading.Thread(target=lambda: (listener.join(), control.stop()), daemon=True).start()
-        loop, whole = -time.thread_time(), -time.process_time()
         front.run(lambda: config)
-        loop, whole = loop + time.thread_time(), whole + time.process_time()
         memory = psutil.Process().memory_info().rss - memory
-    on_a_core, achieved, share, waits = ours.recv()
+    on_a_core, in_loop, achieved, share, waits = ours.recv()
     print(f"{count:,} hedges in {shards} shards, with estimates of {len(body):,} bytes")
-    print(f"{on_a_core:,.0f} estimates for each second of the front's CPU")
-    print(f"{loop / whole:.0%} of that CPU is its own loop's, and the rest ZeroMQ's")
+    print(f"{on_a_core:,.0f} estimates for each second of the front's CPU; target {TARGET:,}")
+    print(f"{on_a_core / in_loop:,.0f} for each of its loop's, which takes {in_loop:.0%} of that")
     print(
         f"{achieved:,.0f} a second beside the stand-ins and the subscriber, which got {share:.0%}"
     )
