@@ -67,7 +67,8 @@ def test_damaged_input_raises_only_our_errors(target, data):
 
 
 def test_the_manual_names_every_key():
-    manual = (Path(__file__).parents[2] / "docs" / "wire.md").read_text(encoding="utf-8")
+    docs = Path(__file__).parents[2] / "docs"
+    manual = "".join((docs / p).read_text("utf-8") for p in ("wire.md", "reference/messages.md"))
     kinds = [kind for kind in vars(messages).values() if hasattr(kind, "__struct_fields__")]
     keys = {key for kind in [*kinds, codec.Envelope] for key in kind.__struct_fields__}
     assert {key for key in keys if f"`{key}`" not in manual} == set()
