@@ -347,6 +347,7 @@ class Monitor:
             Their estimates, in the book's order.
 
         >>> monitor = Monitor(Hedge("CALL", "ES"))
+        >>> _ = monitor.tick("ES", 1767623400, 6000.25), monitor.flush()
         >>> len(monitor.changed_estimates()), len(monitor.changed_estimates())
         (1, 0)
         """

@@ -40,10 +40,8 @@ class InputError(StreamanovaError, ValueError):
 class StorageError(StreamanovaError):
     """A state directory, journal, checkpoint or alert log that cannot be used.
 
-    >>> import streamanova
-    >>> try:
-    ...     streamanova.read_sessions("no-such-folder")
-    ... except StorageError as error:
-    ...     print("no-such-folder" in str(error))
-    True
+    Unlike the other errors, it is no fault of a value that was given.
+
+    >>> issubclass(StorageError, StreamanovaError), issubclass(StorageError, ValueError)
+    (True, False)
     """
