@@ -9,9 +9,20 @@ import numpy as np
 import pytest
 
 from streamanova import Ticks
+from streamanova.feeds.encoding import messages
 from streamanova.model.ticks import concatenate
 from streamanova.model.times import DAY, SECOND, to_datetime
-from tests.engine.support import NAMES, between, clean_day, story
+from tests.engine.support import (
+    INSTRUMENT,
+    NAMES,
+    TARGET,
+    between,
+    clean_day,
+    row_at,
+    shifted,
+    story,
+)
+from tests.engine.test_wrong_clocks import with_burst
 from tests.fixtures import make_stuck
 from tests.service.support import Desk
 
@@ -54,3 +65,30 @@ def test_the_wall_clock_guards_a_live_feed(tmp_path):
     assert (alert.evidence["symbols"], alert.evidence["stamp"][:3]) == (["S", "T"], "220")
     assert story(desk.logged(), "wrong_clock") == ["firing", "recovered"]
     assert estimate.r2 == desk.unbroken(concatenate([before, after]))[1][0].r2
+
+
+@pytest.mark.parametrize(
+    ("ahead", "count"), [(make_stuck.TO_2200 * SECOND, 70), (3600 * SECOND, 70), (DAY, 2)]
+)
+def test_a_burst_and_a_restart_in_it_leave_the_session_and_its_loss_alone(tmp_path, ahead, count):
+    desk, day = Desk(tmp_path), clean_day(seconds="30m")
+    desk.configure(
+        '[[hedge]]\ntarget = "T"\ninstrument = "S"\ndelta = 0.8\nquantity = 100\nloss_limit = 300\n'
+        'adjustments = [{ symbol = "S", time = 2026-01-05T14:55:00Z, amount = 2 }]\n'
+    )
+    day = shifted(day, between(day, 600, 1e9, TARGET), -8.0)
+    day = shifted(day, between(day, 1500, 1e9, INSTRUMENT), 2.0)
+    dirty = with_burst(day, [INSTRUMENT], ahead, count, 1000)
+    middle = row_at(day, 1000, INSTRUMENT) + 1 + count // 2
+    for part in dirty[:middle], dirty[middle:]:
+        with desk.thread() as client:
+            for frames in messages(part, desk.format, by_symbol=False):  # as they are, unsorted
+                client.socket.send_multipart(frames)
+            client.hears("heartbeat", ticks=len(part))
+            client.reaches(part.time[part.symbol == TARGET][-1])
+            (estimate,) = client.snapshot().estimates
+    alerts, (want,) = desk.unbroken(day)
+    assert (estimate.r2, estimate.money) == (want.r2, want.money)
+    assert [a for a in desk.logged() if a.kind != "wrong_clock"] == alerts
+    assert (story(alerts, "loss_limit"), story(alerts, "adjusted")) == (["firing"], ["firing"])
+    assert story(desk.logged(), "wrong_clock") == ["firing", "recovered"] * (count > 2)

@@ -1,6 +1,7 @@
 """Short stretches at a wrong level, beside moves that are real."""
 
 import dataclasses
+import pickle
 
 import numpy as np
 import pytest
@@ -118,3 +119,12 @@ def test_a_crash_is_told_though_no_tick_comes_to_confirm_its_level(end):
     else:
         said += book.end_session() if end == "close" else book.update(day[between(day, 4000, 4002)])
     assert len(fired(said, "jump")) == len(fired(said, "loss_limit")) == 1
+
+
+@pytest.mark.parametrize("seconds", [30, 1e9], ids=["returns", "stays"])
+def test_a_restart_while_a_level_is_in_doubt_changes_nothing(seconds):
+    day, book = clean_day(), monitor(**HELD)
+    day = scaled(day, between(day, 3000, 3000 + seconds, INSTRUMENT), 1.5)
+    said = book.update(day[between(day, 0, 3015)])
+    said += pickle.loads(pickle.dumps(book)).update(day[between(day, 3015, 1e9)])
+    assert said == monitor(**HELD).update(day)
