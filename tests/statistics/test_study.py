@@ -37,7 +37,7 @@ def test_the_study_fills_its_page_and_draws_its_plots(tmp_path):
     outcome = CliRunner().invoke(main, ["--days", "2", "--output", str(tmp_path)])
     assert outcome.exit_code == 0, outcome.output
     written = (tmp_path / "study.md").read_text(encoding="utf-8")
-    assert "Each row is 2 seeded days" in written
+    assert "Each figure is from 2 seeded days" in written
     assert written.count("\n| ") == PAGE.count("\n| ")
     assert not re.search(r"\bnan\b", written)
     drawn = {f"images/{path.name}" for path in (tmp_path / "images").iterdir()}
