@@ -21,6 +21,7 @@ health_note = {
     h.NO_LIMIT: "there is no limit to judge it by: set a tolerance or a budget",
     h.OVER_TOLERANCE: "its error is not shown to be within the tolerance",
     h.NEAR_BUDGET: "its risk is not shown to be within the budget",
+    h.SOON_OVER_BUDGET: "what is held now would pass the budget within the hour",
 }.get
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from streamanova import Hedge, Ticks, simulate
+from streamanova import Hedge, Monitor, Ticks, simulate
 from tests.engine.support import between, shifted
 from tests.engine.trader import HEDGED, Trader, on_account, pair
 
@@ -28,6 +28,21 @@ def test_no_hedge_at_all_is_over_its_budget_and_never_good():
     assert final.money.risk_low < truth < final.money.risk_high
     assert final.money.error_sd == pytest.approx(true_risk(day, 1e4, 2), rel=0.1)
     assert "sell 20,0" in desk.fired("over_budget")[0].message.replace("19,9", "20,0")
+
+
+def test_a_tight_hedge_that_grows_tenfold_is_not_good_and_is_shown_to_pass_its_budget():
+    """On rounded prices its P&L is mostly noise from bar to bar."""
+    ticks = simulate("linear", ratio=0.8, r2=0.99, noisy=True).ticks("T", "S")
+    monitor, noon = Monitor(Hedge("T", "S", account="A", budget=3000)), len(ticks) // 2
+    monitor.position("A", "T", ticks.time[0], 10_000)
+    monitor.position("A", "S", ticks.time[0], -8_000)
+    monitor.update(ticks[:noon])
+    assert monitor.estimate().health == "good"
+    monitor.fill("A", "T", ticks.time[noon], 90_000)
+    monitor.fill("A", "S", ticks.time[noon], -72_000)
+    assert "within the hour" in monitor.estimate().health_note
+    monitor.update(ticks[noon:])
+    assert [alert.kind for alert in monitor.open_alerts()] == ["over_budget"]
 
 
 def test_a_put_hedged_with_the_wrong_sign_has_twice_the_risk_of_none():

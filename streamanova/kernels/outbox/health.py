@@ -12,6 +12,7 @@ from streamanova.kernels.memory import Row
 from streamanova.kernels.outbox.status import OK, WARMING_UP, is_watched
 from streamanova.kernels.state import kind_number, leg_of, stands
 from streamanova.model.messages import Health
+from streamanova.model.times import SECOND
 
 UNKNOWN, GOOD, WARNING, CRITICAL = range(len(get_args(Health)))
 (
@@ -26,10 +27,12 @@ UNKNOWN, GOOD, WARNING, CRITICAL = range(len(get_args(Health)))
     NO_LIMIT,
     OVER_TOLERANCE,
     NEAR_BUDGET,
-) = range(11)
+    SOON_OVER_BUDGET,
+) = range(12)
 _DELTA_OFF, _OVER_BUDGET, _LOSS_LIMIT = map(kind_number, ("delta_off", "over_budget", "loss_limit"))
 # Risk that is estimated over its budget is within it only by less than its noise, and this share.
 _BUDGET_NOISE, _BUDGET_SLACK = 0.7, 0.1
+_SOON, _FAR_OVER = 3600 * SECOND, 1.25
 
 
 @kernel
@@ -65,13 +68,21 @@ def _doubt(book: Row, hedge: Row, out: Row) -> int:
             return OVER_TOLERANCE
     if not math.isnan(rules.budget) and (math.isnan(money.risk) or _is_over_budget(hedge, money)):
         return NEAR_BUDGET
-    return NO_DOUBT
+    return SOON_OVER_BUDGET if _is_soon_over_budget(hedge, money) else NO_DOUBT
 
 
 @kernel
 def _is_over_budget(hedge: Row, money: Row) -> bool:
     budget, noise = hedge.rules.budget, _BUDGET_NOISE * (money.risk_interval.high - money.risk)
     return money.risk > budget + (min(noise, _BUDGET_SLACK * budget) if noise >= 0 else 0.0)
+
+
+@kernel
+def _is_soon_over_budget(hedge: Row, money: Row) -> bool:
+    """A position that has just grown has run little of its risk."""
+    share = _SOON / max(hedge.closes - hedge.settled, _SOON)
+    soon = (1 - share) * money.risk**2 + share * money.risk_at_close**2
+    return soon > (_FAR_OVER * hedge.rules.budget) ** 2
 
 
 @kernel

@@ -58,7 +58,10 @@ def read_risk(hedge: Row, unscored: float) -> tuple[float, float, float, float]:
         return NAN, NAN, NAN, NAN
     value = band.scores.total + (0.0 if hedge.rules.is_held else unscored)
     value = max(value, _LEAST_ERRORS * standard_error(band.scores))
-    return read_band(band, value, _stretch(hedge), hedge.rules)
+    risk, low, high, half = read_band(band, value, _stretch(hedge), hedge.rules)
+    # A tight hedge's P&L is mostly noise and shows no bound, but it holds at least the error.
+    least_error = _stretch(hedge) * lower_bound(hedge.risk.sums.error, hedge.rules.level)
+    return risk, max(low, min(least_error, risk)), high, half
 
 
 @kernel
