@@ -145,16 +145,17 @@ def action(standing: Standing) -> str:
     answered = ["delta_off"] * bool(trade(e)) + ["imperfect_hedge"] * bool(addition)
     answered += ["over_budget"] * bool(addition or (trade(e) and _best_hedge_is_in_budget(e)))
     kinds = [alert.kind for alert, _ in standing.causes if alert.severity == standing.health]
-    blind = standing.blind_spot == NO_TICKS
-    if (e.status == "stale" or blind) and standing.health != "critical":
+    if e.status == "stale" and standing.health != "critical":
         kinds.insert(0, "stale_feed")  # nothing else can be judged until it is mended
     advice = next((KINDS[k].advice for k in kinds if k in KINDS and k not in answered), "")
     if advice == KINDS["over_budget"].advice:
         advice = _already_mended(e) or advice
     if standing.health == "good":
         advice = "nothing is needed"
-    steps = [advice and _capital(advice), _rehedge(e) * (not blind), addition]
-    return " ".join(filter(None, steps)) or "No trade is advised."
+    steps = " ".join(filter(None, [advice and _capital(advice), _rehedge(e), addition]))
+    if standing.blind_spot == NO_TICKS and e.status != "stale":
+        return "Check the feed." + f" On the last prices: {steps}" * bool(steps)
+    return steps or "No trade is advised."
 
 
 def _already_mended(e: Estimate) -> str:

@@ -14,7 +14,7 @@ from streamanova.views.hours import as_far_as_watched
 from streamanova.views.notices import feed_faults
 from streamanova.views.ranking import with_open_alerts, worst_first, worst_session
 from streamanova.views.reviews import book_label, reviews, unowned_alerts
-from streamanova.views.standing import HEALTH_ORDER, Standing
+from streamanova.views.standing import HEALTH_ORDER, NO_TICKS, Standing
 from streamanova.views.terminal.summary import show_summary
 from tests.views.samples import (
     alert,
@@ -103,6 +103,12 @@ def test_the_advice_on_a_budget_that_was_passed_goes_by_what_is_held_now(held, a
     over = Episode(alert(kind="over_budget", severity="critical"))
     e = estimate(held={"basis": "account", "budget": 280.0} | held)
     assert answers.action(Standing(e, [over])).startswith(advice)
+
+
+def test_a_silent_feed_does_not_take_away_what_a_critical_position_needs():
+    blind = Standing(several(), [Episode(alert())], NO_TICKS)
+    assert answers.action(blind).startswith("Check the feed. On the last prices: To reach")
+    assert "buy 100 ETF" in answers.action(blind)
 
 
 def test_a_supposed_hedge_is_told_with_all_of_its_instruments():

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from datetime import UTC
 from functools import cached_property
 
+from msgspec.structs import replace
 from rich.console import Console
 from rich.text import Text
 
@@ -81,7 +82,7 @@ def frame(view: View, width: int, height: int | None = None) -> list[Text]:
     notes = _section(_notes(view), width, spare // 2 if view.alerts else spare, "note")
     causes = _causes(view)
     actions = view.heartbeat.actions if view.heartbeat else ()
-    first = [alert_line([x.fired for x in cause], actions) for cause in causes[: max(spare, 0)]]
+    first = [_open_alert_line(cause, actions) for cause in causes[: max(spare, 0)]]
     alarms = _section(first, width, spare - len(notes), "open alert", len(causes))
     book = _book(view, width, room - len(notes) - len(alarms))
     for line in [] if view.connected else top[banner:] + book + alarms + notes:
@@ -99,6 +100,11 @@ def _causes(view: View) -> list[list[Episode]]:
     firing = gravest_first(map(Episode, view.alerts))
     firing.sort(key=lambda x: (-SEVERITIES.index(x.fired.severity), place.get(x.fired.hedge, -1)))
     return by_cause(firing)
+
+
+def _open_alert_line(cause: Sequence[Episode], actions: Sequence[Action]) -> Text:
+    first, *others = (episode.fired for episode in cause)
+    return alert_line([replace(first, message=w.without_trade(first.message)), *others], actions)
 
 
 def alert_line(group: Sequence[Alert], actions: Sequence[Action] = ()) -> Text:

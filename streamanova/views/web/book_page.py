@@ -139,8 +139,7 @@ def _trade(standing: Standing) -> Html:
     """In grey when nothing needs doing, or the session is over."""
     e = standing.estimate
     best = measures.best_candidate(e) if standing.health != "good" else None
-    orders = "" if standing.blind_spot else answers.trade(e)
-    words = "; ".join(filter(None, [orders, f"add {best.symbol}" if best else ""]))
+    words = "; ".join(filter(None, [answers.trade(e), f"add {best.symbol}" if best else ""]))
     css = "lines" + " muted" * (standing.health == "good" or is_closed(e))
     return tag("span", words, title=answers.action(standing) if words else None, css=css)
 

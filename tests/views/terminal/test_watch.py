@@ -127,7 +127,9 @@ def test_once(tmp_path):
 
 def test_the_screen_leads_with_health_money_and_the_trade():
     book = [samples.estimate("FINE"), samples.several("AAA")]
-    text = screen(View("here", book, [samples.alert("AAA")]), 120, 30)
+    over = samples.alert("AAA", message="It is over: sell 8,104 ETF.")
+    text = screen(View("here", book, [over]), 120, 30)
+    assert ("over_budget: It is over." in text, "8,104" in text) == (True, False)
     order = ["1 critical, 1 good", "Worst: AAA (over budget). P&L -180", "buy 100 ETF, sell 40 OIL"]
     assert sorted(order, key=text.index) == order
     assert "trails ETF and OIL by 15 s" in text
