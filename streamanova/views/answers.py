@@ -144,7 +144,8 @@ def action(standing: Standing) -> str:
     # Where there are figures to act on, they take the place of the advice in general words.
     answered = ["delta_off"] * bool(trade(e)) + ["imperfect_hedge"] * bool(addition)
     answered += ["over_budget"] * bool(addition or (trade(e) and _best_hedge_is_in_budget(e)))
-    kinds = [alert.kind for alert, _ in standing.causes if alert.severity == standing.health]
+    lasting = [each.fired for each in standing.causes if each.state != "recovered"]
+    kinds = [alert.kind for alert in lasting if alert.severity == lasting[0].severity]
     if e.status == "stale" and standing.health != "critical":
         kinds.insert(0, "stale_feed")  # nothing else can be judged until it is mended
     advice = next((KINDS[k].advice for k in kinds if k in KINDS and k not in answered), "")

@@ -21,6 +21,11 @@ class Episode(NamedTuple):
     def state(self) -> EpisodeState:
         return "firing" if self.ended is None else self.ended.reason or "recovered"
 
+    @property
+    def times(self) -> int:
+        """A thin leg that goes stale again and again is one episode."""
+        return int((self.ended or self.fired).evidence.get("times", 1))
+
     def seconds(self, now: datetime | None) -> float:
         end = self.ended.time if self.ended else now or self.fired.since
         return max((end - self.fired.since).total_seconds(), 0.0)

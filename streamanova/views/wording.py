@@ -71,12 +71,13 @@ def verdict(e: Estimate) -> str:
     if e.verdict == "warming_up" or e.r2 is None:
         return f"{'Too little data for a verdict' if is_closed(e) else 'Warming up'}. {waiting(e)}"
     _, low, high = measures.r2(e)
-    best = f"The best ratio of {instruments(e)}"
+    best = "The best ratios of {} leave" if len(e.ratios) > 1 else "The best ratio of {} leaves"
+    best = best.format(instruments(e))
     bounds = "" if low is None or high is None else f" ({between((1 - high, 1 - low), share)})"
-    leaves = f"{best} leaves {share(1 - e.r2)}{bounds} of the variation of {target(e)}."
+    leaves = f"{best} {share(1 - e.r2)}{bounds} of the variation of {target(e)}."
     if not e.error and low is not None:  # an estimate of zero is no proof of zero
         leaves = (
-            f"{best} leaves too little of the variation of {target(e)} to measure: "
+            f"{best} too little of the variation of {target(e)} to measure: "
             f"at most {share(1 - low)}."
         )
     return " ".join([leaves, _judgement(e, e.r2), *[waiting(e)] * bool(e.waiting_for)])

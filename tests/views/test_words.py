@@ -16,6 +16,7 @@ from streamanova.views.ranking import with_open_alerts, worst_first, worst_sessi
 from streamanova.views.reviews import book_label, reviews, unowned_alerts
 from streamanova.views.standing import HEALTH_ORDER, NO_TICKS, Standing
 from streamanova.views.terminal.summary import show_summary
+from streamanova.views.web.alert_lists import AlertWriter
 from tests.views.samples import (
     alert,
     closed,
@@ -109,6 +110,21 @@ def test_a_silent_feed_does_not_take_away_what_a_critical_position_needs():
     blind = Standing(several(), [Episode(alert())], NO_TICKS)
     assert answers.action(blind).startswith("Check the feed. On the last prices: To reach")
     assert "buy 100 ETF" in answers.action(blind)
+
+
+def test_an_alert_that_has_recovered_gives_no_advice():
+    loss, lag = alert(kind="loss_limit"), alert(kind="lagging_leg", severity="warning")
+    assert "escalate" in answers.action(Standing(estimate(), episodes_of([loss, lag])))
+    over = Standing(estimate(), episodes_of([loss, recovery(loss), lag]))
+    assert answers.action(over) == "Check the feed's delay and clock."
+
+
+def test_an_episode_that_came_again_and_again_shows_its_count(capsys):
+    thin = alert(kind="stale_feed", severity="warning")
+    messages = [thin, replace(recovery(thin), evidence={"times": 14})]
+    show_summary(result([closed(estimate())], messages))
+    assert "stale_feed (warning, 14 times" in capsys.readouterr().out
+    assert "stale feed ×14" in AlertWriter(UTC).table(episodes_of(messages), 5)
 
 
 def test_a_supposed_hedge_is_told_with_all_of_its_instruments():

@@ -159,7 +159,8 @@ def _alerts(episodes: Sequence[Episode], zone: tzinfo, writer: _Writer) -> Itera
 def _notice(notice: Sequence[Episode], zone: tzinfo, writer: _Writer) -> Iterator[Text]:
     alert, ended = notice[0]
     shared = alert.group and len(notice) > 1
-    state = [alert.severity, *[f"{len(notice):,} times"] * (len(notice) > 1 and not shared)]
+    times = sum(episode.times for episode in notice)
+    state = [alert.severity, *[f"{times:,} times"] * (times > 1 and not shared)]
     if ended is None:
         state.append("still firing")
     elif len(notice) == 1 and ended.reason == "session_end":

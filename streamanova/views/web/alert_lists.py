@@ -37,12 +37,11 @@ class AlertWriter:
             when = f"{f.moment(began, self.zone, self.now)} until {end}"
         else:
             when = f"since {f.since(alert.since, self.zone, self.now)}"
-        again = f" ×{len(notice):,}" * (len(notice) > 1 and not alert.group)
         own_words = len(notice) == 1 or not alert.group
         old = own_words and self.now is not None and self.now - alert.since > _OLD
         return tag(
             "p",
-            badge(alert.severity, w.kind(alert) + again),
+            badge(alert.severity, w.kind(alert) + _again(notice)),
             tag("span", f" {when}{'. At the time' * old}: ", css="muted"),
             w.without_trade(alert.message) if own_words else self._words(notice),
             self._handling(notice),
@@ -78,7 +77,7 @@ class AlertWriter:
         began = min(episode.fired.since for episode in notice)
         last = _last(notice)
         return [
-            badge(alert.severity, f"{alert.severity}: {w.kind(alert)}"),
+            badge(alert.severity, f"{alert.severity}: {w.kind(alert)}{_again(notice)}"),
             *[self._hedges(notice)] * named,
             f.moment(began, self.zone, self.now),
             self._end(last) if last.ended else tag("strong", "still firing"),
@@ -128,6 +127,14 @@ class AlertWriter:
         if done is None:
             return " ", button
         return " ", plain_badge(w.handling(done, self.zone)), None if done.until else (" ", button)
+
+
+def _again(notice: Notice) -> str:
+    """How often it happened: to the hedge with most, if there are several."""
+    times = Counter[str]()
+    for episode in notice:
+        times[episode.fired.hedge] += episode.times
+    return f" ×{max(times.values()):,}" * (max(times.values()) > 1)
 
 
 def _last(notice: Notice) -> Episode:

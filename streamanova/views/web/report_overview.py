@@ -106,7 +106,7 @@ def _hedges(book: Sequence[Review], room: Allotment) -> Html:
         sizes = [f.spread(measures.error(e).value)]
         if money:
             sizes = [f.signed(measures.pnl(e)), f.spread(measures.risk(e).value)]
-            sizes[1] += "*" * measures.supposes_best_hedge(e)
+            sizes = [size + "*" * measures.supposes_best_hedge(e) for size in sizes]
             sizes.append(f.number(e.money.budget if e.money else None))
         why = alert_badges(worst.causes) or answers.brief_position(worst) * (worst.health != "good")
         start = [badge(worst.label), _name(review, number, room), *[e.session] * several]

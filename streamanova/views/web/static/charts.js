@@ -141,6 +141,7 @@ class ChartGrid {
       axis.fixedrange ||= !overTime;
     }
     if (overTime && this.#zoom) Object.assign(layout.xaxis, { range: this.#zoom, tickvals: null });
+    layout.legend.bgcolor = "rgba(0,0,0,0)"; // it must never hide a line
     layout.xaxis.uirevision = String(this.#zoom);
     const cramped = this.element.clientWidth < 500 && !ChartGrid.#printing;
     if (cramped && overTime) Object.assign(layout.margin, { l: 48, r: layout.yaxis2?.side ? 48 : 8 });
