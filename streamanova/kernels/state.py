@@ -85,9 +85,10 @@ LEG = record(
 )
 # A leg's huge `move` from the price `before`, for which the bars wait `until` then; 0 if none.
 LEVEL = record(
-    **fields("i8", "until alone_from leg"),
+    **fields("i8", "until follow alone_from leg"),
     **fields("f8", "before move"),
     pnl="f8",  # when all legs had last ticked
+    jumped_at=("i8", 2),  # the last large move of an instrument, and of the target
     told="?",
     is_in_bar="?",  # it is believed, and the open bar's mean is partly from before it
 )

@@ -107,6 +107,13 @@ def test_a_crash_that_both_legs_share_is_not_doubted():
     assert fired(said, "jump") == fired(said, "loss_limit") == []
 
 
+def test_nor_is_an_options_leap_when_its_underlying_jumps_too():
+    day, book = clean_day(), monitor()
+    day = shifted(day, between(day, 3000, 1e9), np.where(day.symbol == TARGET, 8.0, 1.0))
+    assert fired(book.update(day[between(day, 0, 3020)]), "jump") == []
+    assert "level" not in (book.estimate().waiting_for or "")
+
+
 @pytest.mark.parametrize("end", ["timer", "close", "halt"])
 def test_a_crash_is_told_though_no_tick_comes_to_confirm_its_level(end):
     day, book = clean_day(), monitor(tolerance=0.3, **HELD)

@@ -29,6 +29,7 @@ _BACK = 0.25  # of the move: how near to the old level a return must end
 def note_jump(book: Row, hedge: Row, position: int, time: int, price: float) -> None:
     """A large move is about to be taken: it may begin the doubt, or end it."""
     doubt, leg, scale = hedge.method.level, leg_of(book, hedge, position), hedge.method.scales[0]
+    doubt.jumped_at[int(position >= hedge.rules.instruments)] = time
     if doubt.until:
         if position == doubt.leg and abs(price - doubt.before) < _BACK * abs(doubt.move):
             doubt.until, hedge.in_gap, hedge.gaps.leg = 0, True, position
@@ -37,8 +38,8 @@ def note_jump(book: Row, hedge: Row, position: int, time: int, price: float) -> 
     elif leg.jumps_far and hedge.running and not hedge.frozen and not math.isnan(leg.price):
         bar = scale.seconds / scale.bars * 1e9 if scale.bars else float(hedge.bar.horizon)
         wait = min(_BARS_TO_WAIT * bar, float(hedge.rules.leap))
-        doubt.until = time + int(wait)
-        doubt.alone_from = time + int(wait * _BARS_TO_FOLLOW / _BARS_TO_WAIT)
+        doubt.until, doubt.follow = time + int(wait), int(wait * _BARS_TO_FOLLOW / _BARS_TO_WAIT)
+        doubt.alone_from = time + doubt.follow
         doubt.leg, doubt.before, doubt.move = position, leg.price, price - leg.price
         doubt.pnl = hedge.paper.grid.pnl
         doubt.told = hedge.running = False
@@ -95,6 +96,9 @@ def _is_shared(book: Row, hedge: Row) -> bool:
     """Whether the other legs have followed, or the leg is a part that is not held."""
     doubt = hedge.method.level
     rules = leg_of(book, hedge, doubt.leg).rules
+    # No ratio holds through a jump of an option's underlying, so any size will do.
+    if abs(doubt.jumped_at[0] - doubt.jumped_at[1]) <= doubt.follow:
+        return True
     if not fit_headline(book, hedge).known:
         return False
     weight = rules.weight
