@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from streamanova import Hedge, Monitor, Ticks, simulate
+from streamanova import Hedge, Monitor, Ticks, analyze, simulate
 from tests.engine.support import between, shifted
 from tests.engine.trader import HEDGED, Trader, on_account, pair
 
@@ -43,6 +43,16 @@ def test_a_tight_hedge_that_grows_tenfold_is_not_good_and_is_shown_to_pass_its_b
     assert "within the hour" in monitor.estimate().health_note
     monitor.update(ticks[noon:])
     assert [alert.kind for alert in monitor.open_alerts()] == ["over_budget"]
+
+
+def test_an_option_at_its_right_delta_is_advised_no_trade_but_a_slightly_wrong_one_is():
+    def share_advised(day, delta):
+        result = analyze(day.time, day.target, day.instrument, delta, quantity=1e4)
+        return np.mean([any(each.money.trade.values()) for each in result.estimates])
+
+    call = simulate("call")
+    assert share_advised(call, call.ratio) < 0.05
+    assert share_advised(simulate("linear", ratio=0.8, r2=0.999), 0.76) > 0.95
 
 
 def test_a_put_hedged_with_the_wrong_sign_has_twice_the_risk_of_none():

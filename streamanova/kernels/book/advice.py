@@ -21,8 +21,11 @@ from streamanova.kernels.robust.headline import (
     headline_matrix,
     headline_vector,
 )
+from streamanova.kernels.robust.scales import slot_of
+from streamanova.kernels.robust.tracks import pnl_track, ratios_in
 
 _LEAST_BLOCKS = 8
+_TRAILING = 0.01  # of the target's variation: the most that is put down to ratios that move
 _FAR_ERRORS = 4.0  # standard errors
 _MOST_CHURN = 20.0  # times its gain, that a trade's legs may vary before it counts as a spread
 
@@ -82,6 +85,8 @@ def smallest_trade(book: Row, hedge: Row) -> Floats:
     fill(trade, 0.0, k)
     left, chosen, noise = cost(book, hedge, gap), 0, 0.0
     material = hedge.rules.delta_tolerance * hedge.method.headline.fitted.ayy * hedge.purse.size**2
+    if _is_only_trailing(book, hedge, gap, left):
+        return trade
     for _ in range(k):
         best, least, best_noise, before = 0, left, 0.0, _gross(book, hedge, trade)
         for i in range(k):
@@ -103,6 +108,19 @@ def smallest_trade(book: Row, hedge: Row) -> Floats:
             break
         chosen, left, noise = chosen | best, least, best_noise
     return trade
+
+
+@kernel
+def _is_only_trailing(book: Row, hedge: Row, gap: Floats, its_cost: float) -> bool:
+    """Whether a small distance is only the fit trailing ratios that move, as an option's do.
+
+    The P&L of the latest blocks then shows less than half of it.
+    """
+    scale, axx = hedge.method.scales[0], headline_matrix(book, hedge, A_MATRIX)
+    if its_cost > _TRAILING * hedge.method.headline.fitted.ayy * hedge.purse.size**2:
+        return False
+    shown = ratios_in(book, hedge, pnl_track(book, hedge), scale, slot_of(hedge, scale.run.closed))
+    return quadratic(axx, gap, shown, hedge.rules.instruments) < 0.5 * its_cost
 
 
 @kernel
