@@ -137,7 +137,11 @@ class Announcer:
         self._worst_of_last = board.worst.pop(hedge.name, 0)
         message = _SESSION_ENDED.format(target=printable(hedge.subject))
         for key, alert in board.standing(hedge.name):
-            if for_good or not KINDS[alert.kind].outlasts_session:
+            # In a replay, the next morning's positions come before the tick that ends the session.
+            is_ahead = alert.kind == "position_mismatch" and board.age_of(hedge.name, key, time) < 0
+            if is_ahead and not for_good:
+                board.put(key, alert)  # so that it counts in the next session's health
+            elif for_good or not KINDS[alert.kind].outlasts_session:
                 said += board.resolve(hedge.name, key, time, message, "session_end")
         return said
 

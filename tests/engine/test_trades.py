@@ -1,5 +1,7 @@
 """Fills and positions as events."""
 
+from dataclasses import replace
+
 import pytest
 
 from streamanova import ConfigError, Monitor
@@ -36,6 +38,15 @@ def test_a_position_overrides_the_sum_and_a_difference_is_told():
     assert (alert.kind, held(desk)["S"]) == ("position_mismatch", -2500)
     assert desk.position("T", 1000).open() == {"position_mismatch": "warning"}
     assert desk.position("S", -2500).open() == {}
+
+
+def test_a_mismatch_that_a_replay_finds_before_the_open_stands_in_that_session():
+    desk = Trader(on_account(), holds=HEDGED).until(30)
+    desk.now = desk.opens + DAY
+    desk.position("S", -2500).monitor.update(replace(desk.ticks, time=desk.ticks.time + DAY))
+    assert desk.open()["position_mismatch"] == "warning"
+    desk.monitor.end_session()
+    assert desk.open() == {}
 
 
 @pytest.mark.parametrize(("account", "symbol"), [(DESK, "OIL"), ("DSEK", "S")])
