@@ -3,7 +3,8 @@
 import logging
 import math
 import time
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Container
 from typing import Any
 
 import zmq
@@ -31,6 +32,7 @@ _GLANCE = 0.05  # Dask's reports wake no poll
 _START_PATIENCE = 120.0  # after which the service starts without the shards that are late
 _STOP_PATIENCE = 30.0
 _CHECK_SHARDS_EVERY = 0.25
+_SHARDS_TURN = 0.01  # then ticks and snapshots get theirs, however many shards have news
 
 
 class Front:
@@ -46,6 +48,7 @@ class Front:
         self._config, self._control, self._context = config, control, context
         self._shards, self._outputs, self._ledger = shards, outputs, ledger
         self._latest = LatestFigures(config.hedge, shards, outputs)
+        self._in_turn = deque(shards)
         self._relay: Relay | None = None
         self._serving = False
         self._ticks_lost, self._missing = 0, MissingSymbols()
@@ -79,7 +82,7 @@ class Front:
         while not self._control.stopping:
             if (now := time.monotonic()) >= timers.next_due:
                 timers.run_due(now)
-            if self._step(min(timers.next_due - time.monotonic(), _GLANCE)):
+            if self._step(min(timers.next_due - time.monotonic(), _GLANCE), _SHARDS_TURN):
                 self._config = reloading.reload(self._config, reload, self._use_book)
 
     def stop(self) -> None:
@@ -111,7 +114,7 @@ class Front:
         self._ledger.follow_all()
         self._ledger.keeper.save()
 
-    def _step(self, wait: float) -> bool:
+    def _step(self, wait: float, turn: float = math.inf) -> bool:
         """Do what is waiting. True if a reload has been asked for."""
         relay, publisher, wakeup = self._relay, self._outputs.publisher, self._control.fileno()
         sources = [socket for shard in self._shards for socket in shard.sockets]
@@ -127,9 +130,7 @@ class Front:
         ready: dict[Any, int] = dict(polled)
         if relay:
             relay.move(ready)
-        for shard in self._shards:
-            if shard.unread or not shard.live or any(s in ready for s in shard.sockets):
-                self._hear(shard)
+        self._hear_in_turn(ready, time.monotonic() + turn)
         starting = not self._serving and self._shards.fleet.at_work
         for shard in self._shards.take_reports(starting=starting):
             self._hear(shard)
@@ -141,6 +142,16 @@ class Front:
         if publisher.socket in ready or wakeup in ready:
             publisher.answer(self._latest.snapshot)
         return reload
+
+    def _hear_in_turn(self, ready: Container[Any], deadline: float) -> None:
+        """The next call begins with the shards that this one has not got to."""
+        for _ in range(len(self._in_turn)):
+            shard = self._in_turn[0]
+            self._in_turn.rotate(-1)
+            if shard.unread or not shard.live or any(s in ready for s in shard.sockets):
+                self._hear(shard)
+                if time.monotonic() >= deadline:
+                    return
 
     def _hear(self, shard: RemoteShard) -> None:
         alerts, batches = shard.receive()
@@ -167,7 +178,8 @@ class Front:
     def _check_shards(self) -> None:
         self._shards.fleet.tend()
         for shard in self._shards:
-            self._hear(shard)  # so that our own delay is not taken for its silence
+            if not shard.answers:
+                self._hear(shard)  # so that our own delay is not taken for its silence
             self._judge(shard)
         self._say_who_is_lost()
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import math
 import threading
 from types import SimpleNamespace
 
@@ -11,6 +12,7 @@ from msgspec.structs import replace
 
 from streamanova import Heartbeat, Hedge, Subscriber
 from streamanova.cluster import latest
+from streamanova.cluster.front import Front
 from streamanova.cluster.remote import RemoteShard
 from streamanova.config.outputs import MetricsConfig, PublishConfig
 from streamanova.config.service import Config
@@ -96,6 +98,25 @@ def test_a_lost_shard_is_stale_in_the_metrics_too_and_its_figures_come_back(fron
     assert [e.status for e in shown()] == ["stale"] * len(BOOK)
     front.figures.catch_up(front.shard.unshown)
     assert shown()[0] == said
+
+
+def test_busy_shards_are_heard_in_turn_with_room_for_snapshots_between(front):
+    heard = []
+
+    def busy(number):
+        def receive():
+            heard.append(number)
+            return [], []
+
+        return SimpleNamespace(unread=number != 1, live=True, sockets=[], receive=receive)
+
+    config, shards = Config(), [busy(number) for number in range(4)]
+    real = Front(config, None, None, shards, front.outputs, None)
+    for expected in [0], [0, 2], [0, 2, 3], [0, 2, 3, 0]:
+        real._hear_in_turn({}, deadline=0)
+        assert heard == expected
+    real._hear_in_turn({}, deadline=math.inf)
+    assert heard[4:] == [2, 3, 0]
 
 
 def test_a_front_that_lags_holds_batches_back_and_loses_none(tmp_path):
