@@ -52,10 +52,9 @@ def command(
 
         sys.stdout.buffer.write(csv_of(finals))
     elif finals:
-        from streamanova.views.hours import as_far_as_watched
         from streamanova.views.terminal.sessions import show_sessions
 
-        show_sessions(as_far_as_watched(finals, archive.hedges(chosen)))
+        show_sessions(finals)
     if not (dates := archive.dates()):
         click.echo("No session has closed yet.", err=True)
     elif not finals or set(hedges) - {final.hedge for final in finals}:  # as a misspelling would

@@ -22,6 +22,7 @@ health_note = {
     h.OVER_TOLERANCE: "its error is not shown to be within the tolerance",
     h.NEAR_BUDGET: "its risk is not shown to be within the budget",
     h.SOON_OVER_BUDGET: "what is held now would pass the budget within the hour",
+    h.CUT_SHORT: "it was not watched until the close",
 }.get
 
 

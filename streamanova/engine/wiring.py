@@ -272,6 +272,7 @@ def _rules(hedge: Hedge, own: Settings) -> dict[str, Any]:
         "finds_lag": own.lag == "auto",
         "set_lag": 0.0 if own.lag == "auto" else own.lag,
         "has_tolerance": own.tolerance is not None,
+        "has_hours": bool(own.session or own.calendar),
         "anova_alpha": own.anova_alpha,
         "stale_after": _nanoseconds(own.stale_after or own.max_gap),
         "delta_max_age": _nanoseconds(own.delta_max_age) if own.delta_max_age else FAR,

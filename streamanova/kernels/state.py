@@ -36,6 +36,7 @@ RULES = record(
     in_money="?",
     finds_lag="?",
     has_tolerance="?",
+    has_hours="?",
     **fields("i8", "index first_track first_side leap window"),
     anova_alpha="f8",
     target_route=ROUTE,
@@ -162,6 +163,7 @@ HEDGE = record(
     fired_at=("i8", len(ALERT_KINDS)),
     basket_updates="i8",
     firing=("u1", len(ALERT_KINDS)),
+    cut_short="?",  # the last session's ticks stopped well before its stated close
     fired_at_close=("u1", len(ALERT_KINDS)),
     knows_position="?",
     gaps=GAPS,

@@ -12,7 +12,6 @@ def from_archive(state_dir: Path | None, request: Recall) -> Snapshot:
     if state_dir is None:
         return Snapshot()
     from streamanova.storage import archive
-    from streamanova.views.hours import as_far_as_watched
 
     held, what, selection = archive.Archive(state_dir), request.what, request.selection
     if what == "dates":
@@ -24,5 +23,4 @@ def from_archive(state_dir: Path | None, request: Recall) -> Snapshot:
         return Snapshot(history=held.alerts(selection))
     if what == "estimates":
         return Snapshot(estimates=held.estimates(selection, request.usual))
-    finals = held.finals(selection, request.usual)
-    return Snapshot(estimates=as_far_as_watched(finals, held.hedges(selection)))
+    return Snapshot(estimates=held.finals(selection, request.usual))

@@ -1,20 +1,17 @@
 """When a hedge is meant to be watched, and the time zone that its times are shown in."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from functools import cached_property
 from zoneinfo import ZoneInfo
 
-from msgspec.structs import replace
-
 from streamanova.config.hedge import Hedge
 from streamanova.config.sessions import Session, schedule_for, session_label
 from streamanova.model.messages import Estimate
-from streamanova.model.times import from_datetime, to_datetime
+from streamanova.model.times import EARLY_END, SECOND, from_datetime, to_datetime
 from streamanova.views.figures import moment as in_words
 
-# Ticks that stop this long before the close leave the rest of the session unwatched.
-_EARLY = timedelta(minutes=30)
+_EARLY = timedelta(seconds=EARLY_END / SECOND)
 
 
 class Hours:
@@ -62,17 +59,6 @@ class Hours:
 
     def _at(self, moment: datetime) -> Session:
         return self._schedule(max(from_datetime(moment), 0))
-
-
-def as_far_as_watched(finals: Iterable[Estimate], hedges: Iterable[Hedge]) -> list[Estimate]:
-    """None is `good` that was cut short: a service that is down raises no `stale_feed`."""
-    hours = {hedge.name: Hours(hedge) for hedge in hedges}
-
-    def judged(e: Estimate) -> Estimate:
-        note = e.health == "good" and e.hedge in hours and hours[e.hedge].early_end(e)
-        return replace(e, health="unknown", health_note=note) if note else e
-
-    return list(map(judged, finals))
 
 
 def _exchange_zone(calendar: str | None) -> str:

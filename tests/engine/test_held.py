@@ -55,6 +55,15 @@ def test_an_option_at_its_right_delta_is_advised_no_trade_but_a_slightly_wrong_o
     assert share_advised(simulate("linear", ratio=0.8, r2=0.999), 0.76) > 0.95
 
 
+@pytest.mark.parametrize(("closes", "health"), [("16:45", "good"), ("21:00", "unknown")])
+def test_a_session_that_was_not_watched_until_its_close_is_not_good(closes, health):
+    desk = Trader(on_account(session=f"14:30-{closes}", **LIMITS), holds=HEDGED).until(120)
+    assert desk.estimate.health == "good"
+    next_day = desk.opens + 86_400 * 10**9
+    said = desk.monitor.update(["T", "S"] * 2, [next_day] * 2 + [next_day + 10**9] * 2, [100] * 4)
+    assert [each.health for each in said if each.type == "estimate" and each.final] == [health]
+
+
 def test_a_put_hedged_with_the_wrong_sign_has_twice_the_risk_of_none():
     day = simulate("linear", ratio=-0.4, r2=0.99, seconds="2h")
     final = Trader(Hedge("T", "S", delta=0.4, quantity=100), day.ticks("T", "S")).close()

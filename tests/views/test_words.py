@@ -10,7 +10,6 @@ from msgspec.structs import replace
 from streamanova.model.messages import FeedHealth, Heartbeat
 from streamanova.views import answers, figures, measures, wording
 from streamanova.views.episodes import Episode, episodes_of
-from streamanova.views.hours import as_far_as_watched
 from streamanova.views.notices import feed_faults
 from streamanova.views.ranking import with_open_alerts, worst_first, worst_session
 from streamanova.views.reviews import book_label, reviews, unowned_alerts
@@ -168,15 +167,6 @@ def test_a_holiday_of_the_calendar_is_not_an_unwatched_day():
 def test_a_day_whose_ticks_stop_early_is_not_good():
     (review,) = reviews(result([closed(estimate(minute=10)), closed(estimate(day=1))]))
     assert answers.position(review.worst) == "It was not watched after 14:40:00 UTC."
-
-
-def test_an_archived_day_that_was_cut_short_is_not_good():
-    finals = [closed(estimate(minute=minute, day=day)) for day, minute in enumerate([10, 45])]
-    finals.append(closed(estimate(minute=10, day=2, health="critical")))
-    judged = as_far_as_watched(finals, result(finals).hedges)
-    assert [e.health for e in judged] == ["unknown", "good", "critical"]
-    assert answers.position(Standing(judged[0])).endswith("not watched after 14:40:00 UTC.")
-    assert as_far_as_watched(finals, result(finals, quantity=1).hedges) == finals
 
 
 def test_the_trade_of_several_days_is_the_latest_ones(capsys):

@@ -25,6 +25,7 @@ from streamanova.kernels.paper.window import empty_window
 from streamanova.kernels.rules.gap import tell_gaps
 from streamanova.kernels.rules.loss_limit import check_last_loss
 from streamanova.kernels.state import ALERT_KINDS, INSTRUMENT, leg_at, leg_of
+from streamanova.model.times import EARLY_END
 
 _KIND_COUNT = len(ALERT_KINDS)
 
@@ -90,6 +91,8 @@ def end_session(book: Row, hedge: Row, time: int) -> None:
             interrupt(hedge)
         check_last_loss(book, hedge, hedge.settled)
         tell_gaps(book, hedge, hedge.settled)
+        # A service that is down raises no `stale_feed`.
+        hedge.cut_short = hedge.rules.has_hours and time - hedge.settled > EARLY_END
     hedge.changed |= hedge.stale
     hedge.in_session = hedge.stale = False
     hedge.plain_until = hedge.opens = hedge.closes = NEVER

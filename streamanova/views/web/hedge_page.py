@@ -111,7 +111,6 @@ def _recent_sessions(
         failed = problem and past.dates().value
         return card("Recent sessions", aside(f"They cannot be read: {problem}")) if failed else None
     by_day = {e.session: Standing(e) for e in finals if e.session}
-    # The archive knows if a closed session was cut short.
     if latest and latest.session and not (is_closed(latest) and latest.session in by_day):
         by_day[latest.session] = state.standing(latest)
     for day in with_weekdays_between(by_day):
