@@ -170,8 +170,9 @@ class Book:
 
     def _make_room(self, ring: Any) -> None:
         """Move a ring that is short of room to the arena's end, at twice the size."""
-        if ring["capacity"] - ring["count"] >= ring["spare"]:
+        if not ring["short"] and ring["capacity"] - ring["count"] >= ring["spare"]:
             return
+        ring["short"] = 0
         (old, size), start = ring["span"].item(), self._arena_used
         capacity = 2 * max(int(ring["capacity"]), int(ring["spare"]))
         self._arena_used += capacity * int(ring["width"])

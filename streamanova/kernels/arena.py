@@ -11,8 +11,9 @@ OUTBOX_FULL, RING_FULL, NEEDS_SESSION, BAD_SYMBOL, OUTBOX_OVERRUN = 1, 2, 4, 8, 
 NEEDS_ADJUSTMENT = 32
 
 SPAN = record(start="i8", size="i8")
-# Entries of `width` numbers. With fewer than `spare` free, it is grown before the next tick.
-RING = record(span=SPAN, **fields("i8", "width capacity spare head count"))
+# Entries of `width` numbers. Once fewer than `spare` are free it is `short`, and is grown before
+# the next tick, even if entries have left by then: else it might pause at every tick.
+RING = record(span=SPAN, **fields("i8", "width capacity spare head count short"))
 
 # Scratch space, which holds nothing between two calls from `flow`. Each name is one run of numbers.
 SCRATCH_SIZE = 320
@@ -76,7 +77,7 @@ def push(book: Row, hedge: Row, ring: Row) -> int:
     ring.count += 1
     if ring.capacity - ring.count < ring.spare:
         book.pause |= RING_FULL
-        book.paused_hedge = hedge.rules.index
+        book.paused_hedge, ring.short = hedge.rules.index, 1
     return ring.count - 1
 
 
