@@ -24,3 +24,15 @@ def test_a_damaged_sample_crashes_no_parser(name, data, edits):
         start = int(place * len(sample))
         sample[start : start + length] = piece
     target.one_input(bytes(sample))  # which raises on anything but a StreamanovaError
+
+
+@pytest.mark.parametrize(
+    ("name", "data"),
+    [
+        ("file_json_lines", b'/ note\n{"time1: 1, "A": 1}\n{"time": 1-\n{},\n'),
+        ("file_delimited", b"open_time,open,close\n7317757800,1,2\n1773758760,1,22\n"),
+        ("file_cells", b"7d113"),
+    ],
+)
+def test_what_the_fuzzer_once_found_crashes_no_parser(name, data):
+    importlib.import_module(f"fuzz.targets.{name}").one_input(data)

@@ -1,5 +1,7 @@
 """One written time or price, which is far quicker to try than a whole file."""
 
+import numpy as np
+
 from streamanova.files import arrays, cells
 from streamanova.files.prices.numbers import to_float
 from streamanova.files.times import dates
@@ -23,5 +25,5 @@ def one_input(data: bytes) -> None:
     for group in dates.groups(arrays.from_texts([data]), clock_first=len(data) % 2 == 1):
         for order in group.orders() or ["dmy"]:
             assert group.midnight(order)[0] < LATEST
-        assert group.clock()[0] < 86_401 * 10**9
+        assert group.clock()[0] < (86_401 + 86_400 * int(np.max(group.number("days")))) * 10**9
         named_zone(group.spelling.words.get("zone", ""))

@@ -73,6 +73,8 @@ def vendor_of(names: list[str], keys: list[str]) -> Vendor:
 
 def name_columns(sample: list[list[str]]) -> tuple[list[str], Vendor]:
     """Names for the columns of a file that has no header."""
+    if not sample:
+        raise Unclear("its first records have no fields")
     kinds = "".join(map(_kind, sample))
     if cells.mostly(sample[0], lambda text: bool(re.fullmatch(r"\d{8} \d{6}(\d{3})?", text))):
         if kinds == "MNNN" and (set(sample[3]) == {"0"} or _is_quote(sample[1], sample[2])):

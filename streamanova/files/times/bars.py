@@ -6,7 +6,7 @@ import numpy as np
 
 from streamanova.files.problems import Notices
 from streamanova.files.times.dates import Numbers
-from streamanova.model.times import NO_TIME, SECOND
+from streamanova.model.times import LATEST, NO_TIME, SECOND
 
 _STAMPS_TO_JUDGE = 100
 _LAST_MILLISECOND = SECOND - 1_000_000
@@ -29,7 +29,7 @@ def at_close(times: Numbers, shift: int) -> Numbers:
     """Stamps moved by `shift`. A close at 59.999 is on the minute, beside other files' closes."""
     rest = times % SECOND
     closes = times + shift + np.where(rest >= _LAST_MILLISECOND, SECOND - rest, 0)
-    return np.where(times == NO_TIME, NO_TIME, closes)
+    return np.where((times == NO_TIME) | (closes < 0) | (closes >= LATEST), NO_TIME, closes)
 
 
 class BarStamps:
