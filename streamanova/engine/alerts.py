@@ -9,7 +9,7 @@ import numpy as np
 from streamanova.engine import regime
 from streamanova.engine.board import Board
 from streamanova.engine.book import Book
-from streamanova.engine.data_alerts import count_repeat, tell_calendar_end
+from streamanova.engine.data_alerts import calendar_end, count_repeat
 from streamanova.engine.estimates import to_estimates
 from streamanova.engine.outbox import Figures, News
 from streamanova.kernels.lag.finder import MATERIAL_LAG
@@ -101,10 +101,12 @@ class Announcer:
             return "info"
         return "info" if kind == "lagging_leg" and abs(evidence["lag"]) < MATERIAL_LAG else chosen
 
-    def raise_alert(self, book: Book, index: int, key: str, time: int, said: Said) -> list[Alert]:
+    def raise_alert(
+        self, book: Book, index: int, key: str, time: int, said: Said, group: str | None = None
+    ) -> list[Alert]:
         """Fire one that no kernel raises."""
         severity = self.severity(book, index, key.partition("|")[0], said[1])
-        return self.board.fire_again(book.hedges[index].name, key, time, severity, said)
+        return self.board.fire_again(book.hedges[index].name, key, time, severity, said, group)
 
     def regrade(self, book: Book, index: int, time: int, old_name: str = "") -> list[Alert]:
         """Fire again each open alert whose severity or hedge's name is no longer what it was."""
@@ -153,7 +155,8 @@ class Announcer:
             return self.end_session(book, index, time, False)
         name = book.hedges[index].name
         if event["what"] == e.CALENDAR_RUNS_OUT:
-            return tell_calendar_end(self.board, name, book.settings[index], time)
+            ending = calendar_end(book.settings[index], time)
+            return self.raise_alert(book, index, "calendar_ending", time, *ending) if ending else []
         kind = ALERT_KINDS[event["kind"]]
         if event["what"] == e.REPEAT:
             count_repeat(self.board, name, kind, int(event["evidence"]["times"]))

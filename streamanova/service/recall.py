@@ -21,6 +21,5 @@ def from_archive(state_dir: Path | None, request: Recall) -> Snapshot:
         raise InputError(f"that is over {MOST_MESSAGES:,} {what}: ask for fewer hedges or dates")
     if what == "alerts":
         return Snapshot(history=held.alerts(selection))
-    if what == "estimates":
-        return Snapshot(estimates=held.estimates(selection, request.usual))
-    return Snapshot(estimates=held.finals(selection, request.usual))
+    read = held.finals if what == "finals" else held.estimates
+    return Snapshot(estimates=read(selection, request.usual))

@@ -3,10 +3,9 @@
 from collections.abc import Iterator
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from functools import cached_property
-from zoneinfo import ZoneInfo
 
 from streamanova.config.hedge import Hedge
-from streamanova.config.sessions import Session, schedule_for, session_label
+from streamanova.config.sessions import Session, schedule_for, session_label, zone_of
 from streamanova.model.messages import Estimate
 from streamanova.model.times import EARLY_END, SECOND, from_datetime, to_datetime
 from streamanova.views.figures import moment as in_words
@@ -24,7 +23,7 @@ class Hours:
 
     @cached_property
     def zone(self) -> tzinfo:
-        return ZoneInfo(self._settings.timezone or _exchange_zone(self._settings.calendar))
+        return zone_of(self._settings)
 
     def __str__(self) -> str:
         settings = self._settings
@@ -59,12 +58,3 @@ class Hours:
 
     def _at(self, moment: datetime) -> Session:
         return self._schedule(max(from_datetime(moment), 0))
-
-
-def _exchange_zone(calendar: str | None) -> str:
-    if not calendar:
-        return "UTC"
-    import exchange_calendars  # `schedule_for` has found it, and the calendar in it
-
-    names = {name.lower(): name for name in exchange_calendars.get_calendar_names()}
-    return str(exchange_calendars.get_calendar(names[calendar.strip().lower()]).tz)
