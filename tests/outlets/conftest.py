@@ -35,11 +35,11 @@ class Handler(BaseHTTPRequestHandler):
         body = json.loads(self.rfile.read(int(self.headers["Content-Length"] or 0)) or "null")
         self.server.requests.append((self.path, self.headers))
         code = self.server.reply(body)
+        if code == 200:  # before the reply, or the next request's thread could overtake this one
+            self.server.accepted.put(body)
         self.send_response(code)
         self.send_header("Location", f"{self.server.url}/elsewhere")
         self.end_headers()
-        if code == 200:
-            self.server.accepted.put(body)
 
     do_GET = do_POST
 
