@@ -4,13 +4,11 @@ With `NUMBA_DISABLE_JIT=1` they are not: they run as Python, and every table che
 """
 
 import contextlib
-import functools
 import hashlib
 import logging
 import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any, TypeVar, cast
 
 import numba
@@ -24,67 +22,24 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 CHECKED = bool(numba.config.DISABLE_JIT)
 _KERNELS_A_DOT = 10
-_KNOWN_NUMBAS = ((0, 68), (0, 69))  # the releases whose compiler `_linking_only` extends
+_KNOWN_NUMBAS = ((0, 68), (0, 69))  # the releases whose compiler `linking` extends
 
 
-def _linking_only() -> dict[str, Any]:
-    """Options under which a kernel is only ever linked into its caller.
+def options_for(numba_release: tuple[int, int]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Those of a kernel, and of an entry point.
 
-    numba would optimise and assemble each function with all that it calls, at every level of the
-    call tree. For these kernels that takes many minutes, against seconds for doing it once.
+    On a numba that we do not know, both are plain `njit`: as right, but slow to compile.
     """
-    from numba.core.codegen import JITCodeLibrary
-    from numba.core.compiler import Compiler
-
-    # numba spells out every record's fields at every statement, for messages that it never shows.
-    numba.types.Record.__repr__ = functools.cache(numba.types.Record.__repr__)
-
-    class Library(JITCodeLibrary):
-        def _optimize_functions(self, module: Any) -> None:
-            defined = [function for function in module.functions if not function.is_declaration]
-            module.data_layout = self._codegen._data_layout
-            super()._optimize_functions(SimpleNamespace(functions=defined))
-
-        def finalize(self) -> None:
-            self._finalized = True
-
-        def _get_module_for_linking(self) -> Any:
-            """It and all that it calls, callers first, since the linker drops what is unused."""
-            found: dict[Any, None] = {}
-            self._gather(found)
-            whole, *callees = map(JITCodeLibrary._get_module_for_linking, reversed(found))
-            whole = whole.clone()
-            for module in callees:
-                whole.link_in(module, preserve=True)
-            return whole
-
-        def _gather(self, found: dict[Any, None]) -> None:
-            for library in self._linking_libraries:
-                if isinstance(library, Library) and library not in found:
-                    library._gather(found)
-                found[library] = None
-            found[self] = None
-
-        @property
-        def codegen(self) -> Any:
-            # With no machine code there is no slot for Python objects, and kernels use none.
-            return SimpleNamespace(set_env=lambda _name, _environment: None)
-
-    class Pipeline(Compiler):
-        def __init__(self, *args: Any, **keywords: Any) -> None:
-            super().__init__(*args, **keywords)
-            self.state.library = Library(self.state.targetctx.codegen(), "kernel")
-
-    return {"_nrt": False, "no_rewrites": True, "pipeline_class": Pipeline}
-
-
-def inner_options(numba_release: tuple[int, int]) -> dict[str, Any]:
-    """On a numba that we do not know, kernels are plain `njit`: as right, but slow to compile."""
     plain = {"error_model": "numpy", "no_cfunc_wrapper": True}
-    return plain | _linking_only() if numba_release in _KNOWN_NUMBAS else plain
+    if numba_release not in _KNOWN_NUMBAS:
+        return plain, plain
+    from streamanova.kernels.linking import PartCompiler, WholeCompiler
+
+    part = {"_nrt": False, "no_rewrites": True, "pipeline_class": PartCompiler}
+    return plain | part, plain | {"pipeline_class": WholeCompiler}
 
 
-_INNER = inner_options(numba.version_info.short)
+_INNER, _OUTER = options_for(numba.version_info.short)
 
 
 # Both state `forceinline`, because a function would otherwise inherit it from its caller.
@@ -102,11 +57,10 @@ def compile_cached(function: Callable[..., Any], signature: str) -> Callable[...
     """Compile a function for Python to call, through the disk cache where there can be one."""
     if CHECKED:
         return np.errstate(all="ignore")(function)
-    options = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
     try:
-        compiled = numba.njit(signature, cache=True, **options)(function)
+        compiled = numba.njit(signature, cache=True, nogil=True, **_OUTER)(function)
     except (RuntimeError, OSError):  # nowhere to write
-        compiled = numba.njit(signature, **options)(function)
+        compiled = numba.njit(signature, nogil=True, **_OUTER)(function)
     return cast(Callable[..., Any], compiled)
 
 

@@ -32,11 +32,11 @@ _OUTGROWN = 1 / 3  # of a bar
 
 @kernel
 def show_finder(book: Row, hedge: Row, time: int, ticked: int) -> None:
-    k = hedge.rules.instruments
+    k, wanted_from = hedge.rules.instruments, hedge.lag.wanted_from
     for i in range(k):
-        if ticked >> i & 1:
+        if ticked >> i & 1 and time >= wanted_from[i]:
             note_price(book, hedge, i, time, leg_of(book, hedge, i).settled)
-    if ticked & TARGET_BIT:
+    if ticked & TARGET_BIT and time >= wanted_from[k]:
         note_price(book, hedge, k, time, hedge.y)
 
 

@@ -11,8 +11,10 @@ from streamanova.kernels.lag.sides import side
 from streamanova.kernels.linear import fill
 from streamanova.kernels.memory import Floats, Row
 from streamanova.model.limits import MOST_LAG
+from streamanova.model.times import SECOND
 
 STEP = 0.5  # seconds between the lags that are tried, and the least between kept changes
+_STEP_NANOSECONDS = round(STEP * SECOND)
 MIDDLE = round(MOST_LAG / STEP)
 LAGS = 2 * MIDDLE + 1
 _KEPT = 256
@@ -40,12 +42,14 @@ def _at(count: int) -> int:
 
 @kernel
 def note_price(book: Row, hedge: Row, position: int, time: int, price: float) -> None:
+    """Keep a side's price, which comes no sooner than it is wanted, if it is a change."""
     own, k = side(book, hedge, position), hedge.rules.instruments
     ring, kept = part_of(book, own.span, 0, CHANGES_SIZE), own.search.kept
-    end = (time - hedge.lag.woke_at) / (STEP * 1e9)
+    end = (time - hedge.lag.woke_at) / _STEP_NANOSECONDS
     start, before = ring[_at(kept - 1)], ring[_at(kept - 1) + 1]
-    if kept and (price == before or end - start < 1):
+    if kept and price == before:
         return
+    hedge.lag.wanted_from[position] = time + _STEP_NANOSECONDS
     ring[_at(kept)], ring[_at(kept) + 1] = end, price
     own.search.kept += 1
     if kept and position < k:

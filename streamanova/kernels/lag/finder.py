@@ -55,7 +55,7 @@ def wake(book: Row, hedge: Row, time: int) -> None:
 @kernel
 def forget_changes(book: Row, hedge: Row) -> None:
     for position in range(hedge.rules.instruments + 1):
-        side(book, hedge, position).search.kept = 0
+        side(book, hedge, position).search.kept = hedge.lag.wanted_from[position] = 0
 
 
 @kernel

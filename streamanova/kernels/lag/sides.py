@@ -4,6 +4,7 @@ from streamanova.kernels.arena import RING, SPAN
 from streamanova.kernels.compiler import hot
 from streamanova.kernels.memory import Row, fields, record, rows_of
 from streamanova.kernels.robust.bands import MOMENTS
+from streamanova.model.limits import MOST_INSTRUMENTS
 
 SEARCH = record(
     kept="i8",  # prices so far in its ring of changes
@@ -30,6 +31,8 @@ LAG = record(
     woke_at="i8",
     last_step="i8",
     leaning_since="i8",  # NEVER unless the finder leans towards another lag
+    # When each side's next price is wanted. It is kept here so that most ticks never touch a side.
+    wanted_from=("i8", MOST_INSTRUMENTS + 1),
 )
 side_at = rows_of(SIDE)
 

@@ -46,13 +46,14 @@ def empty_window(book: Row, window: Row) -> None:
     window.earlier_rho = NAN
 
 
-@kernel
-def _make_all_older(book: Row, window: Row) -> None:
-    ring, size = window.ring, window.newer.size
-    for position in range(ring.count - 2, -1, -1):
-        own, later = entry(book, ring, position), entry(book, ring, position + 1)
-        for i in range(PRODUCTS, PRODUCTS + size):
-            own[i] += later[i]
+@hot
+def _make_all_older(book: Row, window: Row, size: int) -> None:
+    ring = window.ring
+    for i in range(PRODUCTS, PRODUCTS + size):
+        later = 0.0
+        for position in range(ring.count - 1, -1, -1):
+            own = entry(book, ring, position)
+            own[i] = later = own[i] + later
     window.older = ring.count
     fill(part_of(book, window.newer, 0, size), 0.0, size)
 
@@ -73,7 +74,7 @@ def slide(book: Row, hedge: Row, k: int, time: int, dx: Floats, dy: float, rho: 
     start = time - hedge.rules.window
     while ring.count > LEAST_INCREMENTS and entry_integers(book, ring, 0)[TIME] <= start:
         if window.older == 0:
-            _make_all_older(book, window)
+            _make_all_older(book, window, cross + k)
         window.earlier_rho = entry(book, ring, 0)[RHO]
         drop_oldest(ring)
         window.older -= 1
