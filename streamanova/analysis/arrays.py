@@ -12,6 +12,7 @@ from streamanova.config.hedge import Hedge
 from streamanova.engine.columns import price_column, time_column
 from streamanova.engine.monitor import Monitor
 from streamanova.engine.recorder import Recorder
+from streamanova.kernels.memory import address
 from streamanova.kernels.readers.columns import interleaver
 from streamanova.model.errors import ConfigError
 from streamanova.model.messages import Estimate, Message
@@ -168,6 +169,7 @@ def _as_ticks(
     symbol, stamp, price = np.empty(size, np.int32), np.empty(size, np.int64), np.empty(size)
     for start in range(0, len(times), rows):
         chunk = slice(start, start + rows)
-        table = np.stack([column[chunk] for column in columns])
-        count = interleaver()(times[chunk], table, target, first_delta, symbol, stamp, price)
+        parts = [column[chunk] for column in columns]
+        starts = np.array(list(map(address, parts)))
+        count = interleaver()(times[chunk], starts, target, first_delta, symbol, stamp, price)
         yield Ticks(names, symbol, stamp, price, price)[:count]

@@ -42,8 +42,9 @@ class Announcer:
         whats, indices = events["what"], events["hedge"]
         noted = whats != e.BLOCK_SCORED
         changes = regime.watch_blocks(self.regimes, book.hedges, events)
-        noted[list(changes)] = True
-        places = np.flatnonzero(noted)
+        for place in changes:
+            noted[place] = True
+        (places,) = noted.nonzero()
         columns = (column[places].tolist() for column in (whats, indices, events["figures"]))
         health, known, symbols = news.figures.rows["health"], dict[int, int](), list[str]()
         for at, what, index, row in zip(places.tolist(), *columns, strict=True):

@@ -20,6 +20,8 @@ from streamanova.model.errors import InputError
 from streamanova.model.ticks import Ticks
 from streamanova.model.times import to_datetime
 
+_FEW_TICKS = 12  # up to here, a call for each costs less than giving the kernels the columns
+
 
 class Book:
     """Kernels hold the addresses of these tables, so only this class may replace one.
@@ -125,7 +127,21 @@ class Book:
         rows = len(columns[0])
         if any(column.shape != (rows,) for column in columns):
             raise InputError(f"the columns of a batch differ: {[c.shape for c in columns]}")
-        self._header["batch"] = rows, *map(address, columns), address(lookup), len(lookup)
+        if rows <= _FEW_TICKS:
+            few = list(zip(*(column.tolist() for column in columns), strict=True))
+            if all(0 <= tick[0] < len(lookup) for tick in few):
+                return self._apply_singly(few, lookup)
+        return self._apply_together(columns, lookup)
+
+    def _apply_singly(self, ticks: list[tuple[Any, ...]], lookup: Table) -> Iterator[News]:
+        for symbol, time, bid, ask in ticks:
+            channel = lookup.item(symbol)
+            if channel >= 0 and self.run(self.address, commands.ONE_TICK, channel, time, bid, ask):
+                yield from self.finish_tick()
+
+    def _apply_together(self, columns: tuple[Table, ...], lookup: Table) -> Iterator[News]:
+        addresses = map(address, (*columns, lookup))
+        self._header["batch"] = len(columns[0]), *addresses, len(lookup)
         yield from self.execute(commands.BATCH, 0)
 
     def read_figures(self, indices: Any) -> Iterator[Figures]:

@@ -54,8 +54,12 @@ def _in_leg(path: Path, leg: str = "leg") -> str:
     return f"{leg}[{list(_LEG_CELLS).index(path)}]"
 
 
+def _finite(cell: str) -> str:
+    return f"{cell} < 1e999 and {cell} > -1e999"  # the form that Python runs fastest
+
+
 def _number(cell: str) -> str:
-    return f"({cell} if LOWEST < {cell} < HIGHEST else None)"
+    return f"({cell} if {_finite(cell)} else None)"
 
 
 def _message(message: Any, path: Path, names: dict[str, Any]) -> str:
@@ -78,7 +82,7 @@ def _field(form: Form, inner: Any, path: Path, names: dict[str, Any]) -> str:
             return f"{inner}[{cell}]"
         case Form.INTERVAL:
             low, high = _variable((*path, "low")), _variable((*path, "high"))
-            return f"(({low}, {high}) if LOWEST < {low} + {high} < HIGHEST else None)"
+            return f"(({low}, {high}) if {_finite(low)} and {_finite(high)} else None)"
         case Form.GROUP:
             return _message(inner, path, names)
         case Form.OPTIONAL_GROUP:
@@ -135,8 +139,6 @@ def read(legend, row_bytes, leg_bytes, row):
 def _reader() -> Callable[..., Estimate]:
     names: dict[str, Any] = {
         "labels": labels,
-        "LOWEST": -math.inf,
-        "HIGHEST": math.inf,
         "Candidate": Candidate,
         "by_symbol": _by_symbol,
         "ranked": _ranked,

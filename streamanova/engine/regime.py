@@ -16,6 +16,8 @@ from streamanova.kernels.robust.scales import HEADLINE_BLOCKS
 STEADY, WORSE, BACK = range(3)
 _LEAST_AGE = 2 * CONFIRMING_BLOCKS  # until the blocks that confirmed a change have passed
 _MOST_UNSEEN = HEADLINE_BLOCKS + CONFIRMING_BLOCKS  # what the confirmation looks back on
+_NEWS = ("level", "rate", "earlier_rate")  # of a block, as `update` takes them
+_FEW_EVENTS = 8  # up to here, numpy's cost a call outweighs Python's cost an event
 
 
 def load_detector() -> Any:
@@ -98,10 +100,26 @@ def watch_blocks(
     watches: dict[str, RegimeWatch], hedges: Sequence[Hedge], events: Table
 ) -> dict[int, int]:
     """Give each scored block to its hedge's watch. Returns the changes by their events' places."""
+    if len(events) > _FEW_EVENTS:
+        return _watch_in_runs(watches, hedges, events)
+    changes, indices = {}, events["hedge"].tolist()
+    for place, what in enumerate(events["what"].tolist()):
+        if what == SESSION_END:
+            watches.pop(hedges[indices[place]].name, None)
+        elif what == BLOCK_SCORED:
+            news = (events["block"][name].item(place) for name in _NEWS)
+            if change := watches[hedges[indices[place]].name].update(*news):
+                changes[place] = change
+    return changes
+
+
+def _watch_in_runs(
+    watches: dict[str, RegimeWatch], hedges: Sequence[Hedge], events: Table
+) -> dict[int, int]:
     whats, blocks, changes = events["what"], events["block"], {}
     places = np.flatnonzero((whats == BLOCK_SCORED) | (whats == SESSION_END))
     indices, ends = events["hedge"][places], whats[places] == SESSION_END
-    levels, rates, earlier = (blocks[n][places].tolist() for n in ("level", "rate", "earlier_rate"))
+    levels, rates, earlier = (blocks[name][places].tolist() for name in _NEWS)
     calm = ~(ends | (blocks["earlier_rate"][places] >= 0))
     opens_run = np.ones(len(places), bool)  # a run is one event, or calm blocks of one hedge
     opens_run[1:] = ~(calm[1:] & calm[:-1] & (indices[1:] == indices[:-1]))

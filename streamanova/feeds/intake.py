@@ -110,5 +110,5 @@ class Intake:
 def _in_book(event: MarketEvent) -> MarketEvent:
     if not isinstance(event, Ticks):
         return event
-    lowest = event.symbol[0] if len(event) == 1 else event.symbol.min()
-    return event if lowest >= 0 else event[event.symbol >= 0]
+    codes = event.symbol
+    return event if codes[codes.argmin()] >= 0 else event[codes >= 0]  # `min` is slower on a few

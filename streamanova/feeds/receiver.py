@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 
 MOST_FRAMES = 2048  # in one drain
 _FIRST_FRAMES = 4
-_DRAIN_BYTES = 500_000  # roughly: a batch that stays in the cache is the fastest
+_DRAIN_BYTES = 1_000_000  # roughly: more would be a little faster, but hold up all else for longer
 _MOST_TOPICS = 100_000
 _LONGEST_TOPIC = 300
 _REDIAL_AFTER = 0.5  # seconds

@@ -34,6 +34,11 @@ def fields(kind: str, names: str) -> dict[str, str]:
     return dict.fromkeys(names.split(), kind)
 
 
+def offset_of(dtype: np.dtype[Any], field: str) -> int:
+    assert dtype.fields
+    return dtype.fields[field][1]
+
+
 def address(table: np.ndarray[Any, Any]) -> int:
     """Where kernels find `table`, for as long as the caller keeps it."""
     return checked.register(table) if CHECKED else int(table.ctypes.data)

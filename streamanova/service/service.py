@@ -37,6 +37,9 @@ from streamanova.wire.batches import BatchSender
 IDLE_SECONDS = 0.25  # without a tick for this long, the latest timestamp is taken as complete
 _SILENCE_EVERY = 0.5
 _MOST_SILENCE = 2.0  # a longer pause between timers was the service's own, not the feed's
+# A book of this many hedges lets its ticks gather for so many seconds. A pass over it empties the
+# cache, so that reading each tick as it came would cost as much as applying it.
+_LARGE_BOOK, _LARGE_BOOK_TURN = 1000, 0.01
 
 
 class Service:
@@ -95,7 +98,7 @@ class Service:
             if (held := intake.timeout()) is not None:
                 wait = min(wait, held)
             ready = dict(poller.poll(max(math.ceil(1000 * wait), 0)))
-            events = intake.receive(ready)
+            began, events = time.monotonic(), intake.receive(ready)
             self._take_all(events)
             now = time.monotonic()
             self._vitals.note(events, intake.backlogged, now)
@@ -112,6 +115,8 @@ class Service:
                 self._outputs.publisher.answer(self._bulletin.snapshot)
             if now >= timers.next_due:
                 timers.run_due(now)
+            if events and len(self.monitor.hedges) >= _LARGE_BOOK and not intake.backlogged:
+                time.sleep(max(began + _LARGE_BOOK_TURN - time.monotonic(), 0))
         self._wind_down()
 
     def _recover(self) -> None:

@@ -6,7 +6,7 @@ import time
 from collections import Counter
 
 from streamanova.config.hedge import Hedge
-from streamanova.config.sessions import Schedule, is_trading, schedule_for
+from streamanova.config.sessions import is_trading, schedule_for
 from streamanova.config.settings import Settings
 from streamanova.engine.monitor import Monitor
 from streamanova.feeds.intake import Intake
@@ -46,18 +46,16 @@ class OpenHedges:
 
     def __init__(self) -> None:
         self._hedges: tuple[Hedge, ...] = ()
-        self._schedules = Counter[Schedule]()
-        self._hours: list[Settings] = []
+        self._by_hours: list[tuple[Settings, int]] = []  # one of the hedges, and how many they are
 
     def count(self, hedges: tuple[Hedge, ...], now: int) -> int:
         if hedges is not self._hedges:
             self._hedges = hedges
             settings = [hedge.resolve() for hedge in hedges]
-            self._hours = list({schedule_for(own): own for own in settings}.values())
-            self._schedules = Counter(map(schedule_for, settings))
-        return sum(
-            self._schedules[schedule_for(own)] for own in self._hours if is_trading(own, now)
-        )
+            examples = {schedule_for(own): own for own in settings}
+            counts = Counter(map(schedule_for, settings))
+            self._by_hours = [(examples[hours], count) for hours, count in counts.items()]
+        return sum(count for own, count in self._by_hours if is_trading(own, now))
 
 
 class Vitals:

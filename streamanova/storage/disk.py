@@ -135,11 +135,6 @@ class Versioned(msgspec.Struct):
     version: int
 
 
-def check_json_version(place: Any, data: bytes, known: int) -> None:
-    """Before the rest is decoded, since a later format may have other keys."""
-    check_version(place, msgspec.json.decode(data, type=Versioned).version, known)
-
-
 def is_flipped(found: int, known: int) -> bool:
     """Whether a version in JSON is a `known` one with one bit of its digit flipped."""
     return known < found < 10 and any((found ^ v).bit_count() == 1 for v in range(1, known + 1))

@@ -45,10 +45,6 @@ def gather(items: Iterator[Item], names: Sequence[str]) -> tuple[list[MarketEven
 
 def _columns(rows: list[Tick], names: Sequence[str]) -> Ticks:
     symbol, stamp, bid, ask = zip(*rows, strict=True)
-    return Ticks(
-        names,
-        np.array(symbol, np.int32),
-        np.array(stamp, np.int64),
-        np.array(bid, np.float64),
-        np.array(ask, np.float64),
-    )
+    bids = np.array(bid, np.float64)
+    asks = bids if ask == bid else np.array(ask, np.float64)
+    return Ticks(names, np.array(symbol, np.int32), np.array(stamp, np.int64), bids, asks)

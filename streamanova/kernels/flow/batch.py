@@ -8,9 +8,10 @@ from streamanova.kernels.arena import entry_start
 from streamanova.kernels.book.pnl import HOLDING
 from streamanova.kernels.clean.channel import CHANNEL
 from streamanova.kernels.compiler import hot, kernel
-from streamanova.kernels.memory import Row, prefetch, record, rows_of
+from streamanova.kernels.memory import Row, offset_of, prefetch, record, rows_of
+from streamanova.kernels.paper.anova import GRID
 from streamanova.kernels.robust.tracks import TRACK
-from streamanova.kernels.state import HEDGE, LEG, channel_at, hedge_at, leg_at
+from streamanova.kernels.state import HEDGE, LEG, RULES, channel_at, hedge_at, leg_at
 
 LEGS_AHEAD = 6
 CACHED_HEDGES = 200  # a book this small stays in the cache by itself
@@ -20,16 +21,18 @@ int32_at, int64_at, float_at = (rows_of(record(value=kind)) for kind in ("i4", "
 _LINE, _STAGE = 64, 4
 _CHANNEL_SIZE, _LEG_SIZE, _HEDGE_SIZE = CHANNEL.itemsize, LEG.itemsize, HEDGE.itemsize
 _TRACK_SIZE, _HOLDING_SIZE = TRACK.itemsize, HOLDING.itemsize
-_CHANNEL_USED = CHANNEL.fields["time_before_leap"][1]  # type: ignore[index]
-_STEP_USES, _RULES_START = (HEDGE.fields[name][1] for name in ("paper", "rules"))  # type: ignore[index]
-_LEG_USED = LEG.fields["outside_session"][1]  # type: ignore[index]
-_HEDGE_USED = HEDGE.fields["opens"][1]  # type: ignore[index]
+# What a tick uses of each record ends where these fields begin.
+_CHANNEL_USED, _LEG_USED = offset_of(CHANNEL, "time_before_leap"), offset_of(LEG, "outside_session")
+_HEDGE_USED, _TRACK_USED = offset_of(HEDGE, "opens"), offset_of(TRACK, "previous")
+_GRID_USED, _RULES_USED = offset_of(GRID, "y"), offset_of(RULES, "index")
+_PAPER_START, _RULES_START = offset_of(HEDGE, "paper"), offset_of(HEDGE, "rules")
 
 
 @hot
 def _fetch(address: int, size: int) -> None:
-    for line in range(size // _LINE + 2):
-        prefetch(address + line * _LINE)
+    for offset in range(0, size - 1, _LINE):
+        prefetch(address + offset)
+    prefetch(address + size - 1)
 
 
 @hot
@@ -60,19 +63,19 @@ def look_ahead(book: Row, batch: Row, row: int) -> None:
     if channel >= 0:
         leg = leg_at(book.legs, channel_at(book.channels, channel).rules.first_leg)
         hedge = hedge_at(book.hedges, leg.rules.hedge)
-        _fetch(book.tracks + leg.rules.route.track * _TRACK_SIZE, 0)
+        _fetch(book.tracks + leg.rules.route.track * _TRACK_SIZE, _TRACK_USED)
         _fetch(book.holdings + hedge.rules.first_leg * _HOLDING_SIZE, _HOLDING_SIZE)
-        _fetch(book.arena + 8 * hedge.paper.vectors.start, 0)
+        _fetch(book.arena + 8 * hedge.paper.vectors.start, _LINE)
         ring = hedge.paper.window.ring
         prefetch(book.arena + 8 * entry_start(ring, ring.count))
-        _fetch(book.arena + 8 * entry_start(ring, 0), 0)
+        _fetch(book.arena + 8 * entry_start(ring, 0), _LINE)
 
 
 @hot
 def look_along(book: Row, ahead: Row) -> None:
     """For an instrument that many hedges share: fetch what a later one's step will use."""
     hedge = book.hedges + ahead.hedge * _HEDGE_SIZE
-    _fetch(hedge, _STEP_USES)
-    _fetch(hedge + _RULES_START, 0)
-    _fetch(book.legs + ahead.leg * _LEG_SIZE, _LEG_SIZE + _LINE)
-    _fetch(book.tracks + ahead.track * _TRACK_SIZE, 0)
+    _fetch(hedge, _PAPER_START + _GRID_USED)
+    _fetch(hedge + _RULES_START, _RULES_USED)
+    _fetch(book.legs + ahead.leg * _LEG_SIZE, _LEG_USED)
+    _fetch(book.tracks + ahead.track * _TRACK_SIZE, _TRACK_USED)

@@ -83,7 +83,7 @@ def _sum_blocks(book: Row, hedge: Row, ages: int, end: int) -> None:
     fill(axy, 0.0, k)
     fill(kxy, 0.0, k)
     fitted.blocks, fitted.ayy, newest = 0, 0.0, 0
-    for age in range(ages + 1):
+    for age in range(0 if fitted.jumped else ages, ages + 1):
         if age < ages and not (fitted.jumped >> age) & 1:
             continue
         if age > newest:
