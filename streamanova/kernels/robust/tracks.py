@@ -77,7 +77,7 @@ def set_price(own: Row, bar: Row, time: int, price: float) -> bool:
     own.area += (own.price - own.opening) * (bar.samples - own.summed_samples)
     own.price, own.summed_samples = price, bar.samples
     own.changes += moved
-    own.changed_at = time if moved else own.changed_at
+    own.changed_at += (time - own.changed_at) * moved  # a branch could not be predicted
     return moved
 
 
