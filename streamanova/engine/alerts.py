@@ -12,10 +12,9 @@ from streamanova.engine.book import Book
 from streamanova.engine.data_alerts import calendar_end, count_repeat
 from streamanova.engine.estimates import to_estimates
 from streamanova.engine.outbox import Figures, News
-from streamanova.kernels.lag.finder import MATERIAL_LAG
 from streamanova.kernels.outbox import events as e
 from streamanova.kernels.state import ALERT_KINDS
-from streamanova.model.kinds import KINDS, Case, Said
+from streamanova.model.kinds import KINDS, Case, Said, Stakes
 from streamanova.model.messages import Alert, Estimate
 from streamanova.model.text import amount, printable
 from streamanova.model.times import SECOND
@@ -92,15 +91,9 @@ class Announcer:
         chosen = settings.severity_of(kind)
         if chosen != "off" and KINDS[kind].needs_position and book.rows["purse"]["flat"][index]:
             return "info"
-        if kind in settings.severity:
+        if kind in settings.severity or (grade := KINDS[kind].grade) is None:
             return chosen
-        if kind == "loss_limit" and not hedge.is_held:  # nobody holds the hedge that it supposes
-            return "warning"
-        if kind == "adjusted" and evidence["split"]:
-            return "warning" if hedge.is_held or settings.quantity is not None else chosen
-        if kind == "calendar_ending" and not evidence["ended"]:
-            return "info"
-        return "info" if kind == "lagging_leg" and abs(evidence["lag"]) < MATERIAL_LAG else chosen
+        return grade(Stakes(evidence, hedge.is_held, settings.quantity is not None)) or chosen
 
     def raise_alert(
         self, book: Book, index: int, key: str, time: int, said: Said, group: str | None = None

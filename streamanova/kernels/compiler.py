@@ -25,32 +25,36 @@ _KERNELS_A_DOT = 10
 _KNOWN_NUMBAS = ((0, 68), (0, 69))  # the releases whose compiler `linking` extends
 
 
-def options_for(numba_release: tuple[int, int]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Those of a kernel, and of an entry point.
+def options_for(numba_release: tuple[int, int]) -> list[dict[str, Any]]:
+    """Those of a kernel, of a hot one, and of an entry point.
 
-    On a numba that we do not know, both are plain `njit`: as right, but slow to compile.
+    On a numba that we do not know, they are plain `njit`: as right, but slow to compile.
     """
     plain = {"error_model": "numpy", "no_cfunc_wrapper": True}
     if numba_release not in _KNOWN_NUMBAS:
-        return plain, plain
-    from streamanova.kernels.linking import PartCompiler, WholeCompiler
+        # Both state `forceinline`, because a function would otherwise inherit it from its caller.
+        return [plain | {"forceinline": False}, plain | {"forceinline": True}, plain]
+    from streamanova.kernels import linking
 
-    part = {"_nrt": False, "no_rewrites": True, "pipeline_class": PartCompiler}
-    return plain | part, plain | {"pipeline_class": WholeCompiler}
+    part = plain | {"_nrt": False, "no_rewrites": True}
+    return [
+        part | {"pipeline_class": linking.PartCompiler},
+        part | {"pipeline_class": linking.InlinedPartCompiler},
+        plain | {"pipeline_class": linking.WholeCompiler},
+    ]
 
 
-_INNER, _OUTER = options_for(numba.version_info.short)
+_KERNEL, _HOT, _ENTRY = options_for(numba.version_info.short)
 
 
-# Both state `forceinline`, because a function would otherwise inherit it from its caller.
 def kernel(function: F) -> F:
     """A function for other kernels to call. Called from Python, it is the plain function."""
-    return cast(F, register_jitable(forceinline=False, **_INNER)(function))
+    return cast(F, register_jitable(**_KERNEL)(function))
 
 
 def hot(function: F) -> F:
     """A kernel on the path of every tick, which is folded into its caller."""
-    return cast(F, register_jitable(forceinline=True, **_INNER)(function))
+    return cast(F, register_jitable(**_HOT)(function))
 
 
 def compile_cached(function: Callable[..., Any], signature: str) -> Callable[..., Any]:
@@ -58,9 +62,9 @@ def compile_cached(function: Callable[..., Any], signature: str) -> Callable[...
     if CHECKED:
         return np.errstate(all="ignore")(function)
     try:
-        compiled = numba.njit(signature, cache=True, nogil=True, **_OUTER)(function)
+        compiled = numba.njit(signature, cache=True, nogil=True, **_ENTRY)(function)
     except (RuntimeError, OSError):  # nowhere to write
-        compiled = numba.njit(signature, nogil=True, **_OUTER)(function)
+        compiled = numba.njit(signature, nogil=True, **_ENTRY)(function)
     return cast(Callable[..., Any], compiled)
 
 

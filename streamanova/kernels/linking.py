@@ -17,7 +17,7 @@ from numba.core.compiler import Compiler
 # numba spells out every record's fields at every statement, for messages that it never shows.
 numba.types.Record.__repr__ = functools.cache(numba.types.Record.__repr__)
 
-# For what no kernel has: closures, `with`, `literally`, and listings of types.
+# For what no kernel has: closures, `with`, `literally`, references to count, and listings of types.
 _NEEDLESS_PASSES = (
     untyped_passes.WithLifting,
     untyped_passes.InlineClosureLikes,
@@ -25,6 +25,7 @@ _NEEDLESS_PASSES = (
     untyped_passes.InlineInlinables,
     untyped_passes.FindLiterallyCalls,
     untyped_passes.LiteralUnroll,
+    typed_passes.IRLegalization,
     typed_passes.AnnotateTypes,
 )
 
@@ -63,6 +64,16 @@ class _Part(JITCodeLibrary):
         return SimpleNamespace(set_env=lambda _name, _environment: None)
 
 
+class _InlinedPart(_Part):
+    """numba's own `forceinline` would compile every callee once with it, and once without."""
+
+    def add_ir_module(self, module: Any) -> None:
+        for function in module.functions:
+            if not function.is_declaration:
+                function.attributes.add("alwaysinline")
+        super().add_ir_module(module)
+
+
 class _Whole(JITCodeLibrary):
     """An entry point with all its parts."""
 
@@ -79,15 +90,21 @@ class _Whole(JITCodeLibrary):
 
 
 class PartCompiler(Compiler):
+    library_class = _Part
+
     def __init__(self, *args: Any, **keywords: Any) -> None:
         super().__init__(*args, **keywords)
-        self.state.library = _Part(self.state.targetctx.codegen(), "kernel")
+        self.state.library = self.library_class(self.state.targetctx.codegen(), "kernel")
 
     def define_pipelines(self) -> Any:
         (pipeline,) = super().define_pipelines()
         pipeline.passes = [each for each in pipeline.passes if each[0] not in _NEEDLESS_PASSES]
         pipeline.finalize()
         return [pipeline]
+
+
+class InlinedPartCompiler(PartCompiler):
+    library_class = _InlinedPart
 
 
 class WholeCompiler(Compiler):

@@ -4,9 +4,9 @@ import re
 import numpy as np
 import pytest
 
-from streamanova import analyze, simulate
+from streamanova import Hedge, Monitor, analyze, simulate
 from streamanova.engine.regime import RegimeWatch
-from tests.engine.support import clean_day, fired, monitor, run, story
+from tests.engine.support import between, clean_day, fired, monitor, run, story
 
 
 def analyzed(day, **settings):
@@ -46,6 +46,19 @@ def test_a_regime_change_says_how_large_it_is():
     assert hourly / 2 < alert.evidence["hourly_money_after"] < 2 * hourly
     assert alert.evidence["hourly_money_before"] < hourly / 4
     assert re.search(r"from ±[\d.]+ to about ±[\d.]+ of P&L an hour", alert.message)
+
+
+def test_a_regime_change_and_its_end_are_the_same_in_small_batches():
+    calm, rough = (simulate("linear", r2=r2, seconds="90m").ticks("T", "S") for r2 in (0.99, 0.5))
+    is_rough = between(calm, 1800, 2700)
+    for code in range(2):
+        own = calm.symbol == code
+        moves = (np.diff(day.bid[own], prepend=day.bid[own][0]) for day in (rough, calm))
+        calm.bid[own] = calm.ask[own] = 100 + np.where(is_rough[own], *moves).cumsum()
+    whole, in_bits = Monitor(Hedge("T", "S")).update(calm), Monitor(Hedge("T", "S"))
+    assert [m for row in range(0, len(calm), 4) for m in in_bits.update(calm[row:][:4])] == whole
+    changes = [m.state for m in whole if m.type == "alert" and m.kind == "regime_change"]
+    assert changes == ["firing", "resolved"]
 
 
 def test_a_detector_rebuilt_from_its_levels_carries_on_alike():

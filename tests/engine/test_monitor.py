@@ -64,6 +64,13 @@ def test_one_tick_a_call_equals_a_batch():
     assert (messages + book.end_session(), book.dropped()) == in_one_batch()
 
 
+@pytest.mark.parametrize("size", [3, 12, 13])
+def test_batches_of_a_few_ticks_equal_one_batch(size):
+    book = Monitor(BOOK)
+    messages = [m for row in range(0, len(TICKS), size) for m in book.update(TICKS[row:][:size])]
+    assert (messages + book.end_session(), book.dropped()) == in_one_batch()
+
+
 @pytest.mark.parametrize("hedge", BOOK, ids=lambda hedge: hedge.name)
 def test_a_hedge_does_not_depend_on_its_neighbours(hedge):
     assert in_one_batch([hedge])[0] == [m for m in in_one_batch()[0] if m.hedge == hedge.name]

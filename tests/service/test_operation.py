@@ -57,6 +57,16 @@ def test_feed_and_run_agree_with_analyze(desk):
     assert figures(live) == figures(msgspec.convert(last, type(live)))
 
 
+def test_a_large_book_whose_ticks_gather_says_the_same(desk):
+    desk.configure(FUND + "".join(hedge(f"copy {n}", f"quantity = {n + 1}") for n in range(1000)))
+    ticks = TICKS[:600]
+    with desk.thread() as client:
+        for row in range(0, len(ticks), 200):
+            client.feed(ticks[row : row + 200])
+        live = client.snapshot().estimates
+    assert list(map(figures, live)) == list(map(figures, desk.unbroken(ticks)[1]))
+
+
 def test_sighup_changes_the_book_and_a_bad_file_changes_nothing(desk):
     desk.configure(FUND + hedge("loosened") + hedge("moved") + hedge("removed"))
     with desk.process() as client:

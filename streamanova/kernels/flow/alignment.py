@@ -6,7 +6,6 @@ from streamanova.kernels.flow.restarts import open_bars, restart_blocks
 from streamanova.kernels.lag.contrast import STEP, note_price
 from streamanova.kernels.lag.delays import set_delays
 from streamanova.kernels.lag.finder import (
-    MATERIAL_LAG,
     STEP_EVERY,
     STEPS_TO_BE_CLEAR,
     leans,
@@ -25,6 +24,7 @@ from streamanova.kernels.robust.tracks import SCALES
 from streamanova.kernels.rules.delta_off import DELTA_OFF
 from streamanova.kernels.rules.lagging_leg import tell_lag
 from streamanova.kernels.state import leg_of
+from streamanova.model.limits import MATERIAL_LAG
 
 _CLAIMS_OF_A_WANDERER = 4
 _OUTGROWN = 1 / 3  # of a bar

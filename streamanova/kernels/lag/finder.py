@@ -18,9 +18,9 @@ from streamanova.kernels.lag.sides import side
 from streamanova.kernels.linear import copy, fill
 from streamanova.kernels.memory import Row, clear
 from streamanova.kernels.robust.bands import add_moment
+from streamanova.model.limits import MATERIAL_LAG
 from streamanova.model.times import SECOND
 
-MATERIAL_LAG = 2.0  # seconds; the bars absorb less than this by themselves
 STEPS_TO_BE_CLEAR = 18
 STEP_EVERY = 10 * SECOND
 _REST, _LONGEST_WATCH, _LONGEST_HOLD = (60 * SECOND * minutes for minutes in (90, 15, 8))

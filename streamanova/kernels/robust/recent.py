@@ -26,7 +26,7 @@ _NOISE_MARGIN, _LEAST_SHARE = 0.2, 0.01  # of a block's raw residual, and of the
 _CONFIRMING_Z, _CONFIRMING_FACTOR = 1.5, 2.0
 _ERROR_PER_RAW = 1.5  # mean prices vary two thirds as much as prices
 
-# A ring for each figure, so that a pass over one is a few vector instructions.
+# A ring for each figure, so that a pass over one reads nothing else.
 RECENT = record(
     count="i8",
     newest="i8",

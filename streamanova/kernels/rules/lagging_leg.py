@@ -1,11 +1,11 @@
 """`lagging_leg`: one leg's ticks come late. From then on the legs are judged in step."""
 
 from streamanova.kernels.compiler import kernel
-from streamanova.kernels.lag.finder import MATERIAL_LAG
 from streamanova.kernels.lag.sides import side
 from streamanova.kernels.memory import Row
 from streamanova.kernels.outbox.events import fire_again, name_leg, recover
 from streamanova.kernels.state import kind_number
+from streamanova.model.limits import MATERIAL_LAG
 
 LAGGING_LEG = kind_number("lagging_leg")
 

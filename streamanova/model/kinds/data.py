@@ -3,7 +3,7 @@
 import math
 
 from streamanova.model.kinds.registry import Case, Said, add_kind, kind
-from streamanova.model.limits import MOST_ROLL
+from streamanova.model.limits import MATERIAL_LAG, MOST_ROLL
 from streamanova.model.text import amount, listing, printable, span
 from streamanova.model.times import SECOND, to_datetime
 
@@ -65,6 +65,7 @@ def wrong_clock(case: Case) -> Said:
     over="The adjustment of {target} is past.",
     evidence="before after factor restarted",
     group=lambda case: f"adjusted:{case.symbols[0]}",
+    grade=lambda s: "warning" if s.evidence["split"] and (s.is_held or s.has_quantity) else None,
 )
 def adjusted(case: Case) -> Said:
     symbol, before, after = case.symbols[0], case.evidence.before, case.evidence.after
@@ -83,6 +84,7 @@ add_kind(
     meaning="The exchange's calendar has run out. In its last 30 days it is only `info`.",
     advice="upgrade exchange_calendars, or set `session` and `days`",
     over="The calendar of {target} goes on.",
+    grade=lambda stakes: None if stakes.evidence["ended"] else "info",
     of_a_hedge=True,
 )
 
@@ -138,6 +140,7 @@ def delta_missing(case: Case) -> Said:
     over="The legs of {target} are in step again.",
     evidence="seconds wanders",
     group=lambda case: f"late:{_late_and_early(case)[0]}",
+    grade=lambda stakes: "info" if abs(stakes.evidence["lag"]) < MATERIAL_LAG else None,
 )
 def lagging_leg(case: Case) -> Said:
     lag, (late, early) = case.evidence.seconds, _late_and_early(case)

@@ -34,6 +34,7 @@ def over_budget(case: Case) -> Said:
     advice="cut it or escalate",
     over="The loss on {target} is back under half its limit.",
     evidence="loss",
+    grade=lambda stakes: None if stakes.is_held else "warning",  # nobody holds the supposed hedge
     needs_position=False,
 )
 def loss_limit(case: Case) -> Said:

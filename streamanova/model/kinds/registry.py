@@ -36,6 +36,14 @@ Said = tuple[str, dict[str, Any]]  # an alert's message and its evidence
 Wording = Callable[[Case], Said]
 
 
+class Stakes(NamedTuple):
+    """What an alert's severity may depend on."""
+
+    evidence: dict[str, Any]
+    is_held: bool  # a delta or an account says what is held
+    has_quantity: bool
+
+
 class Kind(NamedTuple):
     name: str
     severity: Severity
@@ -45,6 +53,7 @@ class Kind(NamedTuple):
     evidence: tuple[str, ...] = ()  # the numbers that its rule gives to its wording
     wording: Wording | None = None  # None if no kernel raises it
     group: Callable[[Case], str | None] | None = None  # its cause, which other hedges may share
+    grade: Callable[[Stakes], Severity | None] | None = None  # another severity, in some cases
     of_a_hedge: bool = False  # and not of the service, so that a hedge can set its severity
     needs_position: bool = False  # while a hedge is flat, it is only `info`
     outlasts_session: bool = False
