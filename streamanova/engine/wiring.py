@@ -16,7 +16,7 @@ from streamanova.kernels.book.pnl import HOLDING
 from streamanova.kernels.clean.channel import CHANNEL, DELTA, FILTER_RULES, POSITIVE, SIGNED
 from streamanova.kernels.flow.batch import CACHED_HEDGES, LEGS_AHEAD
 from streamanova.kernels.flow.rewiring import NEW_METHOD, NEW_PAPER
-from streamanova.kernels.lag.contrast import CHANGES_SIZE, CONTRASTS_SIZE
+from streamanova.kernels.lag.contrast import span_size
 from streamanova.kernels.lag.delays import LINE_WIDTH
 from streamanova.kernels.lag.sides import SIDE
 from streamanova.kernels.outbox.events import MOST_STEPS
@@ -198,7 +198,7 @@ def _size_spans(tables: dict[str, Table]) -> None:
     tables["tracks"]["span"]["size"] = track_sizes.repeat(rules["tracks"])
     of_side = rules.repeat(k + 1)
     is_target = np.arange(len(sides)) - of_side["first_side"] == of_side["instruments"]
-    sides["span"]["size"] = of_side["finds_lag"] * (CHANGES_SIZE + ~is_target * CONTRASTS_SIZE)
+    sides["span"]["size"] = of_side["finds_lag"] * span_size(is_target)
     # Candidates may wait in any side's line, and parts in the target's.
     senders = np.where(is_target, of_side["price_tracks"], of_side["first_part_track"])
     senders -= of_side["instruments"]

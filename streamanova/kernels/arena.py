@@ -4,7 +4,7 @@ A row owns a span of it. Python lays the spans out, and grows a ring when a kern
 """
 
 from streamanova.kernels.compiler import hot
-from streamanova.kernels.memory import Floats, Row, fields, floats, integers, record
+from streamanova.kernels.memory import Floats, Row, fields, floats, integers, record, singles
 
 # Why a kernel has returned to Python: the bits of the book's `pause`.
 OUTBOX_FULL, RING_FULL, NEEDS_SESSION, BAD_SYMBOL, OUTBOX_OVERRUN = 1, 2, 4, 8, 16
@@ -50,6 +50,12 @@ def scratch(book: Row, name: int) -> Floats:
 @hot
 def part_of(book: Row, span: Row, offset: int, count: int) -> Floats:
     return floats(book.arena, span.start + offset, min(count, span.size - offset))
+
+
+@hot
+def singles_of(book: Row, span: Row, offset: int, count: int) -> Floats:
+    """`part_of` a span that holds numbers of single precision, two to a cell."""
+    return singles(book.arena, 2 * span.start + offset, min(count, 2 * span.size - offset))
 
 
 @hot

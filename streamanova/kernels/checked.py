@@ -17,6 +17,8 @@ def register(table: Any) -> int:
 def _checking(value: Any) -> Any:
     if isinstance(value, np.void):
         return CheckedRow(value)
+    if isinstance(value, np.float32):  # or numpy would narrow whatever it is added to
+        return np.float64(value)
     return CheckedRun(value) if isinstance(value, np.ndarray) else value
 
 

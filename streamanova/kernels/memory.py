@@ -63,11 +63,11 @@ def rows_of(dtype: np.dtype[Any]) -> Callable[[int, int], Row]:
 
 
 def runs_of(kind: str) -> Callable[[int, int, int], Any]:
-    """`run(address, start, count)` for a table of 8-byte numbers, read as `kind`."""
-    pointer = numba.types.CPointer(numba.from_dtype(np.dtype(kind)))
+    """`run(address, start, count)` for a table of numbers, read and counted as `kind`."""
+    pointer, size = numba.types.CPointer(numba.from_dtype(np.dtype(kind))), np.dtype(kind).itemsize
 
     def run(_context: Any, address: Any, start: Any, count: Any) -> Any:
-        return pointer(numba.int64, numba.int64, numba.int64), _pointing(pointer, 8)
+        return pointer(numba.int64, numba.int64, numba.int64), _pointing(pointer, size)
 
     return checked.runs_of(kind) if CHECKED else intrinsic(run)
 
@@ -101,7 +101,7 @@ def _prefetch(_context: Any, address: Any) -> Any:
     return numba.void(numba.int64), generate
 
 
-floats, integers = runs_of("f8"), runs_of("i8")
+floats, singles, integers = runs_of("f8"), runs_of("f4"), runs_of("i8")
 # Set every field to zero; copy one row over another; start to load an address into the cache.
 clear: Callable[[Row], None] = checked.clear if CHECKED else intrinsic(_clear)
 copy_row: Callable[[Row, Row], None] = checked.copy_row if CHECKED else intrinsic(_copy_row)

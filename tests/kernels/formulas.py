@@ -244,10 +244,11 @@ def kept_changes(seconds, prices):
     return times[:-1], times[1:], np.diff(levels)
 
 
-def contrast(target, instrument, after, until):
+def contrast(target, instrument, first, after, until):
     """Hayashi and Yoshida's sum at each of `LAGS`, over the pairs that ended in this span."""
     (t0, t1, dy), (s0, s1, dx) = (part[:, None] for part in target), instrument
     ended = np.maximum(t1, s1)
+    t0, t1, s0, s1 = (np.float64(np.float32(times - first)) for times in (t0, t1, s0, s1))
     new = (after < ended) & (ended <= until) & (np.maximum(t0 - s1, s0 - t1) < 60)
     overlap = ((t0 - s1)[new][:, None] < LAGS) & ((t1 - s0)[new][:, None] > LAGS)
     return (dy * dx)[new] @ overlap
@@ -262,7 +263,7 @@ def lag_steps(seconds, target, instrument):
     for now in seconds:
         if now < last + 10:
             continue
-        fresh = contrast(*legs, last, now)
+        fresh = contrast(*legs, seconds[0], last, now)
         score = np.sign(slow[best]) * fresh[best] - np.copysign(1.05, fast[zero]) * fresh[zero]
         scores += [score] if best != zero and score != 0 else []
         slow, fast = (

@@ -171,8 +171,9 @@ def test_the_lag_contrast_and_its_claim(lag, noisy):
     monitor = Monitor(Hedge("T", "S0", filters=False, tolerance=0.999))
     estimates = stopping_at(monitor, seconds, prices, [step[0] for step in steps])
     for (_, slow, claim), got in zip(steps, estimates, strict=True):
-        start = monitor._book.tables["sides"]["span"]["start"][0] + CHANGES_SIZE
+        start = 2 * monitor._book.tables["sides"]["span"]["start"][0] + CHANGES_SIZE
         start += SLOW * (len(slow) + 1)
-        assert monitor._book.arena[start : start + len(slow)] == near(slow)
+        kept = monitor._book.arena.view("f4")[start : start + len(slow)]
+        assert kept == pytest.approx(slow, abs=1e-5 * abs(slow).max())
         assert got.lag == claim
     assert claim == pytest.approx(lag, abs=0.5)

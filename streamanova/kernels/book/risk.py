@@ -30,7 +30,7 @@ RISK = record(
     sums=RISK_SUMS,
     sums_in_step=RISK_SUMS,
     judged="i8",  # blocks in `excess`
-    excess=("f8", RECENT_BLOCKS),  # of the avoidable part, over what is about right
+    excess=("f4", RECENT_BLOCKS),  # of the avoidable part, over what is about right
 )
 
 

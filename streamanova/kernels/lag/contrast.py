@@ -1,11 +1,15 @@
 """The Hayashi-Yoshida contrast of the target with an instrument, at each of a range of lags.
 
-Its peak is the lag. Slow or sticky quotes flatten it, but leave the peak at zero.
+Its peak is the lag. Slow or sticky quotes flatten it, but leave the peak at zero. Only the
+peak's place is used, so all is kept in single precision, at half the memory.
 """
 
 import math
+from typing import Any
 
-from streamanova.kernels.arena import part_of
+import numpy as np
+
+from streamanova.kernels.arena import singles_of
 from streamanova.kernels.compiler import hot, kernel
 from streamanova.kernels.lag.sides import side
 from streamanova.kernels.linear import fill
@@ -24,19 +28,24 @@ FRESH, SLOW, FAST, _CONTRASTS = range(4)
 CONTRASTS_SIZE = _CONTRASTS * (LAGS + 1)
 
 
+def span_size(is_target: Any) -> Any:
+    """Of a side. Only an instrument has contrasts."""
+    return (CHANGES_SIZE + ~is_target * CONTRASTS_SIZE) // 2
+
+
 @hot
 def contrast(book: Row, instrument: Row, name: int) -> Floats:
-    return part_of(book, instrument.span, CHANGES_SIZE + name * (LAGS + 1), LAGS + 1)
+    return singles_of(book, instrument.span, CHANGES_SIZE + name * (LAGS + 1), LAGS + 1)
 
 
 @kernel
 def forget_contrasts(book: Row, instrument: Row) -> None:
-    fill(part_of(book, instrument.span, CHANGES_SIZE, CONTRASTS_SIZE), 0.0, CONTRASTS_SIZE)
+    fill(singles_of(book, instrument.span, CHANGES_SIZE, CONTRASTS_SIZE), 0.0, CONTRASTS_SIZE)
 
 
 @hot
 def _at(count: int) -> int:
-    """Where the ring has a kept time, in steps since the finder woke. Its price follows."""
+    """Where the ring has a kept time, in steps since the finder woke. The move to it follows."""
     return 2 * (count & (_KEPT - 1))
 
 
@@ -44,18 +53,18 @@ def _at(count: int) -> int:
 def note_price(book: Row, hedge: Row, position: int, time: int, price: float) -> None:
     """Keep a side's price, which comes no sooner than it is wanted, if it is a change."""
     own, k = side(book, hedge, position), hedge.rules.instruments
-    ring, kept = part_of(book, own.span, 0, CHANGES_SIZE), own.search.kept
-    end = (time - hedge.lag.woke_at) / _STEP_NANOSECONDS
-    start, before = ring[_at(kept - 1)], ring[_at(kept - 1) + 1]
-    if kept and price == before:
+    ring, kept = singles_of(book, own.span, 0, CHANGES_SIZE), own.search.kept
+    move = price - own.search.price
+    if kept and move == 0:
         return
     hedge.lag.wanted_from[position] = time + _STEP_NANOSECONDS
-    ring[_at(kept)], ring[_at(kept) + 1] = end, price
-    own.search.kept += 1
+    ring[_at(kept)], ring[_at(kept) + 1] = (time - hedge.lag.woke_at) / _STEP_NANOSECONDS, move
+    start, end = np.float64(ring[_at(kept - 1)]), np.float64(ring[_at(kept)])
+    own.search.kept, own.search.price = kept + 1, price
     if kept and position < k:
-        _pair(book, own, side(book, hedge, k), start, end, price - before, -1)
+        _pair(book, own, side(book, hedge, k), start, end, move, -1)
     for i in range(k if kept and position == k else 0):
-        _pair(book, side(book, hedge, i), side(book, hedge, i), start, end, price - before, 1)
+        _pair(book, side(book, hedge, i), side(book, hedge, i), start, end, move, 1)
 
 
 @kernel
@@ -66,7 +75,7 @@ def _pair(
 
     `way` is 1 for a move of the target, and −1 for one of the instrument.
     """
-    ring, fresh = part_of(book, other.span, 0, CHANGES_SIZE), contrast(book, instrument, FRESH)
+    ring, fresh = singles_of(book, other.span, 0, CHANGES_SIZE), contrast(book, instrument, FRESH)
     for count in range(other.search.kept - 1, max(other.search.kept - _KEPT, 0), -1):
         nearest, farthest = start - ring[_at(count)], end - ring[_at(count - 1)]
         if nearest >= MIDDLE:
@@ -74,6 +83,6 @@ def _pair(
         first = math.floor(max(nearest, -MIDDLE - 1.0)) + 1
         last = math.ceil(min(farthest, MIDDLE + 1.0)) - 1
         if first <= last:
-            product = move * (ring[_at(count) + 1] - ring[_at(count - 1) + 1])
+            product = move * ring[_at(count) + 1]
             fresh[MIDDLE + (first if way > 0 else -last)] += product
             fresh[MIDDLE + (last if way > 0 else -first) + 1] -= product

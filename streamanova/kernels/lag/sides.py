@@ -8,6 +8,7 @@ from streamanova.model.limits import MOST_INSTRUMENTS
 
 SEARCH = record(
     kept="i8",  # prices so far in its ring of changes
+    price="f8",  # the last of them
     **fields("i8", "best sign"),  # the peak of the contrast, in steps from zero, and its sign
     scores=MOMENTS,
     **fields("i8", "steps_in_step claims"),

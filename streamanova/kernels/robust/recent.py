@@ -31,7 +31,7 @@ RECENT = record(
     count="i8",
     newest="i8",
     was_worse="?",
-    **dict.fromkeys(("kyy", "ayy", "q", "raw", "seconds", "rate"), ("f8", _KEPT)),
+    **dict.fromkeys(("kyy", "ayy", "q", "raw", "seconds", "rate"), ("f4", _KEPT)),
 )
 
 

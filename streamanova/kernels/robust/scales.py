@@ -21,14 +21,14 @@ _SPARE_SLOTS = 3  # beyond the wait: the open block, the one being scored, and t
 _MOST_SLOTS = 16
 _MOST_WAIT = MOST_INSTRUMENTS + 1
 _BARS_IN_A_LONGER = HORIZONS[1]
-_SLACK = 32  # room after the history, so that it need not be moved at every bar
+_SLACK = 16  # room after the history, so that it need not be moved at every bar
 
 NOTE = record(
     seconds="f8",
     size_squared="f8",  # the mean over its bars, of money per point of the target
     # What moved in bars that a gap cut short. It is in no score, but it may hold a jump.
-    cut_move="f8",
-    cut_surely="f8",
+    cut_move="f4",
+    cut_surely="f4",
     ready="?",  # its earlier ratios rest on enough terms
     doubtful="?",  # an instrument was silent, so that its moves may be missing
     delta_lapsed="?",
