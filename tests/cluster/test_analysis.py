@@ -16,7 +16,7 @@ from streamanova.model.errors import ConfigError
 from streamanova.storage import shard_layout as layout
 from streamanova.storage.journal import Position
 from streamanova.storage.store import Store
-from tests.cluster.support import HEDGES, NAMES, book, command, halves, market
+from tests.cluster.support import HEDGES, NAMES, book, command, halves, market, one_process
 
 pytest.importorskip("distributed")
 
@@ -52,6 +52,7 @@ def plain(findings):
 
 def test_two_workers_print_what_one_process_prints(files):
     (config := files.parent / "book.toml").write_text(book([*HEDGES, Hedge("TYPO", "Z")]))
+    one_process(market("100s"))  # or the first command alone might say that it is compiling
     arguments = "analyze", "ticks", "--config", config, "--json"
     alone = command(*arguments, cwd=files.parent)
     split = command(*arguments, "--workers", 2, cwd=files.parent)
