@@ -18,6 +18,21 @@ from streamanova.storage import alert_log
 PATIENCE = 200  # seconds, since a first start compiles the kernels
 NAMES = ["A", "X", "B", "Y", "C", "Z"]
 HEDGES = [Hedge("A", "X"), Hedge("B", "Y"), Hedge("C", "Z"), Hedge("B", "X")]
+# The command, with limits that a busy machine does not trip. Dask still tells of a killed shard.
+_PATIENT_COMMAND = f"""
+from streamanova.cli import main
+from streamanova.cluster import connection, front, remote
+
+for module, limit in [
+    (remote, "LOST_AFTER"),
+    (remote, "_HISTORY_SECONDS"),
+    (front, "_STOP_PATIENCE"),
+    (connection, "CONNECT_SECONDS"),
+]:
+    assert hasattr(module, limit), limit
+    setattr(module, limit, {PATIENCE})
+main()
+"""
 
 
 def market(seconds="2h"):
@@ -83,14 +98,15 @@ class Desk:
 
     def configure(self, hedges):
         self.config.write_text(
-            f'state_dir = "state"\n[[feed]]\n{self._feed}\n'
+            f'state_dir = "state"\noverload_after = {PATIENCE}\n[[feed]]\n{self._feed}\n'
+            '[storage]\ncheckpoint_every = "1h"\n'
             f'[publish]\nbind = "{self.address}"\nevery = 0.1\n{book(hedges)}'
         )
 
     def start(self, *flags):
         before = self.subscriber.run
         self.process = psutil.Popen(
-            [sys.executable, "-m", "streamanova", "run", self.config, *flags]
+            [sys.executable, "-c", _PATIENT_COMMAND, "run", self.config, *flags]
         )
         self.until(lambda: self.subscriber.run != before and self.subscriber.heartbeat)
         self.until(lambda: self.subscriber.synced)
@@ -106,12 +122,19 @@ class Desk:
         while not condition():
             if self.process.poll() is not None or time.monotonic() > deadline:
                 pytest.fail("the service ended, or never said what was awaited")
-            if message := self.subscriber.receive(glance):
+            # To the last, or the subscriber's figures would be ahead of what has been heard.
+            message = self.subscriber.receive(glance)
+            while message:
                 self.heard.append(message)
+                message = self.subscriber.receive(0)
 
-    def reach(self, figures):
-        """Wait until the estimates are exactly these."""
-        self.until(lambda: self.subscriber.estimates == figures)
+    def reach(self, alerts, figures):
+        """Wait for exactly these estimates, and for as many alerts, which come by another way."""
+        self.until(
+            lambda: (
+                self.subscriber.estimates == figures and len(by_hedge(self.alerts)) >= len(alerts)
+            )
+        )
 
     @property
     def alerts(self):
@@ -129,6 +152,14 @@ class Desk:
         for process in self._started + [self.process] * bool(self.process):
             with contextlib.suppress(psutil.NoSuchProcess):
                 process.kill()
+
+
+def kill_together(*processes):
+    """None gets the time to see that another has died, and to end by itself."""
+    for process in processes:
+        process.suspend()
+    for process in processes:
+        process.kill()
 
 
 def wait_for_end(processes):

@@ -15,7 +15,7 @@ from streamanova.config.assignment import assign
 from streamanova.engine.carry import renamed
 from streamanova.feeds.encoding import trade_message
 from streamanova.model.ticks import Ticks
-from streamanova.model.times import DAY
+from streamanova.model.times import DAY, to_datetime
 from streamanova.model.trades import BadFill, Fill
 from streamanova.service.moving import move
 from streamanova.service.share import Share
@@ -143,7 +143,8 @@ def test_a_moved_service_keeps_its_positions_through_a_lost_shard_and_archives_i
     tomorrow.time += DAY
     send_events([*events[800:], tomorrow])
     desk.until(lambda: len(Archive(desk.state_dir).finals()) == 3)
-    desk.until(lambda: all(e.usual for e in desk.subscriber.estimates.values()))
+    last = to_datetime(int(tomorrow.time[-1]))  # which is applied only once the feed is idle
+    desk.until(lambda: all(e.usual and e.time == last for e in desk.subscriber.estimates.values()))
     open_now = desk.subscriber.open_alerts.values()
     assert [a.evidence["account"] for a in open_now if a.kind == "unwatched_position"] == ["NOBODY"]
     assert desk.stop() == 0

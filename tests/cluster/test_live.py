@@ -1,5 +1,6 @@
 """`run` on Dask workers, against a monitor in this process."""
 
+import itertools
 import json
 import signal
 
@@ -13,9 +14,11 @@ from streamanova.model.errors import InputError
 from streamanova.wire import codec
 from tests.cluster.support import (
     HEDGES,
+    PATIENCE,
     by_hedge,
     command,
     halves,
+    kill_together,
     logged,
     market,
     one_process,
@@ -38,24 +41,25 @@ def test_a_killed_worker_is_replaced_and_every_hedge_goes_on(make_desk, open_soc
     listening = [c for p in desk.family() for c in p.net_connections() if c.status == "LISTEN"]
     assert {connection.laddr.ip for connection in listening} == {"127.0.0.1"}
     send(feed, first)
-    desk.reach(one_process(first)[1])
+    desk.reach(*one_process(first))
 
     victim = shard_processes(desk.family())[0]
-    for process in victim.parent(), victim:
-        process.kill()
-    desk.until(lambda: any(a.kind == "shard_lost" for a in desk.subscriber.open_alerts.values()))
-    assert [e.status for e in desk.subscriber.estimates.values()].count("stale") == 2
+    kill_together(victim.parent(), victim)
+    desk.until(lambda: any(alert.kind == "shard_lost" for alert in desk.alerts))
+    by_then = itertools.takewhile(lambda m: m.type != "alert" or m.kind != "shard_lost", desk.heard)
+    statuses = {m.hedge: m.status for m in by_then if m.type == "estimate"}
+    assert list(statuses.values()).count("stale") == 2
     send(feed, second)  # these wait for the shard
     alerts, figures = one_process(first, second)
-    desk.reach(figures)
+    desk.reach(alerts, figures)
     desk.until(lambda: [a.state for a in desk.alerts if not a.hedge] == ["firing", "resolved"])
     assert by_hedge(desk.alerts) == by_hedge(alerts) != []
 
-    session = desk.subscriber.snapshot("C:Z").estimates
+    session = desk.subscriber.snapshot("C:Z", PATIENCE).estimates
     assert session[0].time < session[-1].time and session[-1] == figures["C:Z"]
-    assert desk.subscriber.snapshot().estimates == list(figures.values())
+    assert desk.subscriber.snapshot(None, PATIENCE).estimates == list(figures.values())
     with pytest.raises(InputError, match="the nearest is 'C:Z'"):
-        desk.subscriber.snapshot("C:ZZ")
+        desk.subscriber.snapshot("C:ZZ", PATIENCE)
     desk.until(lambda: desk.subscriber.heartbeat.ticks == len(first) + len(second))
 
     assert desk.stop(signal.SIGINT) == 0
@@ -88,11 +92,11 @@ def test_shards_read_their_own_topics_and_outlive_no_front(make_desk, open_socke
     shards = shard_processes(psutil.Process().children(recursive=True))
     desk.process.suspend()
     send(feed, first, by_symbol=True)
-    early = one_process(first)[0]
+    early, figures = one_process(first)
     folders = list((desk.state_dir / "shards").iterdir())
     desk.until(lambda: sum(len(logged(folder)) for folder in folders) == len(early))
     desk.process.resume()
-    desk.reach(one_process(first)[1])
+    desk.reach(early, figures)
     desk.stop(signal.SIGKILL)
     wait_for_end(shards)
     assert len(shards) == 2
@@ -103,7 +107,7 @@ def test_shards_read_their_own_topics_and_outlive_no_front(make_desk, open_socke
     await_subscriptions(feed, 2)
     send(feed, second, by_symbol=True)
     alerts, figures = one_process(first, second)
-    desk.reach(figures)
+    desk.reach(alerts, figures)
 
     desk.configure([*HEDGES[1:], Hedge("A", "Z")])
     desk.process.send_signal(signal.SIGHUP)

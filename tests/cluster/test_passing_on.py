@@ -76,7 +76,7 @@ def test_a_subscriber_joins_by_pages_and_an_older_client_gets_the_book_whole(fro
         messages = itertools.islice(iter(lambda: subscriber.receive(PATIENCE), None), 1000)
         assert any(message.type == "heartbeat" and subscriber.synced for message in messages)
         assert asked[:2] == ["", "H3"]
-        paged = subscriber.snapshot()
+        paged = subscriber.snapshot(None, PATIENCE)
         with subscriber._link.open(zmq.REQ) as socket:
             socket.connect(address)
             socket.send(b"{}")

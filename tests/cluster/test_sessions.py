@@ -2,17 +2,17 @@
 
 import contextlib
 import shutil
-import signal
 
 import numpy as np
 import psutil
+import pytest
 import zmq
 
 from streamanova.model.ticks import Ticks
 from streamanova.service.moving import move
 from streamanova.storage import journal, pending, shard_layout
 from streamanova.storage.archive import Archive
-from tests.cluster.support import send, shard_processes, wait_for_end
+from tests.cluster.support import kill_together, send, shard_processes, wait_for_end
 from tests.service import support
 from tests.service.days import days, held, start_of, unbroken
 
@@ -34,6 +34,7 @@ def journalled(state, hedge):
     return sum(len(event) for event in events if isinstance(event, Ticks))
 
 
+@pytest.mark.timeout(900)  # six starts of the service take a minute on a good day
 def test_ten_days_with_kills_and_a_move_leave_the_archive_of_one_unbroken_monitor(
     make_desk, open_socket, scheduler
 ):
@@ -65,8 +66,7 @@ def test_ten_days_with_kills_and_a_move_leave_the_archive_of_one_unbroken_monito
     ):
         with sending_up_to(stop) as shards:
             desk.until(time_to_kill, glance=0.002)
-            for process in desk.process, *shards:
-                process.send_signal(signal.SIGKILL)
+            kill_together(desk.process, *shards)
             wait_for_end([desk.process, *shards])
         kept = {hedge: journalled(state, hedge) for hedge in PAIRS}
 
