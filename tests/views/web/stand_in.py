@@ -80,16 +80,18 @@ class StandIn:
         chosen = wanted.selection
         everything = [e for estimates in self._estimates.values() for e in estimates]
         finished = {(e.hedge, e.session) for e in everything if e.final}
+        dates = sorted({day for _, day in finished})
+        since = max([chosen.since or "0", *(dates[-chosen.last :][:1] if chosen.last else [])])
 
         def is_chosen(hedge, day):
-            within = (chosen.since or "0") <= str(day) <= (chosen.until or "9")
+            within = since <= str(day) <= (chosen.until or "9")
             return within and (hedge, day) in finished and hedge in (chosen.hedges or [hedge])
 
         estimates = [e for e in everything if is_chosen(e.hedge, e.session)]
         return Snapshot(
             estimates=[e for e in estimates if e.final or wanted.what == "estimates"],
             history=[a for a in self._alerts if is_chosen(a.hedge, a.since.date().isoformat())],
-            dates=sorted({day for _, day in finished}),
+            dates=dates,
         )
 
     def _heartbeat(self):
