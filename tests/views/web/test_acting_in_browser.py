@@ -81,5 +81,6 @@ def test_a_page_of_another_origin_cannot_mute_for_a_browser_that_is_logged_in(pa
             }""",
             [target, TOKEN],
         )
+        page.goto("about:blank")  # so that it logs no more
     assert (outcomes, actions.read(state)) == ([False, False], [])
     page.errors.clear()  # the browser logs each refusal

@@ -72,6 +72,7 @@ def test_a_list_of_alerts_says_that_it_is_loading_and_what_it_leaves_out(page, s
     service = show(
         [early, recovery(early, 0), *flood, estimate("BBB")], "#hedge=AAA", answering=False
     )
+    expect(page.locator("#link")).to_contain_text("live")  # no snapshot would repair a loss
     service.send(estimate())
     expect(page.locator("#alerts")).to_contain_text("Loading the alerts")
     service.answering = True

@@ -1,6 +1,8 @@
 """The page in Chromium, against a publisher that says what each test needs."""
 
 import re
+import socket
+import time
 from urllib.parse import urlsplit
 
 import pytest
@@ -69,6 +71,8 @@ def test_a_zoom_reaches_every_time_chart_and_outlasts_an_update(page, show):
     plotted(page, "prices", "AAA (left)", 62)
     start = "document.querySelector('[data-chart=prices] .plot').layout.xaxis.range[0]"
     assert "2026-01-05 14:58" < page.evaluate(start) < "2026-01-05 15:02"
+    # plotly counts two presses as one double click only if it handles them within 0.3 s.
+    page.clock.set_fixed_time(time.time() + 60)
     page.mouse.dblclick(box["x"] + 100, box["y"] + 60)
     page.wait_for_function(f"() => {start} < '2026-01-05 14:31'")
 
@@ -126,9 +130,13 @@ def test_the_page_says_that_its_server_is_gone_and_comes_back_by_itself(page):
         with dashboard(service.address) as url:
             page.goto(url)
             expect(names(page)).to_have_text(["AAA"])
-        expect(page.locator("#lost")).to_contain_text("server does not answer")
+        port = urlsplit(url).port
+        with socket.socket() as keeper:  # of the port, which another test might be given
+            keeper.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            keeper.bind(("127.0.0.1", port))
+            expect(page.locator("#lost")).to_contain_text("server does not answer")
         service.send(estimate("BBB"))
-        with dashboard(service.address, bind=urlsplit(url).port):
+        with dashboard(service.address, bind=port):
             expect(names(page)).to_have_text(["AAA", "BBB"])
             expect(page.locator("#lost")).to_be_hidden()
             page.goto("about:blank")
