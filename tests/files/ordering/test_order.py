@@ -103,7 +103,7 @@ def test_once_checks_the_order_first(once, expected, write):
 def test_stopping_early_leaves_no_thread_or_file(write, tmp_path, monkeypatch):
     path = write(as_csv(day(900)[::-1]), "in/ticks.csv")
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
-    threads = threading.active_count()
+    threads = set(threading.enumerate())  # those of earlier tests may end meanwhile
     assert read_files([path], next).time[0] == day(900)[0][1]
-    assert threading.active_count() == threads
+    assert set(threading.enumerate()) - threads == set()
     assert [entry.name for entry in tmp_path.iterdir()] == ["in"]
