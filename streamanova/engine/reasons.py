@@ -23,6 +23,7 @@ health_note = {
     h.NEAR_BUDGET: "its risk is not shown to be within the budget",
     h.SOON_OVER_BUDGET: "what is held now would pass the budget within the hour",
     h.CUT_SHORT: "it was not watched until the close",
+    h.BEGAN_LATE: "it was not watched from the open",
 }.get
 
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from streamanova.model.errors import InputError
 
 SECOND = 1_000_000_000
-EARLY_END = 1800 * SECOND  # ticks that stop this long before a close leave the rest unwatched
+MOST_UNWATCHED = 1800 * SECOND  # after its open or before its close, for a session to be good
 DAY = 86_400 * SECOND
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 # The monitor counts and drops a tick stamped NO_TIME, or outside 1970 to LATEST (the year 2223).

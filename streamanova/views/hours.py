@@ -7,10 +7,10 @@ from functools import cached_property
 from streamanova.config.hedge import Hedge
 from streamanova.config.sessions import Session, schedule_for, session_label, zone_of
 from streamanova.model.messages import Estimate
-from streamanova.model.times import EARLY_END, SECOND, from_datetime, to_datetime
+from streamanova.model.times import MOST_UNWATCHED, SECOND, from_datetime, to_datetime
 from streamanova.views.figures import moment as in_words
 
-_EARLY = timedelta(seconds=EARLY_END / SECOND)
+_EARLY = timedelta(seconds=MOST_UNWATCHED / SECOND)
 
 
 class Hours:

@@ -55,6 +55,16 @@ def test_an_option_at_its_right_delta_is_advised_no_trade_but_a_slightly_wrong_o
     assert share_advised(simulate("linear", ratio=0.8, r2=0.999), 0.76) > 0.95
 
 
+@pytest.mark.parametrize(
+    ("opens", "note"), [("14:00", None), ("13:59", "it was not watched from the open")]
+)
+def test_a_session_that_was_not_watched_from_its_open_does_not_close_as_good(opens, note):
+    desk = Trader(on_account(session=f"{opens}-16:45", **LIMITS), holds=HEDGED).until(120)
+    assert desk.estimate.health == "good"
+    final = desk.close()
+    assert (final.health, final.health_note) == ("unknown" if note else "good", note)
+
+
 @pytest.mark.parametrize(("closes", "health"), [("16:45", "good"), ("21:00", "unknown")])
 def test_a_session_that_was_not_watched_until_its_close_is_not_good(closes, health):
     desk = Trader(on_account(session=f"14:30-{closes}", **LIMITS), holds=HEDGED).until(120)

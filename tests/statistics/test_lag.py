@@ -45,6 +45,17 @@ def test_none_is_found_where_there_is_none(market, noisy):
     assert [result.estimates[-1].lag for result in results] == [None] * 10
 
 
+@pytest.mark.parametrize("unit", [1e-12, 1e12])
+def test_the_unit_of_the_prices_changes_no_lag_and_no_alert(unit):
+    day = simulate("midday_break", lag=15, r2_before=0.99, r2=0.6)
+    day.target[5000:] += 3
+    plain, scaled = (analyze(day.time, day.target * u, day.instrument * u) for u in (1, unit))
+    assert {alert.kind for alert in plain.alerts} >= {"lagging_leg", "jump", "regime_change"}
+    assert [alert.id for alert in scaled.alerts] == [alert.id for alert in plain.alerts]
+    assert scaled.finals[0].lag == plain.finals[0].lag == 15
+    assert scaled.finals[0].recent_r2 == pytest.approx(plain.finals[0].recent_r2)
+
+
 def test_under_two_seconds_it_is_only_info():
     result = run(simulate("linear", lag=1.5, ticks_per_second=2, seconds="1h"))
     assert [alert.severity for alert in fired(result, "lagging_leg")] == ["info"]

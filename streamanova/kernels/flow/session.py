@@ -25,7 +25,7 @@ from streamanova.kernels.paper.window import empty_window
 from streamanova.kernels.rules.gap import tell_gaps
 from streamanova.kernels.rules.loss_limit import check_last_loss
 from streamanova.kernels.state import ALERT_KINDS, INSTRUMENT, leg_at, leg_of
-from streamanova.model.times import EARLY_END
+from streamanova.model.times import MOST_UNWATCHED
 
 _KIND_COUNT = len(ALERT_KINDS)
 
@@ -35,6 +35,7 @@ def begin_session(book: Row, hedge: Row, time: int) -> None:
     _restart_sums(book, hedge, time)
     begin_pnl(book, hedge)
     hedge.y, hedge.in_session = NAN, True
+    hedge.began_late = hedge.rules.has_hours and time - hedge.opens > MOST_UNWATCHED
     hedge.clock = hedge.settled = hedge.resume_after = hedge.lull_end = time
     hedge.day, hedge.plain_until, hedge.basket_updates = hedge.next_day, NEVER, 0
     schedule_estimate(hedge, time)
@@ -92,7 +93,7 @@ def end_session(book: Row, hedge: Row, time: int) -> None:
         check_last_loss(book, hedge, hedge.settled)
         tell_gaps(book, hedge, hedge.settled)
         # A service that is down raises no `stale_feed`.
-        hedge.cut_short = hedge.rules.has_hours and time - hedge.settled > EARLY_END
+        hedge.cut_short = hedge.rules.has_hours and time - hedge.settled > MOST_UNWATCHED
     hedge.changed |= hedge.stale
     hedge.in_session = hedge.stale = False
     hedge.plain_until = hedge.opens = hedge.closes = NEVER

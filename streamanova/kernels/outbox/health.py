@@ -29,7 +29,8 @@ UNKNOWN, GOOD, WARNING, CRITICAL = range(len(get_args(Health)))
     NEAR_BUDGET,
     SOON_OVER_BUDGET,
     CUT_SHORT,
-) = range(13)
+    BEGAN_LATE,
+) = range(14)
 _DELTA_OFF, _OVER_BUDGET, _LOSS_LIMIT = map(kind_number, ("delta_off", "over_budget", "loss_limit"))
 # Risk that is estimated over its budget is within it only by less than its noise, and this share.
 _BUDGET_NOISE, _BUDGET_SLACK = 0.7, 0.1
@@ -52,8 +53,8 @@ def _doubt(book: Row, hedge: Row, out: Row) -> int:
         return DOUBTED
     if stands(hedge, _OVER_BUDGET) or stands(hedge, _LOSS_LIMIT) or money.pnl < -money.loss_limit:
         return PAST_A_LIMIT
-    if hedge.cut_short and not hedge.in_session:
-        return CUT_SHORT
+    if (hedge.cut_short or hedge.began_late) and not hedge.in_session:
+        return CUT_SHORT if hedge.cut_short else BEGAN_LATE
     if purse.flat:  # risk that has been run stays run
         return NEAR_BUDGET if _is_over_budget(hedge, money) else NO_DOUBT
     if rules.is_held and purse.counts and _is_one_sided(book, hedge):
