@@ -61,15 +61,18 @@ def eventually(condition):
 
 
 def receive_until(subscriber, condition):
-    """The estimates and alerts received until `condition(them)` holds."""
+    """The estimates and alerts received until `condition(them)` holds and no more wait.
+
+    A heartbeat is no time to look: the news of a snapshot may be queued behind it.
+    """
     got = []
     deadline = time.monotonic() + PATIENCE
     while True:
         message = subscriber.receive(0.02)
+        if message is None and condition(got):
+            return got
         if message is not None and message.type != "heartbeat":
             got.append(message)
-        elif condition(got):
-            return got
         assert time.monotonic() < deadline, f"{len(got)} received, ending {got[-3:]}"
 
 

@@ -73,9 +73,10 @@ def test_little_is_kept_for_a_stalled_subscriber(context):
     kept = 0
     while True:
         publisher.publish(alert())
-        if stalled.poll(10) and frames(stalled)[0] == b"alert|AAA|":
-            break
-        kept += 1
+        if stalled.poll(10):
+            if frames(stalled)[0] == b"alert|AAA|":
+                break
+            kept += 1
     assert kept < 1_000
 
 

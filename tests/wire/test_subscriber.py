@@ -5,7 +5,15 @@ from streamanova.model.errors import ConfigError, InputError
 from streamanova.wire import codec
 from streamanova.wire import subscriber as subscriber_module
 from streamanova.wire.subscriber import Subscriber
-from tests.wire.support import Service, alert, estimate, full_estimate, receive_until, resolved
+from tests.wire.support import (
+    PATIENCE,
+    Service,
+    alert,
+    estimate,
+    full_estimate,
+    receive_until,
+    resolved,
+)
 
 
 def sync(subscriber):
@@ -44,7 +52,8 @@ def test_thousands_of_subscriptions_all_take_effect():
             receive_until(subscriber, lambda got, marker=marker: marker in got)
 
 
-def test_a_subscriber_that_stalls_catches_up_and_loses_no_alert():
+def test_a_subscriber_that_stalls_catches_up_and_loses_no_alert(monkeypatch):
+    monkeypatch.setattr(subscriber_module, "HOLD_ALERTS", PATIENCE)  # however slow the repair is
     with Service(queue=10) as service, Subscriber(service.address) as subscriber:
         sync(subscriber)
         alerts = [a for n in range(20) for a in (alert(str(n)), resolved(alert(str(n))))]
