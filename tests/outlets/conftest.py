@@ -37,7 +37,7 @@ class Handler(BaseHTTPRequestHandler):
         code = self.server.reply(body)
         if code == 200:  # before the reply, or the next request's thread could overtake this one
             self.server.accepted.put(body)
-        self.send_response(code)
+        self.send_response_only(code)  # no date, which a stall would turn into a wrong clock
         self.send_header("Location", f"{self.server.url}/elsewhere")
         self.end_headers()
 
@@ -45,6 +45,11 @@ class Handler(BaseHTTPRequestHandler):
 
     def log_message(self, *_):
         pass
+
+
+def at_once(outlets):
+    """A context in which the outlet's thread waits, so that what is submitted is one burst."""
+    return outlets._couriers[0]._changed
 
 
 @pytest.fixture

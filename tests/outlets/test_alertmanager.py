@@ -3,6 +3,7 @@ import re
 import shutil
 import subprocess
 import urllib.request
+from contextlib import nullcontext
 from datetime import UTC, datetime, timedelta
 from functools import partial
 
@@ -11,6 +12,7 @@ from msgspec.structs import replace
 
 from streamanova.config.outputs import OutletConfig
 from streamanova.outlets import endpoint, payloads
+from tests.outlets.conftest import at_once
 from tests.wire import support
 from tests.wire.support import NOON, eventually, resolved
 
@@ -78,9 +80,10 @@ def test_alertmanager_passes_on_an_alert_and_its_resolution(
 )
 def test_a_brief_alert_reaches_someone(alertmanager, hook, start, kind, together):
     outlets = start(kind="alertmanager", url=alertmanager, group_wait=0.1 * together)
-    outlets.submit(1, alert(kind=kind))
-    eventually(lambda: together or outlets.health()[0].delivered)
-    outlets.submit(2, replace(resolved(alert(kind=kind)), message="It is over."))
+    with at_once(outlets) if together else nullcontext():
+        outlets.submit(1, alert(kind=kind))
+        eventually(lambda: together or outlets.health()[0].delivered)
+        outlets.submit(2, replace(resolved(alert(kind=kind)), message="It is over."))
     eventually(lambda: outlets.health()[0].delivered == 2)
     (told,) = hook.take()["alerts"]
     assert (told["status"], told["annotations"]["summary"]) == ("firing", "It moved.")

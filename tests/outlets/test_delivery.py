@@ -13,6 +13,7 @@ from streamanova.config.outputs import OutletConfig
 from streamanova.model.errors import ConfigError
 from streamanova.outlets import check_outlets, courier, payloads
 from streamanova.wire import codec
+from tests.outlets.conftest import at_once
 from tests.wire.support import NOON, PATIENCE, alert, eventually, resolved
 
 LOG = [alert(name) for name in "abcd"]
@@ -113,7 +114,8 @@ def test_a_hung_webhook_holds_up_nothing_and_its_queue_is_bounded(hook, start, m
 def test_an_alert_that_is_always_refused_is_skipped_aloud(hook, start, caplog):
     hook.reply = lambda body: 400 if any(a["id"] == "b" for a in body["alerts"]) else 200
     outlets = start(group_wait=0.05)
-    submit(outlets, LOG)
+    with at_once(outlets):
+        submit(outlets, LOG)
     assert hook.ids(3) == ["a", "c", "d"]
     assert outlets.health()[0].abandoned == 1
     assert "refuses alert 'b' (HTTP 400" in caplog.text
