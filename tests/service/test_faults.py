@@ -5,12 +5,15 @@ import os
 import resource
 import shutil
 import signal
+import threading
 from pathlib import Path
 
 import pytest
 
 from streamanova.model.errors import StorageError
 from streamanova.service import vitals
+from streamanova.service.keeper import Keeper
+from streamanova.service.service import Service
 from tests.service.support import FUND, cut, day, printed
 
 TICKS = day()
@@ -88,9 +91,19 @@ def test_a_state_directory_that_is_removed_is_made_again(desk):
     assert desk.replay(TICKS[EARLY:]) == desk.unbroken(TICKS)[1]
 
 
-def test_the_timer_names_a_silent_leg_and_its_return_resolves_the_alert(desk):
+def test_the_timer_names_a_silent_leg_and_its_return_resolves_the_alert(desk, monkeypatch):
     desk.configure(FUND + "stale_after = 1.5")
     ticks = TICKS[:EARLY]
+    measure, taken = Service._measure_silence, len(ticks)
+
+    def measure_after_a_tick(service):
+        """Or a pause of this test would be a silence of INDEX too."""
+        nonlocal taken
+        if service._vitals._ticks > taken:
+            taken = service._vitals._ticks
+            measure(service)
+
+    monkeypatch.setattr(Service, "_measure_silence", measure_after_a_tick)
     with desk.thread() as client:
         client.feed(ticks)
         # INDEX goes on, a microsecond at a time, so tick time alone would never tell.
@@ -163,7 +176,11 @@ def test_an_alert_about_the_service_keeps_its_id_over_a_restart(desk, monkeypatc
     with desk.thread() as client:
         full = client.hears("alert", kind="disk_full")
     monkeypatch.undo()
+    look, listening = Keeper._look_after_disk, threading.Event()
+    monkeypatch.setattr(Keeper, "_look_after_disk", lambda k: listening.is_set() and look(k))
     with desk.thread() as client:
+        client.hears("alert", id=full.id, state="firing")  # an end before it joins is no news
+        listening.set()
         over = client.hears("alert", id=full.id, reason="recovered")
     assert "Read-only file system" in full.message
     assert full.message.endswith("mount it for writing.")
