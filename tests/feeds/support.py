@@ -67,5 +67,10 @@ def pump(intake, done, each_turn=lambda: None):
     return got
 
 
+def pump_whole(intake, done):
+    """Also until the last read is over: a slow one is cut into slices."""
+    return pump(intake, lambda got: done(got) and not intake.backlogged)
+
+
 def take(intake, count):
     return pump(intake, lambda got: len(got) >= count)

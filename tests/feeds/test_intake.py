@@ -1,4 +1,6 @@
 import logging
+import socket as os_socket
+import sys
 import time
 
 import pytest
@@ -7,7 +9,7 @@ import zmq
 from streamanova.feeds import receiver
 from streamanova.model.errors import ConfigError
 from streamanova.wire import curve
-from tests.feeds.support import ANY_PORT, feed, pump, take, tick
+from tests.feeds.support import ANY_PORT, feed, pump, pump_whole, take, tick
 
 
 def test_bodies_topics_and_rubbish_on_one_socket(publisher, open_intake):
@@ -39,7 +41,8 @@ def test_one_feed_is_never_held_or_reordered(publisher, open_intake):
     count = 3 * receiver.MOST_FRAMES
     for i in range(count):
         socket.send(tick("AB"[i % 2], i, time=1767623400 - i))
-    assert [row[2] for row in take(intake, count)] == list(range(count))
+    got = pump_whole(intake, lambda got: len(got) >= count)
+    assert [row[2] for row in got] == list(range(count))
     assert intake.timeout() is None and intake.drain() == []
 
 
@@ -52,7 +55,7 @@ def test_two_feeds_merge_and_the_rest_is_drained(publisher, open_intake):
     for socket, seconds in (first, [1, 3, 5]), (second, [2, 4]):
         for second_of_day in seconds:
             socket.send(tick("A", second_of_day, time=1767623400 + second_of_day))
-    got = pump(intake, lambda _: sum(health.ticks for health in intake.health()) == 5)
+    got = pump_whole(intake, lambda _: sum(health.ticks for health in intake.health()) == 5)
     assert [(row[0], row[2]) for row in got] == [("A", 1), ("X/A", 2), ("A", 3), ("X/A", 4)]
     assert intake.timeout() > 0
     assert intake.drain()[0].bid.tolist() == [5]
@@ -96,14 +99,27 @@ def test_it_connects_again_after_a_frame_that_is_too_large(publisher, open_intak
     assert health.malformed == 1 and "a frame over" in health.last_error
 
 
-def test_a_publisher_that_restarts_is_no_fault(context, publisher, open_intake):
-    socket, address = publisher()
-    intake = open_intake(feed(connect=address))
+@pytest.fixture
+def held_address():
+    """A port that the system gives to nobody else, even while nothing listens on it."""
+    with os_socket.socket() as holder:
+        holder.setsockopt(os_socket.SOL_SOCKET, os_socket.SO_REUSEADDR, 1)
+        holder.bind(("127.0.0.1", 0))
+        port = holder.getsockname()[1]
+        if sys.platform != "linux":  # where a second socket cannot bind beside it
+            holder.close()
+        yield f"tcp://127.0.0.1:{port}"
+
+
+def test_a_publisher_that_restarts_is_no_fault(context, open_intake, held_address):
+    socket = context.socket(zmq.XPUB)
+    socket.bind(held_address)
+    intake = open_intake(feed(connect=held_address))
     pump(intake, lambda _: intake.health()[0].connected)
     socket.close()
     pump(intake, lambda _: not intake.health()[0].connected and intake.timeout() is None)
     with context.socket(zmq.PUB) as again:
-        again.bind(address)
+        again.bind(held_address)
         pump(intake, bool, lambda: again.send(tick()))
         assert intake.health()[0].last_error is None
 

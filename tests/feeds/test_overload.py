@@ -14,7 +14,7 @@ from streamanova.feeds.symbols import Universe
 from streamanova.model.messages import FeedHealth
 from streamanova.model.trades import BadFill, Fill
 from streamanova.service.losses import CALM_SECONDS, Losses
-from tests.feeds.support import NOW, START, decode, feed, make_ticks, pump, take, tick
+from tests.feeds.support import NOW, START, decode, feed, make_ticks, pump_whole, take, tick
 from tests.service.support import Desk
 
 FILL = Fill("DESK", "A", START, 1)
@@ -113,7 +113,7 @@ def test_a_feed_that_turns_unreadable_says_so_until_it_mends(publisher, open_int
         count = intake.health()[0].messages + len(bodies)
         for body in bodies:
             socket.send(body)
-        pump(intake, lambda _: intake.health()[0].messages == count)
+        pump_whole(intake, lambda _: intake.health()[0].messages == count)
         return intake.health()[0]
 
     assert after().silent_seconds is None and after().quiet_seconds > 0
@@ -190,6 +190,7 @@ def test_a_service_alerts_on_what_was_lost(tmp_path_factory, monkeypatch):
     desk = Desk(tmp_path_factory.mktemp("d"))
     sent = numbered(50, Numbering(), "packed")
     with desk.thread() as client:
+        client.hears("heartbeat")  # an alert that is over before it joins is no news
         for frames in sent[:10] + sent[47:]:
             client.socket.send_multipart(frames)
         fired = client.hears("alert", kind="lost_messages", state="firing")

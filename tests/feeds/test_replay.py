@@ -11,7 +11,7 @@ import zmq
 from click.testing import CliRunner
 
 from streamanova.cli import main
-from streamanova.feeds import pacing
+from streamanova.feeds import audience, pacing
 from streamanova.feeds.encoding import MOST_TICKS
 from streamanova.feeds.replay import Replayer
 from streamanova.model.ticks import UNCHANGED
@@ -54,7 +54,8 @@ def test_every_time_and_price_arrives_as_it_was(open_intake, format, topic):
         assert take(intake, len(odd) + 2 * MOST_TICKS) == rows(*batches)
 
 
-def test_it_waits_for_the_last_topic_of_the_last_subscriber(open_intake):
+def test_it_waits_for_the_last_topic_of_the_last_subscriber(open_intake, monkeypatch):
+    monkeypatch.setattr(audience, "_SETTLE", 2 * PATIENCE)  # so that only their marks can tell
     names = [f"S{i}" for i in range(6000)]
     ticks = make_ticks(names, range(5999, -1, -1), START + np.arange(6000))
     with replaying([ticks], subscribers=2) as (replayer, _):

@@ -3,6 +3,7 @@ import json
 import pickle
 import socket as os_socket
 import threading
+import time
 
 import pytest
 import zmq
@@ -11,13 +12,16 @@ from click.testing import CliRunner
 from streamanova.cli import main
 from streamanova.config.service import parse_config
 from streamanova.feeds import pack_ticks
+from streamanova.feeds.receiver import Receiver
+from streamanova.feeds.sniff import greeting, listening
 from streamanova.feeds.sniff.listening import Sample
 from streamanova.feeds.sniff.recognise import recognise
 from streamanova.feeds.sniff.report import configuration
 from streamanova.model.errors import InputError
 from streamanova.model.ticks import UNCHANGED
 from streamanova.wire import curve
-from tests.feeds.support import NOW, START, decode, feed, pump, tick
+from tests.feeds.support import NOW, PATIENCE, START, decode, feed, pump, tick
+from tests.wire.support import eventually
 
 MS = 1767623400000
 
@@ -135,15 +139,18 @@ def publishing(socket, make):
 
 
 def sniff(*arguments):
-    return CliRunner().invoke(main, ["sniff", "--seconds", "0.3", *arguments])
+    return CliRunner().invoke(
+        main, ["sniff", "--seconds", "0.3", "--wait", str(PATIENCE), *arguments]
+    )
 
 
 @pytest.mark.parametrize("bind", [False, True])
 @pytest.mark.parametrize(("kind", "make"), [(zmq.PUB, cryptofeed), (zmq.PUSH, mql5)])
-def test_sniff_then_receive(publisher, open_intake, tmp_path, kind, make, bind):
+def test_sniff_then_receive(publisher, open_intake, tmp_path, monkeypatch, kind, make, bind):
+    monkeypatch.setattr(listening, "_MOST_MESSAGES", 20)  # a short time might hold only one symbol
     socket, address = publisher(kind, connect=f"ipc://{tmp_path}/s" if bind else None)
     with publishing(socket, make):
-        result = sniff(address, *["--bind"] * bind)
+        result = sniff(address, "--seconds", str(PATIENCE), *["--bind"] * bind)
         assert result.exit_code == 0, result.stderr
         config = parse_config(result.stdout_bytes)
         intake = open_intake(*config.feed, symbols=config.symbols)
@@ -171,9 +178,18 @@ def test_a_command_port_is_sent_nothing(publisher):
     assert not socket.poll(0)
 
 
-def test_silence_says_what_to_try(publisher):
+def test_silence_says_what_to_try(publisher, monkeypatch):
+    def connected(*arguments):
+        receiver = Receiver(*arguments)
+        eventually(lambda: receiver.watch(time.monotonic()) or receiver.peers.count)
+        return receiver
+
     _, address = publisher(zmq.PUB)
-    result = sniff(address, "--wait", "1")
+    greet = greeting.our_socket
+    with monkeypatch.context() as patch:  # the handshakes may take longer than the short wait
+        patch.setattr(greeting, "our_socket", lambda at, bind, _: greet(at, bind, PATIENCE))
+        patch.setattr(listening, "Receiver", connected)
+        result = sniff(address, "--wait", "1")
     assert (result.exit_code, result.stdout) == (2, "") and "nothing came" in result.stderr
     with os_socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
