@@ -32,6 +32,7 @@ _GLANCE = 0.05  # Dask's reports wake no poll
 _START_PATIENCE = 120.0  # after which the service starts without the shards that are late
 _STOP_PATIENCE = 30.0
 _CHECK_SHARDS_EVERY = 0.25
+_OWN_PAUSE = 1.0  # time between judgements beyond this was the front's delay, and no shard's
 _SHARDS_TURN = 0.01  # then ticks and snapshots get theirs, however many shards have news
 
 
@@ -51,6 +52,7 @@ class Front:
         self._in_turn = deque(shards)
         self._relay: Relay | None = None
         self._serving = False
+        self._judged_at = time.monotonic()
         self._ticks_lost, self._missing = 0, MissingSymbols()
         self.address = outputs.publisher.address
         self.feed_addresses = [str(feed.connect) for feed in config.feed]
@@ -70,7 +72,7 @@ class Front:
             intake = Intake(self._context, config.feed, config.symbols, config.merge_delay)
             self._relay = Relay(intake, [shard.lane for shard in shards if shard.lane])
             self.feed_addresses = intake.addresses
-        self._serving = True
+        self._serving, self._judged_at = True, time.monotonic()
 
     def run(self, reload: Callable[[], Config]) -> None:
         """Serve until stopped. `reload` gives the new configuration when one is asked for."""
@@ -166,6 +168,7 @@ class Front:
                 self._latest.send(batch.hedges, batch.bodies, closing)
 
     def _judge(self, shard: RemoteShard) -> None:
+        self._allow_for_own_pause()
         if self._serving and shard.answers != shard.live:
             shard.live = shard.answers
             if shard.live:
@@ -174,6 +177,12 @@ class Front:
             else:
                 self._latest.mark_stale(shard)
                 self._say_who_is_lost()
+
+    def _allow_for_own_pause(self) -> None:
+        before, self._judged_at = self._judged_at, time.monotonic()
+        if self._serving and (pause := self._judged_at - before - _OWN_PAUSE) > 0:
+            for shard in self._shards:
+                shard.heard_at = min(shard.heard_at + pause, self._judged_at)
 
     def _check_shards(self) -> None:
         self._shards.fleet.tend()

@@ -43,7 +43,8 @@ class Audience:
                 if counts[topic] <= 0:
                     del counts[topic]
                 self._changed = time.monotonic()
-        self._peers.update()
+        if zmq.EVENT_HANDSHAKE_SUCCEEDED in self._peers.update():  # its topics are yet to come
+            self._changed = time.monotonic()
 
     def has(self, subscribers: int) -> bool:
         """Whether so many subscribers would get all that they want of a message sent now."""

@@ -69,6 +69,8 @@ class Service:
             if self.to_front:
                 cleanup.callback(self.to_front.close)
             self._recover()  # this compiles the kernels too, before any tick can queue up
+            if share:  # a wait for it in the loop could make the front take this shard for lost
+                regime.load_detector()
             self._intake = Intake(context, config.feed, config.symbols, config.merge_delay)
             cleanup.callback(self._intake.close)
             self._cleanup = cleanup.pop_all()

@@ -5,13 +5,15 @@ import itertools
 import math
 import threading
 from types import SimpleNamespace
+from unittest.mock import MagicMock
 
 import pytest
 import zmq
 from msgspec.structs import replace
 
 from streamanova import Heartbeat, Hedge, Subscriber
-from streamanova.cluster import latest
+from streamanova.cluster import front as front_module
+from streamanova.cluster import latest, remote
 from streamanova.cluster.front import Front
 from streamanova.cluster.remote import RemoteShard
 from streamanova.config.outputs import MetricsConfig, PublishConfig
@@ -139,3 +141,18 @@ def test_a_front_that_lags_holds_batches_back_and_loses_none(tmp_path):
                 receiver.socket.poll(10)
                 heard += (name for batch in receiver.receive(9) for name in batch.hedges)
     assert heard == names
+
+
+def test_a_silent_shard_is_lost_but_not_for_a_pause_of_the_front(front, monkeypatch):
+    now = 0.0
+    for module in front_module, remote:
+        monkeypatch.setattr(module, "time", SimpleNamespace(monotonic=lambda: now))
+    shard, shards = front.shard, MagicMock(owner=lambda _: front.shard)
+    shards.__iter__.side_effect = lambda: iter([shard])
+    shard._listener, shard._caught_up, shard.heard_at = SimpleNamespace(heartbeat=True), True, now
+    judge = Front(Config(hedge=tuple(BOOK)), None, None, shards, front.outputs, None)
+    judge._serving, verdicts = True, []
+    for now in 60, 61, 62, 63, 64, 65:  # noqa: B007
+        judge._check_shards()
+        verdicts.append(front.outputs.has_condition("shard_lost"))
+    assert verdicts == [False] * 5 + [True]

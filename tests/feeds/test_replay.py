@@ -4,6 +4,7 @@ import signal
 import subprocess
 import sys
 import threading
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -18,6 +19,7 @@ from streamanova.model.ticks import UNCHANGED
 from streamanova.model.times import DAY, NO_TIME, SECOND
 from streamanova.model.trades import Fill
 from tests.feeds.support import ANY_PORT, PATIENCE, START, feed, make_ticks, rows, take
+from tests.wire.support import eventually
 
 FORMATS = pytest.mark.parametrize("format", ["json", "packed"])
 
@@ -63,6 +65,27 @@ def test_it_waits_for_the_last_topic_of_the_last_subscriber(open_intake, monkeyp
         shards = [(open_intake(config, symbols=names[i::2]), 1 - i) for i in range(2)]
         for shard, first in shards:
             assert take(shard, 3000) == rows(ticks)[first::2]
+
+
+def test_a_subscriber_that_has_only_just_connected_is_waited_for(context, monkeypatch):
+    clock = SimpleNamespace(monotonic=lambda: now)
+    monkeypatch.setattr(audience, "time", clock)
+    now = 0.0
+    with contextlib.ExitStack() as stack:
+        out, first, second = (
+            stack.enter_context(context.socket(kind)) for kind in (zmq.XPUB, zmq.SUB, zmq.SUB)
+        )
+        listeners = stack.enter_context(contextlib.closing(audience.Audience(out)))
+        out.bind(ANY_PORT)
+        first.connect(out.last_endpoint)
+        first.subscribe(b"A|"), first.subscribe(b"B|")
+        eventually(lambda: listeners.update() or listeners._topics.total() == 2)
+        now = 10.0
+        second.connect(out.last_endpoint)
+        eventually(lambda: listeners.update() or listeners._peers.count == 2)
+        assert not listeners.has(2)
+        now = 20.0
+        assert listeners.has(2)
 
 
 def test_a_plain_subscriber_gets_just_its_topic(context):

@@ -37,6 +37,7 @@ class _Watch:
     asked_at: float = -_ASK_AGAIN_AFTER
     outdated: bool = True
     live_points: int = 0
+    since_asked: Estimate | None = None  # the last that has come since then
 
 
 class Histories:
@@ -55,6 +56,7 @@ class Histories:
                 self._sparklines[estimate.hedge] = Sparkline()
             self._sparklines[estimate.hedge].add(estimate)
             if watch := self._watched.get(estimate.hedge):
+                watch.since_asked = estimate
                 self._extend(watch, estimate)
 
     def doubt(self) -> None:
@@ -102,7 +104,7 @@ class Histories:
                 del self._watched[name]
             for name, watch in sorted(self._watched.items(), key=lambda item: item[1].asked_at):
                 if watch.outdated and now - watch.asked_at >= _ASK_AGAIN_AFTER:
-                    watch.outdated, watch.asked_at = False, now
+                    watch.outdated, watch.asked_at, watch.since_asked = False, now, None
                     return name
             while self._wanted:
                 name, _ = self._wanted.popitem()
@@ -113,13 +115,14 @@ class Histories:
     def fill(self, hedge: str, snapshot: Snapshot, latest: Estimate | None) -> None:
         """Take a snapshot in. `latest` may have overtaken it."""
         estimates = [estimate for estimate in snapshot.estimates if estimate.time]
-        if latest and (not estimates or (_seconds_between(estimates[-1], latest) or 0) > 0):
-            estimates.append(latest)
-        estimates = [e for e in estimates if e.session == estimates[-1].session]
-        sparkline = Sparkline(estimates)
         with self._lock:
-            self._sparklines[hedge] = sparkline
-            if watch := self._watched.get(hedge):
+            watch = self._watched.get(hedge)
+            latest = (watch and watch.since_asked) or latest
+            if latest and (not estimates or (_seconds_between(estimates[-1], latest) or 0) > 0):
+                estimates.append(latest)
+            estimates = [e for e in estimates if e.session == estimates[-1].session]
+            self._sparklines[hedge] = Sparkline(estimates)
+            if watch:
                 watch.live_points = 0
                 self._revise(watch, estimates=tuple(estimates), loaded=True, problem=None)
 

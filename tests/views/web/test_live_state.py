@@ -88,6 +88,15 @@ def test_a_snapshot_is_wanted_once_and_only_for_rows_on_show():
     assert histories.next_wanted() is None
 
 
+def test_an_estimate_that_comes_during_a_snapshot_stays_on_the_chart():
+    histories, before, during = Histories(), estimate(minute=70), estimate(minute=71)
+    histories.course(before)
+    assert histories.next_wanted() == "AAA"
+    histories.observe(during)
+    histories.fill("AAA", Snapshot("AAA", session("AAA")), before)
+    assert histories.course(before).estimates[-1] == during
+
+
 def test_a_watched_session_stays_bounded_and_restarts_with_the_next():
     histories = Histories()
     histories.course(estimate(minute=0))
