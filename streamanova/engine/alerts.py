@@ -48,13 +48,15 @@ class Announcer:
         health, known, symbols = news.figures.rows["health"], dict[int, int](), list[str]()
         for at, what, index, row in zip(places.tolist(), *columns, strict=True):
             if what == e.ESTIMATE:
-                name = book.hedges[index].name
-                if _NOTICE in board.open.get(name, ()):
-                    said += self._expire_notice(book, index, int(events["time"][at]))
-                if index not in known:  # it holds until the hedge's next alert
-                    known[index] = board.health(name, False) if name in board.open else 0
-                if known[index]:
-                    health[row] = known[index]
+                if (level := known.get(index)) is None:
+                    name = book.hedges[index].name
+                    if has_notice := _NOTICE in board.open.get(name, ()):
+                        said += self._expire_notice(book, index, int(events["time"][at]))
+                    level = board.health(name, False) if name in board.open else 0
+                    if not has_notice:  # it holds until the hedge's next alert
+                        known[index] = level
+                if level:
+                    health[row] = level
                 said.append(row)
                 continue
             known.pop(index, None)

@@ -8,6 +8,7 @@ from streamanova.kernels.arena import entry_start
 from streamanova.kernels.book.pnl import HOLDING
 from streamanova.kernels.clean.channel import CHANNEL
 from streamanova.kernels.compiler import hot, kernel
+from streamanova.kernels.lag.sides import SIDE
 from streamanova.kernels.memory import Row, offset_of, prefetch, record, rows_of
 from streamanova.kernels.paper.anova import GRID
 from streamanova.kernels.robust.tracks import TRACK
@@ -20,7 +21,7 @@ int32_at, int64_at, float_at = (rows_of(record(value=kind)) for kind in ("i4", "
 
 _LINE, _STAGE = 64, 4
 _CHANNEL_SIZE, _LEG_SIZE, _HEDGE_SIZE = CHANNEL.itemsize, LEG.itemsize, HEDGE.itemsize
-_TRACK_SIZE, _HOLDING_SIZE = TRACK.itemsize, HOLDING.itemsize
+_TRACK_SIZE, _HOLDING_SIZE, _SIDE_SIZE = TRACK.itemsize, HOLDING.itemsize, SIDE.itemsize
 # What a tick uses of each record ends where these fields begin.
 _CHANNEL_USED, _LEG_USED = offset_of(CHANNEL, "time_before_leap"), offset_of(LEG, "outside_session")
 _HEDGE_USED, _TRACK_USED = offset_of(HEDGE, "opens"), offset_of(TRACK, "previous")
@@ -61,10 +62,14 @@ def look_ahead(book: Row, batch: Row, row: int) -> None:
         _fetch(book.hedges + _hedge_of(book, channel) * _HEDGE_SIZE, _HEDGE_USED)
     channel = _channel_of(batch, row + _STAGE)
     if channel >= 0:
-        leg = leg_at(book.legs, channel_at(book.channels, channel).rules.first_leg)
-        hedge = hedge_at(book.hedges, leg.rules.hedge)
-        _fetch(book.tracks + leg.rules.route.track * _TRACK_SIZE, _TRACK_USED)
-        _fetch(book.holdings + hedge.rules.first_leg * _HOLDING_SIZE, _HOLDING_SIZE)
+        hedge = hedge_at(book.hedges, _hedge_of(book, channel))
+        # The step that this tick sets off is that of the tick before, which may be of either side.
+        for track in hedge.rules.first_track, hedge.rules.target_route.track:
+            _fetch(book.tracks + track * _TRACK_SIZE, _TRACK_USED + _LINE)
+        if hedge.rules.tracks_pnl:
+            _fetch(book.holdings + hedge.rules.first_leg * _HOLDING_SIZE, _HOLDING_SIZE + _LINE)
+        if hedge.lag.awake:
+            _fetch(book.sides + hedge.rules.first_side * _SIDE_SIZE, 2 * _SIDE_SIZE)
         _fetch(book.arena + 8 * hedge.paper.vectors.start, _LINE)
         ring = hedge.paper.window.ring
         prefetch(book.arena + 8 * entry_start(ring, ring.count))
