@@ -38,7 +38,7 @@ IDLE_SECONDS = 0.25  # without a tick for this long, the latest timestamp is tak
 _SILENCE_EVERY = 0.5
 _MOST_SILENCE = 2.0  # a longer pause between timers was the service's own, not the feed's
 # A book of this many hedges lets its ticks gather for so many seconds. A pass over it empties the
-# cache, so that reading each tick as it came would cost as much as applying it.
+# cache, so that reading each tick as it came would add half again to the cost of applying it.
 _LARGE_BOOK, _LARGE_BOOK_TURN = 1000, 0.01
 
 

@@ -4,7 +4,6 @@ Its peak is the lag. Slow or sticky quotes flatten it, but leave the peak at zer
 peak's place is used, so all is kept in single precision, at half the memory.
 """
 
-import math
 from typing import Any
 
 import numpy as np
@@ -67,7 +66,7 @@ def note_price(book: Row, hedge: Row, position: int, time: int, price: float) ->
         _pair(book, side(book, hedge, i), side(book, hedge, i), start, end, move, 1)
 
 
-@kernel
+@hot
 def _pair(
     book: Row, instrument: Row, other: Row, start: float, end: float, move: float, way: int
 ) -> None:
@@ -76,13 +75,14 @@ def _pair(
     `way` is 1 for a move of the target, and −1 for one of the instrument.
     """
     ring, fresh = singles_of(book, other.span, 0, CHANGES_SIZE), contrast(book, instrument, FRESH)
-    for count in range(other.search.kept - 1, max(other.search.kept - _KEPT, 0), -1):
+    newest, single = other.search.kept - 1, np.float32(move)
+    for count in range(newest, max(newest + 1 - _KEPT, 0), -1):
         nearest, farthest = start - ring[_at(count)], end - ring[_at(count - 1)]
         if nearest >= MIDDLE:
             return
-        first = math.floor(max(nearest, -MIDDLE - 1.0)) + 1
-        last = math.ceil(min(farthest, MIDDLE + 1.0)) - 1
-        if first <= last:
-            product = move * ring[_at(count) + 1]
-            fresh[MIDDLE + (first if way > 0 else -last)] += product
-            fresh[MIDDLE + (last if way > 0 else -first) + 1] -= product
+        # How many of the lags are at or below the nearest, and at or above the farthest.
+        below, above = int(max(MIDDLE + 1 + nearest, 0.0)), int(max(MIDDLE + 1 - farthest, 0.0))
+        if below + above < LAGS:
+            product = single * ring[_at(count) + 1]
+            fresh[below if way > 0 else above] += product
+            fresh[LAGS - (above if way > 0 else below)] -= product
