@@ -135,8 +135,11 @@ def listen(address: str, front: int, results: Connection) -> None:
             received[0] += 1
 
     threading.Thread(target=drain, daemon=True).start()
-    for _ in range(3):  # until the burst of the whole book, as the shards went live, is over
-        before, heard_before = sent(beats), received[0]
+    before, calm_beats = sent(beats), 0
+    while calm_beats < 3:  # until the burst of the whole book, as the shards went live, is over
+        earlier, before, heard_before = before, sent(beats), received[0]
+        is_calm = before[0] - earlier[0] < 1.1 * PACE * (before[3] - earlier[3])
+        calm_beats = calm_beats + 1 if is_calm else 0
     time.sleep(SECONDS - 1)
     after, heard = sent(beats), received[0] - heard_before
     count, whole, loop, seconds = (after[n] - before[n] for n in range(4))  # type: ignore[operator]
