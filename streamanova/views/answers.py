@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from streamanova.model.kinds import KINDS
+from streamanova.model.kinds.registry import best_candidate
 from streamanova.model.messages import Estimate, Money
 from streamanova.model.text import percent
 from streamanova.views import measures
@@ -192,7 +193,7 @@ def _rehedge(e: Estimate) -> str:
 
 
 def _addition(e: Estimate) -> str:
-    if (best := measures.best_candidate(e)) is None:
+    if (best := best_candidate(e)) is None:
         return ""
     about = "at least" if best.understated else "about"
     saving = f", and take {number(best.saving)} off the risk" if best.saving else ""

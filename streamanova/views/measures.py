@@ -6,7 +6,7 @@ A running session gets the band that holds at all times, and a closed one its na
 import math
 from typing import NamedTuple
 
-from streamanova.model.messages import Candidate, Estimate, Figure
+from streamanova.model.messages import Estimate, Figure
 from streamanova.views.figures import root
 from streamanova.views.standing import is_closed
 
@@ -61,11 +61,6 @@ def trade(e: Estimate) -> dict[str, float]:
     if e.money is None or e.status == "stale" or supposes_best_hedge(e):
         return {}
     return {symbol: change for symbol, change in e.money.trade.items() if change}
-
-
-def best_candidate(e: Estimate) -> Candidate | None:
-    """The first, if it is shown to help."""
-    return next((each for each in e.candidates[:1] if each.gain and (each.gain_low or 0) > 0), None)
 
 
 def held_ratios(e: Estimate) -> dict[str, Figure]:

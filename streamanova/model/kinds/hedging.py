@@ -2,7 +2,7 @@
 
 import math
 
-from streamanova.model.kinds.registry import Case, Said, best_candidate, kind, pick, trade_advice
+from streamanova.model.kinds.registry import Case, Said, candidate_clause, kind, pick, trade_advice
 from streamanova.model.messages import Delta, Estimate
 from streamanova.model.text import amount, percent, printable, span
 
@@ -24,7 +24,7 @@ def imperfect_hedge(case: Case) -> Said:
     allowed = case.tolerance
     limit = "so the hedge is not perfect" if not allowed else f"over the {percent(allowed)} allowed"
     evidence = pick(e, "rho error error_low total r2 r2_high recent_r2 p_value tolerance blocks")
-    adding, candidate = best_candidate(e)
+    adding, candidate = candidate_clause(e)
     ratios = "ratio of {} leaves" if len(e.ratios) == 1 else "ratios of {} leave"
     return (
         f"The best {ratios.format(case.instruments)} {size}, {limit}: "

@@ -1,6 +1,6 @@
 """Alerts about money."""
 
-from streamanova.model.kinds.registry import Case, Said, best_candidate, kind, pick, trade_advice
+from streamanova.model.kinds.registry import Case, Said, candidate_clause, kind, pick, trade_advice
 from streamanova.model.text import amount
 
 
@@ -11,7 +11,7 @@ from streamanova.model.text import amount
     over="The risk of {target} is within its budget.",
 )
 def over_budget(case: Case) -> Said:
-    money, (adding, candidate) = case.money, best_candidate(case.estimate)
+    money, (adding, candidate) = case.money, candidate_clause(case.estimate)
     risk, advice = money.risk or 0, f"{adding} its error" if adding else case.advice
     if trade := trade_advice(money):
         is_the_cause = (money.avoidable_sd or 0) > (money.error_sd or 0)

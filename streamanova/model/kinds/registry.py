@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from streamanova.model.messages import Estimate, Money, Severity
+from streamanova.model.messages import Candidate, Estimate, Money, Severity
 from streamanova.model.text import amount, listing, percent, printable
 
 
@@ -78,10 +78,14 @@ def kind(severity: Severity, *, evidence: str = "", **entry: Any) -> Callable[[W
     return enter
 
 
-def best_candidate(estimate: Estimate) -> tuple[str, dict[str, Any]]:
-    """A clause on the candidate that is shown to help most, if any is, and its evidence."""
-    best = next((each for each in estimate.candidates if each.gain_low), None)
-    if best is None:
+def best_candidate(estimate: Estimate) -> Candidate | None:
+    """The one that is shown to help most, if any is. Alerts and views must name the same."""
+    return next((each for each in estimate.candidates if each.gain_low), None)
+
+
+def candidate_clause(estimate: Estimate) -> tuple[str, dict[str, Any]]:
+    """A clause on the best candidate, if there is one, and its evidence."""
+    if (best := best_candidate(estimate)) is None:
         return "", {}
     share = f"{'at least' if best.understated else 'about'} {percent(best.gain or 0)}"
     return (

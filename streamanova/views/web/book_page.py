@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 from msgspec import Meta, Struct
 
 from streamanova.model.actions import action_on
+from streamanova.model.kinds.registry import best_candidate
 from streamanova.model.messages import Estimate
 from streamanova.views import answers, measures
 from streamanova.views import figures as f
@@ -138,7 +139,7 @@ def _supposed(e: Estimate) -> Html | None:
 def _trade(standing: Standing) -> Html:
     """In grey when nothing needs doing, or the session is over."""
     e = standing.estimate
-    best = measures.best_candidate(e) if standing.health != "good" else None
+    best = best_candidate(e) if standing.health != "good" else None
     words = "; ".join(filter(None, [answers.trade(e), f"add {best.symbol}" if best else ""]))
     css = "lines" + " muted" * (standing.health == "good" or is_closed(e))
     return tag("span", words, title=answers.action(standing) if words else None, css=css)
