@@ -1,7 +1,6 @@
 """All of a service's feeds, as one stream of ticks and trades."""
 
 import math
-import time
 from collections.abc import Container, Iterator, Sequence
 
 import zmq
@@ -14,6 +13,7 @@ from streamanova.feeds.symbols import Universe
 from streamanova.model.messages import FeedHealth
 from streamanova.model.source import MarketEvent
 from streamanova.model.ticks import Ticks
+from streamanova.wire.host import REAL_HOST, Host
 
 _LAST_READ_SECONDS = 1.0
 
@@ -32,14 +32,17 @@ class Intake:
         feeds: Sequence[FeedConfig],
         symbols: Sequence[str],
         merge_delay: float,
+        host: Host = REAL_HOST,
     ) -> None:
+        self._host = host
         self._universe = Universe(symbols)
         self._merger = Merger(len(feeds), merge_delay) if len(feeds) > 1 else None
         self._feeds: list[Feed] = []
-        self.backlogged = False  # the last drain hit its bound
+        self.ticks = 0  # given out so far
+        self._behind_since: float | None = None
         try:
             for config in feeds:
-                self._feeds.append(Feed(Receiver(context, config, symbols), self._universe))
+                self._feeds.append(Feed(Receiver(context, config, symbols), self._universe, host))
         except BaseException:
             self.close()
             raise
@@ -47,15 +50,27 @@ class Intake:
         self.addresses = [receiver.address for receiver in receivers]
         self.sockets = [s for r in receivers for s in (r.socket, r.peers.socket)]
 
+    @property
+    def backlogged(self) -> bool:
+        """Whether the last `receive` left messages unread."""
+        return self._behind_since is not None
+
+    @property
+    def backlog_seconds(self) -> float:
+        """For how long every `receive` has left messages unread."""
+        if self._behind_since is None:
+            return 0.0
+        return self._host.monotonic() - self._behind_since
+
     def timeout(self) -> float | None:
         """Seconds until `receive` has work to do even if no socket is ready."""
         due = self._merger.due() if self._merger else math.inf
         for feed in self._feeds:
             due = min(due, 0.0 if feed.unfinished else feed.receiver.redial_at)
-        return None if due == math.inf else max(0.0, due - time.monotonic())
+        return None if due == math.inf else max(0.0, due - self._host.monotonic())
 
     def receive(self, ready: Container[zmq.Socket]) -> list[MarketEvent]:
-        now = time.monotonic()
+        now = self._host.monotonic()
         events: list[MarketEvent] = []
         unread = []
         for position, feed in enumerate(self._feeds):
@@ -69,10 +84,16 @@ class Intake:
                         self._merger.add(position, event, now)
             if receiver.peers.socket in ready or receiver.redial_at <= now:
                 feed.tend(now)
-        self.backlogged = bool(unread)
+        if not unread:
+            self._behind_since = None
+        elif self._behind_since is None:
+            self._behind_since = now
         if self._merger:
-            return self._merger.release(now, unread)
-        return [wanted for event in events if (wanted := _in_book(event))]
+            events = self._merger.release(now, unread)
+        else:
+            events = [wanted for event in events if (wanted := _in_book(event))]
+        self.ticks += sum(len(event) for event in events if isinstance(event, Ticks))
+        return events
 
     def drain(self) -> list[MarketEvent]:
         """What was waiting for other feeds."""
@@ -80,8 +101,8 @@ class Intake:
 
     def last_events(self) -> Iterator[MarketEvent]:
         """For a service that is stopping: what has reached it will not be sent again."""
-        deadline = time.monotonic() + _LAST_READ_SECONDS
-        while time.monotonic() < deadline:
+        deadline = self._host.monotonic() + _LAST_READ_SECONDS
+        while self._host.monotonic() < deadline:
             yield from self.receive(self.sockets)
             if not self.backlogged:
                 break
@@ -95,7 +116,7 @@ class Intake:
             feed.receiver.subscribe(symbols)
 
     def health(self) -> list[FeedHealth]:
-        now = time.monotonic()
+        now = self._host.monotonic()
         return [feed.health(now) for feed in self._feeds]
 
     def arrived(self) -> list[str]:

@@ -2,7 +2,6 @@
 
 import logging
 import math
-import time
 from collections.abc import Iterator
 
 from streamanova.feeds.formats import decoder_for
@@ -15,6 +14,7 @@ from streamanova.model.source import MarketEvent
 from streamanova.model.text import printable
 from streamanova.model.ticks import Ticks
 from streamanova.model.trades import BadFill
+from streamanova.wire.host import Host
 
 log = logging.getLogger(__name__)
 
@@ -23,9 +23,9 @@ _MEMORY = 0.75  # for each item, so that three bad ones in a row make a feed unr
 
 
 class Feed:
-    def __init__(self, receiver: Receiver, universe: Universe) -> None:
+    def __init__(self, receiver: Receiver, universe: Universe, host: Host) -> None:
         config = receiver.config
-        self.receiver = receiver
+        self.receiver, self._host = receiver, host
         self.decoder = decoder_for(config, universe)
         self.gaps = Gaps(by_topic=config.topic is not None)
         self.unfinished: Iterator[Item] | None = None  # messages that are taken, but not yet read
@@ -35,7 +35,7 @@ class Feed:
         self._overflows = 0
         self._bad_share = 0.0
         self._heard: float | None = None
-        self._understood = time.monotonic()
+        self._understood = host.monotonic()
         self._quiet_until = -math.inf
 
     @property
@@ -66,7 +66,8 @@ class Feed:
         if bodies:
             self._heard = now
             self._messages += len(bodies)
-            self._stamp = max(self._stamp + 1, time.time_ns())  # the wall clock can be set back
+            # The wall clock can be set back.
+            self._stamp = max(self._stamp + 1, self._host.time_ns())
             self._unnumbered += self.gaps.follow(bodies)
         # ZeroMQ does not tell when a queue is full. One that gave so many without a break may be.
         if self._unnumbered >= receiver.config.queue:

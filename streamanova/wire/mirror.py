@@ -4,6 +4,7 @@ from collections import OrderedDict, deque
 from collections.abc import Collection
 
 from streamanova.model.messages import Alert, Estimate, Heartbeat, Snapshot
+from streamanova.model.open_alerts import OpenAlerts
 from streamanova.wire.codec import Envelope, Published, topic
 
 REMEMBERED_ALERTS = 100_000
@@ -21,7 +22,7 @@ class Mirror:
 
     def __init__(self, hedges: Collection[str] | None = None) -> None:
         self.estimates: dict[str, Estimate] = {}
-        self.open_alerts: dict[str, Alert] = {}
+        self.open_alerts = OpenAlerts()
         self.heartbeat: Heartbeat | None = None
         self.run: str | None = None
         self.needs_repair = True  # cleared by whoever asks for the snapshot
@@ -87,7 +88,7 @@ class Mirror:
 
     def _accept_alert(self, alert: Alert, seq: int, step: int) -> list[Published]:
         if step > 0:
-            self._track(alert)
+            self.open_alerts.follow([alert])
             self._recent.append((seq, alert))
         # Its firing message may have been lost as an earlier run ended, which leaves no gap.
         orphan = alert.state == "resolved" and not (
@@ -153,11 +154,10 @@ class Mirror:
                     before.append(alert)
 
         self.open_alerts.clear()
-        for alert in filter(self._wanted, snapshot.alerts):
-            self._track(alert)
+        self.open_alerts.follow(filter(self._wanted, snapshot.alerts))
         for seq, alert in self._recent:
             if seq > snapshot.sequences.get(topic(alert), 0):
-                self._track(alert)
+                self.open_alerts.follow([alert])
 
         in_history = set(map(_key, snapshot.history))
         skipped = self._before_join - set(map(_key, [*before, *snapshot.alerts]))
@@ -165,12 +165,6 @@ class Mirror:
             [alert for alert in [*before, *snapshot.alerts] if _key(alert) not in in_history]
             + [alert for alert in snapshot.history if _key(alert) not in skipped]
         )
-
-    def _track(self, alert: Alert) -> None:
-        if alert.state == "firing":
-            self.open_alerts[alert.id] = alert
-        else:
-            self.open_alerts.pop(alert.id, None)
 
     def _unseen(self, alerts: list[Alert]) -> list[Published]:
         news: list[Published] = []

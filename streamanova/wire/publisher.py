@@ -4,7 +4,7 @@ import logging
 import secrets
 from collections import deque
 from collections.abc import Callable, Iterable
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from functools import partial
 from typing import NamedTuple
 
@@ -15,6 +15,7 @@ from streamanova.config.outputs import PublishConfig
 from streamanova.model.errors import InputError, StreamanovaError
 from streamanova.model.messages import Alert, Estimate, Heartbeat, Recall, Snapshot
 from streamanova.wire import codec, curve, sockets
+from streamanova.wire.host import REAL_HOST, Host
 
 log = logging.getLogger(__name__)
 
@@ -50,7 +51,7 @@ class Publisher:
     Poll `socket` for input and call `answer` when it has some. Use it from one thread.
     """
 
-    def __init__(self, context: zmq.Context, config: PublishConfig) -> None:
+    def __init__(self, context: zmq.Context, config: PublishConfig, host: Host = REAL_HOST) -> None:
         self.run = secrets.token_hex(8)
         self.alerts_sent = 0
         self._sequences: dict[str, int] = {}  # by topic, of all but the estimates
@@ -58,11 +59,13 @@ class Publisher:
         self._sent, self._template = 0, codec.template(self.run)
         self._pages: Callable[[str], Snapshot] | None = None
         self._archive: tuple[Callable[[Recall], Snapshot], Callable[[], None]] | None = None
-        self._reader = ThreadPoolExecutor(1, "streamanova-recall")
+        self._reader = host.executor("streamanova-archive-reader")
         self._recalls: deque[tuple[list[bytes], Future[bytes]]] = deque()
         self._out = sockets.open_socket(context, zmq.PUB, linger=1.0)
         self._out.sndhwm = config.queue
-        self._send = super(zmq.Socket, self._out).send  # without the wrapper, at half the cost
+        self._send: Callable[..., object] = self._out.send
+        if isinstance(self._out, zmq.Socket):  # without pyzmq's wrapper, it costs half as much
+            self._send = super(zmq.Socket, self._out).send
         self.socket = sockets.open_socket(context, zmq.ROUTER)
         # A reply can be megabytes, so few are held for a client that asks and does not read.
         self.socket.sndhwm = self.socket.rcvhwm = 2 * _REQUESTS_AT_ONCE
@@ -100,7 +103,8 @@ class Publisher:
                 alerts=self.alerts_sent,
                 pages=self._pages is not None,
             )
-        body = codec.encode(message, self.run, seq, self._sent * isinstance(message, Heartbeat))
+        sent = self._sent if isinstance(message, Heartbeat) else 0
+        body = codec.encode(message, self.run, seq, sent)
         self._send(topic.encode(errors="replace"), _MORE)
         self._send(body)
 

@@ -1,11 +1,10 @@
 """The Python client of a running service."""
 
 import math
-import time
 from collections import deque
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import zmq
 
@@ -13,6 +12,7 @@ from streamanova.config import options as o
 from streamanova.model.errors import ConfigError, InputError, StreamanovaError
 from streamanova.model.messages import Alert, Estimate, Heartbeat, Snapshot
 from streamanova.wire import codec, sockets
+from streamanova.wire.host import REAL_HOST, Host
 from streamanova.wire.link import Link, Request, Stream
 from streamanova.wire.mirror import Mirror
 
@@ -45,6 +45,8 @@ class Subscriber:
     (False, {})
     """
 
+    _host = REAL_HOST
+
     def __init__(
         self,
         address: str | int,
@@ -69,12 +71,12 @@ class Subscriber:
         )
         self._request: Request | None = None
         self._asked_at = self._heard_at = -math.inf
-        self._tried_at = time.monotonic()
+        self._tried_at = self._host.monotonic()
         self._held_since: float | None = None
         self._unreadable: str | None = None
         self._repair_error: str | None = None
         override = None if snapshot is None else _address(snapshot)
-        self._link = Link(zmq.Context(), self.address, override, server_key, secret_key)
+        self._link = Link(self._host.context(), self.address, override, server_key, secret_key)
         try:
             self._stream = Stream(self._link, self._topics)
         except BaseException:
@@ -104,7 +106,7 @@ class Subscriber:
     @property
     def connected(self) -> bool:
         """Whether a message was received in the last few seconds."""
-        return time.monotonic() - self._heard_at < LOST_AFTER
+        return self._host.monotonic() - self._heard_at < LOST_AFTER
 
     @property
     def synced(self) -> bool:
@@ -129,14 +131,13 @@ class Subscriber:
         ...     print(subscriber.receive(timeout=0.01))
         None
         """
-        deadline = math.inf if timeout is None else time.monotonic() + timeout
+        deadline = math.inf if timeout is None else self._host.monotonic() + timeout
         while not self._news:
             self._step()
-            left = deadline - time.monotonic()
+            left = deadline - self._host.monotonic()
             if self._news or left <= 0:
                 break
-            waiting = [(s, zmq.POLLIN) for s in self._sockets]
-            zmq.zmq_poll(waiting, math.ceil(1000 * min(left, _WAKE_EVERY)))
+            self._host.poll(self._sockets, min(left, _WAKE_EVERY))
         return self._news.popleft() if self._news else None
 
     def snapshot(self, hedge: str | None = None, timeout: float = 5.0) -> Snapshot:
@@ -189,7 +190,7 @@ class Subscriber:
 
     def _step(self) -> None:
         drained = self._read_stream()
-        now = time.monotonic()
+        now = self._host.monotonic()
         # What was published before a snapshot is read before it, unless we are far behind.
         if self._request and (drained or now - self._asked_at > REPAIR_PAUSE):
             self._read_reply(self._request, now)
@@ -222,7 +223,7 @@ class Subscriber:
                 self.malformed += 1
                 self._unreadable = str(error)
                 continue
-            self._heard_at, self._unreadable = time.monotonic(), None
+            self._heard_at, self._unreadable = self._host.monotonic(), None
             if message is not None and not isinstance(message, Snapshot):
                 if envelope.run != self._mirror.run:
                     self._end_request()
@@ -261,6 +262,18 @@ class Subscriber:
         if self._request:
             self._request.socket.close()
             self._request = None
+
+
+class HostedSubscriber(Subscriber):
+    """A subscriber on a given host, whose `sockets` can be polled beside others."""
+
+    def __init__(self, host: Host, address: str, **options: Any) -> None:
+        self._host = host
+        super().__init__(address, **options)
+
+    @property
+    def sockets(self) -> list[zmq.Socket]:
+        return self._sockets
 
 
 def _address(value: str | int) -> str:
