@@ -1,18 +1,22 @@
 """Programs that were written for a release keep working."""
 
 import io
+import json
 import subprocess
 import sys
 import tarfile
 from pathlib import Path
 
+import msgspec
 import pytest
 
+from streamanova import __version__
+from streamanova.cluster.plan import Orders
 from tests.fixtures.make_surface import surface
 from tests.service.support import PATIENCE, Desk, day
 
 ROOT = Path(__file__).parents[1]
-RELEASE = "c1ac53f"
+RELEASES = ["c1ac53f", "f10b0e5"]
 ACCOUNT = """
 [[hedge]]
 target = ["FUND", "OTHER"]
@@ -45,13 +49,13 @@ def test_every_released_name_parameter_field_flag_and_key_is_still_there(path):
     assert set(released) - set(surface()) == set()
 
 
-@pytest.fixture
-def released_source(tmp_path):
-    command = ["git", "archive", RELEASE, "streamanova"]
+@pytest.fixture(params=RELEASES)
+def released_source(request, tmp_path):
+    command = ["git", "archive", request.param, "streamanova"]
     try:
         archive = subprocess.run(command, cwd=ROOT, capture_output=True, check=True).stdout
     except (OSError, subprocess.CalledProcessError):
-        pytest.skip(f"it needs git, and a clone that has the commit {RELEASE}")
+        pytest.skip(f"it needs git, and a clone that has the commit {request.param}")
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(tmp_path, filter="data")
     return tmp_path
@@ -76,3 +80,19 @@ def test_a_released_subscriber_reads_a_netted_book_and_the_new_alerts(
             assert old.communicate(timeout=PATIENCE)[0].split() == ["0", "True", "True"]
         finally:
             old.kill()
+
+
+def refusal(source, release, folder):
+    """What a shard of this source says to a front of that release."""
+    orders = msgspec.json.encode(Orders("front", release, str(folder), "key")) + b"\n"
+    command = [sys.executable, "-m", "streamanova.cluster.shard"]
+    done = subprocess.run(command, input=orders, cwd=source, capture_output=True, timeout=PATIENCE)
+    return json.loads(done.stdout)["text"]
+
+
+@pytest.mark.parametrize("released_source", RELEASES[-1:], indirect=True)
+def test_a_shard_refuses_a_front_of_another_release(released_source, tmp_path):
+    assert f"has streamanova 0.1.0, not {__version__}" in refusal(
+        released_source, __version__, tmp_path
+    )
+    assert f"has streamanova {__version__}, not 0.1.0" in refusal(ROOT, "0.1.0", tmp_path)

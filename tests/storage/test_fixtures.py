@@ -13,20 +13,21 @@ import pytest
 import streamanova
 from streamanova import Monitor
 from streamanova.engine.migrations import State, migrate
+from streamanova.model.actions import in_force
 from streamanova.model.ticks import Ticks
+from streamanova.model.times import DAY
+from streamanova.model.trades import Fill
 from streamanova.service.history import History
 from streamanova.service.recovery import capture
-from streamanova.storage import checkpoints, pending
+from streamanova.storage import actions, checkpoints, pending, shard_layout, standing
 from tests.service.support import PATIENCE, Desk, printed
 
-FOLDERS = sorted(Path(__file__).parents[1].glob("fixtures/state-v*"))
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+FOLDERS = sorted(FIXTURES.glob("state-v*"))
+with_accounts = pytest.mark.parametrize("desk", FOLDERS[1:], indirect=True, ids=lambda f: f.name)
 EXACT = ("hedge", "time", "gaps", "target_price")
-ESTIMATED = (
-    "rho",
-    "error",
-    "total",
-    "r2",
-)  # a later release may refine how it gets these from ticks
+# A later release may refine how it gets these from ticks.
+ESTIMATED = ("rho", "error", "total", "r2")
 
 
 @pytest.fixture(params=FOLDERS, ids=lambda folder: folder.name)
@@ -47,7 +48,7 @@ def assert_same_figures(estimates, expected, within=0.1):
 
 
 def test_there_are_fixtures():
-    assert FOLDERS
+    assert [folder.name for folder in FOLDERS[:2]] == ["state-v1", "state-v2"]
 
 
 def test_the_checkpoint_alone_has_its_figures(desk):
@@ -55,8 +56,79 @@ def test_the_checkpoint_alone_has_its_figures(desk):
     with desk.thread() as client:
         session = client.snapshot("fund").estimates
     assert len(session) > 4
-    assert_same_figures(session[-1:], desk.expected["at_checkpoint"]["estimates"], within=1e-9)
-    assert session[-1].blocks == desk.expected["at_checkpoint"]["estimates"][0]["blocks"]
+    expected = desk.expected["at_checkpoint"]["estimates"][0]
+    assert_same_figures(session[-1:], [expected], within=1e-9)
+    assert session[-1].blocks == expected["blocks"]
+
+
+def assert_same_money(estimates, expected):
+    for found, wanted in zip(estimates, expected, strict=True):
+        money, then = found.money, wanted["money"]
+        assert (money.basis, money.fills) == (then["basis"], then["fills"])
+        assert money.positions == pytest.approx(then["positions"])
+        assert money.pnl == pytest.approx(then["pnl"])
+        assert money.overnight_pnl == pytest.approx(then["overnight_pnl"])
+
+
+@with_accounts
+@pytest.mark.parametrize("lost", [None, "journal", "checkpoints"])
+def test_positions_and_pnl_are_the_releases_own(desk, lost):
+    if lost:
+        shutil.rmtree(desk.state / lost)
+    expected = desk.expected["at_checkpoint" if lost == "journal" else "at_end"]
+    with desk.thread() as client:
+        assert_same_money(client.snapshot().estimates, expected["estimates"])
+
+
+@with_accounts
+def test_a_fill_that_the_release_took_is_not_counted_again(desk):
+    fills = [Fill(*trade) for trade in desk.expected["trades"] if len(trade) == len(Fill._fields)]
+    todays = [fill for fill in fills if not fill.id.startswith("monday")]
+    with desk.thread() as client:
+        client.send_events([*todays, todays[-1]._replace(id="new", quantity=3.0)])
+        client.until(lambda: client.snapshot().estimates[1].money.fills > 4)
+        fund, contracts, _ = client.snapshot().estimates
+    expected = desk.expected["at_end"]["estimates"]
+    assert_same_money([fund], expected[:1])
+    assert contracts.money.positions["FUTURE"] == expected[1]["money"]["positions"]["FUTURE"] + 3
+
+
+@pytest.mark.parametrize("name", ["state-v2", "front-v2"])
+def test_the_archive_the_ack_and_the_mute_open(name):
+    folder = FIXTURES / name
+    at_end = json.loads((folder / "expected.json").read_text())["at_end"]
+    monday = streamanova.read_sessions(folder)
+    assert {(final.hedge, final.session) for final in monday.finals} == {
+        (estimate["hedge"], "2026-01-05") for estimate in at_end["estimates"]
+    }
+    assert all(final.money.pnl for final in monday.finals)
+    ack, mute = actions.read(folder)
+    assert (ack.what, mute.what, mute.hedge, mute.note) == ("ack", "mute", "contracts", "known")
+    firing = [alert["id"] for alert in at_end["alerts"]]
+    assert in_force([ack, mute], firing, mute.time) == [ack, mute]
+
+
+def test_a_sharded_services_layout_and_open_alerts_are_read():
+    folder = FIXTURES / "front-v2"
+    at_end = json.loads((folder / "expected.json").read_text())["at_end"]
+    layout = shard_layout.read(folder)
+    assert layout.accounts == {"DESK": layout.hedges["fund"], "FUTURES": layout.hedges["contracts"]}
+    assert standing.read(folder).firing.keys() == {alert["id"] for alert in at_end["alerts"]}
+
+
+@with_accounts
+def test_the_releases_open_session_is_archived_whole_at_its_close(desk):
+    last = desk.journalled()[-1]
+    with desk.thread() as client:
+        client.feed(Ticks(last.names, last.symbol, last.time + DAY, last.bid, last.ask))
+    tuesday = streamanova.read_sessions(desk.state, since="2026-01-06")
+    assert_same_money(
+        sorted(tuesday.finals, key=lambda final: final.hedge),
+        sorted(desk.expected["at_end"]["estimates"], key=lambda final: final["hedge"]),
+    )
+    assert len([e for e in tuesday.estimates if e.hedge == "fund"]) > 100
+    raised = {alert["id"] for alert in desk.expected["at_end"]["history"] if alert["hedge"]}
+    assert {alert.id for alert in tuesday.alerts} == raised
 
 
 def fields_of(dtype, path):
@@ -121,7 +193,7 @@ def test_a_killed_releases_session_reaches_its_close_and_no_alert_is_repeated(de
     if lost:
         shutil.rmtree(desk.state / lost)
     expected, last, told = desk.expected["at_end"], desk.journalled()[-1], desk.logged()
-    tomorrow = Ticks(last.names, last.symbol, last.time + 86_400 * 10**9, last.bid, last.ask)
+    tomorrow = Ticks(last.names, last.symbol, last.time + DAY, last.bid, last.ask)
     for _ in "upgrade", "restart":
         with desk.thread() as client:
             now = client.snapshot()
@@ -132,11 +204,13 @@ def test_a_killed_releases_session_reaches_its_close_and_no_alert_is_repeated(de
         client.send(tomorrow)
         final = client.hears("estimate", hedge="fund", final=True)
     assert_same_figures([final], expected["estimates"][:1])
-    gap = expected["history"][0]["evidence"]["pnl"] if lost else 0  # today's P&L counts it
+    first_release = "trades" not in desk.expected  # which left the move across a gap out of P&L
+    gap = expected["history"][0]["evidence"]["pnl"] if lost and first_release else 0
     assert final.money.pnl == pytest.approx(expected["estimates"][0]["money"]["pnl"] + gap)
     assert final.health == "critical"
     ended = [alert for alert in desk.logged()[len(told) :] if alert.since <= final.time]
-    assert sorted(judged(ended)) == sorted((alert.id, "session_end") for alert in now.alerts)
+    still_open = [alert for alert in now.alerts if alert.hedge == "fund"]
+    assert sorted(judged(ended)) == sorted((alert.id, "session_end") for alert in still_open)
 
 
 def replace_once(path, old, new):
@@ -187,7 +261,7 @@ def test_a_build_with_one_more_kind_and_field_closes_the_session(desk, larger_bu
     today = closed_by(Path(streamanova.__file__).parents[1])
     larger = closed_by(larger_build, NUMBA_DISABLE_JIT="1")  # or it would compile
     ended = {message["id"] for message in larger if message["type"] == "alert"}
-    assert ended == {alert["id"] for alert in desk.expected["at_end"]["alerts"]}
+    assert ended == {alert["id"] for alert in desk.expected["at_end"]["alerts"] if alert["hedge"]}
     for found, wanted in zip(larger, today, strict=True):
         if found["type"] == "estimate":
             assert found.pop("novel") is None
