@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from streamanova.simulator import simulate
     from streamanova.wire.subscriber import Subscriber
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 __all__ = [
     "Alert",
     "ConfigError",
