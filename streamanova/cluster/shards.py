@@ -16,7 +16,7 @@ from streamanova.cluster.remote import RemoteShard
 from streamanova.config.assignment import groups
 from streamanova.config.hedge import Hedge
 from streamanova.config.service import Config
-from streamanova.engine.carry import renamed
+from streamanova.engine.transfer import renamed
 from streamanova.model.errors import StreamanovaError
 from streamanova.storage import shard_layout as layout
 from streamanova.storage import standing

@@ -1,21 +1,26 @@
 """A book's tables, and the loop that runs the kernels on them and gives them what they ask for."""
 
+import math
+from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
+from streamanova.config.adjustments import Step, steps_of
 from streamanova.config.calendars import calendar_named
 from streamanova.config.hedge import Hedge
-from streamanova.config.sessions import schedule_for
-from streamanova.engine.adjustments import plan_adjustments
-from streamanova.engine.labels import Legend, leg_symbols_of
-from streamanova.engine.outbox import Figures, News, Outbox
+from streamanova.config.sessions import schedule_for, zone_of
+from streamanova.config.settings import Settings
+from streamanova.engine.labels import BookInfo, leg_symbols_of
+from streamanova.engine.outbox import Figures, Outbox, Output
 from streamanova.engine.wiring import UNPLACED, Table, spans_of, wire
 from streamanova.kernels import arena, state
 from streamanova.kernels.arithmetic import FAR
+from streamanova.kernels.clean.channel import DROP_REASONS, UNCONFIRMED
 from streamanova.kernels.flow import commands
 from streamanova.kernels.memory import address
+from streamanova.kernels.state import DELTA_LEG
 from streamanova.model.errors import InputError
 from streamanova.model.ticks import Ticks
 from streamanova.model.times import to_datetime
@@ -26,7 +31,7 @@ _FEW_TICKS = 12  # up to here, a call for each costs less than giving the kernel
 class Book:
     """Kernels hold the addresses of these tables, so only this class may replace one.
 
-    A new book must `lay_out` its arena, or have state carried into it, and then `follow_rules`.
+    A new book must `lay_out` its arena, or have state carried into it, and then `apply_rules`.
     """
 
     def __init__(self, hedges: Sequence[Hedge]) -> None:
@@ -40,7 +45,7 @@ class Book:
             self.tables[n] for n in ("hedges", "legs", "channels")
         )
         symbols = list(map(leg_symbols_of, self.hedges))
-        self.legend = Legend(self.hedges, self.settings, symbols, self.leg_symbols)
+        self.info = BookInfo(self.hedges, self.settings, symbols, self.leg_symbols)
         self._header_table = np.zeros(1, state.BOOK)
         self._scratch = np.zeros(arena.SCRATCH_RUNS * arena.SCRATCH_SIZE)
         header = self._header = self._header_table[0]
@@ -74,7 +79,7 @@ class Book:
         self._header["arena"] = address(table)
         self._arena = table
 
-    def follow_rules(self) -> Iterator[News]:
+    def apply_rules(self) -> Iterator[Output]:
         """Have the kernels work out what follows from new rules. No tick may come before this."""
         had_adjustments = self.legs["next_adjustment"]["time"] < FAR
         declared = {index for index, own in enumerate(self.settings) if own.adjustments}
@@ -91,32 +96,32 @@ class Book:
         settings = self.settings[index]
         plan_adjustments(self.rows[index], self.legs[own], self.leg_symbols[own], settings)
 
-    def settle(self, index: int) -> Iterator[News]:
+    def settle(self, index: int) -> Iterator[Output]:
         """Apply a hedge's latest ticks."""
         return self.execute(commands.FLUSH, index + 1, first=index)
 
-    def order(self, leg: int, time: int, held: float, is_fill: bool, price: float) -> None:
+    def trade(self, leg: int, time: int, held: float, is_fill: bool, price: float) -> None:
         """Say what is now held of a leg, after a fill at that price or without one."""
-        self._header["order"] = is_fill, held, price
-        self.run(self.address, commands.ORDER, leg, time, 0.0, 0.0)
+        self._header["trade"] = is_fill, held, price
+        self.run(self.address, commands.TRADE, leg, time, 0.0, 0.0)
 
-    def execute(self, command: int, a: int, b: int = 0, first: int = 0) -> Iterator[News]:
+    def execute(self, command: int, a: int, b: int = 0, first: int = 0) -> Iterator[Output]:
         """Run a command from position `first`, yielding events and their figures as they come."""
-        self._attend()  # in case an interrupt cut the last command short
+        self._handle_pause()  # in case an interrupt cut the last command short
         self._header["cursor"] = first
         while self.run(self.address, command, a, b, 0.0, 0.0):
             yield self._outbox.take()
-            if not self._attend():
+            if not self._handle_pause():
                 return
             a = 0 if command == commands.SILENCE else a
 
-    def finish_tick(self) -> Iterator[News]:
+    def finish_tick(self) -> Iterator[Output]:
         """Go on after a direct call of `run` with one tick has returned nonzero."""
         yield self._outbox.take()
         if self._header["pause"]:
             yield from self.execute(commands.ONE_TICK, -1)
 
-    def apply(self, ticks: Ticks, lookup: Table) -> Iterator[News]:
+    def apply(self, ticks: Ticks, lookup: Table) -> Iterator[Output]:
         """`lookup` has the first channel of each of `ticks.names`, or −1."""
         columns: tuple[Table, ...] = (
             np.ascontiguousarray(ticks.symbol, np.int32),
@@ -133,23 +138,23 @@ class Book:
                 return self._apply_singly(few, lookup)
         return self._apply_together(columns, lookup)
 
-    def _apply_singly(self, ticks: list[tuple[Any, ...]], lookup: Table) -> Iterator[News]:
+    def _apply_singly(self, ticks: list[tuple[Any, ...]], lookup: Table) -> Iterator[Output]:
         for symbol, time, bid, ask in ticks:
             channel = lookup.item(symbol)
             if channel >= 0 and self.run(self.address, commands.ONE_TICK, channel, time, bid, ask):
                 yield from self.finish_tick()
 
-    def _apply_together(self, columns: tuple[Table, ...], lookup: Table) -> Iterator[News]:
+    def _apply_together(self, columns: tuple[Table, ...], lookup: Table) -> Iterator[Output]:
         addresses = map(address, (*columns, lookup))
         self._header["batch"] = len(columns[0]), *addresses, len(lookup)
         yield from self.execute(commands.BATCH, 0)
 
     def read_figures(self, indices: Any) -> Iterator[Figures]:
-        positions = np.ascontiguousarray(indices, np.int64)
-        for news in self.execute(commands.READ_FIGURES, len(positions), address(positions)):
-            yield news.figures
+        chosen = np.ascontiguousarray(indices, np.int64)
+        for output in self.execute(commands.READ_FIGURES, len(chosen), address(chosen)):
+            yield output.figures
 
-    def _attend(self) -> bool:
+    def _handle_pause(self) -> bool:
         """Do what the kernel paused for. False if it had not paused."""
         header = self._header
         pause = int(header["pause"])
@@ -176,13 +181,13 @@ class Book:
         return True
 
     def _set_session(self, index: int, time: int) -> None:
-        row, name = self.rows[index], self.settings[index].calendar
-        row["opens"], row["closes"], row["next_day"] = self.schedules[index](time)
+        hours, name = self.rows[index]["hours"], self.settings[index].calendar
+        hours["opens"], hours["closes"], hours["day"] = self.schedules[index](time)
         if name:
             calendar = calendar_named(name)
             day = calendar.day_at(time)
-            row["break_from"], row["break_to"] = day.break_from, day.break_to
-            row["calendar_runs_out"] = calendar.ending(to_datetime(day.closes).date()) is not None
+            hours["break_from"], hours["break_to"] = day.break_from, day.break_to
+            hours["calendar_runs_out"] = calendar.ending(to_datetime(day.closes).date()) is not None
 
     def _make_room(self, ring: Any) -> None:
         """Move a ring that is short of room to the arena's end, at twice the size."""
@@ -197,8 +202,61 @@ class Book:
             self._use_arena(np.concatenate([self._arena, extra]))
         entries = self._arena[old : old + size]
         self._arena[start : start + size] = np.roll(entries, -int(ring["head"] * ring["width"]))
-        ring["span"], ring["capacity"], ring["head"] = (
-            (start, self._arena_used - start),
-            capacity,
-            0,
-        )
+        ring["span"] = (start, self._arena_used - start)
+        ring["capacity"] = capacity
+        ring["head"] = 0
+
+
+_NO_ADJUSTMENT = Step(FAR, 1.0, 0.0)
+
+
+def adjusted_until(legs: Table) -> list[int]:
+    """For each leg, a time up to which its last price already reflects all adjustments."""
+    priced = legs["time"].clip(max=legs["next_adjustment"]["time"] - 1)
+    return priced.clip(min=legs["adjusted_until"]).tolist()
+
+
+def plan_adjustments(row: Table, legs: Table, symbols: Sequence[str], settings: Settings) -> None:
+    """For one hedge's row and legs. One that is declared after its step has come is passed over."""
+    zone, roles = zone_of(settings), legs["rules"]["role"].tolist()
+    for offset, since in enumerate(adjusted_until(legs)):
+        steps = steps_of(settings.adjustments, symbols[offset], zone)
+        later = steps[bisect_right(steps, since, key=lambda step: step.time) :]
+        is_due = later and roles[offset] != DELTA_LEG
+        legs["next_adjustment"][offset] = later[0] if is_due else _NO_ADJUSTMENT
+    row["next_adjustment"] = legs["next_adjustment"]["time"][: row["rules"]["price_legs"]].min()
+    row["fast_until"] = min(row["fast_until"], row["next_adjustment"] - 1)
+
+
+_OF_STAMPS = ("future", "late", "unconfirmed")  # which each hedge judges for itself
+
+
+def count_drops(book: Book) -> dict[str, dict[str, int]]:
+    """Where hedges filter a symbol differently, each reason shows the largest count."""
+    counts: dict[str, dict[str, int]] = {}
+
+    def note(symbol: str, reason: str, count: int) -> None:
+        reasons = counts.setdefault(symbol, {})
+        reasons[reason] = max(reasons.get(reason, 0), int(count))
+
+    dropped, legs = book.channels["dropped"], book.legs
+    for channel, reason in zip(*np.nonzero(dropped), strict=True):
+        note(book.channel_keys[channel].symbol, DROP_REASONS[reason], dropped[channel, reason])
+    for name in _OF_STAMPS:
+        own = legs["stamps"][name]
+        for leg in np.flatnonzero(own):
+            before = dropped[legs["rules"]["channel"][leg], DROP_REASONS.index(name)]
+            note(book.leg_symbols[leg], name, before + own[leg])
+    for leg in np.flatnonzero(legs["outside_session"]):
+        note(book.leg_symbols[leg], "outside_session", legs["outside_session"][leg])
+    return counts
+
+
+def drop_unconfirmed(book: Book) -> None:
+    """The input has ended, so the prices that await another will never get it."""
+    channels = book.channels
+    channels["dropped"][:, UNCONFIRMED] += ~np.isnan(channels["held"]) * (
+        1 + channels["held_before"]
+    )
+    channels["held_before"] = channels["calm_for"] = 0
+    channels["held"] = math.nan

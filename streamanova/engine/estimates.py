@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from streamanova.engine.labels import Labels, Legend, labels
+from streamanova.engine.labels import BookInfo, Labels, labels
 from streamanova.engine.outbox import Figures
 from streamanova.kernels.outbox.records import FIGURES, LEG_FIGURES
 from streamanova.model.fields import Form, fields_of
@@ -23,12 +23,12 @@ Path = tuple[str | int, ...]  # to a cell of a record, such as ("horizons", 2, "
 
 
 def to_estimates(
-    legend: Legend, figures: Figures, rows: Iterable[int] | None = None
+    info: BookInfo, figures: Figures, rows: Iterable[int] | None = None
 ) -> list[Estimate]:
     """Those of the given rows, or of all."""
     read, cells, legs = _reader(), figures.rows.view(np.uint8), figures.legs.view(np.uint8)
     chosen = range(len(figures.rows)) if rows is None else rows
-    return [read(legend, cells, legs, row) for row in chosen]
+    return [read(info, cells, legs, row) for row in chosen]
 
 
 def _cells(dtype: np.dtype[Any], path: Path = ()) -> Iterator[tuple[Path, str]]:
@@ -122,10 +122,10 @@ def _ranked(candidates: list[Candidate]) -> tuple[Candidate, ...]:
 
 
 _SOURCE = """
-def read(legend, row_bytes, leg_bytes, row):
+def read(info, row_bytes, leg_bytes, row):
     {cells} = unpack_row(row_bytes, row * {row_size})
-    instruments, held, candidates = legend.symbols[about_hedge_]
-    text = labels(legend, {label_cells})
+    instruments, held, candidates = info.symbols[about_hedge_]
+    text = labels(info, {label_cells})
     start = about_first_leg_ * {leg_size}
     legs = [first := unpack_leg(leg_bytes, start)]
     for leg in range(1, len(held) + len(candidates)):

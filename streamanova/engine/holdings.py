@@ -8,10 +8,9 @@ import msgspec
 import numpy as np
 
 from streamanova.engine.accounts import Accounts
-from streamanova.engine.adjustments import terms_of
-from streamanova.engine.board import Board, packed, unpacked
-from streamanova.engine.book import Book
-from streamanova.engine.outbox import News
+from streamanova.engine.alert_table import AlertTable, packed, unpacked
+from streamanova.engine.book import Book, adjusted_until
+from streamanova.engine.outbox import Output
 from streamanova.kernels.flow.rewiring import NEW_SETTINGS
 from streamanova.model.kinds import KINDS
 from streamanova.model.messages import Message
@@ -21,28 +20,29 @@ _VERSION = 1
 _AWAITING_A_PRICE = ("unmarked", "earlier", "unpriced")
 
 
-def holdings_of(book: Book, accounts: Accounts, board: Board) -> Holdings | None:
+def holdings_of(book: Book, accounts: Accounts, open_alerts: AlertTable) -> Holdings | None:
     """None if there is nothing to hand on."""
     holdings, rules = book.tables["holdings"], book.rows["rules"]
     columns = {name: holdings[name].tolist() for name in ("mark", "delta", *_AWAITING_A_PRICE)}
-    every_lag, early_fills = book.tables["sides"]["lag"].tolist(), book.rows["purse"]["early_fills"]
+    every_lag = book.tables["sides"]["lag"].tolist()
+    early_fills = book.rows["position"]["early_fills"]
     hedges: dict[str, Any] = {}
-    terms = terms_of(book.legs)
+    terms = adjusted_until(book.legs)
     places = rules[["first_leg", "first_side", "instruments", "in_money"]].tolist()
     for index, (hedge, (first, side, k, in_money)) in enumerate(
         zip(book.hedges, places, strict=True)
     ):
         legs = []
-        for position, symbol in enumerate([*hedge.instruments, *hedge.weights]):
-            leg, own = first + position, dict[str, Any]()
+        for offset, symbol in enumerate([*hedge.instruments, *hedge.weights]):
+            leg, own = first + offset, dict[str, Any]()
             if in_money and not math.isnan(columns["mark"][leg]):
                 own |= {"mark": columns["mark"][leg], "terms": terms[leg]}
             if in_money and columns["unmarked"][leg][-1] + abs(columns["unpriced"][leg]):
                 own |= {name: columns[name][leg] for name in _AWAITING_A_PRICE}
-            if position < k and isinstance(hedge.deltas.get(symbol), str):
+            if offset < k and isinstance(hedge.deltas.get(symbol), str):
                 value, _, _, coming, _ = delta = columns["delta"][leg]
                 own |= {} if math.isnan(value) and not coming else {"delta": delta}
-            legs += [[symbol, position < k, own]] if own else []
+            legs += [[symbol, offset < k, own]] if own else []
         lags = {
             s: lag
             for s, lag in zip(hedge.instruments, every_lag[side : side + k], strict=True)
@@ -52,8 +52,8 @@ def holdings_of(book: Book, accounts: Accounts, board: Board) -> Holdings | None
             hedges[hedge.name] = {"legs": legs, "lags": lags, "fills": int(early_fills[index])}
     alerts = [
         packed(key, alert)
-        for hedge in [*board.open, *board.silenced.keys() - board.open.keys()]
-        for key, alert in board.standing(hedge)
+        for hedge in [*open_alerts.firing, *open_alerts.silenced.keys() - open_alerts.firing.keys()]
+        for key, alert in open_alerts.with_silenced(hedge)
         if not hedge or KINDS[alert.kind].outlasts_session
     ]
     if not (accounts.held or hedges or alerts):
@@ -66,8 +66,8 @@ def take_holdings(
     holdings: Holdings,
     book: Book,
     accounts: Accounts,
-    board: Board,
-    collect: Callable[[Iterator[News]], list[Message]],
+    open_alerts: AlertTable,
+    collect: Callable[[Iterator[Output]], list[Message]],
 ) -> list[Message]:
     """Give them to the hedges that have had no tick. Returns the alerts that were not yet open."""
     facts = msgspec.msgpack.decode(holdings.encoded)
@@ -84,21 +84,21 @@ def take_holdings(
         book.legs["adjusted_until"][leg] = own.pop("terms", 0)
     # The amounts follow from the deltas before there are marks, since this is no trade.
     book.rows["rewired"][list(fresh)] |= NEW_SETTINGS
-    said = collect(book.follow_rules()) if fresh else []
+    messages = collect(book.apply_rules()) if fresh else []
     for leg, own in legs:
         for name, value in (dict.fromkeys(_AWAITING_A_PRICE, 0) | own).items():
             table[name][leg] = tuple(value) if isinstance(value, list) else value
     for index, own in fresh.items():
-        book.rows["purse"]["early_fills"][index] = own["fills"]
+        book.rows["position"]["early_fills"][index] = own["fills"]
         instruments = book.hedges[index].instruments if rules["finds_lag"][index] else ()
         for side, symbol in enumerate(instruments, rules["first_side"][index]):
             book.tables["sides"]["lag"][side] = own["lags"].get(symbol, 0.0)
     accounts.restore(facts["accounts"])
     names = {"", *(hedge.name for hedge in book.hedges)}
     for key, alert in (unpacked(*each) for each in facts["alerts"]):
-        if alert.hedge in names and key not in dict(board.standing(alert.hedge)):
-            said += board.put(key, alert)
-    return said
+        if alert.hedge in names and key not in dict(open_alerts.with_silenced(alert.hedge)):
+            messages += open_alerts.put(key, alert)
+    return messages
 
 
 def _legs(book: Book, index: int, saved: list[Any]) -> Iterator[tuple[int, dict[str, Any]]]:

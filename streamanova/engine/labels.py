@@ -1,5 +1,6 @@
 """The fields of an estimate that are text or times."""
 
+import math
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 from typing import Any, NamedTuple
@@ -7,8 +8,11 @@ from typing import Any, NamedTuple
 from streamanova.config.hedge import Hedge
 from streamanova.config.sessions import session_label
 from streamanova.config.settings import Settings
-from streamanova.engine.reasons import Progress, health_note, waiting_for
+from streamanova.kernels.outbox import health as h
+from streamanova.kernels.outbox import status as s
 from streamanova.kernels.outbox.health import UNKNOWN
+from streamanova.kernels.robust.bands import WARM_UP_BLOCKS
+from streamanova.model.text import listing, printable, span
 from streamanova.model.times import EPOCH
 
 _MICROSECOND = timedelta(microseconds=1)
@@ -28,7 +32,7 @@ def leg_symbols_of(hedge: Hedge) -> LegSymbols:
     return LegSymbols(hedge.instruments, held, hedge.candidates)
 
 
-class Legend(NamedTuple):
+class BookInfo(NamedTuple):
     """What it takes to read a book's rows of figures."""
 
     hedges: Sequence[Hedge]
@@ -53,7 +57,7 @@ class Labels(NamedTuple):
 
 
 def labels(
-    legend: Legend,
+    info: BookInfo,
     about_hedge: int,
     about_time: int,
     about_day: int,
@@ -68,11 +72,11 @@ def labels(
     r2_high: float,
 ) -> tuple[Any, ...]:
     """Each parameter is given the cell of a row of figures that it is named after."""
-    hedge, reason, has_time = legend.hedges[about_hedge], None, about_time >= 0
+    hedge, reason, has_time = info.hedges[about_hedge], None, about_time >= 0
     if about_waiting:
         so_far = Progress(about_waiting, blocks, gaps, bar_seconds, r2_high)
-        symbol = legend.leg_symbols[about_waiting_leg]
-        reason = waiting_for(hedge, legend.settings[about_hedge], symbol, so_far)
+        symbol = info.leg_symbols[about_waiting_leg]
+        reason = waiting_for(hedge, info.settings[about_hedge], symbol, so_far)
     return (
         hedge.name,
         EPOCH + _MICROSECOND * (about_time // 1000) if has_time else None,
@@ -85,3 +89,83 @@ def labels(
         health_note(about_doubt) if health == UNKNOWN else None,
         (*hedge.instruments, hedge.target, None)[about_pace_leg],
     )
+
+
+health_note = {
+    h.NO_POSITION: "its account has sent no position or fill in its symbols",
+    h.DOUBTED: "a fill may have been lost: send the account's positions again",
+    h.UNHEDGED: "only one side of the hedge is held",
+    h.UNWATCHED: "its prices or its delta cannot be relied on just now",
+    h.TOO_EARLY: "too few blocks so far",
+    h.PAST_A_LIMIT: "it is past its budget or its loss_limit",
+    h.RATIOS_OFF: "the held ratios are not shown to be right",
+    h.NO_LIMIT: "there is no limit to judge it by: set a tolerance or a budget",
+    h.OVER_TOLERANCE: "its error is not shown to be within the tolerance",
+    h.NEAR_BUDGET: "its risk is not shown to be within the budget",
+    h.SOON_OVER_BUDGET: "what is held now would pass the budget within the hour",
+    h.CUT_SHORT: "it was not watched until the close",
+    h.BEGAN_LATE: "it was not watched from the open",
+}.get
+
+
+class Progress(NamedTuple):
+    waiting: int  # what for
+    blocks: int
+    gaps: int
+    bar_seconds: float
+    r2_high: float
+
+
+def waiting_for(hedge: Hedge, settings: Settings, symbol: str, row: Progress) -> str:
+    """`symbol` is the leg in question."""
+    what, shown = row.waiting, printable(symbol)
+    if what == s.FIRST_TICK:
+        return f"a first price of {shown}"
+    if what == s.SESSION:
+        hours = settings.calendar or f"{settings.session or 'all day'} {settings.timezone or 'UTC'}"
+        return f"a tick inside the session ({hours})"
+    if what == s.SILENT_LEG:
+        return f"{shown} to tick again"
+    if what == s.MOVING_LEG:
+        return f"the price of {shown} to move"
+    if what == s.END_OF_GAP:
+        return "both legs to tick after a gap"
+    if what == s.LASTING_LEVEL:
+        return f"the new level of {shown} to last"
+    if what == s.DELTA:
+        return (
+            f"a delta from {printable(str(hedge.deltas[symbol]))}; the delta's figures are paused"
+        )
+    if what == s.LAG_FINDER:
+        return "a check of whether a leg is late; until then no trade is advised"
+    if what == s.LESS_NOISE:
+        return (
+            "bars that are not mostly noise, without which no verdict can come: use quotes in "
+            f"place of trades, or a horizon longer than {span(settings.horizon)}"
+        )
+    if what == s.HIGHER_R2:
+        required = 1 - (settings.tolerance or 0)
+        return (
+            f"a better hedge: over the session R² is at most {row.r2_high:.4g}, below the "
+            f"{required:.4g} required, though the latest blocks do not reject it"
+        )
+    return _warm_up(hedge, settings, row)
+
+
+def _warm_up(hedge: Hedge, settings: Settings, row: Progress) -> str:
+    needed = f"{WARM_UP_BLOCKS} tested blocks (it has scored {row.blocks})"
+    if math.isfinite(length := row.bar_seconds):
+        in_all = f"about {span(s.bars_to_warm_up(len(hedge.instruments)) * length)} of ticks in all"
+        if row.waiting != s.TOO_FEW_BARS:
+            return f"{needed}: {in_all}"
+        cure = (
+            "a shorter horizon"
+            if length < 2 * settings.horizon
+            else "quotes in place of trades, or faster legs"
+        )
+        return f"{needed}: {in_all}, too many for a verdict in this session; {cure} would help"
+    if row.gaps:
+        return f"{needed}: ticks closer together than max_gap ({span(settings.max_gap)})"
+    legs = listing([hedge.target, *hedge.instruments])
+    both = "both " if len(hedge.instruments) == 1 else ""
+    return f"{needed}: more moves of {both}{' and '.join(legs.rsplit(', ', 1))}"

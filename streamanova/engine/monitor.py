@@ -8,17 +8,21 @@ import numpy as np
 from streamanova.config.false_alerts import tightened
 from streamanova.config.hedge import Hedge
 from streamanova.config.service import check_book
-from streamanova.engine import reload, saved
+from streamanova.engine import saved
 from streamanova.engine.accounts import Accounts
-from streamanova.engine.alerts import Announcer
-from streamanova.engine.book import Book
-from streamanova.engine.carry import carry_over, survivors
+from streamanova.engine.alerts import Alerter
+from streamanova.engine.book import Book, count_drops, drop_unconfirmed
 from streamanova.engine.columns import ticks_from, to_price
-from streamanova.engine.drops import count_drops, drop_unconfirmed
 from streamanova.engine.estimates import to_estimates
 from streamanova.engine.migrations import State
-from streamanova.engine.outbox import Figures, News
+from streamanova.engine.outbox import Figures, Output
 from streamanova.engine.trading import Trading
+from streamanova.engine.transfer import (
+    alerts_for_changes,
+    match_hedges,
+    rename_hedge,
+    transfer_state,
+)
 from streamanova.kernels.flow.commands import END_SESSION, FLUSH, ONE_TICK, SILENCE
 from streamanova.kernels.flow.rewiring import NEW_SETTINGS
 from streamanova.model.errors import ConfigError, InputError
@@ -55,17 +59,17 @@ class Monitor:
     def __init__(
         self, hedges: Hedges, *, false_alerts: float | None = None, **defaults: Any
     ) -> None:
-        self._announcer, self._accounts = Announcer(), Accounts()
+        self._alerter, self._accounts = Alerter(), Accounts()
         book = _book_of(hedges, defaults, false_alerts)
         book.lay_out()
         self._use(book)
-        self._collect(book.follow_rules())
+        self._collect(book.apply_rules())
 
     def _use(self, book: Book) -> None:
-        self._trading = Trading(book, self._accounts, self._announcer, self._collect)
+        self._trading = Trading(book, self._accounts, self._alerter, self._collect)
         self._book, self._run, self._address = book, book.run, book.address
         self._first_channel = book.first_channel
-        self._positions = {hedge.name: index for index, hedge in enumerate(book.hedges)}
+        self._index_of = {hedge.name: index for index, hedge in enumerate(book.hedges)}
         self._symbols = SymbolTable(book.first_channel)
         self._names: Sequence[str] = ()
         self._lookup = np.empty(0, np.int64)
@@ -283,8 +287,8 @@ class Monitor:
         >>> monitor.reconfigure([Hedge("CALL", "ES"), Hedge("PUT", "ES")], tolerance=0.1)
         []
         """
-        old, new, announcer = self._book, _book_of(hedges, defaults, false_alerts), self._announcer
-        kept, messages = survivors(old.hedges, new.hedges), []
+        old, new, alerter = self._book, _book_of(hedges, defaults, false_alerts), self._alerter
+        kept, messages = match_hedges(old.hedges, new.hedges), []
         changed = {
             i: was for i, k in kept.items() if (was := old.hedges[k.origin]) != new.hedges[i]
         }
@@ -292,20 +296,20 @@ class Monitor:
             set(range(len(old.hedges))) - {keeps.origin for keeps in kept.values()}
         ):
             messages += self._collect(old.execute(END_SESSION, index + 1, first=index))
-            messages += announcer.end_session(old, index, int(old.rows["clock"][index]), True)
-            announcer.board.forget(old.hedges[index].name)
+            messages += alerter.end_session(old, index, int(old.rows["clock"][index]), True)
+            alerter.open_alerts.forget(old.hedges[index].name)
         for index in changed:  # its last moves count at the size that was held through them
             if old.rows["rules"]["tracks_pnl"][kept[index].origin]:
                 messages += self._collect(old.settle(kept[index].origin))
-        carry_over(new, saved.tables_of(old), old.hedges, kept)
+        transfer_state(new, saved.tables_of(old), old.hedges, kept)
         new.rows["rewired"][list(changed)] |= NEW_SETTINGS
         new.rows["changed"] = True
         self._use(new)
         for index, was in changed.items():
-            messages += reload.rename(announcer, self._accounts, new, index, was)
-        messages += self._collect(new.follow_rules()) + self._trading.follow_accounts()
+            messages += rename_hedge(alerter, self._accounts, new, index, was)
+        messages += self._collect(new.apply_rules()) + self._trading.sync_positions()
         for index, was in changed.items():
-            messages += reload.tell_changes(announcer, new, index, was, kept[index])
+            messages += alerts_for_changes(alerter, new, index, was, kept[index])
         return messages
 
     def estimate(self, hedge: str | None = None) -> Estimate:
@@ -320,9 +324,9 @@ class Monitor:
         >>> Monitor(Hedge("CALL", "ES")).estimate().status
         'warming_up'
         """
-        index = 0 if hedge is None and len(self.hedges) == 1 else self._positions.get(hedge or "")
+        index = 0 if hedge is None and len(self.hedges) == 1 else self._index_of.get(hedge or "")
         if index is None:
-            hint = nearest(hedge or "", self._positions)
+            hint = nearest(hedge or "", self._index_of)
             raise ConfigError(f"no hedge is named {hedge!r}; the nearest is {hint!r}")
         return self._read([index])[0]
 
@@ -382,7 +386,7 @@ class Monitor:
         >>> [alert.kind for alert in monitor.open_alerts()]
         ['unwatched_position']
         """
-        return list(self._announcer.board.alerts())
+        return list(self._alerter.open_alerts.alerts())
 
     def dropped(self) -> dict[str, dict[str, int]]:
         """How many ticks were not used.
@@ -412,34 +416,34 @@ class Monitor:
         return list(dict.fromkeys(keys[index].symbol for index in np.flatnonzero(unheard)))
 
     def __getstate__(self) -> State:
-        return saved.save(self._book, self._announcer, self._accounts)
+        return saved.save(self._book, self._alerter, self._accounts)
 
     def __setstate__(self, state: State) -> None:
-        book, self._announcer, self._accounts = saved.restore(state)
+        book, self._alerter, self._accounts = saved.restore(state)
         self._use(book)
-        self._collect(book.follow_rules())
+        self._collect(book.apply_rules())
 
     def _figures(self, indices: Any) -> Iterator[Figures]:
         book = self._book
-        return (self._announcer.add_health(book, page) for page in book.read_figures(indices))
+        return (self._alerter.with_health(book, page) for page in book.read_figures(indices))
 
     def _read(self, indices: Any) -> list[Estimate]:
         pages = self._figures(indices)
-        return [each for figures in pages for each in to_estimates(self._book.legend, figures)]
+        return [each for figures in pages for each in to_estimates(self._book.info, figures)]
 
-    def _collect(self, outboxes: Iterator[News]) -> list[Message]:
+    def _collect(self, outboxes: Iterator[Output]) -> list[Message]:
         messages: list[Message] = []
-        for news in outboxes:
-            if len(news.events):
-                messages += self._as_messages(self._announcer.announce(self._book, news), news)
+        for output in outboxes:
+            if len(output.events):
+                messages += self._as_messages(self._alerter.process(self._book, output), output)
         return messages
 
-    def _as_messages(self, said: list[Alert | int], news: News) -> list[Any]:
-        rows = [item for item in said if isinstance(item, int)]
+    def _as_messages(self, items: list[Alert | int], output: Output) -> list[Any]:
+        rows = [item for item in items if isinstance(item, int)]
         if not rows:
-            return said
-        estimates = iter(to_estimates(self._book.legend, news.figures, rows))
-        return [next(estimates) if isinstance(item, int) else item for item in said]
+            return items
+        estimates = iter(to_estimates(self._book.info, output.figures, rows))
+        return [next(estimates) if isinstance(item, int) else item for item in items]
 
 
 def _trade_time(time: Any) -> int:

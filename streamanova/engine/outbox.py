@@ -20,7 +20,7 @@ class Figures(NamedTuple):
     legs: Table
 
 
-class News(NamedTuple):
+class Output(NamedTuple):
     """What an outbox held. The next run of the kernels overwrites it."""
 
     events: Table
@@ -41,12 +41,12 @@ class Outbox:
         header["figure_limit"], header["figure_room"] = _FIGURE_LIMIT, len(self._rows)
         header["leg_figure_limit"] = _LEG_FIGURE_LIMIT
 
-    def take(self) -> News:
+    def take(self) -> Output:
         header = self._header
         rows, legs = self._rows[: header["figure_count"]], self._legs[: header["leg_figure_count"]]
-        news = News(self._events[: header["event_count"]], Figures(rows, legs))
+        output = Output(self._events[: header["event_count"]], Figures(rows, legs))
         header["event_count"] = header["figure_count"] = header["leg_figure_count"] = 0
-        return news
+        return output
 
 
 def pick(figures: Figures, chosen: Table) -> Figures:

@@ -8,9 +8,9 @@ from typing import Any, overload
 import numpy as np
 
 from streamanova.engine.estimates import to_estimates
-from streamanova.engine.labels import Legend
+from streamanova.engine.labels import BookInfo
 from streamanova.engine.monitor import Hedges, Monitor
-from streamanova.engine.outbox import Figures, News, join, pick
+from streamanova.engine.outbox import Figures, Output, join, pick
 from streamanova.model.messages import Alert, Estimate
 
 _PAGE = 64
@@ -19,8 +19,8 @@ _PAGE = 64
 class Estimates(Sequence[Estimate]):
     """A read-only list whose items are made, a page at a time, when they are first read."""
 
-    def __init__(self, legend: Legend, figures: Figures) -> None:
-        self.legend, self.figures = legend, figures
+    def __init__(self, info: BookInfo, figures: Figures) -> None:
+        self.info, self.figures = info, figures
         self._pages: dict[int, list[Estimate]] = {}
 
     def __len__(self) -> int:
@@ -37,8 +37,8 @@ class Estimates(Sequence[Estimate]):
             return [self[row] for row in range(len(self))[index]]
         if not -len(self) <= (index := operator.index(index)) < len(self):
             raise IndexError(f"there are {len(self):,} estimates, so none has index {index}")
-        page, position = divmod(index % len(self), _PAGE)
-        return self._page(page)[position]
+        page, offset = divmod(index % len(self), _PAGE)
+        return self._page(page)[offset]
 
     def __iter__(self) -> Iterator[Estimate]:
         return chain.from_iterable(map(self._page, range(-(-len(self) // _PAGE))))
@@ -62,12 +62,12 @@ class Estimates(Sequence[Estimate]):
         """The last of each session, and the one of a hedge that never had a session."""
         rows = self.figures.rows
         chosen = np.flatnonzero(rows["final"] | (rows["about"]["time"] < 0))
-        return to_estimates(self.legend, self.figures, chosen.tolist())
+        return to_estimates(self.info, self.figures, chosen.tolist())
 
     def _page(self, number: int) -> list[Estimate]:
         if number not in self._pages:
             rows = range(number * _PAGE, min((number + 1) * _PAGE, len(self)))
-            self._pages[number] = to_estimates(self.legend, self.figures, rows)
+            self._pages[number] = to_estimates(self.info, self.figures, rows)
         return self._pages[number]
 
 
@@ -82,9 +82,9 @@ class Recorder(Monitor):
         """Those so far, and one for each hedge that never had a session to say what it awaits."""
         waiting = self._figures(np.flatnonzero(self._book.rows["settled"] < 0))
         last = [pick(figures, np.arange(len(figures.rows))) for figures in waiting]
-        return Estimates(self._book.legend, join([*self._parts, *last]))
+        return Estimates(self._book.info, join([*self._parts, *last]))
 
-    def _as_messages(self, said: list[Alert | int], news: News) -> list[Any]:
-        rows = [item for item in said if isinstance(item, int)]
-        self._parts.append(pick(news.figures, np.array(rows, int)))
-        return [item for item in said if not isinstance(item, int)]
+    def _as_messages(self, items: list[Alert | int], output: Output) -> list[Any]:
+        rows = [item for item in items if isinstance(item, int)]
+        self._parts.append(pick(output.figures, np.array(rows, int)))
+        return [item for item in items if not isinstance(item, int)]

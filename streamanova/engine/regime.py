@@ -16,7 +16,7 @@ from streamanova.kernels.robust.scales import HEADLINE_BLOCKS
 STEADY, WORSE, BACK = range(3)
 _LEAST_AGE = 2 * CONFIRMING_BLOCKS  # until the blocks that confirmed a change have passed
 _MOST_UNSEEN = HEADLINE_BLOCKS + CONFIRMING_BLOCKS  # what the confirmation looks back on
-_NEWS = ("level", "rate", "earlier_rate")  # of a block, as `update` takes them
+_SCORE_FIELDS = ("level", "rate", "earlier_rate")  # of a block, as `update` takes them
 _FEW_EVENTS = 8  # up to here, numpy's cost a call outweighs Python's cost an event
 
 
@@ -86,10 +86,10 @@ class RegimeWatch:
             self._detector = load_detector()(min_instances=20, delta=0.5, threshold=10, mode="up")
             seen = 0
         detector, reset_at = self._detector, 0
-        for position in range(seen, len(levels)):
-            detector.update(levels[position])
+        for offset in range(seen, len(levels)):
+            detector.update(levels[offset])
             if detector.drift_detected:
-                reset_at = position + 1
+                reset_at = offset + 1
         del levels[:reset_at]
         left = CONFIRMING_BLOCKS + 1 - len(levels) if reset_at else self.to_confirm - self.unseen
         self.to_confirm, self.unseen = max(left, 0), 0
@@ -107,8 +107,8 @@ def watch_blocks(
         if what == SESSION_END:
             watches.pop(hedges[indices[place]].name, None)
         elif what == BLOCK_SCORED:
-            news = (events["block"][name].item(place) for name in _NEWS)
-            if change := watches[hedges[indices[place]].name].update(*news):
+            output = (events["block"][name].item(place) for name in _SCORE_FIELDS)
+            if change := watches[hedges[indices[place]].name].update(*output):
                 changes[place] = change
     return changes
 
@@ -119,7 +119,7 @@ def _watch_in_runs(
     whats, blocks, changes = events["what"], events["block"], {}
     places = np.flatnonzero((whats == BLOCK_SCORED) | (whats == SESSION_END))
     indices, ends = events["hedge"][places], whats[places] == SESSION_END
-    levels, rates, earlier = (blocks[name][places].tolist() for name in _NEWS)
+    levels, rates, earlier = (blocks[name][places].tolist() for name in _SCORE_FIELDS)
     calm = ~(ends | (blocks["earlier_rate"][places] >= 0))
     opens_run = np.ones(len(places), bool)  # a run is one event, or calm blocks of one hedge
     opens_run[1:] = ~(calm[1:] & calm[:-1] & (indices[1:] == indices[:-1]))

@@ -4,11 +4,11 @@ import numpy as np
 
 from streamanova.config.hedge import Hedge
 from streamanova.engine.accounts import Accounts
-from streamanova.engine.alerts import Announcer
+from streamanova.engine.alerts import Alerter
 from streamanova.engine.book import Book
-from streamanova.engine.carry import Kept, carry_over
 from streamanova.engine.migrations import VERSION, State, migrate
 from streamanova.engine.regime import RegimeWatch
+from streamanova.engine.transfer import Kept, transfer_state
 from streamanova.engine.wiring import Table
 from streamanova.kernels.state import ALERT_KINDS
 
@@ -20,10 +20,10 @@ def tables_of(book: Book) -> State:
     return State(facts | {"channels": channels}, book.tables | {"arena": book.arena})
 
 
-def save(book: Book, announcer: Announcer, accounts: Accounts) -> State:
+def save(book: Book, alerter: Alerter, accounts: Accounts) -> State:
     """A copy of everything, which later ticks leave alone."""
-    (facts, tables), watches = tables_of(book), announcer.regimes
-    facts |= announcer.board.saved() | {
+    (facts, tables), watches = tables_of(book), alerter.regimes
+    facts |= alerter.open_alerts.saved() | {
         "hedges": [hedge.to_table() for hedge in book.hedges],
         "accounts": accounts.saved(),
         "regimes": {name: [len(watch.levels), *watch.saved()] for name, watch in watches.items()},
@@ -37,15 +37,17 @@ def copy_table(table: Table) -> Table:
     return table.view(np.uint8).copy().view(table.dtype)
 
 
-def restore(state: State) -> tuple[Book, Announcer, Accounts]:
+def restore(state: State) -> tuple[Book, Alerter, Accounts]:
     state = migrate(state)
     book = Book([Hedge.from_table(table) for table in state.facts["hedges"]])
-    carry_over(book, state, book.hedges, {index: Kept(index) for index in range(len(book.hedges))})
-    announcer, accounts = Announcer(), Accounts()
-    announcer.board.restore(state.facts)
+    transfer_state(
+        book, state, book.hedges, {index: Kept(index) for index in range(len(book.hedges))}
+    )
+    alerter, accounts = Alerter(), Accounts()
+    alerter.open_alerts.restore(state.facts)
     accounts.restore(state.facts["accounts"])
     levels, start = state.arrays["regime_levels"], 0
     for name, (count, *rest) in state.facts["regimes"].items():
-        announcer.regimes[name] = RegimeWatch(levels[start : start + count].tolist(), *rest)
+        alerter.regimes[name] = RegimeWatch(levels[start : start + count].tolist(), *rest)
         start += count
-    return book, announcer, accounts
+    return book, alerter, accounts

@@ -5,14 +5,14 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from streamanova.engine.accounts import Accounts
-from streamanova.engine.alerts import Announcer
-from streamanova.engine.board import key_of
+from streamanova.engine.alert_table import key_of
+from streamanova.engine.alerts import Alerter
 from streamanova.engine.book import Book
 from streamanova.engine.holdings import holdings_of, take_holdings
-from streamanova.engine.outbox import News
+from streamanova.engine.outbox import Output
 from streamanova.kernels.clean.channel import LARGEST_PRICE
 from streamanova.model.kinds import KINDS
-from streamanova.model.kinds import positions as words
+from streamanova.model.kinds import positions as wording
 from streamanova.model.messages import Alert, Message
 from streamanova.model.times import LATEST
 from streamanova.model.trades import BadFill, Fill, Holdings, Position, Trade
@@ -27,11 +27,11 @@ class Trading:
         self,
         book: Book,
         accounts: Accounts,
-        announcer: Announcer,
-        collect: Callable[[Iterator[News]], list[Message]],
+        alerter: Alerter,
+        collect: Callable[[Iterator[Output]], list[Message]],
     ) -> None:
         self._book, self._accounts, self._collect = book, accounts, collect
-        self._announcer, self._board = announcer, announcer.board
+        self._alerter, self._open_alerts = alerter, alerter.open_alerts
         self._hedges: dict[str, list[int]] = {}  # by account
         self._legs: dict[tuple[str, str], list[tuple[int, int]]] = {}  # hedges and their legs
         for index, hedge in enumerate(book.hedges):
@@ -45,9 +45,9 @@ class Trading:
         if not 0 <= trade.time < LATEST:  # its quantity counts all the same
             trade = trade._replace(time=self._now())
         if isinstance(trade, BadFill):
-            return self._doubt(trade)
+            return self._bad_fill(trade)
         if not abs(trade.quantity) < LARGEST_PRICE:
-            return self._doubt(BadFill(trade.account, trade.time, words.no_quantity(trade)))
+            return self._bad_fill(BadFill(trade.account, trade.time, wording.no_quantity(trade)))
         return self._fill(trade) if isinstance(trade, Fill) else self._position(trade)
 
     def _now(self) -> int:
@@ -56,60 +56,59 @@ class Trading:
     def _fill(self, fill: Fill) -> list[Message]:
         earlier = self._accounts.earlier_quantity(fill)
         if earlier is not None:
-            problem = words.changed_repeat(fill, earlier)
+            problem = wording.changed_repeat(fill, earlier)
             return (
                 []
                 if earlier == fill.quantity
-                else self._doubt(BadFill(fill.account, fill.time, problem))
+                else self._bad_fill(BadFill(fill.account, fill.time, problem))
             )
         held = self._accounts.add(fill.account, fill.symbol, fill.quantity)
-        return self._hold(fill.account, fill.symbol, fill.time, held, fill)
+        return self._update_hedges(fill.account, fill.symbol, fill.time, held, fill)
 
     def _position(self, position: Position) -> list[Message]:
         account, symbol, time, quantity = position
         summed = self._accounts.override(account, symbol, quantity)
-        said, key = self._hold(account, symbol, time, quantity), key_of("position_mismatch", symbol)
+        messages = self._update_hedges(account, symbol, time, quantity)
+        key = key_of("position_mismatch", symbol)
         for index, _ in self._legs.get((account, symbol), ()):
             if summed is None:
-                said += self._announcer.resolve(self._book, index, key, time)
+                messages += self._alerter.resolve(self._book, index, key, time)
             else:
-                text = words.position_mismatch(position, summed)
-                said += self._announcer.raise_alert(self._book, index, key, time, text)
-            said += self._confirm(index, {symbol}, time)
+                text = wording.position_mismatch(position, summed)
+                messages += self._alerter.raise_alert(self._book, index, key, time, text)
+            messages += self._confirm(index, {symbol}, time)
         over = KINDS["bad_fill"].over.format(target="the account")
         for stray in key_of("bad_fill", account), key_of("bad_fill", ""):
-            said += self._board.resolve("", stray, time, over)
-        return said
+            messages += self._open_alerts.resolve("", stray, time, over)
+        return messages
 
-    def _hold(
+    def _update_hedges(
         self, account: str, symbol: str, time: int, held: float, fill: Fill | None = None
     ) -> list[Message]:
-        said: list[Message] = []
+        messages: list[Message] = []
         for index, leg in self._legs.get((account, symbol), ()):
             price = math.nan if fill is None or fill.price is None else fill.price
             least = -LARGEST_PRICE if self._book.settings[index].may_be_negative(symbol) else 0
             price = price if least < price < LARGEST_PRICE else math.nan
-            said += self._order(index, leg, time, held, fill is not None, price)
-        return said + self._watch(account, symbol, time)
+            messages += self._send_trade(index, leg, time, held, fill is not None, price)
+        return messages + self._check_unwatched(account, symbol, time)
 
-    def _order(
+    def _send_trade(
         self, index: int, leg: int, time: int, held: Any, is_fill: bool, price: float
     ) -> list[Message]:
         """The ticks so far count at what was held before."""
-        said = self._collect(self._book.settle(index))
-        self._book.order(leg, time, held, is_fill, price)
-        said += self._collect(self._book.settle(index))  # going flat ends `delta_off`
-        return [*said, *self._announcer.regrade(self._book, index, time)]
+        messages = self._collect(self._book.settle(index))
+        self._book.trade(leg, time, held, is_fill, price)
+        messages += self._collect(self._book.settle(index))  # going flat ends `delta_off`
+        return [*messages, *self._alerter.update_severities(self._book, index, time)]
 
-    def _watch(self, account: str, symbol: str, time: int) -> list[Alert]:
+    def _check_unwatched(self, account: str, symbol: str, time: int) -> list[Alert]:
         """Fire or resolve `unwatched_position`."""
-        key, held = (
-            key_of("unwatched_position", account, symbol),
-            self._accounts.held[account][symbol],
-        )
+        key = key_of("unwatched_position", account, symbol)
+        held = self._accounts.held[account][symbol]
         if held == 0 or (account, symbol) in self._legs:
-            return self._board.resolve("", key, time, words.watched_again(account, symbol))
-        if not self._has_room_for(key):
+            return self._open_alerts.resolve("", key, time, wording.watched_again(account, symbol))
+        if not self._may_fire(key):
             return []
         hedges = self._hedges.get(account)
         severity: str = KINDS["unwatched_position"].severity
@@ -117,21 +116,23 @@ class Trading:
             severity = self._book.settings[hedges[0]].severity_of("unwatched_position")
         if severity == "off":
             return []
-        said = words.unwatched_position(account, symbol, held, bool(hedges))
-        return self._board.fire_again("", key, time, severity, said, f"unwatched:{account}")
+        text = wording.unwatched_position(account, symbol, held, bool(hedges))
+        return self._open_alerts.fire_again("", key, time, severity, text, f"unwatched:{account}")
 
-    def _has_room_for(self, key: str) -> bool:
+    def _may_fire(self, key: str) -> bool:
         """Whether an alert that belongs to no hedge is news, and not one too many."""
-        of_no_hedge = self._board.open.get("", {})
+        of_no_hedge = self._open_alerts.firing.get("", {})
         return key not in of_no_hedge and len(of_no_hedge) < _MOST_UNWATCHED
 
-    def _doubt(self, bad: BadFill) -> list[Message]:
+    def _bad_fill(self, bad: BadFill) -> list[Message]:
         """Every hedge that it may have been for is in doubt until its positions come again."""
         every = [index for indices in self._hedges.values() for index in indices]
         indices = every if bad.account is None else self._hedges.get(bad.account, [])
-        said, text = list[Message](), words.bad_fill(bad)
-        if not indices and self._has_room_for(key := key_of("bad_fill", bad.account or "")):
-            said += self._board.fire_again("", key, bad.time, KINDS["bad_fill"].severity, text)
+        messages, text = list[Message](), wording.bad_fill(bad)
+        if not indices and self._may_fire(key := key_of("bad_fill", bad.account or "")):
+            messages += self._open_alerts.fire_again(
+                "", key, bad.time, KINDS["bad_fill"].severity, text
+            )
         for index in indices:
             hedge = self._book.hedges[index]
             held = self._accounts.held.get(hedge.account or "", {})
@@ -141,9 +142,9 @@ class Trading:
             ]
             self._accounts.unsure[hedge.name] = symbols
             self._note_doubt(index)
-            if not self._board.get(hedge.name, "bad_fill"):
-                said += self._announcer.raise_alert(self._book, index, "bad_fill", bad.time, text)
-        return said
+            if not self._open_alerts.get(hedge.name, "bad_fill"):
+                messages += self._alerter.raise_alert(self._book, index, "bad_fill", bad.time, text)
+        return messages
 
     def _confirm(self, index: int, symbols: set[str], time: int) -> list[Alert]:
         name, unsure = self._book.hedges[index].name, self._accounts.unsure
@@ -153,42 +154,42 @@ class Trading:
         if not unsure[name]:
             del unsure[name]
         self._note_doubt(index)
-        return (
-            [] if name in unsure else self._announcer.resolve(self._book, index, "bad_fill", time)
-        )
+        return [] if name in unsure else self._alerter.resolve(self._book, index, "bad_fill", time)
 
     def _note_doubt(self, index: int) -> None:
         rows = self._book.rows
-        rows["purse"]["doubted"][index] = self._book.hedges[index].name in self._accounts.unsure
+        rows["position"]["doubted"][index] = self._book.hedges[index].name in self._accounts.unsure
         rows["changed"][index] = True
 
-    def follow_accounts(self) -> list[Message]:
+    def sync_positions(self) -> list[Message]:
         """Give each hedge what its account holds, as after a reload. This is no trade."""
-        book, now, said = self._book, self._now(), list[Message]()
+        book, now, messages = self._book, self._now(), list[Message]()
         for (account, symbol), legs in self._legs.items():
             quantity = self._accounts.held.get(account, {}).get(symbol)
             for index, leg in legs if quantity is not None else ():
                 if not book.rows["knows_position"][index] or (
                     book.tables["holdings"]["quantity"][leg] != quantity
                 ):
-                    said += self._order(index, leg, now, quantity, False, math.nan)
+                    messages += self._send_trade(index, leg, now, quantity, False, math.nan)
         for account, held in self._accounts.held.items():
             for symbol in held:
-                said += self._watch(account, symbol, now)
+                messages += self._check_unwatched(account, symbol, now)
         unsure = self._accounts.unsure
         for name in unsure.keys() - {hedge.name for hedge in book.hedges}:
             del unsure[name]
         for index, hedge in enumerate(book.hedges):
             if hedge.name in unsure:  # it need not wait for a symbol that it no longer holds
                 gone = {s for s in unsure[hedge.name] if (hedge.account, s) not in self._legs}
-                said += self._confirm(index, gone, now)
-        return said
+                messages += self._confirm(index, gone, now)
+        return messages
 
     def holdings(self) -> Holdings | None:
         """What a replay that starts here must know of the sessions before."""
-        return holdings_of(self._book, self._accounts, self._board)
+        return holdings_of(self._book, self._accounts, self._open_alerts)
 
     def restore(self, holdings: Holdings) -> list[Message]:
         """A monitor that already knows all this is left as it is."""
-        said = take_holdings(holdings, self._book, self._accounts, self._board, self._collect)
-        return said + self.follow_accounts()
+        messages = take_holdings(
+            holdings, self._book, self._accounts, self._open_alerts, self._collect
+        )
+        return messages + self.sync_positions()

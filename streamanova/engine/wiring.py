@@ -1,27 +1,27 @@
 """Fresh tables for a list of hedges: their rules, and which symbol feeds which leg."""
 
+import functools
 import math
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import ndtr, ndtri
 
 from streamanova.config.hedge import Hedge
 from streamanova.config.settings import PERFECT, Settings
-from streamanova.engine.quantiles import band_quantile, normal_quantile
 from streamanova.kernels import state
 from streamanova.kernels.arithmetic import FAR, NEVER
-from streamanova.kernels.book.pnl import HOLDING
 from streamanova.kernels.clean.channel import CHANNEL, DELTA, FILTER_RULES, POSITIVE, SIGNED
-from streamanova.kernels.flow.batch import CACHED_HEDGES, LEGS_AHEAD
+from streamanova.kernels.flow.prefetch import CACHED_HEDGES, LEGS_AHEAD
 from streamanova.kernels.flow.rewiring import NEW_METHOD, NEW_PAPER
-from streamanova.kernels.lag.contrast import span_size
 from streamanova.kernels.lag.delays import LINE_WIDTH
+from streamanova.kernels.lag.finder import span_size
 from streamanova.kernels.lag.sides import SIDE
 from streamanova.kernels.outbox.events import MOST_STEPS
-from streamanova.kernels.paper.anova import VECTORS
-from streamanova.kernels.paper.window import LEAST_INCREMENTS, PRODUCTS, product_count
+from streamanova.kernels.paper import LEAST_INCREMENTS, PRODUCTS, VECTORS, product_count
+from streamanova.kernels.position.pnl import HOLDING
 from streamanova.kernels.robust.bars import TARGET_BIT
 from streamanova.kernels.robust.headline import headline_size
 from streamanova.kernels.robust.scales import scale_rules, slot_count
@@ -133,9 +133,9 @@ def _chains(owners: Sequence[Any]) -> tuple[dict[Any, int], list[int]]:
     """Link the positions of each owner in order: its first, and each one's next or −1."""
     first: dict[Any, int] = {}
     following = [-1] * len(owners)
-    for position in reversed(range(len(owners))):
-        following[position] = first.get(owners[position], -1)
-        first[owners[position]] = position
+    for index in reversed(range(len(owners))):
+        following[index] = first.get(owners[index], -1)
+        first[owners[index]] = index
     return first, following
 
 
@@ -150,11 +150,12 @@ def _point_ahead(rules: Table) -> None:
 
 def _fresh_hedges(rules: Table) -> Table:
     table = np.zeros(len(rules), state.HEDGE)
-    table["rules"], table["y"], table["rewired"] = rules, math.nan, NEW_METHOD | NEW_PAPER
-    for field in "clock", "settled", "plain_until", "opens", "closes":
-        table[field] = NEVER
+    table["rules"], table["rewired"] = rules, NEW_METHOD | NEW_PAPER
+    table["session"]["y"] = math.nan
+    table["clock"] = table["settled"] = table["fast_until"] = NEVER
+    table["hours"]["opens"] = table["hours"]["closes"] = NEVER
     table["first_time"] = table["first_ticked"] = -1
-    table["purse"]["next_review"] = table["next_adjustment"] = FAR
+    table["position"]["next_review"] = table["next_adjustment"] = FAR
     table["lift"]["since"] = table["lift"]["changed_at"] = table["lag"]["leaning_since"] = NEVER
     table["lag"]["next_look"] = FAR
     return table
@@ -227,18 +228,18 @@ def _channel_key(leg: Leg, settings: Settings) -> ChannelKey:
     return ChannelKey(leg.symbol, kind, _leap(settings), *limits)
 
 
-def _target_multiplier(hedge: Hedge, own: Settings) -> float:
+def _target_multiplier(hedge: Hedge, settings: Settings) -> float:
     """Money per point of the target's price, for one unit of it."""
     alone = next(iter(hedge.weights)) if len(hedge.weights) == 1 else ""
-    return own.multipliers.get(alone, own.target_multiplier)
+    return settings.multipliers.get(alone, settings.target_multiplier)
 
 
-def _leg_rules(hedge: Hedge, own: Settings, leg: Leg) -> dict[str, Any]:
+def _leg_rules(hedge: Hedge, settings: Settings, leg: Leg) -> dict[str, Any]:
     in_target = leg.role in (state.TARGET, state.PART)
-    usual = own.target_multiplier if in_target else own.instrument_multiplier
-    multiplier, weight = own.multipliers.get(leg.symbol, usual), 1.0
+    usual = settings.target_multiplier if in_target else settings.instrument_multiplier
+    multiplier, weight = settings.multipliers.get(leg.symbol, usual), 1.0
     if in_target:
-        weight = hedge.weights[leg.symbol] * (multiplier / _target_multiplier(hedge, own))
+        weight = hedge.weights[leg.symbol] * (multiplier / _target_multiplier(hedge, settings))
     delta = hedge.deltas.get(leg.symbol) if leg.role == state.INSTRUMENT else None
     return {
         "next_leg": -1,
@@ -251,38 +252,63 @@ def _leg_rules(hedge: Hedge, own: Settings, leg: Leg) -> dict[str, Any]:
     }
 
 
-def _rules(hedge: Hedge, own: Settings) -> dict[str, Any]:
+def _rules(hedge: Hedge, settings: Settings) -> dict[str, Any]:
     k, parts = len(hedge.instruments), len(hedge.weights)
-    in_money = own.quantity is not None or own.account is not None
+    in_money = settings.quantity is not None or settings.account is not None
     first_part_track = k + 1 + len(hedge.candidates)
     durations = "sample_every window horizon max_gap estimate_every rehedge_grace"
-    return {name: _nanoseconds(getattr(own, name)) for name in durations.split()} | {
+    return {name: _nanoseconds(getattr(settings, name)) for name in durations.split()} | {
         "instruments": k,
         "slots": slot_count(k),
         "price_legs": k + parts,
         "first_part_track": first_part_track,
         "price_tracks": first_part_track + parts * hedge.is_netted,
-        "leap": _leap(own),
+        "leap": _leap(settings),
         "has_parts": parts > 1,
         "tracks_pnl": hedge.is_held or in_money,
         "is_held": hedge.is_held,
         "is_netted": hedge.is_netted,
-        "has_account": own.account is not None,
+        "has_account": settings.account is not None,
         "in_money": in_money,
-        "finds_lag": own.lag == "auto",
-        "set_lag": 0.0 if own.lag == "auto" else own.lag,
-        "has_tolerance": own.tolerance is not None,
-        "has_hours": bool(own.session or own.calendar),
-        "anova_alpha": own.anova_alpha,
-        "stale_after": _nanoseconds(own.stale_after or own.max_gap),
-        "delta_max_age": _nanoseconds(own.delta_max_age) if own.delta_max_age else FAR,
-        "level": 1 - own.confidence,
-        "normal_quantile": normal_quantile(own.confidence),
-        "band_quantile": band_quantile(own.confidence),
+        "finds_lag": settings.lag == "auto",
+        "set_lag": 0.0 if settings.lag == "auto" else settings.lag,
+        "has_tolerance": settings.tolerance is not None,
+        "has_hours": bool(settings.session or settings.calendar),
+        "anova_alpha": settings.anova_alpha,
+        "stale_after": _nanoseconds(settings.stale_after or settings.max_gap),
+        "delta_max_age": _nanoseconds(settings.delta_max_age) if settings.delta_max_age else FAR,
+        "level": 1 - settings.confidence,
+        "normal_quantile": normal_quantile(settings.confidence),
+        "band_quantile": band_quantile(settings.confidence),
         # Below PERFECT, float rounding alone would reject a perfect hedge.
-        "tolerance": max(own.tolerance or 0.0, PERFECT),
-        "delta_tolerance": max(own.delta_tolerance, PERFECT),
-        "size": 1.0 if own.quantity is None else own.quantity * _target_multiplier(hedge, own),
-        "budget": own.budget or math.nan,
-        "loss_limit": own.loss_limit or math.nan,
+        "tolerance": max(settings.tolerance or 0.0, PERFECT),
+        "delta_tolerance": max(settings.delta_tolerance, PERFECT),
+        "size": 1.0
+        if settings.quantity is None
+        else settings.quantity * _target_multiplier(hedge, settings),
+        "budget": settings.budget or math.nan,
+        "loss_limit": settings.loss_limit or math.nan,
     }
+
+
+_REFLECTIONS = 8
+
+
+@functools.cache
+def normal_quantile(confidence: float) -> float:
+    return float(ndtri(0.5 + confidence / 2))
+
+
+@functools.cache
+def band_quantile(confidence: float) -> float:
+    """The c with P(|W| ≤ c on all of [0, 1]) = confidence, for the band of section 4.2.
+
+    >>> round(band_quantile(0.95), 4)
+    2.2414
+    """
+    from scipy.optimize import brentq
+
+    def leaves(c: float) -> float:  # by repeated reflection at ±c
+        return 4 * sum((-1) ** k * ndtr(-(2 * k + 1) * c) for k in range(_REFLECTIONS))
+
+    return float(brentq(lambda c: leaves(c) - (1 - confidence), 0.5, 8.0, xtol=1e-14))

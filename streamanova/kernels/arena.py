@@ -59,22 +59,22 @@ def singles_of(book: Row, span: Row, offset: int, count: int) -> Floats:
 
 
 @hot
-def entry_start(ring: Row, position: int) -> int:
-    index = ring.head + position
+def entry_start(ring: Row, offset: int) -> int:
+    index = ring.head + offset
     return (
         ring.span.start + (index - ring.capacity if index >= ring.capacity else index) * ring.width
     )
 
 
 @hot
-def entry(book: Row, ring: Row, position: int) -> Floats:
-    return floats(book.arena, entry_start(ring, position), ring.width)
+def entry(book: Row, ring: Row, offset: int) -> Floats:
+    return floats(book.arena, entry_start(ring, offset), ring.width)
 
 
 @hot
-def entry_integers(book: Row, ring: Row, position: int) -> Floats:
+def entry_integers(book: Row, ring: Row, offset: int) -> Floats:
     """The same entry, for those of its cells that hold times and counts."""
-    return integers(book.arena, entry_start(ring, position), ring.width)
+    return integers(book.arena, entry_start(ring, offset), ring.width)
 
 
 @hot

@@ -1,13 +1,13 @@
-"""The tables of a book. A hedge's row holds the fields of every tick first, for the cache."""
+"""The tables of a book. What every tick reads of a hedge lies together, for the cache."""
 
-from streamanova.kernels.book.advice import LIFT
-from streamanova.kernels.book.pnl import PURSE
-from streamanova.kernels.book.risk import RISK
 from streamanova.kernels.clean.channel import CHANNEL, DELIVERY, QUEUE
 from streamanova.kernels.compiler import hot
 from streamanova.kernels.lag.sides import LAG
 from streamanova.kernels.memory import Row, fields, record, rows_of
-from streamanova.kernels.paper.anova import PAPER
+from streamanova.kernels.paper import PAPER
+from streamanova.kernels.position.advice import LIFT
+from streamanova.kernels.position.pnl import POSITION
+from streamanova.kernels.position.risk import RISK
 from streamanova.kernels.robust.bars import BAR
 from streamanova.kernels.robust.bet import BET
 from streamanova.kernels.robust.blocks import CLOSING
@@ -90,7 +90,7 @@ LEVEL = record(
     **fields("f8", "before move"),
     pnl="f8",  # when all legs had last ticked
     jumped_at=("i8", 2),  # the last large move of an instrument, and of the target
-    told="?",
+    alerted="?",
     is_in_bar="?",  # it is believed, and the open bar's mean is partly from before it
 )
 METHOD = record(
@@ -112,12 +112,12 @@ METHOD = record(
 GAPS = record(
     count="i8",
     bars_at_last="i8",
-    told_size="f8",
+    alerted_size="f8",
     leg="i8",  # whose silence made the present one; −1 if all were silent
     last_leg="i8",  # and the one before, which ended at `last_time`
     last_time="i8",
     is_episode="?",  # that leg's gaps follow each other closely
-    untold=record(count="i8", **fields("f8", "seconds x y pnl")),
+    unreported=record(count="i8", **fields("f8", "seconds x y pnl")),
 )
 # Times of 0 are none.
 CLOCKS = record(
@@ -128,46 +128,50 @@ CLOCKS = record(
 )
 # The silences of one leg that follow each other closely.
 LAPSES = record(**fields("i8", "count leg ended_at"))
+# All that starts afresh with a session, which clears it whole. What each tick reads comes last.
+SESSION = record(
+    day="i8",
+    began_late="?",  # its ticks began well after its stated open
+    resume_after="i8",  # both sides must tick after this time for moves to count again
+    lull_end="i8",  # of the last long silence of all legs together
+    basket_updates="i8",  # since the basket was last summed afresh
+    gaps=GAPS,
+    y="f8",  # the target's price, as of the hedge's last step
+    next_estimate="i8",
+    is_open="?",
+    running="?",  # both sides have a live price, and moves count
+    frozen="?",  # a leg repeats one price
+    in_gap="?",
+)
+
+# The calendar's entry for the open session or, outside one, for the next. Python writes it.
+HOURS = record(**fields("i8", "opens closes day break_from break_to"), calendar_runs_out="?")
+
 HEDGE = record(
+    session=SESSION,
     clock="i8",  # the latest time, whose ticks may still be coming in
     settled="i8",  # the latest time whose ticks have been applied
-    y="f8",  # the target, as of then
-    plain_until="i8",  # up to this time, a tick needs no check but of its own leap
-    next_estimate="i8",
+    fast_until="i8",  # up to this time, ticks take the fast path, with no check of the clock
     first_ticked="i8",  # the chain of legs that have ticked at the clock's time; −1 ends it
-    pending="?",
-    running="?",  # both sides have a live price, and moves count
+    pending="?",  # those ticks await a step
     changed="?",  # since its estimate was last collected
-    stale="?",
-    frozen="?",
-    in_session="?",
-    in_gap="?",
+    stale="?",  # the timer may set it before a session's first tick
     rewired="u1",  # what must be worked out again because its rules are new: see `rewiring`
-    purse=PURSE,
+    position=POSITION,
     bar=BAR,
     lag=LAG,
     paper=PAPER,
     rules=RULES,
-    opens="i8",  # the current session or, outside one, the next
-    closes="i8",
-    next_day="i8",
-    day="i8",
+    hours=HOURS,
     first_time="i8",
-    **fields("i8", "break_from break_to"),  # the session's lunch break
-    calendar_runs_out="?",
     next_adjustment="i8",  # the earliest of its prices'
     clocks=CLOCKS,
     lapses=LAPSES,
-    resume_after="i8",
-    lull_end="i8",  # of the last long silence of all legs together
     fired_at=("i8", len(ALERT_KINDS)),
-    basket_updates="i8",
     firing=("u1", len(ALERT_KINDS)),
-    began_late="?",  # the last session's ticks began well after its stated open
-    cut_short="?",  # or stopped well before its stated close
-    fired_at_close=("u1", len(ALERT_KINDS)),
+    fired_at_close=("u1", len(ALERT_KINDS)),  # of the last session that ended
+    cut_short="?",  # that session's ticks stopped well before its stated close
     knows_position="?",
-    gaps=GAPS,
     lift=LIFT,
     method=METHOD,
     risk=RISK,
@@ -206,7 +210,7 @@ BOOK = record(
     queue=QUEUE,
     closing=CLOSING,
     # The fill or the position of a command. A price of NaN is the latest.
-    order=record(is_fill="?", quantity="f8", price="f8"),
+    trade=record(is_fill="?", quantity="f8", price="f8"),
 )
 
 book_at = rows_of(BOOK)
@@ -216,14 +220,14 @@ channel_at = rows_of(CHANNEL)
 
 
 @hot
-def leg_of(book: Row, hedge: Row, position: int) -> Row:
-    return leg_at(book.legs, hedge.rules.first_leg + position)
+def leg_of(book: Row, hedge: Row, offset: int) -> Row:
+    return leg_at(book.legs, hedge.rules.first_leg + offset)
 
 
 @hot
-def stands(hedge: Row, kind: int) -> bool:
+def is_or_was_firing(hedge: Row, kind: int) -> bool:
     """Whether the alert is firing or, between sessions, was at the close."""
-    return (hedge.firing[kind] if hedge.in_session else hedge.fired_at_close[kind]) != 0
+    return (hedge.firing[kind] if hedge.session.is_open else hedge.fired_at_close[kind]) != 0
 
 
 def kind_number(name: str) -> int:

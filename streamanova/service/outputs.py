@@ -14,7 +14,7 @@ import zmq
 from msgspec.structs import replace
 
 from streamanova.config.service import Config
-from streamanova.engine.board import alert_id, resolution
+from streamanova.engine.alert_table import alert_id, resolution
 from streamanova.model.kinds import KINDS
 from streamanova.model.messages import Alert, Estimate, Heartbeat, Snapshot
 from streamanova.model.text import printable

@@ -7,7 +7,7 @@ import msgspec
 
 from streamanova.engine.events import Configure, Event, apply
 from streamanova.engine.migrations import VERSION, State
-from streamanova.engine.migrations.told import as_told
+from streamanova.engine.migrations.logged_alerts import with_logged_alerts
 from streamanova.engine.monitor import Monitor
 from streamanova.model.messages import Alert, Estimate
 from streamanova.model.trades import Trade
@@ -71,7 +71,7 @@ def _follow_log(monitor: Monitor, logged: list[Alert], unlogged: list[Alert]) ->
     ended = {alert.id for alert in logged} - firing.keys()
     ending = [alert for alert in unlogged if alert.state == "resolved" and alert.id in firing]
     going_on = alert_log.still_firing([*firing.values(), *ending])
-    monitor.__setstate__(as_told(monitor.__getstate__(), going_on.values(), ended))
+    monitor.__setstate__(with_logged_alerts(monitor.__getstate__(), going_on.values(), ended))
     now_open = {alert.id for alert in monitor.open_alerts()}
     return ending + [alert for alert in unlogged if alert.id in now_open]
 

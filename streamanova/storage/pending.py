@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import msgspec
 
 from streamanova.config.hedge import Hedge
-from streamanova.engine.carry import renamed
+from streamanova.engine.transfer import renamed
 from streamanova.model.messages import Alert, Estimate, Message
 from streamanova.storage import disk, records
 from streamanova.storage.headers import FileKind

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from streamanova import Hedge
 from streamanova.cluster import lane as lanes
 from streamanova.config.assignment import assign
-from streamanova.engine.carry import renamed
+from streamanova.engine.transfer import renamed
 from streamanova.feeds.encoding import trade_message
 from streamanova.model.ticks import Ticks
 from streamanova.model.times import DAY, to_datetime

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.stats import norm
 
 from streamanova import Hedge, Monitor, analyze, simulate
-from streamanova.engine.quantiles import band_quantile
+from streamanova.engine.wiring import band_quantile
 from streamanova.kernels.compiler import CHECKED
 from tests.kernels.markets import several, stopping_at
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from streamanova import Hedge, Monitor
-from streamanova.kernels.lag.contrast import CHANGES_SIZE, SLOW
+from streamanova.kernels.lag.finder import CHANGES_SIZE, SLOW
 from tests.kernels import formulas
 from tests.kernels.markets import several, stopping_at
 

@@ -5,13 +5,13 @@ from types import SimpleNamespace
 
 from streamanova.model.figures import Candidate
 from streamanova.model.kinds import KINDS, Case, positions
-from streamanova.model.kinds.registry import Kind, Said
+from streamanova.model.kinds.registry import AlertText, Kind
 from streamanova.model.messages import Estimate
 from streamanova.model.trades import BadFill, Position
 from tools.reference.text import code, sentence, table
 
 # An example of each kind that has evidence, and no `wording` to ask for it.
-_SAID: dict[str, Said] = {
+_SAID: dict[str, AlertText] = {
     "position_mismatch": positions.position_mismatch(Position("", "", 0, 1), 2),
     "unwatched_position": positions.unwatched_position("", "", 1, True),
     "bad_fill": positions.bad_fill(BadFill("", 0, "")),

@@ -7,13 +7,14 @@ A field that is renamed or changes its meaning does. `tests/fixtures` has a stat
 from collections.abc import Callable
 
 from streamanova.engine.migrations.from_1 import from_version_1
+from streamanova.engine.migrations.from_2 import from_version_2
 from streamanova.engine.migrations.state import State
 from streamanova.model.errors import StorageError
 
 __all__ = ["STEPS", "VERSION", "State", "migrate"]
 
 # The first takes version 1 to version 2, and so on.
-STEPS: list[Callable[[State], State]] = [from_version_1]
+STEPS: list[Callable[[State], State]] = [from_version_1, from_version_2]
 VERSION = len(STEPS) + 1
 
 

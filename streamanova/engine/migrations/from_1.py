@@ -48,16 +48,16 @@ def from_version_1(state: State) -> State:
 
 def _worst(old: Any, facts: dict[str, Any]) -> dict[str, int]:
     """Each hedge's worst health in its open session, also from alerts that have ended."""
-    told = [(alert["hedge"], alert["severity"]) for alert in facts["open_alerts"]]
+    raised = [(alert["hedge"], alert["severity"]) for alert in facts["open_alerts"]]
     fired = old["in_session"][:, None] & (old["fired_at"] >= old["opens"][:, None])
     for index, number in np.argwhere(fired).tolist():
         hedge, kind = facts["hedges"][index], _KINDS.split()[number]
         usual = _SEVERITIES.get(kind, "warning")
         if kind == "imperfect_hedge" and hedge.get("tolerance") is None:
             usual = "info"
-        told.append((hedge["name"], hedge.get("severity", {}).get(kind, usual)))
+        raised.append((hedge["name"], hedge.get("severity", {}).get(kind, usual)))
     worst: dict[str, int] = {}
-    for name, severity in told:
+    for name, severity in raised:
         worst[name] = max(worst.get(name, 0), _HEALTH.get(severity, 0))
     return worst
 

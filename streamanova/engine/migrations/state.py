@@ -16,6 +16,7 @@ def table(shape: Any, columns: Mapping[str, Any]) -> Any:
     arrays = {
         name: table(shape, column) if isinstance(column, Mapping) else np.asarray(column)
         for name, column in columns.items()
+        if not isinstance(column, Mapping) or column
     }
     made = np.zeros(shape, [(n, a.dtype, a.shape[np.size(shape) :]) for n, a in arrays.items()])
     for name, array in arrays.items():

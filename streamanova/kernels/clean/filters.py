@@ -1,39 +1,34 @@
-"""Dirty ticks: every feed and file passes through here."""
+"""The filters of stamps, stub quotes and spikes. Every tick passes through `admit`."""
 
 import math
 
-from streamanova.kernels.arithmetic import NAN
+from streamanova.kernels.arithmetic import NAN, NEVER
 from streamanova.kernels.clean.channel import (
+    BAD_TIME,
+    CORRECTION,
     CROSSED,
     DELTA,
     HOLD,
     LARGEST_PRICE,
+    LATE,
     NOT_A_NUMBER,
     NOT_POSITIVE,
     ONE_SIDED,
     OUTLIER,
     POSITIVE,
+    RELEASE,
+    REWIND,
     STILL_HELD,
     STUB,
     TICK,
+    UNCONFIRMED,
+    WITHDRAW,
     send,
-)
-from streamanova.kernels.clean.spikes import (
-    accept_move,
-    is_in_wrong_unit,
-    is_large_move,
-    settle_held,
-)
-from streamanova.kernels.clean.stamps import admit_stamp, move_clock
-from streamanova.kernels.clean.stubs import (
-    FIRST_QUOTES,
-    is_too_wide,
-    learn_spread,
-    review_first_quotes,
 )
 from streamanova.kernels.compiler import hot, kernel
 from streamanova.kernels.memory import Row
 from streamanova.model.ticks import UNCHANGED
+from streamanova.model.times import LATEST
 
 _ABSURD_DELTA = 1000.0
 
@@ -134,3 +129,196 @@ def _fault(bid: float, ask: float, least: float) -> int:
     if least < bid < LARGEST_PRICE or least < ask < LARGEST_PRICE:
         return ONE_SIDED
     return NOT_POSITIVE if abs(bid) < LARGEST_PRICE or abs(ask) < LARGEST_PRICE else NOT_A_NUMBER
+
+
+# A symbol's clock. It follows a jump of the stamps either way, and each hedge judges the jump.
+# So that a wrong stamp costs the filters nothing, the time and price before a jump are kept.
+
+
+@hot
+def move_clock(channel: Row, time: int) -> bool:
+    """True if the tick leaps ahead, so that its price has nothing to be compared with."""
+    leaps = time - channel.time > channel.rules.leap
+    channel.since_leap += time > channel.time
+    if leaps:
+        if channel.since_leap > 1:  # after two leaps in a row, the first is in doubt as well
+            channel.time_before_leap, channel.price_before_leap = channel.time, channel.price
+        channel.time_after_leap, channel.since_leap = time, 0
+    channel.time = time
+    return leaps
+
+
+@kernel
+def admit_stamp(queue: Row, channel: Row, time: int) -> bool:
+    """False for a stamp that is none, or is a little older than the last."""
+    leap, left = channel.rules.leap, channel.time_before_leap
+    if not 0 <= time < LATEST:
+        channel.dropped[BAD_TIME] += 1
+        return False
+    if channel.time - leap <= time < channel.time:
+        channel.dropped[LATE] += 1
+        return False
+    returns = left > 0 and 0 <= time - left <= leap
+    if time < channel.time:
+        send(queue, channel, REWIND, channel.time, NAN)
+    elif time <= channel.time + leap or not returns:
+        return True
+    price = channel.price_before_leap
+    channel.time_before_leap, channel.price_before_leap = channel.time, channel.price
+    channel.time, channel.price = left if returns else NEVER, price
+    channel.since_leap, channel.price_is_alone = int(returns), False
+    if not math.isnan(channel.held):
+        channel.dropped[UNCONFIRMED] += 1 + channel.held_before
+        channel.held, channel.held_before = NAN, 0
+    return True
+
+
+# Stub quotes: spreads far wider than the symbol's usual one.
+
+_STUBS_TO_DOUBT = 16  # with no narrow quote between them
+_NARROW_SPREAD = 1e-3  # of the price: never a stub, however tight the market usually is
+FIRST_QUOTES = 64  # within which the usual spread may itself have been learnt from stubs
+_ABSURD_SPREAD = 1.6  # of the mid: an ask nine times the bid
+
+
+@hot
+def is_too_wide(channel: Row, spread: float, mid: float, sides_moved: int) -> bool:
+    """Compare with the lowest tenth of recent spreads, which holds when most quotes are stubs.
+
+    That level learns slowly from dropped quotes too, so a market that really widens is let in.
+    """
+    most = channel.rules.stub_spreads
+    if most == 0:
+        return False
+    absurd = channel.rules.kind == POSITIVE and spread > _ABSURD_SPREAD * mid
+    if channel.usual_spread == 0:
+        channel.usual_spread = 0.0 if absurd else spread
+        return absurd
+    too_wide = spread > max(most * channel.usual_spread, _NARROW_SPREAD * mid)
+    if not too_wide:
+        learn_spread(channel, spread, sides_moved > 0)
+        return False
+    channel.sides_moved |= sides_moved
+    if channel.sides_moved == 3 and not absurd:  # a stub has a side that is parked
+        channel.stubs_in_a_row, channel.sides_moved = channel.stubs_in_a_row + 1, 0
+        channel.usual_spread *= 1.1 if channel.stubs_in_a_row > _STUBS_TO_DOUBT else 1.005
+    return True
+
+
+@kernel
+def review_first_quotes(queue: Row, channel: Row, time: int, bid: float, ask: float) -> bool:
+    """True if this quote is inside those before it, and so much narrower that they are withdrawn.
+
+    It may be one order inside a market that is really wide, so the usual spread does not jump.
+    """
+    seen, spread, most = channel.first_quotes, abs(ask - bid), channel.rules.stub_spreads
+    mid = 0.5 * (bid + ask)
+    were_stubs = (
+        most > 0
+        and spread > 0
+        and seen.narrowest > max(0.5 * most * spread, _NARROW_SPREAD * abs(mid))
+        and abs(mid - channel.price) <= 0.6 * seen.widest  # its live side may have moved a little
+        and time - channel.time_after_leap <= channel.rules.leap
+    )
+    if were_stubs:
+        send(queue, channel, WITHDRAW, time, seen.widest)
+        channel.dropped[STUB] += seen.count
+        channel.held, channel.held_before = NAN, 0
+        channel.mean_move, channel.moves = 0.0, 0
+    if were_stubs or seen.count == 0:
+        seen.count, seen.narrowest, seen.widest = 0, spread, spread
+    seen.count += 1
+    seen.narrowest, seen.widest = min(seen.narrowest, spread), max(seen.widest, spread)
+    return were_stubs
+
+
+@hot
+def learn_spread(channel: Row, spread: float, changed: bool) -> None:
+    channel.stubs_in_a_row = channel.sides_moved = 0
+    if changed:
+        channel.usual_spread *= 0.85 if spread < channel.usual_spread else 1.02
+
+
+# Wrong prices: a large move is held until the next ticks show whether it stays.
+
+_MOVES_REMEMBERED, _MOVES_TO_TRUST = 32, 4
+_ABSURD_FACTOR, _PRINTS_FOR_ABSURD = 5.0, 5  # a price this many times the last needs more prints
+# So does a move of this share of the price, and this many times the limit.
+_HUGE_SHARE, _HUGE_LIMITS, _PRINTS_FOR_HUGE = 0.02, 3.0, 3
+_NEAR_A_POWER = 0.04  # in its logarithm, which is 10%
+
+
+@hot
+def is_large_move(channel: Row, price: float) -> bool:
+    move, most = abs(price - channel.price), channel.rules.spike_moves
+    if move <= most * channel.mean_move or most == 0:
+        return False
+    if channel.moves >= _MOVES_TO_TRUST:
+        return True
+    if channel.rules.kind == POSITIVE:
+        return move > 0.1 * min(price, channel.price)
+    return channel.moves > 0 or move > 100 * abs(channel.price) > 0
+
+
+@hot
+def accept_move(channel: Row, price: float) -> None:
+    move = abs(price - channel.price)
+    # Only moves count: on a coarse tick, repeats would bring the mean far below one tick.
+    moved, weight = move > 0, 1 / _MOVES_REMEMBERED
+    if channel.moves < _MOVES_REMEMBERED:
+        channel.moves += moved
+        weight = 1 / max(channel.moves, 1)
+    channel.mean_move += (move - channel.mean_move) * (weight * moved)
+    channel.price, channel.price_is_alone = price, False
+
+
+@kernel
+def is_in_wrong_unit(channel: Row, time: int, price: float) -> bool:
+    """Whether it is 100, 1,000 or more times the last price, or that small, and not yet for long.
+
+    No market moves by just such a factor. A new unit that lasts is let in, across a gap.
+    """
+    last, rules = channel.price, channel.rules
+    if rules.kind != POSITIVE or rules.spike_moves == 0 or channel.price_is_alone:
+        return False
+    if not (price > 50 * last or last > 50 * price) or not is_large_move(channel, price):
+        return False
+    power = abs(math.log10(price / last))
+    if not abs(power - round(power)) < _NEAR_A_POWER:
+        return False
+    if not channel.time <= channel.wrong_unit_since <= time:
+        channel.wrong_unit_since = time
+    return time - channel.wrong_unit_since <= rules.leap
+
+
+@kernel
+def _prints_needed(channel: Row, held: float) -> int:
+    low, high, rules = min(held, channel.price), max(held, channel.price), channel.rules
+    if rules.kind == POSITIVE and high > _ABSURD_FACTOR * low:
+        return _PRINTS_FOR_ABSURD
+    huge = max(
+        _HUGE_SHARE * abs(channel.price), _HUGE_LIMITS * rules.spike_moves * channel.mean_move
+    )
+    return _PRINTS_FOR_HUGE if high - low > huge and not channel.price_is_alone else 2
+
+
+@kernel
+def settle_held(queue: Row, channel: Row, time: int, price: float) -> None:
+    """A held move is a jump if the next tick is nearer to it than to the price before."""
+    held, channel.held = channel.held, NAN
+    in_a_row = time - channel.time <= channel.rules.leap
+    if time == channel.time:
+        channel.dropped[OUTLIER] += price != held  # the last at one timestamp wins
+    elif abs(price - held) >= abs(price - channel.price):
+        channel.dropped[OUTLIER] += 1 + channel.held_before
+        channel.held_before = 0
+    elif in_a_row and channel.held_before + 2 < _prints_needed(channel, held):
+        channel.held_before += 1  # and the new print is held in its turn
+    else:
+        channel.held_before = 0
+        channel.dropped[OUTLIER] += channel.price_is_alone
+        send(queue, channel, CORRECTION if channel.price_is_alone else RELEASE, channel.time, held)
+        if not channel.price_is_alone:
+            # A burst of volatility must raise the bar, but one jump must not blind the filter.
+            channel.mean_move *= 1 + channel.rules.spike_moves / _MOVES_REMEMBERED
+        channel.price, channel.price_is_alone = held, False

@@ -3,15 +3,15 @@
 import math
 
 from streamanova.kernels.arena import NEEDS_ADJUSTMENT
-from streamanova.kernels.book.pnl import holding, restate
 from streamanova.kernels.compiler import kernel
 from streamanova.kernels.flow.liveness import interrupt
-from streamanova.kernels.flow.rewiring import NEW_METHOD, NEW_PAPER, follow_rules
-from streamanova.kernels.flow.target import sum_basket
+from streamanova.kernels.flow.rewiring import NEW_METHOD, NEW_PAPER, apply_rules
+from streamanova.kernels.flow.step import sum_basket
 from streamanova.kernels.lag.delays import restate_track
 from streamanova.kernels.memory import Row
 from streamanova.kernels.outbox.events import fire_again, name_leg
-from streamanova.kernels.paper.anova import SAMPLED, vector
+from streamanova.kernels.paper import SAMPLED, vector
+from streamanova.kernels.position.pnl import holding_of, restate
 from streamanova.kernels.state import CANDIDATE, kind_number, leg_at
 from streamanova.model.limits import MOST_ROLL
 
@@ -36,49 +36,47 @@ def is_adjusted(book: Row, hedge: Row, index: int, time: int) -> bool:
 
 
 @kernel
-def _adjust_price(book: Row, hedge: Row, position: int, leg: Row, step: Row) -> None:
-    own, rules, in_session = (
-        holding(book, hedge, position),
-        hedge.rules,
-        not math.isnan(leg.settled),
-    )
-    before = own.mark if rules.in_money and not in_session else leg.settled
-    restate(own, step.time, step.factor, step.amount)
+def _adjust_price(book: Row, hedge: Row, offset: int, leg: Row, step: Row) -> None:
+    holding = holding_of(book, hedge, offset)
+    rules = hedge.rules
+    in_session = not math.isnan(leg.settled)
+    before = holding.mark if rules.in_money and not in_session else leg.settled
+    restate(holding, step.time, step.factor, step.amount)
     if math.isnan(before):
         return
     after = before * step.factor + step.amount
     # Sums and ratios in the old unit would say nothing of the new.
     restarts = in_session and abs(step.factor - 1) > MOST_ROLL
     if in_session:
-        _leave_out(book, hedge, position, leg, after - before)
+        _leave_out(book, hedge, offset, leg, after - before)
     if restarts:
-        _rescale_supposed_hedge(book, hedge, position, step.factor)
+        _rescale_supposed_hedge(book, hedge, offset, step.factor)
         hedge.rewired |= NEW_METHOD | NEW_PAPER
-        follow_rules(book, hedge)
-    name_leg(book, hedge, position)
+        apply_rules(book, hedge)
+    name_leg(book, hedge, offset)
     evidence = fire_again(book, hedge, ADJUSTED, hedge.clock)
     evidence.before, evidence.after = before, after
     evidence.factor, evidence.restarted = step.factor, restarts
 
 
 @kernel
-def _leave_out(book: Row, hedge: Row, position: int, leg: Row, step: float) -> None:
+def _leave_out(book: Row, hedge: Row, offset: int, leg: Row, step: float) -> None:
     """The bars go on from the new price, and a gap that is open does not count the step."""
     interrupt(hedge)
     leg.price, leg.settled = leg.price + step, leg.settled + step
-    if position < hedge.rules.instruments:
-        vector(book, hedge, SAMPLED)[position] += step
+    if offset < hedge.rules.instruments:
+        vector(book, hedge, SAMPLED)[offset] += step
     elif not hedge.rules.is_netted:
         hedge.paper.grid.y += leg.rules.weight * step
         sum_basket(book, hedge)
 
 
 @kernel
-def _rescale_supposed_hedge(book: Row, hedge: Row, position: int, factor: float) -> None:
+def _rescale_supposed_hedge(book: Row, hedge: Row, offset: int, factor: float) -> None:
     k = hedge.rules.instruments
     for i in range(0 if hedge.rules.is_held else k):
-        own = holding(book, hedge, i)
-        if position == i:
-            own.delta.value /= factor
-        elif position >= k and not hedge.rules.has_parts:
-            own.delta.value *= factor
+        holding = holding_of(book, hedge, i)
+        if offset == i:
+            holding.delta.value /= factor
+        elif offset >= k and not hedge.rules.has_parts:
+            holding.delta.value *= factor

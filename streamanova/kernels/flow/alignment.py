@@ -3,17 +3,18 @@
 from streamanova.kernels.arithmetic import NEVER
 from streamanova.kernels.compiler import kernel
 from streamanova.kernels.flow.restarts import open_bars, restart_blocks
-from streamanova.kernels.lag.contrast import STEP, note_price
 from streamanova.kernels.lag.delays import set_delays
 from streamanova.kernels.lag.finder import (
+    STEP,
     STEP_EVERY,
     STEPS_TO_BE_CLEAR,
     leans,
+    note_price,
     rest_if_clear,
     take_step,
     wake,
 )
-from streamanova.kernels.lag.sides import side
+from streamanova.kernels.lag.sides import side_of
 from streamanova.kernels.memory import Row, copy_row
 from streamanova.kernels.outbox.events import withdraw_alert
 from streamanova.kernels.outbox.status import IMPERFECT_HEDGE
@@ -21,8 +22,8 @@ from streamanova.kernels.robust.bands import stretch_over
 from streamanova.kernels.robust.bars import TARGET_BIT
 from streamanova.kernels.robust.blocks import measured_total, unscored_error
 from streamanova.kernels.robust.tracks import SCALES
-from streamanova.kernels.rules.delta_off import DELTA_OFF
-from streamanova.kernels.rules.lagging_leg import tell_lag
+from streamanova.kernels.rules.data import report_lag
+from streamanova.kernels.rules.hedging import DELTA_OFF
 from streamanova.kernels.state import leg_of
 from streamanova.model.limits import MATERIAL_LAG
 
@@ -31,13 +32,13 @@ _OUTGROWN = 1 / 3  # of a bar
 
 
 @kernel
-def show_finder(book: Row, hedge: Row, time: int, ticked: int) -> None:
+def feed_lag_finder(book: Row, hedge: Row, time: int, ticked: int) -> None:
     k, wanted_from = hedge.rules.instruments, hedge.lag.wanted_from
     for i in range(k):
         if ticked >> i & 1 and time >= wanted_from[i]:
             note_price(book, hedge, i, time, leg_of(book, hedge, i).settled)
     if ticked & TARGET_BIT and time >= wanted_from[k]:
-        note_price(book, hedge, k, time, hedge.y)
+        note_price(book, hedge, k, time, hedge.session.y)
 
 
 @kernel
@@ -50,13 +51,13 @@ def look_for_lag(book: Row, hedge: Row, time: int) -> None:
     elapsed, lag.last_step, lag.next_look = (time - lag.last_step) * 1e-9, time, time + STEP_EVERY
     leaning, steps_in_step = False, STEPS_TO_BE_CLEAR
     for i in range(hedge.rules.instruments):
-        own = side(book, hedge, i)
-        if take_step(book, own, elapsed):
+        side = side_of(book, hedge, i)
+        if take_step(book, side, elapsed):
             _claim(book, hedge, time, i)
-        elif own.search.steps_in_step == STEPS_TO_BE_CLEAR:  # it bears out the last session's
-            tell_lag(book, hedge, time, i)
-        leaning |= leans(own)
-        steps_in_step = min(steps_in_step, own.search.steps_in_step)
+        elif side.search.steps_in_step == STEPS_TO_BE_CLEAR:  # it bears out the last session's
+            report_lag(book, hedge, time, i)
+        leaning |= leans(side)
+        steps_in_step = min(steps_in_step, side.search.steps_in_step)
     if not leaning or lag.wanders:
         lag.leaning_since = NEVER
     elif lag.leaning_since == NEVER:
@@ -68,16 +69,16 @@ def look_for_lag(book: Row, hedge: Row, time: int) -> None:
 
 @kernel
 def _claim(book: Row, hedge: Row, time: int, instrument: int) -> None:
-    own, lag = side(book, hedge, instrument), hedge.lag
-    claimed, search = own.search.best * STEP, own.search
-    material = abs(claimed - own.lag) >= MATERIAL_LAG
+    side, lag = side_of(book, hedge, instrument), hedge.lag
+    claimed, search = side.search.best * STEP, side.search
+    material = abs(claimed - side.lag) >= MATERIAL_LAG
     search.claims += material
     if lag.wanders:  # the long bars absorb it, unless it has outgrown them
         material = abs(claimed) > _OUTGROWN * hedge.bar.horizon
     lag.wanders |= search.claims >= _CLAIMS_OF_A_WANDERER
-    for each in own.lag, claimed:
+    for each in side.lag, claimed:
         search.widest = each if abs(each) > abs(search.widest) else search.widest
-    own.lag = claimed
+    side.lag = claimed
     set_delays(book, hedge, time)
     if material:
         withdraw_alert(book, hedge, IMPERFECT_HEDGE, time)
@@ -85,7 +86,7 @@ def _claim(book: Row, hedge: Row, time: int, instrument: int) -> None:
         _set_aside(hedge)
         restart_blocks(book, hedge)
         open_bars(book, hedge, time)
-    tell_lag(book, hedge, time, instrument)
+    report_lag(book, hedge, time, instrument)
 
 
 @kernel

@@ -6,11 +6,14 @@ from streamanova.kernels.arithmetic import NEVER
 from streamanova.kernels.compiler import hot, kernel
 from streamanova.kernels.flow.adjustments import is_adjusted
 from streamanova.kernels.flow.liveness import inspect_legs
-from streamanova.kernels.flow.session import begin_session, know_session, rewind
+from streamanova.kernels.flow.session import begin_session, ensure_session, rewind
 from streamanova.kernels.flow.step import step_if_pending
+from streamanova.kernels.lag.delays import pass_on
 from streamanova.kernels.memory import Row
-from streamanova.kernels.rules.wrong_clock import REFUSALS_TO_TELL, believe, check_clocks, refuse
-from streamanova.kernels.state import channel_at, leg_at, leg_of
+from streamanova.kernels.position.deltas import offer_delta, review_deltas
+from streamanova.kernels.position.pnl import holding_of
+from streamanova.kernels.rules.data import REFUSALS_TO_ALERT, believe, check_clocks, refuse
+from streamanova.kernels.state import DELTA_LEG, channel_at, leg_at, leg_of
 
 _TICKS_TO_GO_BACK = 8
 
@@ -24,23 +27,27 @@ def set_price(hedge: Row, index: int, leg: Row, price: float) -> None:
 
 @kernel
 def take_price(book: Row, hedge: Row, index: int, time: int, price: float) -> None:
-    """Use a tick for which `make_way` has been done."""
+    """Use a tick for which `advance_to` has been done."""
     leg = leg_at(book.legs, index)
     if leg.doubted:
         believe(book, hedge, leg)
-    if hedge.in_session and time >= hedge.opens:
+    if hedge.session.is_open and time >= hedge.hours.opens:
         set_price(hedge, index, leg, price)
     else:
         leg.outside_session += 1
 
 
 @kernel
-def make_way(book: Row, hedge: Row, index: int, time: int) -> bool:
+def advance_to(book: Row, hedge: Row, index: int, time: int) -> bool:
     """Bring the hedge up to a leg's tick. False if Python must first answer."""
     if not _move_clock(book, hedge, time):
         return False
-    limit_plain_ticks(hedge)
-    return not hedge.in_session or time < hedge.opens or is_adjusted(book, hedge, index, time)
+    limit_fast_path(hedge)
+    return (
+        not hedge.session.is_open
+        or time < hedge.hours.opens
+        or is_adjusted(book, hedge, index, time)
+    )
 
 
 @kernel
@@ -50,30 +57,30 @@ def wall_is_witness(hedge: Row) -> bool:
 
 
 @kernel
-def limit_plain_ticks(hedge: Row) -> None:
-    hedge.plain_until = min(hedge.plain_until, hedge.next_adjustment - 1)
+def limit_fast_path(hedge: Row) -> None:
+    hedge.fast_until = min(hedge.fast_until, hedge.next_adjustment - 1)
     if wall_is_witness(hedge):
-        hedge.plain_until = min(hedge.plain_until, hedge.clocks.wall + hedge.rules.leap)
+        hedge.fast_until = min(hedge.fast_until, hedge.clocks.wall + hedge.rules.leap)
     if hedge.clocks.waiting_from:
-        hedge.plain_until = NEVER
+        hedge.fast_until = NEVER
 
 
 @kernel
 def _move_clock(book: Row, hedge: Row, time: int) -> bool:
     """A tick older than the clock is used at the clock's time."""
     clocks, before = hedge.clocks, hedge.clock
-    if before == NEVER and not hedge.in_session and hedge.first_time != time:
+    if before == NEVER and not hedge.session.is_open and hedge.first_time != time:
         # The timer may have chosen a session by the wall clock; the first tick knows better.
-        hedge.first_time, hedge.closes = time, NEVER
+        hedge.first_time, hedge.hours.closes = time, NEVER
     if time > before:
         step_if_pending(book, hedge)
     time = max(time, before)
-    if not know_session(book, hedge, time):
+    if not ensure_session(book, hedge, time):
         return False
-    if hedge.in_session:
-        if time > hedge.plain_until:
+    if hedge.session.is_open:
+        if time > hedge.fast_until:
             inspect_legs(book, hedge, time)
-    elif time >= hedge.opens:
+    elif time >= hedge.hours.opens:
         begin_session(book, hedge, time)
     if time - before > hedge.rules.leap:
         if before == NEVER or before - clocks.landed_at > hedge.rules.leap:
@@ -100,8 +107,8 @@ def doubt_clock(book: Row, hedge: Row, index: int, time: int) -> None:
     stamps.behind = stamps.behind + 1 if is_live or stamps.clock == hedge.clock else 1
     stamps.clock = hedge.clock
     priced = witnesses = 0
-    for position in range(hedge.rules.price_legs):
-        leg = leg_of(book, hedge, position)
+    for offset in range(hedge.rules.price_legs):
+        leg = leg_of(book, hedge, offset)
         priced += not math.isnan(leg.price)
         witnesses += leg.stamps.behind >= _TICKS_TO_GO_BACK and leg.stamps.clock == hedge.clock
     if (priced < 2 and leapt_over) or witnesses + is_live >= 2:
@@ -115,13 +122,36 @@ def _go_back(book: Row, hedge: Row, index: int, time: int, were_first: bool) -> 
     is_lone = stamp == hedge.first_time
     rewind(book, hedge, time)
     clocks.left_at = clocks.landed_at = clocks.waiting_from = 0
-    for position in range(hedge.rules.legs):
-        leg = leg_of(book, hedge, position)
+    for offset in range(hedge.rules.legs):
+        leg = leg_of(book, hedge, offset)
         channel, stamps = channel_at(book.channels, leg.rules.channel), leg.stamps
         stamps.waiting = stamps.behind = stamps.late_before = 0
         was_ahead = max(channel.time, channel.time_before_leap) > time + hedge.rules.leap
-        if was_ahead and position < hedge.rules.price_legs:
-            refuse(leg, stamp, 1 if is_lone else REFUSALS_TO_TELL)
+        if was_ahead and offset < hedge.rules.price_legs:
+            refuse(leg, stamp, 1 if is_lone else REFUSALS_TO_ALERT)
             if were_first:
-                stamps.future += channel.accepted - (hedge.rules.first_leg + position == index)
+                stamps.future += channel.accepted - (hedge.rules.first_leg + offset == index)
     check_clocks(book, hedge, time)
+
+
+# Deltas and candidates, which never move a hedge's clock.
+
+
+@kernel
+def take_auxiliary(book: Row, hedge: Row, index: int, time: int, value: float) -> bool:
+    """Use a tick whose stamp is believed. False if Python must first answer."""
+    leg = leg_at(book.legs, index)
+    if time > hedge.clock and hedge.pending:
+        step_if_pending(book, hedge)
+    if leg.rules.role == DELTA_LEG:
+        if hedge.position.next_review < time:
+            review_deltas(book, hedge, min(time, hedge.clock) if hedge.pending else time)
+        offer_delta(hedge, holding_of(book, hedge, leg.rules.instrument), time, value)
+    elif hedge.session.is_open and hedge.hours.opens <= time < hedge.hours.closes:
+        if time >= leg.next_adjustment.time and not is_adjusted(book, hedge, index, time):
+            return False
+        pass_on(book, hedge, leg.rules.route, max(time, hedge.clock), value, 0.0)
+    leg.time = time
+    if leg.doubted:
+        believe(book, hedge, leg)
+    return True

@@ -15,7 +15,9 @@ from streamanova.kernels.compiler import (
     source_digest,
     without_dispatch,
 )
-from streamanova.kernels.flow.batch import (
+from streamanova.kernels.flow.liveness import check_silence
+from streamanova.kernels.flow.positions import apply_trade
+from streamanova.kernels.flow.prefetch import (
     CACHED_HEDGES,
     float_at,
     int32_at,
@@ -23,11 +25,9 @@ from streamanova.kernels.flow.batch import (
     look_ahead,
     look_along,
 )
-from streamanova.kernels.flow.liveness import check_silence
-from streamanova.kernels.flow.positions import apply_order
-from streamanova.kernels.flow.rewiring import follow_rules
+from streamanova.kernels.flow.rewiring import apply_rules
 from streamanova.kernels.flow.routing import deliver
-from streamanova.kernels.flow.session import end_session, know_session
+from streamanova.kernels.flow.session import end_session, ensure_session
 from streamanova.kernels.flow.step import step_if_pending
 from streamanova.kernels.flow.waiting import read_wall_clock, stop_waiting
 from streamanova.kernels.memory import Row, integers
@@ -35,7 +35,7 @@ from streamanova.kernels.outbox.events import ESTIMATE, post_with_figures
 from streamanova.kernels.state import book_at, channel_at, hedge_at, leg_at
 from streamanova.model.times import SECOND
 
-ONE_TICK, BATCH, FLUSH, SILENCE, END_SESSION, READ_FIGURES, ORDER, REWIRE = range(8)
+ONE_TICK, BATCH, FLUSH, SILENCE, END_SESSION, READ_FIGURES, TRADE, REWIRE = range(8)
 CLOSING_GRACE = 5 * SECOND  # the timer leaves this long for a session's last ticks
 
 
@@ -49,12 +49,10 @@ def _run_ticks(book: Row, has_batch: bool) -> None:
     batch, queue, unfinished = book.batch, book.queue, book.delivery
     row, rows = book.cursor, batch.rows if has_batch else 0
     next_channel, time, bid, ask = book.next_channel, book.time, book.bid, book.ask
-    next_leg, kind, stamp, price = (
-        unfinished.leg,
-        unfinished.kind,
-        unfinished.time,
-        unfinished.price,
-    )
+    next_leg = unfinished.leg
+    kind = unfinished.kind
+    stamp = unfinished.time
+    price = unfinished.price
     while True:
         while next_leg >= 0 and not book.pause:
             leg = leg_at(book.legs, next_leg)
@@ -87,19 +85,15 @@ def _run_ticks(book: Row, has_batch: bool) -> None:
             next_channel = channel.rules.next_channel
             if admit(queue, channel, time, bid, ask):
                 next_leg, kind, stamp, price = channel.rules.first_leg, TICK, time, channel.price
-    book.cursor, book.next_channel, book.time, book.bid, book.ask = (
-        row,
-        next_channel,
-        time,
-        bid,
-        ask,
-    )
-    unfinished.leg, unfinished.kind, unfinished.time, unfinished.price = (
-        next_leg,
-        kind,
-        stamp,
-        price,
-    )
+    book.cursor = row
+    book.next_channel = next_channel
+    book.time = time
+    book.bid = bid
+    book.ask = ask
+    unfinished.leg = next_leg
+    unfinished.kind = kind
+    unfinished.time = stamp
+    unfinished.price = price
 
 
 @kernel
@@ -121,7 +115,7 @@ def _apply_timer(book: Row, hedge: Row, wall_time: int) -> bool:
             leg = leg_at(book.legs, hedge.rules.first_leg + i)
             silence = min(silence, channel_at(book.channels, leg.rules.channel).silent_for)
         now = hedge.clock + silence
-    if not know_session(book, hedge, max(now - CLOSING_GRACE, hedge.clock, 0)):
+    if not ensure_session(book, hedge, max(now - CLOSING_GRACE, hedge.clock, 0)):
         return False
     read_wall_clock(book, hedge, wall_time, now)
     check_silence(book, hedge, now)
@@ -139,23 +133,23 @@ def _visit_hedges(book: Row, command: int, end: int, time: int) -> None:
                 return
             end_session(book, hedge, hedge.clock)
         elif command == REWIRE:
-            follow_rules(book, hedge)
+            apply_rules(book, hedge)
         elif not _apply_timer(book, hedge, time):
             return
         book.cursor += 1
 
 
 @kernel
-def _read_figures(book: Row, positions: Any, count: int) -> None:
+def _read_figures(book: Row, indices: Any, count: int) -> None:
     while book.cursor < count and not book.pause:
-        post_with_figures(book, hedge_at(book.hedges, positions[book.cursor]), ESTIMATE, 0)
+        post_with_figures(book, hedge_at(book.hedges, indices[book.cursor]), ESTIMATE, 0)
         book.cursor += 1
 
 
 @kernel
-def _take_order(book: Row, index: int, time: int) -> None:
+def _take_trade(book: Row, index: int, time: int) -> None:
     hedge = hedge_at(book.hedges, leg_at(book.legs, index).rules.hedge)
-    apply_order(book, hedge, index - hedge.rules.first_leg, time)
+    apply_trade(book, hedge, index - hedge.rules.first_leg, time)
 
 
 @cache
@@ -163,7 +157,7 @@ def entry_point() -> Callable[[int, int, int, int, float, float], int]:
     """`run(book, command, a, b, bid, ask)`, which is nonzero if there are events or a pause.
 
     ONE_TICK: channel `a` at time `b`, or with `a` = −1 the rest of the last tick. BATCH: the book's
-    `batch`. FLUSH, END_SESSION and REWIRE: hedges up to `a`. ORDER: the book's `order`, for leg
+    `batch`. FLUSH, END_SESSION and REWIRE: hedges up to `a`. TRADE: the book's `trade`, for leg
     `a` at time `b`. SILENCE: `a` more nanoseconds, at wall time
     `b`. READ_FIGURES: an estimate of each of the `a` hedges whose positions are at `b`.
     """
@@ -177,8 +171,8 @@ def entry_point() -> Callable[[int, int, int, int, float, float], int]:
             _run_ticks(book, command == BATCH)
         elif command == READ_FIGURES:
             _read_figures(book, integers(b, 0, a), a)
-        elif command == ORDER:
-            _take_order(book, a, b)
+        elif command == TRADE:
+            _take_trade(book, a, b)
         elif command != digest:  # naming the digest makes it part of the key of numba's cache
             if command == SILENCE and a > 0:
                 _count_silence(book, a)

@@ -10,14 +10,14 @@ from streamanova.kernels.arithmetic import NEVER
 from streamanova.kernels.compiler import kernel
 from streamanova.kernels.memory import Row
 from streamanova.kernels.outbox.events import fire_again, name_leg, withdraw_alert
-from streamanova.kernels.paper.anova import SAMPLED, vector
+from streamanova.kernels.paper import SAMPLED, vector
 from streamanova.kernels.robust.bars import covers
 from streamanova.kernels.robust.headline import RATIOS, fit_headline, headline_vector
 from streamanova.kernels.robust.recent import JUMP_FACTOR
 from streamanova.kernels.robust.scales import wait_of
 from streamanova.kernels.robust.tracks import track_at
-from streamanova.kernels.rules.jump import JUMP
-from streamanova.kernels.rules.loss_limit import check_loss
+from streamanova.kernels.rules.hedging import JUMP
+from streamanova.kernels.rules.money import check_loss
 from streamanova.kernels.state import leg_of
 
 _BARS_TO_WAIT = 15
@@ -26,57 +26,62 @@ _BACK = 0.25  # of the move: how near to the old level a return must end
 
 
 @kernel
-def note_jump(book: Row, hedge: Row, position: int, time: int, price: float) -> None:
+def note_jump(book: Row, hedge: Row, offset: int, time: int, price: float) -> None:
     """A large move is about to be taken: it may begin the doubt, or end it."""
-    doubt, leg, scale = hedge.method.level, leg_of(book, hedge, position), hedge.method.scales[0]
-    doubt.jumped_at[int(position >= hedge.rules.instruments)] = time
-    if doubt.until:
-        if position == doubt.leg and abs(price - doubt.before) < _BACK * abs(doubt.move):
-            doubt.until, hedge.in_gap, hedge.gaps.leg = 0, True, position
-            if doubt.told:
+    level, leg, scale = hedge.method.level, leg_of(book, hedge, offset), hedge.method.scales[0]
+    level.jumped_at[int(offset >= hedge.rules.instruments)] = time
+    if level.until:
+        if offset == level.leg and abs(price - level.before) < _BACK * abs(level.move):
+            level.until, hedge.session.in_gap, hedge.session.gaps.leg = 0, True, offset
+            if level.alerted:
                 withdraw_alert(book, hedge, JUMP, hedge.clock)
-    elif leg.jumps_far and hedge.running and not hedge.frozen and not math.isnan(leg.price):
+    elif (
+        leg.jumps_far
+        and hedge.session.running
+        and not hedge.session.frozen
+        and not math.isnan(leg.price)
+    ):
         bar = scale.seconds / scale.bars * 1e9 if scale.bars else float(hedge.bar.horizon)
         wait = min(_BARS_TO_WAIT * bar, float(hedge.rules.leap))
-        doubt.until, doubt.follow = time + int(wait), int(wait * _BARS_TO_FOLLOW / _BARS_TO_WAIT)
-        doubt.alone_from = time + doubt.follow
-        doubt.leg, doubt.before, doubt.move = position, leg.price, price - leg.price
-        doubt.pnl = hedge.paper.grid.pnl
-        doubt.told = hedge.running = False
+        level.until, level.follow = time + int(wait), int(wait * _BARS_TO_FOLLOW / _BARS_TO_WAIT)
+        level.alone_from = time + level.follow
+        level.leg, level.before, level.move = offset, leg.price, price - leg.price
+        level.pnl = hedge.paper.grid.pnl
+        level.alerted = hedge.session.running = False
 
 
 @kernel
 def review_level(book: Row, hedge: Row, time: int) -> None:
-    doubt, grid = hedge.method.level, hedge.paper.grid
+    level, grid = hedge.method.level, hedge.paper.grid
     if covers(grid.ticked, hedge.bar.awaited):
-        doubt.pnl, grid.ticked = hedge.purse.pnl, 0
-    if time >= doubt.until or _is_shared(book, hedge):
-        _believe(hedge)
-    elif time >= doubt.alone_from:
-        tell_level(book, hedge, time)
+        level.pnl, grid.ticked = hedge.position.pnl, 0
+    if time >= level.until or _is_shared(book, hedge):
+        _accept_level(hedge)
+    elif time >= level.alone_from:
+        check_level_alerts(book, hedge, time)
 
 
 @kernel
-def _believe(hedge: Row) -> None:
-    doubt = hedge.method.level
-    doubt.until, hedge.running, hedge.plain_until = 0, True, NEVER
-    doubt.is_in_bar = True
-    if doubt.told:  # the blocks will find it too
+def _accept_level(hedge: Row) -> None:
+    level = hedge.method.level
+    level.until, hedge.session.running, hedge.fast_until = 0, True, NEVER
+    level.is_in_bar = True
+    if level.alerted:  # the blocks will find it too
         hedge.method.jump_block = hedge.method.scales[0].scored + wait_of(hedge) + 1
 
 
 @kernel
-def tell_level(book: Row, hedge: Row, time: int) -> None:
+def check_level_alerts(book: Row, hedge: Row, time: int) -> None:
     """Raise what the bars would, were they not waiting. It is also for a halt and the close."""
-    doubt, fitted = hedge.method.level, fit_headline(book, hedge)
-    check_loss(book, hedge, time, doubt.pnl)
-    if doubt.told or not fitted.known:
+    level, fitted = hedge.method.level, fit_headline(book, hedge)
+    check_loss(book, hedge, time, level.pnl)
+    if level.alerted or not fitted.known:
         return
     size = _unhedged(book, hedge)
     if size * size > JUMP_FACTOR * fitted.ayy / fitted.blocks:
-        doubt.told = True
-        if doubt.leg < hedge.rules.instruments:
-            name_leg(book, hedge, doubt.leg)
+        level.alerted = True
+        if level.leg < hedge.rules.instruments:
+            name_leg(book, hedge, level.leg)
         evidence = fire_again(book, hedge, JUMP, time)
         evidence.size, evidence.seconds = size, (time - hedge.paper.grid.time) * 1e-9
 
@@ -84,7 +89,7 @@ def tell_level(book: Row, hedge: Row, time: int) -> None:
 @kernel
 def _unhedged(book: Row, hedge: Row) -> float:
     """The target's move since the last sample, beyond what the headline ratios explain."""
-    ratios, left = headline_vector(book, hedge, RATIOS), hedge.y - hedge.paper.grid.y
+    ratios, left = headline_vector(book, hedge, RATIOS), hedge.session.y - hedge.paper.grid.y
     for i in range(hedge.rules.instruments):
         hedged = ratios[i] * (leg_of(book, hedge, i).settled - vector(book, hedge, SAMPLED)[i])
         left -= 0.0 if math.isnan(hedged) else hedged
@@ -94,17 +99,17 @@ def _unhedged(book: Row, hedge: Row) -> float:
 @kernel
 def _is_shared(book: Row, hedge: Row) -> bool:
     """Whether the other legs have followed, or the leg is a part that is not held."""
-    doubt = hedge.method.level
-    rules = leg_of(book, hedge, doubt.leg).rules
+    level = hedge.method.level
+    rules = leg_of(book, hedge, level.leg).rules
     # No ratio holds through a jump of an option's underlying, so any size will do.
-    if abs(doubt.jumped_at[0] - doubt.jumped_at[1]) <= doubt.follow:
+    if abs(level.jumped_at[0] - level.jumped_at[1]) <= level.follow:
         return True
     if not fit_headline(book, hedge).known:
         return False
     weight = rules.weight
-    if doubt.leg < hedge.rules.instruments:
-        weight = -headline_vector(book, hedge, RATIOS)[doubt.leg]
+    if level.leg < hedge.rules.instruments:
+        weight = -headline_vector(book, hedge, RATIOS)[level.leg]
     elif hedge.rules.is_netted:
         weight = track_at(book.tracks, rules.route.track).weight
-    own = weight * doubt.move
-    return 2 * _unhedged(book, hedge) * own <= own * own
+    weighted_move = weight * level.move
+    return 2 * _unhedged(book, hedge) * weighted_move <= weighted_move * weighted_move

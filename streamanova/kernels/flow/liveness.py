@@ -4,20 +4,20 @@ import math
 
 from streamanova.kernels.arithmetic import FAR, NEVER
 from streamanova.kernels.compiler import kernel
-from streamanova.kernels.flow.levels import tell_level
+from streamanova.kernels.flow.levels import check_level_alerts
 from streamanova.kernels.flow.restarts import note_silent_instruments, resume
 from streamanova.kernels.memory import Row
 from streamanova.kernels.outbox.status import is_watched
-from streamanova.kernels.paper.anova import SAMPLED, vector
+from streamanova.kernels.paper import SAMPLED, vector
 from streamanova.kernels.robust.bars import bar_is_slow, review_quiet
-from streamanova.kernels.rules.loss_limit import check_last_loss
-from streamanova.kernels.rules.stale_feed import (
+from streamanova.kernels.rules.data import (
     check_episode,
     flag_frozen_legs,
     flag_silent_legs,
     frozen_at,
     oldest_unflagged,
 )
+from streamanova.kernels.rules.money import check_last_loss
 from streamanova.kernels.state import leg_of
 
 
@@ -34,11 +34,11 @@ def _last_live(book: Row, hedge: Row) -> tuple[int, int]:
         if leg.time > newest and (not math.isnan(leg.price) or rules.instruments == 1):
             newest, instrument = leg.time, i
     target, part = NEVER if rules.is_netted else FAR, rules.instruments
-    for position in range(rules.instruments, rules.price_legs):
-        time = leg_of(book, hedge, position).time
-        counts = is_watched(book, hedge, position) or hedge.purse.size == 0
+    for offset in range(rules.instruments, rules.price_legs):
+        time = leg_of(book, hedge, offset).time
+        counts = is_watched(book, hedge, offset) or hedge.position.size == 0
         if counts and (time > target if rules.is_netted else time < target):
-            target, part = time, position
+            target, part = time, offset
     return (newest, instrument) if newest <= target else (target, part)
 
 
@@ -47,41 +47,39 @@ def inspect_legs(book: Row, hedge: Row, time: int) -> None:
     """Before the clock moves on to `time`, see who has been silent, and say when to look again."""
     rules, (live, lacking) = hedge.rules, _last_live(book, hedge)
     if time - live > rules.max_gap:
-        hedge.resume_after = time
+        hedge.session.resume_after = time
         if is_counting(hedge):
             if hedge.method.level.until:
-                tell_level(book, hedge, hedge.clock)
+                check_level_alerts(book, hedge, hedge.clock)
             check_last_loss(book, hedge, hedge.clock)
-            hedge.in_gap, hedge.gaps.leg = (
-                True,
-                lacking if 2 * (hedge.clock - live) > rules.max_gap else -1,
-            )
+            hedge.session.in_gap = True
+            hedge.session.gaps.leg = lacking if 2 * (hedge.clock - live) > rules.max_gap else -1
             interrupt(hedge)
     # A leg is judged by how long the others went on without it: a halt of all is no fault of one.
     oldest = oldest_unflagged(book, hedge)
-    if hedge.clock - max(oldest, hedge.lull_end) > rules.stale_after:
+    if hedge.clock - max(oldest, hedge.session.lull_end) > rules.stale_after:
         flag_silent_legs(book, hedge, hedge.clock, False)
     if time - hedge.clock > min(rules.stale_after, rules.max_gap):
-        hedge.lull_end = time
-    can_freeze = hedge.running and not hedge.frozen
+        hedge.session.lull_end = time
+    can_freeze = hedge.session.running and not hedge.session.frozen
     if can_freeze and hedge.clock - live <= rules.stale_after and time > frozen_at(hedge):
         flag_frozen_legs(book, hedge, time)
-    next_look = min(live + rules.max_gap, oldest + rules.stale_after, hedge.closes - 1)
+    next_look = min(live + rules.max_gap, oldest + rules.stale_after, hedge.hours.closes - 1)
     next_look = min(next_look, check_episode(book, hedge, time))
-    hedge.plain_until = min(next_look, frozen_at(hedge)) if can_freeze else next_look
+    hedge.fast_until = min(next_look, frozen_at(hedge)) if can_freeze else next_look
 
 
 @kernel
 def interrupt(hedge: Row) -> None:
     """Stop counting moves in the estimates, and give up the open bar. P&L goes on."""
-    hedge.running = hedge.frozen = False
+    hedge.session.running = hedge.session.frozen = False
     hedge.method.level.until = 0
 
 
 @kernel
 def is_counting(hedge: Row) -> bool:
     """Whether moves count, though the bars may be waiting to see if a level lasts."""
-    return hedge.running or hedge.method.level.until != 0
+    return hedge.session.running or hedge.method.level.until != 0
 
 
 @kernel
@@ -90,7 +88,11 @@ def try_to_resume(book: Row, hedge: Row, time: int) -> None:
     priced = False
     for i in range(hedge.rules.instruments):
         priced |= not math.isnan(leg_of(book, hedge, i).settled)
-    if priced and not math.isnan(hedge.y) and _last_live(book, hedge)[0] >= hedge.resume_after:
+    if (
+        priced
+        and not math.isnan(hedge.session.y)
+        and _last_live(book, hedge)[0] >= hedge.session.resume_after
+    ):
         resume(book, hedge, time)
 
 
@@ -100,7 +102,7 @@ def review_instruments(book: Row, hedge: Row, time: int) -> None:
     returned = hedge.bar.moved & hedge.bar.silent
     for i in range(hedge.rules.instruments):
         if returned >> i & 1 and not math.isnan(vector(book, hedge, SAMPLED)[i]):  # not its first
-            hedge.in_gap, hedge.gaps.leg = True, i
+            hedge.session.in_gap, hedge.session.gaps.leg = True, i
     if returned:
         resume(book, hedge, time)
     else:
@@ -111,9 +113,9 @@ def review_instruments(book: Row, hedge: Row, time: int) -> None:
 @kernel
 def check_silence(book: Row, hedge: Row, now: int) -> None:
     """The timer's check, for a hedge whose tick time would now be `now`."""
-    if hedge.opens <= now < hedge.closes:
+    if hedge.hours.opens <= now < hedge.hours.closes:
         if hedge.method.level.until and now >= hedge.method.level.alone_from:
-            tell_level(book, hedge, hedge.clock)
+            check_level_alerts(book, hedge, hedge.clock)
         elif bar_is_slow(hedge.bar, now):
             check_last_loss(book, hedge, hedge.clock)
         flag_silent_legs(book, hedge, now, True)

@@ -3,48 +3,53 @@
 import math
 
 from streamanova.kernels.arithmetic import NAN, NEVER
-from streamanova.kernels.book.advice import can_advise, distance
-from streamanova.kernels.book.deltas import hold_from, review_deltas
-from streamanova.kernels.book.pnl import holding, trade_at, trade_at_next_price, trade_unmarked
 from streamanova.kernels.compiler import kernel
 from streamanova.kernels.memory import Row
+from streamanova.kernels.position.advice import can_advise, distance
+from streamanova.kernels.position.deltas import hold_from, review_deltas
+from streamanova.kernels.position.pnl import (
+    holding_of,
+    trade_at,
+    trade_at_next_price,
+    trade_unmarked,
+)
 from streamanova.kernels.robust.headline import RATIOS, fit_headline, headline_vector
 from streamanova.kernels.robust.recent import forget_if_outgrown
 from streamanova.kernels.robust.scales import reweigh
 from streamanova.kernels.robust.tracks import track_at
-from streamanova.kernels.rules.delta_off import recover_ratios
+from streamanova.kernels.rules.hedging import recover_ratios
 from streamanova.kernels.state import PART, channel_at, leg_of
 
 
 @kernel
-def apply_order(book: Row, hedge: Row, position: int, time: int) -> None:
-    """Take `book.order`: a fill of one leg, or what is held of it."""
-    order, own, leg = book.order, holding(book, hedge, position), leg_of(book, hedge, position)
-    if order.is_fill:
-        units = (order.quantity - own.quantity) * leg.rules.multiplier
-        price = _latest_price(book, leg, own) if math.isnan(order.price) else order.price
+def apply_trade(book: Row, hedge: Row, offset: int, time: int) -> None:
+    """Take `book.trade`: a fill of one leg, or what is held of it."""
+    trade, holding, leg = book.trade, holding_of(book, hedge, offset), leg_of(book, hedge, offset)
+    if trade.is_fill:
+        units = (trade.quantity - holding.quantity) * leg.rules.multiplier
+        price = _latest_price(book, leg, holding) if math.isnan(trade.price) else trade.price
         in_new_terms = time >= leg.next_adjustment.time  # unlike the mark
-        if math.isnan(price) or (in_new_terms and math.isnan(order.price)):
-            trade_at_next_price(own, units)
+        if math.isnan(price) or (in_new_terms and math.isnan(trade.price)):
+            trade_at_next_price(holding, units)
         elif in_new_terms:
-            trade_unmarked(hedge, own, time, units, price)
+            trade_unmarked(hedge, holding, time, units, price)
         else:
-            trade_at(hedge, own, time, units, price)
-        in_session = hedge.in_session and time < hedge.closes
-        hedge.purse.fills += in_session
-        hedge.purse.early_fills += not in_session
-    own.quantity, hedge.knows_position = order.quantity, True
-    hedge.changed, hedge.plain_until = True, NEVER
+            trade_at(hedge, holding, time, units, price)
+        in_session = hedge.session.is_open and time < hedge.hours.closes
+        hedge.position.fills += in_session
+        hedge.position.early_fills += not in_session
+    holding.quantity, hedge.knows_position = trade.quantity, True
+    hedge.changed, hedge.fast_until = True, NEVER
     resize(book, hedge, max(min(time, hedge.clock + hedge.bar.horizon), hedge.clock))
 
 
 @kernel
-def _latest_price(book: Row, leg: Row, own: Row) -> float:
+def _latest_price(book: Row, leg: Row, holding: Row) -> float:
     """NaN while a large move is held back, since only the next tick tells which price is true."""
     channel = channel_at(book.channels, leg.rules.channel)
     if not math.isnan(channel.held):
         return NAN
-    return own.mark if math.isnan(channel.price) else channel.price
+    return holding.mark if math.isnan(channel.price) else channel.price
 
 
 @kernel
@@ -57,10 +62,10 @@ def resize(book: Row, hedge: Row, time: int) -> None:
         _size_by_account(book, hedge)
     else:
         _size_by_settings(book, hedge, time)
-    hedge.purse.flat = hedge.knows_position and hedge.purse.size == 0
+    hedge.position.flat = hedge.knows_position and hedge.position.size == 0
     for i in range(k):
-        hedge.purse.flat &= holding(book, hedge, i).held == 0
-    if hedge.purse.flat:
+        hedge.position.flat &= holding_of(book, hedge, i).held == 0
+    if hedge.position.flat:
         recover_ratios(book, hedge, time)
     elif hedge.rules.is_netted and fit_headline(book, hedge).known:
         fitted = hedge.method.headline.fitted
@@ -76,25 +81,23 @@ def resize(book: Row, hedge: Row, time: int) -> None:
 def _add_to_moved(book: Row, hedge: Row, sign: float) -> None:
     gap = distance(book, hedge)
     for i in range(hedge.rules.instruments):
-        holding(book, hedge, i).moved += sign * gap[i]
+        holding_of(book, hedge, i).moved += sign * gap[i]
 
 
 @kernel
 def _size_by_account(book: Row, hedge: Row) -> None:
-    rules, purse, holds_target = hedge.rules, hedge.purse, False
-    for position in range(rules.price_legs):
-        own = holding(book, hedge, position)
-        own.held, own.delta.paused = (
-            own.quantity * leg_of(book, hedge, position).rules.multiplier,
-            False,
-        )
-        holds_target |= position >= rules.instruments and own.held != 0
-    purse.size = (
-        1.0 * holds_target if rules.is_netted else holding(book, hedge, rules.instruments).held
+    rules, position, holds_target = hedge.rules, hedge.position, False
+    for offset in range(rules.price_legs):
+        holding = holding_of(book, hedge, offset)
+        holding.held = holding.quantity * leg_of(book, hedge, offset).rules.multiplier
+        holding.delta.paused = False
+        holds_target |= offset >= rules.instruments and holding.held != 0
+    position.size = (
+        1.0 * holds_target if rules.is_netted else holding_of(book, hedge, rules.instruments).held
     )
-    purse.counts, purse.paused = hedge.knows_position, False
-    for position in range(rules.instruments, rules.price_legs):
-        leg, held = leg_of(book, hedge, position), holding(book, hedge, position).held
+    position.counts, position.paused = hedge.knows_position, False
+    for offset in range(rules.instruments, rules.price_legs):
+        leg, held = leg_of(book, hedge, offset), holding_of(book, hedge, offset).held
         if leg.rules.role == PART and track_at(book.tracks, leg.rules.route.track).weight != held:
             reweigh(
                 book, hedge, track_at(book.tracks, leg.rules.route.track), held, not holds_target
@@ -104,28 +107,30 @@ def _size_by_account(book: Row, hedge: Row) -> None:
 
 @kernel
 def _size_by_settings(book: Row, hedge: Row, time: int) -> None:
-    rules, purse = hedge.rules, hedge.purse
-    purse.size, hedge.knows_position = rules.size, True
-    for position in range(rules.price_legs):
-        own, leg = holding(book, hedge, position), leg_of(book, hedge, position)
-        if position >= rules.instruments:
-            _hold_from_now(hedge, own, leg, rules.size * leg.rules.weight, time)
+    rules, position = hedge.rules, hedge.position
+    position.size, hedge.knows_position = rules.size, True
+    for offset in range(rules.price_legs):
+        holding, leg = holding_of(book, hedge, offset), leg_of(book, hedge, offset)
+        if offset >= rules.instruments:
+            _hold_from_now(hedge, holding, leg, rules.size * leg.rules.weight, time)
             continue
         if not math.isnan(leg.rules.set_delta):
-            own.delta.value, own.delta.time, own.delta.paused = leg.rules.set_delta, NEVER, False
-        held = 0.0 if math.isnan(own.delta.value) else -rules.size * own.delta.value
-        _hold_from_now(hedge, own, leg, held, time)
+            holding.delta.value = leg.rules.set_delta
+            holding.delta.time = NEVER
+            holding.delta.paused = False
+        held = 0.0 if math.isnan(holding.delta.value) else -rules.size * holding.delta.value
+        _hold_from_now(hedge, holding, leg, held, time)
     review_deltas(book, hedge, NEVER)
 
 
 @kernel
-def _hold_from_now(hedge: Row, own: Row, leg: Row, held: float, time: int) -> None:
+def _hold_from_now(hedge: Row, holding: Row, leg: Row, held: float, time: int) -> None:
     """A leg that is behind the others has yet to quote a move, which was at the old amount."""
-    if held != own.held and hedge.purse.counts and leg.time < hedge.clock:
-        trade_at_next_price(own, held - own.held)
-        own.held = held
+    if held != holding.held and hedge.position.counts and leg.time < hedge.clock:
+        trade_at_next_price(holding, held - holding.held)
+        holding.held = held
     else:
-        hold_from(hedge, own, held, time)
+        hold_from(hedge, holding, held, time)
 
 
 @kernel
@@ -134,16 +139,16 @@ def suppose_best_hedge(book: Row, hedge: Row) -> None:
     if fit_headline(book, hedge).known:
         ratios = headline_vector(book, hedge, RATIOS)
         for i in range(hedge.rules.instruments):
-            own = holding(book, hedge, i)
-            own.delta.value, own.held = ratios[i], -hedge.purse.size * ratios[i]
-        hedge.purse.counts = True
+            holding = holding_of(book, hedge, i)
+            holding.delta.value, holding.held = ratios[i], -hedge.position.size * ratios[i]
+        hedge.position.counts = True
 
 
 @kernel
 def forget_best_hedge(book: Row, hedge: Row) -> None:
     """The desk's delta carries over to the next session; a ratio that we estimated does not."""
     if not hedge.rules.is_held:
-        hedge.purse.counts = False
+        hedge.position.counts = False
         for i in range(hedge.rules.instruments):
-            own = holding(book, hedge, i)
-            own.delta.value, own.held = NAN, 0.0
+            holding = holding_of(book, hedge, i)
+            holding.delta.value, holding.held = NAN, 0.0

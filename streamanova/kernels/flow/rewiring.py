@@ -3,7 +3,6 @@
 import math
 
 from streamanova.kernels.arithmetic import NEVER
-from streamanova.kernels.book.pnl import holding
 from streamanova.kernels.compiler import kernel
 from streamanova.kernels.flow.positions import resize
 from streamanova.kernels.flow.restarts import (
@@ -12,22 +11,20 @@ from streamanova.kernels.flow.restarts import (
     restart_method,
     start_pnl,
 )
-from streamanova.kernels.flow.target import sum_basket
+from streamanova.kernels.flow.step import sum_basket
 from streamanova.kernels.lag.delays import set_delays
 from streamanova.kernels.lag.finder import wake
 from streamanova.kernels.memory import Row
 from streamanova.kernels.outbox.events import withdraw_alert
 from streamanova.kernels.outbox.status import IMPERFECT_HEDGE
-from streamanova.kernels.paper.anova import place_sample, restart_paper
+from streamanova.kernels.paper import place_sample, restart_paper
+from streamanova.kernels.position.pnl import holding_of
 from streamanova.kernels.robust.bars import observe
 from streamanova.kernels.robust.bet import start_bet
 from streamanova.kernels.robust.tracks import pnl_track, target_track, track_at
-from streamanova.kernels.rules.delta_missing import DELTA_MISSING
-from streamanova.kernels.rules.delta_off import DELTA_OFF
-from streamanova.kernels.rules.jump import JUMP
-from streamanova.kernels.rules.lagging_leg import LAGGING_LEG
-from streamanova.kernels.rules.loss_limit import LOSS_LIMIT, follow_limit
-from streamanova.kernels.rules.over_budget import OVER_BUDGET, check_budget
+from streamanova.kernels.rules.data import DELTA_MISSING, LAGGING_LEG
+from streamanova.kernels.rules.hedging import DELTA_OFF, JUMP
+from streamanova.kernels.rules.money import LOSS_LIMIT, OVER_BUDGET, check_budget, follow_limit
 from streamanova.kernels.state import PART, leg_of
 
 # The bits of `rewired`.
@@ -42,14 +39,14 @@ NEW_ACCOUNT = 128
 
 
 @kernel
-def follow_rules(book: Row, hedge: Row) -> None:
+def apply_rules(book: Row, hedge: Row) -> None:
     rewired, time, k = hedge.rewired, hedge.clock, hedge.rules.instruments
     if not rewired:
         return
-    hedge.rewired, hedge.plain_until = 0, NEVER
+    hedge.rewired, hedge.fast_until = 0, NEVER
     if rewired & NEW_TARGET and not hedge.rules.is_netted:
         sum_basket(book, hedge)
-        hedge.running &= not math.isnan(hedge.y)
+        hedge.session.running &= not math.isnan(hedge.session.y)
     if rewired & (NEW_METHOD | NEW_TOLERANCE):
         withdraw_alert(book, hedge, IMPERFECT_HEDGE, time)
         start_bet(hedge.method.imperfect)
@@ -65,14 +62,14 @@ def follow_rules(book: Row, hedge: Row) -> None:
     follow_limit(book, hedge, time)
     if rewired & NEW_ACCOUNT:
         hedge.knows_position = False
-    for position in range(hedge.rules.price_legs):
-        leg = leg_of(book, hedge, position)
-        if hedge.in_session and leg.time == 0:  # it is new, so has been silent only since now
+    for offset in range(hedge.rules.price_legs):
+        leg = leg_of(book, hedge, offset)
+        if hedge.session.is_open and leg.time == 0:  # it is new, so has been silent only since now
             leg.time = time
         if rewired & NEW_ACCOUNT:
-            holding(book, hedge, position).quantity = 0.0
+            holding_of(book, hedge, offset).quantity = 0.0
     resize(book, hedge, time)
-    if hedge.running and hedge.rules.tracks_pnl:
+    if hedge.session.running and hedge.rules.tracks_pnl:
         start_pnl(book, hedge)
     if hedge.rules.is_held:
         pnl_track(book, hedge).priced = True
@@ -83,23 +80,23 @@ def follow_rules(book: Row, hedge: Row) -> None:
         set_delays(book, hedge, time)
         wake(book, hedge, time)
     if rewired & (NEW_METHOD | NEW_BARS):
-        show_prices_to_bars(book, hedge)
+        seed_bars(book, hedge)
         open_bars(book, hedge, time)
-    if rewired & NEW_SETTINGS and hedge.in_session:
+    if rewired & NEW_SETTINGS and hedge.session.is_open:
         check_budget(book, hedge, time)
 
 
 @kernel
-def show_prices_to_bars(book: Row, hedge: Row) -> None:
+def seed_bars(book: Row, hedge: Row) -> None:
     """Give fresh tracks the prices that the legs already have."""
-    for position in range(hedge.rules.price_legs):
-        leg = leg_of(book, hedge, position)
-        has_track = position < hedge.rules.instruments or (
+    for offset in range(hedge.rules.price_legs):
+        leg = leg_of(book, hedge, offset)
+        has_track = offset < hedge.rules.instruments or (
             leg.rules.role == PART and hedge.rules.is_netted
         )
         if has_track and not math.isnan(leg.settled):
             observe(
                 hedge.bar, track_at(book.tracks, leg.rules.route.track), 0, hedge.clock, leg.settled
             )
-    if not math.isnan(hedge.y):
-        observe(hedge.bar, target_track(book, hedge), 0, hedge.clock, hedge.y)
+    if not math.isnan(hedge.session.y):
+        observe(hedge.bar, target_track(book, hedge), 0, hedge.clock, hedge.session.y)

@@ -1,7 +1,5 @@
 """From a filtered tick to one leg of one hedge."""
 
-from streamanova.kernels.book.deltas import review_deltas
-from streamanova.kernels.book.pnl import holding_at, reopen
 from streamanova.kernels.clean.channel import (
     CORRECTION,
     HOLD,
@@ -12,25 +10,32 @@ from streamanova.kernels.clean.channel import (
     WITHDRAW,
 )
 from streamanova.kernels.compiler import hot, kernel
-from streamanova.kernels.flow.asides import take_aside
-from streamanova.kernels.flow.clock import doubt_clock, make_way, set_price, take_price
+from streamanova.kernels.flow.clock import (
+    advance_to,
+    doubt_clock,
+    set_price,
+    take_auxiliary,
+    take_price,
+)
 from streamanova.kernels.flow.levels import note_jump
 from streamanova.kernels.flow.liveness import interrupt, is_counting
-from streamanova.kernels.flow.session import withdraw
+from streamanova.kernels.flow.session import withdraw_quotes
 from streamanova.kernels.flow.step import step, step_if_pending
 from streamanova.kernels.flow.waiting import (
     catch_up,
-    contradict,
+    confirm_waiting,
     drop_waiting,
-    follow,
     is_far_ahead,
     must_wait,
-    take_back,
+    refuse_all_waiting,
+    rewind_leg,
     wait,
 )
 from streamanova.kernels.memory import Row
+from streamanova.kernels.position.deltas import review_deltas
+from streamanova.kernels.position.pnl import holding_at, reopen
 from streamanova.kernels.robust.tracks import track_at
-from streamanova.kernels.rules.wrong_clock import refuse
+from streamanova.kernels.rules.data import refuse
 from streamanova.kernels.state import DELTA_LEG, hedge_at, leg_at
 
 
@@ -39,9 +44,9 @@ def deliver(book: Row, index: int, leg: Row, kind: int, time: int, price: float)
     """Apply a tick to the leg at `index`. False if it must come again once Python has answered."""
     hedge = hedge_at(book.hedges, leg.rules.hedge)
     if leg.rules.role >= DELTA_LEG:
-        return _deliver_aside(book, hedge, index, kind, time, price)
-    if (kind != TICK) | leg.doubted or not hedge.clock <= time <= hedge.plain_until:
-        return _deliver_with_care(book, hedge, index, kind, time, price)
+        return _deliver_auxiliary(book, hedge, index, kind, time, price)
+    if (kind != TICK) | leg.doubted or not hedge.clock <= time <= hedge.fast_until:
+        return _deliver_slowly(book, hedge, index, kind, time, price)
     if hedge.pending and time > hedge.clock:
         step(book, hedge)
     hedge.clock = time
@@ -50,34 +55,34 @@ def deliver(book: Row, index: int, leg: Row, kind: int, time: int, price: float)
 
 
 @kernel
-def _deliver_aside(book: Row, hedge: Row, index: int, kind: int, time: int, price: float) -> bool:
+def _deliver_auxiliary(
+    book: Row, hedge: Row, index: int, kind: int, time: int, price: float
+) -> bool:
     leg = leg_at(book.legs, index)
     if kind == REWIND:
-        take_back(book, hedge, leg, time)
+        rewind_leg(book, hedge, leg, time)
     elif kind in (WITHDRAW, CORRECTION):
         track_at(book.tracks, leg.rules.route.track).priced = False
     elif kind in (TICK, RELEASE) and not _is_late(leg, time):
         may_follow = hedge.clocks.reach != 0 or is_far_ahead(hedge, time)
-        if may_follow and not follow(book, hedge, index, time):
+        if may_follow and not confirm_waiting(book, hedge, index, time):
             return False
         if is_far_ahead(hedge, time):
             wait(book, hedge, index, time, price)
             return True
         if leg.stamps.waiting:
             drop_waiting(book, hedge, leg)
-        return take_aside(book, hedge, index, time, price)
+        return take_auxiliary(book, hedge, index, time, price)
     return True
 
 
 @kernel
-def _deliver_with_care(
-    book: Row, hedge: Row, index: int, kind: int, time: int, price: float
-) -> bool:
+def _deliver_slowly(book: Row, hedge: Row, index: int, kind: int, time: int, price: float) -> bool:
     leg = leg_at(book.legs, index)
     if kind == REWIND:
-        take_back(book, hedge, leg, time)
+        rewind_leg(book, hedge, leg, time)
     elif kind == WITHDRAW:
-        withdraw(book, hedge, index, time, price)
+        withdraw_quotes(book, hedge, index, time, price)
     elif kind not in (HOLD, STILL_HELD):
         return _deliver_price(book, hedge, index, kind, time, price)
     elif not is_far_ahead(hedge, time):
@@ -94,18 +99,18 @@ def _deliver_price(book: Row, hedge: Row, index: int, kind: int, time: int, pric
     if _is_late(leg_at(book.legs, index), time):
         return True
     if must_wait(book, hedge, index, time):
-        if not follow(book, hedge, index, time):
+        if not confirm_waiting(book, hedge, index, time):
             return False
         if must_wait(book, hedge, index, time):
             wait(book, hedge, index, time, price)
             return True
     if hedge.clocks.waiting_from:
-        contradict(book, hedge)
-    if not make_way(book, hedge, index, time):
+        refuse_all_waiting(book, hedge)
+    if not advance_to(book, hedge, index, time):
         return False
-    if hedge.running and kind == CORRECTION:
+    if hedge.session.running and kind == CORRECTION:
         _correct_lone_price(book, hedge)
-    elif kind == RELEASE and time >= hedge.opens and is_counting(hedge):
+    elif kind == RELEASE and time >= hedge.hours.opens and is_counting(hedge):
         _release_jump(book, hedge, index)
         note_jump(book, hedge, index - hedge.rules.first_leg, time, price)
     take_price(book, hedge, index, time, price)
@@ -125,12 +130,12 @@ def _is_late(leg: Row, time: int) -> bool:
 def _note_hold(book: Row, hedge: Row, index: int, kind: int, time: int) -> None:
     if time > hedge.clock:
         step_if_pending(book, hedge)
-    if not hedge.pending and hedge.purse.next_review < time:
+    if not hedge.pending and hedge.position.next_review < time:
         review_deltas(book, hedge, time)
-    leg, own = leg_at(book.legs, index), holding_at(book.holdings, index)
+    leg, holding = leg_at(book.legs, index), holding_at(book.holdings, index)
     leg.jumps_far = kind == STILL_HELD
     if kind == HOLD:
-        own.held_in_jump = own.held
+        holding.held_in_jump = holding.held
     if 0 < time - leg.time <= hedge.rules.max_gap:  # the leg is alive, whatever its price
         leg.time = time
 
@@ -138,14 +143,14 @@ def _note_hold(book: Row, hedge: Row, index: int, kind: int, time: int) -> None:
 @kernel
 def _release_jump(book: Row, hedge: Row, index: int) -> None:
     """Value a held jump with the delta of its own time, as that of now may already reflect it."""
-    own = holding_at(book.holdings, index)
-    if own.opened and not hedge.rules.has_account and own.held_in_jump != own.held:
-        own.held_for_move, own.plain = own.held_in_jump, False
+    holding = holding_at(book.holdings, index)
+    if holding.opened and not hedge.rules.has_account and holding.held_in_jump != holding.held:
+        holding.held_for_move, holding.plain = holding.held_in_jump, False
 
 
 @kernel
 def _correct_lone_price(book: Row, hedge: Row) -> None:
     """Leave the move from a wrong price out of the estimates and, if it was a first, of the P&L."""
     interrupt(hedge)
-    if hedge.method.scales[0].bars == 0 and hedge.gaps.count == 0:
+    if hedge.method.scales[0].bars == 0 and hedge.session.gaps.count == 0:
         reopen(book, hedge)

@@ -4,13 +4,12 @@ import math
 
 from streamanova.kernels.arena import NEEDS_SESSION
 from streamanova.kernels.arithmetic import NAN, NEVER
-from streamanova.kernels.book.pnl import begin_pnl, holding_at, reopen
 from streamanova.kernels.compiler import kernel
-from streamanova.kernels.flow.levels import tell_level
+from streamanova.kernels.flow.levels import check_level_alerts
 from streamanova.kernels.flow.liveness import interrupt
 from streamanova.kernels.flow.positions import forget_best_hedge
 from streamanova.kernels.flow.restarts import restart_method
-from streamanova.kernels.flow.rewiring import show_prices_to_bars
+from streamanova.kernels.flow.rewiring import seed_bars
 from streamanova.kernels.flow.step import schedule_estimate, step_if_pending
 from streamanova.kernels.memory import Row, clear
 from streamanova.kernels.outbox.events import (
@@ -20,10 +19,10 @@ from streamanova.kernels.outbox.events import (
     post,
     post_with_figures,
 )
-from streamanova.kernels.paper.anova import restart_paper
-from streamanova.kernels.paper.window import empty_window
-from streamanova.kernels.rules.gap import tell_gaps
-from streamanova.kernels.rules.loss_limit import check_last_loss
+from streamanova.kernels.paper import empty_window, restart_paper
+from streamanova.kernels.position.pnl import begin_pnl, holding_at, reopen
+from streamanova.kernels.rules.data import report_gaps
+from streamanova.kernels.rules.money import check_last_loss
 from streamanova.kernels.state import ALERT_KINDS, INSTRUMENT, leg_at, leg_of
 from streamanova.model.times import MOST_UNWATCHED
 
@@ -32,17 +31,19 @@ _KIND_COUNT = len(ALERT_KINDS)
 
 @kernel
 def begin_session(book: Row, hedge: Row, time: int) -> None:
+    session, hours = hedge.session, hedge.hours
+    clear(session)
+    session.is_open, session.day, session.y = True, hours.day, NAN
+    session.began_late = hedge.rules.has_hours and time - hours.opens > MOST_UNWATCHED
+    hedge.clock = hedge.settled = session.resume_after = session.lull_end = time
+    hedge.fast_until = NEVER
     _restart_sums(book, hedge, time)
     begin_pnl(book, hedge)
-    hedge.y, hedge.in_session = NAN, True
-    hedge.began_late = hedge.rules.has_hours and time - hedge.opens > MOST_UNWATCHED
-    hedge.clock = hedge.settled = hedge.resume_after = hedge.lull_end = time
-    hedge.day, hedge.plain_until, hedge.basket_updates = hedge.next_day, NEVER, 0
     schedule_estimate(hedge, time)
-    for position in range(hedge.rules.price_legs):
-        leg = leg_of(book, hedge, position)
+    for offset in range(hedge.rules.price_legs):
+        leg = leg_of(book, hedge, offset)
         leg.price, leg.settled, leg.time = NAN, NAN, time
-    if hedge.calendar_runs_out:
+    if hours.calendar_runs_out:
         post(book, hedge, CALENDAR_RUNS_OUT, time)
 
 
@@ -52,53 +53,54 @@ def _restart_sums(book: Row, hedge: Row, time: int) -> None:
     restart_paper(book, hedge)
     forget_best_hedge(book, hedge)
     clear(hedge.risk)
-    clear(hedge.gaps)
-    hedge.running = hedge.in_gap = hedge.frozen = False
 
 
 @kernel
-def withdraw(book: Row, hedge: Row, index: int, time: int, width: float) -> None:
+def withdraw_quotes(book: Row, hedge: Row, index: int, time: int, width: float) -> None:
     """The leg's quotes so far were stubs, up to `width` wide. Begin again with its next price.
 
     A hedge past its first minutes keeps its sums, as does one with more P&L than stubs explain.
     """
     leg = leg_at(book.legs, index)
-    if hedge.method.warm or hedge.gaps.count > 0 or hedge.in_gap:
+    if hedge.method.warm or hedge.session.gaps.count > 0 or hedge.session.in_gap:
         return
-    if not hedge.in_session or time >= hedge.closes or math.isnan(leg.price):
+    if not hedge.session.is_open or time >= hedge.hours.closes or math.isnan(leg.price):
         return
     step_if_pending(book, hedge)
     interrupt(hedge)
     leg.price = leg.settled = NAN
     if leg.rules.role != INSTRUMENT and not hedge.rules.is_netted:
-        hedge.y = NAN
-    pnl, own = hedge.purse.pnl - hedge.purse.slippage, holding_at(book.holdings, index)
-    if not abs(pnl) > width * abs(own.held):
+        hedge.session.y = NAN
+    pnl, holding = hedge.position.pnl - hedge.position.slippage, holding_at(book.holdings, index)
+    if not abs(pnl) > width * abs(holding.held):
         _restart_sums(book, hedge, hedge.clock)
+        clear(hedge.session.gaps)
         reopen(book, hedge)
-        show_prices_to_bars(book, hedge)
+        seed_bars(book, hedge)
     else:
-        own.mark, own.plain, own.opened = NAN, False, False  # the way from a stub is no gain
+        holding.mark = NAN
+        holding.plain = False
+        holding.opened = False
 
 
 @kernel
 def end_session(book: Row, hedge: Row, time: int) -> None:
     """Resolve what is firing and give the final estimate, whose figures stay until the next."""
     step_if_pending(book, hedge)
-    was_in_session = hedge.in_session
+    was_in_session = hedge.session.is_open
     if was_in_session:
         if hedge.method.level.until:
-            tell_level(book, hedge, hedge.settled)
+            check_level_alerts(book, hedge, hedge.settled)
             interrupt(hedge)
         check_last_loss(book, hedge, hedge.settled)
-        tell_gaps(book, hedge, hedge.settled)
+        report_gaps(book, hedge, hedge.settled)
         # A service that is down raises no `stale_feed`.
         hedge.cut_short = hedge.rules.has_hours and time - hedge.settled > MOST_UNWATCHED
     hedge.changed |= hedge.stale
-    hedge.in_session = hedge.stale = False
-    hedge.plain_until = hedge.opens = hedge.closes = NEVER
-    for position in range(hedge.rules.legs):
-        leg = leg_of(book, hedge, position)
+    hedge.session.is_open = hedge.stale = False
+    hedge.fast_until = hedge.hours.opens = hedge.hours.closes = NEVER
+    for offset in range(hedge.rules.legs):
+        leg = leg_of(book, hedge, offset)
         leg.silent, leg.stamps.refused = False, 0
     clear(hedge.lapses)
     post(book, hedge, SESSION_END, time)
@@ -113,12 +115,12 @@ def end_session(book: Row, hedge: Row, time: int) -> None:
 
 
 @kernel
-def know_session(book: Row, hedge: Row, time: int) -> bool:
+def ensure_session(book: Row, hedge: Row, time: int) -> bool:
     """End the session if `time` is past it. False if Python must first say which comes next."""
-    if time < hedge.closes:
+    if time < hedge.hours.closes:
         return True
-    if hedge.closes != NEVER:
-        end_session(book, hedge, hedge.closes)
+    if hedge.hours.closes != NEVER:
+        end_session(book, hedge, hedge.hours.closes)
     book.pause |= NEEDS_SESSION
     book.paused_hedge, book.paused_time = hedge.rules.index, time
     return False
@@ -127,23 +129,23 @@ def know_session(book: Row, hedge: Row, time: int) -> bool:
 @kernel
 def rewind(book: Row, hedge: Row, time: int) -> None:
     """Wrong stamps have taken the clock ahead. Go back, and keep the session if it is this one."""
-    hedge.pending, hedge.first_ticked, hedge.plain_until = False, -1, NEVER
-    for position in range(hedge.rules.price_legs):
-        leg = leg_of(book, hedge, position)
+    hedge.pending, hedge.first_ticked, hedge.fast_until = False, -1, NEVER
+    for offset in range(hedge.rules.price_legs):
+        leg = leg_of(book, hedge, offset)
         leg.time, leg.is_ticked = min(leg.time, time - 1), False
         leg.price = leg.settled
-    if hedge.in_session and time >= hedge.opens and hedge.clock != hedge.first_time:
+    if hedge.session.is_open and time >= hedge.hours.opens and hedge.clock != hedge.first_time:
         interrupt(hedge)
         grid = hedge.paper.grid
-        hedge.in_gap = grid.whole = hedge.lag.awake = False
+        hedge.session.in_gap = grid.whole = hedge.lag.awake = False
         grid.covered = grid.increments = 0
         empty_window(book, hedge.paper.window)
-        hedge.clock = hedge.settled = hedge.resume_after = hedge.lull_end = time
+        hedge.clock = hedge.settled = hedge.session.resume_after = hedge.session.lull_end = time
         hedge.lag.next_look = (
             min(hedge.lag.next_look, time) if hedge.rules.finds_lag else hedge.lag.next_look
         )
         schedule_estimate(hedge, time)
         return
-    hedge.in_session = False  # a session that only wrong stamps began gets no final estimate
+    hedge.session.is_open = False  # a session that only wrong stamps began gets no final estimate
     end_session(book, hedge, time)
     hedge.clock = hedge.settled = NEVER

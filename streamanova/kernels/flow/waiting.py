@@ -6,10 +6,15 @@ nothing, since one leg alone gives no bar.
 
 from streamanova.kernels.arithmetic import NEVER
 from streamanova.kernels.compiler import hot, kernel
-from streamanova.kernels.flow.asides import take_aside
-from streamanova.kernels.flow.clock import limit_plain_ticks, make_way, take_price, wall_is_witness
+from streamanova.kernels.flow.clock import (
+    advance_to,
+    limit_fast_path,
+    take_auxiliary,
+    take_price,
+    wall_is_witness,
+)
 from streamanova.kernels.memory import Row
-from streamanova.kernels.rules.wrong_clock import check_clocks, refuse
+from streamanova.kernels.rules.data import check_clocks, refuse
 from streamanova.kernels.state import channel_at, leg_at, leg_of
 from streamanova.model.times import DAY
 
@@ -48,7 +53,7 @@ def wait(book: Row, hedge: Row, index: int, time: int, price: float) -> None:
         stamps.first = time
     stamps.waiting += 1
     stamps.last, stamps.price, stamps.clock, stamps.behind = time, price, hedge.clock, 0
-    _note_who_waits(book, hedge)
+    _update_waiting_from(book, hedge)
 
 
 @kernel
@@ -66,14 +71,14 @@ def _refuse_waiting(book: Row, hedge: Row, leg: Row) -> None:
         refuse(leg, stamps.first, stamps.waiting)
         stamps.future += stamps.waiting
         stamps.waiting = 0
-        _note_who_waits(book, hedge)
+        _update_waiting_from(book, hedge)
 
 
 @kernel
-def _note_who_waits(book: Row, hedge: Row) -> None:
+def _update_waiting_from(book: Row, hedge: Row) -> None:
     index = _first_to_wait(book, hedge)
     hedge.clocks.waiting_from = leg_at(book.legs, index).stamps.first if index >= 0 else 0
-    limit_plain_ticks(hedge)
+    limit_fast_path(hedge)
 
 
 @kernel
@@ -89,7 +94,7 @@ def _first_to_wait(book: Row, hedge: Row) -> int:
 
 
 @kernel
-def follow(book: Row, hedge: Row, index: int, time: int) -> bool:
+def confirm_waiting(book: Row, hedge: Row, index: int, time: int) -> bool:
     """Take a further tick far ahead as a sign that time has moved. False if Python must answer.
 
     It takes a leg's second stamp there, so that the legs of one wrong row do not vouch for it.
@@ -97,8 +102,8 @@ def follow(book: Row, hedge: Row, index: int, time: int) -> bool:
     clocks, stamps = hedge.clocks, leg_at(book.legs, index).stamps
     if not clocks.reach and clocks.waiting_from and stamps.waiting and time != stamps.last:
         if stamps.waiting == 1 and min(time - stamps.first, stamps.first - hedge.clock) > DAY:
-            for position in range(hedge.rules.price_legs):  # one wild stamp after another
-                drop_waiting(book, hedge, leg_of(book, hedge, position))
+            for offset in range(hedge.rules.price_legs):  # one wild stamp after another
+                drop_waiting(book, hedge, leg_of(book, hedge, offset))
         else:
             clocks.reach = _vouched_for(book, hedge, index, time)
     return catch_up(book, hedge)
@@ -133,16 +138,16 @@ def catch_up(book: Row, hedge: Row) -> bool:
         index = _first_to_wait(book, hedge)
         if index >= 0:  # unless a reload has taken its leg away
             stamps = leg_at(book.legs, index).stamps
-            if book.pause or not make_way(book, hedge, index, stamps.first):
+            if book.pause or not advance_to(book, hedge, index, stamps.first):
                 return False
             take_price(book, hedge, index, stamps.first, stamps.price)
             stamps.waiting -= 1
             stamps.first += (stamps.last - stamps.first) // max(stamps.waiting, 1)
-        _note_who_waits(book, hedge)
-    for position in range(rules.price_legs, rules.legs if clocks.reach else 0):
-        stamps = leg_of(book, hedge, position).stamps
+        _update_waiting_from(book, hedge)
+    for offset in range(rules.price_legs, rules.legs if clocks.reach else 0):
+        stamps = leg_of(book, hedge, offset).stamps
         if stamps.waiting and not is_far_ahead(hedge, stamps.last):
-            if not take_aside(book, hedge, rules.first_leg + position, stamps.last, stamps.price):
+            if not take_auxiliary(book, hedge, rules.first_leg + offset, stamps.last, stamps.price):
                 return False
             stamps.waiting = 0
     if clocks.reach and book.pause:
@@ -152,16 +157,16 @@ def catch_up(book: Row, hedge: Row) -> bool:
 
 
 @kernel
-def contradict(book: Row, hedge: Row) -> None:
+def refuse_all_waiting(book: Row, hedge: Row) -> None:
     """A tick has come at the clock's own time, so those that wait were stamped wrongly."""
-    for position in range(hedge.rules.price_legs):
-        _refuse_waiting(book, hedge, leg_of(book, hedge, position))
-    _note_who_waits(book, hedge)
+    for offset in range(hedge.rules.price_legs):
+        _refuse_waiting(book, hedge, leg_of(book, hedge, offset))
+    _update_waiting_from(book, hedge)
     check_clocks(book, hedge, hedge.clock)
 
 
 @kernel
-def take_back(book: Row, hedge: Row, leg: Row, latest: int) -> None:
+def rewind_leg(book: Row, hedge: Row, leg: Row, latest: int) -> None:
     """A leg's stamps have gone back from `latest`. What the hedge has used of them still stands."""
     drop_waiting(book, hedge, leg)
     leg.stamps.late_before = max(leg.stamps.late_before, min(latest, leg.time, hedge.clock))
@@ -171,10 +176,10 @@ def take_back(book: Row, hedge: Row, leg: Row, latest: int) -> None:
 def read_wall_clock(book: Row, hedge: Row, wall: int, now: int) -> None:
     """The timer's part. `now` is what the hedge's tick time would be."""
     hedge.clocks.wall = wall
-    limit_plain_ticks(hedge)
+    limit_fast_path(hedge)
     doubted = False
-    for position in range(hedge.rules.legs):
-        leg = leg_of(book, hedge, position)
+    for offset in range(hedge.rules.legs):
+        leg = leg_of(book, hedge, offset)
         stamps = leg.stamps
         if stamps.waiting and wall_is_witness(hedge) and stamps.first > wall + hedge.rules.leap:
             _refuse_waiting(book, hedge, leg)
@@ -186,18 +191,18 @@ def read_wall_clock(book: Row, hedge: Row, wall: int, now: int) -> None:
 @kernel
 def stop_waiting(book: Row, hedge: Row) -> bool:
     """The input has ended. A leg that long went on alone was right, as nothing contradicted it."""
-    for position in range(hedge.rules.price_legs if hedge.clocks.waiting_from else 0):
-        stamps = leg_of(book, hedge, position).stamps
+    for offset in range(hedge.rules.price_legs if hedge.clocks.waiting_from else 0):
+        stamps = leg_of(book, hedge, offset).stamps
         lasted = stamps.waiting and stamps.last - stamps.first > hedge.rules.leap
         if lasted and not hedge.clocks.reach and stamps.last - hedge.clock < _LONGEST_CLOSURE:
             hedge.clocks.reach = stamps.last
     if not catch_up(book, hedge):
         return False
-    for position in range(hedge.rules.legs):
-        leg = leg_of(book, hedge, position)
+    for offset in range(hedge.rules.legs):
+        leg = leg_of(book, hedge, offset)
         if leg.stamps.first - hedge.clock >= DAY:
             drop_waiting(book, hedge, leg)
-        elif leg.stamps.waiting > 1 and position < hedge.rules.price_legs:
+        elif leg.stamps.waiting > 1 and offset < hedge.rules.price_legs:
             leg.stamps.unconfirmed += leg.stamps.waiting
         leg.stamps.waiting = 0
     hedge.clocks.waiting_from = 0

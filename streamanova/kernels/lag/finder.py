@@ -1,25 +1,94 @@
-"""Claiming a lag: the contrast's peak must go on beating the lag in force on fresh ticks."""
+"""Finding a lag: the peak of a contrast, which must beat the lag in force on fresh ticks."""
 
 import math
+from typing import Any
 
-from streamanova.kernels.arithmetic import FAR, NEVER
-from streamanova.kernels.compiler import kernel
-from streamanova.kernels.lag.contrast import (
-    FAST,
-    FRESH,
-    LAGS,
-    MIDDLE,
-    SLOW,
-    STEP,
-    contrast,
-    forget_contrasts,
-)
-from streamanova.kernels.lag.sides import side
-from streamanova.kernels.linear import copy, fill
-from streamanova.kernels.memory import Row, clear
+import numpy as np
+
+from streamanova.kernels.arena import singles_of
+from streamanova.kernels.arithmetic import FAR, NEVER, copy, fill
+from streamanova.kernels.compiler import hot, kernel
+from streamanova.kernels.lag.sides import side_of
+from streamanova.kernels.memory import Floats, Row, clear
 from streamanova.kernels.robust.bands import add_moment
-from streamanova.model.limits import MATERIAL_LAG
+from streamanova.model.limits import MATERIAL_LAG, MOST_LAG
 from streamanova.model.times import SECOND
+
+# The Hayashi-Yoshida contrast of the target with an instrument, at each of a range of lags.
+# Its peak is the lag. Slow or sticky quotes flatten it, but leave the peak at zero. Only the
+# peak's place is used, so all is kept in single precision, at half the memory.
+
+STEP = 0.5  # seconds between the lags that are tried, and the least between kept changes
+_STEP_NANOSECONDS = round(STEP * SECOND)
+MIDDLE = round(MOST_LAG / STEP)
+LAGS = 2 * MIDDLE + 1
+_KEPT = 256
+CHANGES_SIZE = 2 * _KEPT
+# `FRESH` holds differences from lag to lag, so that adding to a range costs two additions.
+FRESH, SLOW, FAST, _CONTRASTS = range(4)
+CONTRASTS_SIZE = _CONTRASTS * (LAGS + 1)
+
+
+def span_size(is_target: Any) -> Any:
+    """Of a side. Only an instrument has contrasts."""
+    return (CHANGES_SIZE + ~is_target * CONTRASTS_SIZE) // 2
+
+
+@hot
+def contrast(book: Row, instrument: Row, name: int) -> Floats:
+    return singles_of(book, instrument.span, CHANGES_SIZE + name * (LAGS + 1), LAGS + 1)
+
+
+@kernel
+def forget_contrasts(book: Row, instrument: Row) -> None:
+    fill(singles_of(book, instrument.span, CHANGES_SIZE, CONTRASTS_SIZE), 0.0, CONTRASTS_SIZE)
+
+
+@hot
+def _at(count: int) -> int:
+    """Where the ring has a kept time, in steps since the finder woke. The move to it follows."""
+    return 2 * (count & (_KEPT - 1))
+
+
+@kernel
+def note_price(book: Row, hedge: Row, offset: int, time: int, price: float) -> None:
+    """Keep a side's price, which comes no sooner than it is wanted, if it is a change."""
+    side, k = side_of(book, hedge, offset), hedge.rules.instruments
+    ring, kept = singles_of(book, side.span, 0, CHANGES_SIZE), side.search.kept
+    move = price - side.search.price
+    if kept and move == 0:
+        return
+    hedge.lag.wanted_from[offset] = time + _STEP_NANOSECONDS
+    ring[_at(kept)], ring[_at(kept) + 1] = (time - hedge.lag.woke_at) / _STEP_NANOSECONDS, move
+    start, end = np.float64(ring[_at(kept - 1)]), np.float64(ring[_at(kept)])
+    side.search.kept, side.search.price = kept + 1, price
+    if kept and offset < k:
+        _pair(book, side, side_of(book, hedge, k), start, end, move, -1)
+    for i in range(k if kept and offset == k else 0):
+        _pair(book, side_of(book, hedge, i), side_of(book, hedge, i), start, end, move, 1)
+
+
+@hot
+def _pair(
+    book: Row, instrument: Row, other: Row, start: float, end: float, move: float, way: int
+) -> None:
+    """Add a move's product with each recent move of `other`, at the lags at which they overlap.
+
+    `way` is 1 for a move of the target, and −1 for one of the instrument.
+    """
+    ring, fresh = singles_of(book, other.span, 0, CHANGES_SIZE), contrast(book, instrument, FRESH)
+    newest, single = other.search.kept - 1, np.float32(move)
+    for count in range(newest, max(newest + 1 - _KEPT, 0), -1):
+        nearest, farthest = start - ring[_at(count)], end - ring[_at(count - 1)]
+        if nearest >= MIDDLE:
+            return
+        # How many of the lags are at or below the nearest, and at or above the farthest.
+        below, above = int(max(MIDDLE + 1 + nearest, 0.0)), int(max(MIDDLE + 1 - farthest, 0.0))
+        if below + above < LAGS:
+            product = single * ring[_at(count) + 1]
+            fresh[below if way > 0 else above] += product
+            fresh[LAGS - (above if way > 0 else below)] -= product
+
 
 STEPS_TO_BE_CLEAR = 18
 STEP_EVERY = 10 * SECOND
@@ -39,14 +108,14 @@ def wake(book: Row, hedge: Row, time: int) -> None:
     if not hedge.rules.finds_lag:
         return
     for i in range(hedge.rules.instruments):
-        own = side(book, hedge, i)
-        own.search.steps_in_step = 0
+        side = side_of(book, hedge, i)
+        side.search.steps_in_step = 0
         if lag.awake:
-            copy(contrast(book, own, SLOW), contrast(book, own, FAST), LAGS)
+            copy(contrast(book, side, SLOW), contrast(book, side, FAST), LAGS)
         else:
-            forget_contrasts(book, own)
-            clear(own.search.scores)
-            own.search.best = round(own.lag / STEP)
+            forget_contrasts(book, side)
+            clear(side.search.scores)
+            side.search.best = round(side.lag / STEP)
     if not lag.awake:
         forget_changes(book, hedge)
         lag.awake, lag.woke_at, lag.last_step, lag.next_look = True, time, time, time + STEP_EVERY
@@ -54,8 +123,8 @@ def wake(book: Row, hedge: Row, time: int) -> None:
 
 @kernel
 def forget_changes(book: Row, hedge: Row) -> None:
-    for position in range(hedge.rules.instruments + 1):
-        side(book, hedge, position).search.kept = hedge.lag.wanted_from[position] = 0
+    for offset in range(hedge.rules.instruments + 1):
+        side_of(book, hedge, offset).search.kept = hedge.lag.wanted_from[offset] = 0
 
 
 @kernel
@@ -63,10 +132,10 @@ def rest_if_clear(book: Row, hedge: Row, time: int) -> None:
     """On every tick, the finder would cost more than all the rest."""
     lag, clear_of_lag = hedge.lag, True
     for i in range(hedge.rules.instruments):
-        own = side(book, hedge, i)
-        if own.lag != 0:
+        side = side_of(book, hedge, i)
+        if side.lag != 0:
             return
-        clear_of_lag &= own.search.steps_in_step >= STEPS_TO_BE_CLEAR
+        clear_of_lag &= side.search.steps_in_step >= STEPS_TO_BE_CLEAR
     if lag.leaning_since == NEVER and (clear_of_lag or time - lag.woke_at > _LONGEST_WATCH):
         lag.awake, lag.next_look = False, min(time + _REST, FAR)
 
@@ -78,21 +147,19 @@ def is_holding_alerts(hedge: Row, time: int) -> bool:
 
 
 @kernel
-def leans(own: Row) -> bool:
-    scores = own.search.scores
-    material = abs(own.search.best * STEP - own.lag) >= MATERIAL_LAG
+def leans(side: Row) -> bool:
+    scores = side.search.scores
+    material = abs(side.search.best * STEP - side.lag) >= MATERIAL_LAG
     return material and scores.total > _LEANING_Z * math.sqrt(scores.squares)
 
 
 @kernel
-def take_step(book: Row, own: Row, elapsed: float) -> bool:
+def take_step(book: Row, side: Row, elapsed: float) -> bool:
     """Score the last peak on the fresh contrast, and find the next. True if it is claimed."""
-    search, in_force = own.search, MIDDLE + round(own.lag / STEP)
-    fresh, slow, fast = (
-        contrast(book, own, FRESH),
-        contrast(book, own, SLOW),
-        contrast(book, own, FAST),
-    )
+    search, in_force = side.search, MIDDLE + round(side.lag / STEP)
+    fresh = contrast(book, side, FRESH)
+    slow = contrast(book, side, SLOW)
+    fast = contrast(book, side, FAST)
     for i in range(1, LAGS):
         fresh[i] += fresh[i - 1]
     if MIDDLE + search.best != in_force:

@@ -18,7 +18,7 @@ SIDE = record(
     delay="i8",
     line=RING,  # ticks on their way to the bars
     lag="f8",  # seconds by which the target trails this instrument; it outlasts the session
-    told_lag="f8",  # as its alert has it
+    alerted_lag="f8",  # as its alert has it
     search=SEARCH,
     span=SPAN,  # the ring of changes and, for an instrument, the contrasts
 )
@@ -26,7 +26,7 @@ LAG = record(
     shifted="?",
     awake="?",
     wanders="?",  # the lag keeps changing, so the bars are made long instead
-    told_wandering="?",
+    alerted_wandering="?",
     promptest="i8",  # the side that waits longest. Candidates are taken to be as prompt.
     next_look="i8",  # of the finder: its next step or, while it rests, its waking
     woke_at="i8",
@@ -39,6 +39,6 @@ side_at = rows_of(SIDE)
 
 
 @hot
-def side(book: Row, hedge: Row, position: int) -> Row:
+def side_of(book: Row, hedge: Row, offset: int) -> Row:
     """The target's comes after the instruments'."""
-    return side_at(book.sides, hedge.rules.first_side + position)
+    return side_at(book.sides, hedge.rules.first_side + offset)

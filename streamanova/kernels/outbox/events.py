@@ -50,9 +50,9 @@ def post_with_figures(book: Row, hedge: Row, what: int, time: int) -> Row:
 
 
 @kernel
-def name_leg(book: Row, hedge: Row, position: int) -> None:
+def name_leg(book: Row, hedge: Row, offset: int) -> None:
     """Say that the next alert to fire is about this leg."""
-    post(book, hedge, NAMED_LEG, 0).leg = hedge.rules.first_leg + position
+    post(book, hedge, NAMED_LEG, 0).leg = hedge.rules.first_leg + offset
 
 
 @kernel

@@ -4,13 +4,13 @@ import math
 
 from streamanova.kernels.arithmetic import NAN, NEVER
 from streamanova.kernels.compiler import kernel
-from streamanova.kernels.lag.sides import side
+from streamanova.kernels.lag.sides import side_of
 from streamanova.kernels.memory import Row, copy_row
 from streamanova.kernels.outbox.health import write_health
 from streamanova.kernels.outbox.money import write_delta, write_money
 from streamanova.kernels.outbox.records import figures_at, leg_figures, leg_figures_at
 from streamanova.kernels.outbox.status import IMPERFECT_HEDGE, write_status
-from streamanova.kernels.paper.anova import latest_rho, report_anova
+from streamanova.kernels.paper import latest_rho, report_anova
 from streamanova.kernels.robust.bands import read_band, stretch_over
 from streamanova.kernels.robust.blocks import measured_total, unscored_error
 from streamanova.kernels.robust.candidates import candidate_count, measure_candidate
@@ -22,8 +22,8 @@ from streamanova.kernels.robust.headline import (
     headline_vector,
 )
 from streamanova.kernels.robust.recent import recent_r2
-from streamanova.kernels.robust.tracks import SCALES, track
-from streamanova.kernels.state import leg_of, stands
+from streamanova.kernels.robust.tracks import SCALES, track_of
+from streamanova.kernels.state import is_or_was_firing, leg_of
 
 _CLEARLY_FEWER = 0.9  # of the target's changes, for an instrument to be the one that sets the pace
 _ROUNDING = 1e-14  # of the total: an error this small is only the floats'
@@ -37,16 +37,16 @@ def write_figures(book: Row, hedge: Row) -> None:
     candidates = candidate_count(hedge)
     copy_row(out, figures_at(book.blank_figures, 0))
     about = out.about
-    about.hedge, about.time, about.day = rules.index, hedge.settled, hedge.day
+    about.hedge, about.time, about.day = rules.index, hedge.settled, hedge.session.day
     about.first_leg = book.leg_figure_count
-    for position in range(held + candidates):
-        copy_row(leg_figures(book, out, position), leg_figures_at(book.blank_leg_figures, 0))
+    for offset in range(held + candidates):
+        copy_row(leg_figures(book, out, offset), leg_figures_at(book.blank_leg_figures, 0))
     book.figure_count += 1
     book.leg_figure_count += held + candidates
-    out.final = hedge.settled != NEVER and not hedge.in_session
-    out.target_price = _market_value(book, hedge) if rules.is_netted else hedge.y
+    out.final = hedge.settled != NEVER and not hedge.session.is_open
+    out.target_price = _market_value(book, hedge) if rules.is_netted else hedge.session.y
     out.instrument_price = leg_of(book, hedge, 0).settled
-    out.tolerance, out.gaps = rules.tolerance, hedge.gaps.count
+    out.tolerance, out.gaps = rules.tolerance, hedge.session.gaps.count
     unscored_money = _write_error(book, hedge, out)
     _write_ratios(book, hedge, out)
     report_anova(book, hedge, out.anova)
@@ -54,11 +54,13 @@ def write_figures(book: Row, hedge: Row) -> None:
         write_delta(book, hedge, out)
     if rules.in_money:
         write_money(book, hedge, out, unscored_money)
-    if out.error_low > 0 or stands(hedge, IMPERFECT_HEDGE):
+    if out.error_low > 0 or is_or_was_firing(hedge, IMPERFECT_HEDGE):
         for i in range(candidates):
-            own = leg_figures(book, out, held + i).candidate
-            own.gain, own.gain_low, own.ratio, own.understated = measure_candidate(book, hedge, i)
-            own.saving = out.money.error_sd * (1 - math.sqrt(1 - own.gain))
+            candidate = leg_figures(book, out, held + i).candidate
+            candidate.gain, candidate.gain_low, candidate.ratio, candidate.understated = (
+                measure_candidate(book, hedge, i)
+            )
+            candidate.saving = out.money.error_sd * (1 - math.sqrt(1 - candidate.gain))
     write_status(book, hedge, out)
     write_health(book, hedge, out)
 
@@ -67,7 +69,7 @@ def write_figures(book: Row, hedge: Row) -> None:
 def _market_value(book: Row, hedge: Row) -> float:
     value, rules = 0.0, hedge.rules
     for i in range(rules.price_legs - rules.instruments):
-        weight = track(book, hedge, rules.first_part_track + i).weight
+        weight = track_of(book, hedge, rules.first_part_track + i).weight
         value += weight * leg_of(book, hedge, rules.instruments + i).settled if weight else 0.0
     return value
 
@@ -91,7 +93,7 @@ def _write_error(book: Row, hedge: Row, out: Row) -> float:
     out.r2_interval.low = _r2(out.error_interval.high, out.total)
     out.r2_interval.high = _r2(out.error_interval.low, out.total)
     out.recent_r2 = recent_r2(method.recent)
-    if method.warm or stands(hedge, IMPERFECT_HEDGE):
+    if method.warm or is_or_was_firing(hedge, IMPERFECT_HEDGE):
         out.p_value = min(1 / method.imperfect.most_wealth, 1.0)
     return in_money
 
@@ -115,11 +117,9 @@ def _write_horizon(hedge: Row, scale: Row, unscored: float, out: Row) -> tuple[f
     error, low, high, half = read_band(sums.error, error, stretch, hedge.rules)
     # The total is as uncertain as the error when R² is near 0, so it does not cap the upper bound.
     out.error, out.error_low, out.error_high = min(error, total), min(low, total), high
-    out.r2, out.r2_low, out.r2_high = (
-        _r2(out.error, total),
-        _r2(high, total),
-        _r2(out.error_low, total),
-    )
+    out.r2 = _r2(out.error, total)
+    out.r2_low = _r2(high, total)
+    out.r2_high = _r2(out.error_low, total)
     return total, half
 
 
@@ -127,23 +127,21 @@ def _write_horizon(hedge: Row, scale: Row, unscored: float, out: Row) -> tuple[f
 def _write_ratios(book: Row, hedge: Row, out: Row) -> None:
     fitted, k = fit_headline(book, hedge), hedge.rules.instruments
     ratios, shares = headline_vector(book, hedge, RATIOS), headline_vector(book, hedge, SHARES)
-    slowest, fewest, largest_lag = k, _CLEARLY_FEWER * track(book, hedge, k).changes, 0.0
+    slowest, fewest, largest_lag = k, _CLEARLY_FEWER * track_of(book, hedge, k).changes, 0.0
     for i in range(k):
-        own = leg_figures(book, out, i)
-        own.anova.ratios = latest_rho(book, hedge, i)
+        figures = leg_figures(book, out, i)
+        figures.anova.ratios = latest_rho(book, hedge, i)
         if fitted.known:
             half = half_width(book, hedge, i)
-            own.ratios, own.ratios_low, own.ratios_high = (
-                ratios[i],
-                ratios[i] - half,
-                ratios[i] + half,
-            )
-            own.removes = shares[i] * out.r2
+            figures.ratios = ratios[i]
+            figures.ratios_low = ratios[i] - half
+            figures.ratios_high = ratios[i] + half
+            figures.removes = shares[i] * out.r2
         awaited = hedge.bar.awaited >> i & 1
-        if awaited and track(book, hedge, i).changes < fewest:
-            slowest, fewest = i, track(book, hedge, i).changes
-        if abs(side(book, hedge, i).lag) > abs(largest_lag):
-            largest_lag = side(book, hedge, i).lag
+        if awaited and track_of(book, hedge, i).changes < fewest:
+            slowest, fewest = i, track_of(book, hedge, i).changes
+        if abs(side_of(book, hedge, i).lag) > abs(largest_lag):
+            largest_lag = side_of(book, hedge, i).lag
     first = leg_figures(book, out, 0)
     out.rho, out.rho_low, out.rho_high = first.ratios, first.ratios_low, first.ratios_high
     out.collinear = fitted.known and fitted.collinear

@@ -4,13 +4,13 @@ import math
 from typing import get_args
 
 from streamanova.kernels.arithmetic import NEVER
-from streamanova.kernels.book.advice import can_advise, cost, distance, is_far
-from streamanova.kernels.book.pnl import holding
-from streamanova.kernels.book.risk import RATIO_SLACK, ratios_were_right
 from streamanova.kernels.compiler import kernel
 from streamanova.kernels.memory import Row
 from streamanova.kernels.outbox.status import OK, WARMING_UP, is_watched
-from streamanova.kernels.state import kind_number, leg_of, stands
+from streamanova.kernels.position.advice import can_advise, cost, distance, is_far
+from streamanova.kernels.position.pnl import holding_of
+from streamanova.kernels.position.risk import RATIO_SLACK, ratios_were_right
+from streamanova.kernels.state import is_or_was_firing, kind_number, leg_of
 from streamanova.model.messages import Health
 from streamanova.model.times import SECOND
 
@@ -45,19 +45,23 @@ def write_health(book: Row, hedge: Row, out: Row) -> None:
 
 @kernel
 def _doubt(book: Row, hedge: Row, out: Row) -> int:
-    rules, purse, money = hedge.rules, hedge.purse, out.money
+    rules, position, money = hedge.rules, hedge.position, out.money
     if not hedge.knows_position:
         return NO_POSITION
     # These count even where their alerts are switched off or only `info`.
-    if purse.doubted:
+    if position.doubted:
         return DOUBTED
-    if stands(hedge, _OVER_BUDGET) or stands(hedge, _LOSS_LIMIT) or money.pnl < -money.loss_limit:
+    if (
+        is_or_was_firing(hedge, _OVER_BUDGET)
+        or is_or_was_firing(hedge, _LOSS_LIMIT)
+        or money.pnl < -money.loss_limit
+    ):
         return PAST_A_LIMIT
-    if (hedge.cut_short or hedge.began_late) and not hedge.in_session:
+    if (hedge.cut_short or hedge.session.began_late) and not hedge.session.is_open:
         return CUT_SHORT if hedge.cut_short else BEGAN_LATE
-    if purse.flat:  # risk that has been run stays run
+    if position.flat:  # risk that has been run stays run
         return NEAR_BUDGET if _is_over_budget(hedge, money) else NO_DOUBT
-    if rules.is_held and purse.counts and _is_one_sided(book, hedge):
+    if rules.is_held and position.counts and _is_one_sided(book, hedge):
         return UNHEDGED
     if out.verdict == WARMING_UP:
         return TOO_EARLY
@@ -84,7 +88,7 @@ def _is_over_budget(hedge: Row, money: Row) -> bool:
 @kernel
 def _is_soon_over_budget(hedge: Row, money: Row) -> bool:
     """A position that has just grown has run little of its risk."""
-    share = _SOON / max(hedge.closes - hedge.settled, _SOON)
+    share = _SOON / max(hedge.hours.closes - hedge.settled, _SOON)
     soon = (1 - share) * money.risk**2 + share * money.risk_at_close**2
     return soon > (_FAR_OVER * hedge.rules.budget) ** 2
 
@@ -93,29 +97,38 @@ def _is_soon_over_budget(hedge: Row, money: Row) -> bool:
 def _is_one_sided(book: Row, hedge: Row) -> bool:
     hedged = False
     for i in range(hedge.rules.instruments):
-        hedged |= holding(book, hedge, i).held != 0
-    if hedge.rules.is_netted and hedge.purse.size != 0:  # its longs may hedge its shorts
+        hedged |= holding_of(book, hedge, i).held != 0
+    if hedge.rules.is_netted and hedge.position.size != 0:  # its longs may hedge its shorts
         longs = shorts = False
-        for position in range(hedge.rules.instruments, hedge.rules.price_legs):
-            held = holding(book, hedge, position).held
+        for offset in range(hedge.rules.instruments, hedge.rules.price_legs):
+            held = holding_of(book, hedge, offset).held
             longs, shorts = longs | (held > 0), shorts | (held < 0)
         hedged |= longs and shorts
-    return not hedged or hedge.purse.size == 0
+    return not hedged or hedge.position.size == 0
 
 
 @kernel
 def _is_unwatched(book: Row, hedge: Row) -> bool:
-    if hedge.stale or hedge.in_gap or hedge.purse.paused or hedge.lag.leaning_since != NEVER:
+    if (
+        hedge.stale
+        or hedge.session.in_gap
+        or hedge.position.paused
+        or hedge.lag.leaning_since != NEVER
+    ):
         return True
-    for position in range(hedge.rules.price_legs):
-        if math.isnan(leg_of(book, hedge, position).settled) and is_watched(book, hedge, position):
+    for offset in range(hedge.rules.price_legs):
+        if math.isnan(leg_of(book, hedge, offset).settled) and is_watched(book, hedge, offset):
             return True
     return hedge.bar.silent != 0
 
 
 @kernel
 def _ratios_are_right(book: Row, hedge: Row) -> bool:
-    if stands(hedge, _DELTA_OFF) or hedge.lift.since != NEVER or not ratios_were_right(hedge.risk):
+    if (
+        is_or_was_firing(hedge, _DELTA_OFF)
+        or hedge.lift.since != NEVER
+        or not ratios_were_right(hedge.risk)
+    ):
         return False
     if not can_advise(book, hedge):
         return False

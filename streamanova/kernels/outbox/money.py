@@ -4,12 +4,12 @@ import math
 from typing import get_args
 
 from streamanova.kernels.arithmetic import NAN, NEVER, clip
-from streamanova.kernels.book.advice import can_advise, cost, smallest_trade
-from streamanova.kernels.book.pnl import holding
 from streamanova.kernels.compiler import kernel
 from streamanova.kernels.memory import Row
 from streamanova.kernels.outbox.records import leg_figures
-from streamanova.kernels.paper.anova import desk_statistic
+from streamanova.kernels.paper import desk_statistic
+from streamanova.kernels.position.advice import can_advise, cost, smallest_trade
+from streamanova.kernels.position.pnl import holding_of
 from streamanova.kernels.robust.bands import lower_bound, read_band, standard_error, stretch_over
 from streamanova.kernels.robust.blocks import measured_total
 from streamanova.kernels.robust.scales import TERMS, wait_of
@@ -28,12 +28,12 @@ def _stretch(hedge: Row) -> float:
 
 @kernel
 def write_delta(book: Row, hedge: Row, out: Row) -> None:
-    purse, sums, delta = hedge.purse, hedge.risk.sums, out.delta
-    delta.present, delta.paused, delta.blocks = True, purse.paused, sums.avoidable.scores.count
+    position, sums, delta = hedge.position, hedge.risk.sums, out.delta
+    delta.present, delta.paused, delta.blocks = True, position.paused, sums.avoidable.scores.count
     for i in range(hedge.rules.instruments):
-        own = holding(book, hedge, i)
-        value = -own.held / purse.size if hedge.rules.has_account else own.delta.value
-        leg_figures(book, out, i).delta.values = NAN if own.delta.paused else value + 0.0
+        holding = holding_of(book, hedge, i)
+        value = -holding.held / position.size if hedge.rules.has_account else holding.delta.value
+        leg_figures(book, out, i).delta.values = NAN if holding.delta.paused else value + 0.0
     delta.value, delta.u = leg_figures(book, out, 0).delta.values, desk_statistic(hedge.paper.sums)
     if delta.blocks:
         # The blocks that await their scores are taken to be like the others.
@@ -66,18 +66,18 @@ def read_risk(hedge: Row, unscored: float) -> tuple[float, float, float, float]:
 
 @kernel
 def write_money(book: Row, hedge: Row, out: Row, unscored: float) -> None:
-    rules, purse, sums, money = hedge.rules, hedge.purse, hedge.risk.sums, out.money
-    money.present, money.fills = True, purse.fills
+    rules, position, sums, money = hedge.rules, hedge.position, hedge.risk.sums, out.money
+    money.present, money.fills = True, position.fills
     money.basis = FROM_ACCOUNT if rules.has_account else FROM_DELTA if rules.is_held else BEST_HEDGE
     money.budget, money.loss_limit = rules.budget, rules.loss_limit
-    if purse.has_pnl:
-        money.pnl = purse.pnl
-    if purse.has_overnight:
-        money.overnight_pnl = purse.overnight
+    if position.has_pnl:
+        money.pnl = position.pnl
+    if position.has_overnight:
+        money.overnight_pnl = position.overnight
     # The rest of the session is taken to go on as so far, but with what is held now.
     seconds = hedge.method.scales[0].seconds
-    remaining = (hedge.closes - hedge.settled) * 1e-9 if hedge.in_session else 0.0
-    to_come = out.error * purse.size**2 * remaining / seconds if out.error >= 0 else 0.0
+    remaining = (hedge.hours.closes - hedge.settled) * 1e-9 if hedge.session.is_open else 0.0
+    to_come = out.error * position.size**2 * remaining / seconds if out.error >= 0 else 0.0
     if sums.error.scores.count or sums.error.set_aside:
         value = sums.error.scores.total + unscored
         error, low, high, _ = read_band(sums.error, value, _stretch(hedge), rules)
@@ -98,17 +98,17 @@ def write_money(book: Row, hedge: Row, out: Row, unscored: float) -> None:
 def _write_positions(book: Row, hedge: Row, out: Row) -> float:
     """Returns the variation a second that the trade would remove."""
     rules, k = hedge.rules, hedge.rules.instruments
-    for position in range(rules.price_legs if hedge.knows_position else 0):
-        own, leg = holding(book, hedge, position), leg_of(book, hedge, position)
-        units = own.quantity if rules.has_account else own.held / leg.rules.multiplier + 0.0
-        if position < k and not (rules.is_held and hedge.purse.counts):
+    for offset in range(rules.price_legs if hedge.knows_position else 0):
+        holding, leg = holding_of(book, hedge, offset), leg_of(book, hedge, offset)
+        units = holding.quantity if rules.has_account else holding.held / leg.rules.multiplier + 0.0
+        if offset < k and not (rules.is_held and hedge.position.counts):
             continue
-        if units != 0 or not rules.is_netted or position < k:
-            leg_figures(book, out, position).money.positions = units
+        if units != 0 or not rules.is_netted or offset < k:
+            leg_figures(book, out, offset).money.positions = units
     if hedge.lag.leaning_since != NEVER:  # a late leg spoils the ratios
         return 0.0
     out.money.hedge_units = (
-        -hedge.purse.size * out.rho / leg_of(book, hedge, 0).rules.multiplier + 0.0
+        -hedge.position.size * out.rho / leg_of(book, hedge, 0).rules.multiplier + 0.0
     )
     if not (rules.is_held and can_advise(book, hedge)):
         return 0.0

@@ -40,8 +40,8 @@ def _cells_of_a_leg(message: Any) -> dict[str, Any]:
     for name, form, inner in fields_of(message):
         if form in (Form.BY_INSTRUMENT, Form.BY_SYMBOL):
             cells[name] = "f8"
-        elif form in (Form.GROUP, Form.OPTIONAL_GROUP) and (own := _cells_of_a_leg(inner)):
-            cells[name] = record(**own)
+        elif form in (Form.GROUP, Form.OPTIONAL_GROUP) and (nested := _cells_of_a_leg(inner)):
+            cells[name] = record(**nested)
     return cells
 
 
@@ -71,14 +71,14 @@ BLANK_FIGURES["horizons"]["multiple"] = HORIZONS
 
 EVIDENCE = record(**{name: "f8" for kind in KINDS.values() for name in kind.evidence})
 # What `regime_change` needs of a block. The earlier figures are NaN unless it is clearly worse.
-BLOCK_NEWS = record(**fields("f8", "level rate earlier_rate earlier_error newest_rate"))
+BLOCK_SCORE = record(**fields("f8", "level rate earlier_rate earlier_error newest_rate"))
 EVENT = record(
-    **fields("i8", "what hedge time kind leg figures"), block=BLOCK_NEWS, evidence=EVIDENCE
+    **fields("i8", "what hedge time kind leg figures"), block=BLOCK_SCORE, evidence=EVIDENCE
 )
 
 figures_at, leg_figures_at, event_at = map(rows_of, (FIGURES, LEG_FIGURES, EVENT))
 
 
 @hot
-def leg_figures(book: Row, figures: Row, position: int) -> Row:
-    return leg_figures_at(book.leg_figures, figures.about.first_leg + position)
+def leg_figures(book: Row, figures: Row, offset: int) -> Row:
+    return leg_figures_at(book.leg_figures, figures.about.first_leg + offset)

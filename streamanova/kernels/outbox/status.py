@@ -4,13 +4,13 @@ import math
 from typing import get_args
 
 from streamanova.kernels.arithmetic import NEVER
-from streamanova.kernels.book.pnl import holding
 from streamanova.kernels.compiler import kernel
 from streamanova.kernels.memory import Row
+from streamanova.kernels.position.pnl import holding_of
 from streamanova.kernels.robust.bands import WARM_UP_BLOCKS
 from streamanova.kernels.robust.bars import TARGET_BIT
 from streamanova.kernels.robust.scales import TERMS
-from streamanova.kernels.state import kind_number, leg_of, stands
+from streamanova.kernels.state import is_or_was_firing, kind_number, leg_of
 from streamanova.model.messages import Status
 
 IMPERFECT_HEDGE = kind_number("imperfect_hedge")
@@ -43,15 +43,15 @@ def bars_to_warm_up(instruments: int) -> int:
 
 
 @kernel
-def is_watched(book: Row, hedge: Row, position: int) -> bool:
+def is_watched(book: Row, hedge: Row, offset: int) -> bool:
     """A netted part that is not held may be as silent as it likes."""
-    is_part = hedge.rules.is_netted and position >= hedge.rules.instruments
-    return not is_part or holding(book, hedge, position).quantity != 0
+    is_part = hedge.rules.is_netted and offset >= hedge.rules.instruments
+    return not is_part or holding_of(book, hedge, offset).quantity != 0
 
 
 @kernel
 def write_status(book: Row, hedge: Row, out: Row) -> None:
-    if stands(hedge, IMPERFECT_HEDGE):
+    if is_or_was_firing(hedge, IMPERFECT_HEDGE):
         out.verdict = REJECTED
     elif not hedge.method.warm:
         out.verdict = WARMING_UP
@@ -62,26 +62,26 @@ def write_status(book: Row, hedge: Row, out: Row) -> None:
         out.status = STALE
     elif out.final and out.verdict != WARMING_UP:
         out.status = CLOSED
-    elif (hedge.in_gap or hedge.method.level.until) and out.verdict == OK:
+    elif (hedge.session.in_gap or hedge.method.level.until) and out.verdict == OK:
         out.status = INCONCLUSIVE
-    waiting, position = _waiting_for_ticks(book, hedge)
+    waiting, offset = _waiting_for_ticks(book, hedge)
     if waiting == NOTHING:
-        waiting, position = _waiting_for_evidence(book, hedge, out)
-    out.about.waiting, out.about.waiting_leg = waiting, hedge.rules.first_leg + position
+        waiting, offset = _waiting_for_evidence(book, hedge, out)
+    out.about.waiting, out.about.waiting_leg = waiting, hedge.rules.first_leg + offset
 
 
 @kernel
 def _waiting_for_ticks(book: Row, hedge: Row) -> tuple[int, int]:
-    if hedge.settled == NEVER and hedge.clock != NEVER and not hedge.in_session:
+    if hedge.settled == NEVER and hedge.clock != NEVER and not hedge.session.is_open:
         return SESSION, 0
-    if not hedge.running or hedge.stale or hedge.bar.silent:
-        for position in range(hedge.rules.price_legs):
-            leg = leg_of(book, hedge, position)
-            if math.isnan(leg.price) and is_watched(book, hedge, position):
-                return FIRST_TICK, position
+    if not hedge.session.running or hedge.stale or hedge.bar.silent:
+        for offset in range(hedge.rules.price_legs):
+            leg = leg_of(book, hedge, offset)
+            if math.isnan(leg.price) and is_watched(book, hedge, offset):
+                return FIRST_TICK, offset
             if leg.silent and hedge.stale:
-                return SILENT_LEG, position
-    if hedge.frozen and hedge.stale:
+                return SILENT_LEG, offset
+    if hedge.session.frozen and hedge.stale:
         return MOVING_LEG, 0 if hedge.bar.moved & TARGET_BIT else hedge.rules.instruments
     return NOTHING, 0
 
@@ -90,16 +90,16 @@ def _waiting_for_ticks(book: Row, hedge: Row) -> tuple[int, int]:
 def _waiting_for_evidence(book: Row, hedge: Row, out: Row) -> tuple[int, int]:
     if out.verdict == WARMING_UP:
         missing = bars_to_warm_up(hedge.rules.instruments) - hedge.method.scales[0].bars
-        left = (hedge.closes - hedge.settled) * 1e-9
-        too_late = hedge.in_session and missing * out.bar_seconds > left
+        left = (hedge.hours.closes - hedge.settled) * 1e-9
+        too_late = hedge.session.is_open and missing * out.bar_seconds > left
         return TOO_FEW_BARS if too_late and hedge.method.scales[0].bars > TERMS else BLOCKS, 0
     if hedge.method.level.until:
         return LASTING_LEVEL, hedge.method.level.leg
-    if hedge.in_gap and not out.final:
+    if hedge.session.in_gap and not out.final:
         return END_OF_GAP, 0
-    for position in range(hedge.rules.instruments if hedge.purse.paused else 0):
-        if holding(book, hedge, position).delta.paused:
-            return DELTA, position
+    for offset in range(hedge.rules.instruments if hedge.position.paused else 0):
+        if holding_of(book, hedge, offset).delta.paused:
+            return DELTA, offset
     blind = out.verdict == INCONCLUSIVE and hedge.method.blindness > _MOSTLY
     if hedge.lag.leaning_since != NEVER and not (out.final or blind):
         return LAG_FINDER, 0

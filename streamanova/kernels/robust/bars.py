@@ -6,7 +6,7 @@ Sets of legs are masks, with a bit for each instrument and `TARGET_BIT` for the 
 from streamanova.kernels.arithmetic import FAR
 from streamanova.kernels.compiler import hot, kernel
 from streamanova.kernels.memory import Row, record
-from streamanova.kernels.robust.tracks import close_mean, open_mean, set_price, track
+from streamanova.kernels.robust.tracks import close_mean, open_mean, set_price, track_of
 from streamanova.model.limits import MOST_INSTRUMENTS
 
 TARGET_BIT = 1 << MOST_INSTRUMENTS
@@ -40,9 +40,9 @@ def covers(legs: int, awaited: int) -> bool:
 
 
 @hot
-def observe(bar: Row, own: Row, bit: int, time: int, price: float) -> None:
+def observe(bar: Row, track: Row, bit: int, time: int, price: float) -> None:
     bar.ticked |= bit
-    bar.moved |= bit * set_price(own, bar, time, price)
+    bar.moved |= bit * set_price(track, bar, time, price)
 
 
 @hot
@@ -69,14 +69,14 @@ def open_bar(book: Row, hedge: Row, time: int) -> None:
     bar = hedge.bar
     bar.start, bar.pnl_area, bar.delta_lapsed = time, 0.0, False
     bar.samples = bar.refreshes = bar.ticked = bar.moved = 0
-    for position in range(hedge.rules.tracks):
-        open_mean(track(book, hedge, position))
+    for offset in range(hedge.rules.tracks):
+        open_mean(track_of(book, hedge, offset))
 
 
 @kernel
 def close_means(book: Row, hedge: Row) -> None:
-    for position in range(hedge.rules.tracks):
-        close_mean(track(book, hedge, position), hedge.bar.samples)
+    for offset in range(hedge.rules.tracks):
+        close_mean(track_of(book, hedge, offset), hedge.bar.samples)
 
 
 @kernel
@@ -85,10 +85,10 @@ def review_quiet(book: Row, hedge: Row, time: int) -> None:
     bar, k = hedge.bar, hedge.rules.instruments
     bar.quiet, bar.next_review = 0, FAR
     for i in range(k if k > 1 else 0):
-        own = track(book, hedge, i)
-        mean_gap = (own.changed_at - own.first_time) // own.changes if own.changes else 0
-        deadline = own.changed_at + max(QUIET_HORIZONS * bar.horizon, _QUIET_GAPS * mean_gap)
-        if time >= deadline or not own.priced:
+        track = track_of(book, hedge, i)
+        mean_gap = (track.changed_at - track.first_time) // track.changes if track.changes else 0
+        deadline = track.changed_at + max(QUIET_HORIZONS * bar.horizon, _QUIET_GAPS * mean_gap)
+        if time >= deadline or not track.priced:
             bar.quiet |= 1 << i
             deadline = time + bar.horizon
         bar.next_review = min(bar.next_review, deadline)

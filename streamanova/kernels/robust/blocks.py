@@ -7,8 +7,8 @@ average to zero. Capitals are the hedged portfolios: the score is q = PᵀKN.
 
 from streamanova.kernels import arena as a
 from streamanova.kernels.arena import scratch
+from streamanova.kernels.arithmetic import copy, dot, factorise, quadratic, solve, triangle
 from streamanova.kernels.compiler import hot, kernel
-from streamanova.kernels.linear import copy, dot, factorise, quadratic, solve, triangle
 from streamanova.kernels.memory import Floats, Row, fields, record
 from streamanova.kernels.robust import fits
 from streamanova.kernels.robust.bands import add_cautious, add_moment
@@ -24,7 +24,7 @@ from streamanova.kernels.robust.scales import (
     target_as_held,
     wait_of,
 )
-from streamanova.kernels.robust.tracks import history, ratios_in, target_track, track
+from streamanova.kernels.robust.tracks import history, ratios_in, target_track, track_of
 
 _WINDOW_STEPS = 4
 _LEAST_RESIDUAL = 1e-12  # of the target's variation
@@ -54,54 +54,56 @@ def close_block(book: Row, hedge: Row, scale: Row) -> None:
 
     The scratch sums are left as those of the window, for the fits of further tracks.
     """
-    now, sums, target = book.closing, scale.sums, target_track(book, hedge)
+    closing, sums, target = book.closing, scale.sums, target_track(book, hedge)
     y, end = history(book, target, scale), scale.run.length - 1
     same, across = block_term_sums(y, y, end)
     sums.blocks, sums.ayy, sums.kyy = sums.blocks + 1, sums.ayy + same, sums.kyy + same + 2 * across
-    now.floor = _FLOOR * sums.ayy / sums.blocks
+    closing.floor = _FLOOR * sums.ayy / sums.blocks
     _fit_window(book, hedge, scale)
-    now.block = scale.run.closed - 1 - wait_of(hedge)
-    now.has_score, now.tested, now.drift = now.block >= 0, False, 0.0
-    if now.block < -1:
+    closing.block = scale.run.closed - 1 - wait_of(hedge)
+    closing.has_score, closing.tested, closing.drift = closing.block >= 0, False, 0.0
+    if closing.block < -1:
         return
-    held = target_as_held(book, hedge, scale, max(now.block, 0))
+    held = target_as_held(book, hedge, scale, max(closing.block, 0))
     _fit_pool(book, hedge, scale, held)
-    if now.has_score:
+    if closing.has_score:
         _score(book, hedge, scale, held)
 
 
 @kernel
 def _fit_window(book: Row, hedge: Row, scale: Row) -> None:
     """It ends a term early, so that it shares no change with the next block."""
-    now, run, k = book.closing, scale.run, hedge.rules.instruments
+    closing, run, k = book.closing, scale.run, hedge.rules.instruments
     terms = TERMS * min(WINDOW_WAITS * wait_of(hedge), run.closed) - 1
-    now.first, now.last = run.length - 1 - terms, run.length - 2
+    closing.first, closing.last = run.length - 1 - terms, run.length - 2
     target = target_track(book, hedge)
-    y, p = (
-        history(book, target, scale),
-        ratios_in(book, hedge, target, scale, slot_of(hedge, run.closed)),
-    )
+    y = history(book, target, scale)
+    p = ratios_in(book, hedge, target, scale, slot_of(hedge, run.closed))
     fits.clear_sums(book, k)
-    fits.add_instrument_sums(book, hedge, scale, now.first, now.last)
-    fits.prepare_fits(book, k, fits.moving_instruments(book, hedge, scale, now.first - 1, now.last))
-    fits.cross_sums(book, hedge, scale, y, now.first, now.last)
+    fits.add_instrument_sums(book, hedge, scale, closing.first, closing.last)
+    fits.prepare_fits(
+        book, k, fits.moving_instruments(book, hedge, scale, closing.first - 1, closing.last)
+    )
+    fits.cross_sums(book, hedge, scale, y, closing.first, closing.last)
     fits.plain_fit(book, k, p)
-    axx, ayy = scratch(book, a.AXX), term_sums(y, y, now.first, now.last)[0]
+    axx, ayy = scratch(book, a.AXX), term_sums(y, y, closing.first, closing.last)[0]
     left = ayy - 2 * dot(p, scratch(book, a.AXY), k) + quadratic(axx, p, p, k)
-    now.yy = TERMS * ayy / terms
-    now.residual = max(TERMS * left / max(terms - k, 1), _LEAST_RESIDUAL * now.yy)
+    closing.yy = TERMS * ayy / terms
+    closing.residual = max(TERMS * left / max(terms - k, 1), _LEAST_RESIDUAL * closing.yy)
     fits.improve_fit(book, k, _WINDOW_STEPS, p)
     same = quadratic(axx, p, p, k)
-    now.blind = fits.is_mostly_noise(same, (quadratic(scratch(book, a.KXX), p, p, k) - same) / 2)
+    closing.blind = fits.is_mostly_noise(
+        same, (quadratic(scratch(book, a.KXX), p, p, k) - same) / 2
+    )
     note_of(hedge, scale, run.closed).ready = terms > 2 * k
 
 
 @kernel
-def fit_before_next(book: Row, hedge: Row, scale: Row, own: Row) -> None:
+def fit_before_next(book: Row, hedge: Row, scale: Row, track: Row) -> None:
     """Give the next block the window's ratios of a further track."""
-    now, k = book.closing, hedge.rules.instruments
-    p = ratios_in(book, hedge, own, scale, slot_of(hedge, scale.run.closed))
-    fits.cross_sums(book, hedge, scale, history(book, own, scale), now.first, now.last)
+    closing, k = book.closing, hedge.rules.instruments
+    p = ratios_in(book, hedge, track, scale, slot_of(hedge, scale.run.closed))
+    fits.cross_sums(book, hedge, scale, history(book, track, scale), closing.first, closing.last)
     fits.plain_fit(book, k, p)
     fits.improve_fit(book, k, _WINDOW_STEPS, p)
 
@@ -116,24 +118,26 @@ def _plain_sum(x: Floats, y: Floats, first: int, last: int) -> float:
 
 @kernel
 def _fit_pool(book: Row, hedge: Row, scale: Row, y: Floats) -> None:
-    now, run, k, wait = book.closing, scale.run, hedge.rules.instruments, wait_of(hedge)
+    closing, run, k, wait = book.closing, scale.run, hedge.rules.instruments, wait_of(hedge)
     first, last, gram = run.length - TERMS * wait, run.length - 1, scratch(book, a.POOL_FACTORS)
     for i in range(k):
-        x = history(book, track(book, hedge, i), scale)
+        x = history(book, track_of(book, hedge, i), scale)
         for j in range(i + 1):
             gram[triangle(i) + j] = _plain_sum(
-                x, history(book, track(book, hedge, j), scale), first, last
+                x, history(book, track_of(book, hedge, j), scale), first, last
             )
     factorise(gram, k, fits.moving_instruments(book, hedge, scale, first, last), fits.RIDGE, gram)
     target, left = target_track(book, hedge), scratch(book, a.AFTER)
     n = ratios_in(book, hedge, target, scale, latest_pool_slot(hedge))
     _fit_after(book, hedge, scale, y, n)
-    residuals(book, hedge, scale, y, n, first - TERMS - 1 if now.has_score else first, last, left)
-    now.reweighting = 1.0
-    if run.reweighted > max(now.block, 0):  # the window is of today's weights, and this is not
+    residuals(
+        book, hedge, scale, y, n, first - TERMS - 1 if closing.has_score else first, last, left
+    )
+    closing.reweighting = 1.0
+    if run.reweighted > max(closing.block, 0):  # the window is of today's weights, and this is not
         today = history(book, target, scale)
         shrunk = _plain_sum(y, y, first, last) / _plain_sum(today, today, first, last)
-        now.reweighting = shrunk if shrunk > 1 else 1.0
+        closing.reweighting = shrunk if shrunk > 1 else 1.0
     kept = DRIFT_WAITS * wait + 1
     run.left_by_pools[run.pools % kept] = (
         TERMS * _plain_sum(left, left, first, last) / (TERMS * wait - k)
@@ -143,26 +147,26 @@ def _fit_pool(book: Row, hedge: Row, scale: Row, y: Floats) -> None:
     for i in range(min(run.pools, kept)):
         mean += run.left_by_pools[i]
     mean /= min(run.pools, kept)
-    if now.residual > 0:  # short fits beat a long one when the ratios move
-        now.drift = max(_NO_DRIFT - mean / now.residual, 0.0)
+    if closing.residual > 0:  # short fits beat a long one when the ratios move
+        closing.drift = max(_NO_DRIFT - mean / closing.residual, 0.0)
 
 
 @kernel
 def _fit_after(book: Row, hedge: Row, scale: Row, y: Floats, n: Floats) -> None:
     last, k = scale.run.length - 1, hedge.rules.instruments
     for i in range(k):
-        x = history(book, track(book, hedge, i), scale)
+        x = history(book, track_of(book, hedge, i), scale)
         n[i] = _plain_sum(x, y, last + 1 - TERMS * wait_of(hedge), last)
     solve(scratch(book, a.POOL_FACTORS), k, n)
 
 
 @kernel
-def hedge_twice(book: Row, hedge: Row, scale: Row, own: Row) -> None:
+def hedge_twice(book: Row, hedge: Row, scale: Row, track: Row) -> None:
     """Write a further track's residuals in the scored block to OTHER_BEFORE and OTHER_AFTER."""
-    block, y, n = book.closing.block, history(book, own, scale), scratch(book, a.POOL_FIT)
+    block, y, n = book.closing.block, history(book, track, scale), scratch(book, a.POOL_FIT)
     last = last_term(scale, block)
     _fit_after(book, hedge, scale, y, n)
-    p = ratios_in(book, hedge, own, scale, slot_of(hedge, block))
+    p = ratios_in(book, hedge, track, scale, slot_of(hedge, block))
     p = p if note_of(hedge, scale, block).ready else n
     residuals(book, hedge, scale, y, p, last - TERMS, last, scratch(book, a.OTHER_BEFORE))
     residuals(book, hedge, scale, y, n, last - TERMS, last, scratch(book, a.OTHER_AFTER))
@@ -177,28 +181,30 @@ def block_sums(scale: Row, block: int, one: Floats, other: Floats) -> tuple[floa
 @kernel
 def _score(book: Row, hedge: Row, scale: Row, y: Floats) -> None:
     """The target's two residuals stay in BEFORE and AFTER."""
-    now, target, before = book.closing, target_track(book, hedge), scratch(book, a.BEFORE)
-    note, last = note_of(hedge, scale, now.block), last_term(scale, now.block)
-    p = ratios_in(book, hedge, target, scale, slot_of(hedge, now.block))
+    closing, target, before = book.closing, target_track(book, hedge), scratch(book, a.BEFORE)
+    note, last = note_of(hedge, scale, closing.block), last_term(scale, closing.block)
+    p = ratios_in(book, hedge, target, scale, slot_of(hedge, closing.block))
     if not note.ready:
         n = ratios_in(book, hedge, target, scale, latest_pool_slot(hedge))
         copy(p, n, hedge.rules.instruments)
     residuals(book, hedge, scale, y, p, last - TERMS, last, before)
-    same, across = block_sums(scale, now.block, before, scratch(book, a.AFTER))
-    now.q, now.q_star = same + 2 * across, same + STAR * across
-    now.raw = block_sums(scale, now.block, before, before)[0]
-    now.ayy, across = block_sums(scale, now.block, y, y)
-    now.kyy, now.kyy_star = now.ayy + 2 * across, now.ayy + STAR * across
-    now.tested = note.ready and now.yy > 0
+    same, across = block_sums(scale, closing.block, before, scratch(book, a.AFTER))
+    closing.q, closing.q_star = same + 2 * across, same + STAR * across
+    closing.raw = block_sums(scale, closing.block, before, before)[0]
+    closing.ayy, across = block_sums(scale, closing.block, y, y)
+    closing.kyy, closing.kyy_star = closing.ayy + 2 * across, closing.ayy + STAR * across
+    closing.tested = note.ready and closing.yy > 0
     scale.scored += 1
-    add_moment(scale.sums.error.scores, now.q)
-    if now.tested:
-        add_cautious(book, scale.sums.error, cautious_score(now), now.blind or note.doubtful)
+    add_moment(scale.sums.error.scores, closing.q)
+    if closing.tested:
+        add_cautious(
+            book, scale.sums.error, cautious_score(closing), closing.blind or note.doubtful
+        )
 
 
 @kernel
-def cautious_score(now: Row) -> float:
-    return (now.q_star - now.drift * now.residual) / STAR_EXCESS
+def cautious_score(closing: Row) -> float:
+    return (closing.q_star - closing.drift * closing.residual) / STAR_EXCESS
 
 
 @kernel

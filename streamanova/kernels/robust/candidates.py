@@ -14,7 +14,7 @@ from streamanova.kernels.memory import Floats, Row
 from streamanova.kernels.robust.bands import WARM_UP_BLOCKS, boundary
 from streamanova.kernels.robust.blocks import block_sums, fit_before_next, hedge_twice
 from streamanova.kernels.robust.scales import TERMS, wait_of
-from streamanova.kernels.robust.tracks import SCALES, history, track
+from streamanova.kernels.robust.tracks import SCALES, history, track_of
 from streamanova.model.messages import HORIZONS
 
 _LEAST_OF_RAW = 0.25  # a sum of scores is taken as at least this share of the raw residuals
@@ -31,31 +31,32 @@ def _score(scale: Row, block: int, one: Floats, other: Floats) -> float:
 
 @kernel
 def score_candidates(book: Row, hedge: Row, scale: Row) -> None:
-    now, rules = book.closing, hedge.rules
+    closing, rules = book.closing, hedge.rules
     y_before, y_after = scratch(book, a.BEFORE), scratch(book, a.AFTER)
     before, after = scratch(book, a.OTHER_BEFORE), scratch(book, a.OTHER_AFTER)
-    for position in range(rules.instruments + 1, rules.first_part_track):
-        own = track(book, hedge, position)
-        sums = own.candidate[scale.rules.number]
-        fit_before_next(book, hedge, scale, own)
-        sums.bars += TERMS * (own.changes > 0)
+    for offset in range(rules.instruments + 1, rules.first_part_track):
+        track = track_of(book, hedge, offset)
+        sums = track.candidate[scale.rules.number]
+        fit_before_next(book, hedge, scale, track)
+        sums.bars += TERMS * (track.changes > 0)
         # One that came late has first to fill the blocks that are waiting, and some before them.
-        if not now.tested or sums.bars < TERMS * min(scale.run.closed, 2 * wait_of(hedge)):
+        if not closing.tested or sums.bars < TERMS * min(scale.run.closed, 2 * wait_of(hedge)):
             continue
-        hedge_twice(book, hedge, scale, own)
-        q, v = now.q, _score(scale, now.block, before, after)
+        hedge_twice(book, hedge, scale, track)
+        q, v = closing.q, _score(scale, closing.block, before, after)
         s = (
-            _score(scale, now.block, y_before, after) + _score(scale, now.block, before, y_after)
+            _score(scale, closing.block, y_before, after)
+            + _score(scale, closing.block, before, y_after)
         ) / 2
         sums.blocks += 1
         sums.q, sums.s, sums.v = sums.q + q, sums.s + s, sums.v + v
         sums.qq, sums.qs, sums.qv = sums.qq + q * q, sums.qs + q * s, sums.qv + q * v
         sums.ss, sums.sv, sums.vv = sums.ss + s * s, sums.sv + s * v, sums.vv + v * v
-        changes = history(book, own, scale)
-        sums.own_variation += block_sums(scale, now.block, changes, changes)[0]
-        sums.raw_q += now.raw
-        sums.raw_s += block_sums(scale, now.block, y_before, before)[0]
-        sums.raw_v += block_sums(scale, now.block, before, before)[0]
+        changes = history(book, track, scale)
+        sums.own_variation += block_sums(scale, closing.block, changes, changes)[0]
+        sums.raw_q += closing.raw
+        sums.raw_s += block_sums(scale, closing.block, y_before, before)[0]
+        sums.raw_v += block_sums(scale, closing.block, before, before)[0]
 
 
 @kernel
@@ -72,22 +73,22 @@ def has_shown_candidate(book: Row, hedge: Row) -> bool:
 
 
 @kernel
-def measure_candidate(book: Row, hedge: Row, position: int) -> tuple[float, float, float, bool]:
+def measure_candidate(book: Row, hedge: Row, offset: int) -> tuple[float, float, float, bool]:
     """Its gain, that gain's lower bound, its ratio, and whether the gain is understated.
 
     It is measured on the shortest bars for which it is quick enough.
     """
-    own = track(book, hedge, hedge.rules.instruments + 1 + position)
-    chosen, pace = -1, own.changes / max(hedge.bar.all_refreshes - own.refreshes_before, 1)
+    track = track_of(book, hedge, hedge.rules.instruments + 1 + offset)
+    chosen, pace = -1, track.changes / max(hedge.bar.all_refreshes - track.refreshes_before, 1)
     understated = pace < _CHANGES_PER_REFRESH
     for number in range(SCALES):
-        if own.candidate[number].blocks >= WARM_UP_BLOCKS:
+        if track.candidate[number].blocks >= WARM_UP_BLOCKS:
             chosen, understated = number, pace * HORIZONS[number] < _CHANGES_PER_REFRESH
             if not understated:
                 break
     if chosen < 0:
         return NAN, NAN, NAN, understated
-    gain, low, ratio = _gain(own.candidate[chosen], hedge.rules.level / candidate_count(hedge))
+    gain, low, ratio = _gain(track.candidate[chosen], hedge.rules.level / candidate_count(hedge))
     return gain, low, ratio, understated
 
 

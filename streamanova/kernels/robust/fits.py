@@ -7,10 +7,10 @@ history, from `first` to `last`, both included.
 """
 
 from streamanova.kernels.arena import AXX, AXY, FACTORS, KXX, KXY, STEP, scratch
+from streamanova.kernels.arithmetic import copy, factorise, fill, row_times, solve, triangle
 from streamanova.kernels.compiler import hot, kernel
-from streamanova.kernels.linear import copy, factorise, fill, row_times, solve, triangle
 from streamanova.kernels.memory import Floats, Row
-from streamanova.kernels.robust.tracks import history, track
+from streamanova.kernels.robust.tracks import history, track_of
 
 STAR = 2.5
 STAR_EXCESS = 1.08  # K* over K, on prices without noise
@@ -56,7 +56,7 @@ def moving_instruments(book: Row, hedge: Row, scale: Row, first: int, last: int)
     """The mask of those that moved often enough in these changes to be given a ratio."""
     usable = 0
     for i in range(hedge.rules.instruments):
-        x, moves = history(book, track(book, hedge, i), scale), 0
+        x, moves = history(book, track_of(book, hedge, i), scale), 0
         for j in range(first, last + 1):
             moves += x[j] != 0
             if moves == LEAST_MOVES:
@@ -76,9 +76,9 @@ def add_instrument_sums(book: Row, hedge: Row, scale: Row, first: int, last: int
     """Add these terms to the scratch matrices AXX and KXX."""
     axx, kxx = scratch(book, AXX), scratch(book, KXX)
     for i in range(hedge.rules.instruments):
-        x = history(book, track(book, hedge, i), scale)
+        x = history(book, track_of(book, hedge, i), scale)
         for j in range(i + 1):
-            a, c = term_sums(x, history(book, track(book, hedge, j), scale), first, last)
+            a, c = term_sums(x, history(book, track_of(book, hedge, j), scale), first, last)
             axx[triangle(i) + j] += a
             kxx[triangle(i) + j] += a + 2 * c
 
@@ -93,7 +93,7 @@ def cross_sums(book: Row, hedge: Row, scale: Row, y: Floats, first: int, last: i
     """Write the sums of `y` with each instrument to the scratch vectors AXY and KXY."""
     axy, kxy = scratch(book, AXY), scratch(book, KXY)
     for i in range(hedge.rules.instruments):
-        a, c = term_sums(history(book, track(book, hedge, i), scale), y, first, last)
+        a, c = term_sums(history(book, track_of(book, hedge, i), scale), y, first, last)
         axy[i], kxy[i] = a, a + 2 * c
 
 
@@ -130,6 +130,6 @@ def residuals(
     """Write the changes of `y` hedged with `ratios`, at the same positions."""
     for i in range(hedge.rules.instruments):
         left = out if i else y
-        x, ratio = history(book, track(book, hedge, i), scale), ratios[i]
+        x, ratio = history(book, track_of(book, hedge, i), scale), ratios[i]
         for j in range(first, last + 1):
             out[j] = left[j] - ratio * x[j]

@@ -4,14 +4,22 @@ import math
 
 from streamanova.kernels import arena as a
 from streamanova.kernels.arena import SPAN, part_of, scratch
-from streamanova.kernels.arithmetic import NAN
+from streamanova.kernels.arithmetic import (
+    NAN,
+    cell,
+    copy,
+    eliminate,
+    fill,
+    quadratic,
+    row_times,
+    triangle,
+)
 from streamanova.kernels.compiler import hot, kernel
-from streamanova.kernels.linear import cell, copy, eliminate, fill, quadratic, row_times, triangle
 from streamanova.kernels.memory import Floats, Row, fields, floats, record
 from streamanova.kernels.robust import fits
 from streamanova.kernels.robust.fits import term_sums
 from streamanova.kernels.robust.scales import HEADLINE_BLOCKS, TERMS, last_term
-from streamanova.kernels.robust.tracks import history, target_track, track
+from streamanova.kernels.robust.tracks import history, target_track, track_of
 
 RATIO_ERRORS = 2.3  # standard errors in a 95% interval, on a full window
 LEAST_BLOCKS = 4
@@ -91,7 +99,7 @@ def _sum_blocks(book: Row, hedge: Row, ages: int, end: int) -> None:
             fits.add_instrument_sums(book, hedge, scale, first, last)
             for i in range(k):
                 same, across = term_sums(
-                    history(book, track(book, hedge, i), scale), y, first, last
+                    history(book, track_of(book, hedge, i), scale), y, first, last
                 )
                 axy[i], kxy[i] = axy[i] + same, kxy[i] + same + 2 * across
             fitted.blocks += age - newest
@@ -110,10 +118,12 @@ def _share_out(book: Row, hedge: Row) -> None:
     eliminate(factors, k, shares)
     fitted.collinear, total = False, 0.0
     for i in range(k):
-        own = triangle(i) + i
-        shares[i] = shares[i] ** 2 / factors[own] if factors[own] > 0 else 0.0
+        diagonal = triangle(i) + i
+        shares[i] = shares[i] ** 2 / factors[diagonal] if factors[diagonal] > 0 else 0.0
         total += shares[i]
-        fitted.collinear |= (fitted.usable >> i) & 1 and factors[own] < _COLLINEAR * axx[own]
+        fitted.collinear |= (fitted.usable >> i) & 1 and factors[diagonal] < _COLLINEAR * axx[
+            diagonal
+        ]
     for i in range(k):
         shares[i] = shares[i] / total if total > 0 else 0.0
 
@@ -124,11 +134,9 @@ def _measure_noise(book: Row, hedge: Row, ages: int, end: int, steps: int) -> No
     fitted, scale, k = hedge.method.headline.fitted, hedge.method.scales[0], hedge.rules.instruments
     # The fit is linear, so its response to each instrument's equation gives that to any block's.
     influence = scratch(book, a.FIT)
-    axy, kxy, widths = (
-        scratch(book, a.AXY),
-        scratch(book, a.KXY),
-        headline_vector(book, hedge, HALF_WIDTHS),
-    )
+    axy = scratch(book, a.AXY)
+    kxy = scratch(book, a.KXY)
+    widths = headline_vector(book, hedge, HALF_WIDTHS)
     for i in range(k):
         for j in range(k):
             axy[j] = kxy[j] = i == j
@@ -160,16 +168,14 @@ def _measure_noise(book: Row, hedge: Row, ages: int, end: int, steps: int) -> No
 @hot
 def _add_influences(book: Row, hedge: Row, k: int, ages: int, end: int) -> None:
     """Sum the products of the blocks' shares of the equations, and pass that through the fit."""
-    scale, fitted, left = (
-        hedge.method.scales[0],
-        hedge.method.headline.fitted,
-        scratch(book, a.AS_HELD),
-    )
+    scale = hedge.method.scales[0]
+    fitted = hedge.method.headline.fitted
+    left = scratch(book, a.AS_HELD)
     shares, products = scratch(book, a.FIT), scratch(book, a.POOL_FACTORS)
     fill(products, 0.0, triangle(k))
     for age in range(ages):
         for i in range(0 if (fitted.jumped >> age) & 1 else k):
-            x = history(book, track(book, hedge, i), scale)
+            x = history(book, track_of(book, hedge, i), scale)
             same, across = fits.block_term_sums(x, left, end - TERMS * age)
             shares[i] = same + 2 * across
             for j in range(i + 1):

@@ -37,17 +37,20 @@ RECENT = record(
 
 @hot
 def _back(recent: Row, age: int) -> int:
-    position = recent.newest - age
-    return position + _KEPT if position < 0 else position
+    offset = recent.newest - age
+    return offset + _KEPT if offset < 0 else offset
 
 
 @kernel
-def remember(recent: Row, now: Row, seconds: float) -> None:
+def remember(recent: Row, closing: Row, seconds: float) -> None:
     """Keep the block that has just been scored."""
     at = recent.newest = recent.count % _KEPT
     recent.count += 1
-    recent.kyy[at], recent.ayy[at], recent.q[at], recent.raw[at] = now.kyy, now.ayy, now.q, now.raw
-    recent.seconds[at], recent.rate[at] = seconds, _ERROR_PER_RAW * now.raw / seconds
+    recent.kyy[at] = closing.kyy
+    recent.ayy[at] = closing.ayy
+    recent.q[at] = closing.q
+    recent.raw[at] = closing.raw
+    recent.seconds[at], recent.rate[at] = seconds, _ERROR_PER_RAW * closing.raw / seconds
 
 
 @kernel
@@ -112,9 +115,9 @@ def jump_size(book: Row, hedge: Row) -> float:
 
 
 @kernel
-def residual_level(now: Row) -> float:
+def residual_level(closing: Row) -> float:
     """What the change detector watches: the log of the block's unexplained share."""
-    return math.log((now.raw / now.ayy if now.ayy > 0 else 0.0) + _LEAST_SHARE)
+    return math.log((closing.raw / closing.ayy if closing.ayy > 0 else 0.0) + _LEAST_SHARE)
 
 
 @kernel

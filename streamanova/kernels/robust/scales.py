@@ -5,11 +5,11 @@ note, and a slot in each track for the ratios that were fitted before it.
 """
 
 from streamanova.kernels.arena import AS_HELD, scratch
+from streamanova.kernels.arithmetic import fill
 from streamanova.kernels.compiler import hot, kernel
-from streamanova.kernels.linear import fill
 from streamanova.kernels.memory import Floats, Row, clear, fields, record
 from streamanova.kernels.robust.bands import BAND
-from streamanova.kernels.robust.tracks import SCALES, history, ratios_in, target_track, track
+from streamanova.kernels.robust.tracks import SCALES, history, ratios_in, target_track, track_of
 from streamanova.model.limits import MOST_INSTRUMENTS
 from streamanova.model.messages import HORIZONS
 
@@ -107,14 +107,14 @@ def gather(book: Row, hedge: Row, scale: Row, seconds: float) -> float:
     run.shorter_bars += 1
     run.shorter_seconds += seconds
     ends = run.shorter_bars == _BARS_IN_A_LONGER
-    for position in range(hedge.rules.price_tracks):
-        own = track(book, hedge, position)
-        longer = own.longer[scale.rules.number]
-        longer.level += own.change
+    for offset in range(hedge.rules.price_tracks):
+        track = track_of(book, hedge, offset)
+        longer = track.longer[scale.rules.number]
+        longer.level += track.change
         longer.area += longer.level
         if ends:
-            own.change, longer.area = longer.area / _BARS_IN_A_LONGER, 0.0
-            longer.level -= own.change
+            track.change, longer.area = longer.area / _BARS_IN_A_LONGER, 0.0
+            longer.level -= track.change
     if not ends:
         return 0.0
     seconds, had_previous = run.shorter_seconds, run.has_previous
@@ -130,19 +130,19 @@ def add_bar(book: Row, hedge: Row, scale: Row, seconds: float) -> bool:
         _net_changes(book, hedge, scale)
     surplus = _SLACK if run.length == rules.capacity else 0
     run.length += 1 - surplus
-    for position in range(tracks_in(hedge, scale)):
-        own = track(book, hedge, position)
-        changes = history(book, own, scale)
+    for offset in range(tracks_in(hedge, scale)):
+        track = track_of(book, hedge, offset)
+        changes = history(book, track, scale)
         for j in range(rules.kept if surplus else 0):
             changes[j] = changes[j + _SLACK]
-        changes[run.length - 1] = own.change
+        changes[run.length - 1] = track.change
     scale.bars += 1
     scale.seconds += seconds
     if run.length == 1:
         return False
     note = note_of(hedge, scale, run.closed)
     note.seconds += seconds
-    note.size_squared += hedge.purse.size**2 / TERMS
+    note.size_squared += hedge.position.size**2 / TERMS
     note.doubtful |= hedge.method.doubtful_bars[rules.number] > 0
     run.terms += 1
     if run.terms < TERMS:
@@ -157,8 +157,8 @@ def _net_changes(book: Row, hedge: Row, scale: Row) -> None:
     """A netted target's history is at the weights of now. A block keeps those it began with."""
     target, slot = target_track(book, hedge), slot_of(hedge, scale.run.closed)
     target.change = 0.0
-    for position in range(hedge.rules.first_part_track, hedge.rules.price_tracks):
-        part = track(book, hedge, position)
+    for offset in range(hedge.rules.first_part_track, hedge.rules.price_tracks):
+        part = track_of(book, hedge, offset)
         target.change += part.weight * part.change
         if scale.run.terms == 0:
             ratios_in(book, hedge, part, scale, slot)[0] = part.weight
@@ -183,8 +183,8 @@ def target_as_held(book: Row, hedge: Row, scale: Row, block: int) -> Floats:
         return history(book, target_track(book, hedge), scale)
     y, length = scratch(book, AS_HELD), scale.run.length
     fill(y, 0.0, length)
-    for position in range(hedge.rules.first_part_track, hedge.rules.price_tracks):
-        part = track(book, hedge, position)
+    for offset in range(hedge.rules.first_part_track, hedge.rules.price_tracks):
+        part = track_of(book, hedge, offset)
         weight = ratios_in(book, hedge, part, scale, slot_of(hedge, block))[0]
         changes = history(book, part, scale)
         for j in range(last_term(scale, block) - TERMS, length if weight else 0):

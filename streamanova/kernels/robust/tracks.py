@@ -42,62 +42,63 @@ track_at = rows_of(TRACK)
 
 
 @hot
-def track(book: Row, hedge: Row, position: int) -> Row:
-    return track_at(book.tracks, hedge.rules.first_track + position)
+def track_of(book: Row, hedge: Row, offset: int) -> Row:
+    return track_at(book.tracks, hedge.rules.first_track + offset)
 
 
 @hot
 def target_track(book: Row, hedge: Row) -> Row:
-    return track(book, hedge, hedge.rules.instruments)
+    return track_of(book, hedge, hedge.rules.instruments)
 
 
 @hot
 def pnl_track(book: Row, hedge: Row) -> Row:
-    return track(book, hedge, hedge.rules.price_tracks)
+    return track_of(book, hedge, hedge.rules.price_tracks)
 
 
 @hot
-def history(book: Row, own: Row, scale: Row) -> Floats:
-    return part_of(book, own.span, scale.rules.history_start, scale.rules.capacity)
+def history(book: Row, track: Row, scale: Row) -> Floats:
+    return part_of(book, track.span, scale.rules.history_start, scale.rules.capacity)
 
 
 @hot
-def ratios_in(book: Row, hedge: Row, own: Row, scale: Row, slot: int) -> Floats:
+def ratios_in(book: Row, hedge: Row, track: Row, scale: Row, slot: int) -> Floats:
     """Ratios that were fitted to the track. For a netted part, the first cell is its weight."""
     k = hedge.rules.instruments
-    return part_of(book, own.span, scale.rules.history_start + scale.rules.capacity + slot * k, k)
+    return part_of(book, track.span, scale.rules.history_start + scale.rules.capacity + slot * k, k)
 
 
 @hot
-def set_price(own: Row, bar: Row, time: int, price: float) -> bool:
+def set_price(track: Row, bar: Row, time: int, price: float) -> bool:
     """Take a price into the open bar. True if it is a change."""
-    if not own.priced:
-        _take_first(own, bar, time, price)
-    moved = price != own.price
-    own.area += (own.price - own.opening) * (bar.samples - own.summed_samples)
-    own.price, own.summed_samples = price, bar.samples
-    own.changes += moved
-    own.changed_at += (time - own.changed_at) * moved  # a branch could not be predicted
+    if not track.priced:
+        _take_first(track, bar, time, price)
+    moved = price != track.price
+    track.area += (track.price - track.opening) * (bar.samples - track.summed_samples)
+    track.price, track.summed_samples = price, bar.samples
+    track.changes += moved
+    track.changed_at += (time - track.changed_at) * moved  # a branch could not be predicted
     return moved
 
 
 @kernel
-def _take_first(own: Row, bar: Row, time: int, price: float) -> None:
+def _take_first(track: Row, bar: Row, time: int, price: float) -> None:
     """The way to a first price is no move."""
-    own.opening, own.previous = own.opening - own.price + price, own.previous - own.price + price
-    own.price, own.priced, own.changed_at = price, True, time
+    track.opening = track.opening - track.price + price
+    track.previous = track.previous - track.price + price
+    track.price, track.priced, track.changed_at = price, True, time
     bar.next_review = min(bar.next_review, time)  # it is no longer quiet for want of a price
-    if own.changes == 0:
-        own.first_time, own.refreshes_before = time, bar.all_refreshes
+    if track.changes == 0:
+        track.first_time, track.refreshes_before = time, bar.all_refreshes
 
 
 @hot
-def open_mean(own: Row) -> None:
-    own.opening, own.area, own.summed_samples = own.price, 0.0, 0
+def open_mean(track: Row) -> None:
+    track.opening, track.area, track.summed_samples = track.price, 0.0, 0
 
 
 @hot
-def close_mean(own: Row, samples: int) -> None:
-    area = own.area + (own.price - own.opening) * (samples - own.summed_samples)
-    mean = own.opening + area / samples
-    own.change, own.previous = mean - own.previous, mean
+def close_mean(track: Row, samples: int) -> None:
+    area = track.area + (track.price - track.opening) * (samples - track.summed_samples)
+    mean = track.opening + area / samples
+    track.change, track.previous = mean - track.previous, mean

@@ -1,1 +1,1 @@
-"""When alerts fire and recover, one kind a file. `model.kinds` has their wording."""
+"""When alerts fire and recover. `model.kinds` has their wording, in files of the same names."""

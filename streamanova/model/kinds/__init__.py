@@ -1,14 +1,14 @@
 """The one registry of alert kinds: each one's name, default severity, wording and advice."""
 
 from streamanova.model.kinds import data, hedging, money, positions, service
-from streamanova.model.kinds.registry import KINDS, Case, Kind, Said, Stakes
+from streamanova.model.kinds.registry import KINDS, AlertText, Case, Kind, SeverityInputs
 
 __all__ = [
     "KINDS",
+    "AlertText",
     "Case",
     "Kind",
-    "Said",
-    "Stakes",
+    "SeverityInputs",
     "data",
     "hedging",
     "money",

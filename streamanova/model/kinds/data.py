@@ -2,7 +2,7 @@
 
 import math
 
-from streamanova.model.kinds.registry import Case, Said, add_kind, kind
+from streamanova.model.kinds.registry import AlertText, Case, add_kind, kind
 from streamanova.model.limits import MATERIAL_LAG, MOST_ROLL
 from streamanova.model.text import amount, listing, printable, span
 from streamanova.model.times import SECOND, to_datetime
@@ -24,7 +24,7 @@ def _cause(what: str, case: Case) -> str:
     evidence="seconds frozen times",
     group=lambda case: _cause("frozen" if case.evidence.frozen else "silent", case),
 )
-def stale_feed(case: Case) -> Said:
+def stale_feed(case: Case) -> AlertText:
     seconds, frozen = case.evidence.seconds, bool(case.evidence.frozen)
     symbols = list(dict.fromkeys(case.symbols))
     verb = "has" if len(symbols) == 1 else "have"
@@ -47,7 +47,7 @@ def stale_feed(case: Case) -> Said:
     group=lambda case: f"clock:{case.symbols[0]}",
     needs_position=False,
 )
-def wrong_clock(case: Case) -> Said:
+def wrong_clock(case: Case) -> AlertText:
     symbols, off = list(dict.fromkeys(case.symbols)), case.evidence.seconds
     stamp = f"{to_datetime(round(case.evidence.stamp) * SECOND):%Y-%m-%dT%H:%M:%SZ}"
     return (
@@ -67,7 +67,7 @@ def wrong_clock(case: Case) -> Said:
     group=lambda case: f"adjusted:{case.symbols[0]}",
     grade=lambda s: "warning" if s.evidence["split"] and (s.is_held or s.has_quantity) else None,
 )
-def adjusted(case: Case) -> Said:
+def adjusted(case: Case) -> AlertText:
     symbol, before, after = case.symbols[0], case.evidence.before, case.evidence.after
     is_split, restarted = abs(case.evidence.factor - 1) > MOST_ROLL, bool(case.evidence.restarted)
     return (
@@ -84,7 +84,7 @@ add_kind(
     meaning="The exchange's calendar has run out. In its last 30 days it is only `info`.",
     advice="upgrade exchange_calendars, or set `session` and `days`",
     over="The calendar of {target} goes on.",
-    grade=lambda stakes: None if stakes.evidence["ended"] else "info",
+    grade=lambda inputs: None if inputs.evidence["ended"] else "info",
     of_a_hedge=True,
 )
 
@@ -97,7 +97,7 @@ add_kind(
     evidence="seconds target_move instrument_move pnl gaps",
     group=lambda case: _cause("gap", case),
 )
-def gap(case: Case) -> Said:
+def gap(case: Case) -> AlertText:
     e = case.evidence
     seconds, target_move, instrument_move = e.seconds, e.target_move, e.instrument_move
     count = e.gaps
@@ -125,7 +125,7 @@ def gap(case: Case) -> Said:
     advice="check its source",
     over="The delta for {target} is back.",
 )
-def delta_missing(case: Case) -> Said:
+def delta_missing(case: Case) -> AlertText:
     return (
         f"The delta {listing(case.symbols)} is missing or not finite, so its figures "
         f"are paused and the rest go on: {case.advice}.",
@@ -140,9 +140,9 @@ def delta_missing(case: Case) -> Said:
     over="The legs of {target} are in step again.",
     evidence="seconds wanders",
     group=lambda case: f"late:{_late_and_early(case)[0]}",
-    grade=lambda stakes: "info" if abs(stakes.evidence["lag"]) < MATERIAL_LAG else None,
+    grade=lambda inputs: "info" if abs(inputs.evidence["lag"]) < MATERIAL_LAG else None,
 )
-def lagging_leg(case: Case) -> Said:
+def lagging_leg(case: Case) -> AlertText:
     lag, (late, early) = case.evidence.seconds, _late_and_early(case)
     how = "It keeps changing, so the bars are made longer than it"
     if not case.evidence.wanders:

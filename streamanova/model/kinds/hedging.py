@@ -2,7 +2,14 @@
 
 import math
 
-from streamanova.model.kinds.registry import Case, Said, candidate_clause, kind, pick, trade_advice
+from streamanova.model.kinds.registry import (
+    AlertText,
+    Case,
+    candidate_clause,
+    kind,
+    pick,
+    trade_advice,
+)
 from streamanova.model.messages import Delta, Estimate
 from streamanova.model.text import amount, percent, printable, span
 
@@ -13,7 +20,7 @@ from streamanova.model.text import amount, percent, printable, span
     advice="add an instrument or carry less",
     over="The hedge of {target} is back within its tolerance.",
 )
-def imperfect_hedge(case: Case) -> Said:
+def imperfect_hedge(case: Case) -> AlertText:
     e, money = case.estimate, case.money
     share, lately = 1 - (e.r2 or 0), 1 - (e.recent_r2 or 0)
     size = f"{percent(share)} of {case.target}'s variation unhedged"
@@ -40,7 +47,7 @@ def imperfect_hedge(case: Case) -> Said:
     over="The hedge held for {target} agrees with the market again.",
     evidence="lifted",
 )
-def delta_off(case: Case) -> Said:
+def delta_off(case: Case) -> AlertText:
     e, money, delta = case.estimate, case.money, case.estimate.delta or Delta(True)
     symbol = max(e.ratios, key=lambda each: _standard_errors_off(e, each))
     held, ratio = delta.values.get(symbol), e.ratios[symbol]
@@ -90,7 +97,7 @@ def _standard_errors_off(e: Estimate, symbol: str) -> tuple[bool, float]:
     over="The hedging error of {target} is back near its earlier level.",
     evidence="rate_before rate_after",
 )
-def regime_change(case: Case) -> Said:
+def regime_change(case: Case) -> AlertText:
     before, after = (
         math.sqrt(3600 * rate) for rate in (case.evidence.rate_before, case.evidence.rate_after)
     )
@@ -115,7 +122,7 @@ def regime_change(case: Case) -> Said:
     over="The jump in {target} is past; it stays in the session's figures.",
     evidence="size seconds",
 )
-def jump(case: Case) -> Said:
+def jump(case: Case) -> AlertText:
     size, within = case.evidence.size, case.evidence.seconds
     pnl = case.in_money(size)
     worth = "" if pnl is None else f", a {'gain' if pnl > 0 else 'loss'} of {amount(abs(pnl))}"

@@ -1,6 +1,13 @@
 """Alerts about money."""
 
-from streamanova.model.kinds.registry import Case, Said, candidate_clause, kind, pick, trade_advice
+from streamanova.model.kinds.registry import (
+    AlertText,
+    Case,
+    candidate_clause,
+    kind,
+    pick,
+    trade_advice,
+)
 from streamanova.model.text import amount
 
 
@@ -10,7 +17,7 @@ from streamanova.model.text import amount
     advice="cut the position or add an instrument",
     over="The risk of {target} is within its budget.",
 )
-def over_budget(case: Case) -> Said:
+def over_budget(case: Case) -> AlertText:
     money, (adding, candidate) = case.money, candidate_clause(case.estimate)
     risk, advice = money.risk or 0, f"{adding} its error" if adding else case.advice
     if trade := trade_advice(money):
@@ -34,10 +41,10 @@ def over_budget(case: Case) -> Said:
     advice="cut it or escalate",
     over="The loss on {target} is back under half its limit.",
     evidence="loss",
-    grade=lambda stakes: None if stakes.is_held else "warning",  # nobody holds the supposed hedge
+    grade=lambda inputs: None if inputs.is_held else "warning",  # nobody holds the supposed hedge
     needs_position=False,
 )
-def loss_limit(case: Case) -> Said:
+def loss_limit(case: Case) -> AlertText:
     loss, limit = case.evidence.loss, case.money.loss_limit or 0
     what = f"The position in {case.target} has lost"
     if case.money.basis == "best_hedge":

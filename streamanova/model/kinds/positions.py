@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from streamanova.model.kinds.registry import KINDS, Said, add_kind
+from streamanova.model.kinds.registry import KINDS, AlertText, add_kind
 from streamanova.model.text import printable, units
 from streamanova.model.trades import BadFill, Fill, Position
 
@@ -41,7 +41,7 @@ add_kind(
 )
 
 
-def position_mismatch(position: Position, summed: float) -> Said:
+def position_mismatch(position: Position, summed: float) -> AlertText:
     account, symbol, _, quantity = position
     return (
         f"{printable(account)} holds {units(quantity)} {printable(symbol)}, but its fills add up "
@@ -50,7 +50,7 @@ def position_mismatch(position: Position, summed: float) -> Said:
     )
 
 
-def unwatched_position(account: str, symbol: str, held: float, has_hedges: bool) -> Said:
+def unwatched_position(account: str, symbol: str, held: float, has_hedges: bool) -> AlertText:
     why, advice = "none of its hedges covers", KINDS["unwatched_position"].advice
     if not has_hedges:
         why = "is not watched, as no hedge has that account"
@@ -65,7 +65,7 @@ def watched_again(account: str, symbol: str) -> str:
     return KINDS["unwatched_position"].over.format(target=printable(f"{symbol} of {account}"))
 
 
-def bad_fill(bad: BadFill) -> Said:
+def bad_fill(bad: BadFill) -> AlertText:
     whose = "any account" if bad.account is None else printable(bad.account)
     return (
         f"The positions shown for {whose} may be wrong ({printable(bad.problem)}): "
@@ -83,7 +83,7 @@ def changed_repeat(fill: Fill, earlier: float) -> str:
     return f"fill {fill.id} came again with {sizes}, and was not counted"
 
 
-def sums_restarted(target: str, restarted: Sequence[str], keeps_money: bool) -> Said:
+def sums_restarted(target: str, restarted: Sequence[str], keeps_money: bool) -> AlertText:
     kept = "P&L, risk and positions go on" if keeps_money else "The rest goes on"
     return (
         f"After a reload, these start again for {target}: {'; '.join(restarted)}. {kept}.",

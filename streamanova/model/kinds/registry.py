@@ -32,11 +32,11 @@ class Case(NamedTuple):
         return points * self.size if math.isfinite(points * self.size) else None
 
 
-Said = tuple[str, dict[str, Any]]  # an alert's message and its evidence
-Wording = Callable[[Case], Said]
+AlertText = tuple[str, dict[str, Any]]  # an alert's message and its evidence
+Wording = Callable[[Case], AlertText]
 
 
-class Stakes(NamedTuple):
+class SeverityInputs(NamedTuple):
     """What an alert's severity may depend on."""
 
     evidence: dict[str, Any]
@@ -53,7 +53,9 @@ class Kind(NamedTuple):
     evidence: tuple[str, ...] = ()  # the numbers that its rule gives to its wording
     wording: Wording | None = None  # None if no kernel raises it
     group: Callable[[Case], str | None] | None = None  # its cause, which other hedges may share
-    grade: Callable[[Stakes], Severity | None] | None = None  # another severity, in some cases
+    grade: Callable[[SeverityInputs], Severity | None] | None = (
+        None  # another severity, in some cases
+    )
     of_a_hedge: bool = False  # and not of the service, so that a hedge can set its severity
     needs_position: bool = False  # while a hedge is flat, it is only `info`
     outlasts_session: bool = False

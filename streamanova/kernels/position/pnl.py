@@ -30,7 +30,7 @@ HOLDING = record(
     delta=record(value="f8", time="i8", paused="?", next_value="f8", next_time="i8"),
     moved="f8",  # by how much recent fills and deltas have changed its distance from the best
 )
-PURSE = record(
+POSITION = record(
     pnl="f8",
     unit_pnl="f8",  # for one unit of the target, and without slippage
     size="f8",  # money per point of the target; 1 for a netted one, which is in money already
@@ -50,36 +50,36 @@ holding_at = rows_of(HOLDING)
 
 
 @hot
-def holding(book: Row, hedge: Row, position: int) -> Row:
-    return holding_at(book.holdings, hedge.rules.first_leg + position)
+def holding_of(book: Row, hedge: Row, offset: int) -> Row:
+    return holding_at(book.holdings, hedge.rules.first_leg + offset)
 
 
 @hot
-def mark(hedge: Row, own: Row, price: float) -> float:
+def mark(hedge: Row, holding: Row, price: float) -> float:
     """Take a leg's price, and return what its move has gained."""
-    if not own.plain:
-        return _mark_with_care(hedge, own, price)
-    gain, own.mark = own.held * (price - own.mark), price
+    if not holding.plain:
+        return _mark_slowly(hedge, holding, price)
+    gain, holding.mark = holding.held * (price - holding.mark), price
     return gain
 
 
 @kernel
-def _mark_with_care(hedge: Row, own: Row, price: float) -> float:
-    if not own.opened:
-        if hedge.purse.started:
-            open_leg(hedge, own, price)
+def _mark_slowly(hedge: Row, holding: Row, price: float) -> float:
+    if not holding.opened:
+        if hedge.position.started:
+            open_leg(hedge, holding, price)
         return 0.0
-    gain = _carried(own) * (price - own.mark)
-    _add_slippage(hedge.purse, _worth(own.unmarked, price) + _worth(own.earlier, price))
-    _settle(own, price)
+    gain = _carried(holding) * (price - holding.mark)
+    _add_slippage(hedge.position, _worth(holding.unmarked, price) + _worth(holding.earlier, price))
+    _settle(holding, price)
     return gain
 
 
 @kernel
-def _carried(own: Row) -> float:
+def _carried(holding: Row) -> float:
     """The amount that has been held since the mark."""
-    held = own.held if math.isnan(own.held_for_move) else own.held_for_move
-    return held - own.unmarked.units - own.earlier.units - own.unpriced
+    held = holding.held if math.isnan(holding.held_for_move) else holding.held_for_move
+    return held - holding.unmarked.units - holding.earlier.units - holding.unpriced
 
 
 @kernel
@@ -93,74 +93,74 @@ def _add(lot: Row, units: float, cost: float, time: int) -> None:
 
 
 @kernel
-def _settle(own: Row, price: float) -> None:
-    clear(own.unmarked)
-    clear(own.earlier)
-    own.unpriced = 0.0
-    own.mark, own.held_for_move, own.plain, own.opened = price, NAN, True, True
+def _settle(holding: Row, price: float) -> None:
+    clear(holding.unmarked)
+    clear(holding.earlier)
+    holding.unpriced = 0.0
+    holding.mark, holding.held_for_move, holding.plain, holding.opened = price, NAN, True, True
 
 
 @kernel
-def _add_slippage(purse: Row, amount: float) -> None:
-    purse.pnl += amount
-    purse.slippage += amount
+def _add_slippage(position: Row, amount: float) -> None:
+    position.pnl += amount
+    position.slippage += amount
 
 
 @kernel
-def open_leg(hedge: Row, own: Row, price: float) -> None:
+def open_leg(hedge: Row, holding: Row, price: float) -> None:
     """Mark a leg for the first time in a session. The way from its last mark was overnight."""
-    purse = hedge.purse
-    had_night = purse.counts and not math.isnan(own.mark)
+    position = hedge.position
+    had_night = position.counts and not math.isnan(holding.mark)
     if had_night:
-        _add(own.night, _carried(own), _carried(own) * own.mark, 0)
-        purse.has_overnight = True
-    for lot in own.earlier, own.unmarked:
-        at_night = had_night and lot.time < hedge.opens
-        _add(own.night if at_night else own.traded, lot.units, lot.cost, lot.time)
-    purse.overnight += _worth(own.night, price)
-    _add_slippage(purse, _worth(own.traded, price))
-    _settle(own, price)
+        _add(holding.night, _carried(holding), _carried(holding) * holding.mark, 0)
+        position.has_overnight = True
+    for lot in holding.earlier, holding.unmarked:
+        at_night = had_night and lot.time < hedge.hours.opens
+        _add(holding.night if at_night else holding.traded, lot.units, lot.cost, lot.time)
+    position.overnight += _worth(holding.night, price)
+    _add_slippage(position, _worth(holding.traded, price))
+    _settle(holding, price)
 
 
 @kernel
-def is_marked(hedge: Row, own: Row, time: int) -> bool:
+def is_marked(hedge: Row, holding: Row, time: int) -> bool:
     """Whether the leg has a price in the session of that time."""
-    return own.opened and hedge.in_session and time < hedge.closes
+    return holding.opened and hedge.session.is_open and time < hedge.hours.closes
 
 
 @kernel
-def trade_at(hedge: Row, own: Row, time: int, units: float, price: float) -> None:
+def trade_at(hedge: Row, holding: Row, time: int, units: float, price: float) -> None:
     """Count what a fill of that much money per point cost beyond the market's price."""
-    if is_marked(hedge, own, time):
-        _add_slippage(hedge.purse, units * (own.mark - price))
-        _add(own.traded, units, units * price, time)
+    if is_marked(hedge, holding, time):
+        _add_slippage(hedge.position, units * (holding.mark - price))
+        _add(holding.traded, units, units * price, time)
     else:
-        trade_unmarked(hedge, own, time, units, price)
+        trade_unmarked(hedge, holding, time, units, price)
 
 
 @kernel
-def trade_unmarked(hedge: Row, own: Row, time: int, units: float, price: float) -> None:
+def trade_unmarked(hedge: Row, holding: Row, time: int, units: float, price: float) -> None:
     """For a fill that only the leg's next price can value."""
-    lot = own.unmarked
+    lot = holding.unmarked
     if time - lot.time > hedge.rules.max_gap:
-        _add(own.earlier, lot.units, lot.cost, lot.time)
+        _add(holding.earlier, lot.units, lot.cost, lot.time)
         clear(lot)
     _add(lot, units, units * price, time)
-    own.plain = False
+    holding.plain = False
 
 
 @kernel
-def trade_at_next_price(own: Row, units: float) -> None:
+def trade_at_next_price(holding: Row, units: float) -> None:
     """For a change that has no price of its own, when the market has left the mark behind."""
-    own.unpriced += units
-    own.plain = False
+    holding.unpriced += units
+    holding.plain = False
 
 
 @kernel
-def restate(own: Row, time: int, factor: float, amount: float) -> None:
+def restate(holding: Row, time: int, factor: float, amount: float) -> None:
     """Put the mark, and what was paid before `time`, in the terms of a roll, split or dividend."""
-    own.mark = own.mark * factor + amount
-    for lot in own.unmarked, own.earlier, own.night, own.traded:
+    holding.mark = holding.mark * factor + amount
+    for lot in holding.unmarked, holding.earlier, holding.night, holding.traded:
         if lot.time < time:
             lot.cost = lot.cost * factor + lot.units * amount
 
@@ -168,24 +168,24 @@ def restate(own: Row, time: int, factor: float, amount: float) -> None:
 @kernel
 def reopen(book: Row, hedge: Row) -> None:
     """The session's first prices were wrong. Value the night and the fills at the next ones."""
-    purse = hedge.purse
-    purse.pnl = purse.unit_pnl = purse.overnight = purse.slippage = 0.0
-    purse.started = False
-    for position in range(hedge.rules.price_legs):
-        own = holding(book, hedge, position)
-        if own.opened:
-            own.mark, own.plain, own.opened = NAN, False, False
+    position = hedge.position
+    position.pnl = position.unit_pnl = position.overnight = position.slippage = 0.0
+    position.started = False
+    for offset in range(hedge.rules.price_legs):
+        holding = holding_of(book, hedge, offset)
+        if holding.opened:
+            holding.mark, holding.plain, holding.opened = NAN, False, False
 
 
 @kernel
 def begin_pnl(book: Row, hedge: Row) -> None:
-    purse = hedge.purse
-    purse.pnl = purse.unit_pnl = purse.overnight = purse.slippage = 0.0
-    purse.fills, purse.early_fills = purse.early_fills, 0
-    purse.started = purse.has_pnl = purse.has_overnight = False
-    for position in range(hedge.rules.price_legs):
-        own = holding(book, hedge, position)
-        own.plain = own.opened = False
-        own.moved, own.held_for_move = 0.0, NAN
-        clear(own.night)
-        clear(own.traded)
+    position = hedge.position
+    position.pnl = position.unit_pnl = position.overnight = position.slippage = 0.0
+    position.fills, position.early_fills = position.early_fills, 0
+    position.started = position.has_pnl = position.has_overnight = False
+    for offset in range(hedge.rules.price_legs):
+        holding = holding_of(book, hedge, offset)
+        holding.plain = holding.opened = False
+        holding.moved, holding.held_for_move = 0.0, NAN
+        clear(holding.night)
+        clear(holding.traded)

@@ -50,23 +50,23 @@ def unpacked(key: str, severity: str, alert: Any) -> tuple[str, Alert]:
     return key, replace(msgspec.convert(alert, Alert), severity=severity)
 
 
-class Board:
+class AlertTable:
     def __init__(self) -> None:
-        self.open: dict[str, dict[str, Alert]] = {}  # by hedge, then by key
+        self.firing: dict[str, dict[str, Alert]] = {}  # by hedge, then by key
         self.silenced: dict[str, dict[str, Alert]] = {}  # those that would be, but are "off"
         self.worst: dict[str, int] = {}  # each hedge's worst health in its session so far
         self.worst_at_close: dict[str, int] = {}  # and in the last that closed
         self.last_raised: dict[str, int] = {}  # the time in the id of each that no kernel raised
 
     def get(self, hedge: str, key: str) -> Alert | None:
-        return self.open.get(hedge, {}).get(key)
+        return self.firing.get(hedge, {}).get(key)
 
-    def standing(self, hedge: str) -> list[tuple[str, Alert]]:
+    def with_silenced(self, hedge: str) -> list[tuple[str, Alert]]:
         """A hedge's alerts by key, with those that are switched off: a reload may want them."""
-        return [*self.open.get(hedge, {}).items(), *self.silenced.get(hedge, {}).items()]
+        return [*self.firing.get(hedge, {}).items(), *self.silenced.get(hedge, {}).items()]
 
     def alerts(self) -> Iterator[Alert]:
-        return (alert for by_key in self.open.values() for alert in by_key.values())
+        return (alert for by_key in self.firing.values() for alert in by_key.values())
 
     def fire(
         self,
@@ -74,10 +74,10 @@ class Board:
         key: str,
         time: int,
         severity: Any,
-        said: tuple[str, dict[str, Any]],
+        text: tuple[str, dict[str, Any]],
         group: str | None = None,
     ) -> list[Alert]:
-        moment, kind, (message, evidence) = to_datetime(time), key.partition("|")[0], said
+        moment, kind, (message, evidence) = to_datetime(time), key.partition("|")[0], text
         identity = alert_id(hedge, key, time)
         alert = Alert(
             hedge,
@@ -96,7 +96,7 @@ class Board:
 
     def put(self, key: str, alert: Alert) -> list[Alert]:
         hedge, is_off = alert.hedge, alert.severity not in SEVERITIES
-        (self.silenced if is_off else self.open).setdefault(hedge, {})[key] = alert
+        (self.silenced if is_off else self.firing).setdefault(hedge, {})[key] = alert
         if alert.severity in HEALTH and hedge:
             self.worst[hedge] = max(self.worst.get(hedge, 0), HEALTH[alert.severity])
         return [] if is_off else [alert]
@@ -107,14 +107,14 @@ class Board:
         key: str,
         time: int,
         severity: str,
-        said: tuple[str, dict[str, Any]],
+        text: tuple[str, dict[str, Any]],
         group: str | None = None,
     ) -> list[Alert]:
         """`fire` for what no kernel raises. It may come twice at one time, and needs two ids."""
         ended = self.resolve(hedge, key, time, "A later alert takes the place of this one.")
         distinct = max(time, 0) // _MICROSECOND * _MICROSECOND + _MICROSECOND // 2  # not a kernel's
         return ended + self.fire(
-            hedge, key, self._unused(hedge, key, distinct), severity, said, group
+            hedge, key, self._unused(hedge, key, distinct), severity, text, group
         )
 
     def _unused(self, hedge: str, key: str, time: int) -> int:
@@ -129,13 +129,13 @@ class Board:
         self, hedge: str, key: str, time: int, message: str, reason: str = "recovered"
     ) -> list[Alert]:
         _take(self.silenced, hedge, key)
-        if (alert := _take(self.open, hedge, key)) is None:
+        if (alert := _take(self.firing, hedge, key)) is None:
             return []
         return [resolution(alert, to_datetime(max(time, 0)), reason, message)]
 
     def health(self, hedge: str, final: bool) -> int:
         """WARNING or CRITICAL while such an alert fires or did in a closed session; else 0."""
-        levels = [HEALTH.get(alert.severity, 0) for alert in self.open.get(hedge, {}).values()]
+        levels = [HEALTH.get(alert.severity, 0) for alert in self.firing.get(hedge, {}).values()]
         return max([self.worst_at_close.get(hedge, 0) if final else 0, *levels])
 
     def forget(self, hedge: str) -> None:
@@ -149,7 +149,7 @@ class Board:
     def saved(self) -> dict[str, Any]:
         return {
             "open_alerts": msgspec.to_builtins(list(self.alerts())),
-            "open_keys": [key for by_key in self.open.values() for key in by_key],
+            "open_keys": [key for by_key in self.firing.values() for key in by_key],
             "silenced": [packed(*each) for own in self.silenced.values() for each in own.items()],
             "worst": dict(self.worst),
             "worst_at_close": dict(self.worst_at_close),
@@ -159,7 +159,7 @@ class Board:
     def restore(self, facts: dict[str, Any]) -> None:
         alerts = msgspec.convert(facts["open_alerts"], list[Alert])
         for key, alert in zip(facts["open_keys"], alerts, strict=True):
-            self.open.setdefault(alert.hedge, {})[key] = alert
+            self.firing.setdefault(alert.hedge, {})[key] = alert
         for each in facts.get("silenced", ()):
             self.put(*unpacked(*each))
         self.worst, self.worst_at_close = dict(facts["worst"]), dict(facts["worst_at_close"])

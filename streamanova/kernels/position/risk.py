@@ -36,16 +36,16 @@ RISK = record(
 
 @kernel
 def add_closed_block(book: Row, hedge: Row) -> None:
-    now, scale, sums = book.closing, hedge.method.scales[0], hedge.risk.sums
+    closing, scale, sums = book.closing, hedge.method.scales[0], hedge.risk.sums
     block = scale.run.closed - 1
     note, y = note_of(hedge, scale, block), history(book, target_track(book, hedge), scale)
     same, across = block_sums(scale, block, y, y)
     sums.ayy += same * note.size_squared
     sums.kyy += (same + 2 * across) * note.size_squared
-    if not (hedge.rules.is_held and hedge.purse.counts):
+    if not (hedge.rules.is_held and hedge.position.counts):
         return
     v = history(book, pnl_track(book, hedge), scale)
-    window_same, window_across = term_sums(v, v, now.first, now.last)
+    window_same, window_across = term_sums(v, v, closing.first, closing.last)
     blind = is_mostly_noise(window_same, window_across) or note.doubtful
     same, across = block_sums(scale, block, v, v)
     add_moment(sums.risk.scores, same + 2 * across)
@@ -54,30 +54,28 @@ def add_closed_block(book: Row, hedge: Row) -> None:
 
 @kernel
 def add_scored_block(book: Row, hedge: Row) -> None:
-    now, scale, sums = book.closing, hedge.method.scales[0], hedge.risk.sums
-    note = note_of(hedge, scale, now.block)
-    blind = now.blind or note.doubtful
-    add_moment(sums.error.scores, now.q * note.size_squared)
-    if now.tested:
-        add_cautious(book, sums.error, cautious_score(now) * note.size_squared, blind)
-    if not hedge.rules.is_held or note.delta_lapsed or not hedge.purse.counts:
+    closing, scale, sums = book.closing, hedge.method.scales[0], hedge.risk.sums
+    note = note_of(hedge, scale, closing.block)
+    blind = closing.blind or note.doubtful
+    add_moment(sums.error.scores, closing.q * note.size_squared)
+    if closing.tested:
+        add_cautious(book, sums.error, cautious_score(closing) * note.size_squared, blind)
+    if not hedge.rules.is_held or note.delta_lapsed or not hedge.position.counts:
         return
-    own, before = pnl_track(book, hedge), scratch(book, a.OTHER_BEFORE)
-    hedge_twice(book, hedge, scale, own)
-    same, across = block_sums(scale, now.block, before, scratch(book, a.OTHER_AFTER))
-    v, unavoidable = history(book, own, scale), same + 2 * across
-    same, across = block_sums(scale, now.block, v, v)
-    avoidable, raw = (
-        same + 2 * across - unavoidable,
-        block_sums(scale, now.block, before, before)[0],
-    )
+    track, before = pnl_track(book, hedge), scratch(book, a.OTHER_BEFORE)
+    hedge_twice(book, hedge, scale, track)
+    same, across = block_sums(scale, closing.block, before, scratch(book, a.OTHER_AFTER))
+    v, unavoidable = history(book, track, scale), same + 2 * across
+    same, across = block_sums(scale, closing.block, v, v)
+    avoidable = same + 2 * across - unavoidable
+    raw = block_sums(scale, closing.block, before, before)[0]
     add_moment(sums.avoidable.scores, avoidable)
     if note.size_squared > 0:
         sums.unit_avoidable += avoidable / note.size_squared
         sums.unit_unavoidable += unavoidable / note.size_squared
     if note.ready:
         add_cautious(book, sums.avoidable, avoidable - _AVOIDABLE_MARGIN * raw, blind)
-        total = max(now.kyy, 0.5 * now.ayy) * note.size_squared
+        total = max(closing.kyy, 0.5 * closing.ayy) * note.size_squared
         _judge_ratios(hedge.risk, avoidable - (hedge.rules.delta_tolerance + RATIO_SLACK) * total)
 
 

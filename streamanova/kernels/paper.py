@@ -1,13 +1,109 @@
-"""The paper's estimators on the sampling grid. x is the instruments S, and y the target Ξ."""
+"""Mykland and Zhang's estimators, by equation."""
 
 import math
 
-from streamanova.kernels.arena import MOVES, SPAN, part_of, scratch
-from streamanova.kernels.arithmetic import NAN, clip
+from streamanova.kernels.arena import (
+    AXX,
+    FACTORS,
+    MOVES,
+    RING,
+    SPAN,
+    drop_oldest,
+    entry,
+    entry_integers,
+    part_of,
+    push,
+    scratch,
+)
+from streamanova.kernels.arithmetic import (
+    ALL,
+    NAN,
+    clip,
+    copy,
+    dot,
+    factorise,
+    fill,
+    solve,
+    triangle,
+)
 from streamanova.kernels.compiler import hot, kernel
-from streamanova.kernels.linear import copy, dot, fill
 from streamanova.kernels.memory import Floats, Row, clear, record
-from streamanova.kernels.paper.window import LEAST_INCREMENTS, WINDOW, empty_window, slide
+
+# ρ̂ (2.8) over a sliding window that forgets exactly. With several instruments it is a vector.
+# Nothing is ever subtracted. The older entries of a ring hold sums from themselves up to a split
+# point, and the newer ones are summed as they come. When the older part runs out, the newer part is
+# turned into such sums, so each entry is touched twice in all.
+
+LEAST_INCREMENTS = 20
+# An entry has its time, the first ρ̂ as of then, and the products: ΔS·ΔSᵀ, then ΔS·ΔΞ.
+TIME, RHO, PRODUCTS = range(3)
+
+WINDOW = record(
+    ring=RING,
+    newer=SPAN,  # the sums of the newer entries' products
+    older="i8",
+    earlier_rho="f8",  # ρ̂ at the window's start, from data that the window does not hold
+)
+
+
+@hot
+def product_count(k: int) -> int:
+    return triangle(k) + k
+
+
+@kernel
+def empty_window(book: Row, window: Row) -> None:
+    window.ring.head = window.ring.count = window.older = 0
+    fill(part_of(book, window.newer, 0, window.newer.size), 0.0, window.newer.size)
+    window.earlier_rho = NAN
+
+
+@hot
+def _make_all_older(book: Row, window: Row, size: int) -> None:
+    ring = window.ring
+    for i in range(PRODUCTS, PRODUCTS + size):
+        later = 0.0
+        for offset in range(ring.count - 1, -1, -1):
+            cells = entry(book, ring, offset)
+            cells[i] = later = cells[i] + later
+    window.older = ring.count
+    fill(part_of(book, window.newer, 0, size), 0.0, size)
+
+
+@hot
+def slide(book: Row, hedge: Row, k: int, time: int, dx: Floats, dy: float, rho: Floats) -> None:
+    """Add an increment, forget what has left, and write ρ̂: NaN for an instrument that was still."""
+    window, ring, cross = hedge.paper.window, hedge.paper.window.ring, triangle(k)
+    offset = push(book, hedge, ring)
+    newest, newer = entry(book, ring, offset), part_of(book, window.newer, 0, cross + k)
+    entry_integers(book, ring, offset)[TIME] = time
+    for i in range(k):
+        for j in range(i + 1):
+            newest[PRODUCTS + triangle(i) + j] = dx[i] * dx[j]
+        newest[PRODUCTS + cross + i] = dx[i] * dy
+    for i in range(cross + k):
+        newer[i] += newest[PRODUCTS + i]
+    start = time - hedge.rules.window
+    while ring.count > LEAST_INCREMENTS and entry_integers(book, ring, 0)[TIME] <= start:
+        if window.older == 0:
+            _make_all_older(book, window, cross + k)
+        window.earlier_rho = entry(book, ring, 0)[RHO]
+        drop_oldest(ring)
+        window.older -= 1
+    oldest, xx, factors = entry(book, ring, 0), scratch(book, AXX), scratch(book, FACTORS)
+    for i in range(cross):
+        xx[i] = newer[i] + (oldest[PRODUCTS + i] if window.older else 0.0)
+    for i in range(k):
+        rho[i] = newer[cross + i] + (oldest[PRODUCTS + cross + i] if window.older else 0.0)
+    factorise(xx, k, ALL, 0.0, factors)
+    solve(factors, k, rho)
+    for i in range(k):
+        if not (hedge.paper.grid.whole and xx[triangle(i) + i] > 0):
+            rho[i] = NAN
+    newest[RHO] = rho[0]
+
+
+# The paper's estimators on the sampling grid. x is the instruments S, and y the target Ξ.
 
 GRID = record(
     time="i8",  # of the last sample, and the target and the P&L then
@@ -65,12 +161,10 @@ def latest_rho(book: Row, hedge: Row, instrument: int) -> float:
 def place_sample(book: Row, hedge: Row, k: int, time: int, x: Floats) -> None:
     grid = hedge.paper.grid
     copy(vector(book, hedge, SAMPLED), x, k)
-    grid.time, grid.y, grid.pnl, grid.unit_pnl = (
-        time,
-        hedge.y,
-        hedge.purse.pnl,
-        hedge.purse.unit_pnl,
-    )
+    grid.time = time
+    grid.y = hedge.session.y
+    grid.pnl = hedge.position.pnl
+    grid.unit_pnl = hedge.position.unit_pnl
     grid.ticked, grid.delta_lapsed = 0, False
 
 
@@ -80,7 +174,7 @@ def take_sample(book: Row, hedge: Row, k: int, time: int, x: Floats) -> None:
     grid, dx = hedge.paper.grid, scratch(book, MOVES)
     sampled, rho = vector(book, hedge, SAMPLED), vector(book, hedge, LATEST_RHO)
     hedging_rho = vector(book, hedge, HEDGING_RHO)
-    dy, elapsed = hedge.y - grid.y, time - grid.time
+    dy, elapsed = hedge.session.y - grid.y, time - grid.time
     for i in range(k):
         move = x[i] - sampled[i]
         dx[i] = 0.0 if math.isnan(move) else move  # it has no price yet
@@ -109,8 +203,8 @@ def _add_increment(hedge: Row, dy: float, dz: float, dt: float) -> None:
     sums.y4 += (dy * dy) * (dy * dy)
     sums.dt += dt
     sums.dt2 += dt * dt
-    if hedge.rules.is_held and hedge.purse.size != 0 and not grid.delta_lapsed:
-        dv = hedge.purse.unit_pnl - grid.unit_pnl
+    if hedge.rules.is_held and hedge.position.size != 0 and not grid.delta_lapsed:
+        dv = hedge.position.unit_pnl - grid.unit_pnl
         sums.desk_samples += 1
         sums.desk_dt += dt
         sums.desk_excess += dv * dv - alpha_family(dz * dz, dy * dz, hedge.rules.anova_alpha)

@@ -7,10 +7,10 @@ import math
 
 from streamanova.kernels import arena as a
 from streamanova.kernels.arena import scratch
-from streamanova.kernels.book.pnl import holding
+from streamanova.kernels.arithmetic import cell, copy, factorise, fill, quadratic, row_times, solve
 from streamanova.kernels.compiler import kernel
-from streamanova.kernels.linear import cell, copy, factorise, fill, quadratic, row_times, solve
 from streamanova.kernels.memory import Floats, Row, fields, record
+from streamanova.kernels.position.pnl import holding_of
 from streamanova.kernels.robust.fits import RIDGE
 from streamanova.kernels.robust.headline import (
     A_MATRIX,
@@ -41,7 +41,7 @@ LIFT = record(
 @kernel
 def can_advise(book: Row, hedge: Row) -> bool:
     fitted = fit_headline(book, hedge)
-    return fitted.known and fitted.blocks >= _LEAST_BLOCKS and hedge.purse.counts
+    return fitted.known and fitted.blocks >= _LEAST_BLOCKS and hedge.position.counts
 
 
 @kernel
@@ -49,7 +49,7 @@ def distance(book: Row, hedge: Row) -> Floats:
     """By how much more of each instrument is held than is best. It needs a current headline."""
     gap, ratios = scratch(book, a.GAP), headline_vector(book, hedge, RATIOS)
     for i in range(hedge.rules.instruments):
-        gap[i] = holding(book, hedge, i).held + hedge.purse.size * ratios[i]
+        gap[i] = holding_of(book, hedge, i).held + hedge.position.size * ratios[i]
     return gap
 
 
@@ -64,14 +64,16 @@ def cost(book: Row, hedge: Row, amounts: Floats) -> float:
 def cost_of_noise(hedge: Row) -> float:
     """The most that a distance costs which is only the ratios' own uncertainty."""
     errors = 1 + (RATIO_ERRORS**2 - 1) / math.sqrt(hedge.rules.instruments)  # as χ² over its mean
-    return errors * hedge.method.headline.fitted.noise * hedge.purse.size**2
+    return errors * hedge.method.headline.fitted.noise * hedge.position.size**2
 
 
 @kernel
 def is_far(hedge: Row, its_cost: float, slack: float) -> bool:
     """Whether a distance surely adds that share of the target's variation to `delta_tolerance`."""
     fitted, share = hedge.method.headline.fitted, hedge.rules.delta_tolerance + slack
-    return its_cost > max(_FAR_ERRORS**2 * fitted.noise, share * fitted.ayy) * hedge.purse.size**2
+    return (
+        its_cost > max(_FAR_ERRORS**2 * fitted.noise, share * fitted.ayy) * hedge.position.size**2
+    )
 
 
 @kernel
@@ -84,7 +86,9 @@ def smallest_trade(book: Row, hedge: Row) -> Floats:
     gap, trade, trial = distance(book, hedge), scratch(book, a.TRADE), scratch(book, a.FIT)
     fill(trade, 0.0, k)
     left, chosen, noise = cost(book, hedge, gap), 0, 0.0
-    material = hedge.rules.delta_tolerance * hedge.method.headline.fitted.ayy * hedge.purse.size**2
+    material = (
+        hedge.rules.delta_tolerance * hedge.method.headline.fitted.ayy * hedge.position.size**2
+    )
     if _is_only_trailing(book, hedge, gap, left):
         return trade
     for _ in range(k):
@@ -117,7 +121,7 @@ def _is_only_trailing(book: Row, hedge: Row, gap: Floats, its_cost: float) -> bo
     The P&L of the latest blocks then shows less than half of it.
     """
     scale, axx = hedge.method.scales[0], headline_matrix(book, hedge, A_MATRIX)
-    if its_cost > _TRAILING * hedge.method.headline.fitted.ayy * hedge.purse.size**2:
+    if its_cost > _TRAILING * hedge.method.headline.fitted.ayy * hedge.position.size**2:
         return False
     shown = ratios_in(book, hedge, pnl_track(book, hedge), scale, slot_of(hedge, scale.run.closed))
     return quadratic(axx, gap, shown, hedge.rules.instruments) < 0.5 * its_cost
@@ -147,7 +151,7 @@ def _noise_in_factors(book: Row, hedge: Row) -> float:
             column[j] = row_times(axx, j, between, k)
         solve(scratch(book, a.FACTORS), k, column)
         total += column[i]
-    return total * hedge.purse.size**2
+    return total * hedge.position.size**2
 
 
 @kernel

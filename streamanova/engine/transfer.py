@@ -10,16 +10,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from streamanova.config.hedge import Hedge
+from streamanova.engine.accounts import Accounts
+from streamanova.engine.alerts import Alerter
 from streamanova.engine.book import Book
-from streamanova.engine.delayed import readdress
 from streamanova.engine.migrations import State
 from streamanova.engine.wiring import Leg, Table, legs_of, tracks_of
 from streamanova.kernels import state as s
 from streamanova.kernels.arithmetic import NEVER
 from streamanova.kernels.flow import rewiring as r
+from streamanova.kernels.lag.delays import LINE_TRACK, NO_TRACK
+from streamanova.model.kinds.positions import sums_restarted
+from streamanova.model.messages import Alert
+from streamanova.model.text import listing, printable
 
 _BY_KIND = ("firing", "fired_at", "fired_at_close")
-_METHOD, _MONEY, _PAPER = ("bar", "lag", "method", "lift"), ("purse", "risk"), ("paper",)
+_METHOD, _MONEY, _PAPER = ("bar", "lag", "method", "lift"), ("position", "risk"), ("paper",)
 _NEVER_COPIED = ("rules", "spare", *_BY_KIND)  # they follow from the book, or go by name
 _HOURS = ("session", "timezone", "days", "calendar")
 
@@ -36,7 +41,7 @@ class Kept(NamedTuple):
     account: bool = True
 
 
-def survivors(old: Sequence[Hedge], new: Sequence[Hedge]) -> dict[int, Kept]:
+def match_hedges(old: Sequence[Hedge], new: Sequence[Hedge]) -> dict[int, Kept]:
     """For each of the new hedges that carries on an old one's session, what it keeps."""
     by_name = {hedge.name: index for index, hedge in enumerate(old)}
     names = {hedge.name for hedge in new}
@@ -76,7 +81,7 @@ def renamed(old: Sequence[Hedge], new: Sequence[Hedge]) -> dict[str, str]:
     if {hedge.name for hedge in old} <= {hedge.name for hedge in new}:
         return {}
     pairs = (
-        (new[index].name, old[kept.origin].name) for index, kept in survivors(old, new).items()
+        (new[index].name, old[kept.origin].name) for index, kept in match_hedges(old, new).items()
     )
     return {name: was for name, was in pairs if name != was}
 
@@ -119,17 +124,19 @@ def _kept(origin: int, old: Hedge, new: Hedge) -> Kept:
     )
 
 
-def carry_over(book: Book, state: State, old: Sequence[Hedge], kept: Mapping[int, Kept]) -> None:
-    """Fill a fresh book from a state whose hedges were `old`. Then it must `follow_rules`."""
-    _carry_hedges(book, state, kept)
+def transfer_state(
+    book: Book, state: State, old: Sequence[Hedge], kept: Mapping[int, Kept]
+) -> None:
+    """Fill a fresh book from a state whose hedges were `old`. Then it must `apply_rules`."""
+    _transfer_hedges(book, state, kept)
     old_rules, rules = state.arrays["hedges"]["rules"], book.rows["rules"]
     pairs: dict[str, list[tuple[int, int]]] = {
         n: [] for n in ("legs", "holdings", "tracks", "sides")
     }
-    new_carriers = []
+    changed_deltas = []
     for index, keeps in kept.items():
         was, hedge = old[keeps.origin], book.hedges[index]
-        new_carriers += [
+        changed_deltas += [
             leg
             for leg, symbol in enumerate(hedge.instruments, rules["first_leg"][index])
             if hedge.deltas.get(symbol) != was.deltas.get(symbol)
@@ -152,12 +159,12 @@ def carry_over(book: Book, state: State, old: Sequence[Hedge], kept: Mapping[int
         if both:
             to, source = np.array(both).T
             _copy_state(book.tables[name], to, state.arrays[name].take(source))
-    _follow_deltas(book, waiting_for_delta, new_carriers)
+    _reset_deltas(book, waiting_for_delta, changed_deltas)
     _relink_ticked_legs(book, state, kept)
-    _carry_channels(book, state)
+    _transfer_channels(book, state)
     book.lay_out(state.arrays["arena"])
     for index in np.flatnonzero(book.rows["lag"]["shifted"]).tolist():
-        readdress(book, index, old[kept[index].origin])
+        _readdress_delayed_ticks(book, index, old[kept[index].origin])
 
 
 def _price_of(leg: Leg) -> Leg:
@@ -165,12 +172,10 @@ def _price_of(leg: Leg) -> Leg:
     return leg._replace(role=s.TARGET) if leg.role == s.PART else leg
 
 
-def _carry_hedges(book: Book, state: State, kept: Mapping[int, Kept]) -> None:
+def _transfer_hedges(book: Book, state: State, kept: Mapping[int, Kept]) -> None:
     table, old = book.rows, state.arrays["hedges"]
-    rows, keeps = (
-        np.array(list(kept), int),
-        np.array(list(kept.values()), int).reshape(-1, len(Kept._fields)),
-    )
+    rows = np.array(list(kept), int)
+    keeps = np.array(list(kept.values()), int).reshape(-1, len(Kept._fields))
     origin = keeps[:, 0]
     target, paper, method, money, tolerance, account = (keeps[:, 1:] != 0).T
     parts = (
@@ -186,10 +191,10 @@ def _carry_hedges(book: Book, state: State, kept: Mapping[int, Kept]) -> None:
     changes = ~target * r.NEW_TARGET | ~paper * r.NEW_PAPER | ~method * r.NEW_METHOD
     changes |= ~money * r.NEW_MONEY | ~tolerance * r.NEW_TOLERANCE | ~account * r.NEW_ACCOUNT
     table["rewired"][rows] |= changes.astype(np.uint8)
-    table["plain_until"][rows] = NEVER
+    table["fast_until"][rows] = NEVER
 
 
-def _follow_deltas(book: Book, on_the_feed: Table, changed: list[int]) -> None:
+def _reset_deltas(book: Book, on_the_feed: Table, changed: list[int]) -> None:
     """A ratio that is not on the feed waits for nothing. One from a new symbol waits for that."""
     delta, afresh = book.tables["holdings"]["delta"], ~on_the_feed
     afresh[changed] = True
@@ -212,7 +217,7 @@ def _relink_ticked_legs(book: Book, state: State, kept: Mapping[int, Kept]) -> N
             legs["next_ticked"][chain[1:]], book.rows["first_ticked"][index] = chain[:-1], chain[-1]
 
 
-def _carry_channels(book: Book, state: State) -> None:
+def _transfer_channels(book: Book, state: State) -> None:
     """A symbol whose filter settings changed keeps what the filters have learnt of it."""
     old_keys = state.facts["channels"]
     known = {tuple(key[:2]): index for index, key in enumerate(old_keys)}
@@ -235,3 +240,50 @@ def _copy_state(table: Table, rows: Any, source: Table) -> None:
 
 def _has_rules(dtype: Any) -> bool:
     return any(name in _NEVER_COPIED or _has_rules(dtype[name].base) for name in dtype.names or ())
+
+
+def _readdress_delayed_ticks(book: Book, index: int, was: Hedge) -> None:
+    """Point a hedge's delayed ticks at the tracks that they had when it `was` another."""
+    hedge, first = book.hedges[index], int(book.rows["rules"]["first_side"][index])
+    places = {track: place for place, track in enumerate(tracks_of(hedge))}
+    moved = np.array([places.get(track, NO_TRACK) for track in tracks_of(was)])
+    cells = book.arena.view(np.int64)
+    for line in book.tables["sides"]["line"][first : first + len(hedge.instruments) + 1]:
+        entries = (line["head"] + np.arange(line["count"])) % line["capacity"]
+        at = line["span"]["start"] + entries * line["width"] + LINE_TRACK
+        cells[at] = np.where(cells[at] == NO_TRACK, NO_TRACK, moved[cells[at]])
+
+
+def rename_hedge(
+    alerter: Alerter, accounts: Accounts, book: Book, index: int, was: Hedge
+) -> list[Alert]:
+    """Move what is kept under its old name to the new."""
+    name, open_alerts = book.hedges[index].name, alerter.open_alerts
+    if was.name == name:
+        return []
+    for by_name in open_alerts.worst, open_alerts.worst_at_close, alerter.regimes, accounts.unsure:
+        if was.name in by_name:
+            by_name[name] = by_name.pop(was.name)  # type: ignore[assignment]
+    return alerter.update_severities(book, index, int(book.rows["clock"][index]), was.name)
+
+
+def alerts_for_changes(
+    alerter: Alerter, book: Book, index: int, was: Hedge, kept: Kept
+) -> list[Alert]:
+    hedge, time = book.hedges[index], int(book.rows["clock"][index])
+    messages = alerter.update_severities(book, index, time)
+    if not book.rows["session"]["is_open"][index]:
+        return messages
+    if not kept.method:
+        messages += alerter.restart_regime(book, index, time)
+    added = [symbol for symbol in hedge.candidates if symbol not in was.candidates]
+    parts = {
+        "the error, R², the ratios and their tests": not kept.method,
+        "anova": not kept.paper,
+        "P&L and risk": not kept.money,
+        f"the gains of {listing(added)}": bool(added) and kept.method,
+    }
+    if restarted := [part for part, restarts in parts.items() if restarts]:
+        text = sums_restarted(printable(hedge.subject), restarted, kept.money)
+        messages += alerter.raise_alert(book, index, "sums_restarted", time, text)
+    return messages

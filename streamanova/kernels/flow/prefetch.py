@@ -5,14 +5,14 @@ where the next one is. So each is asked for a few rows before the one that it le
 """
 
 from streamanova.kernels.arena import entry_start
-from streamanova.kernels.book.pnl import HOLDING
 from streamanova.kernels.clean.channel import CHANNEL
 from streamanova.kernels.compiler import hot, kernel
 from streamanova.kernels.lag.sides import SIDE
 from streamanova.kernels.memory import Row, offset_of, prefetch, record, rows_of
-from streamanova.kernels.paper.anova import GRID
+from streamanova.kernels.paper import GRID
+from streamanova.kernels.position.pnl import HOLDING
 from streamanova.kernels.robust.tracks import TRACK
-from streamanova.kernels.state import HEDGE, LEG, RULES, channel_at, hedge_at, leg_at
+from streamanova.kernels.state import HEDGE, LEG, RULES, SESSION, channel_at, hedge_at, leg_at
 
 LEGS_AHEAD = 6
 CACHED_HEDGES = 200  # a book this small stays in the cache by itself
@@ -24,8 +24,9 @@ _CHANNEL_SIZE, _LEG_SIZE, _HEDGE_SIZE = CHANNEL.itemsize, LEG.itemsize, HEDGE.it
 _TRACK_SIZE, _HOLDING_SIZE, _SIDE_SIZE = TRACK.itemsize, HOLDING.itemsize, SIDE.itemsize
 # What a tick uses of each record ends where these fields begin.
 _CHANNEL_USED, _LEG_USED = offset_of(CHANNEL, "time_before_leap"), offset_of(LEG, "outside_session")
-_HEDGE_USED, _TRACK_USED = offset_of(HEDGE, "opens"), offset_of(TRACK, "previous")
+_HEDGE_USED, _TRACK_USED = offset_of(HEDGE, "hours"), offset_of(TRACK, "previous")
 _GRID_USED, _RULES_USED = offset_of(GRID, "y"), offset_of(RULES, "index")
+_HEDGE_START = offset_of(HEDGE, "session") + offset_of(SESSION, "y")
 _PAPER_START, _RULES_START = offset_of(HEDGE, "paper"), offset_of(HEDGE, "rules")
 
 
@@ -59,7 +60,8 @@ def look_ahead(book: Row, batch: Row, row: int) -> None:
             _fetch(book.legs + near * _LEG_SIZE, _LEG_USED)
     channel = _channel_of(batch, row + 2 * _STAGE)
     if channel >= 0:
-        _fetch(book.hedges + _hedge_of(book, channel) * _HEDGE_SIZE, _HEDGE_USED)
+        row_start = book.hedges + _hedge_of(book, channel) * _HEDGE_SIZE
+        _fetch(row_start + _HEDGE_START, _HEDGE_USED - _HEDGE_START)
     channel = _channel_of(batch, row + _STAGE)
     if channel >= 0:
         hedge = hedge_at(book.hedges, _hedge_of(book, channel))
@@ -80,7 +82,7 @@ def look_ahead(book: Row, batch: Row, row: int) -> None:
 def look_along(book: Row, ahead: Row) -> None:
     """For an instrument that many hedges share: fetch what a later one's step will use."""
     hedge = book.hedges + ahead.hedge * _HEDGE_SIZE
-    _fetch(hedge, _PAPER_START + _GRID_USED)
+    _fetch(hedge + _HEDGE_START, _PAPER_START + _GRID_USED - _HEDGE_START)
     _fetch(hedge + _RULES_START, _RULES_USED)
     _fetch(book.legs + ahead.leg * _LEG_SIZE, _LEG_USED)
     _fetch(book.tracks + ahead.track * _TRACK_SIZE, _TRACK_USED)

@@ -8,7 +8,7 @@ from typing import Any
 
 import msgspec
 
-from streamanova.engine.board import HEALTH
+from streamanova.engine.alert_table import HEALTH
 from streamanova.engine.migrations.state import State
 from streamanova.model.messages import Alert
 
@@ -17,41 +17,41 @@ _JUDGED = ("imperfect_hedge", "delta_off", "over_budget", "loss_limit", "regime_
 _BETS = {"imperfect_hedge": "imperfect", "delta_off": "delta_off"}
 
 
-def as_told(state: State, firing: Iterable[Alert], ended: Collection[str]) -> State:
+def with_logged_alerts(state: State, firing: Iterable[Alert], ended: Collection[str]) -> State:
     """Today's `state`, with the alerts `firing` in place of its own, and those `ended` gone."""
     facts, rows = state.facts, state.arrays["hedges"]
     places = {hedge["name"]: index for index, hedge in enumerate(facts["hedges"])}
     pairs = zip(facts["open_keys"], facts["open_alerts"], strict=True)
-    standing, worst = {(alert["hedge"], key): alert for key, alert in pairs}, dict(facts["worst"])
+    by_key, worst = {(alert["hedge"], key): alert for key, alert in pairs}, dict(facts["worst"])
 
     def flag(hedge: str, kind: str, fires: bool) -> None:
         if kind in facts["kinds"]:
             rows["firing"][places[hedge], facts["kinds"].index(kind)] = fires
 
-    for (hedge, key), own in list(standing.items()):
+    for (hedge, key), own in list(by_key.items()):
         if own["id"] in ended and key in _JUDGED:
-            del standing[hedge, key]
+            del by_key[hedge, key]
             flag(hedge, key, False)
     for alert in firing:
         hedge, kind = alert.hedge, alert.kind
         if hedge not in places or not _is_in_session(rows[places[hedge]], alert):
             continue
-        if (hedge, kind) not in standing:
+        if (hedge, kind) not in by_key:
             if kind not in _JUDGED:
                 continue
             flag(hedge, kind, True)
-            _take_up(rows[places[hedge]], kind)
-        standing[hedge, kind] = msgspec.to_builtins(alert)
+            _mark_as_fired(rows[places[hedge]], kind)
+        by_key[hedge, kind] = msgspec.to_builtins(alert)
         worst[hedge] = max(worst.get(hedge, 0), HEALTH.get(alert.severity, 0))
-    told = {"open_keys": [key for _, key in standing], "open_alerts": list(standing.values())}
-    return State(facts | told | {"worst": worst}, state.arrays)
+    alerts = {"open_keys": [key for _, key in by_key], "open_alerts": list(by_key.values())}
+    return State(facts | alerts | {"worst": worst}, state.arrays)
 
 
 def _is_in_session(row: Any, alert: Alert) -> bool:
-    return bool(row["in_session"]) and alert.time.timestamp() >= row["opens"] / 1e9
+    return bool(row["session"]["is_open"]) and alert.time.timestamp() >= row["hours"]["opens"] / 1e9
 
 
-def _take_up(row: Any, kind: str) -> None:
+def _mark_as_fired(row: Any, kind: str) -> None:
     """Leave what the kind's rule leaves when it fires."""
     method = row["method"]
     if kind in _BETS:
@@ -60,4 +60,4 @@ def _take_up(row: Any, kind: str) -> None:
     elif kind == "jump":
         method["jump_block"] = method["scales"][0]["scored"]
     elif kind == "loss_limit":
-        row["purse"]["breached_limit"] = row["rules"]["loss_limit"]
+        row["position"]["breached_limit"] = row["rules"]["loss_limit"]

@@ -1,1 +1,0 @@
-"""Mykland and Zhang's estimators, by equation."""
