@@ -10,7 +10,7 @@ from streamanova.engine.events import Configure, Flush, Silence
 from streamanova.model.errors import StorageError
 from streamanova.model.ticks import Ticks
 from streamanova.model.trades import BadFill, Fill, Holdings
-from streamanova.storage import compact, journal, records
+from streamanova.storage import journal, records
 
 logging.getLogger("streamanova").addHandler(logging.NullHandler())  # damage is warned of
 
@@ -33,7 +33,8 @@ SEEDS = [
     _HEADER
     + records.encode_names(_NAMES, 0)
     + records.frame(
-        records.COMPACT, *compact.encode(Ticks(_NAMES, _CODES, _TIMES, _BIDS, _BIDS / 3), True)
+        records.COMPACT,
+        *records.encode_compact(Ticks(_NAMES, _CODES, _TIMES, _BIDS, _BIDS / 3), True),
     ),
 ]
 

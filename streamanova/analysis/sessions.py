@@ -10,7 +10,7 @@ from streamanova.model.errors import ConfigError
 from streamanova.model.messages import Estimate, Message, Selection
 from streamanova.model.text import listing
 from streamanova.model.times import EPOCH
-from streamanova.storage import standing
+from streamanova.storage import state_summary
 from streamanova.storage.archive import Archive
 
 
@@ -40,7 +40,7 @@ def read_sessions(
     ...     read_sessions(state, since="2026-01-05").finals
     []
     """
-    standing.check_is_state(Path(state_dir))
+    state_summary.check_is_state(Path(state_dir))
     archive, chosen = Archive(Path(state_dir)), select(hedges, since, until, last)
     estimates = (archive.estimates if courses else archive.finals)(chosen, True)
     return Result(estimates, archive.alerts(chosen), archive.hedges(chosen))

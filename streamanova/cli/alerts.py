@@ -44,7 +44,7 @@ def command(
     """List the alerts that a service has raised, oldest first. The service may be running."""
     from streamanova.model.actions import action_on, in_force
     from streamanova.model.times import to_datetime, to_nanoseconds
-    from streamanova.storage import actions, alert_log, standing
+    from streamanova.storage import actions, alert_log, state_summary
     from streamanova.wire.codec import encode
 
     start_logging(logging.WARNING, timed=False)
@@ -60,7 +60,7 @@ def command(
             and action.time >= start
         )
         if only_open:
-            current = in_force(done, standing.read(state_dir).firing, datetime.now(UTC))
+            current = in_force(done, state_summary.read(state_dir).firing, datetime.now(UTC))
             wanted = (action for action in wanted if action in current)
         _list_actions(deque(wanted, last), as_json)
         return
@@ -68,7 +68,7 @@ def command(
 
     def logged() -> Iterator["Alert"]:
         if only_open:
-            source = iter(standing.read(state_dir).firing.values())
+            source = iter(state_summary.read(state_dir).firing.values())
         else:
             source = (alert for _, alert in alert_log.read(state_dir / "alerts"))
         for alert in source:

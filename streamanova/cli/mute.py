@@ -38,13 +38,13 @@ def command(
         streamanova mute AAA:ETF --end
     """
     from streamanova.model.kinds import KINDS
-    from streamanova.storage import actions, standing
+    from streamanova.storage import actions, state_summary
 
     start_logging(logging.WARNING, timed=False)
     if end == (length is not None):
         raise ConfigError("give either --for, such as --for 1h, or --end")
     state_dir = state_dir_of(path)
-    found = standing.read(state_dir)
+    found = state_summary.read(state_dir)
     if hedge and hedge not in (found.hedges or ()):  # it may be a kind or a group
         if hedge in KINDS and not kind:
             hedge, kind = None, hedge

@@ -2,7 +2,9 @@
 
 import dataclasses
 import logging
-from contextlib import AbstractContextManager
+import os
+import socket
+from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -32,11 +34,7 @@ def command(path: Path, dashboard: bool, workers: int | None, scheduler: str | N
     control = Control()
     with control.from_signals():
         from streamanova.config.service import load_config
-        from streamanova.service.companions import (
-            dashboard_process,
-            default_dashboard,
-            notify_systemd,
-        )
+        from streamanova.service.child_process import dashboard_process, default_dashboard
         from streamanova.service.preflight import check_surroundings
 
         by_flag = default_dashboard() if dashboard else None
@@ -62,9 +60,9 @@ def command(path: Path, dashboard: bool, workers: int | None, scheduler: str | N
                 )
             if service.metrics_address:
                 log.info("metrics on %s", service.metrics_address)
-            notify_systemd("READY=1")
+            _notify_systemd("READY=1")
             service.run(load)
-            notify_systemd("STOPPING=1")
+            _notify_systemd("STOPPING=1")
     log.info("stopped")
 
 
@@ -82,3 +80,10 @@ def _open(
     from streamanova.service.service import Service
 
     return Service(config, control)
+
+
+def _notify_systemd(state: str) -> None:
+    """Tell systemd `READY=1` and the like, if it started us with Type=notify."""
+    if path := os.environ.get("NOTIFY_SOCKET"):
+        with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as out:
+            out.sendto(state.encode(), "\0" + path[1:] if path.startswith("@") else path)

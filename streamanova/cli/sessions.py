@@ -58,7 +58,9 @@ def command(
     if not (dates := archive.dates()):
         click.echo("No session has closed yet.", err=True)
     elif not finals or set(hedges) - {final.hedge for final in finals}:  # as a misspelling would
-        held = listing(sorted({final.hedge for final in archive.closes(select(since=dates[-1]))}))
+        held = listing(
+            sorted({final.hedge for final in archive.brief_finals(select(since=dates[-1]))})
+        )
         wrong = listing(sorted(set(hedges) - {final.hedge for final in finals}))
         click.echo(
             f"No sessions match{f' for {wrong}' if hedges else ''}. The archive runs from "

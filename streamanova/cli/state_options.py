@@ -28,7 +28,7 @@ def action_options(command: F) -> F:
 
 def state_dir_of(path: Path) -> Path:
     """The directory itself, or the one that a configuration names."""
-    from streamanova.storage import standing
+    from streamanova.storage import state_summary
 
     if os.path.isfile(path):
         from streamanova.config.service import load_config
@@ -39,7 +39,7 @@ def state_dir_of(path: Path) -> Path:
                 f"{path} has no state_dir, so its service keeps no alerts or sessions"
             )
         path = state_dir
-    standing.check_is_state(path)
+    state_summary.check_is_state(path)
     return path
 
 

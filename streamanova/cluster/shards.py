@@ -19,8 +19,8 @@ from streamanova.config.service import Config
 from streamanova.engine.transfer import renamed
 from streamanova.model.errors import StreamanovaError
 from streamanova.storage import shard_layout as layout
-from streamanova.storage import standing
-from streamanova.storage.lock import Lock, StateInUseError
+from streamanova.storage import state_summary
+from streamanova.storage.disk import Lock, StateInUseError
 from streamanova.wire import keys
 
 log = logging.getLogger(__name__)
@@ -83,7 +83,7 @@ class Shards:
             shard.set_hedges(own, placed.accounts)
 
     def _place(self, hedges: Sequence[Hedge], count: int) -> layout.Layout:
-        firing = standing.read(self._state_dir).firing.values()
+        firing = state_summary.read(self._state_dir).firing.values()
         unwatched = (a.evidence.get("account") for a in firing if a.kind == "unwatched_position")
         heirs = renamed(self._hedges, hedges)
         placed = layout.update(self._state_dir, hedges, count, filter(None, unwatched), heirs)

@@ -1,7 +1,8 @@
-"""Dealing a stopped service's state to another number of shards, or to one process."""
+"""Moving a stopped service's state to another number of shards, or to one process."""
 
 import contextlib
 import itertools
+import shutil
 import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -16,19 +17,20 @@ from streamanova.engine.gather import Pool
 from streamanova.engine.monitor import Monitor
 from streamanova.model.errors import StorageError
 from streamanova.model.messages import Alert
-from streamanova.service import filing, recovery
-from streamanova.service.archivist import Archivist
+from streamanova.service import archive_worker, recovery
+from streamanova.service.archiver import Archiver
 from streamanova.service.history import History
-from streamanova.storage import alert_log, checkpoints, journal, pending, standing, swap
+from streamanova.storage import alert_log, checkpoints, disk, journal, pending, state_summary
 from streamanova.storage import shard_layout as layout
-from streamanova.storage.lock import Lock
+from streamanova.storage.shard_layout import ARRIVING, DRAFT, MOVING, OLD, READY
 from streamanova.storage.store import Store
 
 _KEEP_ALL = StorageConfig(keep_sessions=float("inf"), max_sessions_size=sys.maxsize)
+_MOVED = ("journal", "checkpoints", "pending", "shards", "shards.json")  # the rest stays
 
 
-class _Part(NamedTuple):
-    """What one shard, or the single service, has."""
+class _Source(NamedTuple):
+    """The state of one shard, or of the single service, before the move."""
 
     monitor: Monitor
     history: History
@@ -40,38 +42,42 @@ class _Cursors(msgspec.Struct):
 
 
 def move(state_dir: Path, shards: int | None) -> Path:
-    """`shards` is None for one process. Gives the folder to which the old journals have gone."""
+    """Move the state, to one process if `shards` is None. Return the old state's folder."""
     try:
         with contextlib.ExitStack() as cleanup:
-            if swap.is_under_way(state_dir):
-                (lock := Lock(state_dir)).hold()
+            if layout.is_mid_move(state_dir):
+                (lock := disk.Lock(state_dir)).hold()
                 cleanup.callback(lock.release)
-                old = swap.commit(state_dir)
+                old = swap_in(state_dir)
                 now = layout.read(state_dir).shards if layout.is_sharded(state_dir) else None
                 if now == shards:
                     return old
                 lock.release()
-            _build(state_dir, shards, cleanup)
-            return swap.commit(state_dir)
+            _build_draft(state_dir, shards, cleanup)
+            return swap_in(state_dir)
     except OSError as error:
         raise StorageError(f"cannot move {state_dir}: {error.strerror}; run this again") from None
 
 
-def _build(state_dir: Path, shards: int | None, cleanup: contextlib.ExitStack) -> None:
+def _build_draft(state_dir: Path, shards: int | None, cleanup: contextlib.ExitStack) -> None:
     root = cleanup.enter_context(contextlib.closing(Store(state_dir, _KEEP_ALL)))
-    parts = _open_parts(root, cleanup)
-    pool = Pool([part.monitor for part in parts])
+    sources = _open_sources(root, cleanup)
+    pool = Pool([source.monitor for source in sources])
     hedges = pool.hedges
     placed = assign(hedges, shards or 1, {})
     accounts = {hedge.account: placed[hedge.name] for hedge in hedges if hedge.account}
-    draft, owners = swap.new_draft(state_dir), dict[str, int]()
+    shutil.rmtree(state_dir / MOVING, ignore_errors=True)
+    draft, owners = state_dir / MOVING / DRAFT, dict[str, int]()
+    draft.mkdir(parents=True)
     for shard, own in enumerate(groups(hedges, shards or 1, placed)):
         monitor = pool.gather(own, lambda name, s=shard: accounts.get(name, 0) == s)  # type: ignore[misc]
         owners |= {alert.id: shard for alert in monitor.open_alerts()}
         if shards:
-            _write(layout.shard_folder(draft, shard), monitor, parts, monitor.open_alerts(), 0)
+            _write_state(
+                layout.shard_folder(draft, shard), monitor, sources, monitor.open_alerts(), 0
+            )
         else:
-            _write(draft, monitor, parts, _firing(state_dir, {}), root.alert_count)
+            _write_state(draft, monitor, sources, _firing(state_dir, {}), root.alert_count)
     if shards:
         layout.write(draft, layout.Layout(layout.VERSION, shards, placed, accounts))
         (draft / "checkpoints").mkdir()
@@ -79,38 +85,40 @@ def _build(state_dir: Path, shards: int | None, cleanup: contextlib.ExitStack) -
         checkpoints.write(draft / "checkpoints", checkpoints.Checkpoint(facts, {}))
 
 
-def _open_parts(root: Store, cleanup: contextlib.ExitStack) -> list[_Part]:
+def _open_sources(root: Store, cleanup: contextlib.ExitStack) -> list[_Source]:
     state_dir = root.folder
     saved = checkpoints.peek(root.checkpoint_folder, _Cursors) or _Cursors()
     if not layout.is_sharded(state_dir):
-        return [_open_part(root, state_dir, 0, cleanup)]
-    root.alert_count = max(root.alert_count, standing.read(state_dir).logged)
-    parts = []
+        return [_open_source(root, state_dir, 0, cleanup)]
+    root.alert_count = max(root.alert_count, state_summary.read(state_dir).logged)
+    sources = []
     for shard in range(layout.read(state_dir).shards):
         store = Store(folder := layout.shard_folder(state_dir, shard), _KEEP_ALL)
         cleanup.callback(store.close)
-        parts.append(_open_part(store, state_dir, shard, cleanup))
+        sources.append(_open_source(store, state_dir, shard, cleanup))
         passed_on = saved.cursors[shard] if shard < len(saved.cursors) else 0
         if next(alert_log.read(folder / "alerts", passed_on + 1), None):
             raise _not_cleanly_stopped(state_dir)
-    return parts
+    return sources
 
 
-def _open_part(store: Store, state_dir: Path, shard: int, cleanup: contextlib.ExitStack) -> _Part:
-    """Recover it, and archive what it has closed."""
+def _open_source(
+    store: Store, state_dir: Path, shard: int, cleanup: contextlib.ExitStack
+) -> _Source:
+    """Recover a store's state, and archive its closed sessions."""
     history = History()
-    found = recovery.recover(store, history, Archivist(store, state_dir, shard))
+    found = recovery.recover(store, history, Archiver(store, state_dir, shard))
     if found.unlogged:
         raise _not_cleanly_stopped(state_dir)
     if file := store.pending.seal():
         with contextlib.closing(file):
             file.sync()
     (folder := store.folder / pending.FOLDER).mkdir(exist_ok=True)
-    orders = filing.orders_for(store, state_dir, shard, store.last_segment)
-    filing.carry_out(orders)
+    orders = archive_worker.orders_for(store, state_dir, shard, store.last_segment)
+    archive_worker.archive(orders)
     reader = pending.PendingReader(folder, orders.up_to)
     cleanup.callback(reader.close)
-    return _Part(found.monitor, history, reader)
+    return _Source(found.monitor, history, reader)
 
 
 def _not_cleanly_stopped(state_dir: Path) -> StorageError:
@@ -121,27 +129,61 @@ def _not_cleanly_stopped(state_dir: Path) -> StorageError:
 
 
 def _firing(state_dir: Path, owners: Mapping[str, int]) -> list[Alert]:
-    """A front resolves, as it starts, the alerts of no hedge that name no shard."""
+    """Return the open alerts. One without a hedge names its new shard, or a front resolves it."""
     firing = []
-    for alert in standing.read(state_dir).firing.values():
+    for alert in state_summary.read(state_dir).firing.values():
         evidence = {key: value for key, value in alert.evidence.items() if key != "shard"}
         evidence |= {"shard": owners[alert.id]} if alert.id in owners else {}
         firing.append(alert if alert.hedge else replace(alert, evidence=evidence))
     return firing
 
 
-def _write(
-    folder: Path, monitor: Monitor, parts: Sequence[_Part], firing: list[Alert], logged: int
+def _write_state(
+    folder: Path, monitor: Monitor, sources: Sequence[_Source], firing: list[Alert], logged: int
 ) -> None:
     names, history = [hedge.name for hedge in monitor.hedges], History()
-    for part in parts:
-        history.adopt(part.history, names)
+    for source in sources:
+        history.adopt(source.history, names)
     with contextlib.closing(Store(folder, _KEEP_ALL)) as store:
         store.alert_count = logged
         store.begin(lambda: recovery.opening(monitor), journal.Position())
         store.checkpoint(recovery.capture(monitor, history, firing), 0)
         pending.mark_filled(folder)
-        still_open = (part.pending.still_open(names) for part in parts)
-        pending.carry(folder / pending.FOLDER, 0, itertools.chain.from_iterable(still_open))
+        still_open = (source.pending.still_open(names) for source in sources)
+        pending.write_carried(folder / pending.FOLDER, 0, itertools.chain.from_iterable(still_open))
     if store.fault:
         raise StorageError(f"cannot write to {folder} ({store.fault}): {store.remedy}")
+
+
+def swap_in(state_dir: Path) -> Path:
+    """Replace the state by the draft, or go on after a kill. Return the old state's folder."""
+    folder = state_dir / MOVING
+    if (folder / DRAFT).exists():
+        for each in folder.glob("**/"):
+            disk.sync_folder(each)
+        _rename(folder / DRAFT, folder / READY)
+    if (folder / READY).exists():
+        (folder / OLD).mkdir(exist_ok=True)
+        _move_parts(state_dir, folder / OLD)
+        _rename(folder / READY, folder / ARRIVING)
+    if (folder / ARRIVING).exists():
+        _move_parts(folder / ARRIVING, state_dir)
+        shutil.rmtree(folder / ARRIVING)
+    names = (state_dir / f"before-move-{number}" for number in itertools.count(1))
+    _rename(folder / OLD, old := next(name for name in names if not name.exists()))
+    folder.rmdir()
+    return old
+
+
+def _move_parts(source: Path, target: Path) -> None:
+    for name in _MOVED:
+        if (source / name).exists():
+            if (target / name).is_dir():
+                (target / name).rmdir()  # made, and left empty, by a start that was then refused
+            _rename(source / name, target / name)
+
+
+def _rename(source: Path, target: Path) -> None:
+    source.rename(target)
+    for folder in source.parent, target.parent:
+        disk.sync_folder(folder)

@@ -20,7 +20,7 @@ from streamanova.model.messages import Alert, Estimate, Heartbeat, Snapshot
 from streamanova.model.text import printable
 from streamanova.model.times import to_datetime
 from streamanova.outlets import Outlets
-from streamanova.service import recall
+from streamanova.service.archiver import answer_from_archive
 from streamanova.service.attention import LOOK_EVERY, Attention
 from streamanova.service.control import Control
 from streamanova.service.losses import Losses
@@ -56,7 +56,7 @@ class Outputs:
         self.publisher = Publisher(context, config.publish)
         cleanup.callback(self.publisher.close)
         state_dir = store.folder if store else None
-        self.publisher.serve_archive(partial(recall.from_archive, state_dir), control.wake)
+        self.publisher.serve_archive(partial(answer_from_archive, state_dir), control.wake)
         self._attention = Attention(state_dir)
         self._outlets = Outlets(config.outlet, store.folder / "outlets" if store else None)
         self._cleanup = cleanup

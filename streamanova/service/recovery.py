@@ -11,7 +11,7 @@ from streamanova.engine.migrations.logged_alerts import with_logged_alerts
 from streamanova.engine.monitor import Monitor
 from streamanova.model.messages import Alert, Estimate
 from streamanova.model.trades import Trade
-from streamanova.service.archivist import Archivist
+from streamanova.service.archiver import Archiver
 from streamanova.service.history import History
 from streamanova.storage import alert_log, checkpoints, journal
 from streamanova.storage.checkpoints import Checkpoint
@@ -76,7 +76,7 @@ def _follow_log(monitor: Monitor, logged: list[Alert], unlogged: list[Alert]) ->
     return ending + [alert for alert in unlogged if alert.id in now_open]
 
 
-def recover(store: Store, history: History, archivist: Archivist) -> Recovered:
+def recover(store: Store, history: History, archiver: Archiver) -> Recovered:
     empty = _Start(Monitor([]), journal.Position(), 0, [])  # no fault here is a checkpoint's
     start = checkpoints.restore_newest(store.checkpoint_folder, lambda c: _restore(c, history))
     monitor, position, logged, firing_then, trades, is_older = start or empty
@@ -87,12 +87,12 @@ def recover(store: Store, history: History, archivist: Archivist) -> Recovered:
 
     known, unlogged, events = {(alert.id, alert.state) for alert in since}, [], 0
     history.keep_only([hedge.name for hedge in monitor.hedges])
-    archivist.set_hedges(monitor.hedges)
+    archiver.set_hedges(monitor.hedges)
     for event in journal.read_from(store.journal_folder, position):
         events, trades = events + 1, trades + isinstance(event, Trade)
-        archivist.note(messages := apply(monitor, event))
+        archiver.add(messages := apply(monitor, event))
         if isinstance(event, Configure):
-            archivist.set_hedges(event.hedges)
+            archiver.set_hedges(event.hedges)
         for message in messages:
             if isinstance(message, Estimate):
                 history.add(message)

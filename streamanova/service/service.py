@@ -21,7 +21,7 @@ from streamanova.model.source import Source
 from streamanova.model.text import span
 from streamanova.model.ticks import Ticks
 from streamanova.service import recovery, reloading
-from streamanova.service.archivist import TEND_EVERY, Archivist
+from streamanova.service.archiver import POLL_EVERY, Archiver
 from streamanova.service.bulletin import Bulletin
 from streamanova.service.control import Control
 from streamanova.service.history import History
@@ -58,8 +58,8 @@ class Service:
             if self._store:
                 cleanup.callback(self._store.close)
             home = (share.state_dir, share.shard) if share else (config.state_dir, 0)
-            self._archivist = Archivist(self._store, *home)
-            cleanup.callback(self._archivist.close)
+            self._archiver = Archiver(self._store, *home)
+            cleanup.callback(self._archiver.close)
             context = zmq.Context()
             cleanup.callback(context.term)
             self._outputs = Outputs(context, config, self._store, control, cleanup)
@@ -126,9 +126,9 @@ class Service:
         if store is None:
             self._use_monitor(Monitor(self._config.hedge))
             outputs.start({})
-            self._archivist.set_hedges(self.monitor.hedges)
+            self._archiver.set_hedges(self.monitor.hedges)
         else:
-            found = recovery.recover(store, self._history, self._archivist)
+            found = recovery.recover(store, self._history, self._archiver)
             self._use_monitor(found.monitor)
             self.trades = found.trades
             outputs.start(found.firing)
@@ -140,7 +140,7 @@ class Service:
             outputs.resolve_all_but(self.monitor.open_alerts() + own)
             if self.monitor.hedges != self._config.hedge:
                 self._configure(self._config.hedge)
-            self._archivist.start(last_run_ended)
+            self._archiver.start(last_run_ended)
             self._keeper = Keeper(store, outputs, self._capture, "would lose state")
             self._keeper.save()
             self._flush_at = time.monotonic() + REJOIN_SECONDS + IDLE_SECONDS
@@ -148,14 +148,14 @@ class Service:
         self._history.keep_only([hedge.name for hedge in self.monitor.hedges])
 
     def _use_monitor(self, monitor: Monitor) -> None:
-        self.monitor, beside = monitor, self._archivist.beside
+        self.monitor, beside = monitor, self._archiver.with_usual
         self._bulletin = Bulletin(monitor, self._history, self._outputs, beside, self.to_front)
 
     def _start_timers(self) -> None:
         assert self._config.publish is not None
         self._timers.every(HEARTBEAT_EVERY, self._send_heartbeat, first=0)
         self._outputs.attend(self._timers)
-        self._timers.every(TEND_EVERY, self._archivist.tend)
+        self._timers.every(POLL_EVERY, self._archiver.poll)
         self._timers.every(_SILENCE_EVERY, self._measure_silence)
         self._bulletin.start(self._timers, self._config.publish.every)
         if self._store and self._keeper:
@@ -181,11 +181,11 @@ class Service:
         if self._store:
             self._store.record(Configure(hedges))
         self._send(messages)
-        self._archivist.set_hedges(hedges)
+        self._archiver.set_hedges(hedges)
 
     def _send(self, messages: list[Message]) -> None:
         self._outputs.send_alerts([m for m in messages if isinstance(m, Alert)])
-        self._archivist.note(messages)
+        self._archiver.add(messages)
         estimates = [m for m in messages if isinstance(m, Estimate)]
         for estimate in estimates:
             self._history.add(estimate)
@@ -231,4 +231,4 @@ class Service:
             self._take(Flush())
         self._bulletin.send_all_changed()
         self._checkpoint()
-        self._archivist.finish()
+        self._archiver.finish()

@@ -20,7 +20,7 @@ from streamanova.model.actions import Action, in_force
 from streamanova.model.errors import ConfigError, StorageError
 from streamanova.model.kinds import KINDS
 from streamanova.model.text import listing, nearest, printable
-from streamanova.storage import disk, standing
+from streamanova.storage import disk, state_summary
 
 log = logging.getLogger(__name__)
 
@@ -39,8 +39,8 @@ class _Stored(msgspec.Struct):
 
 
 def acknowledge(state_dir: Path, ids: Iterable[str], note: str = "", by: str = "") -> Action:
-    """Say that these firing alerts have been seen. The start of an id will do."""
-    firing, found = standing.read(state_dir).firing, []
+    """Record that these firing alerts have been seen. A prefix of an id is enough."""
+    firing, found = state_summary.read(state_dir).firing, []
     for given in [ids] if isinstance(ids, str) else ids:
         fitting = [id_ for id_ in firing if id_.startswith(given)]
         if len(fitting) != 1 or (len(given) < _LEAST_PREFIX and given not in firing):
@@ -67,7 +67,7 @@ def mute(
     if not (hedge or kind or group):
         raise ConfigError("say what to mute: a hedge, a kind or a group")
     for word, name, known in (
-        ("hedge", hedge, standing.read(state_dir).hedges),
+        ("hedge", hedge, state_summary.read(state_dir).hedges),
         ("kind of alert", kind, KINDS),
     ):
         if name and known is not None and name not in known:
@@ -89,8 +89,8 @@ def unmute(
     note: str = "",
     by: str = "",
 ) -> Action:
-    """End the mute that has this very scope."""
-    standing.check_is_state(state_dir)
+    """End the mute that names exactly this hedge, kind and group."""
+    state_summary.check_is_state(state_dir)
     action = Action("unmute", _now(), by, note, (), hedge or None, kind or None, group or None)
     mutes = in_force(read(state_dir), (), action.time)
     if not any(each.scope == action.scope for each in mutes):
@@ -100,7 +100,7 @@ def unmute(
 
 
 def read(state_dir: Path) -> list[Action]:
-    """Oldest first. A damaged file is skipped with a warning."""
+    """Return every action, oldest first. A damaged file is skipped with a warning."""
     with disk.reading(state_dir / FOLDER):
         found = [load(state_dir, name) for name in names(state_dir)]
     return [action for action in found if action]
@@ -124,7 +124,7 @@ def load(state_dir: Path, name: str) -> Action | None:
 
 
 def prune(state_dir: Path, most_age: float) -> None:
-    """No mute lasts long enough to be taken."""
+    """Remove old actions, but none that is recent enough to be a mute still in force."""
     for name in names(state_dir):
         if time.time() - int(name[:20]) / 1e9 > max(most_age, LONGEST_MUTE):
             (state_dir / FOLDER / name).unlink(missing_ok=True)

@@ -1,4 +1,4 @@
-"""Every alert message, numbered from 1, as JSON Lines. A file is named after its first."""
+"""The alert log: JSON Lines, numbered from 1. A file is named after its first number."""
 
 import contextlib
 import logging
@@ -59,7 +59,7 @@ def first_file_with(folder: Path, number: int) -> int:
 
 
 def read(folder: Path, start: int = 1) -> Iterator[Entry]:
-    """The entries from number `start` on. A damaged line is skipped with a warning."""
+    """Yield the entries from number `start` on. A damaged line is skipped with a warning."""
     first = first_file_with(folder, start)
     for number in disk.numbers_in(folder, SUFFIX):
         if number >= first:
@@ -70,7 +70,7 @@ def read(folder: Path, start: int = 1) -> Iterator[Entry]:
 
 
 def read_lines(data: bytes, place: Any) -> Iterator[Entry]:
-    """What follows the last newline is torn, or is being written just now."""
+    """Yield the entries of whole lines. What follows the last newline is torn or unfinished."""
     for row, line in enumerate(data.split(b"\n")[:-1], 1):
         try:
             yield decode(line, f"{place}, line {row},")
@@ -111,7 +111,7 @@ class AlertLog:
         return self._file is not None and not self._file.exists()
 
     def append(self, entries: Sequence[Entry]) -> None:
-        """They are on the disk when this returns."""
+        """Write the entries, and sync them to the disk."""
         if self._file and (self._file.size > _FILE_BYTES or self.removed):
             self.close()
             self._newest = entries[0][0]

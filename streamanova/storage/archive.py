@@ -1,10 +1,17 @@
-"""Reading the archive of closed sessions. docs/storage.md describes its files."""
+"""The archive of closed sessions, as Parquet files. docs/storage.md describes them.
 
+The columns are those of `model.table`. A column that a file lacks gives the field's default, and
+an unknown one is ignored, so files stay readable as messages gain fields.
+"""
+
+import contextlib
 import itertools
 import logging
+import os
 import re
+import time
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from datetime import date, timedelta
 from pathlib import Path
 from typing import Any, TypeVar
@@ -17,8 +24,12 @@ import pyarrow.parquet as pq
 from streamanova.config.hedge import Hedge
 from streamanova.model import usual as usual_model
 from streamanova.model.errors import StorageError
-from streamanova.model.messages import Alert, Estimate, Selection
-from streamanova.storage import disk, parquet_rows
+from streamanova.model.fields import Form, fields_of
+from streamanova.model.messages import HORIZONS, Alert, Estimate, Selection
+from streamanova.model.table import flat_columns
+from streamanova.model.times import to_datetime
+from streamanova.storage import disk
+from streamanova.storage.pending import ClosedSession, PendingReader
 
 log = logging.getLogger(__name__)
 
@@ -28,22 +39,26 @@ FOLDER = "archive"
 VERSION = 1
 VERSION_KEY = b"streamanova.archive"
 FINALS, COURSES, ALERTS = "finals", "courses", "alerts"
+_KINDS = COURSES, ALERTS, FINALS  # in the order of writing: the finals commit a part
+_ROWS_IN_GROUP = 8192
 _PART = re.compile(r"\d{4}-\d\d-\d\d\.\d+-\d+\.parquet", re.ASCII)
 _ENOUGH_FOR_USUAL = ("time", "status", "verdict", "r2", "money_risk")
 _EVERYTHING = Selection()
+_NOT_STORED = ("usual_", "muted")  # columns that are worked out when a message is sent
+_PLAIN_FORMS = (Form.NUMBER, Form.COUNT, Form.FLAG, Form.CHOICE, Form.TEXT)
 
 
 class Archive:
     """A state directory's closed sessions. The service may be running.
 
-    A damaged file is passed over with a warning. Results are in order of date, hedge and time.
+    A damaged file is skipped with a warning. Results are in order of date, hedge and time.
     """
 
     def __init__(self, state_dir: Path) -> None:
         self.folder = Path(state_dir) / FOLDER
 
     def parts(self) -> dict[str, list[str]]:
-        """The names of each date's files. A part counts once its finals are there."""
+        """Return each date's file names. A part exists once its file of finals does."""
         folder, parts = self.folder / FINALS, dict[str, list[str]]()
         with disk.reading(folder):
             names = sorted(path.name for path in folder.iterdir()) if folder.exists() else []
@@ -55,25 +70,25 @@ class Archive:
         return list(self.parts())
 
     def finals(self, selection: Selection = _EVERYTHING, usual: bool = False) -> list[Estimate]:
-        """With `usual`, each has beside it what was usual before its date."""
+        """Return final estimates. With `usual`, each has its hedge's earlier medians too."""
         finals = self._messages(FINALS, Estimate, selection)
         return self._with_usual(finals) if usual and finals else finals
 
-    def closes(self, selection: Selection) -> list[Estimate]:
-        """Final estimates with only the fields that say what is usual, which is quicker."""
+    def brief_finals(self, selection: Selection) -> list[Estimate]:
+        """Return final estimates quickly, with only the fields that `Usual` is made from."""
         return self._messages(FINALS, Estimate, selection, _ENOUGH_FOR_USUAL)
 
     def estimates(self, selection: Selection = _EVERYTHING, usual: bool = True) -> list[Estimate]:
-        """Each session's course, and then its final estimate."""
+        """Return each session's estimates, minute by minute, ending with its final one."""
         both = self._messages(COURSES, Estimate, selection) + self.finals(selection, usual)
         return sorted(both, key=_in_order)
 
     def alerts(self, selection: Selection = _EVERYTHING) -> list[Alert]:
-        """Firing and resolved, in order of time."""
+        """Return the firing and resolved alerts, in order of time."""
         return sorted(self._messages(ALERTS, Alert, selection), key=lambda a: (a.time, a.hedge))
 
     def hedges(self, selection: Selection = _EVERYTHING) -> tuple[Hedge, ...]:
-        """Each as it was set up in the last of its chosen sessions."""
+        """Return each hedge with the settings of its last selected session."""
         tables: dict[str, str] = {}
         for _, table in self._tables(FINALS, selection, ("settings",)):
             tables.update(
@@ -85,13 +100,82 @@ class Archive:
         sizes = (len(table) for _, table in self._tables(kind, selection, ()))
         return any(total > most for total in itertools.accumulate(sizes))
 
+    def add_closed(self, pending_folder: Path, up_to: int, shard: int) -> int:
+        """Move in the sessions that close in the pending files up to `up_to`, and return how many.
+
+        The pending files are removed last, so a kill loses nothing. A session is identified by its
+        hedge and its final estimate's time, so repeating the work stores nothing twice.
+        """
+        with contextlib.closing(PendingReader(pending_folder, up_to)) as reader:
+            dates: dict[str, list[ClosedSession]] = {}
+            for session in reader.closed:
+                dates.setdefault(str(session.final.session), []).append(session)
+            count = 0
+            for day, sessions in dates.items():
+                stored = self.brief_finals(Selection(since=day, until=day))
+                known = {(final.hedge, final.time) for final in stored}
+                first = {(s.final.hedge, s.final.time): s for s in reversed(sessions)}
+                if new := [first[key] for key in sorted(first.keys() - known)]:
+                    self._write_part(reader, new, day, shard)
+                    count += len(new)
+            if dates:
+                reader.drop_closed()
+        return count
+
+    def prune(self, most_bytes: int, most_age: float) -> None:
+        """Remove files past their age, and then the oldest courses while the whole is too large."""
+        sizes: dict[Path, int] = {}
+        for kind in reversed(_KINDS):
+            for path in sorted((self.folder / kind).glob("*.parquet")):
+                with contextlib.suppress(
+                    FileNotFoundError
+                ):  # another shard may be at the same work
+                    if time.time() - (status := path.stat()).st_mtime < most_age:
+                        sizes[path] = status.st_size
+                    else:
+                        path.unlink()
+        excess = sum(sizes.values()) - most_bytes
+        for path, size in sizes.items():
+            if excess > 0 and path.parent.name == COURSES:
+                path.unlink(missing_ok=True)
+                excess -= size
+
+    def _write_part(
+        self, reader: PendingReader, sessions: Sequence[ClosedSession], day: str, shard: int
+    ) -> None:
+        start = f"{day}.{shard}-"
+        own = (name for name in self.parts().get(day, ()) if name.startswith(start))
+        number = 1 + max((int(Path(name).stem.removeprefix(start)) for name in own), default=0)
+        for kind in _KINDS:
+            (self.folder / kind).mkdir(parents=True, exist_ok=True)
+        disk.sync_folder(self.folder)
+        # Drafts stay out of the folders that others read.
+        drafts = {kind: self.folder / f".{kind}-{shard}.draft" for kind in _KINDS}
+        try:
+            with contextlib.ExitStack() as stack:
+                writers: dict[str, Any] = {}
+                for kind, table in _new_tables(reader, sessions, day):
+                    if kind not in writers:
+                        writers[kind] = stack.enter_context(
+                            _parquet_writer(drafts[kind], table.schema)
+                        )
+                    writers[kind].write_table(table)
+            for kind, draft in drafts.items():
+                with draft.open("r+b") as file:
+                    os.fsync(file.fileno())
+                draft.replace(self.folder / kind / f"{start}{number}.parquet")
+                disk.sync_folder(self.folder / kind)
+        finally:
+            for draft in drafts.values():
+                draft.unlink(missing_ok=True)
+
     def _messages(
         self, kind: str, struct: type[T], selection: Selection, columns: Any = None
     ) -> list[T]:
         messages: list[Any] = []
         for path, table in self._tables(kind, selection, columns):
             try:
-                messages += parquet_rows.from_table(table, struct)
+                messages += _from_table(table, struct)
             except (ValueError, TypeError, OverflowError, RecursionError) as error:
                 log.warning("%s cannot be read (%s); skipped it", path, error)
         if struct is Estimate:
@@ -99,13 +183,13 @@ class Archive:
         return messages
 
     def _tables(self, kind: str, selection: Selection, columns: Any) -> Iterator[tuple[Path, Any]]:
-        for names, hedges in self._chosen(selection):
+        for names, hedges in self._selected_parts(selection):
             for path in (self.folder / kind / name for name in names):
-                if (table := read_part(path, hedges, columns)) is not None:
+                if (table := _read_part(path, hedges, columns)) is not None:
                     yield path, table
 
-    def _chosen(self, selection: Selection) -> list[tuple[list[str], Collection[str]]]:
-        """For each chosen date, its parts and the hedges wanted of them: all, if none is named."""
+    def _selected_parts(self, selection: Selection) -> list[tuple[list[str], Collection[str]]]:
+        """Return each selected date's parts, and the hedges to read: none means all."""
         since, until, last = selection.since or "0", selection.until or "9", selection.last
         dates = [names for day, names in self.parts().items() if since <= day <= until]
         if last is None:
@@ -116,7 +200,7 @@ class Archive:
             lacking = [hedge for hedge in selection.hedges if counts[hedge] < last]
             if selection.hedges and not lacking:
                 break
-            tables = (read_part(self.folder / FINALS / name, lacking, ()) for name in names)
+            tables = (_read_part(self.folder / FINALS / name, lacking, ()) for name in names)
             found = {h for table in tables if table is not None for h in table["hedge"].to_pylist()}
             if wanted := [hedge for hedge in found if counts[hedge] < last]:
                 counts.update(wanted)
@@ -125,10 +209,12 @@ class Archive:
 
     def _with_usual(self, finals: list[Estimate]) -> list[Estimate]:
         hedges, first = tuple({e.hedge for e in finals}), str(finals[0].session)
-        eve = (date.fromisoformat(first) - timedelta(days=1)).isoformat()
+        day_before = (date.fromisoformat(first) - timedelta(days=1)).isoformat()
         usuals = usual_model.Usuals()
-        usuals.learn(self.closes(Selection(hedges, until=eve, last=usual_model.SESSIONS)))
-        between = self.closes(Selection(hedges, first, finals[-1].session))[::-1]
+        usuals.learn(
+            self.brief_finals(Selection(hedges, until=day_before, last=usual_model.SESSIONS))
+        )
+        between = self.brief_finals(Selection(hedges, first, finals[-1].session))[::-1]
         filled = []
         for final in finals:
             while between and str(between[-1].session) < str(final.session):
@@ -137,8 +223,8 @@ class Archive:
         return filled
 
 
-def read_part(path: Any, hedges: Collection[str] = (), columns: Any = None) -> Any:
-    """A file's rows of these hedges, or None if it is damaged or retention has taken it."""
+def _read_part(path: Any, hedges: Collection[str] = (), columns: Any = None) -> Any:
+    """Return a file's rows for these hedges, or None if it is damaged or has been pruned."""
     try:
         with pq.ParquetFile(path, page_checksum_verification=True) as file:
             disk.check_version(path, int(file.schema_arrow.metadata[VERSION_KEY]), VERSION)
@@ -167,3 +253,79 @@ def _may_hold(file: Any, group: int, hedges: Collection[str]) -> bool:
 
 def _in_order(estimate: Estimate) -> tuple[Any, ...]:
     return estimate.session, estimate.hedge, estimate.time, estimate.final
+
+
+def _parquet_writer(path: Path, schema: Any) -> Any:
+    return pq.ParquetWriter(
+        path,
+        schema.with_metadata({VERSION_KEY: str(VERSION)}),
+        compression="zstd",
+        use_dictionary=False,
+        write_statistics=["hedge", "session", "time"],
+        write_page_checksum=True,
+    )
+
+
+def _new_tables(
+    reader: PendingReader, sessions: Sequence[ClosedSession], day: str
+) -> Iterator[tuple[str, Any]]:
+    """Yield the rows of each kind, a group at a time, so that a large book needs little memory."""
+    course: list[Estimate] = []
+    alerts: list[Alert] = []
+    for session in sessions:
+        points, own = reader.contents(session)
+        course += points
+        alerts += own
+        if len(course) >= _ROWS_IN_GROUP or session is sessions[-1]:
+            yield COURSES, _to_table(course, Estimate)
+            course = []
+    yield ALERTS, _to_table(alerts, Alert, session=[day] * len(alerts))
+    settings = [msgspec.json.encode(session.settings).decode() for session in sessions]
+    yield FINALS, _to_table([s.final for s in sessions], Estimate, settings=settings)
+
+
+def _to_table(rows: Sequence[Any], struct: type, **texts: Sequence[str]) -> Any:
+    """Return the messages as a table, with `texts` as further columns."""
+    own = {n: c for n, c in flat_columns(rows, struct) if not n.startswith(_NOT_STORED)}
+    return pa.table(own | {name: pa.array(values, pa.string()) for name, values in texts.items()})
+
+
+def _from_table(table: Any, struct: type[T]) -> list[T]:
+    columns = dict(zip(table.column_names, table.columns, strict=True))
+    return msgspec.convert(_rows(columns, struct, ""), list[struct])  # type: ignore[valid-type]
+
+
+def _rows(columns: dict[str, Any], struct: type, prefix: str) -> list[Any]:
+    """Return each row's fields, or None if all are null. Return [] if `struct` has no column."""
+    fields = {name: values for name, values in _fields(columns, struct, prefix) if values}
+    rows = zip(*fields.values(), strict=True)
+    return [
+        None if row.count(None) == len(row) else dict(zip(fields, row, strict=True)) for row in rows
+    ]
+
+
+def _fields(columns: dict[str, Any], struct: type, prefix: str) -> Iterator[tuple[str, list[Any]]]:
+    for name, form, inner in fields_of(struct):
+        column = prefix + name
+        if form in (Form.GROUP, Form.OPTIONAL_GROUP):
+            yield name, _rows(columns, inner, f"{column}_")
+        elif form is Form.HORIZONS:
+            each = (
+                [row and row | {"multiple": n} for row in _rows(columns, inner, f"horizon_{n}_")]
+                for n in HORIZONS
+            )
+            yield name, [list(filter(None, row)) for row in zip(*filter(None, each), strict=True)]
+        elif form is Form.INTERVAL and f"{column}_low" in columns:
+            ends = (columns[f"{column}_{end}"].to_pylist() for end in ("low", "high"))
+            yield name, [None if None in pair else pair for pair in zip(*ends, strict=True)]
+        elif column in columns:
+            yield name, _values(columns[column], form)
+
+
+def _values(column: Any, form: Form) -> list[Any]:
+    if form in _PLAIN_FORMS:
+        return list(column.to_pylist())
+    if form is Form.TIME:  # Arrow would import pandas for the time zone
+        micros = column.cast(pa.int64()).to_pylist()
+        return [None if each is None else to_datetime(1000 * each) for each in micros]
+    return [text and msgspec.json.decode(text) for text in column.to_pylist()]

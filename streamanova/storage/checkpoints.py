@@ -28,7 +28,7 @@ _MAGIC = b"streamanova checkpoint\n"
 _HEADER = struct.Struct(f"<{len(_MAGIC)}sIQ")
 _CHECKSUM = struct.Struct("<I")
 _SCALARS = {np.dtype(f"<{code}").str for code in "?bBhHiIqQefd"}  # every plain number, no object
-_NONSENSE = (ValueError, TypeError, LookupError, AttributeError, OverflowError, RuntimeError)
+_DECODING_ERRORS = (ValueError, TypeError, LookupError, AttributeError, OverflowError, RuntimeError)
 
 
 class Checkpoint(NamedTuple):
@@ -64,7 +64,7 @@ def decode(data: bytes, place: Any = "the checkpoint") -> Checkpoint:
             arrays[name] = np.frombuffer(body, _dtype(description), rows, offset)
             offset += arrays[name].nbytes
         return Checkpoint(dict(contents["facts"]), arrays)
-    except _NONSENSE as error:
+    except _DECODING_ERRORS as error:
         raise StorageError(f"{place} cannot be read: {error}") from None
 
 
@@ -87,7 +87,7 @@ def check_versions(folder: Path) -> None:
 
 
 def restore_newest(folder: Path, restore: Callable[[Checkpoint], T]) -> T | None:
-    """`restore` the newest that can be. A damaged one is kept, for whoever wants to know why."""
+    """Call `restore` on the newest sound checkpoint. Damaged ones are renamed and kept."""
     for number in reversed(disk.numbers_in(folder, SUFFIX)):
         path = disk.numbered(folder, number, SUFFIX)
         try:
@@ -98,20 +98,20 @@ def restore_newest(folder: Path, restore: Callable[[Checkpoint], T]) -> T | None
             raise StorageError(f"cannot read {path}: {error.strerror}") from None
         except StorageError as error:
             _set_aside(path, str(error))
-        except (OSError, *_NONSENSE) as error:
+        except (OSError, *_DECODING_ERRORS) as error:
             _set_aside(path, f"{path} cannot be restored: {error!r}")
     return None
 
 
 def peek(folder: Path, facts: type[T]) -> T | None:
-    """The facts of the newest sound one, with nothing changed: the service may be running."""
+    """Return the newest sound checkpoint's facts. It changes no file, so a service may run."""
     for number in reversed(disk.numbers_in(folder, SUFFIX)):
         path = disk.numbered(folder, number, SUFFIX)
         try:
             return msgspec.convert(decode(path.read_bytes(), path).facts, facts)
         except disk.NewerFormatError:
             raise
-        except (OSError, StorageError, *_NONSENSE):
+        except (OSError, StorageError, *_DECODING_ERRORS):
             continue
     return None
 

@@ -1,4 +1,4 @@
-"""Numbered files, and writes that are whole or absent."""
+"""What every stored format needs: numbered files, atomic writes, versions and a lock."""
 
 import contextlib
 import errno
@@ -37,13 +37,13 @@ def numbered(folder: Path, number: int, suffix: str) -> Path:
 
 
 def numbers_in(folder: Path, suffix: str) -> list[int]:
-    """In rising order."""
+    """Return the numbers of the files with this suffix, in rising order."""
     stems = (path.name.removesuffix(suffix) for path in folder.glob(f"*{suffix}"))
     return sorted(int(stem) for stem in stems if re.fullmatch("[0-9]{12}", stem))
 
 
 def sync_folder(folder: Path) -> None:
-    """A new name is durable only once its folder is."""
+    """Sync a folder, without which a power cut can lose the name of a new file."""
     descriptor = os.open(folder, os.O_RDONLY)
     try:
         os.fsync(descriptor)
@@ -54,7 +54,7 @@ def sync_folder(folder: Path) -> None:
 def write_atomically(
     path: Path, parts: Iterable[Any], draft: str = "draft", mode: int | None = None
 ) -> None:
-    """Writers that share a folder each need a name of their own for the `draft`."""
+    """Write a file named `draft`, then rename it. Writers in one folder need different drafts."""
     unfinished = path.with_name(draft)
     try:
         with unfinished.open("wb") as file:
@@ -85,7 +85,7 @@ class AppendFile:
         return os.path.exists(self._path)
 
     def append(self, data: bytes | bytearray, durable: bool = False) -> None:
-        """On failure no part of `data` stays, so it can be tried again."""
+        """Append all of `data` or, on an error, none of it."""
         try:
             written = self._file.write(data)
             while written < len(data):
@@ -136,7 +136,7 @@ class Versioned(msgspec.Struct):
 
 
 def is_flipped(found: int, known: int) -> bool:
-    """Whether a version in JSON is a `known` one with one bit of its digit flipped."""
+    """Whether one flipped bit could have turned a version up to `known` into `found`."""
     return known < found < 10 and any((found ^ v).bit_count() == 1 for v in range(1, known + 1))
 
 
@@ -145,3 +145,53 @@ def check_version(place: Any, found: int, known: int) -> None:
         raise NewerFormatError(
             f"{place} has format {found}, and this release reads up to {known}: upgrade streamanova"
         )
+
+
+class StateInUseError(StorageError):
+    """Another service holds the state directory."""
+
+
+class Lock:
+    """A lock on a folder. The system releases it when the process dies, so it is never stale."""
+
+    def __init__(self, folder: Path) -> None:
+        self._path = folder / "lock"
+        self._descriptor: int | None = None
+
+    @property
+    def held(self) -> bool:
+        return self._descriptor is not None
+
+    def hold(self) -> None:
+        """Take it, or take it again if its file has been removed."""
+        try:
+            import fcntl
+        except ImportError:
+            raise StorageError(
+                "a service's state_dir needs flock, which this system lacks: "
+                "run the service on Linux, macOS or WSL"
+            ) from None
+
+        with contextlib.suppress(FileNotFoundError):
+            if self._descriptor and os.path.samestat(os.fstat(self._descriptor), self._path.stat()):
+                return
+        self.release()
+        descriptor = os.open(self._path, os.O_RDWR | os.O_CREAT, 0o644)
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            holder = os.read(descriptor, 20).decode(errors="replace").strip() or "unknown"
+            os.close(descriptor)
+            raise StateInUseError(
+                f"state_dir {self._path.parent} is in use by another service (process {holder}): "
+                "stop it, or give this one its own"
+            ) from None
+        self._descriptor = descriptor
+        with contextlib.suppress(OSError):  # the number is a courtesy, and the disk may be full
+            os.ftruncate(descriptor, 0)
+            os.write(descriptor, b"%d\n" % os.getpid())
+
+    def release(self) -> None:
+        if self._descriptor is not None:
+            os.close(self._descriptor)
+            self._descriptor = None

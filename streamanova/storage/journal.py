@@ -4,7 +4,6 @@ import contextlib
 import logging
 import mmap
 import os
-import time
 from collections.abc import Generator, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -28,7 +27,7 @@ class Segment:
     """One file. It opens with the book and what is held, so it can be read without those before."""
 
     def __init__(self, folder: Path, number: int, opening: Sequence[Event]) -> None:
-        self.number, self._born = number, time.monotonic()
+        self.number = number
         self.path = path = disk.numbered(folder, number, SUFFIX)
         self._file = disk.AppendFile(path)
         self._names: Sequence[str] = ()
@@ -39,7 +38,7 @@ class Segment:
             self._file.close()
             path.unlink()
             raise
-        self._opening = self._file.size
+        self._opening_bytes = self._file.size
         self.sync, self.close = self._file.sync, self._file.close
 
     def append(self, event: Event) -> int:
@@ -54,18 +53,18 @@ class Segment:
         return len(data)
 
     def mark(self) -> Position:
-        """A position that reading can start from."""
+        """Return a position from which reading can start. Symbols are written anew after it."""
         self._names_written = 0
         return Position(self.number, self._file.size)
 
-    def is_full(self, most_bytes: int, most_seconds: float) -> bool:
-        """The book does not count, or a big one would fill every segment at birth."""
-        size, age = self._file.size - self._opening, time.monotonic() - self._born
-        return size >= most_bytes or age > most_seconds
+    @property
+    def bytes_appended(self) -> int:
+        """The opening does not count, or a large book would fill every segment at once."""
+        return self._file.size - self._opening_bytes
 
 
 def segments_at(path: Path) -> list[Path]:
-    """The segments of a state directory, of its journal folder, or the one at `path`; or none."""
+    """Return the segments at `path`: a state directory, a journal folder or one segment."""
     if path.is_dir():
         folder = path / "journal" if (path / "journal").is_dir() else path
         return [disk.numbered(folder, n, SUFFIX) for n in disk.numbers_in(folder, SUFFIX)]
@@ -91,14 +90,14 @@ def begins_in_version_1(folder: Path) -> bool:
 
 
 def missing_segments(folder: Path, start: Position) -> int:
-    """How many of the segments from `start` on are gone."""
+    """Return how many of the segments from `start` on are gone."""
     first = max(start.segment, 1)
     numbers = [n for n in disk.numbers_in(folder, SUFFIX) if n >= first]
     return numbers[-1] + 1 - first - len(numbers) if numbers else 0
 
 
 def read_from(folder: Path, start: Position) -> Iterator[Event]:
-    """For recovery: the events after a checkpoint. A torn tail is cut off."""
+    """Yield the events from `start` on, for recovery. A torn tail is cut off."""
     for number in disk.numbers_in(folder, SUFFIX):
         if number >= start.segment:
             offset = start.offset if number == start.segment else 0
@@ -106,7 +105,7 @@ def read_from(folder: Path, start: Position) -> Iterator[Event]:
 
 
 def read_segment(path: Path, offset: int = 0, *, repair: bool = False) -> Iterator[Event]:
-    """Without `repair` the file is left alone, so a running service's journal can be read."""
+    """Yield a segment's events. Only `repair` changes the file, so a service may be running."""
     with disk.reading(path), path.open("rb") as file:
         size = os.fstat(file.fileno()).st_size
         if size <= offset:

@@ -1,10 +1,11 @@
 """The messages of sessions that are not yet in the archive. docs/storage.md has the format.
 
 The service appends them. A message may be here twice, since a recovery repeats what came after its
-checkpoint, but never less than once: they are on the disk before a checkpoint passes them.
+checkpoint, but none is missing: they are on the disk before a checkpoint passes them.
 """
 
 import contextlib
+import itertools
 import logging
 import mmap
 import os
@@ -19,19 +20,18 @@ from streamanova.config.hedge import Hedge
 from streamanova.engine.transfer import renamed
 from streamanova.model.messages import Alert, Estimate, Message
 from streamanova.storage import disk, records
-from streamanova.storage.headers import FileKind
 
 log = logging.getLogger(__name__)
 
 FOLDER = "pending"
-FILE = FileKind(b"streamanova pending\n", 1)
+FILE = records.FileKind(b"streamanova pending\n", 1)
 SUFFIX = ".messages"
-CARRIED = ".carried"  # the open sessions of all files up to its number, whose place it takes
+CARRIED = ".carried"  # replaces all files up to its number, keeping their open sessions
 MESSAGE, FINAL, RENAMED = 1, 2, 3  # the kinds of record
 _HEADER = FILE.header()
-_FILLED, _CLOSED = "filled", "closed"  # empty files, which say that this has ever happened
+_FILLED, _CLOSED = "filled", "closed"  # empty marker files: backfill is done; a session has closed
 _WORTH_WRITING = 1_000_000  # bytes
-_MOST_WAITING = 64_000_000  # bytes; beyond that, a full disk costs points but no final or alert
+_MOST_BUFFERED = 64_000_000  # bytes; beyond that, a full disk costs points but no final or alert
 
 
 class _Entry(msgspec.Struct, array_like=True):
@@ -63,7 +63,7 @@ def may_hold_closed(state: Path) -> bool:
     return (state / FOLDER / _CLOSED).exists()
 
 
-def minute_of(estimate: Estimate) -> int:
+def _minute_of(estimate: Estimate) -> int:
     return int(estimate.time.timestamp()) // 60 if estimate.time else 0
 
 
@@ -73,44 +73,46 @@ def encode(message: Message, settings: dict[str, Any] | None = None) -> bytes:
 
 
 class PendingWriter:
-    """`add` only remembers. What fails to be written is tried again."""
+    """Buffers messages until `write`. After a failed write they stay in the buffer."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.file: disk.AppendFile | None = None
         self.number = max(disk.numbers_in(folder, SUFFIX) + disk.numbers_in(folder, CARRIED) + [0])
         self.finals = 0  # added since the last seal
-        self._waiting = bytearray()
+        self._buffer = bytearray()
         self._minutes: dict[str, int] = {}
 
     @property
     def worth_writing(self) -> bool:
-        return len(self._waiting) >= _WORTH_WRITING
+        return len(self._buffer) >= _WORTH_WRITING
 
     def add(self, messages: Iterable[Message], hedges: Mapping[str, Hedge]) -> None:
         """Keep the hedges' alerts, final estimates, and first estimates of each minute."""
         for message in messages:
             name = message.hedge
             if isinstance(message, Alert):
-                self._waiting += encode(message) if name else b""
+                if name:
+                    self._buffer += encode(message)
             elif message.final:
                 named = {"name": name, "target": message.target, "instrument": message.instrument}
-                self._waiting += encode(
+                self._buffer += encode(
                     message, hedges[name].to_table() if name in hedges else named
                 )
                 self._minutes.pop(name, None)
                 self.finals += 1
-            elif self._minutes.get(name) != (minute := minute_of(message)):
+            elif self._minutes.get(name) != (minute := _minute_of(message)):
                 self._minutes[name] = minute
-                self._waiting += encode(message) if len(self._waiting) < _MOST_WAITING else b""
+                if len(self._buffer) < _MOST_BUFFERED:
+                    self._buffer += encode(message)
 
-    def follow(self, old: Sequence[Hedge], new: Sequence[Hedge]) -> None:
-        """After a reload. A session that goes on under another name takes its messages along."""
+    def note_renames(self, old: Sequence[Hedge], new: Sequence[Hedge]) -> None:
+        """Record which hedges a reload has renamed, so that their sessions stay whole."""
         for names in renamed(old, new).items():
-            self._waiting += records.frame(RENAMED, msgspec.msgpack.encode(names))
+            self._buffer += records.frame(RENAMED, msgspec.msgpack.encode(names))
 
     def write(self) -> None:
-        if not self._waiting:
+        if not self._buffer:
             return
         if self.file and not self.file.exists():
             self.file = None  # it is closed when a sync that is under way has let go of it
@@ -121,35 +123,35 @@ class PendingWriter:
         if self.finals and not (self.folder / _CLOSED).exists():
             (self.folder / _CLOSED).touch()
             disk.sync_folder(self.folder)
-        self.file.append(self._waiting if self.file.size else _HEADER + self._waiting)
-        self._waiting = bytearray()
+        self.file.append(self._buffer if self.file.size else _HEADER + self._buffer)
+        self._buffer = bytearray()
 
     def seal(self) -> disk.AppendFile | None:
-        """Write no more to the files up to `number`. Gives the last, to be synced and closed."""
+        """Finish the current file, and return it for the caller to sync and close."""
         self.write()
         file, self.file, self.finals = self.file, None, 0
         return file
 
 
 class PendingReader:
-    """The files up to a number, by hedge. Only their index is in memory."""
+    """Reads the pending files up to a number, by hedge. Only their index is in memory."""
 
     def __init__(self, folder: Path, up_to: int) -> None:
         self._folder, self._up_to = folder, up_to
         self._maps: list[mmap.mmap] = []
         self._places: dict[str, array[int]] = {}  # the file, start and end of each record
         self._open_from: dict[str, int] = {}
-        self._heirs: set[str] = set()  # hedges with records under an earlier name
+        self._renamed: set[str] = set()  # hedges with records under an earlier name
         self.closed: list[ClosedSession] = []
         carried = max(disk.numbers_in(folder, CARRIED), default=-1)
         self._up_to = max(up_to, carried)
         if carried >= 0:
-            self._index(disk.numbered(folder, carried, CARRIED))
+            self._index_file(disk.numbered(folder, carried, CARRIED))
         for number in disk.numbers_in(folder, SUFFIX):
             if carried < number <= up_to:
-                self._index(disk.numbered(folder, number, SUFFIX))
+                self._index_file(disk.numbered(folder, number, SUFFIX))
 
-    def _index(self, path: Path) -> None:
+    def _index_file(self, path: Path) -> None:
         with path.open("rb") as file:
             if os.fstat(file.fileno()).st_size <= len(_HEADER):
                 return
@@ -162,11 +164,11 @@ class PendingReader:
                 log.warning("%s: skipped %d damaged bytes", path, record.start - end)
             end = record.end
             try:
-                self._note(record)
+                self._index_record(record)
             except (msgspec.MsgspecError, ValueError, RecursionError) as error:
                 log.warning("%s, byte %d: a record cannot be read: %s", path, record.start, error)
 
-    def _note(self, record: records.SoundRecord) -> None:
+    def _index_record(self, record: records.SoundRecord) -> None:
         entry = _decode_entry(record.payload)
         places = self._places.setdefault(entry.hedge, array("q"))
         if record.kind == RENAMED:
@@ -174,7 +176,7 @@ class PendingReader:
             earlier = self._places.get(was, array("q"))
             places.extend(earlier[3 * self._open_from.get(was, 0) :])
             self._open_from[was] = len(earlier) // 3
-            self._heirs.add(entry.hedge)
+            self._renamed.add(entry.hedge)
             return
         if record.kind != FINAL:
             places.extend((len(self._maps) - 1, record.start, record.end))
@@ -190,26 +192,26 @@ class PendingReader:
         places = self._places[hedge]
         for row in rows:
             file, start, end = places[3 * row : 3 * row + 3]
-            if hedge in self._heirs:
+            if hedge in self._renamed:
                 own = _messages([self._maps[file][start:end]])
                 yield from (encode(msgspec.structs.replace(each, hedge=hedge)) for each in own)
             else:
                 yield self._maps[file][start:end]
 
     def contents(self, session: ClosedSession) -> tuple[list[Estimate], list[Alert]]:
-        """A session's course and its alerts, each once."""
+        """Return a session's estimates and its alerts, without repeats."""
         final = session.final
         points: dict[int, Estimate] = {}
         alerts: dict[tuple[str, str], Alert] = {}
         for message in _messages(self._records(final.hedge, session.rows)):
             if isinstance(message, Alert):
                 alerts.setdefault((message.id, message.state), message)
-            elif message.session == final.session and minute_of(message) <= minute_of(final):
-                points.setdefault(minute_of(message), message)
+            elif message.session == final.session and _minute_of(message) <= _minute_of(final):
+                points.setdefault(_minute_of(message), message)
         return [points[minute] for minute in sorted(points)], list(alerts.values())
 
     def still_open(self, hedges: Iterable[str] | None = None) -> Iterator[bytes]:
-        """The records after the last final estimate of each of these hedges, or of all."""
+        """Yield the records after the last final estimate of each of these hedges, or of all."""
         for hedge in self._places if hedges is None else self._places.keys() & hedges:
             rows = range(self._open_from.get(hedge, 0), len(self._places[hedge]) // 3)
             yield from self._records(hedge, rows)
@@ -218,11 +220,11 @@ class PendingReader:
         return _messages(self.still_open())
 
     def drop_closed(self) -> None:
-        """Once they are in the archive. A kill leaves either all the old files or the new one."""
-        carry(self._folder, self._up_to, self.still_open())
-        for suffix in SUFFIX, CARRIED:
+        """Remove the closed sessions. A kill leaves either all the old files or the new one."""
+        write_carried(self._folder, self._up_to, self.still_open())
+        for suffix, last in (SUFFIX, self._up_to), (CARRIED, self._up_to - 1):
             for number in disk.numbers_in(self._folder, suffix):
-                if number < self._up_to + (suffix == SUFFIX):
+                if number <= last:
                     disk.numbered(self._folder, number, suffix).unlink(missing_ok=True)
 
     def close(self) -> None:
@@ -230,14 +232,10 @@ class PendingReader:
             data.close()
 
 
-def carry(folder: Path, number: int, encoded: Iterable[bytes]) -> None:
+def write_carried(folder: Path, number: int, encoded: Iterable[bytes]) -> None:
     """Put these records in the place of all files up to `number`."""
-
-    def parts() -> Iterator[bytes]:
-        yield _HEADER
-        yield from encoded
-
-    disk.write_atomically(disk.numbered(folder, number, CARRIED), parts())
+    parts = itertools.chain([_HEADER], encoded)
+    disk.write_atomically(disk.numbered(folder, number, CARRIED), parts)
 
 
 def _messages(encoded: Iterable[bytes]) -> Iterator[Message]:

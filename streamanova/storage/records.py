@@ -1,4 +1,4 @@
-"""The journal's format. docs/storage.md describes it."""
+"""The journal's format, whose framing the pending files share. docs/storage.md describes it."""
 
 import json
 import struct
@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
+from numpy.typing import NDArray
 from zlib_ng.zlib_ng import crc32  # the same sum as zlib, at many times its speed
 
 from streamanova.config.hedge import Hedge
@@ -15,10 +16,9 @@ from streamanova.model.errors import StorageError
 from streamanova.model.ticks import Ticks
 from streamanova.model.times import LATEST
 from streamanova.model.trades import BadFill, Fill, Holdings, Position
-from streamanova.storage import compact
-from streamanova.storage.headers import MARK, FileKind
+from streamanova.storage import disk
 
-JOURNAL = FileKind(b"streamanova journal\n", 2)
+MARK = b"\xf5REC"  # begins each record, and lets a reader find the next after damage
 TRADES, QUOTES, NAMES, FLUSH, SILENCE, CONFIGURE, COMPACT = range(1, 8)
 FILL, POSITION, BAD_FILL, HOLDINGS = range(8, 12)
 
@@ -29,7 +29,48 @@ HEADER_BYTES = _HEADER.size
 _SILENCE = struct.Struct("<dq")
 _PAGE = 4096
 _MOST_JOINED_TICKS = 2**16
-_WIDTHS = {TRADES: 20, QUOTES: 28}
+_WIDTHS = {TRADES: 20, QUOTES: 28}  # bytes for each tick
+_NUMBER = struct.Struct("<I")
+_NO_RELEASE = 2**16  # a version this high can only be damage
+
+LEAST_COMPACT_TICKS = 2500  # for fewer, compacting takes longer than the writing that it saves
+_BATCH = struct.Struct("<Iq")  # ticks, first time
+_COLUMN = struct.Struct("<BBq")  # width, decimals, least value
+_AS_BITS = 255  # in place of decimals: the integers are a float's bits
+_SCALES = 10.0 ** np.arange(10)
+_SAMPLE = 16  # prices from which to guess the decimals
+
+
+class FileKind(NamedTuple):
+    """A file's header: a line of text, a uint32 version, and a checksum of both."""
+
+    magic: bytes
+    version: int
+
+    def header(self, version: int | None = None) -> bytes:
+        head = self.magic + _NUMBER.pack(self.version if version is None else version)
+        return head + _NUMBER.pack(crc32(head))
+
+    def first_record(self, data: Any) -> int:
+        """Return the first record's offset. A journal of version 1 has no checksum before it."""
+        end = len(self.magic) + _NUMBER.size
+        return end if data[end : end + len(MARK)] == MARK else end + _NUMBER.size
+
+    def check(self, data: Any, place: Any) -> bool:
+        """Return whether the header is sound. Raise NewerFormatError for a later version."""
+        start, end = len(self.magic), len(self.magic) + _NUMBER.size
+        if len(data) < end or data[:start] != self.magic:
+            return False
+        found, rest = _NUMBER.unpack_from(data, start)[0], data[end : end + _NUMBER.size]
+        sums = {self.header(version)[end:]: version for version in range(1, self.version + 1)}
+        written = 1 if rest == MARK else sums.get(bytes(rest))
+        if found >= _NO_RELEASE or (written and (found ^ written).bit_count() == 1):
+            return False
+        disk.check_version(place, found, self.version)
+        return True
+
+
+JOURNAL = FileKind(b"streamanova journal\n", 2)
 
 
 class SoundRecord(NamedTuple):
@@ -40,7 +81,7 @@ class SoundRecord(NamedTuple):
 
 
 def frame(kind: int, *parts: Any) -> bytes:
-    """A record whose payload is `parts`, which are bytes or contiguous arrays."""
+    """Return a record whose payload is `parts`, which are bytes or contiguous arrays."""
     checksum, length = kind, 0
     for part in parts:
         checksum, length = crc32(part, checksum), length + memoryview(part).nbytes
@@ -51,8 +92,8 @@ def encode(event: Event) -> bytes:
     if isinstance(event, Ticks):
         bid, ask = event.bid, event.ask
         trades = bid is ask or (len(bid) > 1 and bid[0] == ask[0] and _same_bits(bid, ask))
-        if len(bid) >= compact.LEAST_TICKS:
-            return frame(COMPACT, *compact.encode(event, not trades))
+        if len(bid) >= LEAST_COMPACT_TICKS:
+            return frame(COMPACT, *encode_compact(event, not trades))
         if trades:
             return frame(TRADES, event.time, event.symbol, bid)
         return frame(QUOTES, event.time, event.symbol, bid, ask)
@@ -73,7 +114,7 @@ def _same_bits(one: Any, other: Any) -> bool:
 
 
 def encode_names(names: Sequence[str], start: int) -> bytes:
-    """The symbols numbered from `start` on. Starting at 0 begins a new table.
+    """Encode the symbols numbered from `start` on. Starting at 0 begins a new table.
 
     It is written twice, because its loss would make the ticks after it nameless.
     """
@@ -81,7 +122,7 @@ def encode_names(names: Sequence[str], start: int) -> bytes:
 
 
 def scan(data: Any, offset: int) -> Iterator[SoundRecord]:
-    """The sound records from `offset` on. A hole between two of them is damage."""
+    """Yield the sound records from `offset` on. A hole between two of them is damage."""
     while 0 <= offset <= len(data) - _HEADER.size:
         mark, checksum, kind, length = _HEADER.unpack_from(data, offset)
         end = offset + _HEADER.size + length
@@ -104,7 +145,7 @@ def is_torn(tail: bytes) -> bool:
 
 
 class Decoder:
-    """Records as events. Runs of small tick records are joined, which changes no result."""
+    """Turns records into events. Runs of small tick records are joined, which changes no result."""
 
     def __init__(self) -> None:
         self._names: list[str] = []
@@ -125,13 +166,13 @@ class Decoder:
             return
         yield from self.finish()
         try:
-            event = self._other(kind, payload)
+            event = self._decode_other(kind, payload)
         except (msgspec.MsgspecError, struct.error, ValueError, RecursionError) as error:
             raise StorageError(f"a record cannot be read: {error}") from None
         if event is not None:
             yield event
 
-    def _other(self, kind: int, payload: bytes) -> Event | None:
+    def _decode_other(self, kind: int, payload: bytes) -> Event | None:
         if kind == NAMES:
             start, names = msgspec.json.decode(payload, type=tuple[int, list[str]])
             if self._names[start : start + len(names)] == names:
@@ -142,7 +183,7 @@ class Decoder:
             self._names += names
             return None
         if kind == COMPACT:
-            return self._named(*compact.decode(payload))
+            return self._named(*_decode_compact(payload))
         if kind == FLUSH:
             return Flush()
         if kind == SILENCE:
@@ -175,3 +216,62 @@ class Decoder:
         ticks = Ticks(self._names, symbol, time, bid, ask)
         named = (symbol >= 0) & (symbol < len(self._names))  # unless damage took their names
         return ticks if named.all() else ticks[named]
+
+
+def encode_compact(ticks: Ticks, quotes: bool) -> list[Any]:
+    """Encode a large batch, without loss, in columns as narrow as its values allow.
+
+    The payload is a uint32 n and the int64 first time, then columns of time steps, symbol numbers,
+    bids and any asks. A column is a uint8 width, a uint8 count of decimals and an int64 base, then
+    n unsigned integers of that width to add to the base, modulo 2⁶⁴. A price is that sum over ten
+    to the power of the decimals; with 255 decimals, the sum is the float's bits.
+    """
+    time = ticks.time
+    steps = np.zeros(len(time), np.int64)
+    np.subtract(time[1:], time[:-1], out=steps[1:])  # a step that overflows wraps, and wraps back
+    parts = [_BATCH.pack(len(time), time[0]), *_narrow(steps), *_narrow(ticks.symbol)]
+    for prices in (ticks.bid, ticks.ask) if quotes else (ticks.bid,):
+        parts += _narrow(*_whole_numbers(prices))
+    return parts
+
+
+def _whole_numbers(prices: NDArray[np.float64]) -> tuple[NDArray[Any], int]:
+    """Return prices in units of their last decimal place if that is exact, or else as bits."""
+    with np.errstate(all="ignore"):
+        sample = prices[:: len(prices) // _SAMPLE + 1, None]
+        decimals = int((np.rint(sample * _SCALES) / _SCALES == sample).all(axis=0).argmax())
+        for places in range(decimals, min(decimals + 3, len(_SCALES)), 2):
+            whole = np.rint(prices * _SCALES[places]).astype(np.int32)
+            if ((whole / _SCALES[places]).view(np.int64) == prices.view(np.int64)).all():
+                return whole, places
+    return prices.view(np.int64), _AS_BITS
+
+
+def _narrow(values: NDArray[Any], decimals: int = 0) -> tuple[bytes, NDArray[Any]]:
+    least = int(values.min())
+    spread = int(values.max()) - least
+    width = next(width for width in (1, 2, 4, 8) if spread < 256**width)
+    return _COLUMN.pack(width, decimals, least), (values - least).astype(f"<u{width}")
+
+
+def _decode_compact(payload: bytes) -> list[NDArray[Any]]:
+    """Return times, symbols, bids and asks. Damage raises ValueError or struct.error."""
+    (count, first_time), offset = _BATCH.unpack_from(payload), _BATCH.size
+    columns: list[NDArray[Any]] = []
+    while offset < len(payload) and len(columns) < 4:
+        width, decimals, least = _COLUMN.unpack_from(payload, offset)
+        if width not in (1, 2, 4, 8) or len(_SCALES) <= decimals != _AS_BITS:
+            raise ValueError(f"a column of width {width} with {decimals} decimals")
+        narrow = np.frombuffer(payload, f"<u{width}", count, offset + _COLUMN.size)
+        offset += _COLUMN.size + narrow.nbytes
+        values = narrow.astype(np.int64) + least
+        if len(columns) < 2:
+            columns.append(values)
+        else:
+            columns.append(
+                values.view("f8") if decimals == _AS_BITS else values / _SCALES[decimals]
+            )
+    if offset != len(payload) or len(columns) < 3:
+        raise ValueError(f"{len(payload)} bytes are not the columns of {count} ticks")
+    steps, symbol, *prices = columns
+    return [steps.cumsum() + first_time, symbol.astype(np.int32), prices[0], prices[-1]]

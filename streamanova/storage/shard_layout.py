@@ -13,12 +13,14 @@ from streamanova.config.hedge import Hedge
 from streamanova.model.errors import StorageError
 from streamanova.model.text import listing
 from streamanova.model.trades import Trade
-from streamanova.storage import disk, swap
+from streamanova.storage import disk
 
 log = logging.getLogger(__name__)
 
 VERSION = 2
 _FILE = "shards.json"
+# A move builds the new state in `moving/draft`. The folders' names then say how far it has got.
+MOVING, DRAFT, READY, ARRIVING, OLD = "moving", "draft", "ready", "arriving", "old"
 
 
 class Layout(disk.Versioned):
@@ -49,12 +51,17 @@ def shard_folder(state_dir: Path, shard: int) -> Path:
 
 
 def place_of(folder: Path) -> tuple[Path, int]:
-    """The state directory and the number that go with a shard's folder."""
+    """Return the state directory and the shard number for a shard's folder."""
     return folder.parents[1], int(folder.name)
 
 
 def is_sharded(state_dir: Path) -> bool:
     return (state_dir / _FILE).is_file() or shard_folder(state_dir, 0).is_dir()
+
+
+def is_mid_move(state_dir: Path) -> bool:
+    """Whether a move was interrupted, so that the directory may hold parts of two states."""
+    return any((state_dir / MOVING / name).exists() for name in (READY, ARRIVING, OLD))
 
 
 def parse(data: bytes, place: object) -> Layout:
@@ -116,8 +123,8 @@ def update(
     count = max(shards, old.shards)
     named = {hedge.account for hedge in hedges}
     accounts = {account: 0 for account in unwatched if account in named} | old.accounts
-    heirs = {new: old.hedges[was] for new, was in (renamed or {}).items() if was in old.hedges}
-    placed = assign(hedges, count, old.hedges | heirs, accounts)
+    inherited = {new: old.hedges[was] for new, was in (renamed or {}).items() if was in old.hedges}
+    placed = assign(hedges, count, old.hedges | inherited, accounts)
     accounts |= {hedge.account: placed[hedge.name] for hedge in hedges if hedge.account}
     if moved := [name for name, shard in placed.items() if old.hedges.get(name, shard) != shard]:
         log.warning("these move to their account's shard, and start afresh: %s", listing(moved))
@@ -134,7 +141,7 @@ def write(state_dir: Path, layout: Layout) -> Layout:
 
 def check_mode(state_dir: Path | None, *, sharded: bool) -> None:
     """Refuse a directory that the other kind of service wrote, whose state would be ignored."""
-    if state_dir is not None and swap.is_under_way(state_dir):
+    if state_dir is not None and is_mid_move(state_dir):
         raise StorageError(f"a move of {state_dir} was interrupted: run `streamanova move` again")
     if state_dir is None or is_sharded(state_dir) == sharded:
         return

@@ -2,10 +2,11 @@
 
 import errno
 import logging
+import math
 import shutil
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from pathlib import Path
 from typing import TypeVar
 
@@ -16,8 +17,8 @@ from streamanova.model.errors import StorageError
 from streamanova.model.messages import Alert, Message
 from streamanova.model.ticks import Ticks
 from streamanova.storage import actions, alert_log, checkpoints, disk, journal, pending
-from streamanova.storage.lock import Lock, StateInUseError
-from streamanova.storage.retention import Retention
+from streamanova.storage.disk import Lock, StateInUseError
+from streamanova.wire.host import REAL_HOST, Host
 
 __all__ = ["StateInUseError", "Store"]
 
@@ -28,19 +29,48 @@ T = TypeVar("T")
 _WORTH_A_THREAD = 4000  # ticks
 _MOST_UNWRITTEN_ALERTS = 100_000
 _LEAST_ROOM = 1_000_000  # bytes free before a fault is over, or a nearly full disk would flap
+_MOST_SEGMENT_BYTES = 64_000_000
+_MOST_SEGMENT_SECONDS = 3600.0  # so that retention by age has something to remove
+_SEGMENTS_IN_SIZE, _SEGMENTS_IN_AGE = 8, 4  # at least, since retention removes whole ones
+
+
+class Retention:
+    """Removes files past the configured size and age, unless they are still needed."""
+
+    def __init__(self, folder: Path, config: StorageConfig) -> None:
+        self._folder, self._config = folder, config
+        self.segment_bytes = min(config.max_size // _SEGMENTS_IN_SIZE, _MOST_SEGMENT_BYTES)
+        self.segment_seconds = min(config.keep / _SEGMENTS_IN_AGE, _MOST_SEGMENT_SECONDS)
+        self.holds_journal = False  # keep old segments while the archive is filled from them
+        self._needed: deque[tuple[int, int]] = deque(maxlen=checkpoints.KEPT)
+
+    def need(self, segment: int, alert: int) -> None:
+        """Note the first segment and the first alert that the newest checkpoint needs."""
+        self._needed.append((segment, alert))
+
+    def prune(self, alerts_needed_from: int) -> None:
+        config, alerts = self._config, self._folder / "alerts"
+        # Room is left for what is written before the next checkpoint.
+        most = config.max_size - 2 * self.segment_bytes
+        segment, alert = map(min, zip(*self._needed, strict=True))
+        keep = math.inf if self.holds_journal else config.keep
+        disk.prune(self._folder / "journal", journal.SUFFIX, segment, most, keep)
+        needed = alert_log.first_file_with(alerts, min(alert, alerts_needed_from))
+        disk.prune(alerts, alert_log.SUFFIX, needed, config.max_alerts_size, config.keep_alerts)
+        actions.prune(self._folder, config.keep_alerts)
 
 
 class Store:
     """Slow disk work (checkpoints, periodic syncs, retention) runs in order on one thread."""
 
-    def __init__(self, folder: Path, config: StorageConfig) -> None:
-        self.folder, self.config = folder, config
+    def __init__(self, folder: Path, config: StorageConfig, host: Host = REAL_HOST) -> None:
+        self.folder, self.config, self._host = folder, config, host
         self.journal_folder = folder / "journal"
         self.checkpoint_folder = folder / "checkpoints"
         self.alert_folder = folder / "alerts"
         self.fault: str | None = None
         self.remedy = ""  # for the fault
-        self.archive_fault: str | None = None  # the archivist's, which stops nothing else
+        self.archive_fault: str | None = None  # set by the archiver; other writing goes on
         self.retention = Retention(folder, config)
         self._failures = 0
         self._lock = Lock(folder)
@@ -53,18 +83,19 @@ class Store:
         self.alert_count = self._log.count
         self._unwritten: deque[alert_log.Entry] = deque(maxlen=_MOST_UNWRITTEN_ALERTS)
         self._segment: journal.Segment | None = None
+        self._segment_began = 0.0
         self.last_segment = max(disk.numbers_in(self.journal_folder, journal.SUFFIX), default=0)
         self._opening: Callable[[], list[Event]] = list
         self._since_checkpoint = 0
-        self._worker = ThreadPoolExecutor(1, "streamanova-disk")
-        self._scribe = ThreadPoolExecutor(1, "streamanova-journal")  # never behind a checkpoint
+        self._disk_thread = host.executor("streamanova-disk")
+        self._journal_thread = host.executor("streamanova-journal")  # never waits for a checkpoint
         self._writing: Future[bool] | None = None
         self._syncing: Future[bool] | None = None
 
     def _open(self) -> alert_log.AlertLog:
         try:
             try:
-                self._claim()
+                self._lock_and_make_folders()
             except OSError as error:
                 if error.errno not in (errno.ENOSPC, errno.EDQUOT):
                     raise
@@ -77,7 +108,7 @@ class Store:
             cause = f"{error.strerror}: {disk.remedy(error)}"
             raise StorageError(f"cannot use state_dir {self.folder}: {cause}") from None
 
-    def _claim(self) -> None:
+    def _lock_and_make_folders(self) -> None:
         self.folder.mkdir(parents=True, exist_ok=True)
         self._lock.hold()
         for each in self.journal_folder, self.checkpoint_folder, self.alert_folder:
@@ -91,28 +122,30 @@ class Store:
         begun = recovered_from.segment - (recovered_from.offset == 0)
         self.last_segment = max(self.last_segment, begun)
         if self.fault is None:
-            self._guard(self._next_segment)
+            self._attempt(self._next_segment)
 
     def record(self, event: Event) -> None:
-        self._turn_if_full()
+        self._rotate_if_full()
         self._append(event)
 
     def record_during(self, event: Event, work: Callable[[], T]) -> T:
-        """Record, and do `work`, which must leave the store alone. Large batches use a thread."""
-        self._turn_if_full()  # here, since a segment opens with what is held before the work
+        """Journal `event` and call `work`, in parallel if it is large. `work` must not store."""
+        self._rotate_if_full()  # here, since a segment opens with what is held before the work
         if not isinstance(event, Ticks) or len(event) < _WORTH_A_THREAD:
             self._append(event)
             return work()
-        recording = self._scribe.submit(self._append, event)
+        recording = self._journal_thread.submit(self._append, event)
         try:
             return work()
         finally:
             recording.result()
 
-    def _turn_if_full(self) -> None:
-        most = self.retention.segment_bytes, self.retention.segment_seconds
-        if self._segment and self._segment.is_full(*most):
-            self._guard(self._next_segment)
+    def _rotate_if_full(self) -> None:
+        if self._segment and (
+            self._segment.bytes_appended >= self.retention.segment_bytes
+            or self._host.monotonic() - self._segment_began > self.retention.segment_seconds
+        ):
+            self._attempt(self._next_segment)
 
     def _append(self, event: Event) -> None:
         try:
@@ -125,29 +158,29 @@ class Store:
     def keep_for_archive(self, messages: Sequence[Message], hedges: Mapping[str, Hedge]) -> None:
         self.pending.add(messages, hedges)
         if self.pending.worth_writing and not self.fault:
-            self._guard(self._write_pending)
+            self._attempt(self._write_pending)
 
     def seal_pending(self) -> bool:
-        """Whether the pending files up to `pending.number` are now the archivist's to take."""
-        if self.fault or not self._guard(self._write_pending):
+        """Finish the pending files up to `pending.number`, and return whether that worked."""
+        if self.fault or not self._attempt(self._write_pending):
             return False
         self._close_later(self.pending.seal())
         return True
 
     def log_alerts(self, alerts: Sequence[Alert]) -> list[alert_log.Entry]:
-        """Number them, and put them and the ticks behind them on the disk."""
+        """Number the alerts, and make them and the ticks that caused them durable."""
         entries = list(enumerate(alerts, self.alert_count + 1))
         self.alert_count += len(entries)
         self._unwritten += entries
         if self._segment:
-            self._guard(self._segment.sync)
+            self._attempt(self._segment.sync)
         if self._lock.held:
-            self._guard(self._write_alerts)
+            self._attempt(self._write_alerts)
         return entries
 
     def sync(self) -> None:
         if self._segment and (self._syncing is None or self._syncing.done()):
-            self._syncing = self._worker.submit(self._guard, self._segment.sync)
+            self._syncing = self._disk_thread.submit(self._attempt, self._segment.sync)
 
     @property
     def busy(self) -> bool:
@@ -160,22 +193,21 @@ class Store:
 
     @property
     def wants_checkpoint(self) -> bool:
-        """Segments go only once checkpoints have passed them, so a fast feed needs more."""
+        """Whether a segment's worth has been journalled. Pruning it needs a later checkpoint."""
         return self._since_checkpoint >= self.retention.segment_bytes
 
     def checkpoint(self, checkpoint: checkpoints.Checkpoint, alerts_needed_from: int) -> None:
-        """Write in the background. This is also how a store gets over a fault."""
-        if self._writing:
-            self._writing.result()
+        """Write a checkpoint in the background. After a fault, try to resume writing first."""
+        self.wait_for_checkpoint()
         self._since_checkpoint, failures = 0, self._failures
         if self.fault:
-            self._guard(self._resume)
+            self._attempt(self._resume)
         # No checkpoint may pass messages that the archive could then never get.
-        if not (self._lock.held and self._guard(self._write_pending)):
+        if not (self._lock.held and self._attempt(self._write_pending)):
             return
         if self._log.removed:
             self._log.close()
-        self._guard(self._write_alerts)
+        self._attempt(self._write_alerts)
         segment, for_archive, logged = self._segment, self.pending.file, self.alert_count
         # Without a journal to point into, the checkpoint says to replay what comes after it.
         position = segment.mark() if segment else journal.Position(self.last_segment + 1)
@@ -192,13 +224,17 @@ class Store:
             if segment and self._failures == failures:
                 self.fault = None
 
-        self._writing = self._worker.submit(self._guard, write)
+        self._writing = self._disk_thread.submit(self._attempt, write)
+
+    def wait_for_checkpoint(self) -> None:
+        if self._writing:
+            self._writing.result()
 
     def close(self) -> None:
-        self._scribe.shutdown()
+        self._journal_thread.shutdown()
         self._close_segment()
         self._close_later(self.pending.file)
-        self._worker.shutdown()
+        self._disk_thread.shutdown()
         self._log.close()
         self._lock.release()
         if self.fault:
@@ -214,7 +250,7 @@ class Store:
         if self._segment and not self._segment.path.exists():
             self._close_segment()
         try:
-            self._claim()
+            self._lock_and_make_folders()
         except StateInUseError:
             raise OSError(errno.EBUSY, "another service has taken it") from None
         if shutil.disk_usage(self.folder).free < _LEAST_ROOM:
@@ -236,6 +272,7 @@ class Store:
         self._close_segment()
         self._segment = journal.Segment(self.journal_folder, self.last_segment + 1, self._opening())
         self.last_segment += 1
+        self._segment_began = self._host.monotonic()
 
     def _close_segment(self) -> None:
         self._close_later(self._segment)
@@ -243,10 +280,11 @@ class Store:
 
     def _close_later(self, file: journal.Segment | disk.AppendFile | None) -> None:
         if file:
-            self._worker.submit(self._guard, file.sync)
-            self._worker.submit(self._guard, file.close)
+            self._disk_thread.submit(self._attempt, file.sync)
+            self._disk_thread.submit(self._attempt, file.close)
 
-    def _guard(self, work: Callable[[], None]) -> bool:
+    def _attempt(self, work: Callable[[], None]) -> bool:
+        """Return whether `work` succeeded. An OSError becomes the store's fault."""
         try:
             work()
         except OSError as error:

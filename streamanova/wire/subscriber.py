@@ -10,7 +10,7 @@ import zmq
 
 from streamanova.config import options as o
 from streamanova.model.errors import ConfigError, InputError, StreamanovaError
-from streamanova.model.messages import Alert, Estimate, Heartbeat, Snapshot
+from streamanova.model.messages import Alert, Estimate, Heartbeat, Recall, Selection, Snapshot
 from streamanova.wire import codec, sockets
 from streamanova.wire.host import REAL_HOST, Host
 from streamanova.wire.link import Link, Request, Stream
@@ -24,6 +24,7 @@ REPAIR_PAUSE = 0.5  # so that a slow subscriber cannot keep the service busy wit
 HOLD_ALERTS = 2.0
 _WAKE_EVERY = 0.1
 _BATCH = 500
+_EVERYTHING = Selection()
 
 
 class Subscriber:
@@ -274,6 +275,30 @@ class HostedSubscriber(Subscriber):
     @property
     def sockets(self) -> list[zmq.Socket]:
         return self._sockets
+
+
+class RemoteArchive:
+    """Reads a service's archive by snapshot requests, from any thread, as `Archive` does."""
+
+    def __init__(self, subscriber: Subscriber, timeout: float = 20.0) -> None:
+        self._subscriber, self._timeout = subscriber, timeout
+
+    def dates(self) -> list[str]:
+        return self._ask(Recall("dates")).dates
+
+    def finals(self, selection: Selection = _EVERYTHING, usual: bool = False) -> list[Estimate]:
+        return self._ask(Recall("finals", selection, usual)).estimates
+
+    def estimates(self, selection: Selection = _EVERYTHING, usual: bool = True) -> list[Estimate]:
+        return self._ask(Recall("estimates", selection, usual)).estimates
+
+    def alerts(self, selection: Selection = _EVERYTHING) -> list[Alert]:
+        return self._ask(Recall("alerts", selection)).history
+
+    def _ask(self, request: Recall) -> Snapshot:
+        subscriber = self._subscriber
+        beat = subscriber.heartbeat if subscriber.connected else None
+        return subscriber._link.snapshot(beat, request, self._timeout)
 
 
 def _address(value: str | int) -> str:

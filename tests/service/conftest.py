@@ -5,7 +5,7 @@ import pytest
 
 from streamanova import Monitor
 from streamanova.outlets import Outlets
-from streamanova.service import archivist
+from streamanova.service import archiver
 from tests.service.support import PATIENCE, Desk
 
 
@@ -19,7 +19,7 @@ def desk(tmp_path_factory):
 def a_stop_waits_for_the_archive_and_the_outlets():
     """Its own limits are seconds, which a busy machine can use up."""
     with pytest.MonkeyPatch.context() as patch:  # which a test's `monkeypatch.undo()` leaves alone
-        patch.setattr(archivist, "_STOP_PATIENCE", PATIENCE)
+        patch.setattr(archiver, "_STOP_PATIENCE", PATIENCE)
         patch.setattr(Outlets, "close", partialmethod(Outlets.close, PATIENCE))
         yield
 

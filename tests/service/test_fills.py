@@ -65,7 +65,7 @@ def test_twenty_kills_among_fills_leave_what_analyze_finds_in_the_journal(desk):
 
 
 def test_each_segment_opens_with_what_is_held_so_the_last_is_enough(desk, monkeypatch):
-    monkeypatch.setattr("streamanova.storage.retention._MOST_SEGMENT_BYTES", 125_000)
+    monkeypatch.setattr("streamanova.storage.store._MOST_SEGMENT_BYTES", 125_000)
     desk.configure(trading.BOOK)
     with desk.thread() as client:
         client.send_events(trading.events())

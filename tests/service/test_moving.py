@@ -9,8 +9,9 @@ import pytest
 from streamanova.model.errors import StorageError
 from streamanova.model.ticks import Ticks
 from streamanova.model.times import DAY
-from streamanova.service.moving import move
-from streamanova.storage import actions, shard_layout, swap
+from streamanova.service import moving
+from streamanova.service.moving import move, swap_in
+from streamanova.storage import actions, shard_layout
 from streamanova.storage.archive import Archive
 from tests.service import trading
 from tests.service.support import cli
@@ -71,10 +72,10 @@ def test_a_swap_that_is_killed_at_any_step_is_refused_by_run_and_finished_by_mov
         return {str(p.relative_to(state)) for p in state.rglob("*.*") if "moving" not in p.parts}
 
     with monkeypatch.context() as patch:
-        patch.setattr(swap, "commit", lambda _: None)
+        patch.setattr(moving, "swap_in", lambda _: None)
         move(desk.state, 2)
     whole = Path(shutil.copytree(desk.state, desk.folder / "whole"))
-    swap.commit(whole)
+    swap_in(whole)
     rename = Path.rename
     for fatal in itertools.count(1):
         state, steps = (
@@ -90,7 +91,7 @@ def test_a_swap_that_is_killed_at_any_step_is_refused_by_run_and_finished_by_mov
         with monkeypatch.context() as patch:
             patch.setattr(Path, "rename", mortal)
             try:
-                swap.commit(state)
+                swap_in(state)
                 break
             except Killed:
                 pass

@@ -16,11 +16,11 @@ from streamanova import read_sessions
 from streamanova.model.errors import InputError
 from streamanova.model.messages import Selection
 from streamanova.model.times import DAY
-from streamanova.service import archivist, recall
+from streamanova.service import archiver
 from streamanova.storage import pending
 from streamanova.storage.archive import Archive
 from streamanova.wire import codec
-from streamanova.wire.remote_archive import RemoteArchive
+from streamanova.wire.subscriber import RemoteArchive
 from tests.service.days import as_archived, days, held, start_of, unbroken
 from tests.service.support import FUND, cli, printed, running
 
@@ -42,7 +42,7 @@ def test_ten_days_with_kills_at_random_moments_leave_what_analyze_finds(desk):
             elif day % 3 == 1:  # as the tick that ends the session comes in
                 client.feed(ticks[kept : close - 20])
                 client.send(ticks[close - 20 : close + 20], rows=2)
-            else:  # while the archivist writes
+            else:  # while the archiver writes
                 before = set(drafts.glob("*/*"))
                 client.feed(ticks[kept : close + 20])
                 client.until(lambda b=before: [*drafts.glob(".*"), *set(drafts.glob("*/*")) - b], 0)
@@ -91,7 +91,7 @@ def test_the_commands_and_a_remote_client_read_the_archive_without_a_journal(des
         assert remote.finals(usual=True) == local.finals(usual=True)
         assert remote.estimates(one) == local.estimates(one)
         assert remote.alerts(one) == local.alerts(one) != []
-        monkeypatch.setattr(recall, "MOST_MESSAGES", 100)
+        monkeypatch.setattr(archiver, "MOST_MESSAGES", 100)
         with pytest.raises(InputError, match="ask for fewer"):
             remote.estimates()
     page = desk.folder / "day.html"
@@ -165,7 +165,7 @@ def test_a_session_whose_start_the_journal_has_lost_is_not_passed_off_as_whole(d
 def test_an_archive_that_cannot_be_written_is_told_of_and_gets_its_sessions_later(
     desk, caplog, monkeypatch
 ):
-    monkeypatch.setattr(archivist, "_FIRST_RETRY", 0.1)
+    monkeypatch.setattr(archiver, "_FIRST_RETRY", 0.1)
     with desk.thread() as client:
         (desk.state / "archive").touch()
         client.feed(days(1))
@@ -178,8 +178,8 @@ def test_an_archive_that_cannot_be_written_is_told_of_and_gets_its_sessions_late
 def test_a_stop_that_cannot_wait_for_the_archive_says_so_and_the_next_start_adds_the_day(
     desk, caplog, monkeypatch
 ):
-    monkeypatch.setattr(archivist, "_STOP_PATIENCE", 0)
-    monkeypatch.setattr(archivist.Archivist, "tend", lambda _: None)
+    monkeypatch.setattr(archiver, "_STOP_PATIENCE", 0)
+    monkeypatch.setattr(archiver.Archiver, "poll", lambda _: None)
     desk.replay(days(1))
     assert "not in the archive yet" in caplog.text
     assert Archive(desk.state).dates() == []

@@ -26,7 +26,7 @@ from streamanova.model.messages import (
     Selection,
 )
 from streamanova.model.trades import BadFill, Fill, Holdings, Position
-from streamanova.storage import actions, archiving, journal, pending, shard_layout
+from streamanova.storage import actions, journal, pending, shard_layout
 from streamanova.storage.archive import VERSION_KEY, Archive
 
 BOOK = {name: Hedge(name, "X", name=name, quantity=5) for name in "AB"}
@@ -67,7 +67,7 @@ def put(state, *runs):
 
 def file(state, *runs, shard=0):
     number = put(state, *runs)
-    return archiving.file_closed(state / pending.FOLDER, number, Archive(state), shard)
+    return Archive(state).add_closed(state / pending.FOLDER, number, shard)
 
 
 def assert_holds(state, *sessions):
@@ -107,7 +107,7 @@ def test_a_session_that_a_reload_renames_is_whole_under_its_last_name(tmp_path):
     before, after = ([replace(m, hedge=h.name) for m in session("B", 5)] for h in (old, new))
     writer = pending.PendingWriter(tmp_path / pending.FOLDER)
     writer.add(before[:3], {})
-    writer.follow([old], [new])
+    writer.note_renames([old], [new])
     writer.seal().close()
     file(tmp_path, session("A", 4))  # which carries the open session into another file
     file(tmp_path, after[3:])
@@ -147,7 +147,7 @@ def test_a_kill_at_any_step_of_the_close_loses_nothing_and_stores_nothing_twice(
             for name in "replace", "unlink":
                 patch.setattr(Path, name, mortal(getattr(Path, name)))
             try:
-                archiving.file_closed(state / pending.FOLDER, number, Archive(state), 0)
+                Archive(state).add_closed(state / pending.FOLDER, number, 0)
                 break
             except Killed:
                 pass
@@ -226,10 +226,10 @@ def test_files_go_at_their_age_and_only_courses_go_for_room(tmp_path):
     archive = Archive(tmp_path)
     for path in archive.folder.glob("*/2026-01-05*"):
         os.utime(path, (0, 0))
-    archiving.prune(archive.folder, 10**9, 400 * 86_400)
+    archive.prune(10**9, 400 * 86_400)
     assert_holds(tmp_path, session("A", 6), session("A", 7))
     size = sum(path.stat().st_size for path in archive.folder.glob("*/*"))
-    archiving.prune(archive.folder, size - 1, 400 * 86_400)
+    archive.prune(size - 1, 400 * 86_400)
     assert archive.dates() == ["2026-01-06", "2026-01-07"]
     days = ("2026-01-06", "2026-01-07")
     assert [len(archive.estimates(Selection(since=day, until=day))) for day in days] == [1, 4]

@@ -19,7 +19,7 @@ from streamanova.model.times import DAY
 from streamanova.model.trades import Fill
 from streamanova.service.history import History
 from streamanova.service.recovery import capture
-from streamanova.storage import actions, checkpoints, pending, shard_layout, standing
+from streamanova.storage import actions, checkpoints, pending, shard_layout, state_summary
 from tests.service.support import PATIENCE, Desk, printed
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -113,7 +113,7 @@ def test_a_sharded_services_layout_and_open_alerts_are_read():
     at_end = json.loads((folder / "expected.json").read_text())["at_end"]
     layout = shard_layout.read(folder)
     assert layout.accounts == {"DESK": layout.hedges["fund"], "FUTURES": layout.hedges["contracts"]}
-    assert standing.read(folder).firing.keys() == {alert["id"] for alert in at_end["alerts"]}
+    assert state_summary.read(folder).firing.keys() == {alert["id"] for alert in at_end["alerts"]}
 
 
 @with_accounts
@@ -238,11 +238,11 @@ CLOSE = """
 import sys, msgspec
 from pathlib import Path
 from streamanova.config.service import StorageConfig
-from streamanova.service import archivist, history, recovery
+from streamanova.service import archiver, history, recovery
 from streamanova.storage.store import Store
 
 store = Store(Path(sys.argv[1]), StorageConfig())
-found = recovery.recover(store, history.History(), archivist.Archivist(None, None, 0))
+found = recovery.recover(store, history.History(), archiver.Archiver(None, None, 0))
 print(msgspec.json.encode(found.unlogged + found.monitor.end_session()).decode())
 """
 

@@ -12,7 +12,7 @@ from streamanova.engine.events import Configure, Flush, Silence
 from streamanova.model.errors import StorageError
 from streamanova.model.ticks import Ticks
 from streamanova.model.trades import BadFill, Fill, Holdings, Position
-from streamanova.storage import compact, journal, records
+from streamanova.storage import journal, records
 from tests.storage.support import BOOK, rows, ticks
 
 
@@ -133,7 +133,7 @@ def test_a_large_tail_is_cut_only_if_it_is_merely_torn(tmp_path, caplog, tail, c
     st.booleans(),
 )
 def test_a_compact_batch_keeps_every_bit(odd_rows, decimals, size, quotes):
-    batch, random = ticks(10**18, compact.LEAST_TICKS), np.random.default_rng(decimals)
+    batch, random = ticks(10**18, records.LEAST_COMPACT_TICKS), np.random.default_rng(decimals)
     batch.bid, batch.ask = random.uniform(-size, size, (2, len(batch))).round(decimals)
     for row, (time, bid, ask) in enumerate(odd_rows, 1):
         batch.time[row], batch.bid[row], batch.ask[row] = time, bid, ask

@@ -25,7 +25,7 @@ def opened(folder, book=BOOK, **config):
 
 def checkpoint(store, alerts_needed_from=10**9):
     store.checkpoint(Checkpoint({}, {}), alerts_needed_from)
-    store._writing.result()
+    store.wait_for_checkpoint()
 
 
 def size_of(folder):

@@ -12,8 +12,7 @@ from streamanova.views.web.histories import Histories
 from streamanova.views.web.past import Past
 from streamanova.views.web.service_state import ServiceState
 from streamanova.wire.codec import Published
-from streamanova.wire.remote_archive import RemoteArchive
-from streamanova.wire.subscriber import Subscriber
+from streamanova.wire.subscriber import RemoteArchive, Subscriber
 
 _REFRESH_SECONDS, _IDLE_SECONDS = 0.2, 0.03
 _SNAPSHOT_TIMEOUT = 3.0

@@ -14,7 +14,7 @@ from streamanova.views.episodes import episodes_of
 from streamanova.views.standing import blank_session
 from streamanova.views.web.alert_memory import RecentAlerts
 from streamanova.views.web.service_state import ServiceState
-from streamanova.wire.remote_archive import RemoteArchive
+from streamanova.wire.subscriber import RemoteArchive
 
 RECENT_SESSIONS = 20
 _MOST_KEPT = 16

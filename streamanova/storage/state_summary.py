@@ -1,4 +1,4 @@
-"""How a service stands, as its state directory tells it. The service may be running."""
+"""The open alerts and the hedges that a state directory records. Its service may be running."""
 
 import os
 from pathlib import Path
@@ -8,19 +8,20 @@ import msgspec
 
 from streamanova.model.errors import ConfigError
 from streamanova.model.messages import Alert
+from streamanova.model.open_alerts import OpenAlerts
 from streamanova.storage import alert_log, checkpoints, shard_layout
 
-_SIGNS = ("alerts", "checkpoints", "journal", "archive", "shards", "moving")
+_STATE_FOLDERS = ("alerts", "checkpoints", "journal", "archive", "shards", "moving")
 
 
-class Standing(NamedTuple):
-    firing: dict[str, Alert]  # by id
+class StateSummary(NamedTuple):
+    firing: OpenAlerts
     hedges: list[str] | None  # None if no checkpoint names them
     logged: int  # the length of the log at the checkpoint
 
 
 class _Facts(msgspec.Struct):
-    """Of a service's checkpoint, or of a front's, which has no book."""
+    """What is read of a checkpoint. A front's has no book."""
 
     firing: list[Alert] = []
     alerts: int = 0
@@ -28,17 +29,17 @@ class _Facts(msgspec.Struct):
 
 
 def check_is_state(state_dir: Path) -> None:
-    if not any(os.path.isdir(state_dir / name) for name in _SIGNS):
+    if not any(os.path.isdir(state_dir / name) for name in _STATE_FOLDERS):
         raise ConfigError(
             f"{state_dir} is not the state_dir of a service that has run, or is closed to you"
         )
 
 
-def read(state_dir: Path) -> Standing:
-    """The newest checkpoint and the log after it, so a log that has lost files misses nothing."""
+def read(state_dir: Path) -> StateSummary:
+    """Read the newest checkpoint and the log after it, so that pruned logs lose no alert."""
     check_is_state(state_dir)
     facts = checkpoints.peek(state_dir / "checkpoints", _Facts) or _Facts()
     since = (alert for _, alert in alert_log.read(state_dir / "alerts", facts.alerts + 1))
     sharded = shard_layout.path_in(state_dir).is_file()
     book = list(shard_layout.read(state_dir).hedges) if sharded else facts.book
-    return Standing(alert_log.still_firing([*facts.firing, *since]), book, facts.alerts)
+    return StateSummary(OpenAlerts().follow([*facts.firing, *since]), book, facts.alerts)
