@@ -5,8 +5,7 @@ import contextlib
 from fuzz.targets import feed_json, feed_lines, feed_packed
 from streamanova.config.feed import FeedConfig
 from streamanova.config.service import parse_config
-from streamanova.feeds.sniff.greeting import socket_type
-from streamanova.feeds.sniff.listening import Sample
+from streamanova.feeds.sniff.listening import Sample, socket_type
 from streamanova.feeds.sniff.recognise import recognise
 from streamanova.feeds.sniff.report import configuration
 from streamanova.model.errors import InputError

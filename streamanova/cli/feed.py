@@ -21,8 +21,8 @@ from streamanova.model.errors import ConfigError, InputError
 from streamanova.model.text import listing
 
 if TYPE_CHECKING:
-    from streamanova.feeds.pipe import Pipe
     from streamanova.feeds.replay import Replayer
+    from streamanova.feeds.replay_input import Pipe
     from streamanova.model.source import Source
     from streamanova.model.ticks import Ticks
     from streamanova.model.trades import Trade
@@ -125,7 +125,7 @@ def _simulated(market: str, params: dict[str, Any]) -> _Market:
 
 
 def _recorded(files: tuple[str, ...], layout: FileOptions, stack: contextlib.ExitStack) -> _Market:
-    from streamanova.feeds.spool import Spool
+    from streamanova.feeds.replay_input import Spool
     from streamanova.files import read_files
 
     spool = Spool(stack.enter_context(tempfile.TemporaryFile()))  # noqa: SIM115
@@ -145,7 +145,7 @@ def _trades(path: str | None, layout: FileOptions, account: str | None) -> Seque
 
 def _live_pipe(stack: contextlib.ExitStack) -> "Pipe | None":
     """Standard input, if it is a stream of messages. Otherwise it is left to be read as a file."""
-    from streamanova.feeds.pipe import Pipe
+    from streamanova.feeds.replay_input import Pipe
 
     if sys.stdin is None or sys.stdin.isatty():
         return None
@@ -164,7 +164,7 @@ def _pass_on(replayer: "Replayer", pipe: "Pipe") -> None:
     click.echo(
         f"lines from standard input, once there is a subscriber, at {replayer.address}", err=True
     )
-    replayer.pass_on(pipe.lines(stop), stop)
+    replayer.send_lines(pipe.lines(stop), stop)
     replayer.close()
     click.echo(
         f"{'stopped after' if stop.is_set() else 'sent all'} {replayer.sent:,} lines", err=True

@@ -32,8 +32,7 @@ def command(address: str, bind: bool, seconds: str, wait: str, **keys: Any) -> N
     streamanova sniff tcp://127.0.0.1:5555 > desk.toml
     streamanova sniff --bind tcp://127.0.0.1:5555 > desk.toml    # cryptofeed
     """
-    from streamanova.feeds.sniff.greeting import our_socket
-    from streamanova.feeds.sniff.listening import listen
+    from streamanova.feeds.sniff.listening import listen, our_socket
     from streamanova.feeds.sniff.recognise import recognise
     from streamanova.feeds.sniff.report import configuration
 

@@ -30,7 +30,7 @@ _encode_lines = msgspec.json.Encoder().encode_lines
 def messages(
     ticks: Ticks, format: str, by_symbol: bool, numbering: Numbering | None = None
 ) -> Iterator[tuple[bytes, bytes]]:
-    """Topics and bodies, in order. JSON has a message for each timestamp, packed one for all."""
+    """Yield topics and bodies. JSON has a message for each timestamp, and packed one for all."""
     if not len(ticks):
         return
     new_symbol = ticks.symbol[1:] != ticks.symbol[:-1]
@@ -54,7 +54,7 @@ def messages(
 def tick_message(
     symbol: str, time: int, bid: float, ask: float, by_symbol: bool, numbering: Numbering
 ) -> tuple[bytes, bytes]:
-    """`messages` for one JSON tick, without the cost of columns."""
+    """Return the topic and body of one JSON tick, more cheaply than `messages` would."""
     topic = f"{symbol}|".encode()
     prices = {"price": bid} if bid == ask else {"bid": bid, "ask": ask}
     body = msgspec.json.encode({"symbol": symbol, "time": _stamp(time)} | prices)
@@ -62,7 +62,7 @@ def tick_message(
 
 
 def line_message(line: bytes, by_symbol: bool, numbering: Numbering) -> tuple[bytes, bytes]:
-    """Someone else's message as it is, but for a number where there is room for one."""
+    """Return a topic and the line, to which a sequence number is added if it is JSON."""
     if mentions_trade(line):
         topic, number = FILL, numbering.of_trades
     else:
@@ -74,7 +74,7 @@ def line_message(line: bytes, by_symbol: bool, numbering: Numbering) -> tuple[by
 
 
 def trade_message(trade: Trade, numbering: Numbering | None = None) -> tuple[bytes, bytes]:
-    """The topic and the body, for a feed of any format."""
+    """Return the topic and the body, for a feed of any format."""
     keys = {key: value for key, value in trade._asdict().items() if value is not None}
     keys["time"] = _stamp(trade.time)
     body = msgspec.json.encode({"type": _TYPES[type(trade)]} | keys)

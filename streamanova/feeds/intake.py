@@ -83,7 +83,7 @@ class Intake:
                     for event in events:
                         self._merger.add(position, event, now)
             if receiver.peers.socket in ready or receiver.redial_at <= now:
-                feed.tend(now)
+                feed.check_connection(now)
         if not unread:
             self._behind_since = None
         elif self._behind_since is None:

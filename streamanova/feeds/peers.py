@@ -1,4 +1,4 @@
-"""A socket's connections, as told by its monitor."""
+"""A socket's connections, as its ZeroMQ monitor reports them."""
 
 import uuid
 
@@ -37,7 +37,7 @@ class Peers:
         self.socket.connect(where)
 
     def update(self) -> list[int]:
-        """The events since the last call."""
+        """Return the events since the last call."""
         events: list[int] = []
         while self.socket.poll(0):
             report = recv_monitor_message(self.socket)

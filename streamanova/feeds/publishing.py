@@ -1,30 +1,37 @@
 """`Publisher`: a program's own ticks, fills and positions, as a feed."""
 
+import logging
 import math
 import threading
 import time as clock
+from collections import deque
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
+import zmq
 
 from streamanova.config import options as o
 from streamanova.config.feed import FeedConfig
 from streamanova.feeds import encoding
-from streamanova.feeds.delivery import GLANCE
-from streamanova.feeds.formats.trades import checked
-from streamanova.feeds.outbox import Outbox
+from streamanova.feeds.audience import POLL_SECONDS, Audience
+from streamanova.feeds.formats.trades import validated
+from streamanova.feeds.receiver import attach
 from streamanova.feeds.sequence import Numbering
-from streamanova.feeds.topics import FILL
+from streamanova.feeds.topics import FILL, POSITION
 from streamanova.model.errors import ConfigError, InputError
 from streamanova.model.ticks import Ticks
 from streamanova.model.times import to_nanoseconds
 from streamanova.model.trades import BadFill, Fill, Position
+from streamanova.wire import sockets
+
+log = logging.getLogger(__name__)
 
 _QUEUE = {"json": 100_000, "packed": 2000}  # messages, for each reader
 _RECEIVERS = {"pub": "sub", "push": "pull"}
 _PULSE_EVERY = 1.0  # seconds
+_NOW, _MORE = int(zmq.NOBLOCK), int(zmq.NOBLOCK | zmq.SNDMORE)
 
 
 class Publisher:
@@ -71,11 +78,11 @@ class Publisher:
             "server_key": server_key and str(server_key),
         }
         self._format, self._numbering = format, Numbering()
-        self._outbox = Outbox(o.build(FeedConfig, table))
-        self.address = self._outbox.address  # with its port filled in
+        self._queue = _SendQueue(o.build(FeedConfig, table))
+        self.address = self._queue.address  # with its port filled in
         self._lock = threading.Condition()
         self._closed = False
-        threading.Thread(target=self._tend, name="publisher", daemon=True).start()
+        threading.Thread(target=self._run, name="publisher", daemon=True).start()
 
     def tick(
         self, symbol: str, time: Any = None, price: Any = None, *, bid: Any = None, ask: Any = None
@@ -101,7 +108,7 @@ class Publisher:
             self.update(Ticks(row[:1], np.zeros(1, np.int32), *(np.array([x]) for x in row[1:])))
             return
         with self._lock:
-            self._put(encoding.tick_message(*row, self._outbox.by_symbol, self._numbering))
+            self._put(encoding.tick_message(*row, self._queue.by_symbol, self._numbering))
 
     def update(self, ticks: Ticks) -> None:
         """Send a batch, which is much faster than a tick at a time.
@@ -115,7 +122,7 @@ class Publisher:
         >>> feed.close(timeout=0)
         """
         with self._lock:
-            by_symbol = self._outbox.by_symbol
+            by_symbol = self._queue.by_symbol
             for message in encoding.messages(ticks, self._format, by_symbol, self._numbering):
                 self._put(message)
 
@@ -175,8 +182,8 @@ class Publisher:
         False
         """
         with self._lock:
-            self._lock.wait_for(lambda: self._outbox.ready or self._closed, timeout)
-            return self._outbox.ready and not self._closed
+            self._lock.wait_for(lambda: self._queue.ready or self._closed, timeout)
+            return self._queue.ready and not self._closed
 
     def close(self, timeout: float = 5.0) -> None:
         """Deliver what is left, and close the socket. A second call does nothing.
@@ -188,11 +195,11 @@ class Publisher:
         """
         with self._lock:
             if not self._closed:
-                self._outbox.drop_no_more()
-                self._pulse()
+                self._queue.stop_dropping()
+                self._send_pulses()
                 self._closed = True
                 self._lock.notify_all()
-                self._outbox.close(timeout)
+                self._queue.close(timeout)
 
     def __enter__(self) -> Self:
         return self
@@ -203,7 +210,7 @@ class Publisher:
     def _trade(self, trade: Fill | Position) -> None:
         """A callback's exception is often swallowed, so the service hears of a bad one too."""
         try:
-            sent = checked(trade._replace(time=_nanoseconds(trade.time)))
+            sent = validated(trade._replace(time=_nanoseconds(trade.time)))
         except (ValueError, InputError) as error:
             account = trade.account if isinstance(trade.account, str) else None
             problem = f"a {type(trade).__name__.lower()} of {o.show(trade.symbol)}: {error}"
@@ -216,24 +223,119 @@ class Publisher:
     def _put(self, message: tuple[bytes, bytes]) -> None:
         if self._closed:
             raise InputError("the publisher is closed")
-        self._outbox.put(*message)
+        self._queue.put(*message)
 
-    def _pulse(self) -> None:
-        """Without these, the loss of a last message would show only at the next."""
-        if self._outbox.ready and not self._outbox.waiting:
+    def _send_pulses(self) -> None:
+        """Send each stream's latest number, so that the loss of a last message shows."""
+        if self._queue.ready and not self._queue.waiting:
             for pulse in self._numbering.pulses():
                 self._put((FILL, pulse))  # a topic that every service takes
 
-    def _tend(self) -> None:
+    def _run(self) -> None:
         pulse_at = 0.0
         with self._lock:
             while not self._closed:
-                self._outbox.tend()
-                if self._outbox.ready and clock.monotonic() >= pulse_at:
+                self._queue.update()
+                if self._queue.ready and clock.monotonic() >= pulse_at:
                     pulse_at = clock.monotonic() + _PULSE_EVERY
-                    self._pulse()
+                    self._send_pulses()
                 self._lock.notify_all()
-                self._lock.wait(GLANCE)
+                self._lock.wait(POLL_SECONDS)
+
+
+class _SendQueue:
+    """The socket. It never blocks, and holds messages while nobody can take them.
+
+    `config` describes the receiving end, so its `socket` is "sub" or "pull".
+    """
+
+    def __init__(self, config: FeedConfig) -> None:
+        self.dropped = 0  # messages of ticks that waited too long
+        self.ready = False  # someone has finished subscribing
+        self._most = config.queue // 2  # so that the socket's own queue takes them all at once
+        self._held: deque[tuple[bytes, bytes]] = deque()
+        self._held_ticks = 0
+        self._pushes = config.socket == "pull"
+        # Whether a reader may want single symbols. While there is none, the last one is expected.
+        self.by_symbol = not self._pushes
+        self._socket = sockets.open_socket(zmq.Context(), zmq.PUSH if self._pushes else zmq.XPUB)
+        self._socket.sndhwm = config.queue
+        self._socket.immediate = self._pushes  # or ZeroMQ would queue for a peer that is gone
+        self._audience = Audience(self._socket)
+        try:
+            self.address = attach(self._socket, config, "the publisher")
+        except BaseException:
+            self.close(0)
+            raise
+
+    @property
+    def waiting(self) -> int:
+        return len(self._held)
+
+    def put(self, topic: bytes, body: bytes) -> None:
+        if self._held or not self._send(topic, body):
+            self._held.append((topic, body))
+            if topic not in (FILL, POSITION):
+                self._held_ticks += 1
+            if self._held_ticks > self._most:
+                self._drop_old_ticks()
+            self._flush()
+
+    def update(self) -> None:
+        """Take note of who is listening, and send what can now be sent."""
+        self._audience.update()
+        self.ready = self._audience.present if self._pushes else self._audience.has(1)
+        if self.ready:
+            self.by_symbol = self._audience.by_symbol
+        self._flush()
+
+    def close(self, timeout: float) -> None:
+        """Wait at most `timeout` seconds for what is held to be delivered."""
+        deadline = clock.monotonic() + timeout
+        while self._held and clock.monotonic() < deadline:
+            clock.sleep(POLL_SECONDS / 5)
+            self.update()
+        if self._held:
+            log.warning("nobody took the publisher's last %d messages", len(self._held))
+        give_up = threading.Event()
+        timer = threading.Timer(max(deadline - clock.monotonic(), 0), give_up.set)
+        timer.start()
+        self._audience.close_publisher(give_up)
+        timer.cancel()
+
+    def stop_dropping(self) -> None:
+        """Make a full queue hold messages back, so that the last before `close` arrive."""
+        if not self._pushes:
+            self._socket.setsockopt(zmq.XPUB_NODROP, 1)
+
+    def _flush(self) -> None:
+        while self._held and self._send(*self._held[0]):
+            if self._held.popleft()[0] not in (FILL, POSITION):
+                self._held_ticks -= 1
+
+    def _send(self, topic: bytes, body: bytes) -> bool:
+        if not self.ready:
+            return False
+        try:
+            if not self._pushes:
+                self._socket.send(topic, _MORE)
+            self._socket.send(body, _NOW)
+        except zmq.Again:
+            return False
+        return True
+
+    def _drop_old_ticks(self) -> None:
+        """Drop the older half of the ticks, and keep every trade."""
+        if not self.dropped:
+            log.warning("nobody takes the ticks at %s, so the oldest are dropped", self.address)
+        trades = []
+        while self._held_ticks > self._most // 2:
+            message = self._held.popleft()
+            if message[0] in (FILL, POSITION):
+                trades.append(message)
+            else:
+                self._held_ticks, self.dropped = self._held_ticks - 1, self.dropped + 1
+        self._held.extendleft(reversed(trades))
 
 
 def _nanoseconds(time: Any) -> int:

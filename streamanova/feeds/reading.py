@@ -19,7 +19,7 @@ from streamanova.wire.host import Host
 log = logging.getLogger(__name__)
 
 _WARN_EVERY = 60.0  # seconds
-_MEMORY = 0.75  # for each item, so that three bad ones in a row make a feed unreadable
+_BAD_SHARE_DECAY = 0.75  # for each item, so that three bad ones in a row make a feed unreadable
 
 
 class Feed:
@@ -34,17 +34,17 @@ class Feed:
         self._unnumbered = 0  # messages taken since the queue was last empty
         self._overflows = 0
         self._bad_share = 0.0
-        self._heard: float | None = None
-        self._understood = host.monotonic()
+        self._heard_at: float | None = None
+        self._readable_at = host.monotonic()
         self._quiet_until = -math.inf
 
     @property
     def behind(self) -> bool:
-        """Whether the last `read` left some of what had come."""
+        """Whether the last `read` left messages unread."""
         return self.receiver.full or self.unfinished is not None
 
     def read(self, now: float) -> list[MarketEvent]:
-        """The next events. It returns in good time, however much has come."""
+        """Return the next events. It stops after a time slice, however much has come."""
         decoder = self.decoder
         items = self.unfinished or self._take_messages(now)
         if items is None:
@@ -64,7 +64,7 @@ class Feed:
         receiver = self.receiver
         bodies = receiver.drain(self.decoder.opener)
         if bodies:
-            self._heard = now
+            self._heard_at = now
             self._messages += len(bodies)
             # The wall clock can be set back.
             self._stamp = max(self._stamp + 1, self._host.time_ns())
@@ -72,7 +72,8 @@ class Feed:
         # ZeroMQ does not tell when a queue is full. One that gave so many without a break may be.
         if self._unnumbered >= receiver.config.queue:
             self._unnumbered = 0
-            self._overflows += receiver.config.socket == "sub"  # PUSH waits instead of dropping
+            if receiver.config.socket == "sub":  # PUSH waits instead of dropping
+                self._overflows += 1
         if not receiver.full:
             self._unnumbered = 0
         return self.decoder.read(bodies, self._stamp) if bodies else None
@@ -89,9 +90,9 @@ class Feed:
                 self._trades += 1
                 good += 1
         if good:
-            self._understood = now
+            self._readable_at = now
         if bad or (good and self._bad_share):
-            kept = _MEMORY ** (good + bad)
+            kept = _BAD_SHARE_DECAY ** (good + bad)
             self._bad_share = kept * self._bad_share + (1 - kept) * bad / (good + bad)
         if bad:
             so_far, error = self.decoder.malformed, self.decoder.last_error
@@ -107,7 +108,7 @@ class Feed:
                 config.fields.time,
             )
 
-    def tend(self, now: float) -> None:
+    def check_connection(self, now: float) -> None:
         lost = self.receiver.redial(now)
         if lost:
             self.decoder.refuse(lost)
@@ -130,8 +131,8 @@ class Feed:
             ticks=self._ticks,
             malformed=self.decoder.malformed,
             last_error=next(filter(None, errors if connected else errors[::-1]), None),
-            silent_seconds=None if self._heard is None else now - self._heard,
-            quiet_seconds=now - self._understood,
+            silent_seconds=None if self._heard_at is None else now - self._heard_at,
+            quiet_seconds=now - self._readable_at,
             unreadable=self._bad_share > 0.5,
             trades=self._trades,
             lost=self.gaps.lost,

@@ -35,7 +35,7 @@ class Numbering:
         self._by_topic: dict[bytes, bytes] = {}
 
     def of_ticks(self, topic: bytes | None = None) -> Number:
-        """The next number among all ticks, or among one topic's if a reader may take only that."""
+        """Return the next number of all ticks, or of one topic if a reader may take only that."""
         if topic is None:
             return self._next(self._name)
         if topic not in self._by_topic:
@@ -57,7 +57,7 @@ class Numbering:
 
 
 def numbered(body: bytes, number: Number | None) -> bytes:
-    """JSON that starts with an object, with `number` as that object's first keys."""
+    """Insert `number` as the first keys of the JSON object with which `body` starts."""
     return b'{"stream":"%b","seq":%d,%b' % (*number, body[1:]) if number else body
 
 
@@ -72,11 +72,11 @@ class Gaps:
     def __init__(self, by_topic: bool) -> None:
         self.lost = 0
         self.lost_trades = 0  # those of them that were in a stream of trades
-        self._by_topic = by_topic  # then other topics' messages are missing by our own wish
+        self._by_topic = by_topic  # then the messages of other topics are not lost, only filtered
         self._latest: dict[bytes, int] = {}
 
     def follow(self, bodies: Sequence[bytes]) -> int:
-        """Note the next messages. Gives how many have no number that can be followed."""
+        """Note the next messages. Return how many have no number that can be followed."""
         if len(bodies) > _FEW:
             first, last = number_of(bodies[0]), number_of(bodies[-1])
             if not (first or last or self._latest):
@@ -88,7 +88,7 @@ class Gaps:
         return len(bodies) - sum(map(self._follow_one, bodies))
 
     def forget_topics(self) -> None:
-        """The subscriptions have changed, so a topic may come back after a wanted absence."""
+        """Call it when the subscriptions change, so that a time unsubscribed is not a loss."""
         if self._by_topic:
             self._latest = {name: n for name, n in self._latest.items() if name.endswith(TRADES)}
 
@@ -99,7 +99,7 @@ class Gaps:
         return pulse is not None and self._note(pulse[1], int(pulse[2]), 0)
 
     def _note(self, stream: bytes, before: int, count: int) -> bool:
-        """`count` messages have come, after `before` were sent. False if that tells nothing."""
+        """Note `count` messages, numbered after `before`. Return whether the stream is followed."""
         if self._by_topic and ONE_TOPIC not in stream:
             return False
         missed = max(before - self._latest.get(stream, before), 0)

@@ -1,4 +1,4 @@
-"""What to subscribe to, and how a replay can tell that a subscriber has said it all."""
+"""What to subscribe to, and how a replay can tell that a subscriber has finished."""
 
 from collections.abc import Iterable
 
@@ -10,7 +10,7 @@ EVERYTHING = b""
 FIRST = b"\x00streamanova"
 LAST = b"\xffstreamanova"
 FILL, POSITION = b"fill|", b"position|"
-# A trade is never off the topic, whether it has one of its own or, as bare JSON, none.
+# Always subscribed to, so that trades arrive under their own topic or, as bare JSON, under none.
 _TRADES = (b"fill", b"position", b"{")
 
 

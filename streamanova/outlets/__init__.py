@@ -1,6 +1,5 @@
 """Alerts on their way to people: webhooks, Slack and Alertmanager. Metrics are in `metrics`."""
 
-from streamanova.outlets.courier import OutletHealth
-from streamanova.outlets.dispatch import Outlets, check_outlets
+from streamanova.outlets.outlet import OutletHealth, Outlets, check_outlets
 
 __all__ = ["OutletHealth", "Outlets", "check_outlets"]

@@ -38,7 +38,7 @@ class Cursor:
         self._failing = False
 
     def load(self) -> int | None:
-        """None for a new outlet. 0 for a damaged file, since a repeat is better than a loss."""
+        """Return None for a new outlet, and 0 for a damaged file: a repeat beats a loss."""
         if self._path is None:
             return None
         try:

@@ -5,19 +5,22 @@ import contextlib
 import http.client
 import os
 import re
+import socket
 import ssl
+import threading
 import urllib.error
 import urllib.parse
 import urllib.request
+from collections.abc import Callable
+from concurrent.futures import Future
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from email.utils import parsedate_to_datetime
-from typing import Any
+from typing import Any, TypeVar
 
 from streamanova import __version__
 from streamanova.config.outputs import OutletConfig
 from streamanova.model.errors import ConfigError
-from streamanova.outlets.deadline import Deadline
 from streamanova.wire.curve import is_loopback
 
 _ALERTMANAGER_PATH = "/api/v2/alerts"
@@ -33,6 +36,7 @@ _HINTS = {
     405: "check the address",
     410: "check the address",
 }
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -49,10 +53,61 @@ class _NoRedirects(urllib.request.HTTPRedirectHandler):
         return None
 
 
+class _Deadline(urllib.request.HTTPHandler, urllib.request.HTTPSHandler):
+    """Bounds one whole request, from the name's look-up on. A socket's timeout bounds one read."""
+
+    def __init__(self, seconds: float) -> None:
+        urllib.request.HTTPSHandler.__init__(self)
+        self._seconds = seconds
+        self._lock = threading.Lock()
+        self._copies: list[socket.socket] = []  # TLS takes the original over
+        self._over = False
+
+    def run(self, request: Callable[[], T]) -> T:
+        """Return the result of `request`, or raise TimeoutError."""
+        result: Future[T] = Future()
+
+        def work() -> None:
+            try:
+                result.set_result(request())
+            except Exception as error:
+                result.set_exception(error)
+
+        threading.Thread(target=work, name="outlet-request", daemon=True).start()
+        try:
+            return result.result(self._seconds)
+        finally:
+            self._hang_up()
+
+    def do_open(self, http_class: Any, req: Any, **options: Any) -> Any:
+        def connection(*arguments: Any, **keywords: Any) -> Any:
+            made = http_class(*arguments, **keywords)
+            made._create_connection = self._connect
+            return made
+
+        return super().do_open(connection, req, **options)
+
+    def _connect(self, *arguments: Any) -> socket.socket:
+        connected = socket.create_connection(*arguments)
+        with self._lock:
+            if self._over:
+                connected.close()
+                raise TimeoutError
+            self._copies.append(connected.dup())
+        return connected
+
+    def _hang_up(self) -> None:
+        with self._lock:
+            self._over = True
+        for copy in self._copies:
+            with copy, contextlib.suppress(OSError):
+                copy.shutdown(socket.SHUT_RDWR)
+
+
 class Endpoint:
     def __init__(self, config: OutletConfig) -> None:
         self._timeout = config.timeout
-        self.clock_ahead = timedelta()  # the receiver's, of ours
+        self.clock_ahead = timedelta()  # how far the receiver's clock is ahead of ours
         url = _parse_url(config)
         self._headers = {
             "Content-Type": "application/json",
@@ -69,16 +124,16 @@ class Endpoint:
             path = path.rstrip("/").removesuffix(_ALERTMANAGER_PATH) + _ALERTMANAGER_PATH
         self._url = url._replace(netloc=url.netloc.rpartition("@")[2], path=path).geturl()
         self._local = is_loopback(url.hostname or "")
-        self.in_the_clear = (
+        self.token_is_exposed = (
             url.scheme == "http" and not self._local and "Authorization" in self._headers
         )
 
     def now(self) -> datetime:
-        """The time on the receiver's clock, as far as its replies have told."""
+        """Return the time on the receiver's clock, as far as its replies have told."""
         return datetime.now(UTC) + self.clock_ahead
 
     def post(self, body: bytes) -> Failure | None:
-        deadline = Deadline(self._timeout)
+        deadline = _Deadline(self._timeout)
         try:
             code, headers = deadline.run(lambda: self._request(body, deadline))
         except urllib.error.URLError as error:
@@ -93,8 +148,8 @@ class Endpoint:
                 self.clock_ahead = ahead
         return None
 
-    def _request(self, body: bytes, deadline: Deadline) -> tuple[int, Any]:
-        """The reply's status and headers. Its body is never read."""
+    def _request(self, body: bytes, deadline: _Deadline) -> tuple[int, Any]:
+        """Return the reply's status and headers. Its body is never read."""
         proxies = urllib.request.ProxyHandler({} if self._local else None)
         opener = urllib.request.build_opener(proxies, _NoRedirects, deadline)
         try:

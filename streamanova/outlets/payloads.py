@@ -35,8 +35,8 @@ def body(config: OutletConfig, alerts: Sequence[Alert], now: datetime) -> bytes:
     return b'{"schema":%d,"alerts":[%b]}' % (codec.SCHEMA, b",".join(map(codec.encode, alerts)))
 
 
-def says(config: OutletConfig, alert: Alert) -> bool:
-    """Whether a request with this alert alone would tell the outlet anything."""
+def is_sent_alone(config: OutletConfig, alert: Alert) -> bool:
+    """Whether a request for only this alert has any content. Some ends are never sent."""
     return config.kind != "alertmanager" or alert.state == "firing" or alert.kind not in _MOMENTARY
 
 
@@ -58,7 +58,7 @@ def _slack(alerts: Sequence[Alert]) -> dict[str, Any]:
 
 
 def _notices(alerts: Sequence[Alert]) -> list[list[Alert]]:
-    """What still fires comes last, so that no earlier end of its group seems to cover it."""
+    """Group the alerts. Open ones come last, so that no resolution seems to apply to them."""
     ended = {alert.id for alert in alerts if alert.state == "resolved"}
     over = grouped(alert for alert in alerts if alert.id in ended)
     return over + grouped(alert for alert in alerts if alert.id not in ended)
@@ -79,9 +79,9 @@ def _slack_line(notice: Sequence[Alert]) -> str:
 
 
 def _alertmanager(config: OutletConfig, alerts: Sequence[Alert], now: datetime) -> list[Any]:
-    """Alertmanager tells nobody of an alert that is over when its group's turn comes.
+    """Return Alertmanager's items. A brief alert is left to expire, instead of being resolved.
 
-    So one that is over before it could be seen is not resolved, but left to run out.
+    Alertmanager notifies nobody of an alert that is resolved before its group is next sent.
     """
     life = max(_REFRESHES_LASTED * config.refresh, _LEAST_LIFE)
     fired = {alert.id for alert in alerts if alert.state == "firing"}
@@ -92,7 +92,7 @@ def _alertmanager(config: OutletConfig, alerts: Sequence[Alert], now: datetime) 
             brief = alert.kind in _MOMENTARY or alert.id in ended
             ends = now + timedelta(seconds=max(life, _BRIEF_LIFE) if brief else life)
             items.append(_item(config, alert, ended.get(alert.id), now) | {"endsAt": ends})
-        elif alert.id not in fired and says(config, alert):
+        elif alert.id not in fired and is_sent_alone(config, alert):
             items.append(_item(config, alert, alert, now) | {"endsAt": now})
     return items
 

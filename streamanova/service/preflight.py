@@ -4,7 +4,7 @@ import os
 
 from streamanova.config.service import Config
 from streamanova.model.errors import ConfigError
-from streamanova.outlets.dispatch import check_outlets
+from streamanova.outlets import check_outlets
 from streamanova.wire import curve, keys
 
 

@@ -30,14 +30,14 @@ _UNREADABLE = (msgspec.MsgspecError, UnicodeDecodeError, RecursionError)
 
 
 def topic(message: Published) -> str:
-    """The first frame. It ends with `|` because subscriptions match by prefix."""
+    """Return the first frame. It ends with `|` because subscriptions match by prefix."""
     if isinstance(message, Heartbeat):
         return HEARTBEAT_TOPIC
     return f"{message.type}|{message.hedge}|"
 
 
 def body(message: Published | Snapshot) -> bytes:
-    """The message's own keys and its closing brace, before which `encode` puts the envelope."""
+    """Return the message's JSON without its opening brace, to follow the envelope's keys."""
     try:
         return _encoder.encode(message)[1:]
     except UnicodeEncodeError:
@@ -46,12 +46,12 @@ def body(message: Published | Snapshot) -> bytes:
 
 
 def estimate_in(data: bytes) -> Estimate:
-    """The estimate whose `body` this is."""
+    """Decode what `body` returned for an estimate."""
     return msgspec.json.decode(b"{" + data, type=Estimate)
 
 
 def template(run: str) -> bytes:
-    """What `% (seq, body)` makes a whole message of."""
+    """Return a format string that `% (seq, body)` turns into a whole message."""
     return b'{"schema":%d,"run":%b,"seq":%%d,%%b' % (
         SCHEMA,
         _encoder.encode(run).replace(b"%", b"%%"),

@@ -31,7 +31,7 @@ def secure_server(socket: zmq.Socket, secret_key: str | Path, allow: Iterable[st
     domain = hashlib.sha256(b"".join(sorted(allowed))).hexdigest().encode()
     with _lock:
         if socket.context not in _allow_lists:
-            _allow_lists[socket.context] = _start_gatekeeper(socket.context)
+            _allow_lists[socket.context] = _start_authenticator(socket.context)
         _allow_lists[socket.context][domain] = allowed
     socket.zap_domain = domain
     socket.curve_secretkey = secret
@@ -66,7 +66,7 @@ def is_loopback(address: str) -> bool:
 def warn_if_exposed(
     address: str, what: str, remedy: str = "set secret_key and allow to turn CURVE on"
 ) -> None:
-    """Say so if `what`, which has no protection, is bound where other machines can reach it."""
+    """Warn if `what`, which has no protection, is bound where other machines can reach it."""
     if not is_loopback(address):
         log.warning(
             "%s is bound to %s, beyond loopback, and anyone who can reach it can use it: %s",
@@ -76,7 +76,7 @@ def warn_if_exposed(
         )
 
 
-def _start_gatekeeper(context: zmq.Context) -> _AllowLists:
+def _start_authenticator(context: zmq.Context) -> _AllowLists:
     # Made on a shadow, so that `context.destroy` does not close it from another thread.
     handler: zmq.Socket = zmq.Context.shadow(context.underlying).socket(zmq.REP)
     handler.linger = 0
@@ -86,11 +86,11 @@ def _start_gatekeeper(context: zmq.Context) -> _AllowLists:
         handler.close()
         raise ConfigError("this ZeroMQ context already has another authenticator") from None
     lists: _AllowLists = {}
-    threading.Thread(target=_keep_gate, args=(handler, lists), name="zap", daemon=True).start()
+    threading.Thread(target=_authenticate, args=(handler, lists), name="zap", daemon=True).start()
     return lists
 
 
-def _keep_gate(handler: zmq.Socket, lists: _AllowLists) -> None:
+def _authenticate(handler: zmq.Socket, lists: _AllowLists) -> None:
     """Answer libzmq's questions (ZeroMQ RFC 27) until the context ends."""
     logged: set[bytes] = set()
     try:

@@ -18,7 +18,7 @@ def _key(alert: Alert) -> _Key:
 
 
 class Mirror:
-    """Each method takes what arrived, and returns the messages that are news, in order."""
+    """Each method takes what arrived, and returns the messages that are new, in order."""
 
     def __init__(self, hedges: Collection[str] | None = None) -> None:
         self.estimates: dict[str, Estimate] = {}
@@ -48,7 +48,7 @@ class Mirror:
             self.needs_repair = True
 
         if isinstance(message, Heartbeat):
-            self._check(envelope, message)
+            self._check_totals(envelope, message)
             news.append(message)
         elif not self._wanted(message):
             pass
@@ -74,7 +74,7 @@ class Mirror:
         return news
 
     def settle(self) -> None:
-        """Nothing is on its way, so forget what neither a snapshot nor a restart can repeat."""
+        """Call it when no message is in transit. It forgets alerts that cannot come again."""
         self._recent.clear()
         for _ in range(len(self._seen) - REMEMBERED_WHEN_SETTLED - len(self.open_alerts)):
             key = self._seen.popitem(last=False)[0]
@@ -112,7 +112,7 @@ class Mirror:
         self._sequences = {}
         self._recent.clear()
 
-    def _check(self, envelope: Envelope, beat: Heartbeat) -> None:
+    def _check_totals(self, envelope: Envelope, beat: Heartbeat) -> None:
         """A lost last message leaves no gap in its topic, but the heartbeat's totals show it."""
         alerts = sum(seq for name, seq in self._sequences.items() if name.startswith("alert|"))
         lost = beat.alerts > alerts

@@ -76,7 +76,9 @@ class Publisher:
                     curve.secure_server(socket, config.secret_key, config.allow)
             self.address = sockets.bind(self._out, config.bind, "[publish]")
             self.snapshot_address = sockets.bind(
-                self.socket, config.snapshot or sockets.beside(self.address), "[publish] snapshot"
+                self.socket,
+                config.snapshot or sockets.sibling_address(self.address),
+                "[publish] snapshot",
             )
         except BaseException:
             self.close()

@@ -52,13 +52,13 @@ def connect(socket: zmq.Socket, address: str) -> None:
         raise ConfigError(f"cannot connect to {address}: {error}") from None
 
 
-def beside(address: str) -> str:
-    """An address to bind that is as reachable as the bound `address`, and collides with nothing."""
+def sibling_address(address: str) -> str:
+    """Return a free address to bind, which can be reached wherever `address` can."""
     return f"{_split(address)[0]}:*" if address.startswith("tcp://") else f"{address}.snapshot"
 
 
 def reachable(address: str, via: str = "") -> str:
-    """Where to connect to a socket bound at `address`, if its machine was reached at `via`."""
+    """Return where to connect to a socket bound at `address`, on the machine reached at `via`."""
     if not address.startswith("tcp://"):
         return address
     host, port = _split(address)

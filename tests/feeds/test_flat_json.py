@@ -6,7 +6,7 @@ import numpy as np
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from streamanova.feeds.formats.uniform import UniformReader
+from streamanova.feeds.formats.json_columns import UniformReader
 from streamanova.feeds.symbols import Codes, Universe
 from streamanova.model.times import from_epoch
 from tests.feeds.support import rows

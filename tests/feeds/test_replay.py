@@ -12,9 +12,9 @@ import zmq
 from click.testing import CliRunner
 
 from streamanova.cli import main
-from streamanova.feeds import audience, pacing
+from streamanova.feeds import audience
 from streamanova.feeds.encoding import MOST_TICKS
-from streamanova.feeds.replay import Replayer
+from streamanova.feeds.replay import Replayer, paced
 from streamanova.model.ticks import UNCHANGED
 from streamanova.model.times import DAY, NO_TIME, SECOND
 from streamanova.model.trades import Fill
@@ -67,22 +67,22 @@ def test_it_waits_for_the_last_topic_of_the_last_subscriber(open_intake, monkeyp
             assert take(shard, 3000) == rows(ticks)[first::2]
 
 
-def test_a_subscriber_that_has_only_just_connected_is_waited_for(context, monkeypatch):
+def test_a_subscriber_that_has_only_just_connected_is_waited_for(context):
     clock = SimpleNamespace(monotonic=lambda: now)
-    monkeypatch.setattr(audience, "time", clock)
     now = 0.0
     with contextlib.ExitStack() as stack:
         out, first, second = (
             stack.enter_context(context.socket(kind)) for kind in (zmq.XPUB, zmq.SUB, zmq.SUB)
         )
-        listeners = stack.enter_context(contextlib.closing(audience.Audience(out)))
+        listeners = audience.Audience(out, clock)
+        stack.callback(listeners.peers.close)
         out.bind(ANY_PORT)
         first.connect(out.last_endpoint)
         first.subscribe(b"A|"), first.subscribe(b"B|")
-        eventually(lambda: listeners.update() or listeners._topics.total() == 2)
+        eventually(lambda: listeners.update() or listeners.topics.total() == 2)
         now = 10.0
         second.connect(out.last_endpoint)
-        eventually(lambda: listeners.update() or listeners._peers.count == 2)
+        eventually(lambda: listeners.update() or listeners.peers.count == 2)
         assert not listeners.has(2)
         now = 20.0
         assert listeners.has(2)
@@ -122,8 +122,10 @@ def test_a_slow_receiver_loses_nothing_even_at_exit(
         assert take(intake, len(ticks)) == rows(ticks)
 
 
-def test_pace(monkeypatch):
+def test_pace():
     class Timeline:
+        """Both the stop event and the clock."""
+
         now = 0.0
 
         def is_set(self):
@@ -136,10 +138,12 @@ def test_pace(monkeypatch):
         def monotonic(self):
             return self.now
 
-    monkeypatch.setattr(pacing, "time", timeline := Timeline())
+    timeline = Timeline()
     seconds = np.array([0, 10, 5, 10**8, 20, 50_000, 50_010])  # late, years ahead, then a night
     ticks = make_ticks(["A"], [0] * 7, START + SECOND * seconds)
-    sent = [timeline.now for part in pacing.paced([ticks], 10, timeline) for _ in range(len(part))]
+    sent = [
+        timeline.now for part in paced([ticks], 10, timeline, timeline) for _ in range(len(part))
+    ]
     assert sent == pytest.approx([0, 1, 1, 1, 2, 4, 5], abs=1e-6)
 
 

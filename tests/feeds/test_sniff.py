@@ -13,7 +13,7 @@ from streamanova.cli import main
 from streamanova.config.service import parse_config
 from streamanova.feeds import pack_ticks
 from streamanova.feeds.receiver import Receiver
-from streamanova.feeds.sniff import greeting, listening
+from streamanova.feeds.sniff import listening
 from streamanova.feeds.sniff.listening import Sample
 from streamanova.feeds.sniff.recognise import recognise
 from streamanova.feeds.sniff.report import configuration
@@ -185,9 +185,9 @@ def test_silence_says_what_to_try(publisher, monkeypatch):
         return receiver
 
     _, address = publisher(zmq.PUB)
-    greet = greeting.our_socket
+    greet = listening.our_socket
     with monkeypatch.context() as patch:  # the handshakes may take longer than the short wait
-        patch.setattr(greeting, "our_socket", lambda at, bind, _: greet(at, bind, PATIENCE))
+        patch.setattr(listening, "our_socket", lambda at, bind, _: greet(at, bind, PATIENCE))
         patch.setattr(listening, "Receiver", connected)
         result = sniff(address, "--wait", "1")
     assert (result.exit_code, result.stdout) == (2, "") and "nothing came" in result.stderr

@@ -8,6 +8,9 @@ import pytest
 from streamanova.config import options as o
 from streamanova.config.outputs import OutletConfig
 from streamanova.outlets import Outlets
+from streamanova.outlets.cursor import Cursor
+from streamanova.outlets.outlet import Outlet
+from streamanova.wire.host import Host
 from tests.wire.support import PATIENCE
 
 
@@ -47,9 +50,24 @@ class Handler(BaseHTTPRequestHandler):
         pass
 
 
-def at_once(outlets):
-    """A context in which the outlet's thread waits, so that what is submitted is one burst."""
-    return outlets._couriers[0]._changed
+class Clock(Host):
+    now = 0.0
+
+    def monotonic(self):
+        return self.now
+
+
+class DrivenOutlet(Outlet):
+    """An outlet with no thread, which makes its requests only in `advance`."""
+
+    def __init__(self, config, folder):
+        self.clock = Clock()
+        super().__init__(config, Cursor(folder, config.name), self.clock)
+
+    def advance(self, seconds, step=0.25):
+        for _ in range(round(seconds / step)):
+            self.clock.now += step
+            self.send_due()
 
 
 @pytest.fixture
@@ -76,3 +94,18 @@ def start(hook):
     yield start
     for outlets in started:
         outlets.close()
+
+
+@pytest.fixture
+def drive(hook):
+    """Make a driven outlet, with the default waits."""
+
+    def drive(folder=None, log=(), firing=(), **table):
+        address = {} if "url_env" in table else {"url": hook.url}
+        outlet = DrivenOutlet(o.build(OutletConfig, {"kind": "webhook"} | address | table), folder)
+        for number, alert in enumerate(log, 1):
+            outlet.add_logged(number, alert)
+        outlet.resume(firing)
+        return outlet
+
+    return drive

@@ -3,7 +3,6 @@ import re
 import shutil
 import subprocess
 import urllib.request
-from contextlib import nullcontext
 from datetime import UTC, datetime, timedelta
 from functools import partial
 
@@ -12,9 +11,8 @@ from msgspec.structs import replace
 
 from streamanova.config.outputs import OutletConfig
 from streamanova.outlets import endpoint, payloads
-from tests.outlets.conftest import at_once
 from tests.wire import support
-from tests.wire.support import NOON, eventually, resolved
+from tests.wire.support import NOON, resolved
 
 alert = partial(support.alert, kind="stale_feed")
 PROGRAM = shutil.which("prometheus-alertmanager")
@@ -78,13 +76,16 @@ def test_alertmanager_passes_on_an_alert_and_its_resolution(
 @pytest.mark.parametrize(
     ("kind", "together"), [("jump", True), ("jump", False), ("loss_limit", True)]
 )
-def test_a_brief_alert_reaches_someone(alertmanager, hook, start, kind, together):
-    outlets = start(kind="alertmanager", url=alertmanager, group_wait=0.1 * together)
-    with at_once(outlets) if together else nullcontext():
-        outlets.submit(1, alert(kind=kind))
-        eventually(lambda: together or outlets.health()[0].delivered)
-        outlets.submit(2, replace(resolved(alert(kind=kind)), message="It is over."))
-    eventually(lambda: outlets.health()[0].delivered == 2)
+def test_a_brief_alert_reaches_someone(alertmanager, hook, drive, kind, together):
+    outlet = drive(kind="alertmanager", url=alertmanager, group_wait=1)
+    outlet.advance(1)
+    outlet.submit(1, alert(kind=kind))
+    if not together:
+        outlet.advance(1)
+        assert outlet.health().delivered == 1
+    outlet.submit(2, replace(resolved(alert(kind=kind)), message="It is over."))
+    outlet.advance(1)
+    assert outlet.health().delivered == 2
     (told,) = hook.take()["alerts"]
     assert (told["status"], told["annotations"]["summary"]) == ("firing", "It moved.")
     assert active(alertmanager) == ["a"]
@@ -98,13 +99,15 @@ def test_a_brief_alert_outlasts_the_default_routing_and_then_runs_out():
     assert (item["labels"]["group"], item["labels"]["alert_group"]) == ("ours", "gap:ETF")
 
 
-def test_an_alert_from_before_a_restart_is_refreshed_until_it_resolves(hook, start, tmp_path):
+def test_an_alert_from_before_a_restart_is_refreshed_until_it_resolves(hook, drive, tmp_path):
     before = [alert("a"), alert("b"), alert("quiet", severity="info")]
-    outlets = start(tmp_path, before, before, kind="alertmanager", refresh=0.01)
+    outlet = drive(tmp_path, before, before, kind="alertmanager", refresh=30, group_wait=1)
+    outlet.advance(75)
     ends = [datetime.fromisoformat(hook.take()[0]["endsAt"]) for _ in range(3)]
+    assert len(hook.requests) == 3
     assert datetime.now(UTC) < ends[0] < ends[1] < ends[2]
-    outlets.submit(4, resolved(alert("a")))
-    while "reason" not in hook.take()[0]["annotations"]:
-        pass
+    outlet.submit(4, resolved(alert("a")))
+    outlet.advance(30)
+    assert hook.take()[0]["annotations"]["reason"] == "recovered"
     assert [item["labels"]["alert_id"] for item in hook.take()] == ["b"]
     assert hook.requests[0][0] == "/api/v2/alerts"

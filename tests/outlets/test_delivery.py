@@ -1,3 +1,4 @@
+import itertools
 import json
 import logging
 import shutil
@@ -11,9 +12,8 @@ from msgspec.structs import replace
 from streamanova.config import options as o
 from streamanova.config.outputs import OutletConfig
 from streamanova.model.errors import ConfigError
-from streamanova.outlets import check_outlets, courier, payloads
+from streamanova.outlets import check_outlets, payloads
 from streamanova.wire import codec
-from tests.outlets.conftest import at_once
 from tests.wire.support import NOON, PATIENCE, alert, eventually, resolved
 
 LOG = [alert(name) for name in "abcd"]
@@ -46,15 +46,28 @@ def test_failures_are_retried_in_order(hook, start):
     assert (health.waiting, health.delivered, health.failures) == (0, 1_200, 4)
 
 
-def test_retries_back_off_to_a_limit(hook, start, monkeypatch):
-    waits, back_off = [], courier.Courier._back_off
-    monkeypatch.setattr(courier, "FIRST_BACKOFF", 0.01)
-    monkeypatch.setattr(
-        courier.Courier, "_back_off", lambda c, f: (back_off(c, f), waits.append(c._backoff))
-    )
-    hook.reply = lambda body: 500 if len(hook.requests) <= 4 else 200
-    submit(start(max_backoff=0.05), LOG[:1])
-    assert (hook.ids(1), waits) == (["a"], [0.01, 0.02, 0.04, 0.05])
+def test_retries_back_off_to_a_limit(hook, drive):
+    outlet, times = drive(max_backoff=3), []
+
+    def reply(body):
+        times.append(outlet.clock.now)
+        return 500 if len(times) <= 5 else 200
+
+    hook.reply = reply
+    submit(outlet, LOG[:1])
+    outlet.advance(60)
+    assert hook.ids(1) == ["a"]
+    assert [later - earlier for earlier, later in itertools.pairwise(times)] == [0.5, 1, 2, 3, 3]
+
+
+def test_alerts_gather_for_the_group_wait(hook, drive):
+    outlet = drive(group_wait=5)
+    submit(outlet, LOG[:1])
+    outlet.advance(4.75)
+    submit(outlet, LOG[1:], 2)
+    assert hook.requests == []
+    outlet.advance(0.25)
+    assert (hook.ids(4), len(hook.requests)) == (list("abcd"), 1)
 
 
 def test_a_restart_delivers_exactly_what_was_left(hook, start, tmp_path):
@@ -98,7 +111,7 @@ def test_a_failing_disk_does_not_stop_delivery(hook, start, tmp_path, caplog):
 
 
 def test_a_hung_webhook_holds_up_nothing_and_its_queue_is_bounded(hook, start, monkeypatch, caplog):
-    monkeypatch.setattr(courier, "MOST_WAITING", 2)
+    monkeypatch.setattr("streamanova.outlets.outlet.MOST_WAITING", 2)
     release = threading.Event()
     hook.reply = lambda body: release.wait(PATIENCE) and 200
     outlets = start()
@@ -111,40 +124,44 @@ def test_a_hung_webhook_holds_up_nothing_and_its_queue_is_bounded(hook, start, m
     assert hook.ids(3) == ["a", "c", "d"]
 
 
-def test_an_alert_that_is_always_refused_is_skipped_aloud(hook, start, caplog):
+def test_an_alert_that_is_always_refused_is_skipped_aloud(hook, drive, caplog):
     hook.reply = lambda body: 400 if any(a["id"] == "b" for a in body["alerts"]) else 200
-    outlets = start(group_wait=0.05)
-    with at_once(outlets):
-        submit(outlets, LOG)
+    outlet = drive()
+    submit(outlet, LOG)
+    outlet.advance(60)
     assert hook.ids(3) == ["a", "c", "d"]
-    assert outlets.health()[0].abandoned == 1
+    assert outlet.health().abandoned == 1
     assert "refuses alert 'b' (HTTP 400" in caplog.text
 
 
-def test_several_refused_in_a_row_hold_up_no_other(hook, start):
+def test_several_refused_in_a_row_hold_up_no_other(hook, drive):
     hook.reply = lambda body: 400 if any(a["id"] in "ab" for a in body["alerts"]) else 200
-    outlets = start(group_wait=0.05)
-    submit(outlets, [*LOG[:2], resolved(LOG[2]), LOG[3]])
+    outlet = drive()
+    submit(outlet, [*LOG[:2], resolved(LOG[2]), LOG[3]])
+    outlet.advance(120)
     assert sorted(hook.ids(2)) == ["c", "d"]
-    eventually(lambda: outlets.health()[0].abandoned == 2)
+    assert outlet.health().abandoned == 2
 
 
-def test_a_400_for_everything_is_a_wrong_address_and_loses_nothing(hook, start):
+def test_a_400_for_everything_is_a_wrong_address_and_loses_nothing(hook, drive):
     hook.reply = lambda body: 400
-    outlets = start()
-    submit(outlets, [*LOG, resolved(LOG[0])])
-    eventually(lambda: len(hook.requests) > 20)
-    assert "check the address" in outlets.health()[0].problem
+    outlet = drive(max_backoff=30)
+    submit(outlet, [*LOG, resolved(LOG[0])])
+    outlet.advance(600)
+    assert len(hook.requests) > 20
+    assert "check the address" in outlet.health().problem
     hook.reply = lambda body: 200
+    outlet.advance(60)
     ids = hook.ids(5)
     assert sorted(ids) == list("aabcd") and ids[-1] == "a"
-    assert outlets.health()[0].abandoned == 0
+    assert outlet.health().abandoned == 0
 
 
 def test_the_timeout_bounds_a_reply_that_comes_a_byte_at_a_time(start):
     with socket.create_server(("127.0.0.1", 0)) as server:
         outlets = start(url=f"http://127.0.0.1:{server.getsockname()[1]}", timeout=0.2)
         submit(outlets, LOG[:1])
+        server.settimeout(PATIENCE)
         with server.accept()[0] as connection, pytest.raises(ConnectionError):
             connection.sendall(b"HTTP/1.1 200 OK\r\nX-Slow: ")
             for _ in range(50 * PATIENCE):
@@ -155,21 +172,21 @@ def test_the_timeout_bounds_a_reply_that_comes_a_byte_at_a_time(start):
 
 
 @pytest.mark.parametrize("code", [302, 307, 401])
-def test_secrets_go_only_to_their_address_and_into_no_log(hook, start, monkeypatch, caplog, code):
+def test_secrets_go_only_to_their_address_and_into_no_log(hook, drive, monkeypatch, caplog, code):
     caplog.set_level(logging.DEBUG)
     monkeypatch.setenv("HOOK", f"{hook.url}/{SECRET}")
     monkeypatch.setenv("TOKEN", SECRET + "\n")
     hook.reply = lambda body: code
-    outlets = start(url_env="HOOK", token_env="TOKEN")
-    submit(outlets, LOG)
-    eventually(lambda: outlets.health()[0].failures > 3)
-    outlets.close(PATIENCE)
+    outlet = drive(url_env="HOOK", token_env="TOKEN")
+    submit(outlet, LOG)
+    outlet.advance(20)
+    assert outlet.health().failures > 3
     assert {(path, headers["Authorization"]) for path, headers in hook.requests} == {
         (f"/{SECRET}", f"Bearer {SECRET}")
     }
     assert f"failing (HTTP {code}" in caplog.text
-    assert outlets.health()[0].waiting == 4
-    assert SECRET not in caplog.text + repr(outlets.health())
+    assert outlet.health().waiting == 4
+    assert SECRET not in caplog.text + repr(outlet.health())
 
 
 def test_a_login_in_the_address_is_sent_as_basic_authentication(hook, start, monkeypatch):

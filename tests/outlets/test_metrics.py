@@ -10,14 +10,15 @@ from streamanova.config.outputs import MetricsConfig
 from streamanova.model.errors import ConfigError
 from streamanova.model.messages import FeedHealth, Heartbeat, Money
 from streamanova.outlets.metrics import Metrics
-from tests.wire.support import NOON, alert, estimate, eventually, full_estimate, resolved
+from tests.outlets.conftest import Clock
+from tests.wire.support import NOON, alert, estimate, full_estimate, resolved
 
 ODD = 'x"} 1\\ <b>'
 
 
 @pytest.fixture
 def metrics(start):
-    metrics = Metrics(MetricsConfig(("127.0.0.1", 0)), start())
+    metrics = Metrics(MetricsConfig(("127.0.0.1", 0)), start(), Clock())
     feeds = [FeedHealth("prices", True, 9, 8, 1)]
     beat = Heartbeat(NOON, lag_seconds=0.25, dropped={ODD: {"late": 2}}, missing=["Z"], feeds=feeds)
     for message in full_estimate(), estimate(ODD, status="warming_up"), alert(), alert(), beat:
@@ -111,12 +112,16 @@ def test_promtool_accepts_them(metrics):
 
 def test_health_needs_heartbeats(metrics):
     assert get(metrics, "/health")[0] == 200
-    quick = Metrics(MetricsConfig(("127.0.0.1", 0), unhealthy_after=0.01))
-    assert get(quick, "/health") == (503, '{"status":"starting"}\n')
-    quick.observe(Heartbeat(NOON))
-    eventually(lambda: get(quick, "/health")[0] == 503)
-    assert json.loads(get(quick, "/health")[1])["status"] == "stalled"
-    quick.close()
+    clock = Clock()
+    fresh = Metrics(MetricsConfig(("127.0.0.1", 0), unhealthy_after=10), host=clock)
+    assert get(fresh, "/health") == (503, '{"status":"starting"}\n')
+    fresh.observe(Heartbeat(NOON))
+    clock.now = 10.0
+    assert get(fresh, "/health")[0] == 200
+    clock.now = 10.5
+    code, body = get(fresh, "/health")
+    assert (code, json.loads(body)["status"]) == (503, "stalled")
+    fresh.close()
 
 
 def test_other_routes_other_hosts_and_a_port_in_use_are_refused(metrics):

@@ -4,12 +4,10 @@ from collections.abc import Iterator, Sequence
 
 from streamanova.config.feed import FeedConfig
 from streamanova.feeds.formats.base import Decoder
-from streamanova.feeds.formats.cryptofeed import CryptofeedDecoder
 from streamanova.feeds.formats.gathering import gather
 from streamanova.feeds.formats.json import JsonDecoder
-from streamanova.feeds.formats.metatrader import DwxDecoder, Mql5Decoder
+from streamanova.feeds.formats.lines import CryptofeedDecoder, DwxDecoder, Mql5Decoder, TextDecoder
 from streamanova.feeds.formats.packed import PackedDecoder
-from streamanova.feeds.formats.text import TextDecoder
 from streamanova.feeds.symbols import Universe
 from streamanova.model.source import MarketEvent
 
@@ -28,7 +26,7 @@ def decoder_for(config: FeedConfig, universe: Universe) -> Decoder:
 
 
 def decode(decoder: Decoder, messages: Sequence[bytes], now: int) -> Iterator[MarketEvent]:
-    """All the events in `messages`, for a caller that has nothing to do in between."""
+    """Yield all the events in `messages`, for a caller that needs no pauses between slices."""
     items, more = decoder.read(messages, now), True
     while more:
         events, more = gather(items, decoder.names)

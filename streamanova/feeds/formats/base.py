@@ -41,7 +41,7 @@ class Decoder:
         self.last_error: str | None = None
 
     def read(self, messages: Sequence[bytes], now: int) -> Iterator[Item]:
-        """What `messages` hold, for `gather`. What has no time of its own is stamped `now`."""
+        """Yield the items in `messages`, for `gather`. One with no time is stamped `now`."""
         for message in messages:
             if len(message) < _SHORT_BYTES and _PLAIN_LINE(message):
                 try:  # the usual case, spared the calls below
@@ -56,11 +56,11 @@ class Decoder:
                 yield from self.read_message(message, now)
 
     def read_message(self, message: bytes, now: int) -> Iterable[Item]:
-        """A message that has no trade."""
+        """Read a message that has no trade."""
         return self.read_lines(message, now, with_trades=False)
 
     def read_layout(self, message: bytes, now: int) -> Iterable[Item]:
-        """A message that is one JSON document on several lines, or else a line for each item."""
+        """Read a message as one JSON document on several lines, or else line by line."""
         if b"\n" in message and len(message) <= MAX_LINE:
             try:
                 document = parse(message)
@@ -90,7 +90,7 @@ class Decoder:
             yield None
 
     def read_line(self, line: bytes, now: int) -> Iterable[Item]:
-        """The ticks in one line: none if it is something else that the format knows."""
+        """Return one line's ticks, or none for a line that the format skips, such as a bar."""
         raise NotImplementedError
 
     def _read_trade_line(self, line: bytes, now: int) -> Iterable[Item]:
@@ -100,7 +100,7 @@ class Decoder:
         return self.read_line(line, now)  # the `type` was that of some inner object
 
     def read_document(self, document: Any, source: bytes, now: int) -> Iterator[Item]:
-        """Parsed JSON: an object, or an array of them."""
+        """Read parsed JSON: an object, or an array of them."""
         many = type(document) is list and document and type(document[0]) is dict
         for item in document if many else [document]:
             if not (kind := trades.trade_type(item)):
@@ -110,31 +110,32 @@ class Decoder:
                     yield trades.read_trade(item, self.config.prefix, now, self.zone)
                 except ValueError as error:
                     problem = self.refuse(f"a {kind} cannot be read: {error}", source)
-                    yield BadFill(trades.account_of(item), now, self._placed(problem))
+                    yield BadFill(trades.account_of(item), now, self._with_feed_name(problem))
 
     def read_object(self, item: Any, source: bytes, now: int) -> Iterable[Item]:
-        """An item of a document that is no trade."""
+        """Read an item of a document that is not a trade."""
         return [self.refuse_text(f"not a trade, nor {self.config.format}", source[:200], now)]
 
     def refuse(self, why: str, sample: bytes = b"", count: int = 1) -> str:
-        """Count something that cannot be read. Gives the error as it will be shown."""
+        """Count something that cannot be read. Return the error as it will be shown."""
         self.malformed += count
         shown = sample[:_SAMPLE_BYTES].decode(errors="backslashreplace")
-        shown += "..." * (len(sample) > _SAMPLE_BYTES)
+        if len(sample) > _SAMPLE_BYTES:
+            shown += "..."
         self.last_error = printable(f"{why}: {shown}" if shown else why)
         return self.last_error
 
     def refuse_text(self, why: str, text: bytes, now: int, quoted: bool = True) -> BadFill | None:
-        """`refuse` a line or a message, which may have been meant as a trade."""
+        """Count unreadable text, and return a BadFill if it was meant as a trade."""
         problem = self.refuse(why, text if quoted else b"")
-        bad_fill = trades.salvage(text, now, problem)
-        return bad_fill and bad_fill._replace(problem=self._placed(problem))
+        bad_fill = trades.bad_fill_in(text, now, problem)
+        return bad_fill and bad_fill._replace(problem=self._with_feed_name(problem))
 
-    def _placed(self, problem: str) -> str:
+    def _with_feed_name(self, problem: str) -> str:
         return f"feed {printable(self.config.name)}: {problem}"
 
     def forget_symbols(self) -> None:
-        """The book has changed."""
+        """Forget the symbols' codes, because the book has changed."""
         self.codes.clear()
 
     def code(self, name: str) -> int:
@@ -144,14 +145,14 @@ class Decoder:
         return code
 
     def quote(self, bid: Any, ask: Any) -> tuple[float, float]:
-        """Both sides as numbers. An empty or zero one is UNCHANGED on a changes-only feed."""
+        """Return both sides. On a changes-only feed, an empty or zero side is UNCHANGED."""
         if self.config.changes_only:
             return _changed(bid), _changed(ask)
         return to_price(bid), to_price(ask)
 
 
 def refusal(message: bytes) -> str | None:
-    """Why a message is not to be read at all, if it is not."""
+    """Return why a message must not be read at all, or None if it may be."""
     if len(message) > MAX_MESSAGE:
         return f"a message of {len(message):,} bytes is over the limit of {MAX_MESSAGE:,}"
     if is_pickle(message):
@@ -160,7 +161,7 @@ def refusal(message: bytes) -> str | None:
 
 
 def pieces(text: bytes) -> Iterator[bytes]:
-    """`text`, cut at the ends of lines into parts that are each quick to read."""
+    """Cut `text` at the ends of lines, into parts that are each quick to read."""
     start = 0
     while len(text) - start > _PIECE_BYTES and (end := text.find(b"\n", start + _PIECE_BYTES)) > 0:
         yield text[start:end]
@@ -169,12 +170,12 @@ def pieces(text: bytes) -> Iterator[bytes]:
 
 
 def is_pickle(message: bytes) -> bool:
-    """Told by the protocol mark and the stop code, without reading what lies between."""
+    """Whether it starts and ends as a pickle does. It is never loaded."""
     return message[:1] == b"\x80" and b"\x02" <= message[1:2] <= b"\x05" and message[-1:] == b"."
 
 
 def to_price(value: Any) -> float:
-    """A number, or text that spells one. Anything else is NaN, for the monitor to count."""
+    """Read a number, or its text. Anything else is NaN, for the monitor to count."""
     if type(value) is float:
         return value
     try:

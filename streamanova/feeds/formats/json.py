@@ -16,9 +16,8 @@ from streamanova.config.feed import FeedConfig
 from streamanova.feeds.formats.base import Decoder, pieces, to_price
 from streamanova.feeds.formats.documents import MISSING, after_topic, follow, parse
 from streamanova.feeds.formats.gathering import Item, Tick
+from streamanova.feeds.formats.json_columns import ABSENT, LineTable, TypedReader, UniformReader
 from streamanova.feeds.formats.stamps import read_stamp
-from streamanova.feeds.formats.typed import ABSENT, TypedReader
-from streamanova.feeds.formats.uniform import LineTable, UniformReader
 from streamanova.feeds.limits import MAX_LINE, MAX_MESSAGE
 from streamanova.feeds.symbols import Universe
 from streamanova.model.text import listing
@@ -102,7 +101,7 @@ class JsonDecoder(Decoder):
                 yield None
 
     def _flat_ticks(self, text: bytes, now: int) -> list[Tick] | None:
-        """None unless `text` has flat ticks and nothing else."""
+        """Return the ticks, or None unless `text` has flat ticks and nothing else."""
         if self._typed and len(text) <= MAX_LINE and (rows := self._typed.rows(text)):
             with contextlib.suppress(ValueError):
                 return [self._tick_of_row(row, now) for row in rows]
@@ -123,7 +122,7 @@ class JsonDecoder(Decoder):
         return self.code(str(symbol)), stamp, *prices
 
     def _prices(self, price: Any, bid: Any, ask: Any, absent: Any) -> tuple[float, float]:
-        """The quote if it is whole or there is nothing else; otherwise the price."""
+        """Use the quote if it has both sides or there is no price, and otherwise the price."""
         if bid is not absent or ask is not absent:
             quote = self.quote(None if bid is absent else bid, None if ask is absent else ask)
             whole = not (math.isnan(quote[0]) or math.isnan(quote[1]))

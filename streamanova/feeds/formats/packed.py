@@ -67,7 +67,7 @@ def pack_ticks(
 
 
 def encode(ticks: Ticks, number: Number | None = None) -> bytes:
-    """Version 2 if it has a `number`, and else version 1, which every release reads."""
+    """Write version 2 if there is a `number`, and otherwise 1, which every release reads."""
     used = np.unique(ticks.symbol) if len(ticks) > 1 else ticks.symbol
     names = "".join(ticks.names[code] + "\0" for code in used.tolist()).encode()
     if names.count(0) != len(used):
@@ -152,7 +152,7 @@ class PackedDecoder(Decoder):
         return ticks
 
     def _table(self, listed: bytes, count: int) -> tuple[list[str], NDArray[np.int32]]:
-        """The names of a message and their codes. Publishers tend to repeat their lists."""
+        """Return a message's names and their codes, cached since publishers repeat their lists."""
         if table := self._tables.get(listed):
             return table
         names = listed.decode().split("\0")

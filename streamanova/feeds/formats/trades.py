@@ -26,18 +26,18 @@ _LONGEST_PROBLEM = 600
 
 
 def mentions_trade(text: bytes) -> bool:
-    """A quick look, which is true of every message that `trade_type` would know."""
+    """A quick test for text that may hold a trade. It never misses one."""
     return text.find(b"type") >= 0 and _TYPE.search(text) is not None
 
 
 def trade_type(item: Any) -> str | None:
-    """The `type` of a parsed object, if it is one of ours."""
+    """Return the `type` of a parsed object, if it is one of ours."""
     kind = item.get("type") if type(item) is dict else None
     return kind.lower() if type(kind) is str and kind.lower() in _TYPES else None
 
 
 def read_trade(item: dict[str, Any], prefix: str, now: int, zone: tzinfo) -> Trade:
-    """The trade in an object that has a `trade_type`. Raises ValueError."""
+    """Return the trade in an object that has a `trade_type`. Raises ValueError."""
     kind = trade_type(item)
     time = read_stamp(item.get("time"), now, zone)
     if time == NO_TIME:
@@ -52,8 +52,8 @@ def read_trade(item: dict[str, Any], prefix: str, now: int, zone: tzinfo) -> Tra
     return Fill(*held, price, None if item.get("id") in (None, "") else _name(item, "id"))
 
 
-def checked(trade: Fill | Position) -> Trade:
-    """`trade` as a receiver will read it. Raises ValueError if it cannot be."""
+def validated(trade: Fill | Position) -> Trade:
+    """Return `trade` as a receiver will read it. Raises ValueError if it cannot be."""
     if trade.time == NO_TIME:
         raise ValueError("its time is out of range")
     keys = trade._asdict() | {"type": type(trade).__name__, "time": None}
@@ -67,8 +67,8 @@ def account_of(item: dict[str, Any]) -> str | None:
         return None
 
 
-def salvage(text: bytes, now: int, problem: str) -> BadFill | None:
-    """What is left of text that could not be read, if it was meant as a trade."""
+def bad_fill_in(text: bytes, now: int, problem: str) -> BadFill | None:
+    """Return a BadFill for unreadable text that was meant as a trade, and otherwise None."""
     accounts = set(_ACCOUNT.findall(text))
     if not (mentions_trade(text) or (accounts and b"quantity" in text)):
         return None
@@ -98,7 +98,7 @@ def _number(item: dict[str, Any], key: str) -> float:
 
 
 def _quantity(item: dict[str, Any]) -> float:
-    """A `side` is obeyed: passed over, it would turn a sale into a purchase."""
+    """Return the signed quantity. Ignoring a `side` would turn a sale into a purchase."""
     quantity, side = _number(item, "quantity"), item.get("side")
     if side is None:
         return quantity

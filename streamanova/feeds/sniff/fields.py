@@ -96,7 +96,7 @@ def _take(leaves: _Leaves, names: str, suits: Callable[[Any], bool]) -> _Leaf | 
 
 
 def _take_only(leaves: _Leaves, suits: Callable[[Any], bool]) -> _Leaf | None:
-    """The one leaf that suits, whatever its name. Those of rarer messages are no rivals."""
+    """Remove and return the most frequent leaf that suits, whatever its name, unless two tie."""
     counts = {path: len(values) for path, values in leaves.items() if _mostly(values, suits)}
     paths = [path for path, count in counts.items() if count == max(counts.values())]
     return (paths[0], leaves.pop(paths[0])) if len(paths) == 1 else None
@@ -111,7 +111,7 @@ def _plain(key: str) -> str:
 
 
 def _alike(bid: _Leaf, ask: _Leaf, price: _Leaf | None) -> bool:
-    """`b` and `a` may be order numbers, which are nowhere near the price."""
+    """Whether the bid and ask are near the price. Keys `b` and `a` may be order numbers."""
     if price is None or len(str(bid[0][-1])) > 1:
         return True
     levels = [median(map(to_price, filter(_is_number, leaf[1]))) for leaf in (bid, ask, price)]
@@ -119,7 +119,7 @@ def _alike(bid: _Leaf, ask: _Leaf, price: _Leaf | None) -> bool:
 
 
 def _spell(path: tuple[str | int, ...]) -> str:
-    """A list of objects is a list of ticks, unless it is one side of an order book."""
+    """Write a path with dots, and `*` for a list of objects that is not an order book's side."""
     steps = [str(step) for step in path]
     for position in range(1, len(path) - 1):
         listed = isinstance(path[position], int) and isinstance(path[position + 1], str)

@@ -23,7 +23,7 @@ _OWN_OUTPUT = re.compile(rb'"type": ?"heartbeat".*"hedges"')
 
 @dataclass(frozen=True)
 class Finding:
-    """What `config` makes of a sample."""
+    """The result of reading a sample with `config`."""
 
     config: FeedConfig
     ticks: dict[str, int]  # those with usable prices, by symbol, busiest first
@@ -62,7 +62,7 @@ def recognise(messages: Sequence[bytes], base: FeedConfig) -> Finding:
 
 
 def _candidates(trial: Sequence[bytes], base: FeedConfig) -> Iterator[FeedConfig]:
-    """The particular before the general: the first of equals wins."""
+    """Yield the formats to try, the more specific first, since the first wins a tie."""
     if any(map(_CRYPTOFEED.search, trial)):
         yield replace(base, format="cryptofeed")
     for format in "packed", "mql5", "dwx":

@@ -1,9 +1,9 @@
-"""Flat JSON objects with any other keys, decoded by msgspec and turned into columns."""
+"""Two fast ways to read many lines of flat JSON into columns."""
 
 import math
 from collections.abc import Mapping
 from datetime import tzinfo
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 from streamanova.feeds.formats.documents import too_deep
 from streamanova.feeds.formats.stamps import UNREADABLE, read_stamps
 from streamanova.feeds.formats.trades import mentions_trade
-from streamanova.feeds.formats.uniform import LineTable
 from streamanova.feeds.limits import MAX_NESTING
 from streamanova.feeds.symbols import REFUSED, Codes
 from streamanova.model.ticks import UNCHANGED, Ticks
 
+_SHORTEST_LINE = len('{"s":"","t":0,"p":0}\n')
 ABSENT = math.nextafter(UNCHANGED, 0)  # a price field that the object does not have
 _ROW: list[Any] = [
     ("symbol", str),
@@ -26,14 +26,61 @@ _ROW: list[Any] = [
 _MANY_ODD = 1000  # lines: beyond this many more than the good ones, the text is mostly rubbish
 
 
+class LineTable(NamedTuple):
+    """Many lines, read at once."""
+
+    ticks: Ticks  # a row for each line
+    odd: list[tuple[int, bytes]]  # rows that were not read, and their lines, to be read alone
+
+
+class UniformReader:
+    """A compiled scanner, for lines with a symbol, an epoch time, prices and nothing else."""
+
+    def __init__(self, keys: Mapping[str, str]) -> None:
+        from streamanova.kernels.readers import flat_json
+
+        self._scan, self._odd = flat_json.scanner(), flat_json.ODD
+        named = [keys[field] for field in ("symbol", "time", "price", "bid", "ask")]
+        ended = [key.encode() + b'"' for key in (*named, "stream", "seq")]
+        self._keys = np.array(ended).view(np.uint8).reshape(len(ended), -1)
+
+    def read(self, text: bytes, codes: Codes) -> LineTable | None:
+        """Return None if many lines are of another shape, or if a symbol is refused."""
+        most = len(text) // _SHORTEST_LINE + 1
+        slots, names = np.zeros(1 << most.bit_length(), np.int32), np.empty((most, 2), np.int64)
+        local, time, prices = (
+            np.empty(most, np.int32),
+            np.empty(most, np.int64),
+            np.empty((2, most)),
+        )
+        text = text if text.endswith(b"\n") else text + b"\n"
+        data = np.frombuffer(text, np.uint8)
+        rows = self._scan(data, self._keys, slots, names, local, time, prices)
+        local = local[: max(rows, 0)]
+        if rows <= 0 or (last := local.max()) == self._odd:
+            return None
+        try:
+            found = [codes[text[start:end].decode()] for start, end in names[: last + 1].tolist()]
+        except UnicodeDecodeError:
+            return None
+        if REFUSED in found:
+            return None
+        odd = (local == self._odd).nonzero()[0].tolist()
+        lines = [(row, text[time[row] : text.index(b"\n", time[row])]) for row in odd]
+        symbol, (bid, ask) = np.array(found, np.int32).take(local), prices[:, :rows]
+        return LineTable(Ticks(codes.universe.table.names, symbol, time[:rows], bid, ask), lines)
+
+
 class TypedReader:
+    """Decodes with msgspec, so that objects may have other keys and any kind of time."""
+
     def __init__(self, keys: Mapping[str, str], changes_only: bool, zone: tzinfo) -> None:
         row = msgspec.defstruct("Row", _ROW, rename=keys, gc=False)
         self._decoder: msgspec.json.Decoder[Any] = msgspec.json.Decoder(row, strict=False)
         self._changes_only, self._zone = changes_only, zone
 
     def rows(self, text: bytes) -> list[Any] | None:
-        """An object for each tick, or None if anything else may be in `text`."""
+        """Return an object for each tick, or None if anything else may be in `text`."""
         try:
             rows = self._decoder.decode_lines(text)
         except (ValueError, RecursionError):
@@ -45,7 +92,7 @@ class TypedReader:
         return None if mentions_trade(text) else rows
 
     def read(self, text: bytes, codes: Codes, now: int) -> LineTable | None:
-        """None if few lines are ticks."""
+        """Return None if few lines are ticks."""
         if rows := self.rows(text):
             ticks, wrong = self._columns(rows, codes, now)
             if not wrong.any():
@@ -61,7 +108,7 @@ class TypedReader:
         return LineTable(ticks, [(row, lines[row]) for row in (odd | wrong).nonzero()[0].tolist()])
 
     def _row_of_each(self, lines: list[bytes], text: bytes) -> list[Any] | None:
-        """Each line's object, or None for a line that is something else."""
+        """Return each line's object, or None for a line that is something else."""
         rows: list[Any] = []
         decoded, failures = map(self._decoder.decode, lines), 0
         while len(rows) < len(lines):
@@ -77,7 +124,7 @@ class TypedReader:
         return rows
 
     def _columns(self, rows: list[Any], codes: Codes, now: int) -> tuple[Ticks, NDArray[np.bool_]]:
-        """The ticks, and which of them are wrong."""
+        """Return the ticks, and which of them are wrong."""
         symbol = np.fromiter([codes[row.symbol] for row in rows], np.int32, len(rows))
         time = read_stamps([row.time for row in rows], now, self._zone)
         price = _floats([row.price for row in rows])
@@ -88,7 +135,7 @@ class TypedReader:
         return Ticks(codes.universe.table.names, symbol, time, *sides), wrong
 
     def _sides(self, price: NDArray[Any], bid: NDArray[Any], ask: NDArray[Any]) -> tuple[Any, Any]:
-        """The quote if it is whole or there is nothing else; otherwise the price."""
+        """Use the quote if it has both sides or there is no price, and otherwise the price."""
         bid[bid == ABSENT] = ask[ask == ABSENT] = math.nan
         if self._changes_only:
             bid[np.isnan(bid) | (bid == 0)] = ask[np.isnan(ask) | (ask == 0)] = UNCHANGED

@@ -1,25 +1,31 @@
-"""Standard input, which may be a live stream of messages or a file that is being poured in."""
+"""What `streamanova feed` reads from: standard input, and a temporary file of ticks."""
 
 import contextlib
 import queue
 import re
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import IO
+
+import numpy as np
 
 from streamanova.feeds.formats.trades import mentions_trade
 from streamanova.feeds.limits import MAX_LINE
+from streamanova.model.errors import StorageError
+from streamanova.model.ticks import Ticks
 
 _CHUNK_BYTES = 65_536
-_GLANCE = 0.05  # seconds between looks at the stop event
+_POLL_SECONDS = 0.05  # between checks of the stop event
 _PATIENCE, _MOST_HEAD = 1.0, 64_000_000  # seconds and bytes, within which a file must end
 _JSON = re.compile(rb"(?:\xef\xbb\xbf)?\s*(?:\[\s*|[\w.|/-]+ )?\{")
 _TEXT = re.compile(rb"\s*[A-Za-z][^\s,;]*(?: +|:\|:)-?[\d.]+(?:[ ;]-?[\d.]+)?\r?\n")
+_ROW = np.dtype([("symbol", "i4"), ("time", "i8"), ("bid", "f8"), ("ask", "f8")])
+_BATCH = 50_000
 
 
 class Pipe:
-    """A thread does the reading, so that nothing else ever waits on the writer."""
+    """Standard input, a live stream or a file. A thread reads it, so nothing blocks."""
 
     def __init__(self, file: IO[bytes]) -> None:
         self._chunks: queue.Queue[bytes] = queue.Queue(16)
@@ -41,7 +47,7 @@ class Pipe:
             return bool(_TEXT.match(self._head))
         deadline = time.monotonic() + _PATIENCE
         while not self._ended and len(self._head) < _MOST_HEAD and time.monotonic() < deadline:
-            self._head += self._next(_GLANCE)
+            self._head += self._next(_POLL_SECONDS)
         return not (self._ended or self._on_disk) or mentions_trade(bytes(self._head))
 
     def copy_to(self, file: IO[bytes]) -> None:
@@ -51,14 +57,14 @@ class Pipe:
         file.seek(0)
 
     def lines(self, stop: threading.Event) -> Iterator[bytes]:
-        """Each line when it is whole. One over the limit is cut, and the receiver refuses it."""
+        """Yield each whole line. One over the limit is cut, and the receiver refuses it."""
         rest, self._head = bytes(self._head), bytearray()
         while not stop.is_set():
             *whole, rest = rest.split(b"\n")
             yield from filter(None, map(bytes.strip, [*whole, rest] if self._ended else whole))
             if self._ended:
                 return
-            rest = rest[: 2 * MAX_LINE] + self._next(_GLANCE)
+            rest = rest[: 2 * MAX_LINE] + self._next(_POLL_SECONDS)
 
     def _next(self, timeout: float | None) -> bytes:
         try:
@@ -73,3 +79,41 @@ class Pipe:
             while chunk := file.read(_CHUNK_BYTES):
                 self._chunks.put(chunk)
         self._chunks.put(b"")
+
+
+class Spool:
+    """Holds ticks in a temporary file, so that memory stays flat while input is read to its end.
+
+    Only the end of a file shows that it is in order and has no bad row, and a tick that has been
+    published cannot be taken back.
+    """
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file = file
+        self.names: Sequence[str] = ()
+        self.count = 0
+
+    def fill(self, batches: Iterable[Ticks]) -> None:
+        """Replace the contents with `batches`, which share one `names` list."""
+        self._file.seek(0)
+        self._file.truncate()
+        self.count = 0
+        for ticks in batches:
+            rows = np.empty(len(ticks), _ROW)
+            for column in _ROW.names or ():
+                rows[column] = getattr(ticks, column)
+            try:
+                self._file.write(rows.tobytes())
+                self._file.flush()
+            except OSError as error:
+                raise StorageError(
+                    f"cannot keep the ticks in a temporary file: {error.strerror}; "
+                    "set TMPDIR to a folder with room"
+                ) from None
+            self.names, self.count = ticks.names, self.count + len(ticks)
+
+    def __iter__(self) -> Iterator[Ticks]:
+        self._file.seek(0)
+        while data := self._file.read(_BATCH * _ROW.itemsize):
+            rows = np.frombuffer(data, _ROW)
+            yield Ticks(self.names, *(rows[column].copy() for column in _ROW.names or ()))
