@@ -23,7 +23,7 @@ import zmq
 
 from streamanova import Heartbeat, Hedge, analyze, simulate
 from streamanova.cluster import plan
-from streamanova.cluster.launch import open_front
+from streamanova.cluster.front import Front
 from streamanova.config.feed import FeedConfig
 from streamanova.config.outputs import PublishConfig
 from streamanova.config.service import Config
@@ -89,15 +89,15 @@ def run_shards(folders: Sequence[Path], front_key: str, body: bytes, reports: Co
 
 
 class StandInFleet:
-    name, at_work = "stand-ins", True
+    name, running = "stand-ins", True
 
     def __init__(self, folders: Sequence[Path], front_key: str, body: bytes) -> None:
         self._reports, theirs = PROCESSES.Pipe()
         arguments = folders, front_key, body, theirs
         self._process = PROCESSES.Process(target=run_shards, args=arguments, daemon=True)
-        self.start, self.dismiss = self._process.start, self._process.kill
+        self.start, self.stop = self._process.start, self._process.kill
 
-    def tend(self) -> None:
+    def restart_ended(self) -> None:
         assert self._process.is_alive()
 
     def reports(self) -> Iterator[tuple[int, plan.Report]]:
@@ -177,7 +177,9 @@ def main(count: int = 1_000_000) -> None:
         store = cleanup.enter_context(contextlib.closing(Store(folder / "state", config.storage)))
         shards = -(-count // HEDGES_IN_SHARD)
         fleet: Any = lambda folders, key: StandInFleet(folders, key, body)  # noqa: E731
-        front = open_front(config, control, store, shards, fleet, folder, cleanup)
+        front = Front(config, control, store, shards, fleet, folder, cleanup)
+        cleanup.callback(front.finish)
+        front.start()
         ours, theirs = PROCESSES.Pipe()
         arguments = front.address, psutil.Process().pid, theirs
         (listener := PROCESSES.Process(target=listen, args=arguments, daemon=True)).start()

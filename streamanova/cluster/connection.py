@@ -43,7 +43,7 @@ def connect(workers: int | None, scheduler: str | None) -> Iterator[Any]:
         else:
             stack.enter_context(dask.config.set(_LOCAL_SETTINGS))
             scratch = stack.enter_context(tempfile.TemporaryDirectory("-streamanova"))
-            with _deaf_to_the_terminal():
+            with _terminal_signals_blocked():
                 cluster = stack.enter_context(_local_cluster(workers, scratch))
             client = stack.enter_context(distributed.Client(cluster, set_as_default=False))
         yield client
@@ -73,8 +73,8 @@ def _local_cluster(workers: int | None, scratch: str) -> Any:
 
 
 @contextlib.contextmanager
-def _deaf_to_the_terminal() -> Iterator[None]:
-    """Processes started meanwhile never hear Ctrl-C or a hang-up, so we can stop them in order."""
+def _terminal_signals_blocked() -> Iterator[None]:
+    """Keep Ctrl-C and hang-ups from processes started meanwhile, so that they stop in order."""
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return

@@ -2,57 +2,75 @@
 
 import logging
 import math
-import time
 from collections import deque
-from collections.abc import Callable, Container
+from collections.abc import Callable, Container, Sequence
+from contextlib import ExitStack
+from pathlib import Path
 from typing import Any
 
-import zmq
-
-from streamanova.cluster import heartbeats
-from streamanova.cluster.latest import LatestFigures
-from streamanova.cluster.ledger import Ledger
+from streamanova.cluster.fleet import Fleet
+from streamanova.cluster.forwarding import AlertForwarder
+from streamanova.cluster.latest import LatestEstimates
 from streamanova.cluster.relay import Relay
-from streamanova.cluster.remote import RemoteShard
-from streamanova.cluster.shards import Shards
+from streamanova.cluster.shards import RemoteShard, Shards
 from streamanova.config.service import Config
 from streamanova.feeds.intake import Intake
+from streamanova.model.messages import FeedHealth, Heartbeat
 from streamanova.model.text import listing
-from streamanova.service import reloading
-from streamanova.service.control import Control
-from streamanova.service.outputs import HEARTBEAT_EVERY, Outputs
+from streamanova.model.ticks import merge_dropped
+from streamanova.model.times import to_datetime
+from streamanova.service.control import Control, reload_config
+from streamanova.service.heartbeat import HEARTBEAT_EVERY, NAMES_SHOWN, MissingSymbols
+from streamanova.service.outputs import Outputs
 from streamanova.service.timers import Timers
-from streamanova.service.vitals import MissingSymbols
+from streamanova.storage.store import Store
 from streamanova.wire.batches import Purpose
+from streamanova.wire.host import REAL_HOST, Host
 
 log = logging.getLogger(__name__)
 
 # All in seconds.
-_GLANCE = 0.05  # Dask's reports wake no poll
+_POLL_EVERY = 0.05  # since Dask's reports do not end a poll
 _START_PATIENCE = 120.0  # after which the service starts without the shards that are late
 _STOP_PATIENCE = 30.0
 _CHECK_SHARDS_EVERY = 0.25
-_OWN_PAUSE = 1.0  # time between judgements beyond this was the front's delay, and no shard's
+_OWN_PAUSE = 1.0  # a longer gap between checks is the front's delay, and no shard's silence
 _SHARDS_TURN = 0.01  # then ticks and snapshots get theirs, however many shards have news
 
 
 class Front:
+    """Has `count` shards, run by the fleet that `make_fleet(their folders, its public key)` makes.
+
+    Call `start`, then `run` or `turn`, then `finish`. Closing `cleanup` closes its sockets.
+    """
+
     def __init__(
         self,
         config: Config,
         control: Control,
-        context: zmq.Context,
-        shards: Shards,
-        outputs: Outputs,
-        ledger: Ledger,
+        store: Store,
+        count: int,
+        make_fleet: Callable[[Sequence[Path], str], Fleet],
+        scratch: Path,
+        cleanup: ExitStack,
+        host: Host = REAL_HOST,
     ) -> None:
-        self._config, self._control, self._context = config, control, context
-        self._shards, self._outputs, self._ledger = shards, outputs, ledger
-        self._latest = LatestFigures(config.hedge, shards, outputs)
+        self._config, self._control, self._host = config, control, host
+        self._context = context = host.context()
+        cleanup.callback(context.term)
+        self._outputs = outputs = Outputs(host, context, config, store, control, cleanup)
+        self._shards = shards = Shards(
+            config, store.folder, count, make_fleet, host, context, scratch
+        )
+        cleanup.callback(shards.close)
+        self._timers = Timers(host.monotonic)
+        self._alerts = AlertForwarder(store, outputs, self._timers, shards.folders)
+        self._latest = LatestEstimates(config.hedge, shards, outputs)
         self._in_turn = deque(shards)
         self._relay: Relay | None = None
+        cleanup.callback(self._close_feeds)
         self._serving = False
-        self._judged_at = time.monotonic()
+        self._checked_at = self._host.monotonic()
         self._ticks_lost, self._missing = 0, MissingSymbols()
         self.address = outputs.publisher.address
         self.feed_addresses = [str(feed.connect) for feed in config.feed]
@@ -62,62 +80,73 @@ class Front:
         """Wait for the shards. Until then no feed is read, and no estimate goes out."""
         shards, config = self._shards, self._config
         shards.fleet.start()
-        deadline = time.monotonic() + _START_PATIENCE
-        while not all(shard.answers for shard in shards) and time.monotonic() < deadline:
+        deadline = self._host.monotonic() + _START_PATIENCE
+        while not all(shard.responsive for shard in shards) and self._host.monotonic() < deadline:
             if self._control.stopping:
                 return
-            shards.fleet.tend()
-            self._step(_GLANCE)
+            shards.fleet.restart_ended()
+            self._step(_POLL_EVERY)
         if shards.relayed:
-            intake = Intake(self._context, config.feed, config.symbols, config.merge_delay)
-            self._relay = Relay(intake, [shard.lane for shard in shards if shard.lane])
+            intake = Intake(
+                self._context, config.feed, config.symbols, config.merge_delay, self._host
+            )
+            self._relay = Relay(intake, [shard.queue for shard in shards if shard.queue])
             self.feed_addresses = intake.addresses
-        self._serving, self._judged_at = True, time.monotonic()
+        self._serving, self._checked_at = True, self._host.monotonic()
+        self._timers.every(_CHECK_SHARDS_EVERY, self._check_shards, first=0)
+        self._timers.every(HEARTBEAT_EVERY, self._send_heartbeat, first=0)
+        self._alerts.start(self._timers)
+        self._outputs.follow_actions(self._timers)
 
     def run(self, reload: Callable[[], Config]) -> None:
-        """Serve until stopped. `reload` gives the new configuration when one is asked for."""
-        timers = Timers()
-        timers.every(_CHECK_SHARDS_EVERY, self._check_shards, first=0)
-        timers.every(HEARTBEAT_EVERY, self._send_heartbeat, first=0)
-        self._ledger.start(timers)
-        self._outputs.attend(timers)
+        """Serve until stopped. `reload` returns the new configuration when one is asked for."""
         while not self._control.stopping:
-            if (now := time.monotonic()) >= timers.next_due:
-                timers.run_due(now)
-            if self._step(min(timers.next_due - time.monotonic(), _GLANCE), _SHARDS_TURN):
-                self._config = reloading.reload(self._config, reload, self._use_book)
+            self.turn(reload)
 
-    def stop(self) -> None:
-        """Pass on the shards' last words. Stopping is no session end."""
+    def turn(self, reload: Callable[[], Config], most_wait: float = _POLL_EVERY) -> bool:
+        """Do what is due, and wait for input. Returns whether there was any."""
+        self._timers.run_due(self._host.monotonic())
+        wait = min(self._timers.next_due - self._host.monotonic(), most_wait)
+        had_input, asked_to_reload = self._step(wait, _SHARDS_TURN)
+        if asked_to_reload:
+            self._config = reload_config(self._config, reload, self._use_book)
+        backlogged = self._relay is not None and self._relay.intake.backlogged
+        return had_input or backlogged or any(shard.unread for shard in self._shards)
+
+    def finish(self) -> None:
+        """Stop the shards, and pass on their last messages. No session ends."""
         try:
             if self._relay:
                 self._relay.finish()
         finally:
-            if self._relay:
-                self._relay.intake.close()
-            self._relay = None
-            self._shards.fleet.dismiss()
-        deadline = time.monotonic() + _STOP_PATIENCE
+            self._close_feeds()
+            self._shards.fleet.stop()
+        deadline = self._host.monotonic() + _STOP_PATIENCE
         while not self._shards.have_stopped() or any(shard.unread for shard in self._shards):
-            if time.monotonic() > deadline:
+            if self._host.monotonic() > deadline:
                 log.warning("a shard has not stopped yet; the next start will wait for it")
                 break
             for shard in self._shards:
-                if shard.lane:
-                    shard.lane.flush()
-            self._step(_GLANCE)
-        self._step(_GLANCE)
+                if shard.queue:
+                    shard.queue.flush()
+            self._step(_POLL_EVERY)
+        self._step(_POLL_EVERY)
         for shard in self._shards:
-            if shard.lane and (count := shard.lane.trades_held):
+            if shard.queue and (count := shard.queue.trades_held):
                 log.error(
                     "%d fills and positions never reached shard %d: send its accounts' positions",
                     *(count, shard.number),
                 )
-        self._ledger.follow_all()
-        self._ledger.keeper.save()
+        self._alerts.forward_all()
+        self._alerts.checkpointer.save()
 
-    def _step(self, wait: float, turn: float = math.inf) -> bool:
-        """Do what is waiting. True if a reload has been asked for."""
+    def _close_feeds(self) -> None:
+        if self._relay:
+            self._relay.intake.close()
+        self._relay = None
+
+    def _step(self, wait: float, turn: float = math.inf) -> tuple[bool, bool]:
+        """Handle what arrives. Returns whether anything did, and whether a reload is wanted."""
         relay, publisher, wakeup = self._relay, self._outputs.publisher, self._control.fileno()
         sources = [socket for shard in self._shards for socket in shard.sockets]
         if relay:
@@ -126,73 +155,70 @@ class Front:
         if any(shard.unread for shard in self._shards):
             wait = 0
         watched: list[Any] = [*sources, publisher.socket, wakeup] if self._serving else sources
-        if not watched:
-            time.sleep(wait)
-        polled = zmq.zmq_poll([(s, zmq.POLLIN) for s in watched], max(math.ceil(1000 * wait), 0))
-        ready: dict[Any, int] = dict(polled)
+        ready = self._host.poll(watched, wait)
         if relay:
             relay.move(ready)
-        self._hear_in_turn(ready, time.monotonic() + turn)
-        starting = not self._serving and self._shards.fleet.at_work
+        self._read_in_turn(ready, self._host.monotonic() + turn)
+        starting = not self._serving and self._shards.fleet.running
         for shard in self._shards.take_reports(starting=starting):
-            self._hear(shard)
-            while shard.unread:  # its last words
-                self._hear(shard)
+            self._read(shard)
+            while shard.unread:  # what it sent before it ended
+                self._read(shard)
             shard.close()
-            self._judge(shard)
+            self._update_liveness(shard)
         reload = wakeup in ready and self._control.take_reload()
         if publisher.socket in ready or wakeup in ready:
             publisher.answer(self._latest.snapshot)
-        return reload
+        return bool(ready), reload
 
-    def _hear_in_turn(self, ready: Container[Any], deadline: float) -> None:
-        """The next call begins with the shards that this one has not got to."""
+    def _read_in_turn(self, ready: Container[Any], deadline: float) -> None:
+        """Read the shards until `deadline`. The next call begins with those that are left."""
         for _ in range(len(self._in_turn)):
             shard = self._in_turn[0]
             self._in_turn.rotate(-1)
             if shard.unread or not shard.live or any(s in ready for s in shard.sockets):
-                self._hear(shard)
-                if time.monotonic() >= deadline:
+                self._read(shard)
+                if self._host.monotonic() >= deadline:
                     return
 
-    def _hear(self, shard: RemoteShard) -> None:
+    def _read(self, shard: RemoteShard) -> None:
         alerts, batches = shard.receive()
         # A session's alerts go before its final estimate, and the shard has logged them by now.
         if alerts or any(batch.purpose == Purpose.CLOSE for batch in batches):
-            self._ledger.follow(shard.number, alerts)
+            self._alerts.forward(shard.number, alerts)
         for batch in batches:
             closing = batch.purpose == Purpose.CLOSE
             if not shard.live:
-                shard.unshown.update(zip(batch.hedges, batch.bodies, strict=True))
+                shard.held_back.update(zip(batch.hedges, batch.bodies, strict=True))
             if shard.live or closing:  # a shard that has just come back may already end a session
                 self._latest.send(batch.hedges, batch.bodies, closing)
 
-    def _judge(self, shard: RemoteShard) -> None:
+    def _update_liveness(self, shard: RemoteShard) -> None:
         self._allow_for_own_pause()
-        if self._serving and shard.answers != shard.live:
-            shard.live = shard.answers
+        if self._serving and shard.responsive != shard.live:
+            shard.live = shard.responsive
             if shard.live:
-                self._latest.catch_up(shard.unshown)
-                shard.unshown = {}
+                self._latest.catch_up(shard.held_back)
+                shard.held_back = {}
             else:
                 self._latest.mark_stale(shard)
-                self._say_who_is_lost()
+                self._alert_on_lost_shards()
 
     def _allow_for_own_pause(self) -> None:
-        before, self._judged_at = self._judged_at, time.monotonic()
-        if self._serving and (pause := self._judged_at - before - _OWN_PAUSE) > 0:
+        before, self._checked_at = self._checked_at, self._host.monotonic()
+        if self._serving and (pause := self._checked_at - before - _OWN_PAUSE) > 0:
             for shard in self._shards:
-                shard.heard_at = min(shard.heard_at + pause, self._judged_at)
+                shard.heard_at = min(shard.heard_at + pause, self._checked_at)
 
     def _check_shards(self) -> None:
-        self._shards.fleet.tend()
+        self._shards.fleet.restart_ended()
         for shard in self._shards:
-            if not shard.answers:
-                self._hear(shard)  # so that our own delay is not taken for its silence
-            self._judge(shard)
-        self._say_who_is_lost()
+            if not shard.responsive:
+                self._read(shard)  # so that our own delay is not taken for its silence
+            self._update_liveness(shard)
+        self._alert_on_lost_shards()
 
-    def _say_who_is_lost(self) -> None:
+    def _alert_on_lost_shards(self) -> None:
         lost = [shard for shard in self._shards if not shard.live]
         if bool(lost) == self._outputs.has_condition("shard_lost"):
             return
@@ -205,23 +231,71 @@ class Front:
         self._outputs.set_condition("shard_lost", problem if lost else None, over)
 
     def _send_heartbeat(self) -> None:
-        beats = [shard.heartbeat for shard in self._shards if shard.heartbeat]
-        beat = heartbeats.merge(beats, len(self._config.hedge), self._relay)
-        lost = sum(shard.lane.lost for shard in self._shards if shard.lane)
+        beat = self._merged_heartbeat()
+        lost = sum(shard.queue.lost for shard in self._shards if shard.queue)
         problem = None
         if lost > self._ticks_lost:
             problem = "Ticks have waited too long for a shard, and the oldest are being dropped."
-        elif self._relay and self._relay.backlog_seconds > self._config.overload_after:
+        elif self._relay and self._relay.intake.backlog_seconds > self._config.overload_after:
             problem = (
                 "Ticks come too fast for the front to relay, so estimates lag and the feed may "
                 "drop some: give each feed a topic with {symbol}, so that shards read their own."
             )
         self._ticks_lost = lost
         self._outputs.send_heartbeat(beat, problem, lost)
-        self._missing.note(beat.missing, beat.arrived)
+        self._missing.note(beat.missing, beat.arrived, self._host.monotonic())
+
+    def _merged_heartbeat(self) -> Heartbeat:
+        """Sum the shards' heartbeats. Without a relay, a tick that two shards read counts twice."""
+        beats = [shard.heartbeat for shard in self._shards if shard.heartbeat]
+        backlogs = [beat.backlog_seconds for beat in beats]
+        if self._relay:
+            intake = self._relay.intake
+            ticks, feeds, arrived = intake.ticks, intake.health(), intake.arrived()
+            backlogs.append(intake.backlog_seconds)
+        else:
+            ticks, arrived = sum(beat.ticks for beat in beats), []
+            by_feed = zip(*(beat.feeds for beat in beats), strict=False)
+            feeds = [_merged_feed(views) for views in by_feed]
+        lags = [beat.lag_seconds for beat in beats if beat.lag_seconds is not None]
+        missing = list(dict.fromkeys(name for beat in beats for name in beat.missing))
+        names = dict.fromkeys([*arrived, *(name for beat in beats for name in beat.arrived)])
+        return Heartbeat(
+            time=to_datetime(self._host.time_ns()),
+            hedges=len(self._config.hedge),
+            in_session=sum(beat.in_session for beat in beats),
+            ticks=ticks,
+            malformed=sum(feed.malformed for feed in feeds),
+            feed_time=max((beat.feed_time for beat in beats if beat.feed_time), default=None),
+            lag_seconds=max(lags, default=None),
+            backlog_seconds=max(backlogs, default=0.0),
+            dropped=merge_dropped(beat.dropped for beat in beats),
+            missing=missing[:NAMES_SHOWN],
+            arrived=list(names)[:NAMES_SHOWN] if missing else [],
+            feeds=feeds,
+        )
 
     def _use_book(self, new: Config) -> None:
         self._shards.set_hedges(new.hedge)
         if self._relay:
             self._relay.intake.set_symbols(new.symbols)
         self._latest.set_hedges(new.hedge)
+
+
+def _merged_feed(views: Sequence[FeedHealth]) -> FeedHealth:
+    """Sum what each shard says of one feed."""
+    silences = (view.silent_seconds for view in views if view.silent_seconds is not None)
+    return FeedHealth(
+        name=views[0].name,
+        connected=all(view.connected for view in views),
+        messages=sum(view.messages for view in views),
+        ticks=sum(view.ticks for view in views),
+        malformed=sum(view.malformed for view in views),
+        last_error=next((view.last_error for view in views if view.last_error), None),
+        silent_seconds=min(silences, default=None),
+        quiet_seconds=min(view.quiet_seconds or 0.0 for view in views),
+        unreadable=any(view.unreadable for view in views),
+        trades=max(view.trades for view in views),  # every shard gets them all
+        lost=sum(view.lost for view in views),
+        overflows=sum(view.overflows for view in views),
+    )

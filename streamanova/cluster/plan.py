@@ -16,7 +16,7 @@ from streamanova.storage import disk
 _FILE = "plan.jsonl"
 
 
-class Stamp(msgspec.Struct, frozen=True):
+class PlanId(msgspec.Struct, frozen=True):
     """A plan's first line, which is cheap to watch."""
 
     front: str  # a shard works for one run of the front, and stops when another takes over
@@ -51,13 +51,13 @@ class Report(msgspec.Struct):
     level: int = 0
     address: str = ""  # where it publishes
     estimates: str = ""  # where it sends those, in batches
-    inlet: str = ""  # where it takes relayed ticks
+    feed: str = ""  # where it takes relayed ticks
     key: str = ""  # its public key
     trades: int = 0  # how many its state has taken, so that the front can send the rest again
 
 
-def write(folder: Path, stamp: Stamp, plan: Plan) -> None:
-    lines = [msgspec.json.encode(part, enc_hook=str) + b"\n" for part in (stamp, plan)]
+def write(folder: Path, plan_id: PlanId, plan: Plan) -> None:
+    lines = [msgspec.json.encode(part, enc_hook=str) + b"\n" for part in (plan_id, plan)]
     try:
         folder.mkdir(parents=True, exist_ok=True)
         disk.write_atomically(folder / _FILE, lines)
@@ -65,10 +65,10 @@ def write(folder: Path, stamp: Stamp, plan: Plan) -> None:
         raise StorageError(f"cannot write {folder / _FILE}: {error.strerror}") from None
 
 
-def read_stamp(folder: Path) -> Stamp | None:
+def read_id(folder: Path) -> PlanId | None:
     try:
         with (folder / _FILE).open("rb") as file:
-            return msgspec.json.decode(file.readline(), type=Stamp)
+            return msgspec.json.decode(file.readline(), type=PlanId)
     except (OSError, msgspec.MsgspecError):
         return None
 

@@ -1,31 +1,131 @@
-"""All the shards of a book: their plans, their tasks, and the links to them."""
+"""The shards as the front sees them: their plans, their tasks, and the links to each."""
 
 import contextlib
 import itertools
 import logging
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 
 import zmq
+from msgspec.structs import replace
 
 from streamanova.cluster import plan
 from streamanova.cluster.fleet import Fleet
-from streamanova.cluster.lane import Lane
-from streamanova.cluster.relay import needs_relay
-from streamanova.cluster.remote import RemoteShard
-from streamanova.config.assignment import groups
+from streamanova.cluster.plan import Report
+from streamanova.cluster.relay import ShardQueue, needs_relay
+from streamanova.config.assignment import groups, symbols_of
 from streamanova.config.hedge import Hedge
 from streamanova.config.service import Config
 from streamanova.engine.transfer import renamed
 from streamanova.model.errors import StreamanovaError
+from streamanova.model.messages import Alert, Estimate, Heartbeat, Status
 from streamanova.storage import shard_layout as layout
 from streamanova.storage import state_summary
 from streamanova.storage.disk import Lock, StateInUseError
 from streamanova.wire import keys
+from streamanova.wire.batches import Batch, BatchReceiver, Purpose
+from streamanova.wire.host import Host
+from streamanova.wire.subscriber import HostedSubscriber
 
 log = logging.getLogger(__name__)
 
+LOST_AFTER = 5.0  # seconds of silence
+_MESSAGES_AT_ONCE, _BATCHES_AT_ONCE = 500, 4  # then the other shards get their turn
+_HISTORY_SECONDS = 1.0  # the whole front waits for this answer
 _TRIES_AT_START = 2
+
+
+class RemoteShard:
+    def __init__(
+        self, number: int, queue: ShardQueue | None, host: Host, context: zmq.Context
+    ) -> None:
+        self.number, self.queue = number, queue  # there is none if it reads the feeds itself
+        self._host, self._context = host, context
+        self.hedges: Sequence[Hedge] = ()
+        self.live = False  # its figures are current, and are being passed on
+        self.heartbeat: Heartbeat | None = None
+        self.heard_at = self._host.monotonic()
+        self.unread = False  # the last `receive` left some
+        self.held_back: dict[str, bytes] = {}  # its latest estimates, while it is not live
+        self._subscriber: HostedSubscriber | None = None
+        self._estimates: BatchReceiver | None = None
+        self._caught_up = False
+
+    @property
+    def sockets(self) -> list[zmq.Socket]:
+        if self._subscriber and self._estimates:
+            return [*self._subscriber.sockets, self._estimates.socket]
+        return []
+
+    @property
+    def responsive(self) -> bool:
+        """Whether it has sent all its hedges' estimates, and has been heard from lately."""
+        if self._subscriber is None or self._host.monotonic() - self.heard_at > LOST_AFTER:
+            return False
+        return self._caught_up and self._subscriber.heartbeat is not None
+
+    def set_hedges(self, hedges: Sequence[Hedge], accounts: Mapping[str, int]) -> None:
+        self.hedges = hedges
+        if self.queue:
+            self.queue.set_symbols(symbols_of(hedges))
+            self.queue.accounts = accounts
+
+    def connect(self, up: Report, secret_key: Path) -> None:
+        self.close()
+        (key := secret_key.with_name(f"shard-{self.number}.key")).write_text(up.key)
+        self._subscriber = HostedSubscriber(
+            self._host, up.address, server_key=key, secret_key=secret_key
+        )
+        self._estimates = BatchReceiver(self._context, up.estimates, key, secret_key)
+        self.heard_at = self._host.monotonic()
+        if self.queue:
+            self.queue.connect(up.feed, key, secret_key, up.trades)
+
+    def receive(self) -> tuple[list[Alert], list[Batch]]:
+        if not (self._subscriber and self._estimates):
+            return [], []
+        waiting = iter(partial(self._subscriber.receive, 0), None)
+        messages = list(itertools.islice(waiting, _MESSAGES_AT_ONCE))
+        batches = list(self._estimates.receive(_BATCHES_AT_ONCE))
+        self.unread = len(messages) == _MESSAGES_AT_ONCE or len(batches) == _BATCHES_AT_ONCE
+        self._caught_up |= any(batch.purpose == Purpose.CAUGHT_UP for batch in batches)
+        if messages or batches:
+            self.heard_at = self._host.monotonic()
+            self.heartbeat = self._subscriber.heartbeat or self.heartbeat
+        return [message for message in messages if isinstance(message, Alert)], batches
+
+    def placeholder(self, hedge: Hedge, last: Estimate | None) -> Estimate:
+        """Return what to publish of a hedge while there is no word from this shard."""
+        if last is None:
+            status: Status = "warming_up" if self.live else "stale"
+            last = Estimate(
+                hedge.name, None, status, target=hedge.target, instrument=hedge.instrument
+            )
+        elif last.final:
+            return last
+        else:
+            health = "unknown" if last.health == "good" else last.health  # its alerts stay open
+            last = replace(last, status="stale", health=health)
+        word = f"word from shard {self.number}"
+        return replace(last, waiting_for=word, health_note=f"there is no {word}")
+
+    def history(self, hedge: str) -> list[Estimate]:
+        try:
+            if self.live and self._subscriber:
+                return self._subscriber.snapshot(hedge, _HISTORY_SECONDS).estimates
+        except StreamanovaError:
+            pass  # the latest figures alone will do
+        return []
+
+    def close(self) -> None:
+        for link in self._subscriber, self._estimates:
+            if link:
+                link.close()
+        self._subscriber = self._estimates = None
+        self.unread = self._caught_up = False
+        if self.queue:
+            self.queue.close()
 
 
 class Shards:
@@ -37,6 +137,7 @@ class Shards:
         state_dir: Path,
         count: int,
         make_fleet: Callable[[Sequence[Path], str], Fleet],
+        host: Host,
         context: zmq.Context,
         scratch: Path,
     ) -> None:
@@ -45,7 +146,7 @@ class Shards:
         self.relayed = needs_relay(config.feed)
         count = self._place(config.hedge, count).shards
         self._all = [
-            RemoteShard(n, Lane(context, n) if self.relayed else None, context)
+            RemoteShard(n, ShardQueue(host, context, n) if self.relayed else None, host, context)
             for n in range(count)
         ]
         self.folders = [layout.shard_folder(state_dir, n) for n in range(count)]
@@ -66,9 +167,9 @@ class Shards:
         assert config.publish is not None
         placed = self._place(hedges, count)
         members = groups(hedges, count, placed.hedges)
-        stamp = plan.Stamp(self.fleet.name, next(self._editions))
+        plan_id = plan.PlanId(self.fleet.name, next(self._editions))
         for folder, own in zip(self.folders, members, strict=True):
-            given = plan.Plan(
+            own_plan = plan.Plan(
                 hedges=[hedge.to_table() for hedge in own],
                 feeds=() if self.relayed else config.feed,
                 storage=config.storage,
@@ -77,7 +178,7 @@ class Shards:
                 overload_after=config.overload_after,
                 publish_every=config.publish.every,
             )
-            plan.write(folder, stamp, given)
+            plan.write(folder, plan_id, own_plan)
         self.assignment = placed.hedges
         for shard, own in zip(self._all, members, strict=True):
             shard.set_hedges(own, placed.accounts)
@@ -85,13 +186,13 @@ class Shards:
     def _place(self, hedges: Sequence[Hedge], count: int) -> layout.Layout:
         firing = state_summary.read(self._state_dir).firing.values()
         unwatched = (a.evidence.get("account") for a in firing if a.kind == "unwatched_position")
-        heirs = renamed(self._hedges, hedges)
-        placed = layout.update(self._state_dir, hedges, count, filter(None, unwatched), heirs)
+        new_names = renamed(self._hedges, hedges)
+        placed = layout.update(self._state_dir, hedges, count, filter(None, unwatched), new_names)
         self._hedges = hedges
         return placed
 
     def take_reports(self, *, starting: bool = False) -> Iterator[RemoteShard]:
-        """Act on what the tasks have said. Gives each shard whose process is gone."""
+        """Act on the tasks' reports, and yield each shard whose last process is gone."""
         for number, report in self.fleet.reports():
             shard = self._all[number]
             if report.what == "log":
@@ -104,7 +205,7 @@ class Shards:
                 self._endings[number] += 1
                 if starting and self._endings[number] >= _TRIES_AT_START:
                     raise StreamanovaError(f"shard {number} cannot start: {report.text}")
-                if self.fleet.at_work:
+                if self.fleet.running:
                     log.warning("shard %d: %s", number, report.text)
                     yield shard
             else:
@@ -115,7 +216,7 @@ class Shards:
                     log.info("shard %d: starting on worker %s", number, report.text)
 
     def have_stopped(self) -> bool:
-        """A shard lets go of its lock last. A report would not do, as its worker may be dead."""
+        """Whether every shard's lock is free. A report would not do, as its worker may be dead."""
         try:
             for folder in self.folders:
                 lock = Lock(folder)
@@ -132,10 +233,10 @@ class Shards:
 
 
 def _last_planned(state_dir: Path, hedges: Sequence[Hedge]) -> list[Hedge]:
-    """The last run's hedges, if some are gone: one of them may only have been renamed."""
+    """Return the last run's hedges if some are gone, since they may only have been renamed."""
     with contextlib.suppress(StreamanovaError):
         before = layout.read(state_dir)
         if before.hedges.keys() - {hedge.name for hedge in hedges}:
             plans = (plan.read(layout.shard_folder(state_dir, n)) for n in range(before.shards))
-            return [Hedge.from_table(table) for given in plans for table in given.hedges]
+            return [Hedge.from_table(table) for own_plan in plans for table in own_plan.hedges]
     return []

@@ -50,7 +50,7 @@ class Feed:
         if items is None:
             return []
         malformed = decoder.malformed
-        events, more = gather(items, decoder.names)
+        events, more = gather(items, decoder.names, self._host.monotonic)
         self.unfinished = items if more else None
         self._count(events, decoder.malformed - malformed, now)
         # Last, so that a position from before the loss cannot seem to have mended it.

@@ -1,19 +1,29 @@
-"""Asking a running service to stop or to reload, from a signal or another thread."""
+"""Asking a running service to stop or to reload, and what a reload changes."""
 
 import contextlib
+import dataclasses
 import logging
 import os
 import select
 import signal
 import socket
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING
+
+from streamanova.model.errors import StreamanovaError
+
+if TYPE_CHECKING:  # signals are caught before anything slow is imported
+    from streamanova.config.service import Config
 
 log = logging.getLogger(__name__)
 
 
 class Control:
-    """Poll `fileno()`: a signal alone does not end a ZeroMQ poll that is about to begin."""
+    """Requests to stop or reload, from a signal or another thread.
+
+    The loop polls `fileno()`, since a signal alone does not end a poll that is about to begin.
+    """
 
     def __init__(self) -> None:
         self.stopping = False
@@ -62,7 +72,7 @@ class Control:
 
     @contextlib.contextmanager
     def exiting_at_once(self) -> Iterator[None]:
-        """For start-up, which can be long and has nothing to save: a signal ends the process.
+        """Let a signal end the process. This is for start-up, which has nothing to save.
 
         It takes a thread, because Python runs no handler while the compiler is at work.
         """
@@ -98,3 +108,26 @@ class Control:
     def wake(self) -> None:
         with contextlib.suppress(OSError):
             self._writer.send(b"!")
+
+
+def reload_config(
+    old: "Config", load: Callable[[], "Config"], use: Callable[["Config"], None]
+) -> "Config":
+    """Load a new book and `use` it, and return the configuration that is then in force.
+
+    `use` must change nothing if it raises. Changes outside the book wait for the next start.
+    """
+    try:
+        new = load()
+        config = dataclasses.replace(
+            old, hedge=new.hedge, defaults=new.defaults, false_alerts=new.false_alerts
+        )
+        use(config)
+    except StreamanovaError as error:
+        log.error("kept the old configuration, as the new one is wrong: %s", error)
+        return old
+    names = (field.name for field in dataclasses.fields(config))
+    if waiting := [name for name in names if getattr(config, name) != getattr(new, name)]:
+        log.warning("changes to %s take effect at the next start", ", ".join(waiting))
+    log.info("reloaded: %d hedges", len(config.hedge))
+    return config

@@ -48,7 +48,7 @@ def _check_addresses(config: Config) -> None:
 
 
 def warn_of_exposure(config: Config) -> None:
-    """The warnings that the service would give as it binds."""
+    """Give the warnings that the service would give as it binds."""
     for feed in config.feed:
         if feed.bind and not feed.secret_key:
             curve.warn_if_exposed(feed.bind, "[[feed]]")

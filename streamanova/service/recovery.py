@@ -10,6 +10,7 @@ from streamanova.engine.migrations import VERSION, State
 from streamanova.engine.migrations.logged_alerts import with_logged_alerts
 from streamanova.engine.monitor import Monitor
 from streamanova.model.messages import Alert, Estimate
+from streamanova.model.open_alerts import OpenAlerts
 from streamanova.model.trades import Trade
 from streamanova.service.archiver import Archiver
 from streamanova.service.history import History
@@ -25,12 +26,12 @@ class Recovered(NamedTuple):
     position: journal.Position  # where the replay began
     maybe_unsent: list[Alert]  # logged since the checkpoint
     unlogged: list[Alert]  # caused by journalled ticks, but the service died before logging them
-    firing: dict[str, Alert]  # by id, as the log has it
+    firing: OpenAlerts  # as the log has it
     trades: int  # fills, positions and bad fills taken in all runs
 
 
 def opening(monitor: Monitor) -> list[Event]:
-    """What a journal segment begins with, so that a replay can start there."""
+    """Return the events that a journal segment begins with, so that a replay can start there."""
     holdings = monitor.holdings()
     return [Configure(monitor.hedges), *([holdings] if holdings else [])]
 
@@ -52,7 +53,7 @@ class _Start(NamedTuple):
     logged: int
     firing: list[Alert]
     trades: int = 0
-    is_older: bool = False  # an earlier release judged the ticks that follow
+    by_older_release: bool = False  # an earlier release judged the ticks that follow
 
 
 def _restore(checkpoint: Checkpoint, history: History) -> _Start:
@@ -61,29 +62,34 @@ def _restore(checkpoint: Checkpoint, history: History) -> _Start:
     position = msgspec.convert(facts["journal"], journal.Position)
     logged, firing = int(facts["alerts"]), msgspec.convert(facts["firing"], list[Alert])
     history.restore(checkpoint.arrays["history"])
-    is_older = facts["monitor"].get("version", 1) < VERSION
-    return _Start(monitor, position, logged, firing, int(facts.get("trades", 0)), is_older)
+    by_older_release = facts["monitor"].get("version", 1) < VERSION
+    return _Start(monitor, position, logged, firing, int(facts.get("trades", 0)), by_older_release)
 
 
-def _follow_log(monitor: Monitor, logged: list[Alert], unlogged: list[Alert]) -> list[Alert]:
-    """Keep the alerts that an earlier release `logged`. Returns those `unlogged` that are news."""
-    firing = alert_log.still_firing(logged)
+def _agree_with_log(monitor: Monitor, logged: list[Alert], unlogged: list[Alert]) -> list[Alert]:
+    """Make the monitor's open alerts those that an earlier release logged.
+
+    Today's rules may judge the replayed ticks differently. Returns what is news in `unlogged`.
+    """
+    firing = OpenAlerts().follow(logged)
     ended = {alert.id for alert in logged} - firing.keys()
     ending = [alert for alert in unlogged if alert.state == "resolved" and alert.id in firing]
-    going_on = alert_log.still_firing([*firing.values(), *ending])
+    going_on = OpenAlerts().follow([*firing.values(), *ending])
     monitor.__setstate__(with_logged_alerts(monitor.__getstate__(), going_on.values(), ended))
     now_open = {alert.id for alert in monitor.open_alerts()}
     return ending + [alert for alert in unlogged if alert.id in now_open]
 
 
 def recover(store: Store, history: History, archiver: Archiver) -> Recovered:
-    empty = _Start(Monitor([]), journal.Position(), 0, [])  # no fault here is a checkpoint's
+    empty = _Start(Monitor([]), journal.Position(), 0, [])  # first, so no checkpoint is blamed
     start = checkpoints.restore_newest(store.checkpoint_folder, lambda c: _restore(c, history))
-    monitor, position, logged, firing_then, trades, is_older = start or empty
-    is_older = is_older if start else journal.begins_in_version_1(store.journal_folder)
+    monitor, position, logged, firing_then, trades, by_older_release = start or empty
+    by_older_release = (
+        by_older_release if start else journal.begins_in_version_1(store.journal_folder)
+    )
     store.alert_count = max(store.alert_count, logged)  # outlets have seen numbers up to there
     since = [alert for _, alert in alert_log.read(store.alert_folder, logged + 1)]
-    firing = alert_log.still_firing(firing_then + since)
+    firing = OpenAlerts().follow(firing_then + since)
 
     known, unlogged, events = {(alert.id, alert.state) for alert in since}, [], 0
     history.keep_only([hedge.name for hedge in monitor.hedges])
@@ -98,11 +104,11 @@ def recover(store: Store, history: History, archiver: Archiver) -> Recovered:
                 history.add(message)
             elif (message.id, message.state) not in known:
                 unlogged.append(message)
-    if is_older:
-        unlogged = _follow_log(monitor, firing_then + since, unlogged)
+    if by_older_release:
+        unlogged = _agree_with_log(monitor, firing_then + since, unlogged)
     if missing := journal.missing_segments(store.journal_folder, position):
         log.warning("%s lacks %d segments: their ticks are lost", store.journal_folder, missing)
-        # Such a replay makes up a past of its own, of which only the outcome is news.
+        # A replay with gaps raises alerts that never were. Only those still open matter.
         current = firing.keys() | {alert.id for alert in monitor.open_alerts()}
         unlogged = [alert for alert in unlogged if alert.id in current]
     if start or events:

@@ -23,7 +23,7 @@ _MOST_WAITING = 1000  # batches; only sessions' ends pile up so, and the archive
 class Purpose(enum.IntEnum):
     NEWS = 0
     CLOSE = 1  # final estimates, as their sessions end
-    CAUGHT_UP = 2  # empty: every hedge has been told of since the front connected
+    CAUGHT_UP = 2  # empty: every hedge's estimate has been sent since the front connected
 
 
 class Batch(msgspec.Struct, array_like=True, gc=False):
@@ -48,7 +48,7 @@ class BatchSender:
             raise
 
     def is_joined(self) -> bool:
-        """Whether the front has connected since the last call, and so must be told of all."""
+        """Whether the front has connected since the last call, and so needs every estimate."""
         joined = False
         while self._socket.poll(0):
             joined = self._heard = self._socket.recv().startswith(b"\1")

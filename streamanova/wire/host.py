@@ -14,11 +14,8 @@ class Host:
 
     starts_processes = True  # if False, a child process's work is done in this one
 
-    def monotonic(self) -> float:
-        return time.monotonic()
-
-    def time_ns(self) -> int:
-        return time.time_ns()
+    monotonic = staticmethod(time.monotonic)
+    time_ns = staticmethod(time.time_ns)
 
     def sleep(self, seconds: float) -> None:
         time.sleep(max(seconds, 0))

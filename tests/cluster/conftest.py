@@ -1,7 +1,8 @@
 import pytest
 import zmq
 
-from tests.cluster.support import PATIENCE, Desk
+from tests.cluster.support import PATIENCE, ProcessDesk
+from tests.service.conftest import desk  # noqa: F401
 
 
 @pytest.fixture
@@ -23,12 +24,12 @@ def make_desk(tmp_path_factory):
     desks = []
 
     def make(feed):
-        desks.append(Desk(tmp_path_factory.mktemp("d"), feed))
+        desks.append(ProcessDesk(tmp_path_factory.mktemp("d"), feed))
         return desks[-1]
 
     yield make
-    for desk in desks:
-        desk.close()
+    for each in desks:
+        each.close()
 
 
 @pytest.fixture

@@ -2,7 +2,6 @@
 
 import contextlib
 import signal
-import subprocess
 import sys
 import time
 
@@ -21,11 +20,11 @@ HEDGES = [Hedge("A", "X"), Hedge("B", "Y"), Hedge("C", "Z"), Hedge("B", "X")]
 # The command, with limits that a busy machine does not trip. Dask still tells of a killed shard.
 _PATIENT_COMMAND = f"""
 from streamanova.cli import main
-from streamanova.cluster import connection, front, remote
+from streamanova.cluster import connection, front, shards
 
 for module, limit in [
-    (remote, "LOST_AFTER"),
-    (remote, "_HISTORY_SECONDS"),
+    (shards, "LOST_AFTER"),
+    (shards, "_HISTORY_SECONDS"),
     (front, "_STOP_PATIENCE"),
     (connection, "CONNECT_SECONDS"),
 ]:
@@ -63,11 +62,6 @@ def book(hedges=HEDGES):
     )
 
 
-def command(*arguments, **options):
-    line = [sys.executable, "-m", "streamanova", *map(str, arguments)]
-    return subprocess.run(line, capture_output=True, text=True, timeout=PATIENCE, **options)
-
-
 def by_hedge(alerts):
     return sorted((alert for alert in alerts if alert.hedge), key=lambda alert: alert.hedge)
 
@@ -85,7 +79,9 @@ def send(socket, ticks, *, by_symbol=False):
             socket.send(body)
 
 
-class Desk:
+class ProcessDesk:
+    """A sharded service under Dask, and a subscriber to it."""
+
     def __init__(self, folder, feed):
         self.folder, self._feed = folder, feed
         self.state_dir, self.config = folder / "state", folder / "desk.toml"
@@ -149,7 +145,7 @@ class Desk:
 
     def close(self):
         self.subscriber.close()
-        for process in self._started + [self.process] * bool(self.process):
+        for process in filter(None, [*self._started, self.process]):
             with contextlib.suppress(psutil.NoSuchProcess):
                 process.kill()
 

@@ -8,7 +8,7 @@ import pytest
 
 from streamanova import Hedge
 from streamanova.analysis.job import Job, combine, run_job, run_part
-from streamanova.cluster import connection, splitting
+from streamanova.cluster import analysis, connection
 from streamanova.config.assignment import symbols_of
 from streamanova.config.service import StorageConfig
 from streamanova.engine.events import Configure
@@ -16,7 +16,8 @@ from streamanova.model.errors import ConfigError
 from streamanova.storage import shard_layout as layout
 from streamanova.storage.journal import Position
 from streamanova.storage.store import Store
-from tests.cluster.support import HEDGES, NAMES, book, command, halves, market, one_process
+from tests.cluster.support import HEDGES, NAMES, book, halves, market
+from tests.service.support import cli, cli_process
 
 pytest.importorskip("distributed")
 
@@ -50,12 +51,13 @@ def plain(findings):
     return vars(findings) | {"messages": list(findings.messages)}
 
 
-def test_two_workers_print_what_one_process_prints(files):
+def test_two_workers_print_what_one_process_prints(files, monkeypatch):
     (config := files.parent / "book.toml").write_text(book([*HEDGES, Hedge("TYPO", "Z")]))
-    one_process(market("100s"))  # or the first command alone might say that it is compiling
+    monkeypatch.chdir(files.parent)
     arguments = "analyze", "ticks", "--config", config, "--json"
-    alone = command(*arguments, cwd=files.parent)
-    split = command(*arguments, "--workers", 2, cwd=files.parent)
+    cli(*arguments)  # or the next command alone might say that it is compiling
+    alone = cli(*arguments)
+    split = cli_process(*arguments, "--workers", 2)
     assert (alone.returncode, split.returncode) == (0, 0)
     assert split.stdout == alone.stdout
     assert sorted(split.stderr.splitlines()) == sorted(alone.stderr.splitlines())
@@ -65,10 +67,10 @@ def test_two_workers_print_what_one_process_prints(files):
 
 def test_a_part_reads_only_the_files_with_its_symbols(files):
     job = Job((str(files),), tuple(HEDGES[:3]))
-    parts = splitting.by_hedge(splitting.with_single_files(job, absolute=True), 3)
+    parts = analysis.by_hedge(analysis.with_single_files(job, absolute=True), 3)
     needs = [symbols_of(part.hedges) for part in parts]
-    readers = [splitting.readers_of(replace(parts[0], files=(f,)), needs) for f in parts[0].files]
-    parts = splitting.by_file(parts, readers)
+    readers = [analysis.readers_of(replace(parts[0], files=(f,)), needs) for f in parts[0].files]
+    parts = analysis.by_file(parts, readers)
     assert [[file.rpartition("/")[2] for file in part.files] for part in parts] == [
         ["part00.csv", "part01.csv", "spare.csv"],
         ["part10.csv", "part11.csv"],
@@ -82,14 +84,14 @@ def test_a_journal_is_split_unless_its_book_changed(tmp_path):
     job = Job(
         (write_journal(tmp_path / "same", HEDGES, first, second),), (), overrides={"tolerance": 0.1}
     )
-    named = splitting.with_own_hedges(job)
-    parts = splitting.by_hedge(named, 2)
+    named = analysis.with_own_hedges(job)
+    parts = analysis.by_hedge(named, 2)
     assert len(parts) == 2
     assert plain(combine(named, map(run_part, parts))) == plain(run_job(job))
 
     reload = Configure(tuple(HEDGES))
     job = Job((write_journal(tmp_path / "changed", HEDGES[:2], first, reload, second),), ())
-    assert splitting.by_hedge(splitting.with_own_hedges(job), 2) == [job]
+    assert analysis.by_hedge(analysis.with_own_hedges(job), 2) == [job]
 
 
 def test_other_hedges_on_a_sharded_journal_need_one_shard_with_their_symbols(tmp_path):
@@ -106,7 +108,7 @@ def test_other_hedges_on_a_sharded_journal_need_one_shard_with_their_symbols(tmp
 
 
 def test_standard_input_is_refused():
-    done = command("analyze", "-", "--hedge", "A:X", "--workers", 2, input="time,A,X\n")
+    done = cli("analyze", "-", "--hedge", "A:X", "--workers", 2, input="time,A,X\n")
     assert (done.returncode, "cannot read standard input" in done.stderr) == (2, True)
 
 

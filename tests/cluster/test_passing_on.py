@@ -1,124 +1,107 @@
-"""Estimates from a shard to the front's subscribers, as bytes."""
+"""Estimates from a shard to the front's subscribers, and what is said when they stop."""
 
 import contextlib
-import itertools
-import math
-import threading
-from types import SimpleNamespace
-from unittest.mock import MagicMock
+import urllib.request
 
-import pytest
 import zmq
 from msgspec.structs import replace
 
-from streamanova import Heartbeat, Hedge, Subscriber
-from streamanova.cluster import front as front_module
-from streamanova.cluster import latest, remote
-from streamanova.cluster.front import Front
-from streamanova.cluster.remote import RemoteShard
-from streamanova.config.outputs import MetricsConfig, PublishConfig
-from streamanova.config.service import Config
-from streamanova.service.control import Control
-from streamanova.service.outputs import Outputs
+from streamanova import Hedge
+from streamanova.cluster import front, latest
+from streamanova.config.outputs import PublishConfig
+from streamanova.storage import shard_layout
 from streamanova.wire import codec, keys
 from streamanova.wire.batches import BatchReceiver, BatchSender
-from tests.cluster.support import PATIENCE
-from tests.wire.support import alert, estimate
-
-BOOK = [Hedge(f"T{n}", "I", name=f"H{n}") for n in range(7)]
-
-
-@pytest.fixture
-def front(monkeypatch):
-    monkeypatch.setattr(latest, "PAGE", 3)
-    config = Config(
-        publish=PublishConfig("tcp://127.0.0.1:*"), metrics=MetricsConfig(("127.0.0.1", 0))
-    )
-    with zmq.Context() as context, contextlib.ExitStack() as cleanup:
-        control = cleanup.enter_context(contextlib.closing(Control()))
-        outputs, shard = (
-            Outputs(context, config, None, control, cleanup),
-            RemoteShard(0, None, context),
-        )
-        outputs.start({})
-        shard.hedges, shard.live = BOOK, True
-        figures = latest.LatestFigures(BOOK, SimpleNamespace(owner=lambda _: shard), outputs)
-        yield SimpleNamespace(outputs=outputs, shard=shard, figures=figures)
+from tests.cluster.driven import DrivenFront
+from tests.cluster.support import HEDGES, PATIENCE, book, market
+from tests.service.support import Client
+from tests.wire.support import estimate
 
 
-@contextlib.contextmanager
-def serving(front):
-    """Gives the pages that are asked for."""
-    stop, publisher, asked = threading.Event(), front.outputs.publisher, []
-
-    publisher.serve_pages(lambda after: asked.append(after) or front.figures._page(after))
-
-    def serve():
-        while not stop.is_set():
-            publisher.publish(Heartbeat(alert("a").time, hedges=len(BOOK) - 1))
-            if publisher.socket.poll(20):
-                publisher.answer(front.figures.snapshot)
-
-    (thread := threading.Thread(target=serve)).start()
-    try:
-        yield asked
-    finally:
-        stop.set()
-        thread.join()
+def shard_of(client, hedge):
+    number = shard_layout.read(client.desk.state).hedges[hedge]
+    return number, client.service.fleet.shards[number]
 
 
-def test_a_subscriber_joins_by_pages_and_an_older_client_gets_the_book_whole(front):
-    sent = [estimate(hedge.name) for hedge in BOOK[:-1]]
-    front.figures.catch_up({e.hedge: codec.body(e) for e in sent})
-    front.outputs.send_alerts([fired := alert("a")])
-    front.figures.set_hedges(BOOK[1:])
-    address = front.outputs.publisher.snapshot_address
-    with serving(front) as asked, Subscriber(front.outputs.publisher.address) as subscriber:
-        # A heartbeat whose total did not add up would leave it out of step.
-        messages = itertools.islice(iter(lambda: subscriber.receive(PATIENCE), None), 1000)
-        assert any(message.type == "heartbeat" and subscriber.synced for message in messages)
-        assert asked[:2] == ["", "H3"]
-        paged = subscriber.snapshot(None, PATIENCE)
-        with subscriber._link.open(zmq.REQ) as socket:
-            socket.connect(address)
-            socket.send(b"{}")
-            whole = codec.decode(socket.recv())
-    assert paged.estimates == whole.estimates == list(subscriber.estimates.values())
+def ask(desk, request):
+    with desk.host.context().socket(zmq.REQ) as socket:
+        socket.connect(f"{desk.address}.snapshot")
+        socket.send_json(request)
+        assert socket.poll(1000)
+        return codec.decode(socket.recv())
+
+
+def test_a_subscriber_joins_by_pages_and_an_older_client_gets_the_book_whole(desk, monkeypatch):
+    monkeypatch.setattr(latest, "PAGE", 2)
+    desk.configure(book())
+    with desk.driven(DrivenFront, shards=1) as client:
+        client.send(market())
+        desk.host.advance(1)
+        sent = client.snapshot().estimates
+        client.service.fleet.shards[0].paused = True  # so the new hedge has no estimate yet
+        desk.configure(book([*HEDGES[1:], Hedge("A", "Z")]))
+        client.control.reload()
+        with Client(desk, client.alive, desk.host) as late:
+            # A heartbeat whose total did not add up would leave it out of step.
+            late.until(lambda: late.subscriber.synced)
+            late.heard.clear()
+            late.hears("heartbeat")
+            assert late.subscriber.synced
+            paged, whole, first = late.snapshot(), ask(desk, {}), ask(desk, {"after": ""})
+    assert (first.estimates, first.more) == (sent[1:3], True)
+    assert paged.estimates == whole.estimates == list(late.subscriber.estimates.values())
     assert paged.estimates[:-1] == sent[1:]
     assert paged.estimates[-1].waiting_for == "word from shard 0"
-    assert paged.alerts == whole.alerts == [fired]
+    assert paged.alerts == whole.alerts != []
     assert paged.sequences.keys() == whole.sequences.keys()
 
 
-def test_a_lost_shard_is_stale_in_the_metrics_too_and_its_figures_come_back(front):
-    said = replace(estimate("H0"), health="good")
-    front.figures.send(["H0"], [codec.body(said)])
-    front.shard.live = False
-    front.figures.mark_stale(front.shard)
-    shown = front.outputs.metrics.read_estimates
-    assert shown()[0] == replace(said, status="stale", health="unknown", **front.shard.why)
-    assert [e.status for e in shown()] == ["stale"] * len(BOOK)
-    front.figures.catch_up(front.shard.unshown)
-    assert shown()[0] == said
+def test_a_lost_shard_is_stale_in_the_metrics_too_and_its_figures_come_back(desk):
+    def metrics():
+        direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        url = f"{client.service.loop.metrics_address}/metrics"
+        text = direct.open(url, timeout=PATIENCE).read().decode()
+        return [line for line in text.splitlines() if 'hedge="B:Y"' in line]
+
+    desk.configure(book() + "[defaults]\ntolerance = 0.9", tables='[metrics]\nbind = "127.0.0.1:0"')
+    with desk.driven(DrivenFront, shards=2) as client:
+        client.send(market())
+        desk.host.advance(1)
+        figures, (number, shard) = client.subscriber.estimates, shard_of(client, "B:Y")
+        said = client.until(lambda: figures.get("B:Y"))
+        before, shard.paused = metrics(), True
+        client.hears("alert", kind="shard_lost", state="firing")
+        word = f"word from shard {number}"
+        assert said.health == "good"
+        assert figures["B:Y"] == replace(
+            said,
+            status="stale",
+            health="unknown",
+            waiting_for=word,
+            health_note=f"there is no {word}",
+        )
+        assert any("stale" in line for line in set(metrics()) - set(before))
+        shard.paused = False
+        client.hears("alert", kind="shard_lost", state="resolved")
+        assert (figures["B:Y"], metrics()) == (said, before)
 
 
-def test_busy_shards_are_heard_in_turn_with_room_for_snapshots_between(front):
-    heard = []
-
-    def busy(number):
-        def receive():
-            heard.append(number)
-            return [], []
-
-        return SimpleNamespace(unread=number != 1, live=True, sockets=[], receive=receive)
-
-    config, shards = Config(), [busy(number) for number in range(4)]
-    real = Front(config, None, None, shards, front.outputs, None)
-    for expected in [0], [0, 2], [0, 2, 3], [0, 2, 3, 0]:
-        real._hear_in_turn({}, deadline=0)
-        assert heard == expected
-    real._hear_in_turn({}, deadline=math.inf)
-    assert heard[4:] == [2, 3, 0]
+def test_busy_shards_are_read_in_turn_with_room_for_other_work_between(desk, monkeypatch):
+    monkeypatch.setattr(front, "_SHARDS_TURN", 0)  # as if each took all the time there is
+    desk.configure(book(HEDGES[:3]))
+    with desk.driven(DrivenFront, shards=3) as client:
+        client.until(lambda: client.subscriber.synced)
+        client.send(market("100s"))
+        client.service.take_turn()
+        client.service.paused = True
+        desk.host.advance(0.5)
+        client.service.paused, turns = False, []
+        for _ in range(3):
+            client.heard.clear()
+            client.service.take_turn()
+            client.listen()
+            turns.append(sorted({m.hedge for m in client.heard if m.type == "estimate"}))
+    assert sorted(turns) == [["A:X"], ["B:Y"], ["C:Z"]]
 
 
 def test_a_front_that_lags_holds_batches_back_and_loses_none(tmp_path):
@@ -130,7 +113,8 @@ def test_a_front_that_lags_holds_batches_back_and_loses_none(tmp_path):
         with contextlib.closing(
             BatchReceiver(context, sender.address, key, own_secret)
         ) as receiver:
-            assert sender._socket.poll(1000 * PATIENCE) and sender.is_joined()
+            while not sender.is_joined():
+                receiver.socket.poll(10)
             names = ["before the front"]
             while sender.flush():
                 sender.send([estimate(str(len(names)))] * 200)
@@ -143,16 +127,13 @@ def test_a_front_that_lags_holds_batches_back_and_loses_none(tmp_path):
     assert heard == names
 
 
-def test_a_silent_shard_is_lost_but_not_for_a_pause_of_the_front(front, monkeypatch):
-    now = 0.0
-    for module in front_module, remote:
-        monkeypatch.setattr(module, "time", SimpleNamespace(monotonic=lambda: now))
-    shard, shards = front.shard, MagicMock(owner=lambda _: front.shard)
-    shards.__iter__.side_effect = lambda: iter([shard])
-    shard._listener, shard._caught_up, shard.heard_at = SimpleNamespace(heartbeat=True), True, now
-    judge = Front(Config(hedge=tuple(BOOK)), None, None, shards, front.outputs, None)
-    judge._serving, verdicts = True, []
-    for now in 60, 61, 62, 63, 64, 65:  # noqa: B007
-        judge._check_shards()
-        verdicts.append(front.outputs.has_condition("shard_lost"))
-    assert verdicts == [False] * 5 + [True]
+def test_a_silent_shard_is_lost_but_not_for_a_pause_of_the_front(desk):
+    desk.configure(book())
+    with desk.driven(DrivenFront, shards=1) as client:
+        client.hears("heartbeat")
+        client.service.fleet.shards[0].paused = True
+        desk.host.sleep(60)
+        desk.host.advance(3)
+        assert desk.logged() == []
+        desk.host.advance(2)
+        assert [alert.kind for alert in desk.logged()] == ["shard_lost"]

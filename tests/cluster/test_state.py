@@ -12,15 +12,16 @@ from hypothesis import strategies as st
 from msgspec.structs import replace
 
 from streamanova import Hedge
-from streamanova.cluster import lane as lanes
-from streamanova.cluster import ledger, relay
-from streamanova.cluster.forwarding import Forwarder, key_of
+from streamanova.cluster import relay
+from streamanova.cluster.forwarding import FrontState, ShardAlerts, key_of
 from streamanova.config.assignment import assign
 from streamanova.config.feed import FeedConfig
 from streamanova.model.errors import StorageError
 from streamanova.model.messages import Alert
+from streamanova.model.open_alerts import OpenAlerts
 from streamanova.storage import alert_log, checkpoints, disk
 from streamanova.storage import shard_layout as layout
+from streamanova.wire.host import REAL_HOST
 from tests.cluster.support import HEDGES, logged, market
 
 books = st.sets(st.tuples(st.sampled_from("ABCDE"), st.sampled_from("XYZ"))).map(
@@ -68,10 +69,10 @@ def test_the_first_formats_of_a_front_still_open():
     found = layout.read(folder)
     assert (found.shards, found.hedges) == (2, {"A:X": 0, "B:X": 0, "B:Y": 1, "C:Z": 1})
     (path,) = (folder / "checkpoints").iterdir()
-    saved = msgspec.convert(checkpoints.decode(path.read_bytes()).facts, ledger._Saved)
+    saved = msgspec.convert(checkpoints.decode(path.read_bytes()).facts, FrontState)
     alerts = logged(folder)
     assert saved.alerts == sum(saved.cursors) == len(alerts)
-    assert saved.firing == list(alert_log.still_firing(alerts).values()) != []
+    assert saved.firing == list(OpenAlerts().follow(alerts).values()) != []
 
 
 def test_a_later_layout_is_refused():
@@ -99,14 +100,14 @@ def test_each_alert_is_passed_on_once_and_in_the_order_of_the_log(tmp_path):
     old, passed, missed, unlogged = map(alert, "abcd")
     ended = replace(missed, state="resolved")
     log.append(list(enumerate([old, passed, missed, ended], 1)))
-    forwarder = Forwarder(7, tmp_path, 1, {key_of(passed)})
-    assert forwarder.news([ended, old, unlogged], {}) == [missed, ended, unlogged]
+    reader = ShardAlerts(7, tmp_path, 1, {key_of(passed)})
+    assert reader.news([ended, old, unlogged], {}) == [missed, ended, unlogged]
 
     log.append([(5, unlogged), (6, alert("e", hedge=""))])  # the shard's disk has room again
     log.close()
-    (about_shard,) = forwarder.news([missed], {})
+    (about_shard,) = reader.news([missed], {})
     assert (about_shard.message, about_shard.evidence) == ("Shard 7: Words.", {"shard": 7})
-    assert (forwarder.news([], {}), forwarder.cursor) == ([], 6)
+    assert (reader.news([], {}), reader.cursor) == ([], 6)
 
 
 def test_only_feeds_with_a_topic_for_each_symbol_are_left_to_the_shards():
@@ -117,12 +118,12 @@ def test_only_feeds_with_a_topic_for_each_symbol_are_left_to_the_shards():
 
 
 def test_ticks_for_an_absent_shard_are_bounded_and_the_loss_is_counted(monkeypatch):
-    monkeypatch.setattr(lanes, "_MOST_HELD_BYTES", 5000)
+    monkeypatch.setattr(relay, "_MOST_HELD_BYTES", 5000)
     ticks = market("100s")
     with zmq.Context() as context:
-        lane = lanes.Lane(context, 0)
-        lane.set_symbols(frozenset("A"))
-        lane.add(ticks)
-        assert lane.lost == 0
-        lane.add(ticks)
-        assert lane.lost == (ticks.symbol == 0).sum()
+        queue = relay.ShardQueue(REAL_HOST, context, 0)
+        queue.set_symbols(frozenset("A"))
+        queue.add_ticks(ticks)
+        assert queue.lost == 0
+        queue.add_ticks(ticks)
+        assert queue.lost == (ticks.symbol == 0).sum()

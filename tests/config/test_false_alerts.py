@@ -7,7 +7,7 @@ from streamanova import ConfigError, Hedge, Monitor, simulate
 from streamanova.cli.check import command as check
 from streamanova.config.false_alerts import by_chance, tightened
 from streamanova.config.service import parse_config
-from streamanova.service.reloading import reload
+from streamanova.service.control import reload_config
 
 SERVICE = '[[feed]]\nconnect = "tcp://127.0.0.1:5555"\n[publish]\nbind = "tcp://127.0.0.1:5556"\n'
 
@@ -68,7 +68,7 @@ def test_a_monitor_alerts_later_and_a_reload_keeps_its_sums():
 
 def test_a_reload_needs_no_restart(caplog):
     new = config(book(2, "false_alerts = 0.01"))
-    assert reload(config(book(2)), lambda: new, lambda _: None) == new
+    assert reload_config(config(book(2)), lambda: new, lambda _: None) == new
     assert "next start" not in caplog.text
 
 

@@ -13,7 +13,7 @@ from streamanova.feeds.sequence import Gaps, Numbering
 from streamanova.feeds.symbols import Universe
 from streamanova.model.messages import FeedHealth
 from streamanova.model.trades import BadFill, Fill
-from streamanova.service.losses import CALM_SECONDS, Losses
+from streamanova.service.heartbeat import CALM_SECONDS, Losses
 from tests.feeds.support import NOW, START, decode, feed, make_ticks, pump_whole, take, tick
 from tests.service.support import Desk
 
@@ -186,7 +186,7 @@ def test_packed_version_2_as_documented():
 
 
 def test_a_service_alerts_on_what_was_lost(tmp_path_factory, monkeypatch):
-    monkeypatch.setattr("streamanova.service.losses.CALM_SECONDS", 0.01)
+    monkeypatch.setattr("streamanova.service.heartbeat.CALM_SECONDS", 0.01)
     desk = Desk(tmp_path_factory.mktemp("d"))
     sent = numbered(50, Numbering(), "packed")
     with desk.thread() as client:

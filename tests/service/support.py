@@ -1,7 +1,8 @@
-"""A desk's folder, and its service on a thread or in a process."""
+"""A desk's folder, and its service: on a driven clock, or else on a thread or in a process."""
 
 import contextlib
 import json
+import logging
 import multiprocessing
 import queue
 import signal
@@ -15,9 +16,10 @@ from functools import cache
 import numpy as np
 import pytest
 import zmq
+from click.testing import CliRunner
 from msgspec.structs import replace
 
-from streamanova import Monitor, Subscriber, simulate
+from streamanova import Monitor, simulate
 from streamanova.cli import main
 from streamanova.config.service import load_config
 from streamanova.engine.events import apply
@@ -27,6 +29,9 @@ from streamanova.model.times import to_datetime
 from streamanova.service.control import Control
 from streamanova.service.service import Service
 from streamanova.storage import alert_log, journal
+from streamanova.wire.host import REAL_HOST
+from streamanova.wire.subscriber import HostedSubscriber
+from tests.service.driven import DrivenHost, DrivenService
 
 PATIENCE = 90  # seconds; only a failing test waits this long
 COMMAND = [sys.executable, "-m", "streamanova"]
@@ -58,10 +63,21 @@ def figures(estimate):
     return replace(estimate, status=estimate.verdict, final=False, money=money)
 
 
-def cli(*arguments):
-    return subprocess.run(
-        [*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=PATIENCE
-    )
+def cli(*arguments, input=None):
+    """Run a command in this process, which spares the seconds of a start."""
+    logger, line = logging.getLogger("streamanova"), list(map(str, arguments))
+    handlers, level = logger.handlers[:], logger.level
+    try:
+        done = CliRunner().invoke(main, line, input, catch_exceptions=False)
+    finally:
+        logger.handlers[:] = handlers
+        logger.setLevel(level)
+    return subprocess.CompletedProcess(line, done.exit_code, done.stdout, done.stderr)
+
+
+def cli_process(*arguments, **options):
+    line = [*COMMAND, *map(str, arguments)]
+    return subprocess.run(line, capture_output=True, text=True, timeout=PATIENCE, **options)
 
 
 def printed(*arguments):
@@ -74,13 +90,15 @@ class Desk:
     def __init__(self, folder):
         self.folder, self.config, self.state = folder, folder / "desk.toml", folder / "state"
         self.inlet, self.address = f"ipc://{folder}/in", f"ipc://{folder}/out"
+        self.host = DrivenHost(time.time_ns())  # now, since commands date a mute by the real clock
         self.configure()
 
-    def configure(self, hedges=FUND, *, top="", tables="", format="packed"):
+    def configure(self, hedges=FUND, *, top="", tables="", format="packed", feed=None):
         self.format = format
+        feed = feed or f'bind = "{self.inlet}"\nsocket = "pull"\nformat = "{format}"'
         self.config.write_text(
             f'state_dir = "state"\n{top}\n'
-            f'[[feed]]\nbind = "{self.inlet}"\nsocket = "pull"\nformat = "{format}"\n'
+            f"[[feed]]\n{feed}\n"
             f'[publish]\nbind = "{self.address}"\nevery = 0.01\n{tables}\n{hedges}'
         )
 
@@ -109,12 +127,25 @@ class Desk:
 
     def replay(self, ticks):
         """Start the service, send it `ticks`, and stop it. Gives its last estimates."""
-        with self.thread() as client:
+        with self.driven() as client:
             client.feed(ticks)
             return client.snapshot().estimates
 
     @contextlib.contextmanager
+    def driven(self, program=DrivenService, **options):
+        """A service that takes turns only while its client waits, or `host` advances."""
+        with self.host.disk_faults():
+            service = program(self.host, lambda: load_config(self.config), **options)
+            try:
+                with Client(self, lambda: service.alive, self.host) as client:
+                    client.service, client.control = service, service.control
+                    yield client
+            finally:
+                service.stop()
+
+    @contextlib.contextmanager
     def thread(self):
+        """A service on real sockets and the real clock."""
         with (
             contextlib.closing(Control()) as control,
             Service(load_config(self.config), control) as service,
@@ -200,10 +231,10 @@ class Process(subprocess.Popen):
 class Client:
     """Both ends of a running service: its feed and a subscriber."""
 
-    def __init__(self, desk, alive):
-        self.desk, self.alive, self.heard = desk, alive, []
-        self.subscriber = Subscriber(desk.address, snapshot=f"{desk.address}.snapshot")
-        self.socket = zmq.Context().socket(zmq.PUSH)
+    def __init__(self, desk, alive, host=REAL_HOST):
+        self.desk, self.alive, self.host, self.heard = desk, alive, host, []
+        self.subscriber = HostedSubscriber(host, desk.address, snapshot=f"{desk.address}.snapshot")
+        self.socket = host.context().socket(zmq.PUSH)
         self.socket.sndhwm = self.socket.linger = 0
         self.socket.reconnect_ivl = 10
         self.socket.connect(desk.inlet)
@@ -240,15 +271,25 @@ class Client:
     def snapshot(self, hedge=None):
         return self.subscriber.snapshot(hedge, PATIENCE)
 
-    def until(self, condition, glance=0.05):
+    def until(self, condition, glance=0.1):
         """Listen until `condition()` gives something."""
-        deadline = time.monotonic() + PATIENCE
+        deadline = self.host.monotonic() + PATIENCE
         while not (found := condition()):
             assert self.alive(), "the service has ended"
-            assert time.monotonic() < deadline, "what was awaited never came"
-            if message := self.subscriber.receive(glance):
-                self.heard.append(message)
+            assert self.host.monotonic() < deadline, "what was awaited never came"
+            self.listen(glance)
         return found
+
+    def listen(self, seconds=0):
+        """Take all that has come, so that `heard` is never behind the subscriber's own figures."""
+        message = self.subscriber.receive(seconds)
+        while message:
+            self.heard.append(message)
+            message = self.subscriber.receive(0)
+
+    @property
+    def alerts(self):
+        return [message for message in self.heard if message.type == "alert"]
 
     def hears(self, type, check=lambda _: True, **fields):
         def fits(m):

@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from tests.service.support import FUND, PATIENCE, Process, cli, day, printed
+from tests.service.support import FUND, PATIENCE, Process, cli, cli_process, day, printed
 
 
 @pytest.mark.parametrize("command", ["check", "run"])
@@ -49,7 +49,7 @@ def test_check_sums_up_warns_of_exposure_and_leaves_no_trace(desk):
 def test_alerts_lists_and_filters_the_log_of_a_running_service(desk):
     assert cli("alerts", desk.config).returncode == 2
     desk.configure(FUND + FUND.replace('"fund"', r'"\u001b[31mred"'))
-    with desk.thread() as client:
+    with desk.driven() as client:
         client.feed(day())
         desk.configure()
         client.control.reload()
@@ -73,7 +73,7 @@ def test_alerts_lists_and_filters_the_log_of_a_running_service(desk):
 
 
 def test_the_demo_without_a_terminal(desk):
-    done = cli("demo", "--speed", 20_000)
+    done = cli_process("demo", "--speed", 20_000)
     assert done.returncode == 0, done.stderr
     assert "\x1b" not in done.stdout
     rows = [line.split() for line in done.stdout.splitlines()]

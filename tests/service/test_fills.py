@@ -1,8 +1,5 @@
 """Fills and positions through a real service."""
 
-import os
-import signal
-
 import numpy as np
 
 from streamanova.model.ticks import Ticks
@@ -10,7 +7,7 @@ from streamanova.model.trades import Fill, Holdings, Trade
 from streamanova.storage import journal
 from streamanova.wire import codec
 from tests.service import trading
-from tests.service.support import cli, running
+from tests.service.support import cli
 
 
 def analyzed(*files):
@@ -31,13 +28,14 @@ def test_twenty_kills_among_fills_leave_what_analyze_finds_in_the_journal(desk):
     kept, repeated = 0, len(trading.trades()) + 50
     for share in np.sort(random.uniform(0.02, 0.9, 20)):
         point = max(int(share * len(events)), kept + 3)
-        with running(desk) as client:
+        with desk.driven() as client:
             client.send_events(events[kept:point])
             client.reaches([e for e in events[:point] if isinstance(e, Ticks)][-1].time[0])
-            client.send_events(events[point : point + 6])  # it dies with these in its hands
-            os.kill(client.pid, signal.SIGKILL)
+            client.send_events(events[point : point + 6])
+            desk.host.writes_until_kill = int(random.integers(1, 8))  # with these in its hands
+            client.until(lambda: not client.service.alive)
         kept = trading.count_taken(desk.events())
-    with running(desk) as client:
+    with desk.driven() as client:
         client.send_events(events[kept:])
         client.send_events([t for t in trading.trades() if isinstance(t, Fill) and t.id][-50:])
         client.reaches(trading.ticks().time[-1])
@@ -67,7 +65,7 @@ def test_twenty_kills_among_fills_leave_what_analyze_finds_in_the_journal(desk):
 def test_each_segment_opens_with_what_is_held_so_the_last_is_enough(desk, monkeypatch):
     monkeypatch.setattr("streamanova.storage.store._MOST_SEGMENT_BYTES", 125_000)
     desk.configure(trading.BOOK)
-    with desk.thread() as client:
+    with desk.driven() as client:
         client.send_events(trading.events())
         client.reaches(trading.ticks().time[-1])
     _, *later = journal.segments_at(desk.state)

@@ -19,6 +19,7 @@ from tests.service.support import (
     Desk,
     Process,
     cli,
+    cli_process,
     cut,
     day,
     figures,
@@ -45,7 +46,7 @@ def test_feed_and_run_agree_with_analyze(desk):
     with desk.process() as client:
         client.socket.close()
         client.hears("heartbeat")
-        assert cli("feed", file, "--bind", desk.inlet, "--speed", "max").returncode == 0
+        assert cli_process("feed", file, "--bind", desk.inlet, "--speed", "max").returncode == 0
         client.reaches(TICKS.time[-1])
         client.hears("heartbeat", ticks=len(TICKS))
         live = client.snapshot().estimates[0]
@@ -60,7 +61,7 @@ def test_feed_and_run_agree_with_analyze(desk):
 def test_a_large_book_whose_ticks_gather_says_the_same(desk):
     desk.configure(FUND + "".join(hedge(f"copy {n}", f"quantity = {n + 1}") for n in range(1000)))
     ticks = TICKS[:600]
-    with desk.thread() as client:
+    with desk.driven() as client:
         for row in range(0, len(ticks), 200):
             client.feed(ticks[row : row + 200])
         live = client.snapshot().estimates
@@ -90,7 +91,7 @@ def test_sighup_changes_the_book_and_a_bad_file_changes_nothing(desk):
     assert (after.estimates[1].error, after.estimates[1].tolerance) == (whole[1].error, 0.9)
     assert after.estimates[2:] == afternoon[2:]
     assert "removed" in {alert.hedge for alert in before.alerts} - {a.hedge for a in after.alerts}
-    with desk.thread() as client:  # the reload is in the journal
+    with desk.driven() as client:  # the reload is in the journal
         assert client.snapshot().estimates == after.estimates
 
 
@@ -118,9 +119,9 @@ def test_a_signal_does_not_wait_for_the_compiler(desk, number):
 
 
 def test_a_second_service_on_a_state_directory_is_refused(desk):
-    with desk.thread() as client:
+    with desk.driven() as client:
         second = cli("run", desk.config)
-        with pytest.raises(StorageError, match="in use"), desk.thread():
+        with pytest.raises(StorageError, match="in use"), desk.driven():
             pass
         client.feed(TICKS[:100])
     assert second.returncode == 2

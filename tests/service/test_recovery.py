@@ -66,7 +66,7 @@ def test_with_the_morning_lost_too_the_log_still_tells_what_is_open(desk, caplog
     shutil.rmtree(desk.state / "checkpoints")
     desk.files("journal")[0].unlink()
     before = desk.logged()
-    with desk.thread() as client:
+    with desk.driven() as client:
         open_now = client.snapshot().alerts
     assert "lacks 1 segments" in caplog.text
     news = desk.logged()[len(before) :]
@@ -79,7 +79,7 @@ def test_an_alert_whose_line_was_torn_comes_again_with_its_id(desk, caplog):
     desk.files("checkpoints")[-1].unlink()  # as if the power had failed during that line
     (log,), last = desk.files("alerts"), desk.logged()[-1]
     log.write_bytes(log.read_bytes()[:-40])
-    with desk.thread() as client:
+    with desk.driven() as client:
         assert client.hears("alert", id=last.id) == last
     assert "cut a torn last line" in caplog.text
     goes_on_unharmed(desk)
@@ -116,7 +116,7 @@ def test_a_newer_format_is_refused_and_no_file_is_touched(desk, folder):
             file.write(b"torn")
     before = {path: path.read_bytes() for path in desk.state.glob("*/*")}
     for _ in range(2):  # and the lock is let go
-        with pytest.raises(StorageError, match=r"has format 7.*upgrade"), desk.thread():
+        with pytest.raises(StorageError, match=r"has format 7.*upgrade"), desk.driven():
             pass
     assert {path: path.read_bytes() for path in desk.state.glob("*/*")} == before
 
@@ -128,7 +128,7 @@ def test_the_first_release_refuses_todays_checkpoint(desk, monkeypatch):
     before = desk.files("checkpoints")
     version = checkpoints.decode(before[-1].read_bytes()).facts["monitor"]["version"]
     monkeypatch.setattr(checkpoints, "VERSION", 1)
-    with pytest.raises(StorageError, match=f"format {version},.* 1: upgrade"), desk.thread():
+    with pytest.raises(StorageError, match=f"format {version},.* 1: upgrade"), desk.driven():
         pass
     assert desk.files("checkpoints") == before
 
@@ -163,18 +163,18 @@ def test_an_outlet_gets_after_a_restart_what_it_failed_to_take(desk, hook):  # n
     outlet = f'[[outlet]]\nkind = "webhook"\nurl = "{hook.url}"\ngroup_wait = 0\nmax_backoff = 0.05'
     desk.configure(tables=outlet)
     hook.reply = lambda _: 503
-    with desk.thread() as client:
+    with desk.driven() as client:
         client.feed(TICKS)
         client.until(lambda: hook.requests)
     hook.reply = lambda _: 200
     ids = [alert.id for alert in desk.logged()]
-    with desk.thread():
+    with desk.driven():
         assert hook.ids(len(ids)) == ids
 
 
 def test_snapshots_hold_the_session_so_far_also_after_a_restart(desk):
     desk.replay(MORNING)
-    with desk.thread() as client:
+    with desk.driven() as client:
         client.feed(AFTERNOON)
         book, session = client.snapshot(), client.snapshot("fund")
         with pytest.raises(ValueError, match="the nearest is 'fund'"):
@@ -188,7 +188,7 @@ def test_snapshots_hold_the_session_so_far_also_after_a_restart(desk):
     assert session.estimates[-1] == estimates[0]
 
     shutil.rmtree(desk.state / "checkpoints")
-    with desk.thread() as client:
+    with desk.driven() as client:
         assert msgspec.json.encode(client.snapshot("fund").estimates) == msgspec.json.encode(
             session.estimates
         )
@@ -198,7 +198,7 @@ def test_a_hedge_removed_while_stopped_has_its_alerts_resolved(desk):
     desk.replay(TICKS)
     fired = {alert.id for alert in desk.logged()}
     desk.configure(FUND.replace('"fund"', '"other"'))
-    with desk.thread() as client:
+    with desk.driven() as client:
         book = client.snapshot()
     assert ([estimate.hedge for estimate in book.estimates], book.alerts) == (["other"], [])
     assert {alert.id for alert in desk.logged() if alert.state == "resolved"} == fired

@@ -1,7 +1,7 @@
 """From what a decoder reads, piece by piece, to events. It stops in time for the service's loop."""
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -15,12 +15,14 @@ SLICE_SECONDS = 0.05
 _MOST_EVENTS = 500  # each is journalled and applied alone, which takes time too
 
 
-def gather(items: Iterator[Item], names: Sequence[str]) -> tuple[list[MarketEvent], bool]:
+def gather(
+    items: Iterator[Item], names: Sequence[str], clock: Callable[[], float] = time.monotonic
+) -> tuple[list[MarketEvent], bool]:
     """The next events, with neighbouring ticks in one batch, and whether more may follow."""
     events: list[MarketEvent] = []
     batches: list[Ticks] = []
     rows: list[Tick] = []
-    clock, unfinished = time.monotonic, False
+    unfinished = False
     stop_at = clock() + SLICE_SECONDS
     for item in items:
         if type(item) is tuple:

@@ -3,7 +3,7 @@
 import contextlib
 import logging
 from collections.abc import Iterable, Mapping
-from datetime import UTC, datetime
+from datetime import datetime
 from pathlib import Path
 
 from msgspec.structs import replace
@@ -14,32 +14,31 @@ from streamanova.storage import actions
 
 log = logging.getLogger(__name__)
 
-LOOK_EVERY = 0.25  # seconds
 
-
-class Attention:
-    """An outlet that has been told of an alert hears of its end, muted or not."""
+class Mutes:
+    """Follows the actions folder. A mute never hides the end of an alert that outlets got."""
 
     def __init__(self, state_dir: Path | None) -> None:
         self._state_dir = state_dir
-        self._seen: set[str] | None = None
+        self._seen: set[str] = set()
+        self._started = False
         self.in_force: list[Action] = []
 
-    def look(self, firing: Mapping[str, Alert]) -> list[Alert]:
-        """Take up new actions and drop those that have ended. Gives the alerts to send now."""
+    def refresh(self, firing: Mapping[str, Alert], now: datetime) -> list[Alert]:
+        """Read new actions and drop those that have ended. Returns the alerts that are released."""
         before = self.in_force
         if not (new := self._new_actions()) and not before:
             return []
-        self.in_force = in_force(before + new, firing, now := datetime.now(UTC))
+        self.in_force = in_force(before + new, firing, now)
         for action in before:
             if action.until and action.until <= now:
                 log.info("the mute of %s has ended", action.subject)
         return self.released(firing)
 
     def released(self, firing: Mapping[str, Alert]) -> list[Alert]:
-        """The firing alerts that a mute held back, and that none covers now."""
+        """Return the firing alerts that a mute held back, and that none covers now."""
         held = (alert for alert in firing.values() if alert.muted)
-        return [replace(alert, muted=False) for alert in held if not self._mutes(alert)]
+        return [replace(alert, muted=False) for alert in held if not self._is_muted(alert)]
 
     def mark(self, alerts: Iterable[Alert], firing: Mapping[str, Alert]) -> list[Alert]:
         """Set `muted` on new alerts that a mute covers, and on the ends of such alerts."""
@@ -47,8 +46,8 @@ class Attention:
         begun: dict[str, Alert] = {}
         for alert in alerts:
             if alert.state == "firing":
-                told = alert.id in firing and not firing[alert.id].muted
-                muted = not told and self._mutes(alert)
+                delivered = alert.id in firing and not firing[alert.id].muted
+                muted = not delivered and self._is_muted(alert)
             else:
                 start = begun.get(alert.id) or firing.get(alert.id)
                 muted = start is not None and start.muted
@@ -56,18 +55,19 @@ class Attention:
             marked.append(begun[alert.id])
         return marked
 
-    def _mutes(self, alert: Alert) -> bool:
+    def _is_muted(self, alert: Alert) -> bool:
         return any(action.what == "mute" and action.covers(alert) for action in self.in_force)
 
     def _new_actions(self) -> list[Action]:
-        names: list[str] = []
         if self._state_dir is None:
             return []
+        names: list[str] = []
         with contextlib.suppress(OSError):  # the alert about the disk will tell of it
-            names = [n for n in actions.names(self._state_dir) if n not in (self._seen or ())]
-        new = list(filter(None, (actions.load(self._state_dir, name) for name in names)))
-        for action in new if self._seen is not None else ():
-            log.info("%s: %s", action.subject, action.describe())
-        self._seen = self._seen or set()
+            names = [name for name in actions.names(self._state_dir) if name not in self._seen]
         self._seen.update(names)
+        new = list(filter(None, (actions.load(self._state_dir, name) for name in names)))
+        if self._started:  # those of earlier runs were logged then
+            for action in new:
+                log.info("%s: %s", action.subject, action.describe())
+        self._started = True
         return new
