@@ -104,7 +104,8 @@ class Gaps:
             return False
         missed = max(before - self._latest.get(stream, before), 0)
         self.lost += missed
-        self.lost_trades += missed if stream.endswith(TRADES) else 0
+        if stream.endswith(TRADES):
+            self.lost_trades += missed
         if len(self._latest) >= _MOST_STREAMS:
             self._latest.clear()
         self._latest[stream] = before + count

@@ -313,7 +313,9 @@ class Outlets:
         self, backlog: Iterable[tuple[int, Alert]] = (), open_alerts: Iterable[Alert] = ()
     ) -> None:
         """Begin, given the log from `oldest_needed()` on and the alerts that are firing."""
-        for number, alert in backlog if self._outlets else ():
+        if not self._outlets:
+            return
+        for number, alert in backlog:
             for outlet in self._outlets:
                 outlet.add_logged(number, alert)
         firing = list(open_alerts)

@@ -12,14 +12,17 @@ _POINTS_IN_ALL, _LEAST_POINTS, _MOST_POINTS = 100_000, 32, 1500
 _PARTS = {"anova": Anova, "horizons": Horizon, "delta": Delta, "money": Money}
 # Points are stored without their keys, at half the size. A checkpoint carries the keys once.
 _LAYOUT = {name: list(kind.__struct_fields__) for name, kind in {"": Estimate, **_PARTS}.items()}
-_PLACES = [Estimate.__struct_fields__.index(name) for name in _PARTS]
+_PART_INDEXES = [Estimate.__struct_fields__.index(name) for name in _PARTS]
 
 
 def _pack(estimate: Estimate) -> bytes:
     values = list(astuple(estimate))
-    for place in _PLACES:
-        part = values[place]
-        values[place] = part and ([*map(astuple, part)] if type(part) is tuple else astuple(part))
+    for index in _PART_INDEXES:
+        part = values[index]
+        if isinstance(part, tuple):
+            values[index] = [astuple(horizon) for horizon in part]
+        elif part is not None:
+            values[index] = astuple(part)
     return msgspec.msgpack.encode(values)
 
 
@@ -33,52 +36,54 @@ def _unpack(point: bytes, layout: dict[str, list[str]] = _LAYOUT) -> Estimate:
     return msgspec.convert(fields, Estimate)
 
 
-class _Trail(msgspec.Struct, array_like=True):
+class _Series(msgspec.Struct, array_like=True):
     session: str | None
     points: list[bytes] = []
-    stride: int = 1
+    stride: int = 1  # one estimate in so many is kept
     seen: int = 0
     ended: bool = False
 
 
 class History:
-    """When a hedge's trail is full, every second point goes and new ones come half as often."""
+    """When a hedge's series is full, every second point is dropped, and the rate is halved."""
 
     def __init__(self, points: int | None = None) -> None:
-        self._chosen = points
-        self._most = points or _MOST_POINTS
-        self._trails: dict[str, _Trail] = {}
+        self._configured_points = points
+        self._most_points = points or _MOST_POINTS
+        self._series: dict[str, _Series] = {}
 
     def keep_only(self, hedges: list[str]) -> None:
-        self._trails = {name: self._trails[name] for name in hedges if name in self._trails}
+        self._series = {name: self._series[name] for name in hedges if name in self._series}
         share = _POINTS_IN_ALL // max(len(hedges), 1)
-        self._most = self._chosen or min(max(share, _LEAST_POINTS), _MOST_POINTS)
+        self._most_points = self._configured_points or min(max(share, _LEAST_POINTS), _MOST_POINTS)
 
     def adopt(self, other: "History", hedges: list[str]) -> None:
-        self._trails |= {name: other._trails[name] for name in hedges if name in other._trails}
+        self._series |= {name: other._series[name] for name in hedges if name in other._series}
 
     def add(self, estimate: Estimate) -> None:
-        trail = self._trails.get(estimate.hedge)
-        if trail is None or trail.ended:
-            trail = self._trails[estimate.hedge] = _Trail(estimate.session)
-        trail.ended = estimate.final
-        if trail.seen % trail.stride == 0 and not estimate.final:
-            trail.points.append(_pack(estimate))
-            if len(trail.points) > self._most:
-                trail.points, trail.stride = trail.points[::2], 2 * trail.stride
-        trail.seen += 1
+        series = self._series.get(estimate.hedge)
+        if series is None or series.ended:
+            series = self._series[estimate.hedge] = _Series(estimate.session)
+        series.ended = estimate.final
+        if series.seen % series.stride == 0 and not estimate.final:
+            series.points.append(_pack(estimate))
+            if len(series.points) > self._most_points:
+                series.points, series.stride = series.points[::2], 2 * series.stride
+        series.seen += 1
 
     def up_to(self, latest: Estimate) -> list[Estimate]:
-        trail = self._trails.get(latest.hedge)
-        if trail is None or trail.session != latest.session or trail.ended > latest.final:
+        """Return the estimates of `latest`'s session in order of time, ending with it."""
+        series = self._series.get(latest.hedge)
+        if not series or series.session != latest.session or (series.ended and not latest.final):
             return [latest]
-        return [*(e for e in map(_unpack, trail.points) if e.time != latest.time), latest]
+        return [*(e for e in map(_unpack, series.points) if e.time != latest.time), latest]
 
     def save(self) -> Any:
-        return np.frombuffer(msgspec.msgpack.encode((_LAYOUT, self._trails)), np.uint8)
+        return np.frombuffer(msgspec.msgpack.encode((_LAYOUT, self._series)), np.uint8)
 
     def restore(self, saved: Any) -> None:
-        stored = tuple[dict[str, list[str]], dict[str, _Trail]]
-        layout, self._trails = msgspec.msgpack.decode(saved.data, type=stored)
-        for trail in self._trails.values() if layout != _LAYOUT else ():
-            trail.points = [_pack(_unpack(point, layout)) for point in trail.points]
+        stored = tuple[dict[str, list[str]], dict[str, _Series]]
+        layout, self._series = msgspec.msgpack.decode(saved.data, type=stored)
+        if layout != _LAYOUT:
+            for series in self._series.values():
+                series.points = [_pack(_unpack(point, layout)) for point in series.points]

@@ -67,9 +67,10 @@ class Subscriber:
         self._news: deque[codec.Published] = deque()
         # Every alert is taken, so that their count can be checked against the heartbeat's.
         self._topics = [codec.HEARTBEAT_TOPIC, "alert|"]
-        self._topics += (
-            ["estimate|"] if self.hedges is None else [f"estimate|{n}|" for n in self.hedges]
-        )
+        if self.hedges is None:
+            self._topics.append("estimate|")
+        else:
+            self._topics += [f"estimate|{name}|" for name in self.hedges]
         self._request: Request | None = None
         self._asked_at = self._heard_at = -math.inf
         self._tried_at = self._host.monotonic()

@@ -1,5 +1,6 @@
 """The repair rules, on a model of a network that loses, delays and restarts."""
 
+import pickle
 from collections import Counter, deque
 
 from hypothesis import given, settings
@@ -145,23 +146,37 @@ def test_a_final_estimate_that_a_snapshot_overtook_is_still_delivered():
     assert world.mirror.estimates["AAA"] == estimate(minute=2)
 
 
+def after_brief_alerts(count, *earlier):
+    world = World().settle()
+    for message in earlier:
+        world.publish(message)
+    for number in range(count):
+        world.publish(alert(f"{number:03}"))
+        world.publish(resolved(alert(f"{number:03}")))
+    return world.settle()
+
+
+def is_new_again(world, message):
+    before = len(world.got)
+    world.publish(message)
+    world.read()
+    return world.got[before:] == [message]
+
+
 def test_memory_of_alerts_is_bounded(monkeypatch):
     monkeypatch.setattr(mirror_module, "REMEMBERED_ALERTS", 10)
-    world = World().settle()
-    for number in range(50):
-        world.publish(alert(str(number)))
-        world.publish(resolved(alert(str(number))))
-    assert len(world.settle().news("alert")) == 100
-    assert len(world.mirror._seen) == 10
+    world = after_brief_alerts(50)
+    assert len(world.news("alert")) == 100
+    assert not is_new_again(world, alert("045"))
+    assert is_new_again(world, alert("044"))
 
 
 def test_once_settled_it_forgets_old_alerts_but_not_an_open_one(monkeypatch):
     monkeypatch.setattr(mirror_module, "REMEMBERED_WHEN_SETTLED", 10)
-    world = World().settle()
-    world.publish(alert("open"))
-    for number in range(50):
-        world.publish(alert(str(number)))
-        world.publish(resolved(alert(str(number))))
-    world.settle().mirror.settle()
-    assert (len(world.mirror._seen), len(world.mirror._recent)) == (12, 0)
-    assert ("open", "firing") in world.mirror._seen
+    few, many = (after_brief_alerts(count, alert("open")) for count in (20, 100))
+    few.mirror.settle()
+    many.mirror.settle()
+    assert len(pickle.dumps(many.mirror)) == len(pickle.dumps(few.mirror))
+    assert not is_new_again(many, alert("open"))
+    assert not is_new_again(many, alert("099"))
+    assert is_new_again(many, alert("000"))
