@@ -74,7 +74,7 @@ def _open(
     sharded = workers is not None or scheduler is not None
     check_mode(config.state_dir, sharded=sharded)
     if sharded:
-        from streamanova.cluster.launch import sharded_service
+        from streamanova.cluster.front import sharded_service
 
         return sharded_service(config, control, workers, scheduler)
     from streamanova.service.service import Service

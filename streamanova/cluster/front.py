@@ -1,13 +1,17 @@
 """The one service that subscribers see, in front of the shards that do the work."""
 
+import contextlib
 import logging
 import math
+import tempfile
 from collections import deque
-from collections.abc import Callable, Container, Sequence
-from contextlib import ExitStack
+from collections.abc import Callable, Container, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+from streamanova.cluster.connection import connect, worker_addresses
 from streamanova.cluster.fleet import Fleet
 from streamanova.cluster.forwarding import AlertForwarder
 from streamanova.cluster.latest import LatestEstimates
@@ -15,6 +19,7 @@ from streamanova.cluster.relay import Relay
 from streamanova.cluster.shards import RemoteShard, Shards
 from streamanova.config.service import Config
 from streamanova.feeds.intake import Intake
+from streamanova.model.errors import ConfigError
 from streamanova.model.messages import FeedHealth, Heartbeat
 from streamanova.model.text import listing
 from streamanova.model.ticks import merge_dropped
@@ -23,12 +28,14 @@ from streamanova.service.control import Control, reload_config
 from streamanova.service.heartbeat import HEARTBEAT_EVERY, NAMES_SHOWN, MissingSymbols
 from streamanova.service.outputs import Outputs
 from streamanova.service.timers import Timers
+from streamanova.storage.shard_layout import check_mode
 from streamanova.storage.store import Store
 from streamanova.wire.batches import Purpose
 from streamanova.wire.host import REAL_HOST, Host
 
 log = logging.getLogger(__name__)
 
+_SCRATCH_JOURNAL_BYTES = 100_000_000
 # All in seconds.
 _POLL_EVERY = 0.05  # since Dask's reports do not end a poll
 _START_PATIENCE = 120.0  # after which the service starts without the shards that are late
@@ -36,6 +43,32 @@ _STOP_PATIENCE = 30.0
 _CHECK_SHARDS_EVERY = 0.25
 _OWN_PAUSE = 1.0  # a longer gap between checks is the front's delay, and no shard's silence
 _SHARDS_TURN = 0.01  # then ticks and snapshots get theirs, however many shards have news
+
+
+@contextlib.contextmanager
+def sharded_service(
+    config: Config, control: Control, workers: int | None, scheduler: str | None
+) -> Iterator["Front"]:
+    """Start a front and its shards on Dask, and yield it once they are up."""
+    if config.state_dir is None and scheduler is not None:
+        raise ConfigError(
+            "--scheduler needs a state_dir that all machines share, so a lost shard can recover"
+        )
+    with contextlib.ExitStack() as cleanup:
+        scratch = Path(cleanup.enter_context(tempfile.TemporaryDirectory("-streamanova")))
+        storage = config.storage
+        if config.state_dir is None:  # nothing outlives this run, but a lost shard still recovers
+            storage = replace(storage, max_size=_SCRATCH_JOURNAL_BYTES)
+        store = Store(config.state_dir or scratch / "state", storage)
+        cleanup.callback(store.close)
+        check_mode(store.folder, sharded=True)  # again, now that nobody else can write there
+        client = cleanup.enter_context(connect(workers, scheduler))
+        count = workers or len(worker_addresses(client))
+        config = replace(config, storage=storage)
+        front = Front(config, control, store, count, partial(Fleet, client), scratch, cleanup)
+        cleanup.callback(front.finish)
+        front.start()
+        yield front
 
 
 class Front:
@@ -52,7 +85,7 @@ class Front:
         count: int,
         make_fleet: Callable[[Sequence[Path], str], Fleet],
         scratch: Path,
-        cleanup: ExitStack,
+        cleanup: contextlib.ExitStack,
         host: Host = REAL_HOST,
     ) -> None:
         self._config, self._control, self._host = config, control, host
@@ -191,14 +224,14 @@ class Front:
             if not shard.live:
                 shard.held_back.update(zip(batch.hedges, batch.bodies, strict=True))
             if shard.live or closing:  # a shard that has just come back may already end a session
-                self._latest.send(batch.hedges, batch.bodies, closing)
+                self._latest.send(zip(batch.hedges, batch.bodies, strict=True), closing)
 
     def _update_liveness(self, shard: RemoteShard) -> None:
         self._allow_for_own_pause()
         if self._serving and shard.responsive != shard.live:
             shard.live = shard.responsive
             if shard.live:
-                self._latest.catch_up(shard.held_back)
+                self._latest.send(shard.held_back.items())
                 shard.held_back = {}
             else:
                 self._latest.mark_stale(shard)

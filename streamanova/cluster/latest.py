@@ -1,6 +1,6 @@
 """The whole book's latest estimates, which the front keeps and passes on as bytes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import msgspec
@@ -36,19 +36,16 @@ class LatestEstimates:
         self._removed = (self._removed | removed) - self._places.keys()
         self._outputs.forget(removed)
 
-    def send(self, hedges: Sequence[str], bodies: Sequence[bytes], closing: bool = False) -> None:
+    def send(self, bodies: Iterable[tuple[str, bytes]], closing: bool = False) -> None:
         """Publish the estimates that have changed. Of a removed hedge, only the final one."""
         published, publish = self._published, self._publisher.publish_body
-        for hedge, body in zip(hedges, bodies, strict=True):
+        for hedge, body in bodies:
             before = published.get(hedge)
             if before is not None and before != body:
                 published[hedge] = body
                 publish(hedge, body)
             elif before is None and closing:
                 publish(hedge, body)
-
-    def catch_up(self, bodies: Mapping[str, bytes]) -> None:
-        self.send(list(bodies), list(bodies.values()))
 
     def mark_stale(self, shard: RemoteShard) -> None:
         """Publish a lost shard's hedges as stale. Their last estimates are kept for its return."""
@@ -58,7 +55,7 @@ class LatestEstimates:
                 shard.held_back.setdefault(hedge.name, body)
             last = codec.estimate_in(body) if body else None
             placeholders[hedge.name] = codec.body(shard.placeholder(hedge, last))
-        self.catch_up(placeholders)
+        self.send(placeholders.items())
 
     def snapshot(self, hedge: str | None) -> Snapshot:
         if hedge is None:

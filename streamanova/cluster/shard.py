@@ -63,16 +63,10 @@ class _LogToFront(logging.Handler):
 class Shard(Role):
     """A service's role as a shard: it takes its own accounts' trades, and sends to the front.
 
-    Its sockets admit only `front_key`, with CURVE, if it has a `secret_key`.
+    With a `secret_key`, its sockets use CURVE and admit only the front.
     """
 
-    def __init__(
-        self,
-        orders: Orders,
-        control: Control,
-        secret_key: Path | None = None,
-        front_key: Path | None = None,
-    ) -> None:
+    def __init__(self, orders: Orders, control: Control, secret_key: Path | None = None) -> None:
         if orders.release != __version__:
             raise ConfigError(f"its worker has streamanova {__version__}, not {orders.release}")
         self._folder = Path(orders.folder)
@@ -87,7 +81,7 @@ class Shard(Role):
         self._plan_id, self._control = plan_id, control
         host = f"[{orders.host}]" if ":" in orders.host else orders.host
         self._bind, self._secret_key = f"tcp://{host}:*", secret_key
-        self._allow = (front_key,) if front_key else ()
+        self._allow = (secret_key.with_name("front.key"),) if secret_key else ()
         self._accounts: dict[str, int] = {}
         self._layout_version: tuple[int, int] | None = None
         self._unsent: deque[Estimate] | None = None  # to a front that has just connected
@@ -203,8 +197,8 @@ def _open_when_free(shard: Shard, control: Control) -> Service | None:
 
 def _serve(orders: Orders, control: Control, key_folder: Path) -> None:
     public, secret = keys.make_keys(key_folder / "shard")
-    (front := key_folder / "front.key").write_text(orders.front_key)
-    shard = Shard(orders, control, secret, front)
+    secret.with_name("front.key").write_text(orders.front_key)
+    shard = Shard(orders, control, secret)
     threading.Thread(target=_follow_front, args=(shard, control), daemon=True).start()
     if service := _open_when_free(shard, control):
         with service:

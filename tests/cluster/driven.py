@@ -1,5 +1,6 @@
 """The real front and its real shards on a driven host. Only Dask is left out."""
 
+import contextlib
 import tempfile
 from functools import partial
 from pathlib import Path
@@ -10,14 +11,15 @@ from streamanova.cluster.plan import Orders, Report
 from streamanova.cluster.shard import Shard
 from streamanova.service.service import Service
 from streamanova.storage.store import Store
-from tests.service.driven import Program
+from tests.service.driven import Killed, Program
 
 
 class DrivenShard(Program):
     def __init__(self, host, orders):
         super().__init__(host)
         self._role = role = Shard(orders, self.control)
-        service = self.cleanup.enter_context(Service(role.config, self.control, role, host))
+        with self.starting():
+            service = self.cleanup.enter_context(Service(role.config, self.control, role, host))
         self.up = role.up_report(service, orders.front_key)  # no key is checked, so any will do
         self.run(service, role.read_config)
 
@@ -46,8 +48,9 @@ class DrivenFleet:
     def restart_ended(self):
         for number, orders in enumerate(self._orders):
             if self.running and number not in self.shards.keys() | self.kept_down:
-                self.shards[number] = DrivenShard(self._host, orders)
-                self._reports.append((number, self.shards[number].up))
+                with contextlib.suppress(Killed):  # as it starts
+                    self.shards[number] = DrivenShard(self._host, orders)
+                    self._reports.append((number, self.shards[number].up))
 
     def reports(self):
         for number in [number for number, shard in self.shards.items() if not shard.alive]:
@@ -68,16 +71,13 @@ class DrivenFront(Program):
     def __init__(self, host, load_config, shards):
         super().__init__(host)
         config, cleanup = load_config(), self.cleanup
-        try:
+        with self.starting():
             scratch = Path(cleanup.enter_context(tempfile.TemporaryDirectory()))
             store = Store(config.state_dir, config.storage, host)
             cleanup.callback(store.close)
             make_fleet = partial(self._make_fleet, host)
             front = Front(config, self.control, store, shards, make_fleet, scratch, cleanup, host)
             front.start()
-        except BaseException:
-            self.kill()
-            raise
         self.run(front, load_config)
 
     def _make_fleet(self, *arguments):

@@ -133,6 +133,14 @@ class Program:
         self.cleanup.callback(self.control.close)
         self.paused = self._in_turn = False  # a paused program gets no turn, as after SIGSTOP
 
+    @contextlib.contextmanager
+    def starting(self):
+        try:
+            yield
+        except BaseException:
+            self.kill()
+            raise
+
     def run(self, loop, load_config):
         self.loop, self._load_config = loop, load_config
         self.host.programs.append(self)
@@ -172,9 +180,6 @@ class Program:
 class DrivenService(Program):
     def __init__(self, host, load_config):
         super().__init__(host)
-        try:
+        with self.starting():
             service = Service(load_config(), self.control, host=host)
-        except BaseException:
-            self.kill()
-            raise
         self.run(self.cleanup.enter_context(service), load_config)

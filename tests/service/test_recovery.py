@@ -163,7 +163,7 @@ def test_an_outlet_gets_after_a_restart_what_it_failed_to_take(desk, hook):  # n
     outlet = f'[[outlet]]\nkind = "webhook"\nurl = "{hook.url}"\ngroup_wait = 0\nmax_backoff = 0.05'
     desk.configure(tables=outlet)
     hook.reply = lambda _: 503
-    with desk.driven() as client:
+    with desk.thread() as client:  # an outlet's thread takes real time
         client.feed(TICKS)
         client.until(lambda: hook.requests)
     hook.reply = lambda _: 200
