@@ -36,7 +36,7 @@ from streamanova.service.role import Role
 from streamanova.service.service import Service
 from streamanova.service.timers import Timers
 from streamanova.storage import shard_layout
-from streamanova.storage.store import StateInUseError
+from streamanova.storage.disk import StateInUseError
 from streamanova.wire import keys
 from streamanova.wire.batches import MOST_IN_BATCH, Batch, BatchSender, Purpose
 

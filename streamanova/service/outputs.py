@@ -68,7 +68,7 @@ class Outputs:
         if config.metrics:
             from streamanova.outlets import metrics
 
-            self.metrics = metrics.Metrics(config.metrics, self._outlets)
+            self.metrics = metrics.Metrics(config.metrics, self._outlets, host)
             cleanup.callback(self.metrics.close)
         self.metrics_address = self.metrics.address if self.metrics else None
 

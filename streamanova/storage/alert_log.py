@@ -4,7 +4,7 @@ import contextlib
 import logging
 import os
 import zlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -78,19 +78,6 @@ def read_lines(data: bytes, place: Any) -> Iterator[Entry]:
             raise
         except StorageError as error:
             log.warning("%s; skipped it", error)
-
-
-def still_firing(
-    alerts: Iterable[Alert], firing: dict[str, Alert] | None = None
-) -> dict[str, Alert]:
-    """By id. `firing`, if given, holds those from before and is updated."""
-    firing = {} if firing is None else firing
-    for alert in alerts:
-        if alert.state == "firing":
-            firing[alert.id] = alert
-        else:
-            firing.pop(alert.id, None)
-    return firing
 
 
 class AlertLog:

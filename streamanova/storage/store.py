@@ -20,8 +20,6 @@ from streamanova.storage import actions, alert_log, checkpoints, disk, journal, 
 from streamanova.storage.disk import Lock, StateInUseError
 from streamanova.wire.host import REAL_HOST, Host
 
-__all__ = ["StateInUseError", "Store"]
-
 log = logging.getLogger(__name__)
 
 T = TypeVar("T")

@@ -185,11 +185,10 @@ def test_packed_version_2_as_documented():
     assert gaps.lost == 2
 
 
-def test_a_service_alerts_on_what_was_lost(tmp_path_factory, monkeypatch):
-    monkeypatch.setattr("streamanova.service.heartbeat.CALM_SECONDS", 0.01)
+def test_a_service_alerts_on_what_was_lost(tmp_path_factory):
     desk = Desk(tmp_path_factory.mktemp("d"))
     sent = numbered(50, Numbering(), "packed")
-    with desk.thread() as client:
+    with desk.driven() as client:
         client.hears("heartbeat")  # an alert that is over before it joins is no news
         for frames in sent[:10] + sent[47:]:
             client.socket.send_multipart(frames)

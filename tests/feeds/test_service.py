@@ -1,4 +1,4 @@
-"""Feeds driving the real service, in a process of its own."""
+"""Feeds driving the real service."""
 
 import contextlib
 import json
@@ -10,12 +10,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import zmq
 
 from streamanova import Hedge, Subscriber, simulate
 from streamanova.feeds.encoding import messages
 from streamanova.model.ticks import concatenate
 from streamanova.model.times import to_datetime
 from tests.engine.support import replay
+from tests.service.support import Desk
 
 COMPILING = 240  # seconds that a first start may take
 
@@ -43,28 +45,35 @@ def service(folder, feeds, target, instrument):
             process.kill()
 
 
-def test_a_bursty_feed_causes_no_false_alert(tmp_path_factory, publisher):
+def test_a_bursty_feed_causes_no_false_alert(tmp_path_factory):
     ticks = simulate("call", noisy=True, seconds="2h").ticks("CALL", "STOCK")
-    # Each half second of the wall clock carries 30 minutes of the market.
+    # Each half second of the clock carries 30 minutes of the market.
     rounds = [ticks[rows] for rows in np.array_split(np.arange(len(ticks)), 4)]
     legs = [part[part.symbol == leg] for part in rounds for leg in (0, 1)]
     hedges = [Hedge("CALL", "STOCK")]
     in_order, as_sent = replay([ticks], hedges), replay([concatenate(legs)], hedges)
     assert in_order.finals[-1].verdict == "ok" != as_sent.finals[-1].verdict
 
-    (steady, first), (bursty, second) = publisher(), publisher()
-    feeds = f'merge_delay = 60\n[[feed]]\nconnect = "{first}"\n[[feed]]\nconnect = "{second}"'
-    with service(tmp_path_factory.mktemp("s"), feeds, "CALL", "STOCK") as heard:
-        next(message for message in heard if message.type == "heartbeat")
-        assert steady.recv() == bursty.recv() == b"\1"
+    desk = Desk(tmp_path_factory.mktemp("s"))
+    inlets = [f"ipc://{desk.folder}/{name}" for name in ("steady", "bursty")]
+    desk.configure(
+        '[[hedge]]\ntarget = "CALL"\ninstrument = "STOCK"',
+        top="merge_delay = 60",
+        feed="\n[[feed]]\n".join(f'bind = "{inlet}"\nsocket = "pull"' for inlet in inlets),
+    )
+    with desk.driven() as client:
+        client.hears("heartbeat")
+        steady, bursty = (client.socket.context.socket(zmq.PUSH) for _ in inlets)
+        for socket, inlet in zip((steady, bursty), inlets, strict=True):
+            socket.sndhwm = 0
+            socket.connect(inlet)
         for socket, leg in zip([steady, bursty] * len(rounds), legs, strict=True):
-            time.sleep(0.5 * (socket is bursty))  # the feed's own habit, not a wait for anything
+            if socket is bursty:
+                desk.host.advance(0.5)
             for frames in messages(leg, "json", by_symbol=True):
                 socket.send_multipart(frames)
-        for message in heard:
-            assert message.type != "alert", message
-            if message.type == "estimate" and message.time == to_datetime(int(ticks.time[-1])):
-                break
+        message = client.hears("estimate", time=to_datetime(int(ticks.time[-1])))
+    assert desk.logged() == []
     assert message.status == "ok"
     assert message.r2 == pytest.approx(in_order.finals[-1].r2, abs=1e-4)
 

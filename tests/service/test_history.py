@@ -28,7 +28,7 @@ def test_a_session_ends_with_a_final_estimate_and_the_next_starts_empty(desk):
     ticks = day()
     tomorrow = ticks[list(range(600))]
     tomorrow.time += DAY
-    with desk.thread() as client:
+    with desk.driven() as client:
         client.hears("heartbeat")
         client.feed(ticks)
         fired = client.snapshot().alerts

@@ -20,7 +20,7 @@ MORNING, AFTERNOON = trading.events()[:900], trading.events()[900:]
 
 
 def run(desk, events):
-    with desk.thread() as client:
+    with desk.driven() as client:
         client.send_events(events)
         client.reaches([e for e in events if isinstance(e, Ticks)][-1].time[-1])
         return client.snapshot(), client.snapshot("several").estimates
@@ -57,7 +57,7 @@ def test_to_three_shards_to_two_and_back_in_mid_session_changes_nothing(desk):
 
 
 def test_a_running_service_is_not_moved(desk):
-    with desk.thread(), pytest.raises(StorageError, match="in use"):
+    with desk.driven(), pytest.raises(StorageError, match="in use"):
         move(desk.state, 2)
 
 

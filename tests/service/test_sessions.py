@@ -8,7 +8,6 @@ import signal
 import statistics
 from pathlib import Path
 
-import numpy as np
 import pytest
 from msgspec.structs import replace
 
@@ -22,40 +21,48 @@ from streamanova.storage.archive import Archive
 from streamanova.wire import codec
 from streamanova.wire.subscriber import RemoteArchive
 from tests.service.days import as_archived, days, held, start_of, unbroken
-from tests.service.support import FUND, cli, printed, running
+from tests.service.support import FUND, Desk, cli, printed, running
 
 SHORT = '[[hedge]]\nname = "short"\ntarget = "INDEX"\ninstrument = "FUND"\nsession = "14:00-15:10"'
 
 
-def test_ten_days_with_kills_at_random_moments_leave_what_analyze_finds(desk):
-    ticks, random = days(10), np.random.default_rng(14)
-    desk.configure(FUND + SHORT, tables="[storage]\ncheckpoint_every = 0.05")
-    drafts = desk.state / "archive"
-    kept = 0
+def assert_archive_is_what_analyze_finds(desk, ticks, closed_days):
+    """`ticks` end with the first seconds of one more day, which `analyze` closes too."""
+    said = [codec.decode(line) for line in cli("analyze", desk.state, "--json").stdout.splitlines()]
+    last = f"2026-01-{5 + closed_days:02}"
+    estimates, alerts = as_archived([m for m in said if getattr(m, "session", 0) != last])
+    assert len([e for e in estimates if e.final]) == 2 * closed_days
+    assert len(alerts) >= 2 * closed_days
+    assert held(desk) == (estimates, alerts) == unbroken(desk, ticks)
+
+
+def test_ten_days_with_a_kill_at_each_write_of_a_close_leave_what_analyze_finds(desk):
+    ticks, kept = days(10), 0
+    desk.configure(FUND + SHORT, tables="[storage]\ncheckpoint_every = 1")
     for day in range(1, 11):
         close = start_of(ticks, day)
-        with running(desk) as client:
-            if day % 3 == 0:  # somewhere in the day
-                point = int(random.integers(kept + 20, close - 20))
-                client.send(ticks[kept:point], rows=100)
-                client.reaches(ticks.time[(kept + point) // 2])
-            elif day % 3 == 1:  # as the tick that ends the session comes in
-                client.feed(ticks[kept : close - 20])
-                client.send(ticks[close - 20 : close + 20], rows=2)
-            else:  # while the archiver writes
-                before = set(drafts.glob("*/*"))
-                client.feed(ticks[kept : close + 20])
-                client.until(lambda b=before: [*drafts.glob(".*"), *set(drafts.glob("*/*")) - b], 0)
-            os.kill(client.pid, signal.SIGKILL)
+        with desk.driven() as client:
+            client.feed(ticks[kept : close - 20])
+            desk.host.writes_until_kill = day
+            client.send(ticks[close - 20 : close + 20])
+            desk.host.advance(10)
+            assert not client.alive()
         kept = sum(map(len, desk.journalled()))
-    with desk.thread() as client:
+    with desk.driven() as client:
         client.feed(ticks[kept:])
+    assert_archive_is_what_analyze_finds(desk, ticks, 10)
 
-    said = [codec.decode(line) for line in cli("analyze", desk.state, "--json").stdout.splitlines()]
-    estimates, alerts = as_archived([m for m in said if getattr(m, "session", 0) != "2026-01-15"])
-    assert len([e for e in estimates if e.final]) == 20
-    assert len(alerts) >= 20
-    assert held(desk) == (estimates, alerts) == unbroken(desk, ticks)
+
+def test_a_real_service_that_is_killed_while_its_worker_writes_loses_no_session(desk):
+    ticks, archive = days(2), desk.state / "archive"
+    desk.configure(FUND + SHORT, tables="[storage]\ncheckpoint_every = 0.05")
+    with running(desk) as client:
+        client.feed(ticks[: start_of(ticks, 1) + 20])
+        client.until(lambda: [*archive.glob(".*"), *archive.glob("*/*")], 0)
+        os.kill(client.pid, signal.SIGKILL)
+    with desk.thread() as client:
+        client.feed(ticks[sum(map(len, desk.journalled())) :])
+    assert_archive_is_what_analyze_finds(desk, ticks, 2)
 
 
 def test_estimates_say_what_is_usual_also_after_a_restart_and_a_bad_close_is_marked(desk):
@@ -63,7 +70,7 @@ def test_estimates_say_what_is_usual_also_after_a_restart_and_a_bad_close_is_mar
     desk.replay(ticks[: start_of(ticks, 5) + 20])
     for folder in "journal", "checkpoints":
         shutil.rmtree(desk.state / folder)
-    with desk.thread() as client:
+    with desk.driven() as client:
         client.hears("heartbeat")
         client.feed(ticks[start_of(ticks, 5) :])
         bad = client.hears("estimate", final=True, session="2026-01-11")
@@ -81,7 +88,7 @@ def test_estimates_say_what_is_usual_also_after_a_restart_and_a_bad_close_is_mar
 
 def test_the_commands_and_a_remote_client_read_the_archive_without_a_journal(desk, monkeypatch):
     desk.configure(FUND + SHORT)
-    with desk.thread() as client:
+    with desk.driven() as client:
         remote, local = RemoteArchive(client.subscriber), Archive(desk.state)
         assert remote.dates() == []
         client.feed(days(3))
@@ -127,7 +134,7 @@ def test_a_first_start_fills_it_from_the_journal_and_the_open_session_is_whole(d
     noon = (start_of(ticks, 2) + start_of(ticks, 3)) // 4 * 2
     desk.replay(ticks[:noon])
     as_before_there_was_an_archive(desk)
-    with desk.thread() as client:
+    with desk.driven() as client:
         client.until(lambda: client.snapshot().estimates[0].usual)
         client.feed(ticks[noon:])
     assert held(desk) == unbroken(desk, ticks)
@@ -139,7 +146,7 @@ def test_the_session_that_the_first_release_left_open_is_archived_whole(desk):
     ticks, logged = desk.journalled(), desk.logged()
     tomorrow = ticks[0][list(range(30))]
     tomorrow.time += DAY
-    with desk.thread() as client:
+    with desk.driven() as client:
         client.feed(tomorrow)
         client.until(lambda: len(Archive(desk.state).finals()) == 2)
     estimates, alerts = held(desk)
@@ -157,16 +164,15 @@ def test_a_session_whose_start_the_journal_has_lost_is_not_passed_off_as_whole(d
     desk.replay(ticks[2000:])
     desk.files("journal")[0].unlink()
     as_before_there_was_an_archive(desk)
-    with desk.thread() as client:
+    with desk.driven() as client:
         client.until(lambda: not pending.wants_backfill(desk.state))
     assert Archive(desk.state).dates() == ["2026-01-06", "2026-01-07"]
 
 
-def test_an_archive_that_cannot_be_written_is_told_of_and_gets_its_sessions_later(
-    desk, caplog, monkeypatch
-):
-    monkeypatch.setattr(archiver, "_FIRST_RETRY", 0.1)
-    with desk.thread() as client:
+@pytest.mark.parametrize("start", [Desk.driven, Desk.thread], ids=["in process", "in a child"])
+def test_an_archive_that_cannot_be_written_is_told_of_and_gets_its_sessions_later(desk, start):
+    with start(desk) as client:
+        client.hears("heartbeat")
         (desk.state / "archive").touch()
         client.feed(days(1))
         assert "archive" in client.hears("alert", kind="disk_full", state="firing").message
@@ -175,24 +181,22 @@ def test_an_archive_that_cannot_be_written_is_told_of_and_gets_its_sessions_late
     assert held(desk) == unbroken(desk, days(1))
 
 
-def test_a_stop_that_cannot_wait_for_the_archive_says_so_and_the_next_start_adds_the_day(
-    desk, caplog, monkeypatch
-):
-    monkeypatch.setattr(archiver, "_STOP_PATIENCE", 0)
-    monkeypatch.setattr(archiver.Archiver, "poll", lambda _: None)
-    desk.replay(days(1))
+def test_a_stop_before_the_archive_is_written_says_so_and_the_next_start_adds_the_day(desk, caplog):
+    with desk.driven() as client:
+        (desk.state / "archive").touch()
+        client.feed(days(1))
+    (desk.state / "archive").unlink()
     assert "not in the archive yet" in caplog.text
     assert Archive(desk.state).dates() == []
-    monkeypatch.undo()
     caplog.clear()
-    with desk.thread() as client:
+    with desk.driven() as client:
         client.until(Archive(desk.state).dates)
     assert "not in the archive yet" not in caplog.text
     assert held(desk) == unbroken(desk, days(1))
 
 
 def test_a_reload_archives_the_session_of_a_removed_hedge_with_its_own_settings(desk):
-    with desk.thread() as client:
+    with desk.driven() as client:
         client.feed(days(1)[:6000])
         desk.configure(SHORT)
         client.control.reload()

@@ -19,8 +19,9 @@ from streamanova.model.times import DAY
 from streamanova.model.trades import Fill
 from streamanova.service.history import History
 from streamanova.service.recovery import capture
-from streamanova.storage import actions, checkpoints, pending, shard_layout, state_summary
+from streamanova.storage import actions, checkpoints, shard_layout, state_summary
 from tests.service.support import PATIENCE, Desk, printed
+from tests.storage import close_session
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 FOLDERS = sorted(FIXTURES.glob("state-v*"))
@@ -53,7 +54,7 @@ def test_there_are_fixtures():
 
 def test_the_checkpoint_alone_has_its_figures(desk):
     shutil.rmtree(desk.state / "journal")
-    with desk.thread() as client:
+    with desk.driven() as client:
         session = client.snapshot("fund").estimates
     assert len(session) > 4
     expected = desk.expected["at_checkpoint"]["estimates"][0]
@@ -76,7 +77,7 @@ def test_positions_and_pnl_are_the_releases_own(desk, lost):
     if lost:
         shutil.rmtree(desk.state / lost)
     expected = desk.expected["at_checkpoint" if lost == "journal" else "at_end"]
-    with desk.thread() as client:
+    with desk.driven() as client:
         assert_same_money(client.snapshot().estimates, expected["estimates"])
 
 
@@ -84,7 +85,7 @@ def test_positions_and_pnl_are_the_releases_own(desk, lost):
 def test_a_fill_that_the_release_took_is_not_counted_again(desk):
     fills = [Fill(*trade) for trade in desk.expected["trades"] if len(trade) == len(Fill._fields)]
     todays = [fill for fill in fills if not fill.id.startswith("monday")]
-    with desk.thread() as client:
+    with desk.driven() as client:
         client.send_events([*todays, todays[-1]._replace(id="new", quantity=3.0)])
         client.until(lambda: client.snapshot().estimates[1].money.fills > 4)
         fund, contracts, _ = client.snapshot().estimates
@@ -119,7 +120,7 @@ def test_a_sharded_services_layout_and_open_alerts_are_read():
 @with_accounts
 def test_the_releases_open_session_is_archived_whole_at_its_close(desk):
     last = desk.journalled()[-1]
-    with desk.thread() as client:
+    with desk.driven() as client:
         client.feed(Ticks(last.names, last.symbol, last.time + DAY, last.bid, last.ask))
     tuesday = streamanova.read_sessions(desk.state, since="2026-01-06")
     assert_same_money(
@@ -164,7 +165,7 @@ def test_the_alert_log_has_its_alerts(desk):
 def test_the_service_goes_on_from_them(desk, caplog):
     expected, last = desk.expected["at_end"], desk.journalled()[-1]
     back_again = last.time[-1] + 10**10 + (last.time - last.time[0])
-    with desk.thread() as client:
+    with desk.driven() as client:
         client.reaches(last.time[-1])
         before = client.snapshot()
         client.feed(Ticks(last.names, last.symbol, back_again, last.bid, last.ask))
@@ -177,11 +178,6 @@ def test_the_service_goes_on_from_them(desk, caplog):
     assert not [record for record in caplog.records if "storage" in record.name]
 
 
-def without_backfill(desk):
-    """Filling a new archive takes a process, for which each stop would wait."""
-    pending.mark_filled(desk.state)
-
-
 def judged(alerts):
     return [(a.id, a.reason) for a in alerts if a.hedge == "fund" and a.kind != "gap"]
 
@@ -189,17 +185,16 @@ def judged(alerts):
 @pytest.mark.parametrize("lost", [None, "checkpoints"])
 def test_a_killed_releases_session_reaches_its_close_and_no_alert_is_repeated(desk, lost):
     """Its last alerts are in the log alone, and today's method would raise them at other times."""
-    without_backfill(desk)
     if lost:
         shutil.rmtree(desk.state / lost)
     expected, last, told = desk.expected["at_end"], desk.journalled()[-1], desk.logged()
     tomorrow = Ticks(last.names, last.symbol, last.time + DAY, last.bid, last.ask)
     for _ in "upgrade", "restart":
-        with desk.thread() as client:
+        with desk.driven() as client:
             now = client.snapshot()
         assert [alert.id for alert in now.alerts] == [alert["id"] for alert in expected["alerts"]]
         assert desk.logged() == told
-    with desk.thread() as client:
+    with desk.driven() as client:
         client.hears("heartbeat")
         client.send(tomorrow)
         final = client.hears("estimate", hedge="fund", final=True)
@@ -234,32 +229,19 @@ def larger_build(tmp_path_factory):
     return folder
 
 
-CLOSE = """
-import sys, msgspec
-from pathlib import Path
-from streamanova.config.service import StorageConfig
-from streamanova.service import archiver, history, recovery
-from streamanova.storage.store import Store
-
-store = Store(Path(sys.argv[1]), StorageConfig())
-found = recovery.recover(store, history.History(), archiver.Archiver(None, None, 0))
-print(msgspec.json.encode(found.unlogged + found.monitor.end_session()).decode())
-"""
-
-
 @pytest.mark.parametrize("left_by", ["the release", "today"])
 def test_a_build_with_one_more_kind_and_field_closes_the_session(desk, larger_build, left_by):
-    without_backfill(desk)
     if left_by == "today":
-        with desk.thread():
+        with desk.driven():
             pass
 
-    def closed_by(build, **settings):
-        command, env = [sys.executable, "-c", CLOSE, desk.state], os.environ | settings
-        return json.loads(subprocess.check_output(command, cwd=build, env=env, timeout=PATIENCE))
-
-    today = closed_by(Path(streamanova.__file__).parents[1])
-    larger = closed_by(larger_build, NUMBA_DISABLE_JIT="1")  # or it would compile
+    today = json.loads(close_session.last_messages(desk.state))
+    script = Path(close_session.__file__).read_text()
+    command = [sys.executable, "-c", script, desk.state]  # -c imports from the working directory
+    env = os.environ | {"NUMBA_DISABLE_JIT": "1"}  # or it would compile
+    larger = json.loads(
+        subprocess.check_output(command, cwd=larger_build, env=env, timeout=PATIENCE)
+    )
     ended = {message["id"] for message in larger if message["type"] == "alert"}
     assert ended == {alert["id"] for alert in desk.expected["at_end"]["alerts"] if alert["hedge"]}
     for found, wanted in zip(larger, today, strict=True):

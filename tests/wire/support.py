@@ -5,7 +5,6 @@ import threading
 import time
 from datetime import UTC, datetime, timedelta
 
-import zmq
 from msgspec.structs import replace
 
 from streamanova.config import options as o
@@ -21,6 +20,7 @@ from streamanova.model.messages import (
     Money,
     Snapshot,
 )
+from streamanova.wire.host import REAL_HOST
 from streamanova.wire.publisher import Publisher
 
 NOON = datetime(2026, 1, 5, 12, tzinfo=UTC)
@@ -79,16 +79,21 @@ def receive_until(subscriber, condition):
 class Service:
     """A real publisher in a thread, with a book that the test fills."""
 
+    host = REAL_HOST
+
     def __init__(self, *messages, answers=True, beat_every=0.05, beat=None, **table):
-        self._context = zmq.Context()
+        self._context, self._beat_at = self.host.context(), 0
         config = o.build(PublishConfig, {"bind": "tcp://127.0.0.1:*"} | table)
-        self.publisher = Publisher(self._context, config)
+        self.publisher = Publisher(self._context, config, self.host)
         self.address = self.publisher.address
         self.answers, self._beat_every, self._beat = answers, beat_every, beat or {}
         self.estimates, self.firing, self.history = {}, {}, []
         self._inbox, self._stop = queue.Queue(), threading.Event()
         for message in messages:
             self._send(message)
+        self._start()
+
+    def _start(self):
         self._thread = threading.Thread(target=self._run, daemon=True)
         self._thread.start()
 
@@ -123,14 +128,16 @@ class Service:
         estimates = [e for e in list(self.estimates.values()) if hedge in (None, e.hedge)]
         return Snapshot(hedge, estimates, list(self.firing.values()), list(self.history))
 
+    def take_turn(self):
+        if self.host.monotonic() >= self._beat_at:
+            self._beat_at = self.host.monotonic() + self._beat_every
+            self.publisher.publish(Heartbeat(NOON, hedges=len(self.estimates), **self._beat))
+        if self.answers:
+            self.publisher.answer(self._snapshot)
+
     def _run(self):
-        beat_at = 0
         while not self._stop.is_set():
-            if time.monotonic() >= beat_at:
-                beat_at = time.monotonic() + self._beat_every
-                self.publisher.publish(Heartbeat(NOON, hedges=len(self.estimates), **self._beat))
-            if self.answers:
-                self.publisher.answer(self._snapshot)
+            self.take_turn()
             try:
                 messages = self._inbox.get(timeout=0.005)
             except queue.Empty:
@@ -138,3 +145,22 @@ class Service:
             for message in messages:
                 self._send(message)
             self._inbox.task_done()
+
+
+class DrivenService(Service):
+    """The same on a driven host, which gives it its turns."""
+
+    def __init__(self, host, *messages, **options):
+        self.host = host
+        super().__init__(*messages, beat_every=1, **options)
+
+    def _start(self):
+        self.host.programs.append(self)
+
+    def send(self, *messages):
+        for message in messages:
+            self._send(message)
+
+    def close(self):
+        self.host.programs.remove(self)
+        self._context.destroy()

@@ -4,9 +4,11 @@ import zmq
 from streamanova.model.errors import ConfigError, InputError
 from streamanova.wire import codec
 from streamanova.wire import subscriber as subscriber_module
-from streamanova.wire.subscriber import Subscriber
+from streamanova.wire.subscriber import HostedSubscriber, Subscriber
+from tests.service.driven import DrivenHost
 from tests.wire.support import (
     PATIENCE,
+    DrivenService,
     Service,
     alert,
     estimate,
@@ -65,14 +67,15 @@ def test_a_subscriber_that_stalls_catches_up_and_loses_no_alert(monkeypatch):
         assert subscriber.estimates == service.estimates
 
 
-def test_a_restart_is_noticed_and_repeats_are_dropped(tmp_path, monkeypatch):
-    monkeypatch.setattr(subscriber_module, "LOST_AFTER", 0.5)
-    address = f"ipc://{tmp_path}/out"
-    with Subscriber(address) as subscriber:
-        with Service(estimate("OLD"), alert("a"), bind=address):
+def test_a_restart_is_noticed_and_repeats_are_dropped():
+    host, address = DrivenHost(0), "tcp://127.0.0.1:5556"
+    with HostedSubscriber(host, address) as subscriber:
+        with DrivenService(host, estimate("OLD"), alert("a"), bind=address):
             assert sync(subscriber) == [estimate("OLD"), alert("a")]
         receive_until(subscriber, lambda _: not subscriber.connected)
-        with Service(estimate("NEW"), alert("a"), resolved(alert("a")), bind=address) as second:
+        with DrivenService(
+            host, estimate("NEW"), alert("a"), resolved(alert("a")), bind=address
+        ) as second:
             got = sync(subscriber)
             second.send(alert("a"), resolved(alert("a")), alert("b"))
             got += receive_until(subscriber, lambda got: alert("b") in got)
@@ -81,16 +84,18 @@ def test_a_restart_is_noticed_and_repeats_are_dropped(tmp_path, monkeypatch):
         assert (list(subscriber.estimates), list(subscriber.open_alerts)) == (["NEW"], ["b"])
 
 
-def test_a_dead_snapshot_socket_blocks_nothing(monkeypatch):
-    monkeypatch.setattr(subscriber_module, "REPAIR_TIMEOUT", 0.2)
-    monkeypatch.setattr(subscriber_module, "HOLD_ALERTS", 0.1)
-    with Service(alert("a"), answers=False) as service, Subscriber(service.address) as subscriber:
+def test_a_dead_snapshot_socket_blocks_nothing():
+    host = DrivenHost(0)
+    with (
+        DrivenService(host, alert("a"), answers=False) as service,
+        HostedSubscriber(host, service.address) as subscriber,
+    ):
         receive_until(subscriber, lambda _: subscriber.connected and subscriber.problem)
         assert "does not answer" in subscriber.problem
         service.send(alert("b"))
         assert receive_until(subscriber, bool) == [alert("b")]
         with pytest.raises(TimeoutError, match="no snapshot"):
-            subscriber.snapshot(timeout=0.1)
+            subscriber.snapshot(timeout=5)
         service.answers = True
         assert sync(subscriber) == [alert("a")]
 
