@@ -24,7 +24,7 @@ class Accounts:
         self._seen: dict[tuple[str, str, str], _Seen] = {}
 
     def earlier_quantity(self, fill: Fill) -> float | None:
-        """The quantity of the fill that this one repeats. Otherwise None, and it is remembered."""
+        """The quantity of the earlier fill with this id; None for a new one, which is noted."""
         if fill.id is None:
             return None
         key, now = (fill.account, fill.symbol, fill.id), _Seen(fill.time, fill.quantity, fill.price)
@@ -40,7 +40,7 @@ class Accounts:
         return None
 
     def add(self, account: str, symbol: str, quantity: float) -> float:
-        """Returns what is now held."""
+        """Add a fill's quantity, and return what is now held."""
         held = self.held.setdefault(account, {})
         total = held.get(symbol, 0.0) + quantity
         held[symbol] = 0.0 if abs(total) <= _ROUNDING * abs(quantity) else total

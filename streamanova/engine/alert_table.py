@@ -10,6 +10,7 @@ from msgspec.structs import replace
 
 from streamanova.config.settings import SEVERITIES
 from streamanova.kernels.outbox.health import CRITICAL, WARNING
+from streamanova.model.kinds import AlertText
 from streamanova.model.messages import Alert
 from streamanova.model.times import from_datetime, to_datetime
 
@@ -56,13 +57,13 @@ class AlertTable:
         self.silenced: dict[str, dict[str, Alert]] = {}  # those that would be, but are "off"
         self.worst: dict[str, int] = {}  # each hedge's worst health in its session so far
         self.worst_at_close: dict[str, int] = {}  # and in the last that closed
-        self.last_raised: dict[str, int] = {}  # the time in the id of each that no kernel raised
+        self.last_raised: dict[str, int] = {}  # the time in the last id that `fire_again` made
 
     def get(self, hedge: str, key: str) -> Alert | None:
         return self.firing.get(hedge, {}).get(key)
 
     def with_silenced(self, hedge: str) -> list[tuple[str, Alert]]:
-        """A hedge's alerts by key, with those that are switched off: a reload may want them."""
+        """A hedge's alerts by key, with those that are switched off, as a reload may want them."""
         return [*self.firing.get(hedge, {}).items(), *self.silenced.get(hedge, {}).items()]
 
     def alerts(self) -> Iterator[Alert]:
@@ -74,24 +75,12 @@ class AlertTable:
         key: str,
         time: int,
         severity: Any,
-        text: tuple[str, dict[str, Any]],
+        text: AlertText,
         group: str | None = None,
     ) -> list[Alert]:
         moment, kind, (message, evidence) = to_datetime(time), key.partition("|")[0], text
-        identity = alert_id(hedge, key, time)
-        alert = Alert(
-            hedge,
-            moment,
-            identity,
-            kind,
-            severity,
-            "firing",
-            None,
-            message,
-            moment,
-            evidence,
-            group,
-        )
+        header = hedge, moment, alert_id(hedge, key, time), kind, severity
+        alert = Alert(*header, "firing", None, message, moment, evidence, group)
         return self.put(key, alert)
 
     def put(self, key: str, alert: Alert) -> list[Alert]:
@@ -107,17 +96,18 @@ class AlertTable:
         key: str,
         time: int,
         severity: str,
-        text: tuple[str, dict[str, Any]],
+        text: AlertText,
         group: str | None = None,
     ) -> list[Alert]:
-        """`fire` for what no kernel raises. It may come twice at one time, and needs two ids."""
+        """Fire an alert that no kernel raises, in place of any of its key, under a new id."""
         ended = self.resolve(hedge, key, time, "A later alert takes the place of this one.")
-        distinct = max(time, 0) // _MICROSECOND * _MICROSECOND + _MICROSECOND // 2  # not a kernel's
-        return ended + self.fire(
-            hedge, key, self._unused(hedge, key, distinct), severity, text, group
-        )
+        distinct = (
+            max(time, 0) // _MICROSECOND * _MICROSECOND + _MICROSECOND // 2
+        )  # no kernel's time
+        distinct = self._unused_time(hedge, key, distinct)
+        return ended + self.fire(hedge, key, distinct, severity, text, group)
 
-    def _unused(self, hedge: str, key: str, time: int) -> int:
+    def _unused_time(self, hedge: str, key: str, time: int) -> int:
         last = self.last_raised.get(f"{hedge}|{key}", -1)
         time = last + 1 if 0 <= last - time < _MICROSECOND else time
         self.last_raised[f"{hedge}|{key}"] = time
@@ -134,7 +124,7 @@ class AlertTable:
         return [resolution(alert, to_datetime(max(time, 0)), reason, message)]
 
     def health(self, hedge: str, final: bool) -> int:
-        """WARNING or CRITICAL while such an alert fires or did in a closed session; else 0."""
+        """The worst level of its firing alerts and, if `final`, of its whole session; 0 if none."""
         levels = [HEALTH.get(alert.severity, 0) for alert in self.firing.get(hedge, {}).values()]
         return max([self.worst_at_close.get(hedge, 0) if final else 0, *levels])
 

@@ -39,7 +39,7 @@ class Alerter:
         self.regimes: dict[str, regime.RegimeWatch] = defaultdict(regime.RegimeWatch)
 
     def process(self, book: Book, output: Output) -> list[Alert | int]:
-        """The alerts and, by their rows among the figures, the estimates, in order."""
+        """Turn the kernels' events into alerts, in order, with each estimate as its row."""
         events, items, open_alerts = output.events, list[Any](), self.open_alerts
         whats, indices = events["what"], events["hedge"]
         noted = whats != e.BLOCK_SCORED
@@ -82,7 +82,7 @@ class Alerter:
         return self.resolve(book, index, _NOTICE, time) if is_old else []
 
     def with_health(self, book: Book, figures: Figures) -> Figures:
-        """Figures that were read, with the health of the alerts that are open now."""
+        """Raise the health in these figures to that of the alerts that are open now."""
         open_alerts, rows = self.open_alerts, figures.rows
         for row, index in enumerate(rows["about"]["hedge"].tolist()):
             name = book.hedges[index].name
@@ -93,7 +93,7 @@ class Alerter:
         return figures
 
     def severity(self, book: Book, index: int, kind: str, evidence: dict[str, Any]) -> str:
-        """What a kind's severity comes to, for this hedge and what it holds now."""
+        """The severity of this kind of alert, given the hedge's settings and its position."""
         settings, hedge = book.settings[index], book.hedges[index]
         chosen = settings.severity_of(kind)
         if chosen != "off" and KINDS[kind].needs_position and book.rows["position"]["flat"][index]:
@@ -107,7 +107,7 @@ class Alerter:
     def raise_alert(
         self, book: Book, index: int, key: str, time: int, text: AlertText, group: str | None = None
     ) -> list[Alert]:
-        """Fire one that no kernel raises."""
+        """Fire an alert that no kernel raises."""
         severity = self.severity(book, index, key.partition("|")[0], text[1])
         return self.open_alerts.fire_again(
             book.hedges[index].name, key, time, severity, text, group
@@ -223,7 +223,7 @@ class Alerter:
 
 
 def count_repeat(open_alerts: AlertTable, hedge: str, kind: str, times: int) -> None:
-    """Nothing is sent. The count shows among the open alerts, and in the resolution."""
+    """Count a repeat of a firing alert. Nothing is sent until its resolution."""
     if alert := open_alerts.get(hedge, kind):
         open_alerts.firing[hedge][kind] = replace(alert, evidence=alert.evidence | {"times": times})
 

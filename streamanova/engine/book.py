@@ -15,11 +15,12 @@ from streamanova.config.settings import Settings
 from streamanova.engine.labels import BookInfo, leg_symbols_of
 from streamanova.engine.outbox import Figures, Outbox, Output
 from streamanova.engine.wiring import UNPLACED, Table, spans_of, wire
-from streamanova.kernels import arena, state
+from streamanova.kernels import arena, scratch, state
 from streamanova.kernels.arithmetic import FAR
 from streamanova.kernels.clean.channel import DROP_REASONS, UNCONFIRMED
 from streamanova.kernels.flow import commands
 from streamanova.kernels.memory import address
+from streamanova.kernels.sizes import SCRATCH_SIZE
 from streamanova.kernels.state import DELTA_LEG
 from streamanova.model.errors import InputError
 from streamanova.model.ticks import Ticks
@@ -41,13 +42,12 @@ class Book:
         self.tables, self.leg_symbols, self.channel_keys, self.first_channel = wire(
             self.hedges, self.settings
         )
-        self.rows, self.legs, self.channels = (
-            self.tables[n] for n in ("hedges", "legs", "channels")
-        )
+        self.rows, self.legs = self.tables["hedges"], self.tables["legs"]
+        self.channels = self.tables["channels"]
         symbols = list(map(leg_symbols_of, self.hedges))
         self.info = BookInfo(self.hedges, self.settings, symbols, self.leg_symbols)
         self._header_table = np.zeros(1, state.BOOK)
-        self._scratch = np.zeros(arena.SCRATCH_RUNS * arena.SCRATCH_SIZE)
+        self._scratch = np.zeros(scratch.BUFFERS * SCRATCH_SIZE)
         header = self._header = self._header_table[0]
         for name, table in (self.tables | {"scratch": self._scratch}).items():
             header[name] = address(table)
@@ -122,7 +122,7 @@ class Book:
             yield from self.execute(commands.ONE_TICK, -1)
 
     def apply(self, ticks: Ticks, lookup: Table) -> Iterator[Output]:
-        """`lookup` has the first channel of each of `ticks.names`, or −1."""
+        """Run a batch. `lookup` has the first channel of each of `ticks.names`, or −1."""
         columns: tuple[Table, ...] = (
             np.ascontiguousarray(ticks.symbol, np.int32),
             np.ascontiguousarray(ticks.time, np.int64),
@@ -164,10 +164,8 @@ class Book:
         if pause & arena.RING_FULL:
             row = self.rows[index]
             first, k = row["rules"]["first_side"], row["rules"]["instruments"]
-            for ring in (
-                row["paper"]["window"]["ring"],
-                *self.tables["sides"]["line"][first : first + k + 1],
-            ):
+            lines = self.tables["sides"]["line"][first : first + k + 1]
+            for ring in row["paper"]["window"]["ring"], *lines:
                 self._make_room(ring)
         if pause & arena.NEEDS_SESSION:
             self._set_session(index, int(header["paused_time"]))
@@ -217,7 +215,7 @@ def adjusted_until(legs: Table) -> list[int]:
 
 
 def plan_adjustments(row: Table, legs: Table, symbols: Sequence[str], settings: Settings) -> None:
-    """For one hedge's row and legs. One that is declared after its step has come is passed over."""
+    """Give each leg of a hedge its next adjustment. One declared too late is passed over."""
     zone, roles = zone_of(settings), legs["rules"]["role"].tolist()
     for offset, since in enumerate(adjusted_until(legs)):
         steps = steps_of(settings.adjustments, symbols[offset], zone)
@@ -232,7 +230,7 @@ _OF_STAMPS = ("future", "late", "unconfirmed")  # which each hedge judges for it
 
 
 def count_drops(book: Book) -> dict[str, dict[str, int]]:
-    """Where hedges filter a symbol differently, each reason shows the largest count."""
+    """Unused ticks by symbol and reason; the largest count, where hedges filter differently."""
     counts: dict[str, dict[str, int]] = {}
 
     def note(symbol: str, reason: str, count: int) -> None:
@@ -253,10 +251,9 @@ def count_drops(book: Book) -> dict[str, dict[str, int]]:
 
 
 def drop_unconfirmed(book: Book) -> None:
-    """The input has ended, so the prices that await another will never get it."""
+    """At the end of the input, drop the large moves that still await a confirming tick."""
     channels = book.channels
-    channels["dropped"][:, UNCONFIRMED] += ~np.isnan(channels["held"]) * (
-        1 + channels["held_before"]
-    )
+    waiting = np.where(np.isnan(channels["held"]), 0, 1 + channels["held_before"])
+    channels["dropped"][:, UNCONFIRMED] += waiting
     channels["held_before"] = channels["calm_for"] = 0
     channels["held"] = math.nan

@@ -1,4 +1,4 @@
-"""One monitor from the hedges of several, as when a book is dealt to other shards."""
+"""One monitor from the hedges of several, as when hedges move between shards."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -8,7 +8,7 @@ import numpy as np
 from streamanova.config.hedge import Hedge
 from streamanova.engine.migrations import State
 from streamanova.engine.monitor import Monitor
-from streamanova.engine.wiring import UNPLACED, spans_of
+from streamanova.engine.wiring import UNPLACED, concatenate, spans_of
 
 _TABLE_AT = {"first_leg": "legs", "first_track": "tracks", "first_side": "sides"}
 
@@ -22,7 +22,9 @@ class Pool:
         for state in states:
             _shift(state.arrays, ends)
             ends = {name: end + len(state.arrays[name]) for name, end in ends.items()}
-        self._arrays = {name: _joined([state.arrays[name] for state in states]) for name in ends}
+        self._arrays = {
+            name: concatenate([state.arrays[name] for state in states]) for name in ends
+        }
         self._facts = [state.facts for state in states]
         self.hedges = [hedge for monitor in monitors for hedge in monitor.hedges]
 
@@ -67,18 +69,13 @@ class Pool:
 
 
 def _shift(arrays: dict[str, Any], by: dict[str, int]) -> None:
-    """Make its positions those that they have behind so many rows of each table."""
+    """Shift a state's indices, as its tables will follow `by` rows of other states."""
     for field, table in _TABLE_AT.items():
         arrays["hedges"]["rules"][field] += by[table]
     for chain in arrays["hedges"]["first_ticked"], arrays["legs"]["next_ticked"]:
         chain[chain >= 0] += by["legs"]
     for spans in spans_of(arrays):
         spans["start"][spans["start"] != UNPLACED] += by["arena"]
-
-
-def _joined(tables: Sequence[Any]) -> Any:
-    """As bytes, because numpy would close the gaps between fields."""
-    return np.concatenate([table.view(np.uint8) for table in tables]).view(tables[0].dtype)
 
 
 def _merged(every: Sequence[Any], key: str, wanted: Callable[[str], bool]) -> dict[str, Any]:

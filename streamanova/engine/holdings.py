@@ -21,7 +21,7 @@ _AWAITING_A_PRICE = ("unmarked", "earlier", "unpriced")
 
 
 def holdings_of(book: Book, accounts: Accounts, open_alerts: AlertTable) -> Holdings | None:
-    """None if there is nothing to hand on."""
+    """The positions, marks, lags and lasting alerts to hand on; None if there are none."""
     holdings, rules = book.tables["holdings"], book.rows["rules"]
     columns = {name: holdings[name].tolist() for name in ("mark", "delta", *_AWAITING_A_PRICE)}
     every_lag = book.tables["sides"]["lag"].tolist()
@@ -69,7 +69,7 @@ def take_holdings(
     open_alerts: AlertTable,
     collect: Callable[[Iterator[Output]], list[Message]],
 ) -> list[Message]:
-    """Give them to the hedges that have had no tick. Returns the alerts that were not yet open."""
+    """Give holdings to the hedges that have had no tick. Returns the alerts that are new."""
     facts = msgspec.msgpack.decode(holdings.encoded)
     fresh = {
         index: facts["hedges"][book.hedges[index].name]
@@ -102,7 +102,7 @@ def take_holdings(
 
 
 def _legs(book: Book, index: int, saved: list[Any]) -> Iterator[tuple[int, dict[str, Any]]]:
-    """The rows of those that the hedge still has: a replay may be under other settings."""
+    """The rows of the saved legs that the hedge still has, as a replay may have other settings."""
     hedge, first = book.hedges[index], int(book.rows["rules"]["first_leg"][index])
     keys = [*((s, True) for s in hedge.instruments), *((s, False) for s in hedge.weights)]
     rows = {key: row for row, key in enumerate(keys, first)}

@@ -1,4 +1,4 @@
-"""The fields of an estimate that are text or times."""
+"""The fields of an estimate that are text or times, such as what a hedge is waiting for."""
 
 import math
 from collections.abc import Sequence
@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 from streamanova.config.hedge import Hedge
 from streamanova.config.sessions import session_label
 from streamanova.config.settings import Settings
+from streamanova.engine.wiring import is_in_money
 from streamanova.kernels.outbox import health as h
-from streamanova.kernels.outbox import status as s
+from streamanova.kernels.outbox import status
 from streamanova.kernels.outbox.health import UNKNOWN
 from streamanova.kernels.robust.bands import WARM_UP_BLOCKS
 from streamanova.model.text import listing, printable, span
@@ -27,13 +28,12 @@ class LegSymbols(NamedTuple):
 
 
 def leg_symbols_of(hedge: Hedge) -> LegSymbols:
-    in_money = "quantity" in hedge.settings or hedge.account is not None
-    held = (*hedge.instruments, *hedge.weights) if in_money else hedge.instruments
+    held = (*hedge.instruments, *hedge.weights) if is_in_money(hedge) else hedge.instruments
     return LegSymbols(hedge.instruments, held, hedge.candidates)
 
 
 class BookInfo(NamedTuple):
-    """What it takes to read a book's rows of figures."""
+    """The names and settings that are needed to turn a book's rows of figures into messages."""
 
     hedges: Sequence[Hedge]
     settings: Sequence[Settings]
@@ -71,7 +71,7 @@ def labels(
     bar_seconds: float,
     r2_high: float,
 ) -> tuple[Any, ...]:
-    """Each parameter is given the cell of a row of figures that it is named after."""
+    """The `Labels` of a row of figures. Each parameter receives the cell that has its name."""
     hedge, reason, has_time = info.hedges[about_hedge], None, about_time >= 0
     if about_waiting:
         so_far = Progress(about_waiting, blocks, gaps, bar_seconds, r2_high)
@@ -117,33 +117,33 @@ class Progress(NamedTuple):
 
 
 def waiting_for(hedge: Hedge, settings: Settings, symbol: str, row: Progress) -> str:
-    """`symbol` is the leg in question."""
+    """The text of an estimate's `waiting_for`. `symbol` is the leg that it waits for, if any."""
     what, shown = row.waiting, printable(symbol)
-    if what == s.FIRST_TICK:
+    if what == status.FIRST_TICK:
         return f"a first price of {shown}"
-    if what == s.SESSION:
+    if what == status.SESSION:
         hours = settings.calendar or f"{settings.session or 'all day'} {settings.timezone or 'UTC'}"
         return f"a tick inside the session ({hours})"
-    if what == s.SILENT_LEG:
+    if what == status.SILENT_LEG:
         return f"{shown} to tick again"
-    if what == s.MOVING_LEG:
+    if what == status.MOVING_LEG:
         return f"the price of {shown} to move"
-    if what == s.END_OF_GAP:
+    if what == status.END_OF_GAP:
         return "both legs to tick after a gap"
-    if what == s.LASTING_LEVEL:
+    if what == status.LASTING_LEVEL:
         return f"the new level of {shown} to last"
-    if what == s.DELTA:
+    if what == status.DELTA:
         return (
             f"a delta from {printable(str(hedge.deltas[symbol]))}; the delta's figures are paused"
         )
-    if what == s.LAG_FINDER:
+    if what == status.LAG_FINDER:
         return "a check of whether a leg is late; until then no trade is advised"
-    if what == s.LESS_NOISE:
+    if what == status.LESS_NOISE:
         return (
             "bars that are not mostly noise, without which no verdict can come: use quotes in "
             f"place of trades, or a horizon longer than {span(settings.horizon)}"
         )
-    if what == s.HIGHER_R2:
+    if what == status.HIGHER_R2:
         required = 1 - (settings.tolerance or 0)
         return (
             f"a better hedge: over the session R² is at most {row.r2_high:.4g}, below the "
@@ -155,8 +155,10 @@ def waiting_for(hedge: Hedge, settings: Settings, symbol: str, row: Progress) ->
 def _warm_up(hedge: Hedge, settings: Settings, row: Progress) -> str:
     needed = f"{WARM_UP_BLOCKS} tested blocks (it has scored {row.blocks})"
     if math.isfinite(length := row.bar_seconds):
-        in_all = f"about {span(s.bars_to_warm_up(len(hedge.instruments)) * length)} of ticks in all"
-        if row.waiting != s.TOO_FEW_BARS:
+        in_all = (
+            f"about {span(status.bars_to_warm_up(len(hedge.instruments)) * length)} of ticks in all"
+        )
+        if row.waiting != status.TOO_FEW_BARS:
             return f"{needed}: {in_all}"
         cure = (
             "a shorter horizon"

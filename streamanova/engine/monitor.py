@@ -8,7 +8,7 @@ import numpy as np
 from streamanova.config.false_alerts import tightened
 from streamanova.config.hedge import Hedge
 from streamanova.config.service import check_book
-from streamanova.engine import saved
+from streamanova.engine import saved, transfer
 from streamanova.engine.accounts import Accounts
 from streamanova.engine.alerts import Alerter
 from streamanova.engine.book import Book, count_drops, drop_unconfirmed
@@ -17,12 +17,6 @@ from streamanova.engine.estimates import to_estimates
 from streamanova.engine.migrations import State
 from streamanova.engine.outbox import Figures, Output
 from streamanova.engine.trading import Trading
-from streamanova.engine.transfer import (
-    alerts_for_changes,
-    match_hedges,
-    rename_hedge,
-    transfer_state,
-)
 from streamanova.kernels.flow.commands import END_SESSION, FLUSH, ONE_TICK, SILENCE
 from streamanova.kernels.flow.rewiring import NEW_SETTINGS
 from streamanova.model.errors import ConfigError, InputError
@@ -288,7 +282,7 @@ class Monitor:
         []
         """
         old, new, alerter = self._book, _book_of(hedges, defaults, false_alerts), self._alerter
-        kept, messages = match_hedges(old.hedges, new.hedges), []
+        kept, messages = transfer.match_hedges(old.hedges, new.hedges), []
         changed = {
             i: was for i, k in kept.items() if (was := old.hedges[k.origin]) != new.hedges[i]
         }
@@ -301,15 +295,15 @@ class Monitor:
         for index in changed:  # its last moves count at the size that was held through them
             if old.rows["rules"]["tracks_pnl"][kept[index].origin]:
                 messages += self._collect(old.settle(kept[index].origin))
-        transfer_state(new, saved.tables_of(old), old.hedges, kept)
+        transfer.transfer_state(new, saved.tables_of(old), old.hedges, kept)
         new.rows["rewired"][list(changed)] |= NEW_SETTINGS
         new.rows["changed"] = True
         self._use(new)
         for index, was in changed.items():
-            messages += rename_hedge(alerter, self._accounts, new, index, was)
+            messages += transfer.rename_hedge(alerter, self._accounts, new, index, was)
         messages += self._collect(new.apply_rules()) + self._trading.sync_positions()
         for index, was in changed.items():
-            messages += alerts_for_changes(alerter, new, index, was, kept[index])
+            messages += transfer.alerts_for_changes(alerter, new, index, was, kept[index])
         return messages
 
     def estimate(self, hedge: str | None = None) -> Estimate:

@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamanova.engine.wiring import Table
+from streamanova.engine.wiring import Table, concatenate
 from streamanova.kernels.memory import address
 from streamanova.kernels.outbox import records
 from streamanova.kernels.outbox.events import MOST_FIGURES, most_events
 
-_EVENT_LIMIT, _FIGURE_LIMIT, _LEG_FIGURE_LIMIT = 4096, 1024, 8192
+EVENT_LIMIT, _FIGURE_LIMIT, _LEG_FIGURE_LIMIT = 4096, 1024, 8192
 
 
 class Figures(NamedTuple):
@@ -21,7 +21,7 @@ class Figures(NamedTuple):
 
 
 class Output(NamedTuple):
-    """What an outbox held. The next run of the kernels overwrites it."""
+    """The events and figures that were in an outbox. The next run of the kernels overwrites it."""
 
     events: Table
     figures: Figures
@@ -30,14 +30,14 @@ class Output(NamedTuple):
 class Outbox:
     def __init__(self, header: Any, most_legs: int) -> None:
         self._header = header
-        self._events = np.empty(_EVENT_LIMIT + most_events(most_legs), records.EVENT)
+        self._events = np.empty(EVENT_LIMIT + most_events(most_legs), records.EVENT)
         self._rows = np.empty(_FIGURE_LIMIT + MOST_FIGURES, records.FIGURES)
         self._legs = np.empty(_LEG_FIGURE_LIMIT + MOST_FIGURES * most_legs, records.LEG_FIGURES)
         header["events"], header["figures"] = address(self._events), address(self._rows)
         header["leg_figures"] = address(self._legs)
         header["blank_figures"] = address(records.BLANK_FIGURES)
         header["blank_leg_figures"] = address(records.BLANK_LEG_FIGURES)
-        header["event_limit"], header["event_room"] = _EVENT_LIMIT, len(self._events)
+        header["event_limit"], header["event_room"] = EVENT_LIMIT, len(self._events)
         header["figure_limit"], header["figure_room"] = _FIGURE_LIMIT, len(self._rows)
         header["leg_figure_limit"] = _LEG_FIGURE_LIMIT
 
@@ -50,7 +50,7 @@ class Outbox:
 
 
 def pick(figures: Figures, chosen: Table) -> Figures:
-    """A copy of the rows at those positions."""
+    """A copy of the chosen rows, with those of their legs."""
     starts = np.append(figures.rows["about"]["first_leg"], len(figures.legs))
     sizes = starts[chosen + 1] - starts[chosen]
     rows, firsts = figures.rows.take(chosen), sizes.cumsum() - sizes
@@ -60,10 +60,8 @@ def pick(figures: Figures, chosen: Table) -> Figures:
 
 
 def join(parts: Sequence[Figures]) -> Figures:
-    def whole(tables: list[Table], dtype: Any) -> Table:  # as words, or numpy goes field by field
-        return np.concatenate([np.empty(0, int), *(t.view(np.int64) for t in tables)]).view(dtype)
-
-    rows = whole([part.rows for part in parts], records.FIGURES)
+    rows = concatenate([np.empty(0, records.FIGURES), *(part.rows for part in parts)])
+    legs = concatenate([np.empty(0, records.LEG_FIGURES), *(part.legs for part in parts)])
     before = np.cumsum([0, *(len(part.legs) for part in parts)])[:-1]
     rows["about"]["first_leg"] += before.repeat([len(part.rows) for part in parts])
-    return Figures(rows, whole([part.legs for part in parts], records.LEG_FIGURES))
+    return Figures(rows, legs)

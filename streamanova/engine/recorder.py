@@ -79,7 +79,7 @@ class Recorder(Monitor):
         super().__init__(hedges)
 
     def recorded(self) -> Estimates:
-        """Those so far, and one for each hedge that never had a session to say what it awaits."""
+        """The estimates so far, and one for each hedge that never had a session."""
         waiting = self._figures(np.flatnonzero(self._book.rows["settled"] < 0))
         last = [pick(figures, np.arange(len(figures.rows))) for figures in waiting]
         return Estimates(self._book.info, join([*self._parts, *last]))

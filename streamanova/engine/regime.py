@@ -11,7 +11,7 @@ from streamanova.config.hedge import Hedge
 from streamanova.engine.wiring import Table
 from streamanova.kernels.outbox.events import BLOCK_SCORED, SESSION_END
 from streamanova.kernels.robust.recent import CONFIRMING_BLOCKS
-from streamanova.kernels.robust.scales import HEADLINE_BLOCKS
+from streamanova.kernels.sizes import HEADLINE_BLOCKS
 
 STEADY, WORSE, BACK = range(3)
 _LEAST_AGE = 2 * CONFIRMING_BLOCKS  # until the blocks that confirmed a change have passed
@@ -51,7 +51,7 @@ class RegimeWatch:
         self._detector: Any = None
 
     def pass_over(self, levels: list[float]) -> None:
-        """Keep blocks for the detector, none of which can change anything by itself."""
+        """Store calm blocks, which the detector is shown only if later ones are worse."""
         self.levels.fromlist(levels)
         self.unseen += len(levels)
         if self.unseen > _MOST_UNSEEN:

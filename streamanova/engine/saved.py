@@ -9,12 +9,12 @@ from streamanova.engine.book import Book
 from streamanova.engine.migrations import VERSION, State, migrate
 from streamanova.engine.regime import RegimeWatch
 from streamanova.engine.transfer import Kept, transfer_state
-from streamanova.engine.wiring import Table
+from streamanova.engine.wiring import concatenate
 from streamanova.kernels.state import ALERT_KINDS
 
 
 def tables_of(book: Book) -> State:
-    """The book's own tables, which the next tick changes."""
+    """The book's live tables, not copied, so the next tick changes them."""
     facts = {"version": VERSION, "kinds": list(ALERT_KINDS)}
     channels = [list(key) for key in book.channel_keys]
     return State(facts | {"channels": channels}, book.tables | {"arena": book.arena})
@@ -29,12 +29,9 @@ def save(book: Book, alerter: Alerter, accounts: Accounts) -> State:
         "regimes": {name: [len(watch.levels), *watch.saved()] for name, watch in watches.items()},
     }
     levels = np.frombuffer(b"".join(watch.levels for watch in watches.values()), np.float32)
-    return State(facts, {k: copy_table(v) for k, v in tables.items()} | {"regime_levels": levels})
-
-
-def copy_table(table: Table) -> Table:
-    """As bytes, because numpy copies a structured array field by field."""
-    return table.view(np.uint8).copy().view(table.dtype)
+    return State(
+        facts, {k: concatenate([v]) for k, v in tables.items()} | {"regime_levels": levels}
+    )
 
 
 def restore(state: State) -> tuple[Book, Alerter, Accounts]:

@@ -21,7 +21,7 @@ _MOST_UNWATCHED = 200  # open alerts, should a feed carry a whole firm's fills
 
 
 class Trading:
-    """It lasts as long as its book does. `collect` turns the kernels' news into messages."""
+    """Applies trades to one book. `collect` turns the kernels' output into messages."""
 
     def __init__(
         self,
@@ -55,13 +55,11 @@ class Trading:
 
     def _fill(self, fill: Fill) -> list[Message]:
         earlier = self._accounts.earlier_quantity(fill)
+        if earlier == fill.quantity:
+            return []
         if earlier is not None:
             problem = wording.changed_repeat(fill, earlier)
-            return (
-                []
-                if earlier == fill.quantity
-                else self._bad_fill(BadFill(fill.account, fill.time, problem))
-            )
+            return self._bad_fill(BadFill(fill.account, fill.time, problem))
         held = self._accounts.add(fill.account, fill.symbol, fill.quantity)
         return self._update_hedges(fill.account, fill.symbol, fill.time, held, fill)
 
@@ -96,7 +94,7 @@ class Trading:
     def _send_trade(
         self, index: int, leg: int, time: int, held: Any, is_fill: bool, price: float
     ) -> list[Message]:
-        """The ticks so far count at what was held before."""
+        """Give a leg its new quantity, after applying the ticks so far at the old one."""
         messages = self._collect(self._book.settle(index))
         self._book.trade(leg, time, held, is_fill, price)
         messages += self._collect(self._book.settle(index))  # going flat ends `delta_off`
@@ -120,12 +118,12 @@ class Trading:
         return self._open_alerts.fire_again("", key, time, severity, text, f"unwatched:{account}")
 
     def _may_fire(self, key: str) -> bool:
-        """Whether an alert that belongs to no hedge is news, and not one too many."""
+        """Whether an alert that belongs to no hedge is new, and there is room for it."""
         of_no_hedge = self._open_alerts.firing.get("", {})
         return key not in of_no_hedge and len(of_no_hedge) < _MOST_UNWATCHED
 
     def _bad_fill(self, bad: BadFill) -> list[Message]:
-        """Every hedge that it may have been for is in doubt until its positions come again."""
+        """Put every hedge that it may concern in doubt, until its positions come again."""
         every = [index for indices in self._hedges.values() for index in indices]
         indices = every if bad.account is None else self._hedges.get(bad.account, [])
         messages, text = list[Message](), wording.bad_fill(bad)
@@ -162,7 +160,7 @@ class Trading:
         rows["changed"][index] = True
 
     def sync_positions(self) -> list[Message]:
-        """Give each hedge what its account holds, as after a reload. This is no trade."""
+        """Give each hedge what its account holds, as after a reload. This counts as no fill."""
         book, now, messages = self._book, self._now(), list[Message]()
         for (account, symbol), legs in self._legs.items():
             quantity = self._accounts.held.get(account, {}).get(symbol)
@@ -188,7 +186,7 @@ class Trading:
         return holdings_of(self._book, self._accounts, self._open_alerts)
 
     def restore(self, holdings: Holdings) -> list[Message]:
-        """A monitor that already knows all this is left as it is."""
+        """Take the holdings that open a journal segment. A monitor that has them is unchanged."""
         messages = take_holdings(
             holdings, self._book, self._accounts, self._open_alerts, self._collect
         )

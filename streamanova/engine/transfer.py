@@ -1,4 +1,4 @@
-"""Carrying saved state into a fresh book, after a restart or under new settings.
+"""Moving saved state into a fresh book, after a restart or under new settings.
 
 A hedge's state has parts, and each goes on unless a change makes it mean something else. P&L and
 positions go on through every change but one of the session's hours.
@@ -14,10 +14,10 @@ from streamanova.engine.accounts import Accounts
 from streamanova.engine.alerts import Alerter
 from streamanova.engine.book import Book
 from streamanova.engine.migrations import State
-from streamanova.engine.wiring import Leg, Table, legs_of, tracks_of
+from streamanova.engine.wiring import Leg, Table, is_in_money, legs_of, tracks_of
 from streamanova.kernels import state as s
 from streamanova.kernels.arithmetic import NEVER
-from streamanova.kernels.flow import rewiring as r
+from streamanova.kernels.flow import rewiring
 from streamanova.kernels.lag.delays import LINE_TRACK, NO_TRACK
 from streamanova.model.kinds.positions import sums_restarted
 from streamanova.model.messages import Alert
@@ -32,7 +32,7 @@ _HOURS = ("session", "timezone", "days", "calendar")
 class Kept(NamedTuple):
     """Which parts of a hedge's state go on."""
 
-    origin: int  # its old position
+    origin: int  # its index in the old book
     target: bool = True
     paper: bool = True
     method: bool = True
@@ -42,7 +42,7 @@ class Kept(NamedTuple):
 
 
 def match_hedges(old: Sequence[Hedge], new: Sequence[Hedge]) -> dict[int, Kept]:
-    """For each of the new hedges that carries on an old one's session, what it keeps."""
+    """Match new hedges to the old ones whose sessions they continue, with what each keeps."""
     by_name = {hedge.name: index for index, hedge in enumerate(old)}
     names = {hedge.name for hedge in new}
     # A name that was never given changes with the weights and the instruments.
@@ -94,23 +94,15 @@ def _same(old: Hedge, new: Hedge, *keys: str) -> bool:
 def _continues(old: Hedge, new: Hedge, strictly: bool) -> bool:
     if old == new:
         return True
-    related = set(old.weights) & set(new.weights) and _same(old, new, *_HOURS)
-    if strictly:
-        related = (
-            related and set(old.instruments) & set(new.instruments) and old.account == new.account
-        )
-    return bool(related)
+    if strictly and (old.account != new.account or not set(old.instruments) & set(new.instruments)):
+        return False
+    return bool(set(old.weights) & set(new.weights)) and _same(old, new, *_HOURS)
 
 
 def _kept(origin: int, old: Hedge, new: Hedge) -> Kept:
-    def in_money(hedge: Hedge) -> bool:
-        return "quantity" in hedge.settings or hedge.account is not None
-
     weighted = len(new.weights) == 1 or new.is_netted or _same(old, new, "multipliers")
-    target = weighted and (list(old.weights.items()), old.is_netted) == (
-        list(new.weights.items()),
-        new.is_netted,
-    )
+    same_weights = list(old.weights.items()) == list(new.weights.items())
+    target = weighted and same_weights and old.is_netted == new.is_netted
     legs = target and old.instruments == new.instruments
     return Kept(
         origin,
@@ -118,7 +110,7 @@ def _kept(origin: int, old: Hedge, new: Hedge) -> Kept:
         paper=legs and _same(old, new, "sample_every", "window"),
         method=legs and _same(old, new, "horizon", "lag"),
         # What was only supposed, or counted for one unit, is not the P&L of a position.
-        money=(in_money(old), old.is_held) == (in_money(new), new.is_held),
+        money=(is_in_money(old), old.is_held) == (is_in_money(new), new.is_held),
         tolerance=_same(old, new, "tolerance"),
         account=old.account == new.account,
     )
@@ -168,7 +160,7 @@ def transfer_state(
 
 
 def _price_of(leg: Leg) -> Leg:
-    """A symbol's price is the same, whether it is the whole target or a part of it."""
+    """The leg as a key for matching, in which a whole target and a part of one are the same."""
     return leg._replace(role=s.TARGET) if leg.role == s.PART else leg
 
 
@@ -188,14 +180,20 @@ def _transfer_hedges(book: Book, state: State, kept: Mapping[int, Kept]) -> None
     for was, kind in enumerate(state.facts["kinds"]):
         for name in _BY_KIND if kind in s.ALERT_KINDS else ():
             table[name][rows, s.ALERT_KINDS.index(kind)] = old[name][origin, was]
-    changes = ~target * r.NEW_TARGET | ~paper * r.NEW_PAPER | ~method * r.NEW_METHOD
-    changes |= ~money * r.NEW_MONEY | ~tolerance * r.NEW_TOLERANCE | ~account * r.NEW_ACCOUNT
+    changes = (
+        ~target * rewiring.NEW_TARGET | ~paper * rewiring.NEW_PAPER | ~method * rewiring.NEW_METHOD
+    )
+    changes |= (
+        ~money * rewiring.NEW_MONEY
+        | ~tolerance * rewiring.NEW_TOLERANCE
+        | ~account * rewiring.NEW_ACCOUNT
+    )
     table["rewired"][rows] |= changes.astype(np.uint8)
     table["fast_until"][rows] = NEVER
 
 
 def _reset_deltas(book: Book, on_the_feed: Table, changed: list[int]) -> None:
-    """A ratio that is not on the feed waits for nothing. One from a new symbol waits for that."""
+    """Clear the timing of deltas that are not on the feed, or now come from another symbol."""
     delta, afresh = book.tables["holdings"]["delta"], ~on_the_feed
     afresh[changed] = True
     delta["paused"][afresh] = on_the_feed[afresh]
@@ -203,7 +201,7 @@ def _reset_deltas(book: Book, on_the_feed: Table, changed: list[int]) -> None:
 
 
 def _relink_ticked_legs(book: Book, state: State, kept: Mapping[int, Kept]) -> None:
-    """The chains of legs that await a step hold positions, which may have moved."""
+    """Rebuild the chains of legs that await a step, as their indices may have moved."""
     legs, rules, old = book.legs, book.rows["rules"], state.arrays["hedges"]["rules"]
     for index in np.flatnonzero(book.rows["first_ticked"] >= 0).tolist():
         first, keeps = int(rules["first_leg"][index]), kept[index]
@@ -218,7 +216,7 @@ def _relink_ticked_legs(book: Book, state: State, kept: Mapping[int, Kept]) -> N
 
 
 def _transfer_channels(book: Book, state: State) -> None:
-    """A symbol whose filter settings changed keeps what the filters have learnt of it."""
+    """Copy each symbol's filter state, also where its filter settings have changed."""
     old_keys = state.facts["channels"]
     known = {tuple(key[:2]): index for index, key in enumerate(old_keys)}
     known |= {tuple(key): index for index, key in enumerate(old_keys)}
@@ -229,7 +227,7 @@ def _transfer_channels(book: Book, state: State) -> None:
 
 
 def _copy_state(table: Table, rows: Any, source: Table) -> None:
-    """By name, so that a field added in a later release keeps its starting value."""
+    """Copy rows field by field, by name, so that a new field keeps its starting value."""
     if table.dtype.names is None or (table.dtype == source.dtype and not _has_rules(table.dtype)):
         table[rows] = source
         return
@@ -243,7 +241,7 @@ def _has_rules(dtype: Any) -> bool:
 
 
 def _readdress_delayed_ticks(book: Book, index: int, was: Hedge) -> None:
-    """Point a hedge's delayed ticks at the tracks that they had when it `was` another."""
+    """Point the ticks that a lag holds back at their tracks, which a reload may have moved."""
     hedge, first = book.hedges[index], int(book.rows["rules"]["first_side"][index])
     places = {track: place for place, track in enumerate(tracks_of(hedge))}
     moved = np.array([places.get(track, NO_TRACK) for track in tracks_of(was)])
@@ -257,7 +255,7 @@ def _readdress_delayed_ticks(book: Book, index: int, was: Hedge) -> None:
 def rename_hedge(
     alerter: Alerter, accounts: Accounts, book: Book, index: int, was: Hedge
 ) -> list[Alert]:
-    """Move what is kept under its old name to the new."""
+    """Move the alerts, doubts and detector of a renamed hedge to its new name."""
     name, open_alerts = book.hedges[index].name, alerter.open_alerts
     if was.name == name:
         return []

@@ -54,8 +54,18 @@ class Wiring(NamedTuple):
     first_channel: dict[str, int]
 
 
+def concatenate(tables: Sequence[Table]) -> Table:
+    """A new table. It is copied as bytes, as numpy would go field by field and drop padding."""
+    return np.concatenate([table.view(np.uint8) for table in tables]).view(tables[0].dtype)
+
+
+def is_in_money(hedge: Hedge) -> bool:
+    """Whether a quantity or an account gives its figures in money."""
+    return "quantity" in hedge.settings or hedge.account is not None
+
+
 def legs_of(hedge: Hedge) -> list[Leg]:
-    """Its rows in the tables of legs and of holdings."""
+    """A hedge's rows in the tables of legs and of holdings."""
     part = state.PART if len(hedge.weights) > 1 else state.TARGET
     carried = ((name, delta) for name, delta in hedge.deltas.items() if isinstance(delta, str))
     return [
@@ -67,7 +77,7 @@ def legs_of(hedge: Hedge) -> list[Leg]:
 
 
 def tracks_of(hedge: Hedge) -> list[Leg | str]:
-    """Its rows in the table of tracks."""
+    """A hedge's rows in the table of tracks."""
     return [
         *(Leg(state.INSTRUMENT, symbol) for symbol in hedge.instruments),
         "target",
@@ -130,7 +140,7 @@ def _rows(items: Iterable[dict[str, Any]], dtype: Any) -> Table:
 
 
 def _chains(owners: Sequence[Any]) -> tuple[dict[Any, int], list[int]]:
-    """Link the positions of each owner in order: its first, and each one's next or −1."""
+    """Link the rows of each owner. Returns each owner's first row, and each row's next or −1."""
     first: dict[Any, int] = {}
     following = [-1] * len(owners)
     for index in reversed(range(len(owners))):
@@ -199,7 +209,7 @@ def _size_spans(tables: dict[str, Table]) -> None:
     tables["tracks"]["span"]["size"] = track_sizes.repeat(rules["tracks"])
     of_side = rules.repeat(k + 1)
     is_target = np.arange(len(sides)) - of_side["first_side"] == of_side["instruments"]
-    sides["span"]["size"] = of_side["finds_lag"] * span_size(is_target)
+    sides["span"]["size"] = np.where(of_side["finds_lag"], span_size(is_target), 0)
     # Candidates may wait in any side's line, and parts in the target's.
     senders = np.where(is_target, of_side["price_tracks"], of_side["first_part_track"])
     senders -= of_side["instruments"]
@@ -262,7 +272,7 @@ def _rules(hedge: Hedge, settings: Settings) -> dict[str, Any]:
         "slots": slot_count(k),
         "price_legs": k + parts,
         "first_part_track": first_part_track,
-        "price_tracks": first_part_track + parts * hedge.is_netted,
+        "price_tracks": first_part_track + (parts if hedge.is_netted else 0),
         "leap": _leap(settings),
         "has_parts": parts > 1,
         "tracks_pnl": hedge.is_held or in_money,

@@ -15,37 +15,6 @@ SPAN = record(start="i8", size="i8")
 # the next tick, even if entries have left by then: else it might pause at every tick.
 RING = record(span=SPAN, **fields("i8", "width capacity spare head count short"))
 
-# Scratch space, which holds nothing between two calls from `flow`. Each name is one run of numbers.
-SCRATCH_SIZE = 320
-SCRATCH_RUNS = 20
-(
-    AXX,
-    KXX,
-    FACTORS,
-    POOL_FACTORS,
-    AXY,
-    KXY,
-    STEP,
-    FIT,
-    POOL_FIT,
-    AS_HELD,
-    BEFORE,
-    AFTER,
-    OTHER_BEFORE,
-    OTHER_AFTER,
-    RESPONSE,
-    GAP,
-    TRADE,
-    PRICES,
-    MOVES,
-    SORTED,
-) = range(SCRATCH_RUNS)
-
-
-@hot
-def scratch(book: Row, name: int) -> Floats:
-    return floats(book.scratch, name * SCRATCH_SIZE, SCRATCH_SIZE)
-
 
 @hot
 def part_of(book: Row, span: Row, offset: int, count: int) -> Floats:
@@ -61,9 +30,8 @@ def singles_of(book: Row, span: Row, offset: int, count: int) -> Floats:
 @hot
 def entry_start(ring: Row, offset: int) -> int:
     index = ring.head + offset
-    return (
-        ring.span.start + (index - ring.capacity if index >= ring.capacity else index) * ring.width
-    )
+    index = index - ring.capacity if index >= ring.capacity else index
+    return ring.span.start + index * ring.width
 
 
 @hot

@@ -1,6 +1,9 @@
 """Tables with bounds, for kernels that run as Python. An index outside one is an IndexError."""
 
+import functools
+import threading
 import weakref
+from collections import defaultdict
 from collections.abc import Callable
 from typing import Any
 
@@ -15,21 +18,19 @@ def register(table: Any) -> int:
 
 
 def _checking(value: Any) -> Any:
-    if isinstance(value, np.void):
-        return CheckedRow(value)
-    if isinstance(value, np.float32):  # or numpy would narrow whatever it is added to
-        return np.float64(value)
-    return CheckedRun(value) if isinstance(value, np.ndarray) else value
+    wrapper = _WRAPPERS.get(type(value))
+    return wrapper(value) if wrapper else value
 
 
 class CheckedRow:
-    __slots__ = ("_row",)
-
     def __init__(self, row: Any) -> None:
-        object.__setattr__(self, "_row", row)
+        self.__dict__["_row"] = row
 
     def __getattr__(self, name: str) -> Any:
-        return _checking(self._row[name])
+        value = _checking(self._row[name])
+        if type(value) in (CheckedRow, CheckedRun):  # a view, which need be made only once
+            self.__dict__[name] = value
+        return value
 
     def __setattr__(self, name: str, value: Any) -> None:
         self._row[name] = value
@@ -37,8 +38,6 @@ class CheckedRow:
 
 class CheckedRun:
     """Unlike numpy, it refuses a negative index."""
-
-    __slots__ = ("_items",)
 
     def __init__(self, items: Any) -> None:
         self._items = items
@@ -58,6 +57,10 @@ class CheckedRun:
         self._items[self._inside(index)] = value
 
 
+# Single precision is widened, or numpy would narrow whatever it is added to.
+_WRAPPERS: dict[type, Any] = {np.void: CheckedRow, np.ndarray: CheckedRun, np.float32: np.float64}
+
+
 def _table(address: int, dtype: Any) -> Any:
     if address not in _tables:
         raise IndexError(f"a kernel used address {address}, where there is no table")
@@ -66,7 +69,12 @@ def _table(address: int, dtype: Any) -> Any:
 
 
 def rows_of(dtype: Any) -> Callable[[int, int], Any]:
-    return lambda address, index: CheckedRun(_table(address, dtype))[index]
+    @functools.lru_cache(64)
+    def fetch(address: int, index: int) -> tuple[Any, Any]:
+        """The row, and its table, so that no other table can get its address meanwhile."""
+        return CheckedRun(_table(address, dtype))[index], _tables[address]
+
+    return lambda address, index: fetch(address, index)[0]
 
 
 def runs_of(kind: str) -> Callable[[int, int, int], Any]:
@@ -86,3 +94,53 @@ def clear(row: CheckedRow) -> None:
 def copy_row(to: CheckedRow, source: CheckedRow) -> None:
     for name in to._row.dtype.names:
         to._row[name] = source._row[name]
+
+
+class ScratchError(RuntimeError):
+    """A kernel broke the rules of `scratch`."""
+
+
+class _Claim:
+    """One use of a scratch buffer: the cells that it has written, until the next use ends it."""
+
+    def __init__(self, cells: dict[int, Any], size: int, writable: bool) -> None:
+        self.cells, self.size, self.writable = cells, size, writable
+
+    def __getitem__(self, index: int) -> Any:
+        if index not in self.cells:
+            raise ScratchError(f"a kernel read cell {index}, which is unwritten or claimed again")
+        return self.cells[index]
+
+    def __setitem__(self, index: int, value: float) -> None:
+        if not self.writable:
+            raise ScratchError("a kernel wrote to a buffer on which it has no claim")
+        if not 0 <= index < self.size:
+            raise IndexError(f"a kernel used index {index} of {self.size}")
+        self.cells[index] = np.float64(value)
+
+
+class Scratch(threading.local):
+    """The scratch buffers, in which reading what another use has overwritten is an error."""
+
+    def __init__(self, size: int) -> None:
+        self._size = size
+        self._claims: dict[int, _Claim] = defaultdict(lambda: _Claim({}, size, False))
+        self._kept: set[int] = set()
+
+    def claim(self, book: Any, name: int) -> Any:
+        self._claims[name].cells.clear()
+        self._claims[name].writable = False
+        self._kept.discard(name)
+        self._claims[name] = _Claim({}, self._size, True)
+        return self._claims[name]
+
+    def read(self, book: Any, name: int) -> Any:
+        return _Claim(self._claims[name].cells, self._size, False)
+
+    def keep(self, book: Any, name: int) -> Any:
+        self._kept.add(name)
+
+    def kept(self, book: Any, name: int) -> Any:
+        if name not in self._kept:
+            raise ScratchError(f"buffer {name} was claimed again while its contents were needed")
+        return self.read(book, name)

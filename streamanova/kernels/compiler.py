@@ -4,7 +4,9 @@ With `NUMBA_DISABLE_JIT=1` they are not: they run as Python, and every table che
 """
 
 import contextlib
+import functools
 import hashlib
+import importlib
 import logging
 import sys
 from collections.abc import Callable, Iterator
@@ -16,45 +18,37 @@ import numpy as np
 from numba.core import event
 from numba.extending import register_jitable
 
+from streamanova.model.errors import ConfigError
+
 log = logging.getLogger(__name__)
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 CHECKED = bool(numba.config.DISABLE_JIT)
 _KERNELS_A_DOT = 10
-_KNOWN_NUMBAS = ((0, 68), (0, 69))  # the releases whose compiler `linking` extends
+TESTED_NUMBA = (0, 68)  # `linking` extends this release's compiler; pyproject.toml has the same cap
 
+if numba.version_info.short != TESTED_NUMBA:
+    raise ConfigError(
+        f"streamanova cannot compile its kernels with numba {numba.__version__}: "
+        f"install 'numba=={TESTED_NUMBA[0]}.{TESTED_NUMBA[1]}.*'"
+    )
 
-def options_for(numba_release: tuple[int, int]) -> list[dict[str, Any]]:
-    """Those of a kernel, of a hot one, and of an entry point.
+from streamanova.kernels import linking  # noqa: E402  (it may not import on another numba)
 
-    On a numba that we do not know, they are plain `njit`: as right, but slow to compile.
-    """
-    plain = {"error_model": "numpy", "no_cfunc_wrapper": True}
-    if numba_release not in _KNOWN_NUMBAS:
-        # Both state `forceinline`, because a function would otherwise inherit it from its caller.
-        return [plain | {"forceinline": False}, plain | {"forceinline": True}, plain]
-    from streamanova.kernels import linking
-
-    part = plain | {"_nrt": False, "no_rewrites": True}
-    return [
-        part | {"pipeline_class": linking.PartCompiler},
-        part | {"pipeline_class": linking.InlinedPartCompiler},
-        plain | {"pipeline_class": linking.WholeCompiler},
-    ]
-
-
-_KERNEL, _HOT, _ENTRY = options_for(numba.version_info.short)
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_PART = _OPTIONS | {"_nrt": False, "no_rewrites": True}
+_ENTRY = _OPTIONS | {"nogil": True, "pipeline_class": linking.WholeCompiler}
 
 
 def kernel(function: F) -> F:
     """A function for other kernels to call. Called from Python, it is the plain function."""
-    return cast(F, register_jitable(**_KERNEL)(function))
+    return cast(F, register_jitable(**_PART, pipeline_class=linking.PartCompiler)(function))
 
 
 def hot(function: F) -> F:
     """A kernel on the path of every tick, which is folded into its caller."""
-    return cast(F, register_jitable(**_HOT)(function))
+    return cast(F, register_jitable(**_PART, pipeline_class=linking.InlinedPartCompiler)(function))
 
 
 def compile_cached(function: Callable[..., Any], signature: str) -> Callable[..., Any]:
@@ -62,9 +56,13 @@ def compile_cached(function: Callable[..., Any], signature: str) -> Callable[...
     if CHECKED:
         return np.errstate(all="ignore")(function)
     try:
-        compiled = numba.njit(signature, cache=True, nogil=True, **_ENTRY)(function)
+        compiled = numba.njit(cache=True, **_ENTRY)(function)
+        # numba's own stamp covers only this function's file, and would miss a change in a callee.
+        compiled._cache._cache_file._source_stamp = source_digest()
+        compiled.compile(signature)
+        compiled.disable_compile()
     except (RuntimeError, OSError):  # nowhere to write
-        compiled = numba.njit(signature, nogil=True, **_ENTRY)(function)
+        compiled = numba.njit(signature, **_ENTRY)(function)
     return cast(Callable[..., Any], compiled)
 
 
@@ -99,14 +97,30 @@ def showing_progress() -> Iterator[None]:
 
 
 def without_dispatch(compiled: Any) -> Callable[..., Any]:
-    """The code of `compile_cached`, less the choice among one signature on every call."""
+    """The machine code of a compiled function, called without numba's check of argument types."""
     return compiled if CHECKED else compiled.overloads[compiled.signatures[0]].entry_point
 
 
-def source_digest(package: Path = Path(__file__).parents[1]) -> str:
-    """Changes with any kernel, and with the model that shapes their records.
+def _is_constant(value: Any) -> bool:
+    if isinstance(value, tuple):
+        return all(map(_is_constant, value))
+    return isinstance(value, int | float | str | np.dtype)
 
-    numba's own cache looks only at the outermost function's file.
+
+@functools.cache
+def source_digest() -> str:
+    """A hash of the kernels' sources, and of the constants and record types in their modules.
+
+    Those include all that they take from the model, so its other changes recompile nothing.
     """
-    paths = (path for name in ("kernels", "model") for path in (package / name).rglob("*.py"))
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(paths))).hexdigest()
+    digest, folder = hashlib.sha256(), Path(__file__).parent
+    for path in sorted(folder.rglob("*.py")):
+        parts = path.relative_to(folder.parents[1]).with_suffix("").parts
+        module = importlib.import_module(".".join(parts).removesuffix(".__init__"))
+        constants = [
+            (name, value)
+            for name, value in vars(module).items()
+            if not name.startswith("__") and _is_constant(value)
+        ]
+        digest.update(path.read_bytes() + repr(constants).encode())
+    return digest.hexdigest()

@@ -2,31 +2,11 @@
 
 import math
 
-from streamanova.kernels.arena import (
-    AXX,
-    FACTORS,
-    MOVES,
-    RING,
-    SPAN,
-    drop_oldest,
-    entry,
-    entry_integers,
-    part_of,
-    push,
-    scratch,
-)
-from streamanova.kernels.arithmetic import (
-    ALL,
-    NAN,
-    clip,
-    copy,
-    dot,
-    factorise,
-    fill,
-    solve,
-    triangle,
-)
+from streamanova.kernels import scratch
+from streamanova.kernels.arena import RING, SPAN, drop_oldest, entry, entry_integers, part_of, push
+from streamanova.kernels.arithmetic import NAN, clip
 from streamanova.kernels.compiler import hot, kernel
+from streamanova.kernels.linear import ALL, copy, dot, factorise, fill, solve, triangle
 from streamanova.kernels.memory import Floats, Row, clear, record
 
 # ρ̂ (2.8) over a sliding window that forgets exactly. With several instruments it is a vector.
@@ -90,7 +70,9 @@ def slide(book: Row, hedge: Row, k: int, time: int, dx: Floats, dy: float, rho: 
         window.earlier_rho = entry(book, ring, 0)[RHO]
         drop_oldest(ring)
         window.older -= 1
-    oldest, xx, factors = entry(book, ring, 0), scratch(book, AXX), scratch(book, FACTORS)
+    oldest = entry(book, ring, 0)
+    xx = scratch.claim(book, scratch.AXX)
+    factors = scratch.claim(book, scratch.FACTORS)
     for i in range(cross):
         xx[i] = newer[i] + (oldest[PRODUCTS + i] if window.older else 0.0)
     for i in range(k):
@@ -171,7 +153,7 @@ def place_sample(book: Row, hedge: Row, k: int, time: int, x: Floats) -> None:
 @hot
 def take_sample(book: Row, hedge: Row, k: int, time: int, x: Floats) -> None:
     """Hedge the increment with the ρ̂ known at its start, then update ρ̂."""
-    grid, dx = hedge.paper.grid, scratch(book, MOVES)
+    grid, dx = hedge.paper.grid, scratch.claim(book, scratch.MOVES)
     sampled, rho = vector(book, hedge, SAMPLED), vector(book, hedge, LATEST_RHO)
     hedging_rho = vector(book, hedge, HEDGING_RHO)
     dy, elapsed = hedge.session.y - grid.y, time - grid.time

@@ -14,7 +14,7 @@ from streamanova.kernels.robust.blocks import CLOSING
 from streamanova.kernels.robust.headline import HEADLINE
 from streamanova.kernels.robust.recent import RECENT
 from streamanova.kernels.robust.scales import SCALE
-from streamanova.kernels.robust.tracks import SCALES
+from streamanova.kernels.robust.tracks import SCALES, track_at
 from streamanova.model.kinds import KINDS
 
 # A hedge's legs come in this order. PART is one of a target that has several.
@@ -57,7 +57,7 @@ LEG_RULES = record(
     set_delta="f8",  # of an instrument; NaN unless it is a constant
     instrument="i8",  # of a delta
 )
-# What a hedge makes of one leg's stamps.
+# One leg's timestamps that its hedge doubts or has refused.
 STAMPS = record(
     waiting="i8",  # ticks far ahead, from `first` to `last`, the last of them at `price`
     **fields("i8", "first last"),
@@ -84,7 +84,7 @@ LEG = record(
     adjusted_until="i8",  # its prices and amounts are in the terms of this time
     next_adjustment=record(time="i8", factor="f8", amount="f8"),
 )
-# A leg's huge `move` from the price `before`, for which the bars wait `until` then; 0 if none.
+# One leg's huge `move` from the price `before`. The bars wait `until` that time; 0 if none.
 LEVEL = record(
     **fields("i8", "until follow alone_from leg"),
     **fields("f8", "before move"),
@@ -119,7 +119,7 @@ GAPS = record(
     is_episode="?",  # that leg's gaps follow each other closely
     unreported=record(count="i8", **fields("f8", "seconds x y pnl")),
 )
-# Times of 0 are none.
+# What a hedge's clock is checked against. A time of 0 means that there is none.
 CLOCKS = record(
     wall="i8",  # as the timer last gave it
     waiting_from="i8",  # the earliest price that waits
@@ -225,8 +225,13 @@ def leg_of(book: Row, hedge: Row, offset: int) -> Row:
 
 
 @hot
+def track_of_leg(book: Row, leg: Row) -> Row:
+    return track_at(book.tracks, leg.rules.route.track)
+
+
+@hot
 def is_or_was_firing(hedge: Row, kind: int) -> bool:
-    """Whether the alert is firing or, between sessions, was at the close."""
+    """Whether the alert is firing or, between sessions, was firing at the close."""
     return (hedge.firing[kind] if hedge.session.is_open else hedge.fired_at_close[kind]) != 0
 
 

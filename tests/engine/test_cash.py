@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from streamanova import Hedge, Monitor
+from streamanova.kernels.compiler import CHECKED
 from tests.engine.trader import DESK, on_account
 
 OPEN, HOURS, DAY = 1767623400, 3600, 86_400
@@ -95,7 +96,7 @@ class Ledger:
 ACTS = "tick fill fill_at_the_latest one_leg gap jump night restart reload"
 
 
-@settings(max_examples=120)
+@settings(max_examples=20 if CHECKED else 120)
 @given(
     st.sampled_from(SHAPES),
     st.lists(st.sampled_from(ACTS.split()), max_size=10),

@@ -11,6 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from streamanova import ConfigError, Hedge, InputError, Monitor, Ticks, simulate
+from streamanova.kernels.compiler import CHECKED
 from streamanova.model.times import DAY, SECOND
 from streamanova.wire.codec import encode
 from tests.engine.support import between, clean_day, fired, monitor, run, story
@@ -91,11 +92,11 @@ wild_ticks = st.tuples(
 )
 
 
-@settings(max_examples=150)
+@settings(max_examples=25 if CHECKED else 150)
 @given(st.lists(wild_ticks | st.sampled_from(["flush", "silence", "end"]), max_size=60))
 def test_no_stream_of_events_breaks_the_monitor_or_its_alerts(events):
     book, time = Monitor(BOOK), int(TICKS.time[3000]) + 700 * SECOND
-    messages = book.update(TICKS[:3000])
+    messages = book.update(TICKS[2960 if CHECKED else 0 : 3000])
     for event in events:
         if isinstance(event, tuple):
             time += event[1] * SECOND

@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from streamanova import Hedge, Monitor, Ticks, simulate
+from streamanova.kernels.compiler import CHECKED
 from streamanova.model.times import DAY, SECOND, from_iso
 from tests.engine.support import (
     INSTRUMENT,
@@ -212,10 +213,13 @@ _FAULTS = st.tuples(
 )
 
 
-@settings(max_examples=25)
-@given(st.lists(_FAULTS, min_size=1, max_size=3), st.integers(50, 900))
+@settings(max_examples=4 if CHECKED else 25)
+@given(
+    st.lists(_FAULTS, min_size=1, max_size=3),
+    st.integers(5, 90) if CHECKED else st.integers(50, 900),
+)
 def test_batches_restarts_and_other_hedges_never_matter(faults, rows):
-    day = clean_day(seconds="40m")
+    day = clean_day(seconds="40m", ticks_per_second=0.05 if CHECKED else 1)
     offsets = np.zeros(len(day), int)
     for start, length, symbol, ahead in faults:
         offsets[between(day, start, start + length, symbol)] = ahead

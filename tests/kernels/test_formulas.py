@@ -41,7 +41,7 @@ class Day:
         return enumerate(estimates, 1)
 
     def wealth(self, bet):
-        return float(self.monitor._book.rows["method"][bet]["wealth"][0])
+        return float(self.monitor.__getstate__().arrays["hedges"]["method"][bet]["wealth"][0])
 
     def compare_error(self, tolerance=1e-5):
         wealth = formulas.wealth(self.method.error_bets(tolerance), self.lengths)
@@ -171,9 +171,10 @@ def test_the_lag_contrast_and_its_claim(lag, noisy):
     monitor = Monitor(Hedge("T", "S0", filters=False, tolerance=0.999))
     estimates = stopping_at(monitor, seconds, prices, [step[0] for step in steps])
     for (_, slow, claim), got in zip(steps, estimates, strict=True):
-        start = 2 * monitor._book.tables["sides"]["span"]["start"][0] + CHANGES_SIZE
+        saved = monitor.__getstate__().arrays
+        start = 2 * saved["sides"]["span"]["start"][0] + CHANGES_SIZE
         start += SLOW * (len(slow) + 1)
-        kept = monitor._book.arena.view("f4")[start : start + len(slow)]
+        kept = saved["arena"].view("f4")[start : start + len(slow)]
         assert kept == pytest.approx(slow, abs=1e-5 * abs(slow).max())
         assert got.lag == claim
     assert claim == pytest.approx(lag, abs=0.5)

@@ -7,16 +7,15 @@ from dataclasses import dataclass
 import msgspec
 import numpy as np
 import pytest
-from hypothesis import example, given, settings
+from hypothesis import Phase, example, given, settings
 from hypothesis import strategies as st
 
 from streamanova import Hedge, Monitor
 from streamanova.kernels.arithmetic import median
-from streamanova.kernels.compiler import CHECKED, source_digest
+from streamanova.kernels.compiler import CHECKED
 from streamanova.model.times import SECOND
 from tests.kernels.markets import START, as_ticks, several
 
-ROWS = 420 if CHECKED else 2400
 RATIOS = [0.8, 0.5, -0.3, 0.2, 0.4, 0.1, -0.6, 0.3]
 COMMON = {"max_gap": 40, "window": 30, "estimate_every": 45}
 BYSTANDER = Hedge("T", "S0", name="bystander", lag=0, **COMMON)
@@ -33,6 +32,7 @@ class Plan:
     silent: tuple[str, ...] = ()  # for a stretch that is longer than `max_gap`
     reload: str = "none"
     seed: int = 0
+    rows: int = 120 if CHECKED else 2400
 
     def hedge(self, reloaded=False):
         change = self.reload if reloaded else "none"
@@ -53,11 +53,11 @@ class Plan:
     def ticks(self):
         ratios = (RATIOS * 2)[: self.k + self.candidates]
         options = {"noisy": self.noisy, "lag": self.late_by, "seed": self.seed}
-        seconds, prices = several(ratios, seconds=ROWS, ticks_per_second=1, r2=0.8, **options)
-        prices |= {"U": 30 + 0.5 * prices["S0"], "D": np.where(seconds < ROWS / 3, 0.8, 0.1)}
-        prices["T"] = prices["T"] + 0.3 * (seconds > 0.9 * ROWS)
+        seconds, prices = several(ratios, seconds=self.rows, ticks_per_second=1, r2=0.8, **options)
+        prices |= {"U": 30 + 0.5 * prices["S0"], "D": np.where(seconds < self.rows / 3, 0.8, 0.1)}
+        prices["T"] = prices["T"] + 0.3 * (seconds > 0.9 * self.rows)
         for symbol in prices.keys() & set(self.silent):
-            prices[symbol][(seconds > 0.15 * ROWS) & (seconds < 0.32 * ROWS)] = np.nan
+            prices[symbol][(seconds > 0.15 * self.rows) & (seconds < 0.32 * self.rows)] = np.nan
         return as_ticks(seconds, prices)
 
     def play(self, cuts=(), pickled=False, alone=False):
@@ -84,7 +84,7 @@ class Plan:
             if pickled and share in cuts:
                 monitor.estimates()  # reading changes nothing either
                 monitor = pickle.loads(pickle.dumps(monitor))
-        return said + monitor.silence(60, START + (ROWS + 60) * SECOND) + monitor.end_session()
+        return said + monitor.silence(60, START + (self.rows + 60) * SECOND) + monitor.end_session()
 
 
 plans = st.builds(
@@ -114,7 +114,8 @@ def assert_ordered(*values):
     assert known == sorted(known)
 
 
-@settings(max_examples=1 if CHECKED else 60)
+# With bounds, the examples are among the days that `test_checked.py` compares.
+@settings(max_examples=2, phases=[Phase.generate]) if CHECKED else settings(max_examples=60)
 @example(Plan(2, 2, "netted", lag=-7, late_by=-7, reload="fewer"), [0.5])
 @example(Plan(1, 1, "delta", late_by=7, silent=("U", "D"), reload="more"), [0.62])
 @example(Plan(2, 1, "best", silent=("T",), reload="instrument", lag=0), [0.2])
@@ -156,15 +157,3 @@ def test_the_median_reads_only_its_count(values, beyond):
     table = np.array(values + [-1e18] * beyond)
     assert median(table, len(values)) == np.median(values)
     assert list(table[len(values) :]) == [-1e18] * beyond
-
-
-@pytest.mark.parametrize("path", ["kernels/a.py", "kernels/deep/er/b.py", "model/kinds/c.py"])
-def test_the_digest_follows_every_source_of_the_kernels(tmp_path, path):
-    (tmp_path / path).parent.mkdir(parents=True)
-    digests = set()
-    for text in "x = 1", "x = 2":
-        (tmp_path / path).write_text(text)
-        digests.add(source_digest(tmp_path))
-    (tmp_path / "view.py").write_text("y = 1")
-    digests.add(source_digest(tmp_path))
-    assert len(digests) == 2

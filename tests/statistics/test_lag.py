@@ -155,7 +155,7 @@ def test_the_finder_rests_and_wakes_now_and_then():
     awake = []
     for minute in range(390):
         monitor.update(ticks[120 * minute : 120 * (minute + 1)])
-        awake.append(bool(monitor._book.rows["lag"]["awake"][0]))
+        awake.append(bool(monitor.__getstate__().arrays["hedges"]["lag"]["awake"][0]))
     assert np.mean(awake) < 0.15
     assert all(any(awake[start : start + 92]) for start in range(298))
 

@@ -1,4 +1,4 @@
-"""The alerts that an earlier release has sent stand, whatever today's method makes of its ticks.
+"""Keeping the alerts that an earlier release logged, whatever today's method makes of its ticks.
 
 A replay of its journal would raise them at other moments, and so under other ids.
 """
@@ -12,7 +12,7 @@ from streamanova.engine.alert_table import HEALTH
 from streamanova.engine.migrations.state import State
 from streamanova.model.messages import Alert
 
-# Their rules end them when the evidence turns, so they can be taken up with none of today's.
+# Their rules end them when the evidence turns, so they can go on under today's method.
 _JUDGED = ("imperfect_hedge", "delta_off", "over_budget", "loss_limit", "regime_change", "jump")
 _BETS = {"imperfect_hedge": "imperfect", "delta_off": "delta_off"}
 
@@ -52,7 +52,7 @@ def _is_in_session(row: Any, alert: Alert) -> bool:
 
 
 def _mark_as_fired(row: Any, kind: str) -> None:
-    """Leave what the kind's rule leaves when it fires."""
+    """Set the fields that the kind's rule sets when it fires."""
     method = row["method"]
     if kind in _BETS:
         bet = method[_BETS[kind]]

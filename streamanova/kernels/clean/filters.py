@@ -35,7 +35,7 @@ _ABSURD_DELTA = 1000.0
 
 @hot
 def admit(queue: Row, channel: Row, time: int, bid: float, ask: float) -> bool:
-    """True for an ordinary tick, now in `channel.price`. Whatever else is news gets queued."""
+    """Filter a tick. True if it is ordinary, and now in `channel.price`; all else is queued."""
     price, rules = 0.5 * (bid + ask), channel.rules
     # A short cut for a positive price near the last, a little later: no filter could object.
     if (
@@ -105,7 +105,7 @@ def _examine(queue: Row, channel: Row, time: int, bid: float, ask: float) -> boo
 
 @kernel
 def _admit_delta(queue: Row, channel: Row, time: int, bid: float, ask: float) -> None:
-    """A bad delta is passed on as NaN, because it pauses the delta's figures.
+    """Filter a delta. A bad one is passed on as NaN, which pauses the delta's figures.
 
     A delta may change by any amount. Only a lone one that dwarfs all before it is doubted.
     """
@@ -183,7 +183,7 @@ _ABSURD_SPREAD = 1.6  # of the mid: an ask nine times the bid
 
 @hot
 def is_too_wide(channel: Row, spread: float, mid: float, sides_moved: int) -> bool:
-    """Compare with the lowest tenth of recent spreads, which holds when most quotes are stubs.
+    """Whether a spread is a stub's, against the lowest tenth of recent spreads.
 
     That level learns slowly from dropped quotes too, so a market that really widens is let in.
     """
@@ -304,7 +304,7 @@ def _prints_needed(channel: Row, held: float) -> int:
 
 @kernel
 def settle_held(queue: Row, channel: Row, time: int, price: float) -> None:
-    """A held move is a jump if the next tick is nearer to it than to the price before."""
+    """Release or drop a held move. It is real if this tick is nearer to it than to the last."""
     held, channel.held = channel.held, NAN
     in_a_row = time - channel.time <= channel.rules.leap
     if time == channel.time:

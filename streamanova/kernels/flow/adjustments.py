@@ -20,7 +20,7 @@ ADJUSTED = kind_number("adjusted")
 
 @kernel
 def is_adjusted(book: Row, hedge: Row, index: int, time: int) -> bool:
-    """False if one was due by `time`. It is applied, and Python must say which comes next."""
+    """True if no adjustment is due by `time`. Otherwise apply it, and ask Python for the next."""
     leg = leg_at(book.legs, index)
     step = leg.next_adjustment
     if time < step.time:
@@ -61,7 +61,7 @@ def _adjust_price(book: Row, hedge: Row, offset: int, leg: Row, step: Row) -> No
 
 @kernel
 def _leave_out(book: Row, hedge: Row, offset: int, leg: Row, step: float) -> None:
-    """The bars go on from the new price, and a gap that is open does not count the step."""
+    """Shift a leg's prices by an adjustment's step, so that neither the bars nor a gap count it."""
     interrupt(hedge)
     leg.price, leg.settled = leg.price + step, leg.settled + step
     if offset < hedge.rules.instruments:

@@ -3,17 +3,8 @@
 from streamanova.kernels.arithmetic import NEVER
 from streamanova.kernels.compiler import kernel
 from streamanova.kernels.flow.restarts import open_bars, restart_blocks
+from streamanova.kernels.lag import finder
 from streamanova.kernels.lag.delays import set_delays
-from streamanova.kernels.lag.finder import (
-    STEP,
-    STEP_EVERY,
-    STEPS_TO_BE_CLEAR,
-    leans,
-    note_price,
-    rest_if_clear,
-    take_step,
-    wake,
-)
 from streamanova.kernels.lag.sides import side_of
 from streamanova.kernels.memory import Row, copy_row
 from streamanova.kernels.outbox.events import withdraw_alert
@@ -36,41 +27,45 @@ def feed_lag_finder(book: Row, hedge: Row, time: int, ticked: int) -> None:
     k, wanted_from = hedge.rules.instruments, hedge.lag.wanted_from
     for i in range(k):
         if ticked >> i & 1 and time >= wanted_from[i]:
-            note_price(book, hedge, i, time, leg_of(book, hedge, i).settled)
+            finder.note_price(book, hedge, i, time, leg_of(book, hedge, i).settled)
     if ticked & TARGET_BIT and time >= wanted_from[k]:
-        note_price(book, hedge, k, time, hedge.session.y)
+        finder.note_price(book, hedge, k, time, hedge.session.y)
 
 
 @kernel
 def look_for_lag(book: Row, hedge: Row, time: int) -> None:
-    """The finder's step, or the end of its rest."""
+    """Take a step of the lag finder, or wake it if its rest is over."""
     lag = hedge.lag
     if not lag.awake:
-        wake(book, hedge, time)
+        finder.wake(book, hedge, time)
         return
-    elapsed, lag.last_step, lag.next_look = (time - lag.last_step) * 1e-9, time, time + STEP_EVERY
-    leaning, steps_in_step = False, STEPS_TO_BE_CLEAR
+    elapsed = (time - lag.last_step) * 1e-9
+    lag.last_step = time
+    lag.next_look = time + finder.STEP_EVERY
+    leaning, steps_in_step = False, finder.STEPS_TO_BE_CLEAR
     for i in range(hedge.rules.instruments):
         side = side_of(book, hedge, i)
-        if take_step(book, side, elapsed):
+        if finder.take_step(book, side, elapsed):
             _claim(book, hedge, time, i)
-        elif side.search.steps_in_step == STEPS_TO_BE_CLEAR:  # it bears out the last session's
+        elif (
+            side.search.steps_in_step == finder.STEPS_TO_BE_CLEAR
+        ):  # it bears out the last session's
             report_lag(book, hedge, time, i)
-        leaning |= leans(side)
+        leaning |= finder.leans(side)
         steps_in_step = min(steps_in_step, side.search.steps_in_step)
     if not leaning or lag.wanders:
         lag.leaning_since = NEVER
     elif lag.leaning_since == NEVER:
         lag.leaning_since = time
-    if steps_in_step == STEPS_TO_BE_CLEAR:
+    if steps_in_step == finder.STEPS_TO_BE_CLEAR:
         _note_in_step(book, hedge)
-    rest_if_clear(book, hedge, time)
+    finder.rest_if_clear(book, hedge, time)
 
 
 @kernel
 def _claim(book: Row, hedge: Row, time: int, instrument: int) -> None:
     side, lag = side_of(book, hedge, instrument), hedge.lag
-    claimed, search = side.search.best * STEP, side.search
+    claimed, search = side.search.best * finder.STEP, side.search
     material = abs(claimed - side.lag) >= MATERIAL_LAG
     search.claims += material
     if lag.wanders:  # the long bars absorb it, unless it has outgrown them
@@ -103,7 +98,7 @@ def _note_in_step(book: Row, hedge: Row) -> None:
 
 @kernel
 def _set_aside(hedge: Row) -> None:
-    """Go back to the sums as they were when last in step. The rest will count at their shares."""
+    """Go back to the sums from when the legs were last in step. The rest counts in proportion."""
     for number in range(SCALES):
         sums, kept = hedge.method.scales[number].sums, hedge.method.scales[number].sums_in_step
         kept.unmeasured = _variation_since(sums, kept)
@@ -124,5 +119,5 @@ def _variation_since(sums: Row, kept: Row) -> float:
 
 @kernel
 def _keep_figure(band: Row, kept: Row, stretch: float) -> None:
-    """Until a share has been measured in step, the figure stays as it was shown."""
+    """Keep the figure that was shown, until enough has been measured with the legs in step."""
     kept.set_aside = max(band.scores.total * stretch - kept.scores.total, band.set_aside)

@@ -27,7 +27,7 @@ def set_price(hedge: Row, index: int, leg: Row, price: float) -> None:
 
 @kernel
 def take_price(book: Row, hedge: Row, index: int, time: int, price: float) -> None:
-    """Use a tick for which `advance_to` has been done."""
+    """Use a leg's tick, once `advance_to` has brought the hedge up to it."""
     leg = leg_at(book.legs, index)
     if leg.doubted:
         believe(book, hedge, leg)
@@ -43,16 +43,13 @@ def advance_to(book: Row, hedge: Row, index: int, time: int) -> bool:
     if not _move_clock(book, hedge, time):
         return False
     limit_fast_path(hedge)
-    return (
-        not hedge.session.is_open
-        or time < hedge.hours.opens
-        or is_adjusted(book, hedge, index, time)
-    )
+    is_in_hours = hedge.session.is_open and time >= hedge.hours.opens
+    return not is_in_hours or is_adjusted(book, hedge, index, time)
 
 
 @kernel
 def wall_is_witness(hedge: Row) -> bool:
-    """No real tick is from the future, but a simulation may have run on into it."""
+    """Whether the wall clock can refute a stamp. It cannot once a simulation has run past it."""
     return hedge.clocks.wall > 0 and hedge.clock <= hedge.clocks.wall + hedge.rules.leap
 
 
@@ -67,7 +64,7 @@ def limit_fast_path(hedge: Row) -> None:
 
 @kernel
 def _move_clock(book: Row, hedge: Row, time: int) -> bool:
-    """A tick older than the clock is used at the clock's time."""
+    """Move the clock on, through any session's end or start. False if Python must first answer."""
     clocks, before = hedge.clocks, hedge.clock
     if before == NEVER and not hedge.session.is_open and hedge.first_time != time:
         # The timer may have chosen a session by the wall clock; the first tick knows better.
@@ -117,7 +114,7 @@ def doubt_clock(book: Row, hedge: Row, index: int, time: int) -> None:
 
 @kernel
 def _go_back(book: Row, hedge: Row, index: int, time: int, were_first: bool) -> None:
-    """`were_first` says that one leg's wrong stamps are all that the hedge has had."""
+    """Rewind the clock, and blame the legs that were ahead. `were_first`: it had no other ticks."""
     stamp, clocks = hedge.clock, hedge.clocks
     is_lone = stamp == hedge.first_time
     rewind(book, hedge, time)
@@ -139,7 +136,7 @@ def _go_back(book: Row, hedge: Row, index: int, time: int, were_first: bool) -> 
 
 @kernel
 def take_auxiliary(book: Row, hedge: Row, index: int, time: int, value: float) -> bool:
-    """Use a tick whose stamp is believed. False if Python must first answer."""
+    """Use a delta's or a candidate's tick. False if Python must first answer."""
     leg = leg_at(book.legs, index)
     if time > hedge.clock and hedge.pending:
         step_if_pending(book, hedge)

@@ -8,23 +8,10 @@ from streamanova.kernels.arena import BAD_SYMBOL
 from streamanova.kernels.arithmetic import NEVER
 from streamanova.kernels.clean.channel import TICK
 from streamanova.kernels.clean.filters import admit
-from streamanova.kernels.compiler import (
-    compile_cached,
-    kernel,
-    showing_progress,
-    source_digest,
-    without_dispatch,
-)
+from streamanova.kernels.compiler import compile_cached, kernel, showing_progress, without_dispatch
+from streamanova.kernels.flow import prefetch
 from streamanova.kernels.flow.liveness import check_silence
 from streamanova.kernels.flow.positions import apply_trade
-from streamanova.kernels.flow.prefetch import (
-    CACHED_HEDGES,
-    float_at,
-    int32_at,
-    int64_at,
-    look_ahead,
-    look_along,
-)
 from streamanova.kernels.flow.rewiring import apply_rules
 from streamanova.kernels.flow.routing import deliver
 from streamanova.kernels.flow.session import end_session, ensure_session
@@ -35,7 +22,13 @@ from streamanova.kernels.outbox.events import ESTIMATE, post_with_figures
 from streamanova.kernels.state import book_at, channel_at, hedge_at, leg_at
 from streamanova.model.times import SECOND
 
-ONE_TICK, BATCH, FLUSH, SILENCE, END_SESSION, READ_FIGURES, TRADE, REWIRE = range(8)
+# The commands, with the meaning of their arguments `a` and `b`.
+ONE_TICK = 0  # of channel `a` at time `b`; with `a` = −1, the rest of the last tick
+BATCH = 1  # the ticks in the book's `batch`
+FLUSH, END_SESSION, REWIRE = 2, 3, 4  # for the hedges from the cursor up to `a`
+SILENCE = 5  # `a` more nanoseconds have passed, at wall time `b`
+READ_FIGURES = 6  # of the `a` hedges whose indices are at address `b`
+TRADE = 7  # the book's `trade`, for leg `a` at time `b`
 CLOSING_GRACE = 5 * SECOND  # the timer leaves this long for a session's last ticks
 
 
@@ -57,7 +50,7 @@ def _run_ticks(book: Row, has_batch: bool) -> None:
         while next_leg >= 0 and not book.pause:
             leg = leg_at(book.legs, next_leg)
             if leg.rules.ahead.leg >= 0:
-                look_along(book, leg.rules.ahead)
+                prefetch.look_along(book, leg.rules.ahead)
             if deliver(book, next_leg, leg, kind, stamp, price):
                 next_leg = leg.rules.next_leg
         if book.pause:
@@ -70,15 +63,16 @@ def _run_ticks(book: Row, has_batch: bool) -> None:
         if next_channel < 0:
             if row >= rows:
                 break
-            if book.hedge_count > CACHED_HEDGES:
-                look_ahead(book, batch, row)
-            symbol = int32_at(batch.symbol, row).value
+            if book.hedge_count > prefetch.CACHED_HEDGES:
+                prefetch.look_ahead(book, batch, row)
+            symbol = prefetch.int32_at(batch.symbol, row).value
             if not 0 <= symbol < batch.lookup_size:
                 book.pause |= BAD_SYMBOL
                 break
-            next_channel = int64_at(batch.lookup, symbol).value
-            time = int64_at(batch.time, row).value
-            bid, ask = float_at(batch.bid, row).value, float_at(batch.ask, row).value
+            next_channel = prefetch.int64_at(batch.lookup, symbol).value
+            time = prefetch.int64_at(batch.time, row).value
+            bid = prefetch.float_at(batch.bid, row).value
+            ask = prefetch.float_at(batch.ask, row).value
             row += 1
         if next_channel >= 0:
             channel = channel_at(book.channels, next_channel)
@@ -107,7 +101,7 @@ def _count_silence(book: Row, elapsed: int) -> None:
 
 @kernel
 def _apply_timer(book: Row, hedge: Row, wall_time: int) -> bool:
-    """Silence ends a session or makes a leg stale, but never moves the hedge's clock."""
+    """End a session or flag a stale leg by the timer, which never moves the hedge's clock."""
     now = wall_time
     if hedge.clock != NEVER:
         silence = -NEVER
@@ -152,33 +146,26 @@ def _take_trade(book: Row, index: int, time: int) -> None:
     apply_trade(book, hedge, index - hedge.rules.first_leg, time)
 
 
+def _run(address: int, command: int, a: int, b: int, bid: float, ask: float) -> int:
+    """Run a command on the book at `address`. Nonzero if there are events, or it has paused."""
+    book = book_at(address, 0)
+    if command == ONE_TICK and a >= 0:
+        book.next_channel, book.time, book.bid, book.ask = a, b, bid, ask
+    if command <= BATCH:
+        _run_ticks(book, command == BATCH)
+    elif command == READ_FIGURES:
+        _read_figures(book, integers(b, 0, a), a)
+    elif command == TRADE:
+        _take_trade(book, a, b)
+    else:
+        if command == SILENCE and a > 0:
+            _count_silence(book, a)
+        _visit_hedges(book, command, book.hedge_count if command == SILENCE else a, b)
+    return book.pause | book.event_count
+
+
 @cache
 def entry_point() -> Callable[[int, int, int, int, float, float], int]:
-    """`run(book, command, a, b, bid, ask)`, which is nonzero if there are events or a pause.
-
-    ONE_TICK: channel `a` at time `b`, or with `a` = −1 the rest of the last tick. BATCH: the book's
-    `batch`. FLUSH, END_SESSION and REWIRE: hedges up to `a`. TRADE: the book's `trade`, for leg
-    `a` at time `b`. SILENCE: `a` more nanoseconds, at wall time
-    `b`. READ_FIGURES: an estimate of each of the `a` hedges whose positions are at `b`.
-    """
-    digest = int(source_digest()[:15], 16)
-
-    def run(address: int, command: int, a: int, b: int, bid: float, ask: float) -> int:
-        book = book_at(address, 0)
-        if command == ONE_TICK and a >= 0:
-            book.next_channel, book.time, book.bid, book.ask = a, b, bid, ask
-        if command <= BATCH:
-            _run_ticks(book, command == BATCH)
-        elif command == READ_FIGURES:
-            _read_figures(book, integers(b, 0, a), a)
-        elif command == TRADE:
-            _take_trade(book, a, b)
-        elif command != digest:  # naming the digest makes it part of the key of numba's cache
-            if command == SILENCE and a > 0:
-                _count_silence(book, a)
-            _visit_hedges(book, command, book.hedge_count if command == SILENCE else a, b)
-        return book.pause | book.event_count
-
     signature = "int64(int64, int64, int64, int64, float64, float64)"
     with showing_progress():
-        return without_dispatch(compile_cached(run, signature))
+        return without_dispatch(compile_cached(_run, signature))

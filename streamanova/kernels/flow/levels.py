@@ -27,7 +27,7 @@ _BACK = 0.25  # of the move: how near to the old level a return must end
 
 @kernel
 def note_jump(book: Row, hedge: Row, offset: int, time: int, price: float) -> None:
-    """A large move is about to be taken: it may begin the doubt, or end it."""
+    """Before a large move is taken, start to wait on its level, or stop if it is the way back."""
     level, leg, scale = hedge.method.level, leg_of(book, hedge, offset), hedge.method.scales[0]
     level.jumped_at[int(offset >= hedge.rules.instruments)] = time
     if level.until:
@@ -72,7 +72,7 @@ def _accept_level(hedge: Row) -> None:
 
 @kernel
 def check_level_alerts(book: Row, hedge: Row, time: int) -> None:
-    """Raise what the bars would, were they not waiting. It is also for a halt and the close."""
+    """Raise `loss_limit` and `jump` for a level on which the bars are still waiting."""
     level, fitted = hedge.method.level, fit_headline(book, hedge)
     check_loss(book, hedge, time, level.pnl)
     if level.alerted or not fitted.known:

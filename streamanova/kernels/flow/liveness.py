@@ -10,13 +10,7 @@ from streamanova.kernels.memory import Row
 from streamanova.kernels.outbox.status import is_watched
 from streamanova.kernels.paper import SAMPLED, vector
 from streamanova.kernels.robust.bars import bar_is_slow, review_quiet
-from streamanova.kernels.rules.data import (
-    check_episode,
-    flag_frozen_legs,
-    flag_silent_legs,
-    frozen_at,
-    oldest_unflagged,
-)
+from streamanova.kernels.rules import data as data_rules
 from streamanova.kernels.rules.money import check_last_loss
 from streamanova.kernels.state import leg_of
 
@@ -56,17 +50,21 @@ def inspect_legs(book: Row, hedge: Row, time: int) -> None:
             hedge.session.gaps.leg = lacking if 2 * (hedge.clock - live) > rules.max_gap else -1
             interrupt(hedge)
     # A leg is judged by how long the others went on without it: a halt of all is no fault of one.
-    oldest = oldest_unflagged(book, hedge)
+    oldest = data_rules.oldest_unflagged(book, hedge)
     if hedge.clock - max(oldest, hedge.session.lull_end) > rules.stale_after:
-        flag_silent_legs(book, hedge, hedge.clock, False)
+        data_rules.flag_silent_legs(book, hedge, hedge.clock, False)
     if time - hedge.clock > min(rules.stale_after, rules.max_gap):
         hedge.session.lull_end = time
     can_freeze = hedge.session.running and not hedge.session.frozen
-    if can_freeze and hedge.clock - live <= rules.stale_after and time > frozen_at(hedge):
-        flag_frozen_legs(book, hedge, time)
+    if (
+        can_freeze
+        and hedge.clock - live <= rules.stale_after
+        and time > data_rules.frozen_at(hedge)
+    ):
+        data_rules.flag_frozen_legs(book, hedge, time)
     next_look = min(live + rules.max_gap, oldest + rules.stale_after, hedge.hours.closes - 1)
-    next_look = min(next_look, check_episode(book, hedge, time))
-    hedge.fast_until = min(next_look, frozen_at(hedge)) if can_freeze else next_look
+    next_look = min(next_look, data_rules.check_episode(book, hedge, time))
+    hedge.fast_until = min(next_look, data_rules.frozen_at(hedge)) if can_freeze else next_look
 
 
 @kernel
@@ -98,7 +96,7 @@ def try_to_resume(book: Row, hedge: Row, time: int) -> None:
 
 @kernel
 def review_instruments(book: Row, hedge: Row, time: int) -> None:
-    """One of several that comes back from silence at another price has crossed a gap."""
+    """Update which instruments are quiet. One that returns at another price has crossed a gap."""
     returned = hedge.bar.moved & hedge.bar.silent
     for i in range(hedge.rules.instruments):
         if returned >> i & 1 and not math.isnan(vector(book, hedge, SAMPLED)[i]):  # not its first
@@ -112,10 +110,10 @@ def review_instruments(book: Row, hedge: Row, time: int) -> None:
 
 @kernel
 def check_silence(book: Row, hedge: Row, now: int) -> None:
-    """The timer's check, for a hedge whose tick time would now be `now`."""
+    """Check for silent legs and losses on the timer. `now` is the hedge's tick time."""
     if hedge.hours.opens <= now < hedge.hours.closes:
         if hedge.method.level.until and now >= hedge.method.level.alone_from:
             check_level_alerts(book, hedge, hedge.clock)
         elif bar_is_slow(hedge.bar, now):
             check_last_loss(book, hedge, hedge.clock)
-        flag_silent_legs(book, hedge, now, True)
+        data_rules.flag_silent_legs(book, hedge, now, True)

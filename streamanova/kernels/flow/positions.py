@@ -5,36 +5,32 @@ import math
 from streamanova.kernels.arithmetic import NAN, NEVER
 from streamanova.kernels.compiler import kernel
 from streamanova.kernels.memory import Row
+from streamanova.kernels.position import pnl
 from streamanova.kernels.position.advice import can_advise, distance
 from streamanova.kernels.position.deltas import hold_from, review_deltas
-from streamanova.kernels.position.pnl import (
-    holding_of,
-    trade_at,
-    trade_at_next_price,
-    trade_unmarked,
-)
 from streamanova.kernels.robust.headline import RATIOS, fit_headline, headline_vector
 from streamanova.kernels.robust.recent import forget_if_outgrown
 from streamanova.kernels.robust.scales import reweigh
-from streamanova.kernels.robust.tracks import track_at
 from streamanova.kernels.rules.hedging import recover_ratios
-from streamanova.kernels.state import PART, channel_at, leg_of
+from streamanova.kernels.state import PART, channel_at, leg_of, track_of_leg
 
 
 @kernel
 def apply_trade(book: Row, hedge: Row, offset: int, time: int) -> None:
     """Take `book.trade`: a fill of one leg, or what is held of it."""
-    trade, holding, leg = book.trade, holding_of(book, hedge, offset), leg_of(book, hedge, offset)
+    trade = book.trade
+    holding = pnl.holding_of(book, hedge, offset)
+    leg = leg_of(book, hedge, offset)
     if trade.is_fill:
         units = (trade.quantity - holding.quantity) * leg.rules.multiplier
         price = _latest_price(book, leg, holding) if math.isnan(trade.price) else trade.price
         in_new_terms = time >= leg.next_adjustment.time  # unlike the mark
         if math.isnan(price) or (in_new_terms and math.isnan(trade.price)):
-            trade_at_next_price(holding, units)
+            pnl.trade_at_next_price(holding, units)
         elif in_new_terms:
-            trade_unmarked(hedge, holding, time, units, price)
+            pnl.trade_unmarked(hedge, holding, time, units, price)
         else:
-            trade_at(hedge, holding, time, units, price)
+            pnl.trade_at(hedge, holding, time, units, price)
         in_session = hedge.session.is_open and time < hedge.hours.closes
         hedge.position.fills += in_session
         hedge.position.early_fills += not in_session
@@ -45,7 +41,7 @@ def apply_trade(book: Row, hedge: Row, offset: int, time: int) -> None:
 
 @kernel
 def _latest_price(book: Row, leg: Row, holding: Row) -> float:
-    """NaN while a large move is held back, since only the next tick tells which price is true."""
+    """The price for a fill that has none; NaN while the filter holds back a large move."""
     channel = channel_at(book.channels, leg.rules.channel)
     if not math.isnan(channel.held):
         return NAN
@@ -64,7 +60,7 @@ def resize(book: Row, hedge: Row, time: int) -> None:
         _size_by_settings(book, hedge, time)
     hedge.position.flat = hedge.knows_position and hedge.position.size == 0
     for i in range(k):
-        hedge.position.flat &= holding_of(book, hedge, i).held == 0
+        hedge.position.flat &= pnl.holding_of(book, hedge, i).held == 0
     if hedge.position.flat:
         recover_ratios(book, hedge, time)
     elif hedge.rules.is_netted and fit_headline(book, hedge).known:
@@ -81,27 +77,25 @@ def resize(book: Row, hedge: Row, time: int) -> None:
 def _add_to_moved(book: Row, hedge: Row, sign: float) -> None:
     gap = distance(book, hedge)
     for i in range(hedge.rules.instruments):
-        holding_of(book, hedge, i).moved += sign * gap[i]
+        pnl.holding_of(book, hedge, i).moved += sign * gap[i]
 
 
 @kernel
 def _size_by_account(book: Row, hedge: Row) -> None:
     rules, position, holds_target = hedge.rules, hedge.position, False
     for offset in range(rules.price_legs):
-        holding = holding_of(book, hedge, offset)
+        holding = pnl.holding_of(book, hedge, offset)
         holding.held = holding.quantity * leg_of(book, hedge, offset).rules.multiplier
         holding.delta.paused = False
         holds_target |= offset >= rules.instruments and holding.held != 0
-    position.size = (
-        1.0 * holds_target if rules.is_netted else holding_of(book, hedge, rules.instruments).held
-    )
+    position.size = 1.0 if holds_target else 0.0
+    if not rules.is_netted:
+        position.size = pnl.holding_of(book, hedge, rules.instruments).held
     position.counts, position.paused = hedge.knows_position, False
     for offset in range(rules.instruments, rules.price_legs):
-        leg, held = leg_of(book, hedge, offset), holding_of(book, hedge, offset).held
-        if leg.rules.role == PART and track_at(book.tracks, leg.rules.route.track).weight != held:
-            reweigh(
-                book, hedge, track_at(book.tracks, leg.rules.route.track), held, not holds_target
-            )
+        leg, held = leg_of(book, hedge, offset), pnl.holding_of(book, hedge, offset).held
+        if leg.rules.role == PART and track_of_leg(book, leg).weight != held:
+            reweigh(book, hedge, track_of_leg(book, leg), held, not holds_target)
             hedge.method.headline.fitted.is_current = False
 
 
@@ -110,7 +104,7 @@ def _size_by_settings(book: Row, hedge: Row, time: int) -> None:
     rules, position = hedge.rules, hedge.position
     position.size, hedge.knows_position = rules.size, True
     for offset in range(rules.price_legs):
-        holding, leg = holding_of(book, hedge, offset), leg_of(book, hedge, offset)
+        holding, leg = pnl.holding_of(book, hedge, offset), leg_of(book, hedge, offset)
         if offset >= rules.instruments:
             _hold_from_now(hedge, holding, leg, rules.size * leg.rules.weight, time)
             continue
@@ -125,9 +119,9 @@ def _size_by_settings(book: Row, hedge: Row, time: int) -> None:
 
 @kernel
 def _hold_from_now(hedge: Row, holding: Row, leg: Row, held: float, time: int) -> None:
-    """A leg that is behind the others has yet to quote a move, which was at the old amount."""
+    """Change what is held of a leg. If its quote is behind, its next move is at the old amount."""
     if held != holding.held and hedge.position.counts and leg.time < hedge.clock:
-        trade_at_next_price(holding, held - holding.held)
+        pnl.trade_at_next_price(holding, held - holding.held)
         holding.held = held
     else:
         hold_from(hedge, holding, held, time)
@@ -135,20 +129,20 @@ def _hold_from_now(hedge: Row, holding: Row, leg: Row, held: float, time: int) -
 
 @kernel
 def suppose_best_hedge(book: Row, hedge: Row) -> None:
-    """Where nobody says what is held, P&L is that of our own ratios, as known before each move."""
+    """For a hedge with no delta or account, hold the headline ratios from now on."""
     if fit_headline(book, hedge).known:
         ratios = headline_vector(book, hedge, RATIOS)
         for i in range(hedge.rules.instruments):
-            holding = holding_of(book, hedge, i)
+            holding = pnl.holding_of(book, hedge, i)
             holding.delta.value, holding.held = ratios[i], -hedge.position.size * ratios[i]
         hedge.position.counts = True
 
 
 @kernel
 def forget_best_hedge(book: Row, hedge: Row) -> None:
-    """The desk's delta carries over to the next session; a ratio that we estimated does not."""
+    """Drop supposed ratios at a new session. A desk's own delta carries over."""
     if not hedge.rules.is_held:
         hedge.position.counts = False
         for i in range(hedge.rules.instruments):
-            holding = holding_of(book, hedge, i)
+            holding = pnl.holding_of(book, hedge, i)
             holding.delta.value, holding.held = NAN, 0.0

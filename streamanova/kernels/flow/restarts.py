@@ -2,7 +2,7 @@
 
 import math
 
-from streamanova.kernels.arena import PRICES, scratch
+from streamanova.kernels import scratch
 from streamanova.kernels.arithmetic import FAR, NEVER
 from streamanova.kernels.compiler import hot, kernel
 from streamanova.kernels.lag.delays import release, set_delays
@@ -20,7 +20,7 @@ from streamanova.kernels.state import leg_of
 
 @hot
 def instrument_prices(book: Row, hedge: Row, k: int) -> Floats:
-    prices = scratch(book, PRICES)
+    prices = scratch.claim(book, scratch.PRICES)
     for i in range(k):
         prices[i] = leg_of(book, hedge, i).settled
     return prices
@@ -65,7 +65,7 @@ def open_bars(book: Row, hedge: Row, time: int) -> None:
 
 @kernel
 def note_silent_instruments(book: Row, hedge: Row, time: int) -> None:
-    """A quiet instrument that still ticks is halted. One that does not may be moving unseen."""
+    """Mark the quiet instruments that do not even tick, since they may be moving unseen."""
     hedge.bar.silent = 0
     for i in range(hedge.rules.instruments):
         leg = leg_of(book, hedge, i)

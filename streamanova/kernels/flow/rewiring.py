@@ -4,13 +4,8 @@ import math
 
 from streamanova.kernels.arithmetic import NEVER
 from streamanova.kernels.compiler import kernel
+from streamanova.kernels.flow import restarts
 from streamanova.kernels.flow.positions import resize
-from streamanova.kernels.flow.restarts import (
-    instrument_prices,
-    open_bars,
-    restart_method,
-    start_pnl,
-)
 from streamanova.kernels.flow.step import sum_basket
 from streamanova.kernels.lag.delays import set_delays
 from streamanova.kernels.lag.finder import wake
@@ -21,11 +16,11 @@ from streamanova.kernels.paper import place_sample, restart_paper
 from streamanova.kernels.position.pnl import holding_of
 from streamanova.kernels.robust.bars import observe
 from streamanova.kernels.robust.bet import start_bet
-from streamanova.kernels.robust.tracks import pnl_track, target_track, track_at
+from streamanova.kernels.robust.tracks import pnl_track, target_track
 from streamanova.kernels.rules.data import DELTA_MISSING, LAGGING_LEG
 from streamanova.kernels.rules.hedging import DELTA_OFF, JUMP
 from streamanova.kernels.rules.money import LOSS_LIMIT, OVER_BUDGET, check_budget, follow_limit
-from streamanova.kernels.state import PART, leg_of
+from streamanova.kernels.state import PART, leg_of, track_of_leg
 
 # The bits of `rewired`.
 NEW_SETTINGS = 1
@@ -54,7 +49,7 @@ def apply_rules(book: Row, hedge: Row) -> None:
     if rewired & NEW_METHOD:
         withdraw_alert(book, hedge, JUMP, time)
         withdraw_alert(book, hedge, LAGGING_LEG, time)
-        restart_method(book, hedge, time)
+        restarts.restart_method(book, hedge, time)
     if rewired & NEW_MONEY:
         for kind in DELTA_OFF, DELTA_MISSING, LOSS_LIMIT, OVER_BUDGET:
             withdraw_alert(book, hedge, kind, time)
@@ -70,18 +65,18 @@ def apply_rules(book: Row, hedge: Row) -> None:
             holding_of(book, hedge, offset).quantity = 0.0
     resize(book, hedge, time)
     if hedge.session.running and hedge.rules.tracks_pnl:
-        start_pnl(book, hedge)
+        restarts.start_pnl(book, hedge)
     if hedge.rules.is_held:
         pnl_track(book, hedge).priced = True
     if rewired & NEW_PAPER:
         restart_paper(book, hedge)
-        place_sample(book, hedge, k, time, instrument_prices(book, hedge, k))
+        place_sample(book, hedge, k, time, restarts.instrument_prices(book, hedge, k))
     if rewired & NEW_BARS:
         set_delays(book, hedge, time)
         wake(book, hedge, time)
     if rewired & (NEW_METHOD | NEW_BARS):
         seed_bars(book, hedge)
-        open_bars(book, hedge, time)
+        restarts.open_bars(book, hedge, time)
     if rewired & NEW_SETTINGS and hedge.session.is_open:
         check_budget(book, hedge, time)
 
@@ -91,12 +86,9 @@ def seed_bars(book: Row, hedge: Row) -> None:
     """Give fresh tracks the prices that the legs already have."""
     for offset in range(hedge.rules.price_legs):
         leg = leg_of(book, hedge, offset)
-        has_track = offset < hedge.rules.instruments or (
-            leg.rules.role == PART and hedge.rules.is_netted
-        )
+        is_netted_part = leg.rules.role == PART and hedge.rules.is_netted
+        has_track = offset < hedge.rules.instruments or is_netted_part
         if has_track and not math.isnan(leg.settled):
-            observe(
-                hedge.bar, track_at(book.tracks, leg.rules.route.track), 0, hedge.clock, leg.settled
-            )
+            observe(hedge.bar, track_of_leg(book, leg), 0, hedge.clock, leg.settled)
     if not math.isnan(hedge.session.y):
         observe(hedge.bar, target_track(book, hedge), 0, hedge.clock, hedge.session.y)

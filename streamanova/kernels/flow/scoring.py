@@ -12,14 +12,8 @@ from streamanova.kernels.robust.candidates import score_candidates
 from streamanova.kernels.robust.recent import remember
 from streamanova.kernels.robust.scales import add_bar, gather, note_of
 from streamanova.kernels.robust.tracks import SCALES, pnl_track
+from streamanova.kernels.rules import hedging
 from streamanova.kernels.rules.data import GAP, check_delta, report_past_gaps
-from streamanova.kernels.rules.hedging import (
-    bet_on_ratios,
-    check_imperfect,
-    check_jump,
-    post_block_score,
-    watch_for_lift,
-)
 from streamanova.kernels.rules.money import LOSS_LIMIT, check_budget, check_loss
 
 _DOUBTFUL_BARS = 3  # a bar's mean enters two changes, and each of those the next term
@@ -41,7 +35,7 @@ def close_bar(book: Row, hedge: Row, time: int) -> None:
     if has_change:
         report_past_gaps(book, hedge, time)
         if hedge.rules.is_held:
-            watch_for_lift(book, hedge, time)
+            hedging.watch_for_lift(book, hedge, time)
         _add_to_scales(book, hedge, time, seconds)
     if not (hedge.method.level.is_in_bar and hedge.firing[LOSS_LIMIT]):
         check_loss(book, hedge, time, pnl)
@@ -67,7 +61,7 @@ def _add_to_scales(book: Row, hedge: Row, time: int, seconds: float) -> None:
 
 @kernel
 def _judge_block(book: Row, hedge: Row, time: int) -> None:
-    """All that needs the scratch sums comes first, since an alert's figures overwrite them."""
+    """Run the rules on a block. Those that need the window's sums go before any that can fire."""
     closing, method, rules, scale = book.closing, hedge.method, hedge.rules, hedge.method.scales[0]
     method.headline.fitted.is_current = False
     method.headline.fitted.jumped <<= 1
@@ -82,11 +76,11 @@ def _judge_block(book: Row, hedge: Row, time: int) -> None:
         method.warm |= scale.sums.error.cautious.count >= WARM_UP_BLOCKS
         method.blindness += (closing.blind - method.blindness) / _BLINDNESS_BLOCKS
     if rules.is_held:
-        bet_on_ratios(book, hedge, time)
+        hedging.bet_on_ratios(book, hedge, time)
     if closing.has_score:
-        check_jump(book, hedge, time)
-        check_imperfect(book, hedge, time)
-        post_block_score(book, hedge, time)
+        hedging.check_jump(book, hedge, time)
+        hedging.check_imperfect(book, hedge, time)
+        hedging.post_block_score(book, hedge, time)
     if rules.in_money and not rules.is_held and method.warm:
         suppose_best_hedge(book, hedge)
     check_budget(book, hedge, time)

@@ -12,13 +12,7 @@ from streamanova.kernels.flow.restarts import restart_method
 from streamanova.kernels.flow.rewiring import seed_bars
 from streamanova.kernels.flow.step import schedule_estimate, step_if_pending
 from streamanova.kernels.memory import Row, clear
-from streamanova.kernels.outbox.events import (
-    CALENDAR_RUNS_OUT,
-    FINAL,
-    SESSION_END,
-    post,
-    post_with_figures,
-)
+from streamanova.kernels.outbox import events
 from streamanova.kernels.paper import empty_window, restart_paper
 from streamanova.kernels.position.pnl import begin_pnl, holding_at, reopen
 from streamanova.kernels.rules.data import report_gaps
@@ -44,7 +38,7 @@ def begin_session(book: Row, hedge: Row, time: int) -> None:
         leg = leg_of(book, hedge, offset)
         leg.price, leg.settled, leg.time = NAN, NAN, time
     if hours.calendar_runs_out:
-        post(book, hedge, CALENDAR_RUNS_OUT, time)
+        events.post(book, hedge, events.CALENDAR_RUNS_OUT, time)
 
 
 @kernel
@@ -57,7 +51,7 @@ def _restart_sums(book: Row, hedge: Row, time: int) -> None:
 
 @kernel
 def withdraw_quotes(book: Row, hedge: Row, index: int, time: int, width: float) -> None:
-    """The leg's quotes so far were stubs, up to `width` wide. Begin again with its next price.
+    """Forget a leg's quotes so far, which were stubs up to `width` wide.
 
     A hedge past its first minutes keeps its sums, as does one with more P&L than stubs explain.
     """
@@ -85,7 +79,7 @@ def withdraw_quotes(book: Row, hedge: Row, index: int, time: int, width: float) 
 
 @kernel
 def end_session(book: Row, hedge: Row, time: int) -> None:
-    """Resolve what is firing and give the final estimate, whose figures stay until the next."""
+    """End the firing alerts and post the final estimate, whose figures stay until the next open."""
     step_if_pending(book, hedge)
     was_in_session = hedge.session.is_open
     if was_in_session:
@@ -103,15 +97,14 @@ def end_session(book: Row, hedge: Row, time: int) -> None:
         leg = leg_of(book, hedge, offset)
         leg.silent, leg.stamps.refused = False, 0
     clear(hedge.lapses)
-    post(book, hedge, SESSION_END, time)
+    events.post(book, hedge, events.SESSION_END, time)
     for kind in range(_KIND_COUNT):
-        hedge.fired_at_close[kind] = (
-            hedge.firing[kind] if was_in_session else hedge.fired_at_close[kind]
-        )
+        if was_in_session:
+            hedge.fired_at_close[kind] = hedge.firing[kind]
         hedge.firing[kind] = False
     if was_in_session:
         hedge.changed = False
-        post_with_figures(book, hedge, FINAL, hedge.settled)
+        events.post_with_figures(book, hedge, events.FINAL, hedge.settled)
 
 
 @kernel
@@ -128,7 +121,7 @@ def ensure_session(book: Row, hedge: Row, time: int) -> bool:
 
 @kernel
 def rewind(book: Row, hedge: Row, time: int) -> None:
-    """Wrong stamps have taken the clock ahead. Go back, and keep the session if it is this one."""
+    """Take back a clock that wrong stamps moved ahead. The session goes on if `time` is in it."""
     hedge.pending, hedge.first_ticked, hedge.fast_until = False, -1, NEVER
     for offset in range(hedge.rules.price_legs):
         leg = leg_of(book, hedge, offset)
@@ -141,9 +134,8 @@ def rewind(book: Row, hedge: Row, time: int) -> None:
         grid.covered = grid.increments = 0
         empty_window(book, hedge.paper.window)
         hedge.clock = hedge.settled = hedge.session.resume_after = hedge.session.lull_end = time
-        hedge.lag.next_look = (
-            min(hedge.lag.next_look, time) if hedge.rules.finds_lag else hedge.lag.next_look
-        )
+        if hedge.rules.finds_lag:
+            hedge.lag.next_look = min(hedge.lag.next_look, time)
         schedule_estimate(hedge, time)
         return
     hedge.session.is_open = False  # a session that only wrong stamps began gets no final estimate

@@ -15,15 +15,14 @@ from streamanova.kernels.paper import take_sample
 from streamanova.kernels.position.deltas import review_deltas
 from streamanova.kernels.position.pnl import holding_at, mark
 from streamanova.kernels.robust.bars import bar_is_slow, covers, sample
-from streamanova.kernels.robust.tracks import track_at
 from streamanova.kernels.rules.data import check_return
 from streamanova.kernels.rules.money import check_last_loss, check_loss
-from streamanova.kernels.state import PART, leg_at, leg_of
+from streamanova.kernels.state import PART, leg_at, leg_of, track_of_leg
 
 
 @hot
 def step(book: Row, hedge: Row) -> None:
-    """Most steps only add to the open bar, so all else is out of line."""
+    """Apply the ticks of the clock's time. Most only add to the open bar, which is inlined."""
     time, bar, grid, rules = hedge.clock, hedge.bar, hedge.paper.grid, hedge.rules
     hedge.settled, hedge.pending, hedge.changed = time, False, True
     if hedge.position.next_review < time:
@@ -127,7 +126,7 @@ def _finish_step(book: Row, hedge: Row, refreshed: bool, complete: bool) -> None
 
 @kernel
 def step_if_pending(book: Row, hedge: Row) -> None:
-    """`step` for callers off the hot path, which need no copy of it."""
+    """Take a step if ticks await one. Callers off the hot path use this, so as not to inline it."""
     if hedge.pending:
         step(book, hedge)
 
@@ -151,7 +150,7 @@ def move_part(book: Row, hedge: Row, leg: Row, time: int) -> bool:
         hedge.session.y += leg.rules.weight * move
         hedge.session.basket_updates += 1
         return True
-    weight = track_at(book.tracks, leg.rules.route.track).weight
+    weight = track_of_leg(book, leg).weight
     pass_on(book, hedge, leg.rules.route, time, leg.price, 0.0)
     if weight == 0 and hedge.position.size != 0:
         return False
@@ -165,7 +164,7 @@ def move_part(book: Row, hedge: Row, leg: Row, time: int) -> bool:
 
 @kernel
 def has_price(book: Row, hedge: Row) -> bool:
-    """Whether the target has a price. A basket is summed afresh before rounding can build up."""
+    """Whether the target has a price. It also sums a basket afresh before rounding builds up."""
     parts = hedge.rules.price_legs - hedge.rules.instruments
     if not hedge.rules.is_netted and (
         math.isnan(hedge.session.y) or _RESUMS * hedge.session.basket_updates >= parts

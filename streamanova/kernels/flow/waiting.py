@@ -6,13 +6,7 @@ nothing, since one leg alone gives no bar.
 
 from streamanova.kernels.arithmetic import NEVER
 from streamanova.kernels.compiler import hot, kernel
-from streamanova.kernels.flow.clock import (
-    advance_to,
-    limit_fast_path,
-    take_auxiliary,
-    take_price,
-    wall_is_witness,
-)
+from streamanova.kernels.flow import clock
 from streamanova.kernels.memory import Row
 from streamanova.kernels.rules.data import check_clocks, refuse
 from streamanova.kernels.state import channel_at, leg_at, leg_of
@@ -33,7 +27,7 @@ def must_wait(book: Row, hedge: Row, index: int, time: int) -> bool:
         return False
     if is_far_ahead(hedge, time) or 0 < clocks.waiting_from <= time + leap:
         return True
-    if not wall_is_witness(hedge) or time <= clocks.wall + leap:
+    if not clock.wall_is_witness(hedge) or time <= clocks.wall + leap:
         return False
     # A clock that runs fast gets into the future with no leap.
     for other in range(hedge.rules.first_leg, hedge.rules.first_leg + hedge.rules.price_legs):
@@ -65,7 +59,7 @@ def drop_waiting(book: Row, hedge: Row, leg: Row) -> None:
 
 @kernel
 def _refuse_waiting(book: Row, hedge: Row, leg: Row) -> None:
-    """It tells nobody yet, so that one alert can name all the legs that are wrong together."""
+    """Drop a leg's waiting ticks. The caller raises the alert, so that one names all wrong legs."""
     stamps = leg.stamps
     if stamps.waiting:
         refuse(leg, stamps.first, stamps.waiting)
@@ -78,7 +72,7 @@ def _refuse_waiting(book: Row, hedge: Row, leg: Row) -> None:
 def _update_waiting_from(book: Row, hedge: Row) -> None:
     index = _first_to_wait(book, hedge)
     hedge.clocks.waiting_from = leg_at(book.legs, index).stamps.first if index >= 0 else 0
-    limit_fast_path(hedge)
+    clock.limit_fast_path(hedge)
 
 
 @kernel
@@ -95,9 +89,9 @@ def _first_to_wait(book: Row, hedge: Row) -> int:
 
 @kernel
 def confirm_waiting(book: Row, hedge: Row, index: int, time: int) -> bool:
-    """Take a further tick far ahead as a sign that time has moved. False if Python must answer.
+    """Apply the waiting ticks if this one confirms their time. False if Python must first answer.
 
-    It takes a leg's second stamp there, so that the legs of one wrong row do not vouch for it.
+    Only a leg's second stamp can confirm, so that the legs of one wrong row cannot do so.
     """
     clocks, stamps = hedge.clocks, leg_at(book.legs, index).stamps
     if not clocks.reach and clocks.waiting_from and stamps.waiting and time != stamps.last:
@@ -122,7 +116,7 @@ def _vouched_for(book: Row, hedge: Row, index: int, time: int) -> int:
             channel = channel_at(book.channels, leg.rules.channel)
             others_silent &= channel.accepted == channel.accepted_at_timer
             others_silent &= channel.silent_for > min(rules.stale_after, rules.leap)
-    if not wall_is_witness(hedge):
+    if not clock.wall_is_witness(hedge):
         return second + rules.leap if second else 0
     if not second:
         return wall + rules.leap if others_silent else 0
@@ -138,16 +132,18 @@ def catch_up(book: Row, hedge: Row) -> bool:
         index = _first_to_wait(book, hedge)
         if index >= 0:  # unless a reload has taken its leg away
             stamps = leg_at(book.legs, index).stamps
-            if book.pause or not advance_to(book, hedge, index, stamps.first):
+            if book.pause or not clock.advance_to(book, hedge, index, stamps.first):
                 return False
-            take_price(book, hedge, index, stamps.first, stamps.price)
+            clock.take_price(book, hedge, index, stamps.first, stamps.price)
             stamps.waiting -= 1
             stamps.first += (stamps.last - stamps.first) // max(stamps.waiting, 1)
         _update_waiting_from(book, hedge)
     for offset in range(rules.price_legs, rules.legs if clocks.reach else 0):
         stamps = leg_of(book, hedge, offset).stamps
         if stamps.waiting and not is_far_ahead(hedge, stamps.last):
-            if not take_auxiliary(book, hedge, rules.first_leg + offset, stamps.last, stamps.price):
+            if not clock.take_auxiliary(
+                book, hedge, rules.first_leg + offset, stamps.last, stamps.price
+            ):
                 return False
             stamps.waiting = 0
     if clocks.reach and book.pause:
@@ -158,7 +154,7 @@ def catch_up(book: Row, hedge: Row) -> bool:
 
 @kernel
 def refuse_all_waiting(book: Row, hedge: Row) -> None:
-    """A tick has come at the clock's own time, so those that wait were stamped wrongly."""
+    """Drop all waiting ticks: one at the clock's own time shows that their stamps were wrong."""
     for offset in range(hedge.rules.price_legs):
         _refuse_waiting(book, hedge, leg_of(book, hedge, offset))
     _update_waiting_from(book, hedge)
@@ -167,21 +163,25 @@ def refuse_all_waiting(book: Row, hedge: Row) -> None:
 
 @kernel
 def rewind_leg(book: Row, hedge: Row, leg: Row, latest: int) -> None:
-    """A leg's stamps have gone back from `latest`. What the hedge has used of them still stands."""
+    """Handle a leg whose stamps have gone back from `latest`. Ticks already used are not undone."""
     drop_waiting(book, hedge, leg)
     leg.stamps.late_before = max(leg.stamps.late_before, min(latest, leg.time, hedge.clock))
 
 
 @kernel
 def read_wall_clock(book: Row, hedge: Row, wall: int, now: int) -> None:
-    """The timer's part. `now` is what the hedge's tick time would be."""
+    """Take the timer's wall time, and drop waiting ticks from the future. `now` is in tick time."""
     hedge.clocks.wall = wall
-    limit_fast_path(hedge)
+    clock.limit_fast_path(hedge)
     doubted = False
     for offset in range(hedge.rules.legs):
         leg = leg_of(book, hedge, offset)
         stamps = leg.stamps
-        if stamps.waiting and wall_is_witness(hedge) and stamps.first > wall + hedge.rules.leap:
+        if (
+            stamps.waiting
+            and clock.wall_is_witness(hedge)
+            and stamps.first > wall + hedge.rules.leap
+        ):
             _refuse_waiting(book, hedge, leg)
         doubted |= leg.doubted
     if doubted:
@@ -190,7 +190,7 @@ def read_wall_clock(book: Row, hedge: Row, wall: int, now: int) -> None:
 
 @kernel
 def stop_waiting(book: Row, hedge: Row) -> bool:
-    """The input has ended. A leg that long went on alone was right, as nothing contradicted it."""
+    """At the end of the input, apply the ticks of a leg that long went on alone; drop the rest."""
     for offset in range(hedge.rules.price_legs if hedge.clocks.waiting_from else 0):
         stamps = leg_of(book, hedge, offset).stamps
         lasted = stamps.waiting and stamps.last - stamps.first > hedge.rules.leap

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from streamanova.kernels.arena import singles_of
-from streamanova.kernels.arithmetic import FAR, NEVER, copy, fill
+from streamanova.kernels.arithmetic import FAR, NEVER
 from streamanova.kernels.compiler import hot, kernel
 from streamanova.kernels.lag.sides import side_of
+from streamanova.kernels.linear import copy, fill
 from streamanova.kernels.memory import Floats, Row, clear
 from streamanova.kernels.robust.bands import add_moment
 from streamanova.model.limits import MATERIAL_LAG, MOST_LAG
@@ -30,8 +31,8 @@ CONTRASTS_SIZE = _CONTRASTS * (LAGS + 1)
 
 
 def span_size(is_target: Any) -> Any:
-    """Of a side. Only an instrument has contrasts."""
-    return (CHANGES_SIZE + ~is_target * CONTRASTS_SIZE) // 2
+    """The arena cells that each side needs. Only an instrument's has contrasts."""
+    return np.where(is_target, CHANGES_SIZE, CHANGES_SIZE + CONTRASTS_SIZE) // 2
 
 
 @hot
@@ -46,13 +47,13 @@ def forget_contrasts(book: Row, instrument: Row) -> None:
 
 @hot
 def _at(count: int) -> int:
-    """Where the ring has a kept time, in steps since the finder woke. The move to it follows."""
+    """Where the ring holds a change's time, in steps since the finder woke. Its size is next."""
     return 2 * (count & (_KEPT - 1))
 
 
 @kernel
 def note_price(book: Row, hedge: Row, offset: int, time: int, price: float) -> None:
-    """Keep a side's price, which comes no sooner than it is wanted, if it is a change."""
+    """Record a change of a side's price, and add it to the contrasts."""
     side, k = side_of(book, hedge, offset), hedge.rules.instruments
     ring, kept = singles_of(book, side.span, 0, CHANGES_SIZE), side.search.kept
     move = price - side.search.price
@@ -103,7 +104,7 @@ _NEIGHBOURS = 0.5  # on synchronous ticks three lags nearly tie, and the middle 
 
 @kernel
 def wake(book: Row, hedge: Row, time: int) -> None:
-    """Start to look or, if already looking, forget all but the last minutes."""
+    """Start looking for a lag or, if already looking, forget all but the last minutes."""
     lag = hedge.lag
     if not hedge.rules.finds_lag:
         return
@@ -129,7 +130,7 @@ def forget_changes(book: Row, hedge: Row) -> None:
 
 @kernel
 def rest_if_clear(book: Row, hedge: Row, time: int) -> None:
-    """On every tick, the finder would cost more than all the rest."""
+    """Pause the finder if it has seen no lag, as it costs more than all the rest of a tick."""
     lag, clear_of_lag = hedge.lag, True
     for i in range(hedge.rules.instruments):
         side = side_of(book, hedge, i)
@@ -142,7 +143,7 @@ def rest_if_clear(book: Row, hedge: Row, time: int) -> None:
 
 @kernel
 def is_holding_alerts(hedge: Row, time: int) -> bool:
-    """A late leg looks like a bad hedge, so the finder gets a few minutes to say which it is."""
+    """Whether alerts wait for the finder: a late leg looks like a bad hedge until it is found."""
     return hedge.lag.leaning_since != NEVER and time - hedge.lag.leaning_since < _LONGEST_HOLD
 
 

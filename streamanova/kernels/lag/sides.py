@@ -40,5 +40,5 @@ side_at = rows_of(SIDE)
 
 @hot
 def side_of(book: Row, hedge: Row, offset: int) -> Row:
-    """The target's comes after the instruments'."""
+    """A hedge's side by its offset: the instruments come first, and then the target."""
     return side_at(book.sides, hedge.rules.first_side + offset)

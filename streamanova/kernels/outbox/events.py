@@ -87,6 +87,6 @@ def withdraw_alert(book: Row, hedge: Row, kind: int, time: int) -> None:
 
 @kernel
 def fire_again(book: Row, hedge: Row, kind: int, time: int) -> Row:
-    """`fire`, in the place of the alert of this kind that may be firing."""
+    """Fire an alert, which replaces any of its kind that is firing."""
     _end(book, hedge, kind, time, REPLACEMENT)
     return fire(book, hedge, kind, time)

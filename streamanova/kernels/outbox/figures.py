@@ -11,16 +11,10 @@ from streamanova.kernels.outbox.money import write_delta, write_money
 from streamanova.kernels.outbox.records import figures_at, leg_figures, leg_figures_at
 from streamanova.kernels.outbox.status import IMPERFECT_HEDGE, write_status
 from streamanova.kernels.paper import latest_rho, report_anova
+from streamanova.kernels.robust import headline
 from streamanova.kernels.robust.bands import read_band, stretch_over
 from streamanova.kernels.robust.blocks import measured_total, unscored_error
 from streamanova.kernels.robust.candidates import candidate_count, measure_candidate
-from streamanova.kernels.robust.headline import (
-    RATIOS,
-    SHARES,
-    fit_headline,
-    half_width,
-    headline_vector,
-)
 from streamanova.kernels.robust.recent import recent_r2
 from streamanova.kernels.robust.tracks import SCALES, track_of
 from streamanova.kernels.state import is_or_was_firing, leg_of
@@ -76,7 +70,7 @@ def _market_value(book: Row, hedge: Row) -> float:
 
 @kernel
 def _write_error(book: Row, hedge: Row, out: Row) -> float:
-    """Returns, in money, the error of the blocks that await their scores."""
+    """Write the error and R². Returns the error, in money, of the blocks that await scores."""
     method, in_money = hedge.method, 0.0
     for number in range(SCALES):
         scale, horizon = method.scales[number], out.horizons[number]
@@ -105,7 +99,7 @@ def _r2(error: float, total: float) -> float:
 
 @kernel
 def _write_horizon(hedge: Row, scale: Row, unscored: float, out: Row) -> tuple[float, float]:
-    """Returns the total, and the half-width of the error's pointwise interval."""
+    """Write one horizon. Returns its total, and the half-width of its error's interval."""
     sums, out.blocks = scale.sums, scale.scored
     if scale.bars:
         out.bar_seconds = scale.seconds / scale.bars
@@ -125,14 +119,15 @@ def _write_horizon(hedge: Row, scale: Row, unscored: float, out: Row) -> tuple[f
 
 @kernel
 def _write_ratios(book: Row, hedge: Row, out: Row) -> None:
-    fitted, k = fit_headline(book, hedge), hedge.rules.instruments
-    ratios, shares = headline_vector(book, hedge, RATIOS), headline_vector(book, hedge, SHARES)
+    fitted, k = headline.fit_headline(book, hedge), hedge.rules.instruments
+    ratios = headline.headline_vector(book, hedge, headline.RATIOS)
+    shares = headline.headline_vector(book, hedge, headline.SHARES)
     slowest, fewest, largest_lag = k, _CLEARLY_FEWER * track_of(book, hedge, k).changes, 0.0
     for i in range(k):
         figures = leg_figures(book, out, i)
         figures.anova.ratios = latest_rho(book, hedge, i)
         if fitted.known:
-            half = half_width(book, hedge, i)
+            half = headline.half_width(book, hedge, i)
             figures.ratios = ratios[i]
             figures.ratios_low = ratios[i] - half
             figures.ratios_high = ratios[i] + half

@@ -87,7 +87,7 @@ def _is_over_budget(hedge: Row, money: Row) -> bool:
 
 @kernel
 def _is_soon_over_budget(hedge: Row, money: Row) -> bool:
-    """A position that has just grown has run little of its risk."""
+    """Whether the risk would be far over the budget within an hour, as after a large fill."""
     share = _SOON / max(hedge.hours.closes - hedge.settled, _SOON)
     soon = (1 - share) * money.risk**2 + share * money.risk_at_close**2
     return soon > (_FAR_OVER * hedge.rules.budget) ** 2

@@ -12,7 +12,8 @@ from streamanova.kernels.position.advice import can_advise, cost, smallest_trade
 from streamanova.kernels.position.pnl import holding_of
 from streamanova.kernels.robust.bands import lower_bound, read_band, standard_error, stretch_over
 from streamanova.kernels.robust.blocks import measured_total
-from streamanova.kernels.robust.scales import TERMS, wait_of
+from streamanova.kernels.robust.scales import wait_of
+from streamanova.kernels.sizes import TERMS
 from streamanova.kernels.state import leg_of
 from streamanova.model.messages import Basis
 
@@ -52,7 +53,7 @@ def _all_blocks_over_scored(hedge: Row) -> float:
 
 @kernel
 def read_risk(hedge: Row, unscored: float) -> tuple[float, float, float, float]:
-    """As `read_band`, in money squared. Where no position is known, it is the best hedge's."""
+    """The risk as `read_band` gives it, in money squared; the best hedge's if nothing is held."""
     band = hedge.risk.sums.risk if hedge.rules.is_held else hedge.risk.sums.error
     if band.scores.count == 0 and band.set_aside == 0:
         return NAN, NAN, NAN, NAN
@@ -96,7 +97,7 @@ def write_money(book: Row, hedge: Row, out: Row, unscored: float) -> None:
 
 @kernel
 def _write_positions(book: Row, hedge: Row, out: Row) -> float:
-    """Returns the variation a second that the trade would remove."""
+    """Write the positions and the advised trade. Returns the variation a second that it removes."""
     rules, k = hedge.rules, hedge.rules.instruments
     for offset in range(rules.price_legs if hedge.knows_position else 0):
         holding, leg = holding_of(book, hedge, offset), leg_of(book, hedge, offset)

@@ -9,7 +9,7 @@ from streamanova.kernels.memory import Row
 from streamanova.kernels.position.pnl import holding_of
 from streamanova.kernels.robust.bands import WARM_UP_BLOCKS
 from streamanova.kernels.robust.bars import TARGET_BIT
-from streamanova.kernels.robust.scales import TERMS
+from streamanova.kernels.sizes import TERMS
 from streamanova.kernels.state import is_or_was_firing, kind_number, leg_of
 from streamanova.model.messages import Status
 
@@ -18,33 +18,22 @@ WARMING_UP, OK, INCONCLUSIVE, REJECTED, STALE, CLOSED = range(len(get_args(Statu
 GOOD_R2 = 0.95
 _MOSTLY = 0.5
 
-(
-    NOTHING,
-    FIRST_TICK,
-    SESSION,
-    SILENT_LEG,
-    MOVING_LEG,
-    END_OF_GAP,
-    BLOCKS,
-    TOO_FEW_BARS,
-    DELTA,
-    LESS_NOISE,
-    LAG_FINDER,
-    HIGHER_R2,
-    LASTING_LEVEL,
-) = range(13)
+# What a hedge is waiting for: ticks, and then evidence. `engine.labels` has the words.
+NOTHING, FIRST_TICK, SESSION, SILENT_LEG, MOVING_LEG = range(5)
+END_OF_GAP, BLOCKS, TOO_FEW_BARS, DELTA = range(5, 9)
+LESS_NOISE, LAG_FINDER, HIGHER_R2, LASTING_LEVEL = range(9, 13)
 
 
 @kernel
 def bars_to_warm_up(instruments: int) -> int:
-    """The blocks too early to test, then those of the warm-up, then the last one's wait."""
+    """The bars before a first verdict: untested blocks, the warm-up, and the last block's wait."""
     untested = (2 * instruments + 1) // TERMS + 1
     return TERMS * (untested + WARM_UP_BLOCKS + instruments + 1) + 2
 
 
 @kernel
 def is_watched(book: Row, hedge: Row, offset: int) -> bool:
-    """A netted part that is not held may be as silent as it likes."""
+    """Whether a leg's silence matters. That of a netted part which is not held does not."""
     is_part = hedge.rules.is_netted and offset >= hedge.rules.instruments
     return not is_part or holding_of(book, hedge, offset).quantity != 0
 

@@ -10,7 +10,7 @@ from streamanova.kernels.position.pnl import holding_of, is_marked, trade_at_nex
 
 @kernel
 def offer_delta(hedge: Row, holding: Row, time: int, value: float) -> None:
-    """A delta applies to the moves after its time."""
+    """Queue a delta, which applies to the moves after its time."""
     holding.delta.next_value, holding.delta.next_time = value, time
     hedge.position.next_review = min(hedge.position.next_review, time)
 
@@ -56,7 +56,7 @@ def _hold(hedge: Row, holding: Row, held: float, time: int) -> None:
 
 @kernel
 def hold_from(hedge: Row, holding: Row, held: float, time: int) -> None:
-    """Hold another amount, with no fill to say at what price.
+    """Change what is held of an instrument, with no fill to give a price.
 
     A delta that comes in a night or an outage already reflects the move, so must not earn it.
     """

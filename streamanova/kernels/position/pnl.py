@@ -11,11 +11,11 @@ from streamanova.kernels.memory import Row, clear, fields, record, rows_of
 
 # An amount in money per point, what was paid for it, and when the last of it was.
 LOT = record(units="f8", cost="f8", time="i8")
-# There is one for each leg, at the same position in its table.
+# There is one for each leg, at the same index in its table.
 HOLDING = record(
     held="f8",  # money per point of the leg's price
     mark="f8",  # the price up to which P&L is counted. It outlasts the session; NaN if none.
-    plain="?",  # the next move needs no special care
+    plain="?",  # the next move takes the fast path: nothing awaits a price
     opened="?",  # it has been marked in this session
     quantity="f8",  # from the account
     held_in_jump="f8",  # when a large move came that was held back; NaN at other times
@@ -30,6 +30,7 @@ HOLDING = record(
     delta=record(value="f8", time="i8", paused="?", next_value="f8", next_time="i8"),
     moved="f8",  # by how much recent fills and deltas have changed its distance from the best
 )
+# What a hedge holds as a whole, and its P&L.
 POSITION = record(
     pnl="f8",
     unit_pnl="f8",  # for one unit of the target, and without slippage
@@ -130,7 +131,7 @@ def is_marked(hedge: Row, holding: Row, time: int) -> bool:
 
 @kernel
 def trade_at(hedge: Row, holding: Row, time: int, units: float, price: float) -> None:
-    """Count what a fill of that much money per point cost beyond the market's price."""
+    """Count a fill's slippage against the mark. `units` is in money per point."""
     if is_marked(hedge, holding, time):
         _add_slippage(hedge.position, units * (holding.mark - price))
         _add(holding.traded, units, units * price, time)
@@ -140,7 +141,7 @@ def trade_at(hedge: Row, holding: Row, time: int, units: float, price: float) ->
 
 @kernel
 def trade_unmarked(hedge: Row, holding: Row, time: int, units: float, price: float) -> None:
-    """For a fill that only the leg's next price can value."""
+    """Keep a fill until the leg's next price, as there is no mark to value it against."""
     lot = holding.unmarked
     if time - lot.time > hedge.rules.max_gap:
         _add(holding.earlier, lot.units, lot.cost, lot.time)
@@ -151,7 +152,7 @@ def trade_unmarked(hedge: Row, holding: Row, time: int, units: float, price: flo
 
 @kernel
 def trade_at_next_price(holding: Row, units: float) -> None:
-    """For a change that has no price of its own, when the market has left the mark behind."""
+    """Keep a change that has no price of its own, to be valued at the leg's next price."""
     holding.unpriced += units
     holding.plain = False
 
@@ -167,7 +168,7 @@ def restate(holding: Row, time: int, factor: float, amount: float) -> None:
 
 @kernel
 def reopen(book: Row, hedge: Row) -> None:
-    """The session's first prices were wrong. Value the night and the fills at the next ones."""
+    """Restart the P&L at the next prices, because the session's first ones were wrong."""
     position = hedge.position
     position.pnl = position.unit_pnl = position.overnight = position.slippage = 0.0
     position.started = False

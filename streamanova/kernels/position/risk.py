@@ -4,8 +4,6 @@
 would have removed, and the rest is *avoidable*.
 """
 
-from streamanova.kernels import arena as a
-from streamanova.kernels.arena import scratch
 from streamanova.kernels.compiler import kernel
 from streamanova.kernels.memory import Row, fields, record
 from streamanova.kernels.robust.bands import BAND, WARM_UP_BLOCKS, add_cautious, add_moment
@@ -62,9 +60,9 @@ def add_scored_block(book: Row, hedge: Row) -> None:
         add_cautious(book, sums.error, cautious_score(closing) * note.size_squared, blind)
     if not hedge.rules.is_held or note.delta_lapsed or not hedge.position.counts:
         return
-    track, before = pnl_track(book, hedge), scratch(book, a.OTHER_BEFORE)
-    hedge_twice(book, hedge, scale, track)
-    same, across = block_sums(scale, closing.block, before, scratch(book, a.OTHER_AFTER))
+    track = pnl_track(book, hedge)
+    before, after = hedge_twice(book, hedge, scale, track)
+    same, across = block_sums(scale, closing.block, before, after)
     v, unavoidable = history(book, track, scale), same + 2 * across
     same, across = block_sums(scale, closing.block, v, v)
     avoidable = same + 2 * across - unavoidable

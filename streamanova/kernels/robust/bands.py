@@ -2,7 +2,7 @@
 
 import math
 
-from streamanova.kernels.arena import SORTED, scratch
+from streamanova.kernels import scratch
 from streamanova.kernels.arithmetic import NAN, clip, median
 from streamanova.kernels.compiler import hot, kernel
 from streamanova.kernels.memory import Row, record
@@ -37,7 +37,7 @@ def add_cautious(book: Row, band: Row, score: float, blind: bool) -> None:
     size, cap = abs(score), _CAP * math.sqrt(cautious.squares)
     if cautious.count >= _UNCAPPED and size > cap:
         # A lasting rise lifts the cap at once. One jump, which spans three blocks, does not.
-        sizes = scratch(book, SORTED)
+        sizes = scratch.claim(book, scratch.SORTED)
         for i in range(_UNCAPPED):
             sizes[i] = band.latest[i]
         cap = max(cap, _LASTING_RISE * median(sizes, _UNCAPPED))
@@ -70,7 +70,7 @@ def lower_bound(band: Row, level: float) -> float:
 
 @kernel
 def stretch_over(measured_total: float, unmeasured_total: float) -> float:
-    """What makes sums that were measured in step cover the whole session, at the same shares."""
+    """The factor that extends sums measured with the legs in step to the whole session."""
     return 1 + unmeasured_total / measured_total if measured_total > 0 else 1.0
 
 

@@ -47,7 +47,7 @@ def observe(bar: Row, track: Row, bit: int, time: int, price: float) -> None:
 
 @hot
 def sample(bar: Row, time: int, pnl: float) -> tuple[bool, bool]:
-    """End a timestamp. Whether every awaited leg has now moved, and whether the bar is complete."""
+    """End a timestamp. Returns whether every awaited leg has moved, and whether the bar is full."""
     sampled, refreshed = covers(bar.ticked, bar.awaited), covers(bar.moved, bar.awaited)
     age = time - bar.start
     bar.samples += sampled

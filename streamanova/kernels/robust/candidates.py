@@ -6,15 +6,15 @@ the two residuals.
 
 import math
 
-from streamanova.kernels import arena as a
-from streamanova.kernels.arena import scratch
+from streamanova.kernels import scratch
 from streamanova.kernels.arithmetic import NAN, clip
 from streamanova.kernels.compiler import kernel
 from streamanova.kernels.memory import Floats, Row
 from streamanova.kernels.robust.bands import WARM_UP_BLOCKS, boundary
 from streamanova.kernels.robust.blocks import block_sums, fit_before_next, hedge_twice
-from streamanova.kernels.robust.scales import TERMS, wait_of
+from streamanova.kernels.robust.scales import wait_of
 from streamanova.kernels.robust.tracks import SCALES, history, track_of
+from streamanova.kernels.sizes import TERMS
 from streamanova.model.messages import HORIZONS
 
 _LEAST_OF_RAW = 0.25  # a sum of scores is taken as at least this share of the raw residuals
@@ -32,8 +32,6 @@ def _score(scale: Row, block: int, one: Floats, other: Floats) -> float:
 @kernel
 def score_candidates(book: Row, hedge: Row, scale: Row) -> None:
     closing, rules = book.closing, hedge.rules
-    y_before, y_after = scratch(book, a.BEFORE), scratch(book, a.AFTER)
-    before, after = scratch(book, a.OTHER_BEFORE), scratch(book, a.OTHER_AFTER)
     for offset in range(rules.instruments + 1, rules.first_part_track):
         track = track_of(book, hedge, offset)
         sums = track.candidate[scale.rules.number]
@@ -42,7 +40,8 @@ def score_candidates(book: Row, hedge: Row, scale: Row) -> None:
         # One that came late has first to fill the blocks that are waiting, and some before them.
         if not closing.tested or sums.bars < TERMS * min(scale.run.closed, 2 * wait_of(hedge)):
             continue
-        hedge_twice(book, hedge, scale, track)
+        before, after = hedge_twice(book, hedge, scale, track)
+        y_before, y_after = scratch.kept(book, scratch.BEFORE), scratch.kept(book, scratch.AFTER)
         q, v = closing.q, _score(scale, closing.block, before, after)
         s = (
             _score(scale, closing.block, y_before, after)

@@ -6,9 +6,9 @@ K* = A + 2.5C also cancels some noise that outlasts a bar. Terms are given as po
 history, from `first` to `last`, both included.
 """
 
-from streamanova.kernels.arena import AXX, AXY, FACTORS, KXX, KXY, STEP, scratch
-from streamanova.kernels.arithmetic import copy, factorise, fill, row_times, solve, triangle
+from streamanova.kernels import scratch
 from streamanova.kernels.compiler import hot, kernel
+from streamanova.kernels.linear import copy, factorise, fill, row_times, solve, triangle
 from streamanova.kernels.memory import Floats, Row
 from streamanova.kernels.robust.tracks import history, track_of
 
@@ -66,15 +66,17 @@ def moving_instruments(book: Row, hedge: Row, scale: Row, first: int, last: int)
 
 
 @hot
-def clear_sums(book: Row, k: int) -> None:
-    fill(scratch(book, AXX), 0.0, triangle(k))
-    fill(scratch(book, KXX), 0.0, triangle(k))
+def clear_sums(book: Row, k: int) -> tuple[Floats, Floats]:
+    axx, kxx = scratch.claim(book, scratch.AXX), scratch.claim(book, scratch.KXX)
+    fill(axx, 0.0, triangle(k))
+    fill(kxx, 0.0, triangle(k))
+    return axx, kxx
 
 
 @kernel
-def add_instrument_sums(book: Row, hedge: Row, scale: Row, first: int, last: int) -> None:
-    """Add these terms to the scratch matrices AXX and KXX."""
-    axx, kxx = scratch(book, AXX), scratch(book, KXX)
+def add_instrument_sums(
+    book: Row, hedge: Row, scale: Row, first: int, last: int, axx: Floats, kxx: Floats
+) -> None:
     for i in range(hedge.rules.instruments):
         x = history(book, track_of(book, hedge, i), scale)
         for j in range(i + 1):
@@ -85,13 +87,15 @@ def add_instrument_sums(book: Row, hedge: Row, scale: Row, first: int, last: int
 
 @kernel
 def prepare_fits(book: Row, k: int, usable: int) -> None:
-    factorise(scratch(book, AXX), k, usable, RIDGE, scratch(book, FACTORS))
+    factorise(
+        scratch.read(book, scratch.AXX), k, usable, RIDGE, scratch.claim(book, scratch.FACTORS)
+    )
 
 
 @kernel
 def cross_sums(book: Row, hedge: Row, scale: Row, y: Floats, first: int, last: int) -> None:
     """Write the sums of `y` with each instrument to the scratch vectors AXY and KXY."""
-    axy, kxy = scratch(book, AXY), scratch(book, KXY)
+    axy, kxy = scratch.claim(book, scratch.AXY), scratch.claim(book, scratch.KXY)
     for i in range(hedge.rules.instruments):
         a, c = term_sums(history(book, track_of(book, hedge, i), scale), y, first, last)
         axy[i], kxy[i] = a, a + 2 * c
@@ -99,13 +103,13 @@ def cross_sums(book: Row, hedge: Row, scale: Row, y: Floats, first: int, last: i
 
 @hot
 def plain_fit(book: Row, k: int, out: Floats) -> None:
-    copy(out, scratch(book, AXY), k)
-    solve(scratch(book, FACTORS), k, out)
+    copy(out, scratch.read(book, scratch.AXY), k)
+    solve(scratch.read(book, scratch.FACTORS), k, out)
 
 
 @kernel
 def improve_fit(book: Row, k: int, steps: int, ratios: Floats) -> None:
-    """Step from A towards K, which undoes the pull of noise towards zero. K itself is too rough."""
+    """Move the ratios towards the fit on K, which is free of noise but too rough to solve alone."""
     if k == 1:  # the same code, which the compiler then frees of its loops
         _step(book, 1, steps, ratios)
     else:
@@ -114,11 +118,13 @@ def improve_fit(book: Row, k: int, steps: int, ratios: Floats) -> None:
 
 @hot
 def _step(book: Row, k: int, steps: int, ratios: Floats) -> None:
-    kxx, kxy, step = scratch(book, KXX), scratch(book, KXY), scratch(book, STEP)
+    kxx = scratch.read(book, scratch.KXX)
+    kxy = scratch.read(book, scratch.KXY)
+    step = scratch.claim(book, scratch.STEP)
     for _ in range(steps):
         for i in range(k):
             step[i] = kxy[i] - row_times(kxx, i, ratios, k)
-        solve(scratch(book, FACTORS), k, step)
+        solve(scratch.read(book, scratch.FACTORS), k, step)
         for i in range(k):
             ratios[i] += _STEP * step[i]
 

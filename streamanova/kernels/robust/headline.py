@@ -2,24 +2,17 @@
 
 import math
 
-from streamanova.kernels import arena as a
-from streamanova.kernels.arena import SPAN, part_of, scratch
-from streamanova.kernels.arithmetic import (
-    NAN,
-    cell,
-    copy,
-    eliminate,
-    fill,
-    quadratic,
-    row_times,
-    triangle,
-)
+from streamanova.kernels import scratch
+from streamanova.kernels.arena import SPAN, part_of
+from streamanova.kernels.arithmetic import NAN
 from streamanova.kernels.compiler import hot, kernel
-from streamanova.kernels.memory import Floats, Row, fields, floats, record
+from streamanova.kernels.linear import cell, copy, eliminate, fill, quadratic, row_times, triangle
+from streamanova.kernels.memory import Floats, Row, fields, record
 from streamanova.kernels.robust import fits
 from streamanova.kernels.robust.fits import term_sums
-from streamanova.kernels.robust.scales import HEADLINE_BLOCKS, TERMS, last_term
+from streamanova.kernels.robust.scales import last_term
 from streamanova.kernels.robust.tracks import history, target_track, track_of
+from streamanova.kernels.sizes import HEADLINE_BLOCKS, TERMS
 
 RATIO_ERRORS = 2.3  # standard errors in a 95% interval, on a full window
 LEAST_BLOCKS = 4
@@ -75,7 +68,7 @@ def fit_headline(book: Row, hedge: Row) -> Row:
     steps = min(fitted.blocks, _MOST_STEPS)
     fits.plain_fit(book, k, ratios)
     fits.improve_fit(book, k, steps, ratios)
-    copy(headline_matrix(book, hedge, A_MATRIX), scratch(book, a.AXX), triangle(k))
+    copy(headline_matrix(book, hedge, A_MATRIX), scratch.read(book, scratch.AXX), triangle(k))
     _share_out(book, hedge)
     _measure_noise(book, hedge, ages, end, steps)
     return fitted
@@ -86,8 +79,8 @@ def _sum_blocks(book: Row, hedge: Row, ages: int, end: int) -> None:
     """Fill the scratch sums from each run of blocks without a jump."""
     fitted, scale, k = hedge.method.headline.fitted, hedge.method.scales[0], hedge.rules.instruments
     y = history(book, target_track(book, hedge), scale)
-    axy, kxy = scratch(book, a.AXY), scratch(book, a.KXY)
-    fits.clear_sums(book, k)
+    axy, kxy = scratch.claim(book, scratch.AXY), scratch.claim(book, scratch.KXY)
+    axx, kxx = fits.clear_sums(book, k)
     fill(axy, 0.0, k)
     fill(kxy, 0.0, k)
     fitted.blocks, fitted.ayy, newest = 0, 0.0, 0
@@ -96,7 +89,7 @@ def _sum_blocks(book: Row, hedge: Row, ages: int, end: int) -> None:
             continue
         if age > newest:
             first, last = end - TERMS * age + 1, end - TERMS * newest
-            fits.add_instrument_sums(book, hedge, scale, first, last)
+            fits.add_instrument_sums(book, hedge, scale, first, last, axx, kxx)
             for i in range(k):
                 same, across = term_sums(
                     history(book, track_of(book, hedge, i), scale), y, first, last
@@ -109,9 +102,9 @@ def _sum_blocks(book: Row, hedge: Row, ages: int, end: int) -> None:
 
 @kernel
 def _share_out(book: Row, hedge: Row) -> None:
-    """Each instrument's share of what they all remove, when they are added in order."""
+    """Work out each instrument's share of what they all remove, when they are added in order."""
     fitted, k = hedge.method.headline.fitted, hedge.rules.instruments
-    axx, factors = scratch(book, a.AXX), scratch(book, a.FACTORS)
+    axx, factors = scratch.read(book, scratch.AXX), scratch.read(book, scratch.FACTORS)
     ratios, shares = headline_vector(book, hedge, RATIOS), headline_vector(book, hedge, SHARES)
     for i in range(k):
         shares[i] = row_times(axx, i, ratios, k)
@@ -121,9 +114,8 @@ def _share_out(book: Row, hedge: Row) -> None:
         diagonal = triangle(i) + i
         shares[i] = shares[i] ** 2 / factors[diagonal] if factors[diagonal] > 0 else 0.0
         total += shares[i]
-        fitted.collinear |= (fitted.usable >> i) & 1 and factors[diagonal] < _COLLINEAR * axx[
-            diagonal
-        ]
+        if (fitted.usable >> i) & 1 and factors[diagonal] < _COLLINEAR * axx[diagonal]:
+            fitted.collinear = True
     for i in range(k):
         shares[i] = shares[i] / total if total > 0 else 0.0
 
@@ -133,9 +125,9 @@ def _measure_noise(book: Row, hedge: Row, ages: int, end: int, steps: int) -> No
     """Put each block's share of the fit's equations through the same fit, and sum the squares."""
     fitted, scale, k = hedge.method.headline.fitted, hedge.method.scales[0], hedge.rules.instruments
     # The fit is linear, so its response to each instrument's equation gives that to any block's.
-    influence = scratch(book, a.FIT)
-    axy = scratch(book, a.AXY)
-    kxy = scratch(book, a.KXY)
+    influence, responses = scratch.claim(book, scratch.FIT), scratch.claim(book, scratch.RESPONSE)
+    axy = scratch.claim(book, scratch.AXY)
+    kxy = scratch.claim(book, scratch.KXY)
     widths = headline_vector(book, hedge, HALF_WIDTHS)
     for i in range(k):
         for j in range(k):
@@ -143,8 +135,8 @@ def _measure_noise(book: Row, hedge: Row, ages: int, end: int, steps: int) -> No
         fits.plain_fit(book, k, influence)
         fits.improve_fit(book, k, steps, influence)
         for j in range(k):
-            _response(book, k, j)[i] = influence[j]
-    y, left = history(book, target_track(book, hedge), scale), scratch(book, a.AS_HELD)
+            responses[j * k + i] = influence[j]  # how much ratio j moves with equation i
+    y, left = history(book, target_track(book, hedge), scale), scratch.claim(book, scratch.AS_HELD)
     ratios = headline_vector(book, hedge, RATIOS)
     fits.residuals(book, hedge, scale, y, ratios, end - TERMS * ages, end, left)
     if k == 1:  # the same code, which the compiler then frees of its loops
@@ -154,7 +146,7 @@ def _measure_noise(book: Row, hedge: Row, ages: int, end: int, steps: int) -> No
     few = (1 + _STUDENT_EXCESS / max(fitted.blocks - 1, 1)) / (
         1 + _STUDENT_EXCESS / (HEADLINE_BLOCKS - 1)
     )
-    covariance, axx = headline_matrix(book, hedge, COVARIANCE), scratch(book, a.AXX)
+    covariance, axx = headline_matrix(book, hedge, COVARIANCE), scratch.read(book, scratch.AXX)
     noise = 0.0
     for i in range(k):
         for j in range(i + 1):
@@ -170,8 +162,8 @@ def _add_influences(book: Row, hedge: Row, k: int, ages: int, end: int) -> None:
     """Sum the products of the blocks' shares of the equations, and pass that through the fit."""
     scale = hedge.method.scales[0]
     fitted = hedge.method.headline.fitted
-    left = scratch(book, a.AS_HELD)
-    shares, products = scratch(book, a.FIT), scratch(book, a.POOL_FACTORS)
+    left = scratch.read(book, scratch.AS_HELD)
+    shares, products = scratch.claim(book, scratch.FIT), scratch.claim(book, scratch.POOL_FACTORS)
     fill(products, 0.0, triangle(k))
     for age in range(ages):
         for i in range(0 if (fitted.jumped >> age) & 1 else k):
@@ -181,16 +173,13 @@ def _add_influences(book: Row, hedge: Row, k: int, ages: int, end: int) -> None:
             for j in range(i + 1):
                 products[triangle(i) + j] += shares[i] * shares[j]
     covariance = headline_matrix(book, hedge, COVARIANCE)
+    responses = scratch.read(book, scratch.RESPONSE)
+    one, other = scratch.claim(book, scratch.AXY), scratch.claim(book, scratch.KXY)
     for i in range(k):
         for j in range(i + 1):
-            one, other = _response(book, k, i), _response(book, k, j)
+            for n in range(k):
+                one[n], other[n] = responses[i * k + n], responses[j * k + n]
             covariance[triangle(i) + j] = quadratic(products, one, other, k)
-
-
-@hot
-def _response(book: Row, k: int, ratio: int) -> Floats:
-    """How much a ratio moves with each instrument's equation."""
-    return floats(book.scratch, a.RESPONSE * a.SCRATCH_SIZE + ratio * k, k)
 
 
 @kernel

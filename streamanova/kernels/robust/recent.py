@@ -3,20 +3,14 @@
 import math
 from typing import Any
 
-from streamanova.kernels.arena import RESPONSE, SORTED, scratch
+from streamanova.kernels import scratch
 from streamanova.kernels.arithmetic import NAN, clip, median
 from streamanova.kernels.compiler import hot, kernel
 from streamanova.kernels.memory import Row, record
 from streamanova.kernels.robust.fits import residuals
-from streamanova.kernels.robust.scales import (
-    HEADLINE_BLOCKS,
-    TERMS,
-    last_term,
-    note_of,
-    slot_of,
-    target_as_held,
-)
+from streamanova.kernels.robust.scales import last_term, note_of, slot_of, target_as_held
 from streamanova.kernels.robust.tracks import ratios_in, target_track
+from streamanova.kernels.sizes import HEADLINE_BLOCKS, TERMS
 
 CONFIRMING_BLOCKS = 12
 _BASELINE_BLOCKS, _LEAST_BASELINE = HEADLINE_BLOCKS, 8
@@ -55,7 +49,7 @@ def remember(recent: Row, closing: Row, seconds: float) -> None:
 
 @kernel
 def forget_if_outgrown(recent: Row, ayy: float) -> None:
-    """A netted book that now varies by `ayy` a block cannot be judged by a far smaller one."""
+    """Forget the recent blocks if a netted book has grown so much that they are no baseline."""
     count, total = min(recent.count, _BASELINE_BLOCKS), 0.0
     for age in range(count):
         total += recent.ayy[_back(recent, age)]
@@ -74,7 +68,7 @@ def recent_r2(recent: Row) -> float:
 
 @hot
 def _may_have_median_below(ring: Any, count: int, limit: float) -> bool:
-    """False if no `count` of its values have. This settles nearly every block without sorting."""
+    """Whether `count` of the values could have a median below `limit`. This spares most sorts."""
     below = 0
     for i in range(_KEPT):
         below += ring[i] < limit
@@ -83,7 +77,7 @@ def _may_have_median_below(ring: Any, count: int, limit: float) -> bool:
 
 @kernel
 def _median_of(book: Row, recent: Row, ring: Any, newest: int, count: int) -> float:
-    values = scratch(book, SORTED)
+    values = scratch.claim(book, scratch.SORTED)
     for i in range(count):
         values[i] = ring[_back(recent, newest + i)]
     return median(values, count)
@@ -99,19 +93,15 @@ def jump_size(book: Row, hedge: Row) -> float:
         return 0.0
     first, last = last_term(scale, block - 1) - TERMS + 1, last_term(scale, block + 1)
     p = ratios_in(book, hedge, target_track(book, hedge), scale, slot_of(hedge, block - 1))
-    y, left = target_as_held(book, hedge, scale, block - 1), scratch(book, RESPONSE)
+    y, left = target_as_held(book, hedge, scale, block - 1), scratch.claim(book, scratch.RESPONSE)
     residuals(book, hedge, scale, y, p, first, last, left)
     move = 0.0
     for j in range(first, last + 1):
         move += left[j]
     for near in range(block - 1, block + 2):
         move += note_of(hedge, scale, near).cut_move
-    return (
-        move
-        if _median_of(book, recent, recent.ayy, 1, count)
-        < min(most_usual, move * move / JUMP_FACTOR)
-        else 0.0
-    )
+    usual = _median_of(book, recent, recent.ayy, 1, count)
+    return move if usual < min(most_usual, move * move / JUMP_FACTOR) else 0.0
 
 
 @kernel

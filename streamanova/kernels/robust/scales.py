@@ -4,24 +4,21 @@ With k instruments a block is scored k + 1 blocks after it closes, its *wait*. U
 note, and a slot in each track for the ratios that were fitted before it.
 """
 
-from streamanova.kernels.arena import AS_HELD, scratch
-from streamanova.kernels.arithmetic import fill
+from streamanova.kernels import scratch
 from streamanova.kernels.compiler import hot, kernel
+from streamanova.kernels.linear import fill
 from streamanova.kernels.memory import Floats, Row, clear, fields, record
 from streamanova.kernels.robust.bands import BAND
 from streamanova.kernels.robust.tracks import SCALES, history, ratios_in, target_track, track_of
+from streamanova.kernels.sizes import HEADLINE_BLOCKS, HISTORY_SLACK, TERMS, history_size
 from streamanova.model.limits import MOST_INSTRUMENTS
 from streamanova.model.messages import HORIZONS
 
-TERMS = 4  # in a block
-WINDOW_WAITS = 4  # the window that gives a block its earlier ratios, in waits
 DRIFT_WAITS = 3
-HEADLINE_BLOCKS = 64
 _SPARE_SLOTS = 3  # beyond the wait: the open block, the one being scored, and the one before it
-_MOST_SLOTS = 16
+_MOST_SLOTS = 1 << (MOST_INSTRUMENTS + _SPARE_SLOTS).bit_length()
 _MOST_WAIT = MOST_INSTRUMENTS + 1
 _BARS_IN_A_LONGER = HORIZONS[1]
-_SLACK = 16  # room after the history, so that it need not be moved at every bar
 
 NOTE = record(
     seconds="f8",
@@ -53,7 +50,7 @@ SCALE = record(
 
 
 def slot_count(k: int) -> int:
-    """A power of two, which spares a division."""
+    """The slots that a hedge of k instruments needs, as a power of two to spare a division."""
     return 1 << (k + _SPARE_SLOTS).bit_length()
 
 
@@ -61,10 +58,9 @@ def scale_rules(k: int) -> tuple[list[tuple[int, int, int, int]], int]:
     """`SCALE.rules` for each scale, and the size of a track's span."""
     rules, start = [], 0
     for number in range(SCALES):
-        blocks = max(WINDOW_WAITS * (k + 1), HEADLINE_BLOCKS if number == 0 else 0)
-        kept = TERMS * (blocks + 1)
-        rules.append((number, start, kept, kept + _SLACK))
-        start += kept + _SLACK + (slot_count(k) + 1) * k
+        size = history_size(k, HEADLINE_BLOCKS if number == 0 else 0)
+        rules.append((number, start, size - HISTORY_SLACK, size))
+        start += size + (slot_count(k) + 1) * k
     return rules, start
 
 
@@ -102,7 +98,7 @@ def tracks_in(hedge: Row, scale: Row) -> int:
 
 @kernel
 def gather(book: Row, hedge: Row, scale: Row, seconds: float) -> float:
-    """Add a shorter bar. If that ends a bar, write the changes and give its length; else 0."""
+    """Add a shorter bar to this scale's open bar. Returns its seconds if that ends it; else 0."""
     run = scale.run
     run.shorter_bars += 1
     run.shorter_seconds += seconds
@@ -128,13 +124,13 @@ def add_bar(book: Row, hedge: Row, scale: Row, seconds: float) -> bool:
     run, rules = scale.run, scale.rules
     if hedge.rules.is_netted:
         _net_changes(book, hedge, scale)
-    surplus = _SLACK if run.length == rules.capacity else 0
+    surplus = HISTORY_SLACK if run.length == rules.capacity else 0
     run.length += 1 - surplus
     for offset in range(tracks_in(hedge, scale)):
         track = track_of(book, hedge, offset)
         changes = history(book, track, scale)
         for j in range(rules.kept if surplus else 0):
-            changes[j] = changes[j + _SLACK]
+            changes[j] = changes[j + HISTORY_SLACK]
         changes[run.length - 1] = track.change
     scale.bars += 1
     scale.seconds += seconds
@@ -154,7 +150,7 @@ def add_bar(book: Row, hedge: Row, scale: Row, seconds: float) -> bool:
 
 @kernel
 def _net_changes(book: Row, hedge: Row, scale: Row) -> None:
-    """A netted target's history is at the weights of now. A block keeps those it began with."""
+    """Sum a netted target's change at today's weights, and store each block's first weights."""
     target, slot = target_track(book, hedge), slot_of(hedge, scale.run.closed)
     target.change = 0.0
     for offset in range(hedge.rules.first_part_track, hedge.rules.price_tracks):
@@ -181,7 +177,7 @@ def target_as_held(book: Row, hedge: Row, scale: Row, block: int) -> Floats:
     """The target's changes from that block on, at the weights with which it began."""
     if scale.run.reweighted <= block:
         return history(book, target_track(book, hedge), scale)
-    y, length = scratch(book, AS_HELD), scale.run.length
+    y, length = scratch.claim(book, scratch.AS_HELD), scale.run.length
     fill(y, 0.0, length)
     for offset in range(hedge.rules.first_part_track, hedge.rules.price_tracks):
         part = track_of(book, hedge, offset)

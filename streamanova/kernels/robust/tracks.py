@@ -83,7 +83,7 @@ def set_price(track: Row, bar: Row, time: int, price: float) -> bool:
 
 @kernel
 def _take_first(track: Row, bar: Row, time: int, price: float) -> None:
-    """The way to a first price is no move."""
+    """Start a track at its first price, without counting a move to it."""
     track.opening = track.opening - track.price + price
     track.previous = track.previous - track.price + price
     track.price, track.priced, track.changed_at = price, True, time

@@ -33,7 +33,7 @@ def trading_time(hedge: Row, start: int, end: int) -> int:
 
 @kernel
 def oldest_unflagged(book: Row, hedge: Row) -> int:
-    """The last tick of the leg that would be the next to go stale."""
+    """The time of the last tick of the leg that would be the next to go stale."""
     oldest = FAR
     for offset in range(hedge.rules.price_legs):
         leg = leg_of(book, hedge, offset)
@@ -44,7 +44,7 @@ def oldest_unflagged(book: Row, hedge: Row) -> int:
 
 @kernel
 def frozen_at(hedge: Row) -> int:
-    """When the open bar will have lasted far longer than this hedge's bars do."""
+    """The time at which the open bar will be so old that a leg counts as frozen."""
     scale = hedge.method.scales[0]
     usual = (
         scale.seconds / scale.bars * 1e9 if scale.bars else SLOW_HORIZONS * float(hedge.bar.horizon)
@@ -94,7 +94,7 @@ def flag_silent_legs(book: Row, hedge: Row, now: int, by_timer: bool) -> None:
 
 @kernel
 def _count_lapse(book: Row, hedge: Row, leg: int, time: int) -> bool:
-    """Count a lapse of that leg, or of several. True if it belongs to the alert that is firing."""
+    """Count a silence of that leg (−1 for several). True if the firing alert already covers it."""
     lapses = hedge.lapses
     is_soon = time - lapses.ended_at <= (EPISODE_SILENCES + 1) * hedge.rules.stale_after
     again = lapses.count > 0 and leg >= 0 and leg == lapses.leg and is_soon
@@ -159,7 +159,7 @@ _WORTH_ANOTHER = 4.0  # times the move in the last alert
 
 @kernel
 def note_gap(book: Row, hedge: Row, time: int) -> None:
-    """A thin leg, or ticks so sparse that every move is a gap, raise a few alerts, not one each."""
+    """Record a gap. Gaps that come close together share an alert, as on a thinly traded leg."""
     gaps, grid, unreported = hedge.session.gaps, hedge.paper.grid, hedge.session.gaps.unreported
     if hedge.bar.has_previous and not (
         hedge.session.frozen or hedge.lag.shifted or hedge.rules.is_netted
@@ -186,7 +186,7 @@ def note_gap(book: Row, hedge: Row, time: int) -> None:
 
 @kernel
 def _note_cut_bar(book: Row, hedge: Row) -> None:
-    """Keep for `jump` what moved in the bar that the gap cut short, as in a crash before a halt."""
+    """Keep the move in the bar that a gap cut short, so that `jump` sees a crash before a halt."""
     scale, target = hedge.method.scales[0], target_track(book, hedge)
     p, hedged = ratios_in(book, hedge, target, scale, slot_of(hedge, scale.run.closed)), 0.0
     for i in range(hedge.rules.instruments):
@@ -202,7 +202,7 @@ def _note_cut_bar(book: Row, hedge: Row) -> None:
 
 @kernel
 def report_past_gaps(book: Row, hedge: Row, time: int) -> None:
-    """Bars have resumed. A thin leg's gaps wait for the end of their episode."""
+    """Report the unreported gaps now that bars have resumed, unless their episode goes on."""
     gaps = hedge.session.gaps
     if not gaps.is_episode or time - gaps.last_time > EPISODE_SILENCES * hedge.rules.max_gap:
         report_gaps(book, hedge, time)
@@ -272,7 +272,7 @@ LAGGING_LEG = kind_number("lagging_leg")
 
 @kernel
 def report_lag(book: Row, hedge: Row, time: int, instrument: int) -> None:
-    """An instrument's lag has been shown. One alert stands for the hedge, about its largest."""
+    """Raise or update the hedge's one `lagging_leg` alert, which is about its largest lag."""
     side, wanders = side_of(book, hedge, instrument), hedge.lag.wanders
     shown = side.search.widest if wanders and side.search.widest else side.lag
     began_to_wander = wanders and not hedge.lag.alerted_wandering
@@ -309,7 +309,7 @@ _SPOILT_BARS = 3  # a bar's mean enters two changes, and each of those the next 
 
 @kernel
 def check_delta(book: Row, hedge: Row, time: int, lapsed: bool) -> None:
-    """At each bar. The blocks that a lapse touches say nothing about the held ratios."""
+    """At each bar, mark the blocks that lacked a delta, and fire if it has been missing long."""
     method, scale = hedge.method, hedge.method.scales[0]
     method.spoilt_bars = _SPOILT_BARS if lapsed else max(method.spoilt_bars - 1, 0)
     method.lapsed_bars = method.lapsed_bars + 1 if lapsed else 0

@@ -2,22 +2,15 @@
 
 import math
 
-from streamanova.kernels import arena as a
-from streamanova.kernels.arena import scratch
-from streamanova.kernels.arithmetic import NEVER, quadratic
+from streamanova.kernels import scratch
+from streamanova.kernels.arithmetic import NEVER
 from streamanova.kernels.compiler import kernel
 from streamanova.kernels.lag.finder import is_holding_alerts, wake
+from streamanova.kernels.linear import quadratic
 from streamanova.kernels.memory import Floats, Row
-from streamanova.kernels.outbox.events import (
-    BLOCK_SCORED,
-    fire,
-    fire_again,
-    name_leg,
-    post,
-    recover,
-)
+from streamanova.kernels.outbox import events
 from streamanova.kernels.outbox.status import IMPERFECT_HEDGE
-from streamanova.kernels.position.advice import can_advise, cost, cost_of_noise, distance, is_far
+from streamanova.kernels.position import advice
 from streamanova.kernels.position.pnl import holding_of
 from streamanova.kernels.position.risk import RATIO_SLACK
 from streamanova.kernels.robust.bands import lower_bound
@@ -32,8 +25,9 @@ from streamanova.kernels.robust.recent import (
     latest_rate,
     residual_level,
 )
-from streamanova.kernels.robust.scales import TERMS, last_term, note_of, slot_of, wait_of
+from streamanova.kernels.robust.scales import last_term, note_of, slot_of, wait_of
 from streamanova.kernels.robust.tracks import history, pnl_track, ratios_in, target_track, track_of
+from streamanova.kernels.sizes import TERMS
 from streamanova.kernels.state import kind_number
 
 # `imperfect_hedge`: even the best ratios leave more than the tolerance.
@@ -60,7 +54,7 @@ def check_imperfect(book: Row, hedge: Row, time: int) -> None:
         method.bound_has_fired = method.bound_has_fired or _bound_is_over(hedge)
         if has_turned(bet):
             bet.wealth = 0.0
-            recover(book, hedge, IMPERFECT_HEDGE, time)
+            events.recover(book, hedge, IMPERFECT_HEDGE, time)
         elif not method.named_candidate and has_shown_candidate(book, hedge):
             _fire_imperfect(book, hedge, time)  # it fired before it could say what to add
         return
@@ -77,7 +71,7 @@ def check_imperfect(book: Row, hedge: Row, time: int) -> None:
 @kernel
 def _fire_imperfect(book: Row, hedge: Row, time: int) -> None:
     hedge.method.named_candidate = has_shown_candidate(book, hedge)
-    fire_again(book, hedge, IMPERFECT_HEDGE, time)
+    events.fire_again(book, hedge, IMPERFECT_HEDGE, time)
 
 
 @kernel
@@ -100,7 +94,7 @@ def bet_on_ratios(book: Row, hedge: Row, time: int) -> None:
     """Bet on the block just closed that the P&L moves the way in which the window found it to.
 
     By Cauchy-Schwarz, the score has no positive mean in any direction while the avoidable share is
-    within the tolerance. The scratch sums must be the window's.
+    within the tolerance.
     """
     closing = book.closing
     scale = hedge.method.scales[0]
@@ -112,7 +106,7 @@ def bet_on_ratios(book: Row, hedge: Row, time: int) -> None:
         return
     z = ratios_in(book, hedge, track, scale, slot_of(hedge, block))
     per_block = TERMS / (closing.last - closing.first + 1)
-    zz = per_block * quadratic(scratch(book, a.AXX), z, z, k)
+    zz = per_block * quadratic(scratch.kept(book, scratch.AXX), z, z, k)
     vv = per_block * term_sums(v, v, closing.first, closing.last)[0]
     if zz > 0 and vv > 0:
         along = _along(book, hedge, z)
@@ -124,7 +118,7 @@ def bet_on_ratios(book: Row, hedge: Row, time: int) -> None:
         excess = same + 2 * across - (own_same + 2 * own_across) * math.sqrt(allowed / zz)
         score = excess / (math.sqrt(zz) * math.sqrt(vv)) - _SCORE_MARGIN
         place_bet(bet, score, note.seconds, closing.blind or note.doubtful)
-    elif hedge.firing[DELTA_OFF]:  # a P&L that is_or_was_firing still is as hedged as can be
+    elif hedge.firing[DELTA_OFF]:  # a P&L that stands still is as hedged as can be
         place_bet(bet, -_SCORE_MARGIN, note.seconds, True)
     if hedge.firing[DELTA_OFF]:
         if has_turned(bet):
@@ -141,7 +135,7 @@ def _in_grace(hedge: Row, time: int) -> bool:
 @kernel
 def _along(book: Row, hedge: Row, z: Floats) -> Floats:
     """The changes of the portfolio z in the last block."""
-    scale, out = hedge.method.scales[0], scratch(book, a.RESPONSE)
+    scale, out = hedge.method.scales[0], scratch.claim(book, scratch.RESPONSE)
     for j in range(scale.run.length - TERMS - 1, scale.run.length):
         out[j] = 0.0
         for i in range(hedge.rules.instruments):
@@ -154,36 +148,36 @@ def _fire_delta_off(book: Row, hedge: Row, time: int, lifted: bool) -> None:
     hedge.method.delta_off.age, hedge.lift.since = 0, NEVER
     for i in range(hedge.rules.instruments):
         holding_of(book, hedge, i).moved = 0.0
-    fire(book, hedge, DELTA_OFF, time).lifted = lifted
+    events.fire(book, hedge, DELTA_OFF, time).lifted = lifted
 
 
 @kernel
 def recover_ratios(book: Row, hedge: Row, time: int) -> None:
     if hedge.firing[DELTA_OFF]:
         hedge.method.delta_off.wealth = 0.0
-    recover(book, hedge, DELTA_OFF, time)
+    events.recover(book, hedge, DELTA_OFF, time)
 
 
 @kernel
 def watch_for_lift(book: Row, hedge: Row, time: int) -> None:
-    """At each bar, see where the changes of the position have taken it."""
-    lift, k, moved = hedge.lift, hedge.rules.instruments, scratch(book, a.MOVES)
+    """At each bar, check whether recent fills or deltas have taken the hedge far from the best."""
+    lift, k, moved = hedge.lift, hedge.rules.instruments, scratch.claim(book, scratch.MOVES)
     changed_at, lift.changed_at = lift.changed_at, NEVER
     for i in range(k):
         holding = holding_of(book, hedge, i)
         moved[i] = holding.moved
         holding.moved *= 1 - 1 / _MEMORY_BARS if lift.since == NEVER else 1.0
-    if (changed_at == NEVER and lift.since == NEVER) or not can_advise(book, hedge):
+    if (changed_at == NEVER and lift.since == NEVER) or not advice.can_advise(book, hedge):
         return
-    gap = distance(book, hedge)
-    gap_cost, moved_cost = cost(book, hedge, gap), cost(book, hedge, moved)
+    gap = advice.distance(book, hedge)
+    gap_cost, moved_cost = advice.cost(book, hedge, gap), advice.cost(book, hedge, moved)
     if hedge.firing[DELTA_OFF]:
-        allowed = (
-            hedge.rules.delta_tolerance * hedge.method.headline.fitted.ayy * hedge.position.size**2
-        )
-        if gap_cost <= max(allowed, cost_of_noise(hedge)) and moved_cost > max(gap_cost, allowed):
+        allowed = advice.cost_of_share(hedge, hedge.rules.delta_tolerance)
+        if gap_cost <= max(allowed, advice.cost_of_noise(hedge)) and moved_cost > max(
+            gap_cost, allowed
+        ):
             recover_ratios(book, hedge, time)
-    elif not is_far(hedge, gap_cost, RATIO_SLACK):
+    elif not advice.is_far(hedge, gap_cost, RATIO_SLACK):
         lift.since = NEVER
     elif lift.since != NEVER:
         _follow_lift(book, hedge, time, gap)
@@ -231,11 +225,11 @@ def check_jump(book: Row, hedge: Row, time: int) -> None:
     if hedge.firing[JUMP] and age <= _ECHO_BLOCKS:
         return
     if size != 0 or age >= _SHOWN_BLOCKS:
-        recover(book, hedge, JUMP, time)
+        events.recover(book, hedge, JUMP, time)
     if size != 0:
         method.jump_block = scale.scored
         _name_mover(book, hedge, size)
-        evidence = fire(book, hedge, JUMP, time)
+        evidence = events.fire(book, hedge, JUMP, time)
         evidence.size, evidence.seconds = size, 0.0
         for block in range(book.closing.block - 1, scale.run.closed):
             evidence.seconds += note_of(hedge, scale, block).seconds
@@ -251,7 +245,7 @@ def _name_mover(book: Row, hedge: Row, size: float) -> None:
         for j in range(last_term(scale, block - 1) - TERMS + 1, last_term(scale, block + 1) + 1):
             move += changes[j]
         if -ratios[i] * move / size > 0.5:
-            name_leg(book, hedge, i)
+            events.name_leg(book, hedge, i)
             return
 
 
@@ -260,7 +254,7 @@ def _name_mover(book: Row, hedge: Row, size: float) -> None:
 
 @kernel
 def post_block_score(book: Row, hedge: Row, time: int) -> None:
-    recent, score = hedge.method.recent, post(book, hedge, BLOCK_SCORED, time).block
+    recent, score = hedge.method.recent, events.post(book, hedge, events.BLOCK_SCORED, time).block
     score.level = residual_level(book.closing)
     score.rate = latest_rate(book, recent, CONFIRMING_BLOCKS)
     score.earlier_rate, score.earlier_error = confirm_change(book, recent, score.rate)

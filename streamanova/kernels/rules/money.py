@@ -20,7 +20,7 @@ _RECOVERS_AT = 0.5  # of the limit
 
 @kernel
 def check_loss(book: Row, hedge: Row, time: int, pnl: float) -> None:
-    """`pnl` is a bar's mean or, in a slow bar, the P&L after all legs have ticked."""
+    """Fire or recover on `pnl`: a bar's mean or, in a slow bar, the P&L once all legs ticked."""
     if not hedge.firing[LOSS_LIMIT]:
         if -pnl > hedge.rules.loss_limit:
             _fire_loss(book, hedge, time, -pnl)
@@ -30,7 +30,7 @@ def check_loss(book: Row, hedge: Row, time: int, pnl: float) -> None:
 
 @kernel
 def check_last_loss(book: Row, hedge: Row, time: int) -> None:
-    """For a bar that may never close, as when a crash ends in a halt: use the last sample.
+    """Check the loss at the last sample, for a bar that may never close, as in a halt.
 
     No mean evens out the legs' timing here, so the instruments' last moves count as doubt.
     """
@@ -53,7 +53,7 @@ def _fire_loss(book: Row, hedge: Row, time: int, loss: float) -> None:
 
 @kernel
 def follow_limit(book: Row, hedge: Row, time: int) -> None:
-    """After a reload: a limit that has been raised above the loss, or removed, is not passed."""
+    """After a reload, end the alert if its limit has been removed or raised above the loss."""
     limit = hedge.rules.loss_limit
     if limit != hedge.position.breached_limit and not -hedge.position.pnl > limit:
         recover(book, hedge, LOSS_LIMIT, time)
@@ -66,7 +66,7 @@ OVER_BUDGET = kind_number("over_budget")
 
 @kernel
 def check_budget(book: Row, hedge: Row, time: int) -> None:
-    """Risk that has been run cannot be undone, so as a rule only a larger budget ends this."""
+    """Fire or recover. Risk only builds up, so as a rule only a larger budget ends the alert."""
     allowed = hedge.rules.budget**2
     if math.isnan(allowed):
         recover(book, hedge, OVER_BUDGET, time)

@@ -9,7 +9,7 @@ from streamanova.model.times import SECOND, to_datetime
 
 
 def _cause(what: str, case: Case) -> str:
-    """An instrument is what hedges share. When no one leg is at fault, it is the feed."""
+    """The group of alerts that share a cause: one symbol or, if no leg is at fault, the feed."""
     e, symbols = case.estimate, set(case.symbols)
     if not symbols or symbols >= {*e.ratios, *(e.parts or [e.target])}:
         return f"{what}:the feed"
@@ -30,7 +30,9 @@ def stale_feed(case: Case) -> AlertText:
     verb = "has" if len(symbols) == 1 else "have"
     fault = "repeated one price" if frozen else "sent no usable tick"
     times = int(case.evidence.times)
-    again = " It has done so before, so this alert stays, and counts the times." * (times > 1)
+    again = (
+        " It has done so before, so this alert stays, and counts the times." if times > 1 else ""
+    )
     return (
         f"{listing(symbols)} {verb} {fault} for {span(seconds)}, so this hedge is not being "
         f"watched: {case.advice}.{again}",
@@ -70,12 +72,13 @@ def wrong_clock(case: Case) -> AlertText:
 def adjusted(case: Case) -> AlertText:
     symbol, before, after = case.symbols[0], case.evidence.before, case.evidence.after
     is_split, restarted = abs(case.evidence.factor - 1) > MOST_ROLL, bool(case.evidence.restarted)
-    return (
-        f"As declared, the step of {printable(symbol)} from {before:.8g} to {after:.8g} is no move."
-        + " The error and the ratios start again in the new unit." * restarted
-        + f" What is held has not been changed: {case.advice}." * is_split,
-        {"symbol": symbol, "before": before, "after": after, "split": is_split},
-    )
+    step = f"{printable(symbol)} from {before:.8g} to {after:.8g}"
+    text = f"As declared, the step of {step} is no move."
+    if restarted:
+        text += " The error and the ratios start again in the new unit."
+    if is_split:
+        text += f" What is held has not been changed: {case.advice}."
+    return text, {"symbol": symbol, "before": before, "after": after, "split": is_split}
 
 
 add_kind(

@@ -65,12 +65,12 @@ KINDS: dict[str, Kind] = {}
 
 
 def add_kind(name: str, severity: Severity, **entry: Any) -> None:
-    """Enter a kind that is raised outside the kernels. The keywords are fields of `Kind`."""
+    """Register a kind that is raised outside the kernels. The keywords are fields of `Kind`."""
     KINDS[name] = Kind(name, severity, **entry)
 
 
 def kind(severity: Severity, *, evidence: str = "", **entry: Any) -> Callable[[Wording], Wording]:
-    """Enter the kind that has the decorated function's name, and that function for its wording."""
+    """Register a kind that kernels raise. The decorated function gives its name and wording."""
 
     def enter(wording: Wording) -> Wording:
         own = {"evidence": tuple(evidence.split()), "of_a_hedge": True, "needs_position": True}
@@ -81,7 +81,7 @@ def kind(severity: Severity, *, evidence: str = "", **entry: Any) -> Callable[[W
 
 
 def best_candidate(estimate: Estimate) -> Candidate | None:
-    """The one that is shown to help most, if any is. Alerts and views must name the same."""
+    """The candidate that is shown to help most, if any is. Alerts and views both use this."""
     return next((each for each in estimate.candidates if each.gain_low), None)
 
 
