@@ -1,4 +1,6 @@
-from hypothesis import HealthCheck, settings
+import os
+
+from hypothesis import HealthCheck, Phase, settings
 
 settings.register_profile(
     "seeded",
@@ -8,6 +10,9 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
 )
 settings.load_profile("seeded")
+if os.environ.get("NUMBA_DISABLE_JIT") == "1":  # shrinking a failure would take many minutes
+    settings.register_profile("as Python", settings(), phases=[Phase.generate])
+    settings.load_profile("as Python")
 
 # A script for the Python that has cryptofeed, which ours need not.
 collect_ignore = ["feeds/cryptofeed_publisher.py"]

@@ -2,7 +2,6 @@
 
 import dataclasses
 import shutil
-import time
 from pathlib import Path
 
 import numpy as np
@@ -38,7 +37,7 @@ def test_a_state_that_is_stuck_ahead_recovers(tmp_path, kept):
     rows = np.arange(len(day)).repeat(2)
     symbols = day.symbol[rows] + np.tile([0, 2], len(day)).astype(np.int32)
     ticks = Ticks([*NAMES, "A", "B"], symbols, day.time[rows], day.bid[rows], day.ask[rows])
-    with desk.thread() as client:
+    with desk.driven() as client:
         client.send(ticks)
         client.hears("heartbeat", ticks=len(ticks))
         end = to_datetime(int(day.time[-1]))
@@ -50,11 +49,11 @@ def test_a_state_that_is_stuck_ahead_recovers(tmp_path, kept):
 def test_the_wall_clock_guards_a_live_feed(tmp_path):
     desk, day = Desk(tmp_path), clean_day(start="2026-01-05T00:00Z", seconds="30m")
     desk.configure('[[hedge]]\ntarget = "T"\ninstrument = "S"\n')
-    yesterday = (time.time_ns() // DAY - 1) * DAY
+    yesterday = (desk.host.time_ns() // DAY - 1) * DAY
     day = dataclasses.replace(day, time=day.time - day.time[0] + yesterday)
     before, after = day[between(day, 0, 900)], day[between(day, 900, 1e9)]
     wrong = dataclasses.replace(after, time=after.time + make_stuck.TO_2200 * SECOND)
-    with desk.thread() as client:
+    with desk.driven() as client:
         client.feed(before)
         beats = sum(m.type == "heartbeat" for m in client.heard)  # the timer has run by the next
         client.until(lambda: sum(m.type == "heartbeat" for m in client.heard) > beats + 1)
@@ -81,7 +80,7 @@ def test_a_burst_and_a_restart_in_it_leave_the_session_and_its_loss_alone(tmp_pa
     dirty = with_burst(day, [INSTRUMENT], ahead, count, 1000)
     middle = row_at(day, 1000, INSTRUMENT) + 1 + count // 2
     for part in dirty[:middle], dirty[middle:]:
-        with desk.thread() as client:
+        with desk.driven() as client:
             for frames in messages(part, desk.format, by_symbol=False):  # as they are, unsorted
                 client.socket.send_multipart(frames)
             client.hears("heartbeat", ticks=len(part))

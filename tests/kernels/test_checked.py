@@ -145,12 +145,12 @@ def test_a_rule_that_fits_the_headline_before_the_windows_sums_are_used_is_caugh
     ran = with_bounds(
         "-c",
         """if True:
-        from streamanova import analyze, simulate
+        from streamanova import Hedge, Monitor, simulate
         from streamanova.kernels.robust.headline import fit_headline
         from streamanova.kernels.rules import hedging
         bet = hedging.bet_on_ratios
         hedging.bet_on_ratios = lambda *args: (fit_headline(*args[:2]), bet(*args))
-        day = simulate("linear", seconds=120)
-        analyze(day.time, day.target, day.instrument, delta=0.5)""",
+        Monitor(Hedge("T", "S", delta=0.5)).update(simulate("linear", seconds=120).ticks("T", "S"))
+        """,
     )
     assert b"ScratchError: buffer 0 was claimed again" in ran.stderr

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import msgspec
 import numpy as np
 import pytest
-from hypothesis import Phase, example, given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from streamanova import Hedge, Monitor
@@ -114,8 +114,8 @@ def assert_ordered(*values):
     assert known == sorted(known)
 
 
-# With bounds, the examples are among the days that `test_checked.py` compares.
-@settings(max_examples=2, phases=[Phase.generate]) if CHECKED else settings(max_examples=60)
+# With bounds, the examples are skipped here, and are among the days of `test_checked.py`.
+@settings(max_examples=2 if CHECKED else 60)
 @example(Plan(2, 2, "netted", lag=-7, late_by=-7, reload="fewer"), [0.5])
 @example(Plan(1, 1, "delta", late_by=7, silent=("U", "D"), reload="more"), [0.62])
 @example(Plan(2, 1, "best", silent=("T",), reload="instrument", lag=0), [0.2])
