@@ -90,4 +90,4 @@ def test_a_burst_and_a_restart_in_it_leave_the_session_and_its_loss_alone(tmp_pa
     assert (estimate.r2, estimate.money) == (want.r2, want.money)
     assert [a for a in desk.logged() if a.kind != "wrong_clock"] == alerts
     assert (story(alerts, "loss_limit"), story(alerts, "adjusted")) == (["firing"], ["firing"])
-    assert story(desk.logged(), "wrong_clock") == ["firing", "recovered"] * (count > 2)
+    assert story(desk.logged(), "wrong_clock") == (["firing", "recovered"] if count > 2 else [])

@@ -95,7 +95,7 @@ def test_a_level_that_lasts_is_one_jump_and_is_in_the_error_and_the_pnl(symbol):
     assert (jump.evidence["size"], final.r2 < 0.05) == (pytest.approx(move, rel=0.05), True)
     assert final.money.pnl == pytest.approx(run(day, **HELD).finals[0].money.pnl + 100 * move)
     assert final.gaps == 0
-    assert story(got, "loss_limit") == ["firing", "session_end"] * (move < 0)
+    assert story(got, "loss_limit") == (["firing", "session_end"] if move < 0 else [])
 
 
 def test_a_crash_that_both_legs_share_is_not_doubted():

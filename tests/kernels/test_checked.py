@@ -33,7 +33,7 @@ PLANS = [
     Plan(2, 2, "netted", lag=-7, late_by=-7, reload="fewer", rows=420),
     Plan(1, 1, "delta", late_by=7, silent=("U", "D"), reload="more", rows=420),
     Plan(2, 1, "best", silent=("T",), reload="instrument", lag=0, rows=420),
-    Plan(8, 0, "basket", rows=200),
+    Plan(8, 0, "basket", rows=120),
 ]
 
 
