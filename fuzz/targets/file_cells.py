@@ -18,7 +18,7 @@ SEEDS = [
 
 
 def one_input(data: bytes) -> None:
-    text = arrays.decode(data)
+    text = data.decode(errors="replace")
     cells.is_time(text)
     to_float(text, ",")
     to_float(text, ".")

@@ -100,7 +100,7 @@ class FileOptions:
     decimal: str | None = o.option(
         None, o.choice("point", "comma"), "decimal mark: point or comma, for prices such as 1,234"
     )
-    encoding: str | None = o.option(None, _encoding, "text encoding, such as cp1252 (UTF-8)")
+    encoding: str | None = o.option(None, _encoding, "text encoding, such as cp1252 (detected)")
     price_divisor: float | None = o.option(
         None, o.number(0, ends="()"), "divide prices by this, such as 1e9 for fixed-point prices"
     )

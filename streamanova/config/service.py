@@ -1,6 +1,5 @@
 """A whole configuration file."""
 
-import codecs
 import dataclasses
 import re
 import tomllib
@@ -10,6 +9,8 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
+
+import charset_normalizer
 
 from streamanova.config import options as o
 from streamanova.config.dashboard import DashboardConfig
@@ -95,13 +96,13 @@ def load_config(path: str | Path, *, service: bool = True) -> Config:
 
 def parse_config(data: bytes, folder: Path = Path(), *, service: bool = True) -> Config:
     """Check TOML. Relative paths in it are taken from `folder`."""
-    utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    match = charset_normalizer.from_bytes(data, cp_isolation=["utf_8", "utf_16"]).best()
+    if match is None:
+        line = data.decode(errors="replace").partition("\ufffd")[0].count("\n") + 1
+        raise ConfigError(f"line {line} is not UTF-8: save the file as UTF-8")
+    text = str(match)
     try:
-        text = data.decode("utf-16" if utf16 else "utf-8-sig")
         document = tomllib.loads(text)
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise ConfigError(f"line {line} is not UTF-8: save the file as UTF-8") from None
     except (ValueError, RecursionError) as error:
         raise ConfigError(f"not valid TOML: {error}{_likely_cause(text, str(error))}") from None
     _refuse_misplaced(document)

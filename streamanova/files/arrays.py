@@ -62,17 +62,15 @@ def distinct(array: pa.Array) -> tuple[list[bytes], NDArray[np.int32]]:
     return [*texts, b""] if indices.null_count else texts, positions
 
 
+def distinct_strings(array: pa.Array) -> tuple[list[str], NDArray[np.int32]]:
+    """Like `distinct`, with the values decoded and stripped."""
+    texts, positions = distinct(array)
+    return [text.decode(errors="replace").strip() for text in texts], positions
+
+
 def whole(column: pa.ChunkedArray) -> pa.Array:
     return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
 
 
 def cell(column: pa.Array, row: int) -> str:
-    return decode(as_text(column.slice(row, 1))[0].as_py() or b"")
-
-
-def decode(raw: bytes) -> str:
-    """Text in UTF-8 or, failing that, as Windows saves it in western countries."""
-    try:
-        return raw.decode()
-    except UnicodeDecodeError:
-        return raw.decode("cp1252", "replace")
+    return (as_text(column.slice(row, 1))[0].as_py() or b"").decode(errors="replace")

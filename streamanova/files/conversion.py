@@ -154,8 +154,8 @@ class _Conversion:
     def _kinds(self, chunk: Chunk) -> NDArray[np.int8] | None:
         kinds = None
         for column, classify in self._layout.kinds.items():
-            texts, positions = arrays.distinct(chunk.columns[column])
-            own = np.array([classify(arrays.decode(text).strip()) for text in texts], np.int8)
+            texts, positions = arrays.distinct_strings(chunk.columns[column])
+            own = np.array([classify(text) for text in texts], np.int8)
             kinds = own[positions] if kinds is None else np.maximum(kinds, own[positions])
         return kinds
 

@@ -8,7 +8,7 @@ from streamanova.files import arrays
 from streamanova.files.containers.table import Chunk, Table
 from streamanova.files.layouts.layout import Layout, RowKind
 from streamanova.files.prices.numbers import PriceColumn
-from streamanova.files.problems import Notices, Tally
+from streamanova.files.problems import Notices, Tally, encoding_hint
 from streamanova.files.times.stamps import Stamps
 from streamanova.model.times import NO_TIME
 
@@ -74,6 +74,7 @@ class Faults:
                 for row in rows[: self._prices.wants_examples].tolist():
                     text = show(arrays.cell(chunk.columns[column], row))
                     why = f"{text} in column {self._title(column)} is not a number"
+                    why += encoding_hint(text)
                     examples.append((chunk.first + chunk.lines[row], why))
         self._prices.add(len(prices) * len(chunk.lines) - bad, bad, examples)
 
@@ -97,4 +98,6 @@ def is_filler(table: Table, chunk: Chunk, line: int) -> bool:
 
 
 def quoted(chunk: Chunk, line: int) -> str:
-    return f": {show(arrays.decode(chunk.texts[line][:_QUOTED_BYTES]))}" if chunk.block else ""
+    if not chunk.block:
+        return ""
+    return ": " + show(chunk.texts[line][:_QUOTED_BYTES].decode(errors="replace"))

@@ -131,7 +131,9 @@ class _Rows:
         }
         found: dict[int, Fill | Position | tuple[str | None, int, str]] = {}
         for row, time in enumerate(self._stamps.read(chunk).tolist()):
-            texts = {role: clean(arrays.decode(column[row])) for role, column in raw.items()}
+            texts = {
+                role: clean(column[row].decode(errors="replace")) for role, column in raw.items()
+            }
             try:
                 if time == NO_TIME:
                     raise ValueError(f"it has no time{self._stamps.advice(chunk, row)}")

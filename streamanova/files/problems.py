@@ -28,6 +28,11 @@ class ReadAgain(Exception):
     """Ticks already given turned out to have a wrong name or date: start again."""
 
 
+def encoding_hint(text: str) -> str:
+    """Advice to append to an error about text that may have been decoded wrongly."""
+    return "" if text.isascii() else "; if that is garbled, give --encoding"
+
+
 class Notices:
     """Gives each warning once, though a file may be read several times."""
 

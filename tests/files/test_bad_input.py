@@ -121,7 +121,8 @@ def test_the_limit_on_symbols(write, monkeypatch):
         ("甲乙,丙丁\n1,2\n".encode("gbk"), "--encoding"),
         (zipped({"[Content_Types].xml": "x"}), "save it as CSV"),
         (b"\x80\x04\x95\0\0", "pickle"),
-        (bytes(range(256)) * 9, "no header"),
+        (bytes(range(256)) * 9, "not text in a known encoding"),
+        (b"a,b\n\x01,\x02\n", "is a time|no header"),
     ],
 )
 def test_what_is_no_file_of_ticks_is_refused_with_the_cause(content, cause, write):

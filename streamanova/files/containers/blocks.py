@@ -9,13 +9,6 @@ from streamanova.files.containers.sources import DAMAGE
 
 HEAD_BYTES = 1 << 16
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16's, with which it begins
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
 _LONGEST_QUOTED = 4096
 _SHORTEST_ROW = len(b"1,2\n")
 
@@ -63,18 +56,6 @@ def pieces(stream: IO[bytes], size: Callable[[], int], encoding: str) -> Iterato
             piece = stream.read(size())
     except DAMAGE as error:
         raise BlockError(f"the file is cut short or damaged here or soon after ({error})") from None
-
-
-def encoding_of(start: bytes, given: str | None) -> str:
-    for mark, encoding in _MARKS.items():
-        if start.startswith(mark):
-            return encoding
-    if given:
-        return given
-    even, odd = start[0:64:2], start[1:64:2]
-    if odd and not any(odd) and all(even):
-        return "utf-16-le"
-    return "utf-16-be" if odd and not any(even) and all(odd) else "utf-8"
 
 
 def _end_of_lines(text: bytes) -> int:

@@ -117,4 +117,7 @@ def _texts(column: pa.Array) -> list[str]:
         return [f"{s // 3600:02}:{s // 60 % 60:02}:{s % 60:02}" for s in seconds.tolist()]
     if pa.types.is_timestamp(column.type):
         column = column.view(pa.timestamp(column.type.unit))  # needs no database of zones
-    return [arrays.decode(text or b"").strip() for text in arrays.as_text(column).to_pylist()]
+    return [
+        (text or b"").decode(errors="replace").strip()
+        for text in arrays.as_text(column).to_pylist()
+    ]

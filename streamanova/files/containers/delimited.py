@@ -48,7 +48,7 @@ class Delimited:
         line = line.removeprefix(codecs.BOM_UTF8).strip()
         if not line.strip(b' \t"\0' + self.separator.encode()) or _COMMENT.match(line):
             return True
-        fields = split(arrays.decode(line), self.separator) or []
+        fields = split(line.decode(errors="replace"), self.separator) or []
         if fields[:1] == ["END"] and len(fields) > 2 and cells.is_compact_date(fields[1]):
             return True  # TAQ's trailer
         keys = [key for key in map(column_names.key, fields) if key]

@@ -1,7 +1,8 @@
 """Tells a file's format and its encoding from its content."""
 
-import re
 from collections.abc import Callable, Iterator
+
+import charset_normalizer
 
 from streamanova.config.files import FileOptions
 from streamanova.files.containers import json_arrays
@@ -10,7 +11,6 @@ from streamanova.files.containers.blocks import (
     BlockError,
     blocks,
     count_lines,
-    encoding_of,
     pieces,
 )
 from streamanova.files.containers.columnar import Arrow, Parquet
@@ -18,8 +18,7 @@ from streamanova.files.containers.delimited import Delimited
 from streamanova.files.containers.json_lines import JsonLines, looks_like_json
 from streamanova.files.containers.sources import DAMAGE, Source, spool
 from streamanova.files.containers.table import Pace, Table
-from streamanova.files.layouts import column_names
-from streamanova.files.problems import Unclear
+from streamanova.files.problems import NotTicks, Unclear
 from streamanova.model.errors import InputError
 
 _COLUMNAR = {b"PAR1": Parquet, b"ARROW1": Arrow, b"\xff\xff\xff\xff": Arrow}
@@ -34,9 +33,11 @@ _FOREIGN = {
     b"PK\3\4": "an archive within an archive: unpack it first",
     b"\x1f\x8b": "an archive within an archive: unpack it first",
 }
-# As Windows saves text in China, Taiwan, Japan, Korea and Russia.
-_CODE_PAGES = ("gb18030", "cp950", "cp932", "cp949", "cp1251")
-_START_BYTES = 2048
+# With ASCII among them, charset_normalizer prefers valid UTF-8 to any code page.
+_ENCODINGS = [
+    *("ascii", "utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32"),
+    *("cp1252", "cp1251", "gb18030", "cp950", "cp932", "euc_kr"),
+]
 _LEAST_LINES = 30  # of the head, so that a very wide file has a sample too
 
 
@@ -64,7 +65,7 @@ def open_table(
             raise Unclear(f"this is {what}")
     if start[257:262] == b"ustar":
         raise Unclear("this is a tar archive: unpack it first")
-    encoding = encoding_of(start, options.encoding or _code_page(start[:_START_BYTES]))
+    encoding = options.encoding or _detect_encoding(start)
     items = json_arrays.find_items(start.decode(encoding, "ignore").lstrip("\ufeff").encode())
 
     def text(count: Callable[[float], None], size: Callable[[], int]) -> Iterator[bytes]:
@@ -83,17 +84,16 @@ def open_table(
     )
 
 
-def _code_page(start: bytes) -> str | None:
-    """The encoding, other than UTF-8, in which the most column names are known ones."""
-    if start.isascii() or "\ufffd" not in start.decode(errors="replace")[:-1]:
-        return None
-    best = max(_CODE_PAGES, key=lambda encoding: _foreign_names(start, encoding))
-    return best if _foreign_names(start, best) else None
-
-
-def _foreign_names(start: bytes, encoding: str) -> int:
-    keys = map(column_names.key, re.split(r"[,;|\t\r\n]", start.decode(encoding, "replace")))
-    return sum(not key.isascii() and key in column_names.KNOWN for key in keys)
+def _detect_encoding(start: bytes) -> str:
+    if len(start) == HEAD_BYTES:  # blank out a last character that may be cut in two
+        start = start.rstrip(bytes(range(0x80, 0x100))).ljust(HEAD_BYTES)
+    # Tables look messy beside prose, so the default threshold would refuse some.
+    match = charset_normalizer.from_bytes(
+        start, cp_isolation=_ENCODINGS, threshold=1.0, preemptive_behaviour=False
+    ).best()
+    if match is None:
+        raise NotTicks("it is not text in a known encoding: give --encoding")
+    return "utf-8" if match.encoding in ("ascii", "utf_8") else match.encoding
 
 
 def _head(text: Iterator[bytes], place: str) -> bytes:

@@ -7,10 +7,9 @@ from collections import Counter
 from dataclasses import dataclass
 
 from streamanova.files import cells, limits
-from streamanova.files.arrays import decode
 from streamanova.files.containers.table import SAMPLE_ROWS
 from streamanova.files.layouts import column_names
-from streamanova.files.problems import NotTicks, Unclear
+from streamanova.files.problems import NotTicks, Unclear, encoding_hint
 
 # In order of preference: a comma may also be a decimal mark, and a space part of a time.
 _SEPARATORS = "\t;|, "
@@ -43,7 +42,7 @@ def split(line: str, separator: str) -> list[str] | None:
 
 
 def find_header(head: bytes, separator: str | None) -> Header:
-    lines = [decode(line) for line in head.splitlines()[: SAMPLE_ROWS + 100]]
+    lines = [line.decode(errors="replace") for line in head.splitlines()[: SAMPLE_ROWS + 100]]
     if told := re.fullmatch(r'"?sep=([^\w"])"?[,;\t]*', lines[0], re.IGNORECASE):
         separator = separator or (told[1] if told[1].isascii() else None)
     separator = separator or _find_separator(lines)
@@ -62,6 +61,7 @@ def find_header(head: bytes, separator: str | None) -> Header:
     if at is None and not data:
         raise NotTicks(
             f"found no header and no row with a time and a price; it begins {_start(lines)}"
+            + encoding_hint(_start(lines))
         )
     names = [] if at is None else rows[at]
     if at is not None and len(set(names)) < len(names):

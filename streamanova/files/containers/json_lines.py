@@ -123,7 +123,8 @@ def _records(block: bytes) -> tuple[list[dict[str, str]], list[int], list[tuple[
     records, numbers, broken = [], [], []
     for number, line in enumerate(block.splitlines()):
         try:
-            records.append(_record(arrays.decode(line).strip().lstrip("\ufeff").removesuffix(",")))
+            text = line.decode(errors="replace").strip().lstrip("\ufeff")
+            records.append(_record(text.removesuffix(",")))
             numbers.append(number)
         except json.JSONDecodeError as error:
             broken.append((number, f"not JSON at character {error.pos + 1} ({error.msg})"))

@@ -1,15 +1,12 @@
 """Finds a column by the user's word, by its name, or by what it holds."""
 
 import functools
-import re
 from collections.abc import Callable, Iterable
 
 from streamanova.files import cells
 from streamanova.files.layouts import column_names
-from streamanova.files.problems import Unclear
+from streamanova.files.problems import Unclear, encoding_hint
 from streamanova.model.text import listing, nearest
-
-_GARBLED = re.compile("[\xa1-\xff]{3}|\ufffd")  # another code page, read as Windows-1252
 
 
 class Columns:
@@ -36,9 +33,7 @@ class Columns:
     def listed(self, columns: Iterable[int] | None = None) -> str:
         chosen = range(len(self.names)) if columns is None else columns
         names = listing(self.names[column] or f"column {column + 1}" for column in chosen)
-        return (
-            f"{names}; if those are garbled, give --encoding" if _GARBLED.search(names) else names
-        )
+        return names + encoding_hint(names)
 
     def given(self, word: str | None, flag: str) -> int | None:
         """Take the column that an option names."""

@@ -76,7 +76,8 @@ class Naming:
         self._symbols.contracts.check(roots)
 
     def _code(self, key: tuple[bytes, ...]) -> int:
-        cells = {role: clean(arrays.decode(t)) for role, t in zip(self._roles, key, strict=True)}
+        texts = (clean(text.decode(errors="replace")) for text in key)
+        cells = dict(zip(self._roles, texts, strict=True))
         name = cells.get("symbol", self._layout.own_symbol)
         if not name or len(name) > limits.SYMBOL_LENGTH:
             return NO_SYMBOL

@@ -99,8 +99,7 @@ class Prices:
             if column.type != pa.float64():
                 column = column.cast(pa.float64(), safe=False)
             return PriceColumn(arrays.values(column, np.float64, np.nan))
-        raw, positions = arrays.distinct(column)
-        texts = [arrays.decode(text).strip() for text in raw]
+        texts, positions = arrays.distinct_strings(column)
         if self._mark is None:
             self._settle_mark(texts)
         numbers = [np.nan if text in ABSENT else to_float(text, self.mark) for text in texts]
@@ -114,7 +113,7 @@ class Prices:
         if self._mark or unclear is None:
             return
         for column in self._whole_columns():
-            self._mark = _proven_mark(map(arrays.decode, arrays.distinct(column)[0]))
+            self._mark = _proven_mark(arrays.distinct_strings(column)[0])
             if self._mark:
                 return
         raise Unclear(

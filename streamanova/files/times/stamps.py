@@ -144,7 +144,7 @@ class Stamps:
             # Epoch numbers among written times, as a recording of several feeds has.
             texts = arrays.as_text(column)
             for row in np.flatnonzero(times == NO_TIME).tolist():
-                text = arrays.decode(texts[row].as_py() or b"").strip()
+                text = (texts[row].as_py() or b"").decode(errors="replace").strip()
                 if cells.is_epoch(text):
                     times[row] = from_epoch(_number(text.encode()))
         return times

@@ -183,14 +183,43 @@ def test_other_encodings(write):
     assert read(write(text.format("Сбер").encode("cp1251")), encoding="cp1251")[0][0] == "Сбер"
 
 
-@pytest.mark.parametrize("form", FORMATS)
-def test_reading_does_not_import_pandas(form, write):
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "gbk"])
+@pytest.mark.parametrize("padding", [0, 1, 14, 15, 28, 29])
+def test_a_character_may_straddle_the_end_of_the_sample(encoding, padding, write):
+    name = "贵州茅台酒股份有限公司"
+    text = "时间,合约代码,最新价" + " " * padding + "\n" + f"1773757800,{name},1\n" * 2000
+    assert read(write(text.encode(encoding))) == [(name, START, 1, 1)] * 2000
+
+
+def test_utf_8_may_first_show_after_the_sample(write):
+    ticks = day(3000) + day(1, symbols=["Nestlé"], start=START + 9000 * SECOND)
+    assert read(write(as_csv(ticks))) == ticks
+
+
+def test_a_given_encoding_wins_over_the_detected_one(write):
+    path = write("time,symbol,price\n1773757800,Nestlé,1\n".encode("utf-8-sig"))
+    assert read(path)[0][0] == "Nestlé"
+    assert read(path, encoding="cp1252")[0][0] == "NestlÃ©"
+
+
+def test_a_garbled_price_points_to_the_encoding(write):
+    path = write("time,symbol,price\n1773757800,A,€1.5\n".encode("cp1252"))
+    assert read(path, encoding="cp1252") == [("A", START, 1.5, 1.5)]
+    with pytest.raises(InputError, match="garbled, give --encoding"):
+        read(path, encoding="cp1251")
+
+
+def test_reading_does_not_import_pandas(write):
     code = (
-        "import sys; from streamanova.files import read_files;"
-        "print(sum(map(len, read_files(sys.argv[1:], list))), 'pandas' in sys.modules)"
+        "import sys; from streamanova.files import read_files\n"
+        "for path in sys.argv[1:]:"
+        " print(sum(map(len, read_files([path], list))), 'pandas' in sys.modules)"
     )
-    done = subprocess.run([sys.executable, "-c", code, write(FORMATS[form])], capture_output=True)
-    assert done.stdout.split() == [b"200", b"False"]
+    paths = [write(content, form) for form, content in FORMATS.items()]
+    done = subprocess.run([sys.executable, "-c", code, *paths], capture_output=True, text=True)
+    assert dict(zip(FORMATS, done.stdout.splitlines(), strict=True)) == dict.fromkeys(
+        FORMATS, "200 False"
+    )
 
 
 @settings(max_examples=60)
