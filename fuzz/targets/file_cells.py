@@ -26,4 +26,4 @@ def one_input(data: bytes) -> None:
         for order in group.orders() or ["dmy"]:
             assert group.midnight(order)[0] < LATEST
         assert group.clock()[0] < (86_401 + 86_400 * int(np.max(group.number("days")))) * 10**9
-        named_zone(group.spelling.words.get("zone", ""))
+        named_zone(group.time_format.words.get("zone", ""))

@@ -22,7 +22,9 @@ def read_trades(
     from streamanova.files import read_fills
 
     known = set(filter(None, named))
-    default = account or (UNNAMED if not known else known.pop() if len(known) == 1 else None)
+    default = account or None
+    if not account and len(known) <= 1:
+        default = known.pop() if known else UNNAMED
     trades = [
         trade for path in dict.fromkeys(paths) for trade in read_fills(path, options, default)
     ]
@@ -36,22 +38,22 @@ def read_trades(
     return [trade._replace(account=only) for trade in trades], only
 
 
-def as_spelt(trades: Iterable[Trade], hedges: Sequence[Hedge]) -> tuple[Trade, ...]:
-    """Symbols and accounts match in any letter case, as those of ticks do."""
-    symbols = _by_spelling(symbols_of(hedges))
-    accounts = _by_spelling({hedge.account for hedge in hedges if hedge.account})
+def match_letter_case(trades: Iterable[Trade], hedges: Sequence[Hedge]) -> tuple[Trade, ...]:
+    """Rewrite the trades' symbols and accounts in the letter case that the hedges use."""
+    symbols = _by_lower_case(symbols_of(hedges))
+    accounts = _by_lower_case({hedge.account for hedge in hedges if hedge.account})
 
-    def respelt(trade: Trade) -> Trade:
+    def matched(trade: Trade) -> Trade:
         if trade.account:
             trade = trade._replace(account=_match(trade.account, accounts))
         if isinstance(trade, BadFill):
             return trade
         return trade._replace(symbol=_match(trade.symbol, symbols))
 
-    return tuple(map(respelt, trades))
+    return tuple(map(matched, trades))
 
 
-def _by_spelling(names: Iterable[str]) -> dict[str, str]:
+def _by_lower_case(names: Iterable[str]) -> dict[str, str]:
     ordered = sorted(names)
     return {name.casefold(): name for name in ordered} | {name: name for name in ordered}
 

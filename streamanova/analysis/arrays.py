@@ -1,4 +1,4 @@
-"""The monitor run over ticks that are all at hand."""
+"""Runs the monitor over columns of prices in memory."""
 
 import numbers
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -20,7 +20,6 @@ from streamanova.model.text import listing
 from streamanova.model.ticks import Ticks
 
 _TARGET = "target"
-_NO_FILLS = "an account needs fills: use a Monitor, or `streamanova analyze --fills`"
 _CHUNK_CELLS = 2**17  # small enough to stay in the cache
 
 
@@ -57,9 +56,10 @@ def analyze(
     times = time_column(time)
     instruments = _by_symbol(instrument) or {"instrument": instrument}
     offered = {} if candidates is None else _by_symbol(candidates)
-    if offered is None or "account" in settings:
-        problem = "candidates must be columns by symbol" if offered is None else _NO_FILLS
-        raise ConfigError(problem)
+    if offered is None:
+        raise ConfigError("candidates must be columns by symbol")
+    if "account" in settings:
+        raise ConfigError("an account needs fills: use a Monitor, or `streamanova analyze --fills`")
     deltas, carried = _deltas(delta, list(instruments))
     named = [*instruments.items(), (_TARGET, target), *offered.items(), *carried.items()]
     names = [name for name, _ in named]
@@ -91,7 +91,7 @@ def finish(monitor: Monitor) -> Iterator[Message]:
 def without_cold_sessions(messages: Iterable[Message]) -> Iterator[Message]:
     """Leave out the estimates of sessions that never left warm-up. Alerts all stay.
 
-    A hedge with no other session keeps the one that came nearest.
+    A hedge whose sessions were all cold keeps the one that got furthest.
     """
     waiting: dict[str, list[Message]] = {}
     best_cold: dict[str, list[Estimate]] = {}
@@ -125,7 +125,7 @@ def _progress(estimate: Estimate) -> tuple[int, int, int]:
 
 
 def _time_order(times: NDArray[np.int64]) -> Any:
-    """Sort rows that come newest first, shuffled or leg after leg, but not a few late ones."""
+    """Return the order that sorts the rows, or None if at most a few of them are late."""
     backward = np.count_nonzero(times[1:] < times[:-1])
     if not backward:
         return None
@@ -144,7 +144,7 @@ def _by_symbol(columns: Any) -> dict[str, Any] | None:
 
 
 def _deltas(delta: Any, instruments: list[str]) -> tuple[Any, dict[str, Any]]:
-    """A hedge's `delta`, and the columns of the symbols that it names."""
+    """Return the `delta` setting for a Hedge, and the columns of the symbols that it names."""
     if delta is None:
         return None, {}
     given = _by_symbol(delta)
@@ -156,14 +156,15 @@ def _deltas(delta: Any, instruments: list[str]) -> tuple[Any, dict[str, Any]]:
         is_number = isinstance(value, numbers.Real)
         # A constant that is not finite is a delta that never comes.
         deltas[symbol] = value if is_number and np.isfinite(value) else carrier
-        carried |= {} if is_number else {carrier: value}
+        if not is_number:
+            carried[carrier] = value
     return deltas, carried
 
 
 def _as_ticks(
     names: list[str], times: NDArray[np.int64], columns: list[Any], first_delta: int
 ) -> Iterator[Ticks]:
-    """Each batch reuses the memory of the one before."""
+    """Interleave the columns into batches of ticks. Each batch overwrites the one before."""
     rows, target = max(_CHUNK_CELLS // len(columns), 1), names.index(_TARGET)
     size = len(columns) * min(len(times), rows)
     symbol, stamp, price = np.empty(size, np.int32), np.empty(size, np.int64), np.empty(size)

@@ -34,42 +34,44 @@ class Exporter:
         self.path = Path(path)
         suffix = next((s for s in SUFFIXES if self.path.name.lower().endswith(s)), None)
         if suffix is None:
-            raise ConfigError(f"{_cannot(self.path)}its name must end in {' or '.join(SUFFIXES)}")
+            raise ConfigError(
+                f"{_error_prefix(self.path)}its name must end in {' or '.join(SUFFIXES)}"
+            )
         stem, spelling = self.path.name[: -len(suffix)], self.path.name[-len(suffix) :]
         self.alerts_path = self.path.with_name(f"{stem}.alerts{spelling}")
         sources = [source for source in inputs if os.path.exists(source)]
         for output in self.path, self.alerts_path:
-            _check_place(output, sources)
+            _check_destination(output, sources)
         self._suffix = suffix
-        self._drafts: dict[type, _Draft] = {}
+        self._files: dict[type, _PendingFile] = {}
 
     def __enter__(self) -> "Exporter":
         with contextlib.ExitStack() as stack:
-            alerts = _Draft(self.alerts_path, "alerts", self._suffix, stack)
-            estimates = _Draft(self.path, "estimates", self._suffix, stack)
-            self._drafts = {Alert: alerts, Estimate: estimates}
+            alerts = _PendingFile(self.alerts_path, "alerts", self._suffix, stack)
+            estimates = _PendingFile(self.path, "estimates", self._suffix, stack)
+            self._files = {Alert: alerts, Estimate: estimates}
             self._cleanup = stack.pop_all()
         return self
 
     def write(self, messages: Iterable[Message]) -> None:
-        if not self._drafts:
+        if not self._files:
             raise RuntimeError("an Exporter writes only inside its `with` block")
         for message in messages:
-            self._drafts[type(message)].add(message)
+            self._files[type(message)].add(message)
 
     def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
-        drafts, self._drafts = self._drafts.values(), {}
+        files, self._files = self._files.values(), {}
         with self._cleanup:
             if failure is None:
                 # Both are safely on disk before either replaces anything.
-                for draft in drafts:
-                    draft.finish()
-                for draft in drafts:
-                    draft.publish()
+                for file in files:
+                    file.finish()
+                for file in files:
+                    file.publish()
 
 
-class _Draft:
-    """One table on its way to `path`, in a hidden file beside it. `cleanup` removes that file."""
+class _PendingFile:
+    """A table written to a hidden file and then renamed to `path`. `cleanup` removes the file."""
 
     def __init__(
         self, path: Path, kind: frames.Kind, suffix: str, cleanup: contextlib.ExitStack
@@ -131,7 +133,7 @@ class _Draft:
             yield
         except OSError as error:
             cause = os.strerror(error.errno) if error.errno else printable(str(error))
-            raise StorageError(_cannot(self._path) + cause) from error
+            raise StorageError(_error_prefix(self._path) + cause) from error
 
 
 def csv_of(estimates: Iterable[Estimate]) -> bytes:
@@ -141,22 +143,24 @@ def csv_of(estimates: Iterable[Estimate]) -> bytes:
     return bytes(out.getvalue())
 
 
-def _check_place(path: Path, inputs: list[str | os.PathLike[str]]) -> None:
+def _check_destination(path: Path, inputs: list[str | os.PathLike[str]]) -> None:
     folder, shown = os.path.dirname(os.path.realpath(path)), printable(str(path.parent))
     if not os.path.isdir(folder):
-        raise ConfigError(f"{_cannot(path)}the folder {shown} does not exist")
+        raise ConfigError(f"{_error_prefix(path)}the folder {shown} does not exist")
     if not os.access(folder, os.W_OK | os.X_OK):
-        raise ConfigError(f"{_cannot(path)}the folder {shown} is not writable")
+        raise ConfigError(f"{_error_prefix(path)}the folder {shown} is not writable")
     if any(os.path.realpath(source) == folder for source in inputs):
-        raise ConfigError(f"{_cannot(path)}{shown} is an input, and the next run would read it")
+        raise ConfigError(
+            f"{_error_prefix(path)}{shown} is an input, and the next run would read it"
+        )
     if os.path.exists(path):
         if not path.is_file():
-            raise ConfigError(f"{_cannot(path)}it exists and is not a plain file")
+            raise ConfigError(f"{_error_prefix(path)}it exists and is not a plain file")
         if any(path.samefile(source) for source in inputs):
-            raise ConfigError(f"{_cannot(path)}it is one of the input files")
+            raise ConfigError(f"{_error_prefix(path)}it is one of the input files")
 
 
-def _cannot(path: Path) -> str:
+def _error_prefix(path: Path) -> str:
     return f"cannot write {printable(str(path))}: "
 
 
@@ -165,12 +169,12 @@ def _for_csv(column: Any) -> Any:
         return pc.strftime(column.cast(pa.timestamp("us")), "%Y-%m-%dT%H:%M:%SZ")
     if pa.types.is_string(column.type):
         distinct = pc.unique(column)
-        safe = pa.array([text and _inert(text) for text in distinct.to_pylist()], pa.string())
+        safe = pa.array([text and _escape(text) for text in distinct.to_pylist()], pa.string())
         return safe.take(pc.index_in(column, distinct))
     return column
 
 
-def _inert(text: str) -> str:
-    """Text that neither a spreadsheet nor a terminal will act on."""
+def _escape(text: str) -> str:
+    """Escape text so that neither a spreadsheet nor a terminal will act on it."""
     shown = printable(text)
     return f"'{shown}" if shown.lstrip().startswith(("=", "+", "-", "@")) else shown

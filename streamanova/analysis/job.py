@@ -1,16 +1,19 @@
 """One run of the monitor over files of ticks, or over a journal."""
 
+import tempfile
+import weakref
+from array import array
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import msgspec
 import numpy as np
 
 from streamanova.analysis.arrays import finish, without_cold_sessions
 from streamanova.analysis.silences import BySession, Silences
-from streamanova.analysis.spool import Spool
 from streamanova.config.assignment import symbols_of
 from streamanova.config.files import FileOptions
 from streamanova.config.hedge import Hedge
@@ -24,6 +27,9 @@ from streamanova.model.ticks import Ticks, merge_dropped
 from streamanova.model.trades import Holdings, Trade
 from streamanova.storage import journal
 from streamanova.storage import shard_layout as layout
+
+_MEMORY_BYTES = 4_000_000
+_decoder: msgspec.msgpack.Decoder[Message] = msgspec.msgpack.Decoder(Message)
 
 
 @dataclass(frozen=True)
@@ -44,6 +50,34 @@ class Job:
         return replace(self, hedges=tuple(hedges))
 
 
+class Spool:
+    """Keeps messages on disk to bound memory, and yields them sorted by time and then hedge."""
+
+    def __init__(self, messages: Iterable[Message] = ()) -> None:
+        self._file = tempfile.SpooledTemporaryFile(_MEMORY_BYTES)  # noqa: SIM115
+        weakref.finalize(self, self._file.close)
+        self._ends, self._times, self._hedges = array("q", [0]), array("d"), array("i")
+        self._latest: dict[str, tuple[int, float]] = {}
+        self.extend(messages)
+
+    def extend(self, messages: Iterable[Message]) -> None:
+        """Add messages. Those of one hedge keep the order in which they are added."""
+        self._file.seek(self._ends[-1])
+        for message in messages:
+            number, latest = self._latest.get(message.hedge) or (len(self._latest), 0.0)
+            time = max(latest, message.time.timestamp() if message.time else 0.0)
+            self._latest[message.hedge] = number, time
+            self._ends.append(self._ends[-1] + self._file.write(msgspec.msgpack.encode(message)))
+            self._times.append(time)
+            self._hedges.append(number)
+
+    def __iter__(self) -> Iterator[Message]:
+        rank = np.argsort(np.argsort(np.array(list(self._latest), object)))
+        for index in np.lexsort((rank[np.asarray(self._hedges)], self._times)):
+            self._file.seek(self._ends[index])
+            yield _decoder.decode(self._file.read(self._ends[index + 1] - self._ends[index]))
+
+
 @dataclass
 class Findings:
     messages: Spool
@@ -60,8 +94,7 @@ Runner = Callable[[Job], Findings]  # in this process, or on a cluster
 
 
 def run_job(job: Job, progress: bool = False) -> Findings:
-    parts = by_shard(job)
-    return combine(job, (run_part(part, progress) for part in parts))
+    return combine(job, (run_part(part, progress) for part in by_shard(job)))
 
 
 def run_part(job: Job, progress: bool = False) -> Findings:
@@ -81,7 +114,7 @@ def run_part(job: Job, progress: bool = False) -> Findings:
 
 
 def combine(job: Job, parts: Iterable[Findings]) -> Findings:
-    """The findings of a job's parts, in an order that does not depend on how it was split."""
+    """Merge the findings of a job's parts. The result does not depend on how it was split."""
     spool: Spool | None = None
     hedges = {hedge.name: hedge for hedge in job.hedges}
     dropped = []
@@ -114,7 +147,7 @@ def combine(job: Job, parts: Iterable[Findings]) -> Findings:
 
 
 def journal_segments(job: Job) -> list[Path]:
-    """Empty if the job is on files of ticks."""
+    """Return the journal files that the job reads; none if it reads files of ticks."""
     segments = [journal.segments_at(Path(file)) for file in job.files]
     if all(segments):
         if job.trades:
@@ -194,11 +227,11 @@ def _run(job: Job, events: Iterable[Event]) -> Findings:
                 for code in np.flatnonzero(counts).tolist():
                     received[event.names[code]] += int(counts[code])
                 if silences:
-                    silences.note(event)
+                    silences.add_ticks(event)
             elif isinstance(event, Configure):
                 hedges.update((hedge.name, hedge) for hedge in event.hedges)
                 if silences:
-                    silences.follow(event.hedges)
+                    silences.add_hedges(event.hedges)
             yield from apply(monitor, event)
         yield from finish(monitor)
 

@@ -17,7 +17,7 @@ from streamanova.model.text import listing
 
 _TARGET, _INSTRUMENT = "target", "instrument"
 _ALERTS_KEPT = 1000
-_PATIENCE = 100  # rows without the instrument before the name of its feature is doubted
+_ROWS_BEFORE_WARNING = 100  # rows without the instrument before the name of its feature is doubted
 
 
 class HedgeRegressor(base.Regressor):
@@ -87,7 +87,7 @@ class HedgeRegressor(base.Regressor):
         self._anchor: tuple[float, dict[Any, float | None]] | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """A pickle of the first release has one instrument, and other attributes."""
+        """Restore a pickle, converting those of the first release, which had one instrument."""
         if "ratios" not in state:
             feature, rho, anchor = state["instrument"], state.pop("rho"), state["_anchor"]
             state["_instruments"] = state["_prices"] = {_INSTRUMENT: feature}
@@ -123,11 +123,11 @@ class HedgeRegressor(base.Regressor):
                 self.ratios[self._instruments[symbol]] = ratio
         self._move_anchor(to_price(y))
         self._unseen = [feature for feature in self._unseen if feature not in x]
-        if self._rows == _PATIENCE and self._unseen:
+        if self._rows == _ROWS_BEFORE_WARNING and self._unseen:
             missing = self._unseen[0]
             key = "instrument" if missing in self._instruments.values() else "candidates"
             warnings.warn(
-                f"none of the first {_PATIENCE} rows had the feature {missing!r}: set "
+                f"none of the first {_ROWS_BEFORE_WARNING} rows had the feature {missing!r}: set "
                 f"`{key}` to one of {listing(map(str, x))}",
                 stacklevel=2,
             )
@@ -179,7 +179,7 @@ class HedgeRegressor(base.Regressor):
         return {feature: prices[symbol] for symbol, feature in self._instruments.items()}
 
     def _move_anchor(self, offered: float) -> None:
-        """Only to a price that the monitor's filters let through."""
+        """Base later predictions on the latest prices that the monitor's filters accepted."""
         price = self.estimate.target_price
         if price is None:
             return
@@ -188,7 +188,7 @@ class HedgeRegressor(base.Regressor):
 
 
 def _deltas(delta: Any, instruments: dict[str, Any]) -> tuple[Any, dict[str, str]]:
-    """A hedge's `delta`, and the features that carry it, by the symbols that it gives them."""
+    """Return the `delta` setting for a Hedge, and the feature behind each symbol that it names."""
     if not isinstance(delta, Mapping):
         return ("delta", {"delta": delta}) if isinstance(delta, str) else (delta, {})
     symbols = {feature: symbol for symbol, feature in instruments.items()}

@@ -46,8 +46,8 @@ def read_sessions(
     return Result(estimates, archive.alerts(chosen), archive.hedges(chosen))
 
 
-def instead_of_journal(state_dir: Path, day: str | None) -> Result | None:
-    """That date from the archive, or None if a journal or files of ticks have to give it."""
+def read_archived_day(state_dir: Path, day: str | None) -> Result | None:
+    """Read one date from the archive. Return None if it must be computed from ticks instead."""
     dates = Archive(state_dir).dates() if state_dir.is_dir() else []
     if day in dates:
         return read_sessions(state_dir, since=day, until=day)

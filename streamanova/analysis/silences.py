@@ -15,8 +15,8 @@ _KEPT = 8  # of a session's longest silences
 
 
 @dataclass
-class Presence:
-    """One leg in one session. Times are nanoseconds."""
+class LegActivity:
+    """A leg's first and last tick (in nanoseconds) and longest silences in one session."""
 
     first: int
     last: int
@@ -29,18 +29,18 @@ class Presence:
         self.last = int(reached[-1])
 
 
-BySession = dict[str, Presence]
+BySession = dict[str, LegActivity]
 
 
 class Silences:
-    """`by_hedge` has each hedge's legs. Hedges with the same hours share a leg's record."""
+    """Records each leg's silences in `by_hedge`. Hedges with the same hours share a record."""
 
     def __init__(self, hedges: Sequence[Hedge]) -> None:
         self._legs: dict[str, dict[Schedule, BySession]] = {}
         self.by_hedge: dict[str, dict[str, BySession]] = {}
-        self.follow(hedges)
+        self.add_hedges(hedges)
 
-    def follow(self, hedges: Sequence[Hedge]) -> None:
+    def add_hedges(self, hedges: Sequence[Hedge]) -> None:
         for hedge in hedges:
             schedule = schedule_for(hedge.resolve())
             self.by_hedge[hedge.name] = {
@@ -48,7 +48,7 @@ class Silences:
                 for symbol in legs_of(hedge)
             }
 
-    def note(self, ticks: Ticks) -> None:
+    def add_ticks(self, ticks: Ticks) -> None:
         # A price of 0 or less is mostly a feed's way to say that there is none.
         priced = (
             np.isfinite(ticks.bid) & np.isfinite(ticks.ask) & (ticks.bid != 0) & (ticks.ask != 0)
@@ -72,7 +72,7 @@ def _add(sessions: BySession, schedule: Schedule, times: NDArray[np.int64]) -> N
         start, end = times.searchsorted([session.opens, session.closes])
         if start < end:
             first = int(times[start])
-            sessions.setdefault(session_label(session.day), Presence(first, first)).add(
+            sessions.setdefault(session_label(session.day), LegActivity(first, first)).add(
                 times[start:end]
             )
         times = times[max(end, 1) :]

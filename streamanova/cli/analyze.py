@@ -52,7 +52,7 @@ def command(as_json: bool, paper: bool, output: Path | None, **inputs: Any) -> N
         if findings.dropped:
             click.echo(f"dropped: {dropped(findings.dropped)}", err=True)
     else:
-        from streamanova.analysis.cautions import mostly_dropped
+        from streamanova.analysis.input_warnings import mostly_dropped
         from streamanova.analysis.result import Result
         from streamanova.views.terminal.summary import show_summary
 

@@ -68,20 +68,20 @@ def _job(params: dict[str, Any]) -> "Job":
     own = flagged(params, bool(account or defaults.get("account")))
     hedges = [hedge.with_overrides(settings).with_defaults(defaults) for hedge in own]
     hedges += [hedge.with_overrides(settings) for hedge in book]
-    spelt = accounts.as_spelt(trades, hedges)
+    spelt = accounts.match_letter_case(trades, hedges)
     return Job(tuple(params["files"]), tuple(hedges), options, settings, trades=spelt)
 
 
 def _searched(job: "Job", run: "Runner", candidates: str | None, build: bool) -> "Job":
-    from streamanova.analysis import search
+    from streamanova.analysis.candidates import build_hedges, find_symbols, with_candidates
 
     symbols = [symbol.strip() for symbol in (candidates or "").split(",") if symbol.strip()]
     if symbols in ([], ["all"]) or not job.hedges:
-        job, found = search.every_symbol(job, run)
+        job, found = find_symbols(job, run)
         symbols = found if symbols in ([], ["all"]) else symbols
     if build:
-        return search.built(job, run, symbols, lambda text: click.echo(printable(text), err=True))
-    return search.with_candidates(job, run, symbols)
+        return build_hedges(job, run, symbols, lambda text: click.echo(printable(text), err=True))
+    return with_candidates(job, run, symbols)
 
 
 def find(*, finals_only: bool = False, **params: Any) -> "Findings":
@@ -89,15 +89,15 @@ def find(*, finals_only: bool = False, **params: Any) -> "Findings":
     with prepared(params) as (job, run):
         findings = run(dataclasses.replace(job, finals_only=finals_only))
     if params["candidates"] and not params["build"]:
-        from streamanova.analysis.cautions import about_candidates
+        from streamanova.analysis.input_warnings import about_candidates
 
-        for caution in about_candidates(findings):
-            log.warning("%s", printable(caution))
+        for warning in about_candidates(findings):
+            log.warning("%s", printable(warning))
     return findings
 
 
 def _run(workers: int | None, scheduler: str | None, job: "Job") -> "Findings":
-    from streamanova.analysis.cautions import about_fills, mostly_dropped
+    from streamanova.analysis.input_warnings import about_fills, mostly_dropped
     from streamanova.analysis.job import run_job
 
     if workers or scheduler is not None:
@@ -116,8 +116,8 @@ def _run(workers: int | None, scheduler: str | None, job: "Job") -> "Findings":
         if all(_cannot_run(hedge, missing) for hedge in findings.hedges):
             raise InputError(problem)
         log.warning("%s", problem)
-    for caution in [*mostly_dropped(findings), *about_fills(job, findings)]:
-        log.warning("%s", printable(caution))
+    for warning in [*mostly_dropped(findings), *about_fills(job, findings)]:
+        log.warning("%s", printable(warning))
     return findings
 
 
@@ -131,13 +131,13 @@ def _cannot_run(hedge: Hedge, missing: set[str]) -> bool:
 def load_result(date: str | None = None, **params: Any) -> "Result":
     """With a `date`, only that session: from the archive, unless there is something to rerun."""
     from streamanova.analysis import sessions
-    from streamanova.analysis.cautions import mostly_dropped
+    from streamanova.analysis.input_warnings import mostly_dropped
     from streamanova.analysis.result import Result
 
     start_logging(logging.WARNING, timed=False)
     day, (place, *others) = sessions.session_date(date), params["files"]
     as_run = not (others or any_given(params))
-    if as_run and (archived := sessions.instead_of_journal(Path(place), day)):
+    if as_run and (archived := sessions.read_archived_day(Path(place), day)):
         return archived
     findings = find(**params)
     messages = sessions.only_date(findings.messages, day) if day else findings.messages

@@ -21,13 +21,13 @@ import numpy as np
 from streamanova.analysis.job import (
     Findings,
     Job,
+    Spool,
     by_shard,
     combine,
     journal_books,
     journal_segments,
     run_part,
 )
-from streamanova.analysis.spool import Spool
 from streamanova.cluster.connection import connect, worker_addresses
 from streamanova.config.assignment import assign, groups, symbols_of
 from streamanova.model.errors import ConfigError, InputError, StreamanovaError

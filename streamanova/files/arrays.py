@@ -1,4 +1,4 @@
-"""Between Arrow and numpy by way of buffers: pyarrow's own conversions import pandas."""
+"""Converts between Arrow and numpy through buffers, since pyarrow's own way imports pandas."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,6 +6,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 from numpy.typing import DTypeLike, NDArray
+
+Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
 
 TEXT = pa.binary()
 CODED_TEXT = pa.dictionary(pa.int32(), TEXT)
@@ -37,7 +40,7 @@ def from_numbers(numbers: NDArray[np.integer]) -> pa.Array:
 
 
 def as_text(array: pa.Array) -> pa.Array:
-    """Any column as text. A value that has no text is `?`."""
+    """Cast any column to text. Values that cannot be cast become `?`."""
     if array.type == TEXT:
         return array
     if pa.types.is_dictionary(array.type):
@@ -53,7 +56,7 @@ def as_text(array: pa.Array) -> pa.Array:
 
 
 def distinct(array: pa.Array) -> tuple[list[bytes], NDArray[np.int32]]:
-    """A column's different texts, and each row's position among them. A null is empty text."""
+    """Return a column's distinct texts, and each row's index among them. A null is empty text."""
     if not pa.types.is_dictionary(array.type):
         array = as_text(array).dictionary_encode()
     texts = [text or b"" for text in as_text(array.dictionary).to_pylist()]

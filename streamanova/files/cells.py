@@ -1,12 +1,12 @@
-"""What a single cell looks like. Used on a sample, to find the header and the columns."""
+"""Tests for numbers and times in single cells, used to find a file's header and columns."""
 
 import re
 from collections.abc import Callable, Iterable
 
-from streamanova.files.prices.numbers import ABSENT, to_float
-from streamanova.files.times.spellings import spelling_of_text
+from streamanova.files.prices.numbers import MISSING, to_float
+from streamanova.files.times.dates import format_of_text
 
-_CELLS_TO_JUDGE = 40
+_SAMPLED_CELLS = 40
 _PLAIN_NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 # 2001 to 2033, in seconds, milliseconds, microseconds or nanoseconds.
 _EPOCH = re.compile(r"1\d{9}(\d{3}){0,3}([.,]\d+)?|1\.\d+[eE]\+?(0?9|12|15|18)", re.ASCII)
@@ -22,7 +22,7 @@ def is_plain_number(text: str) -> bool:
 
 def is_number(text: str) -> bool:
     return is_plain_number(text) or (
-        text not in ABSENT and (to_float(text, ".") is not None or to_float(text, ",") is not None)
+        text not in MISSING and (to_float(text, ".") is not None or to_float(text, ",") is not None)
     )
 
 
@@ -38,28 +38,28 @@ def _parts(text: str) -> tuple[bool, bool]:
     """Whether the text has a date, and whether it has a time of day."""
     if is_plain_number(text) and not is_compact_date(text):
         return False, False
-    spelling = spelling_of_text(text)
-    return (spelling.has_date, spelling.has_clock) if spelling else (False, False)
+    time_format = format_of_text(text)
+    return (time_format.has_date, time_format.has_time_of_day) if time_format else (False, False)
 
 
 def is_date(text: str) -> bool:
     return _parts(text) == (True, False)
 
 
-def is_clock(text: str) -> bool:
+def is_time_of_day(text: str) -> bool:
     return _parts(text) == (False, True)
 
 
-def is_moment(text: str) -> bool:
+def is_datetime(text: str) -> bool:
     return _parts(text) == (True, True)
 
 
 def is_time(text: str) -> bool:
-    """Any of a date, a time of day, both, or an epoch number."""
+    """Whether the text is a date, a time of day, both, or an epoch number."""
     return is_epoch(text) or any(_parts(text))
 
 
 def mostly(column: Iterable[str], test: Callable[[str], bool]) -> bool:
-    """Whether over half of the first cells that hold something pass the test."""
-    filled = [text for text in column if text not in ABSENT][:_CELLS_TO_JUDGE]
+    """Whether over half of the first non-empty cells pass the test."""
+    filled = [text for text in column if text not in MISSING][:_SAMPLED_CELLS]
     return 2 * sum(map(test, filled)) > len(filled)

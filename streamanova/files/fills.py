@@ -13,16 +13,16 @@ import numpy as np
 from streamanova.config.files import FileOptions
 from streamanova.config.options import show
 from streamanova.files import arrays, cells
+from streamanova.files.bad_rows import ErrorCounter, is_filler, quote_line
 from streamanova.files.containers.formats import open_table
 from streamanova.files.containers.sources import Source, find_sources
-from streamanova.files.containers.table import Chunk, Pace, Table
-from streamanova.files.faults import is_filler, quoted
+from streamanova.files.containers.table import Chunk, ParserPool, Table
 from streamanova.files.layouts import fill_columns
 from streamanova.files.layouts.symbols import clean
-from streamanova.files.ordering.clocks import direction
-from streamanova.files.prices.numbers import ABSENT, prices_of
-from streamanova.files.problems import Notices, ReadAgain, Tally, Unclear
-from streamanova.files.times.stamps import Stamps
+from streamanova.files.ordering import direction
+from streamanova.files.prices.numbers import MISSING, price_reader
+from streamanova.files.problems import ReadAgain, UnclearFile, Warnings
+from streamanova.files.times.timestamps import TimeReader
 from streamanova.model.errors import InputError
 from streamanova.model.times import NO_TIME
 from streamanova.model.trades import BadFill, Fill, Position, Trade
@@ -44,31 +44,31 @@ def read_fills(
     `account` is for the rows that name none. A row that cannot be read is a `BadFill`, at the time
     of the row before if it has none. Of `options`, those on columns are left to files of ticks.
     """
-    notices = Notices()
+    warnings = Warnings()
     trades: list[Trade] = []
     with tempfile.TemporaryDirectory(prefix="streamanova-") as scratch:
         for source in find_sources([path], lambda: scratch):
             try:
-                trades += _trades_in(source, options, account, notices, scratch)
-            except Unclear as error:
+                trades += _trades_in(source, options, account, warnings, scratch)
+            except UnclearFile as error:
                 raise InputError(error.about(source.label)) from None
     if not trades:
-        notices.warn(f"there are no fills in {os.fspath(path)}")
-    _warn_of_shared_ids(trades, os.fspath(path), notices)
+        warnings.warn(f"there are no fills in {os.fspath(path)}")
+    _warn_of_shared_ids(trades, os.fspath(path), warnings)
     return sorted(trades, key=lambda trade: trade.time)
 
 
 def _trades_in(
-    source: Source, given: FileOptions, account: str | None, notices: Notices, scratch: str
+    source: Source, given: FileOptions, account: str | None, warnings: Warnings, scratch: str
 ) -> list[Trade]:
     options = FileOptions(**{name: getattr(given, name) for name in _SHARED})
-    table = open_table(source, options, Pace(), lambda: scratch, lambda size: None)
+    table = open_table(source, options, ParserPool(), lambda: scratch, lambda size: None)
     if table is None:
         return []
     nights: dict[str, int] = {}
     while True:
         with contextlib.suppress(ReadAgain):
-            rows = _Rows(table, source, options, given.epoch_unit, account, notices, nights)
+            rows = _Rows(table, source, options, given.epoch_unit, account, warnings, nights)
             trades = list(rows.trades())
             break
     times = np.array([trade.time for trade in trades if trade.time != NO_TIME])
@@ -88,23 +88,23 @@ class _Rows:
         options: FileOptions,
         unit: str | None,
         account: str | None,
-        notices: Notices,
+        warnings: Warnings,
         nights: dict[str, int],
     ) -> None:
         self._table, self._source, self._account = table, source, account
-        timing, self._roles = fill_columns.find(table, source, options, notices)
+        timing, self._roles = fill_columns.find(table, source, options, warnings)
         if account is None and "account" not in self._roles:
-            raise Unclear("it has no account column: give --account")
+            raise UnclearFile("it has no account column: give --account")
         if not cells.mostly(table.sample[timing.time], cells.is_epoch):
             options = replace(options, epoch_unit=unit)
-        self._stamps = Stamps(table, timing, options, source.label, notices, nights, None)
+        self._times = TimeReader(table, timing, options, source.label, warnings, nights, None)
         self._numbers = [role for role in _NUMBERS if role in self._roles]
         numbers = [self._roles[role] for role in self._numbers]
-        self._prices = prices_of(table, numbers, options, source.label, notices)
-        self._tally = Tally(source.label, table.unit, options.strict, notices)
+        self._prices = price_reader(table, numbers, options, source.label, warnings)
+        self._errors = ErrorCounter(source.label, table.unit, options.strict, warnings)
 
     def trades(self) -> Iterator[Trade]:
-        types = dict.fromkeys(self._roles.values(), arrays.TEXT) | self._stamps.types
+        types = dict.fromkeys(self._roles.values(), arrays.TEXT) | self._times.types
         for chunk in self._table.chunks(types, "."):
             found = {line: (None, NO_TIME, why) for line, why in chunk.broken} | self._read(chunk)
             faults = []
@@ -113,11 +113,11 @@ class _Rows:
                     yield item
                 elif not (is_filler(self._table, chunk, line) or _is_remark(chunk, line, item[1])):
                     account, time, why = item
-                    faults.append((chunk.first + line, why + quoted(chunk, line)))
+                    faults.append((chunk.first + line, why + quote_line(chunk, line)))
                     place = f"{self._source.label}, {self._table.unit} {chunk.first + line}"
                     yield BadFill(account or self._account, time, f"{place}: {why}")
-            self._tally.add(len(found) - len(faults), len(faults), faults)
-        self._tally.finish()
+            self._errors.add(len(found) - len(faults), len(faults), faults)
+        self._errors.finish()
 
     def _read(self, chunk: Chunk) -> dict[int, Fill | Position | tuple[str | None, int, str]]:
         """By line, a row's trade, or its account, its time and what is wrong with it."""
@@ -130,13 +130,13 @@ class _Rows:
             for role in self._numbers
         }
         found: dict[int, Fill | Position | tuple[str | None, int, str]] = {}
-        for row, time in enumerate(self._stamps.read(chunk).tolist()):
+        for row, time in enumerate(self._times.read(chunk).tolist()):
             texts = {
                 role: clean(column[row].decode(errors="replace")) for role, column in raw.items()
             }
             try:
                 if time == NO_TIME:
-                    raise ValueError(f"it has no time{self._stamps.advice(chunk, row)}")
+                    raise ValueError(f"it has no time{self._times.advice(chunk, row)}")
                 values = {role: float(column[row]) for role, column in numbers.items()}
                 if trade := self._trade(time, texts, values):
                     found[chunk.lines[row]] = trade
@@ -155,8 +155,8 @@ class _Rows:
         kind, status = texts.get("type", ""), texts.get("status", "")
         if any(map(fill_columns.is_taken_back, (kind, status))):
             raise ValueError("it takes back a fill: write the opposite fill, or a position")
-        unsized = texts.get("quantity", "") in ABSENT
-        stated = unsized and (texts.get("position", "") not in ABSENT or "quantity" not in texts)
+        unsized = texts.get("quantity", "") in MISSING
+        stated = unsized and (texts.get("position", "") not in MISSING or "quantity" not in texts)
         role = "position" if stated else "quantity"
         size, side = values.get(role, math.nan), texts.get("side", "")
         held = role == "position" or fill_columns.is_position(kind)
@@ -166,7 +166,7 @@ class _Rows:
                 return None
         if not math.isfinite(size):
             raise ValueError(f"the {role} {show(texts.get(role, ''))} is not a number")
-        side = "" if side in ABSENT - {"-"} or fill_columns.is_position(side) else side
+        side = "" if side in MISSING - {"-"} or fill_columns.is_position(side) else side
         if side or ("side" in texts and not held and size > 0):
             sign = fill_columns.sign_of(side)
             if sign is None and size:
@@ -177,10 +177,10 @@ class _Rows:
         if held:
             return Position(account, symbol, time, size + 0.0)
         price = values.get("price", math.nan)
-        if not math.isfinite(price) and texts.get("price", "") not in ABSENT:
+        if not math.isfinite(price) and texts.get("price", "") not in MISSING:
             raise ValueError(f"the price {show(texts['price'])} is not a number")
         name = texts.get("id", "")
-        known = name not in ABSENT and not _ROUNDED_ID.fullmatch(name)
+        known = name not in MISSING and not _ROUNDED_ID.fullmatch(name)
         priced = price if math.isfinite(price) else None
         return Fill(account, symbol, time, size, priced, name if known else None) if size else None
 
@@ -194,13 +194,13 @@ def _signed(text: bytes) -> bytes:
     return b"-" + (owed[1] or owed[2]) if owed else text
 
 
-def _warn_of_shared_ids(trades: list[Trade], label: str, notices: Notices) -> None:
+def _warn_of_shared_ids(trades: list[Trade], label: str, warnings: Warnings) -> None:
     """An id that is an order's, and not a fill's, would make the later fills count as repeats."""
     first: dict[tuple[str, str], Fill] = {}
     for fill in (trade for trade in trades if isinstance(trade, Fill)):
         known = first.setdefault((fill.account, fill.id), fill) if fill.id else fill
         if known._replace(time=fill.time) != fill:
-            notices.warn(
+            warnings.warn(
                 f"{label}: fills that differ share the id {show(fill.id)}, so only the first "
                 "counts. If that is an order's id, name its column order_id"
             )

@@ -1,4 +1,4 @@
-"""What a file may not exceed. Each limit is far above real use."""
+"""Size limits on input files. Each is far above real use."""
 
 LINE_BYTES = 1 << 20
 NESTING = 32  # levels of objects and lists in one line of JSON

@@ -1,29 +1,28 @@
-"""Reads several files as one stream in time order."""
+"""Reads several files as one stream in time order, with a progress bar."""
 
 import contextlib
 import functools
 import itertools
+import logging
 import os
+import sys
 import tempfile
 from collections.abc import Callable, Collection, Iterable, Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import replace
-from typing import TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
 from streamanova.config.files import FileOptions
 from streamanova.files.containers.sources import Source, find_sources
-from streamanova.files.containers.table import Pace
-from streamanova.files.conversion import Context, ticks_of
+from streamanova.files.containers.table import ParserPool
+from streamanova.files.conversion import ReadContext, read_ticks
 from streamanova.files.layouts.symbols import Symbols
-from streamanova.files.ordering.clocks import Clocked, Unsorted, clocked
-from streamanova.files.ordering.merge import merge
-from streamanova.files.ordering.sorting import in_time_order
-from streamanova.files.prices.levels import watched
-from streamanova.files.problems import Notices, ReadAgain
-from streamanova.files.progress import Progress
-from streamanova.files.times.bars import BarStamps
+from streamanova.files.ordering import Clocked, Unsorted, in_time_order, merge, with_clock
+from streamanova.files.prices.levels import warn_of_mixed_levels
+from streamanova.files.problems import ReadAgain, Warnings, log
+from streamanova.files.times.bars import BarStampCheck
 from streamanova.model.errors import InputError
 from streamanova.model.text import listing
 from streamanova.model.ticks import SymbolTable, Ticks
@@ -32,8 +31,8 @@ from streamanova.model.times import LATEST
 T = TypeVar("T")
 
 _DEFAULTS = FileOptions()
-_MOST_THREADS = 4
-_SORTED_ROWS = 1 << 18  # in hand at once, over all sorted files
+_MAX_THREADS = 4
+_SORTED_ROWS = 1 << 18  # buffered at once, over all sorted files
 
 
 def read_files(
@@ -67,15 +66,60 @@ def read_files(
         sources = find_sources(paths, scratch)
         sources = [replace(s, found=True) if s.path in found else s for s in sources]
         bar = stack.enter_context(Progress(sum(source.size for source in sources), progress))
-        notices = Notices()
-        with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as pool:
-            shared = Symbols(symbols, notices), notices, BarStamps(notices)
-            context = Context(options, *shared, scratch, Pace(pool), bar.advance)
+        warnings = Warnings()
+        with ThreadPoolExecutor(min(os.cpu_count() or 1, _MAX_THREADS)) as pool:
+            shared = Symbols(symbols, warnings), warnings, BarStampCheck(warnings)
+            context = ReadContext(options, *shared, scratch, ParserPool(pool), bar.advance)
             return _Reading(sources, context, bar).run(consume, once)
 
 
+class Progress:
+    def __init__(self, total: int, shown: bool) -> None:
+        self._total = total
+        self._bar: Any = None
+        if shown and sys.stderr.isatty():
+            from rich import progress
+            from rich.console import Console
+
+            self._bar = progress.Progress(
+                progress.TextColumn("{task.description}", markup=False),
+                progress.BarColumn(),
+                progress.TaskProgressColumn(),
+                progress.DownloadColumn(),
+                progress.TimeRemainingColumn(),
+                console=Console(stderr=True),
+                transient=True,
+                redirect_stdout=False,
+            )
+            self._task = self._bar.add_task("Opening", total=total)
+
+    def __enter__(self) -> Self:
+        if self._bar is not None:
+            self._bar.start()
+            log.addFilter(self._clear_line)
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        if self._bar is not None:
+            log.removeFilter(self._clear_line)
+            self._bar.stop()
+
+    def _clear_line(self, record: logging.LogRecord) -> bool:
+        """Clear the bar, so that a warning has the line to itself."""
+        self._bar.console.file.write("\r\x1b[K")
+        return True
+
+    def begin(self, step: str) -> None:
+        if self._bar is not None:
+            self._bar.reset(self._task, total=self._total, description=step)
+
+    def advance(self, size: float) -> None:
+        if self._bar is not None:
+            self._bar.advance(self._task, size)
+
+
 class _Reading:
-    def __init__(self, sources: list[Source], context: Context, bar: Progress) -> None:
+    def __init__(self, sources: list[Source], context: ReadContext, bar: Progress) -> None:
         self._sources, self._context, self._bar = sources, context, bar
         self._starts: dict[Source, int] = {}
         self._unsorted = set(sources if context.options.sort else ())
@@ -87,7 +131,7 @@ class _Reading:
         while True:
             self._context.abandoned.clear()
             try:
-                self._survey(thorough)
+                self._find_starts(thorough)
                 self._bar.begin("Sorting and reading" if self._unsorted else "Reading")
                 return self._deliver(consume)
             except Unsorted:
@@ -99,15 +143,15 @@ class _Reading:
     def _deliver(self, consume: Callable[[Iterator[Ticks]], T]) -> T:
         with ThreadPoolExecutor(1) as thread:
             try:
-                return consume(_ahead(self._batches(), thread))
+                return consume(_prefetch(self._batches(), thread))
             finally:
                 self._context.abandoned.set()  # so that Ctrl-C does not wait for a long sort
 
-    def _survey(self, thorough: bool) -> None:
-        """Find where each file starts: from its first rows, or from all, which shows its order."""
+    def _find_starts(self, thorough: bool) -> None:
+        """Find each file's first time. With `thorough`, read it all to see if it needs sorting."""
         if thorough:
             self._bar.begin("Checking the order")
-        context = self._context if thorough else replace(self._context, pace=Pace())
+        context = self._context if thorough else replace(self._context, parsers=ParserPool())
         self._starts = {}
         for source in self._sources:
             if source not in self._unsorted:
@@ -117,33 +161,34 @@ class _Reading:
                         self._as_stored(source, context), None if thorough else 3
                     )
                     starts = [int(clock[0]) for _, clock in batches]
-                    self._starts.update({source: starts[0]} if starts else {})
+                    if starts:
+                        self._starts[source] = starts[0]
             if source in self._unsorted:
                 if not thorough:
                     raise Unsorted
                 self._find_earliest(source)
         self._checked = thorough
-        known = context.filled | context.passed_over.keys()
+        known = context.nonempty | context.skipped.keys()
         empty = [source.label for source in self._sources if source.label not in known]
-        if not context.filled:
-            reasons = [*context.passed_over.values(), f"there are no ticks in {listing(empty)}"]
+        if not context.nonempty:
+            reasons = [*context.skipped.values(), f"there are no ticks in {listing(empty)}"]
             raise InputError(reasons[0])
-        for reason in context.passed_over.values():
-            context.notices.warn(f"passed over {reason}", "passed")
+        for reason in context.skipped.values():
+            context.warnings.warn(f"passed over {reason}", "passed")
         if empty:
-            context.notices.warn(f"there are no ticks in {listing(empty)}")
+            context.warnings.warn(f"there are no ticks in {listing(empty)}")
 
     def _find_earliest(self, source: Source) -> None:
-        batches = ticks_of(source, self._context)
+        batches = read_ticks(source, self._context)
         if len(self._sources) == 1 and self._context.symbols.wanted is not None:
             batches = itertools.islice(batches, 1)  # with nothing to merge, any start will do
         earliest = min((int(ticks.time.min()) for ticks in batches), default=LATEST)
         if earliest < LATEST:
             self._starts[source] = earliest
 
-    def _as_stored(self, source: Source, context: Context) -> Iterator[Clocked]:
+    def _as_stored(self, source: Source, context: ReadContext) -> Iterator[Clocked]:
         try:
-            yield from clocked(ticks_of(source, context), check=not self._checked)
+            yield from with_clock(read_ticks(source, context), check=not self._checked)
         except Unsorted:
             self._unsorted.add(source)
             raise
@@ -151,9 +196,9 @@ class _Reading:
     def _stream(self, source: Source) -> Iterator[Clocked]:
         context = self._context
         if source in self._unsorted:
-            wanted = (ticks[self._wanted(ticks)] for ticks in ticks_of(source, context))
+            wanted = (ticks[self._wanted(ticks)] for ticks in read_ticks(source, context))
             rows = _SORTED_ROWS // len(self._unsorted)
-            yield from clocked(in_time_order(wanted, context.scratch, rows), check=False)
+            yield from with_clock(in_time_order(wanted, context.scratch, rows), check=False)
             return
         for ticks, clock in self._as_stored(source, context):
             rows_kept = self._wanted(ticks)
@@ -170,17 +215,17 @@ class _Reading:
 
     def _batches(self) -> Iterator[Ticks]:
         streams = [(start, functools.partial(self._stream, s)) for s, start in self._starts.items()]
-        batches = watched(merge(streams), self._context.notices)
+        batches = warn_of_mixed_levels(merge(streams), self._context.warnings)
         first = next(batches, None)
         if first is None:
             names, prices = self._context.symbols.table.names, np.empty(0)
             first = Ticks(names, np.empty(0, np.int32), np.empty(0, np.int64), prices, prices)
         yield first
         yield from batches
-        self._context.symbols.contracts.explain(self._context.notices)
+        self._context.symbols.contracts.explain(self._context.warnings)
 
 
-def _ahead(batches: Iterator[Ticks], thread: Executor) -> Iterator[Ticks]:
+def _prefetch(batches: Iterator[Ticks], thread: Executor) -> Iterator[Ticks]:
     """Make the next batch in another thread while this one is in use."""
     coming = thread.submit(next, batches, None)
     while (ticks := coming.result()) is not None:

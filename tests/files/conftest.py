@@ -1,8 +1,8 @@
 import pytest
 
+from streamanova.files import ordering
 from streamanova.files.containers import blocks
-from streamanova.files.containers.table import Pace
-from streamanova.files.ordering import sorting
+from streamanova.files.containers.table import ParserPool
 
 
 @pytest.fixture
@@ -20,5 +20,5 @@ def write(tmp_path):
 def small_blocks(monkeypatch):
     """Make a few kilobytes span many blocks and sorted runs."""
     monkeypatch.setattr(blocks, "HEAD_BYTES", 512)
-    monkeypatch.setattr(Pace, "block_bytes", lambda self: 1024)
-    monkeypatch.setattr(sorting, "RUN_ROWS", 100)
+    monkeypatch.setattr(ParserPool, "block_bytes", lambda self: 1024)
+    monkeypatch.setattr(ordering, "RUN_ROWS", 100)

@@ -1,6 +1,6 @@
-"""Limits at which a hedge's ordinary days are quiet."""
+"""Proposes limits at which a hedge's ordinary days raise no alert."""
 
+from streamanova.analysis.calibration.output import as_configuration
 from streamanova.analysis.calibration.proposal import Proposal, propose
-from streamanova.analysis.calibration.writing import as_configuration
 
 __all__ = ["Proposal", "as_configuration", "propose"]

@@ -1,16 +1,21 @@
-"""From the figures of some days to limits.
+"""Summarises each session, and derives limits from those summaries.
 
 Days differ by factors, so a limit is their median times a margin that grows with the standard
-deviation of their logarithms. Days far from the others count for neither.
+deviation of their logarithms. Outlying days count for neither.
 """
 
 import math
 import statistics
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from streamanova.analysis.calibration.days import Day
-from streamanova.analysis.silences import Presence
+from streamanova.analysis.silences import LegActivity
+from streamanova.model.messages import Alert, Estimate, Message
+
+_SHORT = 0.5  # of the median session's blocks
+_BAND_WIDTH = 3.0  # standard errors from a figure to its upper bound, roughly
 
 FEW_DAYS = 5
 _MAD_TO_SD = 1.4826
@@ -33,28 +38,91 @@ _NOISE_OF_A_BLOCK = 2.5  # variance of a block's error, over its squared mean
 _DURATIONS = (1, 2, 3, 4, 5, 10, 15, 20, 30, 45)  # of seconds, minutes and hours
 
 
+@dataclass
+class DaySummary:
+    final: Estimate
+    worst_loss: float = 0.0  # at any estimate of the session
+    fired: set[str] = field(default_factory=set)  # kinds of alert above info
+
+    @property
+    def date(self) -> str:
+        return self.final.session or ""
+
+    @property
+    def _noise(self) -> float:
+        return ((self.final.error_high or 0.0) - (self.final.error or 0.0)) / _BAND_WIDTH
+
+    @property
+    def has_error(self) -> bool:
+        return (self.final.error or 0.0) > 2 * self._noise
+
+    @property
+    def share(self) -> float:
+        """1 − R². An error too small to tell from noise counts as one standard error."""
+        return min(max(self.final.error or 0.0, self._noise) / (self.final.total or 1.0), 1.0)
+
+    @property
+    def risk(self) -> float | None:
+        """None if nothing was held. A risk too small to tell from noise is raised as `share` is."""
+        money = self.final.money
+        if money is None:
+            return None
+        risk = money.error_sd if money.risk is None else money.risk
+        high = money.error_sd_high if money.risk is None else money.risk_high
+        variance = (risk or 0.0) ** 2
+        return max(variance, ((high or 0.0) ** 2 - variance) / _BAND_WIDTH) ** 0.5 or None
+
+
+def summarise_days(messages: Iterable[Message]) -> dict[str, list[DaySummary]]:
+    """Each hedge's sessions that have figures. A session ends with its final estimate."""
+    days: dict[str, list[DaySummary]] = defaultdict(list)
+    losses: dict[str, float] = defaultdict(float)
+    fired: dict[str, set[str]] = defaultdict(set)
+    for message in messages:
+        name = message.hedge
+        if isinstance(message, Alert):
+            if message.state == "firing" and message.severity != "info":
+                fired[name].add(message.kind)
+            continue
+        if message.money and message.money.pnl is not None:
+            losses[name] = max(losses[name], -message.money.pnl)
+        if message.final:
+            day = DaySummary(message, losses.pop(name, 0.0), fired.pop(name, set()))
+            if message.verdict != "warming_up" and message.total and message.error is not None:
+                days[name].append(day)
+    return days
+
+
+def whole_days(days: list[DaySummary], last: int) -> list[DaySummary]:
+    """Return the `last` days, leaving out those that are far shorter than the others."""
+    usual = statistics.median(day.final.blocks for day in days) if days else 0
+    return [day for day in days if day.final.blocks >= _SHORT * usual][-last:]
+
+
 class Spread(NamedTuple):
     median: float
     sd: float  # of the logarithms
-    far: tuple[int, ...]  # positions of the days that were left out
+    outliers: tuple[int, ...]  # positions of the days that were left out
 
 
 def spread_of(values: Sequence[float], power: float = 1.0) -> Spread:
-    """`power` is 1 for variances and 1/2 for standard deviations, which differ less."""
+    """Measure how days differ. `power` is 1 for variances and 1/2 for standard deviations."""
     logs = [math.log(value) for value in values]
     middle = statistics.median(logs)
     distances = [abs(value - middle) for value in logs]
     near = max(_FAR_SDS * _MAD_TO_SD * statistics.median(distances), power * math.log(2))
     most = math.ceil(_MOST_FAR * len(logs)) if len(logs) > 2 else 0
     farthest = sorted(range(len(logs)), key=distances.__getitem__, reverse=True)[:most]
-    far = tuple(sorted(at for at in farthest if distances[at] > near))
-    kept = [value for at, value in enumerate(logs) if at not in far]
+    outliers = tuple(sorted(at for at in farthest if distances[at] > near))
+    kept = [value for at, value in enumerate(logs) if at not in outliers]
     # Of two days, either may be the bad one, so the better one is believed.
     middle, sd = (statistics.median(kept), statistics.stdev(kept)) if most else (min(kept), 0.0)
-    return Spread(math.exp(middle), max(sd, power * _SPREAD_OF_FEW * (len(logs) < FEW_DAYS)), far)
+    if len(logs) < FEW_DAYS:
+        sd = max(sd, power * _SPREAD_OF_FEW)
+    return Spread(math.exp(middle), sd, outliers)
 
 
-def error_odds(days: Sequence[Day]) -> Spread:
+def error_odds(days: Sequence[DaySummary]) -> Spread:
     least, most = _TOLERANCES
     shares = (min(max(day.share, least / 2), most) for day in days)
     return spread_of([share / (1 - share) for share in shares])
@@ -70,12 +138,12 @@ def budget(risks: Spread) -> float:
 
 
 def loss_limit(risks: Spread, losses: Sequence[float]) -> float:
-    """The losses themselves count where carry or decay makes them larger than the risk implies."""
+    """Derive a loss limit from the risk, or from the losses if carry or decay makes them larger."""
     by_risk = _LOSS_IN_RISKS * risks.median * math.exp(risks.sd)
     return _rounded_up(max(by_risk, _LOSS_MARGIN * statistics.median_low(losses)))
 
 
-def longest_silence(legs: Iterable[Presence]) -> tuple[float, float]:
+def longest_silence(legs: Iterable[LegActivity]) -> tuple[float, float]:
     """A session's longest ordinary silence of any leg, and its longest break in trading."""
     ordinary, breaks = [0.0], [0.0]
     for leg in legs:
@@ -87,8 +155,10 @@ def longest_silence(legs: Iterable[Presence]) -> tuple[float, float]:
 
 def stale_after(silences: Sequence[float]) -> float:
     usual = spread_of([max(silence, 1.0) for silence in silences])
-    longest = max(silence for at, silence in enumerate(silences) if at not in usual.far)
-    limit = max(_SILENCE_MARGIN * usual.median, _PAUSE_MARGIN * longest * (len(silences) > 2))
+    longest = max(silence for at, silence in enumerate(silences) if at not in usual.outliers)
+    limit = _SILENCE_MARGIN * usual.median
+    if len(silences) > 2:
+        limit = max(limit, _PAUSE_MARGIN * longest)
     return duration(max(limit, _LEAST_SILENCE))
 
 
@@ -96,7 +166,7 @@ def beyond_pause(pauses: Sequence[float], stale_after: float) -> float:
     return duration(max(_PAUSE_MARGIN * statistics.median(pauses), _SILENCE_MARGIN * stale_after))
 
 
-def reverting_bars(days: Sequence[Day]) -> tuple[float, float] | None:
+def reverting_bars(days: Sequence[DaySummary]) -> tuple[float, float] | None:
     """The length of bars on which the error is surely lower, and the share of it that is left."""
     found, to_beat = None, _REVERTING
     if 2 * sum(day.has_error for day in days) <= len(days):
@@ -118,12 +188,12 @@ def reverting_bars(days: Sequence[Day]) -> tuple[float, float] | None:
 
 
 def duration(seconds: float) -> float:
-    """The next round length of time."""
+    """Round seconds up to a round length of time, such as 45 seconds or 2 minutes."""
     lengths = (float(count * unit) for unit in (1, 60, 3600) for count in _DURATIONS)
     return next((length for length in lengths if length >= seconds), _rounded_up(seconds))
 
 
 def _rounded_up(value: float) -> float:
-    """To two figures."""
+    """Round up to two significant figures."""
     unit = 10.0 ** (math.floor(math.log10(value)) - 1)
     return float(f"{math.ceil(value / unit - 1e-9) * unit:.2g}")

@@ -1,4 +1,4 @@
-"""The runs that settle a book's limits.
+"""Proposes a book's limits from three runs of the monitor.
 
 The first finds the silences and the horizon. Those change the figures, so a second run measures
 the error and the risk under them. A third shows what the limits would have raised.
@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from streamanova.analysis.calibration import limits
-from streamanova.analysis.calibration.days import Day, days_of, whole_days
+from streamanova.analysis.calibration.limits import DaySummary, summarise_days, whole_days
 from streamanova.analysis.job import Job, Runner
 from streamanova.analysis.sessions import read_sessions
 from streamanova.analysis.silences import BySession
@@ -26,10 +26,10 @@ log = logging.getLogger(__name__)
 
 @dataclass
 class Proposal:
-    """One hedge's limits, and what they rest on."""
+    """One hedge's proposed limits, and the figures behind them."""
 
     hedge: Hedge  # with the limits so far
-    days: list[Day]
+    days: list[DaySummary]
     given: Mapping[str, Any]  # settings that the user has fixed
     replayed: bool = True  # whether the days come from ticks, and not from an archive
     silences: dict[str, float] = field(default_factory=dict)  # the longest, by date
@@ -48,30 +48,30 @@ class Proposal:
 
 def propose(job: Job, run: Runner, last: int) -> list[Proposal]:
     """Limits for the job's hedges, from each one's `last` sessions."""
-    proposals = _archived(job, last)
+    proposals = _from_archive(job, last)
     if not proposals or any(Path(job.files[0]).glob("**/journal/*.journal")):
         findings = run(replace(job, silences=True))
-        replayed = days_of(findings.messages)
+        replayed = summarise_days(findings.messages)
         for hedge in findings.hedges:
             days = whole_days(replayed[hedge.name], last)
             kept = proposals.get(hedge.name)
             if kept is None or len(kept.days) <= len(days):
                 kept = proposals[hedge.name] = Proposal(hedge, days, job.overrides)
-            _settle_silences(kept, findings.silences.get(hedge.name, {}), days)
+            _measure_silences(kept, findings.silences.get(hedge.name, {}), days)
     # A thin leg may have had no figures only because every move was a gap.
-    changed = [proposal for proposal in proposals.values() if _settle_bars(proposal)]
+    changed = [proposal for proposal in proposals.values() if _choose_bars(proposal)]
     for proposal, days in _replay(job, run, changed):
         proposal.days = whole_days(days, last)
     ready = _with_days(list(proposals.values()))
     for proposal in ready:
-        _settle_limits(proposal)
-        proposal.fired = {day.date: _beyond(day, proposal.hedge) for day in proposal.days}
-    _try_limits(job, run, ready)
-    _try_limits(job, run, [proposal for proposal in ready if _allow_for_pause(proposal)])
+        _choose_limits(proposal)
+        proposal.fired = {day.date: _implied_alerts(day, proposal.hedge) for day in proposal.days}
+    _backtest(job, run, ready)
+    _backtest(job, run, [proposal for proposal in ready if _allow_for_pause(proposal)])
     return list(proposals.values())
 
 
-def _try_limits(job: Job, run: Runner, proposals: list[Proposal]) -> None:
+def _backtest(job: Job, run: Runner, proposals: list[Proposal]) -> None:
     for proposal, days in _replay(job, run, proposals):
         proposal.fired = {day.date: day.fired for day in days if day.date in proposal.fired}
 
@@ -94,15 +94,15 @@ def _allow_for_pause(proposal: Proposal) -> bool:
     return True
 
 
-def _archived(job: Job, last: int) -> dict[str, Proposal]:
-    """What a service has stored, unless the job asks for figures that it did not compute."""
+def _from_archive(job: Job, last: int) -> dict[str, Proposal]:
+    """Start proposals from a service's archive, unless the job changes its hedges or settings."""
     state = Path(job.files[0])
     as_run = len(job.files) == 1 and not (job.hedges or job.overrides)
     if not (as_run and state.is_dir() and Archive(state).dates()):
         return {}
     result = read_sessions(state, last=last)
     messages: list[Message] = [*result.alerts, *result.estimates]
-    days = days_of(sorted(messages, key=lambda m: m.time.timestamp() if m.time else 0))
+    days = summarise_days(sorted(messages, key=lambda m: m.time.timestamp() if m.time else 0))
     return {
         hedge.name: Proposal(hedge, whole_days(days[hedge.name], last), {}, replayed=False)
         for hedge in result.hedges
@@ -128,16 +128,18 @@ def _with_days(proposals: list[Proposal]) -> list[Proposal]:
 
 def _replay(
     job: Job, run: Runner, proposals: Sequence[Proposal]
-) -> list[tuple[Proposal, list[Day]]]:
+) -> list[tuple[Proposal, list[DaySummary]]]:
     chosen = [proposal for proposal in proposals if proposal.replayed]
     if not chosen:
         return []
-    days = days_of(run(job.with_hedges([proposal.hedge for proposal in chosen])).messages)
+    days = summarise_days(run(job.with_hedges([proposal.hedge for proposal in chosen])).messages)
     return [(proposal, days[proposal.hedge.name]) for proposal in chosen]
 
 
-def _settle_silences(proposal: Proposal, legs: Mapping[str, BySession], days: list[Day]) -> None:
-    """`days` are those whose ticks are at hand. A thin leg may have left none with figures."""
+def _measure_silences(
+    proposal: Proposal, legs: Mapping[str, BySession], days: list[DaySummary]
+) -> None:
+    """Record the silences and hours of `days`, or of every date if no day has figures."""
     dates = {day.date for day in days} or {date for leg in legs.values() for date in leg}
     spans = []
     for date in sorted(dates):
@@ -149,7 +151,7 @@ def _settle_silences(proposal: Proposal, legs: Mapping[str, BySession], days: li
         proposal.hours = sorted(spans, key=lambda span: span[1] - span[0])[len(spans) // 2]
 
 
-def _settle_bars(proposal: Proposal) -> bool:
+def _choose_bars(proposal: Proposal) -> bool:
     """Choose the settings that decide the figures, and say whether they have changed."""
     settings = proposal.hedge.resolve()
     proposal.reverting = limits.reverting_bars(proposal.days)
@@ -161,7 +163,7 @@ def _settle_bars(proposal: Proposal) -> bool:
     return proposal.hedge.resolve() != settings
 
 
-def _settle_limits(proposal: Proposal) -> None:
+def _choose_limits(proposal: Proposal) -> None:
     settings, silences = proposal.hedge.resolve(), list(proposal.silences.values())
     as_before = settings.stale_after or settings.max_gap
     proposal.choose(stale_after=limits.stale_after(silences) if silences else as_before)
@@ -174,7 +176,7 @@ def _settle_limits(proposal: Proposal) -> None:
         proposal.choose(loss_limit=limits.loss_limit(proposal.risks, losses))
 
 
-def _beyond(day: Day, hedge: Hedge) -> set[str]:
+def _implied_alerts(day: DaySummary, hedge: Hedge) -> set[str]:
     """The alerts that a day's figures imply, where its ticks are gone."""
     settings, money = hedge.resolve(), day.final.money
     low = (day.final.error_interval or (day.final.error_low,))[0] or 0.0

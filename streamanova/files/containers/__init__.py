@@ -1,1 +1,1 @@
-"""From paths to rows of cells: folders, archives, encodings and table formats."""
+"""Opens folders, archives and table formats, and gives their rows as cells."""

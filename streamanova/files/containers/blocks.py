@@ -1,4 +1,4 @@
-"""Text as blocks of whole lines, in UTF-8."""
+"""Reads text as blocks of whole lines, converted to UTF-8."""
 
 import codecs
 from collections.abc import Callable, Iterator
@@ -14,11 +14,11 @@ _SHORTEST_ROW = len(b"1,2\n")
 
 
 class BlockError(Exception):
-    """The text cannot be read past the blocks given so far. The caller knows the line."""
+    """The rest of the text cannot be read. The caller adds the line number."""
 
 
 def blocks(pieces: Iterator[bytes]) -> Iterator[bytes]:
-    """The pieces of a text, cut again at the ends of lines."""
+    """Regroup pieces of text into blocks that end at the end of a line."""
     rest, empty = b"", 0
     for piece in pieces:
         text = rest + piece
@@ -46,7 +46,7 @@ def _is_empty(text: bytes) -> bool:
 
 
 def pieces(stream: IO[bytes], size: Callable[[], int], encoding: str) -> Iterator[bytes]:
-    """The text in UTF-8: HEAD_BYTES of it, and then about `size()` at a time."""
+    """Yield the text in UTF-8: first HEAD_BYTES, then about `size()` bytes at a time."""
     try:
         piece = stream.read(HEAD_BYTES)
         decoder = codecs.getincrementaldecoder(encoding)("replace")
@@ -59,7 +59,7 @@ def pieces(stream: IO[bytes], size: Callable[[], int], encoding: str) -> Iterato
 
 
 def _end_of_lines(text: bytes) -> int:
-    """Where the whole lines end, stopping before any that is too long."""
+    """Return the offset after the last whole line, stopping before any line that is too long."""
     end = 0
     while True:
         stop = end + limits.LINE_BYTES + 1

@@ -7,8 +7,8 @@ import pyarrow as pa
 
 from streamanova.files import arrays
 from streamanova.files.containers.sources import DAMAGE
-from streamanova.files.containers.table import SAMPLE_ROWS, Chunk, Pace, Types
-from streamanova.files.problems import Unclear
+from streamanova.files.containers.table import SAMPLE_ROWS, Chunk, ParserPool, Types
+from streamanova.files.problems import UnclearFile
 from streamanova.model.errors import InputError
 from streamanova.model.times import SECOND, UNITS
 
@@ -19,9 +19,11 @@ _LEAST_ROWS = 256
 class _Columnar:
     separator, unit = "", "row"
 
-    def __init__(self, label: str, path: str, pace: Pace, count: Callable[[float], None]) -> None:
-        """`count` is told what share of the file each chunk was."""
-        self._label, self._path, self._pace, self._count = label, path, pace, count
+    def __init__(
+        self, label: str, path: str, parsers: ParserPool, count: Callable[[float], None]
+    ) -> None:
+        """`count` is called with each chunk's share of the file, for the progress bar."""
+        self._label, self._path, self._parsers, self._count = label, path, parsers, count
         try:
             self.names = [
                 field.name for field in self._schema() if not pa.types.is_nested(field.type)
@@ -29,7 +31,7 @@ class _Columnar:
             first = next((batch for batch, _ in self._batches(self.names, [], SAMPLE_ROWS)), None)
             self.sample = [_texts(first[name]) if first else [] for name in self.names]
         except (*DAMAGE, KeyError) as error:
-            raise Unclear(
+            raise UnclearFile(
                 f"the {type(self).__name__} file is cut short or damaged ({error})"
             ) from None
 
@@ -48,7 +50,7 @@ class _Columnar:
     def chunks(self, types: Types, decimal: str) -> Iterator[Chunk]:
         names = {column: self.names[column] for column in types}
         coded = [name for column, name in names.items() if types[column] == arrays.CODED_TEXT]
-        size = max(self._pace.block_bytes() // (_BYTES_A_CELL * len(names)), _LEAST_ROWS)
+        size = max(self._parsers.block_bytes() // (_BYTES_A_CELL * len(names)), _LEAST_ROWS)
         row = 1
         try:
             for batch, share in self._batches(list(names.values()), coded, size):

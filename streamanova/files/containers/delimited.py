@@ -1,28 +1,37 @@
-"""CSV, TSV and their kin.
+"""CSV, TSV and similar text: its separator, its header under any title rows, and its rows.
 
 Each block is read in the fastest way that fits it: by Arrow straight into numbers, by Arrow into
 text, or line by line. So a bad row slows only its own block, and its line is always known.
 """
 
 import codecs
+import csv
+import itertools
 import re
+from collections import Counter
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from streamanova.files import arrays, cells
+from streamanova.files import arrays, cells, limits
 from streamanova.files.containers.blocks import count_lines
-from streamanova.files.containers.header import find_header, split
-from streamanova.files.containers.table import Chunk, Pace, Types
+from streamanova.files.containers.table import SAMPLE_ROWS, Chunk, ParserPool, Types
 from streamanova.files.layouts import column_names
-from streamanova.files.prices.numbers import ABSENT
-from streamanova.files.problems import Unclear
+from streamanova.files.prices.numbers import MISSING
+from streamanova.files.problems import NotTicks, UnclearFile, encoding_hint
 from streamanova.model.text import listing
 
 _COMMENT = re.compile(rb"\s*(#[# ]|#[^,;\t|]*$|//|```|\x1a)")
-_MOST_LINES_IN_A_RECORD = 20
+_MAX_RECORD_LINES = 20
+
+# In order of preference: a comma may also be a decimal mark, and a space part of a time.
+_SEPARATORS = "\t;|, "
+_SAMPLED_CELLS = 24
+_SAMPLED_ROWS = 40
+_TIME_NAMES = frozenset(column_names.TIME + column_names.DATE)
 
 
 class Delimited:
@@ -33,9 +42,9 @@ class Delimited:
         head: bytes,
         blocks: Callable[[], Iterator[bytes]],
         separator: str | None,
-        pace: Pace,
+        parsers: ParserPool,
     ) -> None:
-        self._label, self.unit, self._blocks, self._pace = label, unit, blocks, pace
+        self._label, self.unit, self._blocks, self._parsers = label, unit, blocks, parsers
         header = find_header(head, separator)
         self.separator, self._width, self._skip = header.separator, header.width, header.skip
         self.names = header.names
@@ -44,7 +53,7 @@ class Delimited:
         self._time_keys = set(self._keys) & {*column_names.TIME, *column_names.DATE}
 
     def is_filler(self, line: bytes, number: int) -> bool:
-        """An empty row, a comment, or the header again, as joined files have it."""
+        """Whether the line is empty, a comment, or the header repeated by joining files."""
         line = line.removeprefix(codecs.BOM_UTF8).strip()
         if not line.strip(b' \t"\0' + self.separator.encode()) or _COMMENT.match(line):
             return True
@@ -54,7 +63,7 @@ class Delimited:
         keys = [key for key in map(column_names.key, fields) if key]
         changed = keys != self._keys and len(keys) > 2 and not self._time_keys.isdisjoint(keys)
         if changed and not any(cells.is_number(field.strip()) for field in fields):
-            raise Unclear(
+            raise UnclearFile(
                 f"line {number}: a second header has other columns ({listing(fields)}): "
                 "keep such tables in files of their own"
             )
@@ -68,10 +77,12 @@ class Delimited:
             return next(filter(None, (self._by_arrow(block, how) for how in attempts)), None)
 
         def parse(block: bytes) -> Chunk:
-            chunk = by_arrow(block) or self._around_misfits(block, by_arrow)
+            chunk = by_arrow(block) or self._without_bad_lines(block, by_arrow)
             return chunk or self._by_line(block, list(types))
 
-        return self._pace.parsed(self._data(), parse, f"{self._label}, {self.unit}", self._skip + 1)
+        return self._parsers.parsed(
+            self._data(), parse, f"{self._label}, {self.unit}", self._skip + 1
+        )
 
     def _data(self) -> Iterator[bytes]:
         blocks = self._blocks()
@@ -89,7 +100,7 @@ class Delimited:
         return pyarrow.csv.ConvertOptions(
             column_types={str(column): kind for column, kind in types.items()},
             include_columns=[str(column) for column in types],
-            null_values=sorted(ABSENT),
+            null_values=sorted(MISSING),
             decimal_point=decimal,
         )
 
@@ -115,7 +126,9 @@ class Delimited:
         columns = zip(table.column_names, table.columns, strict=True)
         return Chunk({int(n): arrays.whole(c) for n, c in columns}, range(rows), rows, [], block)
 
-    def _around_misfits(self, block: bytes, parse: Callable[[bytes], Chunk | None]) -> Chunk | None:
+    def _without_bad_lines(
+        self, block: bytes, parse: Callable[[bytes], Chunk | None]
+    ) -> Chunk | None:
         """Parse the lines that have the right number of fields, and report the others."""
         if b'"' in block or self.separator == " ":
             return None
@@ -140,7 +153,7 @@ class Delimited:
         while number < len(lines):
             fields, used = split(lines[number], self.separator), 1
             if fields is None:
-                fields, used = self._across_lines(lines[number : number + _MOST_LINES_IN_A_RECORD])
+                fields, used = self._across_lines(lines[number : number + _MAX_RECORD_LINES])
             if fields is None:
                 broken.append((number, "a quote is not closed"))
             elif len(fields) < self._width or "".join(fields[self._width :]).strip():
@@ -153,7 +166,7 @@ class Delimited:
         return Chunk(texts, numbers, len(lines), broken, block)
 
     def _across_lines(self, lines: list[str]) -> tuple[list[str] | None, int]:
-        """A record with line breaks in a quoted field, unless that would swallow a whole row."""
+        """Join lines that a quoted field spans. Return the fields and the number of lines used."""
         for used, line in enumerate(lines[1:], 2):
             whole_row = line.count(self.separator) >= self._width - 1
             if whole_row and ('"' not in line or lines[0].count(self.separator) >= self._width - 1):
@@ -162,3 +175,136 @@ class Delimited:
             if fields is not None and len(fields) == self._width:
                 return fields, used
         return None, 1
+
+
+@dataclass(frozen=True, slots=True)
+class Header:
+    separator: str
+    names: list[str]  # empty if there is none
+    width: int
+    skip: int  # lines before the data
+    rows: list[list[str]]  # a sample of the data
+
+
+def split(line: str, separator: str) -> list[str] | None:
+    """The fields of one record, or None if its quotes do not pair up."""
+    if '"' not in line:
+        return line.split() if separator == " " else line.split(separator)
+    if separator == " ":
+        line = line.strip()
+    try:
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True, strict=True))
+    except csv.Error:
+        # Spaces after a closing quote are untidy but clear.
+        tidy = re.sub(rf'" +(?={re.escape(separator)}|$)', '"', line)
+        return split(tidy, separator) if tidy != line else None
+
+
+def find_header(head: bytes, separator: str | None) -> Header:
+    lines = [line.decode(errors="replace") for line in head.splitlines()[: SAMPLE_ROWS + 100]]
+    if declared := re.fullmatch(r'"?sep=([^\w"])"?[,;\t]*', lines[0], re.IGNORECASE):
+        separator = separator or (declared[1] if declared[1].isascii() else None)
+    separator = separator or _find_separator(lines)
+    rows = _rows(lines, separator)
+    if max(map(len, rows)) > limits.COLUMNS:
+        raise UnclearFile(f"it has more than the limit of {limits.COLUMNS:,} columns")
+    data = list(itertools.islice((n for n, row in enumerate(rows) if _is_data(row)), _SAMPLED_ROWS))
+    # Times that count from the start of the data do not look like times.
+    data = data or [number for number, row in enumerate(rows) if _numbers(row) > 1]
+    widths = Counter(len(rows[number]) for number in data)
+    width = widths.most_common(1)[0][0] if data else 0
+    first = next((number for number in data if len(rows[number]) == width), len(rows))
+    at = _header_row(rows[:first], width)
+    if at is None and not data:
+        raise NotTicks(
+            f"found no header and no row with a time and a price; it begins {_start(lines)}"
+            + encoding_hint(_start(lines))
+        )
+    names = [] if at is None else rows[at]
+    if at is not None and len(set(names)) < len(names):
+        names, at = _two_levels(rows[:first], at)
+    # A separator may end the header and not the rows, or the rows and not the header.
+    while len(names) > width > 0 and not names[-1]:
+        names = names[:-1]
+    if names and len(names) < width and not any(rows[first][len(names) :]):
+        names = names + [""] * (width - len(names))
+    if names and len(names) + 1 == width and _has_row_labels(rows, data):
+        names = ["", *names]
+    skip = 0 if at is None else at + 1
+    width = len(names) or width
+    return Header(separator, names, width, skip, [r for r in rows[skip:] if len(r) == width])
+
+
+def _two_levels(rows: list[list[str]], at: int) -> tuple[list[str], int]:
+    """Join pandas' two header rows (symbols, fields). Return the names and the last row's index."""
+    for top in at - 1, at:
+        pair = rows[max(top, 0) : top + 2]
+        if len(pair) == 2 and len(pair[0]) == len(pair[1]) and all(pair[0][1:] + pair[1][1:]):
+            joined = [f"{upper}_{lower}" for upper, lower in zip(*pair, strict=True)][1:]
+            if len(set(joined)) == len(joined) and len(set(pair[0][1:])) < len(joined):
+                index = rows[top + 2 : top + 3]  # the index's name has a row of its own
+                if index and index[0] and not any(index[0][1:]) and not cells.is_time(index[0][0]):
+                    return [index[0][0], *joined], top + 2
+                return [pair[1][0], *joined], top + 1
+    return rows[at], at
+
+
+def _has_row_labels(rows: list[list[str]], data: list[int]) -> bool:
+    """Whether the first column holds row numbers, which R writes without a header."""
+    return all(rows[number][0].isdigit() and len(rows[number][0]) < 8 for number in data)
+
+
+def _start(lines: list[str]) -> str:
+    return repr(next((line for line in lines if line.strip()), "")[:60])
+
+
+def _rows(lines: list[str], separator: str) -> list[list[str]]:
+    return [[cell.strip() for cell in split(line, separator) or []] for line in lines]
+
+
+def _is_data(row: list[str]) -> bool:
+    """Whether a row has a time, and beside it a number."""
+    if len(row) > _SAMPLED_CELLS:
+        row = [cell for cell in row if cell]
+        row = row[:_SAMPLED_CELLS] + row[_SAMPLED_CELLS:][-2:]
+    time = next((at for at, cell in enumerate(row) if cells.is_time(cell)), None)
+    return time is not None and any(map(cells.is_number, row[:time] + row[time + 1 :]))
+
+
+def _numbers(row: list[str]) -> int:
+    return sum(map(cells.is_plain_number, row)) if not _known_names(row) else 0
+
+
+def _find_separator(lines: list[str]) -> str:
+    lines = lines[:25] + lines[25:][-10:]
+    present = [mark for mark in _SEPARATORS if any(mark in line for line in lines)] or [","]
+
+    def fitness(mark: str) -> tuple[bool, int, int, int, bool]:
+        rows = _rows(lines, mark)
+        data = sum(map(_is_data, rows))
+        named = max(_known_names(row) if len(row) > 1 else 0 for row in rows)
+        return data > 0 and mark != " ", data, named, max(map(_numbers, rows)), mark != " "
+
+    return max(present, key=fitness)
+
+
+def _known_names(row: list[str]) -> int:
+    return sum(column_names.key(cell) in column_names.KNOWN for cell in row[:_SAMPLED_CELLS])
+
+
+def _header_row(rows: list[list[str]], width: int) -> int | None:
+    """The best header among the rows above the first row of data."""
+    best, best_score = None, (False, False, 0, 0)
+    for number, row in enumerate(rows):
+        filled = [cell for cell in row if cell]
+        timed = any(column_names.key(cell) in _TIME_NAMES for cell in filled)
+        if len(row) < 2 or not filled or any(map(cells.is_time, filled[:_SAMPLED_CELLS])):
+            continue
+        fits = len(row) == width or (width == 0 and len(filled) > 1 and number == 0)
+        # pandas leaves the header of its index empty.
+        complete = fits and len(filled) >= len(row) - 1
+        score = (timed and len(filled) > 1, fits, _known_names(row), len(filled))
+        textual = not any(map(cells.is_number, filled)) or not row[0]
+        if (score[0] or (complete and textual)) and score >= best_score:
+            best, best_score = number, score
+    return best

@@ -1,11 +1,10 @@
-"""Tells a file's format and its encoding from its content."""
+"""Detects a file's format and encoding from its content, and opens it as a table."""
 
 from collections.abc import Callable, Iterator
 
 import charset_normalizer
 
 from streamanova.config.files import FileOptions
-from streamanova.files.containers import json_arrays
 from streamanova.files.containers.blocks import (
     HEAD_BYTES,
     BlockError,
@@ -15,14 +14,19 @@ from streamanova.files.containers.blocks import (
 )
 from streamanova.files.containers.columnar import Arrow, Parquet
 from streamanova.files.containers.delimited import Delimited
-from streamanova.files.containers.json_lines import JsonLines, looks_like_json
+from streamanova.files.containers.json_tables import (
+    JsonLines,
+    as_lines,
+    find_items,
+    looks_like_json,
+)
 from streamanova.files.containers.sources import DAMAGE, Source, spool
-from streamanova.files.containers.table import Pace, Table
-from streamanova.files.problems import NotTicks, Unclear
+from streamanova.files.containers.table import ParserPool, Table
+from streamanova.files.problems import NotTicks, UnclearFile
 from streamanova.model.errors import InputError
 
 _COLUMNAR = {b"PAR1": Parquet, b"ARROW1": Arrow, b"\xff\xff\xff\xff": Arrow}
-_FOREIGN = {
+_UNSUPPORTED = {
     b"\xd0\xcf\x11\xe0": "a spreadsheet workbook: save it as CSV",
     b"FEA1": "the first version of Feather: save it again, or as Parquet",
     b"DBN": "Databento's binary encoding: export it as CSV",
@@ -38,17 +42,17 @@ _ENCODINGS = [
     *("ascii", "utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32"),
     *("cp1252", "cp1251", "gb18030", "cp950", "cp932", "euc_kr"),
 ]
-_LEAST_LINES = 30  # of the head, so that a very wide file has a sample too
+_MIN_HEAD_LINES = 30  # of the head, so that a very wide file has a sample too
 
 
 def open_table(
     source: Source,
     options: FileOptions,
-    pace: Pace,
+    parsers: ParserPool,
     scratch: Callable[[], str],
     count: Callable[[float], None],
 ) -> Table | None:
-    """The table in a file, or None if it is empty. `count` is told of stored bytes as they go."""
+    """Open a file, or return None if it is empty. `count` is called with each size read."""
     try:
         start = source.open().read(HEAD_BYTES)
         for magic, kind in _COLUMNAR.items():
@@ -56,31 +60,33 @@ def open_table(
                 with open(source.path, "rb") as file:
                     packed = file.read(len(magic)) != magic
                 path = spool(source.open(), scratch) if packed else source.path
-                table = kind(source.label, path, pace, lambda share: count(share * source.size))
+                table = kind(source.label, path, parsers, lambda share: count(share * source.size))
                 return table if table.names else None
     except DAMAGE as error:
-        raise Unclear(f"the file is cut short or damaged ({error})") from None
-    for magic, what in _FOREIGN.items():
+        raise UnclearFile(f"the file is cut short or damaged ({error})") from None
+    for magic, what in _UNSUPPORTED.items():
         if start.startswith(magic) and not start[:8].decode("latin-1").isprintable():
-            raise Unclear(f"this is {what}")
+            raise UnclearFile(f"this is {what}")
     if start[257:262] == b"ustar":
-        raise Unclear("this is a tar archive: unpack it first")
+        raise UnclearFile("this is a tar archive: unpack it first")
     encoding = options.encoding or _detect_encoding(start)
-    items = json_arrays.find_items(start.decode(encoding, "ignore").lstrip("\ufeff").encode())
+    items = find_items(start.decode(encoding, "ignore").lstrip("\ufeff").encode())
 
     def text(count: Callable[[float], None], size: Callable[[], int]) -> Iterator[bytes]:
         found = pieces(source.open(count), size, encoding)
-        return blocks(found if items is None else json_arrays.as_lines(found, items))
+        return blocks(found if items is None else as_lines(found, items))
 
     unit = "line" if items is None else "item"
     head = _head(text(lambda size: None, lambda: HEAD_BYTES), f"{source.label}, {unit}")
     if not head.strip():
         return None
     if looks_like_json(head):
-        return JsonLines(source.label, unit, head, lambda: text(count, pace.block_bytes), pace)
+        return JsonLines(
+            source.label, unit, head, lambda: text(count, parsers.block_bytes), parsers
+        )
     separator = options.separator if items is None else ","
     return Delimited(
-        source.label, unit, head, lambda: text(count, pace.block_bytes), separator, pace
+        source.label, unit, head, lambda: text(count, parsers.block_bytes), separator, parsers
     )
 
 
@@ -101,7 +107,7 @@ def _head(text: Iterator[bytes], place: str) -> bytes:
     try:
         for block in text:
             head = head + block
-            if count_lines(head) >= _LEAST_LINES and head.strip():
+            if count_lines(head) >= _MIN_HEAD_LINES and head.strip():
                 break
     except BlockError as error:
         raise InputError(f"{place} {count_lines(head) + 1}: {error}") from None

@@ -1,4 +1,4 @@
-"""From what the user typed to streams of bytes: paths, pipes, folders and archives."""
+"""Expands paths, pipes, folders and archives into one stream of bytes for each table."""
 
 import io
 import lzma
@@ -57,7 +57,7 @@ class Source:
     found: bool = False  # in a folder or an archive, and not named by the user
 
     def open(self, count: Callable[[int], None] = lambda size: None) -> IO[bytes]:
-        """The unpacked bytes. `count` is told how many stored bytes each read took."""
+        """Open the decompressed bytes. `count` is called with the stored size of each read."""
         stream: Any = io.BufferedReader(_Reopened(self.path, count))
         if self.member is not None:
             stream = zipfile.ZipFile(stream).open(self.member)  # noqa: SIM115
@@ -98,7 +98,7 @@ class _Reopened(io.RawIOBase):
 def find_sources(
     paths: Iterable[str | os.PathLike[str]], scratch: Callable[[], str]
 ) -> list[Source]:
-    """One source for each table. `scratch` gives a folder in which to keep what a pipe sends."""
+    """Return a source for each table. `scratch` gives a folder for copies of pipes."""
     sources: list[Source] = []
     for given in dict.fromkeys(os.fspath(path) for path in paths):
         symbol, path = _split_symbol(given)
@@ -115,7 +115,7 @@ def find_sources(
 
 
 def without_pipes(paths: Iterable[str], folder: str) -> tuple[str, ...]:
-    """The same paths, with a copy in `folder` for each that can be read only once."""
+    """Return the paths with each pipe replaced by a copy in `folder`, which can be read again."""
     kept = []
     for given in dict.fromkeys(paths):
         symbol, path = _split_symbol(given)

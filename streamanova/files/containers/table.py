@@ -1,4 +1,4 @@
-"""What every format offers: named columns, a sample of them, and chunks of rows."""
+"""The interface of every table format: named columns, a sample, and chunks of rows."""
 
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -41,22 +41,23 @@ class Table(Protocol):
     unit: str  # what messages call a row: line, row or item
 
     def chunks(self, types: Types, decimal: str) -> Iterator[Chunk]:
-        """The rows from the start, at each call."""
+        """Yield all rows. Each call starts again from the first."""
 
     def is_filler(self, line: bytes, number: int) -> bool:
-        """Whether a line that is no tick was never meant as one."""
+        """Whether an unreadable line is harmless, such as a blank line or a comment."""
 
 
-def whole_columns(table: Table, *columns: int) -> Iterator[pa.Array]:
-    """Columns as text from the top of the file, to look for what settles a doubt."""
+def scan_columns(table: Table, *columns: int) -> Iterator[pa.Array]:
+    """Yield the columns as text, chunk by chunk, for when the sample is ambiguous."""
     for chunk in table.chunks(dict.fromkeys(columns, arrays.TEXT), "."):
         yield from chunk.columns.values()
 
 
-class Pace:
+class ParserPool:
     """Shares memory and parsing threads between the files that are open at once."""
 
-    _MEMORY, _LARGEST, _SMALLEST, _AHEAD = 8 << 20, 2 << 20, 64 << 10, 3
+    _MEMORY, _LARGEST, _SMALLEST = 8 << 20, 2 << 20, 64 << 10  # bytes: in all, and of a block
+    _AHEAD = 3  # blocks
     _MANY_FILES = 16  # from which none is parsed ahead
 
     def __init__(self, pool: Executor | None = None) -> None:

@@ -1,1 +1,1 @@
-"""Which column holds what, and which series a row belongs to."""
+"""Works out what each column of a file holds, and which symbol each row belongs to."""

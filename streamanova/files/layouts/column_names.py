@@ -12,7 +12,7 @@ def key(name: str) -> str:
 
 
 def note(name: str) -> str:
-    """What stands in brackets after a name."""
+    """Return the text in brackets after a name, such as `USD` of `Bid (USD)`."""
     found = _NOTE.search(name)
     return found[1].strip() if found else ""
 

@@ -1,11 +1,11 @@
-"""Finds a column by the user's word, by its name, or by what it holds."""
+"""Finds a column by an option, by its name, or by its content."""
 
 import functools
 from collections.abc import Callable, Iterable
 
 from streamanova.files import cells
 from streamanova.files.layouts import column_names
-from streamanova.files.problems import Unclear, encoding_hint
+from streamanova.files.problems import UnclearFile, encoding_hint
 from streamanova.model.text import listing, nearest
 
 
@@ -13,7 +13,7 @@ class Columns:
     """The columns of a table. Each can be taken for one role."""
 
     def __init__(self, names: list[str], sample: list[list[str]], nested: bool = False) -> None:
-        """With `nested`, `data.price` is a price if no column is plainly one."""
+        """With `nested`, `data.price` matches `price` if no column has just that name."""
         self.names, self.sample, self._nested = names, sample, nested
         self.keys = [column_names.key(name) for name in names]
         self._taken: set[int] = set()
@@ -30,12 +30,12 @@ class Columns:
             self._taken.add(column)
         return column
 
-    def listed(self, columns: Iterable[int] | None = None) -> str:
+    def describe(self, columns: Iterable[int] | None = None) -> str:
         chosen = range(len(self.names)) if columns is None else columns
         names = listing(self.names[column] or f"column {column + 1}" for column in chosen)
         return names + encoding_hint(names)
 
-    def given(self, word: str | None, flag: str) -> int | None:
+    def from_option(self, word: str | None, flag: str) -> int | None:
         """Take the column that an option names."""
         if word is None:
             return None
@@ -43,18 +43,20 @@ class Columns:
             found = [column for column, name in enumerate(names) if name == wanted]
             if len(found) > 1:
                 places = " and ".join(str(column + 1) for column in found[:5])
-                raise Unclear(f"columns {places} are all {word!r}: give {flag} one of the numbers")
+                raise UnclearFile(
+                    f"columns {places} are all {word!r}: give {flag} one of the numbers"
+                )
             if found:
                 break
         else:
             if not (word.isdecimal() and len(word) < 9 and 1 <= int(word) <= len(self.names)):
-                raise Unclear(
-                    f"{flag} {word!r} is none of its columns ({self.listed()}); "
+                raise UnclearFile(
+                    f"{flag} {word!r} is none of its columns ({self.describe()}); "
                     f"the nearest is {nearest(word, self.names[:1000])!r}"
                 )
             found = [int(word) - 1]
         if found[0] in self._taken:
-            raise Unclear(f"{flag} {word!r} names a column that another option names too")
+            raise UnclearFile(f"{flag} {word!r} names a column that another option names too")
         return self.take(found[0])
 
     def named(self, keys: Iterable[str]) -> list[int]:
@@ -70,19 +72,21 @@ class Columns:
         names = {*column_names.SYMBOL, *column_names.PRICE, *column_names.BID}
         return not names.isdisjoint(self._last_keys)
 
-    def holding(self, test: Callable[[str], bool], among: Iterable[int] | None = None) -> list[int]:
+    def matching(
+        self, test: Callable[[str], bool], among: Iterable[int] | None = None
+    ) -> list[int]:
         columns = self.free() if among is None else among
         return [column for column in columns if cells.mostly(self.sample[column], test)]
 
-    def only(self, columns: list[int], role: str) -> int | None:
-        """Take the one candidate for a role, if there is one."""
+    def take_only(self, columns: list[int], role: str) -> int | None:
+        """Take the only candidate for a role, if any. Raise if there are several."""
         if len(columns) > 1:
-            raise Unclear(
-                f"more than one column may be the {role} ({self.listed(columns)}): "
+            raise UnclearFile(
+                f"more than one column may be the {role} ({self.describe(columns)}): "
                 f"choose with --{role}-column"
             )
         return self.take(columns[0]) if columns else None
 
-    def best(self, columns: list[int], role: str) -> int | None:
-        """Take the first candidate, unless another has the very same name."""
-        return self.only([c for c in columns if self.keys[c] == self.keys[columns[0]]], role)
+    def take_best(self, columns: list[int], role: str) -> int | None:
+        """Take the first candidate. Raise if another has the same name."""
+        return self.take_only([c for c in columns if self.keys[c] == self.keys[columns[0]]], role)

@@ -12,8 +12,8 @@ from collections.abc import Mapping
 from streamanova.files import arrays, cells
 from streamanova.files.layouts import column_names
 from streamanova.files.layouts.columns import Columns
-from streamanova.files.prices.numbers import ABSENT, to_float
-from streamanova.files.problems import Notices, ReadAgain
+from streamanova.files.prices.numbers import MISSING, to_float
+from streamanova.files.problems import ReadAgain, Warnings
 from streamanova.files.times.dates import groups
 from streamanova.model.text import listing
 from streamanova.model.times import NO_TIME, to_datetime
@@ -34,10 +34,10 @@ def find_contract_columns(columns: Columns) -> dict[str, int]:
         "expiry": [
             column
             for column in columns.named(column_names.EXPIRY)
-            if all(map(is_expiry, set(columns.sample[column]) - ABSENT))
+            if all(map(is_expiry, set(columns.sample[column]) - MISSING))
         ],
         "strike": columns.named(column_names.STRIKE),
-        "right": columns.holding(is_right, columns.named(column_names.RIGHT)),
+        "right": columns.matching(is_right, columns.named(column_names.RIGHT)),
     }
     if not (found["expiry"] or found["strike"]):
         found["right"] = [c for c in found["right"] if columns.keys[c] != "type"]
@@ -50,8 +50,8 @@ def find_contract_columns(columns: Columns) -> dict[str, int]:
 def contract_name(parts: Mapping[str, str]) -> str:
     """`20260417_C80` from an `expiry`, a `right` and a `strike`; empty for the underlying."""
     expiry, right, strike = (parts.get(role, "") for role in ("expiry", "right", "strike"))
-    expiry = "" if expiry in ABSENT else _compact(expiry)
-    number = None if strike in ABSENT else to_float(strike, ".") or to_float(strike, ",")
+    expiry = "" if expiry in MISSING else _compact(expiry)
+    number = None if strike in MISSING else to_float(strike, ".") or to_float(strike, ",")
     option = _RIGHTS.get(right.lower(), "") + (f"{number:.10g}" if number else "")
     return "_".join(filter(None, (expiry, option)))
 
@@ -61,7 +61,7 @@ def _compact(expiry: str) -> str:
     """A date as YYYYMMDD, unless it has two readings. Anything else as its letters and digits."""
     for group in groups(arrays.from_texts([expiry.encode(errors="replace")])):
         days = {int(group.midnight(order)[0]) for order in group.orders() or ["dmy"]} - {NO_TIME}
-        if group.spelling.has_date and len(days) == 1:
+        if group.time_format.has_date and len(days) == 1:
             return f"{to_datetime(days.pop()):%Y%m%d}"
     return re.sub(r"\.0$|\W", "", expiry).lstrip("0")
 
@@ -75,7 +75,7 @@ class Contracts:
         self._asked: set[str] = set()  # roots with a contract that is asked for by name
 
     def note(self, root: str, contract: str, first: int, last: int) -> None:
-        """`contract` is empty for the root itself."""
+        """Record that a contract traded from `first` to `last`. It is empty for the root itself."""
         spans = self._spans.setdefault(root, {})
         before = spans.get(contract, (first, last))
         spans[contract] = min(first, before[0]), max(last, before[1])
@@ -94,13 +94,13 @@ class Contracts:
             if any(self._spans.get(root, ())):
                 raise ReadAgain
 
-    def explain(self, notices: Notices) -> None:
+    def explain(self, warnings: Warnings) -> None:
         for root in sorted(self.apart - self._asked):
             names = listing([f"{root}_{name}" for name in sorted(self._spans[root]) if name], 6)
             if "" in self._spans[root]:
-                notices.warn(f"{root} is read without its other contracts ({names})", "contract")
+                warnings.warn(f"{root} is read without its other contracts ({names})", "contract")
             else:
-                notices.warn(
+                warnings.warn(
                     f"{root} is several contracts, which are kept apart: ask for one of {names}",
                     "contract",
                 )

@@ -1,4 +1,4 @@
-"""What a file's name says about its symbol and its date."""
+"""Reads a symbol, a contract and a date from a file's name."""
 
 import datetime
 import re
@@ -7,8 +7,8 @@ from pathlib import PurePath
 from streamanova.config.files import FileOptions
 from streamanova.files.containers.sources import PACKED_SUFFIXES, TABLE_SUFFIXES, Source
 from streamanova.files.layouts.contracts import contract_name
-from streamanova.files.layouts.lean import lean_name
 from streamanova.files.layouts.symbols import Symbols
+from streamanova.files.layouts.vendors import lean_name
 
 _SUFFIXES = TABLE_SUFFIXES | PACKED_SUFFIXES | {".txt", ".dat"}
 _WORDS = (
@@ -24,7 +24,7 @@ _CLOCK = re.compile(r"^[-_T ]\d{4,6}")
 _EXPIRY = re.compile(r"(?:(?<!part)[-_. ]|^(?=\d{6}))([1-9]\d(?:\d\d){1,3})(?![^\W_]|-\d\d(?!\d))")
 
 
-def own_symbol(source: Source, options: FileOptions, symbols: Symbols) -> tuple[str | None, bool]:
+def file_symbol(source: Source, options: FileOptions, symbols: Symbols) -> tuple[str | None, bool]:
     """The symbol of a file that has only one, and whether the user has named it."""
     if given := source.symbol or options.file_symbol:
         return given, True
@@ -38,8 +38,8 @@ def own_symbol(source: Source, options: FileOptions, symbols: Symbols) -> tuple[
     return asked or likeliest, asked is not None
 
 
-def own_contract(source: Source, symbol: str) -> str:
-    """What may be an expiry in the name of a file that is read as `symbol`."""
+def file_contract(source: Source, symbol: str) -> str:
+    """Return the part of the file's name that may be an expiry of `symbol`, or empty text."""
     if lean := lean_name(source):
         whole = source.symbol or symbol.casefold() == lean.symbol.casefold()
         return contract_name(lean.contract) if whole else ""
@@ -59,7 +59,7 @@ def _stem(path: PurePath) -> str:
 
 
 def _readings(path: PurePath) -> tuple[list[str], str]:
-    """What the symbol may be, from the most literal reading on, and the likeliest of them."""
+    """Return the symbols that a name may stand for, most literal first, and the likeliest."""
     name = _stem(path)
     readings = [name]
     if vendor := _HISTDATA.match(name):
@@ -78,7 +78,7 @@ def _readings(path: PurePath) -> tuple[list[str], str]:
 
 
 def date_in(path: PurePath) -> datetime.date | None:
-    """The date in the name, if it is of one day. A later date apart from it is an expiry."""
+    """Return the date in a name, unless it is a range. A separate later date is an expiry."""
     found = set(_DATE.findall(path.name))
     try:
         of_one_day = len(found) == 1 or (found and not _RANGE.search(path.name))

@@ -3,15 +3,15 @@
 from dataclasses import replace
 
 from streamanova.config.files import FileOptions
-from streamanova.files.containers.json_lines import JsonLines
+from streamanova.files.containers.json_tables import JsonLines
 from streamanova.files.containers.sources import Source
 from streamanova.files.containers.table import Table
 from streamanova.files.layouts import column_names, vendors
 from streamanova.files.layouts.column_names import key, words
 from streamanova.files.layouts.columns import Columns
-from streamanova.files.layouts.layout import Timing
+from streamanova.files.layouts.layout import TimeColumns
 from streamanova.files.layouts.time_columns import find_timing
-from streamanova.files.problems import Notices, Unclear
+from streamanova.files.problems import UnclearFile, Warnings
 
 # Best first: what was done before what was ordered.
 _DONE = words(
@@ -72,11 +72,11 @@ def counts_what_was_done(name: str) -> bool:
 
 
 def find(
-    table: Table, source: Source, options: FileOptions, notices: Notices
-) -> tuple[Timing, dict[str, int]]:
+    table: Table, source: Source, options: FileOptions, warnings: Warnings
+) -> tuple[TimeColumns, dict[str, int]]:
     """The columns of the time, and the others by their roles."""
     if not table.names:
-        raise Unclear("it needs a header, such as time,symbol,quantity,price")
+        raise UnclearFile("it needs a header, such as time,symbol,quantity,price")
     if isinstance(table, JsonLines):
         table.expect(["type", "price", "id"])
     columns = Columns(table.names, table.sample, nested=isinstance(table, JsonLines))
@@ -88,18 +88,20 @@ def find(
     for column in columns.named(_TIME)[:1]:
         options = replace(options, time_column=str(column + 1))
     try:
-        timing = find_timing(columns, source, options, vendors.GENERIC, notices)
-    except Unclear:
-        raise Unclear(f"name one of its columns ({columns.listed()}) time") from None
+        timing = find_timing(columns, source, options, vendors.GENERIC, warnings)
+    except UnclearFile:
+        raise UnclearFile(f"name one of its columns ({columns.describe()}) time") from None
     # A column that holds buy and sell is the side, whatever its name.
-    worded = columns.holding(lambda text: text[:1].isalpha() and sign_of(text) is not None)
+    worded = columns.matching(lambda text: text[:1].isalpha() and sign_of(text) is not None)
     named = columns.named(_SIDE)
     if sides := [c for c in named if c in worded] or named[:1] or worded:
         roles["side"] = sides[0]
     if kinds := columns.named(_TYPE):
         roles["type"] = kinds[0]
     if "symbol" not in roles and not source.symbol:
-        raise Unclear(f"none of its columns ({columns.listed()}) is a symbol: write SYMBOL=FILE")
+        raise UnclearFile(
+            f"none of its columns ({columns.describe()}) is a symbol: write SYMBOL=FILE"
+        )
     if roles.keys().isdisjoint(("quantity", "position")):
-        raise Unclear(f"name one of its columns ({columns.listed()}) quantity, or position")
+        raise UnclearFile(f"name one of its columns ({columns.describe()}) quantity, or position")
     return timing, roles

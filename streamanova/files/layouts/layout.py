@@ -1,4 +1,4 @@
-"""Which column of a file holds what."""
+"""The description of a file's layout: the role of each column."""
 
 import datetime
 from collections.abc import Callable
@@ -10,8 +10,8 @@ from streamanova.files.layouts import vendors
 
 
 @dataclass(slots=True)
-class Timing:
-    """The columns of a row's time, and what they leave unsaid."""
+class TimeColumns:
+    """The columns that hold a row's time, and the zone, date and unit in which to read them."""
 
     time: int
     date: int | None = None
@@ -27,7 +27,7 @@ class Timing:
 
 
 @dataclass(slots=True)
-class Quote:
+class QuoteColumns:
     """The columns of one price: a bid and an ask, a price, or a price for rows with no quote."""
 
     bid: int | None = None
@@ -39,7 +39,7 @@ class Quote:
 
 
 class RowKind(IntEnum):
-    """What a row is. Where columns differ, the later kind holds."""
+    """The type of a row. If two columns disagree, the higher value wins."""
 
     PLAIN = 0
     TRADE = 1
@@ -53,14 +53,14 @@ class RowKind(IntEnum):
 class Layout:
     names: list[str]
     vendor: vendors.Vendor
-    timing: Timing
+    timing: TimeColumns
     symbol: int | None = None
     suffix: int | None = None  # TAQ's share class
     exchange: int | None = None
     contract: dict[str, int] = field(default_factory=dict)  # expiry, right and strike
-    own_symbol: str | None = None  # stands for the file's only symbol
-    own_contract: str = ""  # of that symbol, as the file's name gives it
-    renamed: bool = False  # whether the user gave `own_symbol` for this very file
-    quote: Quote = field(default_factory=Quote)
-    wide: dict[str, Quote] = field(default_factory=dict)
+    file_symbol: str | None = None  # stands for the file's only symbol
+    file_contract: str = ""  # of that symbol, as the file's name gives it
+    renamed: bool = False  # whether the user gave `file_symbol` for this very file
+    quote: QuoteColumns = field(default_factory=QuoteColumns)
+    wide: dict[str, QuoteColumns] = field(default_factory=dict)
     kinds: dict[int, Callable[[str], RowKind]] = field(default_factory=dict)  # by column

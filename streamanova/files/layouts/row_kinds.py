@@ -1,4 +1,4 @@
-"""Finds the columns that say what each row is, so that only prices that stood are read."""
+"""Finds the columns that give each row's type, to skip cancelled trades and rows of no price."""
 
 import re
 from collections import Counter
@@ -9,7 +9,7 @@ from streamanova.files.layouts import column_names
 from streamanova.files.layouts.column_names import key, words
 from streamanova.files.layouts.columns import Columns
 from streamanova.files.layouts.layout import Layout, RowKind
-from streamanova.files.problems import Notices, NotTicks
+from streamanova.files.problems import NotTicks, Warnings
 
 Classify = Callable[[str], RowKind]
 
@@ -42,7 +42,7 @@ _FIX_ENTRIES = {"0": RowKind.BID, "1": RowKind.ASK, "2": RowKind.TRADE}
 _IB_TICKS = {"1": RowKind.BID, "2": RowKind.ASK, "4": RowKind.TRADE}
 _LETTERS = {"b": RowKind.BID, "a": RowKind.ASK, "t": RowKind.TRADE}
 # TAQ's codes for a trade that was taken back, and for the notices of that and of a correction.
-_TAKEN_BACK = {"7", "8", "10", "11", "12"}
+_CANCEL_CODES = {"7", "8", "10", "11", "12"}
 # Databento's status, definition, imbalance, error, mapping, system and statistics records.
 _DATABENTO_OTHER = {str(rtype) for rtype in range(18, 25)}
 _DATABENTO_ORDERS = "160"
@@ -53,16 +53,16 @@ _INSTEAD = "use a file of its quotes or trades, or give --price-column to read i
 
 
 def find_kinds(
-    layout: Layout, columns: Columns, options: FileOptions, label: str, notices: Notices
+    layout: Layout, columns: Columns, options: FileOptions, label: str, warnings: Warnings
 ) -> None:
     """Fill `layout.kinds`. Raise NotTicks for a file whose prices are no quotes or trades."""
     kinds = layout.kinds
-    typed = columns.given(options.type_column, "--type-column")
+    typed = columns.from_option(options.type_column, "--type-column")
     if typed is not None:
         kinds[typed] = _classifier(columns, typed, letters=True)
     elif not columns.named(column_names.BID + column_names.BEST_BID) and not options.price_column:
         _refuse_other_data(columns)
-        kinds.update(_sided(columns, layout, label, notices))
+        kinds.update(_sided(columns, layout, label, warnings))
     traded = bool(columns.named(_TRADE_ID))
     for column in _type_columns(columns) if typed is None else ():
         classify = _classifier(columns, column)
@@ -80,7 +80,7 @@ def find_kinds(
 
 
 def _type_columns(columns: Columns) -> list[int]:
-    """Those with such a name, or else one that holds the words for bid, ask and trade."""
+    """Return the columns named like `type`, or else those that hold bid, ask and trade."""
     all_three = {RowKind.BID, RowKind.ASK, RowKind.TRADE}
     worded = (
         c for c in columns.free()[:_MOST_COLUMNS] if len(set(columns.sample[c])) < _MOST_WORDS
@@ -105,8 +105,9 @@ def _classifier(columns: Columns, column: int, letters: bool = False) -> Classif
     sided = RowKind.BID in {codes.get(word) or _by_word(word) for word in sample}
 
     def classify(text: str) -> RowKind:
-        unknown = sided and key(text) not in ("", "quote")
-        return codes.get(key(text)) or _by_word(text) or RowKind(unknown * RowKind.NO_PRICE)
+        if kind := codes.get(key(text)) or _by_word(text):
+            return kind
+        return RowKind.NO_PRICE if sided and key(text) not in ("", "quote") else RowKind.PLAIN
 
     return classify
 
@@ -116,7 +117,7 @@ def _by_status(text: str) -> RowKind:
 
 
 def _by_correction(text: str) -> RowKind:
-    taken_back = text.removesuffix(".0").lstrip("0") in _TAKEN_BACK
+    taken_back = text.removesuffix(".0").lstrip("0") in _CANCEL_CODES
     return RowKind.CANCELLED if taken_back else _by_status(text)
 
 
@@ -161,8 +162,8 @@ def _is_order_book(columns: Columns) -> bool:
     return False
 
 
-def _sided(columns: Columns, layout: Layout, label: str, notices: Notices) -> dict[int, Classify]:
-    """A `side` of bid or ask marks one side of a quote, or the side that a trade took."""
+def _sided(columns: Columns, layout: Layout, label: str, warnings: Warnings) -> dict[int, Classify]:
+    """Return a classifier for the `side` column if it marks quotes, and none if it marks trades."""
     sides = None if columns.named((*_TRADE_ID, "rtype")) else _sides_in(columns)
     if sides is None or columns.keys[sides[0]] not in _SIDE:
         return {}
@@ -174,7 +175,7 @@ def _sided(columns: Columns, layout: Layout, label: str, notices: Notices) -> di
     )
     if RowKind.TRADE in kinds or 2 * (bids & asks).total() > _PAIRED_SHARE * len(kinds):
         return {column: _classifier(columns, column)}
-    notices.warn(
+    warnings.warn(
         f"{label}: rows whose {columns.names[column]} is bid or ask are read as trades. If each is "
         f"one side of the best quote, give --type-column {columns.names[column]}; "
         "the deeper levels of an order book cannot be read",

@@ -1,4 +1,4 @@
-"""Finds the time and date columns, and what their names and the vendor say of them."""
+"""Finds the time and date columns, with the zone and unit that their names or vendor imply."""
 
 import datetime
 import re
@@ -8,8 +8,8 @@ from streamanova.files import cells
 from streamanova.files.containers.sources import Source
 from streamanova.files.layouts import column_names, file_names, vendors
 from streamanova.files.layouts.columns import Columns
-from streamanova.files.layouts.layout import Layout, Timing
-from streamanova.files.problems import Notices, NotTicks
+from streamanova.files.layouts.layout import Layout, TimeColumns
+from streamanova.files.problems import NotTicks, Warnings
 from streamanova.files.times.zones import named_zone
 from streamanova.model.times import SECOND, UNITS
 
@@ -20,22 +20,26 @@ _UNIT_IN_NAME = re.compile(r"(?:time|timestamp|ts)(ms|us|ns)")
 
 
 def find_timing(
-    columns: Columns, source: Source, options: FileOptions, vendor: vendors.Vendor, notices: Notices
-) -> Timing:
-    time = columns.given(options.time_column, "--time-column")
-    date = columns.given(options.date_column, "--date-column")
+    columns: Columns,
+    source: Source,
+    options: FileOptions,
+    vendor: vendors.Vendor,
+    warnings: Warnings,
+) -> TimeColumns:
+    time = columns.from_option(options.time_column, "--time-column")
+    date = columns.from_option(options.date_column, "--date-column")
     time = _time_column(columns, date is not None) if time is None else time
-    if date is None and not cells.mostly(columns.sample[time], cells.is_moment):
+    if date is None and not cells.mostly(columns.sample[time], cells.is_datetime):
         found = columns.named(column_names.DATE)[:1]
-        if not found and cells.mostly(columns.sample[time], cells.is_clock):
-            found = columns.holding(cells.is_date)
-        date = columns.only(found, "date")
-    timing = Timing(time, date, _fraction(columns, time), date_order=vendor.date_order)
-    for other in columns.holding(
+        if not found and cells.mostly(columns.sample[time], cells.is_time_of_day):
+            found = columns.matching(cells.is_date)
+        date = columns.take_only(found, "date")
+    timing = TimeColumns(time, date, _fraction(columns, time), date_order=vendor.date_order)
+    for other in columns.matching(
         cells.is_time, columns.named(column_names.TIME + column_names.DATE)
     ):
         columns.take(other)
-    timing.zone = _zone(columns.names[time], options, vendor, notices)
+    timing.zone = _zone(columns.names[time], options, vendor, warnings)
     timing.unit, timing.of_day = _unit(columns.names[time])
     if options.file_date:
         timing.day = datetime.date.fromisoformat(options.file_date)
@@ -48,8 +52,8 @@ def find_timing(
     return timing
 
 
-def settle_bars(layout: Layout, columns: Columns, options: FileOptions) -> None:
-    """Note at which end the rows are stamped, if they are bars whose closes are read."""
+def find_bar_stamp(layout: Layout, columns: Columns, options: FileOptions) -> None:
+    """If the rows are bars, record whether their times are at the open or at the close."""
     timing, keys = layout.timing, columns.keys
     quotes = layout.wide.values() or [layout.quote]
     used = [keys[quote.columns()[0]] for quote in quotes]
@@ -77,23 +81,23 @@ def _time_column(columns: Columns, dated: bool) -> int:
     named = columns.named(column_names.TIME)
     if _record_types(columns) & _DATABENTO_INTERVALS:
         named = columns.named(["tsrecv"]) or named
-    timed = columns.holding(cells.is_time, named)
+    timed = columns.matching(cells.is_time, named)
     if not dated and not columns.named(column_names.DATE):
-        timed = columns.holding(lambda text: not cells.is_clock(text), timed) or timed
-    time = columns.best(timed or named, "time")
+        timed = columns.matching(lambda text: not cells.is_time_of_day(text), timed) or timed
+    time = columns.take_best(timed or named, "time")
     if time is None:
         dates = columns.named(column_names.DATE)
         found = (
-            columns.holding(lambda text: cells.is_moment(text) or cells.is_epoch(text), dates)
-            or columns.holding(lambda text: cells.is_moment(text) or cells.is_clock(text))
-            or columns.holding(cells.is_epoch)
+            columns.matching(lambda text: cells.is_datetime(text) or cells.is_epoch(text), dates)
+            or columns.matching(lambda text: cells.is_datetime(text) or cells.is_time_of_day(text))
+            or columns.matching(cells.is_epoch)
             or dates[:1]
-            or columns.holding(cells.is_date)
+            or columns.matching(cells.is_date)
             or columns.named(["t", "seconds"])
         )
-        time = columns.only(found, "time")
+        time = columns.take_only(found, "time")
     if time is None:
-        raise NotTicks(f"none of its columns ({columns.listed()}) is a time: give --time-column")
+        raise NotTicks(f"none of its columns ({columns.describe()}) is a time: give --time-column")
     return time
 
 
@@ -123,16 +127,16 @@ def _unit(name: str) -> tuple[str | None, bool]:
 
 
 def _zone(
-    name: str, options: FileOptions, vendor: vendors.Vendor, notices: Notices
+    name: str, options: FileOptions, vendor: vendors.Vendor, warnings: Warnings
 ) -> datetime.tzinfo:
     words = [column_names.note(name), *re.findall(r"(?i)(?<![a-z])(?:utc|gmt)(?![a-z+-])", name)]
     stated = next(filter(None, (named_zone(word, in_header=True) for word in words)), None)
     zone = stated or zone_of(options.file_timezone or vendor.zone or "UTC")
     if vendor is vendors.METATRADER and not options.file_timezone:
-        notices.warn(
+        warnings.warn(
             "MetaTrader files are in the broker's time zone, taken here as UTC: "
             "give --file-timezone if it is another"
         )
     elif vendor.zone and zone != zone_of(vendor.zone):
-        notices.warn(f"{vendor.name} times are usually in {vendor.zone}, but are read in {zone}")
+        warnings.warn(f"{vendor.name} times are usually in {vendor.zone}, but are read in {zone}")
     return datetime.UTC if str(zone) == "UTC" else zone

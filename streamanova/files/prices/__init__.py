@@ -1,1 +1,1 @@
-"""From written numbers to the bid and ask of each row."""
+"""Converts a file's numbers to the bid and ask of each row."""

@@ -7,15 +7,13 @@ times that. So does a bounce between bid and ask, which is told apart by its sma
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
-from streamanova.files.problems import Notices
+from streamanova.files.arrays import Floats
+from streamanova.files.problems import Warnings
 from streamanova.model.ticks import UNCHANGED, Ticks, concatenate
 
-Floats = NDArray[np.float64]
-
-_ROWS_IN_HAND = 1 << 18
-_WINDOW, _LEAST_WINDOW, _WINDOWS = 2000, 60, 3  # ticks judged together, and how often in a hand
+_BUFFERED_ROWS = 1 << 18
+_WINDOW, _LEAST_WINDOW, _WINDOWS = 2000, 60, 3  # ticks checked together; windows a buffer
 _STRAYS = 0.02  # share at either end that is left to the monitor's filters
 _NEIGHBOURS = 8  # ticks among which one of the same series is sought
 # A hop is this many small moves, and this share of the price.
@@ -26,28 +24,28 @@ _CROSSINGS = 12  # of the whole range, that the hops must add up to
 _SHARE_OF_MOVES = 0.5  # in squares, that they must make up
 
 
-def watched(batches: Iterator[Ticks], notices: Notices) -> Iterator[Ticks]:
-    """The same batches, with a warning for each symbol that hops."""
+def warn_of_mixed_levels(batches: Iterator[Ticks], warnings: Warnings) -> Iterator[Ticks]:
+    """Yield the batches unchanged, and warn of each symbol that hops between levels."""
     held: list[Ticks] = []
     rows = 0
-    told: set[int] = set()
+    warned: set[int] = set()
     for ticks in batches:
         yield ticks
         held.append(ticks)
         rows += len(ticks)
-        if rows >= _ROWS_IN_HAND:
-            _judge(concatenate(held), told, notices)
+        if rows >= _BUFFERED_ROWS:
+            _check_batch(concatenate(held), warned, warnings)
             held, rows = [], 0
     if rows:
-        _judge(concatenate(held), told, notices)
+        _check_batch(concatenate(held), warned, warnings)
 
 
-def _judge(ticks: Ticks, told: set[int], notices: Notices) -> None:
+def _check_batch(ticks: Ticks, warned: set[int], warnings: Warnings) -> None:
     small = len(ticks.names) <= np.iinfo(np.int16).max  # which sorts many times faster
     order = np.argsort(ticks.symbol.astype(np.int16) if small else ticks.symbol, kind="stable")
     counts = np.bincount(ticks.symbol)
     ends = np.cumsum(counts)
-    for code in sorted(set(np.flatnonzero(counts >= _LEAST_WINDOW).tolist()) - told):
+    for code in sorted(set(np.flatnonzero(counts >= _LEAST_WINDOW).tolist()) - warned):
         rows = order[ends[code] - counts[code] : ends[code]]
         windows = [rows[:: -(-len(rows) // _WINDOW)]]
         if len(rows) > _WINDOW:
@@ -58,8 +56,8 @@ def _judge(ticks: Ticks, told: set[int], notices: Notices) -> None:
                 filter(None, (_levels(ticks.bid[w], ticks.ask[w]) for w in windows)), None
             )
         if levels:
-            told.add(code)
-            notices.warn(
+            warned.add(code)
+            warnings.warn(
                 f"{ticks.names[code]} keeps hopping between levels from {levels[0]:.6g} to "
                 f"{levels[1]:.6g}, so it is probably several things under one name (contracts, "
                 "venues, units or kinds of row), and its figures mean nothing: tell them apart "

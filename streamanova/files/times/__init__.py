@@ -1,1 +1,1 @@
-"""From written times to nanoseconds in UTC."""
+"""Converts a file's times to nanoseconds in UTC."""

@@ -1,4 +1,4 @@
-"""From wall-clock times to UTC."""
+"""Converts wall-clock times to UTC."""
 
 import functools
 from datetime import UTC, datetime, timedelta, tzinfo

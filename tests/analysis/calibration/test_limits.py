@@ -1,7 +1,7 @@
 import pytest
 
 from streamanova.analysis.calibration import limits
-from streamanova.analysis.silences import Presence
+from streamanova.analysis.silences import LegActivity
 
 ORDINARY = [0.10, 0.11, 0.09, 0.12, 0.10, 0.105, 0.095, 0.11, 0.10]
 
@@ -26,9 +26,9 @@ def test_a_steady_loss_such_as_carry_is_allowed_for():
 
 
 def test_a_break_in_trading_is_no_ordinary_silence():
-    assert limits.longest_silence([Presence(0, 0, [3600, 40, 30]), Presence(0, 0, [9])]) == (
+    assert limits.longest_silence([LegActivity(0, 0, [3600, 40, 30]), LegActivity(0, 0, [9])]) == (
         40,
         3600,
     )
-    assert limits.longest_silence([Presence(0, 0, [3600, 3000, 2000])]) == (3600, 0)
+    assert limits.longest_silence([LegActivity(0, 0, [3600, 3000, 2000])]) == (3600, 0)
     assert limits.stale_after([40, 45, 38, 42, 800]) == 120

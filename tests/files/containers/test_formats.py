@@ -15,7 +15,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from streamanova.files.containers.json_arrays import Items, as_lines
+from streamanova.files.containers.json_tables import Items, as_lines
 from streamanova.model.errors import InputError
 from tests.files.support import SECOND, START, as_csv, day, iso, read
 

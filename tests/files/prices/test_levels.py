@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from streamanova.files.prices.levels import watched
-from streamanova.files.problems import Notices
+from streamanova.files.prices.levels import warn_of_mixed_levels
+from streamanova.files.problems import Warnings
 from streamanova.model.ticks import Ticks
 
 ROWS = np.arange(6000)
@@ -15,7 +15,7 @@ def is_reported(caplog, bid, ask=None):
     ticks = Ticks(
         ["A"], np.zeros(len(bid), np.int32), ROWS[: len(bid)], bid, bid if ask is None else ask
     )
-    assert len(list(watched(iter([ticks[:99], ticks[99:]]), Notices()))) == 2
+    assert len(list(warn_of_mixed_levels(iter([ticks[:99], ticks[99:]]), Warnings()))) == 2
     return "A keeps hopping" in caplog.text and "several things" in caplog.text
 
 

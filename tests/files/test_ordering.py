@@ -75,9 +75,9 @@ def test_daily_files_are_opened_one_after_another(arrange, write, monkeypatch):
     paths = [write(as_csv(arrange(ticks)), f"{n}.csv") for n, ticks in enumerate(days)]
     most, calls, open_table = [], [], conversion.open_table
 
-    def counting(source, options, pace, *rest):
-        most.append(pace.open)
-        return open_table(source, options, pace, *rest)
+    def counting(source, options, parsers, *rest):
+        most.append(parsers.open)
+        return open_table(source, options, parsers, *rest)
 
     def consume(batches):
         calls.append(1)

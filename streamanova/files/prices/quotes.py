@@ -3,15 +3,13 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from streamanova.files.layouts.layout import Layout, Quote, RowKind
-from streamanova.files.prices.numbers import ABSENT, PriceColumn, to_float
+from streamanova.files.arrays import Floats, Mask
+from streamanova.files.layouts.layout import Layout, QuoteColumns, RowKind
+from streamanova.files.prices.numbers import MISSING, PriceColumn, to_float
 from streamanova.model.ticks import UNCHANGED
 from streamanova.model.times import SECOND
 
-Floats = NDArray[np.float64]
-Mask = NDArray[np.bool_]
-
-_QUOTE_STANDS = 300 * SECOND  # for so long, trades are not mixed in with a symbol's quotes
+_QUOTE_LIFETIME = 300 * SECOND  # for so long, trades are not mixed in with a symbol's quotes
 _NEVER = -(2**62)
 _NEAR = 0.005  # of the price
 _NO_QUOTE = (0.0, -1.0)
@@ -19,8 +17,8 @@ _NO_QUOTE = (0.0, -1.0)
 _EMPTY_SHARE, _ZERO_SHARE = 0.25, 0.9
 
 
-def quote_or_price(quote: Quote, prices: dict[int, PriceColumn]) -> tuple[Floats, Floats]:
-    """The price serves in the rows that have no quote."""
+def quote_or_price(quote: QuoteColumns, prices: dict[int, PriceColumn]) -> tuple[Floats, Floats]:
+    """Return the bids and asks, with the price as both in rows that have no quote."""
     if quote.bid is None or quote.ask is None:
         price = prices[quote.columns()[0]].values
         return price, price
@@ -29,7 +27,7 @@ def quote_or_price(quote: Quote, prices: dict[int, PriceColumn]) -> tuple[Floats
         return bid, ask
     price = prices[quote.price].values
     no_bid, no_ask = (
-        prices[side].absent() | np.isin(prices[side].values, _NO_QUOTE)
+        prices[side].missing() | np.isin(prices[side].values, _NO_QUOTE)
         for side in (quote.bid, quote.ask)
     )
     # A spread may truly be quoted at -1 to 0.
@@ -41,8 +39,8 @@ def quote_or_price(quote: Quote, prices: dict[int, PriceColumn]) -> tuple[Floats
     return np.where(unquoted, price, bid), np.where(unquoted, price, ask)
 
 
-class Sides:
-    """Reads a long table's rows, a chunk after another."""
+class QuoteReader:
+    """Reads the bids and asks of a long table, chunk by chunk."""
 
     def __init__(self, layout: Layout, sample: list[list[str]], mark: str) -> None:
         self._quote = layout.quote
@@ -59,7 +57,7 @@ class Sides:
         symbol: NDArray[np.int32],
         time: NDArray[np.int64],
     ) -> tuple[Floats, Floats, Mask | None]:
-        """The bids, the asks, and the rows to keep if not all."""
+        """Return the bids, the asks, and a mask of the rows to keep (None for all)."""
         quote = self._quote
         if quote.bid is not None and quote.ask is not None and self._changes_only:
             bid, ask = self._changed(prices[quote.bid]), self._changed(prices[quote.ask])
@@ -75,18 +73,18 @@ class Sides:
                 ask = np.where(kinds == RowKind.BID, UNCHANGED, ask)
                 traded = kinds <= RowKind.TRADE
             else:
-                traded = (kinds == RowKind.TRADE) & prices[quote.bid].absent()
+                traded = (kinds == RowKind.TRADE) & prices[quote.bid].missing()
         price = prices[quote.price].values
         if traded.all() and not len(self._quoted_at):
             return price, price, None
-        stands = self._quote_stands(~traded, np.maximum(bid, ask) > 0, symbol, time)
+        stands = self._has_recent_quote(~traded, np.maximum(bid, ask) > 0, symbol, time)
         return np.where(traded, price, bid), np.where(traded, price, ask), ~(traded & stands)
 
     def _changed(self, side: PriceColumn) -> Floats:
-        empty = side.absent() | (side.values == 0) if self._zero_is_empty else side.absent()
+        empty = side.missing() | (side.values == 0) if self._zero_is_empty else side.missing()
         return np.where(empty, UNCHANGED, side.values)
 
-    def _quote_stands(
+    def _has_recent_quote(
         self, quoted: Mask, usable: Mask, symbol: NDArray[np.int32], time: NDArray[np.int64]
     ) -> Mask:
         """Whether the latest quote of each row's symbol is usable and recent."""
@@ -101,7 +99,7 @@ class Sides:
         latest = np.maximum.accumulate(np.where(is_quote, np.arange(len(order)), 0))
         since[order] = since[order][latest]
         self._quoted_at = since[order[np.cumsum(np.bincount(symbols)) - 1]]
-        return np.abs(time - since[count:]) <= _QUOTE_STANDS
+        return np.abs(time - since[count:]) <= _QUOTE_LIFETIME
 
 
 def _has_one_side(layout: Layout, sample: list[list[str]], mark: str, zeros: bool = False) -> bool:
@@ -110,7 +108,7 @@ def _has_one_side(layout: Layout, sample: list[list[str]], mark: str, zeros: boo
         return False
 
     def is_given(text: str) -> bool:
-        return text not in ABSENT and not (zeros and to_float(text, mark) == 0)
+        return text not in MISSING and not (zeros and to_float(text, mark) == 0)
 
     bids, asks = (list(map(is_given, sample[c])) for c in (layout.quote.bid, layout.quote.ask))
     names = [sample[c] for c in (layout.symbol, *layout.contract.values()) if c is not None]

@@ -1,4 +1,4 @@
-"""Looks among any number of symbols for those that would improve a hedge."""
+"""Searches any number of symbols for those that would improve a hedge."""
 
 import statistics
 from collections import defaultdict
@@ -18,38 +18,42 @@ _A_DAY = 86_400
 class _Score(NamedTuple):
     symbol: str
     gain: float  # the mean over the sessions
-    sure: bool  # its lower bound is above 0 in at least half of them
+    significant: bool  # its lower bound is above 0 in at least half of them
 
 
-def every_symbol(job: Job, run: Runner) -> tuple[Job, list[str]]:
-    """The job, with a journal's own hedges named, and all symbols that its input has."""
+def find_symbols(job: Job, run: Runner) -> tuple[Job, list[str]]:
+    """Run the job once. Return it with a journal's hedges filled in, and the input's symbols."""
     findings = run(replace(job, finals_only=True))
     return job.with_hedges(findings.hedges), list(filter(None, findings.arrived))
 
 
 def with_candidates(job: Job, run: Runner, symbols: Sequence[str]) -> Job:
-    """Each hedge with the symbols as its candidates or, of too many, the best."""
+    """Give each hedge the symbols as candidates. If there are too many, keep the best."""
     crowded = [h for h in job.hedges if len(_unused(h, symbols)) > MOST_CANDIDATES]
-    ranked = _ranked(job, run, crowded, symbols)
-    return job.with_hedges(_trying(hedge, symbols, ranked.get(hedge.name)) for hedge in job.hedges)
+    ranked = _rank_candidates(job, run, crowded, symbols)
+    return job.with_hedges(
+        _with_best_candidates(hedge, symbols, ranked.get(hedge.name)) for hedge in job.hedges
+    )
 
 
-def built(job: Job, run: Runner, symbols: Sequence[str], tell: Callable[[str], None]) -> Job:
-    """Each hedge with the best of the symbols added, one after another, while any surely helps."""
+def build_hedges(
+    job: Job, run: Runner, symbols: Sequence[str], report: Callable[[str], None]
+) -> Job:
+    """Add the best symbol to each hedge as an instrument, repeatedly, while one clearly helps."""
     hedges = list(job.hedges)
     growing = list(range(len(hedges)))
     while growing:
-        ranked = _ranked(job, run, [hedges[at] for at in growing], symbols)
+        ranked = _rank_candidates(job, run, [hedges[at] for at in growing], symbols)
         for at in list(growing):
             hedge, scores = hedges[at], ranked[hedges[at].name]
-            best = next((score for score in scores if score.sure), None)
+            best = next((score for score in scores if score.significant), None)
             if best is None or len(hedge.instruments) == MOST_INSTRUMENTS:
-                why = f"no more than {MOST_INSTRUMENTS} instruments fit" if best else "nothing more"
-                tell(f"{hedge.name}: {why}{'' if best else ' surely helps'}")
-                hedges[at] = _trying(hedge, symbols, scores)
+                full = f"no more than {MOST_INSTRUMENTS} instruments fit"
+                report(f"{hedge.name}: {full if best else 'nothing more surely helps'}")
+                hedges[at] = _with_best_candidates(hedge, symbols, scores)
                 growing.remove(at)
             else:
-                tell(
+                report(
                     f"{hedge.name}: adding {best.symbol} removes {percent(best.gain)} of the error"
                 )
                 hedges[at] = _with_instrument(hedge, best.symbol, {h.name for h in hedges})
@@ -61,7 +65,9 @@ def _unused(hedge: Hedge, symbols: Sequence[str]) -> list[str]:
     return [symbol for symbol in dict.fromkeys(symbols) if symbol not in used]
 
 
-def _trying(hedge: Hedge, symbols: Sequence[str], scores: list[_Score] | None) -> Hedge:
+def _with_best_candidates(
+    hedge: Hedge, symbols: Sequence[str], scores: list[_Score] | None
+) -> Hedge:
     chosen = _unused(hedge, symbols if scores is None else [score.symbol for score in scores])
     return Hedge.from_table(hedge.to_table() | {"candidates": chosen[:MOST_CANDIDATES] or None})
 
@@ -73,10 +79,13 @@ def _with_instrument(hedge: Hedge, symbol: str, taken: set[str]) -> Hedge:
     return Hedge.from_table(table) if hedge.is_named or renamed.name in taken else renamed
 
 
-def _ranked(
+def _rank_candidates(
     job: Job, run: Runner, hedges: Sequence[Hedge], symbols: Sequence[str]
 ) -> dict[str, list[_Score]]:
-    """Best first. Copies of a hedge take 20 symbols each, so that the input is read only once."""
+    """Score the symbols for each hedge, best first.
+
+    Copies of a hedge take 20 symbols each, so that the input is read only once.
+    """
     copies: list[Hedge] = []
     origin = {}
     for hedge in hedges:
@@ -105,5 +114,5 @@ def _ranked(
 def _score(symbol: str, sessions: list[Candidate]) -> _Score:
     if not sessions:
         return _Score(symbol, 0.0, False)
-    sure = 2 * sum((each.gain_low or 0) > 0 for each in sessions) >= len(sessions)
-    return _Score(symbol, statistics.fmean(each.gain or 0.0 for each in sessions), sure)
+    significant = 2 * sum((each.gain_low or 0) > 0 for each in sessions) >= len(sessions)
+    return _Score(symbol, statistics.fmean(each.gain or 0.0 for each in sessions), significant)

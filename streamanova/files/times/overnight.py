@@ -10,8 +10,8 @@ import pyarrow as pa
 
 from streamanova.config.files import FileOptions
 from streamanova.files import arrays
-from streamanova.files.layouts.layout import Timing
-from streamanova.files.problems import Notices, ReadAgain
+from streamanova.files.layouts.layout import TimeColumns
+from streamanova.files.problems import ReadAgain, Warnings
 from streamanova.files.times.dates import Numbers
 from streamanova.model.times import DAY, NO_TIME, SECOND
 
@@ -26,44 +26,44 @@ _MOST_STRAYS = 0.1  # share of the steps that may go against the file's directio
 _MONDAY = 4  # 1970 began on a Thursday
 
 
-class Nights:
-    """Mends one file's wall-clock times, a chunk after another.
+class OvernightDates:
+    """Corrects the dates of one file's wall-clock times, chunk by chunk.
 
-    `learnt` keeps, by file and across readings, the time of day at which nights were seen to open.
+    `night_starts` has the time of day at which each file's night session was seen to open.
     """
 
     def __init__(
         self,
-        timing: Timing,
+        timing: TimeColumns,
         options: FileOptions,
         label: str,
-        notices: Notices,
-        learnt: dict[str, int],
+        warnings: Warnings,
+        night_starts: dict[str, int],
         *,
         one_date: bool,
     ) -> None:
-        self._label, self._notices, self._learnt = label, notices, learnt
+        self._label, self._warnings, self._night_starts = label, warnings, night_starts
         self._one_date, self._date_given = one_date, options.file_date is not None
-        self._told = timing.night_from is not None
-        self._night_from = timing.night_from if self._told else learnt.get(label)
+        self._hour_given = timing.night_from is not None
+        self._night_from = timing.night_from if self._hour_given else night_starts.get(label)
         # In Asia, Monday's night is on Friday. In America it is on Sunday.
         self._from_friday = str(timing.zone).startswith("Asia/") or (
-            self._told and not options.night_from
+            self._hour_given and not options.night_from
         )
         self._last: int | None = None
         self._last_symbols: pa.Array | None = None
         self._began = NO_TIME  # the first time under the latest date
         self._days = 0  # that have passed since the first row
 
-    def mend(self, wall: Numbers, symbols: pa.Array | None) -> Numbers:
+    def correct(self, wall: Numbers, symbols: pa.Array | None) -> Numbers:
         if not len(wall):
             return wall
         if wall.min() == NO_TIME:
             rows, wall = np.flatnonzero(wall != NO_TIME), wall.copy()
             named = None if symbols is None else symbols.take(arrays.from_numbers(rows))
-            wall[rows] = self.mend(wall[rows], named)
+            wall[rows] = self.correct(wall[rows], named)
             return wall
-        if not self._told:
+        if not self._hour_given:
             steps = np.diff(wall, prepend=wall[0] if self._last is None else self._last)
             if self._one_date:
                 passed = self._days_passed(wall, steps, symbols)
@@ -95,14 +95,16 @@ class Nights:
                 and before % DAY >= _LATE
                 and _EARLIEST_OPEN <= began % DAY < (self._night_from or DAY)
                 and (wall[row : row + _ROWS_OF_PROOF] < began).all()
-                and self._goes_on(symbols, row)
+                and self._symbols_continue(symbols, row)
             ):
-                self._learn(began % DAY // _HOUR * _HOUR)
+                self._restart_with_night(began % DAY // _HOUR * _HOUR)
         self._began = int(wall[firsts[-1]]) if len(firsts) else self._began
 
-    def _learn(self, hour: int) -> None:
-        self._learnt[self._label] = hour = min(hour, _ASIAN_EVENING) if self._from_friday else hour
-        self._notices.warn(
+    def _restart_with_night(self, hour: int) -> None:
+        self._night_starts[self._label] = hour = (
+            min(hour, _ASIAN_EVENING) if self._from_friday else hour
+        )
+        self._warnings.warn(
             f"{self._label}: times run past midnight under one date, which is taken as the trading "
             f"day: rows from {hour // _HOUR}:00 on are put on the evening before. "
             "--night-from sets that hour, and 24:00 keeps the dates as they are",
@@ -121,20 +123,20 @@ class Nights:
             change = -int(np.sign(step)) if abs(step) > DAY // 2 and later >= _LATE else 0
             if change == -direction and (abs(step) < _LATE or not self._days):
                 change = 0  # a long pause, and no stray row from the other side of midnight
-            if (change or self._days) and not self._goes_on(symbols, row):
+            if (change or self._days) and not self._symbols_continue(symbols, row):
                 change = -self._days  # the next symbol starts from the top
             changes[row] += change
             self._days += change
         if self._days and not self._date_given:
-            self._notices.warn(
+            self._warnings.warn(
                 f"{self._label}: times run past midnight, and the date in its name is taken as the "
                 "first row's. If it is the next day's, give --night-from or --file-date",
                 "night",
             )
         return np.cumsum(changes)
 
-    def _goes_on(self, symbols: pa.Array | None, row: int) -> bool:
-        """Whether the rows from `row` have a symbol of those just before."""
+    def _symbols_continue(self, symbols: pa.Array | None, row: int) -> bool:
+        """Whether the rows from `row` on share a symbol with the rows just before it."""
         if symbols is None:
             return True
         before = _texts(symbols[max(row - _NEIGHBOURS, 0) : row])
@@ -151,4 +153,6 @@ def _direction(steps: Numbers) -> int:
     """1 for rows in time order, -1 for newest first, and 0 for shuffled."""
     near = steps[np.abs(steps) <= DAY // 2]
     ups, downs = int((near > 0).sum()), int((near < 0).sum())
-    return 1 if downs <= _MOST_STRAYS * ups else -1 if ups <= _MOST_STRAYS * downs else 0
+    if downs <= _MOST_STRAYS * ups:
+        return 1
+    return -1 if ups <= _MOST_STRAYS * downs else 0

@@ -1,21 +1,38 @@
-"""JSON Lines: one object a line. A nested field is a column such as `data.price`."""
+"""JSON Lines and JSON arrays. A nested field is a column such as `data.price`.
+
+An array is first rewritten with one item on each line: objects become JSON Lines, and inner arrays
+become comma-separated rows.
+"""
 
 import json
 import re
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.json
 
 from streamanova.files import arrays, limits
-from streamanova.files.containers.table import SAMPLE_ROWS, Chunk, Pace, Types
-from streamanova.files.problems import NotTicks, Unclear
+from streamanova.files.containers.blocks import BlockError
+from streamanova.files.containers.table import SAMPLE_ROWS, Chunk, ParserPool, Types
+from streamanova.files.problems import NotTicks, UnclearFile
 
-_MOST_ITEMS = 16  # of a list, that become columns
+_MAX_LIST_ITEMS = 16  # of a list, that become columns
 _FILLER = re.compile(rb"\s*($|#|//|```|[\[\]]\s*$)")
 _STRING = re.compile(r'"(?:[^"\\]|\\.)*+"?')
+
+_OF_ARRAYS = re.compile(rb"\s*\[\s*\[")
+_OF_OBJECTS = re.compile(rb"\s*\[\s*\{")
+_ARRAY_A_LINE = re.compile(rb"\s*\[[^\[\]\n]*,[^\[\]\n]*\]\s*?\n\s*(\[|$)")
+# This is JSON Lines but for its first and last line, and a bad line then costs no other.
+_OBJECT_A_LINE = re.compile(rb"\s*\[ *\r?\n\s*\{.*\},? *\r?\n")
+_REPLY = re.compile(
+    rb'\s*\{[^\[]{0,1000}?"(?:data|results?|list|rows|candles|bars|ticks|trades|quotes)"\s*:\s*'
+    rb"(?=\[\s*[\[{])"
+)
+_NEXT_OBJECT = re.compile(rb"[\r\n]\{")  # at the start of a line, as in JSON Lines
+_ESCAPE = re.compile(rb"\\.", re.DOTALL)
 
 
 class _Number(str):
@@ -34,9 +51,14 @@ class JsonLines:
     separator = ""
 
     def __init__(
-        self, label: str, unit: str, head: bytes, blocks: Callable[[], Iterator[bytes]], pace: Pace
+        self,
+        label: str,
+        unit: str,
+        head: bytes,
+        blocks: Callable[[], Iterator[bytes]],
+        parsers: ParserPool,
     ) -> None:
-        self._label, self.unit, self._blocks, self._pace = label, unit, blocks, pace
+        self._label, self.unit, self._blocks, self._parsers = label, unit, blocks, parsers
         records, _, broken = _records(head)
         if not records:
             lines = head.splitlines()
@@ -48,7 +70,7 @@ class JsonLines:
         kinds = {name: type(value) for r in records for name, value in r.items() if value != ""}
         self.names = list(dict.fromkeys(name for record in records for name in record))
         if len(self.names) > limits.COLUMNS // 10:
-            raise Unclear(f"it has more than the limit of {limits.COLUMNS // 10:,} keys")
+            raise UnclearFile(f"it has more than the limit of {limits.COLUMNS // 10:,} keys")
         self._quoted = {name for name, kind in kinds.items() if kind is str}
         # The first rows, and any row in which a key first has a value.
         firsts = {name: n for n, r in reversed(list(enumerate(records))) for name in r if r[name]}
@@ -90,7 +112,7 @@ class JsonLines:
             }
             return Chunk(columns, numbers, len(numbers) + len(broken), broken, block)
 
-        return self._pace.parsed(self._blocks(), parse, f"{self._label}, {self.unit}", 1)
+        return self._parsers.parsed(self._blocks(), parse, f"{self._label}, {self.unit}", 1)
 
 
 def _number_type(wanted: pa.DataType) -> pa.DataType:
@@ -151,7 +173,50 @@ def _flatten(items: Iterable[tuple[Any, Any]], prefix: str) -> Iterator[tuple[st
         if isinstance(value, str):
             yield f"{prefix}{name}", value
         elif isinstance(value, dict | list):
-            inner = value.items() if isinstance(value, dict) else enumerate(value[:_MOST_ITEMS])
+            inner = value.items() if isinstance(value, dict) else enumerate(value[:_MAX_LIST_ITEMS])
             yield from _flatten(inner, f"{prefix}{name}.")
         else:
             yield f"{prefix}{name}", "" if value is None else str(value)
+
+
+class Items(NamedTuple):
+    skip: int  # bytes before the array, in a reply such as {"status": "ok", "data": [...]}
+    around: int  # brackets around each item: 0 if each has a line and there is no array
+
+
+def find_items(start: bytes) -> Items | None:
+    if _OF_ARRAYS.match(start) or (_OF_OBJECTS.match(start) and not _OBJECT_A_LINE.match(start)):
+        return Items(0, 1)
+    if not _NEXT_OBJECT.search(start) and (reply := _REPLY.match(start)):
+        return Items(reply.end(), 1)
+    return Items(0, 0) if _ARRAY_A_LINE.match(start) else None
+
+
+def as_lines(pieces: Iterator[bytes], items: Items) -> Iterator[bytes]:
+    (skip, around), depth, in_text, rest = items, 0, False, b""
+    for piece in pieces:
+        piece, skip = rest + piece[skip:], max(skip - len(piece), 0)
+        masked = _ESCAPE.sub(b"__", piece)
+        whole = len(masked) - masked.endswith(b"\\")
+        rest = piece[whole:]
+        if not whole:
+            continue
+        data = np.frombuffer(masked, np.uint8, whole)
+        quoted = np.logical_xor.accumulate(data == ord('"')) ^ in_text
+        opens = (data | 32 == ord("{")) & ~quoted  # "[" differs from "{" in that bit only
+        closes = (data | 32 == ord("}")) & ~quoted
+        depths = depth + np.cumsum(opens.astype(np.int8) - closes, dtype=np.int32)
+        depth, in_text = int(depths[-1]), bool(quoted[-1])
+        ends = closes & (depths == around)
+        kept = (depths > around) & (quoted | (data > ord(" ")))
+        kept &= ~(opens & (depths == around + 1) & (data == ord("[")))
+        kept |= ends & (data == ord("}"))
+        closed = np.flatnonzero(closes & (depths == 0))[:1] if items.skip else ()
+        for end in closed:  # the rest of the reply is not the array's
+            kept[end:] = ends[end:] = False
+        text = np.frombuffer(piece, np.uint8, whole)[kept]
+        yield np.insert(text, np.cumsum(kept, dtype=np.int32)[ends], ord("\n")).tobytes()
+        if len(closed):
+            return
+    if depth:
+        raise BlockError("the JSON array is cut short")

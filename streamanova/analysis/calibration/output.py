@@ -1,4 +1,4 @@
-"""Proposals as `[[hedge]]` tables, with their grounds as comments."""
+"""Writes proposals as `[[hedge]]` tables, with comments that explain them."""
 
 import math
 import statistics
@@ -27,9 +27,9 @@ def as_configuration(proposals: Sequence[Proposal]) -> str:
 
 
 def _table(proposal: Proposal) -> Iterator[str]:
-    for sentence in _grounds(proposal):
+    for sentence in _explanation(proposal):
         lines = textwrap.wrap(printable(sentence), _WIDTH - 4, break_on_hyphens=False)
-        yield from (f"# {'  ' * bool(number)}{line}" for number, line in enumerate(lines))
+        yield from (f"#   {line}" if number else f"# {line}" for number, line in enumerate(lines))
     yield "[[hedge]]"
     table = proposal.hedge.to_table()
     chosen = {key: table.pop(key) for key in _LIMITS if key in table}
@@ -51,7 +51,7 @@ def _range(values: Sequence[float], show: Callable[[float], str]) -> str:
 
 
 def _notes(proposal: Proposal) -> dict[str, str]:
-    """The days' own figure beside each limit."""
+    """Return a comment for each limit, with the figures that were observed."""
     days, notes = proposal.days, {}
     if days:
         notes["tolerance"] = f"1 - R²: {_range([day.share for day in days], '{:.2g}'.format)}"
@@ -72,12 +72,12 @@ def _notes(proposal: Proposal) -> dict[str, str]:
     return notes
 
 
-def _grounds(proposal: Proposal) -> Iterator[str]:
+def _explanation(proposal: Proposal) -> Iterator[str]:
     name, days, odds = proposal.hedge.name, proposal.days, proposal.odds
     if odds is None:
         yield f"{name}: no session got past its warm-up, so no limits are proposed."
         return
-    count = f"{len(days)} day{'s' * (len(days) > 1)}"
+    count = "1 day" if len(days) == 1 else f"{len(days)} days"
     source = "" if proposal.replayed else " in the archive"
     yield f"{name}, from {count}{source}: {listing((day.date for day in days), _MOST_DATES)}."
     if len(days) < limits.FEW_DAYS:
@@ -86,8 +86,9 @@ def _grounds(proposal: Proposal) -> Iterator[str]:
         yield f"The error's odds differ from day to day by a factor of {math.exp(odds.sd):.2f}."
         if odds.sd > _WIDE_SPREAD:
             yield "That is wide: a day with three times the usual error may raise nothing."
-    if odds.far:
-        yield f"Far from the others, and left out: {listing(days[at].date for at in odds.far)}."
+    if odds.outliers:
+        outliers = listing(days[at].date for at in odds.outliers)
+        yield f"Far from the others, and left out: {outliers}."
     if statistics.median(day.share for day in days) > _WEAK_HEDGE:
         yield "The hedge removes little of the target's variation, so no tolerance can say much."
     fired = [
@@ -106,7 +107,7 @@ def _grounds(proposal: Proposal) -> Iterator[str]:
 
 
 def _hours(proposal: Proposal) -> Iterator[str]:
-    """Live, a closed market is a silent feed unless the hedge knows its hours."""
+    """Advise a session where one is needed: live, a closed market looks like a silent feed."""
     settings = proposal.hedge.resolve()
     if proposal.hours and not (settings.session or settings.calendar):
         zone = ZoneInfo(settings.timezone or "UTC")

@@ -1,4 +1,4 @@
-"""What an analysis must say of its input before its figures are believed."""
+"""Warnings about an analysis's input that put its figures in doubt."""
 
 from collections.abc import Iterator
 
@@ -21,7 +21,7 @@ _ADVICE = {
 
 
 def mostly_dropped(findings: Findings) -> Iterator[str]:
-    """A sentence for each symbol that lost most of its ticks, but not all."""
+    """Warn of each symbol that had most of its ticks dropped, but not all."""
     for symbol, reasons in findings.dropped.items():
         received, outside = findings.received.get(symbol, 0), reasons.get("outside_session", 0)
         lost = min(sum(reasons.values()), received)
@@ -36,7 +36,7 @@ def mostly_dropped(findings: Findings) -> Iterator[str]:
 
 
 def about_fills(job: Job, findings: Findings) -> Iterator[str]:
-    """Fills that are missing, or that fit no time of the ticks."""
+    """Warn of accounts with no fills, and of fills that come after the last tick."""
     accounts = {hedge.account for hedge in job.hedges if hedge.account}
     idle = sorted(accounts - {trade.account for trade in job.trades})
     if idle and not journal_segments(by_shard(job)[0]):
@@ -50,7 +50,7 @@ def about_fills(job: Job, findings: Findings) -> Iterator[str]:
 
 
 def about_candidates(findings: Findings) -> Iterator[str]:
-    """Why candidates that were asked for have no figures."""
+    """Warn of hedges whose candidates have no figures, and say why."""
     finals = (m for m in findings.messages if isinstance(m, Estimate) and m.final)
     shown = {e.hedge for e in finals if any(each.gain is not None for each in e.candidates)}
     if unranked := [h.name for h in findings.hedges if h.candidates and h.name not in shown]:

@@ -1,1 +1,0 @@
-"""From files in any order to one stream in time order."""
