@@ -37,9 +37,8 @@ _UNSUPPORTED = {
     b"PK\3\4": "an archive within an archive: unpack it first",
     b"\x1f\x8b": "an archive within an archive: unpack it first",
 }
-# With ASCII among them, charset_normalizer prefers valid UTF-8 to any code page.
 _ENCODINGS = [
-    *("ascii", "utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32"),
+    *("utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32"),
     *("cp1252", "cp1251", "gb18030", "cp950", "cp932", "euc_kr"),
 ]
 _MIN_HEAD_LINES = 30  # of the head, so that a very wide file has a sample too
@@ -94,12 +93,14 @@ def _detect_encoding(start: bytes) -> str:
     if len(start) == HEAD_BYTES:  # blank out a last character that may be cut in two
         start = start.rstrip(bytes(range(0x80, 0x100))).ljust(HEAD_BYTES)
     # Tables look messy beside prose, so the default threshold would refuse some.
-    match = charset_normalizer.from_bytes(
+    matches = charset_normalizer.from_bytes(
         start, cp_isolation=_ENCODINGS, threshold=1.0, preemptive_behaviour=False
-    ).best()
-    if match is None:
+    )
+    encodings = [match.encoding for match in matches]  # best first
+    if not encodings:
         raise NotTicks("it is not text in a known encoding: give --encoding")
-    return "utf-8" if match.encoding in ("ascii", "utf_8") else match.encoding
+    # The ranking can put a code page above UTF-8 with many accents, but UTF-8 rarely fits by luck.
+    return "utf-8" if "utf_8" in encodings else encodings[0]
 
 
 def _head(text: Iterator[bytes], place: str) -> bytes:

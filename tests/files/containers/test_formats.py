@@ -191,6 +191,13 @@ def test_a_character_may_straddle_the_end_of_the_sample(encoding, padding, write
     assert read(write(text.encode(encoding))) == [(name, START, 1, 1)] * 2000
 
 
+@pytest.mark.parametrize("name", ["Société Générale", "Ærø Fähré-Çà", "Gold 👩‍🚀 ✅", "€$", "Сбер"])
+@pytest.mark.parametrize("rows", [2, 40, 3000])
+def test_utf_8_is_not_taken_for_a_code_page(name, rows, write):
+    ticks = day(rows, symbols=[name])
+    assert read(write(as_csv(ticks))) == ticks
+
+
 def test_utf_8_may_first_show_after_the_sample(write):
     ticks = day(3000) + day(1, symbols=["Nestlé"], start=START + 9000 * SECOND)
     assert read(write(as_csv(ticks))) == ticks
