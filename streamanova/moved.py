@@ -12,14 +12,15 @@ MOVED = {
     **{name: f"analysis.{name}" for name in ("export", "frames", "regressor", "result")},
     **{name: f"views.{name}" for name in ("terminal", "web")},
     "offline": "analysis",
+    "simulator.desk": "simulator.day",
 }
 
 
 def _new_path(old: str) -> str | None:
-    package, name, *rest = [*old.split("."), ""]
-    if package != __package__ or name not in MOVED:
-        return None
-    return ".".join([package, MOVED[name], *rest[:-1]])
+    for before, after in MOVED.items():
+        if f"{old}.".startswith(f"{__package__}.{before}."):
+            return old.replace(f".{before}", f".{after}", 1)
+    return None
 
 
 class _Forwarder(MetaPathFinder, Loader):

@@ -9,10 +9,12 @@ import streamanova
 from streamanova.moved import MOVED
 
 
-@pytest.mark.parametrize("old", [*MOVED, "web.report", "offline.job"])
-def test_a_released_import_path_gives_the_same_module(old):
-    first, _, rest = old.partition(".")
-    new = ".".join(filter(None, ["streamanova", MOVED[first], rest]))
+@pytest.mark.parametrize(
+    ("old", "moved_to"),
+    [*MOVED.items(), ("web.report", "views.web.report"), ("offline.job", "analysis.job")],
+)
+def test_a_released_import_path_gives_the_same_module(old, moved_to):
+    new = f"streamanova.{moved_to}"
     assert importlib.import_module(f"streamanova.{old}") is importlib.import_module(new)
     assert sys.modules[new].__name__ == new
 

@@ -6,8 +6,9 @@ from datetime import UTC, datetime
 
 import msgspec
 
-from streamanova.model.actions import Action, in_force
+from streamanova.model.actions import in_force
 from streamanova.model.errors import StorageError
+from streamanova.model.messages import Action
 from streamanova.storage import actions
 
 _NOW = datetime(2026, 1, 5, tzinfo=UTC)

@@ -16,8 +16,7 @@ from streamanova.config.settings import SEVERITIES
 from streamanova.model.text import listing, printable
 
 if TYPE_CHECKING:
-    from streamanova.model.actions import Action
-    from streamanova.model.messages import Alert
+    from streamanova.model.messages import Action, Alert
 
 
 @click.command("alerts")

@@ -1,4 +1,4 @@
-"""Declared rolls, splits and dividends: steps of a symbol's price that are no moves."""
+"""Declared rolls, splits and dividends: steps in a price that are not market moves."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -24,7 +24,7 @@ class Step(NamedTuple):
 
 
 def _time(value: Any) -> str:
-    """As ISO text. One that names no zone stays so, since the hedge's zone decides."""
+    """Read a time as ISO text. No zone is added, since the hedge's own applies."""
     try:
         if isinstance(value, date | str):
             moment = datetime.fromisoformat(str(value).strip())
@@ -56,7 +56,7 @@ class Adjustment:
 
 
 def read_adjustments(value: Any) -> tuple[dict[str, Any], ...]:
-    """As plain tables, each once."""
+    """Read adjustments from tables or text, and return them as dicts without repeats."""
     if isinstance(value, str):
         value = [_from_text(part) for part in value.split(",") if part.strip()]
     if not isinstance(value, Mapping | list | tuple):
@@ -75,7 +75,7 @@ def _from_text(text: str) -> dict[str, str]:
 
 
 def steps_of(adjustments: Iterable[Mapping[str, Any]], symbol: str, zone: tzinfo) -> list[Step]:
-    """A symbol's, in time order. Those of one time are made one, in the order given."""
+    """Return a symbol's steps in time order, combining those that share a time."""
     steps: dict[int, Step] = {}
     for each in adjustments:
         if each["symbol"] == symbol:

@@ -1,4 +1,4 @@
-"""Which hedges go together."""
+"""Divides a book's hedges among shards or worker processes, here called parts."""
 
 import heapq
 from collections import Counter
@@ -13,7 +13,7 @@ def assign(
     before: Mapping[str, int],
     accounts: Mapping[str, int] | None = None,
 ) -> dict[str, int]:
-    """Each hedge's part. Those placed `before` stay, and the others level the parts' sizes.
+    """Return each hedge's part. Those placed `before` stay; new ones go to the smallest parts.
 
     An account's hedges share a part, even if one has to move: the part that `accounts` gives, or
     else that of most of them. Hedges on one instrument are kept together too where they can be, so
@@ -24,21 +24,21 @@ def assign(
         if hedge.account is not None:
             of_account.setdefault(hedge.account, []).append(hedge.name)
     placed = {h.name: before[h.name] for h in hedges if h.name in before and h.account is None}
-    homeless = []
+    new_accounts = []
     for account, names in of_account.items():
         if account in (accounts or {}):
             placed |= dict.fromkeys(names, (accounts or {})[account])
-        elif homes := Counter(before[name] for name in names if name in before):
-            placed |= dict.fromkeys(names, homes.most_common(1)[0][0])
+        elif old_parts := Counter(before[name] for name in names if name in before):
+            placed |= dict.fromkeys(names, old_parts.most_common(1)[0][0])
         else:
-            homeless.append(names)
+            new_accounts.append(names)
     sizes = Counter(placed.values())
     smallest = sorted((sizes[part], part) for part in range(parts))
 
     def place(count: int) -> int:
         return heapq.heapreplace(smallest, (smallest[0][0] + count, smallest[0][1]))[1]
 
-    for names in sorted(homeless, key=len, reverse=True):
+    for names in sorted(new_accounts, key=len, reverse=True):
         placed |= dict.fromkeys(names, place(len(names)))
     new = [hedge for hedge in hedges if hedge.name not in placed]
     new.sort(key=lambda hedge: (hedge.instrument, hedge.target))

@@ -22,7 +22,7 @@ class TradingDay(NamedTuple):
 
 
 class Calendar:
-    """Past `last_day` it keeps the usual hours on the usual days, with no holidays."""
+    """An exchange's trading days. Past `last_day` it assumes regular hours and no holidays."""
 
     def __init__(self, name: str) -> None:
         self.name = name
@@ -30,7 +30,7 @@ class Calendar:
 
     @functools.cached_property
     def _rules(self) -> Any:
-        """It is asked only for its hours and its bounds, so it need not span many years."""
+        """Load a short span of the calendar, which is enough to read its hours and bounds."""
         import exchange_calendars
 
         try:
@@ -55,7 +55,7 @@ class Calendar:
         return next(ahead, TradingDay(tomorrow, tomorrow, tomorrow // DAY))
 
     def ending(self, today: date) -> str | None:
-        """What to say of it on that day, if it is about to run out or has."""
+        """Return a warning if the calendar has run out by `today`, or soon will."""
         if self.last_day is None or today < self.last_day - NOTICE:
             return None
         ends, keeps = ("ended", "keep") if today > self.last_day else ("ends", "will then keep")

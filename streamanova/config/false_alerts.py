@@ -15,11 +15,11 @@ _TWO_DIGITS = Context(prec=2, rounding=ROUND_DOWN)
 def by_chance(hedges: Sequence[Hedge]) -> float:
     """The most alerts to expect in a session if every hedge is sound, however they correlate."""
     resolved = ((hedge, hedge.resolve()) for hedge in hedges)
-    return sum(_tests(hedge, own) * (1 - own.confidence) for hedge, own in resolved)
+    return sum(_count_tests(hedge, own) * (1 - own.confidence) for hedge, own in resolved)
 
 
 def tightened(hedges: Sequence[Hedge], false_alerts: float | None) -> tuple[Hedge, ...]:
-    """The hedges, each with at least the `confidence` at which its tests keep to an equal share."""
+    """Raise each hedge's `confidence` until the book expects at most `false_alerts` a session."""
     if false_alerts is None:
         return tuple(hedges)
     try:
@@ -27,7 +27,7 @@ def tightened(hedges: Sequence[Hedge], false_alerts: float | None) -> tuple[Hedg
     except ValueError as error:
         raise ConfigError(f"false_alerts = {o.show(false_alerts)} {error}") from None
     resolved = [(hedge, hedge.resolve()) for hedge in hedges]
-    tests = max(sum(_tests(hedge, own) for hedge, own in resolved), 1)
+    tests = max(sum(_count_tests(hedge, own) for hedge, own in resolved), 1)
     confidence = float(1 - _TWO_DIGITS.divide(Decimal(repr(allowed)), tests))
     if confidence > MOST_CONFIDENCE:
         raise ConfigError(
@@ -40,8 +40,11 @@ def tightened(hedges: Sequence[Hedge], false_alerts: float | None) -> tuple[Hedg
     )
 
 
-def _tests(hedge: Hedge, settings: Settings) -> int:
+def _count_tests(hedge: Hedge, settings: Settings) -> int:
     """How many of its alerts fire at the level that `confidence` sets."""
     kinds = ["imperfect_hedge"]
-    kinds += ["delta_off"] * hedge.is_held + ["over_budget"] * (settings.budget is not None)
+    if hedge.is_held:
+        kinds.append("delta_off")
+    if settings.budget is not None:
+        kinds.append("over_budget")
     return sum(settings.severity_of(kind) != "off" for kind in kinds)

@@ -1,4 +1,4 @@
-"""How to read files of ticks. Each option settles what is otherwise told from the file."""
+"""How to read files of ticks. Each option overrides what is otherwise detected."""
 
 import codecs
 import datetime

@@ -1,4 +1,4 @@
-"""Values as a configuration file has them."""
+"""Writes values as TOML, for the commands that propose a configuration."""
 
 import re
 from collections.abc import Mapping

@@ -1,4 +1,4 @@
-"""The form of each field of a message, read from its type."""
+"""Classifies each field of a message by its type, for building records and columns."""
 
 import enum
 import functools

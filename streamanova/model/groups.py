@@ -18,7 +18,7 @@ _WORDS = {
 
 
 def grouped(alerts: Iterable[Alert]) -> list[list[Alert]]:
-    """Gather the alerts of one `group` and state, each list where its first alert stood.
+    """Split alerts into lists by `group` and state, in order of first appearance.
 
     An alert without a group is a list of its own.
     """

@@ -9,7 +9,6 @@ from typing import Any, Literal
 
 from msgspec import Struct
 
-from streamanova.model.actions import Action
 from streamanova.model.figures import HORIZONS as HORIZONS
 from streamanova.model.figures import (
     Anova,
@@ -25,6 +24,7 @@ from streamanova.model.figures import (
 )
 from streamanova.model.figures import Basis as Basis
 from streamanova.model.figures import BySymbol as BySymbol
+from streamanova.model.text import listing, printable
 
 Status = Literal["warming_up", "ok", "inconclusive", "rejected", "stale", "closed"]
 Verdict = Literal["warming_up", "ok", "inconclusive", "rejected"]
@@ -172,6 +172,53 @@ class Alert(Struct, frozen=True, tag="alert"):
         return "alert"
 
 
+class Action(Struct, frozen=True):
+    """An ack names `alerts`. A mute covers those that match all of `hedge`, `kind` and `group`.
+
+    Attributes:
+        what, time: What was done, and when by the wall clock.
+        by, note: Who did it, and why.
+        alerts: The ids that an ack names.
+        hedge, kind, group: What a mute covers; null matches all.
+        until: The end of a mute. An ack ends with its alerts.
+    """
+
+    what: Literal["ack", "mute", "unmute"]
+    time: datetime
+    by: str = ""
+    note: str = ""
+    alerts: tuple[str, ...] = ()
+    hedge: str | None = None
+    kind: str | None = None
+    group: str | None = None
+    until: datetime | None = None
+
+    @property
+    def scope(self) -> tuple[str | None, str | None, str | None]:
+        return self.hedge, self.kind, self.group
+
+    @property
+    def subject(self) -> str:
+        """What it is about, in words that are safe to print."""
+        if self.what == "ack":
+            return listing(self.alerts, 3)
+        named = zip(("hedge", "kind", "group"), self.scope, strict=True)
+        return ", ".join(f"{key} {printable(name)}" for key, name in named if name is not None)
+
+    def covers(self, alert: Alert) -> bool:
+        if self.what == "ack":
+            return alert.id in self.alerts
+        pairs = zip(self.scope, (alert.hedge, alert.kind, alert.group), strict=True)
+        return all(wanted is None or wanted == found for wanted, found in pairs)
+
+    def describe(self) -> str:
+        """Such as `muted until 2026-01-05T16:00:00Z by desk: rolling the future`."""
+        verb = {"ack": "acknowledged", "mute": "muted", "unmute": "unmuted"}[self.what]
+        until = f" until {self.until:%Y-%m-%dT%H:%M:%SZ}" if self.until else ""
+        by, note = self.by and f" by {self.by}", self.note and f": {self.note}"
+        return printable(verb + until + by + note)
+
+
 class FeedHealth(Struct, frozen=True):
     """One feed's counts since the service started.
 
@@ -280,7 +327,7 @@ class Snapshot(Struct, frozen=True, tag="snapshot"):
 
 
 class Selection(Struct, frozen=True, forbid_unknown_fields=True):
-    """Which closed sessions. Dates are as 2026-01-05, and both ends count."""
+    """A choice of closed sessions. Dates are as 2026-01-05, and both ends are included."""
 
     hedges: tuple[str, ...] = ()  # none means all
     since: str | None = None
@@ -288,8 +335,8 @@ class Selection(Struct, frozen=True, forbid_unknown_fields=True):
     last: int | None = None  # only each hedge's last so many dates
 
 
-class Recall(Struct, frozen=True, forbid_unknown_fields=True):
-    """A request for closed sessions, which a snapshot answers."""
+class ArchiveRequest(Struct, frozen=True, forbid_unknown_fields=True):
+    """A request for closed sessions. The reply is a `Snapshot`."""
 
     what: Literal["dates", "finals", "estimates", "alerts"]
     selection: Selection = Selection()

@@ -13,7 +13,7 @@ from streamanova.model.trades import Trade
 
 MarketEvent = Ticks | Trade
 
-_WITNESSES = 5
+_LOOKAHEAD = 5  # ticks
 
 
 class Source(Protocol):
@@ -25,7 +25,7 @@ class Source(Protocol):
 def interleave(batches: Iterable[Ticks], trades: Iterable[Trade]) -> Iterator[MarketEvent]:
     """Put each trade before the first tick that is later than it. Both keep their own order.
 
-    A tick that is later than most of the next few is a stray, and brings no trade forward.
+    A tick stamped later than most of the next few has a wrong time, and releases no trade.
     """
     waiting = iter(trades)
     trade = next(waiting, None)
@@ -36,7 +36,7 @@ def interleave(batches: Iterable[Ticks], trades: Iterable[Trade]) -> Iterator[Ma
         assert ticks is not None
         start = 0
         if trade is not None and len(ticks) and trade.time < ticks.time.max():
-            reached = _reached(ticks, following)
+            reached = _confirmed_times(ticks, following)
             while trade is not None and trade.time < reached[-1]:
                 cut = max(start, int(reached.searchsorted(trade.time, side="right")))
                 if cut > start:
@@ -49,9 +49,9 @@ def interleave(batches: Iterable[Ticks], trades: Iterable[Trade]) -> Iterator[Ma
         yield from waiting
 
 
-def _reached(ticks: Ticks, following: Ticks | None) -> NDArray[np.int64]:
-    """The time that the stream has surely come to, at each tick."""
-    after = ticks.time[:0] if following is None else following.time[:_WITNESSES]
-    times = np.concatenate([ticks.time[1:], after, np.full(_WITNESSES - len(after), LATEST)])
-    witnesses = np.sort(np.lib.stride_tricks.sliding_window_view(times, _WITNESSES))
-    return np.maximum.accumulate(np.minimum(ticks.time, witnesses[:, _WITNESSES // 2]))
+def _confirmed_times(ticks: Ticks, following: Ticks | None) -> NDArray[np.int64]:
+    """For each tick, the latest time so far that most of the next few ticks confirm."""
+    after = ticks.time[:0] if following is None else following.time[:_LOOKAHEAD]
+    times = np.concatenate([ticks.time[1:], after, np.full(_LOOKAHEAD - len(after), LATEST)])
+    next_times = np.sort(np.lib.stride_tricks.sliding_window_view(times, _LOOKAHEAD))
+    return np.maximum.accumulate(np.minimum(ticks.time, next_times[:, _LOOKAHEAD // 2]))

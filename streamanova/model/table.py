@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from streamanova.model.fields import Form, fields_of
 from streamanova.model.messages import HORIZONS, Candidate, Estimate
-from streamanova.model.text import plain, without_surrogates
+from streamanova.model.text import to_builtin, without_surrogates
 
 _TYPES = {
     Form.FLAG: pa.bool_(),
@@ -79,9 +79,11 @@ def _values(rows: Sequence[Any], name: str) -> list[Any]:
 
 def _json(value: Any) -> bytes:
     try:
-        return msgspec.json.encode(value, enc_hook=plain)
+        return msgspec.json.encode(value, enc_hook=to_builtin)
     except UnicodeEncodeError:
-        return msgspec.json.encode(without_surrogates(msgspec.to_builtins(value, enc_hook=plain)))
+        return msgspec.json.encode(
+            without_surrogates(msgspec.to_builtins(value, enc_hook=to_builtin))
+        )
 
 
 def _array(values: list[Any], arrow_type: Any) -> Any:

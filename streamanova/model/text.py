@@ -57,13 +57,13 @@ def never_ticked(missing: list[str], arrived: list[str]) -> str:
     return text
 
 
-def plain(value: Any) -> Any:
-    """Evidence may hold numpy's numbers and arrays."""
+def to_builtin(value: Any) -> Any:
+    """Convert what JSON cannot encode, such as the numpy values in an alert's evidence."""
     return value.tolist() if hasattr(value, "tolist") else str(value)
 
 
 def without_surrogates(value: Any) -> Any:
-    """A name from a file name or a command line may hold bytes that are not UTF-8."""
+    """Replace bytes that are not UTF-8, which a file name or a command line may bring in."""
     if isinstance(value, str):
         return value.encode(errors="replace").decode()
     if isinstance(value, dict):
@@ -74,5 +74,5 @@ def without_surrogates(value: Any) -> Any:
 
 
 def units(quantity: float) -> str:
-    """A position, in full: two that differ never read the same."""
+    """Format a position with all its digits, so that two that differ never read the same."""
     return f"{quantity:,.12g}"

@@ -1,4 +1,4 @@
-"""What is usual for each hedge, from its last sessions. It sets no limit and raises no alert."""
+"""The median and range of each hedge's last sessions. They set no limit and raise no alert."""
 
 import statistics
 from collections.abc import Collection, Iterable, Sequence
@@ -10,8 +10,8 @@ from msgspec.structs import replace
 from streamanova.model.messages import Estimate, Figure, Usual
 
 SESSIONS = 20
-LEAST_TO_MARK = 5  # sessions; fewer have no range to speak of
-FAR = 2.0  # the factor, in variance, by which a marked session lies beyond the range
+LEAST_SESSIONS = 5  # sessions; fewer have no range to speak of
+FAR = 2.0  # the factor, in variance, by which an unusual session lies beyond the range
 _LEAST_SHARE = 1e-5  # below this, shares of variation differ only by rounding
 
 
@@ -22,15 +22,15 @@ class _Close(NamedTuple):
     risk: Figure
 
 
-class Usuals:
-    """Give it final estimates with `learn`, in any order and as often as you like."""
+class RecentSessions:
+    """Each hedge's last closes. Final estimates may be added in any order, and more than once."""
 
     def __init__(self) -> None:
         self._closes: dict[str, list[_Close]] = {}
-        self._known: dict[str, tuple[str | None, Usual | None]] = {}  # for the latest session
+        self._cached: dict[str, tuple[str | None, Usual | None]] = {}  # for the latest session
 
-    def learn(self, finals: Iterable[Estimate]) -> None:
-        """A session that never warmed up says nothing of what is usual."""
+    def add(self, finals: Iterable[Estimate]) -> None:
+        """Record final estimates, except those of sessions that never warmed up."""
         for e in finals:
             if e.session and e.time and e.r2 is not None and e.verdict != "warming_up":
                 closes = {close[:2]: close for close in self._closes.get(e.hedge, ())}
@@ -39,26 +39,26 @@ class Usuals:
                 ordered = sorted(closes.values())
                 latest = sum(close.session == ordered[-1].session for close in ordered)
                 self._closes[e.hedge] = ordered[-SESSIONS - latest :]
-                self._known.pop(e.hedge, None)
+                self._cached.pop(e.hedge, None)
 
     def keep_only(self, hedges: Collection[str]) -> None:
         self._closes = {name: self._closes[name] for name in hedges if name in self._closes}
-        self._known.clear()
+        self._cached.clear()
 
-    def beside(self, estimate: Estimate) -> Estimate:
-        """The estimate with `usual` filled in, from the sessions of earlier dates."""
+    def with_usual(self, estimate: Estimate) -> Estimate:
+        """Return the estimate with `usual` filled in, from the sessions of earlier dates."""
         closes, today = self._closes.get(estimate.hedge), estimate.session
         if not closes:
             return estimate
-        known = self._known.get(estimate.hedge)
-        if known is None or known[0] != today:
+        cached = self._cached.get(estimate.hedge)
+        if cached is None or cached[0] != today:
             earlier = [close for close in closes if today is None or close.session < today]
-            known = self._known[estimate.hedge] = today, _summary(earlier[-SESSIONS:])
-        if (usual := known[1]) is None:
+            cached = self._cached[estimate.hedge] = today, _summary(earlier[-SESSIONS:])
+        if (usual := cached[1]) is None:
             return estimate
         if estimate.final and estimate.verdict != "warming_up":
             risks = sum(c.risk is not None for c in closes if today and c.session < today)
-            usual = replace(usual, unusual=_marks(estimate, usual, risks))
+            usual = replace(usual, unusual=_unusual_figures(estimate, usual, risks))
         return replace(estimate, usual=usual)
 
 
@@ -74,17 +74,17 @@ def _summary(closes: Sequence[_Close]) -> Usual | None:
     )
 
 
-def _marks(final: Estimate, usual: Usual, sessions_with_risk: int) -> tuple[str, ...]:
+def _unusual_figures(final: Estimate, usual: Usual, sessions_with_risk: int) -> tuple[str, ...]:
     marks, risk = {}, final.money.risk if final.money else None
-    if usual.sessions >= LEAST_TO_MARK and final.r2 is not None:
+    if usual.sessions >= LEAST_SESSIONS and final.r2 is not None:
         marks["r2_low"] = _odds(final.r2) > FAR * _odds(usual.r2_least)
         marks["r2_high"] = _odds(final.r2) < _odds(usual.r2_most) / FAR
-    if sessions_with_risk >= LEAST_TO_MARK and risk is not None and usual.risk_most is not None:
+    if sessions_with_risk >= LEAST_SESSIONS and risk is not None and usual.risk_most is not None:
         marks["risk_high"] = risk > FAR**0.5 * usual.risk_most
         marks["risk_low"] = risk < (usual.risk_least or 0) / FAR**0.5
     return tuple(mark for mark, applies in marks.items() if applies)
 
 
 def _odds(r2: float) -> float:
-    """The error beside the variation that can be hedged."""
+    """The ratio of the error to the variation that can be hedged."""
     return max(1 - r2, _LEAST_SHARE) / max(r2, _LEAST_SHARE)

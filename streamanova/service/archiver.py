@@ -13,7 +13,7 @@ from pathlib import Path
 from streamanova.config.hedge import Hedge
 from streamanova.model import usual
 from streamanova.model.errors import InputError, StorageError, StreamanovaError
-from streamanova.model.messages import Estimate, Message, Recall, Selection, Snapshot
+from streamanova.model.messages import ArchiveRequest, Estimate, Message, Selection, Snapshot
 from streamanova.service import archive_worker, child_process
 from streamanova.service.archive_worker import ArchiveOrders
 from streamanova.storage import pending
@@ -36,8 +36,8 @@ class Archiver:
         self, store: Store | None, state_dir: Path | None, shard: int, host: Host = REAL_HOST
     ) -> None:
         self._store, self._state_dir, self._shard, self._host = store, state_dir, shard, host
-        self._usuals = usual.Usuals()
-        self.with_usual = self._usuals.beside
+        self._recent_sessions = usual.RecentSessions()
+        self.with_usual = self._recent_sessions.with_usual
         self._hedges: dict[str, Hedge] = {}
         self._thread = host.executor("streamanova-archiver")
         self._job: futures.Future[list[Estimate]] | None = None
@@ -50,7 +50,7 @@ class Archiver:
         """Change the book. The old book's last messages must have been added first."""
         before, self._hedges = self._hedges, {hedge.name: hedge for hedge in hedges}
         if before.keys() != self._hedges.keys():
-            self._usuals.keep_only(self._hedges)
+            self._recent_sessions.keep_only(self._hedges)
             if self._store:
                 self._store.pending.note_renames(list(before.values()), hedges)
             self._usuals_outdated |= bool(self._hedges.keys() - before.keys())
@@ -58,7 +58,7 @@ class Archiver:
     def add(self, messages: Sequence[Message]) -> None:
         if self._store:
             self._store.keep_for_archive(messages, self._hedges)
-        self._usuals.learn(m for m in messages if isinstance(m, Estimate) and m.final)
+        self._recent_sessions.add(m for m in messages if isinstance(m, Estimate) and m.final)
 
     def start(self, last_segment: int) -> None:
         """Resume the work of an earlier run, whose last journal segment was `last_segment`."""
@@ -70,7 +70,7 @@ class Archiver:
         else:
             with contextlib.suppress(OSError):
                 pending.mark_filled(folder)
-        self._usuals.learn(self._recent_finals())
+        self._recent_sessions.add(self._recent_finals())
         self._has_unarchived = pending.may_hold_closed(folder)
         self._usuals_outdated = self._has_unarchived or self._backfill_to is not None
 
@@ -83,7 +83,9 @@ class Archiver:
             if error := job.exception():
                 log.error("archiving failed", exc_info=error)
             else:
-                self._usuals.learn(final for final in job.result() if final.hedge in self._hedges)
+                self._recent_sessions.add(
+                    final for final in job.result() if final.hedge in self._hedges
+                )
         store, orders = self._store, None
         if store is None or self._host.monotonic() < self._retry_at:
             return
@@ -183,7 +185,7 @@ def _parse_log_line(line: str) -> tuple[int, str]:
     return (int(level), text) if level.isdecimal() else (logging.ERROR, line)
 
 
-def answer_from_archive(state_dir: Path | None, request: Recall) -> Snapshot:
+def answer_from_archive(state_dir: Path | None, request: ArchiveRequest) -> Snapshot:
     """Return closed sessions to a client that cannot read the state directory."""
     if state_dir is None:
         return Snapshot()

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
-from streamanova.model.actions import Action, in_force
-from streamanova.model.messages import Alert
+from streamanova.model.actions import in_force
+from streamanova.model.messages import Action, Alert
 from streamanova.storage import actions
 
 log = logging.getLogger(__name__)

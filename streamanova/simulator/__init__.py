@@ -1,7 +1,6 @@
 """Simulated markets that know their true ratio, error and total."""
 
-from streamanova.simulator.day import SimulatedDay
-from streamanova.simulator.desk import SimulatedDesk
+from streamanova.simulator.day import SimulatedDay, SimulatedDesk
 from streamanova.simulator.sampling import MARKETS, simulate
 
 __all__ = ["MARKETS", "SimulatedDay", "SimulatedDesk", "simulate"]

@@ -11,21 +11,21 @@ from numpy.typing import NDArray
 from streamanova.config import options as o
 from streamanova.model import times
 from streamanova.model.errors import ConfigError, InputError
-from streamanova.simulator import bonds, derivatives, pairs, several
+from streamanova.simulator import markets
 from streamanova.simulator.day import SimulatedDay
 from streamanova.simulator.paths import TRADING_DAY, Clock, Market, Series
 
 _MARKETS: dict[str, type[Market]] = {
-    "call": derivatives.Call,
-    "stochastic_vol": derivatives.StochasticVol,
-    "bonds": bonds.Bonds,
-    "two_factor_bonds": bonds.TwoFactorBonds,
-    "midday_break": pairs.MiddayBreak,
-    "linear": pairs.Linear,
-    "drifting_ratio": pairs.DriftingRatio,
-    "reverting_basis": pairs.RevertingBasis,
-    "one_way_drift": pairs.OneWayDrift,
-    "several": several.Several,
+    "call": markets.Call,
+    "stochastic_vol": markets.StochasticVol,
+    "bonds": markets.Bonds,
+    "two_factor_bonds": markets.TwoFactorBonds,
+    "midday_break": markets.MiddayBreak,
+    "linear": markets.Linear,
+    "drifting_ratio": markets.DriftingRatio,
+    "reverting_basis": markets.RevertingBasis,
+    "one_way_drift": markets.OneWayDrift,
+    "several": markets.Several,
 }
 MARKETS = tuple(_MARKETS)
 _MOST_ROWS = 50_000_000

@@ -16,9 +16,10 @@ from pathlib import Path
 import msgspec
 from zlib_ng.zlib_ng import crc32
 
-from streamanova.model.actions import Action, in_force
+from streamanova.model.actions import in_force
 from streamanova.model.errors import ConfigError, StorageError
 from streamanova.model.kinds import KINDS
+from streamanova.model.messages import Action
 from streamanova.model.text import listing, nearest, printable
 from streamanova.storage import disk, state_summary
 

@@ -210,16 +210,16 @@ class Archive:
     def _with_usual(self, finals: list[Estimate]) -> list[Estimate]:
         hedges, first = tuple({e.hedge for e in finals}), str(finals[0].session)
         day_before = (date.fromisoformat(first) - timedelta(days=1)).isoformat()
-        usuals = usual_model.Usuals()
-        usuals.learn(
+        recent_sessions = usual_model.RecentSessions()
+        recent_sessions.add(
             self.brief_finals(Selection(hedges, until=day_before, last=usual_model.SESSIONS))
         )
         between = self.brief_finals(Selection(hedges, first, finals[-1].session))[::-1]
         filled = []
         for final in finals:
             while between and str(between[-1].session) < str(final.session):
-                usuals.learn([between.pop()])
-            filled.append(usuals.beside(final))
+                recent_sessions.add([between.pop()])
+            filled.append(recent_sessions.with_usual(final))
         return filled
 
 

@@ -5,8 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from datetime import UTC, datetime, tzinfo
 from typing import Literal
 
-from streamanova.model.actions import Action
-from streamanova.model.messages import Alert, Estimate
+from streamanova.model.messages import Action, Alert, Estimate
 from streamanova.model.text import listing, percent, printable, span
 from streamanova.views import measures
 from streamanova.views.figures import between, brief_moment, count, number, share, spread

@@ -4,7 +4,7 @@ import msgspec
 
 from streamanova.model.errors import InputError
 from streamanova.model.messages import Alert, Estimate, Heartbeat, Snapshot
-from streamanova.model.text import plain, without_surrogates
+from streamanova.model.text import to_builtin, without_surrogates
 
 SCHEMA = 1  # rises only when a key changes its meaning or goes away
 TYPES = ("estimate", "alert", "heartbeat", "snapshot")
@@ -23,7 +23,7 @@ class Envelope(msgspec.Struct, frozen=True, gc=False):
     sent: int = 0  # in a heartbeat: the run's messages so far, on all topics
 
 
-_encoder = msgspec.json.Encoder(enc_hook=plain)
+_encoder = msgspec.json.Encoder(enc_hook=to_builtin)
 _envelopes = msgspec.json.Decoder(Envelope)
 _messages = msgspec.json.Decoder(Published | Snapshot)
 _UNREADABLE = (msgspec.MsgspecError, UnicodeDecodeError, RecursionError)
@@ -41,7 +41,7 @@ def body(message: Published | Snapshot) -> bytes:
     try:
         return _encoder.encode(message)[1:]
     except UnicodeEncodeError:
-        whole = without_surrogates(msgspec.to_builtins(message, enc_hook=plain))
+        whole = without_surrogates(msgspec.to_builtins(message, enc_hook=to_builtin))
         return _encoder.encode(whole)[1:]
 
 

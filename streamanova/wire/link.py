@@ -12,7 +12,7 @@ from msgspec.structs import replace
 from zmq.utils.monitor import recv_monitor_message
 
 from streamanova.model.errors import InputError, StreamanovaError
-from streamanova.model.messages import Estimate, Heartbeat, Recall, Snapshot
+from streamanova.model.messages import ArchiveRequest, Estimate, Heartbeat, Snapshot
 from streamanova.wire import codec, curve, sockets
 
 _MOST_MESSAGE_BYTES = 2**26
@@ -50,10 +50,12 @@ class Link:
             raise
         return socket
 
-    def ask(self, beat: Heartbeat | None, wanted: str | Recall | None) -> "Request":
+    def ask(self, beat: Heartbeat | None, wanted: str | ArchiveRequest | None) -> "Request":
         announced = beat.snapshot if beat else None
         address = self.snapshot_address or sockets.reachable(announced or "", self.address)
-        first: dict[str, Any] = {"archive" if isinstance(wanted, Recall) else "hedge": wanted}
+        first: dict[str, Any] = {
+            "archive" if isinstance(wanted, ArchiveRequest) else "hedge": wanted
+        }
         socket = self.open(zmq.REQ)
         try:
             sockets.connect(socket, address)
@@ -65,7 +67,7 @@ class Link:
             raise
 
     def snapshot(
-        self, beat: Heartbeat | None, wanted: str | Recall | None, timeout: float
+        self, beat: Heartbeat | None, wanted: str | ArchiveRequest | None, timeout: float
     ) -> Snapshot:
         """Each further page gets `timeout` anew."""
         deadline = time.monotonic() + timeout

@@ -13,7 +13,7 @@ import zmq
 
 from streamanova.config.outputs import PublishConfig
 from streamanova.model.errors import InputError, StreamanovaError
-from streamanova.model.messages import Alert, Estimate, Heartbeat, Recall, Snapshot
+from streamanova.model.messages import Alert, ArchiveRequest, Estimate, Heartbeat, Snapshot
 from streamanova.wire import codec, curve, sockets
 from streamanova.wire.host import REAL_HOST, Host
 
@@ -26,7 +26,7 @@ _MORE = int(zmq.SNDMORE)
 
 class _Request(msgspec.Struct, forbid_unknown_fields=True):
     hedge: str | None = None
-    archive: Recall | None = None
+    archive: ArchiveRequest | None = None
     after: str | None = None
 
 
@@ -34,7 +34,7 @@ class Page(NamedTuple):
     after: str  # the last hedge of the page before, or "" for the first
 
 
-def parse_request(data: bytes) -> str | Recall | Page | None:
+def parse_request(data: bytes) -> str | ArchiveRequest | Page | None:
     """What a snapshot request asks for: a hedge, closed sessions, a page, or None for the book."""
     try:
         request = msgspec.json.decode(data.strip() or b"{}", type=_Request)
@@ -58,9 +58,9 @@ class Publisher:
         self._estimates_sent: dict[str, int] = {}  # by hedge
         self._sent, self._template = 0, codec.template(self.run)
         self._pages: Callable[[str], Snapshot] | None = None
-        self._archive: tuple[Callable[[Recall], Snapshot], Callable[[], None]] | None = None
+        self._archive: tuple[Callable[[ArchiveRequest], Snapshot], Callable[[], None]] | None = None
         self._reader = host.executor("streamanova-archive-reader")
-        self._recalls: deque[tuple[list[bytes], Future[bytes]]] = deque()
+        self._archive_replies: deque[tuple[list[bytes], Future[bytes]]] = deque()
         self._out = sockets.open_socket(context, zmq.PUB, linger=1.0)
         self._out.sndhwm = config.queue
         self._send: Callable[..., object] = self._out.send
@@ -127,14 +127,16 @@ class Publisher:
         """`make(after)` gives the page after that hedge, with its `sequences`."""
         self._pages = make
 
-    def serve_archive(self, read: Callable[[Recall], Snapshot], wake: Callable[[], None]) -> None:
+    def serve_archive(
+        self, read: Callable[[ArchiveRequest], Snapshot], wake: Callable[[], None]
+    ) -> None:
         """`read` runs on a thread, which then calls `wake` to have `answer` called."""
         self._archive = read, wake
 
     def answer(self, make: Callable[[str | None], Snapshot]) -> None:
         """Serve the waiting requests with `make(hedge)`. If it raises, the reply is an error."""
-        while self._recalls and self._recalls[0][1].done():
-            route, reply = self._recalls.popleft()
+        while self._archive_replies and self._archive_replies[0][1].done():
+            route, reply = self._archive_replies.popleft()
             self.socket.send_multipart([*route, reply.result()], copy=False)
         replies: dict[bytes, bytes] = {}
         for _ in range(_REQUESTS_AT_ONCE):
@@ -157,8 +159,8 @@ class Publisher:
         """None if the reply comes later."""
         try:
             wanted = parse_request(request)
-            if isinstance(wanted, Recall):
-                self._recall(route, wanted)
+            if isinstance(wanted, ArchiveRequest):
+                self._read_archive(route, wanted)
                 return None
             if isinstance(wanted, Page):
                 if self._pages is None:
@@ -168,12 +170,12 @@ class Publisher:
             return codec.encode(Snapshot(error=str(error)), self.run)
         return self._encoded(wanted, lambda: self._with_sequences(wanted, make(wanted)))
 
-    def _recall(self, route: list[bytes], wanted: Recall) -> None:
-        if self._archive is None or len(self._recalls) >= _REQUESTS_AT_ONCE:
+    def _read_archive(self, route: list[bytes], wanted: ArchiveRequest) -> None:
+        if self._archive is None or len(self._archive_replies) >= _REQUESTS_AT_ONCE:
             raise InputError("the service cannot read its archive just now: ask again")
         read, wake = self._archive
         reply = self._reader.submit(self._encoded, None, lambda: read(wanted))
-        self._recalls.append((route, reply))
+        self._archive_replies.append((route, reply))
         reply.add_done_callback(lambda _: wake())
 
     def _with_sequences(self, hedge: str | None, snapshot: Snapshot) -> Snapshot:

@@ -10,7 +10,14 @@ import zmq
 
 from streamanova.config import options as o
 from streamanova.model.errors import ConfigError, InputError, StreamanovaError
-from streamanova.model.messages import Alert, Estimate, Heartbeat, Recall, Selection, Snapshot
+from streamanova.model.messages import (
+    Alert,
+    ArchiveRequest,
+    Estimate,
+    Heartbeat,
+    Selection,
+    Snapshot,
+)
 from streamanova.wire import codec, sockets
 from streamanova.wire.host import REAL_HOST, Host
 from streamanova.wire.link import Link, Request, Stream
@@ -285,18 +292,18 @@ class RemoteArchive:
         self._subscriber, self._timeout = subscriber, timeout
 
     def dates(self) -> list[str]:
-        return self._ask(Recall("dates")).dates
+        return self._ask(ArchiveRequest("dates")).dates
 
     def finals(self, selection: Selection = _EVERYTHING, usual: bool = False) -> list[Estimate]:
-        return self._ask(Recall("finals", selection, usual)).estimates
+        return self._ask(ArchiveRequest("finals", selection, usual)).estimates
 
     def estimates(self, selection: Selection = _EVERYTHING, usual: bool = True) -> list[Estimate]:
-        return self._ask(Recall("estimates", selection, usual)).estimates
+        return self._ask(ArchiveRequest("estimates", selection, usual)).estimates
 
     def alerts(self, selection: Selection = _EVERYTHING) -> list[Alert]:
-        return self._ask(Recall("alerts", selection)).history
+        return self._ask(ArchiveRequest("alerts", selection)).history
 
-    def _ask(self, request: Recall) -> Snapshot:
+    def _ask(self, request: ArchiveRequest) -> Snapshot:
         subscriber = self._subscriber
         beat = subscriber.heartbeat if subscriber.connected else None
         return subscriber._link.snapshot(beat, request, self._timeout)

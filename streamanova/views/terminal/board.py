@@ -12,9 +12,9 @@ from rich.text import Text
 
 from streamanova.config.dashboard import SILENT_AFTER
 from streamanova.config.settings import SEVERITIES
-from streamanova.model.actions import Action, action_on
+from streamanova.model.actions import action_on
 from streamanova.model.groups import headline
-from streamanova.model.messages import Alert, Estimate, Heartbeat
+from streamanova.model.messages import Action, Alert, Estimate, Heartbeat
 from streamanova.model.text import listing, printable, span
 from streamanova.views import answers, notices
 from streamanova.views import figures as f

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta, tzinfo
 
 from streamanova.config.settings import SEVERITIES
-from streamanova.model.actions import Action, action_on
+from streamanova.model.actions import action_on
+from streamanova.model.messages import Action
 from streamanova.views import figures as f
 from streamanova.views import wording as w
 from streamanova.views.episodes import Episode, gravest_first, headline, latest_first

@@ -7,8 +7,7 @@ from datetime import datetime, timedelta
 from functools import cached_property
 
 from streamanova.config.dashboard import SILENT_AFTER
-from streamanova.model.actions import Action
-from streamanova.model.messages import Alert, Estimate, Heartbeat
+from streamanova.model.messages import Action, Alert, Estimate, Heartbeat
 from streamanova.views.episodes import Episode
 from streamanova.views.measures import is_old
 from streamanova.views.notices import FeedFault, blind_spots, feed_faults, latest_tick

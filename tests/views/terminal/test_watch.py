@@ -12,8 +12,7 @@ from hypothesis import strategies as st
 from rich.console import Console
 
 from streamanova.cli import main
-from streamanova.model.actions import Action
-from streamanova.model.messages import FeedHealth, Heartbeat
+from streamanova.model.messages import Action, FeedHealth, Heartbeat
 from streamanova.views.terminal.board import View, frame
 from streamanova.views.terminal.watch import watch
 from streamanova.wire.subscriber import Subscriber

@@ -33,7 +33,7 @@ class StandIn:
         self._stop = threading.Event()
         self._context = zmq.Context()
         self._publisher = Publisher(self._context, PublishConfig(bind, **publish))
-        self._publisher.serve_archive(self._recall, lambda: None)
+        self._publisher.serve_archive(self._read_archive, lambda: None)
         self.address = self._publisher.address
         self._thread = threading.Thread(target=self._run)
         self._thread.start()
@@ -75,7 +75,7 @@ class StandIn:
         ]
         return Snapshot(hedge, today, still_open, history)
 
-    def _recall(self, wanted):
+    def _read_archive(self, wanted):
         """Its archive is every session that it has closed."""
         chosen = wanted.selection
         everything = [e for estimates in self._estimates.values() for e in estimates]
