@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 
 from streamanova.model.errors import InputError
 from streamanova.model.messages import Alert, Delta, Estimate, Heartbeat, Horizon, Money, Snapshot
-from streamanova.views.terminal.board import View, frame
+from streamanova.views.terminal.screen import View, frame
 from streamanova.wire import codec
 from streamanova.wire.mirror import Mirror
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from streamanova.cli.logs import start_logging
-from streamanova.cli.state_options import action_options, state_dir_of, user
+from streamanova.cli.options import action_options, state_dir_of, user
 
 
 @click.command("ack")

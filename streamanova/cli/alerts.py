@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import click
 
 from streamanova.cli.logs import start_logging
-from streamanova.cli.state_options import state_argument, state_dir_of
+from streamanova.cli.options import state_argument, state_dir_of
 from streamanova.config.settings import SEVERITIES
 from streamanova.model.text import listing, printable
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from streamanova.cli.inputs import input_options, prepared
+from streamanova.cli.inputs import input_options, prepare_job
 
 
 @click.command("calibrate")
@@ -28,7 +28,7 @@ def command(last: int, **inputs: Any) -> None:
         streamanova calibrate days/ --hedge AAA:ETF --quantity 20000 > hedges.toml
         streamanova calibrate state/
     """
-    with prepared(inputs, rereads=True) as (job, run):
+    with prepare_job(inputs, rereads=True) as (job, run):
         from streamanova.analysis.calibration import as_configuration, propose
 
         proposals = propose(job, run, last)

@@ -38,6 +38,7 @@ def command(address: str, open_browser: bool, exit_with_stdin: bool, **options: 
     """
     import webbrowser
 
+    from streamanova.storage import actions
     from streamanova.views.web.server import serve
 
     def ready(url: str) -> None:
@@ -54,7 +55,7 @@ def command(address: str, open_browser: bool, exit_with_stdin: bool, **options: 
         if hasattr(signal, "SIGHUP"):
             signal.signal(signal.SIGHUP, signal.SIG_IGN)
         threading.Thread(target=_stop_with_stdin, args=(stop,), daemon=True).start()
-    serve(address, config, stop, ready)
+    serve(address, config, stop, ready, actions)
 
 
 def _stop_with_stdin(stop: threading.Event) -> None:

@@ -8,16 +8,19 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-from streamanova.cli import demo_book
+import numpy as np
+
 from streamanova.config.dashboard import DashboardConfig
 from streamanova.config.service import parse_config
 from streamanova.engine import regime
 from streamanova.feeds.replay import Replayer
 from streamanova.model.messages import Estimate, Heartbeat
-from streamanova.model.ticks import Ticks
+from streamanova.model.source import MarketEvent, interleave
+from streamanova.model.ticks import SymbolTable, Ticks, concatenate
 from streamanova.model.times import to_datetime
 from streamanova.service.control import Control
 from streamanova.service.service import Service
+from streamanova.simulator import simulate
 from streamanova.views.terminal.watch import watch
 from streamanova.wire.subscriber import Subscriber
 
@@ -31,6 +34,42 @@ format = "packed"
 bind = "{publish}"
 every = 0.2
 """
+_HEDGES = """
+[defaults]
+tolerance = 0.01
+session = "09:30-16:00"
+timezone = "America/New_York"
+
+[[hedge]]
+name = "perfect call"
+target = "CALL"
+instrument = "STOCK"
+delta = "CALL.DELTA"
+quantity = -200
+target_multiplier = 100
+
+[[hedge]]
+name = "breaks at midday"
+target = "FUND"
+instrument = "INDEX"
+quantity = 10000
+budget = 5000
+
+[[hedge]]
+name = "lifted by a fill"
+target = "SHARES"
+instrument = "FUTURE"
+account = "DESK"
+budget = 2500
+
+[[hedge]]
+name = "lacks an instrument"
+target = "AIRLINE"
+instrument = "MARKET"
+candidates = ["GOLD", "OIL"]
+quantity = 5000
+tolerance = 0.1
+"""
 
 
 def run_demo(speed: float, seed: int, web: bool) -> None:
@@ -43,7 +82,7 @@ def run_demo(speed: float, seed: int, web: bool) -> None:
 def _run_day(speed: float, seed: int, web: bool, control: Control) -> None:
     stop = threading.Event()
     regime.load_detector()  # now, or the service would stall for it at its first block
-    events = demo_book.day(seed)
+    events = _simulate_day(seed)
     close = to_datetime(max(int(e.time[-1]) for e in events if isinstance(e, Ticks)))
     finished: set[str] = set()
 
@@ -55,18 +94,18 @@ def _run_day(speed: float, seed: int, web: bool, control: Control) -> None:
 
     with contextlib.closing(Replayer(_ANY_PORT, format="packed")) as feed:
         sockets = _SOCKETS.format(feed=feed.address, publish=_ANY_PORT)
-        config = parse_config((sockets + demo_book.HEDGES).encode())
+        config = parse_config((sockets + _HEDGES).encode())
         with Service(config, control) as service, Subscriber(service.address) as subscriber:
             parts = [service.run, lambda: feed.send(events, speed, stop)]
             if web:
                 parts.append(lambda: _serve_page(service.address, stop))
-            with _beside(parts, stop, control):
+            with _in_background(parts, stop, control):
                 watch(subscriber, stop=stop, on_message=stop_at_the_close)
 
 
 @contextlib.contextmanager
-def _beside(parts: list[Any], stop: threading.Event, control: Control) -> Iterator[None]:
-    """Run them while the block does. It is stopped when the first ends, or when any fails."""
+def _in_background(parts: list[Any], stop: threading.Event, control: Control) -> Iterator[None]:
+    """Run `parts` in threads during the block. Sets `stop` when the first ends or any fails."""
     with ThreadPoolExecutor(len(parts)) as threads:
         futures = [threads.submit(part) for part in parts]
         futures[0].add_done_callback(lambda _: stop.set())
@@ -89,3 +128,27 @@ def _serve_page(address: str, stop: threading.Event) -> None:
         threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
 
     serve(address, DashboardConfig(bind=("127.0.0.1", 0)), stop, ready)
+
+
+def _simulate_day(seed: int) -> list[MarketEvent]:
+    """The ticks of all four hedges in time order, with the desk's trades among them."""
+    shares = simulate("drifting_ratio", seed=seed + 2, r2=0.998, ratio_sd=0.03)
+    airline = simulate("several", seed=seed + 3, ratios=[0.8, 0, -0.4], r2=0.995)
+    ticks = _merge_by_time(
+        simulate("call", seed=seed).ticks("CALL", "STOCK", "CALL.DELTA"),
+        simulate("midday_break", seed=seed + 1, r2_before=0.998).ticks("FUND", "INDEX"),
+        shares.ticks("SHARES", "FUTURE"),
+        airline.ticks("AIRLINE", "MARKET", other_symbols=["GOLD", "OIL"]),
+    )
+    desk = shares.desk("SHARES", "FUTURE", quantity=10_000, rehedge_every="20m", lift_at=0.7)
+    return list(interleave([ticks], desk.trades))
+
+
+def _merge_by_time(*markets: Ticks) -> Ticks:
+    table = SymbolTable()
+    for ticks in markets:
+        codes = np.array([table.code(name) for name in ticks.names], np.int32)
+        ticks.names, ticks.symbol = table.names, codes[ticks.symbol]
+    every = concatenate(markets)
+    order = np.argsort(every.time, kind="stable")
+    return every[order[every.time[order] < every.time.max()]]  # the session ends before 16:00:00

@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from streamanova.cli.file_options import file_options, take_file_options
 from streamanova.cli.logs import start_logging
+from streamanova.cli.options import file_options, take_file_options
 from streamanova.config import options as o
 from streamanova.config.files import FileOptions
 from streamanova.model.errors import ConfigError, InputError

@@ -2,16 +2,15 @@
 
 import dataclasses
 from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
+from typing import Any
 
 import click
 
+from streamanova.cli.options import F
 from streamanova.config import options as o
 from streamanova.config.hedge import Hedge
 from streamanova.config.settings import Settings
 from streamanova.model.errors import ConfigError
-
-F = TypeVar("F", bound=Callable[..., Any])
 
 # These have flags of their own, which say more than a configuration can.
 SETTINGS = [f for f in dataclasses.fields(Settings) if f.name not in ("account", "candidates")]
@@ -75,7 +74,7 @@ def settings_of(params: dict[str, Any]) -> dict[str, Any]:
     return dict(o.check(Settings, {field.name: params[field.name] for field in SETTINGS}))
 
 
-def configured(params: dict[str, Any]) -> tuple[Sequence[Hedge], dict[str, Any]]:
+def hedges_from_config(params: dict[str, Any]) -> tuple[Sequence[Hedge], dict[str, Any]]:
     """The hedges of --config, unless flags name others, and its defaults."""
     if not params["config"]:
         return (), {}
@@ -85,7 +84,7 @@ def configured(params: dict[str, Any]) -> tuple[Sequence[Hedge], dict[str, Any]]
     return () if params["hedge"] or params["target"] else config.hedge, dict(config.defaults)
 
 
-def flagged(params: dict[str, Any], has_account: bool) -> list[Hedge]:
+def hedges_from_flags(params: dict[str, Any], has_account: bool) -> list[Hedge]:
     """The hedges of --hedge, and of --target with --instrument."""
     legs: list[tuple[Any, Sequence[str]]] = [_pair(text) for text in params["hedge"]]
     if params["target"] or params["instrument"]:

@@ -6,16 +6,21 @@ import functools
 import logging
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from streamanova.cli.cluster_options import cluster_options
-from streamanova.cli.file_options import file_options, take_file_options
-from streamanova.cli.hedge_options import any_given, configured, flagged, hedge_options, settings_of
+from streamanova.cli.hedge_options import (
+    any_given,
+    hedge_options,
+    hedges_from_config,
+    hedges_from_flags,
+    settings_of,
+)
 from streamanova.cli.logs import start_logging
+from streamanova.cli.options import F, cluster_options, file_options, take_file_options
 from streamanova.config.hedge import Hedge
 from streamanova.model.errors import InputError
 from streamanova.model.text import never_ticked, printable
@@ -27,8 +32,6 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-F = TypeVar("F", bound=Callable[..., Any])
-
 
 def input_options(command: F) -> F:
     add_files = click.argument("files", metavar="FILE...", nargs=-1, required=True)
@@ -36,7 +39,9 @@ def input_options(command: F) -> F:
 
 
 @contextlib.contextmanager
-def prepared(params: dict[str, Any], *, rereads: bool = False) -> Iterator[tuple["Job", "Runner"]]:
+def prepare_job(
+    params: dict[str, Any], *, rereads: bool = False
+) -> Iterator[tuple["Job", "Runner"]]:
     """The job that the parameters of `input_options` describe, and what runs it."""
     start_logging(logging.WARNING, timed=False, once=True)
     job = _job(params)
@@ -48,12 +53,15 @@ def prepared(params: dict[str, Any], *, rereads: bool = False) -> Iterator[tuple
 
             folder = stack.enter_context(tempfile.TemporaryDirectory())
             job = dataclasses.replace(job, files=without_pipes(job.files, folder))
-        yield _searched(job, run, params["candidates"], params["build"]) if searches else job, run
+        yield (
+            _with_search(job, run, params["candidates"], params["build"]) if searches else job,
+            run,
+        )
 
 
 def _job(params: dict[str, Any]) -> "Job":
     options, settings = take_file_options(params), settings_of(params)
-    book, defaults = configured(params)
+    book, defaults = hedges_from_config(params)
 
     from streamanova.analysis import accounts
     from streamanova.analysis.job import Job
@@ -65,14 +73,14 @@ def _job(params: dict[str, Any]) -> "Job":
         trades, account = accounts.read_trades(params["fills"], options, account, named)
     if account and not any(hedge.account for hedge in book):
         settings["account"] = account
-    own = flagged(params, bool(account or defaults.get("account")))
+    own = hedges_from_flags(params, bool(account or defaults.get("account")))
     hedges = [hedge.with_overrides(settings).with_defaults(defaults) for hedge in own]
     hedges += [hedge.with_overrides(settings) for hedge in book]
     spelt = accounts.match_letter_case(trades, hedges)
     return Job(tuple(params["files"]), tuple(hedges), options, settings, trades=spelt)
 
 
-def _searched(job: "Job", run: "Runner", candidates: str | None, build: bool) -> "Job":
+def _with_search(job: "Job", run: "Runner", candidates: str | None, build: bool) -> "Job":
     from streamanova.analysis.candidates import build_hedges, find_symbols, with_candidates
 
     symbols = [symbol.strip() for symbol in (candidates or "").split(",") if symbol.strip()]
@@ -86,7 +94,7 @@ def _searched(job: "Job", run: "Runner", candidates: str | None, build: bool) ->
 
 def find(*, finals_only: bool = False, **params: Any) -> "Findings":
     """Run the monitor as the parameters of `input_options` say."""
-    with prepared(params) as (job, run):
+    with prepare_job(params) as (job, run):
         findings = run(dataclasses.replace(job, finals_only=finals_only))
     if params["candidates"] and not params["build"]:
         from streamanova.analysis.input_warnings import about_candidates

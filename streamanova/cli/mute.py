@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from streamanova.cli.logs import start_logging
-from streamanova.cli.state_options import action_options, state_dir_of, user
+from streamanova.cli.options import action_options, state_dir_of, user
 from streamanova.config import options as o
 from streamanova.model.errors import ConfigError
 
@@ -59,9 +59,11 @@ def command(
             raise ConfigError(f"--for {o.show(length)} {error}") from None
         action = actions.mute(state_dir, seconds, hedge, kind, group, note, user())
     click.echo(f"{action.subject}: {action.describe()}")
-    told = [a for a in found.firing.values() if action.covers(a) and not a.muted]
-    if told and not end:
-        click.echo(f"{len(told):,} already firing: outlets follow those to their end.", err=True)
+    already_sent = [a for a in found.firing.values() if action.covers(a) and not a.muted]
+    if already_sent and not end:
+        click.echo(
+            f"{len(already_sent):,} already firing: outlets follow those to their end.", err=True
+        )
 
 
 def _groups(state_dir: Path) -> set[str | None]:

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 
 import click
 
-from streamanova.cli.cluster_options import cluster_options
 from streamanova.cli.logs import start_logging
+from streamanova.cli.options import cluster_options
 
 if TYPE_CHECKING:
     from streamanova.cluster.front import Front

@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 
 from streamanova.cli.logs import start_logging
-from streamanova.cli.state_options import state_argument, state_dir_of
+from streamanova.cli.options import state_argument, state_dir_of
 from streamanova.model.errors import ConfigError
 from streamanova.model.text import listing
 

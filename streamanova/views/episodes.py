@@ -1,18 +1,18 @@
-"""Alerts from their firing to their end, and those of one cause as one notice."""
+"""Alerts from their firing to their end, and their grouping by cause."""
 
 from collections.abc import Iterable, Sequence
 from datetime import datetime
 from typing import Literal, NamedTuple
 
 from streamanova.config.settings import SEVERITIES
-from streamanova.model import groups
+from streamanova.model.groups import headline as group_headline
 from streamanova.model.messages import Alert
 
 EpisodeState = Literal["firing", "recovered", "session_end"]
 
 
 class Episode(NamedTuple):
-    """If the firing message was missed, the resolving one stands in for it."""
+    """One alert's firing and end. If the firing message was missed, `fired` is the end too."""
 
     fired: Alert
     ended: Alert | None = None
@@ -23,7 +23,7 @@ class Episode(NamedTuple):
 
     @property
     def times(self) -> int:
-        """A thin leg that goes stale again and again is one episode."""
+        """How often it recurred: a thin leg that keeps going stale is one episode."""
         return int((self.ended or self.fired).evidence.get("times", 1))
 
     def seconds(self, now: datetime | None) -> float:
@@ -39,7 +39,7 @@ def episodes_of(messages: Iterable[Alert]) -> list[Episode]:
 
 
 def with_message(known: Episode | None, message: Alert) -> Episode:
-    """Messages may come twice, and in either order."""
+    """Update an episode with a message. Messages may come twice, and in either order."""
     if message.state == "firing":
         return Episode(message, known.ended if known else None)
     return Episode(known.fired if known else message, message)
@@ -69,22 +69,22 @@ def latest_first(episodes: Iterable[Episode]) -> list[Episode]:
 
 
 def by_cause(episodes: Iterable[Episode], *, repeats: bool = False) -> list[list[Episode]]:
-    """A list for each group, where its first episode stood. Firing and ended ones stay apart.
+    """Group episodes by cause, in order of first appearance. Firing and ended ones stay apart.
 
     Ended ones are gathered by day. With `repeats` they are gathered over all days, and so are one
     hedge's alerts of one kind.
     """
-    notices: dict[object, list[Episode]] = {}
+    groups: dict[object, list[Episode]] = {}
     for episode in episodes:
         alert = episode.fired
         cause = alert.group or ((alert.hedge, alert.kind) if repeats else alert.id)
         day = None if repeats or episode.ended is None else alert.since.date()
-        notices.setdefault((cause, episode.ended is None, day), []).append(episode)
-    return list(notices.values())
+        groups.setdefault((cause, episode.ended is None, day), []).append(episode)
+    return list(groups.values())
 
 
-def headline(notice: Sequence[Episode]) -> str:
+def headline(group: Sequence[Episode]) -> str:
     """A list from `by_cause` in one line: `ETF is silent: 500 hedges`, or its first message."""
-    if notice[0].fired.group:
-        return groups.headline([episode.fired for episode in notice])
-    return notice[0].fired.message
+    if group[0].fired.group:
+        return group_headline([episode.fired for episode in group])
+    return group[0].fired.message

@@ -1,89 +1,112 @@
-"""Numbers and times as every view writes them."""
+"""An estimate's figures as views show them, also where an older release left some out.
+
+A running session gets the band that holds at all times, and a closed one its narrower interval.
+"""
 
 import math
-from collections.abc import Callable, Sequence
-from datetime import UTC, datetime, tzinfo
+from typing import NamedTuple
 
-from streamanova.model.messages import Figure
-from streamanova.model.text import amount, percent, span
-
-UNKNOWN = "-"
-_TINY_SHARE = 1e-6  # below this it is float rounding
+from streamanova.config.settings import PERFECT
+from streamanova.model.messages import Estimate, Figure
+from streamanova.views.formatting import root
 
 
-def number(value: Figure) -> str:
-    """Three figures, or whole units from 1,000."""
-    if value is None or not math.isfinite(value):
-        return UNKNOWN
-    return f"{value:,.0f}" if 999.5 <= abs(value) < 1000 else amount(value + 0.0)
+class Bounded(NamedTuple):
+    value: Figure = None
+    low: Figure = None
+    high: Figure = None
 
 
-def signed(value: Figure) -> str:
-    return "+" + number(value) if value is not None and 0 < value < math.inf else number(value)
+def is_closed(e: Estimate) -> bool:
+    return e.final or e.status == "closed"
 
 
-def spread(value: Figure) -> str:
-    """A standard deviation."""
-    return UNKNOWN if number(value) == UNKNOWN else "±" + number(value)
+def has_tolerance(e: Estimate) -> bool:
+    return e.tolerance is not None and e.tolerance > PERFECT
 
 
-def ratio(value: Figure) -> str:
-    if value is None or not math.isfinite(value):
-        return UNKNOWN
-    return number(value) if abs(value) >= 999.95 else f"{value + 0.0:#.4g}"
+def finding(e: Estimate) -> str:
+    """What the test of the best hedge says, in a word or two, also once the session has closed."""
+    if e.status == "stale":
+        return "stale"
+    if e.verdict == "warming_up":
+        return "too little data" if is_closed(e) else "warming up"
+    # Nearly every real hedge is rejected as a perfect one, which is no fault of it.
+    return "imperfect" if e.verdict == "rejected" and not has_tolerance(e) else e.verdict
 
 
-def root(variation: Figure) -> Figure:
-    """A variation as a standard deviation, the scale that people know. Below zero reads as 0."""
-    return None if variation is None else math.sqrt(max(variation, 0.0))
+def band(e: Estimate, name: str) -> Bounded:
+    """`r2`, `error` (as a move in price) or `risk`, with the band that holds at all times."""
+    if name == "r2":
+        return Bounded(e.r2, e.r2_low, e.r2_high)
+    if name == "error":
+        return Bounded(root(e.error), root(e.error_low), root(e.error_high))
+    money = e.money
+    if money is None:
+        return Bounded()
+    if money.risk is not None or money.error_sd is None or not is_old(e):
+        return Bounded(money.risk, money.risk_low, money.risk_high)
+    if e.delta is None:
+        return Bounded(money.error_sd, money.error_sd_low, money.error_sd_high)
+    return Bounded(math.hypot(money.error_sd, money.avoidable_sd or 0.0))
 
 
-def move(variation: Figure) -> str:
-    """A variation in squared price units, as a price move."""
-    return number(root(variation))
+def r2(e: Estimate) -> Bounded:
+    return Bounded(e.r2, *e.r2_interval) if is_closed(e) and e.r2_interval else band(e, "r2")
 
 
-def share(value: Figure) -> str:
-    """A share in percent, with the digits that tell 99.6% and 0.4% from all and nothing."""
-    if value is None or not math.isfinite(value):
-        return UNKNOWN
-    if value < 0.01 or value >= 0.99995:
-        return percent(value) if value >= _TINY_SHARE else "0%"
-    return f"{value:.1%}" if value < 0.999 else f"{value:.2%}"
+def error(e: Estimate) -> Bounded:
+    """What no ratio removes, as a move in the target's price."""
+    if is_closed(e) and e.error_interval:
+        return Bounded(root(e.error), *map(root, e.error_interval))
+    return band(e, "error")
 
 
-def between(figure: Sequence[Figure], write: Callable[[Figure], str], link: str = " to ") -> str:
-    """The last two of `figure`, its bounds. Empty unless both are known."""
-    bounds = [write(bound) for bound in figure[-2:]]
-    return "" if UNKNOWN in bounds else link.join(bounds)
+def risk(e: Estimate) -> Bounded:
+    """The standard deviation of the held position's P&L."""
+    if is_closed(e) and e.money and e.money.risk_interval:
+        return Bounded(e.money.risk, *e.money.risk_interval)
+    return band(e, "risk")
 
 
-def count(how_many: int, noun: str) -> str:
-    return f"{how_many:,} {noun}{'' if how_many == 1 else 's'}"
+def pnl(e: Estimate) -> Figure:
+    value = e.money.pnl if e.money else None
+    return value and round(value, 6)  # a perfect hedge leaves float rounding
 
 
-def clock(time: datetime | None) -> str:
-    """The time of day in UTC."""
-    return UNKNOWN if time is None else f"{time.astimezone(UTC):%H:%M:%S}"
+def trade(e: Estimate) -> dict[str, float]:
+    """The advised trade. Empty if prices are stale, or the position is only supposed."""
+    if e.money is None or e.status == "stale" or supposes_best_hedge(e):
+        return {}
+    return {symbol: change for symbol, change in e.money.trade.items() if change}
 
 
-def moment(time: datetime, zone: tzinfo, today: datetime | None = None) -> str:
-    """A time with its zone. The date is left out if it is that of `today`."""
-    return f"{_date(time, zone, today, '%Y-%m-%d ')}{time.astimezone(zone):%H:%M:%S %Z}"
+def held_ratios(e: Estimate) -> dict[str, Figure]:
+    """The ratios held, by instrument. Empty if no position or delta is known."""
+    return (e.delta.values or {e.instrument: e.delta.value}) if e.delta else {}
 
 
-def brief_moment(time: datetime, zone: tzinfo, today: datetime | None) -> str:
-    return f"{_date(time, zone, today, '%b %d ')}{time.astimezone(zone):%H:%M %Z}"
+def ratios(e: Estimate) -> dict[str, Bounded]:
+    """The best ratios with their bounds, by instrument."""
+    if not e.ratios:
+        return {e.instrument: Bounded(e.rho, e.rho_low, e.rho_high)}
+    return {
+        symbol: Bounded(ratio, e.ratios_low.get(symbol), e.ratios_high.get(symbol))
+        for symbol, ratio in e.ratios.items()
+    }
 
 
-def since(time: datetime, zone: tzinfo, now: datetime | None) -> str:
-    """A time, and how long ago it was by the feed's clock."""
-    age = (now - time).total_seconds() if now else 0
-    hours, minutes = divmod(round(age / 60), 60)
-    length = span(round(age)) if age < 120 else f"{hours} h " * bool(hours) + f"{minutes} min"
-    return moment(time, zone, now) + f" ({length} ago)" * (age >= 1)
+def removed(e: Estimate) -> dict[str, float]:
+    """The share of the target's variation that each instrument takes out, in their order."""
+    shares = e.removes or {e.instrument: e.r2}
+    return {symbol: share for symbol, share in shares.items() if share is not None}
 
 
-def _date(time: datetime, zone: tzinfo, today: datetime | None, form: str) -> str:
-    local = time.astimezone(zone)
-    return "" if today and today.astimezone(zone).date() == local.date() else local.strftime(form)
+def supposes_best_hedge(e: Estimate) -> bool:
+    """Whether its money is that of a hedge which nobody is known to hold."""
+    return bool(e.money and e.money.basis == "best_hedge" and not (is_old(e) and e.delta))
+
+
+def is_old(e: Estimate) -> bool:
+    """Whether it comes from a release that judged only the best hedge, and gave no health."""
+    return e.health == "unknown" and e.health_note is None

@@ -7,9 +7,9 @@ from typing import Literal
 
 from streamanova.model.messages import Action, Alert, Estimate
 from streamanova.model.text import listing, percent, printable, span
-from streamanova.views import measures
-from streamanova.views.figures import between, brief_moment, count, number, share, spread
-from streamanova.views.standing import has_tolerance, is_closed
+from streamanova.views import figures
+from streamanova.views.figures import has_tolerance, is_closed
+from streamanova.views.formatting import between, brief_moment, count, number, share, spread
 
 MOST_PARTS = 3  # of a basket, that are spelled out
 
@@ -23,17 +23,17 @@ def kind(alert: Alert) -> str:
 
 
 def without_trade(message: str) -> str:
-    """An alert's trade is that of when it fired, and would contradict the one under "To do"."""
+    """Remove the trade from an alert's message: it is old, and may contradict "To do"."""
     return _TRADE.sub(".", message)
 
 
 def sentence(text: str) -> str:
-    """With a full stop. Its first letter is left alone, since it may begin a symbol."""
+    """End with a full stop. The first letter is left alone, since it may begin a symbol."""
     return text.rstrip(".") + "."
 
 
 def instruments(e: Estimate) -> str:
-    *others, last = measures.ratios(e)
+    *others, last = figures.ratios(e)
     return f"{', '.join(others)} and {last}" if others else last
 
 
@@ -69,7 +69,7 @@ def verdict(e: Estimate) -> str:
         return f"A leg has gone silent, so these figures are old. {waiting(e)}"
     if e.verdict == "warming_up" or e.r2 is None:
         return f"{'Too little data for a verdict' if is_closed(e) else 'Warming up'}. {waiting(e)}"
-    _, low, high = measures.r2(e)
+    _, low, high = figures.r2(e)
     best = "The best ratios of {} leave" if len(e.ratios) > 1 else "The best ratio of {} leaves"
     best = best.format(instruments(e))
     bounds = "" if low is None or high is None else f" ({between((1 - high, 1 - low), share)})"
@@ -79,7 +79,8 @@ def verdict(e: Estimate) -> str:
             f"{best} too little of the variation of {target(e)} to measure: "
             f"at most {share(1 - low)}."
         )
-    return " ".join([leaves, _judgement(e, e.r2), *[waiting(e)] * bool(e.waiting_for)])
+    text = f"{leaves} {_judgement(e, e.r2)}"
+    return f"{text} {waiting(e)}" if e.waiting_for else text
 
 
 def _judgement(e: Estimate, r2: float) -> str:
@@ -104,7 +105,7 @@ def _judgement(e: Estimate, r2: float) -> str:
 
 
 def caveats(e: Estimate) -> Iterator[str]:
-    """What a reader must know to take the figures rightly."""
+    """Notes that qualify the figures: an unusual session, a lag, collinearity or a slow leg."""
     if marks := unusual(e):
         yield f"Beside its earlier sessions, this one had {' and '.join(marks)}."
     if e.lag:
@@ -120,11 +121,11 @@ def caveats(e: Estimate) -> Iterator[str]:
 
 
 def own_drops(estimates: Iterable[Estimate], counts: Drops) -> dict[str, Mapping[str, int]]:
-    """The counts of these hedges' own legs."""
+    """Keep only the counts of dropped ticks that concern these hedges' legs."""
     symbols = set()
     for e in estimates:
-        symbols |= {e.target, *e.parts, *measures.ratios(e)}
-        if measures.is_old(e) and not e.parts:  # it gives a basket only as its label, `A+2*B`
+        symbols |= {e.target, *e.parts, *figures.ratios(e)}
+        if figures.is_old(e) and not e.parts:  # it gives a basket only as its label, `A+2*B`
             symbols |= set(re.split(r"\+|-?\d[\d.]*\*", e.target))
     return {symbol: counts[symbol] for symbol in sorted(symbols & counts.keys())}
 
@@ -151,7 +152,7 @@ def usual(e: Estimate, name: Literal["r2", "risk"]) -> str:
         return ""
     write, lead = (share, share) if name == "r2" else (number, spread)
     differ = len(set(map(write, extremes))) > 1
-    return f"usually {lead(median)}" + f" ({between(extremes, write)})" * differ
+    return f"usually {lead(median)}" + (f" ({between(extremes, write)})" if differ else "")
 
 
 def unusual(e: Estimate) -> list[str]:
@@ -162,9 +163,11 @@ def unusual(e: Estimate) -> list[str]:
     return [f"unusually {side} {name}" for name, _, side in marks]
 
 
-def handling(action: Action, zone: tzinfo) -> str:
+def describe_action(action: Action, zone: tzinfo) -> str:
     """`muted until 14:30 UTC by kim: the vendor knows`."""
     words = "acknowledged"
     if action.until:
         words = f"muted until {brief_moment(action.until, zone, datetime.now(UTC))}"
-    return words + f" by {action.by}" * bool(action.by) + f": {action.note}" * bool(action.note)
+    if action.by:
+        words += f" by {action.by}"
+    return f"{words}: {action.note}" if action.note else words

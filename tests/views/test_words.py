@@ -8,12 +8,18 @@ from hypothesis import strategies as st
 from msgspec.structs import replace
 
 from streamanova.model.messages import FeedHealth, Heartbeat
-from streamanova.views import answers, figures, measures, wording
+from streamanova.views import explain, figures, formatting, wording
 from streamanova.views.episodes import Episode, episodes_of
-from streamanova.views.notices import feed_faults
-from streamanova.views.ranking import with_open_alerts, worst_first, worst_session
-from streamanova.views.reviews import book_label, reviews, unowned_alerts
-from streamanova.views.standing import HEALTH_ORDER, NO_TICKS, Standing
+from streamanova.views.feed_health import feed_faults
+from streamanova.views.hedge_state import (
+    HEALTH_ORDER,
+    NO_TICKS,
+    HedgeState,
+    with_open_alerts,
+    worst_first,
+    worst_session,
+)
+from streamanova.views.results import book_label, split_by_hedge, unowned_alerts
 from streamanova.views.terminal.summary import show_summary
 from streamanova.views.web.alert_lists import AlertWriter
 from tests.views.samples import (
@@ -29,17 +35,17 @@ from tests.views.samples import (
 
 
 def test_numbers_at_their_edges():
-    texts = [figures.number(x) for x in (None, -0.0, 999.7, -999.7, 1.5e-9, 12_345.6)]
+    texts = [formatting.number(x) for x in (None, -0.0, 999.7, -999.7, 1.5e-9, 12_345.6)]
     assert texts == ["-", "0", "1,000", "-1,000", "1.5e-09", "12,346"]
-    assert (figures.move(-1e-9), figures.signed(3.0)) == ("0", "+3")
-    shares = [figures.share(x) for x in (None, 0.0, 0.004, 0.66, 0.99962, 1 - 1e-9)]
+    assert (formatting.move(-1e-9), formatting.signed(3.0)) == ("0", "+3")
+    shares = [formatting.share(x) for x in (None, 0.0, 0.004, 0.66, 0.99962, 1 - 1e-9)]
     assert shares == ["-", "0%", "0.4%", "66.0%", "99.96%", "100%"]
 
 
 @given(st.sampled_from(HEALTH_ORDER), st.sets(st.sampled_from(["info", "warning", "critical"])))
 def test_health_is_the_worst_of_the_estimate_and_its_alerts(health, severities):
-    standing = Standing(estimate(health=health), [Episode(alert(severity=s)) for s in severities])
-    assert standing.health == next(h for h in HEALTH_ORDER if h in {health, *severities})
+    hedge = HedgeState(estimate(health=health), [Episode(alert(severity=s)) for s in severities])
+    assert hedge.health == next(h for h in HEALTH_ORDER if h in {health, *severities})
 
 
 def test_the_order_is_by_health_and_then_by_money():
@@ -58,35 +64,35 @@ def test_the_order_is_by_health_and_then_by_money():
 def test_a_blip_is_not_a_worse_day_than_a_lasting_fault():
     blip, fault = alert(severity="warning"), alert(day=1, severity="warning")
     days = [
-        Standing(closed(estimate(r2=0.5)), episodes_of([blip, recovery(blip)])),
-        Standing(closed(estimate(day=1)), episodes_of([fault, session_end(fault, day=1)])),
+        HedgeState(closed(estimate(r2=0.5)), episodes_of([blip, recovery(blip)])),
+        HedgeState(closed(estimate(day=1)), episodes_of([fault, session_end(fault, day=1)])),
     ]
     assert worst_session(days) is days[1]
 
 
 def test_a_closed_session_gets_the_interval_and_a_running_one_the_band():
     e = estimate(r2_interval=(0.89, 0.91), held={"risk_interval": (300.0, 305.0)})
-    assert (measures.r2(e).low, measures.risk(e).low) == (e.r2_low, e.money.risk_low)
-    assert (measures.r2(closed(e)).low, measures.risk(closed(e)).low) == (0.89, 300.0)
+    assert (figures.r2(e).low, figures.risk(e).low) == (e.r2_low, e.money.risk_low)
+    assert (figures.r2(closed(e)).low, figures.risk(closed(e)).low) == (0.89, 300.0)
 
 
 def test_money_says_whose_it_is():
-    assert "suppose the best hedge" in answers.money(estimate(held={"basis": "best_hedge"}))
-    assert "suppose the best hedge" in answers.money(released(estimate(delta=None)))
+    assert "suppose the best hedge" in explain.money(estimate(held={"basis": "best_hedge"}))
+    assert "suppose the best hedge" in explain.money(released(estimate(delta=None)))
     # An older release gave only the error and what the delta adds to it.
-    assert "Risk ±349, against a budget of 900; the best hedge would leave ±247." in answers.money(
+    assert "Risk ±349, against a budget of 900; the best hedge would leave ±247." in explain.money(
         released(estimate())
     )
 
 
 def test_no_trade_is_advised_from_old_prices():
-    assert "buy 100 ETF" in answers.action(Standing(several()))
-    stale = Standing(
+    assert "buy 100 ETF" in explain.action(HedgeState(several()))
+    stale = HedgeState(
         several(status="stale"), [Episode(alert(kind="delta_off", severity="warning"))]
     )
-    assert "buy" not in answers.action(stale)
-    assert answers.action(stale).startswith("Check the feed")
-    assert answers.money(stale.estimate).startswith("On old prices")
+    assert "buy" not in explain.action(stale)
+    assert explain.action(stale).startswith("Check the feed")
+    assert explain.money(stale.estimate).startswith("On old prices")
 
 
 @pytest.mark.parametrize(
@@ -102,20 +108,20 @@ def test_no_trade_is_advised_from_old_prices():
 def test_the_advice_on_a_budget_that_was_passed_goes_by_what_is_held_now(held, advice):
     over = Episode(alert(kind="over_budget", severity="critical"))
     e = estimate(held={"basis": "account", "budget": 280.0} | held)
-    assert answers.action(Standing(e, [over])).startswith(advice)
+    assert explain.action(HedgeState(e, [over])).startswith(advice)
 
 
 def test_a_silent_feed_does_not_take_away_what_a_critical_position_needs():
-    blind = Standing(several(), [Episode(alert())], NO_TICKS)
-    assert answers.action(blind).startswith("Check the feed. On the last prices: To reach")
-    assert "buy 100 ETF" in answers.action(blind)
+    blind = HedgeState(several(), [Episode(alert())], NO_TICKS)
+    assert explain.action(blind).startswith("Check the feed. On the last prices: To reach")
+    assert "buy 100 ETF" in explain.action(blind)
 
 
 def test_an_alert_that_has_recovered_gives_no_advice():
     loss, lag = alert(kind="loss_limit"), alert(kind="lagging_leg", severity="warning")
-    assert "escalate" in answers.action(Standing(estimate(), episodes_of([loss, lag])))
-    over = Standing(estimate(), episodes_of([loss, recovery(loss), lag]))
-    assert answers.action(over) == "Check the feed's delay and clock."
+    assert "escalate" in explain.action(HedgeState(estimate(), episodes_of([loss, lag])))
+    over = HedgeState(estimate(), episodes_of([loss, recovery(loss), lag]))
+    assert explain.action(over) == "Check the feed's delay and clock."
 
 
 def test_an_episode_that_came_again_and_again_shows_its_count(capsys):
@@ -129,7 +135,7 @@ def test_an_episode_that_came_again_and_again_shows_its_count(capsys):
 def test_a_supposed_hedge_is_told_with_all_of_its_instruments():
     e = several()
     supposed = replace(e, money=replace(e.money, basis="best_hedge", hedge_units=-500.0))
-    assert "0.5000 ETF and -0.2300 OIL" in answers.action(Standing(supposed))
+    assert "0.5000 ETF and -0.2300 OIL" in explain.action(HedgeState(supposed))
 
 
 def test_a_verdict_claims_no_more_than_the_figures_show():
@@ -150,7 +156,7 @@ def test_a_feed_of_heartbeats_without_ticks_is_silent():
 
 
 def labels(watched, **settings):
-    book = reviews(result([closed(estimate(day=day)) for day in watched], **settings))
+    book = split_by_hedge(result([closed(estimate(day=day)) for day in watched], **settings))
     return [session.label for session in book[0].sessions]
 
 
@@ -165,8 +171,8 @@ def test_a_holiday_of_the_calendar_is_not_an_unwatched_day():
 
 
 def test_a_day_whose_ticks_stop_early_is_not_good():
-    (review,) = reviews(result([closed(estimate(minute=10)), closed(estimate(day=1))]))
-    assert answers.position(review.worst) == "It was not watched after 14:40:00 UTC."
+    (hedge,) = split_by_hedge(result([closed(estimate(minute=10)), closed(estimate(day=1))]))
+    assert explain.health(hedge.worst) == "It was not watched after 14:40:00 UTC."
 
 
 def test_the_trade_of_several_days_is_the_latest_ones(capsys):
@@ -180,4 +186,4 @@ def test_the_trade_of_several_days_is_the_latest_ones(capsys):
 
 def test_an_alert_of_no_one_hedge_counts_for_the_book():
     outcome = result([closed(estimate())], [replace(alert(kind="bad_fill"), hedge="")])
-    assert book_label(reviews(outcome), unowned_alerts(outcome)) == "critical"
+    assert book_label(split_by_hedge(outcome), unowned_alerts(outcome)) == "critical"

@@ -44,7 +44,7 @@ def paragraphs() -> Iterator[str]:
 
 
 def _row(kind: Kind) -> list[str]:
-    severity = kind.severity + " †" * kind.needs_position
+    severity = kind.severity + (" †" if kind.needs_position else "")
     return [code([kind.name]), severity, kind.meaning, sentence(kind.advice)]
 
 

@@ -6,9 +6,9 @@ from rich.cells import cell_len
 
 from streamanova.model.messages import Estimate, Figure
 from streamanova.model.text import printable
-from streamanova.views import figures as f
-from streamanova.views import measures
-from streamanova.views.standing import finding
+from streamanova.views import figures
+from streamanova.views import formatting as f
+from streamanova.views.figures import finding
 from streamanova.views.wording import unusual
 
 _WORDS = ("session", "hedge", "health", "verdict", "mark")  # set left; figures are set right
@@ -28,11 +28,11 @@ def _cells(e: Estimate) -> dict[str, str]:
         "verdict": finding(e),
         "R²": f.share(e.r2),
         "usual R²": _range(f.share, usual.r2, usual.r2_least, usual.r2_most) if usual else "",
-        "risk": f.number(measures.risk(e).value),
+        "risk": f.number(figures.risk(e).value),
         "usual risk": _range(f.number, usual.risk, usual.risk_least, usual.risk_most)
         if usual
         else "",
-        "P&L": f.signed(measures.pnl(e)),
+        "P&L": f.signed(figures.pnl(e)),
         "mark": ", ".join(unusual(e)),
     }
 

@@ -15,7 +15,7 @@ from streamanova.model.errors import ConfigError
 from streamanova.model.groups import grouped
 from streamanova.model.messages import Alert
 from streamanova.model.text import nearest
-from streamanova.views.terminal.board import View, alert_line, connection_line, frame
+from streamanova.views.terminal.screen import View, alert_line, connection_line, frame
 from streamanova.wire.codec import Published
 from streamanova.wire.link import NoAnswerError
 from streamanova.wire.subscriber import LOST_AFTER, Subscriber

@@ -8,15 +8,24 @@ from datetime import datetime, timedelta, tzinfo
 from streamanova.config.settings import SEVERITIES
 from streamanova.model.actions import action_on
 from streamanova.model.messages import Action
-from streamanova.views import figures as f
+from streamanova.views import formatting as f
 from streamanova.views import wording as w
 from streamanova.views.episodes import Episode, gravest_first, headline, latest_first
-from streamanova.views.web.badges import badge, link, plain_badge
-from streamanova.views.web.markup import Content, Html, aside, join, table, tag
+from streamanova.views.web.markup import (
+    Content,
+    Html,
+    aside,
+    badge,
+    join,
+    link,
+    plain_badge,
+    table,
+    tag,
+)
 
-_OLD = timedelta(minutes=5)  # from this age, a message is marked as having the figures of then
+_OLD = timedelta(minutes=5)  # from this age, a message is marked as holding old figures
 
-Notice = Sequence[Episode]
+AlertGroup = Sequence[Episode]
 
 
 @dataclass(frozen=True)
@@ -28,42 +37,43 @@ class AlertWriter:
     actions: Sequence[Action] = ()
     live: bool = False
 
-    def line(self, notice: Notice) -> Html:
+    def line(self, group: AlertGroup) -> Html:
         """What is wrong, since when, and why."""
-        first = notice[0]
+        first = group[0]
         alert = first.fired
         if first.ended:
-            began = min(episode.fired.since for episode in notice)
-            end = self._end(_last(notice)).removeprefix("at ")
+            began = min(episode.fired.since for episode in group)
+            end = self._end(_last(group)).removeprefix("at ")
             when = f"{f.moment(began, self.zone, self.now)} until {end}"
         else:
             when = f"since {f.since(alert.since, self.zone, self.now)}"
-        own_words = len(notice) == 1 or not alert.group
-        old = own_words and self.now is not None and self.now - alert.since > _OLD
+        own_words = len(group) == 1 or not alert.group
+        if own_words and self.now is not None and self.now - alert.since > _OLD:
+            when += ". At the time"
         return tag(
             "p",
-            badge(alert.severity, w.kind(alert) + _again(notice)),
-            tag("span", f" {when}{'. At the time' * old}: ", css="muted"),
-            w.without_trade(alert.message) if own_words else self._words(notice),
-            self._handling(notice),
+            badge(alert.severity, w.kind(alert) + _repeat_count(group)),
+            tag("span", f" {when}: ", css="muted"),
+            w.without_trade(alert.message) if own_words else self._words(group),
+            self._action_controls(group),
         )
 
     def table(self, episodes: Iterable[Episode], most: int) -> Html:
-        """Of one hedge, the open ones first."""
+        """A table of one hedge's alerts, the open ones first."""
         return self.table_of([[episode] for episode in latest_first(episodes)], most)
 
-    def table_of(self, notices: Sequence[Notice], most: int, *, named: bool = False) -> Html:
+    def table_of(self, groups: Sequence[AlertGroup], most: int, *, named: bool = False) -> Html:
         """If not all fit, the ended ones of least severity are left out and counted."""
         by_need = sorted(
-            notices, key=lambda n: (bool(n[0].ended), -SEVERITIES.index(n[0].fired.severity))
+            groups, key=lambda n: (bool(n[0].ended), -SEVERITIES.index(n[0].fired.severity))
         )
         kept = set(map(id, by_need[:most]))
-        columns = [("Alert", "tight"), *[("Hedge", "name")] * named]
+        columns = [("Alert", "tight"), ("Hedge", "name")] if named else [("Alert", "tight")]
         columns += [("Fired", "labelled"), ("Ended", "labelled"), ("What it said", "words")]
         rest = Counter(episode.fired.severity for n in by_need[most:] for episode in n)
         left_out = ", ".join(f"{count:,} {severity}" for severity, count in rest.items())
         return join(
-            table(columns, (self._row(n, named) for n in notices if id(n) in kept)),
+            table(columns, (self._row(n, named) for n in groups if id(n) in kept)),
             aside(f"{f.count(rest.total(), 'more alert')} left out: {left_out}.") if rest else None,
         )
 
@@ -73,16 +83,16 @@ class AlertWriter:
         action = action_on(episode.fired, self.actions)
         return action is not None and action.what == "mute"
 
-    def _row(self, notice: Notice, named: bool) -> list[Content]:
-        alert = notice[0].fired
-        began = min(episode.fired.since for episode in notice)
-        last = _last(notice)
+    def _row(self, group: AlertGroup, named: bool) -> list[Content]:
+        alert = group[0].fired
+        began = min(episode.fired.since for episode in group)
+        last = _last(group)
         return [
-            badge(alert.severity, f"{alert.severity}: {w.kind(alert)}{_again(notice)}"),
-            *[self._hedges(notice)] * named,
+            badge(alert.severity, f"{alert.severity}: {w.kind(alert)}{_repeat_count(group)}"),
+            *([self._hedges(group)] if named else []),
             f.moment(began, self.zone, self.now),
             self._end(last) if last.ended else tag("strong", "still firing"),
-            (self._words(notice), self._handling(notice)),
+            (self._words(group), self._action_controls(group)),
         ]
 
     def _end(self, episode: Episode) -> str:
@@ -91,29 +101,29 @@ class AlertWriter:
             return "at the close"
         return f.moment(episode.ended.time, self.zone, episode.fired.since)
 
-    def _hedges(self, notice: Notice) -> Content:
-        names = list(dict.fromkeys(episode.fired.hedge for episode in notice))
+    def _hedges(self, group: AlertGroup) -> Content:
+        names = list(dict.fromkeys(episode.fired.hedge for episode in group))
         if len(names) > 1:
             return f.count(len(names), "hedge")
         if not names[0]:
             return "the book"
         return link(names[0], hedge=names[0]) if self.live else names[0]
 
-    def _words(self, notice: Notice) -> Content:
-        group = notice[0].fired.group
-        if self.live and group and len(notice) > 1:
-            return link(headline(notice), view="alerts", hedge="", about=group)
-        return headline(notice)
+    def _words(self, group: AlertGroup) -> Content:
+        cause = group[0].fired.group
+        if self.live and cause and len(group) > 1:
+            return link(headline(group), view="alerts", hedge="", about=cause)
+        return headline(group)
 
-    def _handling(self, notice: Notice) -> Content:
-        """Who has taken it in hand, or else the way to."""
-        alert = notice[0].fired
-        if notice[0].ended or not self.live:
+    def _action_controls(self, group: AlertGroup) -> Content:
+        """Who has acknowledged or muted it, and a button to do so."""
+        alert = group[0].fired
+        if group[0].ended or not self.live:
             return (" ", plain_badge("muted")) if alert.muted else None
-        actions = [action_on(episode.fired, self.actions) for episode in notice]
-        # A group is in hand only when all of it is.
+        actions = [action_on(episode.fired, self.actions) for episode in group]
+        # A group counts as handled only when all its alerts are.
         done = actions[0] if all(actions) else None
-        whole_group = bool(alert.group and len(notice) > 1)
+        whole_group = bool(alert.group and len(group) > 1)
         button = tag(
             "button",
             "Mute…" if done else "Acknowledge or mute…",
@@ -123,29 +133,33 @@ class AlertWriter:
             data_hedge=None if whole_group else alert.hedge,
             data_group=alert.group,
             data_kind=alert.kind,
-            data_words=w.without_trade(headline(notice)),
+            data_words=w.without_trade(headline(group)),
         )
         if done is None:
             return " ", button
-        return " ", plain_badge(w.handling(done, self.zone)), None if done.until else (" ", button)
+        return (
+            " ",
+            plain_badge(w.describe_action(done, self.zone)),
+            None if done.until else (" ", button),
+        )
 
 
-def _again(notice: Notice) -> str:
+def _repeat_count(group: AlertGroup) -> str:
     """How often it happened: to the hedge with most, if there are several."""
     times = Counter[str]()
-    for episode in notice:
+    for episode in group:
         times[episode.fired.hedge] += episode.times
-    return f" ×{max(times.values()):,}" * (max(times.values()) > 1)
+    return f" ×{max(times.values()):,}" if max(times.values()) > 1 else ""
 
 
-def _last(notice: Notice) -> Episode:
-    return max(notice, key=lambda episode: (episode.ended or episode.fired).time)
+def _last(group: AlertGroup) -> Episode:
+    return max(group, key=lambda episode: (episode.ended or episode.fired).time)
 
 
 def alert_badges(episodes: Iterable[Episode]) -> Html:
     """One for each kind, with its count."""
     counts = Counter((e.fired.severity, w.kind(e.fired)) for e in gravest_first(episodes))
     return join(
-        (badge(severity, kind + f" ×{count:,}" * (count > 1)), " ")
+        (badge(severity, kind + (f" ×{count:,}" if count > 1 else "")), " ")
         for (severity, kind), count in counts.items()
     )

@@ -5,12 +5,12 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct
 
-from streamanova.views import figures as f
+from streamanova.views import formatting as f
 from streamanova.views import wording as w
 from streamanova.views.episodes import Episode, by_cause, latest_first
 from streamanova.views.web.alert_lists import AlertWriter
-from streamanova.views.web.alert_memory import KEPT_FOR, RecentAlerts
 from streamanova.views.web.markup import Html, aside, card, join, tag
+from streamanova.views.web.recent_alerts import KEPT_FOR, RecentAlerts
 from streamanova.views.web.service_state import ServiceState
 
 MOST_ROWS = 300
@@ -28,13 +28,13 @@ def alerts_page(state: ServiceState, query: AlertsQuery, writer: AlertWriter) ->
     exact = query.about in state.estimates  # H1 is not asked for with H10 to H19
     chosen = latest_first(each for each in episodes if _matches(each, query, exact, writer))
     one_group = query.about and all(each.fired.group == query.about for each in chosen)
-    notices = [[each] for each in chosen] if one_group or exact else by_cause(chosen)
-    note = incompleteness(state.recent, writer, state.now and state.now - KEPT_FOR)
+    groups = [[each] for each in chosen] if one_group or exact else by_cause(chosen)
+    note = missing_alerts_note(state.recent, writer, state.now and state.now - KEPT_FOR)
     none = "No alert matches the filters." if episodes else "No alert has fired."
     listed = card(
         f.count(len(chosen), "alert")
         + (f" of {state.day}" if state.day else f" of the last {KEPT_FOR.days} days"),
-        writer.table_of(notices, MOST_ROWS, named=True) if chosen else None,
+        writer.table_of(groups, MOST_ROWS, named=True) if chosen else None,
         aside(note or none) if note or not chosen else None,
         None if state.day else aside("For an earlier day, pick it at the top."),
     )
@@ -44,16 +44,16 @@ def alerts_page(state: ServiceState, query: AlertsQuery, writer: AlertWriter) ->
     }
 
 
-def incompleteness(
+def missing_alerts_note(
     recent: RecentAlerts, writer: AlertWriter, needed_from: datetime | None = None
 ) -> str:
-    """What a list of these alerts may lack."""
+    """Return a note if a list of these alerts may be incomplete."""
     if not recent.loaded:
         return "Loading the alerts that have ended…"
-    if recent.whole_from is None or (needed_from and recent.whole_from < needed_from):
+    if recent.complete_from is None or (needed_from and recent.complete_from < needed_from):
         return ""
     return (
-        f"Alerts that ended before {f.moment(recent.whole_from, writer.zone)} may be left out. "
+        f"Alerts that ended before {f.moment(recent.complete_from, writer.zone)} may be left out. "
         "A closed day has all of its own, and `streamanova alerts` lists the whole log."
     )
 
@@ -63,7 +63,9 @@ def _matches(episode: Episode, query: AlertsQuery, exact: bool, writer: AlertWri
     named = (
         alert.hedge == query.about if exact else query.about.casefold() in alert.hedge.casefold()
     )
-    states = {"", "resolved" if episode.ended else "firing", "muted" * writer.is_muted(episode)}
+    states = {"", "resolved" if episode.ended else "firing"}
+    if writer.is_muted(episode):
+        states.add("muted")
     return (
         (named or alert.group == query.about)
         and query.kind in ("", alert.kind)
@@ -77,7 +79,7 @@ def _mutes(writer: AlertWriter) -> Html | None:
         tag(
             "p",
             tag("strong", action.subject),
-            f": {w.handling(action, writer.zone)} ",
+            f": {w.describe_action(action, writer.zone)} ",
             tag(
                 "button",
                 "Unmute…",

@@ -5,11 +5,10 @@ from datetime import datetime, tzinfo
 
 from streamanova.model.messages import Heartbeat
 from streamanova.model.text import printable, span
-from streamanova.views import figures as f
+from streamanova.views import formatting as f
 from streamanova.views.episodes import by_cause, gravest_first
-from streamanova.views.notices import service_warnings
-from streamanova.views.web.badges import SIGNS, badge, link
-from streamanova.views.web.markup import Html, join, table, tag
+from streamanova.views.feed_health import service_warnings
+from streamanova.views.web.markup import SIGNS, Html, badge, join, link, table, tag
 from streamanova.views.web.service_state import ServiceState
 
 MOST_NOTICES = 5
@@ -34,13 +33,15 @@ def connection(state: ServiceState, zone: tzinfo) -> dict[str, str]:
         key, sign, label = "waiting", "unknown", "waiting for the service"
     firing = (episode for episodes in state.firing.values() for episode in episodes)
     urgent = len(by_cause(episode for episode in firing if episode.fired.severity != "info"))
-    prefix = f"({urgent:,}) " * bool(urgent) + f"{label.capitalize()} · " * (key != "live")
+    prefix = f"({urgent:,}) " if urgent else ""
+    if key != "live":
+        prefix += f"{label.capitalize()} · "
     return {
         "state": key,
         "badge": badge(sign, label),
         "lost": lost,
         "title": f"{prefix}streamanova",
-        "open_alerts": f" ({urgent:,})" * bool(urgent),
+        "open_alerts": f" ({urgent:,})" if urgent else "",
         "clock": f"latest tick {f.moment(state.now, zone)}" if state.now else "no tick yet",
         "notices": _banners(list(_notices(state, zone)) if state.connected else []),
     }

@@ -7,9 +7,9 @@ from datetime import UTC, datetime
 
 from streamanova.model.errors import StreamanovaError
 from streamanova.model.messages import Alert, Heartbeat
-from streamanova.views.web.alert_memory import AlertMemory
+from streamanova.views.web.archive_cache import ArchiveCache
 from streamanova.views.web.histories import Histories
-from streamanova.views.web.past import Past
+from streamanova.views.web.recent_alerts import AlertCache
 from streamanova.views.web.service_state import ServiceState
 from streamanova.wire.codec import Published
 from streamanova.wire.subscriber import RemoteArchive, Subscriber
@@ -21,17 +21,17 @@ _REST_FACTOR, _MOST_REST_SECONDS = 4, 2.0
 
 
 class Follower:
-    """Browsers read `state`, `histories` and `past`. Nothing here ever waits for one."""
+    """Browsers read `state`, `histories` and `archive`. Nothing here ever waits for one."""
 
     def __init__(self, subscriber: Subscriber, silent_after: float) -> None:
         self._subscriber, self._silent_after = subscriber, silent_after
-        self._alerts = AlertMemory()
+        self._alerts = AlertCache()
         self._alerts_due = 0.0
         self._run: str | None = None
         self._heard: datetime | None = None
         self.state = ServiceState(subscriber.address)
         self.histories = Histories()
-        self.past = Past(RemoteArchive(subscriber), subscriber.address)
+        self.archive = ArchiveCache(RemoteArchive(subscriber), subscriber.address)
 
     def follow(self, stop: threading.Event) -> None:
         subscriber = self._subscriber
@@ -53,17 +53,17 @@ class Follower:
             )
 
     def fetch_snapshots(self, stop: threading.Event) -> None:
-        self._with_rests(lambda: self._fetch_alerts() or self._fetch_session(), stop)
+        self._poll(lambda: self._fetch_alerts() or self._fetch_session(), stop)
 
-    def fetch_past(self, stop: threading.Event) -> None:
-        self._with_rests(self.past.answer_one, stop)
+    def fetch_archive(self, stop: threading.Event) -> None:
+        self._poll(self.archive.refresh_one, stop)
 
     def _take(self, message: Published | None) -> None:
         if self._subscriber.run != self._run:
             self._run = self._subscriber.run
-            self.histories.doubt()
-            self._alerts.doubt()
-            self.past.expect_change()
+            self.histories.mark_outdated()
+            self._alerts.mark_outdated()
+            self.archive.expect_change()
         if isinstance(message, Heartbeat):
             self._heard = datetime.now(UTC)
             self.histories.keep_only(self._subscriber.estimates)
@@ -72,10 +72,10 @@ class Follower:
         elif message:
             self.histories.observe(message)
             if message.final:
-                self.past.expect_change()
+                self.archive.expect_change()
 
-    def _with_rests(self, ask_once: Callable[[], bool], stop: threading.Event) -> None:
-        """One request at a time, however many browsers are asking."""
+    def _poll(self, ask_once: Callable[[], bool], stop: threading.Event) -> None:
+        """Ask the service one thing at a time, and pause after each, however many browsers ask."""
         rest = 0.0
         while not stop.wait(rest):
             started, rest = time.monotonic(), _IDLE_SECONDS

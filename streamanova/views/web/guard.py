@@ -92,7 +92,7 @@ class Guard:
         return HTMLResponse(page, 401, {"www-authenticate": "Bearer"})
 
     def _check_write(self, request: Request) -> Response | None:
-        """The cookie does not count here: a browser adds it to other origins' requests too."""
+        """Ignores the cookie, since a browser adds it to other origins' requests too."""
         if request.headers.get("sec-fetch-site", "same-origin") != "same-origin":
             return PlainTextResponse("Only the dashboard's own page may send this.", 403)
         if self._token is None:

@@ -8,20 +8,19 @@ from typing import Any
 from msgspec import Struct
 
 from streamanova.model.messages import Estimate
-from streamanova.views import figures as f
+from streamanova.views import formatting as f
 from streamanova.views import wording as w
 from streamanova.views.episodes import Episode
-from streamanova.views.standing import Standing, blank_session, is_closed
+from streamanova.views.figures import is_closed
+from streamanova.views.hedge_state import HedgeState, blank_session
 from streamanova.views.web.alert_lists import AlertWriter
-from streamanova.views.web.alerts_page import incompleteness
-from streamanova.views.web.badges import link, standing_badges
+from streamanova.views.web.alerts_page import missing_alerts_note
+from streamanova.views.web.archive_cache import ArchiveCache, with_weekdays_between
 from streamanova.views.web.charts import hedge_charts
+from streamanova.views.web.hedge_cards import hedge_tables, session_table, summary_card
 from streamanova.views.web.histories import Course, Histories
-from streamanova.views.web.markup import Content, Html, aside, card, tag
-from streamanova.views.web.past import Past, with_weekdays_between
+from streamanova.views.web.markup import Content, Html, aside, card, link, state_badges, tag
 from streamanova.views.web.service_state import NO_SESSION, ServiceState
-from streamanova.views.web.summary import summary_card
-from streamanova.views.web.tables import hedge_tables, session_table
 
 MOST_ALERTS = 50
 _FIRST_ESTIMATE = timedelta(minutes=5)  # comes at most this long after the open, as a rule
@@ -35,14 +34,18 @@ class HedgeQuery(Struct, frozen=True):
 
 
 def hedge_page(
-    state: ServiceState, histories: Histories, past: Past, query: HedgeQuery, writer: AlertWriter
+    state: ServiceState,
+    histories: Histories,
+    archive: ArchiveCache,
+    query: HedgeQuery,
+    writer: AlertWriter,
 ) -> dict[str, Any]:
     latest = state.estimates.get(query.name)
-    sessions = _recent_sessions(past, query.name, latest, state)
-    if latest is None or not state.standing(latest).watched:
+    sessions = _recent_sessions(archive, query.name, latest, state)
+    if latest is None or not state.hedge_state(latest).watched:
         summary = _absent(state, query.name)
         return {"summary": summary, "sessions": sessions, "revision": "", "charts": None}
-    course = _archived(past, latest, state.day) if state.day else histories.course(latest)
+    course = _archived(archive, latest, state.day) if state.day else histories.course(latest)
     episodes = state.firing.get(latest.hedge, []) + _ended(state, latest, course)
     dropped = w.own_drops([latest], state.heartbeat.dropped if state.heartbeat else {})
     drawn_from = (
@@ -63,10 +66,10 @@ def hedge_page(
         about += f" · the earlier part of the session is missing: {course.problem}"
     elif not course.loaded:
         about += " · loading the session's course"
-    standing = state.standing(latest)
-    title = standing_badges(standing), tag("h1", latest.hedge), tag("span", about, css="muted")
+    hedge = state.hedge_state(latest)
+    title = state_badges(hedge), tag("h1", latest.hedge), tag("span", about, css="muted")
     return {
-        "summary": summary_card(standing, title, writer),
+        "summary": summary_card(hedge, title, writer),
         "tables": hedge_tables(latest),
         "alerts": _alerts(state, latest, episodes, writer),
         "sessions": sessions,
@@ -77,7 +80,7 @@ def hedge_page(
 
 
 def _ended(state: ServiceState, e: Estimate, course: Course) -> list[Episode]:
-    """With the course at hand, the session's start is known better than from the alerts alone."""
+    """The alerts that ended in this session, whose start is taken from its first estimate."""
     ended = state.ended_in_session(e)
     began = course.estimates[0].time if course.loaded and course.estimates else None
     if began is None or is_closed(e):
@@ -85,8 +88,8 @@ def _ended(state: ServiceState, e: Estimate, course: Course) -> list[Episode]:
     return [each for each in ended if each.ended and each.ended.time >= began - _FIRST_ESTIMATE]
 
 
-def _archived(past: Past, final: Estimate, day: str) -> Course:
-    estimates, problem = past.course(final.hedge, day)
+def _archived(archive: ArchiveCache, final: Estimate, day: str) -> Course:
+    estimates, problem = archive.course(final.hedge, day)
     return Course(
         -len(estimates or ()), tuple(estimates or [final]), estimates is not None, problem
     )
@@ -95,29 +98,29 @@ def _archived(past: Past, final: Estimate, day: str) -> Course:
 def _alerts(
     state: ServiceState, e: Estimate, episodes: Sequence[Episode], writer: AlertWriter
 ) -> Html:
-    note = incompleteness(state.recent, writer, e.time and e.time - timedelta(days=1))
+    note = missing_alerts_note(state.recent, writer, e.time and e.time - timedelta(days=1))
     listed = writer.table(episodes, MOST_ALERTS) if episodes else None
     everything = link("All its alerts", view="alerts", hedge="", about=e.hedge)
-    return card(
-        "Alerts", listed, aside(note or "None in this session." * (not episodes), " ", everything)
-    )
+    if not (note or episodes):
+        note = "None in this session."
+    return card("Alerts", listed, aside(note, " ", everything))
 
 
 def _recent_sessions(
-    past: Past, name: str, latest: Estimate | None, state: ServiceState
+    archive: ArchiveCache, name: str, latest: Estimate | None, state: ServiceState
 ) -> Html | None:
-    finals, problem = past.sessions(name)
+    finals, problem = archive.sessions(name)
     if not finals:
-        failed = problem and past.dates().value
+        failed = problem and archive.dates().value
         return card("Recent sessions", aside(f"They cannot be read: {problem}")) if failed else None
-    by_day = {e.session: Standing(e) for e in finals if e.session}
+    by_day = {e.session: HedgeState(e) for e in finals if e.session}
     if latest and latest.session and not (is_closed(latest) and latest.session in by_day):
-        by_day[latest.session] = state.standing(latest)
+        by_day[latest.session] = state.hedge_state(latest)
     for day in with_weekdays_between(by_day):
-        by_day.setdefault(day, Standing(blank_session(name, day), (), NO_SESSION))
+        by_day.setdefault(day, HedgeState(blank_session(name, day), (), NO_SESSION))
     archived = {e.session for e in finals}
 
-    def date_cell(session: Standing) -> Content:
+    def date_cell(session: HedgeState) -> Content:
         day = str(session.estimate.session)
         if latest and day == latest.session:
             return tag("strong", day)

@@ -3,21 +3,89 @@
 import itertools
 import threading
 import time
+from array import array
 from collections import OrderedDict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from streamanova.model.messages import Estimate, Snapshot
-from streamanova.views.web.markup import Html
-from streamanova.views.web.sparkline import Sparkline
+from streamanova.views import formatting
+from streamanova.views.web.markup import Html, tag
 
+_MOST_POINTS, _WIDTH, _HEIGHT = 48, 120, 24
+_HOLE_SECONDS = 600
+_LEAST_SECONDS = 60  # less is a dot, since a line would pass for the whole session
 MOST_WATCHED = 32
 MOST_WANTED = 1000
 MOST_LIVE_POINTS = 500  # added to a snapshot's, before a new snapshot takes their place
 # In seconds: of tick time between live points and across a hole, then of wall time.
 _LIVE_STEP, _HOLE = 10, 150
 _FORGET_AFTER, _ASK_AGAIN_AFTER = 90, 2
+
+
+class Sparkline:
+    """Points are at least `_step` seconds apart, and the step doubles whenever they fill up.
+
+    `has_gaps` says that part of the session went by unseen, so that a snapshot would tell more.
+    """
+
+    __slots__ = ("_session", "_step", "_times", "_values", "has_gaps")
+
+    def __init__(self, session_so_far: Iterable[Estimate] = ()) -> None:
+        self._restart(None)
+        for estimate in session_so_far:
+            self.add(estimate)
+        self.has_gaps = False
+
+    def _restart(self, session: str | None) -> None:
+        self._session, self._step = session, 0.0
+        self._times, self._values = array("d"), array("f")
+
+    def add(self, estimate: Estimate) -> None:
+        time = estimate.time.timestamp() if estimate.time else 0.0
+        if estimate.session != self._session or (self._times and time < self._times[-1]):
+            self._restart(estimate.session)
+            self.has_gaps = estimate.recent_r2 is not None
+        if estimate.recent_r2 is None:
+            return
+        times, values = self._times, self._values
+        unseen = time - times[-1] > max(_HOLE_SECONDS, self._step) if times else estimate.blocks > 2
+        self.has_gaps |= unseen
+        # The last point is always the latest value, so it is replaced until it is a step away.
+        if times and (time == times[-1] or (len(times) > 1 and times[-1] - times[-2] < self._step)):
+            times.pop()
+            values.pop()
+        times.append(time)
+        values.append(min(max(estimate.recent_r2, 0.0), 1.0))
+        if len(times) > _MOST_POINTS:
+            self._times, self._values = times[::2], values[::2]
+            self._step = (time - times[0]) / (_MOST_POINTS / 2)
+
+    def svg(self) -> Html | None:
+        """The top edge is an R² of 100%, and the bottom one 80% or the least value."""
+        if not self._times:
+            return None
+        start, length = self._times[0], self._times[-1] - self._times[0]
+        length = length if length >= _LEAST_SECONDS else 0.0
+        floor = min(0.8, *self._values)
+        points = [
+            (
+                f"{3 + (_WIDTH - 6) * ((time - start) / length if length else 1):.1f}",
+                f"{3 + (_HEIGHT - 6) * (1 - value) / (1 - floor):.1f}",
+            )
+            for time, value in zip(self._times, self._values, strict=True)
+        ]
+        least, now = formatting.share(min(self._values)), formatting.share(self._values[-1])
+        return tag(
+            "svg",
+            tag("title", f"Recent R² is {now}, and was {least} at its lowest"),
+            tag("polyline", points=" ".join(map(",".join, points))),
+            tag("circle", cx=points[-1][0], cy=points[-1][1], r="2.2"),
+            css="sparkline",
+            role="img",
+            viewBox=f"0 0 {_WIDTH} {_HEIGHT}",
+        )
 
 
 @dataclass(frozen=True)
@@ -59,11 +127,11 @@ class Histories:
                 watch.since_asked = estimate
                 self._extend(watch, estimate)
 
-    def doubt(self) -> None:
-        """Messages may have been missed, or the service has restarted."""
+    def mark_outdated(self) -> None:
+        """Call when messages may have been missed, or the service has restarted."""
         with self._lock:
             for sparkline in self._sparklines.values():
-                sparkline.holed = True
+                sparkline.has_gaps = True
             for watch in self._watched.values():
                 watch.outdated = True
 
@@ -73,11 +141,11 @@ class Histories:
                 del self._sparklines[name]
 
     def sparklines(self, hedges: Sequence[str]) -> list[Html | None]:
-        """Their pictures. Those with holes are queued for a snapshot, the first one first."""
+        """Draw these hedges' sparklines. Those with gaps are queued for a snapshot, in order."""
         with self._lock:
             lines = [self._sparklines.get(name) for name in hedges]
             for name, line in zip(hedges[::-1], lines[::-1], strict=True):
-                if line and line.holed:
+                if line and line.has_gaps:
                     self._wanted[name] = None
                     self._wanted.move_to_end(name)
             while len(self._wanted) > MOST_WANTED:
@@ -85,7 +153,7 @@ class Histories:
             return [line.svg() if line else None for line in lines]
 
     def course(self, latest: Estimate) -> Course:
-        """The session of that estimate's hedge, which is followed for a while from now on."""
+        """Return the hedge's session so far, and keep it up to date for a while."""
         with self._lock:
             if latest.hedge not in self._watched:
                 self._watched[latest.hedge] = _Watch(Course(next(self._revisions), (latest,)))
@@ -108,12 +176,12 @@ class Histories:
                     return name
             while self._wanted:
                 name, _ = self._wanted.popitem()
-                if name in self._sparklines and self._sparklines[name].holed:
+                if name in self._sparklines and self._sparklines[name].has_gaps:
                     return name
             return None
 
     def fill(self, hedge: str, snapshot: Snapshot, latest: Estimate | None) -> None:
-        """Take a snapshot in. `latest` may have overtaken it."""
+        """Replace a hedge's session with a snapshot, and with `latest` if that is newer."""
         estimates = [estimate for estimate in snapshot.estimates if estimate.time]
         with self._lock:
             watch = self._watched.get(hedge)

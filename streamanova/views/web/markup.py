@@ -1,9 +1,25 @@
-"""HTML that is safe by construction: every plain string is escaped on its way in."""
+"""HTML that is safe by construction: every plain string is escaped on its way in.
+
+A badge has a sign and a word for each state, so that colour is never the only signal.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 from html import escape
+from urllib.parse import urlencode
 
+from streamanova.model.messages import Figure
 from streamanova.model.text import printable
+from streamanova.views.figures import finding, is_closed
+from streamanova.views.hedge_state import HedgeState
+
+SIGNS = {
+    "critical": "◆",
+    "warning": "▲",
+    "unwatched": "○",
+    "unknown": "?",
+    "good": "✓",
+    "info": "●",
+}
 
 
 class Html(str):
@@ -64,3 +80,38 @@ def _flatten(content: Content) -> str:
     if isinstance(content, str):
         return escape(printable(content), quote=False)
     return "" if content is None else join(*content)
+
+
+def badge(state: str, label: str | None = None, title: str | None = None) -> Html:
+    """A health or a severity."""
+    sign = tag("span", SIGNS[state], aria_hidden="true")
+    return tag(
+        "span", sign, " ", state if label is None else label, css=f"badge {state}", title=title
+    )
+
+
+def plain_badge(label: str, title: str | None = None) -> Html:
+    """A fact that is neither good nor bad."""
+    return tag("span", label, css="badge plain", title=title)
+
+
+def state_badges(hedge: HedgeState) -> Html:
+    """A hedge's health, and whether it is closed or stale."""
+    e = hedge.estimate
+    words = ["closed"] if is_closed(e) else []
+    if finding(e) == "stale":
+        words.append("stale")
+    return join(badge(hedge.label), ((" ", plain_badge(word)) for word in words))
+
+
+def link(text: Content, **settings: str) -> Html:
+    """A link to the dashboard's address with these settings changed."""
+    return tag("a", text, href="#" + urlencode(settings))
+
+
+def meter(value: Figure, full: Figure, state: str = "unknown") -> Html | None:
+    """A bar of `value` as a share of `full`, to stand beside the figure."""
+    if value is None or not full:
+        return None
+    filled = tag("span", style=f"width:{min(max(100 * value / full, 0), 100):.0f}%")
+    return tag("span", filled, css=f"meter {state}", aria_hidden="true")

@@ -4,13 +4,12 @@ from typing import Any
 
 from streamanova.model.errors import ConfigError
 from streamanova.model.text import listing
-from streamanova.views import answers, wording
-from streamanova.views.outcome import Outcome
-from streamanova.views.reviews import Review, reviews
+from streamanova.views import explain, wording
+from streamanova.views.results import HedgeResult, ResultLike, split_by_hedge
 from streamanova.views.web.charts import hedge_charts
 from streamanova.views.web.charts.style import Chart, literal
+from streamanova.views.web.hedge_cards import session_table
 from streamanova.views.web.markup import Html, join, tag
-from streamanova.views.web.tables import session_table
 
 MOST_ROWS = 60
 _OF_ONE_SESSION = ("split", "horizons", "estimators")
@@ -18,10 +17,10 @@ _OF_ONE_SESSION = ("split", "horizons", "estimators")
 _HEAD, _PLOT, _FOOT = 56, 190, 92
 
 
-def table_html(result: Outcome) -> str:
+def table_html(result: ResultLike) -> str:
     """One row for each hedge and session, worst hedge first. The notebook styles it."""
-    book = reviews(result)
-    sessions = [session for review in book for session in review.sessions]
+    book = split_by_hedge(result)
+    sessions = [session for hedge in book for session in hedge.sessions]
     more = len(sessions) - MOST_ROWS
     note = f"{more:,} more rows are in .finals." if more > 0 else None
     return str.__str__(
@@ -34,23 +33,27 @@ def table_html(result: Outcome) -> str:
     )
 
 
-def _in_words(review: Review) -> Html:
-    worst = review.worst
-    lead = f"{review.tally()}. The worst was {worst.estimate.session}." * (len(review.sessions) > 1)
-    texts = lead, *answers.all_three(worst), wording.verdict(worst.estimate)
+def _in_words(hedge: HedgeResult) -> Html:
+    worst = hedge.worst
+    lead = (
+        f"{hedge.tally()}. The worst was {worst.estimate.session}."
+        if len(hedge.sessions) > 1
+        else ""
+    )
+    texts = lead, *explain.summary(worst), wording.verdict(worst.estimate)
     return join(tag("p", text) for text in texts if text)
 
 
-def plot(result: Outcome, hedge: str | None = None) -> Any:
+def plot(result: ResultLike, hedge: str | None = None) -> Any:
     """The dashboard's charts of one hedge, by default the worst, as a plotly `Figure`."""
     import plotly.graph_objects as go
 
-    review = _choose(reviews(result), hedge)
-    estimates = [estimate for course in review.courses.values() for estimate in course]
-    episodes = [episode for session in review.sessions for episode in session.episodes]
-    watched = [session for session in review.sessions if session.watched]
-    shown = review.worst_watched.estimate
-    times, charts = hedge_charts(estimates, shown, episodes, review.dropped, review.zone)
+    chosen = _choose(split_by_hedge(result), hedge)
+    estimates = [estimate for course in chosen.courses.values() for estimate in course]
+    episodes = [episode for session in chosen.sessions for episode in session.episodes]
+    watched = [session for session in chosen.sessions if session.watched]
+    shown = chosen.worst_watched.estimate
+    times, charts = hedge_charts(estimates, shown, episodes, chosen.dropped, chosen.zone)
     for chart in charts:
         if len(watched) > 1 and chart.key in _OF_ONE_SESSION:
             chart.title += f", {shown.session}"
@@ -58,7 +61,7 @@ def plot(result: Outcome, hedge: str | None = None) -> Any:
     height = len(drawn) * (_HEAD + _PLOT + _FOOT)
     data: list[dict[str, Any]] = []
     layout: dict[str, Any] = {
-        "title": {"text": literal(review.name, 80), "y": 1, "yanchor": "top", "pad": {"t": 16}},
+        "title": {"text": literal(chosen.name, 80), "y": 1, "yanchor": "top", "pad": {"t": 16}},
         "height": height + 60,
         "margin": {"t": 50, "b": 10},
         "hovermode": "x",
@@ -70,10 +73,10 @@ def plot(result: Outcome, hedge: str | None = None) -> Any:
     return go.Figure(data, layout)
 
 
-def _choose(book: list[Review], name: str | None) -> Review:
-    for review in book:
-        if name in (None, review.name):
-            return review
+def _choose(book: list[HedgeResult], name: str | None) -> HedgeResult:
+    for hedge in book:
+        if name in (None, hedge.name):
+            return hedge
     raise ConfigError(f"no hedge is named {name!r}; there are {listing(r.name for r in book)}")
 
 

@@ -10,16 +10,15 @@ import msgspec
 
 from streamanova.config.hedge import Hedge
 from streamanova.model.text import percent
-from streamanova.views import figures as f
+from streamanova.views import formatting as f
 from streamanova.views import wording as w
-from streamanova.views.reviews import Review
-from streamanova.views.standing import LABEL_ORDER, Standing, is_closed
+from streamanova.views.figures import is_closed
+from streamanova.views.hedge_state import LABEL_ORDER, HedgeState
+from streamanova.views.results import HedgeResult
 from streamanova.views.web.alert_lists import AlertWriter
-from streamanova.views.web.badges import badge, plain_badge
 from streamanova.views.web.charts import MOST_POINTS, Charts, hedge_charts
-from streamanova.views.web.markup import Content, Html, aside, card, join, tag
-from streamanova.views.web.summary import summary_card
-from streamanova.views.web.tables import hedge_tables, session_table
+from streamanova.views.web.hedge_cards import hedge_tables, session_table, summary_card
+from streamanova.views.web.markup import Content, Html, aside, badge, card, join, plain_badge, tag
 
 MOST_LAID_OUT = 10  # hedges that are on the page, and on paper, without being opened
 MOST_OPENING = 2000  # sessions that open, over all hedges
@@ -30,7 +29,7 @@ ALL_ALERTS, LEAST_ALERTS = 10_000, 20  # likewise
 
 
 @dataclass(frozen=True)
-class Allotment:
+class PageLimits:
     """How much of a book the page has room for. All but `opening` are for each hedge or session."""
 
     hedges: int
@@ -39,20 +38,20 @@ class Allotment:
     points: int
     alerts: int
 
-    def address(self, number: int, session: Standing) -> str | None:
+    def address(self, number: int, session: HedgeState) -> str | None:
         day = session.estimate.session
         return f"#hedge-{number}/{day or ''}" if (session.name, day) in self.opening else None
 
 
-def allot(book: Sequence[Review]) -> Allotment:
-    """Each hedge's worst session opens, and then the worst and the latest of the others."""
+def page_limits(book: Sequence[HedgeResult]) -> PageLimits:
+    """Choose the sessions that open: each hedge's worst, then the others by health and date."""
     kept = book[:MOST_HEDGES]
-    others = [s for review in kept for s in review.sessions if s is not review.worst_watched]
+    others = [s for hedge in kept for s in hedge.sessions if s is not hedge.worst_watched]
     others.sort(key=lambda session: session.estimate.session or "", reverse=True)
     others.sort(key=lambda session: LABEL_ORDER.index(session.label))
-    opening = [review.worst_watched for review in kept] + others[: max(MOST_OPENING - len(kept), 0)]
+    opening = [hedge.worst_watched for hedge in kept] + others[: max(MOST_OPENING - len(kept), 0)]
     shares = max(len(opening), 1)
-    return Allotment(
+    return PageLimits(
         len(kept),
         frozenset((session.name, session.estimate.session) for session in opening),
         MOST_SESSION_ROWS // max(len(kept), 1),
@@ -61,14 +60,14 @@ def allot(book: Sequence[Review]) -> Allotment:
     )
 
 
-def section(review: Review, number: int, room: Allotment) -> Html:
+def section(hedge: HedgeResult, number: int, room: PageLimits) -> Html:
     days = {
-        session.estimate.session or "": _day(review, session, room)
-        for session in review.sessions
+        session.estimate.session or "": _day(hedge, session, room)
+        for session in hedge.sessions
         if room.address(number, session)
     }
-    first = review.worst_watched.estimate.session or ""
-    head = _head(review, number, room)
+    first = hedge.worst_watched.estimate.session or ""
+    head = _head(hedge, number, room)
 
     def frame(above: Content = None, below: Content = None, charts: Any = None) -> Html:
         """The first day's charts are not packed, since printing does not wait for unpacking."""
@@ -89,16 +88,16 @@ def section(review: Review, number: int, room: Allotment) -> Html:
     )
 
 
-def _head(review: Review, number: int, room: Allotment) -> Html:
-    legs = tag("span", w.legs(review.worst_watched.estimate), css="muted")
-    title = tag("div", tag("h2", review.name), legs, css="title")
-    return join(title, aside(_terms(review)), _sessions(review, number, room))
+def _head(hedge: HedgeResult, number: int, room: PageLimits) -> Html:
+    legs = tag("span", w.legs(hedge.worst_watched.estimate), css="muted")
+    title = tag("div", tag("h2", hedge.name), legs, css="title")
+    return join(title, aside(_terms(hedge)), _sessions(hedge, number, room))
 
 
-def _terms(review: Review) -> str:
-    """What the figures rest on."""
-    limits = review.hedge.resolve()
-    terms = [_size(review.hedge), f"Hours: {review.hours}"]
+def _terms(hedge: HedgeResult) -> str:
+    """The settings behind the figures: quantity, hours and limits."""
+    limits = hedge.config.resolve()
+    terms = [_size(hedge.config), f"Hours: {hedge.hours}"]
     terms += [f"Tolerance: {percent(limits.tolerance)}"] if limits.tolerance else []
     terms += [f"Budget: {f.number(limits.budget)}"] if limits.budget else []
     terms += [f"Loss limit: {f.number(limits.loss_limit)}"] if limits.loss_limit else []
@@ -112,46 +111,45 @@ def _size(hedge: Hedge) -> str:
     if settings.quantity is None:
         return "No quantity is set"
     each = settings.target_multiplier
-    return f"Quantity: {f.signed(settings.quantity)}" + f", at {f.number(each)} a point" * (
-        each != 1
-    )
+    text = f"Quantity: {f.signed(settings.quantity)}"
+    return text if each == 1 else f"{text}, at {f.number(each)} a point"
 
 
-def _sessions(review: Review, number: int, room: Allotment) -> Html | None:
-    if len(review.sessions) == 1:
+def _sessions(hedge: HedgeResult, number: int, room: PageLimits) -> Html | None:
+    if len(hedge.sessions) == 1:
         return None
 
-    def date_cell(session: Standing) -> Content:
+    def date_cell(session: HedgeState) -> Content:
         day, address = session.estimate.session, room.address(number, session)
         return tag("a", day, href=address, data_day=day) if address else day
 
-    latest = review.sessions[-room.rows :]
-    earlier = len(review.sessions) - len(latest)
+    latest = hedge.sessions[-room.rows :]
+    earlier = len(hedge.sessions) - len(latest)
     return card(
-        review.tally(),
+        hedge.tally(),
         session_table(latest, date_cell),
         aside(f"{f.count(earlier, 'earlier session')} left out.") if earlier else None,
     )
 
 
-def _day(review: Review, session: Standing, room: Allotment) -> dict[str, Any]:
+def _day(hedge: HedgeResult, session: HedgeState, room: PageLimits) -> dict[str, Any]:
     e = session.estimate
-    writer = AlertWriter(review.zone, e.time)
+    writer = AlertWriter(hedge.zone, e.time)
     title = [badge(session.label), tag("h3", e.session or "No session")]
-    if len(review.sessions) > 1 and session is review.worst:
+    if len(hedge.sessions) > 1 and session is hedge.worst:
         title.append(plain_badge("its worst session"))
     if e.time and not is_closed(e):
-        title.append(plain_badge(f"unfinished: as of {f.moment(e.time, review.zone, e.time)}"))
+        title.append(plain_badge(f"unfinished: as of {f.moment(e.time, hedge.zone, e.time)}"))
     charts = Charts([], [])
     if session.watched:
-        course = review.courses[e.session]
+        course = hedge.courses[e.session]
         # Drops are counted over all the input, so they belong to no one day of several.
-        dropped = review.dropped if len(review.sessions) == 1 else {}
-        charts = hedge_charts(course, e, session.episodes, dropped, review.zone, room.points)
+        dropped = hedge.dropped if len(hedge.sessions) == 1 else {}
+        charts = hedge_charts(course, e, session.episodes, dropped, hedge.zone, room.points)
     alerts = (
         card("Alerts", writer.table(session.episodes, room.alerts)) if session.episodes else None
     )
-    drops = len(review.sessions) > 1 and w.dropped(review.dropped)
+    drops = len(hedge.sessions) > 1 and w.dropped(hedge.dropped)
     return {
         "above": join(
             summary_card(session, title, writer), tag("div", hedge_tables(e), css="pair")

@@ -13,7 +13,7 @@ from streamanova.config.dashboard import DashboardConfig, authority
 from streamanova.model.errors import ConfigError
 from streamanova.views.web.follower import Follower
 from streamanova.views.web.guard import Guard, read_token
-from streamanova.views.web.routes import application
+from streamanova.views.web.routes import ActionLog, application
 from streamanova.wire.curve import is_loopback
 from streamanova.wire.subscriber import Subscriber
 
@@ -29,10 +29,11 @@ def serve(
     config: DashboardConfig,
     stop: threading.Event,
     ready: Callable[[str], None] = print,
+    action_log: ActionLog | None = None,
 ) -> None:
     """Show the service that publishes at `address`, until `stop` is set. Any thread may call this.
 
-    `ready` is given the page's URL once it can be opened.
+    `ready` is given the page's URL once it can be opened. Acks and mutes go to `action_log`.
     """
     token = read_token(config)
     keys: dict[str, Any] = {"server_key": config.server_key, "secret_key": config.secret_key}
@@ -42,13 +43,13 @@ def serve(
         ThreadPoolExecutor(4, "dashboard") as threads,
     ):
         follower = Follower(subscriber, config.silent_after)
-        app = application(follower, config, token is not None)
+        app = application(follower, config, token is not None, action_log)
         server = _server(Guard(app, config.bind[0], config.hosts, token))
         done = threading.Event()
         parts = [
             threads.submit(follower.follow, done),
             threads.submit(follower.fetch_snapshots, done),
-            threads.submit(follower.fetch_past, done),
+            threads.submit(follower.fetch_archive, done),
             threads.submit(server.run, [listener]),
         ]
         try:

@@ -9,11 +9,10 @@ from functools import cached_property
 from streamanova.config.dashboard import SILENT_AFTER
 from streamanova.model.messages import Action, Alert, Estimate, Heartbeat
 from streamanova.views.episodes import Episode
-from streamanova.views.measures import is_old
-from streamanova.views.notices import FeedFault, blind_spots, feed_faults, latest_tick
-from streamanova.views.ranking import worst_first
-from streamanova.views.standing import HEALTH_ORDER, Standing, is_closed
-from streamanova.views.web.alert_memory import RecentAlerts
+from streamanova.views.feed_health import FeedFault, blind_spots, feed_faults, latest_tick
+from streamanova.views.figures import is_closed, is_old
+from streamanova.views.hedge_state import HEALTH_ORDER, HedgeState, worst_first
+from streamanova.views.web.recent_alerts import RecentAlerts
 
 _LONGEST_SESSION = timedelta(days=1)
 NO_SESSION = "No session: no ticks, a holiday, or not yet in the book."
@@ -21,7 +20,7 @@ NO_SESSION = "No session: no ticks, a holiday, or not yet in the book."
 
 @dataclass(frozen=True)
 class ServiceState:
-    """Never changed once made, so that any thread may read it."""
+    """Immutable, so that any thread may read it."""
 
     address: str
     estimates: Mapping[str, Estimate] = field(default_factory=dict)
@@ -44,7 +43,7 @@ class ServiceState:
 
     @cached_property
     def firing(self) -> Mapping[str, list[Episode]]:
-        """By hedge. Those of the whole book are under the empty name."""
+        """Open alerts by hedge. Those of the whole book are under the empty name."""
         own = defaultdict(list)
         for alert in self.open_alerts:
             own[alert.hedge].append(Episode(alert))
@@ -62,16 +61,16 @@ class ServiceState:
         return blind_spots(self.heartbeat, self.estimates.values(), self.faults)
 
     @cached_property
-    def ranked(self) -> list[Standing]:
-        return worst_first(map(self.standing, self.estimates.values()))
+    def ranked(self) -> list[HedgeState]:
+        return worst_first(map(self.hedge_state, self.estimates.values()))
 
-    def standing(self, e: Estimate) -> Standing:
+    def hedge_state(self, e: Estimate) -> HedgeState:
         firing = self.firing.get(e.hedge, [])
         episodes = firing + self.ended_in_session(e) if is_closed(e) else firing
-        return Standing(e, episodes, self.blind_spots.get(e.hedge))
+        return HedgeState(e, episodes, self.blind_spots.get(e.hedge))
 
     def ended_in_session(self, e: Estimate) -> list[Episode]:
-        """An alert does not name its session, so that is told from the times."""
+        """The ended alerts of `e`'s session, found by time since an alert names no session."""
         ended = [each for each in self.recent.by_hedge.get(e.hedge, ()) if each.ended]
         if self.day or e.time is None:
             return ended
@@ -85,5 +84,5 @@ class ServiceState:
         return [x for x in ended if x.fired.severity not in graver or x.fired.since >= e.time]
 
     def all_episodes(self) -> list[Episode]:
-        """Only the subscriber knows for sure which are still firing."""
+        """The open alerts, as the subscriber has them, and the recent ones that have ended."""
         return [*map(Episode, self.open_alerts), *(x for x in self.recent.episodes if x.ended)]

@@ -2,7 +2,7 @@ import click
 import pytest
 from click.testing import CliRunner
 
-from streamanova.cli.file_options import file_options, take_file_options
+from streamanova.cli.options import file_options, take_file_options
 from streamanova.files import FileOptions, read_files
 from streamanova.model.errors import ConfigError, InputError
 from tests.files.support import SECOND, START, read

@@ -13,7 +13,7 @@ from rich.console import Console
 
 from streamanova.cli import main
 from streamanova.model.messages import Action, FeedHealth, Heartbeat
-from streamanova.views.terminal.board import View, frame
+from streamanova.views.terminal.screen import View, frame
 from streamanova.views.terminal.watch import watch
 from streamanova.wire.subscriber import Subscriber
 from tests.views import samples

@@ -13,7 +13,8 @@ from streamanova.config import options
 from streamanova.config.dashboard import DashboardConfig
 from streamanova.config.outputs import PublishConfig
 from streamanova.model.messages import Estimate, FeedHealth, Heartbeat, Snapshot
-from streamanova.views.web.alert_memory import SNAPSHOT_HISTORY
+from streamanova.storage import actions
+from streamanova.views.web.recent_alerts import SNAPSHOT_HISTORY
 from streamanova.views.web.server import serve
 from streamanova.wire.publisher import Publisher
 
@@ -124,7 +125,7 @@ def dashboard(address, **settings):
     config = options.build(DashboardConfig, {"bind": 0} | settings)
     stop, urls = threading.Event(), queue.SimpleQueue()
     with ThreadPoolExecutor(1) as thread:
-        serving = thread.submit(serve, address, config, stop, urls.put)
+        serving = thread.submit(serve, address, config, stop, urls.put, actions)
         serving.add_done_callback(lambda _: urls.put(None))
         try:
             yield urls.get(timeout=PATIENCE) or serving.result()

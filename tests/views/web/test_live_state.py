@@ -10,14 +10,13 @@ from streamanova.model.messages import Heartbeat, Snapshot
 from streamanova.views.episodes import episodes_of
 from streamanova.views.web import histories as limits
 from streamanova.views.web.alert_lists import AlertWriter
-from streamanova.views.web.alert_memory import AlertMemory, RecentAlerts
+from streamanova.views.web.archive_cache import ArchiveCache
 from streamanova.views.web.book_page import MOST_ROWS, BookQuery, book_page
 from streamanova.views.web.hedge_page import HedgeQuery, hedge_page
-from streamanova.views.web.histories import Histories
+from streamanova.views.web.histories import Histories, Sparkline
 from streamanova.views.web.markup import tag
-from streamanova.views.web.past import Past
+from streamanova.views.web.recent_alerts import AlertCache, RecentAlerts
 from streamanova.views.web.service_state import ServiceState
-from streamanova.views.web.sparkline import Sparkline
 from tests.views.samples import alert, at, closed, estimate, recovery, session, warming
 
 WRITER = AlertWriter(UTC)
@@ -111,7 +110,7 @@ def test_a_watched_session_stays_bounded_and_restarts_with_the_next():
 
 def test_charts_are_sent_again_only_after_a_change():
     def page(state, have):
-        return hedge_page(state, histories, Past(None, ""), HedgeQuery("AAA", have), WRITER)
+        return hedge_page(state, histories, ArchiveCache(None, ""), HedgeQuery("AAA", have), WRITER)
 
     histories, quiet = Histories(), book_of([estimate()])
     have = page(quiet, "")["revision"]
@@ -120,21 +119,21 @@ def test_charts_are_sent_again_only_after_a_change():
 
 
 def test_the_memory_of_alerts_is_as_large_after_300_sessions_as_after_20():
-    memory, sizes = AlertMemory(), []
+    memory, sizes = AlertCache(), []
     for day in range(300):
         for fired in (alert(f"H{n}", day=day) for n in range(10)):
             memory.add(fired)
             memory.add(recovery(fired))
         sizes.append(len(memory.recent(at(60, day)).episodes))
     assert sizes[19] == sizes[-1] == 70
-    assert memory.recent(None).whole_from == at(30, 292)
+    assert memory.recent(None).complete_from == at(30, 292)
 
 
 def test_a_closed_session_is_not_blamed_for_the_day_before():
     lost = alert(minute=50, kind="loss_limit")
     recent = RecentAlerts(episodes_of([lost, recovery(lost)]))
     short_day = closed(estimate(minute=20, day=1))
-    assert ServiceState("", recent=recent).standing(short_day).health == "good"
+    assert ServiceState("", recent=recent).hedge_state(short_day).health == "good"
 
 
 @given(st.text())

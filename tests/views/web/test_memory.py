@@ -47,7 +47,7 @@ def test_what_the_dashboard_holds_does_not_grow_with_the_sessions(monkeypatch):
         def shows(day):
             state, writer = follower.state, AlertWriter(UTC)
             book_page(state, follower.histories, BookQuery(), writer)
-            hedge_page(state, follower.histories, follower.past, HedgeQuery("AAA"), writer)
+            hedge_page(state, follower.histories, follower.archive, HedgeQuery("AAA"), writer)
             last = closed(estimate(HEDGES[-1], day=day))
             return state.estimates.get(last.hedge) == last and state.now == last.time
 
@@ -55,7 +55,7 @@ def test_what_the_dashboard_holds_does_not_grow_with_the_sessions(monkeypatch):
             stop = threading.Event()
             with ThreadPoolExecutor(2) as threads:
                 parts = [
-                    threads.submit(part, stop) for part in (follower.follow, follower.fetch_past)
+                    threads.submit(part, stop) for part in (follower.follow, follower.fetch_archive)
                 ]
                 try:
                     eventually(lambda: subscriber.synced)

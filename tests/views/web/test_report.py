@@ -6,7 +6,8 @@ import pytest
 
 from streamanova.model.errors import ConfigError
 from streamanova.model.text import printable
-from streamanova.views.web import notebook, report_overview, report_sections
+from streamanova.views.web import notebook, report_sections
+from streamanova.views.web import report as report_module
 from streamanova.views.web.report import write_report
 from tests.views.samples import (
     HOSTILE,
@@ -180,7 +181,7 @@ def test_what_is_left_out_is_said(tmp_path, monkeypatch):
     monkeypatch.setattr(report_sections, "MOST_HEDGES", 1)
     monkeypatch.setattr(report_sections, "MOST_SESSION_ROWS", 30)
     monkeypatch.setattr(report_sections, "MOST_OPENING", 3)
-    monkeypatch.setattr(report_overview, "MOST_LISTED", 2)
+    monkeypatch.setattr(report_module, "MOST_LISTED", 2)
     estimates = [closed(estimate(name, day=day)) for name in "ABC" for day in range(31)]
     write_report(result(estimates), tmp_path / "r.html")
     text = main_text(tmp_path / "r.html")

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from streamanova.model.messages import Estimate
 from streamanova.views.episodes import Episode
-from streamanova.views.web.charts import breakdown, history, money
+from streamanova.views.web.charts import breakdown, series
 from streamanova.views.web.charts.style import Chart
 from streamanova.views.web.charts.timeline import Timeline
 
@@ -31,12 +31,12 @@ def hedge_charts(
     """`estimates` in time order give the lines, and `shown` the breakdowns of one session."""
     line = Timeline(estimates, zone, most_points)
     charts = [
-        money.risk(line, shown, episodes),
-        *([money.pnl(line, shown)] if shown.money else []),
-        history.ratios(line, shown),
-        history.fit(line, shown),
+        series.risk(line, shown, episodes),
+        *([series.pnl(line, shown)] if shown.money else []),
+        series.ratios(line, shown),
+        series.fit(line, shown),
         breakdown.split(shown),
-        history.prices(line, shown),
+        series.prices(line, shown),
         breakdown.horizons(shown),
         breakdown.estimators(shown),
         *([breakdown.drops(dropped)] if any(any(c.values()) for c in dropped.values()) else []),

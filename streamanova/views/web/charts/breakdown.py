@@ -5,8 +5,8 @@ from typing import Any
 
 from streamanova.model.messages import Estimate
 from streamanova.model.text import amount, percent, span
-from streamanova.views import figures, measures, wording
-from streamanova.views.figures import root
+from streamanova.views import figures, formatting, wording
+from streamanova.views.formatting import root
 from streamanova.views.web.charts import style as s
 from streamanova.views.web.charts.style import Chart, Trace, literal, rounded
 
@@ -18,7 +18,7 @@ def split(e: Estimate) -> Chart:
     """Steps down from the whole of the target's variation to what is left of it."""
     note = "Shares of the target's variation: what the best ratios remove, and what is left."
     chart = Chart("split", "Where the variation goes", note)
-    removed = measures.removed(e)
+    removed = figures.removed(e)
     if not e.total or e.error is None or not removed:
         chart.empty = wording.waiting(e)
         return chart
@@ -31,7 +31,7 @@ def split(e: Estimate) -> Chart:
         rows.append(("ratio held adds", max(left, 0.0), e.delta.avoidable / e.total, s.ORANGE))
     labels, starts, shares, colours = map(list, zip(*rows, strict=True))
     places = list(range(len(rows)))  # since two long symbols may shorten to one label
-    bars = _bars(places, [100 * x for x in shares], list(map(figures.share, shares)), colours)
+    bars = _bars(places, [100 * x for x in shares], list(map(formatting.share, shares)), colours)
     chart.data = [bars | {"base": [rounded(100 * start) for start in starts]}]
     widest = max(100, *(100 * (a + b) for a, b in zip(starts, shares, strict=True)))
     chart.layout = _sideways("% of the target's variation", widest, labels)
@@ -86,7 +86,7 @@ def estimators(e: Estimate) -> Chart:
     if not rows:
         chart.empty = wording.waiting(e)
         return chart
-    labels = [f"{name}: {figures.number(size)}" for name, size in zip(rows, sizes, strict=True)]
+    labels = [f"{name}: {formatting.number(size)}" for name, size in zip(rows, sizes, strict=True)]
     dots = _dots([s.BLUE if name == "headline" else s.GREY for name in rows])
     whiskers = _whiskers(sizes, lows, highs)
     chart.data = [

@@ -6,7 +6,7 @@ from itertools import groupby, pairwise
 from typing import Any
 
 from streamanova.model.messages import Estimate
-from streamanova.views import measures, wording
+from streamanova.views import figures, wording
 from streamanova.views.web.charts.style import BLUE, RED, Chart, Trace, axis, layout, pale, rounded
 
 MOST_SESSIONS = 30
@@ -144,8 +144,8 @@ def _time(estimate: Estimate) -> datetime:
 
 
 def _thinned(session: list[Estimate], stride: int) -> list[Estimate]:
-    """Its ends stay, and so does its deepest loss."""
-    deepest = min(range(len(session)), key=lambda n: measures.pnl(session[n]) or 0.0)
+    """Drop points, but keep both ends and the deepest loss."""
+    deepest = min(range(len(session)), key=lambda n: figures.pnl(session[n]) or 0.0)
     return [
         session[n] for n in sorted({*range(0, len(session), stride), deepest, len(session) - 1})
     ]

@@ -11,8 +11,8 @@ from typing import Any, Generic, NamedTuple, TypeVar
 from streamanova.model.errors import StreamanovaError
 from streamanova.model.messages import Estimate, Selection
 from streamanova.views.episodes import episodes_of
-from streamanova.views.standing import blank_session
-from streamanova.views.web.alert_memory import RecentAlerts
+from streamanova.views.hedge_state import blank_session
+from streamanova.views.web.recent_alerts import RecentAlerts
 from streamanova.views.web.service_state import ServiceState
 from streamanova.wire.subscriber import RemoteArchive
 
@@ -26,7 +26,7 @@ T = TypeVar("T")
 
 
 def with_weekdays_between(days: Collection[str]) -> list[str]:
-    """The latest first. A day that the archive lacks must not pass unnoticed."""
+    """Add the weekdays that `days` skips, so that a missing one shows. The latest is first."""
     if not days:
         return []
     first, last = date.fromisoformat(min(days)), date.fromisoformat(max(days))
@@ -34,32 +34,32 @@ def with_weekdays_between(days: Collection[str]) -> list[str]:
     return sorted({*days, *(str(d) for d in between if d.weekday() < _SATURDAY)}, reverse=True)
 
 
-class Answer(NamedTuple, Generic[T]):
-    """With neither a value nor a problem, it is on its way."""
+class Reply(NamedTuple, Generic[T]):
+    """A reply from the archive. With neither a value nor a problem, it is still loading."""
 
     value: T | None = None
     problem: str | None = None
 
 
 @dataclass
-class _Question:
+class _Entry:
     ask: Callable[[], Any]
-    answer: Answer[Any]
+    answer: Reply[Any]
     due: float = 0.0
     wanted_at: float = 0.0
 
 
-class Past:
+class ArchiveCache:
     def __init__(self, archive: RemoteArchive, address: str) -> None:
         self._archive, self._address = archive, address
         self._lock = threading.Lock()
-        self._questions: OrderedDict[tuple[str, ...], _Question] = OrderedDict()
+        self._entries: OrderedDict[tuple[str, ...], _Entry] = OrderedDict()
 
-    def dates(self) -> Answer[list[str]]:
+    def dates(self) -> Reply[list[str]]:
         return self._get(("dates",), lambda: with_weekdays_between(self._archive.dates()))
 
-    def book(self, day: str, expected: Sequence[str]) -> Answer[ServiceState]:
-        """Any of the `expected` hedges that has no session on that day is there as unwatched."""
+    def book(self, day: str, expected: Sequence[str]) -> Reply[ServiceState]:
+        """The book on a past day. An `expected` hedge with no session then shows as unwatched."""
 
         def ask() -> ServiceState:
             chosen = Selection(since=day, until=day)
@@ -70,43 +70,45 @@ class Past:
 
         return self._get(("book", day, str(len(expected))), ask)
 
-    def course(self, hedge: str, day: str) -> Answer[list[Estimate]]:
+    def course(self, hedge: str, day: str) -> Reply[list[Estimate]]:
         chosen = Selection((hedge,), day, day)
         return self._get(("course", hedge, day), lambda: list(self._archive.estimates(chosen)))
 
-    def sessions(self, hedge: str) -> Answer[list[Estimate]]:
+    def sessions(self, hedge: str) -> Reply[list[Estimate]]:
         chosen = Selection((hedge,), last=RECENT_SESSIONS)
         return self._get(("sessions", hedge), lambda: self._archive.finals(chosen, usual=True))
 
     def expect_change(self) -> None:
-        """A session has closed, or the service has restarted."""
+        """Refresh soon: a session has closed, or the service has restarted."""
         with self._lock:
-            for question in self._questions.values():
-                question.due = min(question.due, time.monotonic() + _ARCHIVING_SECONDS)
+            for entry in self._entries.values():
+                entry.due = min(entry.due, time.monotonic() + _ARCHIVING_SECONDS)
 
-    def answer_one(self) -> bool:
-        """Ask the archive what is most overdue. False if nothing is."""
+    def refresh_one(self) -> bool:
+        """Refresh the entry that is most overdue. Return False if none is due."""
         now = time.monotonic()
         with self._lock:
-            idle = [k for k, q in self._questions.items() if now - q.wanted_at > _FORGET_SECONDS]
+            idle = [
+                k for k, each in self._entries.items() if now - each.wanted_at > _FORGET_SECONDS
+            ]
             for key in idle:
-                del self._questions[key]
-            question = min(self._questions.values(), key=lambda q: q.due, default=None)
-            if question is None or question.due > now:
+                del self._entries[key]
+            entry = min(self._entries.values(), key=lambda each: each.due, default=None)
+            if entry is None or entry.due > now:
                 return False
-            question.due = now + _FRESH_SECONDS
+            entry.due = now + _FRESH_SECONDS
         try:
-            question.answer = Answer(question.ask())
+            entry.answer = Reply(entry.ask())
         except StreamanovaError as error:
-            question.answer = Answer(question.answer.value, str(error))
-            question.due = time.monotonic() + _RETRY_SECONDS
+            entry.answer = Reply(entry.answer.value, str(error))
+            entry.due = time.monotonic() + _RETRY_SECONDS
         return True
 
-    def _get(self, key: tuple[str, ...], ask: Callable[[], T]) -> Answer[T]:
+    def _get(self, key: tuple[str, ...], ask: Callable[[], T]) -> Reply[T]:
         with self._lock:
-            question = self._questions.setdefault(key, _Question(ask, Answer()))
-            question.wanted_at = time.monotonic()
-            self._questions.move_to_end(key)
-            if len(self._questions) > _MOST_KEPT:
-                self._questions.popitem(last=False)
-            return question.answer
+            entry = self._entries.setdefault(key, _Entry(ask, Reply()))
+            entry.wanted_at = time.monotonic()
+            self._entries.move_to_end(key)
+            if len(self._entries) > _MOST_KEPT:
+                self._entries.popitem(last=False)
+            return entry.answer

@@ -3,7 +3,7 @@
 import pytest
 
 from streamanova.model.messages import FeedHealth, Heartbeat
-from streamanova.views.notices import feed_faults
+from streamanova.views.feed_health import feed_faults
 from tests.wire.support import NOON
 
 FILLS = {"trades": 3, "malformed": 1, "silent_seconds": 900, "quiet_seconds": 900}

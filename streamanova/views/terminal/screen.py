@@ -16,14 +16,13 @@ from streamanova.model.actions import action_on
 from streamanova.model.groups import headline
 from streamanova.model.messages import Action, Alert, Estimate, Heartbeat
 from streamanova.model.text import listing, printable, span
-from streamanova.views import answers, notices
-from streamanova.views import figures as f
+from streamanova.views import explain, feed_health
+from streamanova.views import formatting as f
 from streamanova.views import wording as w
 from streamanova.views.episodes import Episode, by_cause, gravest_first
-from streamanova.views.ranking import with_open_alerts, worst_first
-from streamanova.views.standing import Standing, is_closed, tally
-from streamanova.views.terminal.cells import STYLE, SUPPOSED
-from streamanova.views.terminal.columns import Table, tables
+from streamanova.views.figures import is_closed
+from streamanova.views.hedge_state import HedgeState, tally, with_open_alerts, worst_first
+from streamanova.views.terminal.tables import STYLE, SUPPOSED, Table, tables
 
 _TITLES = (
     "health",
@@ -41,7 +40,7 @@ _TITLES = (
 )
 _OPTIONAL = ("at close", "usual risk", "recent R²", "usual R²", "as of")
 _WHOLE_BOOK_SHARE = 0.55  # of the screen, that the book may take to be shown whole
-_ROOM_FOR_ANSWERS = 20  # lines of screen, from which the worst hedge is told in words
+_LINES_FOR_WORST = 20  # lines of screen, from which the worst hedge is described
 _REPLAY_LAG = 86_400  # seconds; ticks as old as this are not live
 _UNLIMITED = 10**9
 _wrapper = Console(color_system=None)
@@ -60,14 +59,14 @@ class View:
     silent_after: float = SILENT_AFTER
 
     @cached_property
-    def ranked(self) -> list[Standing]:
-        blind = notices.blind_spots(self.heartbeat, self.estimates, self.faults)
+    def ranked(self) -> list[HedgeState]:
+        blind = feed_health.blind_spots(self.heartbeat, self.estimates, self.faults)
         return worst_first(with_open_alerts(self.estimates, self.alerts, blind))
 
     @cached_property
-    def faults(self) -> list[notices.FeedFault]:
+    def faults(self) -> list[feed_health.FeedFault]:
         beat = self.heartbeat if self.connected else None
-        return notices.feed_faults(beat, self.estimates, self.silent_after) if beat else []
+        return feed_health.feed_faults(beat, self.estimates, self.silent_after) if beat else []
 
 
 def frame(view: View, width: int, height: int | None = None) -> list[Text]:
@@ -76,7 +75,7 @@ def frame(view: View, width: int, height: int | None = None) -> list[Text]:
     banner = len(top)
     if view.estimates:
         top += _wrap(_summary(view), width, 2)
-        top += _worst(view.ranked[0], width) if (height or _UNLIMITED) >= _ROOM_FOR_ANSWERS else []
+        top += _worst(view.ranked[0], width) if (height or _UNLIMITED) >= _LINES_FOR_WORST else []
     room = (height or _UNLIMITED) - len(top)
     spare = room - _book_share(view, width, room)
     notes = _section(_notes(view), width, spare // 2 if view.alerts else spare, "note")
@@ -95,8 +94,8 @@ def frame(view: View, width: int, height: int | None = None) -> list[Text]:
 
 
 def _causes(view: View) -> list[list[Episode]]:
-    """By severity, and then in the order of the book, whose own alerts come first."""
-    place = {standing.name: number for number, standing in enumerate(view.ranked)}
+    """Group open alerts by cause, in order of severity and then of their hedges' rank."""
+    place = {hedge.name: number for number, hedge in enumerate(view.ranked)}
     firing = gravest_first(map(Episode, view.alerts))
     firing.sort(key=lambda x: (-SEVERITIES.index(x.fired.severity), place.get(x.fired.hedge, -1)))
     return by_cause(firing)
@@ -112,14 +111,16 @@ def alert_line(group: Sequence[Alert], actions: Sequence[Action] = ()) -> Text:
     alert = group[0]
     firing = alert.state == "firing"
     lead = alert.severity.upper() if firing else "RESOLVED"
-    who = f"{alert.hedge or 'book'} " * (len(group) == 1)
+    who = f"{alert.hedge or 'book'} " if len(group) == 1 else ""
     done = [action_on(each, actions) for each in group]
-    handling = w.handling(done[0], UTC) if done[0] and all(done) else "muted" * alert.muted
+    handling = "muted" if alert.muted else ""
+    if done[0] and all(done):
+        handling = w.describe_action(done[0], UTC)
     return Text.assemble(
         (lead, STYLE[alert.severity if firing else "good"]),
         f" {f.clock(alert.since if firing else alert.time)} ",
         (printable(f"{who}{alert.kind}: "), "bold"),
-        (printable(f"[{handling}] ") * bool(handling), "cyan"),
+        (printable(f"[{handling}] ") if handling else "", "cyan"),
         printable(headline(group)),
     )
 
@@ -143,7 +144,7 @@ def _banner(view: View) -> Text:
     line, beat = connection_line(view), view.heartbeat
     if view.connected and beat:
         line.append(f"  {beat.ticks:,} ticks")
-        if latest := notices.latest_tick(beat, view.estimates):
+        if latest := feed_health.latest_tick(beat, view.estimates):
             line.append(f", last {f.clock(latest)} UTC")
         if (lag := beat.lag_seconds) is not None and lag > _REPLAY_LAG and latest:
             line.append(f" on {latest:%Y-%m-%d} (a replay)")
@@ -157,28 +158,30 @@ def _summary(view: View) -> Text:
     parts = [Text(f"{count:,} {label}", STYLE[label]) for label, count in tally(view.ranked)]
     closed = sum(map(is_closed, view.estimates))
     alerts = f.count(len(view.alerts), "open alert") if view.alerts else "no open alerts"
-    hedges = f.count(len(view.estimates), "hedge") + f" ({closed:,} closed)" * bool(closed)
+    hedges = f.count(len(view.estimates), "hedge") + (f" ({closed:,} closed)" if closed else "")
     return Text.assemble(f"{hedges}: ", Text(", ").join(parts), f"; {alerts}")
 
 
-def _worst(standing: Standing, width: int) -> list[Text]:
-    """Its money and what to do. Its alerts have their own place on the screen."""
-    if standing.health not in ("critical", "warning"):
+def _worst(hedge: HedgeState, width: int) -> list[Text]:
+    """The worst hedge's money and what to do. Its alerts are listed further down."""
+    if hedge.health not in ("critical", "warning"):
         return []
-    kinds = ", ".join(dict.fromkeys(w.kind(each.fired) for each in standing.causes))
-    name = printable(f"Worst: {standing.name}" + f" ({kinds})" * bool(kinds) + ". ")
-    told = [answers.position(standing)] * (not kinds) + [answers.money(standing.estimate)]
-    first = Text.assemble((name, STYLE[standing.health]), printable(" ".join(told)))
-    second = Text.assemble(("To do: ", "bold"), printable(answers.action(standing)))
+    kinds = ", ".join(dict.fromkeys(w.kind(each.fired) for each in hedge.causes))
+    name = printable(f"Worst: {hedge.name} ({kinds}). " if kinds else f"Worst: {hedge.name}. ")
+    text = explain.money(hedge.estimate)
+    if not kinds:
+        text = f"{explain.health(hedge)} {text}"
+    first = Text.assemble((name, STYLE[hedge.health]), printable(text))
+    second = Text.assemble(("To do: ", "bold"), printable(explain.action(hedge)))
     return [Text(), *_wrap(first, width, 3), *_wrap(second, width, 2)]
 
 
-def _tables(rows: Sequence[Standing], width: int) -> list[Table]:
+def _tables(rows: Sequence[HedgeState], width: int) -> list[Table]:
     return tables(rows, _TITLES, width, optional=_OPTIONAL)
 
 
 def _book_share(view: View, width: int, room: int) -> int:
-    """Lines that the book has first call on: half, or a little more if it then fits whole."""
+    """How many lines to reserve for the book: half, or a little more if it then fits whole."""
     if 0 < len(view.estimates) < room < _UNLIMITED // 2:
         whole = sum(1 + len(table.lines) for table in _tables(view.ranked, width))
         if whole <= _WHOLE_BOOK_SHARE * room:
@@ -217,7 +220,7 @@ def _notes(view: View) -> list[Text]:
     if view.unknown_hedges:
         warnings.append(f"The book has no hedge named {listing(view.unknown_hedges)}")
     if beat:
-        warnings += [*notices.service_warnings(beat), *notices.feed_losses(beat)]
+        warnings += [*feed_health.service_warnings(beat), *feed_health.feed_losses(beat)]
         some = 0 < len(view.estimates) < beat.hedges
         if dropped := w.dropped(
             w.own_drops(view.estimates, beat.dropped) if some else beat.dropped
@@ -226,12 +229,11 @@ def _notes(view: View) -> list[Text]:
         if not beat.hedges and not view.estimates:
             notes.append("The book is empty: add a [[hedge]] and send the service SIGHUP")
     remarks = defaultdict(list)
-    for standing in view.ranked:
-        e = standing.estimate
-        unknown = [answers.brief_position(standing)] * (standing.health == "unknown")
-        for words in dict.fromkeys(
-            [*unknown, *[w.waiting(e)] * bool(e.waiting_for), *w.caveats(e)]
-        ):
+    for hedge in view.ranked:
+        e = hedge.estimate
+        unknown = explain.brief_health(hedge) if hedge.health == "unknown" else ""
+        waiting = w.waiting(e) if e.waiting_for else ""
+        for words in dict.fromkeys(filter(None, [unknown, waiting, *w.caveats(e)])):
             remarks[words].append(e.hedge)
     for words, hedges in sorted(remarks.items(), key=lambda item: -len(item[1])):
         notes.append(f"{listing(hedges, 3)}: {words}")

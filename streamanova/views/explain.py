@@ -6,32 +6,33 @@ from streamanova.model.kinds import KINDS
 from streamanova.model.kinds.registry import best_candidate
 from streamanova.model.messages import Estimate, Money
 from streamanova.model.text import percent
-from streamanova.views import measures
+from streamanova.views import figures
 from streamanova.views import wording as w
-from streamanova.views.figures import between, count, number, ratio, signed, spread
-from streamanova.views.standing import NO_TICKS, Standing, has_tolerance, is_closed
+from streamanova.views.figures import has_tolerance, is_closed
+from streamanova.views.formatting import between, count, number, ratio, signed, spread
+from streamanova.views.hedge_state import NO_TICKS, HedgeState
 
 TITLES = ("Position", "Money", "To do")
 SUPPOSED = "These figures suppose the best hedge; set a delta or an account to judge the one held."
-_WORTH_TELLING = 1.05  # times the best hedge's risk, from which the two are told apart
+_NOTABLE_EXCESS = 1.05  # times the best hedge's risk, from which both are shown
 _MOST_HOLDINGS = 8
 
 
-def all_three(standing: Standing) -> tuple[str, str, str]:
-    return position(standing), money(standing.estimate), action(standing)
+def summary(hedge: HedgeState) -> tuple[str, str, str]:
+    return health(hedge), money(hedge.estimate), action(hedge)
 
 
-def position(standing: Standing) -> str:
-    """Why it has its health. A view that lists the alerts needs this only when there are none."""
-    e = standing.estimate
-    if standing.blind_spot and not (standing.causes and standing.watched):
-        return standing.blind_spot
-    if standing.causes:
-        return w.without_trade(standing.causes[0].fired.message)
-    if standing.health in ("critical", "warning"):
+def health(hedge: HedgeState) -> str:
+    """Say why a hedge has its health. A view that lists alerts needs this only without any."""
+    e = hedge.estimate
+    if hedge.blind_spot and not (hedge.causes and hedge.watched):
+        return hedge.blind_spot
+    if hedge.causes:
+        return w.without_trade(hedge.causes[0].fired.message)
+    if hedge.health in ("critical", "warning"):
         when = "fired in this session" if is_closed(e) else "is firing"
-        return f"A {standing.health} alert {when}."
-    if standing.health == "good":
+        return f"A {hedge.health} alert {when}."
+    if hedge.health == "good":
         return f"{'It stayed' if is_closed(e) else 'It is'} within {_limits(e)}."
     if e.health_note and e.status != "stale":
         return f"Not shown to be good. {_capital(e.health_note)}"
@@ -40,18 +41,18 @@ def position(standing: Standing) -> str:
     return "Not known: the release that made these figures did not judge the position held."
 
 
-def brief_position(standing: Standing) -> str:
-    """`position` for a cell beside the word of health."""
-    e = standing.estimate
-    if standing.health != "unknown" or standing.blind_spot:
-        return position(standing)
+def brief_health(hedge: HedgeState) -> str:
+    """A shorter form of `health`, for a table cell."""
+    e = hedge.estimate
+    if hedge.health != "unknown" or hedge.blind_spot:
+        return health(hedge)
     if e.waiting_for and (e.status == "stale" or e.verdict == "warming_up"):
         return w.waiting(e)
-    return _capital(e.health_note) if e.health_note else position(standing)
+    return _capital(e.health_note) if e.health_note else health(hedge)
 
 
 def _capital(words: str) -> str:
-    """For a note or advice, which never begins with a symbol."""
+    """Capitalise and end a sentence. Only for text that cannot begin with a symbol."""
     return w.sentence(words[0].upper() + words[1:])
 
 
@@ -69,14 +70,17 @@ def money(e: Estimate) -> str:
     if e.money is None:
         return " ".join([*_in_price_units(e), "Set a quantity or an account to see money."])
     parts = [*_pnl(e, e.money), *_risk(e, e.money)]
-    parts[:0] = ["On old prices:"] * bool(parts and e.status == "stale")
-    return " ".join(
-        (parts or ["Too little is known."]) + [SUPPOSED] * measures.supposes_best_hedge(e)
-    )
+    if not parts:
+        parts = ["Too little is known."]
+    elif e.status == "stale":
+        parts.insert(0, "On old prices:")
+    if figures.supposes_best_hedge(e):
+        parts.append(SUPPOSED)
+    return " ".join(parts)
 
 
 def _in_price_units(e: Estimate) -> Iterator[str]:
-    error = measures.error(e)
+    error = figures.error(e)
     if error.value is None:
         return
     best = f"leaves {spread(error.value)}{_bounds(error)}"
@@ -87,32 +91,32 @@ def _in_price_units(e: Estimate) -> Iterator[str]:
         yield f"In price units, the best hedge {best}."
 
 
-def _pnl(e: Estimate, figures: Money) -> Iterator[str]:
-    if (pnl := measures.pnl(e)) is None:
+def _pnl(e: Estimate, money: Money) -> Iterator[str]:
+    if (pnl := figures.pnl(e)) is None:
         return
     words = f"P&L {signed(pnl)}"
-    if limit := figures.loss_limit:
+    if limit := money.loss_limit:
         words += f", {'past the' if -pnl >= limit else 'against a'} loss limit of {number(limit)}"
-    if figures.overnight_pnl:
-        words += f", and {signed(figures.overnight_pnl)} overnight"
+    if money.overnight_pnl:
+        words += f", and {signed(money.overnight_pnl)} overnight"
     yield words + "."
 
 
-def _risk(e: Estimate, figures: Money) -> Iterator[str]:
-    risk = measures.risk(e)
+def _risk(e: Estimate, money: Money) -> Iterator[str]:
+    risk = figures.risk(e)
     if risk.value is None:
         return
     words = f"Risk {spread(risk.value)}{_bounds(risk)}"
-    if budget := figures.budget:
+    if budget := money.budget:
         words += f", {'over' if risk.value > budget else 'against'} a budget of {number(budget)}"
-        if not is_closed(e) and risk.value <= budget < (figures.risk_at_close or 0):
-            words += f", and on course for {spread(figures.risk_at_close)} at the close"
-    if figures.error_sd is not None and risk.value > _WORTH_TELLING * figures.error_sd:
-        words += f"; the best hedge would leave {spread(figures.error_sd)}"
+        if not is_closed(e) and risk.value <= budget < (money.risk_at_close or 0):
+            words += f", and on course for {spread(money.risk_at_close)} at the close"
+    if money.error_sd is not None and risk.value > _NOTABLE_EXCESS * money.error_sd:
+        words += f"; the best hedge would leave {spread(money.error_sd)}"
     yield words + "."
 
 
-def _bounds(figure: measures.Bounded) -> str:
+def _bounds(figure: figures.Bounded) -> str:
     bounds = between(figure, number)
     return f" ({bounds})" if bounds else ""
 
@@ -121,7 +125,7 @@ def trade(e: Estimate) -> str:
     """`sell 2,500 ETF, buy 10 OIL`, or nothing."""
     return ", ".join(
         f"{'buy' if change > 0 else 'sell'} {number(abs(change))} {symbol}"
-        for symbol, change in measures.trade(e).items()
+        for symbol, change in figures.trade(e).items()
     )
 
 
@@ -134,35 +138,38 @@ def holdings(e: Estimate) -> str:
     return ", ".join(words) + (f" and {count(rest, 'more position')}" if rest > 0 else "")
 
 
-def action(standing: Standing) -> str:
+def action(hedge: HedgeState) -> str:
     """The advice of the gravest alert, the trade, and the instrument to add."""
-    e = standing.estimate
-    if not (standing.watched or e.session):
+    e = hedge.estimate
+    if not (hedge.watched or e.session):
         return "Check the symbols' names and the hours."
-    if not standing.watched:
+    if not hedge.watched:
         return "Find out why the ticks are missing. If it was a holiday, set a calendar."
-    addition = _addition(e)
+    addition = _suggest_instrument(e)
     # Where there are figures to act on, they take the place of the advice in general words.
-    answered = ["delta_off"] * bool(trade(e)) + ["imperfect_hedge"] * bool(addition)
-    answered += ["over_budget"] * bool(addition or (trade(e) and _best_hedge_is_in_budget(e)))
-    lasting = [each.fired for each in standing.causes if each.state != "recovered"]
+    answered = {
+        "delta_off": trade(e),
+        "imperfect_hedge": addition,
+        "over_budget": addition or (trade(e) and _best_hedge_is_in_budget(e)),
+    }
+    lasting = [each.fired for each in hedge.causes if each.state != "recovered"]
     kinds = [alert.kind for alert in lasting if alert.severity == lasting[0].severity]
-    if e.status == "stale" and standing.health != "critical":
+    if e.status == "stale" and hedge.health != "critical":
         kinds.insert(0, "stale_feed")  # nothing else can be judged until it is mended
-    advice = next((KINDS[k].advice for k in kinds if k in KINDS and k not in answered), "")
+    advice = next((KINDS[k].advice for k in kinds if k in KINDS and not answered.get(k)), "")
     if advice == KINDS["over_budget"].advice:
         advice = _already_mended(e) or advice
-    if standing.health == "good":
+    if hedge.health == "good":
         advice = "nothing is needed"
     steps = " ".join(filter(None, [advice and _capital(advice), _rehedge(e), addition]))
-    if standing.blind_spot == NO_TICKS and e.status != "stale":
-        return "Check the feed." + f" On the last prices: {steps}" * bool(steps)
+    if hedge.blind_spot == NO_TICKS and e.status != "stale":
+        return f"Check the feed. On the last prices: {steps}" if steps else "Check the feed."
     return steps or "No trade is advised."
 
 
 def _already_mended(e: Estimate) -> str:
-    """`over_budget` outlasts its cause, since risk that has been run stays run."""
-    if e.money is None or e.status == "stale" or measures.supposes_best_hedge(e):
+    """Say so if the cause of `over_budget` is gone. Risk accumulates, so the alert stays."""
+    if e.money is None or e.status == "stale" or figures.supposes_best_hedge(e):
         return ""
     if e.money.positions and not any(e.money.positions.values()):
         return "it is flat, so no more risk is being run"
@@ -179,12 +186,12 @@ def _best_hedge_is_in_budget(e: Estimate) -> bool:
 def _rehedge(e: Estimate) -> str:
     closed = is_closed(e)
     if orders := trade(e):
-        return f"To reach the best hedge{' as of the close' * closed}, {orders}."
+        return f"To reach the best hedge{' as of the close' if closed else ''}, {orders}."
     if e.status == "stale" or e.verdict == "warming_up" or e.rho is None:
         return ""
-    if e.money and not (measures.is_old(e) or measures.supposes_best_hedge(e)):
+    if e.money and not (figures.is_old(e) or figures.supposes_best_hedge(e)):
         return ""
-    ratios = measures.ratios(e)
+    ratios = figures.ratios(e)
     if e.money and e.money.hedge_units is not None and len(ratios) == 1:  # it is the first's alone
         units = f"{signed(e.money.hedge_units)} {e.instrument}"
         return f"The best hedge {'held' if closed else 'holds'} {units}."
@@ -192,7 +199,7 @@ def _rehedge(e: Estimate) -> str:
     return f"The best ratio {'was' if closed else 'is'} {each} to one of the target."
 
 
-def _addition(e: Estimate) -> str:
+def _suggest_instrument(e: Estimate) -> str:
     if (best := best_candidate(e)) is None:
         return ""
     about = "at least" if best.understated else "about"

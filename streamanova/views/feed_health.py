@@ -7,8 +7,9 @@ from typing import NamedTuple
 from streamanova.config.dashboard import SILENT_AFTER
 from streamanova.model.messages import Estimate, FeedHealth, Heartbeat
 from streamanova.model.text import listing, span
-from streamanova.views.figures import count
-from streamanova.views.standing import NO_TICKS, is_closed
+from streamanova.views.figures import is_closed
+from streamanova.views.formatting import count
+from streamanova.views.hedge_state import NO_TICKS
 
 _BEHIND_SECONDS = 2.0
 _JOINING_SECONDS = 1.5  # a service's first heartbeats may precede any feed's first message
@@ -16,7 +17,7 @@ _MOST_NAMES = 6
 
 
 class FeedFault(NamedTuple):
-    """`label` takes the place of the word "live"."""
+    """A feed that gives no ticks. Views show `label` in place of the word "live"."""
 
     feed: str
     label: str
@@ -26,7 +27,7 @@ class FeedFault(NamedTuple):
 def feed_faults(
     beat: Heartbeat, estimates: Iterable[Estimate], silent_after: float = SILENT_AFTER
 ) -> list[FeedFault]:
-    """Feeds from which no ticks are coming. Silence is no news while every market is closed."""
+    """Feeds from which no ticks are coming. Silence is no fault while every market is closed."""
     # The last estimate stays `closed` until the next session's first tick, which may never come.
     trading = beat.in_session > 0 or any(e.status != "closed" for e in estimates)
     faults = []
@@ -44,7 +45,7 @@ def feed_faults(
 def blind_spots(
     beat: Heartbeat | None, estimates: Collection[Estimate], faults: Sequence[FeedFault]
 ) -> dict[str, str]:
-    """By hedge, for as long as no feed gives ticks. Their `stale_feed` alerts take minutes."""
+    """Mark hedges as unwatched while no feed gives ticks, since `stale_feed` takes minutes."""
     faulty = {fault.feed for fault in faults}
     if not (beat and faults) or any(f.ticks and f.name not in faulty for f in beat.feeds):
         return {}
@@ -68,7 +69,7 @@ def _silence(feed: FeedHealth, silent_after: float) -> str | None:
 
 
 def service_warnings(beat: Heartbeat) -> Iterator[str]:
-    """Faults that leave some ticks coming."""
+    """Warn of a backlog, and of symbols that have never ticked."""
     if beat.backlog_seconds >= _BEHIND_SECONDS:
         yield f"The service has been behind its feed for {span(beat.backlog_seconds)}."
     if beat.missing and beat.arrived:

@@ -17,11 +17,11 @@ SNAPSHOT_HISTORY = 5000  # messages, at which a service's snapshot starts to lea
 
 @dataclass(frozen=True)
 class RecentAlerts:
-    """Alerts that fired before `whole_from` may be missing, and any may be until it is `loaded`."""
+    """Alerts from before `complete_from` may be missing, and any may be until it is `loaded`."""
 
     episodes: Sequence[Episode] = ()
     loaded: bool = False
-    whole_from: datetime | None = None
+    complete_from: datetime | None = None
 
     @cached_property
     def by_hedge(self) -> Mapping[str, list[Episode]]:
@@ -31,11 +31,11 @@ class RecentAlerts:
         return dict(own)
 
 
-class AlertMemory:
+class AlertCache:
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._episodes: dict[str, Episode] = {}
-        self._whole_from: datetime | None = None
+        self._complete_from: datetime | None = None
         self._recent: RecentAlerts | None = None
         self.loaded = False
 
@@ -43,8 +43,8 @@ class AlertMemory:
         with self._lock:
             self._take([message])
 
-    def doubt(self) -> None:
-        """The service has restarted, and may have fired or ended alerts unheard."""
+    def mark_outdated(self) -> None:
+        """Call when the service restarts: alerts may have fired or ended unseen."""
         with self._lock:
             self.loaded, self._recent = False, None
 
@@ -60,7 +60,7 @@ class AlertMemory:
             if self._recent is None:
                 self._forget(now)
                 kept = tuple(self._episodes.values())
-                self._recent = RecentAlerts(kept, self.loaded, self._whole_from)
+                self._recent = RecentAlerts(kept, self.loaded, self._complete_from)
             return self._recent
 
     def _take(self, messages: Iterable[Alert]) -> None:
@@ -78,4 +78,4 @@ class AlertMemory:
             self._lose_before(fired.since)
 
     def _lose_before(self, time: datetime) -> None:
-        self._whole_from = max(time, self._whole_from or time)
+        self._complete_from = max(time, self._complete_from or time)
