@@ -10,17 +10,19 @@ if TYPE_CHECKING:
     from streamanova.analysis.regressor import HedgeRegressor
     from streamanova.analysis.result import Result
     from streamanova.analysis.sessions import read_sessions
+    from streamanova.config.accounts import Account
     from streamanova.config.hedge import Hedge
     from streamanova.engine.monitor import Monitor
     from streamanova.feeds.publishing import Publisher
     from streamanova.model.errors import ConfigError, InputError, StorageError, StreamanovaError
-    from streamanova.model.messages import Alert, Estimate, Heartbeat
+    from streamanova.model.messages import Alert, Estimate, Heartbeat, Statement
     from streamanova.model.ticks import Ticks
     from streamanova.simulator import simulate
     from streamanova.wire.subscriber import Subscriber
 
 __version__ = "0.3.0"
 __all__ = [
+    "Account",
     "Alert",
     "ConfigError",
     "Estimate",
@@ -31,6 +33,7 @@ __all__ = [
     "Monitor",
     "Publisher",
     "Result",
+    "Statement",
     "StorageError",
     "StreamanovaError",
     "Subscriber",
@@ -43,10 +46,11 @@ __all__ = [
 # Each is imported on first use, so that the command line starts at once.
 _MODULES = {
     "analysis.arrays": ["analyze"],
+    "config.accounts": ["Account"],
     "config.hedge": ["Hedge"],
     "engine.monitor": ["Monitor"],
     "model.errors": ["ConfigError", "InputError", "StorageError", "StreamanovaError"],
-    "model.messages": ["Alert", "Estimate", "Heartbeat"],
+    "model.messages": ["Alert", "Estimate", "Heartbeat", "Statement"],
     "analysis.regressor": ["HedgeRegressor"],
     "analysis.result": ["Result"],
     "feeds.publishing": ["Publisher"],

@@ -8,7 +8,7 @@ from typing import Any
 from streamanova.config import options as o
 from streamanova.config.settings import Settings
 from streamanova.model.errors import ConfigError
-from streamanova.model.limits import MOST_INSTRUMENTS, MOST_NETTED_PARTS
+from streamanova.model.limits import EVERY, MOST_INSTRUMENTS, MOST_NETTED_PARTS
 from streamanova.model.text import listing
 
 _OWN_KEYS = ("name", "target", "instrument", "delta")
@@ -19,7 +19,8 @@ class Hedge:
 
     Args:
         target: A symbol; weights by symbol, for a straddle or a basket; or, with an `account`, a
-            list of symbols that are netted by what the account holds.
+            list of symbols that are netted by what the account holds, or "*" for all that it
+            holds outside its other hedges.
         instrument: A symbol, or a list of up to 8.
         name: By default `TARGET:INSTRUMENT`. It may not hold `|`.
         delta: The desk's own ratio, in price units, so that a put's is negative: a number, or the
@@ -53,15 +54,16 @@ class Hedge:
         delta: float | str | Mapping[str, float | str] | None = None,
         **settings: Any,
     ) -> None:
-        self.weights: dict[str, float] = _read("target", target, _weights)
-        self.is_netted = isinstance(target, list | tuple) and len(self.weights) > 1
+        is_rest = isinstance(target, str) and target == EVERY
+        self.weights: dict[str, float] = {} if is_rest else _read("target", target, _weights)
+        self.is_netted = is_rest or (isinstance(target, list | tuple) and len(self.weights) > 1)
         self.target = target if isinstance(target, str) else _label(self.weights)
         self.instruments: tuple[str, ...] = _read("instrument", instrument, _instruments)
         self.instrument = self.instruments[0]
         self.delta: Any = None if delta is None else _read("delta", delta, self._read_delta)
         self.name: str = self._default_name if name is None else _read("name", name, _name)
         self.settings = o.check(Settings, settings, others=_OWN_KEYS)
-        if self.weights.keys() <= set(self.instruments):
+        if self.weights and self.weights.keys() <= set(self.instruments):
             raise ConfigError(f"target and instrument are both {listing(map(repr, self.weights))}")
         for carrier in set(self.deltas.values()) & {*self.weights, *self.instruments}:
             raise ConfigError(f"delta = {carrier!r} is also one of the hedge's prices")
@@ -97,9 +99,17 @@ class Hedge:
         return self.name != self._default_name
 
     @property
+    def takes_rest(self) -> bool:
+        """Whether its target is "*". Only a monitor knows the parts of that."""
+        return self.target == EVERY
+
+    @property
     def subject(self) -> str:
         """What messages call its target: a basket goes by the hedge's name, if it has one."""
-        return self.name if len(self.weights) > 1 and self.is_named else self.target
+        if self.takes_rest and not self.is_named:
+            return f"{self.account}'s book"
+        has_parts = self.is_netted or len(self.weights) > 1
+        return self.name if has_parts and self.is_named else self.target
 
     @property
     def deltas(self) -> dict[str, float | str]:
@@ -116,7 +126,8 @@ class Hedge:
     @property
     def candidates(self) -> tuple[str, ...]:
         """Those of the setting that it does not already use."""
-        used = {*self.weights, *self.instruments, *self.deltas.values()}
+        parts = () if self.takes_rest else self.weights
+        used = {*parts, *self.instruments, *self.deltas.values()}
         return tuple(symbol for symbol in self.settings.get("candidates", ()) if symbol not in used)
 
     @property
@@ -161,10 +172,12 @@ class Hedge:
         >>> Hedge("CALL", "ES").to_table()
         {'name': 'CALL:ES', 'target': 'CALL', 'instrument': 'ES'}
         """
-        target: Any = self.target if self.weights == {self.target: 1} else self.weights
+        target: Any = self.target
+        if not self.takes_rest and self.weights != {self.target: 1}:
+            target = list(self.weights) if self.is_netted else self.weights
         own = {
             "name": self.name,
-            "target": list(self.weights) if self.is_netted else target,
+            "target": target,
             "instrument": list(self.instruments) if len(self.instruments) > 1 else self.instrument,
         }
         return own | ({} if self.delta is None else {"delta": self.delta}) | self.settings
@@ -239,6 +252,8 @@ class Hedge:
 
     def _check_account(self) -> None:
         if self.account is None:
+            if self.takes_rest:
+                raise ConfigError("a target of '*' is all else that an 'account' holds: set one")
             if self.is_netted:
                 raise ConfigError(
                     "a list of targets is netted by an 'account': set one, or give weights"

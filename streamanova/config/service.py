@@ -13,6 +13,8 @@ from typing import Any, TypeVar
 import charset_normalizer
 
 from streamanova.config import options as o
+from streamanova.config.accounts import Account, LedgerConfig
+from streamanova.config.contracts import read_contracts, read_currencies
 from streamanova.config.dashboard import DashboardConfig
 from streamanova.config.false_alerts import read_false_alerts, tightened
 from streamanova.config.feed import FeedConfig
@@ -78,10 +80,19 @@ class Config:
     false_alerts: float | None = o.option(
         None, read_false_alerts, "most alerts a session that sound hedges may raise by chance"
     )
+    account: tuple[Account, ...] = o.option((), o.tables(Account.from_table, "account"), "")
+    contracts: Mapping[str, Mapping[str, Any]] = o.option(dict, read_contracts, "")
+    currencies: Mapping[str, str | float] = o.option(dict, read_currencies, "")
+
+    @property
+    def ledger(self) -> LedgerConfig:
+        return LedgerConfig.of(self.account, self.contracts, self.currencies, self.defaults)
 
     @property
     def symbols(self) -> list[str]:
-        return list(dict.fromkeys(symbol for hedge in self.hedge for symbol in hedge.symbols))
+        """Those that it names. A monitor listens to what its accounts hold as well."""
+        of_hedges = (symbol for hedge in self.hedge for symbol in hedge.symbols)
+        return list(dict.fromkeys([*of_hedges, *self.ledger.rate_symbols]))
 
 
 def load_config(path: str | Path, *, service: bool = True) -> Config:
@@ -109,11 +120,12 @@ def parse_config(data: bytes, folder: Path = Path(), *, service: bool = True) ->
     config = o.build(Config, document)
     hedges = tuple(hedge.with_defaults(config.defaults) for hedge in config.hedge)
     check_book(hedges)
+    config.ledger.check(hedges)
     hedges = tightened(hedges, config.false_alerts)
     needed = {"[[feed]]": config.feed, "[publish]": config.publish} if service else {}
     # A service may start empty and be given hedges later, but it has to say so: `hedge = []`.
     for name, present in (
-        needed | {"[[hedge]]": hedges or (service and "hedge" in document)}
+        needed | {"[[hedge]]": hedges or config.account or (service and "hedge" in document)}
     ).items():
         if not present:
             raise ConfigError(f"there is no {name} table, and one is required")
@@ -160,8 +172,16 @@ def check_book(hedges: tuple[Hedge, ...]) -> None:
 def _check_accounts(hedges: tuple[Hedge, ...]) -> None:
     """Two hedges that shared one position would each count all of it, and both look hedged."""
     holders: dict[tuple[str, str], tuple[Hedge, frozenset[str]]] = {}
+    rests: dict[str | None, Hedge] = {}
     for hedge in hedges:
         held = frozenset([*hedge.weights, *hedge.instruments] if hedge.account else ())
+        if hedge.takes_rest:
+            if (other := rests.setdefault(hedge.account, hedge)) is not hedge:
+                raise ConfigError(
+                    f"hedges {other.name!r} and {hedge.name!r} would both take all else that "
+                    f"account {hedge.account!r} holds: keep one, with both their instruments"
+                )
+            held |= {hedge.target}
         for symbol in held:
             other, its = holders.setdefault((hedge.account or "", symbol), (hedge, held))
             if its is not held and its != held:

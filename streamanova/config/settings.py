@@ -16,6 +16,7 @@ DEFAULT_SEVERITY = {name: kind.severity for name, kind in KINDS.items() if kind.
 WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 PERFECT = 1e-5  # the tolerance that stands for none: it absorbs carry and float rounding
 MOST_CONFIDENCE = 0.999999
+HOURS = ("session", "timezone", "days", "calendar")  # the settings that say when sessions are
 
 _DAY, _YEAR = 86_400, 366 * 86_400
 _HOURS = re.compile(r"(\d\d?):(\d\d)\s*[-–]\s*(\d\d?):(\d\d)", re.ASCII)
@@ -88,6 +89,14 @@ def _lag(value: Any) -> float | str:
     return lag + 0.0
 
 
+def _loss_from(value: Any) -> float | str:
+    if isinstance(value, str) and value.strip().lower() in ("close", "open"):
+        return value.strip().lower()
+    if not 60 <= o.seconds(value) <= 31 * _DAY:
+        raise ValueError('must be "close", "open", or a span from a minute to 31 days, as "24h"')
+    return o.seconds(value)
+
+
 _POSITIVE = o.number(0, 1e18, ends="(]")
 _SHARE = o.number(0, 1, ends="[)")
 
@@ -142,8 +151,9 @@ class Settings:
     budget: float | None = o.option(
         None, _POSITIVE, "most risk in a session, as a standard deviation of P&L"
     )
-    loss_limit: float | None = o.option(
-        None, _POSITIVE, "most loss in a session, as a positive sum of money"
+    loss_limit: float | None = o.option(None, _POSITIVE, "most loss, as a positive sum of money")
+    loss_from: float | str = o.option(
+        "close", _loss_from, "whence a loss counts: the last close, the open, or a span such as 24h"
     )
     max_gap: float = o.option(
         300.0, o.duration(0.001, _YEAR), "silence of a leg beyond which the move enters no sum"

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from streamanova.config.accounts import LedgerConfig
 from streamanova.config.hedge import Hedge
 from streamanova.engine.monitor import Monitor
 from streamanova.model.messages import Message
@@ -20,6 +21,7 @@ class Silence(NamedTuple):
 
 class Configure(NamedTuple):
     hedges: tuple[Hedge, ...]
+    ledger: LedgerConfig = LedgerConfig()
 
 
 Event = Ticks | Flush | Silence | Configure | Trade | Holdings
@@ -34,4 +36,10 @@ def apply(monitor: Monitor, event: Event) -> list[Message]:
         return monitor.silence(*event)
     if not isinstance(event, Configure):
         return monitor.trade(event)
-    return [] if event.hedges == monitor.hedges else monitor.reconfigure(event.hedges)
+    if event == configuration_of(monitor):
+        return []
+    return monitor.reconfigure(event.hedges, ledger=event.ledger)
+
+
+def configuration_of(monitor: Monitor) -> Configure:
+    return Configure(monitor.hedges, monitor.ledger)

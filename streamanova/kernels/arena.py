@@ -9,6 +9,7 @@ from streamanova.kernels.memory import Floats, Row, fields, floats, integers, re
 # Why a kernel has returned to Python: the bits of the book's `pause`.
 OUTBOX_FULL, RING_FULL, NEEDS_SESSION, BAD_SYMBOL, OUTBOX_OVERRUN = 1, 2, 4, 8, 16
 NEEDS_ADJUSTMENT = 32
+NEEDS_HOURS, NEEDS_RESTATING, LEDGER_NEWS, STATEMENTS_DUE = 64, 128, 256, 512  # from the ledger
 
 SPAN = record(start="i8", size="i8")
 # Entries of `width` numbers. Once fewer than `spare` are free it is `short`, and is grown before

@@ -91,6 +91,13 @@ def clear(row: CheckedRow) -> None:
     copy_row(row, CheckedRow(np.zeros(1, row._row.dtype)[0]))
 
 
+def swap_rows(one: CheckedRow, other: CheckedRow) -> None:
+    spare = CheckedRow(np.zeros(1, one._row.dtype)[0])
+    copy_row(spare, one)
+    copy_row(one, other)
+    copy_row(other, spare)
+
+
 def copy_row(to: CheckedRow, source: CheckedRow) -> None:
     for name in to._row.dtype.names:
         to._row[name] = source._row[name]

@@ -90,6 +90,17 @@ def _copy_row(_context: Any, to: Any, source: Any) -> Any:
     return (numba.void(to, source), generate) if to == source else None
 
 
+def _swap_rows(_context: Any, one: Any, other: Any) -> Any:
+    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        size = context.get_constant(numba.int64, one.size)
+        spare = cgutils.alloca_once(builder, values[0].type.pointee)
+        for to, source in (spare, values[0]), (values[0], values[1]), (values[1], spare):
+            cgutils.raw_memcpy(builder, to, source, size, 1)
+        return context.get_dummy_value()
+
+    return (numba.void(one, other), generate) if one == other else None
+
+
 def _prefetch(_context: Any, address: Any) -> Any:
     def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         pointer, word = cgutils.voidptr_t, cgutils.int32_t
@@ -102,7 +113,8 @@ def _prefetch(_context: Any, address: Any) -> Any:
 
 
 floats, singles, integers = runs_of("f8"), runs_of("f4"), runs_of("i8")
-# Set every field to zero; copy one row over another; start to load an address into the cache.
+# Set every field to zero; copy one row over another; swap two; start to load an address.
 clear: Callable[[Row], None] = checked.clear if CHECKED else intrinsic(_clear)
 copy_row: Callable[[Row, Row], None] = checked.copy_row if CHECKED else intrinsic(_copy_row)
+swap_rows: Callable[[Row, Row], None] = checked.swap_rows if CHECKED else intrinsic(_swap_rows)
 prefetch: Callable[[int], Any] = int if CHECKED else intrinsic(_prefetch)

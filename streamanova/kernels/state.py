@@ -3,6 +3,9 @@
 from streamanova.kernels.clean.channel import CHANNEL, DELIVERY, QUEUE
 from streamanova.kernels.compiler import hot
 from streamanova.kernels.lag.sides import LAG
+from streamanova.kernels.ledger.rolling import HISTORY
+from streamanova.kernels.ledger.tables import ENTRY, LEDGER
+from streamanova.kernels.ledger.valuation import CONTRACT
 from streamanova.kernels.memory import Row, fields, record, rows_of
 from streamanova.kernels.paper import PAPER
 from streamanova.kernels.position.advice import LIFT
@@ -17,8 +20,9 @@ from streamanova.kernels.robust.scales import SCALE
 from streamanova.kernels.robust.tracks import SCALES, track_at
 from streamanova.model.kinds import KINDS
 
-# A hedge's legs come in this order. PART is one of a target that has several.
-INSTRUMENT, TARGET, PART, DELTA_LEG, CANDIDATE = range(5)
+# A hedge's legs come in this order. PART is one of a target that has several, and RATE converts
+# the prices of those in another currency.
+INSTRUMENT, TARGET, PART, DELTA_LEG, CANDIDATE, RATE = range(6)
 
 # Those that kernels raise, in the order of a hedge's `firing`. Saved states keep these names.
 ALERT_KINDS = tuple(name for name, kind in KINDS.items() if kind.wording)
@@ -37,6 +41,8 @@ RULES = record(
     finds_lag="?",
     has_tolerance="?",
     has_hours="?",
+    has_rates="?",
+    has_inverse="?",
     **fields("i8", "index first_track first_side leap window"),
     anova_alpha="f8",
     target_route=ROUTE,
@@ -45,6 +51,7 @@ RULES = record(
     **fields("f8", "level normal_quantile band_quantile tolerance delta_tolerance"),
     size="f8",  # money per point of the target, unless an account sets it
     **fields("f8", "budget loss_limit set_lag"),
+    loss_from="i8",
 )
 LEG_RULES = record(
     **fields("i8", "hedge next_leg role"),
@@ -52,8 +59,14 @@ LEG_RULES = record(
     weight="f8",  # in the target's price
     # Of a leg some way further along its channel, to be fetched early; −1 if there is none.
     ahead=record(**fields("i4", "leg hedge track")),
+    is_converted="?",  # its prices are in another currency
+    inverts_rate="?",
     channel="i8",
-    multiplier="f8",
+    contract=CONTRACT,
+    rate_leg="i8",  # −1 for a fixed rate
+    fixed_rate="f8",
+    line="i8",  # in the ledger; −1 without an account
+    next_of_line="i8",
     set_delta="f8",  # of an instrument; NaN unless it is a constant
     instrument="i8",  # of a delta
 )
@@ -70,7 +83,7 @@ STAMPS = record(
     **fields("i8", "future late unconfirmed"),  # dropped
 )
 LEG = record(
-    price="f8",  # NaN until it ticks in this session
+    price="f8",  # in the base currency; NaN until it ticks in this session
     settled="f8",  # as of the hedge's last step
     time="i8",
     next_ticked="i8",
@@ -80,6 +93,7 @@ LEG = record(
     jumps_far="?",  # the move that its filter holds back is a huge one
     rules=LEG_RULES,
     outside_session="i8",
+    abroad=record(price="f8", converted="f8", time="i8"),  # its last price in its own currency
     stamps=STAMPS,
     adjusted_until="i8",  # its prices and amounts are in the terms of this time
     next_adjustment=record(time="i8", factor="f8", amount="f8"),
@@ -131,6 +145,7 @@ LAPSES = record(**fields("i8", "count leg ended_at"))
 # All that starts afresh with a session, which clears it whole. What each tick reads comes last.
 SESSION = record(
     day="i8",
+    began="i8",
     began_late="?",  # its ticks began well after its stated open
     resume_after="i8",  # both sides must tick after this time for moves to count again
     lull_end="i8",  # of the last long silence of all legs together
@@ -175,6 +190,7 @@ HEDGE = record(
     lift=LIFT,
     method=METHOD,
     risk=RISK,
+    history=HISTORY,
 )
 
 BOOK = record(
@@ -183,6 +199,7 @@ BOOK = record(
     legs="i8",
     channels="i8",
     **fields("i8", "holdings tracks sides arena scratch"),
+    **fields("i8", "quotes lines accounts members ledger_hours"),
     events="i8",
     figures="i8",
     leg_figures="i8",
@@ -198,6 +215,7 @@ BOOK = record(
     # A kernel that needs Python sets `pause` and returns. These let it go on where it was.
     pause="i8",
     paused_hedge="i8",
+    paused_line="i8",
     paused_time="i8",
     cursor="i8",
     next_channel="i8",
@@ -209,8 +227,8 @@ BOOK = record(
     delivery=DELIVERY,
     queue=QUEUE,
     closing=CLOSING,
-    # The fill or the position of a command. A price of NaN is the latest.
-    trade=record(is_fill="?", quantity="f8", price="f8"),
+    ledger=LEDGER,
+    entry=ENTRY,  # of the command ENTER
 )
 
 book_at = rows_of(BOOK)
@@ -222,6 +240,14 @@ channel_at = rows_of(CHANNEL)
 @hot
 def leg_of(book: Row, hedge: Row, offset: int) -> Row:
     return leg_at(book.legs, hedge.rules.first_leg + offset)
+
+
+@hot
+def quoted_price(leg: Row) -> float:
+    """Its last price that was applied, in its own currency."""
+    return (
+        leg.abroad.price if leg.rules.is_converted and leg.settled == leg.settled else leg.settled
+    )
 
 
 @hot

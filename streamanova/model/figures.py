@@ -6,6 +6,7 @@ from msgspec import Struct
 from msgspec.structs import astuple
 
 Basis = Literal["best_hedge", "delta", "account"]
+Health = Literal["unknown", "good", "warning", "critical"]
 Figure = float | None
 Interval = tuple[float, float] | None
 ByInstrument = dict[str, Figure]  # every instrument has a key
@@ -98,7 +99,7 @@ class Delta(HasDicts, frozen=True):
 
 
 class Money(HasDicts, frozen=True):
-    """The figures in the position's currency. Each `*_sd` is a standard deviation of P&L.
+    """The figures in the base currency. Each `*_sd` is a standard deviation of P&L.
 
     Attributes:
         basis: Where the position comes from. `best_hedge` only supposes one.
@@ -107,6 +108,8 @@ class Money(HasDicts, frozen=True):
         pnl: The session's P&L, with slippage and the moves across gaps.
         overnight_pnl: The P&L from the last session's prices to this one's first. It is not in
             `pnl`.
+        loss: The loss that `loss_limit` applies to: by default, since the last close. A gain is
+            below 0.
         fills: How many the session has had.
         risk, risk_low, risk_high: The standard deviation of the P&L so far, at the position held at
             each moment, and bounds that hold all session.
@@ -138,6 +141,7 @@ class Money(HasDicts, frozen=True):
     fills: int = 0
     positions: BySymbol = {}
     trade: BySymbol = {}
+    loss: Figure = None
 
 
 class Candidate(Struct, frozen=True, gc=False):

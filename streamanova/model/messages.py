@@ -24,12 +24,13 @@ from streamanova.model.figures import (
 )
 from streamanova.model.figures import Basis as Basis
 from streamanova.model.figures import BySymbol as BySymbol
+from streamanova.model.figures import Health as Health
+from streamanova.model.statements import Statement as Statement
 from streamanova.model.text import listing, printable
 
 Status = Literal["warming_up", "ok", "inconclusive", "rejected", "stale", "closed"]
 Verdict = Literal["warming_up", "ok", "inconclusive", "rejected"]
 Severity = Literal["info", "warning", "critical"]
-Health = Literal["unknown", "good", "warning", "critical"]
 
 
 class Estimate(HasDicts, frozen=True, tag="estimate"):
@@ -145,6 +146,7 @@ class Alert(Struct, frozen=True, tag="alert"):
         evidence: The figures when it fired, which differ by kind.
         group: Shared by alerts with one cause, such as `silent:ETF`.
         muted: A mute kept this message from the outlets.
+        account: The account or group that it is about, or that of its hedge.
 
     >>> from streamanova import analyze, simulate
     >>> day = simulate("linear", r2=0.5)
@@ -165,6 +167,7 @@ class Alert(Struct, frozen=True, tag="alert"):
     evidence: dict[str, Any] = {}
     group: str | None = None
     muted: bool = False
+    account: str | None = None
 
     @property
     def type(self) -> str:
@@ -343,4 +346,4 @@ class ArchiveRequest(Struct, frozen=True, forbid_unknown_fields=True):
     usual: bool = False
 
 
-Message = Estimate | Alert
+Message = Estimate | Alert | Statement

@@ -12,6 +12,7 @@ from streamanova.model.errors import InputError
 SECOND = 1_000_000_000
 MOST_UNWATCHED = 1800 * SECOND  # after its open or before its close, for a session to be good
 DAY = 86_400 * SECOND
+LONGEST_CLOSURE = 10 * DAY  # of a market
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 # The monitor counts and drops a tick stamped NO_TIME, or outside 1970 to LATEST (the year 2223).
 NO_TIME = -(2**63)

@@ -12,6 +12,20 @@ class Fill(NamedTuple):
     quantity: float
     price: float | None = None
     id: str | None = None  # makes a repeat harmless
+    fee: float = 0.0  # what it cost; below 0 for a rebate
+    replaces: str | None = None  # the id of a fill that it corrects or, with no quantity, busts
+    fee_currency: str | None = None  # the base currency by default
+
+
+class Cash(NamedTuple):
+    """A payment, such as funding or a dividend. One that the account receives is above 0."""
+
+    account: str
+    time: int
+    amount: float
+    symbol: str | None = None  # that it is for, and so the hedge whose P&L has it
+    id: str | None = None  # makes a repeat harmless
+    currency: str | None = None  # the base currency by default
 
 
 class Position(NamedTuple):
@@ -37,4 +51,4 @@ class Holdings(NamedTuple):
     encoded: bytes  # only the engine reads it
 
 
-Trade = Fill | Position | BadFill
+Trade = Fill | Position | Cash | BadFill

@@ -40,11 +40,18 @@ CORRECTION = 3  # it stayed, and the lone price before it was the wrong one
 REWIND = 4  # its stamps have gone far back from this one
 WITHDRAW = 5  # all its quotes so far were stubs, the widest of them this wide
 STILL_HELD = 6  # the move is so large that it awaits another
+NO_BID = 7  # for the ledger alone: a quote with this ask, and no bid
 
 LARGEST_PRICE = 1e60  # fourth powers of moves must stay finite
 
 FILTER_RULES = record(
-    kind="i8", leap="i8", spike_moves="f8", stub_spreads="f8", first_leg="i8", next_channel="i8"
+    kind="i8",
+    leap="i8",
+    spike_moves="f8",
+    stub_spreads="f8",
+    first_leg="i8",  # the chain of legs ends in `end`
+    next_channel="i8",
+    end="i8",  # −1, or −2 less the index of its quote in the ledger
 )
 CHANNEL = record(
     rules=FILTER_RULES,
@@ -80,4 +87,6 @@ QUEUE = record(done="i8", count="i8", items=(DELIVERY, 4))  # more than one tick
 def send(queue: Row, channel: Row, kind: int, time: int, price: float) -> None:
     item = queue.items[queue.count & 3]
     item.leg, item.kind, item.time, item.price = channel.rules.first_leg, kind, time, price
+    if kind == NO_BID:
+        item.leg = channel.rules.end
     queue.count += 1

@@ -11,6 +11,7 @@ from streamanova.kernels.clean.channel import (
     HOLD,
     LARGEST_PRICE,
     LATE,
+    NO_BID,
     NOT_A_NUMBER,
     NOT_POSITIVE,
     ONE_SIDED,
@@ -71,6 +72,8 @@ def _examine(queue: Row, channel: Row, time: int, bid: float, ask: float) -> boo
     least = 0.0 if channel.rules.kind == POSITIVE else -LARGEST_PRICE
     if not (least < bid < LARGEST_PRICE and least < ask < LARGEST_PRICE):
         channel.dropped[_fault(bid, ask, least)] += 1
+        if channel.rules.end < -1 and least == 0 < ask < LARGEST_PRICE and not bid > 0:
+            send(queue, channel, NO_BID, time, ask)
         return False
     price = 0.5 * (bid + ask)
     if is_in_wrong_unit(channel, time, price):

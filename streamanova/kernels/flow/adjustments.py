@@ -4,6 +4,7 @@ import math
 
 from streamanova.kernels.arena import NEEDS_ADJUSTMENT
 from streamanova.kernels.compiler import kernel
+from streamanova.kernels.flow.currencies import last_rate
 from streamanova.kernels.flow.liveness import interrupt
 from streamanova.kernels.flow.rewiring import NEW_METHOD, NEW_PAPER, apply_rules
 from streamanova.kernels.flow.step import sum_basket
@@ -26,7 +27,10 @@ def is_adjusted(book: Row, hedge: Row, index: int, time: int) -> bool:
     if time < step.time:
         return True
     if leg.rules.role == CANDIDATE:
-        restate_track(book, hedge, leg.rules.route, step.factor, step.amount)
+        if leg.rules.is_converted:
+            restate_track(book, hedge, leg.rules.route, 1.0, _adjust_abroad(book, leg, step))
+        else:
+            restate_track(book, hedge, leg.rules.route, step.factor, step.amount)
     else:
         _adjust_price(book, hedge, index - hedge.rules.first_leg, leg, step)
     leg.adjusted_until = step.time
@@ -41,10 +45,14 @@ def _adjust_price(book: Row, hedge: Row, offset: int, leg: Row, step: Row) -> No
     rules = hedge.rules
     in_session = not math.isnan(leg.settled)
     before = holding.mark if rules.in_money and not in_session else leg.settled
-    restate(holding, step.time, step.factor, step.amount)
-    if math.isnan(before):
-        return
     after = before * step.factor + step.amount
+    if leg.rules.is_converted:
+        after = before + _adjust_abroad(book, leg, step)
+        restate(holding, 1.0, after - before)
+    else:
+        restate(holding, step.factor, step.amount)
+    if math.isnan(after):
+        return
     # Sums and ratios in the old unit would say nothing of the new.
     restarts = in_session and abs(step.factor - 1) > MOST_ROLL
     if in_session:
@@ -57,6 +65,18 @@ def _adjust_price(book: Row, hedge: Row, offset: int, leg: Row, step: Row) -> No
     evidence = fire_again(book, hedge, ADJUSTED, hedge.clock)
     evidence.before, evidence.after = before, after
     evidence.factor, evidence.restarted = step.factor, restarts
+
+
+@kernel
+def _adjust_abroad(book: Row, leg: Row, step: Row) -> float:
+    """Adjust a price that is in another currency. Returns its step in the base currency."""
+    abroad = leg.abroad
+    if math.isnan(abroad.converted):
+        return 0.0
+    move = abroad.price * (step.factor - 1) + step.amount
+    abroad.price += move
+    abroad.converted += move * last_rate(book, leg)
+    return move * last_rate(book, leg)
 
 
 @kernel

@@ -5,6 +5,7 @@ import math
 from streamanova.kernels.arithmetic import NEVER
 from streamanova.kernels.compiler import hot, kernel
 from streamanova.kernels.flow.adjustments import is_adjusted
+from streamanova.kernels.flow.currencies import convert_price
 from streamanova.kernels.flow.liveness import inspect_legs
 from streamanova.kernels.flow.session import begin_session, ensure_session, rewind
 from streamanova.kernels.flow.step import step_if_pending
@@ -13,7 +14,7 @@ from streamanova.kernels.memory import Row
 from streamanova.kernels.position.deltas import offer_delta, review_deltas
 from streamanova.kernels.position.pnl import holding_of
 from streamanova.kernels.rules.data import REFUSALS_TO_ALERT, believe, check_clocks, refuse
-from streamanova.kernels.state import DELTA_LEG, channel_at, leg_at, leg_of
+from streamanova.kernels.state import DELTA_LEG, RATE, channel_at, leg_at, leg_of
 
 _TICKS_TO_GO_BACK = 8
 
@@ -31,10 +32,13 @@ def take_price(book: Row, hedge: Row, index: int, time: int, price: float) -> No
     leg = leg_at(book.legs, index)
     if leg.doubted:
         believe(book, hedge, leg)
-    if hedge.session.is_open and time >= hedge.hours.opens:
-        set_price(hedge, index, leg, price)
-    else:
+    if not (hedge.session.is_open and time >= hedge.hours.opens):
         leg.outside_session += 1
+        return
+    if leg.rules.is_converted:
+        price = convert_price(book, hedge, leg, time, price)
+    if not math.isnan(price):
+        set_price(hedge, index, leg, price)
 
 
 @kernel
@@ -131,12 +135,12 @@ def _go_back(book: Row, hedge: Row, index: int, time: int, were_first: bool) -> 
     check_clocks(book, hedge, time)
 
 
-# Deltas and candidates, which never move a hedge's clock.
+# Deltas, candidates and rates, which never move a hedge's clock.
 
 
 @kernel
 def take_auxiliary(book: Row, hedge: Row, index: int, time: int, value: float) -> bool:
-    """Use a delta's or a candidate's tick. False if Python must first answer."""
+    """Use the tick of a delta, a candidate or a rate. False if Python must first answer."""
     leg = leg_at(book.legs, index)
     if time > hedge.clock and hedge.pending:
         step_if_pending(book, hedge)
@@ -144,11 +148,29 @@ def take_auxiliary(book: Row, hedge: Row, index: int, time: int, value: float) -
         if hedge.position.next_review < time:
             review_deltas(book, hedge, min(time, hedge.clock) if hedge.pending else time)
         offer_delta(hedge, holding_of(book, hedge, leg.rules.instrument), time, value)
+    elif leg.rules.role == RATE:
+        leg.price, leg.time = value, time
+        _convert_again(book, hedge, index, time)
     elif hedge.session.is_open and hedge.hours.opens <= time < hedge.hours.closes:
         if time >= leg.next_adjustment.time and not is_adjusted(book, hedge, index, time):
             return False
-        pass_on(book, hedge, leg.rules.route, max(time, hedge.clock), value, 0.0)
+        if leg.rules.is_converted:
+            value = convert_price(book, hedge, leg, time, value)
+        if not math.isnan(value):
+            pass_on(book, hedge, leg.rules.route, max(time, hedge.clock), value, 0.0)
     leg.time = time
     if leg.doubted:
         believe(book, hedge, leg)
     return True
+
+
+@kernel
+def _convert_again(book: Row, hedge: Row, rate_index: int, time: int) -> None:
+    """A rate applies to the prices of its own timestamp, whichever of them came first."""
+    if not hedge.session.is_open or time > hedge.clock:
+        return
+    for index in range(hedge.rules.first_leg, hedge.rules.first_leg + hedge.rules.price_legs):
+        leg = leg_at(book.legs, index)
+        awaits_step = leg.is_ticked or math.isnan(leg.price)
+        if leg.rules.rate_leg == rate_index and leg.abroad.time == hedge.clock and awaits_step:
+            set_price(hedge, index, leg, convert_price(book, hedge, leg, time, leg.abroad.price))

@@ -11,12 +11,17 @@ from streamanova.kernels.clean.filters import admit
 from streamanova.kernels.compiler import compile_cached, kernel, showing_progress, without_dispatch
 from streamanova.kernels.flow import prefetch
 from streamanova.kernels.flow.liveness import check_silence
-from streamanova.kernels.flow.positions import apply_trade
+from streamanova.kernels.flow.positions import follow_entry
 from streamanova.kernels.flow.rewiring import apply_rules
 from streamanova.kernels.flow.routing import deliver
 from streamanova.kernels.flow.session import end_session, ensure_session
 from streamanova.kernels.flow.step import step_if_pending
 from streamanova.kernels.flow.waiting import read_wall_clock, stop_waiting
+from streamanova.kernels.ledger import marks
+from streamanova.kernels.ledger.accounts import check_limits, value_with_members
+from streamanova.kernels.ledger.entries import apply_terms, enter
+from streamanova.kernels.ledger.risk import read_risk
+from streamanova.kernels.ledger.tables import ADJUSTMENT, account_at, line_at
 from streamanova.kernels.memory import Row, integers
 from streamanova.kernels.outbox.events import ESTIMATE, post_with_figures
 from streamanova.kernels.state import book_at, channel_at, hedge_at, leg_at
@@ -28,7 +33,9 @@ BATCH = 1  # the ticks in the book's `batch`
 FLUSH, END_SESSION, REWIRE = 2, 3, 4  # for the hedges from the cursor up to `a`
 SILENCE = 5  # `a` more nanoseconds have passed, at wall time `b`
 READ_FIGURES = 6  # of the `a` hedges whose indices are at address `b`
-TRADE = 7  # the book's `trade`, for leg `a` at time `b`
+ENTER = 7  # the book's `entry`, in the ledger and in the hedges that hold its line
+VALUE_ACCOUNT = 8  # write the totals of account `a`, and of its members
+END_LEDGER, REWIRE_LEDGER = 9, 10  # as END_SESSION and REWIRE do for hedges
 CLOSING_GRACE = 5 * SECOND  # the timer leaves this long for a session's last ticks
 
 
@@ -53,6 +60,9 @@ def _run_ticks(book: Row, has_batch: bool) -> None:
                 prefetch.look_along(book, leg.rules.ahead)
             if deliver(book, next_leg, leg, kind, stamp, price):
                 next_leg = leg.rules.next_leg
+        if next_leg < -1 and not book.pause:  # the ledger comes last, once the hedges have stepped
+            if marks.take_tick(book, -2 - next_leg, kind, stamp, price):
+                next_leg = -1
         if book.pause:
             break
         if queue.done < queue.count:
@@ -141,9 +151,42 @@ def _read_figures(book: Row, indices: Any, count: int) -> None:
 
 
 @kernel
-def _take_trade(book: Row, index: int, time: int) -> None:
-    hedge = hedge_at(book.hedges, leg_at(book.legs, index).rules.hedge)
-    apply_trade(book, hedge, index - hedge.rules.first_leg, time)
+def _enter(book: Row) -> None:
+    """The ticks so far count at what was held before. The cursor is 1 once the entry is made."""
+    entry = book.entry
+    line = line_at(book.lines, entry.line)
+    if book.cursor == 0:
+        index = line.rules.first_leg if entry.kind != ADJUSTMENT else -1
+        while index >= 0:
+            leg = leg_at(book.legs, index)
+            step_if_pending(book, hedge_at(book.hedges, leg.rules.hedge))
+            if book.pause:
+                return
+            index = leg.rules.next_of_line
+        enter(book, line, entry)
+        book.cursor, entry.next_leg = 1, line.rules.first_leg
+    while entry.next_leg >= 0 and not book.pause:
+        follow_entry(book, entry.next_leg, entry)
+        entry.next_leg = leg_at(book.legs, entry.next_leg).rules.next_of_line
+    if not book.pause:
+        marks.count_if_flat(book, line)
+
+
+@kernel
+def _value_account(book: Row, account: Row) -> None:
+    value_with_members(book, account)
+    read_risk(book, account)
+
+
+@kernel
+def _rewire_ledger(book: Row) -> None:
+    for index in range(book.ledger.rules.lines):
+        apply_terms(book, line_at(book.lines, index))
+    for index in range(book.ledger.rules.accounts):
+        account = account_at(book.accounts, index)
+        if account.is_open:
+            value_with_members(book, account)
+            check_limits(book, account, 0)
 
 
 def _run(address: int, command: int, a: int, b: int, bid: float, ask: float) -> int:
@@ -155,11 +198,18 @@ def _run(address: int, command: int, a: int, b: int, bid: float, ask: float) -> 
         _run_ticks(book, command == BATCH)
     elif command == READ_FIGURES:
         _read_figures(book, integers(b, 0, a), a)
-    elif command == TRADE:
-        _take_trade(book, a, b)
+    elif command == ENTER:
+        _enter(book)
+    elif command == VALUE_ACCOUNT:
+        _value_account(book, account_at(book.accounts, a))
+    elif command == END_LEDGER:
+        marks.end_all_sessions(book)
+    elif command == REWIRE_LEDGER:
+        _rewire_ledger(book)
     else:
         if command == SILENCE and a > 0:
             _count_silence(book, a)
+            marks.apply_timer(book, a, b, CLOSING_GRACE)
         _visit_hedges(book, command, book.hedge_count if command == SILENCE else a, b)
     return book.pause | book.event_count
 

@@ -4,6 +4,8 @@ import math
 
 from streamanova.kernels.arithmetic import NAN, NEVER
 from streamanova.kernels.compiler import kernel
+from streamanova.kernels.ledger.lines import exposure_of
+from streamanova.kernels.ledger.tables import FILL, line_at
 from streamanova.kernels.memory import Row
 from streamanova.kernels.position import pnl
 from streamanova.kernels.position.advice import can_advise, distance
@@ -12,40 +14,32 @@ from streamanova.kernels.robust.headline import RATIOS, fit_headline, headline_v
 from streamanova.kernels.robust.recent import forget_if_outgrown
 from streamanova.kernels.robust.scales import reweigh
 from streamanova.kernels.rules.hedging import recover_ratios
-from streamanova.kernels.state import PART, channel_at, leg_of, track_of_leg
+from streamanova.kernels.state import PART, hedge_at, leg_at, leg_of, track_of_leg
 
 
 @kernel
-def apply_trade(book: Row, hedge: Row, offset: int, time: int) -> None:
-    """Take `book.trade`: a fill of one leg, or what is held of it."""
-    trade = book.trade
-    holding = pnl.holding_of(book, hedge, offset)
-    leg = leg_of(book, hedge, offset)
-    if trade.is_fill:
-        units = (trade.quantity - holding.quantity) * leg.rules.multiplier
-        price = _latest_price(book, leg, holding) if math.isnan(trade.price) else trade.price
-        in_new_terms = time >= leg.next_adjustment.time  # unlike the mark
-        if math.isnan(price) or (in_new_terms and math.isnan(trade.price)):
-            pnl.trade_at_next_price(holding, units)
-        elif in_new_terms:
-            pnl.trade_unmarked(hedge, holding, time, units, price)
-        else:
-            pnl.trade_at(hedge, holding, time, units, price)
-        in_session = hedge.session.is_open and time < hedge.hours.closes
+def follow_entry(book: Row, index: int, entry: Row) -> None:
+    """Give the leg at `index` what its line holds after an entry."""
+    leg = leg_at(book.legs, index)
+    hedge = hedge_at(book.hedges, leg.rules.hedge)
+    if entry.kind == FILL and entry.trade.quantity != 0:
+        in_session = hedge.session.is_open and entry.time < hedge.hours.closes
         hedge.position.fills += in_session
         hedge.position.early_fills += not in_session
-    holding.quantity, hedge.knows_position = trade.quantity, True
+    if leg.rules.role == PART and pnl.holding_at(book.holdings, index).quantity == 0:
+        leg.time = max(leg.time, hedge.clock) if math.isnan(leg.price) else leg.time
     hedge.changed, hedge.fast_until = True, NEVER
-    resize(book, hedge, max(min(time, hedge.clock + hedge.bar.horizon), hedge.clock))
+    resize(book, hedge, max(min(entry.time, hedge.clock + hedge.bar.horizon), hedge.clock))
 
 
 @kernel
-def _latest_price(book: Row, leg: Row, holding: Row) -> float:
-    """The price for a fill that has none; NaN while the filter holds back a large move."""
-    channel = channel_at(book.channels, leg.rules.channel)
-    if not math.isnan(channel.held):
-        return NAN
-    return holding.mark if math.isnan(channel.price) else channel.price
+def follow_coins(book: Row, hedge: Row, time: int) -> None:
+    """An inverse contract's exposure also changes at its first price, and when it is settled."""
+    for offset in range(hedge.rules.price_legs):
+        index = leg_of(book, hedge, offset).rules.line
+        held = pnl.holding_of(book, hedge, offset).held
+        if index >= 0 and exposure_of(line_at(book.lines, index)) != held:
+            resize(book, hedge, time)
 
 
 @kernel
@@ -83,9 +77,13 @@ def _add_to_moved(book: Row, hedge: Row, sign: float) -> None:
 @kernel
 def _size_by_account(book: Row, hedge: Row) -> None:
     rules, position, holds_target = hedge.rules, hedge.position, False
+    hedge.knows_position = False
     for offset in range(rules.price_legs):
-        holding = pnl.holding_of(book, hedge, offset)
-        holding.held = holding.quantity * leg_of(book, hedge, offset).rules.multiplier
+        holding, index = pnl.holding_of(book, hedge, offset), leg_of(book, hedge, offset).rules.line
+        if index >= 0:
+            line = line_at(book.lines, index)
+            holding.quantity, holding.held = line.quantity, exposure_of(line)
+            hedge.knows_position |= line.is_known
         holding.delta.paused = False
         holds_target |= offset >= rules.instruments and holding.held != 0
     position.size = 1.0 if holds_target else 0.0

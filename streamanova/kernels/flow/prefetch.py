@@ -45,7 +45,8 @@ def _channel_of(batch: Row, row: int) -> int:
 
 @hot
 def _hedge_of(book: Row, channel: int) -> int:
-    return leg_at(book.legs, channel_at(book.channels, channel).rules.first_leg).rules.hedge
+    first = max(channel_at(book.channels, channel).rules.first_leg, 0)  # it may have only a quote
+    return leg_at(book.legs, first).rules.hedge
 
 
 @kernel

@@ -13,7 +13,6 @@ from streamanova.kernels.memory import Row
 from streamanova.kernels.outbox.events import withdraw_alert
 from streamanova.kernels.outbox.status import IMPERFECT_HEDGE
 from streamanova.kernels.paper import place_sample, restart_paper
-from streamanova.kernels.position.pnl import holding_of
 from streamanova.kernels.robust.bars import observe
 from streamanova.kernels.robust.bet import start_bet
 from streamanova.kernels.robust.tracks import pnl_track, target_track
@@ -30,7 +29,6 @@ NEW_PAPER = 8
 NEW_METHOD = 16  # the bars and all their sums start again
 NEW_BARS = 32  # the bars start again under sums that go on
 NEW_MONEY = 64
-NEW_ACCOUNT = 128
 
 
 @kernel
@@ -55,14 +53,10 @@ def apply_rules(book: Row, hedge: Row) -> None:
             withdraw_alert(book, hedge, kind, time)
         start_bet(hedge.method.delta_off)
     follow_limit(book, hedge, time)
-    if rewired & NEW_ACCOUNT:
-        hedge.knows_position = False
     for offset in range(hedge.rules.price_legs):
         leg = leg_of(book, hedge, offset)
         if hedge.session.is_open and leg.time == 0:  # it is new, so has been silent only since now
             leg.time = time
-        if rewired & NEW_ACCOUNT:
-            holding_of(book, hedge, offset).quantity = 0.0
     resize(book, hedge, time)
     if hedge.session.running and hedge.rules.tracks_pnl:
         restarts.start_pnl(book, hedge)

@@ -3,6 +3,7 @@
 from streamanova.kernels.clean import channel
 from streamanova.kernels.compiler import hot, kernel
 from streamanova.kernels.flow import clock, waiting
+from streamanova.kernels.flow.currencies import in_base
 from streamanova.kernels.flow.levels import note_jump
 from streamanova.kernels.flow.liveness import interrupt, is_counting
 from streamanova.kernels.flow.session import withdraw_quotes
@@ -11,7 +12,7 @@ from streamanova.kernels.memory import Row
 from streamanova.kernels.position.deltas import review_deltas
 from streamanova.kernels.position.pnl import holding_at, reopen
 from streamanova.kernels.rules.data import refuse
-from streamanova.kernels.state import DELTA_LEG, hedge_at, leg_at, track_of_leg
+from streamanova.kernels.state import DELTA_LEG, RATE, hedge_at, leg_at, track_of_leg
 
 
 @hot
@@ -20,7 +21,8 @@ def deliver(book: Row, index: int, leg: Row, kind: int, time: int, price: float)
     hedge = hedge_at(book.hedges, leg.rules.hedge)
     if leg.rules.role >= DELTA_LEG:
         return _deliver_auxiliary(book, hedge, index, kind, time, price)
-    if (kind != channel.TICK) | leg.doubted or not hedge.clock <= time <= hedge.fast_until:
+    is_special = (kind != channel.TICK) | leg.doubted | leg.rules.is_converted
+    if is_special or not hedge.clock <= time <= hedge.fast_until:
         return _deliver_slowly(book, hedge, index, kind, time, price)
     if hedge.pending and time > hedge.clock:
         step(book, hedge)
@@ -37,7 +39,8 @@ def _deliver_auxiliary(
     if kind == channel.REWIND:
         waiting.rewind_leg(book, hedge, leg, time)
     elif kind in (channel.WITHDRAW, channel.CORRECTION):
-        track_of_leg(book, leg).priced = False
+        if leg.rules.role != RATE:
+            track_of_leg(book, leg).priced = False
     elif kind in (channel.TICK, channel.RELEASE) and not _is_late(leg, time):
         may_follow = hedge.clocks.reach != 0 or waiting.is_far_ahead(hedge, time)
         if may_follow and not waiting.confirm_waiting(book, hedge, index, time):
@@ -87,7 +90,8 @@ def _deliver_price(book: Row, hedge: Row, index: int, kind: int, time: int, pric
         _correct_lone_price(book, hedge)
     elif kind == channel.RELEASE and time >= hedge.hours.opens and is_counting(hedge):
         _release_jump(book, hedge, index)
-        note_jump(book, hedge, index - hedge.rules.first_leg, time, price)
+        level = in_base(book, hedge, leg_at(book.legs, index), time, price)
+        note_jump(book, hedge, index - hedge.rules.first_leg, time, level)
     clock.take_price(book, hedge, index, time, price)
     return True
 

@@ -13,10 +13,11 @@ from streamanova.kernels.flow.rewiring import seed_bars
 from streamanova.kernels.flow.step import schedule_estimate, step_if_pending
 from streamanova.kernels.memory import Row, clear
 from streamanova.kernels.outbox import events
+from streamanova.kernels.outbox.pnl import read_pnl
 from streamanova.kernels.paper import empty_window, restart_paper
 from streamanova.kernels.position.pnl import begin_pnl, holding_at, reopen
 from streamanova.kernels.rules.data import report_gaps
-from streamanova.kernels.rules.money import check_last_loss
+from streamanova.kernels.rules.money import check_last_loss, check_quoted_loss
 from streamanova.kernels.state import ALERT_KINDS, INSTRUMENT, leg_at, leg_of
 from streamanova.model.times import MOST_UNWATCHED
 
@@ -29,7 +30,7 @@ def begin_session(book: Row, hedge: Row, time: int) -> None:
     clear(session)
     session.is_open, session.day, session.y = True, hours.day, NAN
     session.began_late = hedge.rules.has_hours and time - hours.opens > MOST_UNWATCHED
-    hedge.clock = hedge.settled = session.resume_after = session.lull_end = time
+    hedge.clock = hedge.settled = session.began = session.resume_after = session.lull_end = time
     hedge.fast_until = NEVER
     _restart_sums(book, hedge, time)
     begin_pnl(book, hedge)
@@ -65,7 +66,7 @@ def withdraw_quotes(book: Row, hedge: Row, index: int, time: int, width: float) 
     leg.price = leg.settled = NAN
     if leg.rules.role != INSTRUMENT and not hedge.rules.is_netted:
         hedge.session.y = NAN
-    pnl, holding = hedge.position.pnl - hedge.position.slippage, holding_at(book.holdings, index)
+    pnl, holding = hedge.position.pnl, holding_at(book.holdings, index)
     if not abs(pnl) > width * abs(holding.held):
         _restart_sums(book, hedge, hedge.clock)
         clear(hedge.session.gaps)
@@ -87,6 +88,8 @@ def end_session(book: Row, hedge: Row, time: int) -> None:
             check_level_alerts(book, hedge, hedge.settled)
             interrupt(hedge)
         check_last_loss(book, hedge, hedge.settled)
+        check_quoted_loss(book, hedge, hedge.settled)
+        read_pnl(book, hedge)
         report_gaps(book, hedge, hedge.settled)
         # A service that is down raises no `stale_feed`.
         hedge.cut_short = hedge.rules.has_hours and time - hedge.settled > MOST_UNWATCHED

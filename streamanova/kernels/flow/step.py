@@ -6,6 +6,7 @@ from streamanova.kernels.compiler import hot, kernel
 from streamanova.kernels.flow.alignment import feed_lag_finder, look_for_lag
 from streamanova.kernels.flow.levels import review_level
 from streamanova.kernels.flow.liveness import review_instruments, try_to_resume
+from streamanova.kernels.flow.positions import follow_coins
 from streamanova.kernels.flow.restarts import instrument_prices, resume
 from streamanova.kernels.flow.scoring import close_bar
 from streamanova.kernels.lag.delays import add_held_gain, pass_on, release
@@ -16,7 +17,7 @@ from streamanova.kernels.position.deltas import review_deltas
 from streamanova.kernels.position.pnl import holding_at, mark
 from streamanova.kernels.robust.bars import bar_is_slow, covers, sample
 from streamanova.kernels.rules.data import check_return
-from streamanova.kernels.rules.money import check_last_loss, check_loss
+from streamanova.kernels.rules.money import check_last_loss, check_loss, check_quoted_loss
 from streamanova.kernels.state import PART, leg_at, leg_of, track_of_leg
 
 
@@ -115,6 +116,10 @@ def _finish_step(book: Row, hedge: Row, refreshed: bool, complete: bool) -> None
             grid.delta_lapsed = hedge.position.paused
         if time >= hedge.lag.next_look:
             look_for_lag(book, hedge, time)
+    if hedge.rules.has_account and (not hedge.session.running or bar_is_slow(bar, time)):
+        check_quoted_loss(book, hedge, time)
+    if hedge.rules.has_inverse and (complete or not hedge.method.scales[0].bars):
+        follow_coins(book, hedge, time)
     if hedge.position.next_review <= time:
         review_deltas(book, hedge, time + 1)
     if hedge.stale and (complete or not hedge.rules.is_netted):

@@ -10,9 +10,7 @@ from streamanova.kernels.flow import clock
 from streamanova.kernels.memory import Row
 from streamanova.kernels.rules.data import check_clocks, refuse
 from streamanova.kernels.state import channel_at, leg_at, leg_of
-from streamanova.model.times import DAY
-
-_LONGEST_CLOSURE = 10 * DAY  # of a market
+from streamanova.model.times import DAY, LONGEST_CLOSURE
 
 
 @hot
@@ -194,7 +192,7 @@ def stop_waiting(book: Row, hedge: Row) -> bool:
     for offset in range(hedge.rules.price_legs if hedge.clocks.waiting_from else 0):
         stamps = leg_of(book, hedge, offset).stamps
         lasted = stamps.waiting and stamps.last - stamps.first > hedge.rules.leap
-        if lasted and not hedge.clocks.reach and stamps.last - hedge.clock < _LONGEST_CLOSURE:
+        if lasted and not hedge.clocks.reach and stamps.last - hedge.clock < LONGEST_CLOSURE:
             hedge.clocks.reach = stamps.last
     if not catch_up(book, hedge):
         return False

@@ -17,7 +17,7 @@ from streamanova.kernels.robust.blocks import measured_total, unscored_error
 from streamanova.kernels.robust.candidates import candidate_count, measure_candidate
 from streamanova.kernels.robust.recent import recent_r2
 from streamanova.kernels.robust.tracks import SCALES, track_of
-from streamanova.kernels.state import is_or_was_firing, leg_of
+from streamanova.kernels.state import is_or_was_firing, leg_of, quoted_price
 
 _CLEARLY_FEWER = 0.9  # of the target's changes, for an instrument to be the one that sets the pace
 _ROUNDING = 1e-14  # of the total: an error this small is only the floats'
@@ -39,7 +39,10 @@ def write_figures(book: Row, hedge: Row) -> None:
     book.leg_figure_count += held + candidates
     out.final = hedge.settled != NEVER and not hedge.session.is_open
     out.target_price = _market_value(book, hedge) if rules.is_netted else hedge.session.y
-    out.instrument_price = leg_of(book, hedge, 0).settled
+    if not rules.has_parts and leg_of(book, hedge, rules.instruments).rules.is_converted:
+        target = leg_of(book, hedge, rules.instruments)
+        out.target_price = target.rules.weight * quoted_price(target)
+    out.instrument_price = quoted_price(leg_of(book, hedge, 0))
     out.tolerance, out.gaps = rules.tolerance, hedge.session.gaps.count
     unscored_money = _write_error(book, hedge, out)
     _write_ratios(book, hedge, out)

@@ -30,7 +30,8 @@ UNKNOWN, GOOD, WARNING, CRITICAL = range(len(get_args(Health)))
     SOON_OVER_BUDGET,
     CUT_SHORT,
     BEGAN_LATE,
-) = range(14)
+    NO_RATE,
+) = range(15)
 _DELTA_OFF, _OVER_BUDGET, _LOSS_LIMIT = map(kind_number, ("delta_off", "over_budget", "loss_limit"))
 # Risk that is estimated over its budget is within it only by less than its noise, and this share.
 _BUDGET_NOISE, _BUDGET_SLACK = 0.7, 0.1
@@ -49,12 +50,12 @@ def _doubt(book: Row, hedge: Row, out: Row) -> int:
     if not hedge.knows_position:
         return NO_POSITION
     # These count even where their alerts are switched off or only `info`.
-    if position.doubted:
-        return DOUBTED
+    if position.reading.missing_rate:
+        return NO_RATE
     if (
         is_or_was_firing(hedge, _OVER_BUDGET)
         or is_or_was_firing(hedge, _LOSS_LIMIT)
-        or money.pnl < -money.loss_limit
+        or money.loss > money.loss_limit
     ):
         return PAST_A_LIMIT
     if (hedge.cut_short or hedge.session.began_late) and not hedge.session.is_open:

@@ -5,7 +5,9 @@ from typing import get_args
 
 from streamanova.kernels.arithmetic import NAN, NEVER, clip
 from streamanova.kernels.compiler import kernel
+from streamanova.kernels.ledger.valuation import per_point
 from streamanova.kernels.memory import Row
+from streamanova.kernels.outbox.pnl import loss_now, read_pnl
 from streamanova.kernels.outbox.records import leg_figures
 from streamanova.kernels.paper import desk_statistic
 from streamanova.kernels.position.advice import can_advise, cost, smallest_trade
@@ -14,7 +16,7 @@ from streamanova.kernels.robust.bands import lower_bound, read_band, standard_er
 from streamanova.kernels.robust.blocks import measured_total
 from streamanova.kernels.robust.scales import wait_of
 from streamanova.kernels.sizes import TERMS
-from streamanova.kernels.state import leg_of
+from streamanova.kernels.state import leg_of, quoted_price
 from streamanova.model.messages import Basis
 
 BEST_HEDGE, FROM_DELTA, FROM_ACCOUNT = range(len(get_args(Basis)))
@@ -71,10 +73,10 @@ def write_money(book: Row, hedge: Row, out: Row, unscored: float) -> None:
     money.present, money.fills = True, position.fills
     money.basis = FROM_ACCOUNT if rules.has_account else FROM_DELTA if rules.is_held else BEST_HEDGE
     money.budget, money.loss_limit = rules.budget, rules.loss_limit
-    if position.has_pnl:
-        money.pnl = position.pnl
-    if position.has_overnight:
-        money.overnight_pnl = position.overnight
+    reading = read_pnl(book, hedge)
+    if hedge.settled != NEVER and not reading.missing_rate:
+        money.pnl, money.overnight_pnl = reading.pnl, reading.overnight
+        money.loss = loss_now(hedge, reading)
     # The rest of the session is taken to go on as so far, but with what is held now.
     seconds = hedge.method.scales[0].seconds
     remaining = (hedge.hours.closes - hedge.settled) * 1e-9 if hedge.session.is_open else 0.0
@@ -96,25 +98,28 @@ def write_money(book: Row, hedge: Row, out: Row, unscored: float) -> None:
 
 
 @kernel
+def _in_contracts(leg: Row, exposure: float) -> float:
+    return exposure / per_point(leg.rules.contract, quoted_price(leg)) + 0.0
+
+
+@kernel
 def _write_positions(book: Row, hedge: Row, out: Row) -> float:
     """Write the positions and the advised trade. Returns the variation a second that it removes."""
     rules, k = hedge.rules, hedge.rules.instruments
     for offset in range(rules.price_legs if hedge.knows_position else 0):
         holding, leg = holding_of(book, hedge, offset), leg_of(book, hedge, offset)
-        units = holding.quantity if rules.has_account else holding.held / leg.rules.multiplier + 0.0
+        units = holding.quantity if rules.has_account else _in_contracts(leg, holding.held)
         if offset < k and not (rules.is_held and hedge.position.counts):
             continue
         if units != 0 or not rules.is_netted or offset < k:
             leg_figures(book, out, offset).money.positions = units
     if hedge.lag.leaning_since != NEVER:  # a late leg spoils the ratios
         return 0.0
-    out.money.hedge_units = (
-        -hedge.position.size * out.rho / leg_of(book, hedge, 0).rules.multiplier + 0.0
-    )
+    out.money.hedge_units = _in_contracts(leg_of(book, hedge, 0), -hedge.position.size * out.rho)
     if not (rules.is_held and can_advise(book, hedge)):
         return 0.0
     trade = smallest_trade(book, hedge)
     for i in range(k):
-        leg_figures(book, out, i).money.trade = trade[i] / leg_of(book, hedge, i).rules.multiplier
+        leg_figures(book, out, i).money.trade = _in_contracts(leg_of(book, hedge, i), trade[i])
     fitted_seconds = TERMS * hedge.method.headline.fitted.blocks * out.bar_seconds
     return _K_OVER_A * cost(book, hedge, trade) / fitted_seconds

@@ -6,6 +6,7 @@ from typing import get_args
 from streamanova.kernels.arithmetic import NEVER
 from streamanova.kernels.compiler import kernel
 from streamanova.kernels.memory import Row
+from streamanova.kernels.outbox.pnl import rate_for
 from streamanova.kernels.position.pnl import holding_of
 from streamanova.kernels.robust.bands import WARM_UP_BLOCKS
 from streamanova.kernels.robust.bars import TARGET_BIT
@@ -21,7 +22,7 @@ _MOSTLY = 0.5
 # What a hedge is waiting for: ticks, and then evidence. `engine.labels` has the words.
 NOTHING, FIRST_TICK, SESSION, SILENT_LEG, MOVING_LEG = range(5)
 END_OF_GAP, BLOCKS, TOO_FEW_BARS, DELTA = range(5, 9)
-LESS_NOISE, LAG_FINDER, HIGHER_R2, LASTING_LEVEL = range(9, 13)
+LESS_NOISE, LAG_FINDER, HIGHER_R2, LASTING_LEVEL, LIVE_RATE = range(9, 14)
 
 
 @kernel
@@ -63,6 +64,10 @@ def write_status(book: Row, hedge: Row, out: Row) -> None:
 def _waiting_for_ticks(book: Row, hedge: Row) -> tuple[int, int]:
     if hedge.settled == NEVER and hedge.clock != NEVER and not hedge.session.is_open:
         return SESSION, 0
+    for offset in range(hedge.rules.price_legs if hedge.rules.has_rates else 0):
+        leg = leg_of(book, hedge, offset)
+        if is_watched(book, hedge, offset) and math.isnan(rate_for(book, hedge, leg, hedge.clock)):
+            return LIVE_RATE, leg.rules.rate_leg - hedge.rules.first_leg
     if not hedge.session.running or hedge.stale or hedge.bar.silent:
         for offset in range(hedge.rules.price_legs):
             leg = leg_of(book, hedge, offset)

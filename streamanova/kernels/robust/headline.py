@@ -19,6 +19,7 @@ LEAST_BLOCKS = 4
 _NORMAL_95 = 1.96
 _STUDENT_EXCESS = 2.4  # over its degrees of freedom, by how much Student's t is wider
 _MOST_STEPS = 12
+_MATTERS = 0.01  # of the variation of all parts, each taken alone
 _COLLINEAR = 0.05  # of an instrument's variation, left by the instruments before it
 
 FITTED = record(
@@ -56,8 +57,13 @@ def headline_matrix(book: Row, hedge: Row, name: int) -> Floats:
 def fit_headline(book: Row, hedge: Row) -> Row:
     """Bring the fit up to date, and return its `FITTED`."""
     fitted, scale, k = hedge.method.headline.fitted, hedge.method.scales[0], hedge.rules.instruments
+    if fitted.is_current:
+        return fitted
     ages = min(scale.run.closed, HEADLINE_BLOCKS)
-    if fitted.is_current or ages < LEAST_BLOCKS:
+    if hedge.rules.is_netted:
+        ages = min(ages, _blocks_of_all_parts(book, hedge))
+    if ages < LEAST_BLOCKS:
+        fitted.known = False
         return fitted
     fitted.is_current = True
     ratios, end = headline_vector(book, hedge, RATIOS), last_term(scale, scale.run.closed - 1)
@@ -72,6 +78,31 @@ def fit_headline(book: Row, hedge: Row) -> Row:
     _share_out(book, hedge)
     _measure_noise(book, hedge, ages, end, steps)
     return fitted
+
+
+@kernel
+def _blocks_of_all_parts(book: Row, hedge: Row) -> int:
+    """How many of the latest blocks have the moves of every held part that matters.
+
+    A part that is new has no history, and a fit that reached further back would take it to need
+    no hedge.
+    """
+    scale, rules = hedge.method.scales[0], hedge.rules
+    watched = min(scale.run.length, TERMS * HEADLINE_BLOCKS)
+    whole, blocks = 0.0, HEADLINE_BLOCKS
+    for is_judging in range(2):
+        has_new = False
+        for offset in range(rules.first_part_track, rules.price_tracks):
+            part = track_of(book, hedge, offset)
+            is_new = part.weight != 0 and part.priced_bars < watched - TERMS
+            variation = part.weight**2 * part.mean_square
+            whole += 0.0 if is_judging else variation
+            has_new |= is_new
+            if is_judging and is_new and (part.priced_bars < TERMS or variation > _MATTERS * whole):
+                blocks = min(blocks, max(part.priced_bars - scale.run.terms - 2, 0) // TERMS)
+        if not has_new:
+            break
+    return blocks
 
 
 @kernel

@@ -156,6 +156,10 @@ def _net_changes(book: Row, hedge: Row, scale: Row) -> None:
     for offset in range(hedge.rules.first_part_track, hedge.rules.price_tracks):
         part = track_of(book, hedge, offset)
         target.change += part.weight * part.change
+        if scale.rules.number == 0:
+            part.priced_bars = part.priced_bars + 1 if part.priced or part.changes else 0
+            weight = 1 / max(min(part.priced_bars, HEADLINE_BLOCKS), 1)
+            part.mean_square += (part.change**2 - part.mean_square) * weight
         if scale.run.terms == 0:
             ratios_in(book, hedge, part, scale, slot)[0] = part.weight
 

@@ -2,11 +2,15 @@
 
 import math
 
+from streamanova.kernels.arithmetic import NAN
 from streamanova.kernels.compiler import kernel
 from streamanova.kernels.lag.finder import is_holding_alerts
+from streamanova.kernels.ledger.accounts import RECOVERS_AT
+from streamanova.kernels.ledger.rolling import note_total
 from streamanova.kernels.memory import Row
 from streamanova.kernels.outbox.events import fire, recover
 from streamanova.kernels.outbox.money import read_risk
+from streamanova.kernels.outbox.pnl import loss_now, read_pnl
 from streamanova.kernels.paper import SAMPLED, vector
 from streamanova.kernels.position.pnl import holding_of
 from streamanova.kernels.robust.tracks import track_of
@@ -15,17 +19,46 @@ from streamanova.kernels.state import kind_number
 # `loss_limit`: the signed P&L, read where one leg ticking before the other cannot fake a loss.
 
 LOSS_LIMIT = kind_number("loss_limit")
-_RECOVERS_AT = 0.5  # of the limit
 
 
 @kernel
-def check_loss(book: Row, hedge: Row, time: int, pnl: float) -> None:
-    """Fire or recover on `pnl`: a bar's mean or, in a slow bar, the P&L once all legs ticked."""
+def _loss_at(book: Row, hedge: Row, moves: float) -> float:
+    """The loss when the sum of the moves stood at `moves`, with all that has been entered since.
+
+    A leg that has yet to open may offset the others' night, which is left out for a while.
+    """
+    if math.isnan(hedge.rules.loss_limit):
+        return NAN
+    position, reading = hedge.position, read_pnl(book, hedge)
+    if math.isnan(reading.pnl):
+        reading.pnl = 0.0
+    if reading.awaits_open and hedge.clock - hedge.session.began < hedge.rules.max_gap:
+        reading.overnight = 0.0
+    elif hedge.rules.loss_from > 0:
+        night = 0.0 if math.isnan(reading.overnight) else reading.overnight
+        total = position.earlier_sessions + night + reading.pnl
+        note_total(
+            hedge.history, hedge.rules.loss_from, hedge.clock, total, total - night - reading.pnl
+        )
+    return loss_now(hedge, reading) + (position.pnl - moves)
+
+
+@kernel
+def check_loss(book: Row, hedge: Row, time: int, moves: float) -> None:
+    """Fire or recover at a bar's mean of the moves or, in a slow bar, once all legs have ticked."""
+    loss = _loss_at(book, hedge, moves)
     if not hedge.firing[LOSS_LIMIT]:
-        if -pnl > hedge.rules.loss_limit:
-            _fire_loss(book, hedge, time, -pnl)
-    elif not -pnl > _RECOVERS_AT * hedge.rules.loss_limit:
+        if loss > hedge.rules.loss_limit:
+            _fire_loss(book, hedge, time, loss)
+    elif not loss > RECOVERS_AT * hedge.rules.loss_limit:
         recover(book, hedge, LOSS_LIMIT, time)
+
+
+@kernel
+def check_quoted_loss(book: Row, hedge: Row, time: int) -> None:
+    """A leg that has lost its bid gives no more bars, but the ledger goes on marking it."""
+    if not math.isnan(hedge.rules.loss_limit) and read_pnl(book, hedge).has_no_bid:
+        check_loss(book, hedge, time, hedge.position.pnl)
 
 
 @kernel
@@ -36,7 +69,8 @@ def check_last_loss(book: Row, hedge: Row, time: int) -> None:
     """
     if not hedge.session.running or hedge.session.frozen or hedge.firing[LOSS_LIMIT]:
         return
-    sampled, loss, doubt = vector(book, hedge, SAMPLED), -hedge.paper.grid.pnl, 0.0
+    sampled, doubt = vector(book, hedge, SAMPLED), 0.0
+    loss = _loss_at(book, hedge, hedge.paper.grid.pnl)
     for i in range(hedge.rules.instruments):
         track = track_of(book, hedge, i)
         move = sampled[i] - (track.previous if hedge.bar.has_previous else track.opening)
@@ -55,7 +89,10 @@ def _fire_loss(book: Row, hedge: Row, time: int, loss: float) -> None:
 def follow_limit(book: Row, hedge: Row, time: int) -> None:
     """After a reload, end the alert if its limit has been removed or raised above the loss."""
     limit = hedge.rules.loss_limit
-    if limit != hedge.position.breached_limit and not -hedge.position.pnl > limit:
+    if not hedge.firing[LOSS_LIMIT]:
+        return
+    loss = _loss_at(book, hedge, hedge.position.pnl)
+    if limit != hedge.position.breached_limit and not loss > limit:
         recover(book, hedge, LOSS_LIMIT, time)
 
 

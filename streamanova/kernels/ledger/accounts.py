@@ -1,0 +1,273 @@
+"""Accounts and groups: their totals, their limits and their sessions, which follow their lines'."""
+
+import math
+
+from streamanova.kernels.arena import LEDGER_NEWS
+from streamanova.kernels.arithmetic import FAR, NAN
+from streamanova.kernels.compiler import hot, kernel
+from streamanova.kernels.ledger.lines import close_line, is_abroad, is_held, price_of, rate_of
+from streamanova.kernels.ledger.periods import begin_period, contains, returns_to, set_hours
+from streamanova.kernels.ledger.risk import read_risk
+from streamanova.kernels.ledger.rolling import loss_of, note_total
+from streamanova.kernels.ledger.tables import (
+    RISK_SCALES,
+    account_at,
+    channel_at,
+    hours_at,
+    line_at,
+    member_at,
+    quote_at,
+)
+from streamanova.kernels.ledger.valuation import worth
+from streamanova.kernels.memory import Row, clear, copy_row, swap_rows
+from streamanova.model.times import SECOND
+
+RECOVERS_AT = 0.5  # of a loss limit
+_LEAST_STALE, _LONG_SILENCES = 10.0, 4.0  # seconds, and times the symbol's longest of late
+# One symbol ticking before another can fake a loss. So it must last until all have ticked again,
+# and for the first of these times; or else for the second.
+_LEAST_BREACH, _MOST_BREACH = 4 * SECOND, 60 * SECOND
+
+
+@hot
+def silence_of(book: Row, quote: Row) -> int:
+    """How long it has had no usable tick, by the other symbols' stamps or by the timer."""
+    by_timer = channel_at(book.channels, quote.rules.channel).silent_for
+    return max(book.ledger.clock - quote.time, 0 if quote.has_no_bid else by_timer)
+
+
+@hot
+def stale_after(long_silence: float) -> float:
+    """Seconds of silence that are far more than is usual for a symbol."""
+    return max(_LEAST_STALE, _LONG_SILENCES * long_silence)
+
+
+@hot
+def is_counted(session: Row, is_open: bool, period: Row) -> bool:
+    """Whether the session of a line, or of a member, is part of an account's."""
+    return is_open or period.closes > max(session.counts_from, 0)
+
+
+@kernel
+def value_account(book: Row, account: Row) -> None:
+    """Write its totals, but for the risk. A group's members must have been valued."""
+    totals = account.totals
+    clear(totals)
+    totals.unpriced_line = totals.stale_line = totals.no_rate_line = -1
+    totals.oldest_heard = FAR
+    index = account.rules.first_line
+    while index >= 0:
+        line = line_at(book.lines, index)
+        _add_line(book, account, line, index)
+        index = line.rules.next_in_account
+    index = account.rules.first_member
+    while index >= 0:
+        member = member_at(book.members, index)
+        _add_member(account, account_at(book.accounts, member.rules.account))
+        index = member.rules.next_member
+    totals.loss = loss_of(
+        account.history, account.rules.loss_from, totals.worth, totals.pnl, totals.overnight
+    )
+
+
+@hot
+def _add_line(book: Row, account: Row, line: Row, index: int) -> None:
+    totals, session, rate = account.totals, line.session, rate_of(book, line)
+    value = worth(line.balance, price_of(book, line), rate)
+    totals.worth += value
+    counts = is_counted(account.session, line.is_open, session.period)
+    line.pnl = value - session.at_open if counts else NAN
+    if counts:
+        totals.pnl += value - session.at_open
+        totals.overnight += session.at_open - session.at_close
+        totals.has_overnight |= session.has_overnight
+    if line.rules.rate_quote >= 0 and is_abroad(line):
+        _check_rate(book, account, line, index, counts)
+    if not is_held(line):
+        return
+    totals.holds = True
+    if not counts or session.is_provisional:
+        totals.unpriced_line = index
+        totals.awaits_open |= line.balance.exposure != 0 and not counts
+    elif line.is_open:
+        quote = quote_at(book.quotes, line.rules.quote)
+        _check_quote(book, account, quote, index)
+        if quote.mean_wait > 0:
+            moves = (line.balance.exposure * rate) ** 2 * quote.mean_square
+            totals.pace_moves += moves
+            totals.pace_rate += moves / quote.mean_wait
+
+
+@hot
+def _check_quote(book: Row, account: Row, quote: Row, index: int) -> None:
+    totals, silence = account.totals, silence_of(book, quote)
+    totals.oldest_heard = min(totals.oldest_heard, quote.heard)
+    if silence > stale_after(quote.long_silence) * SECOND and silence > totals.silence:
+        totals.stale_line, totals.silence = index, silence
+
+
+@kernel
+def _check_rate(book: Row, account: Row, line: Row, index: int, counts: bool) -> None:
+    if counts and not line.is_open:
+        return
+    quote = quote_at(book.quotes, line.rules.rate_quote)
+    if math.isnan(quote.price) or silence_of(book, quote) > line.rules.max_gap:
+        account.totals.no_rate_line = index
+
+
+@kernel
+def _add_member(group: Row, member: Row) -> None:
+    totals, part = group.totals, member.totals
+    totals.worth += part.worth
+    totals.holds |= part.holds
+    totals.no_rate_line = max(totals.no_rate_line, part.no_rate_line)
+    if not is_counted(group.session, member.is_open, member.session.period):
+        totals.awaits_open |= part.holds and member.session.period.closes != 0
+        return
+    totals.pnl += part.pnl
+    totals.overnight += part.overnight
+    totals.has_overnight |= part.has_overnight
+    totals.awaits_open |= part.awaits_open
+    totals.oldest_heard = min(totals.oldest_heard, part.oldest_heard)
+    totals.pace_moves += part.pace_moves
+    totals.pace_rate += part.pace_rate
+
+
+@kernel
+def value_with_members(book: Row, account: Row) -> None:
+    index = account.rules.first_member
+    while index >= 0:
+        member = member_at(book.members, index)
+        value_account(book, account_at(book.accounts, member.rules.account))
+        index = member.rules.next_member
+    value_account(book, account)
+
+
+@kernel
+def review_accounts(book: Row, elapsed: int) -> None:
+    """Value all accounts and check their limits. The prices have stood for `elapsed`."""
+    for groups in range(2):
+        for index in range(book.ledger.rules.accounts):
+            account = account_at(book.accounts, index)
+            if int(account.rules.is_group) == groups:
+                value_account(book, account)
+                if account.is_open:
+                    check_limits(book, account, elapsed)
+
+
+@kernel
+def _tell_python(book: Row, account: Row) -> None:
+    account.has_news = True
+    book.pause |= LEDGER_NEWS
+
+
+@kernel
+def check_limits(book: Row, account: Row, elapsed: int) -> None:
+    """For an account that has just been valued."""
+    totals, rules, breach = account.totals, account.rules, account.breach
+    at_close = totals.worth - totals.pnl - totals.overnight
+    note_total(account.history, rules.loss_from, book.ledger.clock, totals.worth, at_close)
+    was_past, was_over = account.is_past_loss, account.is_over_budget
+    if was_past:
+        share = RECOVERS_AT if rules.loss_limit == breach.limit else 1.0
+        account.is_past_loss = breach.is_on = totals.loss > share * rules.loss_limit
+    elif totals.loss > rules.loss_limit:
+        if not breach.is_on:
+            breach.is_on, breach.lasted, breach.tick = True, 0, book.ledger.ticks
+        breach.lasted, breach.limit = breach.lasted + elapsed, rules.loss_limit
+        if totals.awaits_open:
+            account.is_past_loss = breach.lasted >= rules.max_gap
+        else:
+            all_ticked = totals.oldest_heard > breach.tick
+            account.is_past_loss = breach.lasted >= (_LEAST_BREACH if all_ticked else _MOST_BREACH)
+    else:
+        breach.is_on = False
+    if math.isnan(rules.budget):
+        account.is_over_budget = False
+    else:
+        read_risk(book, account)
+        account.is_over_budget = (totals.risk if was_over else totals.risk_low) > rules.budget
+    if account.is_past_loss != was_past or account.is_over_budget != was_over:
+        _tell_python(book, account)
+
+
+@kernel
+def end_account(book: Row, account: Row, closes: int) -> None:
+    """End its session, and those of its lines that end by `closes`."""
+    index, period = account.rules.first_line, account.session.period
+    while index >= 0:
+        line = line_at(book.lines, index)
+        if line.is_open and line.session.period.closes <= closes:
+            close_line(book, line)
+        if line.session.period.last_tick < period.closes:
+            period.last_tick = max(period.last_tick, line.session.period.last_tick)
+        index = line.rules.next_in_account
+    if contains(period, book.ledger.clock):
+        period.last_tick = max(period.last_tick, book.ledger.clock)
+    if account.is_open:
+        value_with_members(book, account)
+        check_limits(book, account, FAR // 2)
+        account.is_open, account.has_ended = False, True
+        _tell_python(book, account)
+
+
+@kernel
+def end_if_past(book: Row, account: Row, time: int) -> None:
+    """End the sessions of an account and of its groups, if that time lies after them."""
+    if account.is_open and time >= account.session.period.closes:
+        end_account(book, account, account.session.period.closes)
+    index = account.rules.first_group
+    while index >= 0:
+        member = member_at(book.members, index)
+        group = account_at(book.accounts, member.rules.group)
+        if group.is_open and time >= group.session.period.closes:
+            end_account(book, group, group.session.period.closes)
+        index = member.rules.next_group
+
+
+@kernel
+def follow_account(book: Row, line: Row, time: int) -> None:
+    """A line is open at that time, so its account and the account's groups may be too."""
+    account = account_at(book.accounts, line.rules.account)
+    if not (line.is_open and contains(line.session.period, time)):
+        return
+    _follow(book, account, time)
+    index = account.rules.first_group
+    while index >= 0:
+        member = member_at(book.members, index)
+        _follow(book, account_at(book.accounts, member.rules.group), time)
+        index = member.rules.next_group
+
+
+@kernel
+def _follow(book: Row, account: Row, time: int) -> None:
+    session, hours = account.session, hours_at(book.ledger_hours, account.rules.hours)
+    if contains(session.period, time):
+        account.is_open = True
+        if hours.opens <= time:
+            set_hours(session.period, hours)
+    elif returns_to(account.last.period, session.period, time, book.ledger.rules.leap):
+        swap_rows(session, account.last)
+        account.is_open, session.period.resumed = True, time
+    elif hours.opens <= time and not account.is_open:
+        _begin(book, account, hours, time)
+    elif hours.opens <= time < session.period.opens:
+        begin_period(session.period, hours, time)  # the line has found its first stamps wrong
+
+
+@kernel
+def _begin(book: Row, account: Row, hours: Row, time: int) -> None:
+    session = account.session
+    copy_row(account.last, session)
+    clear(session)
+    begin_period(session.period, hours, time)
+    session.counts_from = min(account.last.period.closes, time)
+    session.side = 1 - account.last.side
+    account.is_open = True
+    account.is_past_loss = account.is_over_budget = account.breach.is_on = False
+    index = account.rules.first_member
+    while index >= 0:
+        member = member_at(book.members, index)
+        for scale in range(RISK_SCALES):
+            member.cross[session.side * RISK_SCALES + scale] = 0.0
+        index = member.rules.next_member

@@ -1,0 +1,144 @@
+"""The risk of accounts and groups: the variation of their worth, net of all that was booked.
+
+Worth is sampled each second of tick time and averaged into bars on one grid, so that a group's
+change is the sum of its members'. As for a hedge, the sum of u·(u + 2·previous u) over the bars'
+changes u cancels noise. It is kept for several lengths of bar, and read at the shortest that is
+long beside the waits between the changes of what is held.
+"""
+
+import math
+
+from streamanova.kernels.arithmetic import NAN
+from streamanova.kernels.compiler import kernel
+from streamanova.kernels.ledger.tables import RISK_SCALES, account_at, member_at
+from streamanova.kernels.memory import Row
+from streamanova.kernels.robust.bands import add_cautious, add_moment, read_band, standard_error
+from streamanova.model.times import SECOND
+
+BAR_SECONDS, _BARS_IN_A_LONGER = 4, 4
+# After this long at one level, every bar of every length has stopped changing.
+SETTLING_SECONDS = 3 * BAR_SECONDS * _BARS_IN_A_LONGER ** (RISK_SCALES - 1)
+_WAITS_IN_A_BAR = 6.0
+_TERMS = 2  # in a block
+_LEAST_BLOCKS = 4
+_RECENT_BARS = 64  # whose variation is carried to the close
+_LEAST_ERRORS = 0.5  # noise can take the sum below zero, but risk is never surely nil
+
+
+@kernel
+def hold_level(book: Row, start: int, end: int, is_watched: bool) -> None:
+    """Each account kept the worth at which it was last valued from one whole second to another."""
+    count = book.ledger.rules.accounts
+    while start < end:
+        bar_end = (start // BAR_SECONDS + 1) * BAR_SECONDS
+        seconds = min(bar_end, end) - start
+        for index in range(count):
+            account = account_at(book.accounts, index)
+            level = account.totals.worth - account.booked
+            account.bars[0].area += (level - account.bars[0].level) * seconds
+            if account.is_open and is_watched:
+                account.session.seconds += seconds
+                account.session.pace_moves += account.totals.pace_moves * seconds
+                account.session.pace_rate += account.totals.pace_rate * seconds
+        start += seconds
+        if start == bar_end:
+            _close_bars(book, bar_end // BAR_SECONDS, is_watched)
+
+
+@kernel
+def _close_bars(book: Row, number: int, is_watched: bool) -> None:
+    count, seconds = book.ledger.rules.accounts, BAR_SECONDS
+    for scale in range(RISK_SCALES):
+        for index in range(count):
+            account = account_at(book.accounts, index)
+            if not account.rules.is_group:
+                _close_bar(account, scale)
+        for index in range(count):
+            account = account_at(book.accounts, index)
+            if account.rules.is_group:
+                _add_members(book, account, scale)
+            if account.is_open:
+                _score(book, account, scale, seconds if is_watched else 0)
+        if number % _BARS_IN_A_LONGER:
+            return
+        number, seconds = number // _BARS_IN_A_LONGER, seconds * _BARS_IN_A_LONGER
+
+
+@kernel
+def _close_bar(account: Row, scale: int) -> None:
+    """`level` is the last bar's mean, and `area` is summed above it."""
+    bar = account.bars[scale]
+    bar.previous_change = bar.change
+    bar.change = bar.area / (_BARS_IN_A_LONGER if scale else BAR_SECONDS)
+    bar.level, bar.area = bar.level + bar.change, 0.0
+    if scale + 1 < RISK_SCALES:
+        longer = account.bars[scale + 1]
+        longer.area += bar.level - longer.level
+
+
+@kernel
+def _add_members(book: Row, group: Row, scale: int) -> None:
+    whole, cell = group.bars[scale], group.session.side * RISK_SCALES + scale
+    whole.change = whole.previous_change = 0.0
+    index = group.rules.first_member
+    while index >= 0:
+        member = member_at(book.members, index)
+        part = account_at(book.accounts, member.rules.account).bars[scale]
+        whole.change += part.change
+        whole.previous_change += part.previous_change
+        index = member.rules.next_member
+    index = group.rules.first_member if group.is_open else -1
+    while index >= 0:
+        member = member_at(book.members, index)
+        part = account_at(book.accounts, member.rules.account).bars[scale]
+        member.cross[cell] += part.change * (whole.change + whole.previous_change)
+        member.cross[cell] += part.previous_change * whole.change
+        index = member.rules.next_member
+
+
+@kernel
+def _score(book: Row, account: Row, scale: int, seconds: int) -> None:
+    bar, sums = account.bars[scale], account.session.risk[scale]
+    term = bar.change * (bar.change + 2 * bar.previous_change)
+    if seconds:
+        sums.recent += term - sums.recent / _RECENT_BARS
+        sums.recent_seconds += seconds - sums.recent_seconds / _RECENT_BARS
+    sums.block += term
+    sums.terms += term != 0
+    if sums.terms == _TERMS:
+        add_moment(sums.band.scores, sums.block)
+        add_cautious(book, sums.band, sums.block, False)
+        sums.block, sums.terms = 0.0, 0
+
+
+@kernel
+def _scale_of(session: Row) -> int:
+    """Early in a session, bars that are too short overstate the risk rather than leave it open."""
+    scale, seconds = 0, BAR_SECONDS
+    while (
+        scale + 1 < RISK_SCALES
+        and seconds * session.pace_rate < _WAITS_IN_A_BAR * session.pace_moves
+        and session.risk[scale + 1].band.scores.count >= _LEAST_BLOCKS
+    ):
+        scale, seconds = scale + 1, seconds * _BARS_IN_A_LONGER
+    return scale
+
+
+@kernel
+def read_risk(book: Row, account: Row) -> None:
+    """Write the session's risk among the account's totals."""
+    session, totals = account.session, account.totals
+    totals.scale = _scale_of(session)
+    sums = session.risk[totals.scale]
+    if session.seconds < _LEAST_BLOCKS * _TERMS * BAR_SECONDS:
+        totals.risk = totals.risk_low = totals.risk_high = totals.risk_at_close = NAN
+        return
+    scores = sums.band.scores
+    value = max(scores.total + sums.block, _LEAST_ERRORS * standard_error(scores))
+    variance, low, high, _ = read_band(sums.band, value, 1.0, account.rules)
+    to_come = 0.0
+    if account.is_open and totals.holds and sums.recent > 0:
+        seconds_left = max(session.period.closes - book.ledger.clock, 0) / SECOND
+        to_come = sums.recent / sums.recent_seconds * seconds_left
+    totals.risk, totals.risk_at_close = math.sqrt(variance), math.sqrt(variance + to_come)
+    totals.risk_low, totals.risk_high = math.sqrt(low), math.sqrt(high)

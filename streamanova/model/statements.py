@@ -1,0 +1,72 @@
+"""What the ledger says of an account, or of a group of accounts."""
+
+from datetime import datetime
+
+from streamanova.model.figures import BySymbol, Figure, HasDicts, Health
+from streamanova.model.limits import EVERY
+
+
+class Statement(HasDicts, frozen=True, tag="statement"):
+    """An account's session so far, in the base currency. Only those who ask are sent these.
+
+    Attributes:
+        account: Its name. Where no group is of every account, `*` is their sum.
+        time: Tick time; null before its first price.
+        session, final: The session's date, as 2026-01-05, and whether this is its last statement.
+        health, health_note: The word to lead with, and why it is not `good`. It is no better than
+            that of any member. A final statement has the worst of its session.
+        pnl: The session's P&L, net of fees. It is null while a rate is missing or stale.
+        overnight_pnl: The P&L from the last close to this session's first prices. It is not in
+            `pnl`.
+        loss, loss_limit: The loss that the limit applies to, by default since the last close, and
+            that limit. A gain is below 0.
+        risk, risk_low, risk_high: The standard deviation of the P&L so far, and bounds that hold
+            all session.
+        risk_at_close, budget: The risk by the close if nothing is traded, and the limit on `risk`.
+        positions: What is held, by symbol; in a group, net of all its accounts.
+        pnl_by_symbol: An account's `pnl` by symbol. Payments that name none are under "".
+        unpriced: The symbols that are held, but are in no figure for want of a price.
+        members: A group's accounts.
+        contributions: Each member's share of a group's `risk`. They add up to it, and one that
+            offsets the others is below 0.
+        currency: The base currency, if one is stated.
+
+    >>> from streamanova import Monitor
+    >>> monitor = Monitor([])
+    >>> _ = monitor.fill("DESK", "AAA", 1767623400, 100, price=50.0, fee=1)
+    >>> _ = monitor.tick("AAA", 1767623401, 50.25)
+    >>> monitor.statement("DESK").pnl
+    24.0
+    """
+
+    account: str
+    time: datetime | None = None
+    session: str | None = None
+    final: bool = False
+    health: Health = "unknown"
+    health_note: str | None = None
+    pnl: Figure = None
+    overnight_pnl: Figure = None
+    loss: Figure = None
+    loss_limit: Figure = None
+    risk: Figure = None
+    risk_low: Figure = None
+    risk_high: Figure = None
+    risk_at_close: Figure = None
+    budget: Figure = None
+    positions: BySymbol = {}
+    pnl_by_symbol: BySymbol = {}
+    unpriced: tuple[str, ...] = ()
+    members: tuple[str, ...] = ()
+    contributions: BySymbol = {}
+    currency: str | None = None
+
+    @property
+    def type(self) -> str:
+        """`"statement"`, as on the wire."""
+        return "statement"
+
+    @property
+    def title(self) -> str:
+        """What people are shown for its name."""
+        return "All accounts" if self.account == EVERY else self.account
