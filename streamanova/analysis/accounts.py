@@ -2,11 +2,10 @@
 
 from collections.abc import Iterable, Sequence
 
+from streamanova.config.accounts import LedgerConfig
 from streamanova.config.assignment import symbols_of
 from streamanova.config.files import FileOptions
 from streamanova.config.hedge import Hedge
-from streamanova.model.errors import ConfigError
-from streamanova.model.text import listing
 from streamanova.model.trades import BadFill, Trade
 
 UNNAMED = "account"
@@ -33,20 +32,28 @@ def read_trades(
         return trades, default
     found = sorted({trade.account for trade in trades if trade.account} - {UNNAMED})
     if len(found) > 1:
-        raise ConfigError(f"the fills are of the accounts {listing(found)}: choose with --account")
+        return trades, None
     only = found[0] if found else UNNAMED
     return [trade._replace(account=only) for trade in trades], only
 
 
-def match_letter_case(trades: Iterable[Trade], hedges: Sequence[Hedge]) -> tuple[Trade, ...]:
-    """Rewrite the trades' symbols and accounts in the letter case that the hedges use."""
-    symbols = _by_lower_case(symbols_of(hedges))
-    accounts = _by_lower_case({hedge.account for hedge in hedges if hedge.account})
+def match_letter_case(
+    trades: Iterable[Trade], hedges: Sequence[Hedge], ledger: LedgerConfig
+) -> tuple[Trade, ...]:
+    """Rewrite the trades' symbols and accounts in the letter case of the hedges and the ledger.
+
+    Any other name takes its first spelling, since the files of ticks are read in any case.
+    """
+    symbols = _by_lower_case({*ledger.contracts, *ledger.rate_symbols})
+    symbols |= _by_lower_case(ledger.defaults.get("multipliers", ()))
+    symbols |= _by_lower_case(symbols_of(hedges))
+    listed = (name for account in ledger.accounts for name in (account.name, *account.of))
+    accounts = _by_lower_case({*listed, *(hedge.account for hedge in hedges if hedge.account)})
 
     def matched(trade: Trade) -> Trade:
         if trade.account:
             trade = trade._replace(account=_match(trade.account, accounts))
-        if isinstance(trade, BadFill):
+        if isinstance(trade, BadFill) or trade.symbol is None:
             return trade
         return trade._replace(symbol=_match(trade.symbol, symbols))
 
@@ -59,4 +66,4 @@ def _by_lower_case(names: Iterable[str]) -> dict[str, str]:
 
 
 def _match(name: str, known: dict[str, str]) -> str:
-    return known.get(name) or known.get(name.casefold(), name)
+    return known.get(name) or known.setdefault(name.casefold(), name)

@@ -15,7 +15,7 @@ from streamanova.engine.recorder import Recorder
 from streamanova.kernels.memory import address
 from streamanova.kernels.readers.columns import interleaver
 from streamanova.model.errors import ConfigError
-from streamanova.model.messages import Estimate, Message
+from streamanova.model.messages import Estimate, Message, Statement
 from streamanova.model.text import listing
 from streamanova.model.ticks import Ticks
 
@@ -83,13 +83,15 @@ def analyze(
 
 
 def finish(monitor: Monitor) -> Iterator[Message]:
-    """End the input. A hedge that never had a session still says what it was waiting for."""
+    """End the input. A hedge or an account that never had a session still says what it lacked."""
     yield from monitor.end_session()
     yield from (estimate for estimate in monitor.estimates() if estimate.time is None)
+    if monitor.gives_statements:
+        yield from (statement for statement in monitor.statements() if statement.time is None)
 
 
 def without_cold_sessions(messages: Iterable[Message]) -> Iterator[Message]:
-    """Leave out the estimates of sessions that never left warm-up. Alerts all stay.
+    """Leave out the estimates of sessions that never left warm-up. Other messages all stay.
 
     A hedge whose sessions were all cold keeps the one that got furthest.
     """
@@ -97,6 +99,9 @@ def without_cold_sessions(messages: Iterable[Message]) -> Iterator[Message]:
     best_cold: dict[str, list[Estimate]] = {}
     warm: set[str] = set()
     for message in messages:
+        if isinstance(message, Statement):
+            yield message
+            continue
         name = message.hedge
         if not isinstance(message, Estimate):
             if name in waiting:

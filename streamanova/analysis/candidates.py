@@ -84,24 +84,28 @@ def _rank_candidates(
 ) -> dict[str, list[_Score]]:
     """Score the symbols for each hedge, best first.
 
-    Copies of a hedge take 20 symbols each, so that the input is read only once.
+    Copies of a hedge take 20 symbols each, so that the input is read only once. But an account can
+    have only one hedge on "*", so each further copy of that takes another run.
     """
-    copies: list[Hedge] = []
+    runs: dict[int, list[Hedge]] = defaultdict(list)
     origin = {}
     for hedge in hedges:
         unused = _unused(hedge, symbols)
         for start in range(0, len(unused), MOST_CANDIDATES):
-            name = f"{hedge.name} #{len(copies)}"
+            name = f"{hedge.name} #{len(origin)}"
             own = {"candidates": unused[start : start + MOST_CANDIDATES], "estimate_every": _A_DAY}
-            copies.append(Hedge.from_table(hedge.to_table() | own | {"name": name}))
+            copy = Hedge.from_table(hedge.to_table() | own | {"name": name})
+            runs[start if hedge.takes_rest else 0].append(copy)
             origin[name] = hedge.name
     seen: dict[tuple[str, str], list[Candidate]] = defaultdict(list)
-    for message in (
-        run(replace(job.with_hedges(copies), finals_only=True)).messages if copies else ()
-    ):
-        if isinstance(message, Estimate) and message.verdict != "warming_up":
-            for candidate in message.candidates:
-                seen[origin[message.hedge], candidate.symbol].append(candidate)
+    for copies in runs.values():
+        # What "*" stands for depends on its account's other hedges.
+        netted = {copy.account for copy in copies if copy.takes_rest}
+        others = [h for h in job.hedges if h.account in netted and not h.takes_rest]
+        for message in run(replace(job.with_hedges(copies + others), finals_only=True)).messages:
+            if isinstance(message, Estimate) and message.hedge in origin:
+                for candidate in message.candidates if message.verdict != "warming_up" else ():
+                    seen[origin[message.hedge], candidate.symbol].append(candidate)
     return {
         hedge.name: sorted(
             (_score(symbol, seen[hedge.name, symbol]) for symbol in _unused(hedge, symbols)),

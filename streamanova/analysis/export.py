@@ -1,4 +1,4 @@
-"""Estimates and alerts as CSV or Parquet, written as they come and put in place at the end."""
+"""Messages as CSV or Parquet, written as they come and put in place at the end."""
 
 import contextlib
 import os
@@ -14,7 +14,7 @@ import pyarrow.parquet
 
 from streamanova.analysis import frames
 from streamanova.model.errors import ConfigError, StorageError
-from streamanova.model.messages import Alert, Estimate, Message
+from streamanova.model.messages import Estimate, Message
 from streamanova.model.text import printable
 
 SUFFIXES = (".csv", ".csv.gz", ".parquet")
@@ -24,12 +24,16 @@ _CHUNK_ROWS = 8192
 class Exporter:
     """Writes estimates to `path` and alerts to `alerts_path`: `out.csv` and `out.alerts.csv`.
 
-    Both files appear, whole, when the `with` block ends well. If it raises, earlier files of those
-    names are left as they were. `inputs` are files that it must refuse to replace.
+    With `statements`, those go to `out.statements.csv`; without, they are passed over. The files
+    appear, whole, when the `with` block ends well. If it raises, earlier files of those names are
+    left as they were. `inputs` are files that it must refuse to replace.
     """
 
     def __init__(
-        self, path: str | os.PathLike[str], inputs: Iterable[str | os.PathLike[str]] = ()
+        self,
+        path: str | os.PathLike[str],
+        inputs: Iterable[str | os.PathLike[str]] = (),
+        statements: bool = False,
     ) -> None:
         self.path = Path(path)
         suffix = next((s for s in SUFFIXES if self.path.name.lower().endswith(s)), None)
@@ -39,17 +43,21 @@ class Exporter:
             )
         stem, spelling = self.path.name[: -len(suffix)], self.path.name[-len(suffix) :]
         self.alerts_path = self.path.with_name(f"{stem}.alerts{spelling}")
+        self.paths: dict[frames.Kind, Path] = {"estimates": self.path, "alerts": self.alerts_path}
+        if statements:
+            self.paths["statements"] = self.path.with_name(f"{stem}.statements{spelling}")
         sources = [source for source in inputs if os.path.exists(source)]
-        for output in self.path, self.alerts_path:
+        for output in self.paths.values():
             _check_destination(output, sources)
         self._suffix = suffix
         self._files: dict[type, _PendingFile] = {}
 
     def __enter__(self) -> "Exporter":
         with contextlib.ExitStack() as stack:
-            alerts = _PendingFile(self.alerts_path, "alerts", self._suffix, stack)
-            estimates = _PendingFile(self.path, "estimates", self._suffix, stack)
-            self._files = {Alert: alerts, Estimate: estimates}
+            self._files = {
+                frames.KINDS[kind]: _PendingFile(path, kind, self._suffix, stack)
+                for kind, path in reversed(self.paths.items())
+            }
             self._cleanup = stack.pop_all()
         return self
 
@@ -57,13 +65,14 @@ class Exporter:
         if not self._files:
             raise RuntimeError("an Exporter writes only inside its `with` block")
         for message in messages:
-            self._files[type(message)].add(message)
+            if file := self._files.get(type(message)):
+                file.add(message)
 
     def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
         files, self._files = self._files.values(), {}
         with self._cleanup:
             if failure is None:
-                # Both are safely on disk before either replaces anything.
+                # All are safely on disk before any replaces anything.
                 for file in files:
                     file.finish()
                 for file in files:

@@ -1,4 +1,4 @@
-"""Estimates and alerts as flat tables in Arrow, pandas or polars. `model.table` has the columns."""
+"""Messages as flat tables in Arrow, pandas or polars. `model.table` has the columns."""
 
 import importlib
 from collections.abc import Iterable, Sequence
@@ -7,27 +7,42 @@ from typing import Any, Literal
 import pyarrow as pa
 
 from streamanova.model.errors import InputError, StreamanovaError
-from streamanova.model.messages import Alert, Estimate, Message
-from streamanova.model.table import flat_columns, symbol_columns
+from streamanova.model.messages import Alert, Estimate, Message, Statement
+from streamanova.model.table import flat_columns, position_columns, symbol_columns
 from streamanova.wire import codec
 
-Kind = Literal["estimates", "alerts", "symbols"]
+Kind = Literal["estimates", "alerts", "symbols", "statements", "positions"]
 
-_KINDS: dict[str, type] = {"estimates": Estimate, "alerts": Alert, "symbols": Estimate}
+KINDS: dict[Kind, type] = {
+    "estimates": Estimate,
+    "alerts": Alert,
+    "statements": Statement,
+    "symbols": Estimate,
+    "positions": Statement,
+}
 
 
 def to_arrow(messages: Iterable[Message], kind: Kind | None = None) -> Any:
-    """A `pyarrow.Table` with a row for each estimate, or for each alert.
+    """A `pyarrow.Table` with a row for each estimate, for each alert, or for each statement.
 
-    `kind` picks one of the two from a mixture, and settles the columns of an empty table.
-    "symbols" gives a row for each symbol of each estimate, with its ratio, position and so on.
+    `kind` picks one of the three from a mixture, and settles the columns of an empty table.
+    "symbols" gives a row for each symbol of each estimate, with its ratio, position and so on,
+    and "positions" one for each symbol of each statement.
     """
     rows: list[Any] = list(messages)
     kind = _only_kind(rows) if kind is None else kind
-    if kind not in _KINDS:
-        raise InputError(f"kind = {kind!r} must be 'estimates' or 'alerts', or else 'symbols'")
-    rows = [row for row in rows if isinstance(row, _KINDS[kind])]
-    columns = symbol_columns(rows) if kind == "symbols" else flat_columns(rows, _KINDS[kind])
+    if kind not in KINDS:
+        raise InputError(
+            f"kind = {kind!r} must be 'estimates' or 'alerts', or else 'symbols', 'statements' "
+            "or 'positions'"
+        )
+    rows = [row for row in rows if isinstance(row, KINDS[kind])]
+    if kind == "symbols":
+        columns = symbol_columns(rows)
+    elif kind == "positions":
+        columns = position_columns(rows)
+    else:
+        columns = flat_columns(rows, KINDS[kind])
     return pa.table(dict(columns), metadata={"streamanova.schema": str(codec.SCHEMA)})
 
 
@@ -58,6 +73,8 @@ def _only_kind(rows: Sequence[Any]) -> Kind:
     types = {type(row) for row in rows}
     if types == {Alert}:
         return "alerts"
+    if types == {Statement}:
+        return "statements"
     if types <= {Estimate}:
         return "estimates"
     names = " and ".join(sorted(kind.__name__ for kind in types))

@@ -14,17 +14,18 @@ import numpy as np
 
 from streamanova.analysis.arrays import finish, without_cold_sessions
 from streamanova.analysis.silences import BySession, Silences
+from streamanova.config.accounts import Account, LedgerConfig
 from streamanova.config.assignment import symbols_of
 from streamanova.config.files import FileOptions
 from streamanova.config.hedge import Hedge
 from streamanova.engine.events import Configure, Event, apply
 from streamanova.engine.monitor import Monitor
 from streamanova.model.errors import ConfigError
-from streamanova.model.messages import Estimate, Message
+from streamanova.model.messages import Alert, Message, Owner, Statement, owner_of
 from streamanova.model.source import interleave
 from streamanova.model.text import listing
 from streamanova.model.ticks import Ticks, merge_dropped
-from streamanova.model.trades import Holdings, Trade
+from streamanova.model.trades import Fill, Holdings, Position, Trade
 from streamanova.storage import journal
 from streamanova.storage import shard_layout as layout
 
@@ -37,43 +38,62 @@ class Job:
     files: tuple[str, ...]
     hedges: tuple[Hedge, ...]  # none means those of the journal
     options: FileOptions = field(default_factory=FileOptions)
-    overrides: Mapping[str, Any] = field(default_factory=dict)  # for a journal's own hedges
-    finals_only: bool = False  # keep the alerts, but only the last estimate of each session
+    overrides: Mapping[str, Any] = field(
+        default_factory=dict
+    )  # for accounts, and a journal's hedges
+    finals_only: bool = False  # keep the alerts, but only each session's last figures
     # For a part of a larger job, all of that job's symbols: they decide how files are understood.
     symbols: frozenset[str] = frozenset()
     found: frozenset[str] = frozenset()  # those of the files that came out of a folder
     trades: tuple[Trade, ...] = ()  # in time order, to go among the files' ticks
     takes_trades: bool = True  # of the parts of a job, only the one with the accounts does
     silences: bool = False  # whether to measure those of each leg
+    ledger: LedgerConfig | None = None  # None means that of the journal, if there is one
+    statements: bool = False  # whether the findings' messages include those
+
+    @property
+    def own_symbols(self) -> frozenset[str]:
+        """Those of its hedges, of all that its accounts trade, and of the currencies' rates."""
+        traded = {trade.symbol for trade in self.trades if isinstance(trade, Fill | Position)}
+        return symbols_of(self.hedges).union(traded, self.ledger_for().rate_symbols)
+
+    def ledger_for(self, journalled: LedgerConfig | None = None) -> LedgerConfig:
+        """The ledger to run with, given that of a journal."""
+        ledger = (self.ledger or journalled or LedgerConfig()).with_overrides(self.overrides)
+        return ledger if self.takes_trades else replace(ledger, accounts=())
 
     def with_hedges(self, hedges: Iterable[Hedge]) -> "Job":
         return replace(self, hedges=tuple(hedges))
 
 
 class Spool:
-    """Keeps messages on disk to bound memory, and yields them sorted by time and then hedge."""
+    """Keeps messages on disk to bound memory, and yields them sorted by time and then hedge.
+
+    Statements follow the other messages of their time.
+    """
 
     def __init__(self, messages: Iterable[Message] = ()) -> None:
         self._file = tempfile.SpooledTemporaryFile(_MEMORY_BYTES)  # noqa: SIM115
         weakref.finalize(self, self._file.close)
-        self._ends, self._times, self._hedges = array("q", [0]), array("d"), array("i")
-        self._latest: dict[str, tuple[int, float]] = {}
+        self._ends, self._times, self._owners = array("q", [0]), array("d"), array("i")
+        self._latest: dict[tuple[bool, Owner], tuple[int, float]] = {}
         self.extend(messages)
 
     def extend(self, messages: Iterable[Message]) -> None:
-        """Add messages. Those of one hedge keep the order in which they are added."""
+        """Add messages. Those of one hedge or account keep the order in which they are added."""
         self._file.seek(self._ends[-1])
         for message in messages:
-            number, latest = self._latest.get(message.hedge) or (len(self._latest), 0.0)
+            owner = isinstance(message, Statement), owner_of(message)
+            number, latest = self._latest.get(owner) or (len(self._latest), 0.0)
             time = max(latest, message.time.timestamp() if message.time else 0.0)
-            self._latest[message.hedge] = number, time
+            self._latest[owner] = number, time
             self._ends.append(self._ends[-1] + self._file.write(msgspec.msgpack.encode(message)))
             self._times.append(time)
-            self._hedges.append(number)
+            self._owners.append(number)
 
     def __iter__(self) -> Iterator[Message]:
-        rank = np.argsort(np.argsort(np.array(list(self._latest), object)))
-        for index in np.lexsort((rank[np.asarray(self._hedges)], self._times)):
+        rank = np.argsort([self._latest[owner][0] for owner in sorted(self._latest)])
+        for index in np.lexsort((rank[np.asarray(self._owners)], self._times)):
             self._file.seek(self._ends[index])
             yield _decoder.decode(self._file.read(self._ends[index + 1] - self._ends[index]))
 
@@ -83,11 +103,12 @@ class Findings:
     messages: Spool
     hedges: tuple[Hedge, ...]
     dropped: dict[str, dict[str, int]]
-    missing: list[str]  # symbols that a hedge needs, with no usable tick
+    missing: list[str]  # symbols that a hedge or an account needs, with no usable tick
     arrived: list[str]
     received: dict[str, int] = field(default_factory=dict)  # ticks by symbol, dropped or not
     silences: dict[str, dict[str, BySession]] = field(default_factory=dict)  # by hedge and leg
     last_tick: int = 0
+    ledger: LedgerConfig = field(default_factory=LedgerConfig)  # the latest
 
 
 Runner = Callable[[Job], Findings]  # in this process, or on a cluster
@@ -102,7 +123,7 @@ def run_part(job: Job, progress: bool = False) -> Findings:
         return _run(job, _journal_events(job, segments))
     from streamanova.files import read_files
 
-    symbols = job.symbols or symbols_of(job.hedges)
+    symbols = job.symbols or job.own_symbols
     return read_files(
         job.files,
         lambda ticks: _run(job, interleave(ticks, job.trades)),
@@ -122,6 +143,7 @@ def combine(job: Job, parts: Iterable[Findings]) -> Findings:
     arrived: set[str] = set()
     received: Counter[str] = Counter()
     silences, last_tick = {}, 0
+    ledger, accounts = LedgerConfig(), dict[str, Account]()
     for part in parts:
         if spool is None:
             spool = part.messages
@@ -134,6 +156,8 @@ def combine(job: Job, parts: Iterable[Findings]) -> Findings:
         silences.update(part.silences)
         last_tick = max(last_tick, part.last_tick)
         dropped.append(part.dropped)
+        accounts.update((account.name, account) for account in part.ledger.accounts)
+        ledger = replace(part.ledger, accounts=tuple(accounts.values()))
     return Findings(
         spool or Spool(),
         tuple(hedges.values()),
@@ -143,6 +167,7 @@ def combine(job: Job, parts: Iterable[Findings]) -> Findings:
         dict(received),
         silences,
         last_tick,
+        ledger,
     )
 
 
@@ -155,9 +180,10 @@ def journal_segments(job: Job) -> list[Path]:
         return [path for paths in segments for path in paths]
     if any(segments):
         raise ConfigError("give either journals or files of ticks, not both")
-    if not job.hedges:
+    if not (job.hedges or job.trades):
         raise ConfigError(
-            "say what to analyze: --hedge TARGET:INSTRUMENT, --target and --instrument, or --config"
+            "say what to analyze: --hedge TARGET:INSTRUMENT, --target and --instrument, a --config "
+            "with hedges, or the --fills of accounts"
         )
     return []
 
@@ -204,12 +230,18 @@ def _journal_events(job: Job, segments: Sequence[Path]) -> Iterator[Event]:
         for event in journal.read_segment(path):
             if not isinstance(event, Configure):
                 yield event
-            elif not job.hedges:
-                yield Configure(tuple(h.with_overrides(job.overrides) for h in event.hedges))
+            else:
+                own = (hedge.with_overrides(job.overrides) for hedge in event.hedges)
+                yield Configure(job.hedges or tuple(own), job.ledger_for(event.ledger))
+
+
+def is_in_summary(message: Message) -> bool:
+    """Whether it is an alert, or the last figures of a session or of what never had one."""
+    return isinstance(message, Alert) or message.final or message.time is None
 
 
 def _run(job: Job, events: Iterable[Event]) -> Findings:
-    monitor = Monitor(job.hedges)
+    monitor = Monitor(job.hedges, ledger=job.ledger_for(), statements=job.statements)
     findings = Findings(Spool(), job.hedges, {}, [], [])
     hedges = {hedge.name: hedge for hedge in job.hedges}
     tables: dict[int, Sequence[str]] = {}  # the lists of names, which grow as ticks are read
@@ -237,10 +269,11 @@ def _run(job: Job, events: Iterable[Event]) -> Findings:
 
     kept = without_cold_sessions(messages())
     if job.finals_only:
-        kept = (m for m in kept if not isinstance(m, Estimate) or m.final or m.time is None)
+        kept = filter(is_in_summary, kept)
     findings.messages.extend(kept)
     findings.hedges, findings.dropped = tuple(hedges.values()), monitor.dropped()
     findings.missing, findings.received = monitor.missing(), dict(received)
+    findings.ledger = monitor.ledger
     findings.silences = silences.by_hedge if silences else {}
     seen = {name for names in tables.values() for name in names}
     findings.arrived = sorted(seen.difference(findings.missing))

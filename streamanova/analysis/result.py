@@ -4,9 +4,13 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from streamanova.config.accounts import LedgerConfig
 from streamanova.config.hedge import Hedge
 from streamanova.engine.recorder import Estimates
-from streamanova.model.messages import Alert, Estimate, Message
+from streamanova.model.messages import Alert, Estimate, Message, Statement
+from streamanova.model.statements import last_of_each_session
+
+Table = Literal["estimates", "alerts", "symbols", "statements", "positions"]
 
 
 @dataclass(frozen=True, repr=False)
@@ -20,6 +24,8 @@ class Result:
         hedges: The book.
         dropped: Ticks not used, by symbol and then by reason.
         cautions: Faults of the input that put the figures in doubt.
+        statements: Those of each account and group: one a minute, and each session's final one.
+        ledger: The accounts, contracts and currencies that were configured.
 
     >>> from streamanova import analyze, simulate
     >>> day = simulate(seconds="10m")
@@ -33,6 +39,8 @@ class Result:
     hedges: tuple[Hedge, ...] = ()
     dropped: dict[str, dict[str, int]] = field(default_factory=dict)
     cautions: tuple[str, ...] = ()
+    statements: Sequence[Statement] = ()
+    ledger: LedgerConfig = LedgerConfig()
 
     @classmethod
     def of(
@@ -41,12 +49,13 @@ class Result:
         hedges: Sequence[Hedge],
         dropped: dict[str, dict[str, int]],
         cautions: Iterable[str] = (),
+        ledger: LedgerConfig | None = None,
     ) -> "Result":
         """Gather what a `Monitor` has said, for its frames and its charts.
 
         Args:
-            messages: Estimates and alerts, in order.
-            hedges, dropped, cautions: As in a `Result`.
+            messages: Estimates, alerts and statements, in order.
+            hedges, dropped, cautions, ledger: As in a `Result`.
 
         Returns:
             The result.
@@ -57,11 +66,18 @@ class Result:
         >>> len(Result.of(said + monitor.end_session(), monitor.hedges, monitor.dropped()).finals)
         1
         """
-        estimates: list[Any] = []
-        alerts: list[Any] = []
+        by_type: dict[type, list[Any]] = {Estimate: [], Alert: [], Statement: []}
         for message in messages:
-            (estimates if isinstance(message, Estimate) else alerts).append(message)
-        return cls(estimates, alerts, tuple(hedges), dropped, tuple(cautions))
+            by_type[type(message)].append(message)
+        return cls(
+            by_type[Estimate],
+            by_type[Alert],
+            tuple(hedges),
+            dropped,
+            tuple(cautions),
+            by_type[Statement],
+            ledger or LedgerConfig(),
+        )
 
     @property
     def finals(self) -> list[Estimate]:
@@ -70,12 +86,18 @@ class Result:
             return self.estimates.finals()
         return [e for e in self.estimates if e.final or e.time is None]
 
-    def to_pandas(self, kind: Literal["estimates", "alerts", "symbols"] = "estimates") -> Any:
+    @property
+    def final_statements(self) -> list[Statement]:
+        """The last statement of each account's and group's each session."""
+        return last_of_each_session(self.statements)
+
+    def to_pandas(self, kind: Table = "estimates") -> Any:
         """A flat table, with nested figures as columns such as `money_pnl`.
 
         Args:
-            kind: "estimates" or "alerts", a row for each; or "symbols", a row for each symbol of
-                each estimate, with its ratio and position.
+            kind: "estimates", "alerts" or "statements", a row for each; "symbols", a row for each
+                symbol of each estimate, with its ratio and position; or "positions", a row for
+                each symbol of each statement, with its position and P&L.
 
         Returns:
             A pandas frame. It needs the `frames` extra.
@@ -88,9 +110,9 @@ class Result:
         """
         from streamanova.analysis import frames
 
-        return frames.to_pandas(self.alerts if kind == "alerts" else self.estimates, kind=kind)
+        return frames.to_pandas(self._rows(kind), kind=kind)
 
-    def to_polars(self, kind: Literal["estimates", "alerts", "symbols"] = "estimates") -> Any:
+    def to_polars(self, kind: Table = "estimates") -> Any:
         """The table of `to_pandas`, for polars.
 
         Args:
@@ -107,7 +129,7 @@ class Result:
         """
         from streamanova.analysis import frames
 
-        return frames.to_polars(self.alerts if kind == "alerts" else self.estimates, kind=kind)
+        return frames.to_polars(self._rows(kind), kind=kind)
 
     def plot(self, hedge: str | None = None) -> Any:
         """The dashboard's charts of one hedge.
@@ -128,6 +150,11 @@ class Result:
 
         return plot(self, hedge)
 
+    def _rows(self, kind: Table) -> Sequence[Message]:
+        if kind in ("statements", "positions"):
+            return self.statements
+        return self.alerts if kind == "alerts" else self.estimates
+
     def _repr_html_(self) -> str:
         from streamanova.views.web.notebook import table_html
 
@@ -135,4 +162,5 @@ class Result:
 
     def __repr__(self) -> str:
         firing = sum(alert.state == "firing" for alert in self.alerts)
-        return f"<Result: {len(self.estimates)} estimates, {firing} alerts fired>"
+        statements = f"{len(self.statements)} statements, " if self.statements else ""
+        return f"<Result: {len(self.estimates)} estimates, {statements}{firing} alerts fired>"

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from streamanova.analysis.result import Result
 from streamanova.model.errors import ConfigError
-from streamanova.model.messages import Estimate, Message, Selection
+from streamanova.model.messages import Alert, Message, Owner, Selection, owner_of
 from streamanova.model.text import listing
 from streamanova.model.times import EPOCH
 from streamanova.storage import state_summary
@@ -60,19 +60,19 @@ def read_archived_day(state_dir: Path, day: str | None) -> Result | None:
 
 
 def only_date(messages: Iterable[Message], day: str) -> list[Message]:
-    """The messages of that date's sessions. A session's alerts come before its final estimate."""
+    """The messages of that date's sessions. A session's alerts come before its final figures."""
     kept: list[Message] = []
-    alerts: dict[str, list[Message]] = {}
+    alerts: dict[Owner, list[Alert]] = {}
     dates: set[str | None] = set()
     for message in messages:
-        if isinstance(message, Estimate):
+        if isinstance(message, Alert):
+            alerts.setdefault(owner_of(message), []).append(message)
+        else:
             dates.add(message.session)
-            waiting = alerts.pop(message.hedge, []) if message.final else []
+            waiting = alerts.pop(owner_of(message), []) if message.final else []
             kept += [*waiting, message] if message.session == day else []
-        elif message.hedge:
-            alerts.setdefault(message.hedge, []).append(message)
-        elif message.time.date().isoformat() == day:
-            kept.append(message)
+    for (hedge, _), of_no_session in alerts.items():
+        kept += [a for a in of_no_session if not hedge and a.time.date().isoformat() == day]
     if day not in dates:
         known = listing(sorted(filter(None, dates), reverse=True))
         raise ConfigError(f"there is no session of {day}; there are {known}")

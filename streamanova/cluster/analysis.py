@@ -29,7 +29,7 @@ from streamanova.analysis.job import (
     run_part,
 )
 from streamanova.cluster.connection import connect, worker_addresses
-from streamanova.config.assignment import assign, groups, symbols_of
+from streamanova.config.assignment import assign, groups
 from streamanova.model.errors import ConfigError, InputError, StreamanovaError
 from streamanova.model.messages import Message
 from streamanova.model.ticks import Ticks
@@ -62,7 +62,7 @@ def run_on_cluster(job: Job, workers: int | None, scheduler: str | None) -> Find
                 job = with_own_hedges(shards[0])
             parts = by_hedge(job, workers or len(worker_addresses(client)))
         if on_files and len(parts) > 1 and len(parts[0].files) > 1:
-            needs = [symbols_of(part.hedges) for part in parts]
+            needs = [part.own_symbols for part in parts]
             alone = [
                 replace(parts[0], files=(file,), hedges=(), trades=()) for file in parts[0].files
             ]
@@ -159,7 +159,7 @@ def by_hedge(job: Job, count: int) -> list[Job]:
     members = list(filter(None, groups(job.hedges, count, assign(job.hedges, count, held))))
     if not members:
         return [job]
-    whole = replace(job, symbols=symbols_of(job.hedges))
+    whole = replace(job, symbols=job.own_symbols)
     others = replace(whole, trades=(), takes_trades=False)
     return [whole.with_hedges(members[0]), *map(others.with_hedges, members[1:])]
 

@@ -1,7 +1,7 @@
 """Accounts and groups of them, and all else that the ledger is told beside the hedges."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from streamanova.config import options as o
@@ -15,7 +15,7 @@ from streamanova.config.contracts import (
 )
 from streamanova.config.hedge import Hedge
 from streamanova.config.sessions import schedule_for
-from streamanova.config.settings import HOURS, Settings
+from streamanova.config.settings import HOURS, Settings, inherit
 from streamanova.model.errors import ConfigError
 from streamanova.model.limits import EVERY
 from streamanova.model.text import listing, nearest
@@ -150,6 +150,11 @@ class LedgerConfig:
             "currencies": self.currencies,
             "defaults": self.defaults,
         }
+
+    def with_overrides(self, settings: Mapping[str, Any]) -> "LedgerConfig":
+        """With those of a hedge's `settings` that accounts share, in place of the defaults."""
+        shared = _picked(settings, INHERITED)
+        return replace(self, defaults=inherit(shared, self.defaults)) if shared else self
 
     @property
     def base(self) -> str:

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from streamanova.config import options as o
-from streamanova.config.settings import Settings
+from streamanova.config.settings import Settings, inherit
 from streamanova.model.errors import ConfigError
 from streamanova.model.limits import EVERY, MOST_INSTRUMENTS, MOST_NETTED_PARTS
 from streamanova.model.text import listing
@@ -196,23 +196,7 @@ class Hedge:
         """
         if not defaults:
             return self
-        inherited = o.check(Settings, defaults)
-        # A hedge that states its hours one way does not inherit them the other way.
-        if "calendar" in self.settings:
-            inherited = {k: v for k, v in inherited.items() if k not in ("session", "days")}
-        if "session" in self.settings:
-            inherited.pop("calendar", None)
-        # Nor does one that says what it holds.
-        if self.account is not None:
-            inherited.pop("quantity", None)
-        if "quantity" in self.settings or self.delta is not None:
-            inherited.pop("account", None)
-        table = inherited | self.to_table()
-        for key in inherited.keys() & {"severity", "multipliers"}:
-            table[key] = inherited[key] | table[key]
-        if "adjustments" in inherited:
-            table["adjustments"] = inherited["adjustments"] + table["adjustments"]
-        return Hedge(**table)
+        return Hedge(**inherit(self.to_table(), o.check(Settings, defaults)))
 
     def with_overrides(self, settings: Mapping[str, Any]) -> "Hedge":
         """This hedge, with `settings` in place of its own.

@@ -207,3 +207,24 @@ class Settings:
         if kind == "imperfect_hedge" and self.tolerance is None:
             return "info"
         return DEFAULT_SEVERITY[kind]
+
+
+def inherit(own: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict[str, Any]:
+    """`own`, with `defaults` for the settings that it leaves open. Both have been checked."""
+    inherited = dict(defaults)
+    # What states its hours one way does not inherit them the other way.
+    if "calendar" in own:
+        inherited = {k: v for k, v in inherited.items() if k not in ("session", "days")}
+    if "session" in own:
+        inherited.pop("calendar", None)
+    # Nor does a hedge that says what it holds.
+    if own.get("account") is not None:
+        inherited.pop("quantity", None)
+    if "quantity" in own or "delta" in own:
+        inherited.pop("account", None)
+    table = inherited | dict(own)
+    for key in inherited.keys() & {"severity", "multipliers"}:
+        table[key] = inherited[key] | table[key]
+    if "adjustments" in inherited:
+        table["adjustments"] = inherited["adjustments"] + table["adjustments"]
+    return table

@@ -5,7 +5,7 @@ frames' columns and the export follow from their types: see `model.fields`.
 """
 
 from datetime import datetime
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from msgspec import Struct
 
@@ -347,3 +347,16 @@ class ArchiveRequest(Struct, frozen=True, forbid_unknown_fields=True):
 
 
 Message = Estimate | Alert | Statement
+
+
+class Owner(NamedTuple):
+    """What a message is about: a hedge, or else an account or group, or else neither."""
+
+    hedge: str = ""
+    account: str = ""
+
+
+def owner_of(message: Message) -> Owner:
+    if isinstance(message, Statement) or not message.hedge:
+        return Owner(account=message.account or "")
+    return Owner(message.hedge)

@@ -1,5 +1,6 @@
 """What the ledger says of an account, or of a group of accounts."""
 
+from collections.abc import Iterable
 from datetime import datetime
 
 from streamanova.model.figures import BySymbol, Figure, HasDicts, Health
@@ -70,3 +71,8 @@ class Statement(HasDicts, frozen=True, tag="statement"):
     def title(self) -> str:
         """What people are shown for its name."""
         return "All accounts" if self.account == EVERY else self.account
+
+
+def last_of_each_session(statements: Iterable[Statement]) -> list[Statement]:
+    """Each session's last statement. A session that was taken up again has several final ones."""
+    return list({(each.account, each.session): each for each in statements}.values())

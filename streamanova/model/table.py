@@ -11,7 +11,7 @@ import msgspec
 import pyarrow as pa
 
 from streamanova.model.fields import Form, fields_of
-from streamanova.model.messages import HORIZONS, Candidate, Estimate
+from streamanova.model.messages import HORIZONS, Candidate, Estimate, Statement
 from streamanova.model.text import to_builtin, without_surrogates
 
 _TYPES = {
@@ -63,6 +63,18 @@ def symbol_columns(estimates: Sequence[Estimate]) -> Columns:
     for name, column in flat_columns(candidates, Candidate, "candidate_"):
         if name != "candidate_symbol":
             yield name, column
+
+
+def position_columns(statements: Sequence[Statement]) -> Columns:
+    """The position and the P&L, with a row for each symbol of each statement."""
+    rows = [(each, symbol) for each in statements for symbol in each.positions | each.pnl_by_symbol]
+    yield "account", _array([each.account for each, _ in rows], pa.string())
+    yield "time", _array([each.time for each, _ in rows], _TYPES[Form.TIME])
+    yield "session", _array([each.session for each, _ in rows], pa.string())
+    yield "final", pa.array([each.final for each, _ in rows], pa.bool_())
+    yield "symbol", _array([symbol for _, symbol in rows], pa.string())
+    yield "position", pa.array([each.positions.get(s, 0.0) for each, s in rows], pa.float64())
+    yield "pnl", pa.array([each.pnl_by_symbol.get(s) for each, s in rows], pa.float64())
 
 
 def _maps(rows: Sequence[Any], struct: type, prefix: str = "") -> Columns:

@@ -1,0 +1,81 @@
+"""Puts a job together from hedges, a ledger's configuration, files of fills and flags."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from streamanova.analysis.accounts import match_letter_case, read_trades
+from streamanova.analysis.job import Job
+from streamanova.config.accounts import Account, LedgerConfig
+from streamanova.config.hedge import Hedge
+from streamanova.model.errors import ConfigError
+from streamanova.model.text import listing
+from streamanova.model.trades import Fill, Position, Trade
+
+_LIMITS = ("budget", "loss_limit")
+
+
+def complete_job(
+    job: Job, fills: Sequence[str], account: str | None, defaults: Mapping[str, Any]
+) -> Job:
+    """Read the fills into a job, and apply its `overrides` and then `defaults` to its hedges.
+
+    `account` is the user's choice for the hedges and the fills that name none.
+    """
+    ledger = job.ledger or LedgerConfig()
+    named = {hedge.with_defaults(defaults).account for hedge in job.hedges} - {None}
+    trades: Sequence[Trade] = []
+    chosen = account
+    if fills:
+        listed = {each.name for each in ledger.accounts if not each.is_group}
+        trades, account = read_trades(fills, job.options, account, named or listed)
+        hedges = [hedge.with_defaults(defaults) for hedge in job.hedges]
+        trades = match_letter_case(trades, hedges, ledger)
+    accounts = sorted({trade.account for trade in trades if trade.account})
+    hedges, overrides = list(job.hedges), dict(job.overrides)
+    if len(accounts) > 1 and not (chosen or named):
+        traded = _symbols_by_account(trades)
+        hedges = [_with_its_account(hedge, traded) for hedge in hedges]
+    elif account and not any(hedge.account for hedge in hedges):
+        overrides["account"] = account
+    hedges = [hedge.with_overrides(overrides).with_defaults(defaults) for hedge in hedges]
+    job = replace(job, hedges=tuple(hedges), overrides=overrides, trades=tuple(trades))
+    # With no hedge to limit, a limit that is given as a flag is that of each account.
+    limits = {key: overrides[key] for key in _LIMITS if key in overrides}
+    if limits and trades and not hedges:
+        return replace(job, ledger=with_limits(ledger, dict.fromkeys(accounts, limits)))
+    return job
+
+
+def with_limits(ledger: LedgerConfig, limits: Mapping[str, Mapping[str, float]]) -> LedgerConfig:
+    """The ledger with these limits, by account. An account that it does not list is added."""
+    tables = {account.name: account.to_table() for account in ledger.accounts}
+    for name, own in limits.items():
+        tables[name] = tables.get(name, {"name": name}) | dict(own)
+    return replace(ledger, accounts=tuple(map(Account.from_table, tables.values())))
+
+
+def _symbols_by_account(trades: Sequence[Trade]) -> dict[str, set[str]]:
+    traded = defaultdict(set)
+    for trade in trades:
+        if isinstance(trade, Fill | Position) and trade.quantity:
+            traded[trade.account].add(trade.symbol)
+    return traded
+
+
+def _with_its_account(hedge: Hedge, traded: Mapping[str, set[str]]) -> Hedge:
+    """Give a hedge the one account that trades its target or, of several, its instruments too."""
+    of_target = [
+        account
+        for account, symbols in sorted(traded.items())
+        if hedge.takes_rest or not symbols.isdisjoint(hedge.weights)
+    ]
+    of_both = [name for name in of_target if not traded[name].isdisjoint(hedge.instruments)]
+    possible = of_both or of_target
+    if len(possible) > 1:
+        raise ConfigError(
+            f"{hedge.name} could be in any of the accounts {listing(possible)}: choose with "
+            "--account, or give each its own [[hedge]] in a --config"
+        )
+    return hedge.with_overrides({"account": possible[0]}) if possible else hedge
