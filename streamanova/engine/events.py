@@ -7,7 +7,7 @@ from streamanova.config.hedge import Hedge
 from streamanova.engine.monitor import Monitor
 from streamanova.model.messages import Message
 from streamanova.model.ticks import Ticks
-from streamanova.model.trades import Holdings, Trade
+from streamanova.model.trades import Acknowledgement, Holdings, Refusal, Trade
 
 
 class Flush(NamedTuple):
@@ -24,7 +24,7 @@ class Configure(NamedTuple):
     ledger: LedgerConfig = LedgerConfig()
 
 
-Event = Ticks | Flush | Silence | Configure | Trade | Holdings
+Event = Ticks | Flush | Silence | Configure | Trade | Holdings | Acknowledgement | Refusal
 
 
 def apply(monitor: Monitor, event: Event) -> list[Message]:

@@ -174,6 +174,11 @@ class Alert(Struct, frozen=True, tag="alert"):
         """`"alert"`, as on the wire."""
         return "alert"
 
+    @property
+    def subject(self) -> str:
+        """What it is about: its hedge, or else its account, or else `"service"`."""
+        return self.hedge or self.account or "service"
+
 
 class Action(Struct, frozen=True):
     """An ack names `alerts`. A mute covers those that match all of `hedge`, `kind` and `group`.
@@ -182,7 +187,8 @@ class Action(Struct, frozen=True):
         what, time: What was done, and when by the wall clock.
         by, note: Who did it, and why.
         alerts: The ids that an ack names.
-        hedge, kind, group: What a mute covers; null matches all.
+        hedge, kind, group: What a mute covers; null matches all. `hedge` also matches an alert
+            about the account of that name.
         until: The end of a mute. An ack ends with its alerts.
     """
 
@@ -211,7 +217,9 @@ class Action(Struct, frozen=True):
     def covers(self, alert: Alert) -> bool:
         if self.what == "ack":
             return alert.id in self.alerts
-        pairs = zip(self.scope, (alert.hedge, alert.kind, alert.group), strict=True)
+        pairs = zip(
+            self.scope, (alert.hedge or alert.account, alert.kind, alert.group), strict=True
+        )
         return all(wanted is None or wanted == found for wanted, found in pairs)
 
     def describe(self) -> str:
@@ -230,9 +238,11 @@ class FeedHealth(Struct, frozen=True):
         messages, ticks, malformed: Messages received, the ticks in them, and those that could not
             be read.
         last_error: Why the last of those could not.
-        trades: Fills and positions received.
+        trades: Fills, payments and positions received.
+        trades_only: It has carried trades and never a tick, so it may be silent while connected.
         silent_seconds: Since its last message; null before the first.
-        quiet_seconds: Since its last readable tick or trade, or the service's start.
+        quiet_seconds: Since its last usable tick of the book, or the service's start. With
+            `trades_only`, since its last trade.
         unreadable: Most of what it has sent of late cannot be read.
         lost: Messages lost, by their sequence numbers.
         overflows: Times that its queue may have been full, with no numbers to tell a loss.
@@ -250,6 +260,7 @@ class FeedHealth(Struct, frozen=True):
     trades: int = 0
     lost: int = 0
     overflows: int = 0
+    trades_only: bool = False
 
 
 class Heartbeat(Struct, frozen=True, tag="heartbeat"):
@@ -261,6 +272,7 @@ class Heartbeat(Struct, frozen=True, tag="heartbeat"):
             you subscribed to.
         pages: Whether the book's snapshot can come in pages, as from a sharded service.
         hedges, in_session: Hedges in the book, and those within their hours by the wall clock.
+        accounts: Accounts and groups that have a statement.
         ticks, malformed: Ticks received, and messages that could not be read.
         alerts: Alert messages sent in this run, so that a lost last one is noticed.
         feed_time, lag_seconds: The latest tick's time, and the wall clock less that when it was
@@ -292,6 +304,7 @@ class Heartbeat(Struct, frozen=True, tag="heartbeat"):
     in_session: int = 0
     actions: list[Action] = []
     pages: bool = False
+    accounts: int = 0
 
     @property
     def type(self) -> str:
@@ -312,6 +325,8 @@ class Snapshot(Struct, frozen=True, tag="snapshot"):
         error: What was wrong with the request.
         dates: Those of the archive, if they were asked for.
         more: It is a page of the book, and not the last.
+        statements: Those that were asked for, oldest first.
+        accounts: With the latest statements, all who have one now, groups first.
     """
 
     hedge: str | None = None
@@ -322,6 +337,8 @@ class Snapshot(Struct, frozen=True, tag="snapshot"):
     error: str | None = None
     dates: list[str] = []
     more: bool = False
+    statements: list[Statement] = []
+    accounts: list[str] = []
 
     @property
     def type(self) -> str:
@@ -332,7 +349,7 @@ class Snapshot(Struct, frozen=True, tag="snapshot"):
 class Selection(Struct, frozen=True, forbid_unknown_fields=True):
     """A choice of closed sessions. Dates are as 2026-01-05, and both ends are included."""
 
-    hedges: tuple[str, ...] = ()  # none means all
+    hedges: tuple[str, ...] = ()  # or, of statements, accounts; none means all
     since: str | None = None
     until: str | None = None
     last: int | None = None  # only each hedge's last so many dates
@@ -341,7 +358,7 @@ class Selection(Struct, frozen=True, forbid_unknown_fields=True):
 class ArchiveRequest(Struct, frozen=True, forbid_unknown_fields=True):
     """A request for closed sessions. The reply is a `Snapshot`."""
 
-    what: Literal["dates", "finals", "estimates", "alerts"]
+    what: Literal["dates", "finals", "estimates", "alerts", "statements"]
     selection: Selection = Selection()
     usual: bool = False
 

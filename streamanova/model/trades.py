@@ -45,6 +45,20 @@ class BadFill(NamedTuple):
     problem: str  # the cause and the place
 
 
+class Acknowledgement(NamedTuple):
+    """Someone has acknowledged an account's `bad_fill` alert, which ends its doubt."""
+
+    account: str | None  # None for every account
+    time: int
+
+
+class Refusal(NamedTuple):
+    """A reload was refused, so the limits in force may not be those that are meant."""
+
+    problem: str | None  # None once a configuration has been accepted
+    time: int
+
+
 class Holdings(NamedTuple):
     """All that a monitor knows of its accounts, with which a journal segment opens."""
 

@@ -10,19 +10,35 @@ import numpy as np
 from numpy.typing import NDArray
 from zlib_ng.zlib_ng import crc32  # the same sum as zlib, at many times its speed
 
+from streamanova.config.accounts import LedgerConfig
 from streamanova.config.hedge import Hedge
 from streamanova.engine.events import Configure, Event, Flush, Silence
 from streamanova.model.errors import StorageError
 from streamanova.model.ticks import Ticks
 from streamanova.model.times import LATEST
-from streamanova.model.trades import BadFill, Fill, Holdings, Position
+from streamanova.model.trades import (
+    Acknowledgement,
+    BadFill,
+    Cash,
+    Fill,
+    Holdings,
+    Position,
+    Refusal,
+)
 from streamanova.storage import disk
 
 MARK = b"\xf5REC"  # begins each record, and lets a reader find the next after damage
 TRADES, QUOTES, NAMES, FLUSH, SILENCE, CONFIGURE, COMPACT = range(1, 8)
-FILL, POSITION, BAD_FILL, HOLDINGS = range(8, 12)
+FILL, POSITION, BAD_FILL, HOLDINGS, CASH, ACKNOWLEDGEMENT, REFUSAL = range(8, 15)
 
-_KIND_OF_TRADE: dict[type, int] = {Fill: FILL, Position: POSITION, BadFill: BAD_FILL}
+_KIND_OF_TRADE: dict[type, int] = {
+    Fill: FILL,
+    Position: POSITION,
+    BadFill: BAD_FILL,
+    Cash: CASH,
+    Acknowledgement: ACKNOWLEDGEMENT,
+    Refusal: REFUSAL,
+}
 _TRADE_OF_KIND = {kind: trade for trade, kind in _KIND_OF_TRADE.items()}
 _HEADER = struct.Struct("<4sIII")  # mark, checksum, kind, length
 HEADER_BYTES = _HEADER.size
@@ -70,7 +86,14 @@ class FileKind(NamedTuple):
         return True
 
 
-JOURNAL = FileKind(b"streamanova journal\n", 2)
+JOURNAL = FileKind(b"streamanova journal\n", 3)
+
+
+class _Book(msgspec.Struct):
+    """Before version 3, a book was only the list of its hedges."""
+
+    hedges: list[dict[str, Any]]
+    ledger: dict[str, Any] = {}
 
 
 class SoundRecord(NamedTuple):
@@ -102,7 +125,8 @@ def encode(event: Event) -> bytes:
     if isinstance(event, Silence):
         return frame(SILENCE, _SILENCE.pack(*event))
     if isinstance(event, Configure):
-        return frame(CONFIGURE, msgspec.json.encode([hedge.to_table() for hedge in event.hedges]))
+        hedges = [hedge.to_table() for hedge in event.hedges]
+        return frame(CONFIGURE, msgspec.json.encode(_Book(hedges, event.ledger.to_table())))
     if isinstance(event, Holdings):
         return frame(HOLDINGS, event.encoded)
     # The standard encoder takes any text and any number, and no fill may be lost over one.
@@ -167,7 +191,7 @@ class Decoder:
         yield from self.finish()
         try:
             event = self._decode_other(kind, payload)
-        except (msgspec.MsgspecError, struct.error, ValueError, RecursionError) as error:
+        except (msgspec.MsgspecError, struct.error, ValueError, TypeError, RecursionError) as error:
             raise StorageError(f"a record cannot be read: {error}") from None
         if event is not None:
             yield event
@@ -192,8 +216,10 @@ class Decoder:
                 raise ValueError(silence)
             return silence
         if kind == CONFIGURE:
-            tables = msgspec.json.decode(payload, type=list[dict[str, Any]])
-            return Configure(tuple(map(Hedge.from_table, tables)))
+            book = msgspec.json.decode(payload, type=_Book | list[dict[str, Any]])
+            book = book if isinstance(book, _Book) else _Book(book)
+            hedges = tuple(map(Hedge.from_table, book.hedges))
+            return Configure(hedges, LedgerConfig.of(**book.ledger))
         if kind == HOLDINGS:
             return Holdings(payload)
         if kind in _TRADE_OF_KIND:

@@ -68,6 +68,7 @@ def wrong_clock(case: Case) -> AlertText:
     evidence="before after factor restarted",
     group=lambda case: f"adjusted:{case.symbols[0]}",
     grade=lambda s: "warning" if s.evidence["split"] and (s.is_held or s.has_quantity) else None,
+    is_brief=True,
 )
 def adjusted(case: Case) -> AlertText:
     symbol, before, after = case.symbols[0], case.evidence.before, case.evidence.after
@@ -99,6 +100,7 @@ add_kind(
     over="The gap in {target} is past.",
     evidence="seconds target_move instrument_move pnl gaps",
     group=lambda case: _cause("gap", case),
+    is_brief=True,
 )
 def gap(case: Case) -> AlertText:
     e = case.evidence

@@ -121,6 +121,7 @@ def regime_change(case: Case) -> AlertText:
     advice="check the print and news",
     over="The jump in {target} is past; it stays in the session's figures.",
     evidence="size seconds",
+    is_brief=True,
 )
 def jump(case: Case) -> AlertText:
     size, within = case.evidence.size, case.evidence.seconds

@@ -12,6 +12,7 @@ add_kind(
     meaning="A position differs from the sum of the fills before it.",
     advice="look for lost or doubled fills",
     over="The position of {target} agrees with its fills again.",
+    is_brief=True,
     of_a_hedge=True,
 )
 add_kind(
@@ -37,6 +38,7 @@ add_kind(
     meaning="A reload changed what some of a hedge's sums mean, so they start again.",
     advice="expect a warm-up",
     over="The sums of {target} have been running again for a while.",
+    is_brief=True,
     of_a_hedge=True,
 )
 

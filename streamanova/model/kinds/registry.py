@@ -59,6 +59,7 @@ class Kind(NamedTuple):
     of_a_hedge: bool = False  # and not of the service, so that a hedge can set its severity
     needs_position: bool = False  # while a hedge is flat, it is only `info`
     outlasts_session: bool = False
+    is_brief: bool = False  # it tells of an event, so it may end at once, and its end is no news
 
 
 KINDS: dict[str, Kind] = {}

@@ -24,6 +24,13 @@ add_kind(
     over="No more messages are being lost.",
 )
 add_kind(
+    "reload_refused",
+    "critical",
+    meaning="A changed configuration was refused, so the old limits are in force.",
+    advice="mend the file and reload",
+    over="A configuration has been accepted.",
+)
+add_kind(
     "shard_lost",
     "critical",
     meaning="A shard has stopped, so its hedges are not being watched.",
