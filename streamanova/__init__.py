@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from streamanova.analysis.regressor import HedgeRegressor
     from streamanova.analysis.result import Result
     from streamanova.analysis.sessions import read_sessions
+    from streamanova.book_analysis import analyze_book
     from streamanova.config.accounts import Account
     from streamanova.config.hedge import Hedge
     from streamanova.engine.monitor import Monitor
@@ -39,6 +40,7 @@ __all__ = [
     "Subscriber",
     "Ticks",
     "analyze",
+    "analyze_book",
     "read_sessions",
     "simulate",
 ]
@@ -46,6 +48,7 @@ __all__ = [
 # Each is imported on first use, so that the command line starts at once.
 _MODULES = {
     "analysis.arrays": ["analyze"],
+    "book_analysis": ["analyze_book"],
     "config.accounts": ["Account"],
     "config.hedge": ["Hedge"],
     "engine.monitor": ["Monitor"],

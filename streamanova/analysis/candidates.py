@@ -99,10 +99,7 @@ def _rank_candidates(
             origin[name] = hedge.name
     seen: dict[tuple[str, str], list[Candidate]] = defaultdict(list)
     for copies in runs.values():
-        # What "*" stands for depends on its account's other hedges.
-        netted = {copy.account for copy in copies if copy.takes_rest}
-        others = [h for h in job.hedges if h.account in netted and not h.takes_rest]
-        for message in run(replace(job.with_hedges(copies + others), finals_only=True)).messages:
+        for message in run(replace(job.narrowed_to(copies), finals_only=True)).messages:
             if isinstance(message, Estimate) and message.hedge in origin:
                 for candidate in message.candidates if message.verdict != "warming_up" else ():
                     seen[origin[message.hedge], candidate.symbol].append(candidate)

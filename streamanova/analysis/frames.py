@@ -7,11 +7,13 @@ from typing import Any, Literal
 import pyarrow as pa
 
 from streamanova.model.errors import InputError, StreamanovaError
-from streamanova.model.messages import Alert, Estimate, Message, Statement
+from streamanova.model.messages import Alert, Estimate, Message, Money, Statement
 from streamanova.model.table import flat_columns, position_columns, symbol_columns
+from streamanova.model.text import without_surrogates
+from streamanova.views import explain
 from streamanova.wire import codec
 
-Kind = Literal["estimates", "alerts", "symbols", "statements", "positions"]
+Kind = Literal["summary", "estimates", "alerts", "symbols", "statements", "positions"]
 
 KINDS: dict[Kind, type] = {
     "estimates": Estimate,
@@ -20,6 +22,13 @@ KINDS: dict[Kind, type] = {
     "symbols": Estimate,
     "positions": Statement,
 }
+_LEVELS = ("group", "account", "hedge")
+_SUMMARY = pa.schema(
+    dict.fromkeys(["name", "level", "session"], pa.string())
+    | {"time": pa.timestamp("us", "UTC"), "health": pa.string(), "reason": pa.string()}
+    | dict.fromkeys(["pnl", "risk", "budget", "r2"], pa.float64())
+    | {"trade": pa.string(), "trade_cost": pa.float64()}
+)
 
 
 def to_arrow(messages: Iterable[Message], kind: Kind | None = None) -> Any:
@@ -27,14 +36,17 @@ def to_arrow(messages: Iterable[Message], kind: Kind | None = None) -> Any:
 
     `kind` picks one of the three from a mixture, and settles the columns of an empty table.
     "symbols" gives a row for each symbol of each estimate, with its ratio, position and so on,
-    and "positions" one for each symbol of each statement.
+    "positions" one for each symbol of each statement, and "summary" the main figures of each
+    statement and estimate.
     """
     rows: list[Any] = list(messages)
     kind = _only_kind(rows) if kind is None else kind
+    if kind == "summary":
+        return _summary(rows)
     if kind not in KINDS:
         raise InputError(
-            f"kind = {kind!r} must be 'estimates' or 'alerts', or else 'symbols', 'statements' "
-            "or 'positions'"
+            f"kind = {kind!r} must be 'estimates' or 'alerts', or else 'summary', 'symbols', "
+            "'statements' or 'positions'"
         )
     rows = [row for row in rows if isinstance(row, KINDS[kind])]
     if kind == "symbols":
@@ -56,6 +68,25 @@ def to_pandas(messages: Iterable[Message], kind: Kind | None = None) -> Any:
 def to_polars(messages: Iterable[Message], kind: Kind | None = None) -> Any:
     """`to_arrow` as a polars frame."""
     return _library("polars").from_arrow(to_arrow(messages, kind))
+
+
+def _summary(messages: Sequence[Message]) -> Any:
+    rows = [_summary_row(message) for message in messages if not isinstance(message, Alert)]
+    rows.sort(key=lambda row: (row["session"] or "", _LEVELS.index(row["level"])))
+    return pa.Table.from_pylist(without_surrogates(rows), _SUMMARY)
+
+
+def _summary_row(message: Estimate | Statement) -> dict[str, Any]:
+    money: Any = message
+    if isinstance(message, Statement):
+        row = {"name": message.title, "level": "group" if message.members else "account"}
+    else:
+        money = message.money or Money()
+        row = {"name": message.hedge, "level": "hedge", "r2": message.r2}
+        row |= {"trade": explain.trade(message) or None, "trade_cost": money.trade_cost}
+    row |= {"session": message.session, "time": message.time}
+    row |= {"health": message.health, "reason": message.health_note}
+    return row | {"pnl": money.pnl, "risk": money.risk, "budget": money.budget}
 
 
 def _library(name: str) -> Any:

@@ -3,9 +3,12 @@
 from collections.abc import Iterator
 
 from streamanova.analysis.job import Findings, Job, by_shard, journal_segments
+from streamanova.config.hedge import Hedge
+from streamanova.model.errors import InputError
 from streamanova.model.messages import Estimate
-from streamanova.model.text import listing, percent
+from streamanova.model.text import listing, never_ticked, percent
 from streamanova.model.times import SECOND, to_datetime
+from streamanova.views.wording import dropped
 
 # A leg that trades all day has most of its ticks outside a short session.
 _MOST_OUTSIDE_SESSION = 0.9
@@ -18,6 +21,30 @@ _ADVICE = {
     "late": "give --sort if the rows are out of order",
     "outlier": "it may be several things under one name",
 }
+
+
+def about_missing(findings: Findings) -> Iterator[str]:
+    """Warn of symbols that never ticked. If that leaves nothing to analyze, raise an error."""
+    if not findings.missing:
+        return
+    missing = set(findings.missing)
+    problem = never_ticked(findings.missing, findings.arrived)
+    if unusable := {name: findings.dropped[name] for name in missing & findings.dropped.keys()}:
+        problem += f"; dropped: {dropped(unusable)}"
+    if findings.hedges:
+        has_nothing = all(_cannot_run(hedge, missing) for hedge in findings.hedges)
+    else:
+        has_nothing = not findings.received
+    if has_nothing:
+        raise InputError(problem)
+    yield problem
+
+
+def _cannot_run(hedge: Hedge, missing: set[str]) -> bool:
+    """One instrument is enough, and so is one part of a netted book."""
+    lacking = missing & hedge.weights.keys()
+    no_target = len(lacking) >= (len(hedge.weights) if hedge.is_netted else 1)
+    return (no_target and not hedge.takes_rest) or missing.issuperset(hedge.instruments)
 
 
 def mostly_dropped(findings: Findings) -> Iterator[str]:
@@ -38,6 +65,7 @@ def mostly_dropped(findings: Findings) -> Iterator[str]:
 def about_fills(job: Job, findings: Findings) -> Iterator[str]:
     """Warn of accounts with no fills, and of fills that come after the last tick."""
     accounts = {hedge.account for hedge in job.hedges if hedge.account}
+    accounts |= {account.name for account in job.ledger.accounts if not account.is_group}
     idle = sorted(accounts - {trade.account for trade in job.trades})
     if idle and not journal_segments(by_shard(job)[0]):
         yield f"there is no fill or position of {listing(idle)}, so nothing is held: see --fills"

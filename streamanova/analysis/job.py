@@ -13,6 +13,7 @@ import msgspec
 import numpy as np
 
 from streamanova.analysis.arrays import finish, without_cold_sessions
+from streamanova.analysis.result import Result
 from streamanova.analysis.silences import BySession, Silences
 from streamanova.config.accounts import Account, LedgerConfig
 from streamanova.config.assignment import symbols_of
@@ -38,9 +39,7 @@ class Job:
     files: tuple[str, ...]
     hedges: tuple[Hedge, ...]  # none means those of the journal
     options: FileOptions = field(default_factory=FileOptions)
-    overrides: Mapping[str, Any] = field(
-        default_factory=dict
-    )  # for accounts, and a journal's hedges
+    overrides: Mapping[str, Any] = field(default_factory=dict)  # settings that the user has fixed
     finals_only: bool = False  # keep the alerts, but only each session's last figures
     # For a part of a larger job, all of that job's symbols: they decide how files are understood.
     symbols: frozenset[str] = frozenset()
@@ -48,7 +47,7 @@ class Job:
     trades: tuple[Trade, ...] = ()  # in time order, to go among the files' ticks
     takes_trades: bool = True  # of the parts of a job, only the one with the accounts does
     silences: bool = False  # whether to measure those of each leg
-    ledger: LedgerConfig | None = None  # None means that of the journal, if there is one
+    ledger: LedgerConfig = field(default_factory=LedgerConfig)  # a journal's fills what it lacks
     statements: bool = False  # whether the findings' messages include those
 
     @property
@@ -59,11 +58,20 @@ class Job:
 
     def ledger_for(self, journalled: LedgerConfig | None = None) -> LedgerConfig:
         """The ledger to run with, given that of a journal."""
-        ledger = (self.ledger or journalled or LedgerConfig()).with_overrides(self.overrides)
+        ledger = self.ledger.completed_by(journalled or LedgerConfig()).with_overrides(
+            self.overrides
+        )
         return ledger if self.takes_trades else replace(ledger, accounts=())
 
     def with_hedges(self, hedges: Iterable[Hedge]) -> "Job":
         return replace(self, hedges=tuple(hedges))
+
+    def narrowed_to(self, hedges: Sequence[Hedge]) -> "Job":
+        """With only these hedges, and those of its own that decide what a "*" among them nets."""
+        netted = {hedge.account for hedge in hedges if hedge.takes_rest}
+        names = {hedge.name for hedge in hedges}
+        beside = (h for h in self.hedges if h.account in netted and not h.takes_rest)
+        return self.with_hedges([*hedges, *(h for h in beside if h.name not in names)])
 
 
 class Spool:
@@ -109,6 +117,12 @@ class Findings:
     silences: dict[str, dict[str, BySession]] = field(default_factory=dict)  # by hedge and leg
     last_tick: int = 0
     ledger: LedgerConfig = field(default_factory=LedgerConfig)  # the latest
+    cautions: list[str] = field(default_factory=list)  # faults of the input
+
+    def to_result(self, messages: Iterable[Message] | None = None) -> Result:
+        """A result of all the messages, or only of those given."""
+        kept = self.messages if messages is None else messages
+        return Result.of(kept, self.hedges, self.dropped, self.cautions, self.ledger)
 
 
 Runner = Callable[[Job], Findings]  # in this process, or on a cluster

@@ -132,14 +132,14 @@ class HedgeRegressor(base.Regressor):
                 stacklevel=2,
             )
 
-    def predict_one(self, x: dict[Any, Any]) -> Any:
+    def predict_one(self, x: dict[Any, Any]) -> float:
         """Predict the target's price, and learn nothing.
 
         Args:
             x: The features by name.
 
         Returns:
-            The target's price that they imply; None before it has had one.
+            The target's price that they imply; 0.0 before it has had one, as in river.
 
         >>> model = HedgeRegressor("stock")
         >>> model.learn_one({"stock": 50.0}, 3.25)
@@ -147,7 +147,7 @@ class HedgeRegressor(base.Regressor):
         3.25
         """
         if self._anchor is None:
-            return None
+            return 0.0
         (prediction, then), latest = self._anchor, self._latest()
         for feature, ratio in self.ratios.items():
             offered, before = to_price(x.get(feature)), then[feature]

@@ -1,16 +1,18 @@
 """What an analysis found."""
 
-from collections.abc import Iterable, Sequence
+import os
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from streamanova.config.accounts import LedgerConfig
 from streamanova.config.hedge import Hedge
 from streamanova.engine.recorder import Estimates
+from streamanova.model.errors import ConfigError
 from streamanova.model.messages import Alert, Estimate, Message, Statement
 from streamanova.model.statements import last_of_each_session
 
-Table = Literal["estimates", "alerts", "symbols", "statements", "positions"]
+Table = Literal["summary", "estimates", "alerts", "symbols", "statements", "positions"]
 
 
 @dataclass(frozen=True, repr=False)
@@ -26,6 +28,7 @@ class Result:
         cautions: Faults of the input that put the figures in doubt.
         statements: Those of each account and group: one a minute, and each session's final one.
         ledger: The accounts, contracts and currencies that were configured.
+        usual_table, calibrator: What `to_pandas` gives by default, and what `calibrate` calls.
 
     >>> from streamanova import analyze, simulate
     >>> day = simulate(seconds="10m")
@@ -41,6 +44,8 @@ class Result:
     cautions: tuple[str, ...] = ()
     statements: Sequence[Statement] = ()
     ledger: LedgerConfig = LedgerConfig()
+    usual_table: Table = field(default="estimates", compare=False)
+    calibrator: Callable[[int], str] | None = field(default=None, compare=False)
 
     @classmethod
     def of(
@@ -91,13 +96,15 @@ class Result:
         """The last statement of each account's and group's each session."""
         return last_of_each_session(self.statements)
 
-    def to_pandas(self, kind: Table = "estimates") -> Any:
+    def to_pandas(self, kind: Table | None = None) -> Any:
         """A flat table, with nested figures as columns such as `money_pnl`.
 
         Args:
-            kind: "estimates", "alerts" or "statements", a row for each; "symbols", a row for each
-                symbol of each estimate, with its ratio and position; or "positions", a row for
-                each symbol of each statement, with its position and P&L.
+            kind: "summary" has a dozen columns, and a row for each session of each group, account
+                and hedge; it is the default after `analyze_book`. "estimates", the default
+                otherwise, "alerts" and "statements" have a row for each. "symbols" has one for
+                each symbol of each estimate, with its ratio, position and trade as numbers, and
+                "positions" one for each symbol of each statement.
 
         Returns:
             A pandas frame. It needs the `frames` extra.
@@ -110,9 +117,10 @@ class Result:
         """
         from streamanova.analysis import frames
 
+        kind = kind or self.usual_table
         return frames.to_pandas(self._rows(kind), kind=kind)
 
-    def to_polars(self, kind: Table = "estimates") -> Any:
+    def to_polars(self, kind: Table | None = None) -> Any:
         """The table of `to_pandas`, for polars.
 
         Args:
@@ -129,6 +137,7 @@ class Result:
         """
         from streamanova.analysis import frames
 
+        kind = kind or self.usual_table
         return frames.to_polars(self._rows(kind), kind=kind)
 
     def plot(self, hedge: str | None = None) -> Any:
@@ -150,7 +159,46 @@ class Result:
 
         return plot(self, hedge)
 
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write the self-contained page that `streamanova report` does.
+
+        Args:
+            path: The HTML file.
+
+        >>> import tempfile
+        >>> from streamanova import analyze, simulate
+        >>> day = simulate(seconds="10m")
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     analyze(day.time, day.target, day.instrument).report(f"{folder}/day.html")
+        """
+        from streamanova.views.web.report import write_report
+
+        write_report(self, os.fspath(path))
+
+    def calibrate(self, last: int = 20) -> str:
+        """Propose limits, as `streamanova calibrate` does. It reads `analyze_book`'s input again.
+
+        Args:
+            last: Use the last so many sessions.
+
+        Returns:
+            The text of a configuration, with comments on each limit.
+
+        >>> from streamanova import Hedge, analyze_book, simulate
+        >>> day = simulate("linear", r2=0.9, seconds="1h")
+        >>> ticks = {"time": day.time, "AAA": day.target, "ETF": day.instrument}
+        >>> "tolerance = 0.1" in analyze_book(ticks, Hedge("AAA", "ETF")).calibrate()
+        True
+        """
+        if self.calibrator is None:
+            raise ConfigError("calibrate reads the ticks again, so give them to analyze_book")
+        if last < 1:
+            raise ConfigError(f"last = {last!r} must be at least 1")
+        return self.calibrator(last)
+
     def _rows(self, kind: Table) -> Sequence[Message]:
+        if kind == "summary":
+            return [*self.final_statements, *self.finals]
         if kind in ("statements", "positions"):
             return self.statements
         return self.alerts if kind == "alerts" else self.estimates

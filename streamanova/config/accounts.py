@@ -156,6 +156,10 @@ class LedgerConfig:
         shared = _picked(settings, INHERITED)
         return replace(self, defaults=inherit(shared, self.defaults)) if shared else self
 
+    def completed_by(self, other: "LedgerConfig") -> "LedgerConfig":
+        """With `other`'s accounts, contracts, currencies or defaults, where this one has none."""
+        return replace(other, **{key: value for key, value in vars(self).items() if value})
+
     @property
     def base(self) -> str:
         return str(self.currencies.get("base", USUAL_BASE))

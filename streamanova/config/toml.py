@@ -15,12 +15,12 @@ def to_toml(value: Any) -> str:
     if isinstance(value, tuple | list):
         return f"[{', '.join(map(to_toml, value))}]"
     if isinstance(value, Mapping):
-        pairs = (f"{_key(key)} = {to_toml(item)}" for key, item in value.items())
+        pairs = (f"{to_key(key)} = {to_toml(item)}" for key, item in value.items())
         return f"{{ {', '.join(pairs)} }}"
     text = str(value.absolute() if isinstance(value, Path) else value)
     text = text.replace("\\", "\\\\").replace('"', '\\"')
     return '"' + "".join(c if c.isprintable() else f"\\U{ord(c):08X}" for c in text) + '"'
 
 
-def _key(key: str) -> str:
+def to_key(key: str) -> str:
     return key if re.fullmatch(r"[\w-]+", key, re.ASCII) else to_toml(key)

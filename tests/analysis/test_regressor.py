@@ -57,7 +57,7 @@ def test_in_a_pipeline_its_squared_error_is_the_hedging_error():
 
 def test_a_prediction_starts_from_the_targets_last_price():
     model = HedgeRegressor("stock")
-    assert model.predict_one({"stock": 100}) is None
+    assert model.predict_one({"stock": 100}) == 0.0
     model.learn_one({"stock": 100}, 50)
     assert model.predict_one({"stock": 101}) == 50  # no ratio yet
 

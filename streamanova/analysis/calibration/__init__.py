@@ -1,6 +1,6 @@
-"""Proposes limits at which a hedge's ordinary days raise no alert."""
+"""Proposes limits at which ordinary days raise no alert."""
 
 from streamanova.analysis.calibration.output import as_configuration
-from streamanova.analysis.calibration.proposal import Proposal, propose
+from streamanova.analysis.calibration.proposal import propose
 
-__all__ = ["Proposal", "as_configuration", "propose"]
+__all__ = ["as_configuration", "propose"]

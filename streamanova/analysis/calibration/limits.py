@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from streamanova.analysis.silences import LegActivity
-from streamanova.model.messages import Alert, Estimate, Message
+from streamanova.model.messages import Alert, Estimate, Message, Statement
 
 _SHORT = 0.5  # of the median session's blocks
 _BAND_WIDTH = 3.0  # standard errors from a figure to its upper bound, roughly
@@ -69,8 +69,28 @@ class DaySummary:
             return None
         risk = money.error_sd if money.risk is None else money.risk
         high = money.error_sd_high if money.risk is None else money.risk_high
-        variance = (risk or 0.0) ** 2
-        return max(variance, ((high or 0.0) ** 2 - variance) / _BAND_WIDTH) ** 0.5 or None
+        return _at_least_its_noise(risk, high)
+
+
+@dataclass
+class AccountDay:
+    """A session of an account or a group."""
+
+    final: Statement
+    worst_loss: float
+
+    @property
+    def date(self) -> str:
+        return self.final.session or ""
+
+    @property
+    def risk(self) -> float | None:
+        return _at_least_its_noise(self.final.risk, self.final.risk_high)
+
+
+def _at_least_its_noise(risk: float | None, high: float | None) -> float | None:
+    variance = (risk or 0.0) ** 2
+    return max(variance, ((high or 0.0) ** 2 - variance) / _BAND_WIDTH) ** 0.5 or None
 
 
 def summarise_days(messages: Iterable[Message]) -> dict[str, list[DaySummary]]:
@@ -79,18 +99,37 @@ def summarise_days(messages: Iterable[Message]) -> dict[str, list[DaySummary]]:
     losses: dict[str, float] = defaultdict(float)
     fired: dict[str, set[str]] = defaultdict(set)
     for message in messages:
+        if isinstance(message, Statement):
+            continue
         name = message.hedge
         if isinstance(message, Alert):
             if message.state == "firing" and message.severity != "info":
                 fired[name].add(message.kind)
             continue
-        if message.money and message.money.pnl is not None:
-            losses[name] = max(losses[name], -message.money.pnl)
+        if money := message.money:
+            loss = -(money.pnl or 0.0) if money.loss is None else money.loss  # as in old archives
+            losses[name] = max(losses[name], loss)
         if message.final:
             day = DaySummary(message, losses.pop(name, 0.0), fired.pop(name, set()))
             if message.verdict != "warming_up" and message.total and message.error is not None:
                 days[name].append(day)
     return days
+
+
+def summarise_accounts(messages: Iterable[Message]) -> dict[str, list[AccountDay]]:
+    """Each account's and group's sessions in which it ran a risk, and all of it was priced."""
+    days: dict[str, dict[str, AccountDay]] = defaultdict(dict)
+    losses: dict[str, float] = defaultdict(float)
+    for message in messages:
+        if isinstance(message, Statement):
+            name = message.account
+            by_date = days[name]
+            losses[name] = max(losses[name], message.loss or 0.0)
+            if message.final:
+                day = AccountDay(message, losses.pop(name))
+                if day.risk and message.pnl is not None and not message.unpriced:
+                    by_date[day.date] = day
+    return {name: list(by_date.values()) for name, by_date in days.items()}
 
 
 def whole_days(days: list[DaySummary], last: int) -> list[DaySummary]:

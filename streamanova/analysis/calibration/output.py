@@ -1,15 +1,16 @@
-"""Writes proposals as `[[hedge]]` tables, with comments that explain them."""
+"""Writes proposals as a configuration, with comments that explain them."""
 
 import math
 import statistics
 import textwrap
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from typing import Any
 from zoneinfo import ZoneInfo
 
 from streamanova.analysis.accounts import UNNAMED
 from streamanova.analysis.calibration import limits
-from streamanova.analysis.calibration.proposal import Proposal
-from streamanova.config.toml import to_toml
+from streamanova.analysis.calibration.proposal import AccountProposal, Calibration, Proposal
+from streamanova.config.toml import to_key, to_toml
 from streamanova.model.text import amount, listing, percent, printable, span
 from streamanova.model.times import DAY, to_datetime
 
@@ -20,24 +21,42 @@ _MOST_DATES = 31
 _WIDE_SPREAD = 0.3  # from which three times the error may stay within the tolerance
 _WEAK_HEDGE = 0.75
 _MOST_OF_A_DAY = 0.8 * DAY
+_ROUGH = f"Warning: with fewer than {limits.FEW_DAYS} days these limits are rough."
 
 
-def as_configuration(proposals: Sequence[Proposal]) -> str:
-    return "\n\n".join("\n".join(_table(proposal)) for proposal in proposals) + "\n"
+def as_configuration(calibration: Calibration) -> str:
+    ledger = calibration.ledger
+    # A hedge's table has all its settings, but an account without hedges needs the defaults.
+    shared = {"[defaults]": ledger.defaults if calibration.accounts else {}}
+    shared |= {"[currencies]": ledger.currencies, "[contracts]": ledger.contracts}
+    tables = [_table(header, table) for header, table in shared.items() if table]
+    for each in calibration.accounts:
+        words = _account_explanation(each)
+        tables.append(
+            _table("[[account]]", each.account.to_table(), words, _money_notes(each.days))
+        )
+    for proposal in calibration.hedges:
+        notes = _notes(proposal) | dict.fromkeys(proposal.given, "as given")
+        tables.append(_table("[[hedge]]", proposal.hedge.to_table(), _explanation(proposal), notes))
+    return "\n\n".join("\n".join(lines) for lines in tables) + "\n"
 
 
-def _table(proposal: Proposal) -> Iterator[str]:
-    for sentence in _explanation(proposal):
+def _table(
+    header: str,
+    settings: Mapping[str, Any],
+    explanation: Iterable[str] = (),
+    notes: Mapping[str, str] | None = None,
+) -> Iterator[str]:
+    for sentence in explanation:
         lines = textwrap.wrap(printable(sentence), _WIDTH - 4, break_on_hyphens=False)
         yield from (f"#   {line}" if number else f"# {line}" for number, line in enumerate(lines))
-    yield "[[hedge]]"
-    table = proposal.hedge.to_table()
+    yield header
+    table = dict(settings)
     chosen = {key: table.pop(key) for key in _LIMITS if key in table}
-    yield from (f"{key} = {to_toml(value)}" for key, value in table.items())
-    notes = _notes(proposal) | dict.fromkeys(proposal.given, "as given")
+    yield from (f"{to_key(key)} = {to_toml(value)}" for key, value in table.items())
     for key, value in chosen.items():
         line = f"{key} = {to_toml(_duration(value) if key in _DURATIONS else value)}"
-        yield f"{line:24}  # {notes[key]}" if key in notes else line
+        yield f"{line:24}  # {notes[key]}" if notes and key in notes else line
 
 
 def _duration(seconds: float) -> str | float:
@@ -52,12 +71,9 @@ def _range(values: Sequence[float], show: Callable[[float], str]) -> str:
 
 def _notes(proposal: Proposal) -> dict[str, str]:
     """Return a comment for each limit, with the figures that were observed."""
-    days, notes = proposal.days, {}
+    days, notes = proposal.days, _money_notes(proposal.days)
     if days:
         notes["tolerance"] = f"1 - R²: {_range([day.share for day in days], '{:.2g}'.format)}"
-    if held := [day for day in days if day.risk]:
-        notes["budget"] = f"risk: {_range([day.risk or 0 for day in held], amount)}"
-        notes["loss_limit"] = f"worst loss: {_range([day.worst_loss for day in held], amount)}"
     silences = list(proposal.silences.values())
     notes["stale_after"] = (
         f"longest silence: {_range(silences, span)}" if silences else "as before: no ticks are left"
@@ -72,16 +88,44 @@ def _notes(proposal: Proposal) -> dict[str, str]:
     return notes
 
 
+def _money_notes(days: Sequence[limits.DaySummary | limits.AccountDay]) -> dict[str, str]:
+    held = [day for day in days if day.risk]
+    if not held:
+        return {}
+    return {
+        "budget": f"risk: {_range([day.risk or 0 for day in held], amount)}",
+        "loss_limit": f"worst loss: {_range([day.worst_loss for day in held], amount)}",
+    }
+
+
+def _account_explanation(proposal: AccountProposal) -> Iterator[str]:
+    account, days = proposal.account, proposal.days
+    if not days:
+        yield f"{account.name}: no session had a risk with all priced, so no limits are proposed."
+        return
+    yield f"{account.name}, from {_count_and_dates([day.date for day in days])}."
+    if len(days) < limits.FEW_DAYS:
+        yield _ROUGH
+    budget, loss_limit = account.settings["budget"], account.settings["loss_limit"]
+    passed = [day.date for day in days if (day.risk or 0) > budget or day.worst_loss > loss_limit]
+    when = listing(passed, _MOST_DATES) if passed else "none of those days"
+    yield f"Its risk or loss passed these limits on {when}."
+
+
+def _count_and_dates(dates: Collection[str], source: str = "") -> str:
+    count = "1 day" if len(dates) == 1 else f"{len(dates)} days"
+    return f"{count}{source}: {listing(dates, _MOST_DATES)}"
+
+
 def _explanation(proposal: Proposal) -> Iterator[str]:
     name, days, odds = proposal.hedge.name, proposal.days, proposal.odds
     if odds is None:
         yield f"{name}: no session got past its warm-up, so no limits are proposed."
         return
-    count = "1 day" if len(days) == 1 else f"{len(days)} days"
     source = "" if proposal.replayed else " in the archive"
-    yield f"{name}, from {count}{source}: {listing((day.date for day in days), _MOST_DATES)}."
+    yield f"{name}, from {_count_and_dates([day.date for day in days], source)}."
     if len(days) < limits.FEW_DAYS:
-        yield f"Warning: with fewer than {limits.FEW_DAYS} days these limits are rough."
+        yield _ROUGH
     else:
         yield f"The error's odds differ from day to day by a factor of {math.exp(odds.sd):.2f}."
         if odds.sd > _WIDE_SPREAD:

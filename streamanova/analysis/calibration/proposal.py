@@ -1,9 +1,11 @@
 """Proposes a book's limits from three runs of the monitor.
 
 The first finds the silences and the horizon. Those change the figures, so a second run measures
-the error and the risk under them. A third shows what the limits would have raised.
+the error and the risk under them. A third shows what the limits would have raised. Accounts
+and groups get their limits from the first.
 """
 
+import itertools
 import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -11,12 +13,21 @@ from pathlib import Path
 from typing import Any
 
 from streamanova.analysis.calibration import limits
-from streamanova.analysis.calibration.limits import DaySummary, summarise_days, whole_days
+from streamanova.analysis.calibration.limits import (
+    AccountDay,
+    DaySummary,
+    summarise_accounts,
+    summarise_days,
+    whole_days,
+)
 from streamanova.analysis.job import Job, Runner
+from streamanova.analysis.result import Result
 from streamanova.analysis.sessions import read_sessions
 from streamanova.analysis.silences import BySession
+from streamanova.config.accounts import Account, LedgerConfig
 from streamanova.config.hedge import Hedge
 from streamanova.model.errors import InputError
+from streamanova.model.limits import EVERY
 from streamanova.model.messages import Message
 from streamanova.model.text import listing, span
 from streamanova.storage.archive import Archive
@@ -46,11 +57,37 @@ class Proposal:
         self.hedge = self.hedge.with_overrides(free)
 
 
-def propose(job: Job, run: Runner, last: int) -> list[Proposal]:
-    """Limits for the job's hedges, from each one's `last` sessions."""
-    proposals = _from_archive(job, last)
-    if not proposals or any(Path(job.files[0]).glob("**/journal/*.journal")):
-        findings = run(replace(job, silences=True))
+@dataclass
+class AccountProposal:
+    """The proposed limits of an account or a group."""
+
+    account: Account  # with those limits
+    days: list[AccountDay]
+
+
+@dataclass
+class Calibration:
+    hedges: list[Proposal]
+    accounts: list[AccountProposal]
+    ledger: LedgerConfig  # under which the figures were measured
+
+
+def propose(job: Job, run: Runner, last: int) -> Calibration:
+    """Limits for the job's hedges, accounts and groups, from each one's `last` sessions."""
+    archived = _read_archive(job, last)
+    messages: list[Message] = [*archived.alerts, *archived.estimates, *archived.statements]
+    messages.sort(key=lambda message: message.time.timestamp() if message.time else 0)
+    stored = summarise_days(messages)
+    proposals = {
+        hedge.name: Proposal(hedge, whole_days(stored[hedge.name], last), {}, replayed=False)
+        for hedge in archived.hedges
+    }
+    accounts, ledger = summarise_accounts(messages), job.ledger_for(archived.ledger)
+    if not messages or any(Path(job.files[0]).glob("**/journal/*.journal")):
+        findings = run(replace(job, silences=True, statements=True))
+        ledger = findings.ledger
+        for name, of_account in summarise_accounts(findings.messages).items():
+            accounts[name] = max(of_account, accounts.get(name, []), key=len)
         replayed = summarise_days(findings.messages)
         for hedge in findings.hedges:
             days = whole_days(replayed[hedge.name], last)
@@ -60,15 +97,51 @@ def propose(job: Job, run: Runner, last: int) -> list[Proposal]:
             _measure_silences(kept, findings.silences.get(hedge.name, {}), days)
     # A thin leg may have had no figures only because every move was a gap.
     changed = [proposal for proposal in proposals.values() if _choose_bars(proposal)]
+    job = job.with_hedges(proposal.hedge for proposal in proposals.values() if proposal.replayed)
     for proposal, days in _replay(job, run, changed):
         proposal.days = whole_days(days, last)
-    ready = _with_days(list(proposals.values()))
+    ready = _with_days(list(proposals.values()), any(accounts.values()))
     for proposal in ready:
         _choose_limits(proposal)
         proposal.fired = {day.date: _implied_alerts(day, proposal.hedge) for day in proposal.days}
     _backtest(job, run, ready)
     _backtest(job, run, [proposal for proposal in ready if _allow_for_pause(proposal)])
-    return list(proposals.values())
+    # A limit that the user gives is that of the hedges, if there are any.
+    given = {} if proposals else job.overrides
+    return Calibration(
+        list(proposals.values()), _propose_for_accounts(accounts, ledger, given, last), ledger
+    )
+
+
+def _propose_for_accounts(
+    days: Mapping[str, list[AccountDay]], ledger: LedgerConfig, given: Mapping[str, Any], last: int
+) -> list[AccountProposal]:
+    listed = {account.name: account for account in ledger.accounts}
+    proposals = []
+    for name in dict.fromkeys([*listed, *days]):
+        recent = days.get(name, [])[-last:]
+        account = listed.get(name) or _unlisted(name, recent, {*listed, *days})
+        table = account.to_table()
+        if recent:
+            risks = limits.spread_of([day.risk for day in recent if day.risk], power=0.5)
+            losses = [day.worst_loss for day in recent]
+            chosen = {
+                "budget": limits.budget(risks),
+                "loss_limit": limits.loss_limit(risks, losses),
+            }
+            fixed = {} if account.is_group else given
+            table |= {key: fixed.get(key, value) for key, value in chosen.items()}
+        proposals.append(AccountProposal(Account.from_table(table), recent))
+    return sorted(proposals, key=lambda proposal: not proposal.account.is_group)
+
+
+def _unlisted(name: str, days: list[AccountDay], taken: set[str]) -> Account:
+    """The sum of all accounts needs a name to have limits."""
+    if name != EVERY:
+        members = days[-1].final.members if days else ()
+        return Account(name, of=members or None)
+    names = (f"FIRM{number or ''}" for number in itertools.count())
+    return Account(next(name for name in names if name not in taken), of=EVERY)
 
 
 def _backtest(job: Job, run: Runner, proposals: list[Proposal]) -> None:
@@ -94,27 +167,21 @@ def _allow_for_pause(proposal: Proposal) -> bool:
     return True
 
 
-def _from_archive(job: Job, last: int) -> dict[str, Proposal]:
-    """Start proposals from a service's archive, unless the job changes its hedges or settings."""
+def _read_archive(job: Job, last: int) -> Result:
+    """A service's closed sessions; none if the job changes its hedges or settings."""
     state = Path(job.files[0])
     as_run = len(job.files) == 1 and not (job.hedges or job.overrides)
     if not (as_run and state.is_dir() and Archive(state).dates()):
-        return {}
-    result = read_sessions(state, last=last)
-    messages: list[Message] = [*result.alerts, *result.estimates]
-    days = summarise_days(sorted(messages, key=lambda m: m.time.timestamp() if m.time else 0))
-    return {
-        hedge.name: Proposal(hedge, whole_days(days[hedge.name], last), {}, replayed=False)
-        for hedge in result.hedges
-    }
+        return Result([], [])
+    return read_sessions(state, last=last)
 
 
-def _with_days(proposals: list[Proposal]) -> list[Proposal]:
+def _with_days(proposals: list[Proposal], accounts_have_days: bool) -> list[Proposal]:
     ready = [proposal for proposal in proposals if proposal.days]
     cold = listing(proposal.hedge.name for proposal in proposals if not proposal.days)
     problem = f"no session of {cold} got past its warm-up: analyze says what it waited for"
-    if not ready:
-        raise InputError(problem)
+    if not (ready or accounts_have_days):
+        raise InputError(problem if proposals else "no account ran a risk that could be measured")
     if len(ready) < len(proposals):
         log.warning("%s", problem)
     if few := [f"{p.hedge.name} has {len(p.days)}" for p in ready if len(p.days) < limits.FEW_DAYS]:
@@ -132,7 +199,7 @@ def _replay(
     chosen = [proposal for proposal in proposals if proposal.replayed]
     if not chosen:
         return []
-    days = summarise_days(run(job.with_hedges([proposal.hedge for proposal in chosen])).messages)
+    days = summarise_days(run(job.narrowed_to([proposal.hedge for proposal in chosen])).messages)
     return [(proposal, days[proposal.hedge.name]) for proposal in chosen]
 
 

@@ -1,19 +1,55 @@
-"""Puts a job together from hedges, a ledger's configuration, files of fills and flags."""
+"""Puts a job together from what a user gives: paths or frames, hedges, fills and settings."""
 
+import os
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from streamanova.analysis.accounts import match_letter_case, read_trades
 from streamanova.analysis.job import Job
 from streamanova.config.accounts import Account, LedgerConfig
 from streamanova.config.hedge import Hedge
-from streamanova.model.errors import ConfigError
+from streamanova.model.errors import ConfigError, InputError
 from streamanova.model.text import listing
 from streamanova.model.trades import Fill, Position, Trade
 
 _LIMITS = ("budget", "loss_limit")
+
+
+def as_paths(given: Any, name: str, folder: str) -> tuple[str, ...]:
+    """Paths, as on a command line. Frames are saved in `folder`, to be read as any file is."""
+    if isinstance(given, Mapping) and all(map(_is_table, given.values())):
+        sources = [(f"{symbol}=", table) for symbol, table in given.items()]
+    elif isinstance(given, list | tuple):
+        sources = [("", table) for table in given]
+    else:
+        sources = [] if given is None else [("", given)]
+    paths = []
+    for number, (prefix, table) in enumerate(sources, 1):
+        if not isinstance(table, str | os.PathLike):
+            stem = name if len(sources) == 1 else f"{name}-{number}"
+            table = _save(table, name, Path(folder, f"{stem}.parquet"))
+        paths.append(prefix + os.fspath(table))
+    return tuple(paths)
+
+
+def _is_table(value: Any) -> bool:
+    return isinstance(value, str | os.PathLike | Mapping) or hasattr(value, "columns")
+
+
+def _save(frame: Any, name: str, path: Path) -> Path:
+    import pyarrow as pa
+    import pyarrow.parquet
+
+    try:
+        pyarrow.parquet.write_table(pa.table(frame), path)
+    except (pa.ArrowException, TypeError, ValueError) as error:
+        raise InputError(
+            f"{name} must be paths, or frames whose columns each have one type: {error}"
+        ) from None
+    return path
 
 
 def complete_job(
@@ -23,7 +59,7 @@ def complete_job(
 
     `account` is the user's choice for the hedges and the fills that name none.
     """
-    ledger = job.ledger or LedgerConfig()
+    ledger = job.ledger
     named = {hedge.with_defaults(defaults).account for hedge in job.hedges} - {None}
     trades: Sequence[Trade] = []
     chosen = account
