@@ -2,10 +2,10 @@
 
 import contextlib
 import logging
-import os
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
+from pathlib import Path
 from typing import Any
 
 from streamanova.analysis import input_warnings
@@ -34,7 +34,7 @@ def analyze_book(
     hedges: Hedge | Iterable[Hedge] = (),
     *,
     fills: Any = (),
-    config: str | os.PathLike[str] | None = None,
+    config: str | Path | None = None,
     account: str | None = None,
     accounts: Account | Iterable[Account] = (),
     contracts: Mapping[str, Mapping[str, Any]] | None = None,
@@ -106,7 +106,7 @@ class Analysis:
     ticks: Any
     hedges: tuple[Hedge, ...] = ()
     fills: Any = ()
-    config: str | os.PathLike[str] | None = None
+    config: str | Path | None = None
     account: str | None = None
     ledger: LedgerConfig = field(default_factory=LedgerConfig)
     options: FileOptions = field(default_factory=FileOptions)

@@ -88,7 +88,7 @@ def _rank_candidates(
     have only one hedge on "*", so each further copy of that takes another run.
     """
     runs: dict[int, list[Hedge]] = defaultdict(list)
-    origin = {}
+    origin: dict[str, str] = {}
     for hedge in hedges:
         unused = _unused(hedge, symbols)
         for start in range(0, len(unused), MOST_CANDIDATES):

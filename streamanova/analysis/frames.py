@@ -78,12 +78,16 @@ def _summary(messages: Sequence[Message]) -> Any:
 
 def _summary_row(message: Estimate | Statement) -> dict[str, Any]:
     money: Any = message
+    row: dict[str, Any]
     if isinstance(message, Statement):
         row = {"name": message.title, "level": "group" if message.members else "account"}
     else:
         money = message.money or Money()
         row = {"name": message.hedge, "level": "hedge", "r2": message.r2}
-        row |= {"trade": explain.trade(message) or None, "trade_cost": money.trade_cost}
+        row |= {
+            "trade": explain.trade(message) or None,
+            "trade_cost": getattr(money, "trade_cost", None),
+        }
     row |= {"session": message.session, "time": message.time}
     row |= {"health": message.health, "reason": message.health_note}
     return row | {"pnl": money.pnl, "risk": money.risk, "budget": money.budget}

@@ -1,5 +1,6 @@
 """One run of the monitor over files of ticks, or over a journal."""
 
+import logging
 import tempfile
 import weakref
 from array import array
@@ -23,12 +24,15 @@ from streamanova.engine.events import Configure, Event, apply
 from streamanova.engine.monitor import Monitor
 from streamanova.model.errors import ConfigError
 from streamanova.model.messages import Alert, Message, Owner, Statement, owner_of
+from streamanova.model.parts import group_of, with_parts_added
 from streamanova.model.source import interleave
 from streamanova.model.text import listing
 from streamanova.model.ticks import Ticks, merge_dropped
 from streamanova.model.trades import Fill, Holdings, Position, Trade
 from streamanova.storage import journal
 from streamanova.storage import shard_layout as layout
+
+log = logging.getLogger(__name__)
 
 _MEMORY_BYTES = 4_000_000
 _decoder: msgspec.msgpack.Decoder[Message] = msgspec.msgpack.Decoder(Message)
@@ -170,8 +174,10 @@ def combine(job: Job, parts: Iterable[Findings]) -> Findings:
         silences.update(part.silences)
         last_tick = max(last_tick, part.last_tick)
         dropped.append(part.dropped)
-        accounts.update((account.name, account) for account in part.ledger.accounts)
+        accounts.update((a.name, a) for a in part.ledger.accounts if not group_of(a.name))
         ledger = replace(part.ledger, accounts=tuple(accounts.values()))
+    if spool and any(layout.is_sharded(Path(file)) for file in job.files):
+        spool = Spool(_with_groups_summed(spool))
     return Findings(
         spool or Spool(),
         tuple(hedges.values()),
@@ -183,6 +189,17 @@ def combine(job: Job, parts: Iterable[Findings]) -> Findings:
         last_tick,
         ledger,
     )
+
+
+def _with_groups_summed(messages: Iterable[Message]) -> Iterator[Message]:
+    """Each shard has stated only its part of a group that spans shards."""
+    finals = []
+    for message in messages:
+        if not (isinstance(message, Statement) and group_of(message.account)):
+            yield message
+        elif message.final:
+            finals.append(message)
+    yield from with_parts_added(finals)
 
 
 def journal_segments(job: Job) -> list[Path]:
@@ -220,6 +237,9 @@ def by_shard(job: Job) -> list[Job]:
     journals = {s: paths for s, folder in folders.items() if (paths := journal.segments_at(folder))}
     if not journals:
         raise ConfigError(f"{state_dir} has no journal yet")
+    if job.ledger.accounts:
+        log.warning("%s is sharded, so its accounts keep the limits and groups they had", state_dir)
+        job = replace(job, ledger=replace(job.ledger, accounts=()))
     if not job.hedges:
         return [replace(job, files=(str(folders[shard]),)) for shard in journals]
     held = {
@@ -236,6 +256,8 @@ def by_shard(job: Job) -> list[Job]:
             )
         own = found.hedges.get(hedge.name, -1)
         members.setdefault(own if own in able else able[0], []).append(hedge)
+    if len(members) < len(journals):  # a group's total would lack the other shards' accounts
+        job = replace(job, statements=False)
     return [replace(job, files=(str(folders[s]),), hedges=tuple(h)) for s, h in members.items()]
 
 

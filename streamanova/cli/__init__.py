@@ -1,6 +1,7 @@
 """The command line. Commands only wire parts together, and import them late."""
 
 import importlib
+import io
 import os
 import sys
 from typing import Any
@@ -34,6 +35,11 @@ COMMANDS = {
 
 
 class _Commands(click.Group):
+    def main(self, *args: Any, **kwargs: Any) -> Any:
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(errors="replace")  # not every locale has "±"
+        return super().main(*args, **kwargs)
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
 

@@ -6,22 +6,29 @@ from typing import Any
 
 import click
 
-from streamanova.cli.inputs import find, input_options
-from streamanova.model.messages import Estimate
+from streamanova.cli.inputs import InputCommand, analysis_of, input_options
 from streamanova.model.text import printable
 
 
-@click.command("analyze")
-@click.option("--json", "as_json", is_flag=True, help="Print every message as JSON Lines.")
+@click.command("analyze", cls=InputCommand)
+@click.option(
+    "--json",
+    "as_json",
+    is_flag=True,
+    help="Print each estimate and alert as JSON Lines. --statements adds those of accounts.",
+)
 @click.option(
     "-o",
     "--output",
     type=click.Path(dir_okay=False, path_type=Path),
     help="Also write the estimates to a .csv or .parquet file, and the alerts beside it.",
 )
+@click.option("--statements", is_flag=True, help="Add the statements of accounts to --json and -o.")
 @click.option("--paper", is_flag=True, help="Also print the paper's estimators.")
 @input_options
-def command(as_json: bool, paper: bool, output: Path | None, **inputs: Any) -> None:
+def command(
+    as_json: bool, statements: bool, paper: bool, output: Path | None, **inputs: Any
+) -> None:
     """Estimate hedging error from files of ticks, or from a service's state directory.
 
     It says first whether each position is all right, what it cost, and what to trade.
@@ -30,19 +37,29 @@ def command(as_json: bool, paper: bool, output: Path | None, **inputs: Any) -> N
     or - for standard input. A duration is seconds, or text such as 2m30s.
 
     \b
-        streamanova analyze ticks.csv.gz --hedge AAA:ETF --tolerance 0.05
+    One pair, and what would improve it:
+        streamanova analyze ticks.csv --hedge AAA:ETF --tolerance 0.05
+        streamanova analyze ticks.csv --hedge AAA:ETF --candidates all
+    All that an account holds, hedged with ES:
+        streamanova analyze ticks.csv --fills fills.csv --hedge '*:ES'
+    A firm, and what a service saw:
+        streamanova analyze days/ --fills fills.csv --config firm.toml
         streamanova analyze state/
     """
     exporter = None
     if output:
         from streamanova.analysis.export import Exporter
 
-        exporter = Exporter(output, inputs=inputs["files"])  # it checks the path before any work
-    findings = find(finals_only=not (as_json or output), **inputs)
+        # It checks the paths before any work.
+        exporter = Exporter(output, [*inputs["files"], *inputs["fills"]], statements)
+    findings = analysis_of(inputs).find(
+        finals_only=not (as_json or output), statements=statements or not as_json
+    )
     if exporter:
         with exporter:
             exporter.write(findings.messages)
-        click.echo(printable(f"Wrote {output} and {exporter.alerts_path}"), err=True)
+        *others, last = map(str, exporter.paths.values())
+        click.echo(printable(f"Wrote {', '.join(others)} and {last}"), err=True)
     if as_json:
         from streamanova.views.wording import dropped
         from streamanova.wire.codec import encode
@@ -52,12 +69,7 @@ def command(as_json: bool, paper: bool, output: Path | None, **inputs: Any) -> N
         if findings.dropped:
             click.echo(f"dropped: {dropped(findings.dropped)}", err=True)
     else:
-        from streamanova.analysis.input_warnings import mostly_dropped
-        from streamanova.analysis.result import Result
+        from streamanova.analysis.job import is_in_summary
         from streamanova.views.terminal.summary import show_summary
 
-        kept = (
-            m for m in findings.messages if not isinstance(m, Estimate) or m.final or not m.time
-        )
-        result = Result.of(kept, findings.hedges, findings.dropped, mostly_dropped(findings))
-        show_summary(result, paper=paper)
+        show_summary(findings.to_result(filter(is_in_summary, findings.messages)), paper=paper)

@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+from collections.abc import Iterable
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -17,6 +18,9 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
+# All that calibrate prints.
+_BOOK_KEYS = ("defaults", "hedge", "false_alerts", "account", "contracts", "currencies")
+
 
 @click.command("check")
 @click.argument("path", metavar="CONFIG", type=click.Path(path_type=Path))
@@ -30,30 +34,49 @@ def command(path: Path) -> None:
         book = load_config(path, service=False)
         _warn_of_calendars(book)
         _warn_of_adjustments(book)
-        if book == Config(defaults=book.defaults, hedge=book.hedge, false_alerts=book.false_alerts):
-            # As calibrate prints it.
-            click.echo(
-                printable(f"{path} is ok for --config; run needs [[feed]] and [publish] too")
-            )
-            click.echo(f"  hedges   {len(book.hedge):,}: {listing(h.name for h in book.hedge)}")
-            click.echo(f"  chance   {_chance(book)}")
+        if book == Config(**{key: getattr(book, key) for key in _BOOK_KEYS}):
+            _show(f"{path} is ok for --config; run needs [[feed]] and [publish] too", _book(book))
             return
     config = load_config(path)
     check_surroundings(config)
     warn_of_exposure(config)
     assert config.publish is not None
-    lines = {
-        "hedges": f"{len(config.hedge):,}: {listing(hedge.name for hedge in config.hedge)}",
-        "chance": _chance(config),
-        "symbols": f"{len(config.symbols):,}: {listing(config.symbols)}",
+    lines = _book(config) | {
+        "symbols": _counted(config.symbols),
         "feeds": listing(f"{feed.connect or feed.bind} ({feed.format})" for feed in config.feed),
         "publish": config.publish.bind,
         "outlets": listing(outlet.name for outlet in config.outlet),
         "state": str(config.state_dir or "none: without state_dir, a restart loses the session"),
     }
-    click.echo(printable(f"{path} is ok"))
+    _show(f"{path} is ok", lines)
+
+
+def _show(verdict: str, lines: dict[str, str]) -> None:
+    click.echo(printable(verdict))
     for title, text in lines.items():
         click.echo(f"  {title:8} {printable(text)}")
+
+
+def _book(config: "Config") -> dict[str, str]:
+    accounts = [account.name for account in config.account if not account.is_group]
+    accounts += [hedge.account for hedge in config.hedge if hedge.account]
+    groups = [f"{each.name} (of {listing(each.of)})" for each in config.account if each.is_group]
+    rates = [f"{code} at {rate}" for code, rate in config.currencies.items() if code != "base"]
+    lines = {"hedges": _counted(hedge.name for hedge in config.hedge), "chance": _chance(config)}
+    if groups:
+        lines["groups"] = _counted(groups)
+    if accounts:
+        lines["accounts"] = _counted(accounts)
+    if config.contracts:
+        lines["terms"] = _counted(config.contracts)
+    if config.currencies:
+        lines["money"] = listing([f"in {config.ledger.base}", *rates])
+    return lines
+
+
+def _counted(names: Iterable[str]) -> str:
+    distinct = list(dict.fromkeys(names))
+    return f"{len(distinct):,}: {listing(distinct)}"
 
 
 def _warn_of_calendars(config: "Config") -> None:
@@ -68,6 +91,8 @@ def _warn_of_calendars(config: "Config") -> None:
 
 def _warn_of_adjustments(config: "Config") -> None:
     declared = (each for hedge in config.hedge for each in hedge.settings.get("adjustments", ()))
+    if config.account or any(hedge.account for hedge in config.hedge):
+        return  # an account may come to hold any symbol
     if unused := sorted({each["symbol"] for each in declared} - set(config.symbols)):
         log.warning("adjustments are declared for %s, which no hedge has", listing(unused))
 

@@ -16,7 +16,10 @@ from streamanova.model.errors import ConfigError
 SETTINGS = [f for f in dataclasses.fields(Settings) if f.name not in ("account", "candidates")]
 _OPTIONS = {
     "hedge": click.option(
-        "--hedge", multiple=True, metavar="TARGET:INSTRUMENT", help="Repeatable."
+        "--hedge",
+        multiple=True,
+        metavar="TARGET:INSTRUMENT",
+        help="What is held (* for a whole account), and what hedges it. Repeatable.",
     ),
     "target": click.option(
         "--target",
@@ -34,9 +37,16 @@ _OPTIONS = {
         metavar="NUMBER|SYMBOL",
         help="The desk's own ratio; INSTRUMENT=... for each of several.",
     ),
-    "config": click.option("--config", metavar="FILE", help="Take the hedges of a configuration."),
+    "config": click.option(
+        "--config",
+        metavar="FILE",
+        help="Take the hedges, accounts, contracts and currencies of this TOML file.",
+    ),
     "fills": click.option(
-        "--fills", multiple=True, metavar="FILE", help="Fills and positions, which size the hedges."
+        "--fills",
+        multiple=True,
+        metavar="FILE",
+        help="Fills, positions and payments. Each account in them gets a statement.",
     ),
     "account": click.option(
         "--account", metavar="NAME", help="Of the hedges and the fills that name none."
@@ -74,31 +84,27 @@ def settings_of(params: dict[str, Any]) -> dict[str, Any]:
     return dict(o.check(Settings, {field.name: params[field.name] for field in SETTINGS}))
 
 
-def hedges_from_config(params: dict[str, Any]) -> tuple[Sequence[Hedge], dict[str, Any]]:
-    """The hedges of --config, unless flags name others, and its defaults."""
-    if not params["config"]:
-        return (), {}
-    from streamanova.config.service import load_config
-
-    config = load_config(params["config"], service=False)
-    return () if params["hedge"] or params["target"] else config.hedge, dict(config.defaults)
-
-
-def hedges_from_flags(params: dict[str, Any], has_account: bool) -> list[Hedge]:
+def hedges_from_flags(params: dict[str, Any]) -> list[Hedge]:
     """The hedges of --hedge, and of --target with --instrument."""
     legs: list[tuple[Any, Sequence[str]]] = [_pair(text) for text in params["hedge"]]
     if params["target"] or params["instrument"]:
         if not (params["target"] and params["instrument"]):
             raise ConfigError("--target and --instrument go together")
-        legs.append(
-            (_target(params["target"], params["weights"], has_account), params["instrument"])
-        )
+        target = _target(params["target"], params["weights"], _has_account(params))
+        legs.append((target, params["instrument"]))
     if params["delta"] and not legs:
         raise ConfigError("--delta goes with --hedge or --target; a configuration has its own key")
     return [
         Hedge(target, list(instruments), delta=_delta(params["delta"], instruments))
         for target, instruments in legs
     ]
+
+
+def _has_account(params: dict[str, Any]) -> bool:
+    from streamanova.config.service import load_config
+
+    defaults = load_config(params["config"], service=False).defaults if params["config"] else {}
+    return bool(params["fills"] or params["account"] or defaults.get("account"))
 
 
 def _pair(text: str) -> tuple[str, list[str]]:

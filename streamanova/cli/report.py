@@ -5,14 +5,14 @@ from typing import Any
 
 import click
 
-from streamanova.cli.inputs import input_options, load_result
+from streamanova.cli.inputs import InputCommand, input_options, load_result
 from streamanova.model.errors import ConfigError
 from streamanova.model.text import printable
 
 _OTHER_FORMATS = (".png", ".jpg", ".svg", ".docx", ".xlsx", ".csv", ".json", ".parquet")
 
 
-@click.command("report")
+@click.command("report", cls=InputCommand)
 @click.option(
     "-o",
     "--output",

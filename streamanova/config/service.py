@@ -123,9 +123,10 @@ def parse_config(data: bytes, folder: Path = Path(), *, service: bool = True) ->
     config.ledger.check(hedges)
     hedges = tightened(hedges, config.false_alerts)
     needed = {"[[feed]]": config.feed, "[publish]": config.publish} if service else {}
+    has_ledger = config.account or (not service and (config.contracts or config.currencies))
     # A service may start empty and be given hedges later, but it has to say so: `hedge = []`.
     for name, present in (
-        needed | {"[[hedge]]": hedges or config.account or (service and "hedge" in document)}
+        needed | {"[[hedge]]": hedges or has_ledger or (service and "hedge" in document)}
     ).items():
         if not present:
             raise ConfigError(f"there is no {name} table, and one is required")

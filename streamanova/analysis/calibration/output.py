@@ -101,7 +101,7 @@ def _money_notes(days: Sequence[limits.DaySummary | limits.AccountDay]) -> dict[
 def _account_explanation(proposal: AccountProposal) -> Iterator[str]:
     account, days = proposal.account, proposal.days
     if not days:
-        yield f"{account.name}: no session had a risk with all priced, so no limits are proposed."
+        yield f"{account.name}: no session has a risk for all that was held, so it gets no limit."
         return
     yield f"{account.name}, from {_count_and_dates([day.date for day in days])}."
     if len(days) < limits.FEW_DAYS:
