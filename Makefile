@@ -18,8 +18,9 @@ lint: .venv/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# `make bench AGAINST=main` runs each group on that commit too, as a second column.
 bench: .venv/.bench
-	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.speed $(if $(AGAINST),--against $(AGAINST))
 
 clean:
 	rm -rf .venv dist

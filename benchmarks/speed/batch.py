@@ -70,7 +70,7 @@ def beside_peers() -> Iterator[Row]:
     yield _beside_csp("`analyze`, asynchronous ticks at 3 a second", slow, 6)
     rows = _day(seconds=LONG_RUN)
     yield _beside_csp("`analyze`, one row a second", rows, 2.5)
-    yield _beside_csp("The same, and reading every `Estimate`", rows, 2, read_all=True)
+    yield _beside_csp("The same, and reading every `Estimate`", rows, 1.5, read_all=True)
     dx, dy = _changes(slow.instrument).tolist(), _changes(slow.target).tolist()
     trials = timed(lambda: _analyze(slow)), timed(lambda: _river(dx, dy, 3 * WINDOW))
     ours, peer = medians(*trials, rounds=9)

@@ -22,14 +22,17 @@ class Row(NamedTuple):
     least: float | None = None
     most: float | None = None
 
-    def __str__(self) -> str:
+    def cells(self) -> list[str]:
         ratio = "" if self.ratio is None else f"{self.ratio:.3g}"
         target = verdict = ""
         if self.ratio is not None and (self.least or self.most):
             target = f"≥ {self.least:g}" if self.least else f"≤ {self.most:g}"
             holds = (self.least or 0) <= self.ratio <= (self.most or self.ratio)
             verdict = "holds" if holds else "**missed**"
-        return f"| {self.work} | {self.ours} | {self.peer} | {ratio} | {target} | {verdict} |"
+        return [self.work, self.ours, self.peer, ratio, target, verdict]
+
+    def with_ratio(self) -> str:
+        return self.ours if self.ratio is None else f"{self.ours} ({self.ratio:.3g})"
 
 
 def timed(work: Callable[[], object]) -> Callable[[], float]:
@@ -60,12 +63,12 @@ def config_text(feed: str, hedges: str, state_dir: str, feed_keys: str = "") -> 
 
 @contextlib.contextmanager
 def running_service(
-    feed: str, hedges: str, disk: str | None = None
+    feed: str, hedges: str, disk: str | None = None, feed_keys: str = ""
 ) -> Iterator[tuple[subprocess.Popen[bytes], str]]:
     """`streamanova run` with its state under `disk`: the process and its address, once ready."""
     with tempfile.TemporaryDirectory(dir=disk) as folder:
         config, log = Path(folder, "book.toml"), Path(folder, "log")
-        config.write_text(config_text(feed, hedges, "state"))
+        config.write_text(config_text(feed, hedges, "state", feed_keys))
         command = [sys.executable, "-m", "streamanova", "run", config]
         with log.open("wb") as file, subprocess.Popen(command, stderr=file) as process:
             try:

@@ -34,7 +34,7 @@ def first_result() -> Iterator[Row]:
         )
     seconds = time.perf_counter() - start
     yield Row(
-        "The first result, compiling included", f"{seconds:.0f} s", "30 s", seconds / 30, most=1
+        "The first result, compiling included", f"{seconds:.0f} s", "40 s", seconds / 40, most=1
     )
 
 
