@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from streamanova.config.adjustments import Adjustment
+from streamanova.config.contracts import Contract
 from streamanova.config.dashboard import DashboardConfig
 from streamanova.config.feed import FeedConfig, FieldPaths
 from streamanova.config.hedge import Hedge
@@ -25,6 +26,7 @@ TABLES = {
         "See [dirty ticks](../dirty-ticks.md#rolls-splits-and-dividends).",
     ),
     "Top level": (Config, "These stand above the first table."),
+    "Each of `[contracts]`": (Contract, "See [accounts](../accounts.md#contracts-and-currencies)."),
     "`[[feed]]`": (FeedConfig, "See [feeds](../feeds.md)."),
     "`[feed.fields]`": (FieldPaths, "See [formats](../feeds.md#formats)."),
     "`[publish]`": (PublishConfig, "See [messages out](../wire.md)."),
