@@ -2,12 +2,14 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 from streamanova.config import options as o
 from streamanova.config.contracts import (
     USUAL_BASE,
     Contract,
+    Contracts,
     Rate,
     rate_from,
     read_contracts,
@@ -174,11 +176,23 @@ class LedgerConfig:
     def rate_symbols(self) -> list[str]:
         return list(dict.fromkeys(rate.symbol for rate in self.rates.values() if rate.symbol))
 
+    @cached_property
+    def terms(self) -> Contracts:
+        return Contracts(self.contracts)
+
     def contract(self, symbol: str) -> Contract:
-        return Contract(**self.contracts.get(symbol, {}))
+        return self.terms[symbol]
+
+    def underlyings_of(self, symbols: Iterable[str]) -> list[str]:
+        """What the options among these symbols are on."""
+        underlyings = (self.contract(symbol).underlying for symbol in symbols)
+        return list(dict.fromkeys(filter(None, underlyings)))
 
     def rate_of(self, symbol: str) -> Rate:
-        currency = self.contracts.get(symbol, {}).get("currency", self.base)
+        contract = self.contract(symbol)
+        if contract.premium == "coins" and contract.currency is None:
+            return Rate(contract.underlying)
+        currency = contract.currency or self.base
         return Rate() if currency == self.base else rate_from(self.currencies[currency])
 
     def settings_of(self, account: Account, hedges: Sequence[Hedge]) -> Settings:
@@ -217,6 +231,7 @@ class LedgerConfig:
     def check(self, hedges: Sequence[Hedge]) -> None:
         """Refuse what contradicts itself or the hedges."""
         self._check_groups(hedges)
+        self.terms.check()
         for account in self.accounts:
             schedule_for(self.settings_of(account, ()))
         rates = self.rates

@@ -91,8 +91,9 @@ class Config:
     @property
     def symbols(self) -> list[str]:
         """Those that it names. A monitor listens to what its accounts hold as well."""
-        of_hedges = (symbol for hedge in self.hedge for symbol in hedge.symbols)
-        return list(dict.fromkeys([*of_hedges, *self.ledger.rate_symbols]))
+        of_hedges, ledger = [s for hedge in self.hedge for s in hedge.symbols], self.ledger
+        underlyings = ledger.underlyings_of(of_hedges)
+        return list(dict.fromkeys([*of_hedges, *underlyings, *ledger.rate_symbols]))
 
 
 def load_config(path: str | Path, *, service: bool = True) -> Config:
