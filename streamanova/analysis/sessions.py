@@ -43,7 +43,8 @@ def read_sessions(
     state_summary.check_is_state(Path(state_dir))
     archive, chosen = Archive(Path(state_dir)), select(hedges, since, until, last)
     estimates = (archive.estimates if courses else archive.finals)(chosen, True)
-    return Result(estimates, archive.alerts(chosen), archive.hedges(chosen))
+    statements = () if chosen.hedges else archive.statements(chosen)
+    return Result(estimates, archive.alerts(chosen), archive.hedges(chosen), statements=statements)
 
 
 def read_archived_day(state_dir: Path, day: str | None) -> Result | None:

@@ -142,7 +142,9 @@ class Front:
         wait = min(self._timers.next_due - self._host.monotonic(), most_wait)
         had_input, asked_to_reload = self._step(wait, _SHARDS_TURN)
         if asked_to_reload:
-            self._config = reload_config(self._config, reload, self._use_book)
+            self._config = reload_config(
+                self._config, reload, self._use_book, self._outputs.note_refusal
+            )
         backlogged = self._relay is not None and self._relay.intake.backlogged
         return had_input or backlogged or any(shard.unread for shard in self._shards)
 

@@ -17,13 +17,13 @@ from streamanova.feeds.sequence import Numbering, number_of, numbered
 from streamanova.feeds.topics import FILL, POSITION
 from streamanova.model.ticks import Ticks
 from streamanova.model.times import LATEST, epoch_scale
-from streamanova.model.trades import BadFill, Fill, Position, Trade
+from streamanova.model.trades import BadFill, Cash, Fill, Position, Trade
 
 MOST_TICKS = 5000  # in one message: within the size limit even with the longest symbols
 MIXED = b"*|"  # the topic of a message with several symbols
 
 _SYMBOL = re.compile(rb'"symbol"\s*:\s*"([^"]+)"|^([^\s{[:]+)[ :]')  # in JSON, or in text
-_TYPES = {Fill: "fill", Position: "position", BadFill: "bad_fill"}
+_TYPES = {Fill: "fill", Position: "position", Cash: "cash", BadFill: "bad_fill"}
 _encode_lines = msgspec.json.Encoder().encode_lines
 
 
@@ -77,6 +77,8 @@ def trade_message(trade: Trade, numbering: Numbering | None = None) -> tuple[byt
     """Return the topic and the body, for a feed of any format."""
     keys = {key: value for key, value in trade._asdict().items() if value is not None}
     keys["time"] = _stamp(trade.time)
+    if keys.get("fee") == 0:
+        del keys["fee"]
     body = msgspec.json.encode({"type": _TYPES[type(trade)]} | keys)
     topic = POSITION if isinstance(trade, Position) else FILL
     return topic, numbered(body, numbering.of_trades() if numbering else None)

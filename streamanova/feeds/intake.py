@@ -1,11 +1,14 @@
 """All of a service's feeds, as one stream of ticks and trades."""
 
 import math
-from collections.abc import Container, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
+from typing import Any
 
+import msgspec
 import zmq
 
 from streamanova.config.feed import FeedConfig
+from streamanova.feeds.breaks import FeedRecord
 from streamanova.feeds.merge import Merger
 from streamanova.feeds.reading import Feed
 from streamanova.feeds.receiver import Receiver
@@ -13,17 +16,17 @@ from streamanova.feeds.symbols import Universe
 from streamanova.model.messages import FeedHealth
 from streamanova.model.source import MarketEvent
 from streamanova.model.ticks import Ticks
+from streamanova.model.trades import BadFill, Position
 from streamanova.wire.host import REAL_HOST, Host
-
-_LAST_READ_SECONDS = 1.0
 
 
 class Intake:
     """Poll `sockets` for at most `timeout()`, then call `receive` with those that are ready.
 
-    Every trade comes out, in its place among the ticks. Of ticks, only those of `symbols` do, all
-    with one append-only `names` list. Their columns may be read-only, and `bid` and `ask` may be
-    one array.
+    Every trade comes out, in its place among the ticks. With `watches_breaks`, so does a `BadFill`
+    for each break across which trades could be lost. Of ticks, only those of `symbols` and of what
+    is traded do, all with one append-only `names` list. Their columns may be read-only, and `bid`
+    and `ask` may be one array.
     """
 
     def __init__(
@@ -33,9 +36,11 @@ class Intake:
         symbols: Sequence[str],
         merge_delay: float,
         host: Host = REAL_HOST,
+        watches_breaks: bool = True,
     ) -> None:
-        self._host = host
-        self._universe = Universe(symbols)
+        self._host, self._watches_breaks = host, watches_breaks
+        self._first_doubts: list[MarketEvent] = []
+        self._universe, self._subscribed = Universe(symbols), set(symbols)
         self._merger = Merger(len(feeds), merge_delay) if len(feeds) > 1 else None
         self._feeds: list[Feed] = []
         self.ticks = 0  # given out so far
@@ -75,15 +80,17 @@ class Intake:
         unread = []
         for position, feed in enumerate(self._feeds):
             receiver = feed.receiver
-            if receiver.socket in ready or feed.behind:
-                events = feed.read(now)
-                if feed.behind:
-                    unread.append(position)
-                if self._merger:
-                    for event in events:
-                        self._merger.add(position, event, now)
             if receiver.peers.socket in ready or receiver.redial_at <= now:
                 feed.check_connection(now)
+            events = self._doubts(feed, now)
+            if receiver.socket in ready or feed.behind:
+                events += feed.read(now)
+                events += self._doubts(feed, now)
+                if feed.behind:
+                    unread.append(position)
+            if self._merger:
+                for event in events:
+                    self._merger.add(position, event, now)
         if not unread:
             self._behind_since = None
         elif self._behind_since is None:
@@ -92,24 +99,69 @@ class Intake:
             events = self._merger.release(now, unread)
         else:
             events = [wanted for event in events if (wanted := _in_book(event))]
+        if self._first_doubts:
+            events, self._first_doubts = self._first_doubts + events, []
+        for feed in self._feeds:  # positions on another feed are soon out of date again
+            if feed.breaks.is_down and any(isinstance(event, Position) for event in events):
+                events.append(feed.doubt("it is still not connected, so fills are not arriving"))
         self.ticks += sum(len(event) for event in events if isinstance(event, Ticks))
         return events
+
+    def _doubts(self, feed: Feed, now: float) -> list[MarketEvent]:
+        if not self._watches_breaks or (problem := feed.check_breaks(now)) is None:
+            return []
+        is_of_trades = any(each.record.has_trades for each in self._feeds)
+        return [feed.doubt(problem)] if is_of_trades else []
 
     def drain(self) -> list[MarketEvent]:
         """What was waiting for other feeds."""
         return self._merger.release(math.inf) if self._merger else []
 
     def last_events(self) -> Iterator[MarketEvent]:
-        """For a service that is stopping: what has reached it will not be sent again."""
-        deadline = self._host.monotonic() + _LAST_READ_SECONDS
-        while self._host.monotonic() < deadline:
-            yield from self.receive(self.sockets)
-            if not self.backlogged:
-                break
+        """For a service that is stopping: close the feeds, and yield all that has reached them."""
+        for feed in self._feeds:
+            feed.stop()
+        self._watches_breaks = False
+        while any(feed.behind for feed in self._feeds):
+            yield from self.receive(())
         yield from self.drain()
 
+    @property
+    def wants_checkpoint(self) -> bool:
+        """Whether a feed has just been found to carry trades, which a restart must know."""
+        return any(feed.is_unsaved for feed in self._feeds)
+
+    def saved(self) -> dict[str, Any]:
+        """What `resume` needs, as plain values. All that `receive` gave must have been applied."""
+        records = {}
+        for position, feed in enumerate(self._feeds):
+            is_holding = self._merger is not None and self._merger.holds_trades(position)
+            records[_key(feed)] = msgspec.to_builtins(feed.saved(all_applied=not is_holding))
+        return records
+
+    def resume(self, saved: Any, stopped_cleanly: bool, had_trades: bool) -> None:
+        """Go on from what `saved` gave in the last run. It is None if that was not kept."""
+        records = msgspec.convert(saved or {}, dict[str, FeedRecord])
+        known = [(feed, records[_key(feed)]) for feed in self._feeds if _key(feed) in records]
+        for feed, record in known:
+            feed.resume(record, stopped_cleanly)
+        gone = records.keys() - set(map(_key, self._feeds))
+        is_recorded = any(record.has_trades for record in records.values())
+        is_unknown = (had_trades and not is_recorded) or any(records[k].has_trades for k in gone)
+        if is_unknown and self._watches_breaks:
+            problem = "fills may have been lost while the service was stopped"
+            self._first_doubts = [BadFill(None, self._host.time_ns(), problem)]
+
+    def add_symbols(self, symbols: Iterable[str]) -> None:
+        """Take these symbols' ticks too."""
+        for symbol in symbols:
+            self._universe.want(symbol)
+            self._subscribed.add(symbol)
+        for feed in self._feeds:
+            feed.receiver.subscribe(self._subscribed)
+
     def set_symbols(self, symbols: Sequence[str]) -> None:
-        self._universe.wanted = set(symbols)
+        self._universe.wanted, self._subscribed = set(symbols), set(symbols)
         for feed in self._feeds:
             feed.decoder.forget_symbols()
             feed.gaps.forget_topics()
@@ -126,6 +178,10 @@ class Intake:
     def close(self) -> None:
         for feed in self._feeds:
             feed.receiver.close()
+
+
+def _key(feed: Feed) -> str:
+    return str(feed.receiver.config.connect or feed.receiver.config.bind)
 
 
 def _in_book(event: MarketEvent) -> MarketEvent:

@@ -13,7 +13,7 @@ from streamanova.feeds.limits import MAX_HELD
 from streamanova.model.source import MarketEvent
 from streamanova.model.ticks import Ticks, concatenate
 from streamanova.model.times import LATEST
-from streamanova.model.trades import Trade
+from streamanova.model.trades import BadFill, Trade
 
 BACKLOG_GRACE = 30.0  # seconds beyond the delay, while we are behind in reading a feed
 _OVERHEAD = 30  # what holding a batch costs in memory, in ticks
@@ -53,10 +53,16 @@ class Merger:
             self._trades[feed].append(event)
             after_its_ticks, no_price = np.array([event.time + 1]), np.zeros(1)
             ticks = Ticks((), np.array([~feed], np.int32), after_its_ticks, no_price, no_price)
-            order = self._clocks[feed].read(after_its_ticks)
+            if isinstance(event, BadFill):  # its time is the wall's, and may not be the feed's
+                order = np.array([self._clocks[feed].time])
+            else:
+                order = self._clocks[feed].read(after_its_ticks)
         if len(ticks):
             self._queues[feed].append(_Held(ticks, order, now + self._delay))
             self._size += len(ticks) + _OVERHEAD
+
+    def holds_trades(self, feed: int) -> bool:
+        return bool(self._trades[feed])
 
     def due(self) -> float:
         """When the oldest held tick must go."""

@@ -1,5 +1,7 @@
 """A socket's connections, as its ZeroMQ monitor reports them."""
 
+import contextlib
+import socket
 import uuid
 
 import zmq
@@ -27,6 +29,7 @@ class Peers:
 
     def __init__(self, watched: zmq.Socket) -> None:
         self.count = 0  # peers that are past the handshake
+        self.departures = 0  # of such peers
         self.descriptors: set[int] = set()  # of all open connections
         self._last = 0
         self._watched = watched
@@ -51,10 +54,29 @@ class Peers:
                 if not self.count and self._last not in REFUSALS:
                     # ZeroMQ reports no failure when the kinds of socket do not match.
                     events.append(zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL)
+                self.departures += self.count > len(self.descriptors)
                 self.count = min(self.count, len(self.descriptors))
             events.append(event)
             self._last = event
         return events
+
+    def hang_up(self) -> bool:
+        """Ask each peer to close its connection. Return whether any has yet to.
+
+        Only our sending half is shut, so all that a peer has sent by then still arrives.
+        """
+        self.update()
+        any_open = False
+        for descriptor in self.descriptors:
+            try:
+                connection = socket.socket(fileno=descriptor)
+            except OSError:  # it has just been closed
+                continue
+            with contextlib.suppress(OSError):
+                connection.shutdown(socket.SHUT_WR)
+            connection.detach()
+            any_open = True
+        return any_open
 
     def close(self) -> None:
         if not self._watched.closed:

@@ -18,19 +18,19 @@ from streamanova.feeds import encoding
 from streamanova.feeds.audience import POLL_SECONDS, Audience
 from streamanova.feeds.formats.trades import validated
 from streamanova.feeds.receiver import attach
-from streamanova.feeds.sequence import Numbering
+from streamanova.feeds.sequence import PULSE_EVERY, Numbering
 from streamanova.feeds.topics import FILL, POSITION
 from streamanova.model.errors import ConfigError, InputError
 from streamanova.model.ticks import Ticks
 from streamanova.model.times import to_nanoseconds
-from streamanova.model.trades import BadFill, Fill, Position
+from streamanova.model.trades import BadFill, Cash, Fill, Position
 from streamanova.wire import sockets
 
 log = logging.getLogger(__name__)
 
 _QUEUE = {"json": 100_000, "packed": 2000}  # messages, for each reader
 _RECEIVERS = {"pub": "sub", "push": "pull"}
-_PULSE_EVERY = 1.0  # seconds
+_CLOSE_TIMEOUT = 5.0  # seconds
 _NOW, _MORE = int(zmq.NOBLOCK), int(zmq.NOBLOCK | zmq.SNDMORE)
 
 
@@ -134,6 +134,9 @@ class Publisher:
         quantity: float,
         price: float | None = None,
         id: str | None = None,
+        fee: float = 0.0,
+        replaces: str | None = None,
+        fee_currency: str | None = None,
     ) -> None:
         """Send a change of a position. A wrong one raises InputError, and the service is told.
 
@@ -144,14 +147,45 @@ class Publisher:
             quantity: Positive for a purchase, and negative for a sale.
             price: What was paid. None is the symbol's latest price.
             id: The execution's id, which makes a repeat harmless.
+            fee: What it cost; below 0 for a rebate.
+            replaces: The id of a fill that this one corrects or, with a quantity of 0, busts.
+            fee_currency: That of the fee, if not the base currency.
 
         >>> feed = Publisher("tcp://127.0.0.1:*")
         >>> feed.fill("DESK", "ETF", 1767623400.5, -500, price=23.5, id="E17")
         >>> feed.close(timeout=0)
         """
         paid = None if price is None else _number(price)
-        name = None if id is None else str(id)
-        self._trade(Fill(account, symbol, time, _number(quantity), paid, name))
+        cost = 0.0 if fee is None else _number(fee)
+        size = _number(quantity)
+        self._trade(
+            Fill(account, symbol, time, size, paid, _id(id), cost, _id(replaces), fee_currency)
+        )
+
+    def cash(
+        self,
+        account: str,
+        time: Any,
+        amount: float,
+        symbol: str | None = None,
+        id: str | None = None,
+        currency: str | None = None,
+    ) -> None:
+        """Send a payment that belongs in the P&L, such as funding or a dividend.
+
+        Args:
+            account: Whose it is.
+            time: As for `tick`.
+            amount: Above 0 if the account receives it.
+            symbol: What it is for, so that the hedge of that symbol counts it too.
+            id: Makes a repeat harmless.
+            currency: That of the amount, if not the base currency.
+
+        >>> feed = Publisher("tcp://127.0.0.1:*")
+        >>> feed.cash("DESK", None, -12.5, symbol="BTCUSD", id="funding-0800")
+        >>> feed.close(timeout=0)
+        """
+        self._trade(Cash(account, time, _number(amount), symbol, _id(id), currency))
 
     def position(self, account: str, symbol: str, time: Any, quantity: float) -> None:
         """Send what is held now, which overrides the sum of the fills.
@@ -185,7 +219,7 @@ class Publisher:
             self._lock.wait_for(lambda: self._queue.ready or self._closed, timeout)
             return self._queue.ready and not self._closed
 
-    def close(self, timeout: float = 5.0) -> None:
+    def close(self, timeout: float = _CLOSE_TIMEOUT) -> None:
         """Deliver what is left, and close the socket. A second call does nothing.
 
         Args:
@@ -193,10 +227,15 @@ class Publisher:
 
         >>> Publisher("tcp://127.0.0.1:*").close()
         """
+        self._close(timeout, has_finished=True)
+
+    def _close(self, timeout: float, has_finished: bool) -> None:
+        """A sender that has not finished leaves the service in doubt of its last fills."""
         with self._lock:
             if not self._closed:
                 self._queue.stop_dropping()
-                self._send_pulses()
+                if self._queue.ready or self._queue.waiting:
+                    self._send_pulses(end=has_finished)
                 self._closed = True
                 self._lock.notify_all()
                 self._queue.close(timeout)
@@ -204,16 +243,17 @@ class Publisher:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
-        self.close()
+    def __exit__(self, error: object, *_: object) -> None:
+        self._close(_CLOSE_TIMEOUT, has_finished=error is None)
 
-    def _trade(self, trade: Fill | Position) -> None:
+    def _trade(self, trade: Fill | Position | Cash) -> None:
         """A callback's exception is often swallowed, so the service hears of a bad one too."""
         try:
             sent = validated(trade._replace(time=_nanoseconds(trade.time)))
         except (ValueError, InputError) as error:
             account = trade.account if isinstance(trade.account, str) else None
-            problem = f"a {type(trade).__name__.lower()} of {o.show(trade.symbol)}: {error}"
+            what = f"a {type(trade).__name__.lower()} of {o.show(trade.symbol)}"
+            problem = f"{'a payment' if isinstance(trade, Cash) else what}: {error}"
             sent = BadFill(account, clock.time_ns(), problem)
         with self._lock:
             self._put(encoding.trade_message(sent, self._numbering))
@@ -225,19 +265,18 @@ class Publisher:
             raise InputError("the publisher is closed")
         self._queue.put(*message)
 
-    def _send_pulses(self) -> None:
+    def _send_pulses(self, end: bool = False) -> None:
         """Send each stream's latest number, so that the loss of a last message shows."""
-        if self._queue.ready and not self._queue.waiting:
-            for pulse in self._numbering.pulses():
-                self._put((FILL, pulse))  # a topic that every service takes
+        for pulse in self._numbering.pulses(end):
+            self._put((FILL, pulse))  # a topic that every service takes
 
     def _run(self) -> None:
         pulse_at = 0.0
         with self._lock:
             while not self._closed:
                 self._queue.update()
-                if self._queue.ready and clock.monotonic() >= pulse_at:
-                    pulse_at = clock.monotonic() + _PULSE_EVERY
+                if self._queue.ready and not self._queue.waiting and clock.monotonic() >= pulse_at:
+                    pulse_at = clock.monotonic() + PULSE_EVERY
                     self._send_pulses()
                 self._lock.notify_all()
                 self._lock.wait(POLL_SECONDS)
@@ -340,6 +379,10 @@ class _SendQueue:
 
 def _nanoseconds(time: Any) -> int:
     return clock.time_ns() if time is None else to_nanoseconds(time)
+
+
+def _id(value: Any) -> str | None:
+    return None if value is None else str(value)
 
 
 def _number(value: Any) -> float:

@@ -4,21 +4,27 @@ import logging
 import math
 from collections.abc import Iterator
 
+import numpy as np
+from msgspec.structs import replace
+
+from streamanova.feeds.breaks import Breaks, FeedRecord
 from streamanova.feeds.formats import decoder_for
 from streamanova.feeds.formats.gathering import Item, gather
+from streamanova.feeds.formats.trades import mentions_trade
 from streamanova.feeds.receiver import Receiver
 from streamanova.feeds.sequence import Gaps
 from streamanova.feeds.symbols import Universe
 from streamanova.model.messages import FeedHealth
 from streamanova.model.source import MarketEvent
 from streamanova.model.text import printable
-from streamanova.model.ticks import Ticks
+from streamanova.model.ticks import UNCHANGED, Ticks
 from streamanova.model.trades import BadFill
 from streamanova.wire.host import Host
 
 log = logging.getLogger(__name__)
 
 _WARN_EVERY = 60.0  # seconds
+_JUDGE_EVERY = 0.1  # seconds between looks for a usable tick
 _BAD_SHARE_DECAY = 0.75  # for each item, so that three bad ones in a row make a feed unreadable
 
 
@@ -28,14 +34,19 @@ class Feed:
         self.receiver, self._host = receiver, host
         self.decoder = decoder_for(config, universe)
         self.gaps = Gaps(by_topic=config.topic is not None)
+        self.breaks = Breaks(config, self.gaps)
+        self.record = self.breaks.record
+        self.is_unsaved = False  # a restart must know what it has just been found to carry
         self.unfinished: Iterator[Item] | None = None  # messages that are taken, but not yet read
+        self._bodies: list[bytes] = []  # those messages
+        self._trades_in_bodies = 0
         self._name = receiver.address if config.name == config.bind else config.name
-        self._messages = self._ticks = self._trades = self._stamp = self._lost_trades = 0
+        self._messages = self._ticks = self._trades = self._stamp = 0
         self._unnumbered = 0  # messages taken since the queue was last empty
-        self._overflows = 0
+        self._overflows = self._departures = 0
         self._bad_share = 0.0
         self._heard_at: float | None = None
-        self._readable_at = host.monotonic()
+        self._usable_at = self._traded_at = host.monotonic()
         self._quiet_until = -math.inf
 
     @property
@@ -53,18 +64,59 @@ class Feed:
         events, more = gather(items, decoder.names, self._host.monotonic)
         self.unfinished = items if more else None
         self._count(events, decoder.malformed - malformed, now)
-        # Last, so that a position from before the loss cannot seem to have mended it.
-        if not more and (lost := self.gaps.lost_trades - self._lost_trades):
-            self._lost_trades += lost
-            problem = f"feed {printable(self._name)} lost {lost:,} of its messages about trades"
-            events.append(BadFill(None, self._stamp, problem))
+        if (
+            self._trades_in_bodies > self.gaps.numbered_trades
+            and not self.record.has_unnumbered_trades
+        ):
+            if not self.gaps.note_trades(filter(mentions_trade, self._bodies)):
+                self.record.has_unnumbered_trades = self.is_unsaved = True
+            self._bodies = []
         return events
 
+    def doubt(self, problem: str) -> BadFill:
+        return BadFill(None, self._host.time_ns(), f"feed {printable(self._name)}: {problem}")
+
+    def check_breaks(self, now: float) -> str | None:
+        """Return why trades may have been lost, if a break has just turned out so."""
+        peers = self.receiver.peers
+        if peers.departures != self._departures:
+            self._departures = peers.departures
+            self.breaks.note("a connection broke", now)
+        if not self.breaks.is_open:
+            return None
+        drained = not (self.behind or self.receiver.socket.poll(0))
+        return self.breaks.check(now, peers.count > 0, drained)
+
+    def stop(self) -> None:
+        """Close the socket. `read` then gives what had reached it."""
+        self.receiver.watch(self._host.monotonic())
+        is_unbroken = self.receiver.peers.departures == self._departures and not self.breaks.is_new
+        self.record.was_emptied = (
+            self.receiver.stop(self.decoder.opener, self._host) and is_unbroken
+        )
+
+    def saved(self, all_applied: bool) -> FeedRecord:
+        """While trades are read but not `all_applied`, the numbers stay those last saved."""
+        numbers = {name.decode("latin-1"): n for name, n in self.gaps.trade_streams.items()}
+        if not all_applied or self.unfinished is not None:
+            numbers = dict.fromkeys(numbers, 0) | self.record.streams
+        self.record.streams, self.is_unsaved = numbers, False
+        return replace(self.record)
+
+    def resume(self, record: FeedRecord, stopped_cleanly: bool) -> None:
+        self.record = self.breaks.record = replace(record, was_emptied=False)
+        self.decoder.has_trades, self.decoder.has_ticks = record.has_trades, record.has_ticks
+        self.gaps.resume(
+            {name.encode("latin-1", "replace"): n for name, n in record.streams.items()}
+        )
+        cause = "the service was stopped" if stopped_cleanly else "the service ended without saving"
+        self.breaks.note(cause, -math.inf, lossless=stopped_cleanly and record.was_emptied)
+
     def _take_messages(self, now: float) -> Iterator[Item] | None:
-        receiver = self.receiver
+        receiver, losses = self.receiver, self.gaps.lost + self._overflows
         bodies = receiver.drain(self.decoder.opener)
         if bodies:
-            self._heard_at = now
+            self._heard_at, self._bodies, self._trades_in_bodies = now, bodies, 0
             self._messages += len(bodies)
             # The wall clock can be set back.
             self._stamp = max(self._stamp + 1, self._host.time_ns())
@@ -76,21 +128,40 @@ class Feed:
                 self._overflows += 1
         if not receiver.full:
             self._unnumbered = 0
-        return self.decoder.read(bodies, self._stamp) if bodies else None
+        if not bodies:
+            return None
+        if self.record.has_unnumbered_trades and self.gaps.lost + self._overflows > losses:
+            problem = "fills may be among the messages that it dropped, as they are not numbered"
+            return self._read_around(bodies, len(bodies), problem)
+        if self.gaps.trade_gap:
+            return self._read_around(bodies, *self.gaps.trade_gap)
+        return self.decoder.read(bodies, self._stamp)
+
+    def _read_around(self, bodies: list[bytes], gap: int, problem: str) -> Iterator[Item]:
+        """Put a doubt where the loss was, so that only the positions after it can mend it."""
+        yield from self.decoder.read(bodies[:gap], self._stamp)
+        yield self.doubt(problem)
+        yield from self.decoder.read(bodies[gap:], self._stamp)
 
     def _count(self, events: list[MarketEvent], bad: int, now: float) -> None:
-        good = 0
+        ticks = trades = 0
         for event in events:
             if isinstance(event, Ticks):
-                if not self._ticks:
+                if not self._ticks + ticks:
                     self._warn_if_timeless(event)
-                self._ticks += len(event)
-                good += len(event)
+                    self.record.has_ticks = self.decoder.has_ticks = True
+                ticks += len(event)
+                if now >= self._usable_at + _JUDGE_EVERY and _has_usable(event):
+                    self._usable_at = now
             elif not isinstance(event, BadFill):
-                self._trades += 1
-                good += 1
-        if good:
-            self._readable_at = now
+                trades += 1
+        self._ticks += ticks
+        if trades:
+            self._trades, self._traded_at = self._trades + trades, now
+            self._trades_in_bodies += trades
+            self.is_unsaved |= not self.record.has_trades
+            self.record.has_trades = True
+        good = ticks + trades
         if bad or (good and self._bad_share):
             kept = _BAD_SHARE_DECAY ** (good + bad)
             self._bad_share = kept * self._bad_share + (1 - kept) * bad / (good + bad)
@@ -110,6 +181,7 @@ class Feed:
 
     def check_connection(self, now: float) -> None:
         lost = self.receiver.redial(now)
+        self.record.was_connected |= self.receiver.peers.count > 0
         if lost:
             self.decoder.refuse(lost)
         if problem := lost or self.receiver.fault:
@@ -132,9 +204,18 @@ class Feed:
             malformed=self.decoder.malformed,
             last_error=next(filter(None, errors if connected else errors[::-1]), None),
             silent_seconds=None if self._heard_at is None else now - self._heard_at,
-            quiet_seconds=now - self._readable_at,
+            quiet_seconds=now - (self._traded_at if self.record.trades_only else self._usable_at),
             unreadable=self._bad_share > 0.5,
             trades=self._trades,
             lost=self.gaps.lost,
             overflows=self._overflows,
+            trades_only=self.record.trades_only,
         )
+
+
+def _has_usable(ticks: Ticks) -> bool:
+    """Whether any is of the book and has a price. Only such ticks show that a feed is alive."""
+    priced = [
+        np.isfinite(side) & (side != 0) & (side != UNCHANGED) for side in (ticks.bid, ticks.ask)
+    ]
+    return bool(((priced[0] | priced[1]) & (ticks.symbol >= 0)).any())

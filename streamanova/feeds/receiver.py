@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import math
+from collections import deque
 from collections.abc import Iterable
 from itertools import repeat
 
@@ -14,6 +15,7 @@ from streamanova.feeds.peers import REFUSALS, Peers
 from streamanova.feeds.topics import subscriptions
 from streamanova.model.text import printable
 from streamanova.wire import curve, sockets
+from streamanova.wire.host import Host
 
 log = logging.getLogger(__name__)
 
@@ -23,6 +25,8 @@ _DRAIN_BYTES = 1_000_000  # roughly: more would be a little faster, but hold up 
 _MOST_TOPICS = 100_000
 _LONGEST_TOPIC = 300
 _REDIAL_AFTER = 0.5  # seconds
+_LAST_READ_SECONDS, _HANG_UP_POLL = 1.0, 0.001
+_LAST_READ_BYTES = 100_000_000
 _NOBLOCK = int(zmq.NOBLOCK)
 _TOO_LARGE = f"the connection was dropped: a frame over {MAX_FRAME:,} bytes, or not ZeroMQ"
 
@@ -48,6 +52,7 @@ class Receiver:
         self.full = False  # the last drain hit its bound
         self.redial_at = math.inf
         self.fault: str | None = None  # why there is no connection, if it is the peer's doing
+        self._last_bodies: deque[list[bytes]] | None = None  # once the socket is closed
         self._lost = False
         self._subscribed: set[bytes] = set()
         self._topics: set[bytes] = set()
@@ -64,6 +69,8 @@ class Receiver:
             raise
 
     def subscribe(self, symbols: Iterable[str]) -> None:
+        if self.socket.closed:
+            return
         wanted = subscriptions(self.config, symbols)
         for topic in sorted(wanted - self._subscribed):
             self.socket.subscribe(topic)
@@ -77,6 +84,9 @@ class Receiver:
         Asking whether a frame is the last of its message costs as much as receiving it. So a
         frame that starts with `opener` is taken for a body, and topics are remembered.
         """
+        if self._last_bodies is not None:
+            self.full = len(self._last_bodies) > 1
+            return self._last_bodies.popleft() if self._last_bodies else []
         bodies: list[bytes] = []
         self.full = True
         try:
@@ -87,6 +97,28 @@ class Receiver:
         except zmq.Again:
             self.full = False
         return bodies
+
+    def stop(self, opener: bytes, host: Host) -> bool:
+        """Close the socket, and keep for `drain` all that has reached it.
+
+        Return whether that is all that was sent. A PUSH sender keeps the rest for the next start,
+        so it is asked to hang up first: closing at once would lose what is on its way.
+        """
+        taken, deadline = deque[list[bytes]](), host.monotonic() + _LAST_READ_SECONDS
+        is_pushed, is_whole = self.config.socket == "pull", False
+        room = _LAST_READ_BYTES
+        while host.monotonic() < deadline and room > 0:
+            taken.append(self.drain(opener))
+            room -= sum(map(len, taken[-1]))
+            if not self.full:
+                if is_pushed and self.peers.hang_up():
+                    host.sleep(_HANG_UP_POLL)
+                elif not self.socket.poll(0):
+                    is_whole = is_pushed
+                    break
+        self.close()
+        self._last_bodies, self.full, self.redial_at = taken, True, math.inf
+        return is_whole
 
     def _take(self, count: int, opener: bytes, bodies: list[bytes]) -> None:
         topics, first = self._topics, opener[0] if opener else -1
@@ -103,7 +135,7 @@ class Receiver:
 
     def watch(self, now: float) -> None:
         """Follow the connection. ZeroMQ retries a lost one, but never after a protocol error."""
-        for event in self.peers.update():
+        for event in () if self.socket.closed else self.peers.update():
             if event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
                 log.info("feed %s is connected", printable(self.config.name))
                 self.fault, self._lost = None, False

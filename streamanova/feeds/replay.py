@@ -13,7 +13,8 @@ import zmq
 from streamanova.feeds.audience import POLL_SECONDS, Audience
 from streamanova.feeds.clock import FeedClock
 from streamanova.feeds.encoding import MOST_TICKS, line_message, messages, trade_message
-from streamanova.feeds.sequence import Numbering
+from streamanova.feeds.sequence import PULSE_EVERY, Numbering
+from streamanova.feeds.topics import FILL
 from streamanova.model.source import MarketEvent, Source
 from streamanova.model.ticks import Ticks, concatenate
 from streamanova.model.times import SECOND
@@ -83,7 +84,7 @@ class Replayer:
         self._stop = stop or threading.Event()
         if not self.wait(self._stop):
             return
-        audience = self._audience
+        audience, pulse_at = self._audience, time.monotonic() + PULSE_EVERY
         for event in paced(source, speed or math.inf, self._stop):
             was_present = audience.present
             audience.update()
@@ -95,6 +96,15 @@ class Replayer:
                 map(self._send, messages(event, self._format, audience.by_symbol, self._numbering))
             ):
                 self.sent += len(event)
+            if time.monotonic() >= pulse_at:
+                pulse_at = time.monotonic() + PULSE_EVERY
+                self._send_pulses()
+        self._send_pulses(end=not self._stop.is_set())
+
+    def _send_pulses(self, end: bool = False) -> None:
+        """They let a service tell, after a break, that it has lost no trade."""
+        for pulse in self._numbering.pulses(end) if self._numbering.has_trades else ():
+            self._send((FILL, pulse))
 
     def send_lines(self, lines: Iterable[bytes], stop: threading.Event) -> None:
         """Publish each line as it comes. If the subscribers leave, it waits for one to return."""

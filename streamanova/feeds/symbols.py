@@ -1,6 +1,6 @@
 """From the names that feeds send to positions in `Ticks.names`."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from streamanova.config.options import show
 from streamanova.feeds.limits import MAX_SYMBOL, MAX_UNKNOWN_SYMBOLS
@@ -17,7 +17,18 @@ class Universe:
         self.table = SymbolTable()
         self.wanted = None if wanted is None else set(wanted)
         self.arrived: dict[str, None] = {}
+        self.watchers: list[Callable[[], None]] = []  # are told when a code has changed
+        self.changes = 0
         self._unknown = 0
+
+    def want(self, name: str) -> None:
+        """Let a symbol's ticks through from now on."""
+        if self.wanted is not None and name not in self.wanted:
+            self.wanted.add(name)
+            if name in self.arrived:
+                self.changes += 1
+                for watcher in self.watchers:
+                    watcher()
 
     def code(self, name: str) -> int:
         """Note that `name` has ticked. Raises ValueError if it is past a limit."""

@@ -44,6 +44,7 @@ def headline(group: Sequence[Alert]) -> str:
     else:
         recovered = all(alert.reason == "recovered" for alert in group)
         words = over if recovered else f"{firing} at the session's end"
-    hedges = len({alert.hedge for alert in group})
-    count = f"{hedges:,} hedges" if hedges > 1 else f"{len(group):,} alerts of {first.hedge}"
+    subjects = len({alert.subject for alert in group})
+    kinds = " and ".join(dict.fromkeys("hedges" if alert.hedge else "accounts" for alert in group))
+    count = f"{subjects:,} {kinds}" if subjects > 1 else f"{len(group):,} alerts of {first.subject}"
     return f"{words.replace('{}', subject)}: {count}"

@@ -24,7 +24,7 @@ from streamanova.config.outputs import MetricsConfig
 from streamanova.config.settings import SEVERITIES
 from streamanova.model.errors import ConfigError
 from streamanova.model.kinds import KINDS
-from streamanova.model.messages import Alert, Estimate, Heartbeat
+from streamanova.model.messages import Alert, Estimate, Heartbeat, Statement
 from streamanova.model.open_alerts import OpenAlerts
 from streamanova.model.text import printable
 from streamanova.outlets.outlet import OutletHealth, Outlets
@@ -58,6 +58,7 @@ _HEDGE: _Table = [
     ("hedge_overnight_pnl", "money.overnight_pnl", "P&L between the last session and this one"),
     ("hedge_lag_seconds", "lag", "By how much the target trails the instruments"),
     ("hedge_pnl", "money.pnl", "P&L of the hedged position in this session, in money"),
+    ("hedge_loss", "money.loss", "The loss that the limit applies to"),
     ("hedge_units", "money.hedge_units", "Units of the instrument to hold"),
     ("hedge_delta", "delta.value", "The desk's own ratio"),
     ("hedge_avoidable", "delta.avoidable", "Variation due to the desk's ratio, in squared units"),
@@ -68,6 +69,18 @@ _BY_SYMBOL: _Table = [
     ("hedge_ratio_high", "ratios_high", "Upper end of the ratio's interval"),
     ("hedge_position", "money.positions", "Units that are held"),
     ("hedge_trade", "money.trade", "Units to buy now, or to sell if negative"),
+]
+_ACCOUNT: _Table = [
+    ("account_time_seconds", "time", "Tick time of the latest statement, since 1970"),
+    ("account_pnl", "pnl", "P&L in this session, net of fees"),
+    ("account_overnight_pnl", "overnight_pnl", "P&L between the last session and this one"),
+    ("account_loss", "loss", "The loss that the limit applies to"),
+    ("account_loss_limit", "loss_limit", "The limit for a loss"),
+    ("account_risk", "risk", "Standard deviation of the P&L so far"),
+    ("account_risk_low", "risk_low", "Lower bound of the risk"),
+    ("account_risk_high", "risk_high", "Upper bound of the risk"),
+    ("account_risk_at_close", "risk_at_close", "The risk, projected to the close"),
+    ("account_budget", "budget", "The budget for the risk"),
 ]
 _SERVICE: _Table = [
     ("heartbeat_time_seconds", "time", "Wall time of the latest heartbeat, since 1970"),
@@ -84,7 +97,7 @@ _FEED: _Table = [
     ("feed_trades_total", "trades", "Fills and positions from the feed"),
     ("feed_malformed_total", "malformed", "Messages from the feed that could not be read"),
     ("feed_silent_seconds", "silent_seconds", "Time since the feed's last message"),
-    ("feed_quiet_seconds", "quiet_seconds", "Time since the feed's last readable tick or trade"),
+    ("feed_quiet_seconds", "quiet_seconds", "Time since the feed's last usable tick"),
     ("feed_unreadable", "unreadable", "1 if most of its latest messages cannot be read"),
     ("feed_lost_total", "lost", "Messages that were lost, by their sequence numbers"),
     ("feed_overflows_total", "overflows", "Times that unnumbered messages may have been lost"),
@@ -109,6 +122,7 @@ class Metrics:
         self._estimates: dict[str, Estimate] = {}
         # A front keeps its estimates as bytes, and puts its own reader here.
         self.read_estimates = lambda: list(self._estimates.copy().values())
+        self.statements: Sequence[Statement] = ()  # replaced whole
         self._firing = OpenAlerts()
         self._raised: Counter[tuple[str, str]] = Counter()
         self._beat: tuple[Heartbeat, float] | None = None
@@ -156,6 +170,8 @@ class Metrics:
 
     def _all_metrics(self) -> Iterator[str]:
         # Each copy is one step under the GIL, so the service's thread needs no lock.
+        if statements := self.statements:
+            yield from _account_metrics(statements)
         yield from _hedge_metrics(self.read_estimates())
         yield from _alert_metrics(list(self._firing.copy().values()), dict(self._raised))
         if self._beat:
@@ -231,6 +247,25 @@ class _Handler(BaseHTTPRequestHandler):
             self.wfile.write(content)
 
 
+def _account_metrics(statements: Sequence[Statement]) -> Iterator[str]:
+    """`kind` tells groups from accounts, so that a sum need not count anything twice."""
+    rows = [
+        (f'{_label("account", s.account)},kind="{"group" if s.members else "account"}"', s)
+        for s in statements
+    ]
+    words = ((f'{labels},health="{s.health}"', 1) for labels, s in rows)
+    yield _family("account_health", "1 for the account's or group's health", words)
+    yield from _families(_ACCOUNT, rows)
+    unpriced = ((labels, len(s.unpriced)) for labels, s in rows)
+    yield _family("account_unpriced", "Symbols that are held and have no price", unpriced)
+    shares = (
+        (f"{labels},{_label('member', member)}", share)
+        for labels, s in rows
+        for member, share in s.contributions.items()
+    )
+    yield _family("account_contribution", "A member's share of its group's risk", shares)
+
+
 def _hedge_metrics(estimates: Sequence[Estimate]) -> Iterator[str]:
     rows = [(_label("hedge", e.hedge), e) for e in estimates]
     for name, help_ in ("health", "the hedge's health"), ("status", "the hedge's current status"):
@@ -250,6 +285,9 @@ def _hedge_metrics(estimates: Sequence[Estimate]) -> Iterator[str]:
 
 def _alert_metrics(firing: Sequence[Alert], raised: Mapping[tuple[str, str], int]) -> list[str]:
     each = Counter((a.hedge, a.kind, a.severity) for a in firing)
+    of_accounts = Counter(
+        (a.account, a.kind, a.severity) for a in firing if a.account and not a.hedge
+    )
     levels: Counter[str] = Counter(alert.severity for alert in firing)
     # A series that first appears at 1 shows no increase, so all start at 0.
     totals = dict.fromkeys(product(KINDS, SEVERITIES), 0) | dict(raised)
@@ -260,6 +298,11 @@ def _alert_metrics(firing: Sequence[Alert], raised: Mapping[tuple[str, str], int
             _by({(s,): levels[s] for s in SEVERITIES}, "severity"),
         ),
         _family("alert_firing", "Above 0 while firing", _by(each, "hedge", "kind", "severity")),
+        _family(
+            "account_alert_firing",
+            "Above 0 while firing",
+            _by(of_accounts, "account", "kind", "severity"),
+        ),
         _family("alerts_total", "Alerts that fired", _by(totals, "kind", "severity")),
     ]
 

@@ -11,6 +11,7 @@ import msgspec
 from streamanova.config.outputs import OutletConfig
 from streamanova.config.settings import SEVERITIES
 from streamanova.model.groups import grouped, headline
+from streamanova.model.kinds import KINDS
 from streamanova.model.messages import Alert
 from streamanova.model.text import listing, printable
 from streamanova.wire import codec
@@ -21,7 +22,6 @@ SLACK_LINES = 20
 _SLACK_LINE_LENGTH = 600
 _REFRESHES_LASTED, _LEAST_LIFE = 4, 60.0  # how long Alertmanager keeps an alert that is firing
 _BRIEF_LIFE = 360.0  # seconds: past its default group_wait and group_interval together
-_MOMENTARY = ("jump", "gap")  # kinds that tell of an event, whose end is no news
 _HEDGES_NAMED = 5
 _MENTION = re.compile(r"@(?=channel|here|everyone|all\b)")
 
@@ -37,7 +37,11 @@ def body(config: OutletConfig, alerts: Sequence[Alert], now: datetime) -> bytes:
 
 def is_sent_alone(config: OutletConfig, alert: Alert) -> bool:
     """Whether a request for only this alert has any content. Some ends are never sent."""
-    return config.kind != "alertmanager" or alert.state == "firing" or alert.kind not in _MOMENTARY
+    return config.kind != "alertmanager" or alert.state == "firing" or not _is_brief(alert)
+
+
+def _is_brief(alert: Alert) -> bool:
+    return alert.kind in KINDS and KINDS[alert.kind].is_brief
 
 
 def _slack(alerts: Sequence[Alert]) -> dict[str, Any]:
@@ -48,7 +52,7 @@ def _slack(alerts: Sequence[Alert]) -> dict[str, Any]:
     lines = [_slack_line(notice) for notice in _notices([a for a in alerts if a.id in shown])]
     rest = [alert for alert in alerts if alert.id not in shown]
     for (kind, state), count in Counter((a.kind, a.state) for a in rest).most_common():
-        hedges = dict.fromkeys(a.hedge for a in rest if (a.kind, a.state) == (kind, state))
+        hedges = dict.fromkeys(a.subject for a in rest if (a.kind, a.state) == (kind, state))
         lines.append(f"and {count:,} more {printable(kind)} {state}: {listing(hedges)}")
     text = "\n".join(line[:_SLACK_LINE_LENGTH] for line in lines)
     text = text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
@@ -73,9 +77,9 @@ def _slack_line(notice: Sequence[Alert]) -> str:
     lead = SEVERITIES[_severity(notice)].upper() if first.state == "firing" else "RESOLVED"
     when = f"{first.time.astimezone(UTC):%Y-%m-%d %H:%M:%S} UTC"
     if len(notice) > 1:
-        hedges = listing(dict.fromkeys(alert.hedge for alert in notice), _HEDGES_NAMED)
+        hedges = listing(dict.fromkeys(alert.subject for alert in notice), _HEDGES_NAMED)
         return printable(f"[{lead}] {headline(notice)} ({hedges}) at {when}")
-    return printable(f"[{lead}] {first.hedge or 'service'} {first.kind} at {when}: {first.message}")
+    return printable(f"[{lead}] {first.subject} {first.kind} at {when}: {first.message}")
 
 
 def _alertmanager(config: OutletConfig, alerts: Sequence[Alert], now: datetime) -> list[Any]:
@@ -89,7 +93,7 @@ def _alertmanager(config: OutletConfig, alerts: Sequence[Alert], now: datetime) 
     items = []
     for alert in alerts:
         if alert.state == "firing":
-            brief = alert.kind in _MOMENTARY or alert.id in ended
+            brief = _is_brief(alert) or alert.id in ended
             ends = now + timedelta(seconds=max(life, _BRIEF_LIFE) if brief else life)
             items.append(_item(config, alert, ended.get(alert.id), now) | {"endsAt": ends})
         elif alert.id not in fired and is_sent_alone(config, alert):
@@ -100,6 +104,8 @@ def _alertmanager(config: OutletConfig, alerts: Sequence[Alert], now: datetime) 
 def _item(config: OutletConfig, alert: Alert, end: Alert | None, now: datetime) -> dict[str, Any]:
     labels = {"alertname": alert.kind, "severity": alert.severity, "alert_id": alert.id}
     labels |= {"hedge": alert.hedge} if alert.hedge else {}
+    if alert.account and "account" not in config.labels:
+        labels["account"] = alert.account
     if alert.group:  # a desk may already route by a `group` of its own
         labels["alert_group" if "group" in config.labels else "group"] = alert.group
     notes = {"summary": alert.message, "since": alert.since.isoformat()}

@@ -23,7 +23,7 @@ from streamanova.config.sessions import Schedule, schedule_for
 from streamanova.engine.events import Configure, Event, Silence, apply
 from streamanova.engine.monitor import Monitor
 from streamanova.model.errors import StreamanovaError
-from streamanova.model.messages import Alert, Estimate, Message
+from streamanova.model.messages import Alert, Estimate, Message, Statement
 from streamanova.model.ticks import Ticks
 from streamanova.model.times import from_datetime
 from streamanova.service import child_process
@@ -94,13 +94,15 @@ class _Replay:
         if self._writer.worth_writing:
             self._writer.write()
 
-    def opens(self, message: Message) -> int:
+    def opens(self, message: Estimate | Alert) -> int:
         """Return the time at which the message's session opened."""
         moment = message.since if isinstance(message, Alert) else message.time
         return self._schedules[message.hedge](from_datetime(moment)).opens if moment else 0
 
     def _is_whole(self, message: Message) -> bool:
-        return message.hedge in self._schedules and self.opens(message) >= self._begins
+        if isinstance(message, Statement) or message.hedge not in self._schedules:
+            return False
+        return self.opens(message) >= self._begins
 
 
 def _backfill(folder: Path, last_segment: int, into: "Archive", shard: int) -> None:

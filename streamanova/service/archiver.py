@@ -13,7 +13,13 @@ from pathlib import Path
 from streamanova.config.hedge import Hedge
 from streamanova.model import usual
 from streamanova.model.errors import InputError, StorageError, StreamanovaError
-from streamanova.model.messages import ArchiveRequest, Estimate, Message, Selection, Snapshot
+from streamanova.model.messages import (
+    ArchiveRequest,
+    Estimate,
+    Message,
+    Selection,
+    Snapshot,
+)
 from streamanova.service import archive_worker, child_process
 from streamanova.service.archive_worker import ArchiveOrders
 from streamanova.storage import pending
@@ -194,9 +200,11 @@ def answer_from_archive(state_dir: Path | None, request: ArchiveRequest) -> Snap
     held, what, selection = archive.Archive(state_dir), request.what, request.selection
     if what == "dates":
         return Snapshot(dates=held.dates())
-    kind = {"finals": archive.FINALS, "estimates": archive.COURSES, "alerts": archive.ALERTS}[what]
+    kind = archive.COURSES if what == "estimates" else what
     if held.has_more_than(MOST_MESSAGES, kind, selection):
         raise InputError(f"that is over {MOST_MESSAGES:,} {what}: ask for fewer hedges or dates")
+    if what == "statements":
+        return Snapshot(statements=held.statements(selection))
     if what == "alerts":
         return Snapshot(history=held.alerts(selection))
     read = held.finals if what == "finals" else held.estimates

@@ -18,6 +18,8 @@ if TYPE_CHECKING:  # signals are caught before anything slow is imported
 
 log = logging.getLogger(__name__)
 
+_BOOK = ("hedge", "defaults", "false_alerts", "account", "contracts", "currencies")
+
 
 class Control:
     """Requests to stop or reload, from a signal or another thread.
@@ -111,21 +113,25 @@ class Control:
 
 
 def reload_config(
-    old: "Config", load: Callable[[], "Config"], use: Callable[["Config"], None]
+    old: "Config",
+    load: Callable[[], "Config"],
+    use: Callable[["Config"], None],
+    note_refusal: Callable[[str | None], None],
 ) -> "Config":
     """Load a new book and `use` it, and return the configuration that is then in force.
 
     `use` must change nothing if it raises. Changes outside the book wait for the next start.
+    `note_refusal` is told why the new one is refused, or None.
     """
     try:
         new = load()
-        config = dataclasses.replace(
-            old, hedge=new.hedge, defaults=new.defaults, false_alerts=new.false_alerts
-        )
+        config = dataclasses.replace(old, **{name: getattr(new, name) for name in _BOOK})
         use(config)
     except StreamanovaError as error:
         log.error("kept the old configuration, as the new one is wrong: %s", error)
+        note_refusal(str(error))
         return old
+    note_refusal(None)
     names = (field.name for field in dataclasses.fields(config))
     if waiting := [name for name in names if getattr(config, name) != getattr(new, name)]:
         log.warning("changes to %s take effect at the next start", ", ".join(waiting))

@@ -15,7 +15,7 @@ from msgspec.structs import replace
 from streamanova.config.service import Config
 from streamanova.engine.alert_table import alert_id, resolution
 from streamanova.model.kinds import KINDS
-from streamanova.model.messages import Alert, Estimate, Heartbeat, Snapshot
+from streamanova.model.messages import Alert, Estimate, Heartbeat, Snapshot, Statement
 from streamanova.model.open_alerts import OpenAlerts
 from streamanova.model.text import printable
 from streamanova.model.times import to_datetime
@@ -102,6 +102,27 @@ class Outputs:
         self.publisher.publish(message)
         self.observe(message)
 
+    def send_statements(self, statements: Sequence[Statement], *, closing: bool = False) -> None:
+        """Take the statements of all accounts and groups or, with `closing`, some final ones."""
+        if closing:
+            self.publisher.statements.add_finals(statements)
+            return
+        self.publisher.statements.replace(statements)
+        if self.metrics:
+            self.metrics.statements = statements
+
+    def note_refusal(self, problem: str | None) -> None:
+        """Fire `reload_refused`, anew if the problem is another. None resolves it."""
+        kind = "reload_refused"
+        message = problem and (
+            f"The new configuration was refused ({printable(problem)}), so the old limits are "
+            f"in force: {KINDS[kind].advice}."
+        )
+        earlier = self.firing.get(self._conditions.get(kind, ""))
+        if message and earlier and earlier.message != message:
+            self.set_condition(kind, None, "A later alert takes the place of this one.")
+        self.set_condition(kind, message)
+
     def send_heartbeat(self, heartbeat: Heartbeat, overload: str | None, dropped: int = 0) -> None:
         """Send a heartbeat, and fire or resolve `lost_messages` and `overload`.
 
@@ -140,7 +161,7 @@ class Outputs:
             self._outlets.submit(number, alert)
             self.observe(alert)
             level = _LEVELS[alert.severity] if alert.state == "firing" else logging.INFO
-            about = printable(alert.hedge or "service")
+            about = printable(alert.subject)
             state = f"{alert.state} (muted)" if alert.muted else alert.state
             log.log(level, "%s: %s %s: %s", about, alert.kind, state, alert.message)
 

@@ -1,11 +1,11 @@
 """Saving a service's state, and getting it back: the last sound checkpoint, then the journal."""
 
 import logging
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import msgspec
 
-from streamanova.engine.events import Configure, Event, apply
+from streamanova.engine.events import Configure, Event, apply, configuration_of
 from streamanova.engine.migrations import VERSION, State
 from streamanova.engine.migrations.logged_alerts import with_logged_alerts
 from streamanova.engine.monitor import Monitor
@@ -28,21 +28,26 @@ class Recovered(NamedTuple):
     unlogged: list[Alert]  # caused by journalled ticks, but the service died before logging them
     firing: OpenAlerts  # as the log has it
     trades: int  # fills, positions and bad fills taken in all runs
+    feeds: Any  # as `Intake.saved` gave them; None if no checkpoint has them
 
 
 def opening(monitor: Monitor) -> list[Event]:
     """Return the events that a journal segment begins with, so that a replay can start there."""
     holdings = monitor.holdings()
-    return [Configure(monitor.hedges), *([holdings] if holdings else [])]
+    return [configuration_of(monitor), *([holdings] if holdings else [])]
 
 
-def capture(monitor: Monitor, history: History, firing: list[Alert], trades: int = 0) -> Checkpoint:
+def capture(
+    monitor: Monitor, history: History, firing: list[Alert], trades: int = 0, feeds: Any = None
+) -> Checkpoint:
     state = monitor.__getstate__()
     facts = {
         "monitor": state.facts,
         "firing": msgspec.to_builtins(firing),
         "book": [hedge.name for hedge in monitor.hedges],
+        "accounts": [statement.account for statement in monitor.statements()],
         "trades": trades,
+        "feeds": feeds,
     }
     return Checkpoint(facts, state.arrays | {"history": history.save()})
 
@@ -54,6 +59,7 @@ class _Start(NamedTuple):
     firing: list[Alert]
     trades: int = 0
     by_older_release: bool = False  # an earlier release judged the ticks that follow
+    feeds: Any = None
 
 
 def _restore(checkpoint: Checkpoint, history: History) -> _Start:
@@ -63,7 +69,8 @@ def _restore(checkpoint: Checkpoint, history: History) -> _Start:
     logged, firing = int(facts["alerts"]), msgspec.convert(facts["firing"], list[Alert])
     history.restore(checkpoint.arrays["history"])
     by_older_release = facts["monitor"].get("version", 1) < VERSION
-    return _Start(monitor, position, logged, firing, int(facts.get("trades", 0)), by_older_release)
+    trades, feeds = int(facts.get("trades", 0)), facts.get("feeds")
+    return _Start(monitor, position, logged, firing, trades, by_older_release, feeds)
 
 
 def _agree_with_log(monitor: Monitor, logged: list[Alert], unlogged: list[Alert]) -> list[Alert]:
@@ -83,7 +90,8 @@ def _agree_with_log(monitor: Monitor, logged: list[Alert], unlogged: list[Alert]
 def recover(store: Store, history: History, archiver: Archiver) -> Recovered:
     empty = _Start(Monitor([]), journal.Position(), 0, [])  # first, so no checkpoint is blamed
     start = checkpoints.restore_newest(store.checkpoint_folder, lambda c: _restore(c, history))
-    monitor, position, logged, firing_then, trades, by_older_release = start or empty
+    monitor, position, logged, firing_then, trades, by_older_release, feeds = start or empty
+    monitor.gives_statements = True
     by_older_release = (
         by_older_release if start else journal.begins_in_version_1(store.journal_folder)
     )
@@ -102,7 +110,7 @@ def recover(store: Store, history: History, archiver: Archiver) -> Recovered:
         for message in messages:
             if isinstance(message, Estimate):
                 history.add(message)
-            elif (message.id, message.state) not in known:
+            elif isinstance(message, Alert) and (message.id, message.state) not in known:
                 unlogged.append(message)
     if by_older_release:
         unlogged = _agree_with_log(monitor, firing_then + since, unlogged)
@@ -114,4 +122,4 @@ def recover(store: Store, history: History, archiver: Archiver) -> Recovered:
     if start or events:
         source = "a checkpoint and the journal" if start else "the journal alone"
         log.info("recovered %d hedges from %s in %s", len(monitor.hedges), source, store.folder)
-    return Recovered(monitor, position, since, unlogged, firing, trades)
+    return Recovered(monitor, position, since, unlogged, firing, trades, feeds)

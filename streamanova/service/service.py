@@ -5,20 +5,21 @@ import threading
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from functools import partial
-from typing import Self
+from typing import Any, Self
 
-from streamanova.config.hedge import Hedge
 from streamanova.config.service import Config
 from streamanova.engine import regime
-from streamanova.engine.events import Configure, Event, Flush, Silence, apply
+from streamanova.engine.events import Configure, Event, Flush, Silence, apply, configuration_of
 from streamanova.engine.monitor import Monitor
 from streamanova.feeds.intake import Intake
-from streamanova.model.messages import Alert, Estimate, Message, Snapshot
+from streamanova.model.messages import Alert, Estimate, Message, Snapshot, Statement
 from streamanova.model.open_alerts import OpenAlerts
 from streamanova.model.source import Source
 from streamanova.model.text import span
 from streamanova.model.ticks import Ticks
+from streamanova.model.trades import BadFill, Refusal
 from streamanova.service import recovery
+from streamanova.service.acknowledgements import Acknowledgements
 from streamanova.service.archiver import POLL_EVERY, Archiver
 from streamanova.service.checkpointer import Checkpointer
 from streamanova.service.control import Control, reload_config
@@ -33,7 +34,9 @@ from streamanova.wire.batches import MOST_IN_BATCH
 from streamanova.wire.host import REAL_HOST, Host
 
 IDLE_SECONDS = 0.25  # without a tick for this long, the latest timestamp is taken as complete
-_SILENCE_EVERY = 0.5
+_SILENCE_EVERY, _ACKNOWLEDGEMENTS_EVERY = 0.5, 0.25
+_STATEMENTS_SHARE = 0.05  # of the service's time, at most
+_LONGEST_STATEMENTS_PAUSE = 2.0  # seconds
 _MOST_SILENCE = 2.0  # a longer pause between timers was the service's own, not the feed's
 # A book of this many hedges lets its ticks gather for so many seconds. A pass over it empties the
 # cache, so that reading each tick as it came would add half again to the cost of applying it.
@@ -56,6 +59,8 @@ class Service:
         self._heartbeats, self._timers = HeartbeatMaker(host), Timers(host.monotonic)
         self._flush_at, self._silence_at = math.inf, host.monotonic()
         self._next_slice = 0
+        self._acknowledgements = Acknowledgements(role.state_dir)
+        self._symbols: set[str | None] = set()  # whose ticks the feeds are asked for
         self._checkpointer: Checkpointer | None = None
         with control.exiting_at_once(), ExitStack() as cleanup:
             self._store = (
@@ -70,9 +75,19 @@ class Service:
             self._outputs = Outputs(host, context, config, self._store, control, cleanup)
             role.open(context, self._outputs, self._timers, self._all_estimates)
             cleanup.callback(role.close)
-            self._recover()  # this compiles the kernels too, before any tick can queue up
-            self._intake = Intake(context, config.feed, config.symbols, config.merge_delay, host)
+            feeds = self._recover()  # this compiles the kernels too, before any tick can queue up
+            self._intake = Intake(
+                context,
+                config.feed,
+                self._note_symbols(),
+                config.merge_delay,
+                host,
+                role.watches_breaks,
+            )
             cleanup.callback(self._intake.close)
+            if self._store:
+                self._intake.resume(feeds, self._store.stopped_cleanly, self.trades > 0)
+                self._checkpoint()
             self._start_timers()
             self._cleanup = cleanup.pop_all()
         self.address = self._outputs.publisher.address
@@ -110,15 +125,15 @@ class Service:
         self._take_all(events)
         self._heartbeats.note_ticks(events)
         now = host.monotonic()
-        if events:
+        if any(isinstance(event, Ticks) for event in events):
             self._flush_at = now + IDLE_SECONDS
-            if self._store and self._store.wants_checkpoint:
-                self._checkpoint()
         elif now >= self._flush_at:
             self._flush_at = math.inf
             self._take(Flush())
+        if events and self._store and (self._store.wants_checkpoint or intake.wants_checkpoint):
+            self._checkpoint()
         if wakeup in ready and self._control.take_reload() and reload:
-            self._config = reload_config(self._config, reload, self._use_book)
+            self._config = reload_config(self._config, reload, self._use_book, self._note_refusal)
         if publisher.socket in ready or wakeup in ready:
             publisher.answer(self._snapshot)
         self._timers.run_due(now)
@@ -132,66 +147,97 @@ class Service:
         if self._store is None:  # with a journal, the rest of this timestamp may yet come
             self._take(Flush())
         self._role.send(self._with_usual(self.monitor.changed_estimates()))
+        self._send_statements()
         self._checkpoint()
+        if self._store:
+            self._store.mark_clean_stop()
         self._archiver.finish()
 
-    def _recover(self) -> None:
-        store, outputs = self._store, self._outputs
+    def _recover(self) -> Any:
+        """Make the monitor, and return what the last checkpoint says of the feeds."""
+        store, outputs, feeds = self._store, self._outputs, None
+        book = Configure(self._config.hedge, self._config.ledger)
         if store is None:
-            self.monitor = Monitor(self._config.hedge)
+            self.monitor = Monitor(book.hedges, ledger=book.ledger, statements=True)
             outputs.start(OpenAlerts())
             self._archiver.set_hedges(self.monitor.hedges)
         else:
             found = recovery.recover(store, self._history, self._archiver)
-            self.monitor, self.trades = found.monitor, found.trades
+            self.monitor, self.trades, feeds = found.monitor, found.trades, found.feeds
             outputs.start(found.firing)
             last_run_ended = store.last_segment
             store.begin(partial(recovery.opening, self.monitor), found.position)
             surely_sent = store.alert_count - len(found.maybe_unsent)
             outputs.send_alerts(found.unlogged)
-            conditions = outputs.resume_conditions("disk_full", "overload")
+            conditions = outputs.resume_conditions("disk_full", "overload", "reload_refused")
             outputs.resolve_all_but(self.monitor.open_alerts() + conditions)
-            if self.monitor.hedges != self._config.hedge:
-                self._configure(self._config.hedge)
+            if configuration_of(self.monitor) != book:
+                self._configure(book)
+            if last_run_ended or self._role.refusal():
+                self._note_refusal(None)
+            self._take_acknowledgements()  # before this start can add to the doubts
             self._archiver.start(last_run_ended)
             self._checkpointer = Checkpointer(
                 store, outputs, self._timers, self._capture, "would lose state"
             )
-            self._checkpointer.save()
             self._flush_at = self._host.monotonic() + REJOIN_SECONDS + IDLE_SECONDS
             outputs.resend_soon(surely_sent, self._timers)
         self._history.keep_only([hedge.name for hedge in self.monitor.hedges])
+        return feeds
 
     def _start_timers(self) -> None:
         timers = self._timers
+        self._statements_timer = timers.every(0, self._send_statements)
         timers.every(HEARTBEAT_EVERY, self._send_heartbeat, first=0)
         self._outputs.follow_actions(timers)
         timers.every(POLL_EVERY, self._archiver.poll)
         timers.every(_SILENCE_EVERY, self._measure_silence)
         self._slice_timer = timers.every(0, self._send_slice)
         if self._store:
+            timers.every(_ACKNOWLEDGEMENTS_EVERY, self._take_acknowledgements)
             timers.every(self._config.storage.sync_every, self._store.sync)
 
     def _take_all(self, events: Source) -> None:
+        has_new_symbol = False
         for event in events:
             if isinstance(event, Ticks):
                 self._take(event)
             elif self._role.takes(event):
                 self._take(event)
                 self.trades += 1
+                has_new_symbol |= not (isinstance(event, BadFill) or event.symbol in self._symbols)
+        if has_new_symbol:
+            self._intake.add_symbols(self._note_symbols())
+
+    def _note_symbols(self) -> list[str]:
+        """Return all that the monitor listens to now."""
+        symbols = list(self.monitor.symbols)
+        self._symbols = {None, *symbols}
+        self._role.note_symbols(symbols)
+        return symbols
+
+    def _take_acknowledgements(self) -> None:
+        for event in self._acknowledgements.new(
+            self._outputs.firing.values(), self._host.time_ns()
+        ):
+            self._take(event)
+
+    def _note_refusal(self, own_problem: str | None) -> None:
+        self._take(Refusal(own_problem or self._role.refusal(), self._host.time_ns()))
+        self._outputs.note_refusal(own_problem)
 
     def _take(self, event: Event) -> None:
         work = partial(apply, self.monitor, event)
         if messages := self._store.record_during(event, work) if self._store else work():
             self._send(messages)
 
-    def _configure(self, hedges: tuple[Hedge, ...]) -> None:
+    def _configure(self, book: Configure) -> None:
         """Apply first, so that a book which the monitor refuses never reaches the journal."""
-        messages = apply(self.monitor, Configure(hedges))
+        messages = apply(self.monitor, book)
         if self._store:
-            self._store.record(Configure(hedges))
+            self._store.record(book)
         self._send(messages)
-        self._archiver.set_hedges(hedges)
+        self._archiver.set_hedges(book.hedges)
 
     def _send(self, messages: list[Message]) -> None:
         self._outputs.send_alerts([m for m in messages if isinstance(m, Alert)])
@@ -201,6 +247,17 @@ class Service:
             self._history.add(estimate)
         if finals := [estimate for estimate in estimates if estimate.final]:
             self._role.send(self._with_usual(finals), closing=True)
+        if closed := [m for m in messages if isinstance(m, Statement) and m.final]:
+            self._role.send_statements(closed, closing=True)
+
+    def _send_statements(self) -> None:
+        assert self._config.publish is not None
+        began = self._host.monotonic()
+        self._role.send_statements(self.monitor.statements())
+        took = self._host.monotonic() - began
+        self._statements_timer.period = max(
+            self._config.publish.every, min(took / _STATEMENTS_SHARE, _LONGEST_STATEMENTS_PAUSE)
+        )
 
     def _send_slice(self) -> None:
         """Send the changed estimates of one slice of the book, so ticks get a turn in between."""
@@ -248,12 +305,14 @@ class Service:
 
     def _capture(self) -> Checkpoint:
         firing = list(self._outputs.firing.values())
-        return recovery.capture(self.monitor, self._history, firing, self.trades)
+        return recovery.capture(
+            self.monitor, self._history, firing, self.trades, self._intake.saved()
+        )
 
     def _use_book(self, new: Config) -> None:
-        self._configure(new.hedge)
+        self._configure(Configure(new.hedge, new.ledger))
         names = [hedge.name for hedge in new.hedge]
-        self._intake.set_symbols(new.symbols)
+        self._intake.set_symbols(self._note_symbols())
         self._history.keep_only(names)
         self._outputs.forget({hedge.name for hedge in self._config.hedge} - set(names))
         self._checkpoint()  # `streamanova mute` checks a hedge's name against the checkpoint

@@ -67,8 +67,9 @@ def mute(
         raise ConfigError("a mute must last for more than 0 seconds, and at most a year")
     if not (hedge or kind or group):
         raise ConfigError("say what to mute: a hedge, a kind or a group")
+    summary = state_summary.read(state_dir)
     for word, name, known in (
-        ("hedge", hedge, state_summary.read(state_dir).hedges),
+        ("hedge", hedge, None if summary.hedges is None else summary.hedges + summary.accounts),
         ("kind of alert", kind, KINDS),
     ):
         if name and known is not None and name not in known:

@@ -11,7 +11,7 @@ import os
 import re
 import time
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from datetime import date, timedelta
 from pathlib import Path
 from typing import Any, TypeVar
@@ -25,11 +25,12 @@ from streamanova.config.hedge import Hedge
 from streamanova.model import usual as usual_model
 from streamanova.model.errors import StorageError
 from streamanova.model.fields import Form, fields_of
-from streamanova.model.messages import HORIZONS, Alert, Estimate, Selection
+from streamanova.model.messages import HORIZONS, Alert, Estimate, Selection, Statement
+from streamanova.model.parts import with_parts_added
 from streamanova.model.table import flat_columns
 from streamanova.model.times import to_datetime
 from streamanova.storage import disk
-from streamanova.storage.pending import ClosedSession, PendingReader
+from streamanova.storage.pending import ClosedAccount, ClosedSession, PendingReader
 
 log = logging.getLogger(__name__)
 
@@ -40,8 +41,10 @@ VERSION = 1
 VERSION_KEY = b"streamanova.archive"
 FINALS, COURSES, ALERTS = "finals", "courses", "alerts"
 _KINDS = COURSES, ALERTS, FINALS  # in the order of writing: the finals commit a part
+STATEMENTS, ACCOUNT_ALERTS = "statements", "account_alerts"
+_ACCOUNT_KINDS = ACCOUNT_ALERTS, STATEMENTS  # likewise
 _ROWS_IN_GROUP = 8192
-_PART = re.compile(r"\d{4}-\d\d-\d\d\.\d+-\d+\.parquet", re.ASCII)
+_PART = re.compile(r"\d{4}-\d\d-\d\d\.(\d+|front)-\d+\.parquet", re.ASCII)
 _ENOUGH_FOR_USUAL = ("time", "status", "verdict", "r2", "money_risk")
 _EVERYTHING = Selection()
 _NOT_STORED = ("usual_", "muted")  # columns that are worked out when a message is sent
@@ -57,9 +60,9 @@ class Archive:
     def __init__(self, state_dir: Path) -> None:
         self.folder = Path(state_dir) / FOLDER
 
-    def parts(self) -> dict[str, list[str]]:
-        """Return each date's file names. A part exists once its file of finals does."""
-        folder, parts = self.folder / FINALS, dict[str, list[str]]()
+    def parts(self, kind: str = FINALS) -> dict[str, list[str]]:
+        """Return each date's file names. A part exists once its file of final figures does."""
+        folder, parts = self.folder / _committed_by(kind), dict[str, list[str]]()
         with disk.reading(folder):
             names = sorted(path.name for path in folder.iterdir()) if folder.exists() else []
         for name in filter(_PART.fullmatch, names):
@@ -67,7 +70,7 @@ class Archive:
         return parts
 
     def dates(self) -> list[str]:
-        return list(self.parts())
+        return sorted(self.parts() | self.parts(STATEMENTS))
 
     def finals(self, selection: Selection = _EVERYTHING, usual: bool = False) -> list[Estimate]:
         """Return final estimates. With `usual`, each has its hedge's earlier medians too."""
@@ -84,8 +87,16 @@ class Archive:
         return sorted(both, key=_in_order)
 
     def alerts(self, selection: Selection = _EVERYTHING) -> list[Alert]:
-        """Return the firing and resolved alerts, in order of time."""
-        return sorted(self._messages(ALERTS, Alert, selection), key=lambda a: (a.time, a.hedge))
+        """Return the firing and resolved alerts, in order of time. A hedge has none of accounts."""
+        alerts = self._messages(ALERTS, Alert, selection)
+        if not selection.hedges:
+            alerts += self._messages(ACCOUNT_ALERTS, Alert, selection)
+        return sorted(alerts, key=lambda alert: (alert.time, alert.hedge))
+
+    def statements(self, selection: Selection = _EVERYTHING) -> list[Statement]:
+        """Return final statements, each date's groups first. `selection.hedges` names accounts."""
+        finals = with_parts_added(self._messages(STATEMENTS, Statement, selection))
+        return sorted(finals, key=lambda s: (s.session, not s.members, s.account, s.time))
 
     def hedges(self, selection: Selection = _EVERYTHING) -> tuple[Hedge, ...]:
         """Return each hedge with the settings of its last selected session."""
@@ -116,16 +127,37 @@ class Archive:
                 known = {(final.hedge, final.time) for final in stored}
                 first = {(s.final.hedge, s.final.time): s for s in reversed(sessions)}
                 if new := [first[key] for key in sorted(first.keys() - known)]:
-                    self._write_part(reader, new, day, shard)
+                    self._write_part(_KINDS, _new_tables(reader, new, day), day, shard)
                     count += len(new)
-            if dates:
+            self._add_accounts(reader.closed_accounts, shard)
+            if dates or reader.closed_accounts:
                 reader.drop_closed()
         return count
+
+    def add_statements(self, finals: Sequence[Statement], part: int | str = "front") -> None:
+        """Store final statements at once. Repeating it stores nothing twice."""
+        self._add_accounts([ClosedAccount(final) for final in finals], part)
+
+    def _add_accounts(self, closed: Sequence[ClosedAccount], part: int | str) -> None:
+        for day in sorted({str(each.final.session) for each in closed}):
+            stored = self._messages(
+                STATEMENTS, Statement, Selection(since=day, until=day), ["time"]
+            )
+            known = {(final.account, final.time) for final in stored}
+            of_day = (each for each in reversed(closed) if each.final.session == day)
+            first = {(each.final.account, each.final.time): each for each in of_day}
+            if new := [first[key] for key in sorted(first.keys() - known)]:
+                alerts = [alert for each in new for alert in each.alerts]
+                tables = (
+                    (ACCOUNT_ALERTS, _to_table(alerts, Alert, session=[day] * len(alerts))),
+                    (STATEMENTS, _to_table([each.final for each in new], Statement)),
+                )
+                self._write_part(_ACCOUNT_KINDS, tables, day, part)
 
     def prune(self, most_bytes: int, most_age: float) -> None:
         """Remove files past their age, and then the oldest courses while the whole is too large."""
         sizes: dict[Path, int] = {}
-        for kind in reversed(_KINDS):
+        for kind in reversed(_KINDS + _ACCOUNT_KINDS):
             for path in sorted((self.folder / kind).glob("*.parquet")):
                 with contextlib.suppress(
                     FileNotFoundError
@@ -141,20 +173,20 @@ class Archive:
                 excess -= size
 
     def _write_part(
-        self, reader: PendingReader, sessions: Sequence[ClosedSession], day: str, shard: int
+        self, kinds: Sequence[str], tables: Iterable[tuple[str, Any]], day: str, shard: int | str
     ) -> None:
         start = f"{day}.{shard}-"
-        own = (name for name in self.parts().get(day, ()) if name.startswith(start))
+        own = (name for name in self.parts(kinds[-1]).get(day, ()) if name.startswith(start))
         number = 1 + max((int(Path(name).stem.removeprefix(start)) for name in own), default=0)
-        for kind in _KINDS:
+        for kind in kinds:
             (self.folder / kind).mkdir(parents=True, exist_ok=True)
         disk.sync_folder(self.folder)
         # Drafts stay out of the folders that others read.
-        drafts = {kind: self.folder / f".{kind}-{shard}.draft" for kind in _KINDS}
+        drafts = {kind: self.folder / f".{kind}-{shard}.draft" for kind in kinds}
         try:
             with contextlib.ExitStack() as stack:
                 writers: dict[str, Any] = {}
-                for kind, table in _new_tables(reader, sessions, day):
+                for kind, table in tables:
                     if kind not in writers:
                         writers[kind] = stack.enter_context(
                             _parquet_writer(drafts[kind], table.schema)
@@ -183,15 +215,17 @@ class Archive:
         return messages
 
     def _tables(self, kind: str, selection: Selection, columns: Any) -> Iterator[tuple[Path, Any]]:
-        for names, hedges in self._selected_parts(selection):
+        for names, hedges in self._selected_parts(kind, selection):
             for path in (self.folder / kind / name for name in names):
-                if (table := _read_part(path, hedges, columns)) is not None:
+                if (table := _read_part(path, hedges, columns, _key_of(kind))) is not None:
                     yield path, table
 
-    def _selected_parts(self, selection: Selection) -> list[tuple[list[str], Collection[str]]]:
+    def _selected_parts(
+        self, kind: str, selection: Selection
+    ) -> list[tuple[list[str], Collection[str]]]:
         """Return each selected date's parts, and the hedges to read: none means all."""
         since, until, last = selection.since or "0", selection.until or "9", selection.last
-        dates = [names for day, names in self.parts().items() if since <= day <= until]
+        dates = [names for day, names in self.parts(kind).items() if since <= day <= until]
         if last is None:
             return [(names, selection.hedges) for names in dates]
         chosen: list[tuple[list[str], Collection[str]]] = []
@@ -200,8 +234,9 @@ class Archive:
             lacking = [hedge for hedge in selection.hedges if counts[hedge] < last]
             if selection.hedges and not lacking:
                 break
-            tables = (_read_part(self.folder / FINALS / name, lacking, ()) for name in names)
-            found = {h for table in tables if table is not None for h in table["hedge"].to_pylist()}
+            folder, key = self.folder / _committed_by(kind), _key_of(kind)
+            tables = (_read_part(folder / name, lacking, (), key) for name in names)
+            found = {h for table in tables if table is not None for h in table[key].to_pylist()}
             if wanted := [hedge for hedge in found if counts[hedge] < last]:
                 counts.update(wanted)
                 chosen.append((names, wanted))
@@ -223,16 +258,28 @@ class Archive:
         return filled
 
 
-def _read_part(path: Any, hedges: Collection[str] = (), columns: Any = None) -> Any:
+def _committed_by(kind: str) -> str:
+    return STATEMENTS if kind in _ACCOUNT_KINDS else FINALS
+
+
+def _key_of(kind: str) -> str:
+    """The column that a selection's names are looked for in."""
+    return "account" if kind in _ACCOUNT_KINDS else "hedge"
+
+
+def _read_part(
+    path: Any, hedges: Collection[str] = (), columns: Any = None, key: str = "hedge"
+) -> Any:
     """Return a file's rows for these hedges, or None if it is damaged or has been pruned."""
     try:
         with pq.ParquetFile(path, page_checksum_verification=True) as file:
             disk.check_version(path, int(file.schema_arrow.metadata[VERSION_KEY]), VERSION)
-            wanted = None if columns is None else ["hedge", "session", *columns]
-            groups = [n for n in range(file.num_row_groups) if _may_hold(file, n, hedges)]
+            wanted = None if columns is None else [key, "session", *columns]
+            sorted_by = hedges if key == "hedge" else ()
+            groups = [n for n in range(file.num_row_groups) if _may_hold(file, n, sorted_by)]
             table = file.read_row_groups(groups, wanted, use_threads=False)
         table.validate(full=True)
-        return table.filter(pc.is_in(table["hedge"], pa.array(hedges))) if hedges else table
+        return table.filter(pc.is_in(table[key], pa.array(hedges))) if hedges else table
     except FileNotFoundError:
         return None
     except PermissionError:

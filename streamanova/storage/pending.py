@@ -18,16 +18,16 @@ import msgspec
 
 from streamanova.config.hedge import Hedge
 from streamanova.engine.transfer import renamed
-from streamanova.model.messages import Alert, Estimate, Message
+from streamanova.model.messages import Alert, Estimate, Message, Statement
 from streamanova.storage import disk, records
 
 log = logging.getLogger(__name__)
 
 FOLDER = "pending"
-FILE = records.FileKind(b"streamanova pending\n", 1)
+FILE = records.FileKind(b"streamanova pending\n", 2)
 SUFFIX = ".messages"
 CARRIED = ".carried"  # replaces all files up to its number, keeping their open sessions
-MESSAGE, FINAL, RENAMED = 1, 2, 3  # the kinds of record
+MESSAGE, FINAL, RENAMED, OF_ACCOUNT = 1, 2, 3, 4  # the kinds of record
 _HEADER = FILE.header()
 _FILLED, _CLOSED = "filled", "closed"  # empty marker files: backfill is done; a session has closed
 _WORTH_WRITING = 1_000_000  # bytes
@@ -50,6 +50,11 @@ class ClosedSession(NamedTuple):
     rows: range  # its earlier messages, among those of its hedge
 
 
+class ClosedAccount(NamedTuple):
+    final: Statement
+    alerts: Sequence[Alert] = ()
+
+
 def wants_backfill(state: Path) -> bool:
     return not (state / FOLDER / _FILLED).exists()
 
@@ -68,6 +73,8 @@ def _minute_of(estimate: Estimate) -> int:
 
 
 def encode(message: Message, settings: dict[str, Any] | None = None) -> bytes:
+    if isinstance(message, Statement) or not message.hedge:
+        return records.frame(OF_ACCOUNT, msgspec.msgpack.encode((message.account or "", message)))
     entry = message.hedge, message, settings or {}
     return records.frame(FINAL if settings else MESSAGE, msgspec.msgpack.encode(entry))
 
@@ -88,11 +95,16 @@ class PendingWriter:
         return len(self._buffer) >= _WORTH_WRITING
 
     def add(self, messages: Iterable[Message], hedges: Mapping[str, Hedge]) -> None:
-        """Keep the hedges' alerts, final estimates, and first estimates of each minute."""
+        """Keep alerts, final figures, and each hedge's first estimate of each minute."""
         for message in messages:
+            if isinstance(message, Statement):
+                if message.final and message.session and message.time:
+                    self._buffer += encode(message)
+                    self.finals += 1
+                continue
             name = message.hedge
             if isinstance(message, Alert):
-                if name:
+                if name or message.account:
                     self._buffer += encode(message)
             elif message.final:
                 named = {"name": name, "target": message.target, "instrument": message.instrument}
@@ -142,7 +154,9 @@ class PendingReader:
         self._places: dict[str, array[int]] = {}  # the file, start and end of each record
         self._open_from: dict[str, int] = {}
         self._renamed: set[str] = set()  # hedges with records under an earlier name
+        self._account_alerts: dict[str, dict[tuple[str, str], Alert]] = {}  # of open sessions
         self.closed: list[ClosedSession] = []
+        self.closed_accounts: list[ClosedAccount] = []
         carried = max(disk.numbers_in(folder, CARRIED), default=-1)
         self._up_to = max(up_to, carried)
         if carried >= 0:
@@ -170,6 +184,9 @@ class PendingReader:
 
     def _index_record(self, record: records.SoundRecord) -> None:
         entry = _decode_entry(record.payload)
+        if record.kind == OF_ACCOUNT:
+            self._index_account(entry.hedge, _decode_message(entry.message))
+            return
         places = self._places.setdefault(entry.hedge, array("q"))
         if record.kind == RENAMED:
             was = msgspec.msgpack.decode(entry.message, type=str)
@@ -187,6 +204,13 @@ class PendingReader:
         rows = range(self._open_from.get(entry.hedge, 0), len(places) // 3)
         self._open_from[entry.hedge] = rows.stop
         self.closed.append(ClosedSession(final, entry.settings, rows))
+
+    def _index_account(self, account: str, message: Message) -> None:
+        if isinstance(message, Alert):
+            self._account_alerts.setdefault(account, {})[message.id, message.state] = message
+        elif isinstance(message, Statement) and message.session and message.time:
+            alerts = self._account_alerts.pop(account, {})
+            self.closed_accounts.append(ClosedAccount(message, list(alerts.values())))
 
     def _records(self, hedge: str, rows: range) -> Iterator[bytes]:
         places = self._places[hedge]
@@ -206,15 +230,18 @@ class PendingReader:
         for message in _messages(self._records(final.hedge, session.rows)):
             if isinstance(message, Alert):
                 alerts.setdefault((message.id, message.state), message)
-            elif message.session == final.session and _minute_of(message) <= _minute_of(final):
+            elif isinstance(message, Estimate) and message.session == final.session:
                 points.setdefault(_minute_of(message), message)
-        return [points[minute] for minute in sorted(points)], list(alerts.values())
+        course = [points[minute] for minute in sorted(points) if minute <= _minute_of(final)]
+        return course, list(alerts.values())
 
     def still_open(self, hedges: Iterable[str] | None = None) -> Iterator[bytes]:
         """Yield the records after the last final estimate of each of these hedges, or of all."""
         for hedge in self._places if hedges is None else self._places.keys() & hedges:
             rows = range(self._open_from.get(hedge, 0), len(self._places[hedge]) // 3)
             yield from self._records(hedge, rows)
+        for alerts in self._account_alerts.values() if hedges is None else ():
+            yield from map(encode, alerts.values())
 
     def open_messages(self) -> Iterator[Message]:
         return _messages(self.still_open())

@@ -18,6 +18,7 @@ class StateSummary(NamedTuple):
     firing: OpenAlerts
     hedges: list[str] | None  # None if no checkpoint names them
     logged: int  # the length of the log at the checkpoint
+    accounts: list[str]  # and groups, at the checkpoint
 
 
 class _Facts(msgspec.Struct):
@@ -26,6 +27,7 @@ class _Facts(msgspec.Struct):
     firing: list[Alert] = []
     alerts: int = 0
     book: list[str] | None = None
+    accounts: list[str] = []
 
 
 def check_is_state(state_dir: Path) -> None:
@@ -42,4 +44,6 @@ def read(state_dir: Path) -> StateSummary:
     since = (alert for _, alert in alert_log.read(state_dir / "alerts", facts.alerts + 1))
     sharded = shard_layout.path_in(state_dir).is_file()
     book = list(shard_layout.read(state_dir).hedges) if sharded else facts.book
-    return StateSummary(OpenAlerts().follow([*facts.firing, *since]), book, facts.alerts)
+    firing = OpenAlerts().follow([*facts.firing, *since])
+    accounts = [*facts.accounts, *(alert.account for alert in firing.values() if alert.account)]
+    return StateSummary(firing, book, facts.alerts, accounts)

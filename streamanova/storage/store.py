@@ -24,6 +24,7 @@ log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 
+_STOPPED = "stopped"  # an empty file, there from a clean stop until the next start
 _WORTH_A_THREAD = 4000  # ticks
 _MOST_UNWRITTEN_ALERTS = 100_000
 _LEAST_ROOM = 1_000_000  # bytes free before a fault is over, or a nearly full disk would flap
@@ -79,6 +80,11 @@ class Store:
             self._lock.release()
             raise
         self.alert_count = self._log.count
+        try:  # removing it works on a full disk too, unlike a checkpoint
+            (folder / _STOPPED).unlink()
+            self.stopped_cleanly = True
+        except OSError:
+            self.stopped_cleanly = False
         self._unwritten: deque[alert_log.Entry] = deque(maxlen=_MOST_UNWRITTEN_ALERTS)
         self._segment: journal.Segment | None = None
         self._segment_began = 0.0
@@ -227,6 +233,12 @@ class Store:
     def wait_for_checkpoint(self) -> None:
         if self._writing:
             self._writing.result()
+
+    def mark_clean_stop(self) -> None:
+        """Tell the next start that the last checkpoint has all that was taken, if it has."""
+        self.wait_for_checkpoint()
+        if not self.fault:
+            self._attempt((self.folder / _STOPPED).touch)
 
     def close(self) -> None:
         self._journal_thread.shutdown()

@@ -3,14 +3,15 @@
 import msgspec
 
 from streamanova.model.errors import InputError
-from streamanova.model.messages import Alert, Estimate, Heartbeat, Snapshot
+from streamanova.model.messages import Alert, Estimate, Heartbeat, Snapshot, Statement
 from streamanova.model.text import to_builtin, without_surrogates
 
 SCHEMA = 1  # rises only when a key changes its meaning or goes away
-TYPES = ("estimate", "alert", "heartbeat", "snapshot")
+TYPES = ("estimate", "alert", "heartbeat", "snapshot", "statement")
 HEARTBEAT_TOPIC = "heartbeat|"
 
 Published = Estimate | Alert | Heartbeat
+Encodable = Published | Snapshot | Statement
 
 
 class Envelope(msgspec.Struct, frozen=True, gc=False):
@@ -25,7 +26,7 @@ class Envelope(msgspec.Struct, frozen=True, gc=False):
 
 _encoder = msgspec.json.Encoder(enc_hook=to_builtin)
 _envelopes = msgspec.json.Decoder(Envelope)
-_messages = msgspec.json.Decoder(Published | Snapshot)
+_messages = msgspec.json.Decoder(Encodable)
 _UNREADABLE = (msgspec.MsgspecError, UnicodeDecodeError, RecursionError)
 
 
@@ -36,7 +37,7 @@ def topic(message: Published) -> str:
     return f"{message.type}|{message.hedge}|"
 
 
-def body(message: Published | Snapshot) -> bytes:
+def body(message: Encodable) -> bytes:
     """Return the message's JSON without its opening brace, to follow the envelope's keys."""
     try:
         return _encoder.encode(message)[1:]
@@ -58,14 +59,14 @@ def template(run: str) -> bytes:
     )
 
 
-def encode(message: Published | Snapshot, run: str = "", seq: int = 0, sent: int = 0) -> bytes:
+def encode(message: Encodable, run: str = "", seq: int = 0, sent: int = 0) -> bytes:
     """One line of JSON, without its newline. NaN and infinity become null."""
     if not run:
         return b'{"schema":%d,%b' % (SCHEMA, body(message))
     return template(run) % (seq, b'"sent":%d,%b' % (sent, body(message)) if sent else body(message))
 
 
-def decode(data: bytes | str) -> Published | Snapshot:
+def decode(data: bytes | str) -> Encodable:
     """The message in `data`. Unknown keys are ignored; anything else wrong is an InputError."""
     envelope, message = unwrap(data)
     if message is None:
@@ -73,7 +74,7 @@ def decode(data: bytes | str) -> Published | Snapshot:
     return message
 
 
-def unwrap(data: bytes | str) -> tuple[Envelope, Published | Snapshot | None]:
+def unwrap(data: bytes | str) -> tuple[Envelope, Encodable | None]:
     """The envelope and the message, which is None if its type is from a later release."""
     try:
         envelope = _envelopes.decode(data)

@@ -12,7 +12,7 @@ from msgspec.structs import replace
 from zmq.utils.monitor import recv_monitor_message
 
 from streamanova.model.errors import InputError, StreamanovaError
-from streamanova.model.messages import ArchiveRequest, Estimate, Heartbeat, Snapshot
+from streamanova.model.messages import Estimate, Heartbeat, Snapshot
 from streamanova.wire import codec, curve, sockets
 
 _MOST_MESSAGE_BYTES = 2**26
@@ -50,25 +50,19 @@ class Link:
             raise
         return socket
 
-    def ask(self, beat: Heartbeat | None, wanted: str | ArchiveRequest | None) -> "Request":
+    def ask(self, beat: Heartbeat | None, request: dict[str, Any]) -> "Request":
+        """Send a request as docs/wire.md has it. For the whole book, it is empty."""
         announced = beat.snapshot if beat else None
         address = self.snapshot_address or sockets.reachable(announced or "", self.address)
-        first: dict[str, Any] = {
-            "archive" if isinstance(wanted, ArchiveRequest) else "hedge": wanted
-        }
         socket = self.open(zmq.REQ)
         try:
             sockets.connect(socket, address)
-            return Request(
-                socket, {"after": ""} if wanted is None and beat and beat.pages else first
-            )
+            return Request(socket, request or ({"after": ""} if beat and beat.pages else {}))
         except BaseException:
             socket.close()
             raise
 
-    def snapshot(
-        self, beat: Heartbeat | None, wanted: str | ArchiveRequest | None, timeout: float
-    ) -> Snapshot:
+    def snapshot(self, beat: Heartbeat | None, wanted: dict[str, Any], timeout: float) -> Snapshot:
         """Each further page gets `timeout` anew."""
         deadline = time.monotonic() + timeout
         if beat is None and self.snapshot_address is None:
@@ -100,7 +94,10 @@ class Request:
         self.socket = socket
         self._estimates: list[Estimate] = []
         self._sequences: dict[str, int] = {}
-        socket.send(msgspec.json.encode(first), zmq.NOBLOCK)
+        self.send(first)
+
+    def send(self, request: dict[str, Any]) -> None:
+        self.socket.send(msgspec.json.encode(request), zmq.NOBLOCK)
 
     def read(self) -> tuple[str, Snapshot] | None:
         """Take the reply that waits. Gives the run id and the snapshot, once all pages are in."""
@@ -112,7 +109,7 @@ class Request:
         self._estimates += reply.estimates
         self._sequences |= reply.sequences
         if reply.more and reply.estimates:
-            self.socket.send(msgspec.json.encode({"after": reply.estimates[-1].hedge}), zmq.NOBLOCK)
+            self.send({"after": reply.estimates[-1].hedge})
             return None
         return envelope.run, replace(reply, estimates=self._estimates, sequences=self._sequences)
 

@@ -16,6 +16,7 @@ from streamanova.model.errors import InputError, StreamanovaError
 from streamanova.model.messages import Alert, ArchiveRequest, Estimate, Heartbeat, Snapshot
 from streamanova.wire import codec, curve, sockets
 from streamanova.wire.host import REAL_HOST, Host
+from streamanova.wire.statements import StatementBoard
 
 log = logging.getLogger(__name__)
 
@@ -28,16 +29,23 @@ class _Request(msgspec.Struct, forbid_unknown_fields=True):
     hedge: str | None = None
     archive: ArchiveRequest | None = None
     after: str | None = None
+    statements: int | None = None
 
 
 class Page(NamedTuple):
     after: str  # the last hedge of the page before, or "" for the first
 
 
-def parse_request(data: bytes) -> str | ArchiveRequest | Page | None:
-    """What a snapshot request asks for: a hedge, closed sessions, a page, or None for the book."""
+class Statements(NamedTuple):
+    since: int
+
+
+def parse_request(data: bytes) -> str | ArchiveRequest | Page | Statements | None:
+    """What a snapshot request asks for. Text is a hedge, and None the book."""
     try:
         request = msgspec.json.decode(data.strip() or b"{}", type=_Request)
+        if request.statements is not None:
+            return Statements(request.statements)
         return request.archive or (request.hedge if request.after is None else Page(request.after))
     except (msgspec.MsgspecError, UnicodeDecodeError, RecursionError) as error:
         raise InputError(
@@ -54,6 +62,7 @@ class Publisher:
     def __init__(self, context: zmq.Context, config: PublishConfig, host: Host = REAL_HOST) -> None:
         self.run = secrets.token_hex(8)
         self.alerts_sent = 0
+        self.statements = StatementBoard()
         self._sequences: dict[str, int] = {}  # by topic, of all but the estimates
         self._estimates_sent: dict[str, int] = {}  # by hedge
         self._sent, self._template = 0, codec.template(self.run)
@@ -104,6 +113,7 @@ class Publisher:
                 snapshot=self.snapshot_address,
                 alerts=self.alerts_sent,
                 pages=self._pages is not None,
+                accounts=len(self.statements),
             )
         sent = self._sent if isinstance(message, Heartbeat) else 0
         body = codec.encode(message, self.run, seq, sent)
@@ -162,6 +172,8 @@ class Publisher:
             if isinstance(wanted, ArchiveRequest):
                 self._read_archive(route, wanted)
                 return None
+            if isinstance(wanted, Statements):
+                return self._encoded(None, partial(self.statements.since, wanted.since))
             if isinstance(wanted, Page):
                 if self._pages is None:
                     raise InputError("this service has no pages: ask for the whole book with {}")

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, Self
 
 import zmq
+from msgspec.structs import replace
 
 from streamanova.config import options as o
 from streamanova.model.errors import ConfigError, InputError, StreamanovaError
@@ -17,11 +18,13 @@ from streamanova.model.messages import (
     Heartbeat,
     Selection,
     Snapshot,
+    Statement,
 )
 from streamanova.wire import codec, sockets
 from streamanova.wire.host import REAL_HOST, Host
 from streamanova.wire.link import Link, Request, Stream
 from streamanova.wire.mirror import Mirror
+from streamanova.wire.statements import StatementFollower
 
 # All in seconds.
 LOST_AFTER = 3.5  # of silence: three heartbeats
@@ -47,6 +50,7 @@ class Subscriber:
         server_key: For a service with CURVE, its public key file.
         secret_key: For a service with CURVE, your own secret key file.
         snapshot: Where to ask for snapshots, if not where the service says, as a tunnel needs.
+        statements: Receive each account's and group's `Statement` too, as it changes.
 
     >>> with Subscriber("ipc://no-service-here", hedges=["AAA"]) as subscriber:
     ...     subscriber.connected, subscriber.open_alerts
@@ -63,6 +67,7 @@ class Subscriber:
         server_key: str | Path | None = None,
         secret_key: str | Path | None = None,
         snapshot: str | int | None = None,
+        statements: bool = False,
     ) -> None:
         if bool(server_key) != bool(secret_key):
             raise ConfigError("CURVE needs both the service's public key and your own secret key")
@@ -71,7 +76,7 @@ class Subscriber:
         self.hedges = None if names is None else frozenset(names)
         self.malformed = 0  # messages that could not be read
         self._mirror = Mirror(self.hedges)
-        self._news: deque[codec.Published] = deque()
+        self._news: deque[codec.Published | Statement] = deque()
         # Every alert is taken, so that their count can be checked against the heartbeat's.
         self._topics = [codec.HEARTBEAT_TOPIC, "alert|"]
         if self.hedges is None:
@@ -86,6 +91,7 @@ class Subscriber:
         self._repair_error: str | None = None
         override = None if snapshot is None else _address(snapshot)
         self._link = Link(self._host.context(), self.address, override, server_key, secret_key)
+        self._follower = StatementFollower(self._link) if statements else None
         try:
             self._stream = Stream(self._link, self._topics)
         except BaseException:
@@ -96,6 +102,11 @@ class Subscriber:
     def estimates(self) -> dict[str, Estimate]:
         """The latest estimate of each hedge, by name. Receiving keeps it up to date."""
         return self._mirror.estimates
+
+    @property
+    def statements(self) -> dict[str, Statement]:
+        """With `statements=True`, the latest of each group and then of each account, by name."""
+        return self._follower.latest if self._follower else {}
 
     @property
     def open_alerts(self) -> dict[str, Alert]:
@@ -119,22 +130,27 @@ class Subscriber:
 
     @property
     def synced(self) -> bool:
-        """Whether `estimates` and `open_alerts` are known to be complete."""
+        """Whether `estimates`, `statements` and `open_alerts` are known to be complete."""
+        if self._follower and self._follower.run != self.run:
+            return False
         return self.connected and not self._mirror.needs_repair and self._request is None
 
     @property
     def problem(self) -> str | None:
         """In words, why it is not connected or cannot repair."""
-        return self._repair_error if self.connected else self._unreadable or self._stream.diagnose()
+        if not self.connected:
+            return self._unreadable or self._stream.diagnose()
+        return self._repair_error or (self._follower.problem if self._follower else None)
 
-    def receive(self, timeout: float | None = None) -> codec.Published | None:
+    def receive(self, timeout: float | None = None) -> codec.Published | Statement | None:
         """Wait for the next message, and bring `estimates` and `open_alerts` up to date.
 
         Args:
             timeout: The most seconds to wait. By default, for ever.
 
         Returns:
-            An estimate, an alert or a heartbeat, or None if the time ran out.
+            An estimate, an alert, a heartbeat or, if asked for, a statement; None if the time ran
+            out.
 
         >>> with Subscriber("ipc://no-service-here") as subscriber:
         ...     print(subscriber.receive(timeout=0.01))
@@ -167,7 +183,12 @@ class Subscriber:
         ...         print("no answer")
         no answer
         """
-        return self._link.snapshot(self.heartbeat if self.connected else None, hedge, timeout)
+        beat = self.heartbeat if self.connected else None
+        snapshot = self._link.snapshot(beat, {} if hedge is None else {"hedge": hedge}, timeout)
+        if hedge is None and self._follower and (beat is None or beat.accounts):
+            reply = self._link.snapshot(beat, {"statements": 0}, timeout)
+            return replace(snapshot, statements=reply.statements, accounts=reply.accounts)
+        return snapshot
 
     def close(self) -> None:
         """Close its sockets, as leaving a `with` block does. A second call does nothing.
@@ -179,10 +200,12 @@ class Subscriber:
         """
         if not self._link.context.closed:
             self._end_request()
+            if self._follower:
+                self._follower.close()
             self._stream.close()
             self._link.context.term()
 
-    def __iter__(self) -> Iterator[codec.Published]:
+    def __iter__(self) -> Iterator[codec.Published | Statement]:
         while not self._link.context.closed:
             if message := self.receive():
                 yield message
@@ -195,7 +218,8 @@ class Subscriber:
 
     @property
     def _sockets(self) -> list[zmq.Socket]:
-        return [self._stream.socket, *([self._request.socket] if self._request else [])]
+        following = self._follower.sockets if self._follower and self.connected else []
+        return [self._stream.socket, *([self._request.socket] if self._request else []), *following]
 
     def _step(self) -> None:
         drained = self._read_stream()
@@ -205,6 +229,8 @@ class Subscriber:
             self._read_reply(self._request, now)
         if self._mirror.needs_repair and not self._request and now - self._asked_at > REPAIR_PAUSE:
             self._ask(now)
+        if self._follower and self.connected and self.heartbeat and self.run:
+            self._news += self._follower.step(self.heartbeat, self.run, now)
         if drained and self.synced:
             self._mirror.settle()
         self._held_since = (self._held_since or now) if self._mirror.held else None
@@ -233,7 +259,7 @@ class Subscriber:
                 self._unreadable = str(error)
                 continue
             self._heard_at, self._unreadable = self._host.monotonic(), None
-            if message is not None and not isinstance(message, Snapshot):
+            if message is not None and not isinstance(message, Snapshot | Statement):
                 if envelope.run != self._mirror.run:
                     self._end_request()
                 self._news += self._mirror.accept(envelope, message)
@@ -243,7 +269,7 @@ class Subscriber:
         if self.connected and self.heartbeat and self.heartbeat.snapshot:
             self._asked_at = now
             try:
-                self._request = self._link.ask(self.heartbeat, None)
+                self._request = self._link.ask(self.heartbeat, {})
                 # A gap seen from here on may be newer than the reply, and needs another.
                 self._mirror.needs_repair = False
             except (StreamanovaError, zmq.ZMQError) as error:
@@ -303,10 +329,13 @@ class RemoteArchive:
     def alerts(self, selection: Selection = _EVERYTHING) -> list[Alert]:
         return self._ask(ArchiveRequest("alerts", selection)).history
 
+    def statements(self, selection: Selection = _EVERYTHING) -> list[Statement]:
+        return self._ask(ArchiveRequest("statements", selection)).statements
+
     def _ask(self, request: ArchiveRequest) -> Snapshot:
         subscriber = self._subscriber
         beat = subscriber.heartbeat if subscriber.connected else None
-        return subscriber._link.snapshot(beat, request, self._timeout)
+        return subscriber._link.snapshot(beat, {"archive": request}, self._timeout)
 
 
 def _address(value: str | int) -> str:

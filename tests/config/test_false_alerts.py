@@ -68,7 +68,7 @@ def test_a_monitor_alerts_later_and_a_reload_keeps_its_sums():
 
 def test_a_reload_needs_no_restart(caplog):
     new = config(book(2, "false_alerts = 0.01"))
-    assert reload_config(config(book(2)), lambda: new, lambda _: None) == new
+    assert reload_config(config(book(2)), lambda: new, lambda _: None, lambda _: None) == new
     assert "next start" not in caplog.text
 
 

@@ -68,7 +68,7 @@ def test_a_pulse_shows_that_the_last_fill_was_lost(publisher, open_intake):
     for body in *before, *before, *numbering.pulses():
         socket.send(body)
     (bad,) = take(intake, 1)
-    assert isinstance(bad, BadFill) and "oms lost 1 " in bad.problem
+    assert isinstance(bad, BadFill) and "oms: it lost 1 " in bad.problem
     assert (intake.health()[0].lost, intake.health()[0].malformed) == (1, 0)
 
 

@@ -10,10 +10,11 @@ from hypothesis import strategies as st
 
 from streamanova.feeds import pack_ticks
 from streamanova.feeds.encoding import trade_message
+from streamanova.feeds.formats import decode as events_in
 from streamanova.feeds.merge import Merger
 from streamanova.model.source import interleave
 from streamanova.model.times import DAY, LATEST, SECOND
-from streamanova.model.trades import BadFill, Fill, Position
+from streamanova.model.trades import BadFill, Cash, Fill, Position
 from tests.feeds.support import NOW, START, decode, feed, make_ticks, rows, take, tick
 
 FILL = Fill("DESK", "ETF", START + SECOND // 2, -500.0, 23.5, "E17")
@@ -67,6 +68,13 @@ def test_a_fill_inside_a_batch_is_never_taken_for_a_tick(join, more):
         (fill(side=1, quantity=500), FILL._replace(quantity=500)),
         (fill(price=None, id=17, account=4), FILL._replace(price=None, id="17", account="4")),
         (fill(time="2026-01-05T14:30:00.5Z", venue={"type": "lit"}), FILL),
+        (fill(status="Partially Filled", side="Sell Short"), FILL),
+        (
+            fill(price=0, fee="1.5", fee_currency="eur"),
+            FILL._replace(price=0, fee=1.5, fee_currency="EUR"),
+        ),
+        (fill(quantity=0, replaces=16, status="busted"), FILL._replace(quantity=0, replaces="16")),
+        (b'{"type":"cash","account":"DESK","amount":-12.5}', Cash("DESK", NOW, -12.5)),
         (b"positions " + fill(), FILL),
         (json.dumps(json.loads(fill()), indent=2).encode(), FILL),
     ],
@@ -92,7 +100,15 @@ def test_the_prefix_applies_and_the_paths_do_not():
         (fill(time="noon"), "DESK", "time 'noon'"),
         (fill(time=-1), "DESK", "out of range"),
         (fill(symbol=""), "DESK", "symbol ''"),
-        (fill(side="BUY"), "DESK", "side 'BUY' with quantity -500"),
+        (fill(side="BUY"), "DESK", "the side is 'BUY', but the quantity is below 0"),
+        (fill(fee="n/a"), "DESK", "fee 'n/a'"),
+        (fill(status="busted"), "DESK", "its status is 'busted'"),
+        (fill(status="busted", replaces="E16"), "DESK", "its status is 'busted'"),
+        (fill(status="who knows"), "DESK", "its status is 'who knows'"),
+        (fill(type="execution"), "DESK", "its type is 'execution'"),
+        (fill(type=None), "DESK", "its type is None"),
+        (b'{"type":"trade_cancel","account":"DESK","id":"E17"}', "DESK", "'trade_cancel'"),
+        (b'{"type":"cash","account":"DESK"}', "DESK", "no 'amount'"),
         (fill(account=None), None, "no 'account'"),
         (fill(account="\ud800"), None, "surrogates"),
         (fill()[:-20], "DESK", "not JSON"),
@@ -107,13 +123,50 @@ def test_a_malformed_one_is_an_event_and_not_only_a_count(message, account, why,
     assert bad.problem.startswith("feed oms: ") and why in bad.problem
 
 
+@pytest.mark.parametrize(
+    ("message", "among_ticks", "among_fills"),
+    [
+        (b'{"type":"heartbeat","account":"DESK"}', False, False),
+        (b"ping", False, False),
+        (b'{"symbol":"A","pri', False, True),
+        (b"\x00\xff\x17 compressed", False, True),
+        (b'{"type":"execution","qty":5}', False, True),
+        (b'{"type":"trade_cancel","id":"E17"}', True, True),
+        (b'{"acc":1,"type":"fi', True, True),
+    ],
+)
+def test_what_a_feed_carries_decides_whether_rubbish_may_be_a_fill(
+    message, among_ticks, among_fills
+):
+    assert decode([message])[0] == []
+    for has_ticks, expected in (True, among_ticks), (False, among_fills):
+        decoder = decode([fill()])[1]
+        decoder.has_ticks = has_ticks
+        assert [type(event) for event in events_in(decoder, [message], NOW)] == [BadFill][:expected]
+
+
+@pytest.mark.parametrize("keys", [{"type": "trade", "qty": 5}, {"type": "cash"}, {"account": "X"}])
+def test_a_tick_that_only_resembles_a_trade_stays_a_tick(keys):
+    assert decode([fill(), tick("A", **keys)])[0] == [FILL, ("A", START, 1.5, 1.5)]
+
+
+@pytest.mark.parametrize("copies", [1, 50])
+@pytest.mark.parametrize("format", ["json", "packed", "text"])
+def test_the_ticks_that_follow_a_first_fill_come_through(format, copies):
+    ticks = [TICKS[format]] * copies
+    got, _ = decode([*ticks, fill(symbol="A"), *ticks], book=["B"], format=format)
+    assert [row[0] for row in got] == ["DESK"] + ["A"] * copies
+
+
 _name = st.text(min_size=1, max_size=5)
 _number = st.floats(allow_nan=False, allow_infinity=False)
+_id, _currency = st.none() | _name, st.sampled_from([None, "EUR"])
 _time = st.integers(0, LATEST - 1)
 
 
 @given(
-    st.builds(Fill, _name, _name, _time, _number, st.none() | _number, st.none() | _name)
+    st.builds(Fill, _name, _name, _time, _number, st.none() | _number, _id, _number, _id, _currency)
+    | st.builds(Cash, _name, _time, _number, _id, _id, _currency)
     | st.builds(Position, _name, _name, _time, _number)
     | st.builds(BadFill, st.none() | _name, _time, st.just("why"))
 )

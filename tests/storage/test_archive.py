@@ -24,6 +24,7 @@ from streamanova.model.messages import (
     Horizon,
     Money,
     Selection,
+    Statement,
 )
 from streamanova.model.trades import BadFill, Fill, Holdings, Position
 from streamanova.storage import actions, journal, pending, shard_layout
@@ -85,6 +86,29 @@ def test_every_field_comes_back_and_an_open_session_waits_for_its_close(tmp_path
     assert_holds(tmp_path, a5, b5, a6)
     assert Archive(tmp_path).hedges() == tuple(BOOK.values())
     assert sum(path.stat().st_size for path in (tmp_path / pending.FOLDER).iterdir()) < 100
+
+
+def account_day(account, day):
+    """An alert and the final statement that follows it."""
+    fired, *_, final = session("A", day)
+    figures = {"pnl": -0.1 * day, "positions": {"=A": 5.0}, "pnl_by_symbol": {"": 1.0}}
+    members = ("DESK",) if account == "FIRM" else ()
+    statement = Statement(account, final.time, final.session, True, members=members, **figures)
+    return [replace(fired, hedge="", account=account), statement]
+
+
+def test_each_days_statements_and_account_alerts_are_kept_once(tmp_path):
+    desk, firm, later = account_day("DESK", 5), account_day("FIRM", 5), account_day("DESK", 6)
+    running = replace(later[1], final=False)
+    file(tmp_path, [*desk, *firm, later[0], running])
+    file(tmp_path, [*desk, later[0]], later[1:])  # as a recovery repeats them
+    archive = Archive(tmp_path)
+    assert archive.statements() == [firm[1], desk[1], later[1]]
+    assert archive.alerts() == [desk[0], firm[0], later[0]]
+    assert archive.statements(Selection(("FIRM",))) == [firm[1]]
+    assert archive.statements(Selection(last=1)) == [firm[1], later[1]]
+    assert archive.dates() == ["2026-01-05", "2026-01-06"]
+    assert list(read_sessions(tmp_path).statements) == archive.statements()
 
 
 def test_what_a_recovery_repeats_is_stored_once(tmp_path):

@@ -15,7 +15,7 @@ from streamanova.feeds.limits import MAX_LINE, MAX_MESSAGE
 from streamanova.feeds.symbols import REFUSED, Codes, Universe
 from streamanova.model.text import printable
 from streamanova.model.ticks import UNCHANGED
-from streamanova.model.trades import BadFill
+from streamanova.model.trades import BadFill, Trade
 
 _SAMPLE_BYTES = 80  # of a bad line, quoted in the error
 _SHORT_BYTES = 200
@@ -39,6 +39,8 @@ class Decoder:
         self.zone: tzinfo = ZoneInfo(config.time_zone) if config.time_zone else UTC
         self.malformed = 0
         self.last_error: str | None = None
+        self.has_trades = self.has_ticks = False  # the feed has carried some, in any run
+        universe.watchers.append(self.forget_symbols)
 
     def read(self, messages: Sequence[bytes], now: int) -> Iterator[Item]:
         """Yield the items in `messages`, for `gather`. One with no time is stamped `now`."""
@@ -107,10 +109,17 @@ class Decoder:
                 yield from self.read_object(item, source, now)
             elif kind != trades.PULSE:
                 try:
-                    yield trades.read_trade(item, self.config.prefix, now, self.zone)
+                    yield self._noted(trades.read_trade(item, self.config.prefix, now, self.zone))
                 except ValueError as error:
                     problem = self.refuse(f"a {kind} cannot be read: {error}", source)
                     yield BadFill(trades.account_of(item), now, self._with_feed_name(problem))
+
+    def _noted(self, trade: Trade) -> Trade:
+        """The ticks that follow a trade are needed at once, to mark what is held."""
+        self.has_trades = True
+        if not isinstance(trade, BadFill) and trade.symbol is not None:
+            self.codes.universe.want(trade.symbol)
+        return trade
 
     def read_object(self, item: Any, source: bytes, now: int) -> Iterable[Item]:
         """Read an item of a document that is not a trade."""
@@ -128,8 +137,9 @@ class Decoder:
     def refuse_text(self, why: str, text: bytes, now: int, quoted: bool = True) -> BadFill | None:
         """Count unreadable text, and return a BadFill if it was meant as a trade."""
         problem = self.refuse(why, text if quoted else b"")
-        bad_fill = trades.bad_fill_in(text, now, problem)
-        return bad_fill and bad_fill._replace(problem=self._with_feed_name(problem))
+        if not trades.may_be_trade(text, self.has_trades, self.has_ticks):
+            return None
+        return BadFill(trades.account_in(text), now, self._with_feed_name(problem))
 
     def _with_feed_name(self, problem: str) -> str:
         return f"feed {printable(self.config.name)}: {problem}"

@@ -52,10 +52,10 @@ class JsonDecoder(Decoder):
         return iter(ticks) if len(ticks) >= len(messages) else super().read(messages, now)
 
     def _read_many(self, messages: Sequence[bytes], now: int) -> Iterator[Item]:
-        if table := self._table(b"\n".join(messages), now):
+        if table := self._table(text := b"\n".join(messages), now):
             usual = not table.odd and len(table.ticks) >= len(messages)
             if usual or all(map(_is_lines, messages)):
-                yield from self._splice(table, now)
+                yield from self._splice(table, text, now)
                 return
         for are_lines, run in groupby(messages, _is_lines):
             if not are_lines:
@@ -63,7 +63,9 @@ class JsonDecoder(Decoder):
                 continue
             for piece in pieces(b"\n".join(run)):
                 table = self._table(piece, now)
-                yield from self._splice(table, now) if table else self.read_lines(piece, now, True)
+                yield from (
+                    self._splice(table, piece, now) if table else self.read_lines(piece, now, True)
+                )
 
     def _table(self, text: bytes, now: int) -> LineTable | None:
         if self._typed is None or not _FEW_BYTES < len(text) <= MAX_LINE:
@@ -71,14 +73,19 @@ class JsonDecoder(Decoder):
         table = self._uniform.read(text, self.codes) if self._uniform else None
         return table or self._typed.read(text, self.codes, now)
 
-    def _splice(self, table: LineTable, now: int) -> Iterator[Item]:
-        start = 0
-        for row, line in table.odd:
+    def _splice(self, table: LineTable, text: bytes, now: int) -> Iterator[Item]:
+        if not table.odd:
+            yield table.ticks
+            return
+        universe, ticks = self.codes.universe, table.ticks
+        start, changes = 0, universe.changes
+        for row, line in [*table.odd, (len(ticks), b"")]:
             if row > start:
-                yield table.ticks[start:row]
+                if changes != universe.changes:  # a trade has brought in a symbol
+                    ticks, changes = (self._table(text, now) or table).ticks, universe.changes
+                yield ticks[start:row]
             yield from self.read_lines(line, now, with_trades=True)
             start = row + 1
-        yield table.ticks[start:] if start else table.ticks
 
     def read_message(self, message: bytes, now: int) -> Iterable[Item]:
         return self._flat_ticks(message, now) or self.read_layout(message, now)
