@@ -14,7 +14,7 @@ from streamanova.feeds.reading import Feed
 from streamanova.feeds.receiver import Receiver
 from streamanova.feeds.symbols import Universe
 from streamanova.model.messages import FeedHealth
-from streamanova.model.source import MarketEvent
+from streamanova.model.source import MarketEvent, in_runs
 from streamanova.model.ticks import Ticks
 from streamanova.model.trades import BadFill, Position
 from streamanova.wire.host import REAL_HOST, Host
@@ -89,8 +89,8 @@ class Intake:
                 if feed.behind:
                     unread.append(position)
             if self._merger:
-                for event in events:
-                    self._merger.add(position, event, now)
+                for run in in_runs(events):
+                    self._merger.add(position, run, now)
         if not unread:
             self._behind_since = None
         elif self._behind_since is None:

@@ -41,22 +41,23 @@ class Merger:
         self._names: Sequence[str] = ()
         self._size = 0
 
-    def add(self, feed: int, event: MarketEvent, now: float) -> None:
-        """Ticks with a negative symbol only move the feed's clock."""
+    def add(self, feed: int, event: MarketEvent | list[Trade], now: float) -> None:
+        """Ticks with a negative symbol only move the feed's clock. Trades may come as a list."""
+        clock = self._clocks[feed]
         if isinstance(event, Ticks):
             ticks, self._names = event, event.names
-            order = self._clocks[feed].read(ticks.time)
+            order = clock.read(ticks.time)
             if ticks.symbol.min() < 0:
                 wanted = ticks.symbol >= 0
                 ticks, order = ticks[wanted], order[wanted]
         else:
-            self._trades[feed].append(event)
-            after_its_ticks, no_price = np.array([event.time + 1]), np.zeros(1)
-            ticks = Ticks((), np.array([~feed], np.int32), after_its_ticks, no_price, no_price)
-            if isinstance(event, BadFill):  # its time is the wall's, and may not be the feed's
-                order = np.array([self._clocks[feed].time])
-            else:
-                order = self._clocks[feed].read(after_its_ticks)
+            trades = event if isinstance(event, list) else [event]
+            self._trades[feed] += trades
+            # A trade follows the ticks of its time. A doubt's time is the wall's, not the feed's.
+            stamps = np.array([-1 if isinstance(t, BadFill) else t.time + 1 for t in trades])
+            no_price = np.zeros(len(trades))
+            ticks = Ticks((), np.full(len(trades), ~feed, np.int32), stamps, no_price, no_price)
+            order = clock.read(stamps)
         if len(ticks):
             self._queues[feed].append(_Held(ticks, order, now + self._delay))
             self._size += len(ticks) + _OVERHEAD
@@ -88,10 +89,13 @@ class Merger:
     def _with_trades(self, ticks: Ticks) -> list[MarketEvent]:
         events: list[MarketEvent] = []
         start = 0
-        for row in np.flatnonzero(ticks.symbol < 0).tolist():
-            events += ticks[start:row], self._trades[~ticks.symbol[row]].popleft()
+        rows = np.flatnonzero(ticks.symbol < 0)
+        for row, feed in zip(rows.tolist(), (~ticks.symbol[rows]).tolist(), strict=True):
+            if start < row:
+                events.append(ticks[start:row])
+            events.append(self._trades[feed].popleft())
             start = row + 1
-        return list(filter(len, [*events, ticks[start:]]))
+        return [*events, ticks[start:]] if start < len(ticks) else events
 
     def _horizon(self, now: float, unread: Iterable[int]) -> int:
         horizon = min(clock.time for clock in self._clocks)

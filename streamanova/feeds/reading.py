@@ -114,7 +114,7 @@ class Feed:
 
     def _take_messages(self, now: float) -> Iterator[Item] | None:
         receiver, losses = self.receiver, self.gaps.lost + self._overflows
-        bodies = receiver.drain(self.decoder.opener)
+        bodies, had_trades = receiver.drain(self.decoder.opener), self._trades_in_bodies > 0
         if bodies:
             self._heard_at, self._bodies, self._trades_in_bodies = now, bodies, 0
             self._messages += len(bodies)
@@ -135,7 +135,8 @@ class Feed:
             return self._read_around(bodies, len(bodies), problem)
         if self.gaps.trade_gap:
             return self._read_around(bodies, *self.gaps.trade_gap)
-        return self.decoder.read(bodies, self._stamp)
+        read = self.decoder.read_among_fills if had_trades else self.decoder.read
+        return read(bodies, self._stamp)
 
     def _read_around(self, bodies: list[bytes], gap: int, problem: str) -> Iterator[Item]:
         """Put a doubt where the loss was, so that only the positions after it can mend it."""

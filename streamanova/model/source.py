@@ -22,6 +22,21 @@ class Source(Protocol):
     def __iter__(self) -> Iterator[MarketEvent]: ...
 
 
+def in_runs(events: Iterable[MarketEvent]) -> Iterator[Ticks | list[Trade]]:
+    """Yield batches of ticks as they are, and the trades between two of them as one list."""
+    trades: list[Trade] = []
+    for event in events:
+        if isinstance(event, Ticks):
+            if trades:
+                yield trades
+                trades = []
+            yield event
+        else:
+            trades.append(event)
+    if trades:
+        yield trades
+
+
 def interleave(batches: Iterable[Ticks], trades: Iterable[Trade]) -> Iterator[MarketEvent]:
     """Put each trade before the first tick that is later than it. Both keep their own order.
 

@@ -12,7 +12,6 @@ from streamanova.engine.monitor import Monitor
 from streamanova.feeds.intake import Intake
 from streamanova.model.kinds import KINDS
 from streamanova.model.messages import FeedHealth, Heartbeat
-from streamanova.model.source import Source
 from streamanova.model.text import listing, never_ticked
 from streamanova.model.ticks import Ticks
 from streamanova.model.times import LATEST, to_datetime
@@ -69,10 +68,9 @@ class HeartbeatMaker:
         self._counted: tuple[int, int] | None = None  # ticks, and late ones, at the last look
         self._late_warning = -math.inf
 
-    def note_ticks(self, events: Source) -> None:
-        for event in events:
-            if isinstance(event, Ticks) and len(event):
-                self._stamp, self._stamp_came_at = int(event.time[-1]), self._host.time_ns()
+    def note_ticks(self, ticks: Ticks) -> None:
+        if len(ticks):
+            self._stamp, self._stamp_came_at = int(ticks.time[-1]), self._host.time_ns()
 
     def make(self, monitor: Monitor, intake: Intake) -> Heartbeat:
         now, wall_time = self._host.monotonic(), self._host.time_ns()

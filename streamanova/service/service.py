@@ -14,10 +14,10 @@ from streamanova.engine.monitor import Monitor
 from streamanova.feeds.intake import Intake
 from streamanova.model.messages import Alert, Estimate, Message, Snapshot, Statement
 from streamanova.model.open_alerts import OpenAlerts
-from streamanova.model.source import Source
+from streamanova.model.source import Source, in_runs
 from streamanova.model.text import span
 from streamanova.model.ticks import Ticks
-from streamanova.model.trades import BadFill, Refusal
+from streamanova.model.trades import BadFill, Refusal, Trade
 from streamanova.service import recovery
 from streamanova.service.acknowledgements import Acknowledgements
 from streamanova.service.archiver import POLL_EVERY, Archiver
@@ -123,11 +123,8 @@ class Service:
         ready = host.poll([*intake.sockets, publisher.socket, wakeup], min(wait, most_wait))
         began, events = host.monotonic(), intake.receive(ready)
         self._take_all(events)
-        self._heartbeats.note_ticks(events)
         now = host.monotonic()
-        if any(isinstance(event, Ticks) for event in events):
-            self._flush_at = now + IDLE_SECONDS
-        elif now >= self._flush_at:
+        if now >= self._flush_at:
             self._flush_at = math.inf
             self._take(Flush())
         if events and self._store and (self._store.wants_checkpoint or intake.wants_checkpoint):
@@ -198,15 +195,21 @@ class Service:
             timers.every(self._config.storage.sync_every, self._store.sync)
 
     def _take_all(self, events: Source) -> None:
-        has_new_symbol = False
-        for event in events:
-            if isinstance(event, Ticks):
-                self._take(event)
-            elif self._role.takes(event):
-                self._take(event)
-                self.trades += 1
-                has_new_symbol |= not (isinstance(event, BadFill) or event.symbol in self._symbols)
-        if has_new_symbol:
+        for run in in_runs(events):
+            if isinstance(run, Ticks):
+                self._take(run)
+                self._heartbeats.note_ticks(run)
+                self._flush_at = self._host.monotonic() + IDLE_SECONDS
+            elif trades := list(filter(self._role.takes, run)):
+                self._take_trades(trades)
+
+    def _take_trades(self, trades: list[Trade]) -> None:
+        if self._store:
+            self._store.record(trades)
+        self.trades += len(trades)
+        if messages := [message for trade in trades for message in self.monitor.trade(trade)]:
+            self._send(messages)
+        if not self._symbols.issuperset(t.symbol for t in trades if not isinstance(t, BadFill)):
             self._intake.add_symbols(self._note_symbols())
 
     def _note_symbols(self) -> list[str]:

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from streamanova.engine.events import Event
 from streamanova.model.errors import StorageError
 from streamanova.model.ticks import Ticks
+from streamanova.model.trades import Trade
 from streamanova.storage import disk, records
 
 log = logging.getLogger(__name__)
@@ -41,9 +42,9 @@ class Segment:
         self._opening_bytes = self._file.size
         self.sync, self.close = self._file.sync, self._file.close
 
-    def append(self, event: Event) -> int:
-        """Write an event, and return its size."""
-        data = records.encode(event)
+    def append(self, event: Event | list[Trade]) -> int:
+        """Write an event or a run of trades, and return its size."""
+        data = records.encode_trades(event) if isinstance(event, list) else records.encode(event)
         if isinstance(event, Ticks):
             start = self._names_written if event.names is self._names else 0
             if start < len(event.names):

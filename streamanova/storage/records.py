@@ -1,5 +1,6 @@
 """The journal's format, whose framing the pending files share. docs/storage.md describes it."""
 
+import contextlib
 import json
 import struct
 from collections.abc import Iterator, Sequence
@@ -24,12 +25,13 @@ from streamanova.model.trades import (
     Holdings,
     Position,
     Refusal,
+    Trade,
 )
 from streamanova.storage import disk
 
 MARK = b"\xf5REC"  # begins each record, and lets a reader find the next after damage
 TRADES, QUOTES, NAMES, FLUSH, SILENCE, CONFIGURE, COMPACT = range(1, 8)
-FILL, POSITION, BAD_FILL, HOLDINGS, CASH, ACKNOWLEDGEMENT, REFUSAL = range(8, 15)
+FILL, POSITION, BAD_FILL, HOLDINGS, CASH, ACKNOWLEDGEMENT, REFUSAL, FILLS = range(8, 16)
 
 _KIND_OF_TRADE: dict[type, int] = {
     Fill: FILL,
@@ -133,6 +135,14 @@ def encode(event: Event) -> bytes:
     return frame(_KIND_OF_TRADE[type(event)], json.dumps(event).encode())
 
 
+def encode_trades(trades: Sequence[Trade]) -> bytes:
+    """Encode a run of trades. If all are fills they share a record, at a tenth of the cost."""
+    if len(trades) > 1 and set(map(type, trades)) == {Fill}:
+        with contextlib.suppress(UnicodeEncodeError, OverflowError):
+            return frame(FILLS, msgspec.msgpack.encode(trades))
+    return b"".join(map(encode, trades))
+
+
 def _same_bits(one: Any, other: Any) -> bool:
     return bool((one.view(np.int64) == other.view(np.int64)).all())
 
@@ -190,6 +200,9 @@ class Decoder:
             return
         yield from self.finish()
         try:
+            if kind == FILLS:
+                yield from msgspec.msgpack.decode(payload, type=list[Fill])
+                return
             event = self._decode_other(kind, payload)
         except (msgspec.MsgspecError, struct.error, ValueError, TypeError, RecursionError) as error:
             raise StorageError(f"a record cannot be read: {error}") from None

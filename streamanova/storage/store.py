@@ -16,6 +16,7 @@ from streamanova.engine.events import Event
 from streamanova.model.errors import StorageError
 from streamanova.model.messages import Alert, Message
 from streamanova.model.ticks import Ticks
+from streamanova.model.trades import Trade
 from streamanova.storage import actions, alert_log, checkpoints, disk, journal, pending
 from streamanova.storage.disk import Lock, StateInUseError
 from streamanova.wire.host import REAL_HOST, Host
@@ -128,7 +129,7 @@ class Store:
         if self.fault is None:
             self._attempt(self._next_segment)
 
-    def record(self, event: Event) -> None:
+    def record(self, event: Event | list[Trade]) -> None:
         self._rotate_if_full()
         self._append(event)
 
@@ -151,7 +152,7 @@ class Store:
         ):
             self._attempt(self._next_segment)
 
-    def _append(self, event: Event) -> None:
+    def _append(self, event: Event | list[Trade]) -> None:
         try:
             if self._segment:
                 self._since_checkpoint += self._segment.append(event)

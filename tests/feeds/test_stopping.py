@@ -10,8 +10,14 @@ import zmq
 from streamanova.feeds.encoding import trade_message
 from streamanova.model.errors import ConfigError
 from streamanova.model.trades import Fill
-from tests.feeds.support import ANY_PORT, START, feed, pump, rows, take
+from tests.feeds.support import ANY_PORT, PATIENCE, START, feed, pump, rows, take
 from tests.wire.support import eventually
+
+
+@pytest.fixture(autouse=True)
+def a_busy_machine_is_no_break(monkeypatch):
+    monkeypatch.setattr("streamanova.feeds.receiver._LAST_READ_SECONDS", PATIENCE)
+    monkeypatch.setattr("streamanova.feeds.breaks.GRACE", PATIENCE)
 
 
 @pytest.mark.parametrize("transport", ["tcp", "ipc"])

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from streamanova.feeds import pack_ticks
 from streamanova.feeds.encoding import trade_message
 from streamanova.feeds.formats import decode as events_in
+from streamanova.feeds.formats.gathering import gather
 from streamanova.feeds.merge import Merger
 from streamanova.model.source import interleave
 from streamanova.model.times import DAY, LATEST, SECOND
@@ -173,6 +174,23 @@ _time = st.integers(0, LATEST - 1)
 def test_a_trade_is_the_same_after_a_relay(trade):
     (got,), _ = decode([trade_message(trade)[1]], format="packed")
     assert (type(got), got) == (type(trade), trade)
+
+
+_odd = st.sampled_from([None, "", "7", 7, -1, 1e30, 1767623400.5, True, "x" * 300, "fill", []])
+
+
+@given(
+    st.lists(st.dictionaries(st.sampled_from(["type", "side", *Fill._fields]), _odd, max_size=2))
+)
+def test_the_quick_way_reads_fills_as_the_thorough_one_does(changes):
+    usual = {"type": "fill", "account": "D", "symbol": "A", "time": START, "quantity": 5}
+    messages = [m for keys in changes for m in (json.dumps(usual | keys).encode(), tick("A"))]
+    expected, _ = decode(messages, book=["X/B"], prefix="X/")
+    decoder = decode([], book=["X/B"], prefix="X/")[1]
+    assert (
+        rows(*gather(decoder.read_among_fills(messages, NOW), decoder.names, lambda: 0)[0])
+        == expected
+    )
 
 
 @pytest.mark.parametrize("topic", ["{symbol}|", "quotes."])

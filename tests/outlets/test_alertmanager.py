@@ -111,3 +111,13 @@ def test_an_alert_from_before_a_restart_is_refreshed_until_it_resolves(hook, dri
     assert hook.take()[0]["annotations"]["reason"] == "recovered"
     assert [item["labels"]["alert_id"] for item in hook.take()] == ["b"]
     assert hook.requests[0][0] == "/api/v2/alerts"
+
+
+@pytest.mark.parametrize("kind", ["position_mismatch", "jump", "gap", "adjusted"])
+def test_the_end_of_a_brief_kind_never_cuts_it_short(kind):
+    config = OutletConfig("alertmanager", url="http://127.0.0.1")
+    brief = replace(alert(hedge="", kind=kind), account="DESK")
+    (item,) = json.loads(payloads.body(config, [brief], NOON))
+    assert datetime.fromisoformat(item["endsAt"]) > NOON + timedelta(seconds=330)
+    assert (item["labels"]["account"], "hedge" in item["labels"]) == ("DESK", False)
+    assert json.loads(payloads.body(config, [resolved(brief)], NOON)) == []

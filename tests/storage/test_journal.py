@@ -8,10 +8,19 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from streamanova import simulate
+from streamanova.config.accounts import Account, LedgerConfig
 from streamanova.engine.events import Configure, Flush, Silence
 from streamanova.model.errors import StorageError
 from streamanova.model.ticks import Ticks
-from streamanova.model.trades import BadFill, Fill, Holdings, Position
+from streamanova.model.trades import (
+    Acknowledgement,
+    BadFill,
+    Cash,
+    Fill,
+    Holdings,
+    Position,
+    Refusal,
+)
 from streamanova.storage import journal, records
 from tests.storage.support import BOOK, rows, ticks
 
@@ -29,8 +38,15 @@ def batches(draw):
 
 silences = st.builds(Silence, st.floats(0, 2), st.integers(0, 2 * 10**18))
 numbers, words = st.floats(allow_nan=False), st.text(st.characters(), max_size=2)
+maybe = st.none() | words
+fills = st.builds(
+    Fill, words, words, st.integers(), numbers, st.none() | numbers, maybe, numbers, maybe, maybe
+)
 trades = (
-    st.builds(Fill, words, words, st.integers(), numbers, st.none() | numbers, st.none() | words)
+    fills
+    | st.builds(Cash, words, st.integers(), numbers, maybe, maybe, maybe)
+    | st.builds(Acknowledgement, maybe, st.integers())
+    | st.builds(Refusal, maybe, st.integers())
     | st.builds(Position, words, words, st.integers(), numbers)
     | st.builds(BadFill, st.none() | words, st.integers(), words)
     | st.builds(Holdings, st.binary(max_size=4))
@@ -67,6 +83,24 @@ def test_a_tail_torn_at_any_byte_is_cut_and_all_before_it_is_read(events):
                 assert path.stat().st_size == max(end for end in bounds if end <= size)
 
 
+@given(st.lists(fills, min_size=1, max_size=3))
+def test_a_run_of_fills_comes_back_as_it_was(run):
+    data = records.JOURNAL.header() + records.encode_trades(run)
+    assert list(journal.read_events(data, 0, "it")) == run
+
+
+def test_the_ledgers_settings_come_back_as_they_were(tmp_path):
+    accounts = [
+        Account("FIRM", of="*", loss_limit=5, loss_from="24h"),
+        Account("A", session="09:30-16:00"),
+    ]
+    contracts = {"DAX": {"kind": "future", "multiplier": 25, "currency": "EUR"}}
+    currencies = {"EUR": "EURUSD", "HKD": 0.128}
+    defaults = {"max_gap": "2m", "days": "mon-fri", "severity": {"loss_limit": "warning"}}
+    book = Configure(BOOK, LedgerConfig.of(accounts, contracts, currencies, defaults))
+    assert list(journal.read_segment(write(tmp_path, [book])[0]))[-1] == book
+
+
 def test_damage_at_any_byte_loses_only_its_own_record(tmp_path):
     events = [ticks(0), Flush(), ticks(10), Silence(0.5, 7), ticks(20)]
     path, events, ends = write(tmp_path, events)
@@ -78,7 +112,7 @@ def test_damage_at_any_byte_loses_only_its_own_record(tmp_path):
             assert rows(journal.read_events(damaged, 0, "it")) == rows(left)
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_a_flipped_bit_in_the_version_is_damage_and_a_later_version_is_not(version, caplog):
     header, body = records.JOURNAL.header(version), records.encode(Flush())
     data = (header[:-4] if version == 1 else header) + body  # the first had no checksum
@@ -88,8 +122,8 @@ def test_a_flipped_bit_in_the_version_is_damage_and_a_later_version_is_not(versi
         caplog.clear()
         assert list(journal.read_events(bytes(damaged), 0, "it")) == [Flush()]
         assert "does not begin as a journal does" in caplog.text
-    with pytest.raises(StorageError, match=r"has format 3.*upgrade"):
-        list(journal.read_events(records.JOURNAL.header(3) + body, 0, "it"))
+    with pytest.raises(StorageError, match=r"has format 4.*upgrade"):
+        list(journal.read_events(records.JOURNAL.header(4) + body, 0, "it"))
 
 
 def test_damage_in_the_middle_is_reported_and_left_in_place(tmp_path, caplog):

@@ -57,6 +57,18 @@ class Decoder:
             else:
                 yield from self.read_message(message, now)
 
+    def read_among_fills(self, messages: Sequence[bytes], now: int) -> Iterator[Item]:
+        """As `read`, but quicker if many of the messages are fills, and slower if none is."""
+        start, prefix = 0, self.config.prefix
+        for index, message in enumerate(messages):
+            if b'"fill"' in message and (fill := trades.plain_fill(message, prefix)):
+                if start < index:
+                    yield from self.read(messages[start:index], now)
+                yield self._noted(fill)
+                start = index + 1
+        if start < len(messages):
+            yield from self.read(messages[start:], now)
+
     def read_message(self, message: bytes, now: int) -> Iterable[Item]:
         """Read a message that has no trade."""
         return self.read_lines(message, now, with_trades=False)

@@ -12,7 +12,7 @@ Tick = tuple[int, int, float, float]  # symbol code, time, bid, ask
 Item = Tick | MarketEvent | None  # None is work that gave nothing, and a chance to stop
 
 SLICE_SECONDS = 0.05
-_MOST_EVENTS = 500  # each is journalled and applied alone, which takes time too
+_MOST_EVENTS = 500  # each is applied alone, which takes time too
 
 
 def gather(

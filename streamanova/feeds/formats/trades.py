@@ -8,14 +8,16 @@ Whatever looks like one and cannot be read becomes a `BadFill`, since a position
 import math
 import re
 from datetime import UTC, tzinfo
-from typing import Any
+from typing import Annotated, Any, Literal
+
+import msgspec
 
 from streamanova.config.options import show
 from streamanova.feeds.formats.documents import after_topic, parse
 from streamanova.feeds.formats.stamps import read_stamp
 from streamanova.feeds.limits import MAX_LINE, MAX_SYMBOL
 from streamanova.model.text import printable
-from streamanova.model.times import NO_TIME
+from streamanova.model.times import NO_TIME, from_epoch
 from streamanova.model.trade_words import Meaning, meaning_of, signed
 from streamanova.model.trades import BadFill, Cash, Fill, Position, Trade
 
@@ -29,6 +31,36 @@ _CUT_SHORT = re.compile(rb"""account["']|\.fills"|type"\s*:\s*"fi""")
 _WORD = re.compile(rb"\s*\w{0,16}\s*").fullmatch  # such as a ping
 _HARMLESS = (None, Meaning.NOTHING, Meaning.SUMMARY, Meaning.CASH_MOVED, Meaning.NOT_FILLED)
 _LONGEST_PROBLEM = 600
+
+
+_Name = Annotated[str, msgspec.Meta(min_length=1, max_length=MAX_SYMBOL)]
+
+
+class _PlainFill(msgspec.Struct, forbid_unknown_fields=True, gc=False):
+    type: Literal["fill"]
+    account: _Name
+    symbol: _Name
+    time: int | float
+    quantity: float
+    price: float | None = None
+    id: _Name | None = None
+    fee: float = 0.0
+    stream: str = ""
+    seq: int = 0
+
+
+_decode_plain = msgspec.json.Decoder(_PlainFill).decode
+
+
+def plain_fill(message: bytes, prefix: str) -> Fill | None:
+    """Read a fill of the usual shape, ten times as fast as `read_trade`. None for all else."""
+    try:
+        row = _decode_plain(message)
+    except ValueError:
+        return None
+    if (time := from_epoch(row.time)) == NO_TIME or len(message) > MAX_LINE:
+        return None
+    return Fill(row.account, prefix + row.symbol, time, row.quantity, row.price, row.id, row.fee)
 
 
 def mentions_trade(text: bytes) -> bool:
