@@ -10,6 +10,11 @@ _GOOD = {
     "text": b"B 7.25 8",
 }
 SEEDS = [*_GOOD.values(), b'{"type": "fill", "account": "D", "symbol": "A", "quantity": 5}']
+SEEDS += [
+    b'X-fills-A {"exchange":"X","symbol":"A","side":"buy","amount":2,"price":7,"fee":0.1,'
+    b'"id":"t","order_id":"o","timestamp":1.7e9}',
+    b'X-positions-A {"exchange":"X","symbol":"A","position":2,"entry_price":7,"side":"short"}',
+]
 
 
 def one_input(data: bytes) -> None:

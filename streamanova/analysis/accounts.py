@@ -1,40 +1,52 @@
 """Matches a file's fills to the hedges that they size."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
+from streamanova.analysis.job import Job
 from streamanova.config.accounts import LedgerConfig
 from streamanova.config.assignment import symbols_of
-from streamanova.config.files import FileOptions
 from streamanova.config.hedge import Hedge
 from streamanova.model.trades import BadFill, Trade
+
+if TYPE_CHECKING:
+    from streamanova.files.fills.terms import Configured
 
 UNNAMED = "account"
 
 
 def read_trades(
-    paths: Sequence[str], options: FileOptions, account: str | None, named: Iterable[str | None]
-) -> tuple[list[Trade], str | None]:
-    """The trades in time order, and the account for hedges that name none.
+    job: Job, paths: Sequence[str], account: str | None, named: Iterable[str | None]
+) -> tuple[Job, str | None]:
+    """The job with the trades of those files, and the account for hedges that name none.
 
     `account` is the user's choice, and `named` are the accounts of a configuration.
     """
-    from streamanova.files import read_fills
+    from streamanova.files.fills.reading import read_blotters
 
     known = set(filter(None, named))
     default = account or None
     if not account and len(known) <= 1:
         default = known.pop() if known else UNNAMED
-    trades = [
-        trade for path in dict.fromkeys(paths) for trade in read_fills(path, options, default)
-    ]
-    trades.sort(key=lambda trade: trade.time)
-    if default != UNNAMED or account:
-        return trades, default
-    found = sorted({trade.account for trade in trades if trade.account} - {UNNAMED})
-    if len(found) > 1:
-        return trades, None
-    only = found[0] if found else UNNAMED
-    return [trade._replace(account=only) for trade in trades], only
+    trades, files = read_blotters(paths, job.options, default, _configured(job))
+    if default == UNNAMED and not account:
+        found = sorted({trade.account for trade in trades if trade.account} - {UNNAMED})
+        default = None if len(found) > 1 else next(iter(found), UNNAMED)
+        trades = [trade._replace(account=default) for trade in trades] if default else trades
+    spelt = match_letter_case(trades, job.hedges, job.ledger)
+    return replace(job, trades=spelt, fill_files=tuple(files)), default
+
+
+def _configured(job: Job) -> "Configured":
+    from streamanova.files.fills.terms import Configured
+
+    ledger = job.ledger_for()
+    tables = [ledger.defaults, *(account.settings for account in ledger.accounts)]
+    tables += [*(hedge.settings for hedge in job.hedges), job.overrides]
+    multipliers = {s: m for table in tables for s, m in table.get("multipliers", {}).items()}
+    adjusted = {step["symbol"] for table in tables for step in table.get("adjustments", ())}
+    return Configured(ledger, symbols_of(job.hedges).union(ledger.contracts), multipliers, adjusted)
 
 
 def match_letter_case(

@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from streamanova.analysis.accounts import match_letter_case, read_trades
+from streamanova.analysis.accounts import read_trades
 from streamanova.analysis.job import Job
 from streamanova.config.accounts import Account, LedgerConfig
 from streamanova.config.hedge import Hedge
@@ -65,9 +65,9 @@ def complete_job(
     chosen = account
     if fills:
         listed = {each.name for each in ledger.accounts if not each.is_group}
-        trades, account = read_trades(fills, job.options, account, named or listed)
-        hedges = [hedge.with_defaults(defaults) for hedge in job.hedges]
-        trades = match_letter_case(trades, hedges, ledger)
+        whole = job.with_hedges(hedge.with_defaults(defaults) for hedge in job.hedges)
+        read, account = read_trades(whole, fills, account, named or listed)
+        job, trades = read.with_hedges(job.hedges), read.trades
     accounts = sorted({trade.account for trade in trades if trade.account})
     hedges, overrides = list(job.hedges), dict(job.overrides)
     if len(accounts) > 1 and not (chosen or named):

@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import msgspec
 import numpy as np
@@ -28,9 +28,12 @@ from streamanova.model.parts import group_of, with_parts_added
 from streamanova.model.source import interleave
 from streamanova.model.text import listing
 from streamanova.model.ticks import Ticks, merge_dropped
-from streamanova.model.trades import Fill, Holdings, Position, Trade
+from streamanova.model.trades import BadFill, Fill, Holdings, Position, Trade
 from streamanova.storage import journal
 from streamanova.storage import shard_layout as layout
+
+if TYPE_CHECKING:
+    from streamanova.files.fills.reading import FillTimes
 
 log = logging.getLogger(__name__)
 
@@ -49,6 +52,7 @@ class Job:
     symbols: frozenset[str] = frozenset()
     found: frozenset[str] = frozenset()  # those of the files that came out of a folder
     trades: tuple[Trade, ...] = ()  # in time order, to go among the files' ticks
+    fill_files: tuple["FillTimes", ...] = ()  # that the trades came from
     takes_trades: bool = True  # of the parts of a job, only the one with the accounts does
     silences: bool = False  # whether to measure those of each leg
     ledger: LedgerConfig = field(default_factory=LedgerConfig)  # a journal's fills what it lacks
@@ -142,14 +146,35 @@ def run_part(job: Job, progress: bool = False) -> Findings:
     from streamanova.files import read_files
 
     symbols = job.symbols or job.own_symbols
+    doubts: list[BadFill] = []
     return read_files(
         job.files,
-        lambda ticks: _run(job, interleave(ticks, job.trades)),
+        lambda ticks: _run_ticks(job, ticks, doubts),
         job.options,
         symbols=symbols,
         progress=progress,
         found=job.found,
     )
+
+
+def _run_ticks(job: Job, ticks: Iterable[Ticks], doubts: list[BadFill]) -> Findings:
+    """If the fills turn out not to fit the ticks, note that in `doubts` and start again."""
+    from streamanova.files.fills.market import MarketCheck
+    from streamanova.files.problems import ReadAgain
+
+    if doubts or not (job.fill_files and job.takes_trades):
+        trades = (
+            sorted([*job.trades, *doubts], key=lambda trade: trade.time) if doubts else job.trades
+        )
+        findings = _run(job, interleave(ticks, trades))
+        findings.cautions += dict.fromkeys(doubt.problem for doubt in doubts)
+        return findings
+    check = MarketCheck(job.fill_files, job.trades)
+    findings = _run(job, interleave(check.watch(ticks), job.trades))
+    doubts += check.doubts()
+    if doubts:
+        raise ReadAgain
+    return findings
 
 
 def combine(job: Job, parts: Iterable[Findings]) -> Findings:
@@ -161,6 +186,7 @@ def combine(job: Job, parts: Iterable[Findings]) -> Findings:
     arrived: set[str] = set()
     received: Counter[str] = Counter()
     silences, last_tick = {}, 0
+    cautions: dict[str, None] = {}
     ledger, accounts = LedgerConfig(), dict[str, Account]()
     for part in parts:
         if spool is None:
@@ -174,6 +200,7 @@ def combine(job: Job, parts: Iterable[Findings]) -> Findings:
         silences.update(part.silences)
         last_tick = max(last_tick, part.last_tick)
         dropped.append(part.dropped)
+        cautions |= dict.fromkeys(part.cautions)
         accounts.update((a.name, a) for a in part.ledger.accounts if not group_of(a.name))
         ledger = replace(part.ledger, accounts=tuple(accounts.values()))
     if spool and any(layout.is_sharded(Path(file)) for file in job.files):
@@ -188,6 +215,7 @@ def combine(job: Job, parts: Iterable[Findings]) -> Findings:
         silences,
         last_tick,
         ledger,
+        list(cautions),
     )
 
 

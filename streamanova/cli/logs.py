@@ -25,3 +25,4 @@ def start_logging(level: int = logging.INFO, *, timed: bool = True, once: bool =
     logger = logging.getLogger("streamanova")
     logger.handlers[:] = [handler]
     logger.setLevel(level)
+    logger.getChild("fills").setLevel(min(level, logging.INFO))  # it says what was read

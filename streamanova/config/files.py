@@ -1,8 +1,9 @@
-"""How to read files of ticks. Each option overrides what is otherwise detected."""
+"""How to read files of ticks and of fills. Each option overrides what is otherwise detected."""
 
 import codecs
 import datetime
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +12,18 @@ from streamanova.model.errors import ConfigError
 
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "pipe": "|"}
 _OFFSET = re.compile(r"(?:UTC|GMT)?\s*([+-])(\d{1,2})(?::?([0-5]\d))?", re.IGNORECASE)
+# What --fills-columns calls each role of a column, and what the reader does.
+FILL_ROLES = {
+    **{role: role for role in ("time", "date", "account", "symbol", "side", "type", "status")},
+    **{"quantity": "last_quantity", "total": "running_total", "price": "last_price"},
+    **{role: role for role in ("position", "id", "replaces", "order", "level", "amount", "fee")},
+    **{role: role for role in ("fee_currency", "currency", "multiplier", "expiry", "strike")},
+    **{"right": "right", "ignore": "ignore"},
+}
+_MEANINGS = (
+    *("buy", "sell", "fill", "position", "payment", "bust", "correction", "expiry", "transfer"),
+    *("unfilled", "skip"),
+)
 
 
 def zone_of(name: str) -> datetime.tzinfo:
@@ -35,6 +48,31 @@ def _column(value: Any) -> str:
 
 def _names(value: Any) -> tuple[str, ...]:
     return tuple(name.strip() for item in o.texts(value) for name in item.split(","))
+
+
+def _pairs(value: Any, example: str) -> list[tuple[str, str]]:
+    if isinstance(value, Mapping):
+        value = [f"{key}={each}" for key, each in value.items()]
+    # A comma ends a pair only if another pair follows, since a name may have one.
+    items = [item for text in o.texts(value) for item in re.split(",(?=[^,]*=)", text)]
+    pairs = [(left.strip(), right.strip()) for left, _, right in (i.partition("=") for i in items)]
+    if not all(left and right for left, right in pairs):
+        raise ValueError(f"must be pairs such as {example}")
+    return pairs
+
+
+def _fill_columns(value: Any) -> tuple[str, ...]:
+    role_of = o.choice(*FILL_ROLES)
+    return tuple(f"{role_of(role)}={name}" for role, name in _pairs(value, "quantity=Vol,id=Ref"))
+
+
+def _fill_words(value: Any) -> tuple[str, ...]:
+    meaning_of = o.choice(*_MEANINGS)
+    return tuple(f"{word}={meaning_of(said)}" for word, said in _pairs(value, "K=buy,V=sell"))
+
+
+def _kept_rows(value: Any) -> tuple[str, ...]:
+    return tuple(map("=".join, _pairs(value, "Type=Trade|Fill,Status!=Void")))
 
 
 def _day(value: Any) -> str:
@@ -115,8 +153,23 @@ class FileOptions:
     night_from: str | None = o.option(
         None, _time_of_day, "time from which rows are dated by the next trading day, such as 18:00"
     )
+    fills_columns: tuple[str, ...] = o.option(
+        (), _fill_columns, "roles of the fills' columns, such as quantity=Vol,fee=-Cost,ignore=Tag"
+    )
+    fills_words: tuple[str, ...] = o.option(
+        (), _fill_words, "meanings of the fills' words, such as K=buy,V=sell,Memo=skip"
+    )
+    fills_keep: tuple[str, ...] = o.option(
+        (), _kept_rows, "rows of the fills to keep, such as Type=Trade|Fill,Status!=Void"
+    )
+    fills_timezone: str | None = o.option(
+        None, _zone, "zone of the fills' times that state none (that of the ticks)"
+    )
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "fills_columns", _fill_columns(self.fills_columns))
+        object.__setattr__(self, "fills_words", _fill_words(self.fills_words))
+        object.__setattr__(self, "fills_keep", _kept_rows(self.fills_keep))
         if self.price_column and (self.bid_column or self.ask_column):
             raise ConfigError("give --price-column, or --bid-column and --ask-column, not both")
         if self.wide and (self.symbol_column or self.price_column or self.bid_column):

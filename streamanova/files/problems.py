@@ -22,7 +22,7 @@ class NotTicks(UnclearFile):
 
 
 class ReadAgain(Exception):
-    """Ticks already delivered had a wrong symbol or date, so the reading must restart."""
+    """What was made of the ticks already delivered is wrong, so the reading must restart."""
 
 
 def encoding_hint(text: str) -> str:

@@ -71,7 +71,7 @@ _MEANINGS: dict[str, Meaning] = {
     **_table(
         """cancel cancelled canceled rejected reject expired new open pending submitted working
         accepted presubmitted pendingsubmit pendingnew pendingcancel pendingreplace replaced
-        doneforday suspended inactive invalid failed unfilled queued apicancelled
+        doneforday restated suspended inactive invalid failed unfilled queued apicancelled
         partiallycancelled partiallycanceled partiallyfilledcanceled 已撤 废单 未成交""",
         Meaning.NOT_FILLED,
     ),
@@ -84,8 +84,8 @@ _MEANINGS: dict[str, Meaning] = {
     **_table("total totals subtotal grandtotal summary", Meaning.SUMMARY),
     **_table(
         """market mkt limit lmt stop stp stoplimit stplmt stopmarket trailingstop moc loc ioc fok
-        maker taker stock stocks stk share shares equity equities etf fund bond future futures fut
-        forex fx spot margin crypto perpetual perp option options opt call put""",
+        maker taker regular normal stock stocks stk share shares equity equities etf fund bond
+        future futures fut forex fx spot margin crypto perpetual perp option options opt call put""",
         Meaning.NOTHING,
     ),
 }

@@ -11,6 +11,7 @@ from streamanova.feeds import pack_ticks
 from streamanova.feeds.formats import decoder_for
 from streamanova.feeds.symbols import Universe
 from streamanova.model.errors import ConfigError, InputError
+from streamanova.model.trades import BadFill, Fill, Position
 from tests.feeds.support import NOW, START, decode, events_in, feed
 
 
@@ -40,6 +41,22 @@ def test_cryptofeed_never_mixes_two_exchanges_under_one_name():
     assert "'GEMINI/SOL-USD'" in decoder.last_error
     got, _ = decode(messages, book=["OKX/SOL-USD", "GEMINI/SOL-USD"], format="cryptofeed")
     assert [row[0] for row in got] == ["OKX/SOL-USD", "GEMINI/SOL-USD"]
+
+
+def test_cryptofeed_fills_and_positions_are_of_the_exchanges_account():
+    fill = {"amount": 3, "price": 140.2, "id": "t1", "order_id": "o1", "type": "limit"}
+    messages = [
+        crypto(channel="fills", side="sell", **fill),
+        crypto(channel="positions", position=-3, entry_price=140.2, side="both"),
+        crypto(channel="positions", position=5, entry_price=140.2, side="long"),
+        crypto(channel="positions", position=7, entry_price=140.2, side="short"),
+        crypto(channel="fills", side=None, **fill),
+        crypto(channel="fills", side="buy", **fill)[:-30],
+    ]
+    *read, no_side, cut = decode(messages, book=["SOL-USD"], format="cryptofeed")[0]
+    held = "OKX", "SOL-USD", START + 500_000_000
+    assert read == [Fill(*held, -3, 140.2, "t1"), *(Position(*held, n) for n in (-3, 5, -2))]
+    assert isinstance(no_side, BadFill) and isinstance(cut, BadFill)
 
 
 def test_dwx():

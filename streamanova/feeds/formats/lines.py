@@ -1,11 +1,12 @@
 """Formats with a tick a line: plain text, two MetaTrader bridges and cryptofeed.
 
-The bridges also send bars, and cryptofeed other channels. Those are skipped.
+The bridges also send bars, and cryptofeed channels of no use here. Those are skipped.
 """
 
 import re
 from collections.abc import Iterable
 from datetime import UTC
+from typing import Any
 
 from streamanova.config.feed import FeedConfig
 from streamanova.config.options import show
@@ -13,16 +14,20 @@ from streamanova.feeds.formats.base import Decoder, to_price
 from streamanova.feeds.formats.documents import parse
 from streamanova.feeds.formats.gathering import Item, Tick
 from streamanova.feeds.formats.stamps import read_stamp
+from streamanova.feeds.formats.trades import read_trade
 from streamanova.feeds.symbols import Universe
 from streamanova.model import times
+from streamanova.model.trade_words import signed
+from streamanova.model.trades import BadFill, Position, Trade
 
 # Taken for an ask, a time would pass for a price and quietly ruin every figure.
 _EPOCH_LIKE = 1e9
 _BAR_FIELDS = 8  # time, open, high, low, close, tick volume, spread, real volume
 _OTHER_CHANNEL = re.compile(
     rb"(?:[^-{ ]*-)?(?:(?:l\d_)?book|candles|funding|open_interest|liquidations|index"
-    rb"|order_info|fills|balances|positions|transactions)[- ]"
+    rb"|order_info|balances|transactions)[- ]"
 )
+_ACCOUNT_CHANNEL = re.compile(rb"(?:[^-{ ]*-)?(?:fills|positions)[- ]")
 
 
 class TextDecoder(Decoder):
@@ -81,19 +86,29 @@ class Mql5Decoder(Decoder):
 class CryptofeedDecoder(Decoder):
     """cryptofeed's backend: `KRAKEN-ticker-BTC-USD {"exchange": ..., "bid": ..., ...}`.
 
-    A symbol is `KRAKEN/BTC-USD`, or `BTC-USD` for as long as one exchange sends it.
+    A symbol is `KRAKEN/BTC-USD`, or `BTC-USD` for as long as one exchange sends it. Fills and
+    positions are those of an account with the exchange's name.
     """
 
     def __init__(self, config: FeedConfig, universe: Universe) -> None:
         super().__init__(config, universe)
         self._exchange_of: dict[str, str] = {}
+        self._sides: dict[tuple[str, str], dict[str, float]] = {}  # held long and short at once
 
     def read_message(self, message: bytes, now: int) -> Iterable[Item]:
         # Order books are large and of no use here, so they are not even parsed.
         return [] if _OTHER_CHANNEL.match(message) else super().read_message(message, now)
 
-    def read_line(self, line: bytes, now: int) -> list[Tick]:
+    def refuse_text(self, why: str, text: bytes, now: int, quoted: bool = True) -> BadFill | None:
+        if _ACCOUNT_CHANNEL.match(text) or b'"order_id"' in text or b'"entry_price"' in text:
+            problem = self.refuse(why, text if quoted else b"")
+            return BadFill(None, now, self._with_feed_name(problem))
+        return super().refuse_text(why, text, now, quoted)
+
+    def read_line(self, line: bytes, now: int) -> list[Item]:
         match update := parse(line[max(line.find(b"{"), 0) :]):
+            case {"exchange": str(), "symbol": str()} if update.keys() & {"order_id", "position"}:
+                return [self._trade(update, now)]
             case {"exchange": str(exchange), "symbol": str(symbol), "bid": bid, "ask": ask}:
                 channel, prices = "ticker", self.quote(bid, ask)
             case {"exchange": str(exchange), "symbol": str(symbol), "price": price}:
@@ -105,6 +120,29 @@ class CryptofeedDecoder(Decoder):
         stamp = update.get("timestamp") or update.get("receipt_timestamp")
         time = read_stamp(stamp, now, self.zone)
         return [(self.code(self._name(exchange, symbol)), time, *prices)]
+
+    def _trade(self, update: dict[str, Any], now: int) -> Trade:
+        exchange, symbol = update["exchange"], update["symbol"]
+        is_own = self._exchange_of.get(symbol, exchange) == exchange
+        item = {
+            "account": exchange,
+            "symbol": self._name(exchange, symbol) if is_own else f"{exchange}/{symbol}",
+            "time": update.get("timestamp") or update.get("receipt_timestamp"),
+        }
+        side = str(update.get("side"))
+        if "order_id" in update:
+            item |= {key: update.get(key) for key in ("price", "id", "fee")}
+            item |= {"type": "fill", "quantity": update.get("amount"), "side": side}
+            return read_trade(item, self.config.prefix, now, self.zone)
+        item |= {"type": "position", "quantity": update.get("position")}
+        position = read_trade(item, self.config.prefix, now, self.zone)
+        assert isinstance(position, Position)
+        if side not in ("long", "short"):
+            self._sides.pop((exchange, symbol), None)
+            return position
+        sides = self._sides.setdefault((exchange, symbol), {})
+        sides[side] = signed(position.quantity, side)
+        return position._replace(quantity=sum(sides.values()))
 
     def _name(self, exchange: str, symbol: str) -> str:
         full = f"{exchange}/{symbol}"

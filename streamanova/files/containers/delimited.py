@@ -200,11 +200,15 @@ def split(line: str, separator: str) -> list[str] | None:
         return split(tidy, separator) if tidy != line else None
 
 
+def declared_separator(line: str) -> str | None:
+    """The separator that a first line such as `sep=;` states."""
+    declared = re.fullmatch(r'"?sep=([^\w"])"?[,;\t]*', line, re.IGNORECASE)
+    return declared[1] if declared and declared[1].isascii() else None
+
+
 def find_header(head: bytes, separator: str | None) -> Header:
     lines = [line.decode(errors="replace") for line in head.splitlines()[: SAMPLE_ROWS + 100]]
-    if declared := re.fullmatch(r'"?sep=([^\w"])"?[,;\t]*', lines[0], re.IGNORECASE):
-        separator = separator or (declared[1] if declared[1].isascii() else None)
-    separator = separator or _find_separator(lines)
+    separator = separator or declared_separator(lines[0]) or _find_separator(lines)
     rows = _rows(lines, separator)
     if max(map(len, rows)) > limits.COLUMNS:
         raise UnclearFile(f"it has more than the limit of {limits.COLUMNS:,} columns")

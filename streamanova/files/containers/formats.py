@@ -1,6 +1,7 @@
 """Detects a file's format and encoding from its content, and opens it as a table."""
 
 from collections.abc import Callable, Iterator
+from typing import TypeVar
 
 import charset_normalizer
 
@@ -24,6 +25,8 @@ from streamanova.files.containers.sources import DAMAGE, Source, spool
 from streamanova.files.containers.table import ParserPool, Table
 from streamanova.files.problems import NotTicks, UnclearFile
 from streamanova.model.errors import InputError
+
+T = TypeVar("T")
 
 _COLUMNAR = {b"PAR1": Parquet, b"ARROW1": Arrow, b"\xff\xff\xff\xff": Arrow}
 _UNSUPPORTED = {
@@ -52,6 +55,18 @@ def open_table(
     count: Callable[[float], None],
 ) -> Table | None:
     """Open a file, or return None if it is empty. `count` is called with each size read."""
+    return open_as(Delimited, source, options, parsers, scratch, count)
+
+
+def open_as(
+    read_text: Callable[..., T],
+    source: Source,
+    options: FileOptions,
+    parsers: ParserPool,
+    scratch: Callable[[], str],
+    count: Callable[[float], None],
+) -> Table | T | None:
+    """As `open_table`, with `read_text` in place of `Delimited` for text that is not JSON."""
     try:
         start = source.open().read(HEAD_BYTES)
         for magic, kind in _COLUMNAR.items():
@@ -84,7 +99,7 @@ def open_table(
             source.label, unit, head, lambda: text(count, parsers.block_bytes), parsers
         )
     separator = options.separator if items is None else ","
-    return Delimited(
+    return read_text(
         source.label, unit, head, lambda: text(count, parsers.block_bytes), separator, parsers
     )
 

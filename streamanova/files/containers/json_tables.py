@@ -84,6 +84,19 @@ class JsonLines:
                 self.names.append(name)
                 self.sample.append([""] * len(self.sample[0]))
 
+    def records(self) -> Iterator[tuple[int, dict[str, str] | str]]:
+        """Each line's number, with all its values or with what is wrong there."""
+        first = 1
+        try:
+            for block in self._blocks():
+                records, numbers, broken = _records(block)
+                lines = block.splitlines()
+                yield from zip((first + number for number in numbers), records, strict=True)
+                yield from ((first + n, why) for n, why in broken if not _FILLER.match(lines[n]))
+                first += len(lines)
+        except BlockError as error:
+            raise UnclearFile(f"{self.unit} {first}: {error}") from None
+
     def is_filler(self, line: bytes, number: int) -> bool:
         return bool(_FILLER.match(line))
 

@@ -47,20 +47,21 @@ def find_contract_columns(columns: Columns) -> dict[str, int]:
     return roles
 
 
-def contract_name(parts: Mapping[str, str]) -> str:
+def contract_name(parts: Mapping[str, str], date_order: str | None = None) -> str:
     """`20260417_C80` from an `expiry`, a `right` and a `strike`; empty for the underlying."""
     expiry, right, strike = (parts.get(role, "") for role in ("expiry", "right", "strike"))
-    expiry = "" if expiry in MISSING else _compact(expiry)
+    expiry = "" if expiry in MISSING else _compact(expiry, date_order)
     number = None if strike in MISSING else to_float(strike, ".") or to_float(strike, ",")
     option = _RIGHTS.get(right.lower(), "") + (f"{number:.10g}" if number else "")
     return "_".join(filter(None, (expiry, option)))
 
 
 @functools.lru_cache(maxsize=4096)
-def _compact(expiry: str) -> str:
+def _compact(expiry: str, date_order: str | None) -> str:
     """A date as YYYYMMDD, unless it has two readings. Anything else as its letters and digits."""
     for group in groups(arrays.from_texts([expiry.encode(errors="replace")])):
-        days = {int(group.midnight(order)[0]) for order in group.orders() or ["dmy"]} - {NO_TIME}
+        orders = [date_order] if date_order else group.orders() or ["dmy"]
+        days = {int(group.midnight(order)[0]) for order in orders} - {NO_TIME}
         if group.time_format.has_date and len(days) == 1:
             return f"{to_datetime(days.pop()):%Y%m%d}"
     return re.sub(r"\.0$|\W", "", expiry).lstrip("0")

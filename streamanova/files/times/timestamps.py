@@ -229,6 +229,10 @@ class TimeReader:
     def _to_utc(self, wall: Numbers, zone: datetime.tzinfo) -> Numbers:
         return self._clocks.setdefault(zone, WallClock(zone)).to_utc(wall)
 
+    def ambiguous_times(self) -> set[int]:
+        """The times of the last chunk that lie in an hour which the clocks repeat or skip."""
+        return {time for clock in self._clocks.values() for time in clock.ambiguous}
+
     def advice(self, chunk: Chunk, row: int) -> str:
         """Return advice to append to the error about an unreadable time, or empty text."""
         column = chunk.columns[self._time]

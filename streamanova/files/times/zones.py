@@ -45,6 +45,7 @@ class WallClock:
         self._last: int | None = None  # the last time, if it lay in the repeated hour
         self._turned = False
         self._descending = False
+        self.ambiguous: list[int] = []  # in UTC, those of the last chunk that had two readings
 
     def to_utc(self, wall: NDArray[np.int64]) -> NDArray[np.int64]:
         if self._zone is UTC or not len(wall):
@@ -62,7 +63,9 @@ class WallClock:
         earlier, later = (np.repeat(offsets[:, fold], lengths) for fold in (0, 1))
         moves = np.sign(np.diff(wall)).sum()
         self._descending = bool(moves < 0) if moves else self._descending
-        return wall - np.where(self._second_time(wall, earlier - later), later, earlier)
+        times = wall - np.where(self._second_time(wall, earlier - later), later, earlier)
+        self.ambiguous = times[earlier != later].tolist()
+        return times
 
     def _offsets(self, quarter: int) -> list[int]:
         moment = datetime(1970, 1, 1) + timedelta(minutes=15 * quarter)

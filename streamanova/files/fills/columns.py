@@ -1,0 +1,184 @@
+"""Gives each column of a sheet of fills its role, and refuses one that may matter and has none."""
+
+import re
+from collections import defaultdict
+from dataclasses import replace
+
+from streamanova.config.files import FILL_ROLES, FileOptions
+from streamanova.config.options import show
+from streamanova.files.containers.sources import Source
+from streamanova.files.fills import brokers
+from streamanova.files.fills.sheets import Sheet
+from streamanova.files.layouts import column_names, vendors
+from streamanova.files.layouts.columns import Columns
+from streamanova.files.layouts.layout import TimeColumns
+from streamanova.files.layouts.time_columns import find_timing
+from streamanova.files.prices.numbers import MISSING
+from streamanova.files.problems import UnclearFile, Warnings
+from streamanova.model.trade_words import Meaning, meaning_of, plain, sign_of
+
+SIZES = ("last_quantity", "filled", "running_total", "quantity")
+PRICES = ("last_price", "average_price", "price")
+BLANK = MISSING | {"--"}
+# In a column with no role, these show that it has one.
+_TELLING_WORDS = re.compile(
+    "cancell?ed|rejected|invalid|failed|void|voided|reversed|dividend|funding|expired|closedlot"
+)
+_TELLING_MEANINGS = (Meaning.BUST, Meaning.CORRECTION, Meaning.EXPIRY, Meaning.DELIVERY)
+
+
+class Roles:
+    """The columns of one sheet by role: as the user says, as its source has them, or by name."""
+
+    def __init__(self, sheet: Sheet, options: FileOptions) -> None:
+        sheet.take_sample()
+        self.sheet, self._options = sheet, options
+        self._columns = Columns(sheet.names, sheet.sample)
+        self.keys = self._columns.keys = _keys(sheet.names)
+        self.broker = brokers.identify(set(self.keys))
+        self.of: dict[str, list[int]] = defaultdict(list)
+        self.fee_signs: dict[int, int] = {}  # -1 where a cost is written below 0, if that is known
+        self.chosen: set[str] = set()  # the roles that the user gave
+
+    def first(self, *roles: str) -> int | None:
+        return next((column for role in roles for column in self.of[role]), None)
+
+    def name(self, column: int) -> str:
+        return self.sheet.names[column] or str(column + 1)
+
+    def option(self, role: str, column: int) -> str:
+        """The option that gives a column a role, ready to be typed."""
+        return f"--fills-columns {show(f'{role}={self.name(column)}')}"
+
+    def assign(self, source: Source, warnings: Warnings) -> TimeColumns:
+        """Give the roles. Raises UnclearFile if the sheet cannot be one of fills."""
+        for pair in self._options.fills_columns:
+            self._assign_chosen(*pair.split("=", 1))
+        for role, patterns in self.broker.columns.items():
+            self._assign_named(role, patterns.split())
+        self.fee_signs = dict.fromkeys(self.of["fee"], 1) | self.fee_signs
+        for role, patterns in brokers.NAMES.items():
+            self._assign_named(role, patterns.split())
+        timing = self._timing(source, warnings)
+        known = f"its columns ({self._columns.describe()})"
+        if self.first("symbol") is None and not source.symbol:
+            raise UnclearFile(
+                f"none of {known} is a symbol: give --fills-columns symbol=NAME, or SYMBOL=FILE"
+            )
+        if self.first(*SIZES, "position", "amount") is None or (
+            self.first(*SIZES, "position") is None and self.first("type") is None
+        ):
+            raise UnclearFile(
+                f"none of {known} is a quantity or a position: give --fills-columns quantity=NAME"
+            )
+        return timing
+
+    def _assign_chosen(self, role: str, name: str) -> None:
+        is_negative = role == "fee" and name.startswith("-")
+        column = self._columns.from_option(name[is_negative:], f"--fills-columns {role}")
+        assert column is not None
+        self.of[FILL_ROLES[role]].append(column)
+        self.chosen.add(FILL_ROLES[role])
+        if role == "fee":
+            self.fee_signs[column] = -1 if is_negative else 1
+
+    def _assign_named(self, role: str, patterns: list[str]) -> None:
+        for pattern in patterns:
+            for column in self._columns.free():
+                if self.of[role] and role not in brokers.REPEATED:
+                    return
+                key = self.keys[column]
+                if not re.fullmatch(pattern.removeprefix("-"), key) or self._is_unfit(role, column):
+                    continue
+                self.of[role].append(column)
+                self._columns.take(column)
+                if pattern.startswith("-"):
+                    self.fee_signs[column] = -1
+
+    def _is_unfit(self, role: str, column: int) -> bool:
+        if role == "fee":  # the same fee again, in another currency
+            return any(self.keys[other] == self.keys[column] for other in self.of[role])
+        if role == "quantity" and self.keys[column] == "amount":  # it is the cash, then
+            return self.first(*SIZES) is not None
+        return role in PRICES and not self.sheet.sample[column]
+
+    def _timing(self, source: Source, warnings: Warnings) -> TimeColumns:
+        given = {role: self.first(role) for role in ("time", "date")}
+        numbers = {f"{role}_column": str(c + 1) for role, c in given.items() if c is not None}
+        free = {*self._columns.free(), *given.values()}
+        columns = Columns(self.sheet.names, self.sheet.sample)
+        columns.keys = self.keys
+        for column in set(range(len(self.keys))) - free:
+            columns.take(column)
+        options = replace(self._options, **numbers)  # type: ignore[arg-type]
+        if zone := self.sheet.zone or self.broker.zone:
+            options = replace(options, file_timezone=zone)
+        options = replace(options, file_timezone=options.fills_timezone or options.file_timezone)
+        try:
+            timing = find_timing(columns, source, options, vendors.GENERIC, warnings)
+        except UnclearFile:
+            raise UnclearFile(
+                f"say which of its columns ({columns.describe()}) is the time: "
+                "--fills-columns time=NAME"
+            ) from None
+        timing.date_order = self.broker.date_order
+        self._columns.take(timing.time)
+        self._columns.take(timing.date)
+        return timing
+
+    def check_the_rest(self) -> None:
+        """Find the side by its words if need be, and stop at any other column that may matter."""
+        kept = {column_names.key(re.split("!?=", pair)[0]) for pair in self._options.fills_keep}
+        lacks_price = self.first(*PRICES) is None and self.first(*SIZES) is not None
+        for column in self._columns.free():
+            words = set(self.sheet.column(column)) - BLANK
+            key = self.keys[column]
+            if not words or key in kept or self.broker.has_other_columns:
+                continue
+            if self._holds_sides(column, words):
+                self.of["side"].append(column)
+            elif brokers.HARMLESS.fullmatch(key):
+                continue
+            elif brokers.TELLING.fullmatch(key) and {*map(plain, words)} - {
+                "0",
+                "false",
+                "n",
+                "no",
+            }:
+                raise self._unread(column, min(words))
+            elif telling := sorted(filter(_is_telling, words)):
+                raise self._unread(column, telling[0])
+            elif lacks_price and re.search("price|px$", key):
+                raise self._unread(column, min(words))
+
+    def _holds_sides(self, column: int, words: set[str]) -> bool:
+        if self.of["side"] or len(words) > 50 or re.search("exch|venue|cur|ccy", self.keys[column]):
+            return False
+        sides = {plain(word) for word in words if word[0].isalpha() and sign_of(word)} - {"btc"}
+        return 2 * len(sides) > len(words) or not sides.isdisjoint(("buy", "sell"))
+
+    def _unread(self, column: int, word: str) -> UnclearFile:
+        return UnclearFile(
+            f"the column {show(self.name(column))}, with {show(word)}, may change what a row "
+            f"means. Give {self.option('ROLE', column)}, where ROLE is side, type, status, price, "
+            "fee, strike or multiplier; or ignore, if it changes nothing"
+        )
+
+
+def _is_telling(word: str) -> bool:
+    is_word = word[0].isalpha()
+    return is_word and (
+        bool(_TELLING_WORDS.fullmatch(plain(word))) or meaning_of(word) in _TELLING_MEANINGS
+    )
+
+
+def _keys(names: list[str]) -> list[str]:
+    """JSON's `execution.price` goes by `price`, unless another column has that name."""
+    keys = [column_names.key(name) for name in names]
+    for number, name in enumerate(names):
+        if re.fullmatch(r"(\w{2,}\.)+\w+", name) and not name.lower().startswith(("fee", "avg")):
+            last = column_names.key(name.rpartition(".")[2])
+            keys[number] = "" if last in keys or name.startswith("info.") else last
+        elif name.startswith("fees."):  # ccxt lists its `fee` again
+            keys[number] = "" if "fee.cost" in names else keys[number].replace("s0", "")
+    return keys

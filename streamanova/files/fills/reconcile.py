@@ -1,0 +1,257 @@
+"""Reads entries in the light of each other, so that whatever happened counts once."""
+
+import itertools
+import math
+import re
+from collections import defaultdict
+from collections.abc import Callable, Collection, Hashable, Iterable
+
+from streamanova.config.options import show
+from streamanova.files.fills.columns import Roles
+from streamanova.files.fills.entries import REPEATS, SUMMARIES, UNFILLED, Entry, of_meaning
+from streamanova.files.problems import UnclearFile
+from streamanova.model.times import DAY
+from streamanova.model.trade_words import Meaning
+
+_REVISED_ID = re.compile(r"(.+)\.(\d\d)")
+_IB_ID = re.compile(r"[0-9a-f]+\.[0-9a-f]+(\.\d\d){2,3}")
+_ID_LASTS = DAY // 2  # venues use an id again on another day
+_TRADES = (Meaning.FILL, Meaning.EXPIRY, Meaning.DELIVERY)
+
+
+def grouped(entries: Iterable[Entry], key: Callable[[Entry], Hashable]) -> list[list[Entry]]:
+    groups = defaultdict(list)
+    for entry in entries:
+        groups[key(entry)].append(entry)
+    return list(groups.values())
+
+
+def drop_summaries(entries: list[Entry]) -> None:
+    """An order's row counts only where no rows give its executions. `entries` are in file order."""
+    fills = of_meaning(entries, Meaning.FILL)
+    details = [entry for entry in fills if "order" not in entry.said.words]
+    if len(details) in (0, len(fills)):
+        return
+    for rows in grouped(fills, lambda entry: entry.holding):
+        orders = {entry for entry in rows if "order" in entry.said.words}
+        ordered = sum(abs(entry.quantity) for entry in orders)
+        is_whole = math.isclose(2 * ordered, sum(abs(entry.quantity) for entry in rows))
+        for entry, after in itertools.pairwise([*rows, rows[-1]]):
+            has_details = is_whole or "order" not in after.said.words
+            is_no_trade = entry.said.has("order", "type") or "spread" in entry.said.words
+            if entry in orders and (has_details or is_no_trade):
+                entry.pass_over(SUMMARIES)
+
+
+def undo_running_totals(entries: list[Entry], roles: Roles, role: str, is_average: bool) -> None:
+    """Turn an order's running total into what each row adds. `entries` are in time order."""
+    fills = of_meaning(entries, Meaning.FILL)
+    orders = [rows for rows in _by_order(fills) if len(rows) > 1]
+    if not orders:
+        return
+    sizes = [[abs(entry.quantity) for entry in rows] for rows in orders]
+    if role != "running_total" or not fills[0].order:
+        if any(own != sorted(own) for own in sizes):
+            return
+        ordered = [abs(rows[-1].ordered or math.inf) for rows in orders]
+        pairs = list(zip(sizes, ordered, strict=True))
+        is_total = role == "running_total" or any(sum(own) > 1.000001 * n for own, n in pairs)
+        if not is_total and any(math.isclose(sum(own), n) for own, n in pairs):
+            return
+        if not is_total and all(rows[0].id != rows[1].id for rows in orders):
+            return
+        if not is_total or not (orders[0][0].order or orders[0][0].id or orders[0][0].ordered):
+            column = roles.of[role][0]
+            raise UnclearFile(
+                f"{orders[0][1].place}: {show(roles.name(column))} may be a running total of an "
+                f"order. Give {roles.option('total', column)} with order=NAME if it is, and "
+                f"otherwise {roles.option('quantity', column)}"
+            )
+    for rows in orders:
+        rows.sort(key=lambda entry: abs(entry.quantity))
+        for before, entry in reversed(list(itertools.pairwise(rows))):
+            added = entry.quantity - before.quantity
+            if not added:
+                entry.pass_over(REPEATS)
+                continue
+            if is_average and entry.price is not None and before.price is not None:
+                entry.price = (
+                    entry.price * entry.quantity - before.price * before.quantity
+                ) / added
+            entry.quantity, entry.fee = added, entry.fee - before.fee
+            entry.id = None if entry.id == before.id else entry.id
+
+
+def _by_order(fills: list[Entry]) -> list[list[Entry]]:
+    """With no id to go by, an order's rows run until one of them is not partial."""
+    orders = []
+    for rows in grouped(fills, lambda e: (e.holding, e.quantity > 0, e.order or e.id)):
+        if rows[0].order or rows[0].id:
+            orders.append(rows)
+            continue
+        for alike in grouped(rows, lambda entry: entry.ordered):
+            is_open = False
+            for entry in alike:
+                if not is_open:
+                    orders.append([])
+                orders[-1].append(entry)
+                is_open = entry.said.has("part.*fill.*|partial") and not entry.said.has(
+                    ".*cancel.*"
+                )
+    return orders
+
+
+def name_contracts(entries: list[Entry], known: Collection[str]) -> None:
+    """A future goes by its root while the root has only that one. An option never does."""
+    for rows in grouped(entries, lambda entry: entry.symbol):
+        are_several = len({entry.expiry for entry in rows if entry.expiry}) > 1
+        has_underlying = any(entry.is_option is False and not entry.expiry for entry in rows)
+        for entry in rows:
+            full = f"{entry.symbol}_{entry.expiry}"
+            if entry.is_option and has_underlying and entry.meaning in _TRADES:
+                entry.refuse(f"it is of an option on {show(entry.symbol)}, but has no strike")
+            elif entry.expiry and (are_several or has_underlying or full in known):
+                entry.symbol = full
+
+
+def drop_repeats(entries: list[Entry]) -> None:
+    """Leave each id to one entry: a repeat goes, and another entry with that id gets its own."""
+    with_ids = [e for e in entries if e.id and e.meaning not in (Meaning.NOTHING, Meaning.POSITION)]
+    for rows in grouped(with_ids, lambda entry: (entry.holding, entry.id, entry.meaning)):
+        differ = len({(abs(entry.quantity), entry.price) for entry in rows}) > 1
+        seen: dict[tuple[float, float | None, int], Entry] = {}
+        for entry in rows:
+            is_timed = differ or entry.price is None or entry.meaning is Meaning.PAYMENT
+            moment = entry.time if differ else entry.time // _ID_LASTS if is_timed else 0
+            if seen.setdefault((entry.quantity, entry.price, moment), entry) is not entry:
+                entry.pass_over(REPEATS)
+        kept = list(seen.values())
+        for number, (before, entry) in enumerate(itertools.pairwise(kept), 2):
+            if differ and entry.meaning is Meaning.FILL and entry.time - before.time < _ID_LASTS:
+                entry.doubt(
+                    f"fills that differ share the id {show(entry.id)}, and all are counted. If "
+                    "that is an order's id, give --fills-columns order=NAME"
+                )
+            if entry.meaning in (Meaning.FILL, Meaning.PAYMENT):
+                entry.id = f"{entry.id}#{number}"
+
+
+def apply_corrections(entries: list[Entry]) -> None:
+    """Correct or remove the fill that a row is about, so that it is right from its own time on."""
+    _mark_revisions(entries)
+    fills = of_meaning(entries, *_TRADES)
+    by_id: dict[tuple[str, str | None], list[Entry]] = defaultdict(list)
+    by_terms: dict[Hashable, list[Entry]] = defaultdict(list)
+    for fill in fills:
+        by_id[fill.account, fill.id].append(fill)
+        by_terms[fill.holding, abs(fill.quantity), fill.price].append(fill)
+    busted: set[tuple[str, str]] = set()
+    for entry in of_meaning(entries, Meaning.BUST, Meaning.CORRECTION, Meaning.NOT_FILLED):
+        name = entry.replaces or entry.id
+        named = by_id.get((entry.account, name), []) if name else []
+        named = [fill for fill in named if entry.symbol in ("", fill.symbol)]
+        twins = by_terms.get((entry.holding, abs(entry.quantity), entry.price), [])
+        twins = [fill for fill in twins if fill.time <= entry.time and fill.meaning in _TRADES]
+        twins.sort(key=lambda fill: (fill.quantity == entry.quantity, fill.time))
+        if entry.meaning is Meaning.NOT_FILLED:
+            _cancel(entry, named, twins)
+        elif entry.meaning is Meaning.BUST:
+            busted.add(entry.holding)
+            _bust(entry, named or ([] if entry.replaces else twins))
+        elif named and named[-1].meaning in _TRADES:
+            fill = named[-1]
+            fill.quantity, fill.price = entry.quantity, entry.price
+            if entry.fee:
+                fill.fee, fill.fee_currency = entry.fee, entry.fee_currency
+            by_id[entry.account, entry.id].append(fill)  # a later row may name either
+            _count_as_correction(entry)
+        elif named or (entry.holding in busted and not entry.replaces):  # booked again
+            entry.meaning, entry.replaces = Meaning.FILL, None
+            by_id[entry.account, entry.id].append(entry)
+        elif not entry.replaces:
+            entry.refuse("it corrects a fill, but not which: give --fills-columns replaces=NAME")
+
+
+def _mark_revisions(entries: list[Entry]) -> None:
+    revised = (e for e in of_meaning(entries, Meaning.FILL) if _REVISED_ID.fullmatch(e.id or ""))
+    for rows in grouped(revised, lambda entry: (entry.holding, str(entry.id)[:-3])):
+        first, *later = sorted(rows, key=lambda entry: str(entry.id))
+        for entry in later:
+            if entry.has_revised_id or _IB_ID.fullmatch(str(entry.id)):
+                entry.meaning, entry.replaces = Meaning.CORRECTION, first.id
+                if entry is not later[-1]:
+                    _count_as_correction(entry)
+            elif entry.time == first.time and entry.quantity == first.quantity:
+                entry.doubt(f"the fill {show(entry.id)} is counted, but may correct {first.id}")
+
+
+def _cancel(entry: Entry, named: list[Entry], twins: list[Entry]) -> None:
+    """A row of the type "cancel" is an order's, unless it repeats a fill."""
+    if same := [fill for fill in twins if fill in named]:
+        _bust(entry, same)
+        return
+    if twins and entry.price is not None and not (entry.order and entry.order != twins[-1].order):
+        entry.doubt(
+            f"it may cancel an order, or the fill on {twins[-1].place}: "
+            "give --fills-words Cancel=skip or Cancel=bust, with the file's own word"
+        )
+    entry.pass_over(UNFILLED)
+
+
+def _bust(entry: Entry, fills: list[Entry]) -> None:
+    if fills:
+        fills[-1].meaning = Meaning.NOTHING
+        _count_as_correction(entry)
+    elif entry.replaces and entry.symbol:  # of a fill that came in some other way
+        entry.meaning, entry.quantity, entry.price, entry.fee = Meaning.CORRECTION, 0.0, None, 0.0
+    elif entry.said.has("bust.*|trade.*", "status"):  # the fill's own row, marked since
+        _count_as_correction(entry)
+    else:
+        entry.refuse("it takes back a fill that is not in the file")
+
+
+def _count_as_correction(entry: Entry) -> None:
+    entry.meaning = Meaning.NOTHING
+    entry.report.read[Meaning.CORRECTION] += 1
+
+
+def follow_holdings(entries: list[Entry]) -> None:
+    """Add up lots, and make fills of expiries and transfers, by what is held at their time."""
+    for rows in grouped(entries, lambda entry: entry.holding):
+        held, stated, lots = 0.0, None, set()
+        is_traded = bool(of_meaning(rows, Meaning.FILL, Meaning.POSITION))
+        for entry in rows:
+            if entry.meaning is Meaning.POSITION:
+                if not (stated and stated.time == entry.time and stated.report is entry.report):
+                    stated, lots = entry, {tuple(entry.cells)}
+                elif tuple(entry.cells) in lots:
+                    entry.pass_over(REPEATS)
+                else:
+                    lots.add(tuple(entry.cells))
+                    stated.quantity += entry.quantity
+                    entry.pass_over("lots, added to their position")
+                held = stated.quantity
+                continue
+            if entry.meaning in (Meaning.EXPIRY, Meaning.DELIVERY):
+                _close_out(entry, held)
+            elif entry.meaning is Meaning.CASH_MOVED and not (is_traded and entry.said.sign):
+                entry.pass_over("deposits and withdrawals")
+            elif entry.meaning in (Meaning.CASH_MOVED, Meaning.HOLDING_MOVED):
+                entry.meaning, entry.price = Meaning.HOLDING_MOVED, None
+                if not entry.has_sign:
+                    entry.refuse("it does not say whether the transfer is in or out")
+            if entry.meaning in (Meaning.FILL, Meaning.HOLDING_MOVED):
+                held, stated = held + entry.quantity, None
+
+
+def _close_out(entry: Entry, held: float) -> None:
+    """An option leaves at 0, and on the side that ends it. What is delivered has a price."""
+    if not entry.price and held:
+        entry.quantity, entry.price = -math.copysign(entry.quantity, held), 0.0
+    elif not entry.price and (entry.price is None or not entry.has_sign):
+        entry.refuse(f"it ends a position in {show(entry.symbol)} that the file does not have")
+        return
+    elif not entry.has_sign:
+        entry.refuse("its side is neither buy nor sell")
+        return
+    entry.meaning = Meaning.FILL

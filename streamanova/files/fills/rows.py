@@ -1,0 +1,357 @@
+"""Reads each row of a sheet of fills as an entry, by itself."""
+
+import re
+from collections.abc import Collection
+
+from streamanova.config.files import FileOptions
+from streamanova.config.option_symbols import read_option_symbol
+from streamanova.config.options import show
+from streamanova.files import cells, limits
+from streamanova.files.bad_rows import ErrorCounter
+from streamanova.files.containers.sources import Source
+from streamanova.files.fills.brokers import UNKNOWN
+from streamanova.files.fills.columns import BLANK, PRICES, SIZES, Roles
+from streamanova.files.fills.entries import SUMMARIES, UNFILLED, Entry, Report
+from streamanova.files.fills.sheets import is_remark
+from streamanova.files.fills.values import Numbers, Times
+from streamanova.files.fills.words import Said, Words
+from streamanova.files.layouts.contracts import contract_name
+from streamanova.files.layouts.layout import TimeColumns
+from streamanova.files.problems import UnclearFile, Warnings
+from streamanova.model.times import NO_TIME
+from streamanova.model.trade_words import Meaning, plain, sign_of
+from streamanova.model.trades import BadFill
+
+_NO_ID = re.compile(r"\d[.,]\d+E\+\d+|0|-1")  # rounded by a spreadsheet, or a stand-in
+_OPTION_IN_WORDS = re.compile(r"(?i)(?=.*\b(call|put)\b)(?=.*(\d/\d|\d ?[a-z]{3} ?\d\d\b))")
+_RIGHTS = {"0": "P", "1": "C"}  # FIX's PutOrCall
+_NEVER_FILLED = "reject|rejected|invalid|failed"
+_CANCELLED = "cancel|cancell?ed"
+
+
+class Rows:
+    def __init__(
+        self,
+        roles: Roles,
+        timing: TimeColumns,
+        source: Source,
+        options: FileOptions,
+        warnings: Warnings,
+        known_symbols: Collection[str],
+    ) -> None:
+        self._roles, self._sheet, self._broker = roles, roles.sheet, roles.broker
+        self._source, self._timing, self._known = source, timing, known_symbols
+        self._strict, self._warnings = options.strict, warnings
+        self._date_order = options.date_order or timing.date_order
+        self._words = Words(roles, options)
+        self.times = Times(roles, timing, options, source.label, warnings)
+        self.numbers = Numbers(roles, options, source.label, warnings)
+        self.size_role = self._size_role()
+        self.price_role = self._price_role()
+        self._size, self._price = roles.first(self.size_role), roles.first(self.price_role)
+        self._is_signed = False in self.numbers.signs(self._size)
+        fees = roles.of["total_fee"] or roles.of["fee"]
+        self._fees = {column: self._fee_sign(column) for column in fees}
+        self._has_sides = bool(roles.of["side"]) or any(
+            sign_of(word) for c in roles.of["type"] for word in set(self._sheet.column(c)) - BLANK
+        )
+        self._check_signs()
+
+    def _size_role(self) -> str:
+        """What was done counts before what was ordered."""
+        roles = self._roles
+        if chosen := [role for role in SIZES if role in roles.chosen]:
+            return chosen[0]
+        role = next((role for role in SIZES if roles.of[role]), "quantity")
+        total, plain_size = roles.first("running_total"), roles.first("quantity")
+        if role == "running_total" and total is not None and plain_size is not None:
+            # An order's size is never below its running total, and a fill's is never above.
+            pairs = list(zip(self.numbers.of[plain_size], self.numbers.of[total], strict=True))
+            if any(abs(size) < abs(done) for size, done in pairs):
+                return "quantity"
+        return role
+
+    def _price_role(self) -> str:
+        """Beside an average, a plain price is an order's limit, unless each row is one fill."""
+        roles = self._roles
+        order = ["last_price", "average_price", "price"]
+        if self.size_role in ("filled", "running_total"):
+            order = ["average_price", "last_price", "price"]
+        elif self.size_role == "quantity" and roles.of["running_total"]:
+            order = ["last_price", "price", "average_price"]
+        order = [role for role in PRICES if role in roles.chosen] + order
+        return next((role for role in order if roles.of[role]), "price")
+
+    def _fee_sign(self, column: int) -> int:
+        if column in self._roles.fee_signs or self.numbers.signs(column) != {False}:
+            return self._roles.fee_signs.get(column, 1)
+        name = self._roles.name(column)
+        if self._roles.keys[column] not in ("fee", "execfee"):  # a commission is no rebate
+            return -1
+        if self._broker is not UNKNOWN:
+            return 1
+        is_cost = all(fee < 0 for fee in self.numbers.of[column])
+        taken, other = ("costs", name) if is_cost else ("rebates", f"-{name}")
+        self._warnings.warn(
+            f"{self._source.label}: the fees in {show(name)} are below 0, and are taken as "
+            f"{taken}. If they are not, give --fills-columns {show(f'fee={other}')}"
+        )
+        return -1 if is_cost else 1
+
+    def _check_signs(self) -> None:
+        """Cash that goes both ways shows sales that nothing else does."""
+        amount = self._roles.first("amount")
+        if amount is None or self._size is None or self._has_sides or self._is_signed:
+            return
+        pairs = zip(self.numbers.of[self._size], self.numbers.of[amount], strict=True)
+        both_ways = len({cash > 0 for size, cash in pairs if size > 0 and abs(cash) > 0}) > 1
+        if both_ways and not self._roles.of["type"]:
+            raise UnclearFile(
+                f"no quantity is below 0, but {show(self._roles.name(amount))} has both signs: "
+                f"give --fills-columns side=NAME, or {self._roles.option('ignore', amount)}"
+            )
+
+    def entries(self, report: Report, account: str | None) -> list[Entry]:
+        """A row that cannot be read is a doubt in the report."""
+        sheet, entries = self._sheet, []
+        faults: list[tuple[int, str | None, int, str]]
+        faults = [(line, None, NO_TIME, why) for line, why in sheet.broken]
+        for number, row in enumerate(sheet.rows):
+            time, own = self.times.of_rows[number], self._text(row, "account") or account
+            try:
+                found = self._entry(number, report, own)
+            except ValueError as error:
+                if time == NO_TIME and self._is_remark(row):
+                    report.passed_over[SUMMARIES] += 1
+                else:
+                    faults.append((sheet.lines[number], own, time, str(error)))
+                continue
+            if isinstance(found, str):
+                report.passed_over[found] += 1
+            else:
+                entries.append(found)
+        errors = ErrorCounter(report.label, sheet.unit, self._strict, self._warnings)
+        good = len(sheet.rows) + len(sheet.broken) - len(faults)
+        errors.add(good, len(faults), [(line, why) for line, _, _, why in faults])
+        errors.finish()
+        first = min((entry.time for entry in entries), default=0)
+        for line, own, time, why in faults:
+            problem = f"{report.label}, {sheet.unit} {line}: {why}"
+            report.unreadable.append(
+                BadFill(own or account, first if time == NO_TIME else time, problem)
+            )
+        report.passed_over["unreadable"] += len(faults)
+        return entries
+
+    def _is_remark(self, row: list[str]) -> bool:
+        """A line of totals may also have no label: then it has no time, symbol or size at all."""
+        told = [row[self._timing.time], self._text(row, "symbol")]
+        return is_remark(row) or not any([*told, self._size is not None and row[self._size]])
+
+    def _text(self, row: list[str], role: str) -> str:
+        columns = self._roles.of[role]
+        text = row[columns[0]] if columns else ""
+        return "" if text in BLANK and (role != "symbol" or not text.isalpha()) else text
+
+    def _id(self, row: list[str], role: str) -> str | None:
+        text = self._text(row, role)
+        return re.sub(r"^(\d+)\.0$", r"\1", text) if text and not _NO_ID.fullmatch(text) else None
+
+    def _entry(self, number: int, report: Report, account: str | None) -> Entry | str:
+        """The row's entry, or why it is passed over. Raises ValueError if it cannot be read."""
+        row, time = self._sheet.rows[number], self.times.of_rows[number]
+        if not self._words.is_kept(row):
+            return "not kept by --fills-keep"
+        no_time = ValueError(
+            f"it has no time{self.times.advice(number) if time == NO_TIME else ''}"
+        )
+        try:
+            said = self._words.read(row)
+        except UnclearFile:
+            if time == NO_TIME:
+                raise no_time from None
+            raise
+        if said.meaning is Meaning.SUMMARY or plain(self._text(row, "instrument")) == "bag":
+            return "marked to be skipped" if "skip" in said.words else SUMMARIES
+        meaning = self._meaning(number, said)
+        if meaning is Meaning.NOT_FILLED and not said.has(_CANCELLED, "type"):
+            return UNFILLED
+        if time == NO_TIME:
+            raise no_time
+        if not account:
+            raise ValueError("it has no account")
+        place = f"{self._sheet.unit} {self._sheet.lines[number]}"
+        symbol = self._source.symbol or self._text(row, "symbol")
+        entry = Entry(report, place, row, said, meaning, account, symbol, time)
+        entry.id, entry.replaces = self._id(row, "id"), self._id(row, "replaces")
+        entry.order, entry.currency = self._id(row, "order"), self._text(row, "currency") or None
+        if max(len(account), len(symbol), len(entry.id or "")) > limits.SYMBOL_LENGTH:
+            raise ValueError(f"a name or an id is over {limits.SYMBOL_LENGTH} characters")
+        if meaning is Meaning.PAYMENT:
+            return self._payment(number, entry)
+        if meaning in (Meaning.CASH_MOVED, Meaning.HOLDING_MOVED) and not (
+            symbol and self.numbers.get(number, self._size)
+        ):
+            return "deposits and withdrawals"
+        return self._trade(number, entry)
+
+    def _meaning(self, number: int, said: Said) -> Meaning:
+        roles, row = self._roles, self._sheet.rows[number]
+        if said.meaning is Meaning.EXPIRY and "expired" in said.words:
+            is_order = self.numbers.get(number, self._price) or self.size_role != "quantity"
+            return Meaning.NOT_FILLED if is_order else Meaning.EXPIRY
+        if said.meaning is Meaning.NOT_FILLED:
+            is_status = "type" not in said.words.values() or not said.has("unfilled|new", "type")
+            counts = self.size_role != "quantity" and is_status and not said.has(_NEVER_FILLED)
+            if self.size_role == "last_quantity" and said.has(_CANCELLED, "type"):
+                counts = False
+            return Meaning.FILL if counts and self.numbers.get(number, self._size) else said.meaning
+        if said.meaning is Meaning.FILL and roles.of["position"]:
+            unsized = self._size is None or row[self._size] in BLANK
+            if unsized and (self._size is None or self._text(row, "position")):
+                return Meaning.POSITION
+        return said.meaning
+
+    def _trade(self, number: int, entry: Entry) -> Entry | str:
+        get, roles = self.numbers.get, self._roles
+        if entry.replaces and entry.meaning in (Meaning.FILL, Meaning.NOT_FILLED):
+            takes_back = entry.meaning is Meaning.NOT_FILLED or not get(number, self._size)
+            entry.meaning = Meaning.BUST if takes_back else Meaning.CORRECTION
+        needs_size = entry.meaning not in (Meaning.BUST, Meaning.SPLIT, Meaning.NOT_FILLED)
+        if not entry.symbol and (needs_size or not (entry.replaces or entry.id)):
+            raise ValueError("it has no symbol")
+        size = get(number, self._size)
+        if size is None and entry.meaning is Meaning.POSITION:
+            size = get(number, roles.first("position"))
+        if size is None and needs_size:
+            raise ValueError("it has no quantity")
+        unit = None if self._size is None else self.numbers.unit(number, self._size)
+        if unit and not entry.symbol.upper().startswith(unit.upper()):
+            raise ValueError(f"its quantity is in {show(unit)}, and not in {show(entry.symbol)}")
+        self._set_quantity(entry, size or 0.0)
+        self._name_contract(number, entry)
+        if entry.meaning is Meaning.POSITION:
+            return entry
+        entry.price = get(number, self._price)
+        entry.multiplier = get(number, roles.first("multiplier")) or None
+        if self._broker.has_cash_prices:
+            entry.price = abs(entry.price) / (entry.multiplier or 1) if entry.price else None
+        self._set_fee(number, entry)
+        if entry.meaning is Meaning.FILL and not size:
+            entry.meaning, entry.quantity = Meaning.PAYMENT, -entry.fee
+            entry.currency = entry.fee_currency
+            return entry if entry.fee else UNFILLED
+        ordered = roles.first("ordered", "quantity") if self.size_role != "quantity" else None
+        entry.ordered = get(number, ordered)
+        entry.multiplier = entry.multiplier or self._implied_multiplier(number, entry)
+        entry.has_revised_id = self._broker.has_revised_ids or entry.said.has("bot|sld")
+        entry.has_time_of_day = not cells.is_date(entry.cells[self._timing.time])
+        return entry
+
+    def _set_quantity(self, entry: Entry, size: float) -> None:
+        sign = entry.said.sign
+        if sign is None and entry.meaning is Meaning.POSITION:
+            sign = sign_of(self._text(entry.cells, "position_side"))
+        is_trade = entry.meaning in (Meaning.FILL, Meaning.CORRECTION)
+        if sign == 0 and size:
+            raise ValueError("its columns say both buy and sell")
+        if sign == 1 and size < 0 and (is_trade or entry.meaning is Meaning.POSITION):
+            raise ValueError("it is a purchase, but the quantity is below 0")
+        if sign is None and size > 0 and self._has_sides and is_trade:
+            raise ValueError("its side is neither buy nor sell")
+        entry.quantity = sign * abs(size) if sign else size
+        entry.has_sign = bool(sign) or self._is_signed or not self._has_sides
+
+    def _name_contract(self, number: int, entry: Entry) -> None:
+        """An option's row may have the symbol of its underlying."""
+        row, root = entry.cells, entry.symbol
+        strike = self.numbers.get(number, self._roles.first("strike"))
+        right = self._text(row, "right") or next(
+            (word for word in entry.said.words if re.fullmatch("[cp]e?|call|put", word)), ""
+        )
+        parts = {"expiry": self._text(row, "expiry"), "right": _RIGHTS.get(plain(right), right)}
+        parts["strike"] = f"{strike:.10g}" if strike else ""
+        name = contract_name(parts, self._date_order)
+        kind = plain(self._text(row, "instrument"))
+        if kind or entry.said.has("call|put|options?|stocks?"):
+            is_option = re.search("opt|fop|call|put", kind) or entry.said.has("call|put|options?")
+            entry.is_option = bool(is_option)
+        names_itself = bool(re.search(r"(?i)\d[\W_]*[CP]|[CP](all|ut)?[\W_]*\d", root))
+        if strike and plain(parts["strike"]) not in root.replace(".", ""):
+            names_itself = root in self._known and self._text(row, "underlying") not in ("", root)
+        local = self._text(row, "local_symbol")
+        if name and (local in self._known or read_option_symbol(local)):
+            entry.symbol = local
+        elif strike and not names_itself:
+            if not re.search(r"(^|_)[CP][\d.]+$", name):
+                raise ValueError("it has a strike, but is neither a call nor a put")
+            entry.symbol = f"{root}_{name}"
+        elif not strike and not names_itself:
+            entry.expiry = name
+            if _OPTION_IN_WORDS.match(self._text(row, "description")[:200]):
+                raise ValueError(
+                    f"it is of an option on {show(root)}, but has no column of strikes"
+                )
+        entry.is_inverse = bool(self._broker.inverse and re.fullmatch(self._broker.inverse, root))
+        entry.is_derivative = self._broker.is_derivatives or entry.is_inverse or bool(name)
+
+    def _set_fee(self, number: int, entry: Entry) -> None:
+        stated = self._text(entry.cells, "fee_currency")
+        currencies = set()
+        for column, sign in self._fees.items():
+            if fee := self.numbers.get(number, column):
+                if self._roles.keys[column] == "commission":
+                    fee *= self._fee_basis(entry)
+                entry.fee += sign * fee
+                currencies.add(self.numbers.unit(number, column) or stated or entry.currency)
+        if len(currencies) > 1:
+            raise ValueError("its fees are in several currencies")
+        entry.fee_currency = currencies.pop() if currencies else None
+
+    def _fee_basis(self, entry: Entry) -> float:
+        """FIX's CommType is 1 for each unit, and 3 for the whole."""
+        basis = plain(self._text(entry.cells, "fee_basis"))
+        if basis not in ("", "1", "3"):
+            raise ValueError(f"a commission of CommType {show(basis)} cannot be worked out")
+        return abs(entry.quantity) if basis == "1" else 1.0
+
+    def _implied_multiplier(self, number: int, entry: Entry) -> float | None:
+        """Proceeds that are a round multiple of the price times the quantity."""
+        column = self._roles.first("amount")
+        if column is None or self._roles.keys[column] == "profit":
+            return None
+        worth = abs(entry.quantity * (entry.price or 0))
+        ratio = abs(self.numbers.of[column][number]) / worth if worth else 0
+        rounded = float(f"{ratio:.2g}")
+        return rounded if 2 <= rounded < 1e7 and abs(ratio / rounded - 1) < 1e-6 else None
+
+    def _payment(self, number: int, entry: Entry) -> Entry | str:
+        roles, get = self._roles, self.numbers.get
+        if roles.first("symbol") is not None and roles.keys[roles.of["symbol"][0]] == "description":
+            entry.symbol = entry.symbol.partition("(")[0].strip() if "(" in entry.symbol else ""
+        column, price = roles.first("amount"), get(number, self._price)
+        if column is None and price is None and self._size is not None:
+            column = self._size if roles.keys[self._size] == "amount" else None
+        amount = get(number, column)
+        self._set_fee(number, entry)
+        if amount and column is not None:
+            entry.currency = self.numbers.unit(number, column) or entry.currency
+            is_charge = entry.said.has(".*fees?|commission|.*tax|debitinterest|margininterest")
+            if (
+                is_charge
+                and not entry.said.has("funding.*")
+                and self.numbers.signs(column) == {True}
+            ):
+                amount = -amount
+        elif entry.said.has(".*div.*|coupon") and price and (size := get(number, self._size)):
+            amount = (entry.said.sign or 1) * size * price - entry.fee
+        elif entry.fee or any(get(number, each) == 0 for each in [column, *self._fees]):
+            amount, entry.currency = -entry.fee, entry.fee_currency
+        else:
+            self._warnings.warn(
+                f"{self._source.label}: a payment with no amount is not in the P&L. If a column "
+                "has it, give --fills-columns amount=NAME"
+            )
+            return "payments with no amount"
+        entry.quantity = amount
+        return entry if amount else "payments of 0"

@@ -1,0 +1,210 @@
+"""A file of fills as sheets of text. A statement in sections has a sheet for each."""
+
+import functools
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+from streamanova.config.files import FileOptions
+from streamanova.files import arrays, cells, limits
+from streamanova.files.containers.blocks import BlockError
+from streamanova.files.containers.delimited import declared_separator, split
+from streamanova.files.containers.formats import open_as
+from streamanova.files.containers.json_tables import JsonLines
+from streamanova.files.containers.sources import Source
+from streamanova.files.containers.table import SAMPLE_ROWS, Chunk, ParserPool, Table, Types
+from streamanova.files.fills import brokers, fix
+from streamanova.files.layouts import column_names
+from streamanova.files.layouts.symbols import clean
+from streamanova.files.problems import UnclearFile
+
+_SEPARATORS = "\t;|, "
+_SEARCHED_LINES = 500  # for a header, to tell the separator
+_MOST_COLUMNS = 1000
+_MAX_RECORD_LINES = 20
+# Comments, and the lines around the accounts and sections of a Flex query.
+_FILLER = re.compile(r'\s*(#[# ]|#[^,;\t|]*$|//|```|\x1a|"?(?:sep=|[BE]O[FAS]"?[,;|\t]))')
+_NAME = re.compile(
+    "|".join([*" ".join(brokers.NAMES.values()).split(), *column_names.TIME, *column_names.DATE])
+)
+
+
+@dataclass
+class Sheet:
+    """A table in memory. It is a `Table`, so that times and numbers are read as those of ticks."""
+
+    names: list[str]
+    unit: str = "line"
+    separator: str = ""
+    title: str = ""
+    start: int = 1  # the line of its header
+    zone: str | None = None  # that its format prescribes
+    rows: list[list[str]] = field(default_factory=list)
+    lines: list[int] = field(default_factory=list)
+    broken: list[tuple[int, str]] = field(default_factory=list)  # a line, and what is wrong
+    sample: list[list[str]] = field(default_factory=list)
+
+    def add(self, line: int, row: list[str]) -> None:
+        self.rows.append(row)
+        self.lines.append(line)
+
+    def column(self, number: int) -> list[str]:
+        return [row[number] for row in self.rows]
+
+    def take_sample(self) -> None:
+        filled = (list(filter(None, self.column(number))) for number in range(len(self.names)))
+        self.sample = [texts[:SAMPLE_ROWS] for texts in filled]
+
+    def chunks(self, types: Types, decimal: str) -> Iterator[Chunk]:
+        texts = {c: [text.encode(errors="replace") for text in self.column(c)] for c in types}
+        columns = {number: arrays.from_texts(column) for number, column in texts.items()}
+        yield Chunk(columns, self.lines, len(self.rows))
+
+    def is_filler(self, line: bytes, number: int) -> bool:
+        return False
+
+
+def read_sheets(source: Source, options: FileOptions, scratch: str) -> list[Sheet]:
+    """The sheets of a file. It has none if it is empty."""
+    found = open_as(_lines, source, options, ParserPool(), lambda: scratch, lambda size: None)
+    if found is None:
+        return []
+    if isinstance(found, JsonLines):
+        return [_of_records(found.records(), found.unit)]
+    if not isinstance(found, list):
+        return [_of_table(found)]
+    if fix.is_log(found):
+        sheet = _of_records(fix.execution_reports(found), "line", fix.COLUMNS)
+        sheet.zone = "UTC"
+        return [sheet]
+    named = {column_names.key(pair.partition("=")[2]) for pair in options.fills_columns}
+    return _sections(found, lambda key: key in named or _is_name(key))
+
+
+def _lines(
+    label: str, unit: str, head: bytes, blocks: Callable[[], Iterator[bytes]], *unused: object
+) -> list[str]:
+    lines: list[str] = []
+    try:
+        for block in blocks():
+            lines += (line.decode(errors="replace").lstrip("\ufeff") for line in block.splitlines())
+    except BlockError as error:
+        raise UnclearFile(f"{unit} {len(lines) + 1}: {error}") from None
+    return lines
+
+
+def _of_table(table: Table) -> Sheet:
+    _check_width(table.names)
+    sheet, numbers = Sheet(table.names, table.unit), range(len(table.names))
+    for chunk in table.chunks(dict.fromkeys(numbers, arrays.TEXT), "."):
+        columns = [arrays.as_text(chunk.columns[number]).to_pylist() for number in numbers]
+        for line, row in enumerate(zip(*columns, strict=True), chunk.first):
+            sheet.add(line, [clean((cell or b"").decode(errors="replace")) for cell in row])
+    return sheet
+
+
+def _of_records(
+    records: Iterator[tuple[int, dict[str, str] | str]], unit: str, names: tuple[str, ...] = ()
+) -> Sheet:
+    """`records` gives each line's values by name, or what is wrong with it."""
+    found = list(records)
+    keys = (key for _, record in found if isinstance(record, dict) for key in record)
+    sheet = Sheet(list(names or dict.fromkeys(keys)), unit)
+    _check_width(sheet.names)
+    for line, record in found:
+        if isinstance(record, str):
+            sheet.broken.append((line, record))
+        else:
+            sheet.add(line, [clean(record.get(name, "")) for name in sheet.names])
+    return sheet
+
+
+def _check_width(names: list[str]) -> None:
+    if len(names) > _MOST_COLUMNS or any(len(name) > limits.SYMBOL_LENGTH for name in names):
+        raise UnclearFile(
+            f"its header is over the limit of {_MOST_COLUMNS:,} columns, or of "
+            f"{limits.SYMBOL_LENGTH} characters a name"
+        )
+
+
+@functools.lru_cache(maxsize=4096)
+def _is_name(key: str) -> bool:
+    return bool(_NAME.fullmatch(key))
+
+
+def _names_in(row: list[str], is_name: Callable[[str], bool]) -> int:
+    """How many known columns a row names. A row with a number or a time is no header."""
+    if any(cell[:1].isdigit() and (cells.is_number(cell) or cells.is_time(cell)) for cell in row):
+        return 0
+    return sum(map(is_name, set(map(column_names.key, row[:_MOST_COLUMNS])) - {""}))
+
+
+def _separator(lines: list[str], is_name: Callable[[str], bool]) -> str:
+    def most_names(mark: str) -> int:
+        headers = (line for line in lines[:_SEARCHED_LINES] if mark in line)
+        rows = ([clean(cell) for cell in split(line, mark) or []] for line in headers)
+        return max((_names_in(row, is_name) for row in rows), default=0)
+
+    # A title in words must not pass for a header.
+    best = max(_SEPARATORS[:-1], key=most_names)
+    return declared_separator(lines[0]) or (best if most_names(best) > 1 else " ")
+
+
+def _records(lines: list[str], separator: str) -> Iterator[tuple[int, list[str] | None]]:
+    """Each record's first line and its fields, which are None if a quote is not closed."""
+    at = 0
+    while at < len(lines):
+        fields, used = split(lines[at], separator), 1
+        if fields is None:
+            for end in range(at + 1, min(at + _MAX_RECORD_LINES, len(lines))):
+                if lines[end].count(separator) >= lines[at].count(separator) > 1:
+                    break  # a row of its own, which an open quote must not swallow
+                if '"' in lines[end]:
+                    fields = split("\n".join(lines[at : end + 1]), separator)
+                    used = end + 1 - at if fields else 1
+                    break
+        if not _FILLER.match(lines[at]):
+            yield at + 1, None if fields is None else [clean(cell) for cell in fields]
+        at += used
+
+
+def _sections(lines: list[str], is_name: Callable[[str], bool]) -> list[Sheet]:
+    separator = _separator(lines, is_name)
+    sheets: dict[tuple[str, ...], Sheet] = {}  # joined files repeat their header
+    sheet, title, after_header = None, "", False
+    for line, row in _records(lines, separator):
+        filled = list(filter(None, row or ()))
+        if row is None:
+            if sheet:
+                sheet.broken.append((line, "a quote is not closed"))
+        elif not filled:
+            continue
+        elif row[1:2] == ["Header"] or _names_in(row, is_name) > (2 if after_header else 1):
+            _check_width(row)
+            names = row[: max(number for number, name in enumerate(row) if name) + 1]
+            title = row[0] if row[1:2] == ["Header"] else title
+            fresh = Sheet(names, "line", separator, title, line)
+            sheet, title, after_header = sheets.setdefault(tuple(names), fresh), "", True
+            continue
+        elif len(filled) == 1 and filled[0][0].isalpha() and not cells.is_time(filled[0]):
+            title = filled[0]
+        elif sheet:
+            _add_row(sheet, line, row)
+        after_header = False
+    if not sheets:
+        raise UnclearFile("it needs a header, such as time,symbol,quantity,price")
+    return list(sheets.values())
+
+
+def _add_row(sheet: Sheet, line: int, row: list[str]) -> None:
+    width = len(sheet.names)
+    if len(row) >= width and not any(row[width:]):
+        sheet.add(line, row[:width])
+    elif not is_remark(row):
+        sheet.broken.append((line, f"expected {width} fields, found {len(row)}"))
+
+
+def is_remark(row: list[str]) -> bool:
+    """Whether a row that has no time is a total, or has only words, as a row of units does."""
+    is_total = any(re.match(r"(?i)\W*((grand |sub)?totals?|sum|summe)\b", cell) for cell in row)
+    return is_total or not re.search(r"\d", "".join(row))

@@ -1,0 +1,130 @@
+"""The times and the numbers of a sheet of fills."""
+
+import contextlib
+import math
+import re
+from dataclasses import replace
+
+from streamanova.config.files import FileOptions
+from streamanova.config.options import show
+from streamanova.files import arrays, cells
+from streamanova.files.fills.columns import BLANK, PRICES, SIZES, Roles
+from streamanova.files.fills.sheets import Sheet
+from streamanova.files.layouts import column_names
+from streamanova.files.layouts.layout import TimeColumns
+from streamanova.files.prices.numbers import price_reader
+from streamanova.files.problems import ReadAgain, Warnings
+from streamanova.files.times.timestamps import TimeReader
+from streamanova.files.times.zones import WallClock
+from streamanova.model.trade_words import plain
+
+_MONEY = ("fee", "total_fee", "amount")
+_NUMBERS = (*SIZES, "ordered", "position", *PRICES, "strike", "multiplier", *_MONEY)
+_OWED = re.compile(r"\((.+)\)|(.*\d)-")  # (500) and 500-, as accounts write -500
+_WITH_UNIT = re.compile(r"(.*\d) ?([A-Z]{2,10})")
+_STATES_ZONE = re.compile(r"\d:\d\d.*?(Z|[+-]\d\d(:?\d\d)?|UTC|GMT)$")
+_LARGEST = 1e18
+
+
+class Times:
+    def __init__(
+        self,
+        roles: Roles,
+        timing: TimeColumns,
+        options: FileOptions,
+        label: str,
+        warnings: Warnings,
+    ) -> None:
+        sheet, above = roles.sheet, ""
+        for row in sheet.rows:
+            above = row[timing.time] or (above if roles.broker.has_legs_below else "")
+            row[timing.time] = above.replace(";", " ")  # Flex writes 20260317;100500
+        sheet.take_sample()
+        sample = sheet.sample[timing.time]
+        are_epochs = cells.mostly(sample, cells.is_epoch)
+        options = replace(
+            options,
+            epoch_unit=None if are_epochs else options.epoch_unit,
+            file_timezone=options.fills_timezone or options.file_timezone,
+        )
+        nights: dict[str, int] = {}
+        while True:
+            with contextlib.suppress(ReadAgain):
+                self._reader = TimeReader(sheet, timing, options, label, warnings, nights, None)
+                self._chunk = next(sheet.chunks(self._reader.types, "."))
+                times = self._reader.read(self._chunk)
+                break
+        if are_epochs and roles.broker.has_local_epochs:
+            times = WallClock(timing.zone).to_utc(times)
+        self.of_rows: list[int] = times.tolist()
+        self.ambiguous = self._reader.ambiguous_times()
+        self.are_local = roles.broker.has_local_epochs or not (
+            are_epochs or cells.mostly(sample, lambda text: bool(_STATES_ZONE.search(text)))
+        )
+
+    def advice(self, row: int) -> str:
+        return self._reader.advice(self._chunk, row)
+
+
+class Numbers:
+    """The numbers in a sheet's columns, with the units that some have, as in `0.5BTC`."""
+
+    def __init__(self, roles: Roles, options: FileOptions, label: str, warnings: Warnings) -> None:
+        self._roles, sheet = roles, roles.sheet
+        columns = [column for role in _NUMBERS for column in roles.of[role]]
+        symbol = roles.first("symbol")
+        bare = Sheet([sheet.names[c] for c in columns], separator=sheet.separator)
+        self._units: dict[tuple[int, int], str] = {}
+        for number, row in enumerate(sheet.rows):
+            texts = []
+            for column in columns:
+                text, unit = _split_unit(row[column], "" if symbol is None else row[symbol])
+                texts.append(text)
+                if unit:
+                    self._units[number, column] = unit
+            bare.add(number, texts)
+        bare.take_sample()
+        reader = price_reader(bare, list(range(len(columns))), options, label, warnings)
+        chunk = next(bare.chunks(dict.fromkeys(range(len(columns)), arrays.TEXT), "."))
+        self.of: dict[int, list[float]] = {
+            column: reader.read(chunk.columns[at]).values.tolist()
+            for at, column in enumerate(columns)
+        }
+
+    def get(self, row: int, column: int | None) -> float | None:
+        """None for an empty cell. Raises ValueError for any other that is not a number."""
+        if column is None:
+            return None
+        value = self.of[column][row]
+        if abs(value) < _LARGEST:
+            return value
+        text = self._roles.sheet.rows[row][column]
+        if text in BLANK:
+            return None
+        raise ValueError(f"the {self._roles.name(column)} {show(text)} is not a number")
+
+    def unit(self, row: int, column: int) -> str | None:
+        """The unit after a number, or in brackets after its column's name."""
+        if unit := self._units.get((row, column)):
+            return unit
+        note = column_names.note(self._roles.sheet.names[column])
+        return note if re.fullmatch("[A-Z]{3,4}", note) else None
+
+    def signs(self, column: int | None) -> set[bool]:
+        """For each number of a column but 0, whether it is above 0."""
+        values = () if column is None else self.of[column]
+        return {value > 0 for value in values if value and math.isfinite(value)}
+
+
+def _split_unit(text: str, symbol: str) -> tuple[str, str]:
+    unit = ""
+    if text[-1:].isalpha() and text not in BLANK:
+        # A coin's name may begin with digits, as 1INCH does.
+        lengths = range(min(len(text) - 1, len(symbol)), 1, -1)
+        coin = next((symbol[:n] for n in lengths if text.endswith(symbol[:n])), "")
+        if coin and not plain(coin).isdigit():
+            text, unit = text.removesuffix(coin).strip(), coin
+        elif found := _WITH_UNIT.fullmatch(text):
+            text, unit = found.groups()
+    owed = _OWED.fullmatch(text) if text.endswith((")", "-")) else None
+    return "-" + (owed[1] or owed[2]) if owed else text.removeprefix("@"), unit

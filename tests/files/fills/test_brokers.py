@@ -1,0 +1,240 @@
+"""One invented sample for each known source."""
+
+import csv
+import io
+import json
+import logging
+
+import pytest
+
+from streamanova.files.fills.brokers import BROKERS
+from tests.files.fills.support import T, brief, fills
+
+MS = T * 1000
+PUT = "ZED_20260417_P48"
+
+
+def fix(*messages, mark="\x01"):
+    lines = (f"12:00 in 8=FIX.4.2|9=1|{message}|10=000|\n" for message in messages)
+    return "".join(lines).replace("|", mark)
+
+
+FIX_FILL = "35=8|55=ZED|60=20260317-14:30:00"
+SAMPLES = {
+    "Interactive Brokers statement": (
+        """Statement,Header,Field Name,Field Value
+Statement,Data,Period,"March 17, 2026"
+Open Positions,Header,DataDiscriminator,Asset Category,Currency,Symbol,Quantity,Mult,Cost Price
+Open Positions,Data,Summary,Stocks,USD,ZED,30,1,20.5
+Trades,Header,DataDiscriminator,Asset Category,Currency,Symbol,Date/Time,Quantity,T. Price,\
+C. Price,Proceeds,Comm/Fee,Basis,Code
+Trades,Data,Order,Stocks,USD,ZED,"2026-03-17, 14:30:00","1,200",20.5,21,-24600,-3,24603,O
+Trades,Data,Trade,Stocks,USD,ZED,"2026-03-17, 14:30:00",700,20.5,21,-14350,-2,14352,O;P
+Trades,Data,Trade,Stocks,USD,ZED,"2026-03-17, 14:30:01",500,20.5,21,-10250,-1,10251,O;P
+Trades,Data,Order,Stocks,USD,ZED,"2026-03-17, 14:30:02",-100,21,21,2100,-1,-2050,C
+Trades,Data,ClosedLot,Stocks,USD,ZED,2026-03-17,100,20.5,,,,2050,ST
+Trades,SubTotal,,Stocks,USD,ZED,,1100,,,-22500,-4,22553,
+Trades,Header,DataDiscriminator,Asset Category,Currency,Symbol,Date/Time,Quantity,T. Price,,\
+Proceeds,Comm in USD,,Code
+Trades,Data,Order,Forex,USD,EUR.USD,"2026-03-17, 14:30:03",1000,1.1,,-1100,-2,,
+Dividends,Header,Currency,Date,Description,Amount
+Dividends,Data,USD,2026-03-18,ZED(US0000000000) Cash Dividend USD 0.10 per Share,110
+Dividends,Data,Total,,,110
+""",
+        [
+            *((0, "ZED", 700, 20.5, 2), (1, "ZED", 500, 20.5, 1), (2, "ZED", -100, 21, 1)),
+            *((3, "EUR.USD", 1000, 1.1, 2), (34_200, "ZED", "cash", 110)),
+        ],
+    ),
+    "Interactive Brokers Flex": (
+        """ClientAccountID,Symbol,TradeID,OrigTradeID,DateTime,TransactionType,Buy/Sell,Quantity,\
+TradePrice,ClosePrice,IBCommission,LevelOfDetail,OrderType
+U1,ZED,,,20260317;143000,,BUY,10,20,21,-1,ORDER,LMT
+U1,ZED,11,,20260317;143000,ExchTrade,BUY,10,20,21,-1,EXECUTION,LMT
+U1,ZED,,11,20260317;143000,TradeCancel,BUY (Ca.),-10,20,21,1,EXECUTION,
+U1,ZED,12,,20260317;143001,ExchTrade,BUY,10,20.25,21,-1,EXECUTION,LMT
+U1,ZED,,,20260317;143001,,BUY,4,19,,,CLOSED_LOT,
+""",
+        [(1, "ZED", 10, 20.25, 1)],
+    ),
+    "Interactive Brokers API": (
+        """time,symbol,secType,lastTradeDateOrContractMonth,strike,right,side,shares,price,cumQty,\
+avgPrice,execId
+20260317 10:30:00 US/Eastern,ZED,STK,,0.0,?,BOT,10,20,10,20,0a.0b.01.01
+20260317 10:30:01 US/Eastern,ZED,STK,,0.0,?,BOT,10,22,20,21,0a.0c.01.01
+20260317 10:30:00 US/Eastern,ZED,STK,,0.0,?,BOT,8,20.5,8,20.5,0a.0b.01.02
+20260317 10:30:02 US/Eastern,ZED,BAG,,0.0,?,SLD,1,0.4,1,0.4,0a.0d.01.01
+20260317 10:30:02 US/Eastern,ZED,OPT,20260417,48.0,P,SLD,1,0.6,1,0.6,0a.0d.02.01
+""",
+        [(0, "ZED", 8, 20.5, 0), (1, "ZED", 10, 22, 0), (2, PUT, -1, 0.6, 0)],
+    ),
+    "FIX": (
+        fix(
+            "35=A|108=30",
+            "35=D|55=ZED|54=1|38=10|44=25",
+            f"{FIX_FILL}|17=n|20=0|150=0|39=0|54=1|32=0|31=0",
+            f"{FIX_FILL}|17=a|20=0|150=1|39=1|54=1|32=4|31=20|14=4|12=0.5|13=1",
+            f"{FIX_FILL}|17=a|43=Y|20=0|150=1|39=1|54=1|32=4|31=20|14=4|12=0.5|13=1",
+            f"{FIX_FILL}|17=b|20=0|150=2|39=2|54=1|32=6|31=21|14=10",
+            f"{FIX_FILL}|17=c|19=b|20=1|150=2|39=1|54=1|32=6|31=21",
+            f"{FIX_FILL}|17=d|150=F|54=5|32=3|31=22",
+            f"{FIX_FILL}|17=e|19=d|150=G|54=5|32=3|31=22.5",
+            f"{FIX_FILL}|17=0|20=3|150=2|54=1|32=6|31=21",
+            f"{FIX_FILL}|17=f|150=4|39=4|54=1|32=4|31=20",
+            f"{FIX_FILL}|17=g|150=F|54=2|32=1|31=0.6|200=202604|205=17|201=0|202=48",
+        ),
+        [(0, "ZED", 4, 20, 2), (0, "ZED", -3, 22.5, 0), (0, PUT, -1, 0.6, 0)],
+    ),
+    "Bybit": (
+        f"""symbol,execId,side,orderQty,orderPrice,execQty,execPrice,execType,execFee,feeRate,execTime
+ZEDUSDT,a,Buy,9,25,4,20,Trade,-0.01,-0.0001,{MS}
+ZEDUSDT,b,Buy,0,0,4,20,Funding,-0.02,-0.0001,{MS + 1000}
+ZEDUSDT,c,Sell,4,0,4,15,BustTrade,0,0,{MS + 2000}
+""",
+        [(0, "ZEDUSDT", 4, 20, -0.01), (1, "ZEDUSDT", "cash", 0.02), (2, "ZEDUSDT", -4, 15, 0)],
+    ),
+    "Kraken": (
+        """txid,ordertxid,pair,time,type,ordertype,price,cost,fee,vol,margin,misc,ledgers
+T1,O1,ZED/USD,2026-03-17 14:30:00.1234,sell,stop market,20.5,82,0.2,4,0,,"L1,L2"
+""",
+        [(0, "ZED/USD", -4, 20.5, 0.2)],
+    ),
+    "Binance": (
+        """Date(UTC),Pair,Side,Price,Executed,Amount,Fee
+2026-03-17 14:30:01,1INCHUSDT,SELL,0.5,101INCH,5USDT,0.005USDT
+2026-03-17 14:30:00,1INCHUSDT,BUY,0.5,"1,0001INCH",500USDT,11INCH
+""",
+        [(0, "1INCHUSDT", 999, 0.5, 0.5), (1, "1INCHUSDT", -10, 0.5, 0.005)],
+    ),
+    "Binance futures": (
+        json.dumps(
+            [
+                {"symbol": "ZEDUSDT", "id": 7, "side": "SELL", "positionSide": "LONG", "qty": "4"}
+                | {"price": "20", "realizedPnl": "1", "commission": "0.1", "buyer": False}
+                | {"commissionAsset": "USDT", "time": MS}
+            ]
+        ),
+        [(0, "ZEDUSDT", -4, 20, 0.1)],
+    ),
+    "Coinbase": (
+        """portfolio,trade id,product,side,created at,size,size unit,price,fee,total,\
+price/fee/total unit
+default,7,ZED-EUR,BUY,2026-03-17T14:30:00.000Z,4,ZED,20.5,0.3,-82.3,EUR
+""",
+        [(0, "ZED-EUR", 4, 20.5, 0.3)],
+    ),
+    "Coinbase transactions": (
+        """Transactions
+User,someone,abc123
+ID,Timestamp,Transaction Type,Asset,Quantity Transacted,Price Currency,Price at Transaction,\
+Subtotal,Total (inclusive of fees and/or spread),Fees and/or Spread,Notes
+a,2026-03-17 14:30:00 UTC,Advanced Trade Buy,ZED,4,USD,$20.50,$82.00,$82.30,$0.30,Bought
+b,2026-03-17 14:30:01 UTC,Send,ZED,-1,USD,$20.50,-$20.50,-$20.50,$0.00,Sent
+c,2026-03-17 14:30:02 UTC,Deposit,USD,100,USD,$1.00,$100.00,$100.00,$0.00,
+""",
+        [(0, "ZED", 4, 20.5, 0.3), (1, "ZED", -1, None, 0)],
+    ),
+    "OKX": (
+        f"""instType,instId,tradeId,fillPx,fillSz,side,posSide,execType,feeCcy,fee,ts
+SWAP,ZED-USDT-SWAP,7,20.5,4,sell,long,T,USDT,-0.3,{MS}
+""",
+        [(0, "ZED-USDT-SWAP", -4, 20.5, 0.3)],
+    ),
+    "Deribit": (
+        f"""timestamp,instrument_name,direction,amount,contracts,price,trade_id,state,fee,fee_currency
+{MS},ZED-PERPETUAL,sell,200,20,20,t1,open,0.01,ZED
+""",
+        [(0, "ZED-PERPETUAL", -200, 20, 0.2)],
+    ),
+    "MetaTrader 5": (
+        """Trade History Report
+Orders
+Open Time,Order,Symbol,Type,Volume,Price,S / L,T / P,Time,State
+2026.03.17 14:30:00,51,ZED,buy,4 / 4,market,,,2026.03.17 14:30:00,filled
+Deals
+Time,Deal,Symbol,Type,Direction,Volume,Price,Order,Commission,Fee,Swap,Profit,Balance
+2026.03.17 09:00:00,1,,balance,,,,,0.00,0.00,0.00,10 000.00,10 000.00
+2026.03.17 14:30:00,2,ZED,buy,in,4,20.5,51,-1.00,0.00,0.00,0.00,9 999.00
+2026.03.17 14:30:01,3,ZED,sell,in/out,6,21,52,-1.00,0.00,0.25,2.00,10 000.25
+,,,,,,,,-2.00,0.00,0.25,2.00,10 000.25
+""",
+        [(0, "ZED", 4, 20.5, 1), (1, "ZED", -6, 21, 0.75)],
+    ),
+    "tastytrade": (
+        """Date,Type,Sub Type,Action,Symbol,Instrument Type,Value,Quantity,Average Price,\
+Commissions,Fees,Multiplier,Underlying Symbol,Expiration Date,Strike Price,Call or Put,Currency
+2026-03-17T10:30:02-0400,Receive Deliver,Expiration,,ZED   260317P00048000,Equity Option,0.00,2,\
+0.00,--,0.00,100,ZED,3/17/26,48,PUT,USD
+2026-03-17T10:30:01-0400,Money Movement,Credit Interest,,,,0.06,0,,--,0.00,,,,,,USD
+2026-03-17T10:30:00-0400,Trade,Sell to Open,SELL_TO_OPEN,ZED   260317P00048000,Equity Option,\
+120.00,2,60.00,-2.00,-0.25,100,ZED,3/17/26,48,PUT,USD
+""",
+        [
+            (0, "ZED   260317P00048000", -2, 0.6, 2.25),
+            (1, None, "cash", 0.06),
+            (2, "ZED   260317P00048000", 2, 0, 0),
+        ],
+    ),
+    "thinkorswim": (
+        """Account Order History
+Notes,,Time Placed,Spread,Side,Qty,Pos Effect,Symbol,Exp,Strike,Type,PRICE,,TIF,Status
+,,3/17/26 14:29:00,STOCK,BUY,+100,TO OPEN,ZED,,,STOCK,21,LMT,DAY,FILLED
+
+Account Trade History
+,Exec Time,Spread,Side,Qty,Pos Effect,Symbol,Exp,Strike,Type,Price,Net Price,Order Type
+,3/17/26 14:30:00,COVERED,SELL,-1,TO OPEN,ZED,17 APR 26,48,PUT,.60,19.9,LMT
+,,,BUY,+100,TO OPEN,ZED,,,STOCK,20.5,DEBIT,
+
+Equities
+Symbol,Description,Qty,Trade Price,Mark,Mark Value
+ZED,ZED INC,+100,20.5,21,"$2,100.00"
+""",
+        [(0, PUT, -1, 0.6, 0), (0, "ZED", 100, 20.5, 0)],
+    ),
+}
+
+
+def as_a_spreadsheet_saves(text):
+    """With semicolons, every row as wide as the widest, and Windows's encoding and line ends."""
+    rows, saved = list(csv.reader(io.StringIO(text))), io.StringIO()
+    width = max(map(len, rows))
+    csv.writer(saved, delimiter=";").writerows(row + [""] * (width - len(row)) for row in rows)
+    return saved.getvalue().encode("utf-16")
+
+
+@pytest.mark.parametrize("name", SAMPLES)
+def test_a_known_source(name, write, caplog):
+    caplog.set_level(logging.INFO)
+    text, expected = SAMPLES[name]
+    assert brief(fills(write, text)) == expected
+    (line,) = caplog.messages
+    assert f"({name})" in line
+    if name not in ("FIX", "Binance futures"):
+        assert brief(fills(write, as_a_spreadsheet_saves(text), decimal="point")) == expected
+
+
+def test_every_source_has_a_sample():
+    assert {broker.name for broker in BROKERS} == SAMPLES.keys()
+
+
+def test_binances_buyer_is_a_side(write):
+    trade = {"symbol": "ZEDUSDT", "price": "20", "qty": "4", "commissionAsset": "BNB", "time": MS}
+    text = json.dumps([trade | {"isBuyer": buys, "commission": "0.1"} for buys in (True, False)])
+    assert [(f.quantity, f.fee_currency) for f in fills(write, text)] == [(4, "BNB"), (-4, "BNB")]
+
+
+def test_metatraders_deals_count_from_1970_on_the_brokers_clock(write):
+    rows = [f"{n},{MS + 7_200_000},{kind},0,4,20,0,{profit},ZED" for n, kind, profit in DEALS]
+    text = "\n".join(["ticket,time_msc,type,entry,volume,price,swap,profit,symbol", *rows])
+    expected = [(0, "ZED", 4, 20, 0), (0, "ZED", -4, 20, 0), (0, "ZED", "cash", 3)]
+    assert brief(fills(write, text, fills_timezone="UTC+2")) == expected
+
+
+DEALS = [(1, 0, 0), (2, 1, 0), (3, 13, 0), (4, 15, 3)]
+
+
+@pytest.mark.parametrize("mark", ["|", "^A", ";"])
+def test_a_fix_log_is_in_utc_and_a_message_cut_short_is_a_doubt(mark, write):
+    whole = fix(f"{FIX_FILL}|17=a|150=F|54=1|32=4|31=20", mark=mark)
+    read = fills(write, whole + whole[:-20], file_timezone="Asia/Tokyo")
+    assert brief(read) == [(0, "ZED", 4, 20, 0), "doubt"]

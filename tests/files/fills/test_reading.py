@@ -1,0 +1,270 @@
+import json
+import logging
+import os
+
+import pytest
+
+from streamanova.files import read_fills
+from streamanova.model.errors import InputError
+from streamanova.model.trades import BadFill, Cash, Fill, Position
+from tests.files.containers.test_formats import parquet
+from tests.files.fills.support import T, brief, fills
+from tests.files.support import SECOND, START
+
+FILLS = [Fill("D", "ETF", START, 1500, 23.5), Fill("D", "ETF", START + SECOND, -500, 23.25)]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        f"time,symbol,quantity,price\n{T},ETF,1500,23.5\n{T + 1},ETF,-500,23.25\n",
+        f'time,symbol,qty,price\n{T + 1},ETF,(500),$23.25\n{T},ETF,"+1,500",$23.50\nTotal,,1000,',
+        "My fills\r\n\r\nDatum;Zeit;Symbol;Menge;Kurs\r\n17.03.2026;14:30:00;ETF;1.500;23,5\r\n"
+        ";;;;\r\n17.03.2026;14:30:01;ETF;500-;23,25\r\n",
+        f"Exec Time,Order ID,Ticker,Side,OrderQty,LastQty,LastPx,Position\n"
+        f"{T},7,ETF,1,9,1500,23.5,4\n{T + 1},7,ETF,2,9,500,23.25,4\n",
+        f"time,symbol,type,volume,price,status\n{T},ETF,buy,1500,23.5,filled\n"
+        f"{T},ETF,buy,9,1,Rejected\n{T + 1},ETF,sell,-500,23.25,filled\n{T + 2},ETF,buy,0,1,\n",
+        json.dumps([fill._asdict() for fill in FILLS]),
+        parquet(time=[T, T + 1], symbol=["ETF"] * 2, quantity=[1500, -500], price=[23.5, 23.25]),
+    ],
+    ids=["signed", "accounts", "german", "fix", "orders", "json", "parquet"],
+)
+def test_the_ways_in_which_fills_are_saved(text, write, caplog):
+    assert fills(write, text) == FILLS
+    assert not caplog.text
+
+
+@pytest.mark.parametrize(
+    "words", ["BUY SELL", "B S", "BOT SLD", "1 2", "1 5", "Buy_to_Open Sell_Short", "+ -", "1 -1"]
+)
+def test_sides(words, write):
+    buy, sell = words.split()
+    text = f"time,symbol,side,size,price\n{T},ETF,{buy},1500,23.5\n{T + 1},ETF,{sell},500,23.25\n"
+    assert fills(write, text) == FILLS
+
+
+def test_positions_ids_and_accounts(write):
+    text = (
+        "type,account,symbol,time,side,quantity,price,id\n"
+        f"position,A,ETF,{T},,20,,\nposition,,ETF,{T},short,5,,\nposition,A,X,{T},,0,,\n"
+        f"fill,A,ETF,{T},S,5,,007\nfill,A,ETF,{T},B,5,,1.23457E+17\n"
+    )
+    assert fills(write, text) == [
+        Position("A", "ETF", START, 20),
+        Position("D", "ETF", START, -5),
+        Position("A", "X", START, 0),
+        Fill("A", "ETF", START, -5, None, "007"),
+        Fill("A", "ETF", START, 5),
+    ]
+    assert fills(write, f"time,symbol,position\n{T},X,-2\n") == [Position("D", "X", START, -2)]
+
+
+def test_only_the_options_on_spelling_apply(write):
+    text = "time,symbol,quantity\n03/04/2026 10:00,X,1\n"
+    options = {"price_column": "last", "separator": ";", "price_divisor": 9, "epoch_unit": "ms"}
+    (fill,) = fills(write, text, date_order="dmy", file_timezone="UTC-4", **options)
+    assert fill.time == START + (17 * 86_400 - 1800) * SECOND
+
+
+@pytest.mark.parametrize(
+    ("row", "why"),
+    [
+        (f"{T},ETF,,5,1,", "neither buy nor sell"),
+        (f"{T},ETF,B,-5,1,", "below 0"),
+        (f"{T},ETF,B,many,1,", "size 'many' is not a number"),
+        (f"{T},ETF,B,inf,1,", "not a number"),
+        (f"{T},ETF,B,5,MKT,", "price 'MKT' is not a number"),
+        (f"{T},,B,5,1,", "no symbol"),
+        (f"{T},ETF,B,5,1,bust", "takes back a fill"),
+        ("soon,ETF,B,5,1,", "no time"),
+        (f"{T},ETF", "expected 6 fields"),
+    ],
+)
+def test_a_bad_row_becomes_a_bad_fill_with_its_line(row, why, write, caplog):
+    text = (
+        f"time,symbol,side,size,price,type\n{T},ETF,B,1500,23.5,\n{row}\n{T + 1},ETF,S,500,23.25,"
+    )
+    first, bad, last = fills(write, text)
+    assert [first, last] == FILLS and isinstance(bad, BadFill) and bad[:2] == ("D", START)
+    assert "fills.csv, line 3" in bad.problem and why in bad.problem and why in caplog.text
+    with pytest.raises(InputError, match="line 3"):
+        fills(write, text, strict=True)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (f"{T},ETF,5\n", "needs a header"),
+        (f"time,symbol,price\n{T},ETF,5\n", "quantity"),
+        (f"time,account,quantity\n{T},D,5\n", "SYMBOL=FILE"),
+        (f"time,symbol,quantity\n{T},ETF,5\n", "--account"),
+        (f'time,account,symbol,quantity\n{T},D,ETF,"1,000"\n', "--decimal"),
+    ],
+)
+def test_an_unclear_file_is_refused(text, cause, write):
+    with pytest.raises(InputError, match=f"fills.csv.*{cause}"):
+        fills(write, text, account=None)
+
+
+@pytest.mark.parametrize(
+    ("columns", "cells", "named", "option", "quantity"),
+    [
+        ("side", "K", "'K' in the column 'side'", {"fills_words": "K=sell"}, -5),
+        ("type", "1", "'1' in the column 'type'", {"fills_words": {"1": "sell"}}, -5),
+        ("status", "X9", "'X9' in the column 'status'", {"fills_keep": "status=X9|X8"}, 5),
+        ("side,action", "Long,Close", "'Close'", {"fills_words": "Close=sell"}, -5),
+        ("side,action", "B,NEW", "'NEW'", {"fills_words": "NEW=fill,CANCEL=bust"}, 5),
+        ("Aggressor Side", "2", "'Aggressor Side'", {"fills_columns": "side=Aggressor Side"}, -5),
+        ("is_cancelled", "true", "'is_cancelled'", {"fills_columns": "ignore=is_cancelled"}, 5),
+        ("Flag", "Busted", "'Flag', with 'Busted'", {"fills_columns": "ignore=Flag"}, 5),
+        ("fee_usd", "2", "'fee_usd'", {"fills_columns": "fee=fee_usd"}, 5),
+        ("Exit Price", "3", "'Exit Price'", {"fills_columns": "ignore=Exit Price"}, 5),
+    ],
+)
+def test_what_is_not_known_stops_the_run_until_an_option_settles_it(
+    columns, cells, named, option, quantity, write
+):
+    text = f"time,symbol,qty,price,{columns}\n{T},X,5,2,{cells}\n"
+    with pytest.raises(InputError, match=f"{named}.*--fills-"):
+        fills(write, text)
+    assert [fill.quantity for fill in fills(write, text, **option)] == [quantity]
+
+
+def test_columns_that_change_nothing_are_left_alone(write):
+    text = (
+        "time,symbol,B/S,qty,price,order_type,venue,base,fee_rate,is_cancelled,note,direction\n"
+        f"{T},X,S,5,2,PEG,B,BTC,0.001,false,cancelled,Open\n"
+    )
+    assert brief(fills(write, text)) == [(0, "X", -5, 2, 0)]
+
+
+def test_every_column_can_be_named_and_the_fills_have_a_zone_of_their_own(write):
+    text = "Wann,Was,Wie,Viel,Zu,Kosten,Topf\n17.03.2026 15:30,X,V,5,2,-1,A\n17.03.2026 15:30,X,K,1,2,0,B"
+    columns = "time=Wann,symbol=Was,side=Wie,quantity=Viel,price=Zu,fee=-Kosten"
+    options = {
+        "fills_words": "K=buy,V=sell",
+        "fills_keep": "Topf!=B",
+        "file_timezone": "Asia/Tokyo",
+    }
+    read = fills(write, text, fills_columns=columns, fills_timezone="Europe/Berlin", **options)
+    assert brief(read) == [(0, "X", -5, 2, 1)]
+
+
+def test_cash_of_both_signs_shows_that_a_side_is_missing(write):
+    with pytest.raises(InputError, match="both signs"):
+        fills(write, f"time,symbol,qty,price,proceeds\n{T},X,5,2,-10\n{T},X,5,2,10\n")
+
+
+@pytest.mark.parametrize(
+    ("columns", "rows", "expected"),
+    [
+        ("qty,limit price,price,avg price", ["5,9,9,2"], [(5, 2, 0)]),
+        ("qty,cum qty,price,avg price", ["2,2,3,3", "2,4,5,4"], [(2, 3, 0), (2, 5, 0)]),
+        ("qty,price,commission,fees", ["5,2,-1,-0.5"], [(5, 2, 1.5)]),
+        ("qty,price,fee", ["5,2,1", "5,2,-0.5"], [(5, 2, 1), (5, 2, -0.5)]),
+        ("qty,price,commission,total fees", ["5,2,1,1.5"], [(5, 2, 1.5)]),
+        ("qty,price", ["5,0"], [(5, 0, 0)]),
+        ("type,qty,price", ["trade,-5,2", "assignment,5,"], [(-5, 2, 0), (5, 0, 0)]),
+        ("type,qty,price", ["buy,5,2", "expired,5,"], [(5, 2, 0), (-5, 0, 0)]),
+        ("type,qty,price", ["order,5,9", "fill,5,2", "expired,5,9"], [(5, 2, 0)]),
+        ("type,qty,price", ["transfer in,5,1", "deposit,,"], [(5, None, 0)]),
+        ("status,qty,filled,price", ["cancelled,9,4,2", "invalid,9,9,2"], [(4, 2, 0)]),
+        (
+            "order,qty,filled,avg price",
+            ["o,10,4,2", "o,10,10,2.6", "o,10,10,2.6"],
+            [(4, 2, 0), (6, 3, 0)],
+        ),
+        ("order,qty,filled,price", ["o,10,4,2", "o,10,6,3"], [(4, 2, 0), (6, 3, 0)]),
+        ("status,qty,filled,price", ["partial,10,4,2", "filled,10,10,3"], [(4, 2, 0), (6, 3, 0)]),
+        ("id,replaces,qty,price", ["a,,5,2", "b,a,4,3", "c,b,4,2.5"], [(4, 2.5, 0)]),
+        ("id,replaces,qty,price", ["a,,5,2", "b,,1,2", "c,a,0,"], [(1, 2, 0)]),
+        ("id,type,qty,price", ["a,fill,5,2", "b,fill,1,2", "a,cancel,5,2"], [(1, 2, 0)]),
+        ("status,qty,price", ["filled,5,2", "busted,1,3"], [(5, 2, 0)]),
+        ("id,qty,price", ["a,5,2", "a,5,2", "a,-5,2"], [(5, 2, 0), (-5, 2, 0)]),
+    ],
+)
+def test_what_rows_come_to(columns, rows, expected, write):
+    lines = [f"{T + second},X,{row}" for second, row in enumerate(rows)]
+    for ordered in lines, lines[::-1]:
+        read = fills(write, "\n".join([f"time,symbol,{columns}", *ordered]))
+        assert [trade[2:] for trade in brief(read)] == expected
+        ids = [trade.id for trade in read if trade.id]
+        assert len(set(ids)) == len(ids)
+
+
+def test_a_quantity_that_may_be_a_running_total_is_refused(write):
+    text = f"time,symbol,order,filled,price\n{T},X,o,3,2\n{T + 1},X,o,7,2\n"
+    with pytest.raises(InputError, match="running total"):
+        fills(write, text)
+    for role, sizes in ("total", [3, 4]), ("quantity", [3, 7]):
+        assert [f.quantity for f in fills(write, text, fills_columns=f"{role}=filled")] == sizes
+
+
+def test_fills_that_share_an_orders_id_all_count_and_raise_a_doubt(write, caplog):
+    fills(write, f"time,symbol,quantity,price,id\n{T},X,1,2,a\n{T + 1},Y,3,2,a\n")
+    assert not caplog.text
+    text = f"time,symbol,quantity,price,id\n{T},X,1,2,a\n{T + 1},X,2,2,a\n"
+    assert brief(fills(write, text)) == [(0, "X", 1, 2, 0), (1, "X", 2, 2, 0), "doubt"]
+    assert "share the id 'a'" in caplog.text
+    assert len(fills(write, text, fills_columns="order=id")) == 2
+
+
+def test_a_later_file_may_repeat_and_bust_the_fills_of_an_earlier(write):
+    first = f"time,symbol,type,qty,price,id,replaces\n{T},X,fill,5,2,a,\n{T},X,fill,1,2,b,\n"
+    folder = os.path.dirname(write(first, "1.csv"))
+    write(first + f"{T + 9},X,bust,5,2,c,a\n{T + 9},X,bust,,,d,older\n", "2.csv")
+    kept, bust = read_fills(folder, account="D")
+    assert (kept.id, bust.quantity, bust.replaces) == ("b", 0, "older")
+
+
+def test_payments(write):
+    text = (
+        "time,symbol,type,quantity,price,amount,fee\n"
+        f"{T},X,Dividend,-600,0.25,,\n{T},X,Funding,1200,50,,3\n{T},,Interest,,,-2.5,\n"
+        f"{T},,Deposit,,,1000,\n"
+    )
+    paid = [("X", -150), ("X", -3), (None, -2.5)]
+    assert fills(write, text) == [Cash("D", START, amount, symbol) for symbol, amount in paid]
+
+
+def test_lots_and_the_two_sides_of_a_position_add_up(write):
+    rows = [f"{T},X,long,1,5", f"{T},X,long,2,5", f"{T},X,short,3,4", f"{T + 1},X,short,3,4"]
+    read = fills(write, "\n".join(["time,symbol,positionSide,lot,position", *rows]))
+    assert brief(read) == [(0, "X", "holds", 6), (1, "X", "holds", -4)]
+
+
+def test_contracts_are_kept_apart_from_their_root(write):
+    text = (
+        "time,symbol,expiry,strike,type,qty,price\n"
+        f"{T},X,2026-04-17,47.5,put,1,2\n{T},X,,,stock,1,2\n{T},X260417C00050000,,50,call,1,2\n"
+        f"{T},ES,202606,,future,1,2\n{T},CL,202605,,future,1,2\n{T},CL,202606,,future,1,2\n"
+    )
+    names = ["X_20260417_P47.5", "X", "X260417C00050000", "ES", "CL_202605", "CL_202606"]
+    assert [fill.symbol for fill in fills(write, text)] == names
+    text = f"time,symbol,description,qty,price\n{T},X,X Inc,1,2\n{T},X,X 4/17/2026 Put $48,1,2\n"
+    assert brief(fills(write, text)) == [(0, "X", 1, 2, 0), "doubt"]
+
+
+def test_a_local_time_that_comes_twice_is_a_doubt(write):
+    text = "time,symbol,qty,price\n2026-11-01 01:30,X,1,2\n"
+    assert "ambiguous" in fills(write, text, fills_timezone="America/New_York")[-1].problem
+    assert len(fills(write, text, fills_timezone="UTC-4")) == 1
+
+
+def test_of_several_tables_that_could_be_the_fills_none_is_chosen(write):
+    text = f"Orders\ntime,symbol,qty,limit\n{T},X,9,3\n\nTrades\ntime,symbol,qty,price\n{T},X,5,2\n"
+    with pytest.raises(InputError, match="lines 2, 6"):
+        fills(write, text)
+    assert brief(fills(write, text, fills_columns="price=price")) == [(0, "X", 5, 2, 0)]
+
+
+def test_it_says_what_was_read(write, caplog):
+    caplog.set_level(logging.INFO)
+    rows = ["fill,5,,a,", "fill,1,2,b,", "fill,2,2,c,b", "new,5,2,,", "dividend,5,1,,"]
+    fills(write, "time,symbol,type,qty,price,id,replaces" + "".join(f"\n{T},X,{r}" for r in rows))
+    line, warning = caplog.messages
+    assert line.endswith(
+        "(no known source): 2 fills, 1 correction, 1 payment; passed over: orders not filled (1)"
+    )
+    assert "1 of 2 fills have no price" in warning
