@@ -94,7 +94,7 @@ def command(
         marks = ["muted", *marks] if alert.muted and not action_on(alert, mutes) else marks
         head = f"{alert.time:%Y-%m-%dT%H:%M:%SZ}  {alert.id}  {alert.severity:8}  {alert.state:8}"
         about = f"{alert.hedge or '-'}  {alert.kind}  {''.join(f'[{m}] ' for m in marks)}"
-        click.echo(printable(f"{head}  {about}{alert.message}"))
+        click.echo(printable(f"{head}  {about}{alert.full_text}"))
     if not seen:
         click.echo("No alerts are firing." if only_open else "No alerts.", err=True)
     elif not chosen:  # a misspelling must not pass for a quiet day

@@ -168,6 +168,12 @@ class Contracts:
                 raise ConfigError(f"{where}: {stated}, but its symbol says {named[key]!r}")
         if self[contract.underlying or ""].is_option:
             raise ConfigError(f"{where}: its underlying, {contract.underlying}, is an option")
+    cost: float | None = o.option(
+        None, o.number(0, 1e18), "of trading one, in the base currency (half its spread, plus fees)"
+    )
+    lot: float | None = o.option(
+        None, _POSITIVE, "advised trades are multiples of it (1, but any size for spot)"
+    )
 
 
 class Rate(NamedTuple):

@@ -141,6 +141,9 @@ class Settings:
     rehedge_grace: float = o.option(
         60.0, o.duration(0, _DAY), "how long a fill may leave the hedge lifted before delta_off"
     )
+    risk_price: float = o.option(
+        0.25, _POSITIVE, "what the desk would pay to be rid of one unit of risk"
+    )
     target_multiplier: float = o.option(1.0, _POSITIVE, "money per point of one target contract")
     instrument_multiplier: float = o.option(
         1.0, _POSITIVE, "money per point of one instrument contract"

@@ -104,7 +104,9 @@ class Money(HasDicts, frozen=True):
     Attributes:
         basis: Where the position comes from. `best_hedge` only supposes one.
         positions: What is held, by symbol.
-        trade: What to buy (+) or sell (−) now, by instrument. It is empty when there is no advice.
+        trade: What to buy (+) or sell (−) now, by instrument. It is 0 when no trade is worth its
+            cost, and empty when too little is known to advise.
+        trade_cost, risk_after_trade: What that trade costs, and `risk_at_close` once it is made.
         pnl: The session's P&L, with slippage and the moves across gaps.
         overnight_pnl: The P&L from the last session's prices to this one's first. It is not in
             `pnl`.
@@ -115,11 +117,15 @@ class Money(HasDicts, frozen=True):
             each moment, and bounds that hold all session.
         risk_interval: A narrower pair, which holds when read once.
         risk_at_close: The risk by the close, if what is held now is kept.
+        forecast_is_rough: No earlier session has shown how the rest of the day usually goes.
         error_sd, error_sd_low, error_sd_high, error_sd_at_close: The same for the part of the risk
             that no ratio removes.
         avoidable_sd: The part that the best ratios would have removed.
         hedge_units: The best position in the first instrument; negative is short.
         budget, loss_limit: As set.
+        hedging_cost: What the session's trades in the instruments cost, at each one's `cost`.
+        risk_if_followed, cost_if_followed: `risk` and `hedging_cost`, had the desk also made the
+            advised trade each minute.
     """
 
     error_sd: Figure = None
@@ -142,6 +148,12 @@ class Money(HasDicts, frozen=True):
     positions: BySymbol = {}
     trade: BySymbol = {}
     loss: Figure = None
+    trade_cost: Figure = None
+    risk_after_trade: Figure = None
+    forecast_is_rough: bool = False
+    hedging_cost: Figure = None
+    risk_if_followed: Figure = None
+    cost_if_followed: Figure = None
 
 
 class Candidate(Struct, frozen=True, gc=False):

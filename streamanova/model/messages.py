@@ -9,6 +9,7 @@ from typing import Any, Literal, NamedTuple
 
 from msgspec import Struct
 
+from streamanova.model.advice import trade_in
 from streamanova.model.figures import HORIZONS as HORIZONS
 from streamanova.model.figures import (
     Anova,
@@ -142,8 +143,8 @@ class Alert(Struct, frozen=True, tag="alert"):
         time, since: When this state began, and when the alert fired.
         kind, severity: What it is about, and how much it matters.
         state, reason: Whether it begins or ends, and why it ends.
-        message: What has happened, and what to do.
-        evidence: The figures when it fired, which differ by kind.
+        message: What has happened, and what to do. It names no trade: see `full_text`.
+        evidence: The figures when it fired, which differ by kind. Some have that moment's `trade`.
         group: Shared by alerts with one cause, such as `silent:ETF`.
         muted: A mute kept this message from the outlets.
         account: The account or group that it is about, or that of its hedge.
@@ -173,6 +174,12 @@ class Alert(Struct, frozen=True, tag="alert"):
     def type(self) -> str:
         """`"alert"`, as on the wire."""
         return "alert"
+
+    @property
+    def full_text(self) -> str:
+        """`message`, and the trade advised when it fired, for readers who see no later advice."""
+        trade = trade_in(self.evidence) if self.state == "firing" else ""
+        return f"{self.message} Advised: {trade}." if trade else self.message
 
     @property
     def subject(self) -> str:

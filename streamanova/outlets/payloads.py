@@ -79,7 +79,7 @@ def _slack_line(notice: Sequence[Alert]) -> str:
     if len(notice) > 1:
         hedges = listing(dict.fromkeys(alert.subject for alert in notice), _HEDGES_NAMED)
         return printable(f"[{lead}] {headline(notice)} ({hedges}) at {when}")
-    return printable(f"[{lead}] {first.subject} {first.kind} at {when}: {first.message}")
+    return printable(f"[{lead}] {first.subject} {first.kind} at {when}: {first.full_text}")
 
 
 def _alertmanager(config: OutletConfig, alerts: Sequence[Alert], now: datetime) -> list[Any]:
@@ -108,7 +108,7 @@ def _item(config: OutletConfig, alert: Alert, end: Alert | None, now: datetime) 
         labels["account"] = alert.account
     if alert.group:  # a desk may already route by a `group` of its own
         labels["alert_group" if "group" in config.labels else "group"] = alert.group
-    notes = {"summary": alert.message, "since": alert.since.isoformat()}
+    notes = {"summary": alert.full_text, "since": alert.since.isoformat()}
     notes |= {"reason": end.reason} if end and end.reason else {}
     return {
         "labels": {key: printable(text) for key, text in {**config.labels, **labels}.items()},

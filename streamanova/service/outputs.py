@@ -163,7 +163,7 @@ class Outputs:
             level = _LEVELS[alert.severity] if alert.state == "firing" else logging.INFO
             about = printable(alert.subject)
             state = f"{alert.state} (muted)" if alert.muted else alert.state
-            log.log(level, "%s: %s %s: %s", about, alert.kind, state, alert.message)
+            log.log(level, "%s: %s %s: %s", about, alert.kind, state, alert.full_text)
 
     def resend_soon(self, number: int, timers: Timers) -> None:
         """Publish the alerts after `number` again, once subscribers are back.

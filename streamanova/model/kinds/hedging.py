@@ -2,14 +2,8 @@
 
 import math
 
-from streamanova.model.kinds.registry import (
-    AlertText,
-    Case,
-    candidate_clause,
-    kind,
-    pick,
-    trade_advice,
-)
+from streamanova.model.advice import trade_evidence
+from streamanova.model.kinds.registry import AlertText, Case, candidate_clause, kind, pick
 from streamanova.model.messages import Delta, Estimate
 from streamanova.model.text import amount, percent, printable, span
 
@@ -71,12 +65,13 @@ def delta_off(case: Case) -> AlertText:
         text += ", and does not match what the book now holds"
     if case.size == 0:
         text = f"{printable(symbol)} is held with none of {case.target} against it"
-    evidence = pick(e, "rho rho_low rho_high") | pick(money, "avoidable_sd hedge_units trade")
+    evidence = pick(e, "rho rho_low rho_high") | pick(money, "avoidable_sd hedge_units")
     return (
-        f"{text}: {trade_advice(money) or case.advice}.",
+        f"{text}: {case.advice}.",
         {"delta": delta.value, "symbol": symbol, "lifted": bool(case.evidence.lifted)}
         | pick(delta, "avoidable avoidable_low unavoidable")
-        | evidence,
+        | evidence
+        | trade_evidence(money),
     )
 
 

@@ -1,13 +1,7 @@
 """Alerts about money."""
 
-from streamanova.model.kinds.registry import (
-    AlertText,
-    Case,
-    candidate_clause,
-    kind,
-    pick,
-    trade_advice,
-)
+from streamanova.model.advice import trade_evidence
+from streamanova.model.kinds.registry import AlertText, Case, candidate_clause, kind, pick
 from streamanova.model.text import amount
 
 
@@ -20,18 +14,18 @@ from streamanova.model.text import amount
 def over_budget(case: Case) -> AlertText:
     money, (adding, candidate) = case.money, candidate_clause(case.estimate)
     risk, advice = money.risk or 0, f"{adding} its error" if adding else case.advice
-    if trade := trade_advice(money):
+    if any(money.trade.values()):
         is_the_cause = (money.avoidable_sd or 0) > (money.error_sd or 0)
-        advice = trade if is_the_cause else f"{trade}; beyond that, {advice}"
+        advice = "rehedge" if is_the_cause else f"rehedge; beyond that, {advice}"
     if money.positions and not any(money.positions.values()):
         advice = "it is flat now, so no more is being added"
     whose = "Even with the best hedge, the" if money.basis == "best_hedge" else "The"
-    names = "risk risk_low risk_at_close error_sd error_sd_low error_sd_at_close budget trade"
+    names = "risk risk_low error_sd error_sd_low error_sd_at_close budget"
     return (
         f"{whose} risk of {case.target} this session is ±{amount(risk)} (at least "
         f"±{amount(money.risk_low or 0)}), over its budget of {amount(money.budget or 0)}: "
         f"{advice}.",
-        pick(money, names) | candidate,
+        pick(money, names) | trade_evidence(money) | candidate,
     )
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from streamanova.model.messages import Candidate, Estimate, Money, Severity
-from streamanova.model.text import amount, listing, percent, printable
+from streamanova.model.text import listing, percent, printable
 
 
 class Case(NamedTuple):
@@ -95,16 +95,6 @@ def candidate_clause(estimate: Estimate) -> tuple[str, dict[str, Any]]:
         f"adding {printable(best.symbol)} would remove {share} of",
         {"candidate": best.symbol, "gain": best.gain, "candidate_ratio": best.ratio},
     )
-
-
-def trade_advice(money: Money) -> str:
-    """`sell 2,000 ETF and buy 30 OIL`, or nothing."""
-    orders = (
-        f"{'buy' if quantity > 0 else 'sell'} {amount(abs(quantity))} {printable(symbol)}"
-        for symbol, quantity in money.trade.items()
-        if quantity
-    )
-    return " and ".join(orders)
 
 
 def pick(source: Any, names: str) -> dict[str, Any]:

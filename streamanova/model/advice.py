@@ -1,0 +1,71 @@
+"""The words for an advised trade and for the advice's score. Alerts and views all use these."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from streamanova.model.figures import Money
+from streamanova.model.text import amount, printable, units
+
+# The fields of `Money` in which an alert's evidence carries the trade of its moment.
+TRADE_FIELDS = ("trade", "trade_cost", "risk_at_close", "risk_after_trade")
+_TIE = 0.02  # of the desk's risk
+
+
+def word_orders(trade: Mapping[str, float]) -> str:
+    """`sell 2,000 ETF and buy 30 OIL`, or nothing."""
+    return " and ".join(
+        f"{'buy' if quantity > 0 else 'sell'} {units(abs(quantity))} {printable(symbol)}"
+        for symbol, quantity in trade.items()
+        if quantity
+    )
+
+
+def word_trade(money: Money) -> str:
+    """The advised trade, with what it costs and what it gains; nothing if there is none.
+
+    >>> risks = {"risk_at_close": 28_000, "risk_after_trade": 19_000}
+    >>> word_trade(Money(trade={"ES": -37}, trade_cost=315, **risks))
+    'sell 37 ES: costs 315, and cuts the risk at the close from 28,000 to 19,000'
+    """
+    effects = []
+    if money.trade_cost:
+        effects.append(f"costs {amount(money.trade_cost)}")
+    if money.risk_at_close is not None and money.risk_after_trade is not None:
+        before, after = amount(money.risk_at_close), amount(money.risk_after_trade)
+        if before != after:
+            effects.append(f"cuts the risk at the close from {before} to {after}")
+    orders = word_orders(money.trade)
+    return f"{orders}: {', and '.join(effects)}" if orders and effects else orders
+
+
+def word_no_trade(money: Money) -> str:
+    """Why no trade is advised; nothing if one is."""
+    if any(money.trade.values()):
+        return ""
+    return "no trade is worth its cost" if money.trade else "too little is known to advise a trade"
+
+
+def word_score(money: Money) -> str:
+    """What following the advice would have risked and cost, beside what the desk did."""
+    risk, followed = money.risk, money.risk_if_followed
+    if risk is None or followed is None:
+        return ""
+    cost, its_cost = money.hedging_cost or 0, money.cost_if_followed or 0
+    if abs(followed - risk) <= _TIE * risk and abs(its_cost - cost) <= _TIE * risk:
+        return "following the advice would have made no difference"
+    return (
+        f"following the advice would have risked ±{amount(followed)} and cost {amount(its_cost)}, "
+        f"against the desk's ±{amount(risk)} and {amount(cost)}"
+    )
+
+
+def trade_evidence(money: Money) -> dict[str, Any]:
+    """What an alert carries so that `trade_in` can word its trade."""
+    return {name: getattr(money, name) for name in TRADE_FIELDS}
+
+
+def trade_in(evidence: Mapping[str, Any]) -> str:
+    """The trade that was advised when an alert fired, in words, or nothing."""
+    if "trade_cost" not in evidence:  # an older alert has its trade in its message
+        return ""
+    return word_trade(Money(**{name: evidence[name] for name in TRADE_FIELDS if name in evidence}))
