@@ -18,6 +18,7 @@ from streamanova.model.messages import Estimate, Heartbeat
 from streamanova.model.source import MarketEvent, interleave
 from streamanova.model.ticks import SymbolTable, Ticks, concatenate
 from streamanova.model.times import to_datetime
+from streamanova.model.trades import Position
 from streamanova.service.control import Control
 from streamanova.service.service import Service
 from streamanova.simulator import simulate
@@ -39,6 +40,17 @@ _HEDGES = """
 tolerance = 0.01
 session = "09:30-16:00"
 timezone = "America/New_York"
+
+[[account]]
+name = "FIRM"
+of = "*"
+budget = 20_000
+loss_limit = 60_000
+
+[[account]]
+name = "METALS"
+budget = 2500
+loss_limit = 8000
 
 [[hedge]]
 name = "perfect call"
@@ -95,7 +107,10 @@ def _run_day(speed: float, seed: int, web: bool, control: Control) -> None:
     with contextlib.closing(Replayer(_ANY_PORT, format="packed")) as feed:
         sockets = _SOCKETS.format(feed=feed.address, publish=_ANY_PORT)
         config = parse_config((sockets + _HEDGES).encode())
-        with Service(config, control) as service, Subscriber(service.address) as subscriber:
+        with (
+            Service(config, control) as service,
+            Subscriber(service.address, statements=True) as subscriber,
+        ):
             parts = [service.run, lambda: feed.send(events, speed, stop)]
             if web:
                 parts.append(lambda: _serve_page(service.address, stop))
@@ -131,7 +146,7 @@ def _serve_page(address: str, stop: threading.Event) -> None:
 
 
 def _simulate_day(seed: int) -> list[MarketEvent]:
-    """The ticks of all four hedges in time order, with the desk's trades among them."""
+    """The ticks of all four hedges in time order, with two accounts' trades among them."""
     shares = simulate("drifting_ratio", seed=seed + 2, r2=0.998, ratio_sd=0.03)
     airline = simulate("several", seed=seed + 3, ratios=[0.8, 0, -0.4], r2=0.995)
     ticks = _merge_by_time(
@@ -141,7 +156,8 @@ def _simulate_day(seed: int) -> list[MarketEvent]:
         airline.ticks("AIRLINE", "MARKET", other_symbols=["GOLD", "OIL"]),
     )
     desk = shares.desk("SHARES", "FUTURE", quantity=10_000, rehedge_every="20m", lift_at=0.7)
-    return list(interleave([ticks], desk.trades))
+    gold = Position("METALS", "GOLD", int(ticks.time[0]), 500)  # in no hedge, but in the firm
+    return list(interleave([ticks], [gold, *desk.trades]))
 
 
 def _merge_by_time(*markets: Ticks) -> Ticks:

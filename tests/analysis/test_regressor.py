@@ -4,7 +4,7 @@ import pickle
 import warnings
 
 import pytest
-from river import checks, compose, evaluate, metrics
+from river import checks, compose, ensemble, evaluate, metrics
 
 from streamanova import ConfigError, HedgeRegressor, analyze, simulate
 
@@ -77,6 +77,15 @@ def test_a_lone_wild_print_moves_no_prediction():
     model = trained(HedgeRegressor(), stream[:-2])
     model.learn_one(stream[-2][0], 1e9)
     assert model.predict_one(stream[-1][0]) == pytest.approx(day.target[-1])
+
+
+def test_it_works_in_rivers_ensembles_and_its_metric_loop():
+    model = ensemble.EWARegressor([HedgeRegressor(), HedgeRegressor(horizon=8)])
+    metric = metrics.MAE()
+    for x, y in rows(simulate("linear", seconds="5m")):
+        metric.update(y, model.predict_one(x))
+        model.learn_one(x, y)
+    assert metric.get() < 1
 
 
 def test_the_ratio_outlasts_the_session():
