@@ -2,11 +2,18 @@
 
 from pathlib import Path
 
-from tools.reference import alerts, interface, messages, settings
+from tools.reference import alerts, columns, interface, messages, metrics, settings
 
 FOLDER = Path(__file__).parents[2] / "docs" / "reference"
 _NOTE = "<!-- Made from the code by `python -m tools.reference`. Do not edit. -->"
-_PAGES = {"settings": settings, "alerts": alerts, "messages": messages, "python": interface}
+_PAGES = {
+    "settings": settings,
+    "alerts": alerts,
+    "messages": messages,
+    "python": interface,
+    "metrics": metrics,
+    "columns": columns,
+}
 
 
 def pages() -> dict[Path, str]:

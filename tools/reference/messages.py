@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from msgspec import Struct
 
-from streamanova.model.messages import Alert, Estimate, Heartbeat, Snapshot
+from streamanova.model.messages import Alert, Estimate, Heartbeat, Snapshot, Statement
 from tools.reference.text import code, read, table
 
 
@@ -21,7 +21,7 @@ def classes() -> list[Any]:
                 if isinstance(inner, type) and issubclass(inner, Struct):
                     visit(inner)
 
-    for message in Estimate, Alert, Heartbeat, Snapshot:
+    for message in Estimate, Alert, Statement, Heartbeat, Snapshot:
         visit(message)
     return list(found)
 
