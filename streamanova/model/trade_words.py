@@ -45,25 +45,31 @@ _QUALIFIERS = (
     "(?:to|open|close|cover|long|short|exempt|market|mkt|limit|lmt|stop|trailing|order|trade|you"
     "|opening|closing|transaction|advanced|side|deal|type|plus|minus)*"
 )
+_ORDER_TYPE = re.compile(
+    "((market|mkt|limit|lmt|stop|stp|trailing|takeprofit)(loss|on(open|close)|iftouched)?)+(order)?"
+)
+_DIVIDEND = re.compile("(cash|special|(non)?qualified|ordinary)?div(idends?)?(ordinary)?")
 _QUALIFIED_SIDE = re.compile(f"{_QUALIFIERS}(buy|bought|sell|sold){_QUALIFIERS}")
 
 _MEANINGS: dict[str, Meaning] = {
     **_table(
         """fill fills filled trade trades traded execution executed exec deal done complete
-        completed partial partialfill partiallyfilled partfilled partialfilled fullyfilled
-        settled confirmed matched success ok closed liquidation adl blocktrade 已成 全部成交""",
+        completed partial partialfill partiallyfilled partfilled partialfilled fullyfilled settled
+        confirmed matched success ok closed liquidation adl blocktrade 已成 全部成交""",
         Meaning.FILL,
     ),
+    **_table("booked allocated cleared", Meaning.FILL),
     **_table("position pos holding sod openingposition startofday", Meaning.POSITION),
     **_table(
-        """cash payment funding fundingfee fundingpayment dividend dividends div cashdividend
-        qualifieddividend ordinarydividend paymentinlieu interest creditinterest debitinterest
-        margininterest coupon fee fees commission rebate borrowfee custodyfee swap financing tax
-        withholdingtax""",
+        """cash payment funding fundingfee fundingpayment paymentinlieu interest creditinterest
+        debitinterest margininterest coupon fee fees commission rebate borrowfee custodyfee swap
+        financing tax withholdingtax""",
         Meaning.PAYMENT,
     ),
     **_table("bust busted tradebust tradecancel tradecancelled tradebreak", Meaning.BUST),
-    **_table("correction correct tradecorrect tradecorrection", Meaning.CORRECTION),
+    **_table(
+        "correction correct corrected amended tradecorrect tradecorrection", Meaning.CORRECTION
+    ),
     **_table("expiry expiration optionexpiry optionexpiration lapse lapsed", Meaning.EXPIRY),
     **_table(
         "assignment assigned exercise exercised optionassignment optionexercise", Meaning.DELIVERY
@@ -83,9 +89,9 @@ _MEANINGS: dict[str, Meaning] = {
     **_table("split stocksplit reversesplit forwardsplit", Meaning.SPLIT),
     **_table("total totals subtotal grandtotal summary", Meaning.SUMMARY),
     **_table(
-        """market mkt limit lmt stop stp stoplimit stplmt stopmarket trailingstop moc loc ioc fok
-        maker taker regular normal stock stocks stk share shares equity equities etf fund bond
-        future futures fut forex fx spot margin crypto perpetual perp option options opt call put""",
+        """moc loc ioc fok maker taker regular normal stock stocks stk share shares equity equities
+        etf fund bond future futures fut forex fx spot margin crypto perpetual perp option options
+        opt call put""",
         Meaning.NOTHING,
     ),
 }
@@ -122,4 +128,7 @@ def signed(quantity: float, side: str) -> float:
 @functools.lru_cache(maxsize=1024)
 def meaning_of(word: str) -> Meaning | None:
     """What a type or a status says, or None if the word is not known."""
-    return _MEANINGS.get(plain(word))
+    word = plain(word)
+    if _DIVIDEND.fullmatch(word):
+        return Meaning.PAYMENT
+    return Meaning.NOTHING if _ORDER_TYPE.fullmatch(word) else _MEANINGS.get(word)

@@ -1,11 +1,13 @@
 """Closed sessions on their way from the pending files to Parquet, and back."""
 
+import glob
 import itertools
 import os
 import shutil
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
+import duckdb
 import pandas
 import polars
 import pyarrow.parquet as pq
@@ -193,6 +195,21 @@ def test_shards_share_one_archive_that_other_tools_read_as_it_is(tmp_path):
     assert (finals.money_risk[0], finals.horizon_1_error[0]) == (12.5, 0.1)
     assert polars.read_parquet(tmp_path / "archive/courses")["r2"].to_list() == [0.9] * 9
     assert polars.read_parquet(tmp_path / "archive/alerts")["session"].n_unique() == 2
+
+
+@pytest.mark.parametrize("table", ["finals", "courses", "alerts"])
+def test_the_documented_recipes_read_old_and_new_files_together(table, tmp_path, monkeypatch):
+    root = Path(__file__).parents[2]
+    state = Path(shutil.copytree(root / "tests/fixtures/archive-v1", tmp_path / "state"))
+    file(state, session("A", 6)[3:])
+    old, new = map(pq.read_table, sorted((state / "archive" / table).glob("*.parquet")))
+    assert set(new.column_names) > set(old.column_names)
+    recipe = (root / "docs/storage.md").read_text("utf-8").split("```python")[1].split("```")[0]
+    names = {"glob": glob, "pandas": pandas, "polars": polars, "duckdb": duckdb}
+    monkeypatch.chdir(tmp_path)
+    exec(recipe.replace("finals", table), names)
+    for frame in names["in_pandas"], names["in_polars"], names["in_duckdb"]:
+        assert (len(frame), set(frame.columns)) == (len(old) + len(new), set(new.column_names))
 
 
 def test_sessions_are_chosen_by_hedge_date_and_recency(tmp_path):

@@ -12,8 +12,8 @@ from streamanova.files.layouts import column_names
 
 _DONE = "(last|fill|filled|exec|executed|execution|trade|traded|deal)"
 _AVERAGE = f"({_DONE}?(avg|average){_DONE}?(price|px)|priceavg|average)"
-_SIZE = "(qty|quantity|size|shares|volume)"
-_CHARGED_BY = "(exec|trade|trading|transaction|broker|exchange|clearing|reg|sec|misc|other|ecn)"
+_SIZE = "(qty|quantity|size|sz|shares|volume)"
+_CHARGED_BY = "(trade|trading|transaction|broker|exchange|clearing|reg|sec|misc|other|ecn)"
 
 # By role, best first. A column has the first role that it fits.
 NAMES = {
@@ -26,18 +26,19 @@ NAMES = {
     "last_quantity": f"(last|fill|exec|execution){_SIZE}",
     "filled": f"""(filled|executed|traded)({_SIZE}|amount)? {_SIZE}(filled|executed) 成交数量""",
     "running_total": f"(cum|cumulative|total(?=filled))(filled|exec)?{_SIZE}?",
-    "quantity": f"""quantity qty signed{_SIZE} (trade|deal){_SIZE} size shares (no|number)ofshares
+    "quantity": f"""quantity qty signed{_SIZE} (trade|deal){_SIZE} size sz shares (no|number)ofshares
         contracts units lots volume vol amount menge anzahl 数量 成交量""",
     "ordered": f"(order|total|orig|original){_SIZE}",
+    "remaining": f"(leaves|remaining|unfilled){_SIZE}?",
     "position": "position pos netposition holding holdings positionamt",
     "last_price": f"{_DONE}(price|px) tprice 成交价 成交价格",
     "average_price": f"{_AVERAGE} 成交均价",
     "price": """price px priceper(share|unit|contract) (unit|share)price priceshare rate kurs
         preis 价格""",
     "id": """execid executionid ibexecid fillid tradeid dealid deal id 成交编号""",
-    "replaces": """replaces (exec|trade)refid (orig|original|ref)(exec|trade|fill)?id corrects""",
+    "replaces": """replaces (exec|trade)refid (orig|original|ref)(exec|trade|fill)id corrects""",
     "order": "orderid order order(no|number|ref) clordid clientorderid",
-    "side": """side buysell buyorsell bs (order|trade)side (order|trade)?action direction way
+    "side": """side buysell buyorsell bs (order|trade)side (order|trade)?action dir(ection)? way
         transcode isbuy isbuyer 买卖 方向 买卖方向""",
     "position_side": "pos(ition)?side longshort",
     "type": """(record|row|event|exec|execution|trans|transaction|tx|activity|trade|sub)?type
@@ -50,11 +51,11 @@ NAMES = {
     "strike": " ".join(column_names.STRIKE),
     "right": " ".join([*column_names.RIGHT[:-1], "callorput"]),
     "fee_basis": "commtype",
-    "multiplier": "multiplier mult contract(multiplier|size) pointvalue",
-    "fee_currency": "(fee|fees|comm|commission|ibcommission)(currency|ccy|asset|coin|unit)",
+    "multiplier": "multiplier mult contract(multiplier|size) pointvalue lotsize",
+    "fee_currency": "(fee|fees|comm|commission|ibcommission)(currency|ccy|asset|coin|token|unit)",
     "total_fee": "total(fees?|commissions?)",
     "fee": f"""{_CHARGED_BY}?(fees?|comm|commissions?|brokerage)(paid|amount|amt|cost)?
-        fees(and)?comm comm(issions?)?(and)?fees? tax(es)? stampduty gebühr(en)? 手续费""",
+        execfee fees(and)?comm comm(issions?)?(and)?fees? tax(es)? stampduty gebühr(en)? 手续费""",
     "amount": "amount (net|cash|total)amount netcash proceeds cash value total notional",
     "currency": "currency ccy currencyprimary (price|quote)currency",
 }
@@ -66,12 +67,13 @@ TELLING = re.compile(
     r".*(type|status|side|direction|level|strike|multiplier|fees?|commission|rebate)"
     r"|(is|has)?(buy|sell|bought|sold|cancel|bust|correct|revers|void|delet|amend|inverse).*"
     r"|(fee(?!d)|commission|strike|multiplier).*|execcomm|sizeinquote|(exit|closing)(price|time)"
-    r"|closetime"
+    r"|closetime|bs(flag|ind|code).*|sign|dc|drcr|debitcredit|price"
 )
 HARMLESS = re.compile(
     r"(ord|order|stoporder|account|acct|liquidity|price|margin|settle|settlement|venue|id)type"
     r"|(fee|commission)(rate|tier|bps|pct|percent)|(settle|settlement|clearing)status"
     r"|(cancel|cancell?ed)(at|time|qty|quantity|reason)|(buy|sell)er(id|name)|buyingpower"
+    r"|liquidityside"
     r"|pos(ition)?effect|openclose|notes?|comments?|text|strategy|tag|reason"
 )
 
@@ -79,6 +81,7 @@ _TRUTH = "true=buy false=sell 1=buy 0=sell yes=buy no=sell"
 _FIX_ORDER = " ".join(f"{code}=unfilled" for code in "03456789abcde")
 # Codes that mean the same wherever a column has that name.
 CODES = {
+    "buysell": "buyca=buy+bust sellca=sell+bust",  # BUY (Ca.), as Interactive Brokers writes
     "isbuy": _TRUTH,
     "isbuyer": _TRUTH,
     "exectype": f"{_FIX_ORDER} 1=fill 2=fill f=fill g=correction h=bust i=skip expired=unfilled",
@@ -102,6 +105,7 @@ class Broker:
     has_local_epochs: bool = False  # counted from 1970 on the broker's wall clock
     has_cash_prices: bool = False  # what one contract paid or cost, in place of its price
     has_legs_below: bool = False  # a spread's later legs have no time of their own
+    has_round_trips: bool = False  # a row also has the time and price at which it was closed
     has_revised_ids: bool = False  # an id that ends in .02 corrects the one that ends in .01
 
 
@@ -138,8 +142,7 @@ BROKERS = (
         ),
         {"id": "tradeid ibexecid", "fee": "-ibcommission -taxes", "amount": "proceeds"}
         | {"ignore": "(broker|thirdparty|other).*commission", "order": "iborderid"},
-        "exchtrade=fill fracshare=fill booktrade=fill dvptrade=fill fracsharecancel=bust "
-        "buyca=buy+bust sellca=sell+bust",
+        "exchtrade=fill fracshare=fill booktrade=fill dvptrade=fill fracsharecancel=bust",
         has_revised_ids=True,
     ),
     Broker(
@@ -191,7 +194,7 @@ BROKERS = (
     Broker(
         "OKX",
         ("instid fillsz fillpx",),
-        {"last_quantity": "fillsz", "fee": "-fee", "ignore": "exectype subtype"},
+        {"fee": "-fee", "ignore": "exectype subtype"},
         inverse=r".*-USD-(SWAP|\d{6})",
     ),
     Broker(
@@ -208,6 +211,15 @@ BROKERS = (
         _METATRADER_DEALS,
         has_local_epochs=True,
         is_derivatives=True,
+    ),
+    Broker(
+        "MetaTrader 4",
+        ("ticket opentime item size",),
+        {"time": "opentime", "symbol": "item", "amount": "profit"}
+        | {"fee": "-commission -taxes -swap"},
+        "buylimit=skip selllimit=skip buystop=skip sellstop=skip credit=deposit",
+        is_derivatives=True,
+        has_round_trips=True,
     ),
     Broker(
         "tastytrade",

@@ -100,6 +100,8 @@ class Roles:
             return any(self.keys[other] == self.keys[column] for other in self.of[role])
         if role == "quantity" and self.keys[column] == "amount":  # it is the cash, then
             return self.first(*SIZES) is not None
+        if self.keys[column] == "lotsize":
+            return "lots" not in self.keys
         return role in PRICES and not self.sheet.sample[column]
 
     def _timing(self, source: Source, warnings: Warnings) -> TimeColumns:
@@ -126,6 +128,20 @@ class Roles:
         self._columns.take(timing.date)
         return timing
 
+    def add_closing_rows(self) -> None:
+        """Give the close of each round trip a row of its own."""
+        prices = [column for column, key in enumerate(self.keys) if key == "price"]
+        if "closetime" not in self.keys or len(prices) != 2 or not self.of["type"]:
+            return
+        closed, side = self.keys.index("closetime"), self.of["type"][0]
+        for line, row in list(zip(self.sheet.lines, self.sheet.rows, strict=True)):
+            opposite = {"buy": "sell", "sell": "buy"}.get(plain(row[side]))
+            if opposite and row[closed] not in BLANK and not row[closed].startswith("1970"):
+                cells = dict(enumerate(row)) | dict.fromkeys(self.of["fee"], "")
+                cells |= dict.fromkeys(self.of["time"], row[closed])
+                cells |= {side: opposite, prices[0]: row[prices[1]]}
+                self.sheet.add(line, list(cells.values()))
+
     def check_the_rest(self) -> None:
         """Find the side by its words if need be, and stop at any other column that may matter."""
         kept = {column_names.key(re.split("!?=", pair)[0]) for pair in self._options.fills_keep}
@@ -134,6 +150,8 @@ class Roles:
             words = set(self.sheet.column(column)) - BLANK
             key = self.keys[column]
             if not words or key in kept or self.broker.has_other_columns:
+                continue
+            if key == "price" and self.keys.count(key) == 1:  # an order's limit
                 continue
             if self._holds_sides(column, words):
                 self.of["side"].append(column)

@@ -63,6 +63,7 @@ class Entry:
     has_revised_id: bool = False
     has_time_of_day: bool = True
     has_sign: bool = True
+    was_executed: bool = False  # of a cancelled row, whose quantity is that of a fill
 
     @property
     def holding(self) -> tuple[str, str]:

@@ -124,6 +124,8 @@ def _sheets_of_fills(
     for roles in every:
         if any(roles is each for each, _ in found):
             roles.check_the_rest()
+            if roles.broker.has_round_trips:
+                roles.add_closing_rows()
             report.sources[roles.broker.name] = None
         else:
             section = roles.sheet.title or f"line {roles.sheet.start}"

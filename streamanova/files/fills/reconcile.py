@@ -46,12 +46,12 @@ def drop_summaries(entries: list[Entry]) -> None:
 def undo_running_totals(entries: list[Entry], roles: Roles, role: str, is_average: bool) -> None:
     """Turn an order's running total into what each row adds. `entries` are in time order."""
     fills = of_meaning(entries, Meaning.FILL)
-    orders = [rows for rows in _by_order(fills) if len(rows) > 1]
+    orders = [rows for rows in _by_order(fills, role == "running_total") if len(rows) > 1]
     if not orders:
         return
     sizes = [[abs(entry.quantity) for entry in rows] for rows in orders]
     if role != "running_total" or not fills[0].order:
-        if any(own != sorted(own) for own in sizes):
+        if role != "running_total" and any(own != sorted(own) for own in sizes):
             return
         ordered = [abs(rows[-1].ordered or math.inf) for rows in orders]
         pairs = list(zip(sizes, ordered, strict=True))
@@ -60,10 +60,13 @@ def undo_running_totals(entries: list[Entry], roles: Roles, role: str, is_averag
             return
         if not is_total and all(rows[0].id != rows[1].id for rows in orders):
             return
-        if not is_total or not (orders[0][0].order or orders[0][0].id or orders[0][0].ordered):
+        first, second = orders[0][:2]
+        if not is_total or not (
+            first.order or first.ordered or (first.id and first.id == second.id)
+        ):
             column = roles.of[role][0]
             raise UnclearFile(
-                f"{orders[0][1].place}: {show(roles.name(column))} may be a running total of an "
+                f"{second.place}: {show(roles.name(column))} may be a running total of an "
                 f"order. Give {roles.option('total', column)} with order=NAME if it is, and "
                 f"otherwise {roles.option('quantity', column)}"
             )
@@ -82,11 +85,13 @@ def undo_running_totals(entries: list[Entry], roles: Roles, role: str, is_averag
             entry.id = None if entry.id == before.id else entry.id
 
 
-def _by_order(fills: list[Entry]) -> list[list[Entry]]:
-    """With no id to go by, an order's rows run until one of them is not partial."""
+def _by_order(fills: list[Entry], is_total: bool) -> list[list[Entry]]:
+    """With no id to go by, an order's rows run until one of them may be its last."""
+    ids = [(entry.holding, entry.id) for entry in fills if entry.id]
+    by_id = len(set(ids)) < len(ids)  # so they are the ids of orders
     orders = []
-    for rows in grouped(fills, lambda e: (e.holding, e.quantity > 0, e.order or e.id)):
-        if rows[0].order or rows[0].id:
+    for rows in grouped(fills, lambda e: (e.holding, e.quantity > 0, e.order or (by_id and e.id))):
+        if rows[0].order or (by_id and rows[0].id):
             orders.append(rows)
             continue
         for alike in grouped(rows, lambda entry: entry.ordered):
@@ -95,9 +100,9 @@ def _by_order(fills: list[Entry]) -> list[list[Entry]]:
                 if not is_open:
                     orders.append([])
                 orders[-1].append(entry)
-                is_open = entry.said.has("part.*fill.*|partial") and not entry.said.has(
-                    ".*cancel.*"
-                )
+                is_open = entry.said.has("part.*") and not entry.said.has(".*cancel.*")
+                if is_total and not entry.said.has(".*", "status"):
+                    is_open = abs(entry.quantity) < abs(entry.ordered or math.inf)
     return orders
 
 
@@ -186,14 +191,17 @@ def _mark_revisions(entries: list[Entry]) -> None:
 
 
 def _cancel(entry: Entry, named: list[Entry], twins: list[Entry]) -> None:
-    """A row of the type "cancel" is an order's, unless it repeats a fill."""
+    """A cancelled row is an order's, unless it repeats a fill."""
     if same := [fill for fill in twins if fill in named]:
         _bust(entry, same)
         return
-    if twins and entry.price is not None and not (entry.order and entry.order != twins[-1].order):
+    is_twin = any(fill.order == entry.order for fill in twins) and not entry.said.has(
+        ".*", "status"
+    )
+    if is_twin or entry.was_executed:
         entry.doubt(
-            f"it may cancel an order, or the fill on {twins[-1].place}: "
-            "give --fills-words Cancel=skip or Cancel=bust, with the file's own word"
+            "it may cancel an order or a fill, and is passed over. With --fills-words, say that "
+            "its word means skip, bust or fill"
         )
     entry.pass_over(UNFILLED)
 
@@ -204,7 +212,7 @@ def _bust(entry: Entry, fills: list[Entry]) -> None:
         _count_as_correction(entry)
     elif entry.replaces and entry.symbol:  # of a fill that came in some other way
         entry.meaning, entry.quantity, entry.price, entry.fee = Meaning.CORRECTION, 0.0, None, 0.0
-    elif entry.said.has("bust.*|trade.*", "status"):  # the fill's own row, marked since
+    elif entry.said.has("bust.*|trade(cancel|b).*", "status"):  # the fill's own row, marked since
         _count_as_correction(entry)
     else:
         entry.refuse("it takes back a fill that is not in the file")
@@ -225,6 +233,8 @@ def follow_holdings(entries: list[Entry]) -> None:
                 if not (stated and stated.time == entry.time and stated.report is entry.report):
                     stated, lots = entry, {tuple(entry.cells)}
                 elif tuple(entry.cells) in lots:
+                    if entry.quantity:
+                        entry.doubt("it repeats a position, and counts once: give lots an id")
                     entry.pass_over(REPEATS)
                 else:
                     lots.add(tuple(entry.cells))

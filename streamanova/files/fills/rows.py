@@ -19,7 +19,7 @@ from streamanova.files.layouts.contracts import contract_name
 from streamanova.files.layouts.layout import TimeColumns
 from streamanova.files.problems import UnclearFile, Warnings
 from streamanova.model.times import NO_TIME
-from streamanova.model.trade_words import Meaning, plain, sign_of
+from streamanova.model.trade_words import Meaning, meaning_of, plain, sign_of
 from streamanova.model.trades import BadFill
 
 _NO_ID = re.compile(r"\d[.,]\d+E\+\d+|0|-1")  # rounded by a spreadsheet, or a stand-in
@@ -55,6 +55,7 @@ class Rows:
         self._has_sides = bool(roles.of["side"]) or any(
             sign_of(word) for c in roles.of["type"] for word in set(self._sheet.column(c)) - BLANK
         )
+        self._unfilled: set[tuple[str | None, float]] = set()  # orders, with their sizes
         self._check_signs()
 
     def _size_role(self) -> str:
@@ -174,8 +175,12 @@ class Rows:
         if said.meaning is Meaning.SUMMARY or plain(self._text(row, "instrument")) == "bag":
             return "marked to be skipped" if "skip" in said.words else SUMMARIES
         meaning = self._meaning(number, said)
-        if meaning is Meaning.NOT_FILLED and not said.has(_CANCELLED, "type"):
+        self._check_order_size(number, said, meaning)
+        if meaning is Meaning.NOT_FILLED and (time == NO_TIME or not said.has(_CANCELLED)):
             return UNFILLED
+        is_total = meaning_of(self._text(row, "symbol")) is Meaning.SUMMARY
+        if is_total and self._price is not None and not row[self._price]:
+            return SUMMARIES
         if time == NO_TIME:
             raise no_time
         if not account:
@@ -201,23 +206,47 @@ class Rows:
             is_order = self.numbers.get(number, self._price) or self.size_role != "quantity"
             return Meaning.NOT_FILLED if is_order else Meaning.EXPIRY
         if said.meaning is Meaning.NOT_FILLED:
-            is_status = "type" not in said.words.values() or not said.has("unfilled|new", "type")
-            counts = self.size_role != "quantity" and is_status and not said.has(_NEVER_FILLED)
-            if self.size_role == "last_quantity" and said.has(_CANCELLED, "type"):
-                counts = False
-            return Meaning.FILL if counts and self.numbers.get(number, self._size) else said.meaning
+            if self.size_role == "quantity" or said.has(_NEVER_FILLED):
+                return said.meaning
+            size = self.numbers.get(number, self._size)
+            if size and self.size_role == "last_quantity" and not said.has("fill|trade", "type"):
+                ordered = self.numbers.get(number, roles.first("ordered", "quantity")) or 0
+                is_in_part = abs(size) < abs(ordered) and "type" not in said.words.values()
+                return Meaning.FILL if is_in_part else said.meaning
+            return Meaning.FILL if size else said.meaning
         if said.meaning is Meaning.FILL and roles.of["position"]:
             unsized = self._size is None or row[self._size] in BLANK
             if unsized and (self._size is None or self._text(row, "position")):
                 return Meaning.POSITION
         return said.meaning
 
+    def _check_order_size(self, number: int, said: Said, meaning: Meaning) -> None:
+        """Stop if a quantity shows itself to be an order's, where only a part of it was filled."""
+        if self.size_role != "quantity" or self._size is None:
+            return
+        row, size = self._sheet.rows[number], abs(self.numbers.of[self._size][number])
+        order = self._id(row, "order") or self._id(row, "id"), size
+        is_in_part = order in self._unfilled and said.has("part.*")
+        if meaning is Meaning.NOT_FILLED:
+            remaining = self.numbers.get(number, self._roles.first("remaining"))
+            is_in_part = said.has(_CANCELLED, "status") and 0 < (remaining or 0) < size
+            self._unfilled.update([order] if order[0] else [])
+        if is_in_part:
+            raise UnclearFile(
+                f"{self._sheet.unit} {self._sheet.lines[number]}: an order is filled in part, but "
+                f"{show(self._roles.name(self._size))} has its whole size. Name what was filled, "
+                "with --fills-columns quantity=NAME or total=NAME"
+            )
+
     def _trade(self, number: int, entry: Entry) -> Entry | str:
         get, roles = self.numbers.get, self._roles
+        entry.replaces = None if entry.replaces == entry.id else entry.replaces
         if entry.replaces and entry.meaning in (Meaning.FILL, Meaning.NOT_FILLED):
             takes_back = entry.meaning is Meaning.NOT_FILLED or not get(number, self._size)
             entry.meaning = Meaning.BUST if takes_back else Meaning.CORRECTION
         needs_size = entry.meaning not in (Meaning.BUST, Meaning.SPLIT, Meaning.NOT_FILLED)
+        if entry.meaning is Meaning.NOT_FILLED and not (entry.symbol and self._has_numbers(number)):
+            return UNFILLED
         if not entry.symbol and (needs_size or not (entry.replaces or entry.id)):
             raise ValueError("it has no symbol")
         size = get(number, self._size)
@@ -243,10 +272,16 @@ class Rows:
             return entry if entry.fee else UNFILLED
         ordered = roles.first("ordered", "quantity") if self.size_role != "quantity" else None
         entry.ordered = get(number, ordered)
+        if entry.meaning is Meaning.NOT_FILLED and size and self.size_role == "last_quantity":
+            entry.was_executed = entry.said.has(_CANCELLED, "status")
         entry.multiplier = entry.multiplier or self._implied_multiplier(number, entry)
         entry.has_revised_id = self._broker.has_revised_ids or entry.said.has("bot|sld")
         entry.has_time_of_day = not cells.is_date(entry.cells[self._timing.time])
         return entry
+
+    def _has_numbers(self, number: int) -> bool:
+        columns = [column for column in (self._size, self._price) if column is not None]
+        return all(abs(self.numbers.of[column][number]) > 0 for column in columns)
 
     def _set_quantity(self, entry: Entry, size: float) -> None:
         sign = entry.said.sign

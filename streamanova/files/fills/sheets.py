@@ -206,5 +206,5 @@ def _add_row(sheet: Sheet, line: int, row: list[str]) -> None:
 
 def is_remark(row: list[str]) -> bool:
     """Whether a row that has no time is a total, or has only words, as a row of units does."""
-    is_total = any(re.match(r"(?i)\W*((grand |sub)?totals?|sum|summe)\b", cell) for cell in row)
+    is_total = any(re.search(r"(?i)\b((sub)?totals?|sum|summe)\b", cell) for cell in row)
     return is_total or not re.search(r"\d", "".join(row))

@@ -19,7 +19,7 @@ from streamanova.files.times.zones import WallClock
 from streamanova.model.trade_words import plain
 
 _MONEY = ("fee", "total_fee", "amount")
-_NUMBERS = (*SIZES, "ordered", "position", *PRICES, "strike", "multiplier", *_MONEY)
+_NUMBERS = (*SIZES, "ordered", "remaining", "position", *PRICES, "strike", "multiplier", *_MONEY)
 _OWED = re.compile(r"\((.+)\)|(.*\d)-")  # (500) and 500-, as accounts write -500
 _WITH_UNIT = re.compile(r"(.*\d) ?([A-Z]{2,10})")
 _STATES_ZONE = re.compile(r"\d:\d\d.*?(Z|[+-]\d\d(:?\d\d)?|UTC|GMT)$")

@@ -160,6 +160,13 @@ Time,Deal,Symbol,Type,Direction,Volume,Price,Order,Commission,Fee,Swap,Profit,Ba
 """,
         [(0, "ZED", 4, 20.5, 1), (1, "ZED", -6, 21, 0.75)],
     ),
+    "MetaTrader 4": (
+        """Ticket,Open Time,Type,Size,Item,Price,S / L,T / P,Close Time,Price,Commission,Swap,Profit
+1,2026.03.17 14:30:00,sell,4,ZED,21,0,0,2026.03.17 14:30:05,20.5,-1.00,0.00,2.00
+2,2026.03.17 14:30:01,buy limit,4,ZED,19,0,0,2026.03.17 14:30:02,20.5,cancelled,,
+""",
+        [(0, "ZED", -4, 21, 1), (5, "ZED", 4, 20.5, 0)],
+    ),
     "tastytrade": (
         """Date,Type,Sub Type,Action,Symbol,Instrument Type,Value,Quantity,Average Price,\
 Commissions,Fees,Multiplier,Underlying Symbol,Expiration Date,Strike Price,Call or Put,Currency

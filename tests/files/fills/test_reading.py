@@ -140,7 +140,8 @@ def test_columns_that_change_nothing_are_left_alone(write):
 
 
 def test_every_column_can_be_named_and_the_fills_have_a_zone_of_their_own(write):
-    text = "Wann,Was,Wie,Viel,Zu,Kosten,Topf\n17.03.2026 15:30,X,V,5,2,-1,A\n17.03.2026 15:30,X,K,1,2,0,B"
+    text = "Wann,Was,Wie,Viel,Zu,Kosten,Topf\n17.03.2026 15:30,X,V,5,2,-1,A\n"
+    text += "17.03.2026 15:30,X,K,1,2,0,B"
     columns = "time=Wann,symbol=Was,side=Wie,quantity=Viel,price=Zu,fee=-Kosten"
     options = {
         "fills_words": "K=buy,V=sell",
@@ -180,6 +181,10 @@ def test_cash_of_both_signs_shows_that_a_side_is_missing(write):
         ("id,replaces,qty,price", ["a,,5,2", "b,a,4,3", "c,b,4,2.5"], [(4, 2.5, 0)]),
         ("id,replaces,qty,price", ["a,,5,2", "b,,1,2", "c,a,0,"], [(1, 2, 0)]),
         ("id,type,qty,price", ["a,fill,5,2", "b,fill,1,2", "a,cancel,5,2"], [(1, 2, 0)]),
+        ("id,status,qty,price", ["a,done,5,2", "b,done,1,2", "a,cancelled,5,2"], [(1, 2, 0)]),
+        ("id,status,qty,price", ["a,done,5,2", "a,corrected,4,2"], [(4, 2, 0)]),
+        ("status,qty,price", ["filled,5,2", "cancelled,5,2", "cancelled,5,MKT"], [(5, 2, 0)]),
+        ("id,order qty,cum qty,avg px", ["a,9,4,2", "b,9,8,3"], [(4, 2, 0), (4, 4, 0)]),
         ("status,qty,price", ["filled,5,2", "busted,1,3"], [(5, 2, 0)]),
         ("id,qty,price", ["a,5,2", "a,5,2", "a,-5,2"], [(5, 2, 0), (-5, 2, 0)]),
     ],
@@ -199,6 +204,26 @@ def test_a_quantity_that_may_be_a_running_total_is_refused(write):
         fills(write, text)
     for role, sizes in ("total", [3, 4]), ("quantity", [3, 7]):
         assert [f.quantity for f in fills(write, text, fills_columns=f"{role}=filled")] == sizes
+
+
+@pytest.mark.parametrize(
+    ("columns", "rows", "cause"),
+    [
+        ("cum qty", ["3", "7", "2"], "running total"),
+        ("order,status,qty", ["o,new,9", "o,partial,9"], "whole size"),
+        ("status,qty,remaining", ["cancelled,9,4"], "whole size"),
+    ],
+)
+def test_an_order_whose_fills_cannot_be_told_is_refused(columns, rows, cause, write):
+    lines = [f"{T + second},X,{row}" for second, row in enumerate(rows)]
+    with pytest.raises(InputError, match=cause):
+        fills(write, "\n".join([f"time,symbol,{columns}", *lines]))
+
+
+def test_a_cancelled_execution_is_a_doubt(write):
+    text = f"time,symbol,status,exec qty,price\n{T},X,filled,5,2\n{T},X,cancelled,3,2"
+    assert brief(fills(write, text)) == [(0, "X", 5, 2, 0), "doubt"]
+    assert len(fills(write, text, fills_words="cancelled=skip")) == 1
 
 
 def test_fills_that_share_an_orders_id_all_count_and_raise_a_doubt(write, caplog):
