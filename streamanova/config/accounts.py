@@ -144,6 +144,17 @@ class LedgerConfig:
             _picked(o.check(Settings, defaults or {}), INHERITED),
         )
 
+    def changed(
+        self, accounts: Any, contracts: Any, currencies: Any, defaults: Mapping[str, Any]
+    ) -> "LedgerConfig":
+        """This one, with each part that is given in place of its own."""
+        return self.of(
+            self.accounts if accounts is None else accounts,
+            self.contracts if contracts is None else contracts,
+            self.currencies if currencies is None else currencies,
+            defaults or self.defaults,
+        )
+
     def to_table(self) -> dict[str, Any]:
         """Plain values, which `of` takes as keywords."""
         return {
@@ -221,7 +232,7 @@ class LedgerConfig:
             raise ConfigError(f"account {account.name!r}: {error}") from None
 
     def members_of(self, group: Account) -> list[Account]:
-        """The accounts of a group, with those of its groups in their place; of "*", those listed."""
+        """A group's accounts, with those of its groups in their place; of "*", those listed."""
         if group.of == (EVERY,):
             return [account for account in self.accounts if not account.is_group]
         by_name = {account.name: account for account in self.accounts} if group.of else {}
@@ -239,9 +250,9 @@ class LedgerConfig:
             if terms.get("currency", self.base) not in rates:
                 currency = terms["currency"]
                 raise ConfigError(
-                    f"{symbol} is in {currency}, which has no rate: in [currencies], give the symbol "
-                    f'that carries it, such as {currency} = "{currency}{self.base}", or make it the '
-                    f"base in place of {self.base}"
+                    f"{symbol} is in {currency}, which has no rate: in [currencies], give the "
+                    f'symbol that carries it, such as {currency} = "{currency}{self.base}", or '
+                    f"make it the base in place of {self.base}"
                 )
         for hedge in hedges if self.contracts else ():
             self._check_terms(hedge)

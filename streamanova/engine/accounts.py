@@ -1,67 +1,103 @@
-"""What each account holds, by its fills and positions, and which fills have been seen."""
+"""What is remembered of accounts beside the ledger: ids, last stated positions, and doubts."""
 
 import math
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from streamanova.model.times import DAY
-from streamanova.model.trades import Fill
 
 _IDS_KEPT = 100_000
 _ID_LASTS = DAY // 2  # venues use an id again on another day
-_ROUNDING = 1e-9  # of the amounts added: less is a float's error, and not a position
+
+Key = tuple[str, str, str]  # an account, a symbol and an id
 
 
-class _Seen(NamedTuple):
+class Entered(NamedTuple):
+    """A fill as the ledger valued it, which is what a correction takes back."""
+
+    quantity: float = 0.0
+    price: float = math.nan  # NaN if it awaited one, and so is `rate`
+    rate: float = math.nan
+    fee: float = 0.0
+    fee_currency: str | None = None
+
+
+class Seen(NamedTuple):
+    """A fill or a payment that had an id, as it was sent."""
+
     time: int
-    quantity: float
+    quantity: float  # or a payment's amount
     price: float | None
+    fee: float | None = None  # None if the release that saw it kept no fees
+    entered: Entered | None = None  # it, or its latest correction
+    corrects: str | None = None  # the id of the first fill of its chain, which has `entered`
+
+
+class Stated(NamedTuple):
+    """The last position that came for a symbol."""
+
+    time: int
+    surplus: float | None  # over the sum of the fills; None if there was no sum
+    price: float | None  # at which the surplus was entered
+
+
+@dataclass
+class Doubt:
+    """An account's positions may be wrong, until those of `awaited` have come again."""
+
+    problem: str
+    awaited: set[str] = field(default_factory=set)
 
 
 class Accounts:
     def __init__(self) -> None:
-        self.held: dict[str, dict[str, float]] = {}  # by account, then by symbol
-        self.unsure: dict[str, list[str]] = {}  # symbols with no position since a bad fill
-        self._seen: dict[tuple[str, str, str], _Seen] = {}
+        self.doubts: dict[str, Doubt] = {}
+        self.stated: dict[tuple[str, str], Stated] = {}
+        self.seen: dict[Key, Seen] = {}
+        self.worst: dict[str, int] = {}  # the worst alert of each one's session, or its last
+        self.refusal: str | None = None  # why the last reload was refused
 
-    def earlier_quantity(self, fill: Fill) -> float | None:
-        """The quantity of the earlier fill with this id; None for a new one, which is noted."""
-        if fill.id is None:
+    def earlier(self, key: Key, now: Seen) -> Seen | None:
+        """What was sent under this id before, unless the id has since come free."""
+        seen = self.seen.get(key)
+        if seen is None:
             return None
-        key, now = (fill.account, fill.symbol, fill.id), _Seen(fill.time, fill.quantity, fill.price)
-        seen = self._seen.get(key)
-        if seen and (
-            (seen[1:] == now[1:] and now.price is not None) or fill.time - seen.time < _ID_LASTS
-        ):
-            return seen.quantity
-        self._seen.pop(key, None)
-        self._seen[key] = now
-        if len(self._seen) > _IDS_KEPT:
-            self._seen = dict(list(self._seen.items())[_IDS_KEPT // 10 :])
-        return None
+        is_same = now.price is not None and (seen.quantity, seen.price) == (now.quantity, now.price)
+        return seen if is_same or now.time - seen.time < _ID_LASTS else None
 
-    def add(self, account: str, symbol: str, quantity: float) -> float:
-        """Add a fill's quantity, and return what is now held."""
-        held = self.held.setdefault(account, {})
-        total = held.get(symbol, 0.0) + quantity
-        held[symbol] = 0.0 if abs(total) <= _ROUNDING * abs(quantity) else total
-        return held[symbol]
-
-    def override(self, account: str, symbol: str, quantity: float) -> float | None:
-        """Set what is held. Returns what the running sum had, if there was one and it differs."""
-        held = self.held.setdefault(account, {})
-        before, held[symbol] = held.get(symbol), quantity + 0.0
-        agrees = before is None or math.isclose(before, quantity, rel_tol=_ROUNDING)
-        return None if agrees else before
+    def remember(self, key: Key, seen: Seen) -> None:
+        self.seen.pop(key, None)
+        self.seen[key] = seen
+        if len(self.seen) > _IDS_KEPT:
+            self.seen = dict(list(self.seen.items())[_IDS_KEPT // 10 :])
 
     def saved(self) -> dict[str, Any]:
+        """Values that suit JSON. Every row begins with its account."""
         return {
-            "held": {account: dict(held) for account, held in self.held.items()},
-            "unsure": {hedge: list(symbols) for hedge, symbols in self.unsure.items()},
-            "seen": [[*key, *seen] for key, seen in self._seen.items()],
+            "doubts": [[name, d.problem, sorted(d.awaited)] for name, d in self.doubts.items()],
+            "stated": [[*key, *stated] for key, stated in self.stated.items()],
+            "seen": [
+                [*key, *seen[:4], seen.entered and _without_nan(seen.entered), seen.corrects]
+                for key, seen in self.seen.items()
+            ],
+            "worst": [list(item) for item in self.worst.items()],
+            "refusal": self.refusal,
         }
 
     def restore(self, saved: dict[str, Any]) -> None:
         """Take over what `saved` gave, for the accounts that it has."""
-        self.held |= {account: dict(held) for account, held in saved["held"].items()}
-        self.unsure |= {hedge: list(symbols) for hedge, symbols in saved["unsure"].items()}
-        self._seen |= {(a, symbol, id): _Seen(*rest) for a, symbol, id, *rest in saved["seen"]}
+        for name, problem, awaited in saved["doubts"]:
+            self.doubts[name] = Doubt(problem, set(awaited))
+        for account, symbol, *stated in saved["stated"]:
+            self.stated[account, symbol] = Stated(*stated)
+        for account, symbol, id, time, quantity, price, fee, entered, corrects in saved["seen"]:
+            if entered is not None:
+                numbers = [math.nan if value is None else value for value in entered[:4]]
+                entered = Entered._make([*numbers, entered[4]])
+            self.seen[account, symbol, id] = Seen(time, quantity, price, fee, entered, corrects)
+        self.worst |= dict(saved["worst"])
+        self.refusal = saved["refusal"]
+
+
+def _without_nan(entered: Entered) -> list[Any]:
+    return [None if value != value else value for value in entered]

@@ -1,4 +1,4 @@
-"""The alerts that are open, and the health that follows from them."""
+"""The alerts that are open, and the worst of each hedge's and account's."""
 
 import hashlib
 from collections.abc import Iterator
@@ -9,12 +9,11 @@ import msgspec
 from msgspec.structs import replace
 
 from streamanova.config.settings import SEVERITIES
-from streamanova.kernels.outbox.health import CRITICAL, WARNING
+from streamanova.model.health import LEVEL_OF_SEVERITY
 from streamanova.model.kinds import AlertText
 from streamanova.model.messages import Alert
 from streamanova.model.times import from_datetime, to_datetime
 
-HEALTH = {"warning": WARNING, "critical": CRITICAL}
 _MICROSECOND = 1000
 _TIMES_KEPT = 10_000
 
@@ -57,10 +56,15 @@ class AlertTable:
         self.silenced: dict[str, dict[str, Alert]] = {}  # those that would be, but are "off"
         self.worst: dict[str, int] = {}  # each hedge's worst health in its session so far
         self.worst_at_close: dict[str, int] = {}  # and in the last that closed
+        self.worst_of_accounts: dict[str, int] = {}  # of their own alerts, in their sessions
         self.last_raised: dict[str, int] = {}  # the time in the last id that `fire_again` made
 
     def get(self, hedge: str, key: str) -> Alert | None:
         return self.firing.get(hedge, {}).get(key)
+
+    def has(self, hedge: str, key: str) -> bool:
+        """Whether it is firing, or would be if it were not switched off."""
+        return key in self.firing.get(hedge, ()) or key in self.silenced.get(hedge, ())
 
     def with_silenced(self, hedge: str) -> list[tuple[str, Alert]]:
         """A hedge's alerts by key, with those that are switched off, as a reload may want them."""
@@ -77,17 +81,19 @@ class AlertTable:
         severity: Any,
         text: AlertText,
         group: str | None = None,
+        account: str | None = None,
     ) -> list[Alert]:
         moment, kind, (message, evidence) = to_datetime(time), key.partition("|")[0], text
         header = hedge, moment, alert_id(hedge, key, time), kind, severity
-        alert = Alert(*header, "firing", None, message, moment, evidence, group)
+        alert = Alert(*header, "firing", None, message, moment, evidence, group, False, account)
         return self.put(key, alert)
 
     def put(self, key: str, alert: Alert) -> list[Alert]:
         hedge, is_off = alert.hedge, alert.severity not in SEVERITIES
         (self.silenced if is_off else self.firing).setdefault(hedge, {})[key] = alert
-        if alert.severity in HEALTH and hedge:
-            self.worst[hedge] = max(self.worst.get(hedge, 0), HEALTH[alert.severity])
+        worst, owner = (self.worst, hedge) if hedge else (self.worst_of_accounts, alert.account)
+        if alert.severity in LEVEL_OF_SEVERITY and owner:
+            worst[owner] = max(worst.get(owner, 0), LEVEL_OF_SEVERITY[alert.severity])
         return [] if is_off else [alert]
 
     def fire_again(
@@ -98,6 +104,7 @@ class AlertTable:
         severity: str,
         text: AlertText,
         group: str | None = None,
+        account: str | None = None,
     ) -> list[Alert]:
         """Fire an alert that no kernel raises, in place of any of its key, under a new id."""
         ended = self.resolve(hedge, key, time, "A later alert takes the place of this one.")
@@ -105,7 +112,7 @@ class AlertTable:
             max(time, 0) // _MICROSECOND * _MICROSECOND + _MICROSECOND // 2
         )  # no kernel's time
         distinct = self._unused_time(hedge, key, distinct)
-        return ended + self.fire(hedge, key, distinct, severity, text, group)
+        return ended + self.fire(hedge, key, distinct, severity, text, group, account)
 
     def _unused_time(self, hedge: str, key: str, time: int) -> int:
         last = self.last_raised.get(f"{hedge}|{key}", -1)
@@ -123,10 +130,12 @@ class AlertTable:
             return []
         return [resolution(alert, to_datetime(max(time, 0)), reason, message)]
 
-    def health(self, hedge: str, final: bool) -> int:
+    def worst_level(self, hedge: str, final: bool) -> int:
         """The worst level of its firing alerts and, if `final`, of its whole session; 0 if none."""
-        levels = [HEALTH.get(alert.severity, 0) for alert in self.firing.get(hedge, {}).values()]
-        return max([self.worst_at_close.get(hedge, 0) if final else 0, *levels])
+        level = self.worst_at_close.get(hedge, 0) if final else 0
+        for alert in self.firing[hedge].values() if hedge in self.firing else ():
+            level = max(level, LEVEL_OF_SEVERITY.get(alert.severity, 0))
+        return level
 
     def forget(self, hedge: str) -> None:
         self.worst.pop(hedge, None)
@@ -143,6 +152,7 @@ class AlertTable:
             "silenced": [packed(*each) for own in self.silenced.values() for each in own.items()],
             "worst": dict(self.worst),
             "worst_at_close": dict(self.worst_at_close),
+            "worst_of_accounts": dict(self.worst_of_accounts),
             "last_raised": dict(self.last_raised),
         }
 
@@ -153,4 +163,5 @@ class AlertTable:
         for each in facts.get("silenced", ()):
             self.put(*unpacked(*each))
         self.worst, self.worst_at_close = dict(facts["worst"]), dict(facts["worst_at_close"])
+        self.worst_of_accounts = dict(facts["worst_of_accounts"])
         self.last_raised = dict(facts["last_raised"])

@@ -11,9 +11,11 @@ from msgspec.structs import replace
 from streamanova.config.calendars import calendar_named
 from streamanova.config.settings import Settings
 from streamanova.engine import regime
+from streamanova.engine.accounts import Accounts
 from streamanova.engine.alert_table import AlertTable
 from streamanova.engine.book import Book
 from streamanova.engine.estimates import to_estimates
+from streamanova.engine.health import judge_hedge
 from streamanova.engine.outbox import Figures, Output
 from streamanova.kernels.outbox import events as e
 from streamanova.kernels.state import ALERT_KINDS
@@ -33,8 +35,8 @@ _NOTICE, _NOTICE_LASTS = "sums_restarted", 600 * SECOND
 
 
 class Alerter:
-    def __init__(self) -> None:
-        self.open_alerts = AlertTable()
+    def __init__(self, accounts: Accounts) -> None:
+        self.open_alerts, self._accounts = AlertTable(), accounts
         self._worst_of_last = 0  # of the session that has just ended, for its final estimate
         self.regimes: dict[str, regime.RegimeWatch] = defaultdict(regime.RegimeWatch)
 
@@ -48,25 +50,26 @@ class Alerter:
             noted[place] = True
         (places,) = noted.nonzero()
         columns = (column[places].tolist() for column in (whats, indices, events["figures"]))
-        health, known, symbols = output.figures.rows["health"], dict[int, int](), list[str]()
+        table, known, symbols = output.figures.rows, dict[int, int](), list[str]()
+        witnesses, verdicts = table["about"]["witnesses"].tolist(), [(0, 0)] * len(table)
         for at, what, index, row in zip(places.tolist(), *columns, strict=True):
+            hedge = book.hedges[index]
             if what == e.ESTIMATE:
                 if (level := known.get(index)) is None:
-                    name = book.hedges[index].name
+                    name = hedge.name
                     if has_notice := _NOTICE in open_alerts.firing.get(name, ()):
                         items += self._expire_notice(book, index, int(events["time"][at]))
-                    level = open_alerts.health(name, False) if name in open_alerts.firing else 0
+                    level = open_alerts.worst_level(name, False)
                     if not has_notice:  # it holds until the hedge's next alert
                         known[index] = level
-                if level:
-                    health[row] = level
+                verdicts[row] = judge_hedge(hedge, self._accounts, level, witnesses[row])
                 items.append(row)
                 continue
             known.pop(index, None)
             if what == e.FINAL:
-                name = book.hedges[index].name
-                open_alerts.worst_at_close[name] = self._worst_of_last
-                health[row] = open_alerts.health(name, True) or health[row]
+                open_alerts.worst_at_close[hedge.name] = self._worst_of_last
+                level = open_alerts.worst_level(hedge.name, True)
+                verdicts[row] = judge_hedge(hedge, self._accounts, level, witnesses[row])
                 items.append(row)
             elif what == e.BLOCK_SCORED:
                 items += self._change_regime(book, index, events[at], changes[at])
@@ -75,6 +78,7 @@ class Alerter:
             else:
                 items += self._alerts_for(book, index, events[at], output.figures, symbols)
                 symbols = [] if what == e.FIRING else symbols
+        _write_health(table, verdicts)
         return items
 
     def _expire_notice(self, book: Book, index: int, time: int) -> list[Alert]:
@@ -82,15 +86,25 @@ class Alerter:
         return self.resolve(book, index, _NOTICE, time) if is_old else []
 
     def with_health(self, book: Book, figures: Figures) -> Figures:
-        """Raise the health in these figures to that of the alerts that are open now."""
-        open_alerts, rows = self.open_alerts, figures.rows
-        for row, index in enumerate(rows["about"]["hedge"].tolist()):
-            name = book.hedges[index].name
-            if name in open_alerts.firing or open_alerts.worst_at_close.get(name):
-                rows["health"][row] = (
-                    open_alerts.health(name, rows["final"][row]) or rows["health"][row]
-                )
+        """Write the health in these figures, with the alerts that are open now."""
+        rows, verdicts = figures.rows, []
+        columns = rows["about"]["hedge"], rows["final"], rows["about"]["witnesses"]
+        for index, is_final, witnesses in zip(*(each.tolist() for each in columns), strict=True):
+            hedge = book.hedges[index]
+            level = self.open_alerts.worst_level(hedge.name, is_final)
+            verdicts.append(judge_hedge(hedge, self._accounts, level, witnesses))
+        _write_health(rows, verdicts)
         return figures
+
+    def healths(self, book: Book, indices: list[int]) -> list[tuple[int, int, int, int]]:
+        """For each hedge: its index, its health, the key of its note, and the leg at fault."""
+        found: list[Any] = []
+        for figures in book.read_figures(indices) if indices else ():
+            rows = self.with_health(book, figures).rows
+            about = rows["about"]
+            columns = about["hedge"], rows["health"], about["note"], about["fault_leg"]
+            found += zip(*(column.tolist() for column in columns), strict=True)
+        return found
 
     def severity(self, book: Book, index: int, kind: str, evidence: dict[str, Any]) -> str:
         """The severity of this kind of alert, given the hedge's settings and its position."""
@@ -109,9 +123,8 @@ class Alerter:
     ) -> list[Alert]:
         """Fire an alert that no kernel raises."""
         severity = self.severity(book, index, key.partition("|")[0], text[1])
-        return self.open_alerts.fire_again(
-            book.hedges[index].name, key, time, severity, text, group
-        )
+        name, account = book.hedges[index].name, book.hedges[index].account
+        return self.open_alerts.fire_again(name, key, time, severity, text, group, account)
 
     def update_severities(
         self, book: Book, index: int, time: int, old_name: str = ""
@@ -130,7 +143,7 @@ class Alerter:
                 )
                 words = alert.message, alert.evidence
                 messages += self.open_alerts.fire_again(
-                    name, key, time, severity, words, alert.group
+                    name, key, time, severity, words, alert.group, book.hedges[index].account
                 )
         return messages
 
@@ -200,14 +213,15 @@ class Alerter:
     ) -> list[Alert]:
         hedge, entry, row = book.hedges[index], KINDS[kind], book.rows[index]
         size = float(row["position"]["size"]) if row["rules"]["in_money"] else np.nan
-        evidence, tolerance = SimpleNamespace(**numbers), book.settings[index].tolerance
+        evidence, own = SimpleNamespace(**numbers), book.settings[index]
         case = Case(
-            printable(hedge.subject), estimate, evidence, symbols, entry.advice, size, tolerance
+            *(printable(hedge.subject), estimate, evidence, symbols, entry.advice),
+            *(size, own.tolerance, own.loss_from),
         )
         assert entry.wording
         text, group = entry.wording(case), entry.group and entry.group(case)
         severity = self.severity(book, index, kind, text[1])
-        return self.open_alerts.fire(hedge.name, kind, time, severity, text, group)
+        return self.open_alerts.fire(hedge.name, kind, time, severity, text, group, hedge.account)
 
     def _change_regime(self, book: Book, index: int, event: Any, outcome: int) -> list[Alert]:
         time, block = int(event["time"]), event["block"]
@@ -220,6 +234,11 @@ class Alerter:
         rates = {"rate_before": before, "rate_after": before + rise}
         unused = Estimate(book.hedges[index].name, None, "warming_up")
         return ended + self._fire(book, index, "regime_change", time, unused, rates, [])
+
+
+def _write_health(rows: Any, verdicts: list[tuple[int, int]]) -> None:
+    if verdicts:
+        rows["health"], rows["about"]["note"] = zip(*verdicts, strict=True)
 
 
 def count_repeat(open_alerts: AlertTable, hedge: str, kind: str, times: int) -> None:

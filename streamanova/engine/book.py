@@ -1,32 +1,44 @@
 """A book's tables, and the loop that runs the kernels on them and gives them what they ask for."""
 
+import contextlib
 import math
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
+from streamanova.config.accounts import LedgerConfig
 from streamanova.config.adjustments import Step, steps_of
 from streamanova.config.calendars import calendar_named
 from streamanova.config.hedge import Hedge
 from streamanova.config.sessions import schedule_for, zone_of
 from streamanova.config.settings import Settings
 from streamanova.engine.labels import BookInfo, leg_symbols_of
+from streamanova.engine.ledger import Known, Ledger
 from streamanova.engine.outbox import Figures, Outbox, Output
-from streamanova.engine.wiring import UNPLACED, Table, spans_of, wire
+from streamanova.engine.rest import is_symbol
+from streamanova.engine.tables import Table, Tables, channel_key
+from streamanova.engine.wiring import UNPLACED, conversion_rules, spans_of, wire
 from streamanova.kernels import arena, scratch, state
 from streamanova.kernels.arithmetic import FAR
 from streamanova.kernels.clean.channel import DROP_REASONS, UNCONFIRMED
 from streamanova.kernels.flow import commands
+from streamanova.kernels.ledger.tables import ADJUSTMENT
+from streamanova.kernels.ledger.valuation import INVERSE
 from streamanova.kernels.memory import address
 from streamanova.kernels.sizes import SCRATCH_SIZE
-from streamanova.kernels.state import DELTA_LEG
+from streamanova.kernels.state import DELTA_LEG, RATE
 from streamanova.model.errors import InputError
+from streamanova.model.limits import MOST_NETTED_PARTS, MOST_ROLL
 from streamanova.model.ticks import Ticks
-from streamanova.model.times import to_datetime
+from streamanova.model.times import LONGEST_CLOSURE, SECOND, to_datetime
 
 _FEW_TICKS = 12  # up to here, a call for each costs less than giving the kernels the columns
+_NEWS = arena.LEDGER_NEWS | arena.STATEMENTS_DUE
+
+# A quantity, a price, a rate, a payment, and a payment in the contract's currency.
+Entry = tuple[float, ...]
 
 
 class Book:
@@ -35,27 +47,102 @@ class Book:
     A new book must `lay_out` its arena, or have state carried into it, and then `apply_rules`.
     """
 
-    def __init__(self, hedges: Sequence[Hedge]) -> None:
-        self.hedges = tuple(hedges)
+    def __init__(self, hedges: Sequence[Hedge], config: LedgerConfig, known: Known) -> None:
+        self.hedges, self.config = tuple(hedges), config
         self.settings = [hedge.resolve() for hedge in hedges]
         self.schedules = [schedule_for(settings) for settings in self.settings]
-        self.tables, self.leg_symbols, self.channel_keys, self.first_channel = wire(
-            self.hedges, self.settings
+        tables, self.leg_symbols, self.channel_keys, self.first_channel = wire(
+            self.hedges, self.settings, config
         )
-        self.rows, self.legs = self.tables["hedges"], self.tables["legs"]
-        self.channels = self.tables["channels"]
-        symbols = list(map(leg_symbols_of, self.hedges))
-        self.info = BookInfo(self.hedges, self.settings, symbols, self.leg_symbols)
+        self.rows, self.legs = tables["hedges"], tables["legs"]
+        self._symbols = list(map(leg_symbols_of, self.hedges))
+        self.info = BookInfo(self.hedges, self.settings, self._symbols, self.leg_symbols)
         self._header_table = np.zeros(1, state.BOOK)
         self._scratch = np.zeros(scratch.BUFFERS * SCRATCH_SIZE)
         header = self._header = self._header_table[0]
-        for name, table in (self.tables | {"scratch": self._scratch}).items():
-            header[name] = address(table)
-        header["hedge_count"], header["channel_count"] = len(self.rows), len(self.channels)
+        self.tables = Tables(header, tables, self.channel_keys, self.first_channel)
+        header["scratch"], header["hedge_count"] = address(self._scratch), len(self.rows)
         header["next_channel"] = header["delivery"]["leg"] = -1
         self._outbox = Outbox(header, int(self.rows["rules"]["legs"].max(initial=0)))
         self.address = address(self._header_table)
         self.run = commands.entry_point()
+        self.ledger = Ledger(self.tables, config, self.hedges, self.settings, known)
+        self.ledger_table = self._header_table["ledger"]
+        self._rests = {h.account: index for index, h in enumerate(hedges) if h.takes_rest}
+        for index in reversed([i for own in self.ledger.hedges_of.values() for i in own]):
+            hedge, first = self.hedges[index], int(self.rows["rules"]["first_leg"][index])
+            for leg, symbol in enumerate([*hedge.instruments, *hedge.weights], first):
+                if is_symbol(symbol):
+                    self._connect_line(
+                        index, leg, self.ledger.lines_of[hedge.account or ""][symbol]
+                    )
+
+    @property
+    def channels(self) -> Table:
+        return self.tables["channels"]
+
+    @property
+    def now(self) -> int:
+        """The latest tick time that is believed; 0 before any."""
+        ledger_clock = int(self.ledger.header["clock"])
+        return ledger_clock if ledger_clock > 0 else int(self.rows["clock"].max(initial=0))
+
+    @property
+    def gives_statements(self) -> bool:
+        return bool(self.ledger.header["rules"]["statement_every"])
+
+    @gives_statements.setter
+    def gives_statements(self, wanted: bool) -> None:
+        every = min(own.estimate_every for own in self.settings or self.ledger.settings.values())
+        self.ledger.header["rules"]["statement_every"] = max(every, 1) * SECOND if wanted else 0
+
+    def _connect_line(self, index: int, leg: int, line: int) -> None:
+        legs, lines = self.legs["rules"], self.tables["lines"]["rules"]
+        legs["line"][leg], legs["next_of_line"][leg] = line, lines["first_leg"][line]
+        lines["first_leg"][line], legs["contract"][leg] = leg, lines["contract"][line]
+        self.rows["rules"]["has_inverse"][index] |= lines["contract"]["kind"][line] == INVERSE
+
+    def needs_parts(self, account: str, symbol: str | None) -> bool:
+        """Whether the book must be rebuilt before its "*" hedge can take in that symbol."""
+        if account not in self._rests or not symbol or symbol in self.ledger.lines_of[account]:
+            return False
+        parts = self.hedges[self._rests[account]].weights
+        return len(parts) < MOST_NETTED_PARTS and is_symbol(next(reversed(parts)))
+
+    def line_for(self, account: str, symbol: str) -> int:
+        """The index of a line. A new one joins the account's "*" hedge, if that has room."""
+        line = self.ledger.lines_of.get(account, {}).get(symbol)
+        if line is not None:
+            return line
+        index = self._rests.get(account) if is_symbol(symbol) else None
+        if index is None or is_symbol(next(reversed(self.hedges[index].weights))):
+            return self.ledger.line_for(account, symbol)
+        self.ledger.holders[account, symbol] = [index]
+        line = self.ledger.line_for(account, symbol)
+        self._connect_line(index, self._take_spare_part(index, symbol), line)
+        return line
+
+    def _take_spare_part(self, index: int, symbol: str) -> int:
+        """Give a hedge's first spare part a symbol. Returns its leg."""
+        hedge, rules = self.hedges[index], self.legs["rules"]
+        parts = list(hedge.weights)
+        place = bisect_left(parts, True, key=lambda part: not is_symbol(part))
+        parts[place] = symbol
+        hedge.weights = dict.fromkeys(parts, 1.0)
+        self._symbols[index] = leg_symbols_of(hedge)
+        first, count = self.rows["rules"][["first_leg", "legs"]][index].item()
+        leg = first + len(hedge.instruments) + place
+        self.leg_symbols[leg] = symbol
+        rate_legs = np.flatnonzero(rules["role"][first : first + count] == RATE) + first
+        by_symbol = {self.leg_symbols[each]: each for each in rate_legs.tolist()}
+        for field, value in conversion_rules(self.config, symbol, by_symbol).items():
+            rules[field][leg] = value
+        self.tables.connect_leg(
+            self.tables.channel_for(channel_key(symbol, self.settings[index])), leg
+        )
+        if self.settings[index].adjustments:
+            self.plan_adjustments(index)
+        return leg
 
     def lay_out(self, old_arena: Table | None = None) -> None:
         """Give each span its place in a new arena, with what it had in the old one."""
@@ -90,6 +177,10 @@ class Book:
             self._make_room(rings[index])
         yield from self.execute(commands.REWIRE, len(self.rows))
 
+    def apply_ledger_rules(self) -> Iterator[Output]:
+        """Have the ledger take up new contracts and limits. The hedges' rules come after this."""
+        return self.execute(commands.REWIRE_LEDGER, 0)
+
     def plan_adjustments(self, index: int) -> None:
         first, count = self.rows["rules"][["first_leg", "legs"]][index].item()
         own = slice(first, first + count)
@@ -100,19 +191,73 @@ class Book:
         """Apply a hedge's latest ticks."""
         return self.execute(commands.FLUSH, index + 1, first=index)
 
-    def trade(self, leg: int, time: int, held: float, is_fill: bool, price: float) -> None:
-        """Say what is now held of a leg, after a fill at that price or without one."""
-        self._header["trade"] = is_fill, held, price
-        self.run(self.address, commands.TRADE, leg, time, 0.0, 0.0)
+    def enter(
+        self, kind: int, line: int, time: int, trade: Entry, undone: Entry, is_checked: bool = False
+    ) -> Iterator[Output]:
+        """Make an entry in a line, after taking `undone` back. Its hedges follow."""
+        yield from self.adjust_line(line, time)
+        self._header["entry"] = kind, line, time, -1, trade, undone, 1, 0, False, is_checked, 0, 0
+        yield from self.execute(commands.ENTER, 0)
+
+    def entered(self) -> tuple[float, float, int, float]:
+        """The last entry's price and rate as used, how far it was from the market, and that."""
+        entry = self._header["entry"].item()
+        return *entry[4][1:3], *entry[-2:]
+
+    def adjust_line(self, line: int, time: int) -> Iterator[Output]:
+        """Put a line in the terms of that time, as a trade that is stamped so is in them."""
+        if time >= self.tables["lines"][line]["rules"]["next_adjustment"] and (
+            not self.now or time - self.now <= LONGEST_CLOSURE
+        ):
+            yield from self._restate(line, time)
+
+    def _restate(self, line: int, time: int) -> Iterator[Output]:
+        planned = self.tables["lines"]["rules"]["next_adjustment"]
+        while (due := int(planned[line])) <= time:
+            step = self.ledger.steps_after(line, due - 1)[0]
+            is_split = abs(step.factor - 1) > MOST_ROLL
+            no_trade = (0, 0, 0, 0, 0)
+            self._header["entry"] = (
+                *(ADJUSTMENT, line, due, -1, no_trade, no_trade),
+                *(step.factor, step.amount, is_split, False, 0, 0),
+            )
+            yield from self.execute(commands.ENTER, 0)
+            self.ledger.plan_adjustment(line)
+
+    def value_account(self, index: int) -> Any:
+        """An account's row, with its totals as of now."""
+        self.run(self.address, commands.VALUE_ACCOUNT, index, 0, 0.0, 0.0)
+        return self.tables["accounts"][index]
+
+    def ledger_time(self, account: Any) -> int:
+        """The time of an account's figures."""
+        return self.now if account["is_open"] else int(account["session"]["period"]["last_tick"])
+
+    def forget_news(self, account: Any) -> None:
+        account["has_news"] = account["has_ended"] = False
+
+    @contextlib.contextmanager
+    def _aside(self) -> Iterator[None]:
+        """Let other commands run while one is paused."""
+        header = self._header
+        cursor, pause = int(header["cursor"]), int(header["pause"])
+        header["pause"] = 0
+        try:
+            yield
+        finally:
+            header["cursor"], header["pause"] = cursor, pause
 
     def execute(self, command: int, a: int, b: int = 0, first: int = 0) -> Iterator[Output]:
         """Run a command from position `first`, yielding events and their figures as they come."""
-        self._handle_pause()  # in case an interrupt cut the last command short
-        self._header["cursor"] = first
+        header = self._header
+        if header["pause"]:  # as when an interrupt cut the last command short
+            yield from self._handle_pause()
+        header["cursor"] = first
         while self.run(self.address, command, a, b, 0.0, 0.0):
             yield self._outbox.take()
-            if not self._handle_pause():
+            if not header["pause"]:
                 return
+            yield from self._handle_pause()
             a = 0 if command == commands.SILENCE else a
 
     def finish_tick(self) -> Iterator[Output]:
@@ -151,16 +296,14 @@ class Book:
 
     def read_figures(self, indices: Any) -> Iterator[Figures]:
         chosen = np.ascontiguousarray(indices, np.int64)
-        for output in self.execute(commands.READ_FIGURES, len(chosen), address(chosen)):
-            yield output.figures
+        with self._aside():
+            for output in self.execute(commands.READ_FIGURES, len(chosen), address(chosen)):
+                yield output.figures
 
-    def _handle_pause(self) -> bool:
-        """Do what the kernel paused for. False if it had not paused."""
+    def _handle_pause(self) -> Iterator[Output]:
+        """Do what the kernel paused for."""
         header = self._header
-        pause = int(header["pause"])
-        if not pause:
-            return False
-        index = int(header["paused_hedge"])
+        pause, index = int(header["pause"]), int(header["paused_hedge"])
         if pause & arena.RING_FULL:
             row = self.rows[index]
             first, k = row["rules"]["first_side"], row["rules"]["instruments"]
@@ -171,12 +314,18 @@ class Book:
             self._set_session(index, int(header["paused_time"]))
         if pause & arena.NEEDS_ADJUSTMENT:
             self.plan_adjustments(index)
+        if pause & arena.NEEDS_HOURS:
+            self.ledger.set_hours(int(header["paused_time"]))
         header["pause"] = 0
+        if pause & _NEWS:
+            yield self._outbox.take()._replace(ledger_news=pause & _NEWS)
+        if pause & arena.NEEDS_RESTATING:
+            with self._aside():
+                yield from self._restate(int(header["paused_line"]), int(header["paused_time"]))
         if pause & arena.OUTBOX_OVERRUN:
             raise RuntimeError("one tick caused more events than `most_events` allows for")
         if pause & arena.BAD_SYMBOL:
             raise InputError(f"tick {header['cursor']} of a batch has a symbol with no name")
-        return True
 
     def _set_session(self, index: int, time: int) -> None:
         hours, name = self.rows[index]["hours"], self.settings[index].calendar
@@ -220,7 +369,7 @@ def plan_adjustments(row: Table, legs: Table, symbols: Sequence[str], settings: 
     for offset, since in enumerate(adjusted_until(legs)):
         steps = steps_of(settings.adjustments, symbols[offset], zone)
         later = steps[bisect_right(steps, since, key=lambda step: step.time) :]
-        is_due = later and roles[offset] != DELTA_LEG
+        is_due = later and roles[offset] not in (DELTA_LEG, RATE)
         legs["next_adjustment"][offset] = later[0] if is_due else _NO_ADJUSTMENT
     row["next_adjustment"] = legs["next_adjustment"]["time"][: row["rules"]["price_legs"]].min()
     row["fast_until"] = min(row["fast_until"], row["next_adjustment"] - 1)

@@ -37,7 +37,7 @@ def apply(monitor: Monitor, event: Event) -> list[Message]:
     if not isinstance(event, Configure):
         return monitor.trade(event)
     if event == configuration_of(monitor):
-        return []
+        return monitor.trade(Refusal(None, 0))  # what was refused is no longer asked for
     return monitor.reconfigure(event.hedges, ledger=event.ledger)
 
 

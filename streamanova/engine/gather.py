@@ -5,10 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from streamanova.config.accounts import LedgerConfig
 from streamanova.config.hedge import Hedge
+from streamanova.engine import ledger_state
 from streamanova.engine.migrations import State
 from streamanova.engine.monitor import Monitor
-from streamanova.engine.wiring import UNPLACED, concatenate, spans_of
+from streamanova.engine.tables import concatenate
+from streamanova.engine.wiring import UNPLACED, spans_of
 
 _TABLE_AT = {"first_leg": "legs", "first_track": "tracks", "first_side": "sides"}
 
@@ -25,10 +28,16 @@ class Pool:
         self._arrays = {
             name: concatenate([state.arrays[name] for state in states]) for name in ends
         }
-        self._facts = [state.facts for state in states]
+        self._states, self._facts = states, [state.facts for state in states]
+        self.ledgers = [monitor.ledger for monitor in monitors]
         self.hedges = [hedge for monitor in monitors for hedge in monitor.hedges]
 
-    def gather(self, hedges: Sequence[Hedge], has_account: Callable[[str], bool]) -> Monitor:
+    def gather(
+        self,
+        hedges: Sequence[Hedge],
+        has_account: Callable[[str], bool],
+        ledger: LedgerConfig | None = None,
+    ) -> Monitor:
         """A monitor that goes on with these hedges, and with the accounts that it is to have."""
         names, every = {hedge.name for hedge in hedges}, self._facts
         rows = {hedge.name: row for row, hedge in enumerate(self.hedges)}
@@ -37,7 +46,7 @@ class Pool:
             for facts in every
             for key, alert in zip(facts["open_keys"], facts["open_alerts"], strict=True)
             if alert["hedge"] in names
-            or (not alert["hedge"] and has_account(alert["evidence"].get("account") or ""))
+            or (not alert["hedge"] and has_account(alert["account"] or ""))
         ]
         accounts = [facts["accounts"] for facts in every]
         regimes, levels, start = {}, [self._arrays["regime_levels"][:0]], 0
@@ -46,7 +55,12 @@ class Pool:
                 regimes[name] = watch
                 levels.append(self._arrays["regime_levels"][start : start + watch[0]])
             start += watch[0]
+        ledger_names, ledger_arrays = ledger_state.select(self._states, has_account)
         facts = every[0] | {
+            "ledger": ledger_names,
+            "ledger_config": (ledger or self.ledgers[0]).to_table(),
+            "parts": _merged(every, "parts", names.__contains__),
+            "worst_of_accounts": _merged(every, "worst_of_accounts", has_account),
             "hedges": [hedge.to_table() for hedge in hedges],
             "channels": [key for facts in every for key in facts["channels"]],
             "open_keys": [key for key, _ in alerts],
@@ -55,15 +69,16 @@ class Pool:
             "worst_at_close": _merged(every, "worst_at_close", names.__contains__),
             "last_raised": _merged(every, "last_raised", bool),
             "regimes": regimes,
-            "accounts": {
-                "held": _merged(accounts, "held", has_account),
-                "unsure": _merged(accounts, "unsure", names.__contains__),
-                "seen": [row for each in accounts for row in each["seen"] if has_account(row[0])],
+            "accounts": accounts[0]
+            | {
+                name: [row for each in accounts for row in each[name] if has_account(row[0])]
+                for name in accounts[0].keys() - {"refusal"}
             },
         }
         # A hedge's row says where its parts are in the other tables, so those can stay whole.
         own = self._arrays["hedges"].take(np.array([rows[hedge.name] for hedge in hedges], int))
-        arrays = self._arrays | {"hedges": own, "regime_levels": np.concatenate(levels)}
+        arrays = self._arrays | ledger_arrays
+        arrays |= {"hedges": own, "regime_levels": np.concatenate(levels)}
         (monitor := Monitor([])).__setstate__(State(facts, arrays))
         return monitor
 

@@ -1,29 +1,62 @@
 """What one session hands to the next, as the event with which a journal segment opens."""
 
+import io
 import math
+import zlib
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import msgspec
 import numpy as np
 
+from streamanova.engine import ledger_state
 from streamanova.engine.accounts import Accounts
 from streamanova.engine.alert_table import AlertTable, packed, unpacked
 from streamanova.engine.book import Book, adjusted_until
+from streamanova.engine.migrations.ledger_from_hedges import OldLeg, accounts_from, ledger_from
 from streamanova.engine.outbox import Output
+from streamanova.engine.tables import Table
+from streamanova.engine.trading import Trading
+from streamanova.kernels.arithmetic import NEVER
 from streamanova.kernels.flow.rewiring import NEW_SETTINGS
+from streamanova.model.errors import StorageError
 from streamanova.model.kinds import KINDS
 from streamanova.model.messages import Message
 from streamanova.model.trades import Holdings
 
-_VERSION = 1
-_AWAITING_A_PRICE = ("unmarked", "earlier", "unpriced")
+_VERSION = 2
 
 
 def holdings_of(book: Book, accounts: Accounts, open_alerts: AlertTable) -> Holdings | None:
-    """The positions, marks, lags and lasting alerts to hand on; None if there are none."""
+    """The ledger, marks, lags and lasting alerts to hand on; None if there are none."""
+    hedges, has_ledger = _of_hedges(book), book.tables["lines"]["has_entries"].any()
+    alerts = [
+        packed(key, alert)
+        for hedge in [*open_alerts.firing, *open_alerts.silenced.keys() - open_alerts.firing.keys()]
+        for key, alert in open_alerts.with_silenced(hedge)
+        if not hedge or KINDS[alert.kind].outlasts_session
+    ]
+    if not (has_ledger or hedges or alerts or accounts.doubts or accounts.refusal):
+        return None
+    facts = {"version": _VERSION, "accounts": accounts.saved(), "hedges": hedges, "alerts": alerts}
+    facts["ledger"] = ledger_state.names_of(book)
+    facts["tables"] = {name: _pack(rows) for name, rows in ledger_state.arrays_of(book).items()}
+    return Holdings(msgspec.msgpack.encode(facts))
+
+
+def _pack(table: Table) -> bytes:
+    np.save(file := io.BytesIO(), table)
+    return zlib.compress(file.getvalue(), 1)
+
+
+def _unpack(data: bytes) -> Table:
+    table: Table = np.load(io.BytesIO(zlib.decompress(data)), max_header_size=2**20)
+    return table
+
+
+def _of_hedges(book: Book) -> dict[str, Any]:
     holdings, rules = book.tables["holdings"], book.rows["rules"]
-    columns = {name: holdings[name].tolist() for name in ("mark", "delta", *_AWAITING_A_PRICE)}
+    columns = {name: holdings[name].tolist() for name in ("mark", "delta", "unpriced")}
     every_lag = book.tables["sides"]["lag"].tolist()
     early_fills = book.rows["position"]["early_fills"]
     hedges: dict[str, Any] = {}
@@ -37,8 +70,8 @@ def holdings_of(book: Book, accounts: Accounts, open_alerts: AlertTable) -> Hold
             leg, own = first + offset, dict[str, Any]()
             if in_money and not math.isnan(columns["mark"][leg]):
                 own |= {"mark": columns["mark"][leg], "terms": terms[leg]}
-            if in_money and columns["unmarked"][leg][-1] + abs(columns["unpriced"][leg]):
-                own |= {name: columns[name][leg] for name in _AWAITING_A_PRICE}
+            if in_money and columns["unpriced"][leg]:
+                own |= {"unpriced": columns["unpriced"][leg]}
             if offset < k and isinstance(hedge.deltas.get(symbol), str):
                 value, _, _, coming, _ = delta = columns["delta"][leg]
                 own |= {} if math.isnan(value) and not coming else {"delta": delta}
@@ -48,18 +81,9 @@ def holdings_of(book: Book, accounts: Accounts, open_alerts: AlertTable) -> Hold
             for s, lag in zip(hedge.instruments, every_lag[side : side + k], strict=True)
             if lag
         }
-        if legs or lags:
+        if legs or lags or early_fills[index]:
             hedges[hedge.name] = {"legs": legs, "lags": lags, "fills": int(early_fills[index])}
-    alerts = [
-        packed(key, alert)
-        for hedge in [*open_alerts.firing, *open_alerts.silenced.keys() - open_alerts.firing.keys()]
-        for key, alert in open_alerts.with_silenced(hedge)
-        if not hedge or KINDS[alert.kind].outlasts_session
-    ]
-    if not (accounts.held or hedges or alerts):
-        return None
-    facts = {"version": _VERSION, "accounts": accounts.saved(), "hedges": hedges, "alerts": alerts}
-    return Holdings(msgspec.msgpack.encode(facts))
+    return hedges
 
 
 def take_holdings(
@@ -67,37 +91,79 @@ def take_holdings(
     book: Book,
     accounts: Accounts,
     open_alerts: AlertTable,
+    trading: Trading,
     collect: Callable[[Iterator[Output]], list[Message]],
 ) -> list[Message]:
-    """Give holdings to the hedges that have had no tick. Returns the alerts that are new."""
+    """Give holdings to a ledger and to hedges that have had nothing. Returns any new alerts."""
     facts = msgspec.msgpack.decode(holdings.encoded)
+    if facts["version"] > _VERSION:
+        raise StorageError(f"these holdings have version {facts['version']}: upgrade streamanova")
+    if facts["version"] == 1:
+        names, arrays = _ledger_of_version_1(facts, book)
+        account_of = {hedge.name: hedge.account for hedge in book.hedges}
+        facts["accounts"] = accounts_from(facts["accounts"], account_of)
+    else:
+        names, arrays = facts["ledger"], {n: _unpack(data) for n, data in facts["tables"].items()}
+    messages = _give_to_ledger(book, names, arrays, trading, collect)
+    messages += _give_to_hedges(book, facts["hedges"], collect)
+    accounts.restore(facts["accounts"])
+    hedges = {"", *(hedge.name for hedge in book.hedges)}
+    for key, alert in (unpacked(*each) for each in facts["alerts"]):
+        if alert.hedge in hedges and not open_alerts.has(alert.hedge, key):
+            messages += open_alerts.put(key, alert)
+    return messages
+
+
+def _give_to_ledger(
+    book: Book,
+    names: dict[str, list[Any]],
+    arrays: dict[str, Table],
+    trading: Trading,
+    collect: Callable[[Iterator[Output]], list[Message]],
+) -> list[Message]:
+    """A ledger that is under way takes only the positions, as when a replay leaves a day out."""
+    ledger, messages = book.ledger, list[Message]()
+    is_fresh = ledger.header["clock"] == NEVER and not book.tables["lines"]["has_entries"].any()
+    for (account, symbol), saved in zip(names["lines"], arrays["lines"], strict=True):
+        if not saved["has_entries"] or not ledger.can_hold(account, symbol):
+            continue
+        line = book.line_for(account, symbol)
+        own, held = book.tables["lines"][line], float(saved["quantity"])
+        if not is_fresh and saved["is_known"] and not (own["is_known"] and own["quantity"] == held):
+            messages += trading.set_position(account, symbol, book.now, held)
+    if is_fresh:
+        ledger_state.transfer_ledger(book, names, arrays)
+        for indices in ledger.hedges_of.values():
+            book.rows["rewired"][indices] |= NEW_SETTINGS
+        messages += collect(book.apply_ledger_rules())
+    return messages
+
+
+def _give_to_hedges(
+    book: Book, saved: dict[str, Any], collect: Callable[[Iterator[Output]], list[Message]]
+) -> list[Message]:
     fresh = {
-        index: facts["hedges"][book.hedges[index].name]
+        index: saved[book.hedges[index].name]
         for index in np.flatnonzero(book.rows["settled"] < 0).tolist()
-        if book.hedges[index].name in facts["hedges"]
+        if book.hedges[index].name in saved
     }
     legs = [pair for index, own in fresh.items() for pair in _legs(book, index, own["legs"])]
     table, rules = book.tables["holdings"], book.rows["rules"]
     for leg, own in legs:
         if "delta" in own:
-            table["delta"][leg] = tuple(own.pop("delta"))
-        book.legs["adjusted_until"][leg] = own.pop("terms", 0)
+            table["delta"][leg] = tuple(own["delta"])
+        book.legs["adjusted_until"][leg] = own.get("terms", 0)
     # The amounts follow from the deltas before there are marks, since this is no trade.
     book.rows["rewired"][list(fresh)] |= NEW_SETTINGS
-    messages = collect(book.apply_rules()) if fresh else []
+    messages = collect(book.apply_rules()) if book.rows["rewired"].any() else []
     for leg, own in legs:
-        for name, value in (dict.fromkeys(_AWAITING_A_PRICE, 0) | own).items():
-            table[name][leg] = tuple(value) if isinstance(value, list) else value
+        table["mark"][leg] = own.get("mark", math.nan)
+        table["unpriced"][leg] = own.get("unpriced", 0.0)
     for index, own in fresh.items():
         book.rows["position"]["early_fills"][index] = own["fills"]
         instruments = book.hedges[index].instruments if rules["finds_lag"][index] else ()
         for side, symbol in enumerate(instruments, rules["first_side"][index]):
             book.tables["sides"]["lag"][side] = own["lags"].get(symbol, 0.0)
-    accounts.restore(facts["accounts"])
-    names = {"", *(hedge.name for hedge in book.hedges)}
-    for key, alert in (unpacked(*each) for each in facts["alerts"]):
-        if alert.hedge in names and key not in dict(open_alerts.with_silenced(alert.hedge)):
-            messages += open_alerts.put(key, alert)
     return messages
 
 
@@ -111,3 +177,18 @@ def _legs(book: Book, index: int, saved: list[Any]) -> Iterator[tuple[int, dict[
             if not isinstance(hedge.deltas.get(symbol), str):
                 own.pop("delta", None)
             yield rows[symbol, is_instrument], own
+
+
+def _ledger_of_version_1(
+    facts: dict[str, Any], book: Book
+) -> tuple[dict[str, list[Any]], dict[str, Table]]:
+    legs = {}
+    for hedge in reversed(book.hedges):
+        for symbol, _, own in facts["hedges"].get(hedge.name, {}).get("legs", ()):
+            if hedge.account is not None:
+                legs[hedge.account, symbol] = OldLeg(
+                    book.ledger.stated_multiplier(hedge.account, symbol) or 1.0,
+                    adjusted_until=own.get("terms", 0),
+                    **{name: own[name] for name in own.keys() - {"terms", "delta"}},
+                )
+    return ledger_from(facts["accounts"]["held"], legs, NEVER)

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 from streamanova.config.hedge import Hedge
 from streamanova.config.sessions import session_label
 from streamanova.config.settings import Settings
+from streamanova.engine.health import note_for
+from streamanova.engine.rest import is_symbol
 from streamanova.engine.wiring import is_in_money
-from streamanova.kernels.outbox import health as h
 from streamanova.kernels.outbox import status
-from streamanova.kernels.outbox.health import UNKNOWN
 from streamanova.kernels.robust.bands import WARM_UP_BLOCKS
 from streamanova.model.text import listing, printable, span
 from streamanova.model.times import EPOCH
@@ -63,9 +63,9 @@ def labels(
     about_day: int,
     about_waiting: int,
     about_waiting_leg: int,
-    about_doubt: int,
+    about_note: int,
+    about_fault_leg: int,
     about_pace_leg: int,
-    health: int,
     blocks: int,
     gaps: int,
     bar_seconds: float,
@@ -83,29 +83,12 @@ def labels(
         session_label(about_day) if has_time else None,
         hedge.target,
         hedge.instrument,
-        tuple(hedge.weights) if len(hedge.weights) > 1 else (),
+        tuple(filter(is_symbol, hedge.weights)) if len(hedge.weights) > 1 else (),
         hedge.settings.get("account"),
         reason,
-        health_note(about_doubt) if health == UNKNOWN else None,
+        note_for(about_note, info.leg_symbols[about_fault_leg]) if about_note else None,
         (*hedge.instruments, hedge.target, None)[about_pace_leg],
     )
-
-
-health_note = {
-    h.NO_POSITION: "its account has sent no position or fill in its symbols",
-    h.DOUBTED: "a fill may have been lost: send the account's positions again",
-    h.UNHEDGED: "only one side of the hedge is held",
-    h.UNWATCHED: "its prices or its delta cannot be relied on just now",
-    h.TOO_EARLY: "too few blocks so far",
-    h.PAST_A_LIMIT: "it is past its budget or its loss_limit",
-    h.RATIOS_OFF: "the held ratios are not shown to be right",
-    h.NO_LIMIT: "there is no limit to judge it by: set a tolerance or a budget",
-    h.OVER_TOLERANCE: "its error is not shown to be within the tolerance",
-    h.NEAR_BUDGET: "its risk is not shown to be within the budget",
-    h.SOON_OVER_BUDGET: "what is held now would pass the budget within the hour",
-    h.CUT_SHORT: "it was not watched until the close",
-    h.BEGAN_LATE: "it was not watched from the open",
-}.get
 
 
 class Progress(NamedTuple):
@@ -121,6 +104,8 @@ def waiting_for(hedge: Hedge, settings: Settings, symbol: str, row: Progress) ->
     what, shown = row.waiting, printable(symbol)
     if what == status.FIRST_TICK:
         return f"a first price of {shown}"
+    if what == status.LIVE_RATE:
+        return f"a live rate from {shown}"
     if what == status.SESSION:
         hours = settings.calendar or f"{settings.session or 'all day'} {settings.timezone or 'UTC'}"
         return f"a tick inside the session ({hours})"

@@ -1,32 +1,41 @@
 """The engine. Whatever their source, all ticks go through it."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
+from streamanova.config.accounts import Account, LedgerConfig
 from streamanova.config.false_alerts import tightened
 from streamanova.config.hedge import Hedge
 from streamanova.config.service import check_book
-from streamanova.engine import saved, transfer
+from streamanova.engine import ledger_state, saved, transfer
 from streamanova.engine.accounts import Accounts
 from streamanova.engine.alerts import Alerter
 from streamanova.engine.book import Book, count_drops, drop_unconfirmed
 from streamanova.engine.columns import ticks_from, to_price
 from streamanova.engine.estimates import to_estimates
+from streamanova.engine.holdings import holdings_of, take_holdings
+from streamanova.engine.ledger import Known
 from streamanova.engine.migrations import State
 from streamanova.engine.outbox import Figures, Output
+from streamanova.engine.rest import is_symbol, with_parts, with_rest
+from streamanova.engine.statements import Statements
 from streamanova.engine.trading import Trading
-from streamanova.kernels.flow.commands import END_SESSION, FLUSH, ONE_TICK, SILENCE
+from streamanova.kernels.flow.commands import END_LEDGER, END_SESSION, FLUSH, ONE_TICK, SILENCE
 from streamanova.kernels.flow.rewiring import NEW_SETTINGS
 from streamanova.model.errors import ConfigError, InputError
-from streamanova.model.messages import Alert, Estimate, Message
+from streamanova.model.messages import Alert, Estimate, Message, Statement
 from streamanova.model.text import nearest
 from streamanova.model.ticks import SymbolTable, Ticks
 from streamanova.model.times import NO_TIME, SECOND, to_nanoseconds
-from streamanova.model.trades import Fill, Holdings, Position, Trade
+from streamanova.model.trades import Acknowledgement, Cash, Fill, Holdings, Position, Refusal, Trade
 
 Hedges = Hedge | Iterable[Hedge | Mapping[str, Any]]
+
+_ENTRIES = (Fill, Position, Cash)
 
 
 class Monitor:
@@ -39,6 +48,10 @@ class Monitor:
 
     Args:
         hedges: A `Hedge`, or several, each of which may also be a `[[hedge]]` table.
+        accounts: The limits of accounts, and groups of them. Every account has a ledger anyway.
+        contracts, currencies: As the tables of those names in a configuration.
+        ledger: Those three at once, as `Config.ledger` or another monitor's `ledger` has them.
+        statements: Whether to return statements too, as often as estimates and at each close.
         false_alerts: The most alerts a session that sound hedges may raise by chance, in all.
             It raises each hedge's `confidence` as far as that needs.
         defaults: Settings for the hedges that leave them open.
@@ -51,27 +64,71 @@ class Monitor:
     """
 
     def __init__(
-        self, hedges: Hedges, *, false_alerts: float | None = None, **defaults: Any
+        self,
+        hedges: Hedges,
+        *,
+        accounts: Account | Iterable[Account | Mapping[str, Any]] | None = None,
+        contracts: Mapping[str, Mapping[str, Any]] | None = None,
+        currencies: Mapping[str, str | float] | None = None,
+        ledger: LedgerConfig | None = None,
+        statements: bool = False,
+        false_alerts: float | None = None,
+        **defaults: Any,
     ) -> None:
-        self._alerter, self._accounts = Alerter(), Accounts()
-        book = _book_of(hedges, defaults, false_alerts)
+        self._accounts = Accounts()
+        self._alerter = Alerter(self._accounts)
+        config = (ledger or LedgerConfig()).changed(accounts, contracts, currencies, defaults)
+        book = _book_of(_checked(hedges, defaults, false_alerts, config), config, Known())
         book.lay_out()
+        book.gives_statements = statements
         self._use(book)
         self._collect(book.apply_rules())
 
     def _use(self, book: Book) -> None:
         self._trading = Trading(book, self._accounts, self._alerter, self._collect)
+        self._statements = Statements(book, self._accounts, self._alerter)
         self._book, self._run, self._address = book, book.run, book.address
+        self._hedges = tuple(with_parts(h, ()) if h.takes_rest else h for h in book.hedges)
         self._first_channel = book.first_channel
         self._index_of = {hedge.name: index for index, hedge in enumerate(book.hedges)}
-        self._symbols = SymbolTable(book.first_channel)
+        self._symbols = SymbolTable([""])  # which stands for all that it does not listen to
+        self._symbol_count = 0
+        self._listen()
+
+    def _listen(self) -> None:
+        """Take ticks of the symbols that the book has gained."""
+        for symbol in islice(self._first_channel, self._symbol_count, None):
+            self._symbols.code(symbol)
+        self._symbol_count = len(self._first_channel)
         self._names: Sequence[str] = ()
         self._lookup = np.empty(0, np.int64)
+        self._listed: tuple[str, ...] | None = None
 
     @property
     def hedges(self) -> tuple[Hedge, ...]:
         """The book, with the defaults applied."""
-        return self._book.hedges
+        return self._hedges
+
+    @property
+    def ledger(self) -> LedgerConfig:
+        """Its accounts, contracts and currencies."""
+        return self._book.config
+
+    @property
+    def symbols(self) -> tuple[str, ...]:
+        """All that it listens to. A fill or a position may add one."""
+        if self._listed is None:
+            self._listed = tuple(filter(is_symbol, self._first_channel))
+        return self._listed
+
+    @property
+    def gives_statements(self) -> bool:
+        """Whether statements are among the messages that it returns. It can be set."""
+        return self._book.gives_statements
+
+    @gives_statements.setter
+    def gives_statements(self, wanted: bool) -> None:
+        self._book.gives_statements = wanted
 
     def tick(
         self, symbol: str, time: Any, price: Any = None, *, bid: Any = None, ask: Any = None
@@ -79,7 +136,7 @@ class Monitor:
         """Take one price, quote or delta.
 
         Args:
-            symbol: One that no hedge listens to is ignored.
+            symbol: One that no hedge names and no account holds is ignored.
             time: An epoch number, a datetime or ISO 8601 text.
             price: A trade or a delta. For a quote, give `bid` and `ask` instead.
             bid, ask: The quote's sides.
@@ -172,7 +229,7 @@ class Monitor:
         return self._collect(self._book.execute(SILENCE, round(seconds * SECOND), moment))
 
     def end_session(self) -> list[Message]:
-        """End every hedge's session now, as at the end of a file. A later tick starts another.
+        """End every session now, as at the end of a file. A later tick starts another.
 
         Returns:
             The ends of the alerts that were firing, and the final estimates.
@@ -183,20 +240,32 @@ class Monitor:
         True
         """
         drop_unconfirmed(self._book)
-        return self._collect(self._book.execute(END_SESSION, len(self.hedges)))
+        messages = self._collect(self._book.execute(END_SESSION, len(self.hedges)))
+        return messages + self._collect(self._book.execute(END_LEDGER, 0))
 
     def fill(
-        self, account: str, symbol: str, time: Any, quantity: Any, price: Any = None, id: Any = None
+        self,
+        account: str,
+        symbol: str,
+        time: Any,
+        quantity: Any,
+        price: Any = None,
+        id: Any = None,
+        fee: Any = 0,
+        replaces: Any = None,
+        fee_currency: str | None = None,
     ) -> list[Message]:
         """Take a trade of an account. It is never dropped; one that is malformed raises an alert.
 
         Args:
-            account: As a hedge names it.
+            account: Any name. A hedge with that `account` follows it.
             symbol: What was traded.
             time: As for `tick`. It counts after the ticks so far, whatever its time.
             quantity: Above 0 for a purchase, and below for a sale.
             price: Without one, it is at the symbol's latest.
             id: Makes a repeat harmless.
+            fee, fee_currency: What it cost, by default in the base currency.
+            replaces: The id of a fill that this one corrects or, with a quantity of 0, busts.
 
         Returns:
             The messages that it caused.
@@ -209,9 +278,35 @@ class Monitor:
         """
         given = None if price is None else to_price(price)
         what = str(account), str(symbol), _trade_time(time), to_price(quantity)
-        return self.trade(
-            Fill(*what, given if given == given else None, None if id is None else str(id))
-        )
+        how = given if given == given else None, _text(id), 0.0 if fee is None else to_price(fee)
+        return self.trade(Fill(*what, *how, _text(replaces), _text(fee_currency)))
+
+    def cash(
+        self,
+        account: str,
+        time: Any,
+        amount: Any,
+        symbol: str | None = None,
+        id: Any = None,
+        currency: str | None = None,
+    ) -> list[Message]:
+        """Take a payment, such as funding or a dividend.
+
+        Args:
+            account, time, id: As for `fill`.
+            amount, currency: Above 0 if it is received; by default in the base currency.
+            symbol: What it is for. It is then in the P&L of that symbol's hedge too.
+
+        Returns:
+            The messages that it caused.
+
+        >>> monitor = Monitor(Hedge("AAA", "ETF", account="DESK"))
+        >>> _ = monitor.tick("AAA", 1767623400, 50.0), monitor.cash("DESK", 1767623401, -12.5)
+        >>> monitor.statement("DESK").pnl
+        -12.5
+        """
+        what = str(account), _trade_time(time), to_price(amount)
+        return self.trade(Cash(*what, _text(symbol), _text(id), _text(currency)))
 
     def position(self, account: str, symbol: str, time: Any, quantity: Any) -> list[Message]:
         """Say what an account holds now. It overrides the sum of the fills.
@@ -232,8 +327,8 @@ class Monitor:
             Position(str(account), str(symbol), _trade_time(time), to_price(quantity))
         )
 
-    def trade(self, event: Trade | Holdings) -> list[Message]:
-        """Take a fill or a position as a feed or a journal gives it.
+    def trade(self, event: Trade | Acknowledgement | Refusal | Holdings) -> list[Message]:
+        """Take a fill, a payment or a position as a feed or a journal gives it.
 
         Args:
             event: A trade of a `simulate` day's desk or of a feed, or what `holdings` gave.
@@ -246,33 +341,57 @@ class Monitor:
         >>> monitor.trade(simulate().desk("AAA", "ETF").trades[0])
         []
         """
+        messages: list[Message] = []
         if isinstance(event, Holdings):
-            return self._trading.restore(event)
-        return self._trading.take(event)
+            messages = self._take_holdings(event)
+        else:
+            if isinstance(event, _ENTRIES) and self._book.needs_parts(event.account, event.symbol):
+                messages = self._add_spare_parts()
+            messages += self._trading.take(event)
+        if len(self._first_channel) != self._symbol_count:
+            self._listen()
+        return messages
+
+    def _take_holdings(self, holdings: Holdings) -> list[Message]:
+        owners = self._book, self._accounts, self._alerter.open_alerts, self._trading
+        messages = take_holdings(holdings, *owners, self._collect)
+        if any(hedge.takes_rest for hedge in self._hedges):
+            messages += self._add_spare_parts()
+        self._use(self._book)
+        return [*messages, *self._trading.alerts.after_reload()]
 
     def holdings(self) -> Holdings | None:
         """What a replay that starts now must be given first.
 
         Returns:
-            The positions, last prices and lags, as an event for `trade`; None if there are none.
+            The ledger, last prices and lags, as an event for `trade`; None if there are none.
 
         >>> monitor, replay = (Monitor(Hedge("AAA", "ETF", account="DESK")) for _ in range(2))
         >>> _ = monitor.fill("DESK", "ETF", 1767623400, -500), replay.trade(monitor.holdings())
         >>> replay.estimate().money.positions["ETF"]
         -500.0
         """
-        return self._trading.holdings()
+        return holdings_of(self._book, self._accounts, self._alerter.open_alerts)
 
     def reconfigure(
-        self, hedges: Hedges, *, false_alerts: float | None = None, **defaults: Any
+        self,
+        hedges: Hedges,
+        *,
+        accounts: Account | Iterable[Account | Mapping[str, Any]] | None = None,
+        contracts: Mapping[str, Mapping[str, Any]] | None = None,
+        currencies: Mapping[str, str | float] | None = None,
+        ledger: LedgerConfig | None = None,
+        false_alerts: float | None = None,
+        **defaults: Any,
     ) -> list[Message]:
         """Change the book, given as to a new `Monitor`. If that is wrong, nothing changes.
 
-        P&L, risk and positions go on, and so do all sums that still mean the same; an alert names
-        those that do not. A hedge that is gone, or whose hours change, ends its session.
+        The ledger goes on, and so do all sums that still mean the same; an alert names those that
+        do not. A hedge that is gone, or whose hours or currencies change, ends its session.
 
         Args:
             hedges, false_alerts, defaults: As for a new `Monitor`.
+            accounts, contracts, currencies, ledger: Likewise. One that is left out stays as it is.
 
         Returns:
             The messages that it caused.
@@ -281,11 +400,21 @@ class Monitor:
         >>> monitor.reconfigure([Hedge("CALL", "ES"), Hedge("PUT", "ES")], tolerance=0.1)
         []
         """
-        old, new, alerter = self._book, _book_of(hedges, defaults, false_alerts), self._alerter
-        kept, messages = transfer.match_hedges(old.hedges, new.hedges), []
+        config = ledger or replace(self.ledger, defaults={})
+        config = config.changed(accounts, contracts, currencies, defaults)
+        checked = _checked(hedges, defaults, false_alerts, config)
+        old, alerter = self._book, self._alerter
+        new = _book_of(checked, config, ledger_state.in_use(old))
+        kept = transfer.under_new_terms(transfer.match_hedges(old.hedges, new.hedges), old, new)
+        has_new_terms = old.config.contracts != config.contracts
         changed = {
-            i: was for i, k in kept.items() if (was := old.hedges[k.origin]) != new.hedges[i]
+            index: was
+            for index, keeps in kept.items()
+            if (was := old.hedges[keeps.origin]) != new.hedges[index]
+            or has_new_terms
+            or keeps != transfer.Kept(keeps.origin)
         }
+        messages: list[Message] = []
         for index in sorted(
             set(range(len(old.hedges))) - {keeps.origin for keeps in kept.values()}
         ):
@@ -295,16 +424,63 @@ class Monitor:
         for index in changed:  # its last moves count at the size that was held through them
             if old.rows["rules"]["tracks_pnl"][kept[index].origin]:
                 messages += self._collect(old.settle(kept[index].origin))
-        transfer.transfer_state(new, saved.tables_of(old), old.hedges, kept)
+        self._move_to(new, kept)
         new.rows["rewired"][list(changed)] |= NEW_SETTINGS
-        new.rows["changed"] = True
-        self._use(new)
+        new.rows["changed"], self._accounts.refusal = True, None
         for index, was in changed.items():
-            messages += transfer.rename_hedge(alerter, self._accounts, new, index, was)
-        messages += self._collect(new.apply_rules()) + self._trading.sync_positions()
+            messages += transfer.rename_hedge(alerter, new, index, was)
+        messages += self._collect(new.apply_ledger_rules()) + self._collect(new.apply_rules())
+        messages += self._trading.alerts.after_reload() + self._statements.after_reload()
         for index, was in changed.items():
             messages += transfer.alerts_for_changes(alerter, new, index, was, kept[index])
         return messages
+
+    def _move_to(self, new: Book, kept: Mapping[int, transfer.Kept]) -> None:
+        old = self._book
+        transfer.transfer_state(new, saved.tables_of(old), old.hedges, old.config, kept)
+        new.gives_statements = old.gives_statements
+        self._use(new)
+
+    def _add_spare_parts(self) -> list[Message]:
+        """Rebuild the book as it is, so that each "*" hedge has all its parts and room for more."""
+        old = self._book
+        new = _book_of(self._hedges, old.config, ledger_state.known_in(ledger_state.names_of(old)))
+        self._move_to(new, {index: transfer.Kept(index) for index in range(len(old.hedges))})
+        for index, (was, hedge) in enumerate(zip(old.hedges, new.hedges, strict=True)):
+            if any(is_symbol(part) and part not in was.weights for part in hedge.weights):
+                new.rows["rewired"][index] |= NEW_SETTINGS
+        return self._collect(new.apply_rules())
+
+    def statement(self, account: str) -> Statement:
+        """The figures now of an account that has been heard of, or of a group.
+
+        Args:
+            account: Its name.
+
+        Returns:
+            Its statement, at the latest prices.
+
+        >>> monitor = Monitor([])
+        >>> _ = monitor.position("DESK", "AAA", 1767623400, 100)
+        >>> monitor.statement("DESK").unpriced
+        ('AAA',)
+        """
+        if account not in self._book.ledger.accounts:
+            hint = nearest(account, self._book.ledger.accounts)
+            raise ConfigError(f"no account is named {account!r}; the nearest is {hint!r}")
+        return self._statements.read([account])[0]
+
+    def statements(self) -> list[Statement]:
+        """The figures now of every group and account.
+
+        Returns:
+            Groups first. Several accounts that no group has all of are summed in one named "*".
+
+        >>> monitor = Monitor([], accounts=[Account("A"), Account("B")])
+        >>> [each.account for each in monitor.statements()]
+        ['*', 'A', 'B']
+        """
+        return self._statements.read(self._statements.names)
 
     def estimate(self, hedge: str | None = None) -> Estimate:
         """A hedge's figures now.
@@ -365,9 +541,12 @@ class Monitor:
         >>> monitor.prices()
         {'ES': 6000.25, 'CALL': None}
         """
-        pairs = zip(self._book.leg_symbols, self._book.legs["settled"].tolist(), strict=True)
+        legs = self._book.legs
+        is_abroad = legs["rules"]["is_converted"] & ~np.isnan(legs["settled"])
+        quoted = np.where(is_abroad, legs["abroad"]["price"], legs["settled"])
+        pairs = zip(self._book.leg_symbols, quoted.tolist(), strict=True)
         known = {symbol: price for symbol, price in pairs if price == price}
-        return dict.fromkeys(self._book.leg_symbols) | known
+        return dict.fromkeys(filter(is_symbol, self._book.leg_symbols)) | known
 
     def open_alerts(self) -> list[Alert]:
         """The alerts that are firing.
@@ -407,7 +586,8 @@ class Monitor:
         ['CALL']
         """
         keys, unheard = self._book.channel_keys, self._book.channels["accepted"] == 0
-        return list(dict.fromkeys(keys[index].symbol for index in np.flatnonzero(unheard)))
+        symbols = (keys[index].symbol for index in np.flatnonzero(unheard))
+        return list(dict.fromkeys(filter(is_symbol, symbols)))
 
     def __getstate__(self) -> State:
         return saved.save(self._book, self._alerter, self._accounts)
@@ -430,6 +610,8 @@ class Monitor:
         for output in outboxes:
             if len(output.events):
                 messages += self._as_messages(self._alerter.process(self._book, output), output)
+            if output.ledger_news:
+                messages += self._statements.answer(output.ledger_news)
         return messages
 
     def _as_messages(self, items: list[Alert | int], output: Output) -> list[Any]:
@@ -447,9 +629,20 @@ def _trade_time(time: Any) -> int:
         return NO_TIME
 
 
-def _book_of(hedges: Hedges, defaults: Mapping[str, Any], false_alerts: float | None) -> Book:
+def _checked(
+    hedges: Hedges, defaults: Mapping[str, Any], false_alerts: float | None, config: LedgerConfig
+) -> tuple[Hedge, ...]:
     listed = [hedges] if isinstance(hedges, Hedge | Mapping) else hedges
     own = (hedge if isinstance(hedge, Hedge) else Hedge.from_table(hedge) for hedge in listed)
     complete = tuple(hedge.with_defaults(defaults) for hedge in own)
     check_book(complete)
-    return Book(tightened(complete, false_alerts))
+    config.check(complete)
+    return tightened(complete, false_alerts)
+
+
+def _book_of(hedges: Sequence[Hedge], config: LedgerConfig, known: Known) -> Book:
+    return Book(with_rest(hedges, known.lines), config, known)
+
+
+def _text(value: Any) -> str | None:
+    return None if value is None else str(value)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamanova.engine.wiring import Table, concatenate
+from streamanova.engine.tables import Table, concatenate
 from streamanova.kernels.memory import address
 from streamanova.kernels.outbox import records
 from streamanova.kernels.outbox.events import MOST_FIGURES, most_events
@@ -25,6 +25,7 @@ class Output(NamedTuple):
 
     events: Table
     figures: Figures
+    ledger_news: int = 0  # the bits of the pause for which the ledger waits
 
 
 class Outbox:

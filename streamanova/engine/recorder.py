@@ -74,17 +74,26 @@ class Estimates(Sequence[Estimate]):
 class Recorder(Monitor):
     """A monitor of a fixed book, which returns only alerts and keeps the estimates."""
 
-    def __init__(self, hedges: Hedges) -> None:
+    def __init__(self, hedges: Hedges, **arguments: Any) -> None:
         self._parts: list[Figures] = []
-        super().__init__(hedges)
+        self._made: list[Estimate] = []
+        self._is_lazy = True
+        super().__init__(hedges, **arguments)
+        # The rows of such a hedge mean what its parts were at the time.
+        self._is_lazy = not any(hedge.takes_rest for hedge in self.hedges)
 
-    def recorded(self) -> Estimates:
+    def recorded(self) -> Sequence[Estimate]:
         """The estimates so far, and one for each hedge that never had a session."""
-        waiting = self._figures(np.flatnonzero(self._book.rows["settled"] < 0))
-        last = [pick(figures, np.arange(len(figures.rows))) for figures in waiting]
+        waiting = np.flatnonzero(self._book.rows["settled"] < 0)
+        if not self._is_lazy:
+            return self._made + self._read(waiting)
+        last = [pick(figures, np.arange(len(figures.rows))) for figures in self._figures(waiting)]
         return Estimates(self._book.info, join([*self._parts, *last]))
 
     def _as_messages(self, items: list[Alert | int], output: Output) -> list[Any]:
         rows = [item for item in items if isinstance(item, int)]
-        self._parts.append(pick(output.figures, np.array(rows, int)))
+        if self._is_lazy:
+            self._parts.append(pick(output.figures, np.array(rows, int)))
+        else:
+            self._made += to_estimates(self._book.info, output.figures, rows)
         return [item for item in items if not isinstance(item, int)]

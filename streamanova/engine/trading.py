@@ -1,23 +1,26 @@
-"""Fills and positions on their way to the hedges that hold them, and the alerts about them."""
+"""Fills, payments and positions on their way into the ledger."""
 
 import math
 from collections.abc import Callable, Iterator
-from typing import Any
 
-from streamanova.engine.accounts import Accounts
-from streamanova.engine.alert_table import key_of
+from streamanova.engine.accounts import Accounts, Entered, Key, Seen, Stated
 from streamanova.engine.alerts import Alerter
 from streamanova.engine.book import Book
-from streamanova.engine.holdings import holdings_of, take_holdings
+from streamanova.engine.ledger import cash_in
 from streamanova.engine.outbox import Output
+from streamanova.engine.position_alerts import PositionAlerts
+from streamanova.engine.rest import is_symbol
 from streamanova.kernels.clean.channel import LARGEST_PRICE
-from streamanova.model.kinds import KINDS
+from streamanova.kernels.ledger.tables import ABSURD, FILL, NEAR, POSITION
 from streamanova.model.kinds import positions as wording
-from streamanova.model.messages import Alert, Message
-from streamanova.model.times import LATEST
-from streamanova.model.trades import BadFill, Fill, Holdings, Position, Trade
+from streamanova.model.limits import MOST_LINES
+from streamanova.model.messages import Message
+from streamanova.model.times import LATEST, SECOND
+from streamanova.model.trades import Acknowledgement, BadFill, Cash, Fill, Position, Refusal, Trade
 
-_MOST_UNWATCHED = 200  # open alerts, should a feed carry a whole firm's fills
+_ROUNDING = 1e-9  # of an amount: less is a float's error
+_CLOCKS_DIFFER = 60 * SECOND  # at most, between the stamps of positions and of fills
+_NO_TRADE = (0.0, math.nan, math.nan, 0.0, 0.0)
 
 
 class Trading:
@@ -30,164 +33,208 @@ class Trading:
         alerter: Alerter,
         collect: Callable[[Iterator[Output]], list[Message]],
     ) -> None:
-        self._book, self._accounts, self._collect = book, accounts, collect
-        self._alerter, self._open_alerts = alerter, alerter.open_alerts
-        self._hedges: dict[str, list[int]] = {}  # by account
-        self._legs: dict[tuple[str, str], list[tuple[int, int]]] = {}  # hedges and their legs
-        for index, hedge in enumerate(book.hedges):
-            if (account := hedge.account) is not None:
-                self._hedges.setdefault(account, []).append(index)
-                first = int(book.rows["rules"]["first_leg"][index])
-                for leg, symbol in enumerate([*hedge.instruments, *hedge.weights], first):
-                    self._legs.setdefault((account, symbol), []).append((index, leg))
+        self._book, self._ledger, self._accounts = book, book.ledger, accounts
+        self._alerter, self._collect, self._rates = alerter, collect, book.config.rates
+        self.alerts = PositionAlerts(book, accounts, alerter)
 
-    def take(self, trade: Trade) -> list[Message]:
-        if not 0 <= trade.time < LATEST:  # its quantity counts all the same
-            trade = trade._replace(time=self._now())
+    def take(self, trade: Trade | Acknowledgement | Refusal) -> list[Message]:
+        is_dated = 0 <= trade.time < LATEST
+        if not is_dated:  # its quantity counts all the same
+            trade = trade._replace(time=self._book.now)
         if isinstance(trade, BadFill):
-            return self._bad_fill(trade)
-        if not abs(trade.quantity) < LARGEST_PRICE:
-            return self._bad_fill(BadFill(trade.account, trade.time, wording.no_quantity(trade)))
-        return self._fill(trade) if isinstance(trade, Fill) else self._position(trade)
-
-    def _now(self) -> int:
-        return int(self._book.rows["clock"].max(initial=0))
-
-    def _fill(self, fill: Fill) -> list[Message]:
-        earlier = self._accounts.earlier_quantity(fill)
-        if earlier == fill.quantity:
+            return [*self.alerts.start_doubt(trade)]
+        if isinstance(trade, Acknowledgement):
+            return [*self.alerts.acknowledge(trade)]
+        if isinstance(trade, Refusal):
+            self._accounts.refusal, self._book.rows["changed"] = trade.problem, True
             return []
-        if earlier is not None:
-            problem = wording.changed_repeat(fill, earlier)
-            return self._bad_fill(BadFill(fill.account, fill.time, problem))
-        held = self._accounts.add(fill.account, fill.symbol, fill.quantity)
-        return self._update_hedges(fill.account, fill.symbol, fill.time, held, fill)
+        if problem := self._fault(trade):
+            return self._doubt(trade, problem)
+        if isinstance(trade, Fill):
+            return self._fill(trade, is_dated)
+        return self._cash(trade) if isinstance(trade, Cash) else self._position(trade, is_dated)
 
-    def _position(self, position: Position) -> list[Message]:
-        account, symbol, time, quantity = position
-        summed = self._accounts.override(account, symbol, quantity)
-        messages = self._update_hedges(account, symbol, time, quantity)
-        key = key_of("position_mismatch", symbol)
-        for index, _ in self._legs.get((account, symbol), ()):
-            if summed is None:
-                messages += self._alerter.resolve(self._book, index, key, time)
-            else:
-                text = wording.position_mismatch(position, summed)
-                messages += self._alerter.raise_alert(self._book, index, key, time, text)
-            messages += self._confirm(index, {symbol}, time)
-        over = KINDS["bad_fill"].over.format(target="the account")
-        for stray in key_of("bad_fill", account), key_of("bad_fill", ""):
-            messages += self._open_alerts.resolve("", stray, time, over)
+    def _fault(self, trade: Fill | Position | Cash) -> str | None:
+        """Why it cannot be entered, if it cannot."""
+        symbol, ledger = trade.symbol or "", self._ledger
+        if not abs(trade.amount if isinstance(trade, Cash) else trade.quantity) < LARGEST_PRICE:
+            return wording.no_quantity(trade)
+        if symbol in ledger.lines_of.get(trade.account, ()) and is_symbol(symbol):
+            return None
+        if trade.account in ledger.groups:
+            return f"{trade.account} is a group, so it cannot trade: name one of its accounts"
+        if len(ledger.lines) >= MOST_LINES:
+            return f"the ledger is full: it takes {MOST_LINES:,} symbols over all its accounts"
+        return None if is_symbol(symbol) else "a symbol begins with a null character"
+
+    def _doubt(self, trade: Fill | Position | Cash, problem: str) -> list[Message]:
+        account = None if trade.account in self._ledger.groups else trade.account
+        return [*self.alerts.start_doubt(BadFill(account, trade.time, problem))]
+
+    def _fill(self, fill: Fill, is_dated: bool) -> list[Message]:
+        accounts, (account, symbol) = self._accounts, fill[:2]
+        seen = Seen(fill.time, fill.quantity, fill.price, fill.fee)
+        key = (account, symbol, fill.id) if fill.id not in (None, fill.replaces) else None
+        if key and (earlier := accounts.earlier(key, seen)):
+            if _is_repeat(seen, earlier):
+                return []
+            return self._doubt(fill, wording.changed_repeat(fill, *earlier[1:4]))
+        if fill.replaces is None:
+            undone = self._already_held(fill) if is_dated else Entered()
+            messages, entered = self._enter_fill(fill, undone or Entered())
+            if undone is None:
+                messages += self._doubt(fill, wording.before_a_position(fill))
+            elif undone.quantity and not accounts.stated[account, symbol].surplus:
+                messages += self.alerts.agree(account, symbol, fill.time)
+            seen = seen._replace(entered=entered)
+        elif first := self._first_of_chain(fill):
+            messages, entered = self._enter_fill(fill, accounts.seen[first].entered or Entered())
+            accounts.seen[first] = accounts.seen[first]._replace(entered=entered)
+            seen = seen._replace(corrects=first[2])
+        else:
+            return self._doubt(fill, wording.unknown_original(fill))
+        if key:
+            accounts.remember(key, seen)
         return messages
 
-    def _update_hedges(
-        self, account: str, symbol: str, time: int, held: float, fill: Fill | None = None
-    ) -> list[Message]:
-        messages: list[Message] = []
-        for index, leg in self._legs.get((account, symbol), ()):
-            price = math.nan if fill is None or fill.price is None else fill.price
-            least = -LARGEST_PRICE if self._book.settings[index].may_be_negative(symbol) else 0
-            price = price if least < price < LARGEST_PRICE else math.nan
-            messages += self._send_trade(index, leg, time, held, fill is not None, price)
-        return messages + self._check_unwatched(account, symbol, time)
+    def _first_of_chain(self, fill: Fill) -> Key | None:
+        """The fill that this one corrects, by way of any earlier corrections."""
+        seen, key = self._accounts.seen, (fill.account, fill.symbol, fill.replaces or "")
+        if key in seen and (first := seen[key].corrects) is not None:
+            key = fill.account, fill.symbol, first
+        return key if key in seen else None
 
-    def _send_trade(
-        self, index: int, leg: int, time: int, held: Any, is_fill: bool, price: float
-    ) -> list[Message]:
-        """Give a leg its new quantity, after applying the ticks so far at the old one."""
-        messages = self._collect(self._book.settle(index))
-        self._book.trade(leg, time, held, is_fill, price)
-        messages += self._collect(self._book.settle(index))  # going flat ends `delta_off`
-        return [*messages, *self._alerter.update_severities(self._book, index, time)]
+    def _already_held(self, fill: Fill) -> Entered | None:
+        """What the last position had entered of a fill from before it. None if nobody can tell."""
+        stated = self._accounts.stated.get(fill[:2])
+        if stated is None or fill.time > stated.time or not fill.quantity:
+            return Entered()
+        if stated.surplus and stated.surplus / fill.quantity > 1 - _ROUNDING:
+            left = stated.surplus - fill.quantity
+            left = 0.0 if abs(left) <= _ROUNDING * abs(fill.quantity) else left
+            self._accounts.stated[fill[:2]] = stated._replace(surplus=left)
+            return Entered(fill.quantity, math.nan if stated.price is None else stated.price)
+        # A position that agreed with the sum did not hold a fill that was just then on its way.
+        slack = _CLOCKS_DIFFER if stated.surplus == 0 else 0
+        return Entered() if stated.time - fill.time <= slack else None
 
-    def _check_unwatched(self, account: str, symbol: str, time: int) -> list[Alert]:
-        """Fire or resolve `unwatched_position`."""
-        key = key_of("unwatched_position", account, symbol)
-        held = self._accounts.held[account][symbol]
-        if held == 0 or (account, symbol) in self._legs:
-            return self._open_alerts.resolve("", key, time, wording.watched_again(account, symbol))
-        if not self._may_fire(key):
-            return []
-        hedges = self._hedges.get(account)
-        severity: str = KINDS["unwatched_position"].severity
-        if hedges:
-            severity = self._book.settings[hedges[0]].severity_of("unwatched_position")
-        if severity == "off":
-            return []
-        text = wording.unwatched_position(account, symbol, held, bool(hedges))
-        return self._open_alerts.fire_again("", key, time, severity, text, f"unwatched:{account}")
-
-    def _may_fire(self, key: str) -> bool:
-        """Whether an alert that belongs to no hedge is new, and there is room for it."""
-        of_no_hedge = self._open_alerts.firing.get("", {})
-        return key not in of_no_hedge and len(of_no_hedge) < _MOST_UNWATCHED
-
-    def _bad_fill(self, bad: BadFill) -> list[Message]:
-        """Put every hedge that it may concern in doubt, until its positions come again."""
-        every = [index for indices in self._hedges.values() for index in indices]
-        indices = every if bad.account is None else self._hedges.get(bad.account, [])
-        messages, text = list[Message](), wording.bad_fill(bad)
-        if not indices and self._may_fire(key := key_of("bad_fill", bad.account or "")):
-            messages += self._open_alerts.fire_again(
-                "", key, bad.time, KINDS["bad_fill"].severity, text
+    def _enter_fill(self, fill: Fill, undone: Entered) -> tuple[list[Message], Entered]:
+        book, account, symbol = self._book, fill.account, fill.symbol
+        line, fee = book.line_for(account, symbol), fill.fee
+        problem = self._fault_in_payment("fee", fee, fill.fee_currency) if fee else None
+        fee = 0.0 if problem else fee
+        messages = self._pay_apart(fill, undone.fee, undone.fee_currency)
+        messages += self._pay_apart(fill, -fee, fill.fee_currency)
+        trade = fill.quantity, self._price(fill), math.nan
+        messages += self._collect(
+            book.enter(
+                FILL,
+                line,
+                fill.time,
+                trade + self._payments(symbol, -fee, fill.fee_currency),
+                undone[:3] + self._payments(symbol, -undone.fee, undone.fee_currency),
+                is_checked=fill.replaces is None,
             )
-        for index in indices:
-            hedge = self._book.hedges[index]
-            held = self._accounts.held.get(hedge.account or "", {})
-            symbols = [
-                *hedge.instruments,
-                *(s for s in hedge.weights if held.get(s) or not hedge.is_netted),
-            ]
-            self._accounts.unsure[hedge.name] = symbols
-            self._note_doubt(index)
-            if not self._open_alerts.get(hedge.name, "bad_fill"):
-                messages += self._alerter.raise_alert(self._book, index, "bad_fill", bad.time, text)
-        return messages
-
-    def _confirm(self, index: int, symbols: set[str], time: int) -> list[Alert]:
-        name, unsure = self._book.hedges[index].name, self._accounts.unsure
-        if name not in unsure:
-            return []
-        unsure[name] = [other for other in unsure[name] if other not in symbols]
-        if not unsure[name]:
-            del unsure[name]
-        self._note_doubt(index)
-        return [] if name in unsure else self._alerter.resolve(self._book, index, "bad_fill", time)
-
-    def _note_doubt(self, index: int) -> None:
-        rows = self._book.rows
-        rows["position"]["doubted"][index] = self._book.hedges[index].name in self._accounts.unsure
-        rows["changed"][index] = True
-
-    def sync_positions(self) -> list[Message]:
-        """Give each hedge what its account holds, as after a reload. This counts as no fill."""
-        book, now, messages = self._book, self._now(), list[Message]()
-        for (account, symbol), legs in self._legs.items():
-            quantity = self._accounts.held.get(account, {}).get(symbol)
-            for index, leg in legs if quantity is not None else ():
-                if not book.rows["knows_position"][index] or (
-                    book.tables["holdings"]["quantity"][leg] != quantity
-                ):
-                    messages += self._send_trade(index, leg, now, quantity, False, math.nan)
-        for account, held in self._accounts.held.items():
-            for symbol in held:
-                messages += self._check_unwatched(account, symbol, now)
-        unsure = self._accounts.unsure
-        for name in unsure.keys() - {hedge.name for hedge in book.hedges}:
-            del unsure[name]
-        for index, hedge in enumerate(book.hedges):
-            if hedge.name in unsure:  # it need not wait for a symbol that it no longer holds
-                gone = {s for s in unsure[hedge.name] if (hedge.account, s) not in self._legs}
-                messages += self._confirm(index, gone, now)
-        return messages
-
-    def holdings(self) -> Holdings | None:
-        """What a replay that starts here must know of the sessions before."""
-        return holdings_of(self._book, self._accounts, self._open_alerts)
-
-    def restore(self, holdings: Holdings) -> list[Message]:
-        """Take the holdings that open a journal segment. A monitor that has them is unchanged."""
-        messages = take_holdings(
-            holdings, self._book, self._accounts, self._open_alerts, self._collect
         )
-        return messages + self.sync_positions()
+        price, rate, distance, market = book.entered()
+        messages += self._review(account, symbol, fill.time)
+        if distance != NEAR:
+            problem = wording.far_from_market(fill, market, distance == ABSURD)
+        if problem:
+            messages += self._doubt(fill, problem)
+        return messages, Entered(fill.quantity, price, rate, fee, fill.fee_currency)
+
+    def _price(self, fill: Fill) -> float:
+        """NaN, which is the latest price, in place of one that the symbol cannot have."""
+        price = fill.price
+        if price is None or not abs(price) < LARGEST_PRICE:
+            return math.nan
+        if price > 0:
+            return price
+        if self._book.config.contract(fill.symbol).kind == "inverse":
+            return math.nan
+        may_be_negative = self._ledger.settings_for(*fill[:2]).may_be_negative(fill.symbol)
+        return price if price == 0 or may_be_negative else math.nan
+
+    def _fault_in_payment(self, what: str, amount: float, currency: str | None) -> str | None:
+        if not abs(amount) < LARGEST_PRICE:
+            return f"a {what} is not a number, and was not counted"
+        if currency and currency.upper() not in self._rates:
+            return f"a {what} in {currency} was not counted: give it a rate in [currencies]"
+        return None
+
+    def _is_apart(self, symbol: str | None, currency: str | None) -> bool:
+        """Whether a payment needs a line of its own, as it is in a third currency."""
+        config = self._book.config
+        if symbol is None or not currency:
+            return symbol is None
+        return currency.upper() not in (config.base, config.contract(symbol).currency)
+
+    def _payments(self, symbol: str, amount: float, currency: str | None) -> tuple[float, float]:
+        """What a symbol's line takes of a payment: in the base currency, and in its own."""
+        if not currency or currency.upper() == self._book.config.base:
+            return amount, 0.0
+        return 0.0, 0.0 if self._is_apart(symbol, currency) else amount
+
+    def _pay_apart(self, trade: Fill | Cash, amount: float, currency: str | None) -> list[Message]:
+        if not amount or not self._is_apart(trade.symbol, currency):
+            return []
+        code = (currency or self._book.config.base).upper()
+        line = self._book.line_for(trade.account, cash_in(code))
+        payment = (0.0, math.nan, math.nan, 0.0, amount)
+        return self._collect(self._book.enter(FILL, line, trade.time, payment, _NO_TRADE))
+
+    def _cash(self, cash: Cash) -> list[Message]:
+        if problem := self._fault_in_payment("payment", cash.amount, cash.currency):
+            return self._doubt(cash, problem)
+        if cash.id is not None:
+            key = cash.account, cash_in(cash.symbol or ""), cash.id
+            seen = Seen(cash.time, cash.amount, None)
+            if earlier := self._accounts.earlier(key, seen):
+                if earlier.quantity == cash.amount:
+                    return []
+                return self._doubt(cash, wording.changed_payment(cash, earlier.quantity))
+            self._accounts.remember(key, seen)
+        if cash.symbol is None or self._is_apart(cash.symbol, cash.currency):
+            return self._pay_apart(cash, cash.amount, cash.currency)
+        line = self._book.line_for(cash.account, cash.symbol)
+        payment = _NO_TRADE[:3] + self._payments(cash.symbol, cash.amount, cash.currency)
+        return self._collect(self._book.enter(FILL, line, cash.time, payment, _NO_TRADE))
+
+    def _position(self, position: Position, is_dated: bool) -> list[Message]:
+        book, (account, symbol, time, quantity) = self._book, position
+        line = book.line_for(account, symbol)
+        messages = self._collect(book.adjust_line(line, time))
+        row = book.tables["lines"][line]
+        summed = float(row["quantity"]) if row["is_known"] else None
+        agrees = summed is None or math.isclose(summed, quantity, rel_tol=_ROUNDING)
+        surplus = None if summed is None else 0.0 if agrees else quantity - summed
+        # One that is undated, or is from the future, says nothing of which fills it held.
+        stamp = min(time, book.now + _CLOCKS_DIFFER) if is_dated and book.now else 0
+        self._accounts.stated[account, symbol] = Stated(stamp, surplus, self._ledger.price_of(line))
+        messages += self.set_position(account, symbol, time, quantity)
+        if summed is None or agrees:
+            messages += self.alerts.agree(account, symbol, time)
+        else:
+            messages += self.alerts.disagree(position, summed)
+        return [*messages, *self.alerts.confirm(account, {symbol}, time)]
+
+    def set_position(self, account: str, symbol: str, time: int, quantity: float) -> list[Message]:
+        line, held = self._book.line_for(account, symbol), (quantity, *_NO_TRADE[1:])
+        messages = self._collect(self._book.enter(POSITION, line, time, held, _NO_TRADE))
+        return messages + self._review(account, symbol, time)
+
+    def _review(self, account: str, symbol: str, time: int) -> list[Message]:
+        """The alerts that follow from a change of what is held."""
+        messages: list[Message] = []
+        for index in self._ledger.holders.get((account, symbol), ()):
+            messages += self._alerter.update_severities(self._book, index, time)
+        if (account, symbol) not in self._ledger.holders:
+            messages += self.alerts.check_unwatched(account, symbol, time)
+        return messages
+
+
+def _is_repeat(now: Seen, earlier: Seen) -> bool:
+    """A price or a fee that is not known is no difference."""
+    pairs = (now.quantity, earlier.quantity), (now.price, earlier.price), (now.fee, earlier.fee)
+    return all(a is None or b is None or math.isclose(a, b, rel_tol=_ROUNDING) for a, b in pairs)

@@ -1,7 +1,7 @@
 """Moving saved state into a fresh book, after a restart or under new settings.
 
-A hedge's state has parts, and each goes on unless a change makes it mean something else. P&L and
-positions go on through every change but one of the session's hours.
+A hedge's state has parts, and each goes on unless a change makes it mean something else. The ledger
+goes on through every change.
 """
 
 from collections.abc import Mapping, Sequence
@@ -9,12 +9,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from streamanova.config.accounts import LedgerConfig
 from streamanova.config.hedge import Hedge
-from streamanova.engine.accounts import Accounts
+from streamanova.config.settings import HOURS
 from streamanova.engine.alerts import Alerter
 from streamanova.engine.book import Book
+from streamanova.engine.ledger_state import transfer_ledger
 from streamanova.engine.migrations import State
-from streamanova.engine.wiring import Leg, Table, is_in_money, legs_of, tracks_of
+from streamanova.engine.rest import is_symbol
+from streamanova.engine.tables import BY_KIND, NEVER_COPIED, Table, copy_state
+from streamanova.engine.wiring import Leg, is_in_money, legs_of, tracks_of
 from streamanova.kernels import state as s
 from streamanova.kernels.arithmetic import NEVER
 from streamanova.kernels.flow import rewiring
@@ -23,10 +27,8 @@ from streamanova.model.kinds.positions import sums_restarted
 from streamanova.model.messages import Alert
 from streamanova.model.text import listing, printable
 
-_BY_KIND = ("firing", "fired_at", "fired_at_close")
-_METHOD, _MONEY, _PAPER = ("bar", "lag", "method", "lift"), ("position", "risk"), ("paper",)
-_NEVER_COPIED = ("rules", "spare", *_BY_KIND)  # they follow from the book, or go by name
-_HOURS = ("session", "timezone", "days", "calendar")
+_METHOD, _PAPER = ("bar", "lag", "method", "lift"), ("paper",)
+_MONEY = ("position", "risk", "history")
 
 
 class Kept(NamedTuple):
@@ -38,7 +40,6 @@ class Kept(NamedTuple):
     method: bool = True
     money: bool = True
     tolerance: bool = True
-    account: bool = True
 
 
 def match_hedges(old: Sequence[Hedge], new: Sequence[Hedge]) -> dict[int, Kept]:
@@ -61,6 +62,12 @@ def match_hedges(old: Sequence[Hedge], new: Sequence[Hedge]) -> dict[int, Kept]:
         if hedge.name not in by_name and not hedge.is_named
         for origin in {origin for symbol in hedge.weights for origin in nameless.get(symbol, ())}
     ]
+    gone = {_unnamed(h): index for index, h in enumerate(old) if h.name not in names}
+    alike += [
+        (-1, index, gone[_unnamed(hedge)])
+        for index, hedge in enumerate(new if gone else ())
+        if hedge.name not in by_name and _unnamed(hedge) in gone
+    ]
     taken: set[int] = set()
     for _, index, origin in sorted(alike):
         if (
@@ -71,9 +78,33 @@ def match_hedges(old: Sequence[Hedge], new: Sequence[Hedge]) -> dict[int, Kept]:
             origins[index] = origin
             taken.add(origin)
     return {
-        index: Kept(origin) if old[origin] == new[index] else _kept(origin, old[origin], new[index])
-        for index, origin in sorted(origins.items())
+        index: _kept(origin, old[origin], new[index]) for index, origin in sorted(origins.items())
     }
+
+
+def _unnamed(hedge: Hedge) -> tuple[Any, ...]:
+    """What a hedge that is only renamed still has."""
+    return hedge.target, hedge.instruments, hedge.account
+
+
+def under_new_terms(kept: dict[int, Kept], old: Book, new: Book) -> dict[int, Kept]:
+    """A hedge whose prices are now in another currency, or of another kind, starts afresh."""
+    before, after = old.config, new.config
+    if (before.contracts, before.currencies) == (after.contracts, after.currencies):
+        return kept
+    still_kept = {}
+    for index, keeps in kept.items():
+        hedge = new.hedges[index]
+        pairs = [(before.contract(s), after.contract(s)) for s in hedge.symbols]
+        if before.base != after.base or any(
+            (was.kind, was.currency) != (now.kind, now.currency) for was, now in pairs
+        ):
+            continue
+        is_basket = len(hedge.weights) > 1 and not hedge.is_netted
+        if is_basket and any(was.multiplier != now.multiplier for was, now in pairs):
+            keeps = keeps._replace(target=False, paper=False, method=False)
+        still_kept[index] = keeps
+    return still_kept
 
 
 def renamed(old: Sequence[Hedge], new: Sequence[Hedge]) -> dict[str, str]:
@@ -96,12 +127,18 @@ def _continues(old: Hedge, new: Hedge, strictly: bool) -> bool:
         return True
     if strictly and (old.account != new.account or not set(old.instruments) & set(new.instruments)):
         return False
-    return bool(set(old.weights) & set(new.weights)) and _same(old, new, *_HOURS)
+    shares_a_part = old.target == new.target or bool(set(old.weights) & set(new.weights))
+    return shares_a_part and _same(old, new, *HOURS)
 
 
 def _kept(origin: int, old: Hedge, new: Hedge) -> Kept:
-    weighted = len(new.weights) == 1 or new.is_netted or _same(old, new, "multipliers")
     same_weights = list(old.weights.items()) == list(new.weights.items())
+    if old.takes_rest and new.takes_rest:  # it may have other spare parts
+        parts = list(filter(is_symbol, old.weights))
+        same_weights = parts == list(new.weights)[: len(parts)]
+    if old == new and same_weights:
+        return Kept(origin)
+    weighted = len(new.weights) == 1 or new.is_netted or _same(old, new, "multipliers")
     target = weighted and same_weights and old.is_netted == new.is_netted
     legs = target and old.instruments == new.instruments
     return Kept(
@@ -112,12 +149,15 @@ def _kept(origin: int, old: Hedge, new: Hedge) -> Kept:
         # What was only supposed, or counted for one unit, is not the P&L of a position.
         money=(is_in_money(old), old.is_held) == (is_in_money(new), new.is_held),
         tolerance=_same(old, new, "tolerance"),
-        account=old.account == new.account,
     )
 
 
 def transfer_state(
-    book: Book, state: State, old: Sequence[Hedge], kept: Mapping[int, Kept]
+    book: Book,
+    state: State,
+    old: Sequence[Hedge],
+    old_config: LedgerConfig,
+    kept: Mapping[int, Kept],
 ) -> None:
     """Fill a fresh book from a state whose hedges were `old`. Then it must `apply_rules`."""
     _transfer_hedges(book, state, kept)
@@ -139,7 +179,8 @@ def transfer_state(
             places = {key: old_start + i for i, key in enumerate(before)}
             return [(start + i, places[key]) for i, key in enumerate(own) if key in places]
 
-        legs = rows("first_leg", *(list(map(_price_of, legs_of(h))) for h in (hedge, was)))
+        both = legs_of(hedge, book.config), legs_of(was, old_config)
+        legs = rows("first_leg", *(list(map(_price_of, each)) for each in both))
         pairs["legs"] += legs
         pairs["holdings"] += legs if keeps.money else []
         if keeps.method and "tracks" in state.arrays:
@@ -147,13 +188,14 @@ def transfer_state(
             pairs["tracks"] += rows("first_track", tracks_of(hedge), old_tracks)
             pairs["sides"] += rows("first_side", *[list(range(len(hedge.instruments) + 1))] * 2)
     waiting_for_delta = book.tables["holdings"]["delta"]["paused"].copy()
-    for name, both in pairs.items():
-        if both:
-            to, source = np.array(both).T
-            _copy_state(book.tables[name], to, state.arrays[name].take(source))
+    for name, matched in pairs.items():
+        if matched:
+            to, source = np.array(matched).T
+            copy_state(book.tables[name], to, state.arrays[name].take(source))
     _reset_deltas(book, waiting_for_delta, changed_deltas)
     _relink_ticked_legs(book, state, kept)
     _transfer_channels(book, state)
+    transfer_ledger(book, state.facts["ledger"], state.arrays)
     book.lay_out(state.arrays["arena"])
     for index in np.flatnonzero(book.rows["lag"]["shifted"]).tolist():
         _readdress_delayed_ticks(book, index, old[kept[index].origin])
@@ -169,25 +211,21 @@ def _transfer_hedges(book: Book, state: State, kept: Mapping[int, Kept]) -> None
     rows = np.array(list(kept), int)
     keeps = np.array(list(kept.values()), int).reshape(-1, len(Kept._fields))
     origin = keeps[:, 0]
-    target, paper, method, money, tolerance, account = (keeps[:, 1:] != 0).T
+    target, paper, method, money, tolerance = (keeps[:, 1:] != 0).T
     parts = (
         dict.fromkeys(_METHOD, method) | dict.fromkeys(_MONEY, money) | dict.fromkeys(_PAPER, paper)
     )
     for name in old.dtype.names or ():
         chosen = parts.get(name, slice(None))
-        if name in s.HEDGE.fields and name not in _NEVER_COPIED:  # type: ignore[operator]
-            _copy_state(table[name], rows[chosen], old[name][origin[chosen]])
+        if name in s.HEDGE.fields and name not in NEVER_COPIED:  # type: ignore[operator]
+            copy_state(table[name], rows[chosen], old[name][origin[chosen]])
     for was, kind in enumerate(state.facts["kinds"]):
-        for name in _BY_KIND if kind in s.ALERT_KINDS else ():
+        for name in BY_KIND if kind in s.ALERT_KINDS else ():
             table[name][rows, s.ALERT_KINDS.index(kind)] = old[name][origin, was]
     changes = (
         ~target * rewiring.NEW_TARGET | ~paper * rewiring.NEW_PAPER | ~method * rewiring.NEW_METHOD
     )
-    changes |= (
-        ~money * rewiring.NEW_MONEY
-        | ~tolerance * rewiring.NEW_TOLERANCE
-        | ~account * rewiring.NEW_ACCOUNT
-    )
+    changes |= ~money * rewiring.NEW_MONEY | ~tolerance * rewiring.NEW_TOLERANCE
     table["rewired"][rows] |= changes.astype(np.uint8)
     table["fast_until"][rows] = NEVER
 
@@ -222,22 +260,8 @@ def _transfer_channels(book: Book, state: State) -> None:
     known |= {tuple(key): index for index, key in enumerate(old_keys)}
     found = {i: known.get(key, known.get(key[:2])) for i, key in enumerate(book.channel_keys)}
     channels = {i: j for i, j in found.items() if j is not None}
-    _copy_state(book.channels, list(channels), state.arrays["channels"][list(channels.values())])
+    copy_state(book.channels, list(channels), state.arrays["channels"][list(channels.values())])
     book.channels["calm_for"] = 0  # it follows from the rules
-
-
-def _copy_state(table: Table, rows: Any, source: Table) -> None:
-    """Copy rows field by field, by name, so that a new field keeps its starting value."""
-    if table.dtype.names is None or (table.dtype == source.dtype and not _has_rules(table.dtype)):
-        table[rows] = source
-        return
-    for name in table.dtype.names:
-        if name not in _NEVER_COPIED and name in (source.dtype.names or ()):
-            _copy_state(table[name], rows, source[name])
-
-
-def _has_rules(dtype: Any) -> bool:
-    return any(name in _NEVER_COPIED or _has_rules(dtype[name].base) for name in dtype.names or ())
 
 
 def _readdress_delayed_ticks(book: Book, index: int, was: Hedge) -> None:
@@ -252,14 +276,12 @@ def _readdress_delayed_ticks(book: Book, index: int, was: Hedge) -> None:
         cells[at] = np.where(cells[at] == NO_TRACK, NO_TRACK, moved[cells[at]])
 
 
-def rename_hedge(
-    alerter: Alerter, accounts: Accounts, book: Book, index: int, was: Hedge
-) -> list[Alert]:
-    """Move the alerts, doubts and detector of a renamed hedge to its new name."""
+def rename_hedge(alerter: Alerter, book: Book, index: int, was: Hedge) -> list[Alert]:
+    """Move the alerts and the detector of a renamed hedge to its new name."""
     name, open_alerts = book.hedges[index].name, alerter.open_alerts
     if was.name == name:
         return []
-    for by_name in open_alerts.worst, open_alerts.worst_at_close, alerter.regimes, accounts.unsure:
+    for by_name in open_alerts.worst, open_alerts.worst_at_close, alerter.regimes:
         if was.name in by_name:
             by_name[name] = by_name.pop(was.name)  # type: ignore[assignment]
     return alerter.update_severities(book, index, int(book.rows["clock"][index]), was.name)

@@ -2,23 +2,35 @@
 
 import functools
 import math
-from collections.abc import Iterable, Sequence
+import zlib
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
 
+from streamanova.config.accounts import LedgerConfig
 from streamanova.config.hedge import Hedge
 from streamanova.config.settings import PERFECT, Settings
+from streamanova.engine.rest import NO_SYMBOL, is_symbol
+from streamanova.engine.tables import (
+    ChannelKey,
+    Table,
+    channel_key,
+    fresh_channels,
+    leap_of,
+    nanoseconds,
+)
 from streamanova.kernels import state
 from streamanova.kernels.arithmetic import FAR, NEVER
-from streamanova.kernels.clean.channel import CHANNEL, DELTA, FILTER_RULES, POSITIVE, SIGNED
+from streamanova.kernels.clean.channel import DELTA, FILTER_RULES, POSITIVE
 from streamanova.kernels.flow.prefetch import CACHED_HEDGES, LEGS_AHEAD
 from streamanova.kernels.flow.rewiring import NEW_METHOD, NEW_PAPER
 from streamanova.kernels.lag.delays import LINE_WIDTH
 from streamanova.kernels.lag.finder import span_size
 from streamanova.kernels.lag.sides import SIDE
+from streamanova.kernels.ledger.rolling import FROM_CLOSE, FROM_OPEN
+from streamanova.kernels.ledger.valuation import FUTURE, INVERSE, SPOT
 from streamanova.kernels.outbox.events import MOST_STEPS
 from streamanova.kernels.paper import LEAST_INCREMENTS, PRODUCTS, VECTORS, product_count
 from streamanova.kernels.position.pnl import HOLDING
@@ -26,19 +38,11 @@ from streamanova.kernels.robust.bars import TARGET_BIT
 from streamanova.kernels.robust.headline import headline_size
 from streamanova.kernels.robust.scales import scale_rules, slot_count
 from streamanova.kernels.robust.tracks import TRACK
-from streamanova.model.times import DAY, SECOND
 
-Table = NDArray[Any]
 UNPLACED = -1  # the start of a span that has no place in an arena yet
 _FIRST_RING = 512  # entries; a window that needs more grows when it does
-
-
-class ChannelKey(NamedTuple):
-    symbol: str
-    kind: int
-    leap: int
-    spike_moves: float
-    stub_spreads: float
+_CHANNEL_KINDS = {state.DELTA_LEG: DELTA, state.RATE: POSITIVE}  # of the legs that are no prices
+_VALUED_AS = {"future": FUTURE, "inverse": INVERSE}
 
 
 class Leg(NamedTuple):
@@ -54,17 +58,21 @@ class Wiring(NamedTuple):
     first_channel: dict[str, int]
 
 
-def concatenate(tables: Sequence[Table]) -> Table:
-    """A new table. It is copied as bytes, as numpy would go field by field and drop padding."""
-    return np.concatenate([table.view(np.uint8) for table in tables]).view(tables[0].dtype)
-
-
 def is_in_money(hedge: Hedge) -> bool:
     """Whether a quantity or an account gives its figures in money."""
     return "quantity" in hedge.settings or hedge.account is not None
 
 
-def legs_of(hedge: Hedge) -> list[Leg]:
+def rate_symbols_of(hedge: Hedge, config: LedgerConfig) -> list[str]:
+    """Those that convert its prices. One that takes the rest of its account may need any."""
+    prices = [*hedge.instruments, *hedge.weights, *hedge.candidates]
+    rates = [config.rate_of(symbol).symbol for symbol in prices]
+    if hedge.takes_rest:
+        rates = [*config.rate_symbols, *rates]
+    return list(dict.fromkeys(filter(None, rates)))
+
+
+def legs_of(hedge: Hedge, config: LedgerConfig) -> list[Leg]:
     """A hedge's rows in the tables of legs and of holdings."""
     part = state.PART if len(hedge.weights) > 1 else state.TARGET
     carried = ((name, delta) for name, delta in hedge.deltas.items() if isinstance(delta, str))
@@ -73,6 +81,7 @@ def legs_of(hedge: Hedge) -> list[Leg]:
         *(Leg(part, symbol) for symbol in hedge.weights),
         *(Leg(state.DELTA_LEG, symbol, name) for name, symbol in carried),
         *(Leg(state.CANDIDATE, symbol) for symbol in hedge.candidates),
+        *(Leg(state.RATE, symbol) for symbol in rate_symbols_of(hedge, config)),
     ]
 
 
@@ -95,12 +104,12 @@ def spans_of(tables: dict[str, Table]) -> list[Table]:
     return [*own, headline, tables["tracks"]["span"], sides["span"], sides["line"]["span"]]
 
 
-def wire(hedges: Sequence[Hedge], settings: Sequence[Settings]) -> Wiring:
+def wire(hedges: Sequence[Hedge], settings: Sequence[Settings], config: LedgerConfig) -> Wiring:
     rules, leg_rules, leg_symbols = list[dict[str, Any]](), list[dict[str, Any]](), list[str]()
     channel_of: dict[ChannelKey, int] = {}
     first_track = first_side = 0
     for index, (hedge, own) in enumerate(zip(hedges, settings, strict=True)):
-        legs, tracks, k = legs_of(hedge), tracks_of(hedge), len(hedge.instruments)
+        legs, tracks, k = legs_of(hedge, config), tracks_of(hedge), len(hedge.instruments)
         target_route = first_track + k, k, TARGET_BIT
         routes = {
             track: (first_track + i, min(i, k), 1 << i if i < k else 0)
@@ -108,11 +117,15 @@ def wire(hedges: Sequence[Hedge], settings: Sequence[Settings]) -> Wiring:
         }
         places = {"index": index, "first_leg": len(leg_rules), "legs": len(legs)}
         places |= {"first_track": first_track, "first_side": first_side, "tracks": len(tracks)}
-        rules.append(_rules(hedge, own) | places | {"target_route": target_route})
+        rate_legs = {
+            leg.symbol: i for i, leg in enumerate(legs, len(leg_rules)) if leg.role == state.RATE
+        }
+        places |= {"has_rates": bool(rate_legs)}
+        rules.append(_rules(config, hedge, own) | places | {"target_route": target_route})
         for leg in legs:
             channel = channel_of.setdefault(_channel_key(leg, own), len(channel_of))
             wires = {"hedge": index, "channel": channel, "route": routes.get(leg, target_route)}
-            leg_rules.append(_leg_rules(hedge, own, leg) | wires)
+            leg_rules.append(_leg_rules(config, hedge, own, leg, rate_legs) | wires)
             leg_symbols.append(leg.symbol)
         first_track, first_side = first_track + len(tracks), first_side + k + 1
 
@@ -122,12 +135,14 @@ def wire(hedges: Sequence[Hedge], settings: Sequence[Settings]) -> Wiring:
         _point_ahead(legs_table["rules"])
     keys = list(channel_of)
     first_channel, next_channels = _chains([key.symbol for key in keys])
-    filters = [(*key[1:], first_leg[i], next_channels[i]) for i, key in enumerate(keys)]
+    filters = [(*key[1:], first_leg[i], next_channels[i], -1) for i, key in enumerate(keys)]
+    channels = fresh_channels(len(keys))
+    channels["rules"] = np.array(filters, FILTER_RULES)
     tables = {
         "hedges": _fresh_hedges(_rows(rules, state.RULES)),
         "legs": legs_table,
         "holdings": holdings,
-        "channels": _fresh_channels(np.array(filters, FILTER_RULES)),
+        "channels": channels,
         "tracks": np.zeros(first_track, TRACK),
         "sides": np.zeros(first_side, SIDE),
     }
@@ -168,6 +183,7 @@ def _fresh_hedges(rules: Table) -> Table:
     table["position"]["next_review"] = table["next_adjustment"] = FAR
     table["lift"]["since"] = table["lift"]["changed_at"] = table["lag"]["leaning_since"] = NEVER
     table["lag"]["next_look"] = FAR
+    table["position"]["reading"]["pnl"] = table["position"]["reading"]["overnight"] = math.nan
     return table
 
 
@@ -175,6 +191,7 @@ def _fresh_legs(rules: Table) -> tuple[Table, Table]:
     legs, holdings = np.zeros(len(rules), state.LEG), np.zeros(len(rules), HOLDING)
     legs["rules"] = rules
     legs["price"] = legs["settled"] = math.nan
+    legs["abroad"]["price"] = legs["abroad"]["converted"] = math.nan
     legs["next_adjustment"]["time"] = FAR
     holdings["mark"] = holdings["held_for_move"] = holdings["delta"]["value"] = math.nan
     holdings["delta"]["time"] = holdings["delta"]["next_time"] = NEVER
@@ -182,14 +199,6 @@ def _fresh_legs(rules: Table) -> tuple[Table, Table]:
     first_legs = np.searchsorted(rules["hedge"], rules["hedge"][carried])
     holdings["delta"]["paused"][first_legs + rules["instrument"][carried]] = True
     return legs, holdings
-
-
-def _fresh_channels(rules: Table) -> Table:
-    channels = np.zeros(len(rules), CHANNEL)
-    channels["rules"], channels["since_leap"] = rules, 1
-    channels["time"] = channels["time_after_leap"] = NEVER
-    channels["price"] = channels["bid"] = channels["ask"] = channels["held"] = math.nan
-    return channels
 
 
 def _size_spans(tables: dict[str, Table]) -> None:
@@ -223,57 +232,93 @@ def _size_ring(ring: Table, width: Any, entries: Any, spare: Any) -> None:
     ring["span"]["size"] = ring["width"] * ring["capacity"]
 
 
-def _nanoseconds(seconds: float) -> int:
-    return round(seconds * SECOND)
-
-
-def _leap(settings: Settings) -> int:
-    return min(_nanoseconds(settings.max_gap), DAY)
-
-
 def _channel_key(leg: Leg, settings: Settings) -> ChannelKey:
-    kind = SIGNED if settings.may_be_negative(leg.symbol) else POSITIVE
-    limits = (settings.spike_moves, settings.stub_spreads) if settings.filters else (0.0, 0.0)
-    kind = DELTA if leg.role == state.DELTA_LEG else kind
-    return ChannelKey(leg.symbol, kind, _leap(settings), *limits)
+    symbol = leg.symbol if is_symbol(leg.symbol) else NO_SYMBOL  # one channel for all spare parts
+    return channel_key(symbol, settings, _CHANNEL_KINDS.get(leg.role))
 
 
-def _target_multiplier(hedge: Hedge, settings: Settings) -> float:
+def multiplier_in(config: LedgerConfig, hedge: Hedge, settings: Settings, symbol: str) -> float:
+    """Money per point of one of a hedge's symbols."""
+    is_target = symbol in hedge.weights and symbol not in hedge.instruments
+    return _multiplier(config, settings, symbol, is_target)
+
+
+def _multiplier(config: LedgerConfig, settings: Settings, symbol: str, is_target: bool) -> float:
+    usual = settings.target_multiplier if is_target else settings.instrument_multiplier
+    return config.contract(symbol).multiplier or settings.multipliers.get(symbol, usual)
+
+
+def _target_multiplier(config: LedgerConfig, hedge: Hedge, settings: Settings) -> float:
     """Money per point of the target's price, for one unit of it."""
-    alone = next(iter(hedge.weights)) if len(hedge.weights) == 1 else ""
-    return settings.multipliers.get(alone, settings.target_multiplier)
+    if len(hedge.weights) > 1:
+        return settings.target_multiplier
+    return _multiplier(config, settings, next(iter(hedge.weights)), True)
 
 
-def _leg_rules(hedge: Hedge, settings: Settings, leg: Leg) -> dict[str, Any]:
-    in_target = leg.role in (state.TARGET, state.PART)
-    usual = settings.target_multiplier if in_target else settings.instrument_multiplier
-    multiplier, weight = settings.multipliers.get(leg.symbol, usual), 1.0
-    if in_target:
-        weight = hedge.weights[leg.symbol] * (multiplier / _target_multiplier(hedge, settings))
-    delta = hedge.deltas.get(leg.symbol) if leg.role == state.INSTRUMENT else None
+def contract_rules(config: LedgerConfig, symbol: str, multiplier: float) -> tuple[int, float, int]:
+    """A `CONTRACT`. A name that is no symbol stands for cash in a currency."""
+    contract = config.contract(symbol)
+    currency = contract.currency if is_symbol(symbol) else symbol.removeprefix(NO_SYMBOL)
+    is_base = currency is None or currency == config.base
+    code = 0 if is_base else 1 + zlib.crc32(str(currency).encode())
+    return _VALUED_AS.get(contract.kind, SPOT), multiplier, code
+
+
+def conversion_rules(
+    config: LedgerConfig, symbol: str, rate_legs: Mapping[str, int]
+) -> dict[str, Any]:
+    """The fields of `LEG_RULES` that put a symbol's prices in the base currency."""
+    rate = config.rate_of(symbol)
     return {
+        "is_converted": rate.symbol is not None or rate.fixed != 1,
+        "inverts_rate": rate.is_inverted,
+        "rate_leg": -1 if rate.symbol is None else rate_legs[rate.symbol],
+        "fixed_rate": rate.fixed,
+    }
+
+
+def loss_from_rule(settings: Settings) -> int:
+    if isinstance(settings.loss_from, str):
+        return FROM_CLOSE if settings.loss_from == "close" else FROM_OPEN
+    return nanoseconds(settings.loss_from)
+
+
+def _leg_rules(
+    config: LedgerConfig, hedge: Hedge, settings: Settings, leg: Leg, rate_legs: Mapping[str, int]
+) -> dict[str, Any]:
+    in_target = leg.role in (state.TARGET, state.PART)
+    multiplier, weight = _multiplier(config, settings, leg.symbol, in_target), 1.0
+    if in_target and not hedge.is_netted:
+        weight = hedge.weights[leg.symbol] * (
+            multiplier / _target_multiplier(config, hedge, settings)
+        )
+    delta = hedge.deltas.get(leg.symbol) if leg.role == state.INSTRUMENT else None
+    is_price = leg.role not in _CHANNEL_KINDS
+    return conversion_rules(config, leg.symbol if is_price else "", rate_legs) | {
         "next_leg": -1,
         "ahead": (-1, -1, -1),
         "role": leg.role,
         "weight": weight,
-        "multiplier": multiplier,
+        "contract": contract_rules(config, leg.symbol if is_symbol(leg.symbol) else "", multiplier),
+        "line": -1,
+        "next_of_line": -1,
         "set_delta": delta if isinstance(delta, float) else math.nan,
         "instrument": hedge.instruments.index(leg.instrument) if leg.instrument else -1,
     }
 
 
-def _rules(hedge: Hedge, settings: Settings) -> dict[str, Any]:
+def _rules(config: LedgerConfig, hedge: Hedge, settings: Settings) -> dict[str, Any]:
     k, parts = len(hedge.instruments), len(hedge.weights)
     in_money = settings.quantity is not None or settings.account is not None
     first_part_track = k + 1 + len(hedge.candidates)
     durations = "sample_every window horizon max_gap estimate_every rehedge_grace"
-    return {name: _nanoseconds(getattr(settings, name)) for name in durations.split()} | {
+    return {name: nanoseconds(getattr(settings, name)) for name in durations.split()} | {
         "instruments": k,
         "slots": slot_count(k),
         "price_legs": k + parts,
         "first_part_track": first_part_track,
         "price_tracks": first_part_track + (parts if hedge.is_netted else 0),
-        "leap": _leap(settings),
+        "leap": leap_of(settings),
         "has_parts": parts > 1,
         "tracks_pnl": hedge.is_held or in_money,
         "is_held": hedge.is_held,
@@ -285,8 +330,8 @@ def _rules(hedge: Hedge, settings: Settings) -> dict[str, Any]:
         "has_tolerance": settings.tolerance is not None,
         "has_hours": bool(settings.session or settings.calendar),
         "anova_alpha": settings.anova_alpha,
-        "stale_after": _nanoseconds(settings.stale_after or settings.max_gap),
-        "delta_max_age": _nanoseconds(settings.delta_max_age) if settings.delta_max_age else FAR,
+        "stale_after": nanoseconds(settings.stale_after or settings.max_gap),
+        "delta_max_age": nanoseconds(settings.delta_max_age) if settings.delta_max_age else FAR,
         "level": 1 - settings.confidence,
         "normal_quantile": normal_quantile(settings.confidence),
         "band_quantile": band_quantile(settings.confidence),
@@ -295,9 +340,11 @@ def _rules(hedge: Hedge, settings: Settings) -> dict[str, Any]:
         "delta_tolerance": max(settings.delta_tolerance, PERFECT),
         "size": 1.0
         if settings.quantity is None
-        else settings.quantity * _target_multiplier(hedge, settings),
+        else settings.quantity * _target_multiplier(config, hedge, settings),
         "budget": settings.budget or math.nan,
         "loss_limit": settings.loss_limit or math.nan,
+        "loss_from": loss_from_rule(settings),
+        "has_inverse": False,  # until the ledger's lines are connected
     }
 
 

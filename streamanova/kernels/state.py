@@ -261,5 +261,11 @@ def is_or_was_firing(hedge: Row, kind: int) -> bool:
     return (hedge.firing[kind] if hedge.session.is_open else hedge.fired_at_close[kind]) != 0
 
 
+@hot
+def trading_time(hedge: Row, start: int, end: int) -> int:
+    """The time from `start` to `end`, less the lunch break."""
+    return end - start - max(min(end, hedge.hours.break_to) - max(start, hedge.hours.break_from), 0)
+
+
 def kind_number(name: str) -> int:
     return ALERT_KINDS.index(name)

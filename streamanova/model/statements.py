@@ -1,10 +1,14 @@
 """What the ledger says of an account, or of a group of accounts."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import datetime
 
 from streamanova.model.figures import BySymbol, Figure, HasDicts, Health
+from streamanova.model.health import HEALTH_WORDS, LEVEL_OF_SEVERITY, judge
 from streamanova.model.limits import EVERY
+from streamanova.model.text import printable
+
+_ORDER = ("good", "unknown", "warning", "critical")
 
 
 class Statement(HasDicts, frozen=True, tag="statement"):
@@ -76,3 +80,20 @@ class Statement(HasDicts, frozen=True, tag="statement"):
 def last_of_each_session(statements: Iterable[Statement]) -> list[Statement]:
     """Each session's last statement. A session that was taken up again has several final ones."""
     return list({(each.account, each.session): each for each in statements}.values())
+
+
+def judge_group(
+    worst_alert: int, limits: str | None, members: Sequence[Statement]
+) -> tuple[Health, str | None]:
+    """A group's health and its note. Its members vouch for its positions, prices and P&L."""
+    worst = max(members, key=lambda each: _ORDER.index(each.health), default=None)
+    if worst is None:
+        return "unknown", "it has no accounts yet"
+    level, of_members = LEVEL_OF_SEVERITY.get(worst.health, 0), None
+    if worst.health != "good":
+        because = f": {worst.health_note}" if worst.health_note else ""
+        of_members = f"{printable(worst.account)} is {worst.health}{because}"
+    if limits and worst_alert >= level:
+        of_members = None
+    health, note = judge(max(worst_alert, level), of_members, None, None, limits)
+    return HEALTH_WORDS[health], note or limits

@@ -1,9 +1,18 @@
-"""Version 2 kept a session's state in loose fields of its hedge, and had other names for some."""
+"""Version 2 had no ledger, kept a session's state in loose fields, and had other names for some."""
 
 from typing import Any
 
+import numpy as np
+
+from streamanova.engine.migrations.ledger_from_hedges import (
+    OldLeg,
+    accounts_from,
+    held_symbols,
+    ledger_from,
+)
 from streamanova.engine.migrations.state import State, table
 
+_NEVER = -(10**18)
 _SESSION = (
     "day began_late resume_after lull_end basket_updates y next_estimate running frozen in_gap"
 )
@@ -36,8 +45,64 @@ def from_version_2(state: State) -> State:
             if field in source:  # a state that began as version 1 lacks some
                 destination, new_field = _parent(columns, new)
                 destination[new_field] = source.pop(field)
+        if name == "hedges":
+            _add_reading(columns["position"])
         arrays[name] = table(len(arrays[name]), columns)
-    return State(state.facts, arrays)
+    facts, clock = state.facts, int(arrays["hedges"]["clock"].max(initial=_NEVER))
+    names, ledger = ledger_from(facts["accounts"]["held"], _old_legs(state), clock)
+    account_of = {hedge["name"]: hedge.get("account") for hedge in facts["hedges"]}
+    added = {
+        "ledger": names,
+        "ledger_config": {},
+        "parts": {},
+        "gives_statements": False,
+        "worst_of_accounts": {},
+        "accounts": accounts_from(facts["accounts"], account_of),
+        "open_alerts": [
+            alert | {"account": account_of.get(alert["hedge"]) or alert["evidence"].get("account")}
+            for alert in facts["open_alerts"]
+        ],
+    }
+    return State(facts | added, arrays | ledger)
+
+
+def _add_reading(position: dict[str, Any]) -> None:
+    """A closed session's P&L is read from here."""
+    overnight = position.get("overnight", np.nan)
+    position["reading"] = {
+        "pnl": np.where(position["has_pnl"], position["pnl"], np.nan),
+        "overnight": np.where(position.get("has_overnight", False), overnight, np.nan),
+    }
+
+
+def _old_legs(state: State) -> dict[tuple[str, str], OldLeg]:
+    """Each symbol of each account, as the first of its hedges knew it."""
+    found: dict[tuple[str, str], OldLeg] = {}
+    for hedge, row in zip(state.facts["hedges"], state.arrays["hedges"], strict=True):
+        if hedge.get("account") is None:
+            continue
+        purse, settled, has_money = row["purse"], max(int(row["settled"]), 0), False
+        session = settled, settled + 1, int(row["day"]), settled
+        if row["in_session"]:
+            session = int(row["opens"]), int(row["closes"]), int(row["day"]), settled
+        for index, symbol in enumerate(held_symbols(hedge), row["rules"]["first_leg"]):
+            leg, holding = state.arrays["legs"][index], state.arrays["holdings"][index]
+            old = OldLeg(
+                float(leg["rules"]["multiplier"]),
+                float(holding["mark"]),
+                float(leg["price"]) if holding["opened"] and leg["is_ticked"] else np.nan,
+                int(leg["adjusted_until"]),
+                float(holding["unpriced"]),
+                holding["unmarked"].item(),
+                holding["earlier"].item(),
+            )
+            if holding["opened"]:
+                old = old._replace(session=session, is_open=bool(row["in_session"]))
+            if holding["opened"] and purse["has_pnl"] and not has_money:
+                overnight = float(purse["overnight"]) if purse["has_overnight"] else np.nan
+                old, has_money = old._replace(pnl=float(purse["pnl"]), overnight=overnight), True
+            found.setdefault((hedge["account"], symbol), old)
+    return found
 
 
 def _columns(array: Any) -> Any:

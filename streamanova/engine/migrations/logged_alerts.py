@@ -8,8 +8,8 @@ from typing import Any
 
 import msgspec
 
-from streamanova.engine.alert_table import HEALTH
 from streamanova.engine.migrations.state import State
+from streamanova.model.health import LEVEL_OF_SEVERITY
 from streamanova.model.messages import Alert
 
 # Their rules end them when the evidence turns, so they can go on under today's method.
@@ -42,7 +42,7 @@ def with_logged_alerts(state: State, firing: Iterable[Alert], ended: Collection[
             flag(hedge, kind, True)
             _mark_as_fired(rows[places[hedge]], kind)
         by_key[hedge, kind] = msgspec.to_builtins(alert)
-        worst[hedge] = max(worst.get(hedge, 0), HEALTH.get(alert.severity, 0))
+        worst[hedge] = max(worst.get(hedge, 0), LEVEL_OF_SEVERITY.get(alert.severity, 0))
     alerts = {"open_keys": [key for _, key in by_key], "open_alerts": list(by_key.values())}
     return State(facts | alerts | {"worst": worst}, state.arrays)
 

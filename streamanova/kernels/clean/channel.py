@@ -3,8 +3,11 @@
 Hedges that filter a symbol differently get a channel each, so none depends on another.
 """
 
-from streamanova.kernels.compiler import kernel
+import math
+
+from streamanova.kernels.compiler import hot, kernel
 from streamanova.kernels.memory import Row, record
+from streamanova.model.times import SECOND
 
 POSITIVE, SIGNED, DELTA = range(3)  # what a symbol carries
 DROP_REASONS = (
@@ -76,11 +79,43 @@ CHANNEL = record(
     price_before_leap="f8",
     accepted_at_timer="i8",
     silent_for="i8",
+    long_silence=record(length="f8", time="i8"),  # about the longest of late, as of that time
     first_quotes=record(count="i8", narrowest="f8", widest="f8"),
     dropped=("i8", len(DROP_REASONS)),
 )
 DELIVERY = record(leg="i8", kind="i8", time="i8", price="f8")
 QUEUE = record(done="i8", count="i8", items=(DELIVERY, 4))  # more than one tick can cause
+
+
+# A symbol is stale after this many of its long silences, which count as at least so long.
+_LONG_SILENCES, LEAST_LONG_SILENCE = 4, 5 * SECOND // 2
+_SILENCE_HALF_LIFE, _LN_2 = 1800 * SECOND, math.log(2)
+_SILENCE_GROWTH, _FIRST_TICKS = 1.5, 8  # so that one outage does not make the next look usual
+
+
+@kernel
+def _long_silence(channel: Row, time: int) -> float:
+    noted = channel.long_silence
+    faded = noted.length * math.exp(-_LN_2 * max(time - noted.time, 0) / _SILENCE_HALF_LIFE)
+    return max(faded, float(LEAST_LONG_SILENCE))
+
+
+@kernel
+def note_silence(channel: Row, time: int) -> None:
+    """Learn from the silence that a usable tick at that time ends."""
+    silence, noted = time - channel.time, channel.long_silence
+    if LEAST_LONG_SILENCE < silence <= channel.rules.leap:
+        usual = _long_silence(channel, channel.time + min(silence, _SILENCE_HALF_LIFE))
+        most = float(silence) if channel.accepted <= _FIRST_TICKS else _SILENCE_GROWTH * usual
+        noted.length, noted.time = max(usual, min(float(silence), most)), time
+
+
+@hot
+def is_stale(channel: Row, silence: int) -> bool:
+    """Whether that is far longer than is usual for it, and at least 10 seconds."""
+    if silence <= _LONG_SILENCES * LEAST_LONG_SILENCE:
+        return False
+    return silence > _LONG_SILENCES * _long_silence(channel, channel.time)
 
 
 @kernel

@@ -11,6 +11,7 @@ from streamanova.kernels.clean.channel import (
     HOLD,
     LARGEST_PRICE,
     LATE,
+    LEAST_LONG_SILENCE,
     NO_BID,
     NOT_A_NUMBER,
     NOT_POSITIVE,
@@ -24,6 +25,7 @@ from streamanova.kernels.clean.channel import (
     TICK,
     UNCONFIRMED,
     WITHDRAW,
+    note_silence,
     send,
 )
 from streamanova.kernels.compiler import hot, kernel
@@ -54,7 +56,7 @@ def admit(queue: Row, channel: Row, time: int, bid: float, ask: float) -> bool:
     ordinary = _examine(queue, channel, time, bid, ask)
     settled = channel.since_leap > 1 and channel.accepted > FIRST_QUOTES
     settled &= math.isnan(channel.held)
-    channel.calm_for = rules.leap if settled and rules.kind != DELTA else 0
+    channel.calm_for = min(rules.leap, LEAST_LONG_SILENCE) if settled and rules.kind != DELTA else 0
     return ordinary
 
 
@@ -85,6 +87,7 @@ def _examine(queue: Row, channel: Row, time: int, bid: float, ask: float) -> boo
     if time == channel.time and sides_moved == 0:
         return False  # a repeat changes nothing, and is no sign of life
     channel.accepted += 1
+    note_silence(channel, time)
     is_first = channel.accepted <= FIRST_QUOTES and review_first_quotes(
         queue, channel, time, bid, ask
     )

@@ -60,9 +60,9 @@ def _run_ticks(book: Row, has_batch: bool) -> None:
                 prefetch.look_along(book, leg.rules.ahead)
             if deliver(book, next_leg, leg, kind, stamp, price):
                 next_leg = leg.rules.next_leg
-        if next_leg < -1 and not book.pause:  # the ledger comes last, once the hedges have stepped
-            if marks.take_tick(book, -2 - next_leg, kind, stamp, price):
-                next_leg = -1
+        is_for_ledger = next_leg < -1 and not book.pause  # it is last, once the hedges have stepped
+        if is_for_ledger and marks.take_tick(book, -2 - next_leg, kind, stamp, price):
+            next_leg = -1
         if book.pause:
             break
         if queue.done < queue.count:

@@ -4,6 +4,7 @@ import math
 
 from streamanova.kernels.arena import LEDGER_NEWS
 from streamanova.kernels.arithmetic import FAR, NAN
+from streamanova.kernels.clean.channel import is_stale
 from streamanova.kernels.compiler import hot, kernel
 from streamanova.kernels.ledger.lines import close_line, is_abroad, is_held, price_of, rate_of
 from streamanova.kernels.ledger.periods import begin_period, contains, returns_to, set_hours
@@ -23,7 +24,6 @@ from streamanova.kernels.memory import Row, clear, copy_row, swap_rows
 from streamanova.model.times import SECOND
 
 RECOVERS_AT = 0.5  # of a loss limit
-_LEAST_STALE, _LONG_SILENCES = 10.0, 4.0  # seconds, and times the symbol's longest of late
 # One symbol ticking before another can fake a loss. So it must last until all have ticked again,
 # and for the first of these times; or else for the second.
 _LEAST_BREACH, _MOST_BREACH = 4 * SECOND, 60 * SECOND
@@ -34,12 +34,6 @@ def silence_of(book: Row, quote: Row) -> int:
     """How long it has had no usable tick, by the other symbols' stamps or by the timer."""
     by_timer = channel_at(book.channels, quote.rules.channel).silent_for
     return max(book.ledger.clock - quote.time, 0 if quote.has_no_bid else by_timer)
-
-
-@hot
-def stale_after(long_silence: float) -> float:
-    """Seconds of silence that are far more than is usual for a symbol."""
-    return max(_LEAST_STALE, _LONG_SILENCES * long_silence)
 
 
 @hot
@@ -102,7 +96,9 @@ def _add_line(book: Row, account: Row, line: Row, index: int) -> None:
 def _check_quote(book: Row, account: Row, quote: Row, index: int) -> None:
     totals, silence = account.totals, silence_of(book, quote)
     totals.oldest_heard = min(totals.oldest_heard, quote.heard)
-    if silence > stale_after(quote.long_silence) * SECOND and silence > totals.silence:
+    if silence > totals.silence and is_stale(
+        channel_at(book.channels, quote.rules.channel), silence
+    ):
         totals.stale_line, totals.silence = index, silence
 
 
@@ -242,6 +238,8 @@ def follow_account(book: Row, line: Row, time: int) -> None:
 @kernel
 def _follow(book: Row, account: Row, time: int) -> None:
     session, hours = account.session, hours_at(book.ledger_hours, account.rules.hours)
+    if not account.is_open:  # its alerts ended with its session, so any must fire anew
+        account.is_past_loss = account.is_over_budget = False
     if contains(session.period, time):
         account.is_open = True
         if hours.opens <= time:

@@ -15,7 +15,14 @@ from streamanova.kernels.ledger.lines import (
     wake_at_next_tick,
     worth_of,
 )
-from streamanova.kernels.ledger.tables import ADJUSTMENT, POSITION, channel_at, quote_at
+from streamanova.kernels.ledger.tables import (
+    ABSURD,
+    ADJUSTMENT,
+    FAR_OFF,
+    POSITION,
+    channel_at,
+    quote_at,
+)
 from streamanova.kernels.ledger.valuation import (
     INVERSE,
     add_balance,
@@ -27,17 +34,24 @@ from streamanova.kernels.ledger.valuation import (
 from streamanova.kernels.memory import Row, clear, copy_row
 
 _ROUNDING = 1e-9  # of the amounts added: less is a float's error, and not a position
+# A fill is far from the market by more than all of these, and absurd at this factor too.
+_FAR_SHARE, _FAR_SPREADS, _FAR_MOVES, _ABSURD_FACTOR = 0.25, 10.0, 100.0, 5.0
 
 
 @kernel
 def enter(book: Row, line: Row, entry: Row) -> None:
     before, trade = worth_of(book, line), entry.trade
+    if entry.kind != ADJUSTMENT:
+        line.has_entries = True
+        line.is_dated |= entry.time > 0
     if entry.kind == ADJUSTMENT:
         _adjust(book, line, entry)
     elif entry.kind == POSITION:
         _set_position(book, line, entry.time, trade.quantity)
     else:
         _undo(book, line, entry.time, entry.undone)
+        if entry.is_checked and trade.quantity != 0:
+            _check_price(book, line, entry)
         is_stated = not math.isnan(trade.price)
         if not is_stated:
             trade.price = _latest_price(book, line)
@@ -54,6 +68,25 @@ def enter(book: Row, line: Row, entry: Row) -> None:
     if line.balance.unconverted != 0:
         wake_at_next_tick(book, line.rules.rate_quote)
     book_change(book, line, before)
+
+
+@kernel
+def _check_price(book: Row, line: Row, entry: Row) -> None:
+    """Compare a fill with the market of its moment. An absurd price gives way to the market's."""
+    channel = channel_at(book.channels, quote_at(book.quotes, line.rules.quote).rules.channel)
+    trade, market = entry.trade, _latest_price(book, line)
+    expires = trade.price == 0 and trade.quantity * line.quantity < 0
+    if expires or not channel.moves or abs(entry.time - channel.time) > line.rules.max_gap:
+        return
+    near = max(_FAR_SPREADS * channel.usual_spread, _FAR_MOVES * channel.mean_move)
+    if abs(trade.price - market) > max(_FAR_SHARE * abs(market), near):
+        low, high = min(trade.price, market), max(trade.price, market)
+        entry.market, entry.distance = (
+            market,
+            ABSURD if high > _ABSURD_FACTOR * low > 0 else FAR_OFF,
+        )
+        if entry.distance == ABSURD:
+            trade.price = NAN
 
 
 @kernel
@@ -163,6 +196,9 @@ def _adjust(book: Row, line: Row, entry: Row) -> None:
     """Put the line in the terms of a roll, split or dividend, with no change of its worth."""
     price, rate, contract = price_of(book, line), rate_of(book, line), line.contract
     factor, amount = entry.factor, entry.amount
+    line.adjusted_until = entry.time
+    if math.isnan(price) and not line.is_dated:  # nothing says that it was held before
+        return
     if not entry.is_split:  # the quantity stays, so the whole step is an amount
         factor, amount = 1.0, price * (factor - 1) + amount
     session = line.session
@@ -180,7 +216,6 @@ def _adjust(book: Row, line: Row, entry: Row) -> None:
     ):
         restate(balance, contract, factor, amount, rate)
     line.mark, line.follows = price * entry.factor + entry.amount, False
-    line.adjusted_until = entry.time
     wake_at_next_tick(book, line.rules.quote)
 
 

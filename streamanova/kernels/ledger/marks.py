@@ -16,7 +16,6 @@ from streamanova.kernels.ledger.accounts import (
     end_if_past,
     follow_account,
     review_accounts,
-    stale_after,
 )
 from streamanova.kernels.ledger.lines import (
     book_change,
@@ -33,7 +32,6 @@ from streamanova.kernels.memory import Row
 from streamanova.model.times import LONGEST_CLOSURE, SECOND
 
 _CHANGES_REMEMBERED = 32
-_SILENCE_FADES = 1 / 1800  # a second
 _TICKS_TO_DOUBT, _TIME_TO_DOUBT = 8, 10 * SECOND  # of stamps that disagree with the clock
 
 
@@ -55,11 +53,6 @@ def take_tick(book: Row, index: int, kind: int, time: int, price: float) -> bool
 
 @hot
 def _set_price(ledger: Row, quote: Row, time: int, price: float) -> None:
-    if time > quote.time and not quote.crosses_gap:
-        # One outage must not make the next look usual.
-        silence = (time - quote.time) * 1e-9
-        faded = quote.long_silence * max(1 - silence * _SILENCE_FADES, 0.5)
-        quote.long_silence = max(faded, min(silence, 2 * stale_after(quote.long_silence)))
     move, wait = price - quote.price, time - quote.changed_at
     if move != 0:
         if 0 <= wait <= ledger.rules.leap:
@@ -301,11 +294,11 @@ def _follow_lines(book: Row, quote: Row, time: int) -> None:
         while index >= 0:
             line = line_at(book.lines, index)
             period = line.session.period
-            if quote.corrects and line.follows and not converted:
-                if time - period.began <= rules.leap:
-                    before = worth_of(book, line)
-                    correct_first_price(line, quote.price)
-                    book_change(book, line, before)
+            is_corrected = quote.corrects and line.follows and not converted
+            if is_corrected and time - period.began <= rules.leap:
+                before = worth_of(book, line)
+                correct_first_price(line, quote.price)
+                book_change(book, line, before)
             follow_line(book, line, time, not converted)
             follow_account(book, line, time)
             if line.is_open and not converted:

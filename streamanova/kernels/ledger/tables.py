@@ -23,7 +23,6 @@ QUOTE = record(
     **fields("i8", "fast_from fast_until"),  # ticks of these times concern none of its lines
     changed_at="i8",
     **fields("f8", "mean_square mean_wait"),  # of its recent changes, and the seconds between
-    long_silence="f8",  # the longest of late, in seconds
     has_no_bid="?",
     never_had_bid="?",
     lost_bid="?",  # its last tick had none, whether or not that was believed
@@ -57,6 +56,8 @@ LINE = record(
     follows="?",  # it is valued at its quote, and not at `mark`
     has_lots="?",
     is_known="?",  # it has had a position or a fill
+    has_entries="?",  # of any kind
+    is_dated="?",  # one of them had a time
     rules=record(
         **fields("i8", "quote next_in_account rate_quote"),  # −1 for cash, and for a fixed rate
         fixed_rate="f8",
@@ -124,6 +125,7 @@ MEMBER = record(
 # A price of NaN is the latest, and so is a rate. The kernels write back what they used.
 TRADE = record(**fields("f8", "quantity price rate payment payment_abroad"))
 FILL, POSITION, ADJUSTMENT = range(3)
+NEAR, FAR_OFF, ABSURD = range(3)  # a fill's price, beside the market's
 ENTRY = record(
     **fields("i8", "kind line time"),
     next_leg="i8",  # of those that hold the line and have yet to follow it
@@ -131,6 +133,9 @@ ENTRY = record(
     undone=TRADE,  # the fill that this one corrects
     **fields("f8", "factor amount"),  # of an adjustment
     is_split="?",
+    is_checked="?",  # against the market
+    distance="i8",
+    market="f8",
 )
 
 LEDGER = record(

@@ -80,7 +80,7 @@ def convert(balance: Row, rate: float) -> None:
 def restate(balance: Row, contract: Row, factor: float, amount: float, rate: float) -> None:
     """Keep the worth through a step of the price from p to p × `factor` + `amount`."""
     balance.exposure /= factor
-    step = balance.exposure * amount
+    step = balance.exposure * amount if balance.exposure != 0 else 0.0
     if contract.kind == SPOT:
         balance.unconverted += step
         convert(balance, rate)

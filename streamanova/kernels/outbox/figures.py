@@ -6,7 +6,7 @@ from streamanova.kernels.arithmetic import NAN, NEVER
 from streamanova.kernels.compiler import kernel
 from streamanova.kernels.lag.sides import side_of
 from streamanova.kernels.memory import Row, copy_row
-from streamanova.kernels.outbox.health import write_health
+from streamanova.kernels.outbox.health import write_witnesses
 from streamanova.kernels.outbox.money import write_delta, write_money
 from streamanova.kernels.outbox.records import figures_at, leg_figures, leg_figures_at
 from streamanova.kernels.outbox.status import IMPERFECT_HEDGE, write_status
@@ -59,7 +59,7 @@ def write_figures(book: Row, hedge: Row) -> None:
             )
             candidate.saving = out.money.error_sd * (1 - math.sqrt(1 - candidate.gain))
     write_status(book, hedge, out)
-    write_health(book, hedge, out)
+    write_witnesses(book, hedge, out)
 
 
 @kernel

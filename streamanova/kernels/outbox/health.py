@@ -1,73 +1,117 @@
-"""Whether the held position is shown to be within its limits. Python adds the firing alerts."""
+"""The four witnesses of a hedge's health. Each gives HOLDS, or the reason why it does not.
+
+`model.health.judge` decides the health, and `engine.health` has the words for the reasons.
+"""
 
 import math
-from typing import get_args
 
 from streamanova.kernels.arithmetic import NEVER
+from streamanova.kernels.clean.channel import is_stale
 from streamanova.kernels.compiler import kernel
 from streamanova.kernels.memory import Row
 from streamanova.kernels.outbox.status import OK, WARMING_UP, is_watched
 from streamanova.kernels.position.advice import can_advise, cost, distance, is_far
 from streamanova.kernels.position.pnl import holding_of
 from streamanova.kernels.position.risk import RATIO_SLACK, ratios_were_right
-from streamanova.kernels.state import is_or_was_firing, kind_number, leg_of
-from streamanova.model.messages import Health
+from streamanova.kernels.state import (
+    channel_at,
+    is_or_was_firing,
+    kind_number,
+    leg_of,
+    trading_time,
+)
 from streamanova.model.times import SECOND
 
-UNKNOWN, GOOD, WARNING, CRITICAL = range(len(get_args(Health)))
-(
-    NO_DOUBT,
-    NO_POSITION,
-    DOUBTED,
-    UNHEDGED,
-    UNWATCHED,
-    TOO_EARLY,
-    PAST_A_LIMIT,
-    RATIOS_OFF,
-    NO_LIMIT,
-    OVER_TOLERANCE,
-    NEAR_BUDGET,
-    SOON_OVER_BUDGET,
-    CUT_SHORT,
-    BEGAN_LATE,
-    NO_RATE,
-) = range(15)
+HOLDS = 0
+NO_POSITION, DOUBTED, NO_DELTA = range(1, 4)
+NO_PRICE, STALE_PRICE, FROZEN_PRICE, WRONG_STAMPS, IN_GAP, LATE_LEG, NO_RATE = range(4, 11)
+CUT_SHORT, BEGAN_LATE = range(11, 13)
+REFUSED_RELOAD, PAST_A_LIMIT, UNHEDGED, TOO_EARLY, RATIOS_OFF, NO_LIMIT = range(13, 19)
+OVER_TOLERANCE, NEAR_BUDGET, SOON_OVER_BUDGET = range(19, 22)
 _DELTA_OFF, _OVER_BUDGET, _LOSS_LIMIT = map(kind_number, ("delta_off", "over_budget", "loss_limit"))
 # Risk that is estimated over its budget is within it only by less than its noise, and this share.
 _BUDGET_NOISE, _BUDGET_SLACK = 0.7, 0.1
+_STAMPS_TO_DOUBT = 3  # in a row
 _SOON, _FAR_OVER = 3600 * SECOND, 1.25
 
 
 @kernel
-def write_health(book: Row, hedge: Row, out: Row) -> None:
-    out.about.doubt = _doubt(book, hedge, out)
-    out.health = GOOD if out.about.doubt == NO_DOUBT else UNKNOWN
+def write_witnesses(book: Row, hedge: Row, out: Row) -> None:
+    witnesses = out.about.witnesses
+    witnesses[0] = _position_is_known(hedge)
+    witnesses[1], offset = _prices_are_usable(book, hedge)
+    witnesses[2] = _pnl_is_whole(hedge)
+    witnesses[3] = _limits_hold(book, hedge, out)
+    out.about.fault_leg = hedge.rules.first_leg + offset
 
 
 @kernel
-def _doubt(book: Row, hedge: Row, out: Row) -> int:
-    rules, position, money = hedge.rules, hedge.position, out.money
+def _position_is_known(hedge: Row) -> int:
     if not hedge.knows_position:
         return NO_POSITION
+    return NO_DELTA if hedge.position.paused and hedge.rules.is_held else HOLDS
+
+
+@kernel
+def _prices_are_usable(book: Row, hedge: Row) -> tuple[int, int]:
+    """The reason, and the offset of the leg at fault."""
+    if hedge.position.reading.missing_rate:
+        return NO_RATE, hedge.position.reading.missing_rate - 1
+    if hedge.position.flat:
+        return HOLDS, 0
+    for offset in range(hedge.rules.price_legs):
+        if is_watched(book, hedge, offset):
+            fault = _fault_of_leg(book, hedge, leg_of(book, hedge, offset))
+            if fault != HOLDS:
+                return fault, offset
+    for offset in range(hedge.rules.instruments):
+        if hedge.bar.silent >> offset & 1:
+            return STALE_PRICE, offset
+    if hedge.stale:
+        return FROZEN_PRICE, 0
+    if hedge.session.in_gap:
+        return IN_GAP, 0
+    return HOLDS if hedge.lag.leaning_since == NEVER else LATE_LEG, 0
+
+
+@kernel
+def _fault_of_leg(book: Row, hedge: Row, leg: Row) -> int:
+    if math.isnan(leg.settled):
+        return NO_PRICE
+    if not hedge.session.is_open:
+        return HOLDS
+    if max(leg.stamps.refused, leg.stamps.waiting) >= _STAMPS_TO_DOUBT:
+        return WRONG_STAMPS
+    channel = channel_at(book.channels, leg.rules.channel)
+    silence = trading_time(hedge, leg.time, max(hedge.clock, leg.time + channel.silent_for))
+    return STALE_PRICE if leg.silent or is_stale(channel, silence) else HOLDS
+
+
+@kernel
+def _pnl_is_whole(hedge: Row) -> int:
+    if hedge.session.is_open:
+        return HOLDS
+    if hedge.cut_short:
+        return CUT_SHORT
+    return BEGAN_LATE if hedge.session.began_late else HOLDS
+
+
+@kernel
+def _limits_hold(book: Row, hedge: Row, out: Row) -> int:
+    rules, position, money = hedge.rules, hedge.position, out.money
     # These count even where their alerts are switched off or only `info`.
-    if position.reading.missing_rate:
-        return NO_RATE
     if (
         is_or_was_firing(hedge, _OVER_BUDGET)
         or is_or_was_firing(hedge, _LOSS_LIMIT)
         or money.loss > money.loss_limit
     ):
         return PAST_A_LIMIT
-    if (hedge.cut_short or hedge.session.began_late) and not hedge.session.is_open:
-        return CUT_SHORT if hedge.cut_short else BEGAN_LATE
     if position.flat:  # risk that has been run stays run
-        return NEAR_BUDGET if _is_over_budget(hedge, money) else NO_DOUBT
+        return NEAR_BUDGET if _is_over_budget(hedge, money) else HOLDS
     if rules.is_held and position.counts and _is_one_sided(book, hedge):
         return UNHEDGED
     if out.verdict == WARMING_UP:
         return TOO_EARLY
-    if _is_unwatched(book, hedge):
-        return UNWATCHED
     if rules.is_held and not _ratios_are_right(book, hedge):
         return RATIOS_OFF
     if rules.has_tolerance or math.isnan(rules.budget):
@@ -77,7 +121,7 @@ def _doubt(book: Row, hedge: Row, out: Row) -> int:
             return OVER_TOLERANCE
     if not math.isnan(rules.budget) and (math.isnan(money.risk) or _is_over_budget(hedge, money)):
         return NEAR_BUDGET
-    return SOON_OVER_BUDGET if _is_soon_over_budget(hedge, money) else NO_DOUBT
+    return SOON_OVER_BUDGET if _is_soon_over_budget(hedge, money) else HOLDS
 
 
 @kernel
@@ -106,21 +150,6 @@ def _is_one_sided(book: Row, hedge: Row) -> bool:
             longs, shorts = longs | (held > 0), shorts | (held < 0)
         hedged |= longs and shorts
     return not hedged or hedge.position.size == 0
-
-
-@kernel
-def _is_unwatched(book: Row, hedge: Row) -> bool:
-    if (
-        hedge.stale
-        or hedge.session.in_gap
-        or hedge.position.paused
-        or hedge.lag.leaning_since != NEVER
-    ):
-        return True
-    for offset in range(hedge.rules.price_legs):
-        if math.isnan(leg_of(book, hedge, offset).settled) and is_watched(book, hedge, offset):
-            return True
-    return hedge.bar.silent != 0
 
 
 @kernel

@@ -31,7 +31,7 @@ def read_pnl(book: Row, hedge: Row) -> Row:
         leg = leg_of(book, hedge, offset)
         is_held = holding_of(book, hedge, offset).held != 0 or not hedge.rules.has_account
         if is_held and math.isnan(rate_for(book, hedge, leg, hedge.clock)):
-            reading.missing_rate = leg.rules.rate_leg + 1
+            reading.missing_rate = leg.rules.rate_leg - hedge.rules.first_leg + 1
     return reading
 
 

@@ -61,7 +61,10 @@ def _blank(dtype: np.dtype[Any]) -> np.ndarray[Any, Any]:
 
 # From `about`, Python makes the fields that are text or times.
 FIGURES = record(
-    about=record(**fields("i8", "hedge time day first_leg waiting waiting_leg doubt pace_leg")),
+    about=record(
+        **fields("i8", "hedge time day first_leg waiting waiting_leg pace_leg fault_leg note"),
+        witnesses=("i8", 4),  # of its health
+    ),
     **_cells(Estimate),
 )
 # A row for each leg that has figures of its own, from `about.first_leg` on.

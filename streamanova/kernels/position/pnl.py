@@ -30,7 +30,7 @@ HOLDING = record(
 # The P&L as it was last read, which a closed session keeps. Unknown figures are NaN.
 READING = record(
     **fields("f8", "pnl overnight"),
-    missing_rate="i8",  # the leg of one that is missing or stale, plus 1
+    missing_rate="i8",  # the offset of the leg of one that is missing or stale, plus 1
     awaits_open="?",  # a leg that was held at the last close has had no price since
     has_no_bid="?",
 )

@@ -13,7 +13,7 @@ from streamanova.kernels.position.pnl import holding_of
 from streamanova.kernels.robust.bars import SLOW_HORIZONS, TARGET_BIT
 from streamanova.kernels.robust.scales import note_of, slot_of
 from streamanova.kernels.robust.tracks import ratios_in, target_track, track_of
-from streamanova.kernels.state import DELTA_LEG, channel_at, kind_number, leg_of
+from streamanova.kernels.state import DELTA_LEG, channel_at, kind_number, leg_of, trading_time
 from streamanova.model.limits import MATERIAL_LAG
 
 # `stale_feed`: a leg is silent, or repeats one price while the others move.
@@ -23,12 +23,6 @@ _FROZEN_BARS, _FROZEN_SILENCES = 30, 3
 _NEARLY = 0.8  # of `stale_after`: legs that stopped at about the same time are named together
 _LONGEST_WAIT = 1e17
 EPISODE_SILENCES = 12  # a leg's lapses are one episode until it has ticked for this many limits
-
-
-@kernel
-def trading_time(hedge: Row, start: int, end: int) -> int:
-    """The time from `start` to `end`, less the lunch break."""
-    return end - start - max(min(end, hedge.hours.break_to) - max(start, hedge.hours.break_from), 0)
 
 
 @kernel

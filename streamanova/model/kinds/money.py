@@ -1,8 +1,9 @@
 """Alerts about money."""
 
 from streamanova.model.advice import trade_evidence
-from streamanova.model.kinds.registry import AlertText, Case, candidate_clause, kind, pick
-from streamanova.model.text import amount
+from streamanova.model.kinds.registry import KINDS, AlertText, Case, candidate_clause, kind, pick
+from streamanova.model.statements import Statement
+from streamanova.model.text import amount, printable, span
 
 
 @kind(
@@ -31,7 +32,7 @@ def over_budget(case: Case) -> AlertText:
 
 @kind(
     "critical",
-    meaning="The session's loss has passed `loss_limit`.",
+    meaning="The loss, by default since the last close, has passed `loss_limit`.",
     advice="cut it or escalate",
     over="The loss on {target} is back under half its limit.",
     evidence="loss",
@@ -44,6 +45,38 @@ def loss_limit(case: Case) -> AlertText:
     if case.money.basis == "best_hedge":
         what = f"Supposing the best hedge, {case.target} would have lost"
     return (
-        f"{what} {amount(loss)} this session, past its limit of {amount(limit)}: {case.advice}.",
+        f"{what} {amount(loss)} {_since(case.loss_from, case.money.overnight_pnl)}, past its limit "
+        f"of {amount(limit)}: {case.advice}.",
         {"pnl": -loss, "loss_limit": limit},
     )
+
+
+def _since(loss_from: float | str, overnight: float | None) -> str:
+    if not isinstance(loss_from, str):
+        return f"in the last {span(loss_from)}"
+    return "since the last close" if loss_from == "close" and overnight else "this session"
+
+
+def account_loss_limit(statement: Statement, loss_from: float | str) -> AlertText:
+    loss, limit = statement.loss, statement.loss_limit or 0
+    lost = "more than it may" if loss is None else amount(loss)  # its rate has since gone stale
+    return (
+        f"{printable(statement.account)} has lost {lost} "
+        f"{_since(loss_from, statement.overnight_pnl)}, past its limit of {amount(limit)}: "
+        f"{KINDS['loss_limit'].advice}.",
+        {"account": statement.account, "pnl": None if loss is None else -loss, "loss_limit": limit},
+    )
+
+
+def account_over_budget(statement: Statement, _loss_from: float | str) -> AlertText:
+    shares = statement.contributions
+    most = f", starting with {printable(max(shares, key=shares.__getitem__))}" if shares else ""
+    return (
+        f"The risk of {printable(statement.account)} this session is "
+        f"±{amount(statement.risk or 0)} (at least ±{amount(statement.risk_low or 0)}), over its "
+        f"budget of {amount(statement.budget or 0)}: cut the position{most}.",
+        pick(statement, "account risk risk_low risk_at_close budget"),
+    )
+
+
+ACCOUNT_WORDING = {"loss_limit": account_loss_limit, "over_budget": account_over_budget}

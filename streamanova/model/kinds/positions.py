@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from streamanova.model.kinds.registry import KINDS, AlertText, add_kind
-from streamanova.model.text import printable, units
-from streamanova.model.trades import BadFill, Fill, Position
+from streamanova.model.text import amount, printable, units
+from streamanova.model.trades import BadFill, Cash, Fill, Position
 
 add_kind(
     "position_mismatch",
@@ -18,8 +18,8 @@ add_kind(
 add_kind(
     "unwatched_position",
     "warning",
-    meaning="An account holds a symbol that none of its hedges covers.",
-    advice="add it to a hedge of that account",
+    meaning="An account with no limit of its own holds a symbol that none of its hedges covers.",
+    advice="add it to a hedge of that account, or give the account a loss_limit",
     over="{target} is no longer held unwatched.",
     of_a_hedge=True,
 )
@@ -27,7 +27,7 @@ add_kind(
     "bad_fill",
     "warning",
     meaning="A fill or a position was lost or could not be read.",
-    advice="send the account's positions again, also those of 0",
+    advice="send the account's positions again, also those of 0, or acknowledge this alert",
     over="The positions of {target} have come again.",
     of_a_hedge=True,
     outlasts_session=True,
@@ -76,13 +76,41 @@ def bad_fill(bad: BadFill) -> AlertText:
     )
 
 
-def no_quantity(trade: Fill | Position) -> str:
+def no_quantity(trade: Fill | Position | Cash) -> str:
+    if isinstance(trade, Cash):
+        return "a payment has no usable amount"
     return f"a {type(trade).__name__.lower()} of {trade.symbol} has no usable quantity"
 
 
-def changed_repeat(fill: Fill, earlier: float) -> str:
-    sizes = f"{units(fill.quantity)} {fill.symbol}, in place of {units(earlier)}"
-    return f"fill {fill.id} came again with {sizes}, and was not counted"
+def changed_repeat(fill: Fill, quantity: float, price: float | None, fee: float | None) -> str:
+    change = f"a fee of {units(fill.fee)}, in place of {units(fee or 0)}"
+    if fill.quantity != quantity:
+        change = f"{units(fill.quantity)} {fill.symbol}, in place of {units(quantity)}"
+    elif fill.price is not None and price is not None and fill.price != price:
+        change = f"a price of {units(fill.price)}, in place of {units(price)}"
+    return f"fill {fill.id} came again with {change}, and was not counted"
+
+
+def changed_payment(cash: Cash, earlier: float) -> str:
+    sizes = f"{units(cash.amount)}, in place of {units(earlier)}"
+    return f"payment {cash.id} came again with {sizes}, and was not counted"
+
+
+def unknown_original(fill: Fill) -> str:
+    return f"a correction of {fill.symbol} replaces fill {fill.replaces}, which is not known"
+
+
+def before_a_position(fill: Fill) -> str:
+    what = f"a fill of {units(fill.quantity)} {fill.symbol}"
+    return f"{what} is older than the last position, which may have held it already"
+
+
+def far_from_market(fill: Fill, market: float, is_replaced: bool) -> str:
+    outcome = "the market's price was used" if is_replaced else "it was counted as it is"
+    return (
+        f"a fill of {fill.symbol} at {units(fill.price or 0)} is far from the market, at "
+        f"{amount(market)}; {outcome}, until a correction replaces it"
+    )
 
 
 def sums_restarted(target: str, restarted: Sequence[str], keeps_money: bool) -> AlertText:

@@ -18,6 +18,7 @@ class Case(NamedTuple):
     advice: str
     size: float  # money per point of the target; NaN without a position
     tolerance: float | None
+    loss_from: float | str = "close"
 
     @property
     def instruments(self) -> str:

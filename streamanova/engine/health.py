@@ -1,0 +1,52 @@
+"""A hedge's health: the kernels' witnesses, with what only Python knows, and their words."""
+
+from collections.abc import Sequence
+
+from streamanova.config.hedge import Hedge
+from streamanova.engine.accounts import Accounts
+from streamanova.kernels.outbox import health as h
+from streamanova.model.health import judge
+from streamanova.model.text import printable
+
+# Each says what fails, and what would mend it. `{symbol}` is the leg that is at fault.
+NOTES = {
+    h.NO_POSITION: "no position is known yet: send the account's positions, also those of 0",
+    h.DOUBTED: "a fill may have been lost: send the account's positions again",
+    h.NO_DELTA: "its delta is missing or too old: send one",
+    h.NO_PRICE: "{symbol} has had no usable price in this session: check its feed and its name",
+    h.STALE_PRICE: "{symbol} has had no usable price for far longer than is usual: check its feed",
+    h.FROZEN_PRICE: "a price has stopped moving while the others move: check its feed",
+    h.WRONG_STAMPS: "the timestamps of {symbol} cannot be right: check its feed's clock",
+    h.IN_GAP: "its prices had a gap: it is judged again once both sides have ticked",
+    h.LATE_LEG: "one leg may be late: that is being checked, which takes a few minutes",
+    h.NO_RATE: "the rate {symbol} is missing or stale: check its feed",
+    h.CUT_SHORT: "it was not watched until the close",
+    h.BEGAN_LATE: "it was not watched from the open",
+    h.REFUSED_RELOAD: "a change of its limits may not be in force: mend the refused configuration",
+    h.PAST_A_LIMIT: "it is past its budget or its loss_limit: cut the position",
+    h.UNHEDGED: "only one side of the hedge is held",
+    h.TOO_EARLY: "it is warming up",
+    h.RATIOS_OFF: "the held ratios are being checked, which takes a few minutes",
+    h.NO_LIMIT: "there is no limit to judge it by: set a tolerance or a budget",
+    h.OVER_TOLERANCE: "its error is not shown to be within the tolerance",
+    h.NEAR_BUDGET: "its risk is not shown to be within the budget",
+    h.SOON_OVER_BUDGET: "what is held now would pass the budget within the hour",
+}
+
+
+def note_for(reason: int, symbol: str) -> str:
+    note = NOTES[reason]
+    return note.format(symbol=printable(symbol)) if "{" in note else note
+
+
+def judge_hedge(
+    hedge: Hedge, accounts: Accounts, worst_alert: int, witnesses: Sequence[int]
+) -> tuple[int, int]:
+    """Return its health, and the key of its note or else 0."""
+    position, prices, pnl, limits = witnesses
+    if accounts.doubts and hedge.account in accounts.doubts:
+        position = h.DOUBTED
+    if accounts.refusal and limits != h.PAST_A_LIMIT:
+        limits = h.REFUSED_RELOAD
+    health, reason = judge(worst_alert, position, prices, pnl, limits)
+    return health, reason or 0

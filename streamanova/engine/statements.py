@@ -1,0 +1,273 @@
+"""The statements of accounts and groups, and the alerts about their limits."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from streamanova.config.sessions import session_label
+from streamanova.engine.accounts import Accounts
+from streamanova.engine.alert_table import key_of
+from streamanova.engine.alerts import Alerter
+from streamanova.engine.book import Book
+from streamanova.engine.health import NOTES, note_for
+from streamanova.engine.rest import is_symbol
+from streamanova.kernels.arena import LEDGER_NEWS, STATEMENTS_DUE
+from streamanova.kernels.ledger.tables import RISK_SCALES, TOTALS
+from streamanova.kernels.outbox import health as h
+from streamanova.model.health import GOOD, HEALTH_WORDS, LEVEL_OF_SEVERITY, judge
+from streamanova.model.kinds import KINDS
+from streamanova.model.kinds import money as wording
+from streamanova.model.limits import EVERY
+from streamanova.model.messages import Alert, Message, Statement
+from streamanova.model.statements import judge_group
+from streamanova.model.text import listing, printable
+from streamanova.model.times import to_datetime
+
+_FLAGS = {"loss_limit": "is_past_loss", "over_budget": "is_over_budget"}
+_SESSION_ENDED = "The session of {} ended while this alert was firing."
+_NO_LIMIT = "there is no limit to judge it by: give it a loss_limit or a budget in [[account]]"
+
+
+class Statements:
+    def __init__(self, book: Book, accounts: Accounts, alerter: Alerter) -> None:
+        self._book, self._ledger, self._accounts = book, book.ledger, accounts
+        self._alerter, self._open_alerts = alerter, alerter.open_alerts
+
+    @property
+    def names(self) -> list[str]:
+        """Groups, then accounts. A sum that nobody asked for is listed only if it is of several."""
+        ledger = self._ledger
+        groups = [name for name in ledger.groups if name != EVERY or len(ledger.lines_of) > 1]
+        return [*sorted(groups, key=lambda name: -len(ledger.members[name])), *ledger.lines_of]
+
+    def read(self, names: Iterable[str]) -> list[Statement]:
+        reading = _Reading(self._book, self._accounts, self._alerter)
+        return [reading.statement(name) for name in names]
+
+    def answer(self, pause: int) -> list[Message]:
+        """What the ledger has paused to tell, and any statements that are wanted."""
+        rows, gives_statements = self._book.tables["accounts"], self._book.gives_statements
+        messages: list[Message] = []
+        news: set[str] = set()
+        if pause & LEDGER_NEWS:
+            names = list(self._ledger.accounts)
+            # A group's close comes after its members'.
+            for index in sorted(np.flatnonzero(rows["has_news"]), key=_groups_last(rows)):
+                messages += self._tell(names[index], rows[index])
+                news.add(names[index])
+        if gives_statements:
+            index_of, is_due = self._ledger.accounts, pause & STATEMENTS_DUE
+            is_open = rows["is_open"].tolist()
+            messages += self.read(
+                name for name in self.names if name in news or (is_due and is_open[index_of[name]])
+            )
+        return messages
+
+    def _tell(self, name: str, row: Any) -> list[Alert]:
+        has_ended, time = bool(row["has_ended"]), self._book.ledger_time(row)
+        self._book.forget_news(row)
+        messages = []
+        for kind, flag in _FLAGS.items():
+            key = key_of(kind, name)
+            if not row[flag]:
+                messages += self._open_alerts.resolve("", key, time, self._ending(name, kind))
+            elif not self._open_alerts.has("", key):
+                (statement,), own = self.read([name]), self._ledger.settings[name]
+                text = wording.ACCOUNT_WORDING[kind](statement, own.loss_from)
+                severity = own.severity_of(kind)
+                messages += self._open_alerts.fire_again("", key, time, severity, text, None, name)
+        if has_ended:
+            messages += self._end_session(name, time)
+        return messages
+
+    def _ending(self, name: str, kind: str) -> str:
+        alert = self._open_alerts.get("", key_of(kind, name))
+        limit = "loss_limit" if kind == "loss_limit" else "budget"
+        own = self._ledger.settings.get(name)
+        text = KINDS[kind].over
+        if alert and getattr(own, limit, None) != alert.evidence.get(limit):
+            text = f"The {limit} of {{target}} has been changed."
+        return text.format(target=printable(name))
+
+    def _end_session(self, name: str, time: int) -> list[Alert]:
+        text, messages = _SESSION_ENDED.format(printable(name)), []
+        self._accounts.worst[name] = self._open_alerts.worst_of_accounts.pop(name, 0)
+        for key, alert in self._open_alerts.with_silenced(""):
+            lasts = KINDS[alert.kind].outlasts_session or alert.kind == "unwatched_position"
+            if alert.account == name and not lasts:
+                messages += self._open_alerts.resolve("", key, time, text, "session_end")
+        return messages
+
+    def after_reload(self) -> list[Alert]:
+        """End the alerts of a group that is gone."""
+        messages = []
+        for key, alert in self._open_alerts.with_silenced(""):
+            if alert.kind in _FLAGS and alert.account not in self._ledger.accounts:
+                text = f"{printable(alert.account or '')} is no longer in the configuration."
+                messages += self._open_alerts.resolve("", key, self._book.now, text)
+        return messages
+
+
+def _groups_last(rows: Any) -> Any:
+    return lambda index: (rows["rules"]["is_group"][index], index)
+
+
+def _figure(value: float) -> float | None:
+    return value + 0.0 if math.isfinite(value) else None
+
+
+class _Reading:
+    """Statements of one moment. Each is made once, though several groups may need it."""
+
+    def __init__(self, book: Book, accounts: Accounts, alerter: Alerter) -> None:
+        self._book, self._ledger, self._accounts = book, book.ledger, accounts
+        self._alerter, self._made = alerter, dict[str, Statement]()
+        self._levels: dict[str | None, int] = defaultdict(int)
+        for alert in alerter.open_alerts.firing.get("", {}).values():
+            level = LEVEL_OF_SEVERITY.get(alert.severity, 0)
+            self._levels[alert.account] = max(self._levels[alert.account], level)
+
+    def statement(self, name: str) -> Statement:
+        if name not in self._made:
+            self._made[name] = self._make(name)
+        return self._made[name]
+
+    def _make(self, name: str) -> Statement:
+        ledger, own = self._ledger, self._ledger.settings[name]
+        row = self._book.value_account(ledger.accounts[name])
+        totals = SimpleNamespace(**dict(zip(TOTALS.names or (), row["totals"].item(), strict=True)))
+        has_begun = bool(row["session"]["period"]["closes"])
+        is_final = has_begun and not row["is_open"]
+        if name in ledger.groups:
+            details = self._of_group(name, row, totals, is_final)
+        else:
+            details = self._of_account(name, row, totals, is_final)
+        if has_begun:
+            details["time"] = to_datetime(self._book.ledger_time(row))
+            details["session"] = session_label(int(row["session"]["period"]["day"]))
+        if has_begun and totals.no_rate_line < 0:
+            for figure in "pnl", "loss", "risk", "risk_low", "risk_high", "risk_at_close":
+                details[figure] = _figure(getattr(totals, figure))
+            details["overnight_pnl"] = _figure(totals.overnight) if totals.has_overnight else None
+        else:
+            details |= {"pnl_by_symbol": {}, "contributions": {}}
+        return Statement(
+            name,
+            final=is_final,
+            loss_limit=own.loss_limit,
+            budget=own.budget,
+            currency=ledger.config.base if ledger.config.currencies else None,
+            **details,
+        )
+
+    def _worst_alert(self, name: str, is_final: bool) -> int:
+        return max(self._levels[name], self._accounts.worst.get(name, 0) if is_final else 0)
+
+    def _of_account(self, name: str, row: Any, totals: Any, is_final: bool) -> dict[str, Any]:
+        own, lines = self._ledger.lines_of[name], self._book.tables["lines"]
+        indices = list(own.values())
+        quantities, pnls = lines["quantity"][indices].tolist(), lines["pnl"][indices].tolist()
+        positions = {symbol: held for symbol, held in zip(own, quantities, strict=True) if held}
+        pnl_by_symbol: dict[str, float] = defaultdict(float)
+        for symbol, pnl in zip(own, pnls, strict=True):
+            if math.isfinite(pnl) and (pnl or symbol in positions):
+                pnl_by_symbol[symbol if is_symbol(symbol) else ""] += pnl
+        unpriced = []
+        if totals.unpriced_line >= 0:
+            awaits = lines["session"]["is_provisional"][indices] | np.isnan(pnls)
+            unpriced = [s for s, has_none in zip(own, awaits, strict=True) if has_none]
+            unpriced = [symbol for symbol in unpriced if symbol in positions]
+        position = pnl_note = None
+        if name in self._accounts.doubts:
+            position = NOTES[h.DOUBTED]
+        elif not lines["is_known"][indices].any():
+            position = NOTES[h.NO_POSITION]
+        if totals.unpriced_line >= 0:
+            symbols = listing(unpriced or [self._ledger.lines[totals.unpriced_line][1]], 3)
+            pnl_note = f"its P&L lacks {symbols}, with no price in this session: check the feed"
+        hedge_level, hedge_note = self._of_hedges(name, is_final)
+        limits = self._limits(name, row, totals) or hedge_note
+        if not limits and not self._ledger.has_limit(name):
+            holders = self._ledger.holders
+            limits = _NO_LIMIT if any((name, s) not in holders for s in positions) else None
+        level = max(self._worst_alert(name, is_final), hedge_level)
+        health, note = judge(level, position, self._prices(totals), pnl_note, limits)
+        return {
+            "health": HEALTH_WORDS[health],
+            "health_note": note or (limits if level else None),
+            "positions": positions,
+            "pnl_by_symbol": dict(pnl_by_symbol),
+            "unpriced": tuple(unpriced),
+        }
+
+    def _prices(self, totals: Any) -> str | None:
+        ledger = self._ledger
+        if totals.no_rate_line >= 0:
+            quote = self._book.tables["lines"]["rules"]["rate_quote"][totals.no_rate_line]
+            return note_for(h.NO_RATE, list(ledger.quotes)[quote].symbol)
+        if totals.stale_line >= 0:
+            return note_for(h.STALE_PRICE, ledger.lines[totals.stale_line][1])
+        return None
+
+    def _limits(self, name: str, row: Any, totals: Any) -> str | None:
+        own = self._ledger.settings[name]
+        if row["is_past_loss"] or totals.loss > (own.loss_limit or math.inf):
+            return "it is past its loss_limit: cut the position"
+        if row["is_over_budget"] or totals.risk > (own.budget or math.inf):
+            return "its risk is over its budget: cut the position"
+        if self._accounts.refusal:
+            return NOTES[h.REFUSED_RELOAD]
+        if own.budget and totals.holds and math.isnan(totals.risk):
+            return "its risk is being measured, which takes a minute"
+        return None
+
+    def _of_hedges(self, name: str, is_final: bool) -> tuple[int, str | None]:
+        """The worst alert of an account's hedges, and why one of them keeps it from being good.
+
+        An account with limits of its own does not wait for its hedges to be shown right.
+        """
+        book, open_alerts = self._book, self._alerter.open_alerts
+        indices, has_limit = self._ledger.hedges_of.get(name, []), self._ledger.has_limit(name)
+        worst, note = 0, None
+        for index, health, reason, leg in self._alerter.healths(book, indices):
+            hedge = printable(book.hedges[index].name)
+            level = health if health > GOOD else 0
+            if is_final:
+                level = max(level, open_alerts.worst.get(book.hedges[index].name, 0))
+            if level > worst:
+                worst, note = level, f"its hedge {hedge} is {HEALTH_WORDS[level]}"
+            elif reason and not note and (reason == h.PAST_A_LIMIT or not has_limit):
+                note = f"its hedge {hedge}: {note_for(reason, book.leg_symbols[leg])}"
+        return worst, note
+
+    def _of_group(self, name: str, row: Any, totals: Any, is_final: bool) -> dict[str, Any]:
+        ledger, group = self._ledger, self._ledger.groups[name]
+        scale = int(row["session"]["side"]) * RISK_SCALES + totals.scale
+        cross = self._book.tables["members"]["cross"][:, scale].tolist()
+        shares = {account: cross[member] for account, member in ledger.members[name].items()}
+        if group.of != (EVERY,):
+            shares = {m: sum(shares[a] for a in ledger.members.get(m, [m])) for m in group.of}
+        members = [self.statement(member) for member in shares]
+        positions: dict[str, float] = defaultdict(float)
+        for member in members:
+            for symbol, held in member.positions.items():
+                positions[symbol] += held
+        whole = sum(shares.values())
+        contributions = {}
+        if whole and math.isfinite(totals.risk):
+            contributions = {m: totals.risk * share / whole for m, share in shares.items()}
+        health, note = judge_group(
+            self._worst_alert(name, is_final), self._limits(name, row, totals), members
+        )
+        return {
+            "health": health,
+            "health_note": note,
+            "positions": {symbol: held for symbol, held in positions.items() if held},
+            "unpriced": tuple(dict.fromkeys(s for member in members for s in member.unpriced)),
+            "members": tuple(shares),
+            "contributions": contributions,
+        }
