@@ -97,6 +97,7 @@ _MEANINGS: dict[str, Meaning] = {
 }
 
 
+@functools.lru_cache(maxsize=4096)
 def plain(word: str) -> str:
     """`Buy to Open` and `BUY_TO_OPEN` both give `buytoopen`, and `1.0` gives `1`."""
     word = re.sub(r"^([+-]?\d+)[.,]0+$", r"\1", unicodedata.normalize("NFKC", word).strip())

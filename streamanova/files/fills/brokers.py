@@ -26,8 +26,8 @@ NAMES = {
     "last_quantity": f"(last|fill|exec|execution){_SIZE}",
     "filled": f"""(filled|executed|traded)({_SIZE}|amount)? {_SIZE}(filled|executed) 成交数量""",
     "running_total": f"(cum|cumulative|total(?=filled))(filled|exec)?{_SIZE}?",
-    "quantity": f"""quantity qty signed{_SIZE} (trade|deal){_SIZE} size sz shares (no|number)ofshares
-        contracts units lots volume vol amount menge anzahl 数量 成交量""",
+    "quantity": f"""quantity qty signed{_SIZE} (trade|deal){_SIZE} size sz shares
+        (no|number)ofshares contracts units lots volume vol amount menge anzahl 数量 成交量""",
     "ordered": f"(order|total|orig|original){_SIZE}",
     "remaining": f"(leaves|remaining|unfilled){_SIZE}?",
     "position": "position pos netposition holding holdings positionamt",

@@ -41,7 +41,10 @@ class Roles:
         self.chosen: set[str] = set()  # the roles that the user gave
 
     def first(self, *roles: str) -> int | None:
-        return next((column for role in roles for column in self.of[role]), None)
+        for role in roles:
+            if self.of[role]:
+                return self.of[role][0]
+        return None
 
     def name(self, column: int) -> str:
         return self.sheet.names[column] or str(column + 1)

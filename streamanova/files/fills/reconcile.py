@@ -1,5 +1,6 @@
 """Reads entries in the light of each other, so that whatever happened counts once."""
 
+import bisect
 import itertools
 import math
 import re
@@ -16,6 +17,7 @@ from streamanova.model.trade_words import Meaning
 _REVISED_ID = re.compile(r"(.+)\.(\d\d)")
 _IB_ID = re.compile(r"[0-9a-f]+\.[0-9a-f]+(\.\d\d){2,3}")
 _ID_LASTS = DAY // 2  # venues use an id again on another day
+_MOST_TWINS = 100  # of the latest fills of one size and price, that a bust with no id may be of
 _TRADES = (Meaning.FILL, Meaning.EXPIRY, Meaning.DELIVERY)
 
 
@@ -156,7 +158,8 @@ def apply_corrections(entries: list[Entry]) -> None:
         named = by_id.get((entry.account, name), []) if name else []
         named = [fill for fill in named if entry.symbol in ("", fill.symbol)]
         twins = by_terms.get((entry.holding, abs(entry.quantity), entry.price), [])
-        twins = [fill for fill in twins if fill.time <= entry.time and fill.meaning in _TRADES]
+        end = bisect.bisect_right(twins, entry.time, key=lambda fill: fill.time)
+        twins = [f for f in twins[max(end - _MOST_TWINS, 0) : end] if f.meaning in _TRADES]
         twins.sort(key=lambda fill: (fill.quantity == entry.quantity, fill.time))
         if entry.meaning is Meaning.NOT_FILLED:
             _cancel(entry, named, twins)
@@ -192,7 +195,8 @@ def _mark_revisions(entries: list[Entry]) -> None:
 
 def _cancel(entry: Entry, named: list[Entry], twins: list[Entry]) -> None:
     """A cancelled row is an order's, unless it repeats a fill."""
-    if same := [fill for fill in twins if fill in named]:
+    terms = abs(entry.quantity), entry.price
+    if same := [f for f in named if f.meaning in _TRADES and (abs(f.quantity), f.price) == terms]:
         _bust(entry, same)
         return
     is_twin = any(fill.order == entry.order for fill in twins) and not entry.said.has(

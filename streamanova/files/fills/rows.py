@@ -1,12 +1,13 @@
 """Reads each row of a sheet of fills as an entry, by itself."""
 
 import re
+import unicodedata
 from collections.abc import Collection
 
 from streamanova.config.files import FileOptions
 from streamanova.config.option_symbols import read_option_symbol
 from streamanova.config.options import show
-from streamanova.files import cells, limits
+from streamanova.files import limits
 from streamanova.files.bad_rows import ErrorCounter
 from streamanova.files.containers.sources import Source
 from streamanova.files.fills.brokers import UNKNOWN
@@ -23,9 +24,11 @@ from streamanova.model.trade_words import Meaning, meaning_of, plain, sign_of
 from streamanova.model.trades import BadFill
 
 _NO_ID = re.compile(r"\d[.,]\d+E\+\d+|0|-1")  # rounded by a spreadsheet, or a stand-in
+_WHOLE = re.compile(r"^(\d+)\.0$")  # as pandas writes ids among empty cells
 _OPTION_IN_WORDS = re.compile(r"(?i)(?=.*\b(call|put)\b)(?=.*(\d/\d|\d ?[a-z]{3} ?\d\d\b))")
 _RIGHTS = {"0": "P", "1": "C"}  # FIX's PutOrCall
 _NEVER_FILLED = "reject|rejected|invalid|failed"
+_KINDS = "call|put|options?|stocks?"
 _CANCELLED = "cancel|cancell?ed"
 
 
@@ -55,6 +58,8 @@ class Rows:
         self._has_sides = bool(roles.of["side"]) or any(
             sign_of(word) for c in roles.of["type"] for word in set(self._sheet.column(c)) - BLANK
         )
+        contract = roles.first("strike", "expiry", "right", "instrument", "description")
+        self._has_contracts = contract is not None
         self._unfilled: set[tuple[str | None, float]] = set()  # orders, with their sizes
         self._check_signs()
 
@@ -156,7 +161,7 @@ class Rows:
 
     def _id(self, row: list[str], role: str) -> str | None:
         text = self._text(row, role)
-        return re.sub(r"^(\d+)\.0$", r"\1", text) if text and not _NO_ID.fullmatch(text) else None
+        return _WHOLE.sub(r"\1", text) if text and not _NO_ID.fullmatch(text) else None
 
     def _entry(self, number: int, report: Report, account: str | None) -> Entry | str:
         """The row's entry, or why it is passed over. Raises ValueError if it cannot be read."""
@@ -186,7 +191,7 @@ class Rows:
         if not account:
             raise ValueError("it has no account")
         place = f"{self._sheet.unit} {self._sheet.lines[number]}"
-        symbol = self._source.symbol or self._text(row, "symbol")
+        symbol = self._source.symbol or unicodedata.normalize("NFKC", self._text(row, "symbol"))
         entry = Entry(report, place, row, said, meaning, account, symbol, time)
         entry.id, entry.replaces = self._id(row, "id"), self._id(row, "replaces")
         entry.order, entry.currency = self._id(row, "order"), self._text(row, "currency") or None
@@ -258,7 +263,11 @@ class Rows:
         if unit and not entry.symbol.upper().startswith(unit.upper()):
             raise ValueError(f"its quantity is in {show(unit)}, and not in {show(entry.symbol)}")
         self._set_quantity(entry, size or 0.0)
-        self._name_contract(number, entry)
+        inverse = self._broker.inverse
+        entry.is_inverse = bool(inverse and re.fullmatch(inverse, entry.symbol))
+        entry.is_derivative = self._broker.is_derivatives or entry.is_inverse
+        if self._has_contracts or entry.said.has(_KINDS):
+            self._name_contract(number, entry)
         if entry.meaning is Meaning.POSITION:
             return entry
         entry.price = get(number, self._price)
@@ -276,7 +285,7 @@ class Rows:
             entry.was_executed = entry.said.has(_CANCELLED, "status")
         entry.multiplier = entry.multiplier or self._implied_multiplier(number, entry)
         entry.has_revised_id = self._broker.has_revised_ids or entry.said.has("bot|sld")
-        entry.has_time_of_day = not cells.is_date(entry.cells[self._timing.time])
+        entry.has_time_of_day = not self.times.are_dates
         return entry
 
     def _has_numbers(self, number: int) -> bool:
@@ -308,7 +317,7 @@ class Rows:
         parts["strike"] = f"{strike:.10g}" if strike else ""
         name = contract_name(parts, self._date_order)
         kind = plain(self._text(row, "instrument"))
-        if kind or entry.said.has("call|put|options?|stocks?"):
+        if kind or entry.said.has(_KINDS):
             is_option = re.search("opt|fop|call|put", kind) or entry.said.has("call|put|options?")
             entry.is_option = bool(is_option)
         names_itself = bool(re.search(r"(?i)\d[\W_]*[CP]|[CP](all|ut)?[\W_]*\d", root))
@@ -327,8 +336,7 @@ class Rows:
                 raise ValueError(
                     f"it is of an option on {show(root)}, but has no column of strikes"
                 )
-        entry.is_inverse = bool(self._broker.inverse and re.fullmatch(self._broker.inverse, root))
-        entry.is_derivative = self._broker.is_derivatives or entry.is_inverse or bool(name)
+        entry.is_derivative |= bool(name)
 
     def _set_fee(self, number: int, entry: Entry) -> None:
         stated = self._text(entry.cells, "fee_currency")

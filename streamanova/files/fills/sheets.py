@@ -152,17 +152,18 @@ def _separator(lines: list[str], is_name: Callable[[str], bool]) -> str:
 
 def _records(lines: list[str], separator: str) -> Iterator[tuple[int, list[str] | None]]:
     """Each record's first line and its fields, which are None if a quote is not closed."""
-    at = 0
+    at = width = 0
     while at < len(lines):
         fields, used = split(lines[at], separator), 1
         if fields is None:
             for end in range(at + 1, min(at + _MAX_RECORD_LINES, len(lines))):
-                if lines[end].count(separator) >= lines[at].count(separator) > 1:
+                if lines[end].count(separator) >= width - 1 and '"' not in lines[end]:
                     break  # a row of its own, which an open quote must not swallow
-                if '"' in lines[end]:
-                    fields = split("\n".join(lines[at : end + 1]), separator)
-                    used = end + 1 - at if fields else 1
+                joined = split("\n".join(lines[at : end + 1]), separator)
+                if joined and len(joined) == width:
+                    fields, used = joined, end + 1 - at
                     break
+        width = len(fields) if fields and len(fields) > 1 else width
         if not _FILLER.match(lines[at]):
             yield at + 1, None if fields is None else [clean(cell) for cell in fields]
         at += used

@@ -54,7 +54,6 @@ def convert_currencies(entries: list[Entry], ledger: LedgerConfig) -> None:
         is_payment = entry.meaning is Meaning.PAYMENT
         code = ((entry.currency if is_payment else entry.fee_currency) or "").upper()
         if not code:
-            entry.fee_currency = entry.currency = None if is_payment else entry.currency
             continue
         is_coin = pair.startswith(code.lower()) and not re.search(r"\d[cp]$", pair)
         found: str | None = code

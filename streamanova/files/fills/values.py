@@ -13,8 +13,8 @@ from streamanova.files.fills.sheets import Sheet
 from streamanova.files.layouts import column_names
 from streamanova.files.layouts.layout import TimeColumns
 from streamanova.files.prices.numbers import price_reader
-from streamanova.files.problems import ReadAgain, Warnings
-from streamanova.files.times.timestamps import TimeReader
+from streamanova.files.problems import ReadAgain, UnclearFile, Warnings
+from streamanova.files.times.timestamps import TimeReader, plain_date
 from streamanova.files.times.zones import WallClock
 from streamanova.model.trade_words import plain
 
@@ -23,7 +23,7 @@ _NUMBERS = (*SIZES, "ordered", "remaining", "position", *PRICES, "strike", "mult
 _OWED = re.compile(r"\((.+)\)|(.*\d)-")  # (500) and 500-, as accounts write -500
 _WITH_UNIT = re.compile(r"(.*\d) ?([A-Z]{2,10})")
 _STATES_ZONE = re.compile(r"\d:\d\d.*?(Z|[+-]\d\d(:?\d\d)?|UTC|GMT)$")
-_LARGEST = 1e18
+_LARGEST, _LONGEST_COIN = 1e18, 20
 
 
 class Times:
@@ -35,16 +35,21 @@ class Times:
         label: str,
         warnings: Warnings,
     ) -> None:
-        sheet, above = roles.sheet, ""
+        sheet, above, symbol = roles.sheet, "", roles.first("symbol")
         for row in sheet.rows:
-            above = row[timing.time] or (above if roles.broker.has_legs_below else "")
-            row[timing.time] = above.replace(";", " ")  # Flex writes 20260317;100500
+            is_leg = roles.broker.has_legs_below and symbol is not None and row[symbol]
+            above = row[timing.time] or (above if is_leg else "")
+            text = plain_date(above.encode(errors="replace")).decode()
+            row[timing.time] = text.replace(";", " ")  # Flex writes 20260317;100500
         sheet.take_sample()
         sample = sheet.sample[timing.time]
         are_epochs = cells.mostly(sample, cells.is_epoch)
+        unit = None if are_epochs else options.epoch_unit
+        if not (unit or timing.date is not None or options.file_date):
+            unit = "days" if cells.mostly(sample, _is_spreadsheet_date) else None
         options = replace(
             options,
-            epoch_unit=None if are_epochs else options.epoch_unit,
+            epoch_unit=unit,
             file_timezone=options.fills_timezone or options.file_timezone,
         )
         nights: dict[str, int] = {}
@@ -57,6 +62,7 @@ class Times:
         if are_epochs and roles.broker.has_local_epochs:
             times = WallClock(timing.zone).to_utc(times)
         self.of_rows: list[int] = times.tolist()
+        self.are_dates = cells.mostly(sample, cells.is_date)
         self.ambiguous = self._reader.ambiguous_times()
         self.are_local = roles.broker.has_local_epochs or not (
             are_epochs or cells.mostly(sample, lambda text: bool(_STATES_ZONE.search(text)))
@@ -85,6 +91,9 @@ class Numbers:
             bare.add(number, texts)
         bare.take_sample()
         reader = price_reader(bare, list(range(len(columns))), options, label, warnings)
+        for role in () if options.decimal else (*SIZES, "position"):
+            for column in roles.of[role] if reader.mark == "." else ():
+                _check_points(sheet.names[column], set(sheet.column(column)))
         chunk = next(bare.chunks(dict.fromkeys(range(len(columns)), arrays.TEXT), "."))
         self.of: dict[int, list[float]] = {
             column: reader.read(chunk.columns[at]).values.tolist()
@@ -116,11 +125,27 @@ class Numbers:
         return {value > 0 for value in values if value and math.isfinite(value)}
 
 
+def _is_spreadsheet_date(text: str) -> bool:
+    return bool(re.fullmatch(r"[45]\d{4}[.,]\d+|4[3-9]\d{3}", text))
+
+
+def _check_points(name: str, texts: set[str]) -> None:
+    """No program writes both 1.000 and 400, unless the point marks thousands."""
+    pointed = sorted(text for text in texts if "." in text)
+    are_grouped = all(re.fullmatch(r"[+-]?[1-9]\d{0,2}\.\d{3}", text) for text in pointed)
+    has_whole = any(re.fullmatch(r"[+-]?[1-9]\d{0,2}", text) for text in texts)
+    if are_grouped and has_whole and any(text.endswith("0") for text in pointed):
+        raise UnclearFile(
+            f"in {show(name)}, the point in {show(pointed[0])} may mark thousands: "
+            "give --decimal comma if it does, and otherwise --decimal point"
+        )
+
+
 def _split_unit(text: str, symbol: str) -> tuple[str, str]:
     unit = ""
     if text[-1:].isalpha() and text not in BLANK:
         # A coin's name may begin with digits, as 1INCH does.
-        lengths = range(min(len(text) - 1, len(symbol)), 1, -1)
+        lengths = range(min(len(text) - 1, len(symbol), _LONGEST_COIN), 1, -1)
         coin = next((symbol[:n] for n in lengths if text.endswith(symbol[:n])), "")
         if coin and not plain(coin).isdigit():
             text, unit = text.removesuffix(coin).strip(), coin

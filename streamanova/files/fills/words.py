@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from typing import NamedTuple
+from dataclasses import dataclass, field
 
 from streamanova.config.files import FileOptions
 from streamanova.config.options import show
@@ -23,15 +23,18 @@ _EFFECTS = ("open", "close", "in", "out", "inout", "entry", "exit", "toopen", "t
 _RIGHTS = ("c", "p", "ce", "pe", "call", "put")
 
 
-class Said(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Said:
     meaning: Meaning
     sign: int | None  # 0 if its columns disagree
     words: dict[str, str]  # each in the shared vocabulary, with the role of its column
+    _answers: dict[tuple[str, str | None], bool] = field(default_factory=dict)
 
     def has(self, pattern: str, role: str | None = None) -> bool:
-        return any(
-            re.fullmatch(pattern, word) and role in (None, own) for word, own in self.words.items()
-        )
+        if (pattern, role) not in self._answers:
+            words = (word for word, own in self.words.items() if role in (None, own))
+            self._answers[pattern, role] = any(re.fullmatch(pattern, word) for word in words)
+        return self._answers[pattern, role]
 
 
 class Words:

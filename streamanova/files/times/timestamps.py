@@ -170,7 +170,7 @@ class TimeReader:
         if self._date is None:
             return np.broadcast_to(np.int64(self._day), len(chunk.lines))
         texts, positions = arrays.distinct(chunk.columns[self._date])
-        texts = [_plain_date(text) for text in texts]
+        texts = [plain_date(text) for text in texts]
         midnights = np.full(len(texts), NO_TIME)
         for at, text in enumerate(texts):
             if len(text) == 5 and text.isdigit():
@@ -245,7 +245,7 @@ class TimeReader:
         return ""
 
 
-def _plain_date(text: bytes) -> bytes:
+def plain_date(text: bytes) -> bytes:
     grouped = _DATE_AS_NUMBER.fullmatch(text)
     return b"".join(grouped.groups()) if grouped else text
 

@@ -25,10 +25,12 @@ FILLS = [Fill("D", "ETF", START, 1500, 23.5), Fill("D", "ETF", START + SECOND, -
         f"{T},7,ETF,1,9,1500,23.5,4\n{T + 1},7,ETF,2,9,500,23.25,4\n",
         f"time,symbol,type,volume,price,status\n{T},ETF,buy,1500,23.5,filled\n"
         f"{T},ETF,buy,9,1,Rejected\n{T + 1},ETF,sell,-500,23.25,filled\n{T + 2},ETF,buy,0,1,\n",
+        'time,symbol,note,qty,price\n46098.6041666667,ＥＴＦ,"two,\nlines",1500,23.5\n'
+        "46098.6041782407,ETF,,-500,23.25\n",
         json.dumps([fill._asdict() for fill in FILLS]),
         parquet(time=[T, T + 1], symbol=["ETF"] * 2, quantity=[1500, -500], price=[23.5, 23.25]),
     ],
-    ids=["signed", "accounts", "german", "fix", "orders", "json", "parquet"],
+    ids=["signed", "accounts", "german", "fix", "orders", "spreadsheet", "json", "parquet"],
 )
 def test_the_ways_in_which_fills_are_saved(text, write, caplog):
     assert fills(write, text) == FILLS
@@ -100,6 +102,7 @@ def test_a_bad_row_becomes_a_bad_fill_with_its_line(row, why, write, caplog):
         (f"time,account,quantity\n{T},D,5\n", "SYMBOL=FILE"),
         (f"time,symbol,quantity\n{T},ETF,5\n", "--account"),
         (f'time,account,symbol,quantity\n{T},D,ETF,"1,000"\n', "--decimal"),
+        (f"time,account,symbol,quantity\n{T},D,ETF,1.000\n{T},D,ETF,400\n", "thousands"),
     ],
 )
 def test_an_unclear_file_is_refused(text, cause, write):
