@@ -151,7 +151,9 @@ def _likely_cause(text: str, error: str) -> str:
 
 def _refuse_misplaced(document: dict[str, Any]) -> None:
     for key in document.keys() & Settings.__dataclass_fields__.keys():
-        raise ConfigError(f"{key} = {o.show(document[key])} belongs in [defaults] or a [[hedge]]")
+        if key != "account" or isinstance(document[key], str):  # [[account]] has its place here
+            shown = o.show(document[key])
+            raise ConfigError(f"{key} = {shown} belongs in [defaults] or a [[hedge]]")
     top_level = {"state_dir", "merge_delay", "history_points", "overload_after", "false_alerts"}
     for name, value in document.items():
         for table in value if isinstance(value, list) else [value]:
