@@ -9,16 +9,16 @@ from collections import OrderedDict
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
-import msgspec
 from msgspec.structs import replace
 
+from streamanova.cluster.group_limits import is_about_a_group
 from streamanova.model.errors import StorageError
 from streamanova.model.messages import Alert
 from streamanova.model.open_alerts import OpenAlerts
-from streamanova.service.checkpointer import Checkpointer
 from streamanova.service.outputs import RECENT_ALERTS, Outputs
 from streamanova.service.timers import Timers
-from streamanova.storage import alert_log, checkpoints, disk, journal
+from streamanova.storage import alert_log, disk, journal
+from streamanova.storage.front_state import FrontState
 from streamanova.storage.store import Store
 
 log = logging.getLogger(__name__)
@@ -65,7 +65,7 @@ class ShardAlerts:
         return not (known or (alert.state == "firing" and alert.id in firing))
 
     def _named(self, alert: Alert) -> Alert:
-        message = f"Shard {self._shard}: {alert.message}"
+        message = alert.message if alert.account else f"Shard {self._shard}: {alert.message}"
         return replace(alert, message=message, evidence=alert.evidence | {"shard": self._shard})
 
     def _entries(self) -> Iterator[alert_log.Entry]:
@@ -95,27 +95,13 @@ class ShardAlerts:
                 log.warning("%s; skipped it", error)
 
 
-class FrontState(msgspec.Struct):
-    """A front's checkpoint. `cursors` says how far it has read each shard's log."""
-
-    cursors: list[int]
-    firing: list[Alert]
-    alerts: int  # the length of the log, which the store adds
-
-
 class AlertForwarder:
-    """Copies the shards' alerts into the front's log. Making one recovers the front's state."""
+    """Copies the shards' alerts into the front's log. Making one takes up the front's alerts."""
 
     def __init__(
-        self, store: Store, outputs: Outputs, timers: Timers, folders: Sequence[Path]
+        self, store: Store, outputs: Outputs, saved: FrontState, folders: Sequence[Path]
     ) -> None:
         self._store, self._outputs = store, outputs
-        self.checkpointer = Checkpointer(
-            store, outputs, timers, self._capture, "could repeat alerts"
-        )
-        saved = checkpoints.restore_newest(
-            store.checkpoint_folder, lambda found: msgspec.convert(found.facts, FrontState)
-        ) or FrontState([], [], 0)
         store.alert_count = max(store.alert_count, saved.alerts)
         entries = list(alert_log.read(store.alert_folder, saved.alerts - RECENT_ALERTS))
         since = [alert for number, alert in entries if number > saved.alerts]
@@ -128,10 +114,12 @@ class AlertForwarder:
             ShardAlerts(shard, folder, self._cursors[shard], logged)
             for shard, folder in enumerate(folders)
         ]
-        own = [a for a in outputs.firing.values() if not a.hedge and "shard" not in a.evidence]
-        outputs.resolve_all_but(a for a in outputs.firing.values() if a not in own)
+        outputs.resolve_all_but(
+            alert
+            for alert in outputs.firing.values()
+            if alert.hedge or "shard" in alert.evidence or is_about_a_group(alert)
+        )
         self.forward_all()
-        self.checkpointer.save()
 
     def start(self, timers: Timers) -> None:
         timers.every(_FORWARD_EVERY, self.forward_all)
@@ -145,8 +133,8 @@ class AlertForwarder:
         for shard in range(len(self._readers)):
             self.forward(shard)
 
-    def _capture(self) -> checkpoints.Checkpoint:
+    def cursors(self) -> list[int]:
+        """Return how far each shard's log has been copied."""
         if not self._store.fault:  # or some of what was passed on is not in our log
             self._cursors = [reader.cursor for reader in self._readers]
-        saved = FrontState(self._cursors, list(self._outputs.firing.values()), 0)
-        return checkpoints.Checkpoint(msgspec.to_builtins(saved), {})
+        return self._cursors

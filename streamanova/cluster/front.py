@@ -17,6 +17,7 @@ from streamanova.cluster.forwarding import AlertForwarder
 from streamanova.cluster.latest import LatestEstimates
 from streamanova.cluster.relay import Relay
 from streamanova.cluster.shards import RemoteShard, Shards
+from streamanova.cluster.statements import LatestStatements
 from streamanova.config.service import Config
 from streamanova.feeds.intake import Intake
 from streamanova.model.errors import ConfigError
@@ -24,18 +25,22 @@ from streamanova.model.messages import FeedHealth, Heartbeat
 from streamanova.model.text import listing
 from streamanova.model.ticks import merge_dropped
 from streamanova.model.times import to_datetime
+from streamanova.service.checkpointer import Checkpointer
 from streamanova.service.control import Control, reload_config
 from streamanova.service.heartbeat import HEARTBEAT_EVERY, NAMES_SHOWN, MissingSymbols
 from streamanova.service.outputs import Outputs
 from streamanova.service.timers import Timers
+from streamanova.storage import checkpoints
+from streamanova.storage.front_state import FrontState
 from streamanova.storage.shard_layout import check_mode
 from streamanova.storage.store import Store
-from streamanova.wire.batches import Purpose
+from streamanova.wire.batches import Batch, Purpose
 from streamanova.wire.host import REAL_HOST, Host
 
 log = logging.getLogger(__name__)
 
 _SCRATCH_JOURNAL_BYTES = 100_000_000
+_CLOSING = Purpose.CLOSE, Purpose.FINAL_STATEMENTS
 # All in seconds.
 _POLL_EVERY = 0.05  # since Dask's reports do not end a poll
 _START_PATIENCE = 120.0  # after which the service starts without the shards that are late
@@ -88,7 +93,7 @@ class Front:
         cleanup: contextlib.ExitStack,
         host: Host = REAL_HOST,
     ) -> None:
-        self._config, self._control, self._host = config, control, host
+        self._config, self._control, self._store, self._host = config, control, store, host
         self._context = context = host.context()
         cleanup.callback(context.term)
         self._outputs = outputs = Outputs(host, context, config, store, control, cleanup)
@@ -97,11 +102,22 @@ class Front:
         )
         cleanup.callback(shards.close)
         self._timers = Timers(host.monotonic)
-        self._alerts = AlertForwarder(store, outputs, self._timers, shards.folders)
+        saved = checkpoints.restore_newest(store.checkpoint_folder, FrontState.restore)
+        saved = saved or FrontState()
+        self._saved_feeds = saved.feeds
+        for queue, trades in zip(shards.queues, saved.trades, strict=False):
+            queue.trades_before = trades
+        self._alerts = AlertForwarder(store, outputs, saved, shards.folders)
+        self._statements = LatestStatements(shards, outputs, store, host, saved.closes)
+        cleanup.callback(self._statements.close)
         self._latest = LatestEstimates(config.hedge, shards, outputs)
         self._in_turn = deque(shards)
         self._relay: Relay | None = None
         cleanup.callback(self._close_feeds)
+        self._checkpointer = Checkpointer(
+            store, outputs, self._timers, self._capture, "could repeat alerts"
+        )
+        self._checkpointer.save()
         self._serving = False
         self._checked_at = self._host.monotonic()
         self._ticks_lost, self._missing = 0, MissingSymbols()
@@ -121,13 +137,20 @@ class Front:
             self._step(_POLL_EVERY)
         if shards.relayed:
             intake = Intake(
-                self._context, config.feed, config.symbols, config.merge_delay, self._host
+                self._context, config.feed, self._symbols(config), config.merge_delay, self._host
             )
-            self._relay = Relay(intake, [shard.queue for shard in shards if shard.queue])
+            self._relay = Relay(intake, shards.queues)
+            intake.resume(
+                self._saved_feeds,
+                stopped_cleanly=self._store.stopped_cleanly,
+                had_trades=any(queue.trades_taken for queue in shards.queues),
+            )
             self.feed_addresses = intake.addresses
         self._serving, self._checked_at = True, self._host.monotonic()
         self._timers.every(_CHECK_SHARDS_EVERY, self._check_shards, first=0)
         self._timers.every(HEARTBEAT_EVERY, self._send_heartbeat, first=0)
+        assert config.publish is not None
+        self._timers.every(config.publish.every, self._statements.send, first=0)
         self._alerts.start(self._timers)
         self._outputs.follow_actions(self._timers)
 
@@ -142,9 +165,7 @@ class Front:
         wait = min(self._timers.next_due - self._host.monotonic(), most_wait)
         had_input, asked_to_reload = self._step(wait, _SHARDS_TURN)
         if asked_to_reload:
-            self._config = reload_config(
-                self._config, reload, self._use_book, self._outputs.note_refusal
-            )
+            self._config = reload_config(self._config, reload, self._use_book, self._note_refusal)
         backlogged = self._relay is not None and self._relay.intake.backlogged
         return had_input or backlogged or any(shard.unread for shard in self._shards)
 
@@ -173,10 +194,26 @@ class Front:
                     *(count, shard.number),
                 )
         self._alerts.forward_all()
-        self._alerts.checkpointer.save()
+        self._checkpointer.save()
+        if self._serving:  # fills that no shard got show in the checkpoint's counts
+            self._store.mark_clean_stop()
+
+    def _capture(self) -> checkpoints.Checkpoint:
+        return FrontState(
+            cursors=self._alerts.cursors(),
+            firing=list(self._outputs.firing.values()),
+            trades=[queue.trades_taken for queue in self._shards.queues],
+            feeds=self._relay.intake.saved() if self._relay else self._saved_feeds,
+            closes=self._statements.closes,
+        ).checkpoint()
+
+    def _symbols(self, config: Config) -> list[str]:
+        held = (symbol for shard in self._shards for symbol in sorted(shard.symbols))
+        return list(dict.fromkeys([*config.symbols, *held]))
 
     def _close_feeds(self) -> None:
         if self._relay:
+            self._saved_feeds = self._relay.intake.saved()
             self._relay.intake.close()
         self._relay = None
 
@@ -219,9 +256,23 @@ class Front:
     def _read(self, shard: RemoteShard) -> None:
         alerts, batches = shard.receive()
         # A session's alerts go before its final estimate, and the shard has logged them by now.
-        if alerts or any(batch.purpose == Purpose.CLOSE for batch in batches):
+        if alerts or any(batch.purpose in _CLOSING for batch in batches):
             self._alerts.forward(shard.number, alerts)
         for batch in batches:
+            self._take_batch(shard, batch)
+
+    def _take_batch(self, shard: RemoteShard, batch: Batch) -> None:
+        if batch.purpose == Purpose.STATEMENTS:
+            shard.statements = batch.statements
+        elif batch.purpose == Purpose.FINAL_STATEMENTS:
+            self._statements.take_finals(batch.statements)
+            self._checkpointer.save()
+        elif batch.purpose == Purpose.SYMBOLS:
+            shard.symbols = frozenset(batch.symbols)
+            shard.relay_its_symbols()
+            if self._relay:
+                self._relay.intake.add_symbols(batch.symbols)
+        else:
             closing = batch.purpose == Purpose.CLOSE
             if not shard.live:
                 shard.held_back.update(zip(batch.hedges, batch.bodies, strict=True))
@@ -247,6 +298,7 @@ class Front:
 
     def _check_shards(self) -> None:
         self._shards.fleet.restart_ended()
+        self._shards.write_plans()
         for shard in self._shards:
             if not shard.responsive:
                 self._read(shard)  # so that our own delay is not taken for its silence
@@ -258,8 +310,9 @@ class Front:
         if bool(lost) == self._outputs.has_condition("shard_lost"):
             return
         names = [hedge.name for shard in lost for hedge in shard.hedges]
+        names += [each.account for shard in lost for each in shard.statements if not each.members]
         problem = (
-            f"No word from shard {listing(str(shard.number) for shard in lost)}, so these hedges "
+            f"No word from shard {listing(str(shard.number) for shard in lost)}, so these "
             f"are not monitored until it is back: {listing(names, 5)}."
         )
         over = "Every shard is back, and has gone on from its state."
@@ -311,10 +364,18 @@ class Front:
         )
 
     def _use_book(self, new: Config) -> None:
-        self._shards.set_hedges(new.hedge)
+        self._shards.set_book(new)
         if self._relay:
-            self._relay.intake.set_symbols(new.symbols)
+            self._relay.intake.set_symbols(self._symbols(new))
         self._latest.set_hedges(new.hedge)
+
+    def _note_refusal(self, problem: str | None) -> None:
+        """End a reload, by telling the shards of their new plans or that it was refused."""
+        self._outputs.note_refusal(problem)
+        if problem is not None:
+            self._shards.refuse_reload(problem)
+        if error := self._shards.write_plans():
+            log.error("%s; its shard's figures are unknown until that works", error)
 
 
 def _merged_feed(views: Sequence[FeedHealth]) -> FeedHealth:

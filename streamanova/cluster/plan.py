@@ -31,6 +31,8 @@ class Plan(msgspec.Struct):
     history_points: int | None
     overload_after: float
     publish_every: float
+    ledger: dict[str, Any] = {}  # as `LedgerConfig.to_table` gives it
+    refusal: str | None = None  # why the front refused the last reload
 
 
 class Orders(msgspec.Struct):

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Container, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,7 +16,7 @@ from streamanova.feeds.intake import Intake
 from streamanova.model.source import Source
 from streamanova.model.ticks import Ticks
 from streamanova.model.trades import BadFill, Trade
-from streamanova.storage import shard_layout
+from streamanova.storage.shard_layout import Layout
 from streamanova.wire import curve, sockets
 from streamanova.wire.host import Host
 
@@ -38,9 +38,10 @@ class _Held(NamedTuple):
 class ShardQueue:
     """One shard's events, held while it is away. Ticks may be dropped, and trades never are."""
 
-    def __init__(self, host: Host, context: zmq.Context, shard: int) -> None:
+    def __init__(self, host: Host, context: zmq.Context, shard: int, layout: Layout) -> None:
         self.lost = 0  # ticks, for want of room
-        self.accounts: Mapping[str, int] = {}
+        self.layout = layout
+        self.trades_before = 0  # that an earlier front took from the feeds for this shard
         self._host, self._context, self._shard = host, context, shard
         self._socket: zmq.Socket | None = None
         self._oldest_trades: deque[_Held] = deque()  # older than every held tick
@@ -58,17 +59,27 @@ class ShardQueue:
     def trades_held(self) -> int:
         return len(self._oldest_trades) + sum(not held.ticks for held in self._held)
 
+    @property
+    def trades_taken(self) -> int:
+        """How many trades the shard will have had in all its runs, once it has those held."""
+        sent = self.trades_before if self._trades_sent is None else self._trades_sent
+        return sent + self.trades_held
+
     def set_symbols(self, symbols: frozenset[str]) -> None:
         self._symbols, self._wanted = symbols, np.empty(0, bool)
 
     def connect(self, address: str, server_key: Path, secret_key: Path, trades: int) -> None:
         """Connect to a shard whose state has `trades` trades. Those it lacks are sent again."""
         self.close()
-        lacking = 0 if self._trades_sent is None else self._trades_sent - trades
+        if self._trades_sent is None:
+            lacking = max(self.trades_before - trades, 0)
+            problem = f"the service stopped with fills on their way to shard {self._shard}"
+        else:
+            lacking = self._trades_sent - trades
+            problem = f"shard {self._shard} came back without its record of the fills sent to it"
         if 0 <= lacking <= len(self._sent):
             self._oldest_trades.extendleft(self._sent.pop() for _ in range(lacking))
         else:
-            problem = f"shard {self._shard} came back without its record of the fills sent to it"
             doubt = BadFill(None, self._host.time_ns(), problem)
             self._oldest_trades.appendleft(_Held(0, trade_message(doubt)[1]))
             self._sent.clear()
@@ -94,8 +105,11 @@ class ShardQueue:
                 self._oldest_trades.append(oldest)
 
     def add_trade(self, trade: Trade) -> None:
-        if shard_layout.gets(self._shard, trade, self.accounts):
+        if self.layout.gives(self._shard, trade):
             self._held.append(_Held(0, trade_message(trade)[1]))
+            # Its ticks must follow at once, before the shard itself can ask for them.
+            if (symbol := getattr(trade, "symbol", None)) and symbol not in self._symbols:
+                self.set_symbols(self._symbols | {symbol})
 
     def flush(self) -> None:
         while (queue := self._oldest_trades or self._held) and self._socket is not None:

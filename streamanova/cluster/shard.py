@@ -21,13 +21,15 @@ import zmq
 from streamanova import __version__
 from streamanova.cluster import plan
 from streamanova.cluster.plan import Orders, Report
+from streamanova.config.accounts import LedgerConfig
 from streamanova.config.feed import FeedConfig
 from streamanova.config.hedge import Hedge
 from streamanova.config.outputs import PublishConfig
 from streamanova.config.service import Config
 from streamanova.engine import regime
-from streamanova.model.errors import ConfigError, StorageError, StreamanovaError
+from streamanova.model.errors import ConfigError, StreamanovaError
 from streamanova.model.messages import Estimate
+from streamanova.model.statements import Statement
 from streamanova.model.trades import Trade
 from streamanova.service import child_process
 from streamanova.service.control import Control
@@ -82,13 +84,17 @@ class Shard(Role):
         host = f"[{orders.host}]" if ":" in orders.host else orders.host
         self._bind, self._secret_key = f"tcp://{host}:*", secret_key
         self._allow = (secret_key.with_name("front.key"),) if secret_key else ()
-        self._accounts: dict[str, int] = {}
-        self._layout_version: tuple[int, int] | None = None
+        self._statements: list[Statement] | None = None  # the latest, as are the symbols
+        self._symbols: list[str] = []
         self._unsent: deque[Estimate] | None = None  # to a front that has just connected
         self.config = self.read_config()  # as it was at the start
+        self.watches_breaks = not self._is_relayed  # the front repeats the fills that were lost
+        self._layout = None if self._is_relayed else shard_layout.read(self._root)
 
     def read_config(self) -> Config:
         given = plan.read(self._folder)
+        self._refusal, self._is_relayed = given.refusal, not given.feeds
+        ledger = LedgerConfig.of(**given.ledger)
         bind, secret_key, allow = self._bind, self._secret_key, self._allow
         relay = FeedConfig(
             bind=bind,
@@ -109,7 +115,14 @@ class Shard(Role):
             ),
             storage=given.storage,
             hedge=tuple(map(Hedge.from_table, given.hedges)),
+            account=ledger.accounts,
+            contracts=ledger.contracts,
+            currencies=ledger.currencies,
+            defaults=ledger.defaults,
         )
+
+    def refusal(self) -> str | None:
+        return self._refusal
 
     def follow_plan(self) -> None:
         """Reload if the front has written a new plan, and stop if another front has."""
@@ -138,15 +151,20 @@ class Shard(Role):
         timers.every(_CATCH_UP_EVERY, self._catch_front_up, first=0)
 
     def takes(self, trade: Trade) -> bool:
-        if self.config.feed[0].bind:  # the relay, which sends only this shard's trades
-            return True
-        if trade.account not in self._accounts:  # a reload may have placed it this very moment
-            with contextlib.suppress(OSError, StorageError):
-                status = shard_layout.path_in(self._root).stat()
-                if (version := (status.st_ino, status.st_mtime_ns)) != self._layout_version:
-                    self._accounts = shard_layout.read(self._root).accounts
-                    self._layout_version = version
-        return shard_layout.gets(self.shard, trade, self._accounts)
+        """The relay sends only this shard's trades. No account changes its shard during a run."""
+        return self._layout is None or self._layout.gives(self.shard, trade)
+
+    def send_statements(self, statements: Sequence[Statement], closing: bool = False) -> None:
+        if closing:
+            self._sender.put(Batch(Purpose.FINAL_STATEMENTS, statements=list(statements)))
+        elif statements != self._statements and (self._unsent is not None or self._sender.flush()):
+            self._statements = list(statements)
+            if self._unsent is None:  # or else they are sent once the estimates have been
+                self._sender.put(Batch(Purpose.STATEMENTS, statements=self._statements))
+
+    def note_symbols(self, symbols: Sequence[str]) -> None:
+        self._symbols = list(symbols)
+        self._sender.put(Batch(Purpose.SYMBOLS, symbols=self._symbols))
 
     def has_room(self) -> bool:
         return self._unsent is None and self._sender.flush()
@@ -170,8 +188,12 @@ class Shard(Role):
         while self._sender.flush() and (unsent := self._unsent) is not None:
             if unsent:
                 self.send([unsent.popleft() for _ in range(min(len(unsent), MOST_IN_BATCH))])
+            elif self._statements is None:
+                return
             else:
-                self._sender.put(Batch(Purpose.CAUGHT_UP, [], []))
+                self._sender.put(Batch(Purpose.SYMBOLS, symbols=self._symbols))
+                self._sender.put(Batch(Purpose.STATEMENTS, statements=self._statements))
+                self._sender.put(Batch(Purpose.CAUGHT_UP))
                 self._unsent = None
 
 

@@ -3,7 +3,7 @@
 import contextlib
 import itertools
 import logging
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -14,14 +14,14 @@ from streamanova.cluster import plan
 from streamanova.cluster.fleet import Fleet
 from streamanova.cluster.plan import Report
 from streamanova.cluster.relay import ShardQueue, needs_relay
-from streamanova.config.assignment import groups, symbols_of
+from streamanova.config.assignment import divide_ledger, groups, symbols_of
 from streamanova.config.hedge import Hedge
 from streamanova.config.service import Config
 from streamanova.engine.transfer import renamed
-from streamanova.model.errors import StreamanovaError
+from streamanova.model.errors import StorageError, StreamanovaError
 from streamanova.model.messages import Alert, Estimate, Heartbeat, Status
+from streamanova.model.statements import Statement
 from streamanova.storage import shard_layout as layout
-from streamanova.storage import state_summary
 from streamanova.storage.disk import Lock, StateInUseError
 from streamanova.wire import keys
 from streamanova.wire.batches import Batch, BatchReceiver, Purpose
@@ -48,6 +48,9 @@ class RemoteShard:
         self.heard_at = self._host.monotonic()
         self.unread = False  # the last `receive` left some
         self.held_back: dict[str, bytes] = {}  # its latest estimates, while it is not live
+        self.statements: list[Statement] = []  # its latest
+        self.symbols: frozenset[str] = frozenset()  # whose ticks it has asked for
+        self.unwritten: plan.Plan | None = None  # its plan, until the disk has taken it
         self._subscriber: HostedSubscriber | None = None
         self._estimates: BatchReceiver | None = None
         self._caught_up = False
@@ -63,13 +66,18 @@ class RemoteShard:
         """Whether it has sent all its hedges' estimates, and has been heard from lately."""
         if self._subscriber is None or self._host.monotonic() - self.heard_at > LOST_AFTER:
             return False
-        return self._caught_up and self._subscriber.heartbeat is not None
+        return self._caught_up and self._subscriber.heartbeat is not None and not self.unwritten
 
-    def set_hedges(self, hedges: Sequence[Hedge], accounts: Mapping[str, int]) -> None:
-        self.hedges = hedges
+    @property
+    def absence(self) -> str:
+        """Why its figures are not current."""
+        if self.unwritten:
+            return f"shard {self.number} cannot be told of a reload until its folder can be written"
+        return f"there is no word from shard {self.number}"
+
+    def relay_its_symbols(self) -> None:
         if self.queue:
-            self.queue.set_symbols(symbols_of(hedges))
-            self.queue.accounts = accounts
+            self.queue.set_symbols(symbols_of(self.hedges) | self.symbols)
 
     def connect(self, up: Report, secret_key: Path) -> None:
         self.close()
@@ -107,8 +115,7 @@ class RemoteShard:
         else:
             health = "unknown" if last.health == "good" else last.health  # its alerts stay open
             last = replace(last, status="stale", health=health)
-        word = f"word from shard {self.number}"
-        return replace(last, waiting_for=word, health_note=f"there is no {word}")
+        return replace(last, waiting_for=f"word from shard {self.number}", health_note=self.absence)
 
     def history(self, hedge: str) -> list[Estimate]:
         try:
@@ -141,12 +148,14 @@ class Shards:
         context: zmq.Context,
         scratch: Path,
     ) -> None:
-        self._config, self._state_dir = config, state_dir
+        self._state_dir = state_dir
         self._hedges: Sequence[Hedge] = _last_planned(state_dir, config.hedge)
         self.relayed = needs_relay(config.feed)
-        count = self._place(config.hedge, count).shards
+        placed = self._place(config, count)
+        count = placed.shards
+        self.queues = [ShardQueue(host, context, n, placed) for n in range(count) if self.relayed]
         self._all = [
-            RemoteShard(n, ShardQueue(host, context, n) if self.relayed else None, host, context)
+            RemoteShard(n, self.queues[n] if self.relayed else None, host, context)
             for n in range(count)
         ]
         self.folders = [layout.shard_folder(state_dir, n) for n in range(count)]
@@ -154,22 +163,30 @@ class Shards:
         self.fleet = make_fleet(self.folders, keys.public_key(public).decode())
         self._endings = [0] * count
         self._editions = itertools.count()
-        self.set_hedges(config.hedge)
+        self._plans: list[plan.Plan] = []
+        self.set_book(config)
+        if problem := self.write_plans():
+            raise problem
 
     def __iter__(self) -> Iterator[RemoteShard]:
         return iter(self._all)
 
+    def __getitem__(self, number: int) -> RemoteShard:
+        return self._all[number]
+
     def owner(self, hedge: str) -> RemoteShard:
         return self._all[self.assignment[hedge]]
 
-    def set_hedges(self, hedges: Sequence[Hedge]) -> None:
-        config, count = self._config, len(self._all)
+    def set_book(self, config: Config) -> None:
+        """Divide the hedges and the ledger. The shards learn of it through `write_plans`."""
+        count = len(self._all)
         assert config.publish is not None
-        placed = self._place(hedges, count)
-        members = groups(hedges, count, placed.hedges)
-        plan_id = plan.PlanId(self.fleet.name, next(self._editions))
-        for folder, own in zip(self.folders, members, strict=True):
-            own_plan = plan.Plan(
+        placed = self._place(config, count)
+        members = groups(config.hedge, count, placed.hedges)
+        ledgers, self.spanning = divide_ledger(config.ledger, config.hedge, count, placed.shard_of)
+        self.assignment = placed.hedges
+        self._plans = [
+            plan.Plan(
                 hedges=[hedge.to_table() for hedge in own],
                 feeds=() if self.relayed else config.feed,
                 storage=config.storage,
@@ -177,18 +194,38 @@ class Shards:
                 history_points=config.history_points,
                 overload_after=config.overload_after,
                 publish_every=config.publish.every,
+                ledger=ledger.to_table(),
             )
-            plan.write(folder, plan_id, own_plan)
-        self.assignment = placed.hedges
-        for shard, own in zip(self._all, members, strict=True):
-            shard.set_hedges(own, placed.accounts)
+            for own, ledger in zip(members, ledgers, strict=True)
+        ]
+        for shard, own, own_plan in zip(self._all, members, self._plans, strict=True):
+            shard.hedges, shard.unwritten = own, own_plan
+            if shard.queue:
+                shard.queue.layout = placed
+            shard.relay_its_symbols()
 
-    def _place(self, hedges: Sequence[Hedge], count: int) -> layout.Layout:
-        firing = state_summary.read(self._state_dir).firing.values()
-        unwatched = (a.evidence.get("account") for a in firing if a.kind == "unwatched_position")
-        new_names = renamed(self._hedges, hedges)
-        placed = layout.update(self._state_dir, hedges, count, filter(None, unwatched), new_names)
-        self._hedges = hedges
+    def refuse_reload(self, problem: str) -> None:
+        for shard, own_plan in zip(self._all, self._plans, strict=True):
+            shard.unwritten = replace(own_plan, refusal=problem)
+
+    def write_plans(self) -> StorageError | None:
+        """Write those that have changed. Returns the error if some must be tried again."""
+        problem = None
+        for shard, folder in zip(self._all, self.folders, strict=True):
+            if shard.unwritten:
+                plan_id = plan.PlanId(self.fleet.name, next(self._editions))
+                try:
+                    plan.write(folder, plan_id, shard.unwritten)
+                    shard.unwritten = None
+                except StorageError as error:
+                    problem = error
+        return problem
+
+    def _place(self, config: Config, count: int) -> layout.Layout:
+        named = [account.name for account in config.account if not account.is_group]
+        new_names = renamed(self._hedges, config.hedge)
+        placed = layout.update(self._state_dir, config.hedge, count, named, new_names)
+        self._hedges = config.hedge
         return placed
 
     def take_reports(self, *, starting: bool = False) -> Iterator[RemoteShard]:

@@ -2,9 +2,15 @@
 
 import heapq
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
+from streamanova.config.accounts import Account, LedgerConfig
 from streamanova.config.hedge import Hedge
+from streamanova.config.settings import HOURS, Settings
+from streamanova.model.limits import EVERY
+from streamanova.model.parts import part_name
 
 
 def assign(
@@ -57,3 +63,54 @@ def groups(
 
 def symbols_of(hedges: Sequence[Hedge]) -> frozenset[str]:
     return frozenset(symbol for hedge in hedges for symbol in hedge.symbols)
+
+
+class SpanningGroup(NamedTuple):
+    """A group with accounts on several shards."""
+
+    name: str
+    of: tuple[str, ...]
+    settings: Settings
+    shards: list[int]
+
+
+def divide_ledger(
+    ledger: LedgerConfig, hedges: Sequence[Hedge], shards: int, shard_of: Callable[[str], int]
+) -> tuple[list[LedgerConfig], list[SpanningGroup]]:
+    """Return each shard's ledger, and the groups that span shards, each after any in it.
+
+    A shard has its own accounts, the groups that are wholly among them, and its part of each other
+    group, which has no limits.
+    """
+    own: list[list[Account]] = [[] for _ in range(shards)]
+    named, spanning = {account.name: account for account in ledger.accounts}, []
+    if shards > 1 and not any(account.of == (EVERY,) for account in ledger.accounts):
+        named[EVERY] = Account("all accounts", of=EVERY)
+    for name, account in named.items():
+        members = [member.name for member in ledger.members_of(account)] or [name]
+        is_of_all = account.of == (EVERY,)
+        homes = sorted(range(shards) if is_of_all else set(map(shard_of, members)))
+        if len(homes) == 1:
+            own[homes[0]].append(account)
+            continue
+        its_hedges = [h for h in hedges if h.account and (is_of_all or h.account in members)]
+        settings = ledger.settings_of(account, its_hedges)
+        spanning.append(SpanningGroup(name, account.of, settings, homes))
+        stated = {k: v for k, v in account.settings.items() if k not in ("budget", "loss_limit")}
+        stated |= _hours(settings)  # or each shard would take them from its own hedges
+        for shard in homes:
+            of = EVERY if is_of_all else [each for each in members if shard_of(each) == shard]
+            own[shard].append(Account(part_name(name, shard), of=of, **stated))
+
+    def depth(name: str) -> int:
+        if name == EVERY:
+            return len(named)
+        return 1 + max(map(depth, named[name].of), default=0) if name in named else 0
+
+    spanning.sort(key=lambda group: depth(group.name))
+    return [replace(ledger, accounts=tuple(each)) for each in own], spanning
+
+
+def _hours(settings: Settings) -> dict[str, str]:
+    stated = {key: value for key in HOURS if (value := getattr(settings, key))}
+    return stated if settings.calendar else {"session": "00:00-24:00", "timezone": "UTC"} | stated

@@ -1,4 +1,4 @@
-"""A sharded state directory: which hedge lives in which shard, and where each shard's state is."""
+"""A sharded state directory: the shard of each hedge and account, and where its state is."""
 
 import logging
 import zlib
@@ -17,7 +17,7 @@ from streamanova.storage import disk
 
 log = logging.getLogger(__name__)
 
-VERSION = 2
+VERSION = 3
 _FILE = "shards.json"
 # A move builds the new state in `moving/draft`. The folders' names then say how far it has got.
 MOVING, DRAFT, READY, ARRIVING, OLD = "moving", "draft", "ready", "arriving", "old"
@@ -28,18 +28,24 @@ class Layout(disk.Versioned):
     hedges: dict[str, int]
     accounts: dict[str, int] = msgspec.field(default_factory=dict)  # kept when its hedges go
     crc32: int = 0  # of the file with 0 here, from version 2 on
+    # Accounts that are not listed are spread over this many shards, by a checksum of their names.
+    # So one has its shard before its first fill, and keeps it when a reload names it.
+    spread: int = 1
+
+    def shard_of(self, account: str) -> int:
+        if account in self.accounts:
+            return self.accounts[account]
+        return zlib.crc32(account.encode(errors="replace")) % self.spread
+
+    def gives(self, shard: int, trade: Trade) -> bool:
+        """Whether a trade is that shard's. One that names no account may be for any."""
+        account = getattr(trade, "account", None)
+        return account is None or self.shard_of(account) == shard
 
 
 def encode(layout: Layout) -> bytes:
     checksum = zlib.crc32(msgspec.json.encode(replace(layout, crc32=0)))
     return msgspec.json.encode(replace(layout, crc32=checksum))
-
-
-def gets(shard: int, trade: Trade, accounts: Mapping[str, int]) -> bool:
-    """Whether a trade is that shard's. Shard 0 has the accounts that no hedge has named."""
-    if trade.account is None:  # it may have been for any
-        return shard in (accounts.values() or [0])
-    return accounts.get(trade.account, 0) == shard
 
 
 def path_in(state_dir: Path) -> Path:
@@ -74,7 +80,7 @@ def parse(data: bytes, place: object) -> Layout:
         layout = msgspec.json.decode(data, type=Layout)
     except (msgspec.MsgspecError, UnicodeDecodeError, RecursionError) as error:
         raise StorageError(f"{place} cannot be read: {error}") from None
-    used = {*layout.hedges.values(), *layout.accounts.values()}
+    used = {*layout.hedges.values(), *layout.accounts.values(), layout.spread - 1}
     if layout.shards < 1 or not all(0 <= shard < layout.shards for shard in used):
         raise StorageError(f"{place} cannot be read: a hedge is in a shard that does not exist")
     return layout
@@ -84,10 +90,13 @@ def _was_flipped(data: bytes, version: int) -> bool:
     if not disk.is_flipped(version, VERSION):
         return False
     try:
-        layout = replace(msgspec.json.decode(data, type=Layout), version=VERSION)
+        layout = msgspec.json.decode(data, type=Layout)
     except msgspec.ValidationError:
         return False
-    return not layout.crc32 or encode(layout) == msgspec.json.encode(layout)
+    blank = data.replace(b'"crc32":%d' % layout.crc32, b'"crc32":0')
+    stated, known = b'"version":%d' % version, range(1, VERSION + 1)
+    sums = (zlib.crc32(blank.replace(stated, b'"version":%d' % each, 1)) for each in known)
+    return not layout.crc32 or layout.crc32 in sums
 
 
 def read(state_dir: Path) -> Layout:
@@ -100,15 +109,17 @@ def update(
     state_dir: Path,
     hedges: Sequence[Hedge],
     shards: int,
-    unwatched: Iterable[str] = (),
+    named: Iterable[str] = (),
     renamed: Mapping[str, str] | None = None,
 ) -> Layout:
     """Place new hedges. No shard goes, and a hedge moves only to join its account.
 
-    `unwatched` are accounts that shard 0 holds positions of, though no hedge has named them.
+    `named` are the accounts that are configured, but may have no hedge.
     `renamed` gives the old name of each hedge that goes on under another.
     """
-    old = read(state_dir) if is_sharded(state_dir) else Layout(VERSION, shards, {})
+    if not is_sharded(state_dir):
+        return write(state_dir, deal(hedges, shards, named))
+    old = read(state_dir)
     if shards < old.shards:
         log.warning(
             "%s has %d shards, and hedges stay with their state: all %d will run, not %d",
@@ -121,14 +132,21 @@ def update(
             *(state_dir, old.shards),
         )
     count = max(shards, old.shards)
-    named = {hedge.account for hedge in hedges}
-    accounts = {account: 0 for account in unwatched if account in named} | old.accounts
+    accounts = {hedge.account: old.shard_of(hedge.account) for hedge in hedges if hedge.account}
     inherited = {new: old.hedges[was] for new, was in (renamed or {}).items() if was in old.hedges}
     placed = assign(hedges, count, old.hedges | inherited, accounts)
-    accounts |= {hedge.account: placed[hedge.name] for hedge in hedges if hedge.account}
     if moved := [name for name, shard in placed.items() if old.hedges.get(name, shard) != shard]:
         log.warning("these move to their account's shard, and start afresh: %s", listing(moved))
-    return write(state_dir, Layout(VERSION, count, placed, accounts))
+    return write(state_dir, Layout(VERSION, count, placed, old.accounts, spread=old.spread))
+
+
+def deal(hedges: Sequence[Hedge], shards: int, named: Iterable[str] = ()) -> Layout:
+    """Place hedges and accounts evenly, as if none had any state."""
+    placed = assign(hedges, shards, {})
+    accounts = {hedge.account: placed[hedge.name] for hedge in hedges if hedge.account}
+    without_hedges = [account for account in named if account not in accounts]
+    accounts |= {name: n % shards for n, name in enumerate(without_hedges, len(accounts))}
+    return Layout(VERSION, shards, placed, accounts, spread=shards)
 
 
 def write(state_dir: Path, layout: Layout) -> Layout:

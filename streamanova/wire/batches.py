@@ -1,4 +1,4 @@
-"""A shard's estimates on their way to the front, which passes them on without reading them.
+"""A shard's estimates and statements on their way to the front, which reads only the latter.
 
 Nothing is dropped: a front that lags holds the shard's next estimates back, which are then newer.
 """
@@ -13,6 +13,7 @@ import zmq
 
 from streamanova.config.outputs import PublishConfig
 from streamanova.model.messages import Estimate
+from streamanova.model.statements import Statement
 from streamanova.wire import codec, curve, sockets
 
 MOST_IN_BATCH = 200
@@ -24,12 +25,17 @@ class Purpose(enum.IntEnum):
     NEWS = 0
     CLOSE = 1  # final estimates, as their sessions end
     CAUGHT_UP = 2  # empty: every hedge's estimate has been sent since the front connected
+    STATEMENTS = 3  # all that the shard has
+    FINAL_STATEMENTS = 4
+    SYMBOLS = 5  # all whose ticks it needs
 
 
 class Batch(msgspec.Struct, array_like=True, gc=False):
     purpose: Purpose
-    hedges: list[str]
-    bodies: list[bytes]  # as `codec.body` gives them
+    hedges: list[str] = []
+    bodies: list[bytes] = []  # their estimates, as `codec.body` gives them
+    statements: list[Statement] = []
+    symbols: list[str] = []
 
 
 class BatchSender:
