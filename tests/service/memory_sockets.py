@@ -1,12 +1,13 @@
 """As much of ZeroMQ as the product uses, in memory. A message arrives the moment it is sent.
 
-Options are taken and ignored, but for the queues' limits, `immediate` and `xpub_nodrop`. So there
-is no CURVE, and no limit on a frame's size: test those on real sockets.
+Options are taken and ignored, but for the limits on queues and frames, `immediate` and
+`xpub_nodrop`. So there is no CURVE: test that on real sockets.
 """
 
 import errno
 import itertools
 import json
+import math
 import struct
 from collections import deque
 
@@ -34,7 +35,8 @@ class Network:
     def link_up(self):
         for client in self.dialling:
             server = self.bound.get(client.last_endpoint)
-            if server and not client.peers and client.last_endpoint not in self.cut_off:
+            is_barred = client.has_given_up or client.last_endpoint in self.cut_off
+            if server and not client.peers and not is_barred:
                 client.peers.append(server)
                 server.peers.append(client)
                 client.greet(server, zmq.EVENT_CONNECTED)
@@ -68,7 +70,8 @@ class Frame:
 
 class Socket:
     sndhwm = rcvhwm = 1000
-    immediate = xpub_nodrop = closed = False
+    maxmsgsize = math.inf
+    immediate = xpub_nodrop = closed = has_given_up = False
     last_endpoint = _monitor = None
 
     def __init__(self, context, kind):
@@ -93,7 +96,7 @@ class Socket:
         self.network.link_up()
 
     def connect(self, address):
-        self.last_endpoint = address
+        self.last_endpoint, self.has_given_up = address, False
         self.network.dialling.append(self)
         self.network.link_up()
 
@@ -130,7 +133,9 @@ class Socket:
             (peer := self.peers.pop()).peers.remove(self)
             peer._announce(b"\0", peer.topics, [self])
             for end, other in (self, peer), (peer, self):
-                end._report(other, zmq.EVENT_DISCONNECTED, zmq.EVENT_CONNECT_RETRIED)
+                end._report(other, zmq.EVENT_DISCONNECTED)
+                if not end.has_given_up:
+                    end._report(other, zmq.EVENT_CONNECT_RETRIED)
 
     def subscribe(self, topic):
         self.topics += (topic,)
@@ -177,7 +182,7 @@ class Socket:
 
     def _route(self, message):
         if self.kind in (zmq.PUB, zmq.XPUB):
-            for peer in self.peers:
+            for peer in list(self.peers):
                 if message[0].startswith(peer.topics):
                     if self._has_room(peer):
                         self._deliver(peer, message)
@@ -200,6 +205,11 @@ class Socket:
         return not (self.sndhwm and peer.rcvhwm) or len(peer.inbox) < self.sndhwm + peer.rcvhwm
 
     def _deliver(self, peer, message):
+        if len(message[-1]) > peer.maxmsgsize:  # the side that refuses it does not dial again
+            peer.has_given_up = peer in self.network.dialling
+            (peer if peer.has_given_up else self).hang_up()
+            self.network.link_up()
+            return
         peer.inbox.append(list(message))
         self.network.deliveries += 1
 

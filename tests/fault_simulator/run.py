@@ -1,0 +1,121 @@
+"""One scenario from start to end, and the shrinking of one that fails."""
+
+import contextlib
+import inspect
+import tempfile
+import traceback
+from pathlib import Path
+
+from tests.fault_simulator.desk import Desk
+from tests.fault_simulator.faults import FAULTS, ORDINARY
+from tests.fault_simulator.invariants import Invariants, Violation
+from tests.fault_simulator.scenario import CALM_AT, STEP, draw, simpler
+from tests.fault_simulator.truth import WARM_UP, Truth
+
+_POSITIONS_AT, _RIGHT_BY = CALM_AT + 8, 118
+_GOOD_WITHIN = 300  # seconds from the last positions or the open
+_STRIDE = 20  # seconds; once all is right, only a warm-up is left to wait for
+
+
+def run(scenario, watch=lambda desk: None):
+    """Return the Violation, if there is one. `watch` is called after each step."""
+    with tempfile.TemporaryDirectory() as folder:
+        desk = Desk(Truth(scenario.seed, scenario.setup), Path(folder))
+        with desk.host.disk_faults(), contextlib.closing(desk):
+            try:
+                _Day(desk, scenario.steps, watch).play()
+            except Violation as violation:
+                return violation
+            except Exception as error:
+                return Violation(f"a crash with {type(error).__name__}", traceback.format_exc())
+    return None
+
+
+class _Day:
+    def __init__(self, desk, steps, watch):
+        self._desk, self._steps, self._watch = desk, steps, watch
+        self._invariants = Invariants(desk)
+        self._going_on = []  # each fault's last second, and its generator
+
+    def play(self):
+        desk, truth, invariants = self._desk, self._desk.truth, self._invariants
+        self._open()
+        for second in range(STEP, _POSITIONS_AT, STEP):
+            self._step(second)
+        if self._is_ordinary():
+            self._require("it cries wolf", invariants.not_yet_right(must_be_good=True))
+        desk.reload()
+        desk.send_positions()
+        while invariants.not_yet_right(must_be_good=False) and truth.now < _RIGHT_BY:
+            self._step(truth.now + STEP)
+        self._require("not right again", invariants.not_yet_right(must_be_good=False))
+        deadline = max(truth.now, truth.setup.close) + _GOOD_WITHIN
+        while (problem := self._not_over()) and truth.now < deadline:
+            last = truth.setup.close - STEP
+            self._step(min(truth.now + _STRIDE, last) if truth.now < last else self._next_stride())
+        self._require("not good again", problem)
+        self._step(truth.now + STEP)
+        desk.service.stop()
+        desk.settle()
+        invariants.check_records()
+
+    def _next_stride(self):
+        truth = self._desk.truth
+        return truth.now + (STEP if truth.now < truth.setup.close + STEP else _STRIDE)
+
+    def _not_over(self):
+        truth = self._desk.truth
+        if truth.now < truth.setup.close:
+            return "the session is still open"
+        return self._invariants.not_yet_right(must_be_good=True)
+
+    def _open(self):
+        """The warm-up comes in one batch, as from a feed that catches up."""
+        desk = self._desk
+        desk.start_if_down()
+        desk.send_positions()
+        desk.send_ticks(-WARM_UP, -2 * STEP)
+        desk.truth.now = -2 * STEP - 1
+        desk.troubled_at.clear()
+        self._step(0)
+
+    def _step(self, second):
+        desk = self._desk
+        desk.move_to(second)
+        for ends, fault in self._going_on:
+            if ends == second:
+                next(fault, None)
+        for step in self._steps:
+            if step.at == second and inspect.isgenerator(fault := FAULTS[step.kind].act(desk, step)):
+                next(fault, None)
+                self._going_on.append((second + step.seconds, fault))
+        desk.start_if_down()
+        desk.settle()
+        self._watch(desk)
+        self._invariants.check_step()
+
+    def _is_ordinary(self):
+        """Whether nothing has happened that should leave a doubt or a warm-up."""
+        setup, kinds = self._desk.setup, {step.kind for step in self._steps}
+        # Across a restart, PUB may have dropped a fill, and only numbers can show that it has not.
+        can_tell = "quick_restart" not in kinds or setup.numbered or setup.fills == "push"
+        return kinds <= set(ORDINARY) and can_tell and setup.close > _POSITIONS_AT
+
+    def _require(self, invariant, problem):
+        if problem:
+            raise Violation(invariant, f"at {self._desk.truth.now} s, {problem}")
+
+
+def shrunk(scenario, violation):
+    """Return the simplest scenario found that breaks the same invariant, and how it does."""
+    for candidate in simpler(scenario):
+        if (found := run(candidate)) and found.invariant == violation.invariant:
+            return shrunk(candidate, found)
+    return scenario, violation
+
+
+def failure_of(seed):
+    """Return the report of a seed that fails, and otherwise None."""
+    if violation := run(scenario := draw(seed)):
+        return "{}\n{}".format(*shrunk(scenario, violation))
+    return None
