@@ -22,6 +22,7 @@ from streamanova.config.service import Config
 from streamanova.feeds.intake import Intake
 from streamanova.model.errors import ConfigError
 from streamanova.model.messages import FeedHealth, Heartbeat
+from streamanova.model.parts import accounts_among
 from streamanova.model.text import listing
 from streamanova.model.ticks import merge_dropped
 from streamanova.model.times import to_datetime
@@ -230,6 +231,8 @@ class Front:
         ready = self._host.poll(watched, wait)
         if relay:
             relay.move(ready)
+            if relay.intake.wants_checkpoint:
+                self._checkpointer.save()
         self._read_in_turn(ready, self._host.monotonic() + turn)
         starting = not self._serving and self._shards.fleet.running
         for shard in self._shards.take_reports(starting=starting):
@@ -263,7 +266,7 @@ class Front:
 
     def _take_batch(self, shard: RemoteShard, batch: Batch) -> None:
         if batch.purpose == Purpose.STATEMENTS:
-            shard.statements = batch.statements
+            shard.take_statements(batch.statements)
         elif batch.purpose == Purpose.FINAL_STATEMENTS:
             self._statements.take_finals(batch.statements)
             self._checkpointer.save()
@@ -310,7 +313,7 @@ class Front:
         if bool(lost) == self._outputs.has_condition("shard_lost"):
             return
         names = [hedge.name for shard in lost for hedge in shard.hedges]
-        names += [each.account for shard in lost for each in shard.statements if not each.members]
+        names += [name for shard in lost for name in accounts_among(shard.statements)]
         problem = (
             f"No word from shard {listing(str(shard.number) for shard in lost)}, so these "
             f"are not monitored until it is back: {listing(names, 5)}."

@@ -31,7 +31,9 @@ class GroupLimits:
         self._outputs, self._host = outputs, host
         self._past_since: dict[str, float] = {}
 
-    def apply(self, group: SpanningGroup, whole: Statement, parts: Sequence[Statement]) -> Statement:
+    def apply(
+        self, group: SpanningGroup, whole: Statement, parts: Sequence[Statement]
+    ) -> Statement:
         """Fire and resolve the group's alerts. Return its statement with its limits and health."""
         whole = replace(whole, loss_limit=group.settings.loss_limit, budget=group.settings.budget)
         for alert in self._firing(group.name).values():
@@ -88,7 +90,9 @@ class GroupLimits:
                 f"The risk of {whole.title} this session is at least ±{amount(least)}, over its "
                 f"budget of {amount(budget)}: cut its positions."
             )
-            self._fire(group, whole, "over_budget", (message, {"risk_low": least, "budget": budget}))
+            self._fire(
+                group, whole, "over_budget", (message, {"risk_low": least, "budget": budget})
+            )
         if budget is None or (most is not None and most <= budget):
             return whole
         note = "its risk is not measured yet"

@@ -41,6 +41,8 @@ class ShardQueue:
     def __init__(self, host: Host, context: zmq.Context, shard: int, layout: Layout) -> None:
         self.lost = 0  # ticks, for want of room
         self.layout = layout
+        self.has_accounts = True  # until the shard says otherwise
+        self._has_traded = False
         self.trades_before = 0  # that an earlier front took from the feeds for this shard
         self._host, self._context, self._shard = host, context, shard
         self._socket: zmq.Socket | None = None
@@ -105,8 +107,9 @@ class ShardQueue:
                 self._oldest_trades.append(oldest)
 
     def add_trade(self, trade: Trade) -> None:
-        if self.layout.gives(self._shard, trade):
+        if self.layout.gives(self._shard, trade, self.has_accounts or self._has_traded):
             self._held.append(_Held(0, trade_message(trade)[1]))
+            self._has_traded |= trade.account is not None
             # Its ticks must follow at once, before the shard itself can ask for them.
             if (symbol := getattr(trade, "symbol", None)) and symbol not in self._symbols:
                 self.set_symbols(self._symbols | {symbol})

@@ -29,6 +29,7 @@ from streamanova.config.service import Config
 from streamanova.engine import regime
 from streamanova.model.errors import ConfigError, StreamanovaError
 from streamanova.model.messages import Estimate
+from streamanova.model.parts import accounts_among
 from streamanova.model.statements import Statement
 from streamanova.model.trades import Trade
 from streamanova.service import child_process
@@ -86,6 +87,7 @@ class Shard(Role):
         self._allow = (secret_key.with_name("front.key"),) if secret_key else ()
         self._statements: list[Statement] | None = None  # the latest, as are the symbols
         self._symbols: list[str] = []
+        self._has_accounts = True
         self._unsent: deque[Estimate] | None = None  # to a front that has just connected
         self.config = self.read_config()  # as it was at the start
         self.watches_breaks = not self._is_relayed  # the front repeats the fills that were lost
@@ -152,12 +154,14 @@ class Shard(Role):
 
     def takes(self, trade: Trade) -> bool:
         """The relay sends only this shard's trades. No account changes its shard during a run."""
-        return self._layout is None or self._layout.gives(self.shard, trade)
+        return self._layout is None or self._layout.gives(self.shard, trade, self._has_accounts)
 
-    def send_statements(self, statements: Sequence[Statement], closing: bool = False) -> None:
+    def send_statements(self, statements: Sequence[Statement], *, closing: bool = False) -> None:
         if closing:
             self._sender.put(Batch(Purpose.FINAL_STATEMENTS, statements=list(statements)))
-        elif statements != self._statements and (self._unsent is not None or self._sender.flush()):
+            return
+        self._has_accounts = bool(accounts_among(statements))
+        if statements != self._statements and (self._unsent is not None or self._sender.flush()):
             self._statements = list(statements)
             if self._unsent is None:  # or else they are sent once the estimates have been
                 self._sender.put(Batch(Purpose.STATEMENTS, statements=self._statements))

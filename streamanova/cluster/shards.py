@@ -20,6 +20,7 @@ from streamanova.config.service import Config
 from streamanova.engine.transfer import renamed
 from streamanova.model.errors import StorageError, StreamanovaError
 from streamanova.model.messages import Alert, Estimate, Heartbeat, Status
+from streamanova.model.parts import accounts_among
 from streamanova.model.statements import Statement
 from streamanova.storage import shard_layout as layout
 from streamanova.storage.disk import Lock, StateInUseError
@@ -74,6 +75,11 @@ class RemoteShard:
         if self.unwritten:
             return f"shard {self.number} cannot be told of a reload until its folder can be written"
         return f"there is no word from shard {self.number}"
+
+    def take_statements(self, statements: list[Statement]) -> None:
+        self.statements = statements
+        if self.queue:
+            self.queue.has_accounts = bool(accounts_among(statements))
 
     def relay_its_symbols(self) -> None:
         if self.queue:

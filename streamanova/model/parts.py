@@ -29,6 +29,11 @@ def group_of(name: str) -> str | None:
     return found[1] if found else None
 
 
+def accounts_among(statements: Iterable[Statement]) -> list[str]:
+    """Return the names of those that are neither groups nor parts."""
+    return [s.account for s in statements if not (s.members or group_of(s.account))]
+
+
 def no_better_than(statement: Statement, health: Health, note: str | None) -> Statement:
     if HEALTHS.index(health) > HEALTHS.index(statement.health):
         return replace(statement, health=health, health_note=note)

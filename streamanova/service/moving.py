@@ -1,27 +1,30 @@
 """Moving a stopped service's state to another number of shards, or to one process."""
 
 import contextlib
+import dataclasses
 import itertools
 import shutil
 import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-import msgspec
 from msgspec.structs import replace
 
-from streamanova.config.assignment import assign, groups
+from streamanova.config.accounts import LedgerConfig
+from streamanova.config.assignment import divide_ledger, groups
 from streamanova.config.service import StorageConfig
 from streamanova.engine.gather import Pool
 from streamanova.engine.monitor import Monitor
 from streamanova.model.errors import StorageError
 from streamanova.model.messages import Alert
+from streamanova.model.parts import accounts_among, group_of
 from streamanova.service import archive_worker, recovery
 from streamanova.service.archiver import Archiver
 from streamanova.service.history import History
 from streamanova.storage import alert_log, checkpoints, disk, journal, pending, state_summary
 from streamanova.storage import shard_layout as layout
+from streamanova.storage.front_state import FrontState
 from streamanova.storage.shard_layout import ARRIVING, DRAFT, MOVING, OLD, READY
 from streamanova.storage.store import Store
 
@@ -35,10 +38,8 @@ class _Source(NamedTuple):
     monitor: Monitor
     history: History
     pending: pending.PendingReader
-
-
-class _Cursors(msgspec.Struct):
-    cursors: list[int] = []
+    trades: int
+    feeds: Any  # as `Intake.saved` gave them
 
 
 def move(state_dir: Path, shards: int | None) -> Path:
@@ -61,33 +62,59 @@ def move(state_dir: Path, shards: int | None) -> Path:
 
 def _build_draft(state_dir: Path, shards: int | None, cleanup: contextlib.ExitStack) -> None:
     root = cleanup.enter_context(contextlib.closing(Store(state_dir, _KEEP_ALL)))
-    sources = _open_sources(root, cleanup)
-    pool = Pool([source.monitor for source in sources])
-    hedges = pool.hedges
-    placed = assign(hedges, shards or 1, {})
-    accounts = {hedge.account: placed[hedge.name] for hedge in hedges if hedge.account}
+    front = (
+        checkpoints.peek(root.checkpoint_folder, FrontState)
+        if layout.is_sharded(state_dir)
+        else None
+    )
+    sources = _open_sources(root, front or FrontState(), cleanup)
+    pool, feeds = Pool([source.monitor for source in sources]), _feeds(front, sources)
+    hedges, ledger = pool.hedges, _joined([source.monitor.ledger for source in sources])
+    heard_of = accounts_among(s for source in sources for s in source.monitor.statements())
+    placed = layout.deal(hedges, shards or 1, heard_of)
+    ledgers, _ = divide_ledger(ledger, hedges, shards or 1, placed.shard_of)
+    group_names = {account.name for account in ledger.accounts if account.is_group}
     shutil.rmtree(state_dir / MOVING, ignore_errors=True)
     draft, owners = state_dir / MOVING / DRAFT, dict[str, int]()
     draft.mkdir(parents=True)
-    for shard, own in enumerate(groups(hedges, shards or 1, placed)):
-        monitor = pool.gather(own, lambda name, s=shard: accounts.get(name, 0) == s)  # type: ignore[misc]
+    for shard, own in enumerate(groups(hedges, shards or 1, placed.hedges)):
+
+        def has_account(name: str, shard: int = shard) -> bool:
+            if name in group_names:  # it goes on if it is whole, and parts begin afresh
+                return any(account.name == name for account in ledgers[shard].accounts)
+            return not group_of(name) and placed.shard_of(name) == shard
+
+        monitor = pool.gather(own, has_account, ledgers[shard])
         owners |= {alert.id: shard for alert in monitor.open_alerts()}
         if shards:
-            _write_state(
-                layout.shard_folder(draft, shard), monitor, sources, monitor.open_alerts(), 0
-            )
+            folder, firing, logged = layout.shard_folder(draft, shard), monitor.open_alerts(), 0
         else:
-            _write_state(draft, monitor, sources, _firing(state_dir, {}), root.alert_count)
+            folder, firing, logged = draft, _firing(state_dir, {}), root.alert_count
+        _write_state(folder, monitor, sources, firing, logged, feeds, root.stopped_cleanly)
     if shards:
-        layout.write(draft, layout.Layout(layout.VERSION, shards, placed, accounts))
+        layout.write(draft, placed)
         (draft / "checkpoints").mkdir()
-        facts = {"cursors": [], "firing": _firing(state_dir, owners), "alerts": root.alert_count}
-        checkpoints.write(draft / "checkpoints", checkpoints.Checkpoint(facts, {}))
+        new = FrontState(firing=_firing(state_dir, owners), alerts=root.alert_count, feeds=feeds)
+        checkpoints.write(draft / "checkpoints", new.checkpoint())
+    if root.stopped_cleanly:  # opening the store took the mark away
+        root.mark_clean_stop()
 
 
-def _open_sources(root: Store, cleanup: contextlib.ExitStack) -> list[_Source]:
+def _joined(ledgers: Sequence[LedgerConfig]) -> LedgerConfig:
+    """Return the shards' ledgers as one. The next start adds the groups that spanned them."""
+    accounts = (a for ledger in ledgers for a in ledger.accounts if not group_of(a.name))
+    return dataclasses.replace(ledgers[0], accounts=tuple(accounts))
+
+
+def _feeds(front: FrontState | None, sources: Sequence[_Source]) -> Any:
+    """Return how far the feeds were read; None, which starts a doubt, unless all got that far."""
+    if front and front.trades:
+        return front.feeds if front.trades == [source.trades for source in sources] else None
+    return sources[0].feeds if all(each.feeds == sources[0].feeds for each in sources) else None
+
+
+def _open_sources(root: Store, saved: FrontState, cleanup: contextlib.ExitStack) -> list[_Source]:
     state_dir = root.folder
-    saved = checkpoints.peek(root.checkpoint_folder, _Cursors) or _Cursors()
     if not layout.is_sharded(state_dir):
         return [_open_source(root, state_dir, 0, cleanup)]
     root.alert_count = max(root.alert_count, state_summary.read(state_dir).logged)
@@ -118,7 +145,7 @@ def _open_source(
     archive_worker.archive(orders)
     reader = pending.PendingReader(folder, orders.up_to)
     cleanup.callback(reader.close)
-    return _Source(found.monitor, history, reader)
+    return _Source(found.monitor, history, reader, found.trades, found.feeds)
 
 
 def _not_cleanly_stopped(state_dir: Path) -> StorageError:
@@ -139,7 +166,13 @@ def _firing(state_dir: Path, owners: Mapping[str, int]) -> list[Alert]:
 
 
 def _write_state(
-    folder: Path, monitor: Monitor, sources: Sequence[_Source], firing: list[Alert], logged: int
+    folder: Path,
+    monitor: Monitor,
+    sources: Sequence[_Source],
+    firing: list[Alert],
+    logged: int,
+    feeds: Any,
+    stopped_cleanly: bool,
 ) -> None:
     names, history = [hedge.name for hedge in monitor.hedges], History()
     for source in sources:
@@ -147,7 +180,10 @@ def _write_state(
     with contextlib.closing(Store(folder, _KEEP_ALL)) as store:
         store.alert_count = logged
         store.begin(lambda: recovery.opening(monitor), journal.Position())
-        store.checkpoint(recovery.capture(monitor, history, firing), 0)
+        trades = sum(source.trades for source in sources)
+        store.checkpoint(recovery.capture(monitor, history, firing, trades, feeds), 0)
+        if stopped_cleanly:
+            store.mark_clean_stop()
         pending.mark_filled(folder)
         still_open = (source.pending.still_open(names) for source in sources)
         pending.write_carried(folder / pending.FOLDER, 0, itertools.chain.from_iterable(still_open))

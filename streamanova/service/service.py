@@ -89,6 +89,7 @@ class Service:
                 self._intake.resume(feeds, self._store.stopped_cleanly, self.trades > 0)
                 self._checkpoint()
             self._start_timers()
+            self._send_statements()
             self._cleanup = cleanup.pop_all()
         self.address = self._outputs.publisher.address
         self.feed_addresses = self._intake.addresses

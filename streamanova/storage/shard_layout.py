@@ -37,10 +37,11 @@ class Layout(disk.Versioned):
             return self.accounts[account]
         return zlib.crc32(account.encode(errors="replace")) % self.spread
 
-    def gives(self, shard: int, trade: Trade) -> bool:
-        """Whether a trade is that shard's. One that names no account may be for any."""
-        account = getattr(trade, "account", None)
-        return account is None or self.shard_of(account) == shard
+    def gives(self, shard: int, trade: Trade, has_accounts: bool) -> bool:
+        """Whether a trade is that shard's. A bad fill that names no account may be for any."""
+        if trade.account is None:
+            return has_accounts or (shard == 0 and not self.accounts)
+        return self.shard_of(trade.account) == shard
 
 
 def encode(layout: Layout) -> bytes:

@@ -17,7 +17,7 @@ from streamanova.engine.transfer import renamed
 from streamanova.feeds.encoding import trade_message
 from streamanova.model.ticks import Ticks
 from streamanova.model.times import DAY, to_datetime
-from streamanova.model.trades import BadFill, Fill
+from streamanova.model.trades import Fill
 from streamanova.service.moving import move
 from streamanova.storage import actions
 from streamanova.storage import shard_layout as layout
@@ -57,19 +57,21 @@ def test_hedges_of_a_released_layout_that_join_an_account_come_together(tmp_path
     layout.path_in(tmp_path).write_bytes(released.read_bytes())
     book = [*(Hedge(h.target, h.instrument, account="P") for h in HEDGES[:3]), HEDGES[3]]
     found = layout.update(tmp_path, book, 2)
-    assert (found.hedges, found.accounts) == ({"A:X": 1, "B:Y": 1, "C:Z": 1, "B:X": 0}, {"P": 1})
-    assert "start afresh: A:X" in caplog.text
+    assert found.hedges == {"A:X": 0, "B:Y": 0, "C:Z": 0, "B:X": 0}  # which had P's fills
+    assert "start afresh: B:Y, C:Z" in caplog.text
 
+
+def test_an_account_has_its_shard_before_its_first_fill_and_keeps_it_when_it_is_named(tmp_path):
+    layout.update(tmp_path, [Hedge("A", "X", account="P")], 2, named=["Q"])
     shards = [shard_on_its_own_feed(tmp_path, number) for number in (0, 1)]
-
-    def takers(account):
-        return [shard.shard for shard in shards if shard.takes(Fill(account, "X", 1, 1.0))]
-
-    assert (takers("P"), takers("Q"), takers("R")) == ([1], [0], [0])
-    assert [shard.takes(BadFill(None, 1, "?")) for shard in shards] == [False, True]
-    more = [Hedge("D", "X", account="Q"), Hedge("E", "X", account="R")]
-    layout.update(tmp_path, [book[3], *more], 2, unwatched=["R"])  # whose positions shard 0 has
-    assert (takers("P"), takers("Q"), takers("R")) == ([1], [1], [0])
+    takers = {
+        account: [shard.shard for shard in shards if shard.takes(Fill(account, "X", 1, 1.0))]
+        for account in "PQRSTU"
+    }
+    assert takers == {"P": [0], "Q": [1], "R": [1], "S": [1], "T": [0], "U": [0]}
+    book = [Hedge(account, "X", name=account, account=account) for account in takers]
+    placed = layout.update(tmp_path, book, 3).hedges
+    assert {account: [shard] for account, shard in placed.items()} == takers
 
 
 def test_a_hedge_that_goes_on_under_another_name_stays_with_its_state(tmp_path):
@@ -84,16 +86,16 @@ def test_a_hedge_that_goes_on_under_another_name_stays_with_its_state(tmp_path):
 def test_one_flipped_bit_in_a_layouts_version_is_damage(tmp_path):
     found = layout.update(tmp_path, HEDGES, 2)
     data = layout.path_in(tmp_path).read_bytes()
-    assert layout.parse(data.replace(b'"version":2', b'"version":3'), "it").hedges == found.hedges
+    assert layout.parse(data.replace(b'"version":3', b'"version":7'), "it").hedges == found.hedges
 
 
 def test_a_queue_sheds_no_fill_and_repeats_those_that_died_with_its_shard(desk, monkeypatch):
     monkeypatch.setattr(relay, "_MOST_HELD_BYTES", 10)
     key, secret = keys.make_keys(desk.folder / "a")
     fills = [Fill("P", "A", 10**18, float(size)) for size in range(1, 6)]
-    queue = relay.ShardQueue(desk.host, context := desk.host.context(), 0)
+    placed = layout.Layout(layout.VERSION, 2, {}, {"Q": 1})
+    queue = relay.ShardQueue(desk.host, context := desk.host.context(), 0, placed)
     queue.set_symbols(frozenset("A"))
-    queue.accounts = {"Q": 1}
     for fill in fills:
         queue.add_trade(fill)
         queue.add_trade(fill._replace(account="Q"))

@@ -172,12 +172,12 @@ class Desk:
                 for frames in messages(ticks, "packed", self.setup.service == "subscribe"):
                     self._sockets[address].send_multipart(frames)
 
-    def send_trade(self, kind, is_dropped=False, **keys):
+    def send_trade(self, kind, is_dropped=False, padding=0, **keys):
         """PUSH holds what it cannot send, as `Publisher` does. PUB forgets it."""
         keys = {"type": kind, "time": int(self.truth.stamp(self.truth.now))} | keys
         number = self._numbering.of_trades() if self.setup.numbered else None
         if not is_dropped:
-            self._unsent.append(numbered(json.dumps(keys).encode(), number))
+            self._unsent.append(numbered(json.dumps(keys).encode(), number) + b" " * padding)
         self._flush()
 
     def send_fill(self, entry, kind="fill", **keys):

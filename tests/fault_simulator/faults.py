@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamanova.feeds.limits import MAX_FRAME
+from streamanova.feeds.limits import MAX_FRAME, MAX_MESSAGE
 from tests.fault_simulator.desk import PRICE_FEEDS
 from tests.fault_simulator.truth import FIRM, HELD, SECOND, SYMBOLS, Entry
 
@@ -219,8 +219,8 @@ def unreadable_fill(desk, step):
 
 @fault(0.5)
 def oversized_fill(desk, step):
-    with desk.trouble("oversized"):  # the connection is dropped, and made again
-        desk.send_fill(_odd_fill(desk, step), note="x" * MAX_FRAME)
+    with desk.trouble("oversized"):  # past the larger limit, the connection is dropped
+        desk.send_fill(_odd_fill(desk, step), padding=step.pick(MAX_MESSAGE, MAX_FRAME))
         yield
 
 

@@ -1,4 +1,4 @@
-"""What must hold whatever happens. Each excuse is for something that no service could have known."""
+"""What must hold whatever happens. Each excuse is for what no service could have known."""
 
 from collections import Counter
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from tests.fault_simulator.truth import FIRM, HELD, SESSIONS, WARM_UP, accounts_
 # Seconds for which something wrong may be `good`: a step each for a tick to wait for the other
 # feeds, to be passed on by a front, and to be asked for by the subscriber.
 A_FEW = 6
-# A silent symbol or shard cannot be told from a slow one at first. These are the product's promises.
+# A silent symbol or shard cannot be told from a slow one at first. The product promises these.
 SILENT_SYMBOL, SILENT_SHARD = 10, 5
 _ROUNDING = 1.0  # of money
 
@@ -105,7 +105,9 @@ class Invariants:
         losses = [truth.loss(each.account, start, t) for t in range(end - A_FEW, end + 1)]
         slack = self._unknowable(each.account, each.session, each.final)
         if each.loss is None or not min(losses) - slack <= each.loss <= max(losses) + slack:
-            return f"it shows a loss of {each.loss}, and the truth is {losses[-1]:.0f} ± {slack:.0f}"
+            return (
+                f"it shows a loss of {each.loss}, and the truth is {losses[-1]:.0f} ± {slack:.0f}"
+            )
         return None
 
     def _is_surely_past_limit(self, name, session):
@@ -120,13 +122,13 @@ class Invariants:
         if (count := truth.setup.wrong_first_prices) and "A" in accounts:
             slack += HELD["A"]["Y"] * np.ptp(truth.prices("Y", -WARM_UP, count + 2 - WARM_UP))
         # If ticks did not get through around the close, it cannot know the closing prices.
-        if truth.now >= close and (final or session == SESSIONS[1]):
-            if trouble := self._trouble_around(close - 1):
-                for symbol, held in truth.positions(name).items():
-                    most = 2 * max(abs(held), *(abs(HELD[a].get(symbol, 0)) for a in accounts))
-                    slack += most * np.ptp(truth.prices(symbol, trouble[0], trouble[1] + 1))
-                amid = (e for e in truth.entries if trouble[0] <= e.at <= trouble[1])
-                slack += sum(abs(e.cash) + abs(e.quantity) * e.price_error for e in amid)
+        needs_close = truth.now >= close and (final or session == SESSIONS[1])
+        if needs_close and (trouble := self._trouble_around(close - 1)):
+            for symbol, held in truth.positions(name).items():
+                most = max(abs(held), *(abs(HELD[a].get(symbol, 0)) for a in accounts))
+                slack += most * np.ptp(truth.prices(symbol, trouble[0], trouble[1] + 1))
+            amid = (e for e in truth.entries if trouble[0] <= e.at <= trouble[1])
+            slack += sum(abs(e.cash) + abs(e.quantity) * e.price_error for e in amid)
         # Positions mend a lost fill, but tell neither its price nor its fee, nor of a payment.
         for entry in truth.entries:
             trouble = self._trouble_around(entry.at)
@@ -181,7 +183,10 @@ class Invariants:
             ("logged twice", [key for key, count in in_log.items() if count > 1]),
             ("sent, but not logged", unlogged),
             ("logged, but not sent", in_log.keys() - in_stream),
-            ("open for one only", [(id_, "") for id_ in is_open ^ desk.subscriber.open_alerts.keys()]),
+            (
+                "open for one only",
+                [(id_, "") for id_ in is_open ^ desk.subscriber.open_alerts.keys()],
+            ),
         ):
             if keys:
                 details = ", ".join(sorted(f"{kinds[id_]} {state}" for id_, state in keys))
@@ -211,7 +216,7 @@ class Invariants:
         return None
 
     def _has_lost(self, name, since):
-        """Whether its hedge truly broke, or it lost much, in what the service saw of this session."""
+        """Whether its hedge truly broke in what the service saw as this session."""
         trouble = self._trouble_around(since)
         since = trouble[0] if trouble else since
         accounts = accounts_in(name)

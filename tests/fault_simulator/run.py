@@ -86,7 +86,9 @@ class _Day:
             if ends == second:
                 next(fault, None)
         for step in self._steps:
-            if step.at == second and inspect.isgenerator(fault := FAULTS[step.kind].act(desk, step)):
+            if step.at == second and inspect.isgenerator(
+                fault := FAULTS[step.kind].act(desk, step)
+            ):
                 next(fault, None)
                 self._going_on.append((second + step.seconds, fault))
         desk.start_if_down()

@@ -39,7 +39,9 @@ def draw(seed):
     service = rng.choices(["single", "relays", "subscribe"], [7, 2, 1])[0]
     setup = Setup(
         service,
-        fills=rng.choice(["pub", "beside"] if service == "subscribe" else ["push", "pub", "beside"]),
+        fills=rng.choice(
+            ["pub", "beside"] if service == "subscribe" else ["push", "pub", "beside"]
+        ),
         numbered=rng.random() < 0.5,
         round_the_clock=rng.random() < 0.5,
         close=CLOSE_AMID_FAULTS if rng.random() < 0.3 else CLOSE_AFTER_FAULTS,
