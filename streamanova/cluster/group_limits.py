@@ -8,6 +8,7 @@ from streamanova.config.assignment import SpanningGroup
 from streamanova.engine.alert_table import alert_id, resolution
 from streamanova.kernels.ledger.accounts import RECOVERS_AT
 from streamanova.model.kinds import KINDS, AlertText
+from streamanova.model.kinds.money import account_loss_limit
 from streamanova.model.messages import Alert
 from streamanova.model.parts import no_better_than
 from streamanova.model.statements import Statement
@@ -69,11 +70,9 @@ class GroupLimits:
         has_lasted = now - self._past_since.setdefault(group.name, now) >= _LEAST_BREACH
         # A shard that has no prices yet may hold what offsets the loss.
         if not alert and (whole.final or (has_lasted and not whole.unpriced)):
-            message = (
-                f"{whole.title} has lost {amount(loss)}, past its limit of {amount(limit)}: "
-                f"{KINDS['loss_limit'].advice}."
+            self._fire(
+                group, whole, "loss_limit", account_loss_limit(whole, group.settings.loss_from)
             )
-            self._fire(group, whole, "loss_limit", (message, {"pnl": -loss, "loss_limit": limit}))
         return no_better_than(whole, "unknown", "its loss is past its limit")
 
     def _check_budget(
@@ -91,7 +90,10 @@ class GroupLimits:
                 f"budget of {amount(budget)}: cut its positions."
             )
             self._fire(
-                group, whole, "over_budget", (message, {"risk_low": least, "budget": budget})
+                group,
+                whole,
+                "over_budget",
+                (message, {"account": group.name, "risk_low": least, "budget": budget}),
             )
         if budget is None or (most is not None and most <= budget):
             return whole

@@ -17,6 +17,7 @@ from streamanova.cluster.relay import ShardQueue, needs_relay
 from streamanova.config.assignment import divide_ledger, groups, symbols_of
 from streamanova.config.hedge import Hedge
 from streamanova.config.service import Config
+from streamanova.engine.ledger import with_agreed_multipliers
 from streamanova.engine.transfer import renamed
 from streamanova.model.errors import StorageError, StreamanovaError
 from streamanova.model.messages import Alert, Estimate, Heartbeat, Status
@@ -189,7 +190,8 @@ class Shards:
         assert config.publish is not None
         placed = self._place(config, count)
         members = groups(config.hedge, count, placed.hedges)
-        ledgers, self.spanning = divide_ledger(config.ledger, config.hedge, count, placed.shard_of)
+        ledger = with_agreed_multipliers(config.ledger, config.hedge)
+        ledgers, self.spanning = divide_ledger(ledger, config.hedge, count, placed.shard_of)
         self.assignment = placed.hedges
         self._plans = [
             plan.Plan(
@@ -200,9 +202,9 @@ class Shards:
                 history_points=config.history_points,
                 overload_after=config.overload_after,
                 publish_every=config.publish.every,
-                ledger=ledger.to_table(),
+                ledger=own_ledger.to_table(),
             )
-            for own, ledger in zip(members, ledgers, strict=True)
+            for own, own_ledger in zip(members, ledgers, strict=True)
         ]
         for shard, own, own_plan in zip(self._all, members, self._plans, strict=True):
             shard.hedges, shard.unwritten = own, own_plan

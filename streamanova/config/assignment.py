@@ -12,6 +12,8 @@ from streamanova.config.settings import HOURS, Settings
 from streamanova.model.limits import EVERY
 from streamanova.model.parts import part_name
 
+_OUT_OF_REACH = 1e18
+
 
 def assign(
     hedges: Sequence[Hedge],
@@ -80,7 +82,7 @@ def divide_ledger(
     """Return each shard's ledger, and the groups that span shards, each after any in it.
 
     A shard has its own accounts, the groups that are wholly among them, and its part of each other
-    group, which has no limits.
+    group, whose limits are the front's to check.
     """
     own: list[list[Account]] = [[] for _ in range(shards)]
     named, spanning = {account.name: account for account in ledger.accounts}, []
@@ -97,6 +99,8 @@ def divide_ledger(
         settings = ledger.settings_of(account, its_hedges)
         spanning.append(SpanningGroup(name, account.of, settings, homes))
         stated = {k: v for k, v in account.settings.items() if k not in ("budget", "loss_limit")}
+        if settings.budget or settings.loss_limit:  # its accounts are under a limit all the same
+            stated["loss_limit"] = _OUT_OF_REACH
         stated |= _hours(settings)  # or each shard would take them from its own hedges
         for shard in homes:
             of = EVERY if is_of_all else [each for each in members if shard_of(each) == shard]

@@ -1,5 +1,6 @@
 """The rules of the ledger's tables: which accounts, lines and quotes there are, and their terms."""
 
+import dataclasses
 import math
 from bisect import bisect_right
 from collections.abc import Iterable, Sequence
@@ -271,6 +272,14 @@ class Ledger:
         quotes = self._tables["quotes"]
         price = float(quotes["price"][line["rules"]["quote"]] if line["follows"] else line["mark"])
         return None if math.isnan(price) else price
+
+
+def with_agreed_multipliers(config: LedgerConfig, hedges: Sequence[Hedge]) -> LedgerConfig:
+    """For a monitor that has only some of these hedges, so that it values accounts as all would."""
+    agreed = _agreed_multipliers(config, hedges, [hedge.resolve() for hedge in hedges])
+    multipliers = agreed | config.defaults.get("multipliers", {})
+    defaults = {**config.defaults, "multipliers": multipliers} if agreed else config.defaults
+    return dataclasses.replace(config, defaults=defaults)
 
 
 def _agreed_multipliers(

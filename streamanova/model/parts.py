@@ -12,10 +12,9 @@ from msgspec.structs import replace
 
 from streamanova.model.figures import Figure, Health
 from streamanova.model.limits import EVERY
-from streamanova.model.statements import Statement
+from streamanova.model.statements import BEST_FIRST, Statement
 from streamanova.model.text import listing
 
-HEALTHS: tuple[Health, ...] = ("good", "unknown", "warning", "critical")  # best first
 _PART = re.compile(r"(.+) \(shard \d+\)", re.DOTALL)
 
 
@@ -35,7 +34,7 @@ def accounts_among(statements: Iterable[Statement]) -> list[str]:
 
 
 def no_better_than(statement: Statement, health: Health, note: str | None) -> Statement:
-    if HEALTHS.index(health) > HEALTHS.index(statement.health):
+    if BEST_FIRST.index(health) > BEST_FIRST.index(statement.health):
         return replace(statement, health=health, health_note=note)
     return statement
 
@@ -49,7 +48,7 @@ def add_parts(group: str, parts: Sequence[Statement]) -> Statement:
     current = [part for part in parts if part.session == session]
     waiting = [part for part in parts if part.session != session and _holds(part)]
     never_began = [part for part in parts if part.session is None]
-    worst = max(current + never_began, key=lambda part: HEALTHS.index(part.health))
+    worst = max(current + never_began, key=lambda part: BEST_FIRST.index(part.health))
     positions: Counter[str] = Counter()
     for part in parts:
         positions.update(part.positions)
@@ -58,9 +57,10 @@ def add_parts(group: str, parts: Sequence[Statement]) -> Statement:
     whole = replace(
         current[0] if len(current) == 1 else _add_figures(current),
         account=group,
+        loss_limit=None,
         health=worst.health,
         health_note=worst.health_note,
-        positions=dict(positions),
+        positions={symbol: held for symbol, held in positions.items() if held},
         unpriced=tuple(dict.fromkeys(unpriced)),
         members=tuple(sorted(member for part in parts for member in part.members)),
     )
@@ -84,7 +84,7 @@ def with_parts_added(statements: Iterable[Statement]) -> list[Statement]:
     summed = {(statement.account, statement.session) for statement in kept if statement.final}
     for (group, session), parts in finals.items():
         whole = add_parts(group, list(parts.values()))
-        if group != EVERY:
+        if any(part.loss_limit for part in parts.values()):  # which says that the group has some
             whole = no_better_than(whole, "unknown", "the shards' records lack its own limits")
         if (group, session) not in summed and (group != EVERY or len(whole.members) > 1):
             kept.append(whole)

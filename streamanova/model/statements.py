@@ -8,7 +8,7 @@ from streamanova.model.health import HEALTH_WORDS, LEVEL_OF_SEVERITY, judge
 from streamanova.model.limits import EVERY
 from streamanova.model.text import printable
 
-_ORDER = ("good", "unknown", "warning", "critical")
+BEST_FIRST = ("good", "unknown", "warning", "critical")
 
 
 class Statement(HasDicts, frozen=True, tag="statement"):
@@ -86,7 +86,7 @@ def judge_group(
     worst_alert: int, limits: str | None, members: Sequence[Statement]
 ) -> tuple[Health, str | None]:
     """A group's health and its note. Its members vouch for its positions, prices and P&L."""
-    worst = max(members, key=lambda each: _ORDER.index(each.health), default=None)
+    worst = max(members, key=lambda each: BEST_FIRST.index(each.health), default=None)
     if worst is None:
         return "unknown", "it has no accounts yet"
     level, of_members = LEVEL_OF_SEVERITY.get(worst.health, 0), None

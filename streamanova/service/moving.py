@@ -15,6 +15,7 @@ from streamanova.config.accounts import LedgerConfig
 from streamanova.config.assignment import divide_ledger, groups
 from streamanova.config.service import StorageConfig
 from streamanova.engine.gather import Pool
+from streamanova.engine.ledger import with_agreed_multipliers
 from streamanova.engine.monitor import Monitor
 from streamanova.model.errors import StorageError
 from streamanova.model.messages import Alert
@@ -69,9 +70,10 @@ def _build_draft(state_dir: Path, shards: int | None, cleanup: contextlib.ExitSt
     )
     sources = _open_sources(root, front or FrontState(), cleanup)
     pool, feeds = Pool([source.monitor for source in sources]), _feeds(front, sources)
-    hedges, ledger = pool.hedges, _joined([source.monitor.ledger for source in sources])
+    hedges, ledger = pool.hedges, _joined(pool.ledgers)
     heard_of = accounts_among(s for source in sources for s in source.monitor.statements())
     placed = layout.deal(hedges, shards or 1, heard_of)
+    ledger = with_agreed_multipliers(ledger, hedges)
     ledgers, _ = divide_ledger(ledger, hedges, shards or 1, placed.shard_of)
     group_names = {account.name for account in ledger.accounts if account.is_group}
     shutil.rmtree(state_dir / MOVING, ignore_errors=True)

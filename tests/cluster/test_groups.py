@@ -199,12 +199,14 @@ def test_accounts_move_with_their_ledgers(desk):
     events = [*HELD, Fill("LATE", "NEW", OPEN, 10, 7.0, fee=1), ticks(0, 980)]
     with desk.driven() as client:
         Firm(desk, client).send(*events)
+        client.service.stop()  # before its feed does, which would be a break
     for shards, start in (3, 980), (None, 990):
         move(desk.state, shards)
         events.append(ticks(start, start + 10))
         with desk.driven(DrivenFront, shards=3) if shards else desk.driven() as client:
             firm = Firm(desk, client)
             found = firm.send(events[-1])
+            client.service.stop()
         for name, alone in unsharded(desk, events).items():
             assert found[name].pnl == pytest.approx(alone.pnl)
         assert found["FIRM"].risk in (None, pytest.approx(alone.risk, rel=0.2))
@@ -214,12 +216,12 @@ def test_accounts_move_with_their_ledgers(desk):
 def test_a_group_is_whole_on_the_shard_that_has_all_its_accounts():
     accounts = [Account("F", of=["G", "C"], budget=5), Account("G", of=["A", "B"], loss_limit=1)]
     hedges = [Hedge("Y", "X", account=name, session="09:00-16:00") for name in "AC"]
-    ledgers, spanning = divide_ledger(LedgerConfig.of(accounts), hedges, 2, "C".__eq__)
+    ledgers, spanning = divide_ledger(LedgerConfig.of(accounts), hedges, 2, {"A": 0, "B": 0, "C": 1}.get)
     assert [group.name for group in spanning] == ["F", "*"]
     first, second = ({a.name: a for a in ledger.accounts} for ledger in ledgers)
     assert (first["G"], "G" in second) == (accounts[1], False)
     assert (first["F (shard 0)"].of, second["F (shard 1)"].of) == (("A", "B"), ("C",))
-    assert second["F (shard 1)"].settings == {"session": "09:00-16:00", "timezone": "UTC"}
+    assert second["F (shard 1)"].settings["session"] == "09:00-16:00"
 
 
 @given(st.lists(st.tuples(*[st.floats(-100, 100)] * 3), min_size=2, max_size=4))
@@ -234,7 +236,9 @@ def test_the_bounds_hold_whatever_the_covariance(moves):
 
 def test_stored_parts_are_summed_but_never_good_without_their_limits():
     parts = [
-        Statement(f"F (shard {n})", None, "d", True, "good", pnl=1.0, members=(f"A{n}",))
+        Statement(
+            f"F (shard {n})", None, "d", True, "good", pnl=1.0, loss_limit=1e18, members=(f"A{n}",)
+        )
         for n in range(2)
     ]
     (whole,) = with_parts_added(parts)

@@ -77,7 +77,7 @@ def test_the_first_formats_of_a_front_still_open():
 
 def test_a_later_layout_is_refused():
     with pytest.raises(disk.NewerFormatError):
-        layout.parse(b'{"version": 3, "shards": "many"}', "it")
+        layout.parse(b'{"version": 4, "shards": "many"}', "it")
 
 
 @given(st.binary() | st.integers().map(lambda n: b'{"version":1,"shards":2,"hedges":{"A":%d}}' % n))
@@ -121,7 +121,7 @@ def test_ticks_for_an_absent_shard_are_bounded_and_the_loss_is_counted(monkeypat
     monkeypatch.setattr(relay, "_MOST_HELD_BYTES", 5000)
     ticks = market("100s")
     with zmq.Context() as context:
-        queue = relay.ShardQueue(REAL_HOST, context, 0)
+        queue = relay.ShardQueue(REAL_HOST, context, 0, layout.Layout(layout.VERSION, 1, {}))
         queue.set_symbols(frozenset("A"))
         queue.add_ticks(ticks)
         assert queue.lost == 0

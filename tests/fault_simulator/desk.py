@@ -18,8 +18,8 @@ from tests.cluster.driven import DrivenFront
 from tests.fault_simulator.truth import FIRM, HELD, SECOND, SYMBOLS, WARM_UP
 from tests.service.driven import DrivenHost, DrivenService, Killed
 
-PRICE_FEEDS = {"ipc://prices-1": ("Y", "X", "W"), "ipc://prices-2": ("U", "V")}
-PUBLISH = "ipc://published"
+PRICE_FEEDS = {"ipc:///prices-1": ("Y", "X", "W"), "ipc:///prices-2": ("U", "V")}
+PUBLISH = "ipc:///published"
 _parse = lru_cache(maxsize=8)(parse_config)
 
 
@@ -40,7 +40,7 @@ class Desk:
         self.names = {"A": "a", "B": "b"}  # of each account's hedge
         self.limits = dict(truth.limits)  # as the file has them
         self.service, self.heard = None, []
-        self.fills_address = "ipc://prices-1" if self.setup.fills == "beside" else "ipc://fills"
+        self.fills_address = "ipc:///prices-1" if self.setup.fills == "beside" else "ipc:///fills"
 
         # What the faults have switched on just now.
         self.tick_faults = []  # functions from a symbol, stamps and prices to others, or to None
