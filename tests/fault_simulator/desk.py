@@ -20,6 +20,7 @@ from tests.service.driven import DrivenHost, DrivenService, Killed
 
 PRICE_FEEDS = {"ipc:///prices-1": ("Y", "X", "W"), "ipc:///prices-2": ("U", "V")}
 PUBLISH = "ipc:///published"
+_TIME_TO_START = 4  # seconds
 _parse = lru_cache(maxsize=8)(parse_config)
 
 
@@ -36,7 +37,8 @@ class Host(DrivenHost):
 class Desk:
     def __init__(self, truth, folder):
         self.truth, self.setup, self.state = truth, truth.setup, folder / "state"
-        self.host = Host(int(truth.stamp(0)))
+        self._began = int(truth.stamp(-_TIME_TO_START))
+        self.host = Host(self._began)
         self.names = {"A": "a", "B": "b"}  # of each account's hedge
         self.limits = dict(truth.limits)  # as the file has them
         self.service, self.heard = None, []
@@ -208,7 +210,7 @@ class Desk:
         """Let time pass, and send what the market did meanwhile. Nobody has read it yet."""
         truth, start = self.truth, self.truth.now + 1
         truth.now = second
-        wall = int(truth.stamp(second) - truth.stamp(0)) / SECOND
+        wall = (int(truth.stamp(second)) - self._began) / SECOND
         self.host.now = max(self.host.now, wall)  # a start or a stop may have taken longer
         if self.troubles.total() or not self.is_up:
             self.troubled_at.update(range(start, second + 1))

@@ -74,6 +74,7 @@ class _Day:
         desk = self._desk
         desk.start_if_down()
         desk.send_positions()
+        desk.host.advance(STEP, STEP)  # so that the service knows what it holds
         desk.send_ticks(-WARM_UP, -2 * STEP)
         desk.truth.now = -2 * STEP - 1
         desk.troubled_at.clear()

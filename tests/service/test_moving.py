@@ -23,7 +23,9 @@ def run(desk, events):
     with desk.driven() as client:
         client.send_events(events)
         client.reaches([e for e in events if isinstance(e, Ticks)][-1].time[-1])
-        return client.snapshot(), client.snapshot("several").estimates
+        shown = client.snapshot(), client.snapshot("several").estimates
+        client.service.stop()  # before its feed does, which would be a break
+        return shown
 
 
 @pytest.fixture
