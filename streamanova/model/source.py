@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from streamanova.model.ticks import Ticks
 from streamanova.model.times import LATEST
-from streamanova.model.trades import Trade
+from streamanova.model.trades import Position, Trade
 
 MarketEvent = Ticks | Trade
 
@@ -41,14 +41,20 @@ def interleave(batches: Iterable[Ticks], trades: Iterable[Trade]) -> Iterator[Ma
     """Put each trade before the first tick that is later than it. Both keep their own order.
 
     A tick stamped later than most of the next few has a wrong time, and releases no trade.
+    Positions stamped with the very first tick go before it, or the ledger would miss that price.
     """
     waiting = iter(trades)
     trade = next(waiting, None)
     if trade is None:
         yield from batches
         return
-    for ticks, following in itertools.pairwise(itertools.chain(batches, [None])):
+    for number, (ticks, following) in enumerate(
+        itertools.pairwise(itertools.chain(batches, [None]))
+    ):
         assert ticks is not None
+        while number == 0 and isinstance(trade, Position) and trade.time in ticks.time[:1]:
+            yield trade
+            trade = next(waiting, None)
         start = 0
         if trade is not None and len(ticks) and trade.time < ticks.time.max():
             reached = _confirmed_times(ticks, following)
