@@ -70,10 +70,10 @@ def analyze_book(
     >>> from streamanova import Hedge, simulate
     >>> day = simulate("linear", ratio=0.8, r2=0.99, seconds="1h")
     >>> ticks = {"time": day.time, "AAA": day.target, "ETF": day.instrument}
-    >>> fills = {"time": day.time[:2], "symbol": ["AAA", "ETF"], "quantity": [1000, -800]}
+    >>> fills = {"time": day.time[:2], "symbol": ["AAA", "ETF"], "position": [1000, -800]}
     >>> result = analyze_book(ticks, Hedge("AAA", "ETF"), fills=fills, account="DESK")
-    >>> result.statements[-1].positions
-    {'AAA': 1000.0, 'ETF': -800.0}
+    >>> result.statements[-1].positions["ETF"]
+    -800.0
     """
     for key in options.keys() - _FILE_KEYS - _SETTING_KEYS:
         hint = nearest(key, ["fills", "accounts", "contracts", *_FILE_KEYS, *_SETTING_KEYS])

@@ -80,7 +80,7 @@ class Result:
             tuple(hedges),
             dropped,
             tuple(cautions),
-            by_type[Statement],
+            tuple(by_type[Statement]),
             ledger or LedgerConfig(),
         )
 

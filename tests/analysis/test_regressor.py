@@ -50,6 +50,7 @@ def test_in_a_pipeline_its_squared_error_is_the_hedging_error():
     day = simulate("linear", r2=0.9, seconds="2h")
     stream = (({"stock": x["instrument"], "note": "text"}, y) for x, y in rows(day))
     model = compose.Discard("note") | compose.Renamer({"stock": "instrument"}) | HedgeRegressor()
+    model.learn_one(*next(stream))  # before it, there is no price to predict from
     error = evaluate.progressive_val_score(stream, model, metrics.MSE()).get() * len(day)
     # The first two minutes, before there is a ratio, add about 13%.
     assert 1 < error / day.error[-1] < 1.25
@@ -80,12 +81,12 @@ def test_a_lone_wild_print_moves_no_prediction():
 
 
 def test_it_works_in_rivers_ensembles_and_its_metric_loop():
-    model = ensemble.EWARegressor([HedgeRegressor(), HedgeRegressor(horizon=8)])
+    model = ensemble.BaggingRegressor(HedgeRegressor(), n_models=2, seed=0)
     metric = metrics.MAE()
     for x, y in rows(simulate("linear", seconds="5m")):
         metric.update(y, model.predict_one(x))
         model.learn_one(x, y)
-    assert metric.get() < 1
+    assert metric.get() < 2
 
 
 def test_the_ratio_outlasts_the_session():

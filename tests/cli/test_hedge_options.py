@@ -58,17 +58,17 @@ def test_fills_come_after_the_ticks_of_their_time(ticks, tmp_path):
     (want,) = (m.money for m in monitor.end_session() if m.type == "estimate" and m.final)
     finals, _, said = analyze(ticks, "--hedge", "AAA:ETF", "--fills", fills_file(tmp_path))
     money = finals["AAA:ETF"]["money"]
-    assert (money["pnl"], money["risk"]) == (want.pnl, want.risk) and not said
+    assert (money["pnl"], money["risk"]) == (want.pnl, want.risk) and "3 fills" in said
     last = {name: prices[-1] for name, prices in PRICES.items()}
     cash = sum(size * (last[name] - (price or PRICES[name][at])) for at, name, size, price in FILLS)
     assert money["pnl"] == pytest.approx(cash) and money["positions"] == {"AAA": 1000, "ETF": -1500}
 
 
-def test_the_account_is_the_files_only_one_or_must_be_chosen(ticks, tmp_path):
+def test_the_account_is_the_files_only_one_or_the_one_that_holds_the_hedge(ticks, tmp_path):
     hedge = ticks, "--hedge", "AAA:ETF", "--fills"
     assert analyze(*hedge, fills_file(tmp_path, accounts="XXX"))[0]["AAA:ETF"]["account"] == "X"
     mixed = fills_file(tmp_path, accounts="XXY")
-    assert "accounts X, Y: choose with --account" in analyze(*hedge, mixed)[2]
+    assert analyze(*hedge, mixed)[0]["AAA:ETF"]["account"] == "X"
     finals, alerts, _ = analyze(*hedge, mixed, "--account", "x")
     assert finals["AAA:ETF"]["money"]["positions"]["ETF"] == -2000
     assert "unwatched_position" in {alert["kind"] for alert in alerts}
