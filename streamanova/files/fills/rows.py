@@ -268,10 +268,10 @@ class Rows:
         entry.is_derivative = self._broker.is_derivatives or entry.is_inverse
         if self._has_contracts or entry.said.has(_KINDS):
             self._name_contract(number, entry)
+        entry.multiplier = get(number, roles.first("multiplier")) or None
         if entry.meaning is Meaning.POSITION:
             return entry
         entry.price = get(number, self._price)
-        entry.multiplier = get(number, roles.first("multiplier")) or None
         if self._broker.has_cash_prices:
             entry.price = abs(entry.price) / (entry.multiplier or 1) if entry.price else None
         self._set_fee(number, entry)

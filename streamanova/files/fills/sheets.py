@@ -5,6 +5,8 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
+import pyarrow as pa
+
 from streamanova.config.files import FileOptions
 from streamanova.files import arrays, cells, limits
 from streamanova.files.containers.blocks import BlockError
@@ -97,10 +99,18 @@ def _of_table(table: Table) -> Sheet:
     _check_width(table.names)
     sheet, numbers = Sheet(table.names, table.unit), range(len(table.names))
     for chunk in table.chunks(dict.fromkeys(numbers, arrays.TEXT), "."):
-        columns = [arrays.as_text(chunk.columns[number]).to_pylist() for number in numbers]
+        columns = [_texts(chunk.columns[number]) for number in numbers]
         for line, row in enumerate(zip(*columns, strict=True), chunk.first):
-            sheet.add(line, [clean((cell or b"").decode(errors="replace")) for cell in row])
+            sheet.add(line, list(row))
     return sheet
+
+
+def _texts(column: pa.Array) -> list[str]:
+    if pa.types.is_duration(column.type):  # since midnight, which as a count would have no unit
+        spans = column.cast(pa.duration("us"), safe=False).cast(pa.int64())
+        column = spans.cast(pa.time64("us"), safe=False)
+    texts = arrays.as_text(column).to_pylist()
+    return [clean((text or b"").decode(errors="replace")) for text in texts]
 
 
 def _of_records(

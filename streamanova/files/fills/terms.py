@@ -12,6 +12,7 @@ from streamanova.files.fills.reconcile import grouped
 from streamanova.model.trade_words import Meaning, plain
 
 _FIAT = re.compile("USD|EUR|GBP|JPY|CHF|CAD|AUD|NZD|CN[YH]|HKD|SGD|INR|KRW|SEK|NOK|DKK|PLN|MXN|ZAR")
+_DOLLAR_COINS = ("USDT", "USDC")  # taken as dollars where no currencies are configured
 _QUOTE_COIN = re.compile("(?!perp|swap)[a-z]{3,5}|")
 
 
@@ -66,7 +67,9 @@ def convert_currencies(entries: list[Entry], ledger: LedgerConfig) -> None:
             is_quoted_in = code.lower() in pair[1:] or (
                 code == (entry.currency or "").upper() and (len(stated) == 1 or not is_payment)
             )
-            if is_quoted_in and not (ledger.currencies and _FIAT.fullmatch(code)):
+            if code in _DOLLAR_COINS and not ledger.currencies:
+                found = None
+            elif is_quoted_in and not (ledger.currencies and _FIAT.fullmatch(code)):
                 found = contract.currency
         entry.fee_currency = None if found == ledger.base else found
         if is_payment:
@@ -76,7 +79,16 @@ def convert_currencies(entries: list[Entry], ledger: LedgerConfig) -> None:
 def check_terms(entries: list[Entry], configured: Configured) -> None:
     """Raise a doubt for each symbol that the file and the configuration see differently."""
     ledger = configured.ledger
-    fills = of_meaning(entries, Meaning.FILL)
+    fills = of_meaning(entries, Meaning.FILL, Meaning.POSITION)
+    positions = of_meaning(entries, Meaning.POSITION)
+
+    def doubt(entry: Entry, why: str) -> None:
+        """Later positions would end the doubt, though they mend no terms."""
+        entry.doubt(why)
+        times = {each.time for each in positions if each.account == entry.account}
+        later = [entry.report.doubts[-1]._replace(time=t) for t in times if t > entry.time]
+        entry.report.doubts += later
+
     currencies = {entry.currency.upper() for entry in fills if entry.currency}
     for rows in grouped(fills, lambda entry: entry.holding):
         first, symbol = rows[0], rows[0].symbol
@@ -85,19 +97,21 @@ def check_terms(entries: list[Entry], configured: Configured) -> None:
         stated = next((entry.multiplier for entry in rows if entry.multiplier), None)
         table = f"in [contracts], give {show(symbol)}"
         if first.is_inverse and contract.kind != "inverse":
-            first.doubt(f'{symbol} is an inverse contract: {table} kind = "inverse"')
+            doubt(first, f'{symbol} is an inverse contract: {table} kind = "inverse"')
         elif stated and not math.isclose(stated, own):
-            first.doubt(
+            doubt(
+                first,
                 f"{symbol} has a multiplier of {stated:g}, but is valued with {own:g}: "
-                f"give --multipliers {show(f'{symbol}={stated:g}')}"
+                f"give --multipliers {show(f'{symbol}={stated:g}')}",
             )
         is_mixed = len(currencies) > 1 or ledger.currencies or contract.currency
         if currency and is_mixed and currency[:3] != (contract.currency or ledger.base)[:3]:
-            first.doubt(
+            doubt(
+                first,
                 f"{symbol} is in {currency}, but is valued in {contract.currency or ledger.base}: "
-                f'{table} currency = "{currency}"'
+                f'{table} currency = "{currency}"',
             )
-    held = {entry.holding for entry in of_meaning(entries, Meaning.FILL, Meaning.POSITION)}
+    held = {entry.holding for entry in fills}
     for entry in of_meaning(entries, Meaning.SPLIT):
         if entry.holding in held and entry.symbol not in configured.adjusted:
             entry.doubt(f"{entry.symbol} has a split: declare it with --adjustments")

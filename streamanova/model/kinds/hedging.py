@@ -63,11 +63,15 @@ def delta_off(case: Case) -> AlertText:
         how = "has been lifted" if case.evidence.lifted else f"has added {cost} so far"
         text = f"The hedge of {case.target} in {printable(symbol)} {how}"
         text += ", and does not match what the book now holds"
-    if case.size == 0:
+    advice = case.advice
+    if case.size == 0 and money.positions.get(symbol):
         text = f"{printable(symbol)} is held with none of {case.target} against it"
+    elif case.size == 0:
+        text = f"The hedge of {case.target} in {printable(symbol)} was off while it was held"
+        advice = "nothing is to be traded in it now"
     evidence = pick(e, "rho rho_low rho_high") | pick(money, "avoidable_sd hedge_units")
     return (
-        f"{text}: {case.advice}.",
+        f"{text}: {advice}.",
         {"delta": delta.value, "symbol": symbol, "lifted": bool(case.evidence.lifted)}
         | pick(delta, "avoidable avoidable_low unavoidable")
         | evidence

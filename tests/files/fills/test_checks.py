@@ -94,6 +94,12 @@ def test_terms_that_differ_from_the_configuration(columns, rows, said, configure
     assert not any(isinstance(trade, BadFill) for trade in read(write, columns, rows, **configured))
 
 
+def test_later_positions_do_not_end_a_doubt_about_terms(write):
+    text = f"time,symbol,position,multiplier\n{T},X,1,50\n{T + 60},X,1,50"
+    trades, _ = read_blotters([write(text, "fills.csv")], FileOptions(), "D", Configured())
+    assert [isinstance(trade, BadFill) for trade in trades] == [False, True, False, True]
+
+
 def test_a_fee_keeps_its_currency_if_that_has_a_rate(write):
     table = "symbol,qty,price,currency,fee", ["X,1,2,EUR,1"]
     abroad = {"contracts": {"X": {"currency": "EUR"}}, "currencies": {"EUR": 1.1}}

@@ -1,6 +1,7 @@
 import json
 import logging
 import os
+from datetime import date, timedelta
 
 import pytest
 
@@ -29,8 +30,23 @@ FILLS = [Fill("D", "ETF", START, 1500, 23.5), Fill("D", "ETF", START + SECOND, -
         "46098.6041782407,ETF,,-500,23.25\n",
         json.dumps([fill._asdict() for fill in FILLS]),
         parquet(time=[T, T + 1], symbol=["ETF"] * 2, quantity=[1500, -500], price=[23.5, 23.25]),
+        parquet(
+            date=[date(2026, 3, 17)] * 2,
+            time=[timedelta(hours=14.5, seconds=second) for second in (0, 1)],
+            **{"symbol": ["ETF"] * 2, "quantity": [1500, -500], "price": [23.5, 23.25]},
+        ),
     ],
-    ids=["signed", "accounts", "german", "fix", "orders", "spreadsheet", "json", "parquet"],
+    ids=[
+        "signed",
+        "accounts",
+        "german",
+        "fix",
+        "orders",
+        "spreadsheet",
+        "json",
+        "parquet",
+        "spans",
+    ],
 )
 def test_the_ways_in_which_fills_are_saved(text, write, caplog):
     assert fills(write, text) == FILLS
