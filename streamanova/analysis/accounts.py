@@ -34,7 +34,7 @@ def read_trades(
         found = sorted({trade.account for trade in trades if trade.account} - {UNNAMED})
         default = None if len(found) > 1 else next(iter(found), UNNAMED)
         trades = [trade._replace(account=default) for trade in trades] if default else trades
-    spelt = match_letter_case(trades, job.hedges, job.ledger)
+    spelt = match_letter_case(trades, job.hedges, job.ledger, default)
     return replace(job, trades=spelt, fill_files=tuple(files)), default
 
 
@@ -50,7 +50,7 @@ def _configured(job: Job) -> "Configured":
 
 
 def match_letter_case(
-    trades: Iterable[Trade], hedges: Sequence[Hedge], ledger: LedgerConfig
+    trades: Iterable[Trade], hedges: Sequence[Hedge], ledger: LedgerConfig, chosen: str | None
 ) -> tuple[Trade, ...]:
     """Rewrite the trades' symbols and accounts in the letter case of the hedges and the ledger.
 
@@ -60,7 +60,7 @@ def match_letter_case(
     symbols |= _by_lower_case(ledger.defaults.get("multipliers", ()))
     symbols |= _by_lower_case(symbols_of(hedges))
     listed = (name for account in ledger.accounts for name in (account.name, *account.of))
-    accounts = _by_lower_case({*listed, *(hedge.account for hedge in hedges if hedge.account)})
+    accounts = _by_lower_case(filter(None, {chosen, *listed, *(h.account for h in hedges)}))
 
     def matched(trade: Trade) -> Trade:
         if trade.account:

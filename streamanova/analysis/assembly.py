@@ -70,6 +70,8 @@ def complete_job(
         job, trades = read.with_hedges(job.hedges), read.trades
     accounts = sorted({trade.account for trade in trades if trade.account})
     hedges, overrides = list(job.hedges), dict(job.overrides)
+    if len(accounts) == 1 and not (chosen or named):
+        account = accounts[0]
     if len(accounts) > 1 and not (chosen or named):
         traded = _symbols_by_account(trades)
         hedges = [_with_its_account(hedge, traded) for hedge in hedges]

@@ -86,7 +86,7 @@ def _summary_row(message: Estimate | Statement) -> dict[str, Any]:
         row = {"name": message.hedge, "level": "hedge", "r2": message.r2}
         row |= {
             "trade": explain.trade(message) or None,
-            "trade_cost": getattr(money, "trade_cost", None),
+            "trade_cost": money.trade_cost,
         }
     row |= {"session": message.session, "time": message.time}
     row |= {"health": message.health, "reason": message.health_note}

@@ -63,6 +63,8 @@ def symbol_columns(estimates: Sequence[Estimate]) -> Columns:
     for name, column in flat_columns(candidates, Candidate, "candidate_"):
         if name != "candidate_symbol":
             yield name, column
+    yield "session", _array([estimates[row].session for row, _ in rows], pa.string())
+    yield "final", pa.array([estimates[row].final for row, _ in rows], pa.bool_())
 
 
 def position_columns(statements: Sequence[Statement]) -> Columns:
