@@ -138,7 +138,9 @@ class Trading:
         )
         price, rate, distance, market = book.entered()
         messages += self._review(account, symbol, fill.time)
-        if distance != NEAR:
+        if math.isnan(trade[1]) and (fill.price or 0) < 0 and fill.price != -1:  # -1 means none
+            problem = wording.negative_price(fill)
+        elif distance != NEAR:
             problem = wording.far_from_market(fill, market, distance == ABSURD)
         if problem:
             messages += self._doubt(fill, problem)

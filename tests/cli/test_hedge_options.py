@@ -80,6 +80,25 @@ def test_fills_that_are_missing_or_in_another_zone_are_pointed_out(ticks, tmp_pa
     assert "one time zone?" in analyze(*hedge, "--fills", fills_file(tmp_path, late=4 * 3600))[2]
 
 
+def test_fills_in_another_zone_withhold_good_until_it_is_given(ticks, tmp_path):
+    both_ways = [(600, "AAA", 10, PRICES["AAA"][600]), (900, "AAA", -10, PRICES["AAA"][900])]
+    rows = [f"2026-03-17 10:{30 + at // 60},{name},{n},{price}" for at, name, n, price in both_ways]
+    (path := tmp_path / "fills.csv").write_text("\n".join(["time,symbol,qty,price", *rows]))
+    run = ticks, "--hedge", "AAA:ETF", "--fills", str(path)
+    finals, _, said = analyze(*run)
+    assert finals["AAA:ETF"]["health"] == "warning" and "--fills-timezone America/New_York" in said
+    _, alerts, _ = analyze(*run, "--fills-timezone", "America/New_York")
+    assert "bad_fill" not in {alert["kind"] for alert in alerts}
+    assert not any("ETF is held" in alert["message"] for alert in alerts)
+
+
+def test_cash_in_place_of_a_price_is_a_bad_fill(ticks, tmp_path):
+    for price in -80, 8000:
+        fills = fills_file(tmp_path, [(600, "AAA", 100, price)])
+        alerts = analyze(ticks, "--hedge", "AAA:ETF", "--fills", fills)[1]
+        assert "bad_fill" in {alert["kind"] for alert in alerts}
+
+
 def test_several_targets_with_fills_are_netted(ticks, tmp_path):
     fills = fills_file(tmp_path, [*FILLS[:2], (0, "BBB", -400, None)])
     targets = "--target", "AAA", "--target", "BBB"

@@ -21,6 +21,7 @@ _NEIGHBOURS = np.arange(-1, 2)  # the minutes whose prices a fill is held agains
 _SAMPLED = 200  # fills of a file
 _EDGE, _LONGEST_PAUSE = 5, 240  # minutes beside the ticks, and between them, that are their hours
 _SLACK = 0.001  # of the price, for the spread
+_FAR = 0.02  # of the price; the monitor itself judges one fill, by a wider margin
 _MOST, _FEW = 0.9, 0.5  # shares of the fills that fit
 _LEAST_PROOF = 4  # fills, for prices alone to show another zone
 _ZONES = (
@@ -72,28 +73,40 @@ class MarketCheck:
         outside = [not _in_hours(minutes, _minutes_of(file.fills)).any() for file in self._files]
         doubts = []
         for file, sample, is_outside in zip(self._files, self._samples, outside, strict=True):
-            zone = self._better_zone(file, sample, is_outside)
-            if why := _problem(file, minutes, zone, is_outside, all(outside)):
+            off = self._distances(sample)
+            zone = _better_zone(file, off, is_outside)
+            why = _problem(file, minutes, zone, is_outside, all(outside))
+            if (
+                not (why or is_outside)
+                and len(off) > 1
+                and (off.min(axis=1) > _FAR).mean() >= _MOST
+            ):
+                why = "its fills are far from the market all day: check their date and currency"
+            if why:
                 own = {fill.account for fill in file.fills}
                 accounts = sorted(own if own <= self._accounts else self._accounts)
                 start = int(minutes[0]) * _MINUTE
                 doubts += [BadFill(name, start, f"{file.label}: {why}") for name in accounts]
         return doubts
 
-    def _better_zone(self, file: FillTimes, sample: Sequence[Fill], is_outside: bool) -> str | None:
-        """A zone in which most fills are at the price of their moment, if few are as read."""
+    def _distances(self, sample: Sequence[Fill]) -> NDArray[np.float64]:
+        """By fill that can be judged, and by shift: the share by which its price is off."""
         places = self._keys.searchsorted(self._keys_of(sample))
         low, high = self._low[places].min(axis=2), self._high[places].max(axis=2)
         prices = np.array([fill.price or np.nan for fill in sample])[:, None]
         judged = np.isfinite(low).any(axis=1) & ~np.isnan(prices[:, 0])
-        if file.local_zone is None or judged.sum() < (1 if is_outside else _LEAST_PROOF):
-            return None
-        off = (np.maximum(np.maximum(low - prices, prices - high), 0) / np.abs(prices))[judged]
-        fitting = (off <= _SLACK).mean(axis=0)
-        best = np.lexsort((np.abs(_SHIFTS), np.minimum(off, 1).sum(axis=0), -fitting))[0]
-        if fitting[best] < _MOST or fitting[len(_SHIFTS) // 2] >= _FEW:
-            return None
-        return _zone_name(file.local_zone, sample[0].time, int(_SHIFTS[best]))
+        return (np.maximum(np.maximum(low - prices, prices - high), 0) / np.abs(prices))[judged]
+
+
+def _better_zone(file: FillTimes, off: NDArray[np.float64], is_outside: bool) -> str | None:
+    """A zone in which most fills are at the price of their moment, if few are as read."""
+    if file.local_zone is None or len(off) < (1 if is_outside else _LEAST_PROOF):
+        return None
+    fitting = (off <= _SLACK).mean(axis=0)
+    best = np.lexsort((np.abs(_SHIFTS), np.minimum(off, 1).sum(axis=0), -fitting))[0]
+    if fitting[best] < _MOST or fitting[len(_SHIFTS) // 2] >= _FEW:
+        return None
+    return _zone_name(file.local_zone, file.fills[0].time, int(_SHIFTS[best]))
 
 
 def _minutes_of(fills: Sequence[Fill]) -> NDArray[np.int64]:

@@ -105,6 +105,13 @@ def before_a_position(fill: Fill) -> str:
     return f"{what} is older than the last position, which may have held it already"
 
 
+def negative_price(fill: Fill) -> str:
+    return (
+        f"a fill of {fill.symbol} has a price below 0, so the market's was used; "
+        "if it is a spread, set `negative`"
+    )
+
+
 def far_from_market(fill: Fill, market: float, is_replaced: bool) -> str:
     outcome = "the market's price was used" if is_replaced else "it was counted as it is"
     return (

@@ -42,6 +42,7 @@ def test_the_zone_in_which_fills_fit_is_named(first_hour, zone, write):
     ("rows", "said"),
     [
         (["2026-03-17,X,1,100"], "no time of day"),
+        (["2026-03-17 15:00,X,1,92", "2026-03-17 16:00,X,1,93"], "far from the market"),
         (["2026-03-17T09:00Z,X,1,100"], "before the first tick"),
         (["2026-03-19 15:00,X,1,100"], "after the last tick"),
         (["2026-03-10 15:00,X,1,90", "2026-03-10 16:00,X,-1,90"], "before the first tick"),
