@@ -5,6 +5,7 @@ import pickle
 from pathlib import Path
 
 import pytest
+from msgspec.structs import replace
 
 from streamanova import Hedge, Monitor
 from tests.fixtures.make_pickles import HEDGES, play
@@ -33,7 +34,7 @@ def keys(messages):
 @pytest.mark.parametrize("moment", CASES)
 def test_a_monitor_opens_as_it_was_and_closes_as_its_release_did(moment):
     case, monitor = CASES[moment], pickle.loads(CASES[moment]["monitor"])
-    assert monitor.open_alerts() == case["open"]
+    assert [replace(alert, account=None) for alert in monitor.open_alerts()] == case["open"]
     assert_same(monitor.estimates(), case["estimates"])
     rest = play(monitor, KEPT["ticks"], KEPT["trades"], case["cut"], END) + monitor.end_session()
     assert_same(monitor.estimates(), case["finals"])

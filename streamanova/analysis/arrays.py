@@ -11,10 +11,11 @@ from streamanova.analysis.result import Result
 from streamanova.config.hedge import Hedge
 from streamanova.engine.columns import price_column, time_column
 from streamanova.engine.monitor import Monitor
-from streamanova.engine.recorder import Recorder
+from streamanova.engine.recorder import Estimates, Recorder
 from streamanova.kernels.memory import address
 from streamanova.kernels.readers.columns import interleaver
 from streamanova.model.errors import ConfigError
+from streamanova.model.false_ends import is_resumption
 from streamanova.model.messages import Estimate, Message, Statement
 from streamanova.model.text import listing
 from streamanova.model.ticks import Ticks
@@ -76,10 +77,25 @@ def analyze(
         alerts += recorder.update(batch)
     alerts += recorder.end_session()
     recorded = recorder.recorded()
+    assert isinstance(recorded, Estimates)
     estimates: Sequence[Any] = recorded
-    if any(final.verdict == "warming_up" for final in recorded.finals()):
+    if any(map(is_resumption, alerts)):
+        estimates = _without_phantoms(recorded)
+    elif any(final.verdict == "warming_up" for final in recorded.finals()):
         estimates = list(without_cold_sessions(recorded))
     return Result(estimates, alerts, recorder.hedges, recorder.dropped())
+
+
+def _without_phantoms(estimates: Sequence[Estimate]) -> list[Message]:
+    """Drop each close that its session's later estimates undo, and all that lies between."""
+    kept: list[Estimate] = []
+    for estimate in estimates:
+        while kept and (kept[-1].session or "") > (estimate.session or ""):
+            kept.pop()
+        if kept and kept[-1].final and kept[-1].session == estimate.session:
+            kept.pop()
+        kept.append(estimate)
+    return list(without_cold_sessions(kept))
 
 
 def finish(monitor: Monitor) -> Iterator[Message]:

@@ -23,6 +23,7 @@ from streamanova.config.hedge import Hedge
 from streamanova.engine.events import Configure, Event, apply
 from streamanova.engine.monitor import Monitor
 from streamanova.model.errors import ConfigError
+from streamanova.model.false_ends import without_false_ends
 from streamanova.model.messages import Alert, Message, Owner, Statement, owner_of
 from streamanova.model.parts import group_of, with_parts_added
 from streamanova.model.source import interleave
@@ -331,7 +332,7 @@ def _run(job: Job, events: Iterable[Event]) -> Findings:
             yield from apply(monitor, event)
         yield from finish(monitor)
 
-    kept = without_cold_sessions(messages())
+    kept = without_cold_sessions(without_false_ends(messages()))
     if job.finals_only:
         kept = filter(is_in_summary, kept)
     findings.messages.extend(kept)

@@ -56,6 +56,7 @@ class AlertTable:
         self.silenced: dict[str, dict[str, Alert]] = {}  # those that would be, but are "off"
         self.worst: dict[str, int] = {}  # each hedge's worst health in its session so far
         self.worst_at_close: dict[str, int] = {}  # and in the last that closed
+        self.at_close: dict[str, list[Any]] = {}  # what that close ended, should it prove false
         self.worst_of_accounts: dict[str, int] = {}  # of their own alerts, in their sessions
         self.last_raised: dict[str, int] = {}  # the time in the last id that `fire_again` made
 
@@ -140,6 +141,7 @@ class AlertTable:
     def forget(self, hedge: str) -> None:
         self.worst.pop(hedge, None)
         self.worst_at_close.pop(hedge, None)
+        self.at_close.pop(hedge, None)
 
     def age_of(self, hedge: str, key: str, now: int) -> int:
         alert = self.get(hedge, key)
@@ -152,6 +154,7 @@ class AlertTable:
             "silenced": [packed(*each) for own in self.silenced.values() for each in own.items()],
             "worst": dict(self.worst),
             "worst_at_close": dict(self.worst_at_close),
+            "at_close": dict(self.at_close),
             "worst_of_accounts": dict(self.worst_of_accounts),
             "last_raised": dict(self.last_raised),
         }
@@ -163,5 +166,6 @@ class AlertTable:
         for each in facts.get("silenced", ()):
             self.put(*unpacked(*each))
         self.worst, self.worst_at_close = dict(facts["worst"]), dict(facts["worst_at_close"])
+        self.at_close = dict(facts["at_close"])
         self.worst_of_accounts = dict(facts["worst_of_accounts"])
         self.last_raised = dict(facts["last_raised"])

@@ -9,17 +9,20 @@ import numpy as np
 from msgspec.structs import replace
 
 from streamanova.config.calendars import calendar_named
+from streamanova.config.sessions import session_label
 from streamanova.config.settings import Settings
 from streamanova.engine import regime
 from streamanova.engine.accounts import Accounts
-from streamanova.engine.alert_table import AlertTable
+from streamanova.engine.alert_table import AlertTable, packed, unpacked
 from streamanova.engine.book import Book
 from streamanova.engine.estimates import to_estimates
 from streamanova.engine.health import judge_hedge
 from streamanova.engine.outbox import Figures, Output
+from streamanova.kernels.flow.resuming import RESUMED_KINDS
 from streamanova.kernels.outbox import events as e
 from streamanova.kernels.state import ALERT_KINDS
 from streamanova.model.kinds import KINDS, AlertText, Case, SeverityInputs
+from streamanova.model.kinds.positions import session_resumed
 from streamanova.model.messages import Alert, Estimate
 from streamanova.model.text import amount, printable
 from streamanova.model.times import SECOND, to_datetime
@@ -38,6 +41,7 @@ class Alerter:
     def __init__(self, accounts: Accounts) -> None:
         self.open_alerts, self._accounts = AlertTable(), accounts
         self._worst_of_last = 0  # of the session that has just ended, for its final estimate
+        self._ended_with_last: list[Any] = []
         self.regimes: dict[str, regime.RegimeWatch] = defaultdict(regime.RegimeWatch)
 
     def process(self, book: Book, output: Output) -> list[Alert | int]:
@@ -68,6 +72,7 @@ class Alerter:
             known.pop(index, None)
             if what == e.FINAL:
                 open_alerts.worst_at_close[hedge.name] = self._worst_of_last
+                open_alerts.at_close[hedge.name] = self._ended_with_last
                 level = open_alerts.worst_level(hedge.name, True)
                 verdicts[row] = judge_hedge(hedge, self._accounts, level, witnesses[row])
                 items.append(row)
@@ -161,6 +166,11 @@ class Alerter:
     def end_session(self, book: Book, index: int, time: int, for_good: bool) -> list[Alert]:
         hedge, open_alerts, messages = book.hedges[index], self.open_alerts, []
         self._worst_of_last = open_alerts.worst.pop(hedge.name, 0)
+        self._ended_with_last = [
+            packed(key, alert)
+            for key, alert in open_alerts.with_silenced(hedge.name)
+            if key in RESUMED_KINDS
+        ]
         message = _SESSION_ENDED.format(target=printable(hedge.subject))
         for key, alert in open_alerts.with_silenced(hedge.name):
             # In a replay, the next morning's positions come before the tick that ends the session.
@@ -173,12 +183,27 @@ class Alerter:
                 messages += open_alerts.resolve(hedge.name, key, time, message, "session_end")
         return messages
 
+    def _resume_session(self, book: Book, index: int, time: int) -> list[Alert]:
+        hedge, open_alerts = book.hedges[index], self.open_alerts
+        open_alerts.worst[hedge.name] = open_alerts.worst_at_close.pop(hedge.name, 0)
+        day = book.schedules[index](time).day
+        text = session_resumed(printable(hedge.subject), session_label(day))
+        messages = open_alerts.fire_again(
+            hedge.name, "session_resumed", time, "info", text, None, hedge.account
+        )
+        messages += self.resolve(book, index, "session_resumed", time)
+        for key, alert in (unpacked(*each) for each in open_alerts.at_close.pop(hedge.name, ())):
+            messages += self.raise_alert(book, index, key, time, (alert.message, alert.evidence))
+        return messages
+
     def _alerts_for(
         self, book: Book, index: int, event: Any, figures: Figures, symbols: list[str]
     ) -> list[Alert]:
         time = int(event["time"])
         if event["what"] == e.SESSION_END:
             return self.end_session(book, index, time, False)
+        if event["what"] == e.RESUMED:
+            return self._resume_session(book, index, time)
         name = book.hedges[index].name
         if event["what"] == e.CALENDAR_RUNS_OUT:
             ending = calendar_end(book.settings[index], time)

@@ -234,7 +234,7 @@ class Book:
         return self.now if account["is_open"] else int(account["session"]["period"]["last_tick"])
 
     def forget_news(self, account: Any) -> None:
-        account["has_news"] = account["has_ended"] = False
+        account["has_news"] = account["has_ended"] = account["has_resumed"] = False
 
     @contextlib.contextmanager
     def _aside(self) -> Iterator[None]:

@@ -60,6 +60,7 @@ class Pool:
             "ledger": ledger_names,
             "ledger_config": (ledger or self.ledgers[0]).to_table(),
             "parts": _merged(every, "parts", names.__contains__),
+            "at_close": _merged(every, "at_close", names.__contains__),
             "worst_of_accounts": _merged(every, "worst_of_accounts", has_account),
             "hedges": [hedge.to_table() for hedge in hedges],
             "channels": [key for facts in every for key in facts["channels"]],

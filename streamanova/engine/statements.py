@@ -21,6 +21,7 @@ from streamanova.kernels.outbox import health as h
 from streamanova.model.health import GOOD, HEALTH_WORDS, LEVEL_OF_SEVERITY, judge
 from streamanova.model.kinds import KINDS
 from streamanova.model.kinds import money as wording
+from streamanova.model.kinds.positions import session_resumed
 from streamanova.model.limits import EVERY
 from streamanova.model.messages import Alert, Message, Statement
 from streamanova.model.statements import judge_group
@@ -69,8 +70,8 @@ class Statements:
 
     def _tell(self, name: str, row: Any) -> list[Alert]:
         has_ended, time = bool(row["has_ended"]), self._book.ledger_time(row)
+        messages = self._resume(name, row, time) if row["has_resumed"] else []
         self._book.forget_news(row)
-        messages = []
         for kind, flag in _FLAGS.items():
             key = key_of(kind, name)
             if not row[flag]:
@@ -83,6 +84,17 @@ class Statements:
         if has_ended:
             messages += self._end_session(name, time)
         return messages
+
+    def _resume(self, name: str, row: Any, time: int) -> list[Alert]:
+        worst = self._open_alerts.worst_of_accounts
+        worst[name] = max(worst.get(name, 0), self._accounts.worst.get(name, 0))
+        if name not in self.names:
+            return []
+        session = session_label(int(row["session"]["period"]["day"]))
+        text, key = session_resumed(printable(name), session), key_of("session_resumed", name)
+        over = KINDS["session_resumed"].over.format(target=printable(name))
+        fired = self._open_alerts.fire_again("", key, time, "info", text, None, name)
+        return fired + self._open_alerts.resolve("", key, time, over)
 
     def _ending(self, name: str, kind: str) -> str:
         alert = self._open_alerts.get("", key_of(kind, name))
@@ -209,6 +221,8 @@ class _Reading:
         if totals.no_rate_line >= 0:
             quote = self._book.tables["lines"]["rules"]["rate_quote"][totals.no_rate_line]
             return note_for(h.NO_RATE, list(ledger.quotes)[quote].symbol)
+        if totals.misdated_line >= 0:
+            return note_for(h.WRONG_STAMPS, ledger.lines[totals.misdated_line][1])
         if totals.stale_line >= 0:
             return note_for(h.STALE_PRICE, ledger.lines[totals.stale_line][1])
         return None

@@ -62,7 +62,9 @@ def match_hedges(old: Sequence[Hedge], new: Sequence[Hedge]) -> dict[int, Kept]:
         if hedge.name not in by_name and not hedge.is_named
         for origin in {origin for symbol in hedge.weights for origin in nameless.get(symbol, ())}
     ]
-    gone = {_unnamed(h): index for index, h in enumerate(old) if h.name not in names}
+    gone = {
+        _unnamed(h): index for index, h in enumerate(old) if h.name not in names and is_in_money(h)
+    }
     alike += [
         (-1, index, gone[_unnamed(hedge)])
         for index, hedge in enumerate(new if gone else ())
@@ -83,7 +85,7 @@ def match_hedges(old: Sequence[Hedge], new: Sequence[Hedge]) -> dict[int, Kept]:
 
 
 def _unnamed(hedge: Hedge) -> tuple[Any, ...]:
-    """What a hedge that is only renamed still has."""
+    """What a hedge that is only renamed still has. Its P&L goes on under the new name."""
     return hedge.target, hedge.instruments, hedge.account
 
 
@@ -281,7 +283,12 @@ def rename_hedge(alerter: Alerter, book: Book, index: int, was: Hedge) -> list[A
     name, open_alerts = book.hedges[index].name, alerter.open_alerts
     if was.name == name:
         return []
-    for by_name in open_alerts.worst, open_alerts.worst_at_close, alerter.regimes:
+    for by_name in (
+        open_alerts.worst,
+        open_alerts.worst_at_close,
+        open_alerts.at_close,
+        alerter.regimes,
+    ):
         if was.name in by_name:
             by_name[name] = by_name.pop(was.name)  # type: ignore[assignment]
     return alerter.update_severities(book, index, int(book.rows["clock"][index]), was.name)

@@ -7,16 +7,16 @@ from streamanova.kernels.ledger.rolling import HISTORY
 from streamanova.kernels.ledger.tables import ENTRY, LEDGER
 from streamanova.kernels.ledger.valuation import CONTRACT
 from streamanova.kernels.memory import Row, fields, record, rows_of
-from streamanova.kernels.paper import PAPER
+from streamanova.kernels.paper import PAPER, SUMS
 from streamanova.kernels.position.advice import LIFT
 from streamanova.kernels.position.pnl import POSITION
-from streamanova.kernels.position.risk import RISK
+from streamanova.kernels.position.risk import RISK, RISK_SUMS
 from streamanova.kernels.robust.bars import BAR
 from streamanova.kernels.robust.bet import BET
 from streamanova.kernels.robust.blocks import CLOSING
 from streamanova.kernels.robust.headline import HEADLINE
 from streamanova.kernels.robust.recent import RECENT
-from streamanova.kernels.robust.scales import SCALE
+from streamanova.kernels.robust.scales import SCALE, SCALE_SUMS
 from streamanova.kernels.robust.tracks import SCALES, track_at
 from streamanova.model.kinds import KINDS
 
@@ -139,6 +139,20 @@ CLOCKS = record(
     waiting_from="i8",  # the earliest price that waits
     reach="i8",  # up to which waiting ticks are being applied
     **fields("i8", "left_at landed_at"),  # the clock's last leap
+    behind_from="i8",  # the first of the stamps that have been far behind it since it last moved
+    at_timer="i8",  # the clock itself, when the timer last came
+    stalled_for="i8",  # wall time for which ticks have come and not moved it
+    breached_for="i8",  # and of that, for which the latest prices were past `loss_limit`
+    fault_at_timer="i8",  # why its prices were not usable then, if they were not
+)
+# What a session had when it ended, in case wrong stamps ended it.
+LAST_CLOSE = record(
+    **fields("i8", "day began settled gaps fills"),
+    **fields("?", "may_resume began_late warm has_pnl has_overnight"),
+    **fields("f8", "overnight earlier_sessions"),
+    risk=RISK_SUMS,
+    paper=SUMS,
+    scales=(record(scored="i8", bars="i8", seconds="f8", sums=SCALE_SUMS), SCALES),
 )
 # The silences of one leg that follow each other closely.
 LAPSES = record(**fields("i8", "count leg ended_at"))
@@ -191,6 +205,7 @@ HEDGE = record(
     method=METHOD,
     risk=RISK,
     history=HISTORY,
+    last_close=LAST_CLOSE,
 )
 
 BOOK = record(

@@ -87,7 +87,8 @@ def test_a_burst_of_wrong_stamps_locks_nobody_out(day, ahead):
 def test_a_feed_that_sends_its_morning_again_rewinds_nothing(day):
     again = day[between(day, 0, 600)]
     want, got = run(day), run(concatenate([day, again]))
-    assert got.estimates == want.estimates
+    assert (got.estimates[:-2], got.finals) == (want.estimates[:-2], want.finals)
+    assert "timestamps of S cannot be right" in got.estimates[-2].health_note
     assert sum(counts["late"] for counts in got.dropped.values()) == len(again)
 
 

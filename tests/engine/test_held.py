@@ -257,7 +257,7 @@ def test_a_netted_book_of_500_parts_waits_for_none_that_is_slow_silent_or_not_he
     assert now.money.trade["S"] == pytest.approx(-5000 * ratios[0], rel=0.15)
     assert now.health == "unknown"
     now = desk.fill("P0", -5000).fill("P60", 1).until(24.5).estimate  # it has never had a price
-    assert (now.health, desk.fired("stale_feed")[0].evidence["symbols"]) == ("warning", ["P60"])
+    assert (now.health, now.health_note[:27]) == ("unknown", "P60 has had no usable price")
 
 
 @pytest.mark.parametrize("before", [0, 1])

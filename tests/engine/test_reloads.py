@@ -124,7 +124,8 @@ def test_a_new_instrument_takes_the_position_that_was_unwatched():
     desk.fill("S", None).position("T", 100).reload(on_account(instrument=["O0", "S"]))
     assert desk.estimate.money.positions == {"O0": 7, "S": -100, "T": 100}
     assert desk.open().keys() & {"unwatched_position", "bad_fill"} == {"bad_fill"}
-    assert "bad_fill" not in desk.position("S", -100).open()
+    assert "bad_fill" in desk.position("S", -100).open()
+    assert "bad_fill" not in desk.position("O0", 7).open()
 
 
 @pytest.mark.parametrize("before", [2, "D"])

@@ -61,8 +61,9 @@ def test_a_position_that_no_hedge_covers_is_told_until_it_is_closed(account, sym
 @pytest.mark.parametrize("time", [0, 1e9, 4e9, None, "no time"])
 def test_a_fill_counts_whatever_its_time(time):
     desk, plain = (Trader(on_account(session="14:30-16:30"), holds=HEDGED) for _ in range(2))
-    desk.until(10).monitor.fill(DESK, "S", time, -5, 1e4)
-    plain.until(10).fill("S", -5, 1e4)
+    price = 1.1 * desk.ticks.bid[desk.ticks.symbol == 1][0]
+    desk.until(10).monitor.fill(DESK, "S", time, -5, price)
+    plain.until(10).fill("S", -5, price)
     got, want = desk.close().money, plain.close().money
     assert (got.positions, got.pnl) == (want.positions, pytest.approx(want.pnl))
 

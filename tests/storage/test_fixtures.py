@@ -83,7 +83,7 @@ def test_positions_and_pnl_are_the_releases_own(desk, lost):
 
 @with_accounts
 def test_a_fill_that_the_release_took_is_not_counted_again(desk):
-    fills = [Fill(*trade) for trade in desk.expected["trades"] if len(trade) == len(Fill._fields)]
+    fills = [Fill(*trade) for trade in desk.expected["trades"] if len(trade) == 6]  # with an id
     todays = [fill for fill in fills if not fill.id.startswith("monday")]
     with desk.driven() as client:
         client.send_events([*todays, todays[-1]._replace(id="new", quantity=3.0)])
@@ -133,7 +133,7 @@ def test_the_releases_open_session_is_archived_whole_at_its_close(desk):
 
 
 def fields_of(dtype, path):
-    if not dtype.names:
+    if dtype.names is None:
         return {path}
     names = set(dtype.names) - {"rules"}  # which come from the book
     return {field for name in names for field in fields_of(dtype[name].base, f"{path}.{name}")}

@@ -33,7 +33,9 @@ _MOVED = {
         "method.level.told": "method.level.alerted",
     },
     "sides": {"told_lag": "alerted_lag"},
+    "holdings": {},
 }
+_IN_THE_LEDGER = ("unmarked", "earlier", "traded", "night.time")  # of a leg's holding
 
 
 def from_version_2(state: State) -> State:
@@ -47,6 +49,9 @@ def from_version_2(state: State) -> State:
                 destination[new_field] = source.pop(field)
         if name == "hedges":
             _add_reading(columns["position"])
+        for field in _IN_THE_LEDGER if name == "holdings" else ():
+            source, last = _parent(columns, field)
+            source.pop(last, None)
         arrays[name] = table(len(arrays[name]), columns)
     facts, clock = state.facts, int(arrays["hedges"]["clock"].max(initial=_NEVER))
     names, ledger = ledger_from(facts["accounts"]["held"], _old_legs(state), clock)
@@ -56,6 +61,7 @@ def from_version_2(state: State) -> State:
         "ledger_config": {},
         "parts": {},
         "gives_statements": False,
+        "at_close": {},
         "worst_of_accounts": {},
         "accounts": accounts_from(facts["accounts"], account_of),
         "open_alerts": [
@@ -67,12 +73,14 @@ def from_version_2(state: State) -> State:
 
 
 def _add_reading(position: dict[str, Any]) -> None:
-    """A closed session's P&L is read from here."""
-    overnight = position.get("overnight", np.nan)
-    position["reading"] = {
-        "pnl": np.where(position["has_pnl"], position["pnl"], np.nan),
-        "overnight": np.where(position.get("has_overnight", False), overnight, np.nan),
-    }
+    """A closed session's P&L is read from here. Slippage and doubt are now the account's."""
+    pnl = np.where(position["has_pnl"], position["pnl"], np.nan)
+    overnight = np.full(len(pnl), np.nan)
+    if "overnight" in position:
+        overnight = np.where(position["has_overnight"], position["overnight"], np.nan)
+    position["reading"] = {"pnl": pnl, "overnight": overnight}
+    for name in "slippage", "doubted":
+        position.pop(name, None)
 
 
 def _old_legs(state: State) -> dict[tuple[str, str], OldLeg]:

@@ -64,7 +64,7 @@ def ledger_from(
     names: dict[str, list[Any]] = {"groups": [], "quotes": [], "members": []}
     names |= {"accounts": list(held), "lines": [list(key) for key in quantities]}
     arrays = {"ledger": table(1, {"clock": clock, "has_flat_lots": True})}
-    arrays |= {"quotes": np.zeros(0), "members": np.zeros(0)}
+    arrays |= {"quotes": table(0, {}), "members": table(0, {})}
     return names, arrays | {"lines": _rows(lines), "accounts": _rows(accounts)}
 
 
@@ -119,4 +119,4 @@ def _rows(rows: Sequence[Mapping[str, Any]]) -> Any:
             return np.array(items)
         return {name: columns([item[name] for item in items]) for name in items[0]}
 
-    return table(len(rows), columns(rows)) if rows else np.zeros(0)
+    return table(len(rows), columns(rows)) if rows else table(0, {})

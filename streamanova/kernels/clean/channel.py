@@ -41,7 +41,7 @@ HOLD = 1  # a large move awaits the next tick
 RELEASE = 2  # it stayed: here it is, with its own time
 CORRECTION = 3  # it stayed, and the lone price before it was the wrong one
 REWIND = 4  # its stamps have gone far back from this one
-WITHDRAW = 5  # all its quotes so far were stubs, the widest of them this wide
+WITHDRAW = 5  # its quotes since the last leap were stubs this wide or, if infinite, in a wrong unit
 STILL_HELD = 6  # the move is so large that it awaits another
 NO_BID = 7  # for the ledger alone: a quote with this ask, and no bid
 
@@ -74,6 +74,8 @@ CHANNEL = record(
     sides_moved="u1",  # since the usual spread last learnt from a stub: 1 the bid, 2 the ask
     held_before="i8",  # prints at the held level, before the one that is held now
     wrong_unit_since="i8",
+    wrong_unit_prints="i8",
+    accepted_at_leap="i8",
     time_before_leap="i8",
     time_after_leap="i8",
     price_before_leap="f8",

@@ -78,9 +78,12 @@ def _examine(queue: Row, channel: Row, time: int, bid: float, ask: float) -> boo
             send(queue, channel, NO_BID, time, ask)
         return False
     price = 0.5 * (bid + ask)
-    if is_in_wrong_unit(channel, time, price):
+    changes_unit = is_in_wrong_unit(channel, time, price)
+    if changes_unit and not outvotes_first_prices(channel):
         channel.dropped[OUTLIER] += sides_moved > 0 or time != channel.wrong_unit_since
         return False
+    if changes_unit:
+        withdraw_first_prices(queue, channel, time)
     if bid != ask and is_too_wide(channel, abs(ask - bid), abs(price), sides_moved):
         channel.dropped[STUB if ask > bid else CROSSED] += 1
         return False
@@ -94,7 +97,7 @@ def _examine(queue: Row, channel: Row, time: int, bid: float, ask: float) -> boo
     if not math.isnan(channel.held):
         settle_held(queue, channel, time, price)
     leapt_before = channel.since_leap == 0 and time == channel.time
-    if move_clock(channel, time) or leapt_before or is_first:
+    if move_clock(channel, time) or leapt_before or is_first or changes_unit:
         # After a silence any level is plausible, so the next ticks are left to judge this one.
         channel.price, channel.price_is_alone = price, True
     elif is_large_move(channel, price):
@@ -150,6 +153,7 @@ def move_clock(channel: Row, time: int) -> bool:
         if channel.since_leap > 1:  # after two leaps in a row, the first is in doubt as well
             channel.time_before_leap, channel.price_before_leap = channel.time, channel.price
         channel.time_after_leap, channel.since_leap = time, 0
+        channel.accepted_at_leap = channel.accepted - 1
     channel.time = time
     return leaps
 
@@ -293,8 +297,30 @@ def is_in_wrong_unit(channel: Row, time: int, price: float) -> bool:
     if not abs(power - round(power)) < _NEAR_A_POWER:
         return False
     if not channel.time <= channel.wrong_unit_since <= time:
-        channel.wrong_unit_since = time
+        channel.wrong_unit_since, channel.wrong_unit_prints = time, 0
+    channel.wrong_unit_prints += 1
     return time - channel.wrong_unit_since <= rules.leap
+
+
+@kernel
+def outvotes_first_prices(channel: Row) -> bool:
+    """Whether the other unit has had more prints than all since the open, or the last halt.
+
+    If those agree with the price before them, they were right.
+    """
+    first_prints, before = channel.accepted - channel.accepted_at_leap, channel.price_before_leap
+    if before < _ABSURD_FACTOR * channel.price and channel.price < _ABSURD_FACTOR * before:
+        return False
+    return first_prints < min(channel.wrong_unit_prints, FIRST_QUOTES)
+
+
+@kernel
+def withdraw_first_prices(queue: Row, channel: Row, time: int) -> None:
+    send(queue, channel, WITHDRAW, time, math.inf)
+    channel.dropped[OUTLIER] += channel.accepted - channel.accepted_at_leap
+    channel.accepted_at_leap, channel.first_quotes.count = channel.accepted, 0
+    channel.held, channel.held_before = NAN, 0
+    channel.mean_move, channel.moves, channel.usual_spread = 0.0, 0, 0.0
 
 
 @kernel

@@ -104,15 +104,22 @@ def doubt_clock(book: Row, hedge: Row, index: int, time: int) -> None:
     leapt_over = clocks.left_at <= time < clocks.landed_at - leap
     if not (in_future or leapt_over):
         return
+    # The true time cannot have gone further than the stamps since their leap. Others may be the
+    # wrong ones, and are believed only once they have lasted longer than those.
+    lasted = hedge.clock - clocks.landed_at
+    is_return = time <= clocks.left_at + lasted + leap
     is_live = in_future and time >= clocks.wall - leap
     stamps.behind = stamps.behind + 1 if is_live or stamps.clock == hedge.clock else 1
+    if stamps.clock != hedge.clock:
+        clocks.behind_from = time
     stamps.clock = hedge.clock
+    is_credible = in_future or is_return or time - clocks.behind_from >= lasted
     priced = witnesses = 0
     for offset in range(hedge.rules.price_legs):
         leg = leg_of(book, hedge, offset)
         priced += not math.isnan(leg.price)
         witnesses += leg.stamps.behind >= _TICKS_TO_GO_BACK and leg.stamps.clock == hedge.clock
-    if (priced < 2 and leapt_over) or witnesses + is_live >= 2:
+    if (priced < 2 and leapt_over) or (is_credible and witnesses + is_live >= 2):
         _go_back(book, hedge, index, time, priced < 2 and clocks.left_at == NEVER)
 
 

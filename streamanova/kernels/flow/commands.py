@@ -10,7 +10,7 @@ from streamanova.kernels.clean.channel import TICK
 from streamanova.kernels.clean.filters import admit
 from streamanova.kernels.compiler import compile_cached, kernel, showing_progress, without_dispatch
 from streamanova.kernels.flow import prefetch
-from streamanova.kernels.flow.liveness import check_silence
+from streamanova.kernels.flow.liveness import check_silence, check_stalled_clock
 from streamanova.kernels.flow.positions import follow_entry
 from streamanova.kernels.flow.rewiring import apply_rules
 from streamanova.kernels.flow.routing import deliver
@@ -24,6 +24,7 @@ from streamanova.kernels.ledger.risk import read_risk
 from streamanova.kernels.ledger.tables import ADJUSTMENT, account_at, line_at
 from streamanova.kernels.memory import Row, integers
 from streamanova.kernels.outbox.events import ESTIMATE, post_with_figures
+from streamanova.kernels.outbox.health import prices_are_usable
 from streamanova.kernels.state import book_at, channel_at, hedge_at, leg_at
 from streamanova.model.times import SECOND
 
@@ -121,8 +122,12 @@ def _apply_timer(book: Row, hedge: Row, wall_time: int) -> bool:
         now = hedge.clock + silence
     if not ensure_session(book, hedge, max(now - CLOSING_GRACE, hedge.clock, 0)):
         return False
+    check_stalled_clock(book, hedge, wall_time)
     read_wall_clock(book, hedge, wall_time, now)
     check_silence(book, hedge, now)
+    fault, _ = prices_are_usable(book, hedge)
+    hedge.changed |= fault != hedge.clocks.fault_at_timer and hedge.session.is_open
+    hedge.clocks.fault_at_timer = fault
     return True
 
 

@@ -11,8 +11,11 @@ from streamanova.kernels.outbox.status import is_watched
 from streamanova.kernels.paper import SAMPLED, vector
 from streamanova.kernels.robust.bars import bar_is_slow, review_quiet
 from streamanova.kernels.rules import data as data_rules
-from streamanova.kernels.rules.money import check_last_loss
-from streamanova.kernels.state import leg_of
+from streamanova.kernels.rules.money import check_last_loss, check_latest_loss
+from streamanova.kernels.state import channel_at, leg_of
+from streamanova.model.times import SECOND
+
+_LEAST_STALL = 2 * SECOND
 
 
 @kernel
@@ -106,6 +109,22 @@ def review_instruments(book: Row, hedge: Row, time: int) -> None:
     else:
         review_quiet(book, hedge, time)
         note_silent_instruments(book, hedge, time)
+
+
+@kernel
+def check_stalled_clock(book: Row, hedge: Row, wall: int) -> None:
+    """On the timer: if ticks come whose stamps stick or are refused, their prices still count."""
+    clocks, is_heard = hedge.clocks, False
+    if hedge.clock != clocks.at_timer or not hedge.session.is_open:
+        clocks.at_timer, clocks.stalled_for, clocks.breached_for = hedge.clock, 0, 0
+        return
+    for offset in range(hedge.rules.price_legs):
+        channel = channel_at(book.channels, leg_of(book, hedge, offset).rules.channel)
+        is_heard |= channel.silent_for == 0
+    elapsed = min(max(wall - clocks.wall, 0), _LEAST_STALL)
+    clocks.stalled_for += elapsed if is_heard else 0
+    if clocks.stalled_for >= _LEAST_STALL:
+        check_latest_loss(book, hedge, elapsed)
 
 
 @kernel

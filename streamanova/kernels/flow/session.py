@@ -6,9 +6,10 @@ from streamanova.kernels.arena import NEEDS_SESSION
 from streamanova.kernels.arithmetic import NAN, NEVER
 from streamanova.kernels.compiler import kernel
 from streamanova.kernels.flow.levels import check_level_alerts
-from streamanova.kernels.flow.liveness import interrupt
+from streamanova.kernels.flow.liveness import interrupt, is_counting
 from streamanova.kernels.flow.positions import forget_best_hedge
 from streamanova.kernels.flow.restarts import restart_method
+from streamanova.kernels.flow.resuming import keep_close, resume_if_false_end
 from streamanova.kernels.flow.rewiring import seed_bars
 from streamanova.kernels.flow.step import schedule_estimate, step_if_pending
 from streamanova.kernels.memory import Row, clear
@@ -34,6 +35,7 @@ def begin_session(book: Row, hedge: Row, time: int) -> None:
     hedge.fast_until = NEVER
     _restart_sums(book, hedge, time)
     begin_pnl(book, hedge)
+    resume_if_false_end(book, hedge, time)
     schedule_estimate(hedge, time)
     for offset in range(hedge.rules.price_legs):
         leg = leg_of(book, hedge, offset)
@@ -52,12 +54,17 @@ def _restart_sums(book: Row, hedge: Row, time: int) -> None:
 
 @kernel
 def withdraw_quotes(book: Row, hedge: Row, index: int, time: int, width: float) -> None:
-    """Forget a leg's quotes so far, which were stubs up to `width` wide.
+    """Forget a leg's quotes so far, which were stubs up to `width` wide, or in a wrong unit.
 
     A hedge past its first minutes keeps its sums, as does one with more P&L than stubs explain.
     """
     leg = leg_at(book.legs, index)
     if hedge.method.warm or hedge.session.gaps.count > 0 or hedge.session.in_gap:
+        if math.isinf(width) and is_counting(hedge):  # the way back to its own unit is no move
+            step_if_pending(book, hedge)
+            hedge.session.in_gap, hedge.session.gaps.leg = True, index - hedge.rules.first_leg
+            hedge.session.resume_after = time
+            interrupt(hedge)
         return
     if not hedge.session.is_open or time >= hedge.hours.closes or math.isnan(leg.price):
         return
@@ -92,6 +99,7 @@ def end_session(book: Row, hedge: Row, time: int) -> None:
         read_pnl(book, hedge)
         report_gaps(book, hedge, hedge.settled)
         # A service that is down raises no `stale_feed`.
+        keep_close(hedge)
         hedge.cut_short = hedge.rules.has_hours and time - hedge.settled > MOST_UNWATCHED
     hedge.changed |= hedge.stale
     hedge.session.is_open = hedge.stale = False
@@ -141,6 +149,9 @@ def rewind(book: Row, hedge: Row, time: int) -> None:
             hedge.lag.next_look = min(hedge.lag.next_look, time)
         schedule_estimate(hedge, time)
         return
-    hedge.session.is_open = False  # a session that only wrong stamps began gets no final estimate
+    if hedge.session.is_open:  # only wrong stamps began it, so it gets no final estimate
+        read_pnl(book, hedge)
+        hedge.position.early_fills += hedge.position.fills
+    hedge.session.is_open, hedge.last_close.may_resume = False, True
     end_session(book, hedge, time)
     hedge.clock = hedge.settled = NEVER

@@ -170,6 +170,8 @@ def rewind_leg(book: Row, hedge: Row, leg: Row, latest: int) -> None:
 def read_wall_clock(book: Row, hedge: Row, wall: int, now: int) -> None:
     """Take the timer's wall time, and drop waiting ticks from the future. `now` is in tick time."""
     hedge.clocks.wall = wall
+    if abs(hedge.clock - wall) <= hedge.rules.leap:  # its last leap was a true one
+        hedge.clocks.left_at = hedge.clocks.landed_at = 0
     clock.limit_fast_path(hedge)
     doubted = False
     for offset in range(hedge.rules.legs):

@@ -24,6 +24,7 @@ from streamanova.kernels.memory import Row, clear, copy_row, swap_rows
 from streamanova.model.times import SECOND
 
 RECOVERS_AT = 0.5  # of a loss limit
+_STAMPS_TO_DOUBT = 3  # in a row
 # One symbol ticking before another can fake a loss. So it must last until all have ticked again,
 # and for the first of these times; or else for the second.
 _LEAST_BREACH, _MOST_BREACH = 4 * SECOND, 60 * SECOND
@@ -47,7 +48,7 @@ def value_account(book: Row, account: Row) -> None:
     """Write its totals, but for the risk. A group's members must have been valued."""
     totals = account.totals
     clear(totals)
-    totals.unpriced_line = totals.stale_line = totals.no_rate_line = -1
+    totals.unpriced_line = totals.stale_line = totals.misdated_line = totals.no_rate_line = -1
     totals.oldest_heard = FAR
     index = account.rules.first_line
     while index >= 0:
@@ -86,6 +87,9 @@ def _add_line(book: Row, account: Row, line: Row, index: int) -> None:
     elif line.is_open:
         quote = quote_at(book.quotes, line.rules.quote)
         _check_quote(book, account, quote, index)
+        is_behind = quote.time < session.period.last_tick - book.ledger.rules.leap
+        if line.follows and (is_behind or quote.refused + quote.waiting.count >= _STAMPS_TO_DOUBT):
+            totals.misdated_line = index
         if quote.mean_wait > 0:
             moves = (line.balance.exposure * rate) ** 2 * quote.mean_square
             totals.pace_moves += moves
@@ -241,16 +245,24 @@ def _follow(book: Row, account: Row, time: int) -> None:
     if not account.is_open:  # its alerts ended with its session, so any must fire anew
         account.is_past_loss = account.is_over_budget = False
     if contains(session.period, time):
-        account.is_open = True
+        if not account.is_open:
+            _resume(book, account)
         if hours.opens <= time:
             set_hours(session.period, hours)
     elif returns_to(account.last.period, session.period, time, book.ledger.rules.leap):
         swap_rows(session, account.last)
-        account.is_open, session.period.resumed = True, time
+        session.period.resumed = time
+        _resume(book, account)
     elif hours.opens <= time and not account.is_open:
         _begin(book, account, hours, time)
     elif hours.opens <= time < session.period.opens:
         begin_period(session.period, hours, time)  # the line has found its first stamps wrong
+
+
+@kernel
+def _resume(book: Row, account: Row) -> None:
+    account.is_open = account.has_resumed = True
+    _tell_python(book, account)
 
 
 @kernel

@@ -32,10 +32,12 @@ from streamanova.kernels.ledger.valuation import (
     worth,
 )
 from streamanova.kernels.memory import Row, clear, copy_row
+from streamanova.model.times import LONGEST_CLOSURE
 
 _ROUNDING = 1e-9  # of the amounts added: less is a float's error, and not a position
 # A fill is far from the market by more than all of these, and absurd at this factor too.
 _FAR_SHARE, _FAR_SPREADS, _FAR_MOVES, _ABSURD_FACTOR = 0.25, 10.0, 100.0, 5.0
+_PRINTS_TO_TRUST = 8
 
 
 @kernel
@@ -76,7 +78,8 @@ def _check_price(book: Row, line: Row, entry: Row) -> None:
     channel = channel_at(book.channels, quote_at(book.quotes, line.rules.quote).rules.channel)
     trade, market = entry.trade, _latest_price(book, line)
     expires = trade.price == 0 and trade.quantity * line.quantity < 0
-    if expires or not channel.moves or abs(entry.time - channel.time) > line.rules.max_gap:
+    is_after_a_gap = line.rules.max_gap < entry.time - channel.time < LONGEST_CLOSURE
+    if expires or is_after_a_gap or channel.accepted - channel.accepted_at_leap < _PRINTS_TO_TRUST:
         return
     near = max(_FAR_SPREADS * channel.usual_spread, _FAR_MOVES * channel.mean_move)
     if abs(trade.price - market) > max(_FAR_SHARE * abs(market), near):

@@ -33,6 +33,7 @@ from streamanova.model.times import LONGEST_CLOSURE, SECOND
 
 _CHANGES_REMEMBERED = 32
 _TICKS_TO_DOUBT, _TIME_TO_DOUBT = 8, 10 * SECOND  # of stamps that disagree with the clock
+_REFUSALS_TO_USE = 3
 
 
 @hot
@@ -80,7 +81,8 @@ def _take_slowly(book: Row, index: int, kind: int, time: int, price: float) -> b
     if not catch_up(book):
         return False
     if _is_far_ahead(ledger, time):
-        return _wait(book, index, time, price)
+        _wait(book, index, time, price)
+        return True
     if ledger.waiting and time >= ledger.clock - ledger.rules.leap and not refuse_waiting(book):
         return False
     quote.corrects |= quote.never_had_bid and kind != NO_BID
@@ -149,26 +151,25 @@ def _seek_witness(ledger: Row, quote: Row, time: int) -> None:
 
 
 @kernel
-def _wait(book: Row, index: int, time: int, price: float) -> bool:
+def _wait(book: Row, index: int, time: int, price: float) -> None:
     quote, ledger = quote_at(book.quotes, index), book.ledger
     waiting = quote.waiting
-    if _is_in_future(ledger, time):
-        return _refuse(book, quote, price)
     if not waiting.count:
         waiting.next, ledger.first_waiting = ledger.first_waiting, index
         ledger.waiting += 1
     if not waiting.count or time <= waiting.first:
         waiting.first, waiting.first_price = time, price
     waiting.count, waiting.last, waiting.price = waiting.count + 1, time, price
-    return True
 
 
 @kernel
-def _refuse(book: Row, quote: Row, price: float) -> bool:
+def _refuse(book: Row, quote: Row) -> bool:
     """A symbol whose stamps stay wrong still has a price, which is used at the clock's time."""
-    if quote.refused >= _TICKS_TO_DOUBT:
-        return _apply(book, quote, book.ledger.clock, price)
-    quote.refused += 1
+    is_lasting = quote.refused + quote.waiting.count >= _REFUSALS_TO_USE
+    if is_lasting and not _apply(book, quote, book.ledger.clock, quote.waiting.price):
+        return False
+    quote.refused += quote.waiting.count
+    quote.fast_until = NEVER  # so that a tick with a true stamp clears the count
     return True
 
 
@@ -178,7 +179,7 @@ def refuse_waiting(book: Row) -> bool:
     ledger = book.ledger
     while ledger.waiting:
         quote = quote_at(book.quotes, ledger.first_waiting)
-        if not _refuse(book, quote, quote.waiting.price):
+        if not _refuse(book, quote):
             return False
         quote.waiting.count, ledger.first_waiting = 0, quote.waiting.next
         ledger.waiting -= 1
@@ -209,7 +210,7 @@ def catch_up(book: Row) -> bool:
                 price = waiting.price if are_last else waiting.first_price
                 if time != quote.time and not _apply(book, quote, time, price):
                     return False
-                waiting.first, waiting.first_price = time, price
+                waiting.first, waiting.first_price, quote.refused = time, price, 0
                 waiting.count = 0 if are_last else waiting.count
             index = waiting.next
     while ledger.waiting:  # any that are left lie further ahead still
@@ -407,6 +408,10 @@ def apply_timer(book: Row, elapsed: int, wall: int, grace: int) -> None:
     """Check the limits although the stamps stand still, and end sessions that silence outlasts."""
     ledger = book.ledger
     ledger.wall = wall
+    if ledger.waiting and not ledger.reach:
+        first = quote_at(book.quotes, ledger.first_waiting).waiting.first
+        if _is_in_future(ledger, first):
+            refuse_waiting(book)
     if ledger.clock == ledger.clock_at_timer != NEVER:
         review_accounts(book, elapsed)
     ledger.clock_at_timer = ledger.clock

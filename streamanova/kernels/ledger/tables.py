@@ -81,7 +81,7 @@ LINE = record(
 # An account as last valued. Each `*_line` is one that is at fault, or −1.
 TOTALS = record(
     **fields("f8", "worth pnl overnight loss pace_moves pace_rate"),
-    **fields("i8", "unpriced_line stale_line no_rate_line oldest_heard silence"),
+    **fields("i8", "unpriced_line stale_line misdated_line no_rate_line oldest_heard silence"),
     has_overnight="?",
     awaits_open="?",  # a line that was held at the last close has had no price since
     holds="?",
@@ -106,6 +106,7 @@ ACCOUNT = record(
     is_open="?",
     has_news="?",  # a limit was passed or regained, or the session ended
     has_ended="?",
+    has_resumed="?",  # wrong stamps had ended its session
     is_past_loss="?",
     is_over_budget="?",
     booked="f8",  # the changes of its worth that were no moves of the market

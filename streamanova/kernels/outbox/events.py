@@ -10,6 +10,7 @@ from streamanova.kernels.state import ALERT_KINDS
 ESTIMATE, FINAL, SESSION_END, BLOCK_SCORED, NAMED_LEG = range(5)
 FIRING, RECOVERY, WITHDRAWAL, REPLACEMENT = range(5, 9)
 REPEAT, CALENDAR_RUNS_OUT = 9, 10  # a firing alert's cause has come again; a session has begun
+RESUMED = 11  # the session that last ended goes on
 
 # Between two looks at `pause`, a hedge takes at most this many steps and ends one session. In each
 # it can end and raise every kind twice, name every leg for three of them, and give an estimate.

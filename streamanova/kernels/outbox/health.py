@@ -39,7 +39,7 @@ _SOON, _FAR_OVER = 3600 * SECOND, 1.25
 def write_witnesses(book: Row, hedge: Row, out: Row) -> None:
     witnesses = out.about.witnesses
     witnesses[0] = _position_is_known(hedge)
-    witnesses[1], offset = _prices_are_usable(book, hedge)
+    witnesses[1], offset = prices_are_usable(book, hedge)
     witnesses[2] = _pnl_is_whole(hedge)
     witnesses[3] = _limits_hold(book, hedge, out)
     out.about.fault_leg = hedge.rules.first_leg + offset
@@ -53,7 +53,7 @@ def _position_is_known(hedge: Row) -> int:
 
 
 @kernel
-def _prices_are_usable(book: Row, hedge: Row) -> tuple[int, int]:
+def prices_are_usable(book: Row, hedge: Row) -> tuple[int, int]:
     """The reason, and the offset of the leg at fault."""
     if hedge.position.reading.missing_rate:
         return NO_RATE, hedge.position.reading.missing_rate - 1
@@ -80,9 +80,11 @@ def _fault_of_leg(book: Row, hedge: Row, leg: Row) -> int:
         return NO_PRICE
     if not hedge.session.is_open:
         return HOLDS
-    if max(leg.stamps.refused, leg.stamps.waiting) >= _STAMPS_TO_DOUBT:
+    channel, refused = channel_at(book.channels, leg.rules.channel), leg.stamps.refused
+    if max(refused, leg.stamps.waiting) >= _STAMPS_TO_DOUBT:
         return WRONG_STAMPS
-    channel = channel_at(book.channels, leg.rules.channel)
+    if channel.silent_for == 0 and is_stale(channel, hedge.clocks.stalled_for):
+        return WRONG_STAMPS
     silence = trading_time(hedge, leg.time, max(hedge.clock, leg.time + channel.silent_for))
     return STALE_PRICE if leg.silent or is_stale(channel, silence) else HOLDS
 

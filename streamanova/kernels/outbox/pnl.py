@@ -77,9 +77,11 @@ def _read_ledger(book: Row, hedge: Row, reading: Row) -> tuple[bool, bool]:
 def _price_for(book: Row, hedge: Row, leg: Row, line: Row) -> float:
     """The line's price, but the hedge's own while either has a tick that it has not yet applied."""
     quote = quote_at(book.quotes, line.rules.quote)
+    if leg.doubted or hedge.clocks.stalled_for:  # the hedge may never apply it
+        return price_of(book, line)
     is_pending = hedge.session.running and (leg.is_ticked or leg.stamps.waiting != 0)
     is_comparable = (
-        line.follows
+        line.is_open
         and not (leg.rules.is_converted or quote.has_no_bid or math.isnan(leg.settled))
         and leg.next_adjustment.time == line.rules.next_adjustment
     )

@@ -14,11 +14,13 @@ from streamanova.kernels.outbox.pnl import loss_now, read_pnl
 from streamanova.kernels.paper import SAMPLED, vector
 from streamanova.kernels.position.pnl import holding_of
 from streamanova.kernels.robust.tracks import track_of
-from streamanova.kernels.state import kind_number
+from streamanova.kernels.state import channel_at, kind_number, leg_of
+from streamanova.model.times import SECOND
 
 # `loss_limit`: the signed P&L, read where one leg ticking before the other cannot fake a loss.
 
 LOSS_LIMIT = kind_number("loss_limit")
+_LEAST_BREACH = 3 * SECOND
 
 
 @kernel
@@ -77,6 +79,23 @@ def check_last_loss(book: Row, hedge: Row, time: int) -> None:
         doubt += 0.0 if math.isnan(move) else abs(holding_of(book, hedge, i).held * move)
     if loss - doubt > hedge.rules.loss_limit:
         _fire_loss(book, hedge, time, loss)
+
+
+@kernel
+def check_latest_loss(book: Row, hedge: Row, elapsed: int) -> None:
+    """Check the loss at prices that no bar will take. It must last, as the legs tick in turn."""
+    if math.isnan(hedge.rules.loss_limit) or hedge.firing[LOSS_LIMIT]:
+        return
+    moves = hedge.position.pnl
+    for offset in range(0 if hedge.rules.has_account else hedge.rules.price_legs):
+        leg, holding = leg_of(book, hedge, offset), holding_of(book, hedge, offset)
+        move = channel_at(book.channels, leg.rules.channel).price - holding.mark
+        if holding.opened and not (leg.rules.is_converted or math.isnan(move)):
+            moves += holding.held * move
+    loss, clocks = _loss_at(book, hedge, moves), hedge.clocks
+    clocks.breached_for = clocks.breached_for + elapsed if loss > hedge.rules.loss_limit else 0
+    if clocks.breached_for >= _LEAST_BREACH:
+        _fire_loss(book, hedge, hedge.clock, loss)
 
 
 @kernel

@@ -63,7 +63,7 @@ def wrong_clock(case: Case) -> AlertText:
 @kind(
     "info",
     meaning="A declared roll, split or dividend was applied. A split of a position is a `warning`.",
-    advice="after a split, give the new position and delta",
+    advice="after a split, give the new quantity and delta",
     over="The adjustment of {target} is past.",
     evidence="before after factor restarted",
     group=lambda case: f"adjusted:{case.symbols[0]}",

@@ -41,6 +41,22 @@ add_kind(
     is_brief=True,
     of_a_hedge=True,
 )
+add_kind(
+    "session_resumed",
+    "info",
+    meaning="Wrong stamps had ended a session. It goes on, and that close no longer counts.",
+    advice="check the feed's clock",
+    over="The session of {target} is running again.",
+    is_brief=True,
+)
+
+
+def session_resumed(target: str, session: str) -> AlertText:
+    return (
+        f"Wrong stamps had ended the session of {target} on {session}. It goes on with its P&L "
+        f"and its alerts, and that close no longer counts: {KINDS['session_resumed'].advice}.",
+        {"session": session},
+    )
 
 
 def position_mismatch(position: Position, summed: float) -> AlertText:
