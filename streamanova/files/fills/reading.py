@@ -112,9 +112,12 @@ def _sheets_of_fills(
         try:
             found.append((roles, roles.assign(source, warnings)))
         except UnclearFile as error:
-            errors.append(error)
-    if errors and not (found and is_statement and not known):
-        raise errors[0]
+            # Above the fills, or in a statement, another table is to be expected.
+            if roles in known or (found and not is_statement):
+                raise
+            errors.append((len(roles.sheet.names), error))
+    if errors and not found:
+        raise max(errors, key=lambda failure: failure[0])[1]
     if len(found) > 1 and is_statement and not known:
         starts = listing(str(roles.sheet.start) for roles, _ in found)
         raise UnclearFile(

@@ -24,6 +24,7 @@ _SEPARATORS = "\t;|, "
 _SEARCHED_LINES = 500  # for a header, to tell the separator
 _MOST_COLUMNS = 1000
 _MAX_RECORD_LINES = 20
+_LONE_TEXT = "it has only one field"
 # Comments, and the lines around the accounts and sections of a Flex query.
 _FILLER = re.compile(r'\s*(#[# ]|#[^,;\t|]*$|//|```|\x1a|"?(?:sep=|[BE]O[FAS]"?[,;|\t]))')
 _NAME = re.compile(
@@ -195,10 +196,14 @@ def _sections(lines: list[str], is_name: Callable[[str], bool]) -> list[Sheet]:
             names = row[: max(number for number, name in enumerate(row) if name) + 1]
             title = row[0] if row[1:2] == ["Header"] else title
             fresh = Sheet(names, "line", separator, title, line)
+            if sheet and title and sheet.broken and sheet.broken[-1][1] == _LONE_TEXT:
+                sheet.broken.pop()  # it was this section's title
             sheet, title, after_header = sheets.setdefault(tuple(names), fresh), "", True
             continue
         elif len(filled) == 1 and filled[0][0].isalpha() and not cells.is_time(filled[0]):
             title = filled[0]
+            if sheet and not is_remark(row):
+                sheet.broken.append((line, _LONE_TEXT))
         elif sheet:
             _add_row(sheet, line, row)
         after_header = False

@@ -18,6 +18,7 @@ FILLS = [Fill("D", "ETF", START, 1500, 23.5), Fill("D", "ETF", START + SECOND, -
 @pytest.mark.parametrize(
     "text",
     [
+        "Account,DESK,Currency,USD\nAs of,2026-03-17\n\n"
         f"time,symbol,quantity,price\n{T},ETF,1500,23.5\n{T + 1},ETF,-500,23.25\n",
         f'time,symbol,qty,price\n{T + 1},ETF,(500),$23.25\n{T},ETF,"+1,500",$23.50\nTotal,,1000,',
         "My fills\r\n\r\nDatum;Zeit;Symbol;Menge;Kurs\r\n17.03.2026;14:30:00;ETF;1.500;23,5\r\n"
@@ -96,6 +97,7 @@ def test_only_the_options_on_spelling_apply(write):
         (f"{T},,B,5,1,", "no symbol"),
         (f"{T},ETF,B,5,1,bust", "takes back a fill"),
         ("soon,ETF,B,5,1,", "no time"),
+        (f"ETF;{T};B;5", "only one field"),
         (f"{T},ETF", "expected 6 fields"),
     ],
 )
