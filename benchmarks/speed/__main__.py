@@ -9,7 +9,7 @@ import subprocess
 import sys
 import tarfile
 import tempfile
-from importlib.metadata import version
+from importlib.metadata import distributions
 from pathlib import Path
 
 from benchmarks.speed.measure import Row
@@ -63,7 +63,8 @@ def main() -> None:
 
 
 def _print_head(commit: str | None) -> None:
-    peers = ", ".join(f"{p} {version(p)}" for p in ("numba", "csp", "river", "pyzmq", "pyarrow"))
+    names = ("numba", "csp", "river", "pyzmq", "pyarrow")  # most groups run without csp
+    peers = ", ".join(f"{n} {each.version}" for n in names for each in distributions(name=n))
     print(f"{os.cpu_count()} cores, Python {platform.python_version()}, {peers}\n")
     titles = ["Work", "streamanova", "Beside", "Ratio", "Target", ""]
     if commit:
