@@ -50,10 +50,10 @@ def print_changes():
 
     def watch(desk):
         for each in shown(desk):
-            now = each.session, each.final, each.health, each.note, each.positions
+            now = each.session, each.final, each.health, each.note
             if last.get(each.title) != now:
                 last[each.title] = now
-                print(f"{desk.truth.now} s, {each.title}:", *now, each.loss)
+                print(f"{desk.truth.now} s, {each.title}:", *now, each.positions, each.loss)
 
     return watch
 

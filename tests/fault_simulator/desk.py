@@ -53,6 +53,7 @@ class Desk:
         self.troubled_at = set()  # the seconds at which ticks or trades may not have got through
         self.priced_at = dict.fromkeys(SYMBOLS, 0)  # when a usable price was last sent
         self.positions_at = []
+        self.recent_steps = deque([-WARM_UP], maxlen=4)
         self.is_refused = False
         self.unloggable = set()  # the ids of alerts that were heard while the disk was full
 
@@ -210,6 +211,7 @@ class Desk:
         """Let time pass, and send what the market did meanwhile. Nobody has read it yet."""
         truth, start = self.truth, self.truth.now + 1
         truth.now = second
+        self.recent_steps.append(second)
         wall = (int(truth.stamp(second)) - self._began) / SECOND
         self.host.now = max(self.host.now, wall)  # a start or a stop may have taken longer
         if self.troubles.total() or not self.is_up:
@@ -223,9 +225,10 @@ class Desk:
     def settle(self):
         """Let the service work, and the subscriber hear and ask."""
         shards = list(self.shards.values())
-        self._listen()
-        self.host.settle()
-        self._listen()
+        self.host.programs.sort(key=lambda program: program is not self.service)
+        for _ in range(2):
+            self.host.settle()
+            self._listen()
         if not (self.is_up and all(shard.alive for shard in shards)):
             self.note_trouble()
 

@@ -62,17 +62,18 @@ class Invariants:
             return
         for each in shown(desk):
             if each.health == "good" and (wrong := self._why_not_good(each)):
-                since = self._wrong_since[each.title] = before.get(each.title, now)
-                if now - since > A_FEW + self._time_to_notice(each.account, since):
+                since, knowable = before.get(each.title, (now, now))
+                knowable = max(knowable, self._noticeable_at(each.account, since))
+                self._wrong_since[each.title] = since, knowable
+                if now - knowable > A_FEW:
                     details = f"{each.title}, from {since} s to {now} s: {wrong}"
                     raise Violation("good while wrong", details)
 
-    def _time_to_notice(self, name, since):
-        desk = self._desk
-        if any(desk.priced_at[symbol] < self._truth.now for symbol in self._truth.positions(name)):
-            silent_since = min(desk.priced_at[symbol] for symbol in self._truth.positions(name))
-            return max(silent_since + SILENT_SYMBOL - since, 0)
-        return SILENT_SHARD if desk.troubles["lost_shard"] else 0
+    def _noticeable_at(self, name, wrong_since):
+        desk, truth = self._desk, self._truth
+        priced_at = min(desk.priced_at[symbol] for symbol in truth.positions(name))
+        by_prices = priced_at + SILENT_SYMBOL if priced_at < truth.now else wrong_since
+        return max(by_prices, wrong_since + (SILENT_SHARD if desk.troubles["lost_shard"] else 0))
 
     def _why_not_good(self, each):
         desk, truth = self._desk, self._truth
@@ -96,22 +97,24 @@ class Invariants:
         start, end = truth.span_of(each.session)
         if not each.final:
             end = truth.now  # if it has missed the close, all since then is its to count
-            held = {symbol: q for symbol, q in truth.positions(each.account).items() if q}
-            if {s: q for s, q in each.positions.items() if q and s in held} != held:
-                return f"it shows {each.positions}, and the truth is {held}"
+            held = [truth.positions(each.account, second) for second in self._desk.recent_steps]
+            for symbol, quantity in held[-1].items():
+                if each.positions.get(symbol) not in [then[symbol] for then in held]:
+                    return f"it shows {each.positions.get(symbol)} {symbol}, and not {quantity}"
         elif end == truth.now:
             return "it shows a session as over that is not"
-        # What is shown is up to a few seconds old.
-        losses = [truth.loss(each.account, start, t) for t in range(end - A_FEW, end + 1)]
+        oldest = end if each.final else self._desk.recent_steps[0]  # it is a few steps on its way
+        losses = truth.losses_at(each.account, start, np.arange(oldest, end + 1))
         slack = self._unknowable(each.account, each.session, each.final)
-        if each.loss is None or not min(losses) - slack <= each.loss <= max(losses) + slack:
+        if each.loss is None or not losses.min() - slack <= each.loss <= losses.max() + slack:
             return (
                 f"it shows a loss of {each.loss}, and the truth is {losses[-1]:.0f} ± {slack:.0f}"
             )
         return None
 
     def _is_surely_past_limit(self, name, session):
-        loss = self._truth.loss(name, *self._truth.span_of(session))
+        start, end = self._truth.span_of(session)
+        (loss,) = self._truth.losses_at(name, start, np.array([end]))
         return loss - self._unknowable(name, session, True) > self._truth.limits[name]
 
     def _unknowable(self, name, session, final):
@@ -220,4 +223,4 @@ class Invariants:
         trouble = self._trouble_around(since)
         since = trouble[0] if trouble else since
         accounts = accounts_in(name)
-        return any(account in accounts and at >= since for account, at in self._truth.losses)
+        return any(account in accounts and at >= since for account, at in self._truth.slides)

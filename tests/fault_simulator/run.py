@@ -12,9 +12,11 @@ from tests.fault_simulator.invariants import Invariants, Violation
 from tests.fault_simulator.scenario import CALM_AT, STEP, draw, simpler
 from tests.fault_simulator.truth import WARM_UP, Truth
 
-_POSITIONS_AT, _RIGHT_BY = CALM_AT + 8, 118
-_GOOD_WITHIN = 300  # seconds from the last positions or the open
-_STRIDE = 20  # seconds; once all is right, only a warm-up is left to wait for
+# All in seconds.
+_POSITIONS_AT = CALM_AT + 8
+_RIGHT_WITHIN, _GOOD_WITHIN = 20, 300  # of the positions
+_WARM_WITHIN = 600  # of the open
+_STRIDE = 60  # once all is right, only time is wanted
 
 
 def run(scenario, watch=lambda desk: None):
@@ -46,28 +48,24 @@ class _Day:
             self._require("it cries wolf", invariants.not_yet_right(must_be_good=True))
         desk.reload()
         desk.send_positions()
-        while invariants.not_yet_right(must_be_good=False) and truth.now < _RIGHT_BY:
-            self._step(truth.now + STEP)
-        self._require("not right again", invariants.not_yet_right(must_be_good=False))
-        deadline = max(truth.now, truth.setup.close) + _GOOD_WITHIN
-        while (problem := self._not_over()) and truth.now < deadline:
-            last = truth.setup.close - STEP
-            self._step(min(truth.now + _STRIDE, last) if truth.now < last else self._next_stride())
-        self._require("not good again", problem)
-        self._step(truth.now + STEP)
+        self._wait_until("right", truth.now + _RIGHT_WITHIN, STEP)
+        if truth.now > (close := truth.setup.close):
+            self._wait_until("good", close + _WARM_WITHIN, _STRIDE)
+        else:
+            self._wait_until("good", truth.now + _GOOD_WITHIN, _STRIDE)
+            while truth.now < close - STEP:
+                self._step(min(truth.now + _STRIDE, close - STEP))
+            self._step(close)
+            self._wait_until("right", close + _RIGHT_WITHIN, STEP)
         desk.service.stop()
         desk.settle()
         invariants.check_records()
 
-    def _next_stride(self):
-        truth = self._desk.truth
-        return truth.now + (STEP if truth.now < truth.setup.close + STEP else _STRIDE)
-
-    def _not_over(self):
-        truth = self._desk.truth
-        if truth.now < truth.setup.close:
-            return "the session is still open"
-        return self._invariants.not_yet_right(must_be_good=True)
+    def _wait_until(self, state, deadline, stride):
+        truth, must_be_good = self._desk.truth, state == "good"
+        while (problem := self._invariants.not_yet_right(must_be_good)) and truth.now < deadline:
+            self._step(min(truth.now + stride, deadline))
+        self._require(f"not {state} again", problem)
 
     def _open(self):
         """The warm-up comes in one batch, as from a feed that catches up."""

@@ -10,7 +10,7 @@ from tests.fault_simulator.faults import FAULTS, ORDINARY, Step
 
 STEP = 2  # seconds; the longest that the service does not take for a stall of its own
 CALM_AT = 80
-CLOSE_AMID_FAULTS, CLOSE_AFTER_FAULTS = 60, 120
+CLOSE_AMID_FAULTS, CLOSE_AFTER_FAULTS = 60, 420
 
 
 class Setup(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 SECOND = 10**9
 MIDNIGHT = 1_767_657_600  # which ends 2026-01-05, in UTC
 SESSIONS = "2026-01-05", "2026-01-06"
-WARM_UP, LONGEST = 600, 700  # seconds before 0, and after
+WARM_UP, LONGEST = 600, 720  # seconds before 0, and after
 
 # A and B each hold a sound hedge, and C holds a share that no hedge names.
 HELD = {"A": {"Y": 10_000, "X": -20_000}, "B": {"U": 10_000, "V": -20_000}, "C": {"W": 1000}}
@@ -39,7 +39,7 @@ class Truth:
         self._prices = {"X": 50 + x, "V": 50 + v, "W": 20 + w}
         self._prices |= {"Y": 100 + 2 * x + y / 20, "U": 100 + 2 * v + u / 20}
         self.entries = []
-        self.losses = []  # the account and the last second of each
+        self.slides = []  # the account and the last second of each
         self.limits = {"A": 5000, "B": 5000, "C": 5000, FIRM: 7000}
         self.opens = MIDNIGHT - (0 if setup.round_the_clock else 8 * 3600) - setup.close - WARM_UP
 
@@ -66,16 +66,16 @@ class Truth:
         symbol, held = next(iter(HELD[account].items()))
         to_come = self._prices[symbol][self.now + WARM_UP + 1 :]
         to_come -= money / held * np.minimum(np.arange(1, len(to_come) + 1) / seconds, 1)
-        self.losses.append((account, self.now + seconds))
+        self.slides.append((account, self.now + seconds))
 
     def fill(self, account, symbol, quantity, fee=0.0):
         self.entries.append(Entry(account, symbol, self.now, quantity, self.price(symbol), -fee))
         return self.entries[-1]
 
-    def positions(self, name):
+    def positions(self, name, second=LONGEST):
         held = {s: q for account in accounts_in(name) for s, q in HELD[account].items()}
         for entry in self.entries:
-            if entry.symbol in held:
+            if entry.symbol in held and entry.at <= second:
                 held[entry.symbol] += entry.quantity
         return held
 
@@ -84,16 +84,19 @@ class Truth:
         last = self.setup.close - 1
         return (-WARM_UP, min(self.now, last)) if session == SESSIONS[0] else (last, self.now)
 
-    def loss(self, name, start, end):
-        return sum(self._worth(each, start) - self._worth(each, end) for each in accounts_in(name))
-
-    def _worth(self, account, second):
-        worth = sum(held * self.price(symbol, second) for symbol, held in HELD[account].items())
+    def losses_at(self, name, start, seconds):
+        """What an account or the firm has lost since `start`, at each of `seconds`."""
+        accounts, moments = accounts_in(name), np.append(seconds, start)
+        worth = sum(
+            held * self._prices[symbol][moments + WARM_UP]
+            for account in accounts
+            for symbol, held in HELD[account].items()
+        )
         for entry in self.entries:
-            if entry.account == account and entry.at <= second:
-                worth += entry.quantity * (self.price(entry.symbol, second) - entry.price)
-                worth += entry.cash
-        return worth
+            if entry.account in accounts:
+                gain = entry.quantity * (self._prices[entry.symbol][moments + WARM_UP] - entry.price)
+                worth += np.where(moments >= entry.at, gain + entry.cash, 0)
+        return worth[-1] - worth[:-1]
 
 
 def accounts_in(name):
