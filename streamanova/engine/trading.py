@@ -114,6 +114,8 @@ class Trading:
             left = 0.0 if abs(left) <= _ROUNDING * abs(fill.quantity) else left
             self._accounts.stated[fill[:2]] = stated._replace(surplus=left)
             return Entered(fill.quantity, math.nan if stated.price is None else stated.price)
+        if stated.surplus == 0 and fill.time <= stated.surplus_until:
+            return None
         # A position that agreed with the sum did not hold a fill that was just then on its way.
         slack = _CLOCKS_DIFFER if stated.surplus == 0 else 0
         return Entered() if stated.time - fill.time <= slack else None
@@ -213,7 +215,10 @@ class Trading:
         surplus = None if summed is None else 0.0 if agrees else quantity - summed
         # One that is undated, or is from the future, says nothing of which fills it held.
         stamp = min(time, book.now + _CLOCKS_DIFFER) if is_dated and book.now else 0
-        self._accounts.stated[account, symbol] = Stated(stamp, surplus, self._ledger.price_of(line))
+        before = self._accounts.stated.get((account, symbol))
+        until = stamp if surplus else before.surplus_until if before else -1
+        stated = Stated(stamp, surplus, self._ledger.price_of(line), until)
+        self._accounts.stated[account, symbol] = stated
         messages += self.set_position(account, symbol, time, quantity)
         if summed is None or agrees:
             messages += self.alerts.agree(account, symbol, time)

@@ -1,6 +1,7 @@
 """Checkpoints: JSON and named arrays under one checksum. docs/storage.md describes them."""
 
 import contextlib
+import functools
 import itertools
 import logging
 import struct
@@ -128,6 +129,7 @@ def _is_sound(data: bytes) -> bool:
     return len(body) >= _HEADER.size and data[len(body) :] == _CHECKSUM.pack(crc32(body))
 
 
+@functools.lru_cache(maxsize=256)
 def _describe(dtype: np.dtype[Any]) -> Any:
     if dtype.subdtype:
         return [_describe(dtype.base), dtype.shape[0]]

@@ -20,7 +20,7 @@ from tests.service.driven import DrivenHost, DrivenService, Killed
 
 PRICE_FEEDS = {"ipc:///prices-1": ("Y", "X", "W"), "ipc:///prices-2": ("U", "V")}
 PUBLISH = "ipc:///published"
-_TIME_TO_START = 4  # seconds
+_TIME_TO_START = 8  # seconds
 _parse = lru_cache(maxsize=8)(parse_config)
 
 

@@ -149,19 +149,16 @@ class Invariants:
 
     def _trouble_around(self, second):
         """The stretch of seconds, if any, in which events may not have got through at this one."""
-        troubled = self._desk.troubled_at
-
-        def is_near(moment):
-            return not troubled.isdisjoint(range(moment - A_FEW, moment + A_FEW + 1))
-
-        if not is_near(second):
+        start = end = None
+        for moment in sorted(self._desk.troubled_at):
+            if end is None or moment - A_FEW > end:
+                if end is not None and second <= end:
+                    break
+                start = moment - A_FEW
+            end = moment + A_FEW
+        if end is None or not start <= second <= end:
             return None
-        start = end = second
-        while is_near(start):
-            start -= 1
-        while is_near(end) and end < self._truth.now:
-            end += 1
-        return start, end
+        return start, min(end, self._truth.now)
 
     # 2. No close is stored twice or lost, and no alert. What is stored stays, so one look will do.
 

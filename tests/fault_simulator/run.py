@@ -42,12 +42,14 @@ class _Day:
     def play(self):
         desk, truth, invariants = self._desk, self._desk.truth, self._invariants
         self._open()
-        for second in range(STEP, _POSITIONS_AT, STEP):
+        for second in range(0, _POSITIONS_AT, STEP):
             self._step(second)
         if self._is_ordinary():
             self._require("it cries wolf", invariants.not_yet_right(must_be_good=True))
         desk.reload()
-        desk.send_positions()
+        for _ in range(2):  # as they are sent now and then; the second ends a `position_mismatch`
+            desk.send_positions()
+            self._step(truth.now + STEP)
         self._wait_until("right", truth.now + _RIGHT_WITHIN, STEP)
         if truth.now > (close := truth.setup.close):
             self._wait_until("good", close + _WARM_WITHIN, _STRIDE)
@@ -73,10 +75,10 @@ class _Day:
         desk.start_if_down()
         desk.send_positions()
         desk.host.advance(STEP, STEP)  # so that the service knows what it holds
-        desk.send_ticks(-WARM_UP, -2 * STEP)
-        desk.truth.now = -2 * STEP - 1
         desk.troubled_at.clear()
-        self._step(0)
+        desk.truth.now = -WARM_UP - 1
+        for second in -2 * STEP, -STEP:
+            self._step(second)
 
     def _step(self, second):
         desk = self._desk
