@@ -29,6 +29,8 @@ GROUPS = {
     "start": "start_up.start_up",
     "first": "start_up.first_result",
     "options": "books.options_on_one_underlying",
+    "greeks": "options.beside_vollib",
+    "chain": "options.one_account",
 }
 
 

@@ -24,7 +24,7 @@ HEDGE = '[[hedge]]\ntarget = "S0"\ninstrument = "S1"\naccount = "A0"\n'
 FIRM = '[[account]]\nname = "FIRM"\nof = "*"\nloss_limit = 1e12\nbudget = 1e12\n'
 
 
-def _trade(kind: str, account: str, symbol: str, quantity: float, **more: object) -> bytes:
+def trade_message(kind: str, account: str, symbol: str, quantity: float, **more: object) -> bytes:
     trade = {"type": kind, "account": account, "symbol": symbol, "quantity": quantity}
     return msgspec.json.encode(trade | more)
 
@@ -39,12 +39,12 @@ def _fills_among_ticks() -> list[bytes]:
             messages += map(msgspec.json.encode, ticks)
         quantity = 10 if number % 2 else -10
         messages.append(
-            _trade("fill", "A0", "S1", quantity, time=stamp, price=price, id=f"E{number}")
+            trade_message("fill", "A0", "S1", quantity, time=stamp, price=price, id=f"E{number}")
         )
     return messages
 
 
-def _cpu_seconds(pid: int) -> float:
+def cpu_seconds(pid: int) -> float:
     return float(sum(psutil.Process(pid).cpu_times()[:2]))
 
 
@@ -65,11 +65,11 @@ def _cost_of_a_fill(messages: list[bytes]) -> float:
     ):
         out.recv()
         time.sleep(3)  # past the imports that the service does in the background
-        before = _cpu_seconds(process.pid)
+        before = cpu_seconds(process.pid)
         for message in messages:
             out.send(message)
         _wait_for_fills(subscriber, FILLS)
-        return (_cpu_seconds(process.pid) - before) / FILLS
+        return (cpu_seconds(process.pid) - before) / FILLS
 
 
 def fills_through_the_service() -> Iterator[Row]:
@@ -107,15 +107,17 @@ def many_accounts() -> Iterator[Row]:
         for account in range(ACCOUNTS):
             for code in random.choice(SYMBOLS, HELD, replace=False).tolist():
                 quantity = 100 if code % 2 else -100
-                out.send(_trade("position", f"A{account}", f"S{code}", quantity, time=opening))
+                out.send(
+                    trade_message("position", f"A{account}", f"S{code}", quantity, time=opening)
+                )
         with Subscriber(address, statements=True) as subscriber:
             deadline = time.monotonic() + PATIENCE
             while len(subscriber.statements) <= ACCOUNTS and time.monotonic() < deadline:
                 subscriber.receive(timeout=1)
         _send_in_time(out, batches[:warm])
-        before, start = _cpu_seconds(process.pid), time.perf_counter()
+        before, start = cpu_seconds(process.pid), time.perf_counter()
         _send_in_time(out, batches[warm:])
-        share = (_cpu_seconds(process.pid) - before) / (time.perf_counter() - start)
+        share = (cpu_seconds(process.pid) - before) / (time.perf_counter() - start)
         with Subscriber(address, statements=True) as subscriber:
             firm = next(s for s in subscriber.snapshot().statements if s.account == "FIRM")
     assert firm.time and len(firm.members) == ACCOUNTS

@@ -63,7 +63,9 @@ class Job:
     def own_symbols(self) -> frozenset[str]:
         """Those of its hedges, of all that its accounts trade, and of the currencies' rates."""
         traded = {trade.symbol for trade in self.trades if isinstance(trade, Fill | Position)}
-        return symbols_of(self.hedges).union(traded, self.ledger_for().rate_symbols)
+        ledger = self.ledger_for()
+        of_hedges = frozenset(ledger.symbols_of(self.hedges))
+        return of_hedges.union(traded, ledger.underlyings_of(traded), ledger.rate_symbols)
 
     def ledger_for(self, journalled: LedgerConfig | None = None) -> LedgerConfig:
         """The ledger to run with, given that of a journal."""

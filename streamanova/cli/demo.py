@@ -18,7 +18,7 @@ def command(web: bool, speed: float, seed: int) -> None:
 
     A call hedged with its stock is perfect and stays quiet. Of three other hedges, one breaks at
     midday, one is lifted by a fill in the afternoon, and one lacks an instrument, which is named.
-    A firm of two accounts stands above them.
+    A book of options shows its Greeks and its P&L by cause. A firm stands above them all.
     """
     import logging
 

@@ -21,7 +21,7 @@ from streamanova.model.times import to_datetime
 from streamanova.model.trades import Position
 from streamanova.service.control import Control
 from streamanova.service.service import Service
-from streamanova.simulator import simulate
+from streamanova.simulator import simulate, simulate_options
 from streamanova.views.terminal.watch import watch
 from streamanova.wire.subscriber import Subscriber
 
@@ -81,6 +81,13 @@ instrument = "MARKET"
 candidates = ["GOLD", "OIL"]
 quantity = 5000
 tolerance = 0.1
+
+[[hedge]]
+name = "short options"
+target = "*"
+instrument = "BANK"
+account = "OPTIONS"
+budget = 5000
 """
 
 
@@ -146,10 +153,12 @@ def _serve_page(address: str, stop: threading.Event) -> None:
 
 
 def _simulate_day(seed: int) -> list[MarketEvent]:
-    """The ticks of all four hedges in time order, with two accounts' trades among them."""
+    """The ticks of all the hedges in time order, with the accounts' trades among them."""
     shares = simulate("drifting_ratio", seed=seed + 2, r2=0.998, ratio_sd=0.03)
     airline = simulate("several", seed=seed + 3, ratios=[0.8, 0, -0.4], r2=0.995)
+    options = simulate_options(stock="BANK", account="OPTIONS", seed=seed + 4)
     ticks = _merge_by_time(
+        options.ticks,
         simulate("call", seed=seed).ticks("CALL", "STOCK", "CALL.DELTA"),
         simulate("midday_break", seed=seed + 1, r2_before=0.998).ticks("FUND", "INDEX"),
         shares.ticks("SHARES", "FUTURE"),
@@ -157,7 +166,8 @@ def _simulate_day(seed: int) -> list[MarketEvent]:
     )
     desk = shares.desk("SHARES", "FUTURE", quantity=10_000, rehedge_every="20m", lift_at=0.7)
     gold = Position("METALS", "GOLD", int(ticks.time[0]), 500)  # in no hedge, but in the firm
-    return list(interleave([ticks], [gold, *desk.trades]))
+    trades = sorted([gold, *desk.trades, *options.trades], key=lambda trade: trade.time)
+    return list(interleave([ticks], [t for t in trades if t.time <= ticks.time[-1]]))
 
 
 def _merge_by_time(*markets: Ticks) -> Ticks:

@@ -15,7 +15,7 @@ from streamanova.config.contracts import (
     read_contracts,
     read_currencies,
 )
-from streamanova.config.hedge import Hedge
+from streamanova.config.hedge import MODEL_DELTA, Hedge
 from streamanova.config.sessions import schedule_for
 from streamanova.config.settings import HOURS, Settings, inherit
 from streamanova.model.errors import ConfigError
@@ -199,6 +199,20 @@ class LedgerConfig:
         underlyings = (self.contract(symbol).underlying for symbol in symbols)
         return list(dict.fromkeys(filter(None, underlyings)))
 
+    def takes_model_delta(self, hedge: Hedge) -> bool:
+        """For a target with no option, "model" is a symbol like any other."""
+        return MODEL_DELTA in hedge.deltas.values() and bool(self.underlyings_of(hedge.weights))
+
+    def symbols_of(self, hedges: Iterable[Hedge]) -> list[str]:
+        """All that these hedges need of a feed, but for the rates of currencies."""
+        symbols = [
+            symbol
+            for hedge in hedges
+            for symbol in hedge.symbols
+            if symbol != MODEL_DELTA or not self.takes_model_delta(hedge)
+        ]
+        return list(dict.fromkeys([*symbols, *self.underlyings_of(symbols)]))
+
     def rate_of(self, symbol: str) -> Rate:
         contract = self.contract(symbol)
         if contract.premium == "coins" and contract.currency is None:
@@ -254,8 +268,20 @@ class LedgerConfig:
                     f'symbol that carries it, such as {currency} = "{currency}{self.base}", or '
                     f"make it the base in place of {self.base}"
                 )
-        for hedge in hedges if self.contracts else ():
-            self._check_terms(hedge)
+        for hedge in hedges:
+            if self.contracts:
+                self._check_terms(hedge)
+            if self.takes_model_delta(hedge):
+                self._check_model_delta(hedge)
+
+    def _check_model_delta(self, hedge: Hedge) -> None:
+        given = {symbol for symbol, delta in hedge.deltas.items() if delta == MODEL_DELTA}
+        if not given <= set(self.underlyings_of(hedge.weights)):
+            raise ConfigError(
+                f"hedge {hedge.name!r}: delta = 'model' is a delta in "
+                f"{listing(self.underlyings_of(hedge.weights))}, not in {listing(sorted(given))}: "
+                "hedge with the former, or make the latter the 'underlying' in [contracts]"
+            )
 
     def _check_groups(self, hedges: Sequence[Hedge]) -> None:
         by_name: dict[str, Account] = {}

@@ -12,6 +12,7 @@ from streamanova.model.limits import EVERY, MOST_INSTRUMENTS, MOST_NETTED_PARTS
 from streamanova.model.text import listing
 
 _OWN_KEYS = ("name", "target", "instrument", "delta")
+MODEL_DELTA = "model"  # as the delta of options, Black's
 
 
 class Hedge:
@@ -23,9 +24,9 @@ class Hedge:
             holds outside its other hedges.
         instrument: A symbol, or a list of up to 8.
         name: By default `TARGET:INSTRUMENT`. It may not hold `|`.
-        delta: The desk's own ratio, in price units, so that a put's is negative: a number, or the
-            symbol that carries it. With several instruments, one of those by instrument; one that
-            is left out is not held.
+        delta: The desk's own ratio, in price units, so that a put's is negative: a number; the
+            symbol that carries it; or, for options, "model", which is Black's. With several
+            instruments, one of those by instrument; one that is left out is not held.
         settings: Such as `tolerance`, `quantity`, `account` and `candidates`.
 
     >>> Hedge({"CALL": 1, "PUT": 1}, "ES", tolerance=0.05).name
@@ -79,6 +80,8 @@ class Hedge:
         Hedge.__init__(self, target, old["instrument"], **named, **old["settings"])
 
     def _read_delta(self, value: Any) -> Any:
+        if isinstance(value, str) and value == MODEL_DELTA:
+            value = dict.fromkeys(self.instruments, value)
         if not isinstance(value, Mapping):
             if len(self.instruments) > 1:
                 example = ", ".join(f"{symbol} = 0.5" for symbol in self.instruments[:2])

@@ -91,9 +91,8 @@ class Config:
     @property
     def symbols(self) -> list[str]:
         """Those that it names. A monitor listens to what its accounts hold as well."""
-        of_hedges, ledger = [s for hedge in self.hedge for s in hedge.symbols], self.ledger
-        underlyings = ledger.underlyings_of(of_hedges)
-        return list(dict.fromkeys([*of_hedges, *underlyings, *ledger.rate_symbols]))
+        ledger = self.ledger
+        return list(dict.fromkeys([*ledger.symbols_of(self.hedge), *ledger.rate_symbols]))
 
 
 def load_config(path: str | Path, *, service: bool = True) -> Config:

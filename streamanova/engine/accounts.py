@@ -42,6 +42,15 @@ class Stated(NamedTuple):
     surplus_until: int = -1  # the time of the last that had a surplus, and so held unknown fills
 
 
+class Delivery(NamedTuple):
+    """What an option that expired in the money is expected to bring of its underlying."""
+
+    time: int
+    quantity: float
+    strike: float
+    spot: float  # at which the option was settled
+
+
 @dataclass
 class Doubt:
     """An account's positions may be wrong, until those of `awaited` have come again."""
@@ -55,6 +64,8 @@ class Accounts:
         self.doubts: dict[str, Doubt] = {}
         self.stated: dict[tuple[str, str], Stated] = {}
         self.seen: dict[Key, Seen] = {}
+        self.deliveries: dict[tuple[str, str], list[Delivery]] = {}
+        self.settled: dict[tuple[str, str], Entered] = {}  # the fills that closed expired options
         self.worst: dict[str, int] = {}  # the worst alert of each one's session, or its last
         self.refusal: str | None = None  # why the last reload was refused
 
@@ -81,6 +92,8 @@ class Accounts:
                 [*key, *seen[:4], seen.entered and _without_nan(seen.entered), seen.corrects]
                 for key, seen in self.seen.items()
             ],
+            "deliveries": [[*key, *due] for key, own in self.deliveries.items() for due in own],
+            "settled": [[*key, *_without_nan(fill)[:2]] for key, fill in self.settled.items()],
             "worst": [list(item) for item in self.worst.items()],
             "refusal": self.refusal,
         }
@@ -96,6 +109,12 @@ class Accounts:
                 numbers = [math.nan if value is None else value for value in entered[:4]]
                 entered = Entered._make([*numbers, entered[4]])
             self.seen[account, symbol, id] = Seen(time, quantity, price, fee, entered, corrects)
+        deliveries: dict[tuple[str, str], list[Delivery]] = {}
+        for account, symbol, *due in saved.get("deliveries", ()):
+            deliveries.setdefault((account, symbol), []).append(Delivery(*due))
+        self.deliveries |= deliveries
+        for account, symbol, quantity, price in saved.get("settled", ()):
+            self.settled[account, symbol] = Entered(quantity, math.nan if price is None else price)
         self.worst |= dict(saved["worst"])
         self.refusal = saved["refusal"]
 

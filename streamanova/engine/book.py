@@ -11,7 +11,7 @@ import numpy as np
 from streamanova.config.accounts import LedgerConfig
 from streamanova.config.adjustments import Step, steps_of
 from streamanova.config.calendars import calendar_named
-from streamanova.config.hedge import Hedge
+from streamanova.config.hedge import MODEL_DELTA, Hedge
 from streamanova.config.sessions import schedule_for, zone_of
 from streamanova.config.settings import Settings
 from streamanova.engine.labels import BookInfo, leg_symbols_of
@@ -19,7 +19,15 @@ from streamanova.engine.ledger import Known, Ledger
 from streamanova.engine.outbox import Figures, Outbox, Output
 from streamanova.engine.rest import is_symbol
 from streamanova.engine.tables import Table, Tables, channel_key
-from streamanova.engine.wiring import UNPLACED, conversion_rules, spans_of, wire
+from streamanova.engine.wiring import (
+    UNPLACED,
+    contract_rules,
+    conversion_rules,
+    multiplier_in,
+    rate_symbols_of,
+    spans_of,
+    wire,
+)
 from streamanova.kernels import arena, scratch, state
 from streamanova.kernels.arithmetic import FAR
 from streamanova.kernels.clean.channel import DROP_REASONS, UNCONFIRMED
@@ -35,7 +43,7 @@ from streamanova.model.ticks import Ticks
 from streamanova.model.times import LONGEST_CLOSURE, SECOND, to_datetime
 
 _FEW_TICKS = 12  # up to here, a call for each costs less than giving the kernels the columns
-_NEWS = arena.LEDGER_NEWS | arena.STATEMENTS_DUE
+_NEWS = arena.LEDGER_NEWS | arena.STATEMENTS_DUE | arena.OPTION_NEWS
 
 # A quantity, a price, a rate, a payment, and a payment in the contract's currency.
 Entry = tuple[float, ...]
@@ -56,7 +64,6 @@ class Book:
         )
         self.rows, self.legs = tables["hedges"], tables["legs"]
         self._symbols = list(map(leg_symbols_of, self.hedges))
-        self.info = BookInfo(self.hedges, self.settings, self._symbols, self.leg_symbols)
         self._header_table = np.zeros(1, state.BOOK)
         self._scratch = np.zeros(scratch.BUFFERS * SCRATCH_SIZE)
         header = self._header = self._header_table[0]
@@ -67,6 +74,11 @@ class Book:
         self.address = address(self._header_table)
         self.run = commands.entry_point()
         self.ledger = Ledger(self.tables, config, self.hedges, self.settings, known)
+        self.info = BookInfo(
+            self.hedges, self.settings, self._symbols, self.leg_symbols, self.ledger.quote_symbols
+        )
+        header["options"]["book"] = self.address
+        self._underlyings: dict[int, dict[str, int]] = {}  # of each hedge that has options
         self.ledger_table = self._header_table["ledger"]
         self._rests = {h.account: index for index, h in enumerate(hedges) if h.takes_rest}
         for index in reversed([i for own in self.ledger.hedges_of.values() for i in own]):
@@ -76,6 +88,34 @@ class Book:
                     self._connect_line(
                         index, leg, self.ledger.lines_of[hedge.account or ""][symbol]
                     )
+        for index, hedge in enumerate(self.hedges):
+            if config.underlyings_of([*hedge.instruments, *hedge.weights]):
+                self._wire_options(index)
+
+    def _wire_options(self, index: int) -> None:
+        """Give each price of a hedge with options its quote, and its underlying's row."""
+        hedge, first = self.hedges[index], int(self.rows["rules"]["first_leg"][index])
+        symbols, rules = [*hedge.instruments, *hedge.weights], self.legs["options"]["rules"]
+        underlyings = self.config.underlyings_of(symbols)
+        self._underlyings[index] = {symbol: row for row, symbol in enumerate(underlyings)}
+        self.rows["options"]["rules"]["underlyings"][index] = len(underlyings)
+        rules["row"][first : first + len(symbols)] = -1
+        for leg, symbol in enumerate(symbols, first):
+            if is_symbol(symbol):
+                self._wire_option_leg(index, leg, symbol)
+
+    def _wire_option_leg(self, index: int, leg: int, symbol: str) -> None:
+        config, hedge, own = self.config, self.hedges[index], self.settings[index]
+        on, line = config.contract(symbol).underlying or symbol, self.legs["rules"]["line"][leg]
+        if line >= 0:
+            row = self.tables["lines"][line]
+            quote, unit = row["rules"]["quote"], row["options"]["rules"]["unit"]
+        else:
+            quote = self.ledger.chains.quote_for(symbol, own)
+            unit = contract_rules(config, on, multiplier_in(config, hedge, own, on))
+        is_model = hedge.deltas.get(symbol) == MODEL_DELTA
+        row = self._underlyings[index].get(on, -1)
+        self.legs["options"]["rules"][leg] = quote, row, unit, is_model
 
     @property
     def channels(self) -> Table:
@@ -106,7 +146,10 @@ class Book:
         """Whether the book must be rebuilt before its "*" hedge can take in that symbol."""
         if account not in self._rests or not symbol or symbol in self.ledger.lines_of[account]:
             return False
-        parts = self.hedges[self._rests[account]].weights
+        index = self._rests[account]
+        parts, rate = self.hedges[index].weights, self.config.rate_of(symbol).symbol
+        if rate and rate not in rate_symbols_of(self.hedges[index], self.config):
+            return True  # an option that is quoted in a new coin
         return len(parts) < MOST_NETTED_PARTS and is_symbol(next(reversed(parts)))
 
     def line_for(self, account: str, symbol: str) -> int:
@@ -119,7 +162,13 @@ class Book:
             return self.ledger.line_for(account, symbol)
         self.ledger.holders[account, symbol] = [index]
         line = self.ledger.line_for(account, symbol)
-        self._connect_line(index, self._take_spare_part(index, symbol), line)
+        leg = self._take_spare_part(index, symbol)
+        self._connect_line(index, leg, line)
+        underlying = self.config.contract(symbol).underlying
+        if underlying and underlying not in self._underlyings.get(index, ()):
+            self._wire_options(index)
+        elif index in self._underlyings:
+            self._wire_option_leg(index, leg, symbol)
         return line
 
     def _take_spare_part(self, index: int, symbol: str) -> int:
@@ -237,7 +286,7 @@ class Book:
         account["has_news"] = account["has_ended"] = account["has_resumed"] = False
 
     @contextlib.contextmanager
-    def _aside(self) -> Iterator[None]:
+    def aside(self) -> Iterator[None]:
         """Let other commands run while one is paused."""
         header = self._header
         cursor, pause = int(header["cursor"]), int(header["pause"])
@@ -296,7 +345,7 @@ class Book:
 
     def read_figures(self, indices: Any) -> Iterator[Figures]:
         chosen = np.ascontiguousarray(indices, np.int64)
-        with self._aside():
+        with self.aside():
             for output in self.execute(commands.READ_FIGURES, len(chosen), address(chosen)):
                 yield output.figures
 
@@ -320,7 +369,7 @@ class Book:
         if pause & _NEWS:
             yield self._outbox.take()._replace(ledger_news=pause & _NEWS)
         if pause & arena.NEEDS_RESTATING:
-            with self._aside():
+            with self.aside():
                 yield from self._restate(int(header["paused_line"]), int(header["paused_time"]))
         if pause & arena.OUTBOX_OVERRUN:
             raise RuntimeError("one tick caused more events than `most_events` allows for")

@@ -13,10 +13,11 @@ from typing import Any
 
 import numpy as np
 
+from streamanova.engine import greeks
 from streamanova.engine.labels import BookInfo, Labels, labels
 from streamanova.engine.outbox import Figures
 from streamanova.kernels.outbox.records import FIGURES, LEG_FIGURES
-from streamanova.model.fields import Form, fields_of
+from streamanova.model.fields import OF_OPTIONS, Form, fields_of
 from streamanova.model.messages import HORIZONS, Candidate, Estimate
 
 Path = tuple[str | int, ...]  # to a cell of a record, such as ("horizons", 2, "error")
@@ -71,6 +72,11 @@ def _message(message: Any, path: Path, names: dict[str, Any]) -> str:
 def _field(form: Form, inner: Any, path: Path, names: dict[str, Any]) -> str:
     """The expression for a field's value. What it refers to is added to `names`."""
     cell = _variable(path)
+    if path[-1] in OF_OPTIONS:
+        absent = (
+            "None" if form is Form.OPTIONAL_GROUP or path[-1] in ("pnl_from", "risk_from") else "{}"
+        )
+        return f"(options.{path[-1]} if options else {absent})"
     match form:
         case Form.NUMBER:
             return _number(cell)
@@ -131,6 +137,11 @@ def read(info, row_bytes, leg_bytes, row):
     for leg in range(1, len(held) + len(candidates)):
         legs.append(unpack_leg(leg_bytes, start + leg * {leg_size}))
     offered = zip(candidates, legs[len(held) :]) if candidates else ()
+    options = None
+    if about_underlyings_:
+        end = about_first_leg_ + len(legs)
+        rows = slice(end, end + about_underlyings_)
+        options = option_fields(info.quote_symbols, held, leg_bytes, about_first_leg_, rows)
     return {estimate}
 """
 
@@ -142,6 +153,7 @@ def _reader() -> Callable[..., Estimate]:
         "Candidate": Candidate,
         "by_symbol": _by_symbol,
         "ranked": _ranked,
+        "option_fields": greeks.of_estimate,
         "unpack_row": struct.Struct("".join(_ROW_CELLS.values())).unpack_from,
         "unpack_leg": struct.Struct("".join(_LEG_CELLS.values())).unpack_from,
     }

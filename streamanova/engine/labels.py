@@ -39,6 +39,7 @@ class BookInfo(NamedTuple):
     settings: Sequence[Settings]
     symbols: Sequence[LegSymbols]
     leg_symbols: Sequence[str]
+    quote_symbols: Sequence[str]
 
 
 class Labels(NamedTuple):

@@ -13,6 +13,7 @@ from streamanova.config.adjustments import Step, steps_of
 from streamanova.config.hedge import Hedge
 from streamanova.config.sessions import Schedule, schedule_for, zone_of
 from streamanova.config.settings import Settings
+from streamanova.engine.options import Chains
 from streamanova.engine.rest import NO_SYMBOL, is_symbol
 from streamanova.engine.tables import ChannelKey, Table, Tables, channel_key, leap_of, nanoseconds
 from streamanova.engine.wiring import (
@@ -76,6 +77,8 @@ class Ledger:
         self.lines_of: dict[str, dict[str, int]] = {}  # by account, then by symbol
         self.members: dict[str, dict[str, int]] = {}  # by group, then by account
         self.quotes: dict[ChannelKey, int] = {}
+        self.quote_symbols: list[str] = []
+        self.chains = Chains(tables, config, self._quote_for)
         self.hedges_of: dict[str, list[int]] = {}  # by account
         self.holders: dict[tuple[str, str], list[int]] = {}  # the hedges of each line
         self._hedges, self._hedge_settings = hedges, settings
@@ -175,7 +178,8 @@ class Ledger:
                 return multiplier_in(self.config, hedge, own, symbol)
             stated = stated or own.multipliers.get(symbol)
         own = self.settings[account]
-        return stated or own.multipliers.get(symbol) or self._multipliers.get(symbol)
+        stated = stated or own.multipliers.get(symbol) or self._multipliers.get(symbol)
+        return stated or self.config.terms.usual_multiplier(symbol)
 
     def line_for(self, account: str, symbol: str) -> int:
         """The index of a line, which is added if it is new."""
@@ -185,7 +189,7 @@ class Ledger:
         own, quote, rate_quote = self.settings_for(account, symbol), -1, -1
         if is_symbol(symbol):
             rate = self.config.rate_of(symbol)
-            quote = self._quote_for(channel_key(symbol, own))
+            quote = self.chains.quote_for(symbol, own)
         else:
             rate = self._rates[symbol.removeprefix(NO_SYMBOL)]
         if rate.symbol:
@@ -202,6 +206,11 @@ class Ledger:
             self._push("quotes", rate_quote, "first_converted", index),
             *(-1, terms, FAR),
         )
+        line["options"]["rules"]["unit"] = terms
+        if underlying := self.config.contract(symbol).underlying:
+            self._tables["accounts"]["options"]["rules"]["has_options"][owner] = True
+            multiplier = self.stated_multiplier(account, underlying) or 1.0
+            line["options"]["rules"]["unit"] = contract_rules(self.config, underlying, multiplier)
         if own.adjustments:
             self.plan_adjustment(index)
         return index
@@ -220,6 +229,7 @@ class Ledger:
         if key not in self.quotes:
             channel = self._tables.channel_for(key)
             index = self.quotes[key] = self._append("quotes")
+            self.quote_symbols.append(key.symbol)
             self._tables["quotes"]["rules"][index] = channel, -1, -1
             self._tables.connect_quote(channel, index)
         return self.quotes[key]

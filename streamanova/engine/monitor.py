@@ -24,6 +24,7 @@ from streamanova.engine.outbox import Figures, Output
 from streamanova.engine.rest import is_symbol, with_parts, with_rest
 from streamanova.engine.statements import Statements
 from streamanova.engine.trading import Trading
+from streamanova.kernels.arena import OPTION_NEWS
 from streamanova.kernels.flow.commands import END_LEDGER, END_SESSION, FLUSH, ONE_TICK, SILENCE
 from streamanova.kernels.flow.rewiring import NEW_SETTINGS
 from streamanova.model.errors import ConfigError, InputError
@@ -346,7 +347,7 @@ class Monitor:
             messages = self._take_holdings(event)
         else:
             if isinstance(event, _ENTRIES) and self._book.needs_parts(event.account, event.symbol):
-                messages = self._add_spare_parts()
+                messages = self._add_spare_parts([event.account, event.symbol or ""])
             messages += self._trading.take(event)
         if len(self._first_channel) != self._symbol_count:
             self._listen()
@@ -431,6 +432,7 @@ class Monitor:
             messages += transfer.rename_hedge(alerter, new, index, was)
         messages += self._collect(new.apply_ledger_rules()) + self._collect(new.apply_rules())
         messages += self._trading.alerts.after_reload() + self._statements.after_reload()
+        messages += self._trading.expiries.answer()
         for index, was in changed.items():
             messages += transfer.alerts_for_changes(alerter, new, index, was, kept[index])
         return messages
@@ -441,10 +443,11 @@ class Monitor:
         new.gives_statements = old.gives_statements
         self._use(new)
 
-    def _add_spare_parts(self) -> list[Message]:
+    def _add_spare_parts(self, *new_lines: Sequence[str]) -> list[Message]:
         """Rebuild the book as it is, so that each "*" hedge has all its parts and room for more."""
         old = self._book
-        new = _book_of(self._hedges, old.config, ledger_state.known_in(ledger_state.names_of(old)))
+        known = ledger_state.known_in(ledger_state.names_of(old))
+        new = _book_of(self._hedges, old.config, known._replace(lines=[*known.lines, *new_lines]))
         self._move_to(new, {index: transfer.Kept(index) for index in range(len(old.hedges))})
         for index, (was, hedge) in enumerate(zip(old.hedges, new.hedges, strict=True)):
             if any(is_symbol(part) and part not in was.weights for part in hedge.weights):
@@ -610,7 +613,10 @@ class Monitor:
         for output in outboxes:
             if len(output.events):
                 messages += self._as_messages(self._alerter.process(self._book, output), output)
-            if output.ledger_news:
+            if output.ledger_news & OPTION_NEWS:
+                with self._book.aside():
+                    messages += self._trading.expiries.answer()
+            if output.ledger_news & ~OPTION_NEWS:
                 messages += self._statements.answer(output.ledger_news)
         return messages
 

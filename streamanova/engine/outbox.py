@@ -33,7 +33,8 @@ class Outbox:
         self._header = header
         self._events = np.empty(EVENT_LIMIT + most_events(most_legs), records.EVENT)
         self._rows = np.empty(_FIGURE_LIMIT + MOST_FIGURES, records.FIGURES)
-        self._legs = np.empty(_LEG_FIGURE_LIMIT + MOST_FIGURES * most_legs, records.LEG_FIGURES)
+        # Each leg may be an option on an underlying of its own, which has a row too.
+        self._legs = np.empty(_LEG_FIGURE_LIMIT + MOST_FIGURES * 2 * most_legs, records.LEG_FIGURES)
         header["events"], header["figures"] = address(self._events), address(self._rows)
         header["leg_figures"] = address(self._legs)
         header["blank_figures"] = address(records.BLANK_FIGURES)

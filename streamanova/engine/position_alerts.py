@@ -3,6 +3,8 @@
 They are raised for the account's hedges that they concern or, if there is none, for the account.
 """
 
+from collections.abc import Mapping
+
 from streamanova.engine.accounts import Accounts, Doubt
 from streamanova.engine.alert_table import key_of
 from streamanova.engine.alerts import Alerter
@@ -87,6 +89,29 @@ class PositionAlerts:
         for name in names:
             self._doubts.setdefault(name, Doubt(bad.problem)).awaited = self._needed(name)
             messages += self._announce_doubt(name, bad)
+        return messages
+
+    def await_position(self, bad: BadFill, symbol: str) -> list[Alert]:
+        """Doubt an account until what it holds of one symbol is confirmed."""
+        account = bad.account or ""
+        self._doubts.setdefault(account, Doubt(bad.problem)).awaited.add(symbol)
+        return self._announce_doubt(account, bad)
+
+    def set_firing(self, kind: str, texts: Mapping[int | str, AlertText]) -> list[Alert]:
+        """Have a kind fire for just these hedges, by index, and accounts, by name."""
+        book, open_alerts, now, messages = self._book, self._open_alerts, self._book.now, []
+        for index, hedge in enumerate(book.hedges):
+            if index not in texts and open_alerts.has(hedge.name, kind):
+                messages += self._alerter.resolve(book, index, kind, now)
+            elif index in texts and not open_alerts.has(hedge.name, kind):
+                messages += self._alerter.raise_alert(book, index, kind, now, texts[index])
+        for account in self._ledger.lines_of:
+            key = key_of(kind, account)
+            if account not in texts and open_alerts.has("", key):
+                over = KINDS[kind].over.format(target=printable(account))
+                messages += open_alerts.resolve("", key, now, over)
+            elif account in texts and not open_alerts.has("", key):
+                messages += self._fire_for_account(account, key, now, texts[account])
         return messages
 
     def _needed(self, account: str) -> set[str]:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from streamanova.config.sessions import session_label
+from streamanova.engine import greeks
 from streamanova.engine.accounts import Accounts
 from streamanova.engine.alert_table import key_of
 from streamanova.engine.alerts import Alerter
@@ -158,6 +159,9 @@ class _Reading:
             details = self._of_group(name, row, totals, is_final)
         else:
             details = self._of_account(name, row, totals, is_final)
+        if row["options"]["rules"]["has_options"]:
+            lines = list(ledger.lines_of[name].values())
+            details |= greeks.of_statement(self._book.tables, ledger.quote_symbols, lines)
         if has_begun:
             details["time"] = to_datetime(self._book.ledger_time(row))
             details["session"] = session_label(int(row["session"]["period"]["day"]))
@@ -166,7 +170,12 @@ class _Reading:
                 details[figure] = _figure(getattr(totals, figure))
             details["overnight_pnl"] = _figure(totals.overnight) if totals.has_overnight else None
         else:
-            details |= {"pnl_by_symbol": {}, "contributions": {}}
+            details |= {
+                "pnl_by_symbol": {},
+                "contributions": {},
+                "pnl_from": None,
+                "risk_from": None,
+            }
         return Statement(
             name,
             final=is_final,

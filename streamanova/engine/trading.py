@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from streamanova.engine.accounts import Accounts, Entered, Key, Seen, Stated
 from streamanova.engine.alerts import Alerter
 from streamanova.engine.book import Book
+from streamanova.engine.expiries import Expiries
 from streamanova.engine.ledger import cash_in
 from streamanova.engine.outbox import Output
 from streamanova.engine.position_alerts import PositionAlerts
@@ -36,6 +37,7 @@ class Trading:
         self._book, self._ledger, self._accounts = book, book.ledger, accounts
         self._alerter, self._collect, self._rates = alerter, collect, book.config.rates
         self.alerts = PositionAlerts(book, accounts, alerter)
+        self.expiries = Expiries(book, accounts, self.alerts, self._enter_unchecked)
 
     def take(self, trade: Trade | Acknowledgement | Refusal) -> list[Message]:
         is_dated = 0 <= trade.time < LATEST
@@ -125,7 +127,10 @@ class Trading:
         line, fee = book.line_for(account, symbol), fill.fee
         problem = self._fault_in_payment("fee", fee, fill.fee_currency) if fee else None
         fee = 0.0 if problem else fee
-        messages = self._pay_apart(fill, undone.fee, undone.fee_currency)
+        messages: list[Message] = []
+        if has_options := bool(self._ledger.chains.options):
+            fill, messages = self.expiries.as_entered(fill)
+        messages += self._pay_apart(fill, undone.fee, undone.fee_currency)
         messages += self._pay_apart(fill, -fee, fill.fee_currency)
         trade = fill.quantity, self._price(fill), math.nan
         messages += self._collect(
@@ -146,7 +151,16 @@ class Trading:
             problem = wording.far_from_market(fill, market, distance == ABSURD)
         if problem:
             messages += self._doubt(fill, problem)
+        if has_options:
+            messages += self.expiries.settle(account, symbol)
         return messages, Entered(fill.quantity, price, rate, fee, fill.fee_currency)
+
+    def _enter_unchecked(self, fill: Fill) -> list[Message]:
+        """For the ledger's own fills, such as that of an expiry."""
+        line = self._book.line_for(fill.account, fill.symbol)
+        trade = fill.quantity, self._price(fill), *_NO_TRADE[2:]
+        messages = self._collect(self._book.enter(FILL, line, fill.time, trade, _NO_TRADE))
+        return messages + self._review(fill.account, fill.symbol, fill.time)
 
     def _price(self, fill: Fill) -> float:
         """NaN, which is the latest price, in place of one that the symbol cannot have."""
@@ -209,16 +223,21 @@ class Trading:
         book, (account, symbol, time, quantity) = self._book, position
         line = book.line_for(account, symbol)
         messages = self._collect(book.adjust_line(line, time))
+        if self.expiries.has_expired(account, symbol):  # a list may still have it for a day
+            quantity = 0.0
         row = book.tables["lines"][line]
         summed = float(row["quantity"]) if row["is_known"] else None
         agrees = summed is None or math.isclose(summed, quantity, rel_tol=_ROUNDING)
         surplus = None if summed is None else 0.0 if agrees else quantity - summed
         # One that is undated, or is from the future, says nothing of which fills it held.
         stamp = min(time, book.now + _CLOCKS_DIFFER) if is_dated and book.now else 0
+        price, delivered = self._ledger.price_of(line), quantity - (summed or 0.0)
+        if spot := self.expiries.delivered_at(account, symbol, time, delivered):
+            messages += self._enter_unchecked(Fill(account, symbol, time, delivered, spot))
+            agrees, surplus, price = True, delivered, spot
         before = self._accounts.stated.get((account, symbol))
         until = stamp if surplus else before.surplus_until if before else -1
-        stated = Stated(stamp, surplus, self._ledger.price_of(line), until)
-        self._accounts.stated[account, symbol] = stated
+        self._accounts.stated[account, symbol] = Stated(stamp, surplus, price, until)
         messages += self.set_position(account, symbol, time, quantity)
         if summed is None or agrees:
             messages += self.alerts.agree(account, symbol, time)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from streamanova.config.accounts import LedgerConfig
-from streamanova.config.hedge import Hedge
+from streamanova.config.hedge import MODEL_DELTA, Hedge
 from streamanova.config.settings import PERFECT, Settings
 from streamanova.engine.rest import NO_SYMBOL, is_symbol
 from streamanova.engine.tables import (
@@ -123,7 +123,13 @@ def wire(hedges: Sequence[Hedge], settings: Sequence[Settings], config: LedgerCo
         places |= {"has_rates": bool(rate_legs)}
         rules.append(_rules(config, hedge, own) | places | {"target_route": target_route})
         for leg in legs:
-            channel = channel_of.setdefault(_channel_key(leg, own), len(channel_of))
+            is_model = leg.role == state.DELTA_LEG and leg.symbol == MODEL_DELTA
+            heard = (
+                leg._replace(symbol=NO_SYMBOL)
+                if is_model and config.takes_model_delta(hedge)
+                else leg
+            )
+            channel = channel_of.setdefault(_channel_key(heard, own), len(channel_of))
             wires = {"hedge": index, "channel": channel, "route": routes.get(leg, target_route)}
             leg_rules.append(_leg_rules(config, hedge, own, leg, rate_legs) | wires)
             leg_symbols.append(leg.symbol)
@@ -240,11 +246,17 @@ def _channel_key(leg: Leg, settings: Settings) -> ChannelKey:
 def multiplier_in(config: LedgerConfig, hedge: Hedge, settings: Settings, symbol: str) -> float:
     """Money per point of one of a hedge's symbols."""
     is_target = symbol in hedge.weights and symbol not in hedge.instruments
-    return _multiplier(config, settings, symbol, is_target)
+    return _multiplier(config, hedge, settings, symbol, is_target)
 
 
-def _multiplier(config: LedgerConfig, settings: Settings, symbol: str, is_target: bool) -> float:
+def _multiplier(
+    config: LedgerConfig, hedge: Hedge, settings: Settings, symbol: str, is_target: bool
+) -> float:
     usual = settings.target_multiplier if is_target else settings.instrument_multiplier
+    # A bare `quantity` of a listed option has always been in shares.
+    in_contracts = hedge.account or config.contracts or config.takes_model_delta(hedge)
+    if usual == 1 and in_contracts:
+        usual = config.terms.usual_multiplier(symbol) or usual
     return config.contract(symbol).multiplier or settings.multipliers.get(symbol, usual)
 
 
@@ -252,7 +264,7 @@ def _target_multiplier(config: LedgerConfig, hedge: Hedge, settings: Settings) -
     """Money per point of the target's price, for one unit of it."""
     if len(hedge.weights) > 1:
         return settings.target_multiplier
-    return _multiplier(config, settings, next(iter(hedge.weights)), True)
+    return _multiplier(config, hedge, settings, next(iter(hedge.weights)), True)
 
 
 def contract_rules(config: LedgerConfig, symbol: str, multiplier: float) -> tuple[int, float, int]:
@@ -287,7 +299,7 @@ def _leg_rules(
     config: LedgerConfig, hedge: Hedge, settings: Settings, leg: Leg, rate_legs: Mapping[str, int]
 ) -> dict[str, Any]:
     in_target = leg.role in (state.TARGET, state.PART)
-    multiplier, weight = _multiplier(config, settings, leg.symbol, in_target), 1.0
+    multiplier, weight = _multiplier(config, hedge, settings, leg.symbol, in_target), 1.0
     if in_target and not hedge.is_netted:
         weight = hedge.weights[leg.symbol] * (
             multiplier / _target_multiplier(config, hedge, settings)

@@ -10,6 +10,7 @@ from streamanova.kernels.memory import Floats, Row, fields, floats, integers, re
 OUTBOX_FULL, RING_FULL, NEEDS_SESSION, BAD_SYMBOL, OUTBOX_OVERRUN = 1, 2, 4, 8, 16
 NEEDS_ADJUSTMENT = 32
 NEEDS_HOURS, NEEDS_RESTATING, LEDGER_NEWS, STATEMENTS_DUE = 64, 128, 256, 512  # from the ledger
+OPTION_NEWS = 1024
 
 SPAN = record(start="i8", size="i8")
 # Entries of `width` numbers. Once fewer than `spare` are free it is `short`, and is grown before

@@ -87,6 +87,10 @@ def runs_of(kind: str) -> Callable[[int, int, int], Any]:
     return run
 
 
+def call_at(address: int, *arguments: Any) -> None:
+    _tables[address](*arguments)
+
+
 def clear(row: CheckedRow) -> None:
     copy_row(row, CheckedRow(np.zeros(1, row._row.dtype)[0]))
 

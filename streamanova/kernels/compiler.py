@@ -18,6 +18,7 @@ import numpy as np
 from numba.core import event
 from numba.extending import register_jitable
 
+from streamanova.kernels import checked
 from streamanova.model.errors import ConfigError
 
 log = logging.getLogger(__name__)
@@ -51,30 +52,46 @@ def hot(function: F) -> F:
     return cast(F, register_jitable(**_PART, pipeline_class=linking.InlinedPartCompiler)(function))
 
 
-def compile_cached(function: Callable[..., Any], signature: str) -> Callable[..., Any]:
+def compile_cached(
+    function: Callable[..., Any], signature: str, is_callback: bool = False
+) -> Callable[..., Any]:
     """Compile a function for Python to call, through the disk cache where there can be one."""
     if CHECKED:
         return np.errstate(all="ignore")(function)
+    options = _ENTRY | {"no_cfunc_wrapper": not is_callback}
     try:
-        compiled = numba.njit(cache=True, **_ENTRY)(function)
+        compiled = numba.njit(cache=True, **options)(function)
         # numba's own stamp covers only this function's file, and would miss a change in a callee.
         compiled._cache._cache_file._source_stamp = source_digest()
         compiled.compile(signature)
         compiled.disable_compile()
     except (RuntimeError, OSError):  # nowhere to write
-        compiled = numba.njit(signature, **_ENTRY)(function)
+        compiled = numba.njit(signature, **options)(function)
     return cast(Callable[..., Any], compiled)
+
+
+_callbacks: list[Any] = []  # kept, since kernels hold their addresses
+
+
+def compile_callback(function: Callable[..., Any], signature: str) -> int:
+    """Compile a function apart from the kernels that call it, and return its address."""
+    compiled: Any = compile_cached(function, signature, is_callback=True)
+    _callbacks.append(compiled)
+    if CHECKED:
+        return checked.register(compiled)
+    (result,) = compiled.overloads.values()
+    return int(result.library.get_pointer_to_function(result.fndesc.llvm_cfunc_wrapper_name))
 
 
 class _Progress(event.Listener):
     """Says why the first start is slow and, on a terminal, that it is getting on."""
 
-    def __init__(self) -> None:
-        self.kernels = 0
+    def __init__(self, what: str) -> None:
+        self.kernels, self._what = 0, what
 
     def on_start(self, _event: Any) -> None:
         if self.kernels == 0:
-            log.warning("compiling the kernels, which takes about half a minute and is done once")
+            log.warning("compiling %s and is done once", self._what)
         self.kernels += 1
         if self.kernels % _KERNELS_A_DOT == 0 and _on_a_terminal():
             print(end=".", file=sys.stderr, flush=True)
@@ -88,8 +105,8 @@ def _on_a_terminal() -> bool:
 
 
 @contextlib.contextmanager
-def showing_progress() -> Iterator[None]:
-    progress = _Progress()
+def showing_progress(what: str = "the kernels, which takes about half a minute") -> Iterator[None]:
+    progress = _Progress(what)
     with event.install_listener("numba:compile", progress):
         yield
     if progress.kernels and _on_a_terminal():

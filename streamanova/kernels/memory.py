@@ -112,6 +112,17 @@ def _prefetch(_context: Any, address: Any) -> Any:
     return numba.void(numba.int64), generate
 
 
+def _call_at(_context: Any, address: Any, book: Any, command: Any, a: Any, b: Any, x: Any) -> Any:
+    def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        kind = ir.FunctionType(ir.VoidType(), [value.type for value in values[1:]])
+        builder.call(builder.inttoptr(values[0], kind.as_pointer()), values[1:])
+        return _context.get_dummy_value()
+
+    return numba.void(*[numba.int64] * 5, numba.float64), generate
+
+
+# Call what `compile_callback` has compiled, with four integers and a float.
+call_at: Callable[..., None] = checked.call_at if CHECKED else intrinsic(_call_at)
 floats, singles, integers = runs_of("f8"), runs_of("f4"), runs_of("i8")
 # Set every field to zero; copy one row over another; swap two; start to load an address.
 clear: Callable[[Row], None] = checked.clear if CHECKED else intrinsic(_clear)

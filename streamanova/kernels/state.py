@@ -3,6 +3,7 @@
 from streamanova.kernels.clean.channel import CHANNEL, DELIVERY, QUEUE
 from streamanova.kernels.compiler import hot
 from streamanova.kernels.lag.sides import LAG
+from streamanova.kernels.ledger.option_tables import EXPLANATION, OF_HEDGE, OF_LEG, OPTIONS
 from streamanova.kernels.ledger.rolling import HISTORY
 from streamanova.kernels.ledger.tables import ENTRY, LEDGER
 from streamanova.kernels.ledger.valuation import CONTRACT
@@ -97,6 +98,7 @@ LEG = record(
     stamps=STAMPS,
     adjusted_until="i8",  # its prices and amounts are in the terms of this time
     next_adjustment=record(time="i8", factor="f8", amount="f8"),
+    options=OF_LEG,
 )
 # One leg's huge `move` from the price `before`. The bars wait `until` that time; 0 if none.
 LEVEL = record(
@@ -158,6 +160,7 @@ LAST_CLOSE = record(
 LAPSES = record(**fields("i8", "count leg ended_at"))
 # All that starts afresh with a session, which clears it whole. What each tick reads comes last.
 SESSION = record(
+    explanation=EXPLANATION,
     day="i8",
     began="i8",
     began_late="?",  # its ticks began well after its stated open
@@ -206,6 +209,7 @@ HEDGE = record(
     risk=RISK,
     history=HISTORY,
     last_close=LAST_CLOSE,
+    options=OF_HEDGE,
 )
 
 BOOK = record(
@@ -242,6 +246,7 @@ BOOK = record(
     delivery=DELIVERY,
     queue=QUEUE,
     closing=CLOSING,
+    options=OPTIONS,
     ledger=LEDGER,
     entry=ENTRY,  # of the command ENTER
 )

@@ -8,6 +8,7 @@ from streamanova.model.text import amount, printable, units
 
 # The fields of `Money` in which an alert's evidence carries the trade of its moment.
 TRADE_FIELDS = ("trade", "trade_cost", "risk_at_close", "risk_after_trade")
+_NOTABLE_SKEW = 0.2  # of a trade
 _TIE = 0.02  # of the desk's risk
 
 
@@ -34,8 +35,28 @@ def word_trade(money: Money) -> str:
         before, after = amount(money.risk_at_close), amount(money.risk_after_trade)
         if before != after:
             effects.append(f"cuts the risk at the close from {before} to {after}")
-    orders = word_orders(money.trade)
+    orders = word_orders(money.trade) + _word_skew(money)
     return f"{orders}: {', and '.join(effects)}" if orders and effects else orders
+
+
+def _word_skew(money: Money) -> str:
+    """Why a trade in an underlying departs from Black's delta, if it does so by much.
+
+    >>> word_trade(Money(trade={"ES": -31}, skew_hedge={"ES": -29.2}))
+    'sell 31 ES, of which 29 for volatility moving with the price'
+    """
+    traded = [(s, quantity) for s, quantity in money.trade.items() if quantity]
+    if len(traded) != 1:
+        return ""
+    ((symbol, quantity),) = traded
+    skew = money.skew_hedge.get(symbol, 0.0)
+    if abs(skew) < _NOTABLE_SKEW * abs(quantity):
+        return ""
+    size = units(round(abs(skew))) if abs(skew) >= 10 else f"{abs(skew):.2g}"
+    if 0 < skew / quantity <= 1:
+        return f", of which {size} for volatility moving with the price"
+    side = "longer" if skew > 0 else "shorter"
+    return f", aiming {size} {side} than Black's delta for volatility moving with the price"
 
 
 def word_no_trade(money: Money) -> str:
@@ -61,11 +82,13 @@ def word_score(money: Money) -> str:
 
 def trade_evidence(money: Money) -> dict[str, Any]:
     """What an alert carries so that `trade_in` can word its trade."""
-    return {name: getattr(money, name) for name in TRADE_FIELDS}
+    evidence = {name: getattr(money, name) for name in TRADE_FIELDS}
+    return evidence | ({"skew_hedge": money.skew_hedge} if money.skew_hedge else {})
 
 
 def trade_in(evidence: Mapping[str, Any]) -> str:
     """The trade that was advised when an alert fired, in words, or nothing."""
     if "trade_cost" not in evidence:  # an older alert has its trade in its message
         return ""
-    return word_trade(Money(**{name: evidence[name] for name in TRADE_FIELDS if name in evidence}))
+    names = (*TRADE_FIELDS, "skew_hedge")
+    return word_trade(Money(**{name: evidence[name] for name in names if name in evidence}))

@@ -9,6 +9,7 @@ from typing import Any, Literal, NamedTuple
 from msgspec import Struct
 
 from streamanova.model import messages as m
+from streamanova.model.figures import Greeks, PnlFrom, RiskFrom
 
 
 class Form(enum.Enum):
@@ -46,7 +47,19 @@ _FORMS: dict[Any, tuple[Form, Any]] = {
     tuple[m.Candidate, ...]: (Form.CANDIDATES, m.Candidate),
     tuple[str, ...]: (Form.JSON, None),
     dict[str, Any]: (Form.JSON, None),
+    dict[str, Greeks]: (Form.JSON, None),
+    PnlFrom | None: (Form.JSON, None),
+    RiskFrom | None: (Form.JSON, None),
 }
+# The fields that only options fill, and which cost other hedges no cell.
+OF_OPTIONS = (
+    "greeks",
+    "greeks_by_underlying",
+    "pnl_from",
+    "risk_from",
+    "model_marks",
+    "skew_hedge",
+)
 
 
 @functools.cache

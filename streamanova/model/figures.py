@@ -1,6 +1,6 @@
 """The groups of figures within an estimate."""
 
-from typing import Literal
+from typing import Literal, TypedDict
 
 from msgspec import Struct
 from msgspec.structs import astuple
@@ -98,6 +98,40 @@ class Delta(HasDicts, frozen=True):
     values: ByInstrument = {}
 
 
+class Greeks(Struct, frozen=True, gc=False):
+    """The Greeks of all that is held on one underlying, by Black's model.
+
+    They are null while an option that is held cannot be valued.
+
+    Attributes:
+        underlying: Its symbol.
+        delta, gamma: In shares or contracts of the underlying, and the change of that for a point.
+        vega, theta: Money for one point of volatility, and for one calendar day.
+    """
+
+    underlying: str
+    delta: Figure = None
+    gamma: Figure = None
+    vega: Figure = None
+    theta: Figure = None
+
+
+class PnlFrom(TypedDict):
+    delta: float
+    gamma: float
+    vega: float
+    theta: float
+    trading: float
+    cash: float
+    other: float
+
+
+class RiskFrom(TypedDict):
+    delta: float
+    vega: float
+    other: float
+
+
 class Money(HasDicts, frozen=True):
     """The figures in the base currency. Each `*_sd` is a standard deviation of P&L.
 
@@ -126,6 +160,14 @@ class Money(HasDicts, frozen=True):
         hedging_cost: What the session's trades in the instruments cost, at each one's `cost`.
         risk_if_followed, cost_if_followed: `risk` and `hedging_cost`, had the desk also made the
             advised trade each minute.
+        greeks, greeks_by_underlying: With options: those on the first instrument, or else on the
+            first underlying; and those on each.
+        pnl_from: With options, `pnl` by cause: `delta`, `gamma`, `vega`, `theta`, `trading` (fills
+            against the mid), `cash` (fees and payments) and `other`. They add up to it.
+        risk_from: Likewise `risk`, as `delta`, `vega` and `other`. An offsetting part is below 0.
+        model_marks: The options whose quotes are stale or missing, with the model's prices.
+        skew_hedge: What the best hedge holds of each underlying beyond Black's delta, since
+            volatility moves with the price.
     """
 
     error_sd: Figure = None
@@ -154,6 +196,12 @@ class Money(HasDicts, frozen=True):
     hedging_cost: Figure = None
     risk_if_followed: Figure = None
     cost_if_followed: Figure = None
+    greeks: Greeks | None = None
+    greeks_by_underlying: dict[str, Greeks] = {}
+    pnl_from: PnlFrom | None = None
+    risk_from: RiskFrom | None = None
+    model_marks: BySymbol = {}
+    skew_hedge: BySymbol = {}
 
 
 class Candidate(Struct, frozen=True, gc=False):

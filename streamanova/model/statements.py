@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from datetime import datetime
 
-from streamanova.model.figures import BySymbol, Figure, HasDicts, Health
+from streamanova.model.figures import BySymbol, Figure, Greeks, HasDicts, Health, PnlFrom, RiskFrom
 from streamanova.model.health import HEALTH_WORDS, LEVEL_OF_SEVERITY, judge
 from streamanova.model.limits import EVERY
 from streamanova.model.text import printable
@@ -35,6 +35,8 @@ class Statement(HasDicts, frozen=True, tag="statement"):
         contributions: Each member's share of a group's `risk`. They add up to it, and one that
             offsets the others is below 0.
         currency: The base currency, if one is stated.
+        greeks, greeks_by_underlying, pnl_from, risk_from, model_marks: Of an account with options,
+            as in an estimate's `money`. A group has none.
 
     >>> from streamanova import Monitor
     >>> monitor = Monitor([])
@@ -65,6 +67,11 @@ class Statement(HasDicts, frozen=True, tag="statement"):
     members: tuple[str, ...] = ()
     contributions: BySymbol = {}
     currency: str | None = None
+    greeks: Greeks | None = None
+    greeks_by_underlying: dict[str, Greeks] = {}
+    pnl_from: PnlFrom | None = None
+    risk_from: RiskFrom | None = None
+    model_marks: BySymbol = {}
 
     @property
     def type(self) -> str:

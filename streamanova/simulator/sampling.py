@@ -29,10 +29,10 @@ _MARKETS: dict[str, type[Market]] = {
 }
 MARKETS = tuple(_MARKETS)
 _MOST_ROWS = 50_000_000
-_START = times.from_iso("2026-01-05T14:30:00Z")  # a Monday's open in New York
+START = times.from_iso("2026-01-05T14:30:00Z")  # a Monday's open in New York
 
 
-def _start(value: Any) -> int:
+def read_start(value: Any) -> int:
     try:
         nanos = times.to_nanoseconds(value)
     except InputError:
@@ -49,7 +49,7 @@ class Sampling:
     market: str = o.option("call", o.choice(*MARKETS), "what to simulate")
     noisy: bool = o.option(False, o.flag, "round the prices and let the legs tick apart")
     seed: int = o.option(0, o.whole(0, 2**53 - 1), "the same seed gives the same day")
-    start: int = o.option(_START, _start, "time of the first row")
+    start: int = o.option(START, read_start, "time of the first row")
     seconds: float = o.option(TRADING_DAY, o.duration(0.001, 366 * 86_400), "length of the day")
     ticks_per_second: float | None = o.option(
         None, o.number(0, 100_000, ends="(]"), "rows a second (1, or 3 if noisy)"

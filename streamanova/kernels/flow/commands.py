@@ -17,9 +17,10 @@ from streamanova.kernels.flow.routing import deliver
 from streamanova.kernels.flow.session import end_session, ensure_session
 from streamanova.kernels.flow.step import step_if_pending
 from streamanova.kernels.flow.waiting import read_wall_clock, stop_waiting
-from streamanova.kernels.ledger import marks
+from streamanova.kernels.ledger import marks, option_calls
 from streamanova.kernels.ledger.accounts import check_limits, value_with_members
 from streamanova.kernels.ledger.entries import apply_terms, enter
+from streamanova.kernels.ledger.option_calls import call_options
 from streamanova.kernels.ledger.risk import read_risk
 from streamanova.kernels.ledger.tables import ADJUSTMENT, account_at, line_at
 from streamanova.kernels.memory import Row, integers
@@ -86,8 +87,14 @@ def _run_ticks(book: Row, has_batch: bool) -> None:
             ask = prefetch.float_at(batch.ask, row).value
             row += 1
         if next_channel >= 0:
+            if book.options.entry_point and time >= book.ledger.next_sample:
+                call_options(book, option_calls.SAMPLE, time, 0, 0.0)
+                if book.pause:
+                    break
             channel = channel_at(book.channels, next_channel)
             next_channel = channel.rules.next_channel
+            if book.options.entry_point and marks.has_expired(book, channel, time):
+                continue
             if admit(queue, channel, time, bid, ask):
                 next_leg, kind, stamp, price = channel.rules.first_leg, TICK, time, channel.price
     book.cursor = row
@@ -168,7 +175,9 @@ def _enter(book: Row) -> None:
             if book.pause:
                 return
             index = leg.rules.next_of_line
+        call_options(book, option_calls.BEFORE_ENTRY, entry.line, 0, 0.0)
         enter(book, line, entry)
+        call_options(book, option_calls.AFTER_ENTRY, entry.line, 0, 0.0)
         book.cursor, entry.next_leg = 1, line.rules.first_leg
     while entry.next_leg >= 0 and not book.pause:
         follow_entry(book, entry.next_leg, entry)
@@ -178,9 +187,20 @@ def _enter(book: Row) -> None:
 
 
 @kernel
-def _value_account(book: Row, account: Row) -> None:
+def _value_account(book: Row, index: int) -> None:
+    account = account_at(book.accounts, index)
     value_with_members(book, account)
     read_risk(book, account)
+    if account.options.rules.has_options:
+        call_options(book, option_calls.READ_ACCOUNT, index, 0, 0.0)
+
+
+@kernel
+def _prepare_options(book: Row, command: int) -> None:
+    if command in (REWIRE, REWIRE_LEDGER):
+        call_options(book, option_calls.REWIRE, 0, 0, 0.0)
+    elif command in (FLUSH, END_SESSION):
+        call_options(book, option_calls.SAMPLE, book.ledger.clock, int(command != FLUSH), 0.0)
 
 
 @kernel
@@ -199,6 +219,8 @@ def _run(address: int, command: int, a: int, b: int, bid: float, ask: float) -> 
     book = book_at(address, 0)
     if command == ONE_TICK and a >= 0:
         book.next_channel, book.time, book.bid, book.ask = a, b, bid, ask
+    if book.options.entry_point and command > BATCH and book.cursor == 0:
+        _prepare_options(book, command)
     if command <= BATCH:
         _run_ticks(book, command == BATCH)
     elif command == READ_FIGURES:
@@ -206,7 +228,7 @@ def _run(address: int, command: int, a: int, b: int, bid: float, ask: float) -> 
     elif command == ENTER:
         _enter(book)
     elif command == VALUE_ACCOUNT:
-        _value_account(book, account_at(book.accounts, a))
+        _value_account(book, a)
     elif command == END_LEDGER:
         marks.end_all_sessions(book)
     elif command == REWIRE_LEDGER:

@@ -9,6 +9,7 @@ from streamanova.kernels.flow.restarts import note_silent_instruments, resume
 from streamanova.kernels.memory import Row
 from streamanova.kernels.outbox.status import is_watched
 from streamanova.kernels.paper import SAMPLED, vector
+from streamanova.kernels.position.pnl import holding_of
 from streamanova.kernels.robust.bars import bar_is_slow, review_quiet
 from streamanova.kernels.rules import data as data_rules
 from streamanova.kernels.rules.money import check_last_loss, check_latest_loss
@@ -34,6 +35,8 @@ def _last_live(book: Row, hedge: Row) -> tuple[int, int]:
     for offset in range(rules.instruments, rules.price_legs):
         time = leg_of(book, hedge, offset).time
         counts = is_watched(book, hedge, offset) or hedge.position.size == 0
+        if rules.is_netted and not counts and holding_of(book, hedge, offset).quantity != 0:
+            time, counts = hedge.clock, True  # an option for which the model can stand in
         if counts and (time > target if rules.is_netted else time < target):
             target, part = time, offset
     return (newest, instrument) if newest <= target else (target, part)
@@ -58,7 +61,8 @@ def inspect_legs(book: Row, hedge: Row, time: int) -> None:
         data_rules.flag_silent_legs(book, hedge, hedge.clock, False)
     if time - hedge.clock > min(rules.stale_after, rules.max_gap):
         hedge.session.lull_end = time
-    can_freeze = hedge.session.running and not hedge.session.frozen
+    is_still = hedge.session.frozen or hedge.session.explanation.is_dormant
+    can_freeze = hedge.session.running and not is_still
     if (
         can_freeze
         and hedge.clock - live <= rules.stale_after

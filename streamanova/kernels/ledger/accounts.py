@@ -37,6 +37,27 @@ def silence_of(book: Row, quote: Row) -> int:
     return max(book.ledger.clock - quote.time, 0 if quote.has_no_bid else by_timer)
 
 
+@kernel
+def is_excused(book: Row, explanation: Row, quote: Row) -> bool:
+    """Whether it is an option whose silence is no fault.
+
+    It has expired; or it is quoted with no bid; or the model can stand in for it, since its
+    underlying is alive and little of the position's vega is stale.
+    """
+    model = quote.model
+    if model.rules.side == 0 or model.has_expired:
+        return model.has_expired
+    underlying = quote_at(book.quotes, model.rules.underlying)
+    silence = silence_of(book, underlying)
+    if not model.sampled.time or is_stale(
+        channel_at(book.channels, underlying.rules.channel), silence
+    ):
+        return False
+    if quote.has_no_bid and not model.sampled.is_modelled:
+        return True
+    return explanation.excuses and model.sampled.volatility > 0 and not model.sampled.is_wrong
+
+
 @hot
 def is_counted(session: Row, is_open: bool, period: Row) -> bool:
     """Whether the session of a line, or of a member, is part of an account's."""
@@ -100,8 +121,10 @@ def _add_line(book: Row, account: Row, line: Row, index: int) -> None:
 def _check_quote(book: Row, account: Row, quote: Row, index: int) -> None:
     totals, silence = account.totals, silence_of(book, quote)
     totals.oldest_heard = min(totals.oldest_heard, quote.heard)
-    if silence > totals.silence and is_stale(
-        channel_at(book.channels, quote.rules.channel), silence
+    if (
+        silence > totals.silence
+        and is_stale(channel_at(book.channels, quote.rules.channel), silence)
+        and not is_excused(book, account.session.explanation, quote)
     ):
         totals.stale_line, totals.silence = index, silence
 

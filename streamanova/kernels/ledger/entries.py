@@ -101,7 +101,9 @@ def _latest_price(book: Row, line: Row) -> float:
     channel = channel_at(book.channels, quote.rules.channel)
     if not math.isnan(channel.held) or channel.time < line.adjusted_until:
         return NAN
-    return price_of(book, line) if quote.has_no_bid or math.isnan(channel.price) else channel.price
+    is_modelled = quote.model.sampled.is_modelled and not quote.model.has_new_quote
+    has_own_price = quote.has_no_bid or is_modelled or math.isnan(channel.price)
+    return price_of(book, line) if has_own_price else channel.price
 
 
 @kernel

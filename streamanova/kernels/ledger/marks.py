@@ -25,6 +25,7 @@ from streamanova.kernels.ledger.lines import (
     note_last_tick,
     worth_of,
 )
+from streamanova.kernels.ledger.option_calls import NOTE_TICK, SAMPLE, call_options
 from streamanova.kernels.ledger.periods import contains, knows_hours
 from streamanova.kernels.ledger.risk import SETTLING_SECONDS, hold_level
 from streamanova.kernels.ledger.tables import account_at, channel_at, line_at, quote_at
@@ -47,13 +48,16 @@ def take_tick(book: Row, index: int, kind: int, time: int, price: float) -> bool
         and not ledger.waiting | ledger.behind.count
     ):
         ledger.clock = max(ledger.clock, time)
-        _set_price(ledger, quote, time, price)
+        _set_price(book, quote, time, price)
         return True
     return _take_slowly(book, index, kind, time, price)
 
 
 @hot
-def _set_price(ledger: Row, quote: Row, time: int, price: float) -> None:
+def _set_price(book: Row, quote: Row, time: int, price: float) -> None:
+    ledger = book.ledger
+    if book.options.entry_point and quote.model.rules.is_paired:
+        call_options(book, NOTE_TICK, quote.model.rules.index, time, price)
     move, wait = price - quote.price, time - quote.changed_at
     if move != 0:
         if 0 <= wait <= ledger.rules.leap:
@@ -228,7 +232,7 @@ def _apply(book: Row, quote: Row, time: int, price: float) -> bool:
     if not _move_clock(book, time):
         return False
     if not quote.corrects and quote.fast_from <= time < quote.fast_until:
-        _set_price(ledger, quote, time, price)
+        _set_price(book, quote, time, price)
         return True
     if not knows_hours(book, time) or not _end_sessions(book, quote, time):
         return False
@@ -238,12 +242,38 @@ def _apply(book: Row, quote: Row, time: int, price: float) -> bool:
     is_move = not (quote.crosses_gap or quote.corrects)
     if not is_move:
         _book_lines(book, quote, -1.0)
-    _set_price(ledger, quote, time, price)
+    _set_price(book, quote, time, price)
     if not is_move:
         _book_lines(book, quote, 1.0)
     _follow_lines(book, quote, time)
     quote.crosses_gap = quote.corrects = False
     return True
+
+
+@hot
+def has_expired(book: Row, channel: Row, time: int) -> bool:
+    """Whether a tick is of an option that has been settled, and from after its expiry."""
+    if channel.rules.end >= -1:
+        return False
+    model = quote_at(book.quotes, -2 - channel.rules.end).model
+    return model.has_expired and time >= model.rules.expiry
+
+
+@kernel
+def set_model_price(book: Row, quote: Row, price: float) -> None:
+    """Value an option at a price that is no tick, and so no sign of life."""
+    rules, time = book.ledger.rules, book.ledger.clock
+    if quote.fast_from <= time < quote.fast_until:
+        quote.price = price
+    elif rules.hours_from <= time < rules.hours_until and _end_sessions(book, quote, time):
+        book.ledger.priced_quotes += math.isnan(quote.price)
+        if quote.crosses_gap:
+            _book_lines(book, quote, -1.0)
+        quote.price = price
+        if quote.crosses_gap:
+            _book_lines(book, quote, 1.0)
+        _follow_lines(book, quote, time)
+        quote.crosses_gap = False
 
 
 @hot
@@ -420,6 +450,8 @@ def apply_timer(book: Row, elapsed: int, wall: int, grace: int) -> None:
         channel = channel_at(book.channels, quote_at(book.quotes, index).rules.channel)
         silence = min(silence, channel.silent_for)
     now = ledger.clock + silence - grace
+    if silence > 0 and ledger.clock != NEVER:
+        call_options(book, SAMPLE, max(now, ledger.clock), 1, 0.0)
     for index in range(ledger.rules.accounts if ledger.rules.quotes else 0):
         account = account_at(book.accounts, index)
         if not account.rules.is_group:

@@ -4,6 +4,7 @@ Rows are chained by index, and −1 ends a chain. Python writes only `rules` and
 """
 
 from streamanova.kernels.clean.channel import CHANNEL
+from streamanova.kernels.ledger.option_tables import EXPLANATION, MODEL, OF_ACCOUNT, OF_LINE
 from streamanova.kernels.ledger.rolling import HISTORY
 from streamanova.kernels.ledger.valuation import BALANCE, CONTRACT
 from streamanova.kernels.memory import fields, record, rows_of
@@ -33,6 +34,7 @@ QUOTE = record(
     # Ticks far ahead of the ledger's clock, which await a witness.
     waiting=record(**fields("i8", "count first last next"), **fields("f8", "first_price price")),
     rules=record(**fields("i8", "channel first_line first_converted")),
+    model=MODEL,
 )
 
 # Trades that a line cannot value yet. `unpriced` is the quantity that is at its next price.
@@ -76,6 +78,7 @@ LINE = record(
     latest=LOT,
     earlier=LOT,  # before the last pause, such as a closing auction's
     last=LINE_SESSION,  # the one before
+    options=OF_LINE,
 )
 
 # An account as last valued. Each `*_line` is one that is at fault, or −1.
@@ -96,6 +99,7 @@ ACCOUNT_SESSION = record(
     side="i8",  # which half of its members' `cross` it uses
     **fields("f8", "seconds pace_moves pace_rate"),
     risk=(RISK_SUMS, RISK_SCALES),
+    explanation=EXPLANATION,
 )
 ACCOUNT = record(
     rules=record(
@@ -116,6 +120,7 @@ ACCOUNT = record(
     session=ACCOUNT_SESSION,
     last=ACCOUNT_SESSION,
     history=HISTORY,
+    options=OF_ACCOUNT,
 )
 # One account in one group. `cross` is its covariation with the group, at each scale.
 MEMBER = record(
@@ -143,6 +148,7 @@ LEDGER = record(
     clock="i8",  # the latest time that is believed. It paces the samples, and ends no session.
     next_sample="i8",
     ticks="i8",
+    ticks_at_valuation="i8",  # when the options were last valued
     first_waiting="i8",
     waiting="i8",  # quotes
     reach="i8",  # up to which waiting ticks are being applied; 0 if they are not

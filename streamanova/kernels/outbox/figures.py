@@ -5,6 +5,7 @@ import math
 from streamanova.kernels.arithmetic import NAN, NEVER
 from streamanova.kernels.compiler import kernel
 from streamanova.kernels.lag.sides import side_of
+from streamanova.kernels.ledger.option_calls import WRITE_FIGURES, call_options
 from streamanova.kernels.memory import Row, copy_row
 from streamanova.kernels.outbox.health import write_witnesses
 from streamanova.kernels.outbox.money import write_delta, write_money
@@ -51,6 +52,8 @@ def write_figures(book: Row, hedge: Row) -> None:
         write_delta(book, hedge, out)
     if rules.in_money:
         write_money(book, hedge, out, unscored_money)
+        if hedge.options.rules.underlyings:
+            call_options(book, WRITE_FIGURES, rules.index, book.figure_count - 1, 0.0)
     if out.error_low > 0 or is_or_was_firing(hedge, IMPERFECT_HEDGE):
         for i in range(candidates):
             candidate = leg_figures(book, out, held + i).candidate

@@ -65,7 +65,7 @@ def prices_are_usable(book: Row, hedge: Row) -> tuple[int, int]:
             if fault != HOLDS:
                 return fault, offset
     for offset in range(hedge.rules.instruments):
-        if hedge.bar.silent >> offset & 1:
+        if hedge.bar.silent >> offset & 1 and is_watched(book, hedge, offset):
             return STALE_PRICE, offset
     if hedge.stale:
         return FROZEN_PRICE, 0

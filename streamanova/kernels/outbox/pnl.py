@@ -83,6 +83,7 @@ def _price_for(book: Row, hedge: Row, leg: Row, line: Row) -> float:
     is_comparable = (
         line.is_open
         and not (leg.rules.is_converted or quote.has_no_bid or math.isnan(leg.settled))
+        and not quote.model.sampled.is_modelled
         and leg.next_adjustment.time == line.rules.next_adjustment
     )
     if is_comparable and (is_pending or quote.waiting.count != 0):

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from streamanova.kernels.compiler import hot
+from streamanova.kernels.ledger.option_tables import BY_CAUSE, GREEKS
 from streamanova.kernels.memory import Row, fields, record, rows_of
-from streamanova.model.fields import Form, fields_of
+from streamanova.model.fields import OF_OPTIONS, Form, fields_of
 from streamanova.model.kinds import KINDS
 from streamanova.model.messages import HORIZONS, Candidate, Estimate
 
@@ -24,6 +25,8 @@ _CELLS = {
 def _cells(message: Any) -> dict[str, Any]:
     cells: dict[str, Any] = {}
     for name, form, inner in fields_of(message):
+        if name in OF_OPTIONS:
+            continue
         if form in _CELLS:
             cells[name] = _CELLS[form]
         elif form is Form.GROUP:
@@ -64,11 +67,20 @@ FIGURES = record(
     about=record(
         **fields("i8", "hedge time day first_leg waiting waiting_leg pace_leg fault_leg note"),
         witnesses=("i8", 4),  # of its health
+        underlyings="i8",  # rows of `OPTION_FIGURES`
     ),
     **_cells(Estimate),
 )
 # A row for each leg that has figures of its own, from `about.first_leg` on.
 LEG_FIGURES = record(**_cells_of_a_leg(Estimate), candidate=record(**_cells(Candidate)))
+# A hedge with options has a row of the same size for each underlying, after those of its legs.
+OPTION_FIGURES = np.dtype(
+    {
+        "names": ["underlying", "greeks", "by_cause"],
+        "formats": ["i8", GREEKS, BY_CAUSE],
+        "itemsize": LEG_FIGURES.itemsize,
+    }
+)
 BLANK_FIGURES, BLANK_LEG_FIGURES = _blank(FIGURES), _blank(LEG_FIGURES)
 BLANK_FIGURES["horizons"]["multiple"] = HORIZONS
 
@@ -80,6 +92,7 @@ EVENT = record(
 )
 
 figures_at, leg_figures_at, event_at = map(rows_of, (FIGURES, LEG_FIGURES, EVENT))
+option_figures_at = rows_of(OPTION_FIGURES)
 
 
 @hot

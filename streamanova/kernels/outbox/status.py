@@ -5,6 +5,8 @@ from typing import get_args
 
 from streamanova.kernels.arithmetic import NEVER
 from streamanova.kernels.compiler import kernel
+from streamanova.kernels.ledger.accounts import is_excused
+from streamanova.kernels.ledger.tables import quote_at
 from streamanova.kernels.memory import Row
 from streamanova.kernels.outbox.pnl import rate_for
 from streamanova.kernels.position.pnl import holding_of
@@ -36,7 +38,13 @@ def bars_to_warm_up(instruments: int) -> int:
 def is_watched(book: Row, hedge: Row, offset: int) -> bool:
     """Whether a leg's silence matters. That of a netted part which is not held does not."""
     is_part = hedge.rules.is_netted and offset >= hedge.rules.instruments
-    return not is_part or holding_of(book, hedge, offset).quantity != 0
+    if is_part and holding_of(book, hedge, offset).quantity == 0:
+        return False
+    if not hedge.options.rules.underlyings:
+        return True
+    quote = quote_at(book.quotes, leg_of(book, hedge, offset).options.rules.quote)
+    is_marked = is_part or quote.has_no_bid or quote.model.has_expired  # others get no model price
+    return not (is_marked and is_excused(book, hedge.session.explanation, quote))
 
 
 @kernel

@@ -1,6 +1,6 @@
 """The one registry of alert kinds: each one's name, default severity, wording and advice."""
 
-from streamanova.model.kinds import data, hedging, money, positions, service
+from streamanova.model.kinds import data, hedging, money, options, positions, service
 from streamanova.model.kinds.registry import KINDS, AlertText, Case, Kind, SeverityInputs
 
 __all__ = [
@@ -12,6 +12,7 @@ __all__ = [
     "data",
     "hedging",
     "money",
+    "options",
     "positions",
     "service",
 ]

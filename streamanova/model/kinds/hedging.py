@@ -3,6 +3,7 @@
 import math
 
 from streamanova.model.advice import trade_evidence
+from streamanova.model.kinds.options import causes_in, word_cause_of_error
 from streamanova.model.kinds.registry import AlertText, Case, candidate_clause, kind, pick
 from streamanova.model.messages import Delta, Estimate
 from streamanova.model.text import amount, percent, printable, span
@@ -27,10 +28,10 @@ def imperfect_hedge(case: Case) -> AlertText:
     evidence = pick(e, "rho error error_low total r2 r2_high recent_r2 p_value tolerance blocks")
     adding, candidate = candidate_clause(e)
     ratios = "ratio of {} leaves" if len(e.ratios) == 1 else "ratios of {} leave"
+    advice = f"{adding} it" if adding else word_cause_of_error(money) or case.advice
     return (
-        f"The best {ratios.format(case.instruments)} {size}, {limit}: "
-        f"{adding + ' it' if adding else case.advice}.",
-        evidence | {"error_sd": money.error_sd, "ratios": e.ratios} | candidate,
+        f"The best {ratios.format(case.instruments)} {size}, {limit}: {advice}.",
+        evidence | {"error_sd": money.error_sd, "ratios": e.ratios} | candidate | causes_in(money),
     )
 
 

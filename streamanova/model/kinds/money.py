@@ -1,6 +1,7 @@
 """Alerts about money."""
 
 from streamanova.model.advice import trade_evidence
+from streamanova.model.kinds.options import causes_in, word_cause
 from streamanova.model.kinds.registry import KINDS, AlertText, Case, candidate_clause, kind, pick
 from streamanova.model.statements import Statement
 from streamanova.model.text import amount, printable, span
@@ -18,6 +19,7 @@ def over_budget(case: Case) -> AlertText:
     if any(money.trade.values()):
         is_the_cause = (money.avoidable_sd or 0) > (money.error_sd or 0)
         advice = "rehedge" if is_the_cause else f"rehedge; beyond that, {advice}"
+    advice = word_cause(money) or advice
     if money.positions and not any(money.positions.values()):
         advice = "it is flat now, so no more is being added"
     whose = "Even with the best hedge, the" if money.basis == "best_hedge" else "The"
@@ -26,7 +28,7 @@ def over_budget(case: Case) -> AlertText:
         f"{whose} risk of {case.target} this session is ±{amount(risk)} (at least "
         f"±{amount(money.risk_low or 0)}), over its budget of {amount(money.budget or 0)}: "
         f"{advice}.",
-        pick(money, names) | trade_evidence(money) | candidate,
+        pick(money, names) | trade_evidence(money) | candidate | causes_in(money),
     )
 
 
@@ -71,11 +73,12 @@ def account_loss_limit(statement: Statement, loss_from: float | str) -> AlertTex
 def account_over_budget(statement: Statement, _loss_from: float | str) -> AlertText:
     shares = statement.contributions
     most = f", starting with {printable(max(shares, key=shares.__getitem__))}" if shares else ""
+    advice = word_cause(statement) or f"cut the position{most}"
     return (
         f"The risk of {printable(statement.account)} this session is "
         f"±{amount(statement.risk or 0)} (at least ±{amount(statement.risk_low or 0)}), over its "
-        f"budget of {amount(statement.budget or 0)}: cut the position{most}.",
-        pick(statement, "account risk risk_low risk_at_close budget"),
+        f"budget of {amount(statement.budget or 0)}: {advice}.",
+        pick(statement, "account risk risk_low risk_at_close budget") | causes_in(statement),
     )
 
 

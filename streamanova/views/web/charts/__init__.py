@@ -33,6 +33,7 @@ def hedge_charts(
     charts = [
         series.risk(line, shown, episodes),
         *([series.pnl(line, shown)] if shown.money else []),
+        *([series.pnl_by_cause(line, shown)] if shown.money and shown.money.greeks else []),
         series.ratios(line, shown),
         series.fit(line, shown),
         breakdown.split(shown),

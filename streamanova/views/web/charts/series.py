@@ -1,7 +1,8 @@
 """Charts over time: the risk with its alerts, the P&L, the ratios, R² and the prices."""
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from streamanova.model.messages import Alert, Estimate
 from streamanova.model.text import percent
@@ -15,6 +16,7 @@ from streamanova.views.web.charts.timeline import Field, Timeline
 MOST_MARKS, MOST_STEMS = 200, 10
 _FEW_FILLS = 30
 _STEM = {"type": "constant", "value": 0, "valueminus": 1, "width": 0, "thickness": 0.6}
+_CAUSES = {"delta": s.BLUE, "gamma": s.ORANGE, "vega": s.PURPLE, "theta": s.GREEN}
 _MARKS = {
     "critical": ("diamond", s.RED),
     "warning": ("triangle-up", s.ORANGE),
@@ -69,6 +71,24 @@ def pnl(line: Timeline, shown: Estimate) -> Chart:
     if figures.supposes_best_hedge(shown):
         note = "Supposed: as if the best hedge had been held since the open."
     return line.chart(Chart("pnl", "P&L", note), data, shown, s.axis("money", rangemode="tozero"))
+
+
+def pnl_by_cause(line: Timeline, shown: Estimate) -> Chart:
+    def part(*causes: str) -> Field:
+        def value(e: Estimate) -> float | None:
+            parts: Mapping[str, Any] | None = e.money.pnl_from if e.money else None
+            return sum(parts[cause] for cause in causes) if parts else None
+
+        return value
+
+    data = line.line("P&amp;L", figures.pnl, 7, color=s.GREY, width=3.5)
+    for cause, colour in _CAUSES.items():
+        data += line.line(cause, part(cause), color=colour, width=1.6)
+    data += line.line("the rest", part("trading", "cash", "other"), color=s.GREY, dash="dot")
+    note = "They add up to the P&L. The rest is trading, fees and what the model does not explain."
+    return line.chart(
+        Chart("causes", "P&L by cause", note), data, shown, s.axis("money", rangemode="tozero")
+    )
 
 
 def _fills(line: Timeline, heights: list[float | None]) -> list[Trace]:

@@ -1,0 +1,87 @@
+"""The options' figures, as the fields of an estimate's `money` and of a statement."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from streamanova.engine.tables import Table, Tables
+from streamanova.kernels.outbox.records import LEG_FIGURES, OPTION_FIGURES
+from streamanova.model.figures import Greeks
+
+
+class OptionFields(NamedTuple):
+    greeks: Greeks | None
+    greeks_by_underlying: dict[str, Greeks]
+    pnl_from: dict[str, float] | None
+    risk_from: dict[str, float] | None
+    model_marks: dict[str, float]
+    skew_hedge: dict[str, float]
+
+
+def of_estimate(
+    quote_symbols: Sequence[str], held: Sequence[str], legs: Table, first: int, rows: slice
+) -> OptionFields:
+    """`legs` are bytes. Those from `first` are of `held`, and `rows` are of the underlyings."""
+    own = legs.view(OPTION_FIGURES)[rows]
+    greeks = {
+        quote_symbols[quote]: _greeks(quote_symbols[quote], values)
+        for quote, values in zip(own["underlying"].tolist(), own["greeks"].tolist(), strict=True)
+    }
+    money = legs.view(LEG_FIGURES)["money"][first : first + len(held)]
+    return OptionFields(
+        greeks.get(held[0]) or next(iter(greeks.values())),
+        greeks,
+        *_by_cause(own["by_cause"][0]),
+        _known(held, money["model_marks"]),
+        _known(held, money["skew_hedge"]),
+    )
+
+
+def of_statement(
+    tables: Tables, quote_symbols: Sequence[str], lines: Sequence[int]
+) -> dict[str, Any]:
+    """Of the account that has these lines, which the kernels have just read."""
+    quotes, quote_of = tables["quotes"], tables["lines"]["rules"]["quote"][lines]
+    is_held = tables["lines"]["quantity"][lines][quote_of >= 0] != 0
+    quote_of, model = quote_of[quote_of >= 0], quotes["model"]
+    underlying = model["rules"]["underlying"][quote_of]
+    sums = {
+        quote_symbols[index]: np.zeros(4)
+        for index in dict.fromkeys(underlying[model["rules"]["side"][quote_of] != 0].tolist())
+    }
+    for index in np.unique(underlying[model["rules"]["is_paired"][quote_of]]).tolist():
+        if quote_symbols[index] in sums:
+            sums[quote_symbols[index]] += model["net"][index].item()
+    greeks = {symbol: _greeks(symbol, values.tolist()) for symbol, values in sums.items()}
+    pnl_from, risk_from = _by_cause(tables.header["options"]["by_cause"])
+    modelled = quote_of[is_held & model["sampled"]["is_modelled"][quote_of]].tolist()
+    return {
+        "greeks": next(iter(greeks.values())),
+        "greeks_by_underlying": greeks,
+        "pnl_from": pnl_from,
+        "risk_from": risk_from,
+        "model_marks": _known(
+            [quote_symbols[each] for each in modelled], quotes["price"][modelled]
+        ),
+    }
+
+
+def _greeks(underlying: str, values: Sequence[float]) -> Greeks:
+    return Greeks(underlying, *(value + 0.0 if math.isfinite(value) else None for value in values))
+
+
+def _by_cause(row: Any) -> tuple[dict[str, float] | None, dict[str, float] | None]:
+    return _parts(row["pnl"]), _parts(row["risk"])
+
+
+def _parts(row: Any) -> dict[str, float] | None:
+    values = row.item()
+    if not math.isfinite(sum(values)):
+        return None
+    return {name: value + 0.0 for name, value in zip(row.dtype.names, values, strict=True)}
+
+
+def _known(symbols: Sequence[str], values: Table) -> dict[str, float]:
+    return {symbols[i]: float(values[i]) for i in np.flatnonzero(np.isfinite(values)).tolist()}
