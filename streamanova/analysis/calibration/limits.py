@@ -77,7 +77,8 @@ class AccountDay:
     """A session of an account or a group."""
 
     final: Statement
-    worst_loss: float
+    worst_loss: float = 0.0
+    statements: int = 0  # they come at a steady pace, so they measure its length
 
     @property
     def date(self) -> str:
@@ -85,7 +86,15 @@ class AccountDay:
 
     @property
     def risk(self) -> float | None:
+        """A group that spans shards has only bounds, and must keep the upper one in its budget."""
+        if self.final.risk is None:
+            return self.final.risk_high
         return _at_least_its_noise(self.final.risk, self.final.risk_high)
+
+    @property
+    def is_measured(self) -> bool:
+        last = self.final
+        return bool(last.final and self.risk and last.pnl is not None and not last.unpriced)
 
 
 def _at_least_its_noise(risk: float | None, high: float | None) -> float | None:
@@ -117,19 +126,18 @@ def summarise_days(messages: Iterable[Message]) -> dict[str, list[DaySummary]]:
 
 
 def summarise_accounts(messages: Iterable[Message]) -> dict[str, list[AccountDay]]:
-    """Each account's and group's sessions in which it ran a risk, and all of it was priced."""
-    days: dict[str, dict[str, AccountDay]] = defaultdict(dict)
-    losses: dict[str, float] = defaultdict(float)
-    for message in messages:
-        if isinstance(message, Statement):
-            name = message.account
-            by_date = days[name]
-            losses[name] = max(losses[name], message.loss or 0.0)
-            if message.final:
-                day = AccountDay(message, losses.pop(name))
-                if day.risk and message.pnl is not None and not message.unpriced:
-                    by_date[day.date] = day
-    return {name: list(by_date.values()) for name, by_date in days.items()}
+    """Each account's and group's whole sessions in which it ran a risk, with all of it priced."""
+    sessions: dict[str, dict[str | None, AccountDay]] = defaultdict(dict)
+    for statement in (message for message in messages if isinstance(message, Statement)):
+        day = sessions[statement.account].setdefault(statement.session, AccountDay(statement))
+        day.final, day.statements = statement, day.statements + 1
+        day.worst_loss = max(day.worst_loss, statement.loss or 0.0)
+    found = {}
+    for name, by_date in sessions.items():
+        days = [day for day in by_date.values() if day.is_measured]
+        usual = statistics.median(day.statements for day in days) if days else 0
+        found[name] = [day for day in days if day.statements >= _SHORT * usual]
+    return found
 
 
 def whole_days(days: list[DaySummary], last: int) -> list[DaySummary]:

@@ -10,6 +10,7 @@ from zoneinfo import ZoneInfo
 from streamanova.analysis.accounts import UNNAMED
 from streamanova.analysis.calibration import limits
 from streamanova.analysis.calibration.proposal import AccountProposal, Calibration, Proposal
+from streamanova.config.accounts import LedgerConfig
 from streamanova.config.toml import to_key, to_toml
 from streamanova.model.text import amount, listing, percent, printable, span
 from streamanova.model.times import DAY, to_datetime
@@ -25,11 +26,13 @@ _ROUGH = f"Warning: with fewer than {limits.FEW_DAYS} days these limits are roug
 
 
 def as_configuration(calibration: Calibration) -> str:
-    ledger = calibration.ledger
+    ledger = calibration.ledger or LedgerConfig()
     # A hedge's table has all its settings, but an account without hedges needs the defaults.
     shared = {"[defaults]": ledger.defaults if calibration.accounts else {}}
     shared |= {"[currencies]": ledger.currencies, "[contracts]": ledger.contracts}
     tables = [_table(header, table) for header, table in shared.items() if table]
+    if calibration.accounts and calibration.ledger is None:
+        tables.append(iter(["# An archive has no [contracts] or [currencies]: keep your own."]))
     for each in calibration.accounts:
         words = _account_explanation(each)
         tables.append(

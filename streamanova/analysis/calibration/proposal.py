@@ -69,7 +69,7 @@ class AccountProposal:
 class Calibration:
     hedges: list[Proposal]
     accounts: list[AccountProposal]
-    ledger: LedgerConfig  # under which the figures were measured
+    ledger: LedgerConfig | None  # under which the figures were measured; an archive has none
 
 
 def propose(job: Job, run: Runner, last: int) -> Calibration:
@@ -82,7 +82,7 @@ def propose(job: Job, run: Runner, last: int) -> Calibration:
         hedge.name: Proposal(hedge, whole_days(stored[hedge.name], last), {}, replayed=False)
         for hedge in archived.hedges
     }
-    accounts, ledger = summarise_accounts(messages), job.ledger_for(archived.ledger)
+    accounts, ledger = summarise_accounts(messages), None
     if not messages or any(Path(job.files[0]).glob("**/journal/*.journal")):
         findings = run(replace(job, silences=True, statements=True))
         ledger = findings.ledger
@@ -108,9 +108,8 @@ def propose(job: Job, run: Runner, last: int) -> Calibration:
     _backtest(job, run, [proposal for proposal in ready if _allow_for_pause(proposal)])
     # A limit that the user gives is that of the hedges, if there are any.
     given = {} if proposals else job.overrides
-    return Calibration(
-        list(proposals.values()), _propose_for_accounts(accounts, ledger, given, last), ledger
-    )
+    of_accounts = _propose_for_accounts(accounts, ledger or job.ledger, given, last)
+    return Calibration(list(proposals.values()), of_accounts, ledger)
 
 
 def _propose_for_accounts(
@@ -120,7 +119,9 @@ def _propose_for_accounts(
     proposals = []
     for name in dict.fromkeys([*listed, *days]):
         recent = days.get(name, [])[-last:]
-        account = listed.get(name) or _unlisted(name, recent, {*listed, *days})
+        if not (recent or name in listed):
+            continue
+        account = listed.get(name) or _unlisted(name, days)
         table = account.to_table()
         if recent:
             risks = limits.spread_of([day.risk for day in recent if day.risk], power=0.5)
@@ -135,13 +136,15 @@ def _propose_for_accounts(
     return sorted(proposals, key=lambda proposal: not proposal.account.is_group)
 
 
-def _unlisted(name: str, days: list[AccountDay], taken: set[str]) -> Account:
-    """The sum of all accounts needs a name to have limits."""
-    if name != EVERY:
-        members = days[-1].final.members if days else ()
-        return Account(name, of=members or None)
-    names = (f"FIRM{number or ''}" for number in itertools.count())
-    return Account(next(name for name in names if name not in taken), of=EVERY)
+def _unlisted(name: str, days: Mapping[str, list[AccountDay]]) -> Account:
+    """An account or a group that only its statements describe."""
+    if name == EVERY:  # the sum of all needs a name to have limits
+        names = (f"FIRM{number or ''}" for number in itertools.count())
+        return Account(next(name for name in names if name not in days), of=EVERY)
+    members = {each: own[-1].final.members if own else () for each, own in days.items()}
+    accounts = {each for each, its in members.items() if not its and each != EVERY}
+    is_of_all = set(members[name]) == accounts and EVERY not in days
+    return Account(name, of=EVERY if members[name] and is_of_all else members[name] or None)
 
 
 def _backtest(job: Job, run: Runner, proposals: list[Proposal]) -> None:

@@ -1,5 +1,7 @@
 import pytest
+from msgspec.structs import replace
 
+from streamanova import Statement
 from streamanova.analysis.calibration import limits
 from streamanova.analysis.silences import LegActivity
 
@@ -32,3 +34,17 @@ def test_a_break_in_trading_is_no_ordinary_silence():
     )
     assert limits.longest_silence([LegActivity(0, 0, [3600, 3000, 2000])]) == (3600, 0)
     assert limits.stale_after([40, 45, 38, 42, 800]) == 120
+
+
+def test_an_accounts_short_or_unpriced_days_set_no_limit():
+    def session(day, minutes, **figures):
+        rows = [Statement("A", session=day, pnl=0.0, loss=9.0, risk=5.0, **figures)] * minutes
+        return [*rows, replace(rows[0], final=True, loss=-1.0)]
+
+    days = session("1", 390) + session("2", 390, unpriced=("X",)) + session("3", 390)
+    kept = limits.summarise_accounts(days + session("4", 2))["A"]
+    assert [(day.date, day.worst_loss, day.risk) for day in kept] == [("1", 9, 5), ("3", 9, 5)]
+
+
+def test_a_group_across_shards_is_calibrated_on_the_upper_bound_of_its_risk():
+    assert limits.AccountDay(Statement("FIRM", risk_low=1.0, risk_high=8.0)).risk == 8
