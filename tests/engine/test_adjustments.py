@@ -75,7 +75,7 @@ def test_a_split_of_what_is_held_asks_for_the_new_position():
     split = [{"symbol": "T", "time": AT, "factor": 0.5}]
     result = run(stepped(clean_day(), TARGET, factor=0.5), adjustments=split, **HELD)
     (alert,) = fired(result, "adjusted")
-    assert (alert.severity, "give the new position" in alert.message) == ("warning", True)
+    assert (alert.severity, "give the new quantity" in alert.message) == ("warning", True)
     assert fired(result, "loss_limit") == []
 
 

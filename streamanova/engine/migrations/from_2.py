@@ -12,7 +12,7 @@ from streamanova.engine.migrations.ledger_from_hedges import (
 )
 from streamanova.engine.migrations.state import State, table
 
-_NEVER = -(10**18)
+_NEVER, _MANY_BARS = -(10**18), 10**6
 _SESSION = (
     "day began_late resume_after lull_end basket_updates y next_estimate running frozen in_gap"
 )
@@ -34,6 +34,7 @@ _MOVED = {
     },
     "sides": {"told_lag": "alerted_lag"},
     "holdings": {},
+    "tracks": {},
 }
 _IN_THE_LEDGER = ("unmarked", "earlier", "traded", "night.time")  # of a leg's holding
 
@@ -49,6 +50,8 @@ def from_version_2(state: State) -> State:
                 destination[new_field] = source.pop(field)
         if name == "hedges":
             _add_reading(columns["position"])
+        if name == "tracks":  # none of them is a part that has only just come
+            columns["priced_bars"] = np.where(columns["priced"], _MANY_BARS, 0)
         for field in _IN_THE_LEDGER if name == "holdings" else ():
             source, last = _parent(columns, field)
             source.pop(last, None)

@@ -60,10 +60,10 @@ def fit_headline(book: Row, hedge: Row) -> Row:
     if fitted.is_current:
         return fitted
     ages = min(scale.run.closed, HEADLINE_BLOCKS)
-    if hedge.rules.is_netted:
+    if hedge.rules.is_netted and ages >= LEAST_BLOCKS:
         ages = min(ages, _blocks_of_all_parts(book, hedge))
+        fitted.known &= ages >= LEAST_BLOCKS
     if ages < LEAST_BLOCKS:
-        fitted.known = False
         return fitted
     fitted.is_current = True
     ratios, end = headline_vector(book, hedge, RATIOS), last_term(scale, scale.run.closed - 1)

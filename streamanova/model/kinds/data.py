@@ -2,8 +2,9 @@
 
 import math
 
-from streamanova.model.kinds.registry import AlertText, Case, add_kind, kind
+from streamanova.model.kinds.registry import AlertText, Case, SeverityInputs, add_kind, kind
 from streamanova.model.limits import MATERIAL_LAG, MOST_ROLL
+from streamanova.model.messages import Severity
 from streamanova.model.text import amount, listing, printable, span
 from streamanova.model.times import SECOND, to_datetime
 
@@ -60,14 +61,19 @@ def wrong_clock(case: Case) -> AlertText:
     )
 
 
+def _grade_adjustment(inputs: SeverityInputs) -> Severity | None:
+    is_unmoved = inputs.evidence["split"] and not inputs.evidence.get("position_moved")
+    return "warning" if is_unmoved and (inputs.is_held or inputs.has_quantity) else None
+
+
 @kind(
     "info",
-    meaning="A declared roll, split or dividend was applied. A split of a position is a `warning`.",
+    meaning="A declared roll, split or dividend was applied. A split `quantity` is a `warning`.",
     advice="after a split, give the new quantity and delta",
     over="The adjustment of {target} is past.",
     evidence="before after factor restarted",
     group=lambda case: f"adjusted:{case.symbols[0]}",
-    grade=lambda s: "warning" if s.evidence["split"] and (s.is_held or s.has_quantity) else None,
+    grade=_grade_adjustment,
     is_brief=True,
 )
 def adjusted(case: Case) -> AlertText:
@@ -77,9 +83,13 @@ def adjusted(case: Case) -> AlertText:
     text = f"As declared, the step of {step} is no move."
     if restarted:
         text += " The error and the ratios start again in the new unit."
-    if is_split:
+    has_account = case.estimate.account is not None
+    if is_split and has_account:
+        text += " The account's position has been split too."
+    elif is_split:
         text += f" What is held has not been changed: {case.advice}."
-    return text, {"symbol": symbol, "before": before, "after": after, "split": is_split}
+    evidence = {"symbol": symbol, "before": before, "after": after, "split": is_split}
+    return text, evidence | {"position_moved": is_split and has_account}
 
 
 add_kind(
