@@ -2,6 +2,7 @@
 
 import pickle
 from collections import Counter
+from itertools import product
 
 import numpy as np
 
@@ -36,7 +37,7 @@ class Firm:
         self.random, self.restarts = np.random.default_rng(seed), restarts
         self.monitor = self.new_monitor(book)
         self.prices, self.now, self.day, self.said = dict(PRICES), OPEN, 0, []
-        self.fills, self.payments = {}, Counter()
+        self.fills, self.payments, self.settled = {}, Counter(), Counter()
         self.tick(2)
 
     def new_monitor(self, book):
@@ -107,6 +108,11 @@ class Firm:
     def night(self):
         self.tick(2)
         self.day += 1
+        for line in product("AB", ["DAX", "PERP"]):  # a closed contract's gain is then converted
+            if line[1] not in self.held(line[0]):
+                gain = self.gain_on(*line)
+                self.payments[line[0]] += gain
+                self.settled[line] += gain / self.unit_of_gain(line[1])
         if self.random.random() < 0.5:
             self.said += self.monitor.end_session()
             if self.random.random() < 0.5:  # a replay of the next day alone
@@ -131,17 +137,25 @@ class Firm:
             held[symbol] += quantity if owner == account else 0
         return {symbol: quantity for symbol, quantity in held.items() if quantity}
 
-    def gain(self, account):
-        """All that it has made, in dollars."""
-        total = self.payments[account]
-        for owner, symbol, quantity, price, rate, fee in self.fills.values():
-            terms, last = CONTRACTS.get(symbol, {}), self.prices[symbol]
+    def unit_of_gain(self, symbol):
+        return self.prices["PERP"] if symbol == "PERP" else self.prices["EURUSD"]
+
+    def gain_on(self, account, symbol):
+        """In dollars, before fees, and less what has been converted."""
+        total = -self.settled[account, symbol] * self.unit_of_gain(symbol)
+        terms, last = CONTRACTS.get(symbol, {}), self.prices[symbol]
+        for *line, quantity, price, rate, _ in self.fills.values():
             size, rate_now = quantity * terms.get("multiplier", 1), self.rate(terms.get("currency"))
+            if line != [account, symbol]:
+                continue
             if terms.get("kind") == "inverse":
-                gain = size * (1 / price - 1 / last) * last
+                total += size * (1 / price - 1 / last) * last
             elif terms.get("kind") == "future":
-                gain = size * (last - price) * rate_now
+                total += size * (last - price) * rate_now
             else:
-                gain = size * (last * rate_now - price * rate)
-            total += gain - fee if owner == account else 0
+                total += size * (last * rate_now - price * rate)
         return total
+
+    def gain(self, account):
+        fees = sum(fill[-1] for fill in self.fills.values() if fill[0] == account)
+        return sum(self.gain_on(account, each) for each in TRADED) + self.payments[account] - fees

@@ -81,7 +81,7 @@ def test_a_session_ends_once_with_its_loss_whatever_the_stamps_did(held, is_live
 def test_analyze_gives_one_session_when_two_rows_are_a_day_ahead():
     day = pair(r2=0.9, seconds="1h")
     times = day.time.copy()
-    times[1500:1502] += np.timedelta64(1, "D")
+    times[3400:3402] += np.timedelta64(1, "D")
     got, want = (
         analyze(times, day.target, day.instrument),
         analyze(day.time, day.target, day.instrument),

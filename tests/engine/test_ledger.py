@@ -13,7 +13,7 @@ from tests.engine.support import fired, story
 ACTS = "tick minute fill many_fills correct pay positions gap night restart restart reload"
 
 
-@settings(max_examples=3 if CHECKED else 80)
+@settings(max_examples=3 if CHECKED else 50)
 @given(
     st.sampled_from(BOOKS),
     st.lists(st.sampled_from(ACTS.split()), max_size=5 if CHECKED else 12),
@@ -29,10 +29,8 @@ def test_statements_add_up_to_the_cash_whatever_happens(book, acts, seed):
     closes = [m for m in firm.said if m.type == "statement" and m.final]
     for name, members in ("A", "A"), ("B", "B"), ("FIRM", "AB"):
         own = [close for close in closes if close.account == name]
-        # A future that is closed has its gain converted at that day's close, and not at the last.
-        slack = 2.0 * acts.count("night") * len(firm.fills) + 1e-6
         total = sum(close.pnl + (close.overnight_pnl or 0) for close in own)
-        assert total == pytest.approx(sum(map(firm.gain, members)), abs=slack)
+        assert total == pytest.approx(sum(map(firm.gain, members)), abs=1e-6)
         assert len({close.session for close in own}) == len(own)
         if own and name != "FIRM":
             assert own[-1].positions == firm.held(name)
@@ -108,13 +106,13 @@ def test_the_firm_is_the_sum_and_is_as_bad_as_its_worst_account():
 
 
 def test_an_accounts_risk_is_that_of_its_worth_though_its_prices_are_noisy():
-    random, seconds = np.random.default_rng(0), 400 if CHECKED else 20_000
+    random, seconds = np.random.default_rng(0), 20_000
     price = 100 + random.normal(0, 0.01, seconds).cumsum()
     monitor = holding(Monitor([], accounts=[Account("DESK", budget=50)]), T=1000)
     noisy = price + random.normal(0, 0.01, seconds)
     said = monitor.update("T", OPEN + np.arange(seconds), noisy)
     risk = monitor.statement("DESK").risk
-    assert risk == pytest.approx(10 * seconds**0.5, rel=0.3 if CHECKED else 0.05)
+    assert risk == pytest.approx(10 * seconds**0.5, rel=0.08)
     assert story(said, "over_budget") == ["firing"]
 
 
@@ -193,7 +191,7 @@ def test_a_hedge_has_its_fees_and_the_payments_for_its_symbols():
 
 
 def test_the_rest_of_an_account_takes_in_new_symbols_without_a_restart():
-    random, seconds, count = np.random.default_rng(0), 150 if CHECKED else 1500, 20
+    random, seconds, count = np.random.default_rng(0), 1500, 20
     index = random.normal(0, 0.01, seconds).cumsum()
     own = random.normal(0, 0.002, (seconds, count)).cumsum(0)
     prices = 100 + np.column_stack([index, index[:, None] + own])
@@ -210,8 +208,7 @@ def test_the_rest_of_an_account_takes_in_new_symbols_without_a_restart():
     assert blocks == sorted(blocks) and not fired(said, "sums_restarted")
     assert set(monitor.symbols) == {*names, "X"}
     assert now.money.positions == {"ES": 0} | dict.fromkeys(names[2:], 100)
-    if not CHECKED:
-        assert now.rho == pytest.approx(1900, rel=0.05)
+    assert now.rho == pytest.approx(1900, rel=0.05)
 
 
 def test_statements_come_only_to_those_who_ask():

@@ -26,6 +26,7 @@ PROPERTY_TESTS = [
     "tests/kernels/test_anova.py",
     "tests/kernels/test_properties.py",
     "tests/engine/test_cash.py",
+    "tests/engine/test_ledger.py",
     "tests/engine/test_wrong_clocks.py",
     "tests/engine/test_monitor.py::test_no_stream_of_events_breaks_the_monitor_or_its_alerts",
 ]

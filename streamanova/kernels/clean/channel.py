@@ -113,6 +113,12 @@ def note_silence(channel: Row, time: int) -> None:
 
 
 @hot
+def silence_by_timer(channel: Row) -> int:
+    """For how much wall time it has had no usable tick."""
+    return channel.silent_for if channel.accepted == channel.accepted_at_timer else 0
+
+
+@hot
 def is_stale(channel: Row, silence: int) -> bool:
     """Whether that is far longer than is usual for it, and at least 10 seconds."""
     if silence <= _LONG_SILENCES * LEAST_LONG_SILENCE:

@@ -4,7 +4,7 @@ import math
 
 from streamanova.kernels.arena import LEDGER_NEWS
 from streamanova.kernels.arithmetic import FAR, NAN
-from streamanova.kernels.clean.channel import is_stale
+from streamanova.kernels.clean.channel import is_stale, silence_by_timer
 from streamanova.kernels.compiler import hot, kernel
 from streamanova.kernels.ledger.lines import close_line, is_abroad, is_held, price_of, rate_of
 from streamanova.kernels.ledger.periods import begin_period, contains, returns_to, set_hours
@@ -33,7 +33,7 @@ _LEAST_BREACH, _MOST_BREACH = 4 * SECOND, 60 * SECOND
 @hot
 def silence_of(book: Row, quote: Row) -> int:
     """How long it has had no usable tick, by the other symbols' stamps or by the timer."""
-    by_timer = channel_at(book.channels, quote.rules.channel).silent_for
+    by_timer = silence_by_timer(channel_at(book.channels, quote.rules.channel))
     return max(book.ledger.clock - quote.time, 0 if quote.has_no_bid else by_timer)
 
 
@@ -131,7 +131,8 @@ def _check_quote(book: Row, account: Row, quote: Row, index: int) -> None:
 
 @kernel
 def _check_rate(book: Row, account: Row, line: Row, index: int, counts: bool) -> None:
-    if counts and not line.is_open:
+    has_closed = not account.is_open and account.session.period.closes != 0
+    if has_closed or (counts and not line.is_open):
         return
     quote = quote_at(book.quotes, line.rules.rate_quote)
     if math.isnan(quote.price) or silence_of(book, quote) > line.rules.max_gap:
@@ -244,8 +245,23 @@ def end_if_past(book: Row, account: Row, time: int) -> None:
         member = member_at(book.members, index)
         group = account_at(book.accounts, member.rules.group)
         if group.is_open and time >= group.session.period.closes:
-            end_account(book, group, group.session.period.closes)
+            end_group(book, group, group.session.period.closes)
         index = member.rules.next_group
+
+
+@kernel
+def end_group(book: Row, group: Row, closes: int) -> None:
+    """End its session, after those of its members that end by `closes`."""
+    index, period = group.rules.first_member, group.session.period
+    while index >= 0:
+        member = member_at(book.members, index)
+        account = account_at(book.accounts, member.rules.account)
+        if account.is_open and account.session.period.closes <= closes:
+            end_account(book, account, account.session.period.closes)
+        if contains(period, account.session.period.last_tick):
+            period.last_tick = max(period.last_tick, account.session.period.last_tick)
+        index = member.rules.next_member
+    end_account(book, group, closes)
 
 
 @kernel

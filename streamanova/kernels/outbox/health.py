@@ -6,7 +6,7 @@
 import math
 
 from streamanova.kernels.arithmetic import NEVER
-from streamanova.kernels.clean.channel import is_stale
+from streamanova.kernels.clean.channel import is_stale, silence_by_timer
 from streamanova.kernels.compiler import kernel
 from streamanova.kernels.memory import Row
 from streamanova.kernels.outbox.status import OK, WARMING_UP, is_watched
@@ -85,7 +85,7 @@ def _fault_of_leg(book: Row, hedge: Row, leg: Row) -> int:
         return WRONG_STAMPS
     if channel.silent_for == 0 and is_stale(channel, hedge.clocks.stalled_for):
         return WRONG_STAMPS
-    silence = trading_time(hedge, leg.time, max(hedge.clock, leg.time + channel.silent_for))
+    silence = trading_time(hedge, leg.time, max(hedge.clock, leg.time + silence_by_timer(channel)))
     return STALE_PRICE if leg.silent or is_stale(channel, silence) else HOLDS
 
 

@@ -79,7 +79,7 @@ def _price_for(book: Row, hedge: Row, leg: Row, line: Row) -> float:
     quote = quote_at(book.quotes, line.rules.quote)
     if leg.doubted or hedge.clocks.stalled_for:  # the hedge may never apply it
         return price_of(book, line)
-    is_pending = hedge.session.running and (leg.is_ticked or leg.stamps.waiting != 0)
+    is_pending = leg.is_ticked or (hedge.session.running and leg.stamps.waiting != 0)
     is_comparable = (
         line.is_open
         and not (leg.rules.is_converted or quote.has_no_bid or math.isnan(leg.settled))
