@@ -139,21 +139,20 @@ def waiting_for(hedge: Hedge, settings: Settings, symbol: str, row: Progress) ->
 
 
 def _warm_up(hedge: Hedge, settings: Settings, row: Progress) -> str:
-    needed = f"{WARM_UP_BLOCKS} tested blocks (it has scored {row.blocks})"
+    legs = " and ".join(listing([hedge.target, *hedge.instruments]).rsplit(", ", 1))
+    if row.blocks > 2 * WARM_UP_BLOCKS:  # there has been time enough, but little to test
+        return f"more moves of {legs}"
     if math.isfinite(length := row.bar_seconds):
-        in_all = (
-            f"about {span(status.bars_to_warm_up(len(hedge.instruments)) * length)} of ticks in all"
-        )
+        minutes = math.ceil(status.bars_to_warm_up(len(hedge.instruments)) * length / 60)
+        in_all = f"about {span(60 * minutes)} of ticks in all"
         if row.waiting != status.TOO_FEW_BARS:
-            return f"{needed}: {in_all}"
+            return in_all
         cure = (
             "a shorter horizon"
             if length < 2 * settings.horizon
             else "quotes in place of trades, or faster legs"
         )
-        return f"{needed}: {in_all}, too many for a verdict in this session; {cure} would help"
+        return f"{in_all}, too many for a verdict in this session; {cure} would help"
     if row.gaps:
-        return f"{needed}: ticks closer together than max_gap ({span(settings.max_gap)})"
-    legs = listing([hedge.target, *hedge.instruments])
-    both = "both " if len(hedge.instruments) == 1 else ""
-    return f"{needed}: more moves of {both}{' and '.join(legs.rsplit(', ', 1))}"
+        return f"ticks closer together than max_gap ({span(settings.max_gap)})"
+    return f"more moves of {legs}"

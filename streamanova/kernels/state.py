@@ -118,7 +118,6 @@ METHOD = record(
     delta_off=BET,
     warm="?",
     bound_has_fired="?",
-    named_candidate="?",  # in the `imperfect_hedge` that is firing
     blindness="f8",  # the recent share of blocks that were mostly noise
     lapsed_bars="i8",  # in a row, with a delta missing
     spoilt_bars="i8",  # to come, whose change still holds a move that had no delta

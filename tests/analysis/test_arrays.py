@@ -70,7 +70,7 @@ def test_one_estimate_a_minute_and_a_final_one():
     [
         (([], [], []), "a first price"),
         ((DAY.time, DAY.target * np.nan, DAY.instrument), "a first price of target"),
-        ((DAY.time[:9], DAY.target[:9], DAY.instrument[:9]), "16 tested blocks"),
+        ((DAY.time[:9], DAY.target[:9], DAY.instrument[:9]), "of ticks in all|more moves"),
         (
             (DAY.time[::400], DAY.target[::400], DAY.instrument[::400]),
             "closer together than max_gap",

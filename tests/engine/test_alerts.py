@@ -45,7 +45,7 @@ def test_a_regime_change_says_how_large_it_is():
     hourly = 100 * math.sqrt(day.error[-1] - day.error[-3601])
     assert hourly / 2 < alert.evidence["hourly_money_after"] < 2 * hourly
     assert alert.evidence["hourly_money_before"] < hourly / 4
-    assert re.search(r"from ±[\d.]+ to about ±[\d.]+ of P&L an hour", alert.message)
+    assert re.search(r"from ±[\d.]+ to about ±[\d.]+ of risk an hour", alert.message)
 
 
 def test_a_regime_change_and_its_end_are_the_same_in_small_batches():

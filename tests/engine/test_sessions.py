@@ -75,7 +75,7 @@ def test_a_session_that_never_warmed_up_is_left_out_unless_it_is_the_only_one():
     assert [e.session for e in run(concatenate([short, clean_day()])).finals] == ["2026-01-05"]
     (only,) = run(short).finals
     assert (only.status, only.p_value) == ("warming_up", None)
-    assert "16 tested blocks" in only.waiting_for
+    assert "min of ticks in all" in only.waiting_for
 
 
 def test_the_timer_ends_a_session_and_is_quiet_until_the_next():

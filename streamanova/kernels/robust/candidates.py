@@ -64,20 +64,14 @@ def candidate_count(hedge: Row) -> int:
 
 
 @kernel
-def has_shown_candidate(book: Row, hedge: Row) -> bool:
-    shown = False
-    for i in range(candidate_count(hedge)):
-        shown |= measure_candidate(book, hedge, i)[1] > 0
-    return shown
-
-
-@kernel
 def measure_candidate(book: Row, hedge: Row, offset: int) -> tuple[float, float, float, bool]:
     """Its gain, that gain's lower bound, its ratio, and whether the gain is understated.
 
     It is measured on the shortest bars for which it is quick enough.
     """
     track = track_of(book, hedge, hedge.rules.instruments + 1 + offset)
+    if track.changes == 0:
+        return NAN, NAN, NAN, False  # it has not ticked, which is not the same as slow
     chosen, pace = -1, track.changes / max(hedge.bar.all_refreshes - track.refreshes_before, 1)
     understated = pace < _CHANGES_PER_REFRESH
     for number in range(SCALES):

@@ -16,7 +16,6 @@ from streamanova.kernels.position.risk import RATIO_SLACK
 from streamanova.kernels.robust.bands import lower_bound
 from streamanova.kernels.robust.bet import has_turned, is_won, place_bet
 from streamanova.kernels.robust.blocks import block_sums, measured_total
-from streamanova.kernels.robust.candidates import has_shown_candidate
 from streamanova.kernels.robust.fits import term_sums
 from streamanova.kernels.robust.recent import (
     CONFIRMING_BLOCKS,
@@ -55,8 +54,6 @@ def check_imperfect(book: Row, hedge: Row, time: int) -> None:
         if has_turned(bet):
             bet.wealth = 0.0
             events.recover(book, hedge, IMPERFECT_HEDGE, time)
-        elif not method.named_candidate and has_shown_candidate(book, hedge):
-            _fire_imperfect(book, hedge, time)  # it fired before it could say what to add
         return
     if bet.streak == _BREAK_STREAK:
         wake(book, hedge, time)
@@ -64,14 +61,8 @@ def check_imperfect(book: Row, hedge: Row, time: int) -> None:
     if (by_bound or is_won(bet, hedge.rules.level)) and not is_holding_alerts(hedge, time):
         method.bound_has_fired |= by_bound
         bet.age, bet.most_wealth = 0, max(bet.most_wealth, 1 / hedge.rules.level)
-        _fire_imperfect(book, hedge, time)
+        events.fire(book, hedge, IMPERFECT_HEDGE, time)
         wake(book, hedge, time)
-
-
-@kernel
-def _fire_imperfect(book: Row, hedge: Row, time: int) -> None:
-    hedge.method.named_candidate = has_shown_candidate(book, hedge)
-    events.fire_again(book, hedge, IMPERFECT_HEDGE, time)
 
 
 @kernel

@@ -4,7 +4,14 @@ import math
 
 from streamanova.model.advice import trade_evidence
 from streamanova.model.kinds.options import causes_in, word_cause_of_error
-from streamanova.model.kinds.registry import AlertText, Case, candidate_clause, kind, pick
+from streamanova.model.kinds.registry import (
+    AlertText,
+    Case,
+    candidate_clause,
+    is_r2_known,
+    kind,
+    pick,
+)
 from streamanova.model.messages import Delta, Estimate
 from streamanova.model.text import amount, percent, printable, span
 
@@ -17,13 +24,12 @@ from streamanova.model.text import amount, percent, printable, span
 )
 def imperfect_hedge(case: Case) -> AlertText:
     e, money = case.estimate, case.money
-    share, lately = 1 - (e.r2 or 0), 1 - (e.recent_r2 or 0)
-    size = f"{percent(share)} of {case.target}'s variation unhedged"
-    if lately > 1.5 * share:
-        size += f" ({percent(lately)} lately)"
-    if money.error_sd:
-        size += f", or ±{amount(money.error_sd)} of P&L so far"
     allowed = case.tolerance
+    size = f"{_unhedged(e, allowed or 0)} of {case.target}'s variation unhedged"
+    if e.r2 and e.recent_r2 and 1 - e.recent_r2 > 1.5 * (1 - e.r2):
+        size += f" ({percent(1 - e.recent_r2)} lately)"
+    if money.error_sd:
+        size += f", a risk of ±{amount(money.error_sd)} so far"
     limit = "so the hedge is not perfect" if not allowed else f"over the {percent(allowed)} allowed"
     evidence = pick(e, "rho error error_low total r2 r2_high recent_r2 p_value tolerance blocks")
     adding, candidate = candidate_clause(e)
@@ -33,6 +39,15 @@ def imperfect_hedge(case: Case) -> AlertText:
         f"The best {ratios.format(case.instruments)} {size}, {limit}: {advice}.",
         evidence | {"error_sd": money.error_sd, "ratios": e.ratios} | candidate | causes_in(money),
     )
+
+
+def _unhedged(e: Estimate, allowed: float) -> str:
+    """The share that the best ratios leave, or as much of it as the data supports."""
+    if e.r2 and is_r2_known(e):
+        return percent(1 - e.r2)
+    if e.r2_high and 1 - e.r2_high > allowed:
+        return f"at least {percent(1 - e.r2_high)}"
+    return "too much"
 
 
 @kind(
@@ -50,9 +65,9 @@ def delta_off(case: Case) -> AlertText:
     shown = "another ratio" if ratio is None else f"{ratio:.4g}"
     if e.ratios_low[symbol] is not None:
         shown += f" ({e.ratios_low[symbol]:.4g} to {e.ratios_high[symbol]:.4g})"
-    cost = f"±{amount(math.sqrt(delta.avoidable or 0))} a unit"
+    cost = f"a risk of ±{amount(math.sqrt(delta.avoidable or 0))} a unit"
     if money.avoidable_sd is not None:
-        cost = f"±{amount(money.avoidable_sd)} of P&L"
+        cost = f"a risk of ±{amount(money.avoidable_sd)}"
     text = f"The held {what} in {printable(symbol)} is off, as the market shows {shown}, "
     text += f"which has added {cost} so far"
     if case.evidence.lifted:
@@ -108,7 +123,7 @@ def regime_change(case: Case) -> AlertText:
     if before_money is not None and after_money is not None:
         evidence |= {"hourly_money_before": abs(before_money)}
         evidence |= {"hourly_money_after": abs(after_money)}
-        size = f"±{amount(abs(before_money))} to about ±{amount(abs(after_money))} of P&L"
+        size = f"±{amount(abs(before_money))} to about ±{amount(abs(after_money))} of risk"
     return (
         f"The hedging error of {case.target} has just risen from {size} an hour: {case.advice}.",
         evidence,

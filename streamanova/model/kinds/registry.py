@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 from streamanova.model.messages import Candidate, Estimate, Money, Severity
 from streamanova.model.text import listing, percent, printable
 
+_WIDEST_R2_BAND = 0.5
+
 
 class Case(NamedTuple):
     """What is known when a hedge's alert fires."""
@@ -80,6 +82,12 @@ def kind(severity: Severity, *, evidence: str = "", **entry: Any) -> Callable[[W
         return wording
 
     return enter
+
+
+def is_r2_known(estimate: Estimate) -> bool:
+    """Whether the bounds of R² are close enough for it to be quoted. Alerts and views use this."""
+    low, high = estimate.r2_low, estimate.r2_high
+    return low is not None and high is not None and high - low <= _WIDEST_R2_BAND
 
 
 def best_candidate(estimate: Estimate) -> Candidate | None:
