@@ -129,11 +129,14 @@ class Findings:
     last_tick: int = 0
     ledger: LedgerConfig = field(default_factory=LedgerConfig)  # the latest
     cautions: list[str] = field(default_factory=list)  # faults of the input
+    books: dict[str, tuple[Hedge, ...]] = field(default_factory=dict)  # by date
+    closed: set[str] = field(default_factory=set)  # as in a `Result`
 
     def to_result(self, messages: Iterable[Message] | None = None) -> Result:
         """A result of all the messages, or only of those given."""
         kept = self.messages if messages is None else messages
-        return Result.of(kept, self.hedges, self.dropped, self.cautions, self.ledger)
+        result = Result.of(kept, self.hedges, self.dropped, self.cautions, self.ledger)
+        return replace(result, books=self.books, closed=frozenset(self.closed))
 
 
 Runner = Callable[[Job], Findings]  # in this process, or on a cluster
@@ -191,7 +194,10 @@ def combine(job: Job, parts: Iterable[Findings]) -> Findings:
     silences, last_tick = {}, 0
     cautions: dict[str, None] = {}
     ledger, accounts = LedgerConfig(), dict[str, Account]()
+    books, closed = dict[str, tuple[Hedge, ...]](), set[str]()
     for part in parts:
+        books |= {day: books.get(day, ()) + book for day, book in part.books.items()}
+        closed |= part.closed
         if spool is None:
             spool = part.messages
         else:
@@ -219,6 +225,8 @@ def combine(job: Job, parts: Iterable[Findings]) -> Findings:
         last_tick,
         ledger,
         list(cautions),
+        books=books,
+        closed=closed,
     )
 
 
@@ -314,6 +322,7 @@ def _run(job: Job, events: Iterable[Event]) -> Findings:
     tables: dict[int, Sequence[str]] = {}  # the lists of names, which grow as ticks are read
     received: Counter[str] = Counter()
     silences = Silences(job.hedges) if job.silences else None
+    books, is_journal = findings.books, not job.hedges
 
     def messages() -> Iterator[Message]:
         for event in events:
@@ -331,8 +340,21 @@ def _run(job: Job, events: Iterable[Event]) -> Findings:
                 hedges.update((hedge.name, hedge) for hedge in event.hedges)
                 if silences:
                     silences.add_hedges(event.hedges)
-            yield from apply(monitor, event)
-        yield from finish(monitor)
+            yield from noting_books(apply(monitor, event), at_end=False)
+        yield from noting_books(finish(monitor), at_end=True)
+
+    def noting_books(said: Iterable[Message], at_end: bool) -> Iterator[Message]:
+        for message in said:
+            if not isinstance(message, Alert) and message.session:
+                # A session may be closed only by the next one's ticks, after a reload.
+                if is_journal and (at_end or not message.final or message.session not in books):
+                    books[message.session] = monitor.hedges
+                name = message.account if isinstance(message, Statement) else message.hedge
+                if message.final and not at_end:
+                    findings.closed.add(name)
+                else:
+                    findings.closed.discard(name)
+            yield message
 
     kept = without_cold_sessions(without_false_ends(messages()))
     if job.finals_only:

@@ -28,6 +28,8 @@ class Result:
         cautions: Faults of the input that put the figures in doubt.
         statements: Those of each account and group: one a minute, and each session's final one.
         ledger: The accounts, contracts and currencies that were configured.
+        books: By date, the hedges that a service had then, with that day's settings.
+        closed: The hedges and accounts whose last session is known to have reached its close.
         usual_table, calibrator: What `to_pandas` gives by default, and what `calibrate` calls.
 
     >>> from streamanova import analyze, simulate
@@ -44,6 +46,8 @@ class Result:
     cautions: tuple[str, ...] = ()
     statements: Sequence[Statement] = ()
     ledger: LedgerConfig = LedgerConfig()
+    books: dict[str, tuple[Hedge, ...]] = field(default_factory=dict)
+    closed: frozenset[str] = frozenset()
     usual_table: Table = field(default="estimates", compare=False)
     calibrator: Callable[[int], str] | None = field(default=None, compare=False)
 

@@ -44,7 +44,16 @@ def read_sessions(
     archive, chosen = Archive(Path(state_dir)), select(hedges, since, until, last)
     estimates = (archive.estimates if courses else archive.finals)(chosen, True)
     statements = () if chosen.hedges else archive.statements(chosen)
-    return Result(estimates, archive.alerts(chosen), archive.hedges(chosen), statements=statements)
+    books = {
+        day: tuple(h for h in archive.book(day) if h.name in (chosen.hedges or [h.name]))
+        for day in sorted({e.session for e in estimates if e.session})
+    }
+    book = {hedge.name: hedge for hedges in books.values() for hedge in hedges}
+    if last is not None:  # each hedge has dates of its own
+        book = {hedge.name: hedge for hedge in archive.hedges(chosen)}
+    closed = frozenset([*book, *(statement.account for statement in statements)])
+    alerts, all_hedges = archive.alerts(chosen), tuple(book.values())
+    return Result(estimates, alerts, all_hedges, statements=statements, books=books, closed=closed)
 
 
 def read_archived_day(state_dir: Path, day: str | None) -> Result | None:

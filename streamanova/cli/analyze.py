@@ -24,10 +24,11 @@ from streamanova.model.text import printable
     help="Also write the estimates to a .csv or .parquet file, and the alerts beside it.",
 )
 @click.option("--statements", is_flag=True, help="Add the statements of accounts to --json and -o.")
+@click.option("--details", is_flag=True, help="Also print the ratios, errors and their bounds.")
 @click.option("--paper", is_flag=True, help="Also print the paper's estimators.")
 @input_options
 def command(
-    as_json: bool, statements: bool, paper: bool, output: Path | None, **inputs: Any
+    as_json: bool, statements: bool, details: bool, paper: bool, output: Path | None, **inputs: Any
 ) -> None:
     """Estimate hedging error from files of ticks, or from a service's state directory.
 
@@ -72,4 +73,5 @@ def command(
         from streamanova.analysis.job import is_in_summary
         from streamanova.views.terminal.summary import show_summary
 
-        show_summary(findings.to_result(filter(is_in_summary, findings.messages)), paper=paper)
+        result = findings.to_result(filter(is_in_summary, findings.messages))
+        show_summary(result, details=details, paper=paper)

@@ -15,8 +15,9 @@ _KEY_FILE = click.Path(dir_okay=False, path_type=Path)
 @click.command("watch")
 @click.argument("address", default="tcp://127.0.0.1:5556")
 @click.option(
-    "--hedge", "hedges", multiple=True, metavar="NAME", help="Only this hedge; repeatable."
+    "--hedge", "hedges", multiple=True, metavar="NAME", help="Only this one, in detail; repeatable."
 )
+@click.option("--details", is_flag=True, help="Also show ratios, errors, bounds and dropped ticks.")
 @click.option("--once", is_flag=True, help="Print the whole book and stop.")
 @click.option(
     "--timeout",
@@ -32,6 +33,7 @@ _KEY_FILE = click.Path(dir_okay=False, path_type=Path)
 def command(
     address: str,
     hedges: tuple[str, ...],
+    details: bool,
     once: bool,
     timeout: float,
     silent_after: str | None,
@@ -39,7 +41,7 @@ def command(
     secret_key: Path | None,
     snapshot: str | None,
 ) -> None:
-    """Show a running service in the terminal, worst hedge first.
+    """Show a running service in the terminal: the firm, its accounts, and hedges from the worst.
 
     ADDRESS is the service's [publish] address (tcp://127.0.0.1:5556), its port, or its
     configuration file. Without a terminal it prints plain lines. Ctrl-C ends it.
@@ -53,13 +55,19 @@ def command(
 
         publish = load_config(address).publish
         address = publish.bind if publish else address
+    details = details or bool(hedges)
     with Subscriber(
-        address, hedges or None, server_key=server_key, secret_key=secret_key, snapshot=snapshot
+        address,
+        hedges or None,
+        server_key=server_key,
+        secret_key=secret_key,
+        snapshot=snapshot,
+        statements=not hedges,
     ) as subscriber:
         if once:
-            show_once(subscriber, timeout, silent_after=patience)
+            show_once(subscriber, timeout, silent_after=patience, details=details)
             return
         stop = threading.Event()
         for number in signal.SIGINT, signal.SIGTERM:
             signal.signal(number, lambda *_: stop.set())
-        watch(subscriber, stop=stop, silent_after=patience)
+        watch(subscriber, stop=stop, silent_after=patience, details=details)

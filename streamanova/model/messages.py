@@ -334,6 +334,8 @@ class Snapshot(Struct, frozen=True, tag="snapshot"):
         more: It is a page of the book, and not the last.
         statements: Those that were asked for, oldest first.
         accounts: With the latest statements, all who have one now, groups first.
+        book: The names of the hedges on the date `until`, if they were asked for.
+        acks: The latest acknowledgements, if they were asked for.
     """
 
     hedge: str | None = None
@@ -346,6 +348,8 @@ class Snapshot(Struct, frozen=True, tag="snapshot"):
     more: bool = False
     statements: list[Statement] = []
     accounts: list[str] = []
+    book: list[str] = []
+    acks: list[Action] = []
 
     @property
     def type(self) -> str:
@@ -365,7 +369,7 @@ class Selection(Struct, frozen=True, forbid_unknown_fields=True):
 class ArchiveRequest(Struct, frozen=True, forbid_unknown_fields=True):
     """A request for closed sessions. The reply is a `Snapshot`."""
 
-    what: Literal["dates", "finals", "estimates", "alerts", "statements"]
+    what: Literal["dates", "finals", "estimates", "alerts", "statements", "book", "acks"]
     selection: Selection = Selection()
     usual: bool = False
 

@@ -89,7 +89,7 @@ class _Replay:
         self._writer.add(filter(self._is_whole, apply(self._monitor, event)), self._hedges)
         if isinstance(event, Configure):
             self._writer.note_renames(before, event.hedges)
-            self._hedges |= {hedge.name: hedge for hedge in event.hedges}
+            self._hedges = {hedge.name: hedge for hedge in event.hedges}
             self._schedules |= {h.name: schedule_for(h.resolve()) for h in event.hedges}
         if self._writer.worth_writing:
             self._writer.write()

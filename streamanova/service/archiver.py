@@ -22,13 +22,14 @@ from streamanova.model.messages import (
 )
 from streamanova.service import archive_worker, child_process
 from streamanova.service.archive_worker import ArchiveOrders
-from streamanova.storage import pending
+from streamanova.storage import actions, pending
 from streamanova.storage.store import Store
 from streamanova.wire.host import REAL_HOST, Host
 
 log = logging.getLogger(__name__)
 
 MOST_MESSAGES = 50_000  # in one answer to a client
+MOST_ACKS = 2000
 # All in seconds.
 POLL_EVERY = 0.25
 _FIRST_RETRY, _LONGEST_RETRY = 2.0, 60.0
@@ -200,6 +201,11 @@ def answer_from_archive(state_dir: Path | None, request: ArchiveRequest) -> Snap
     held, what, selection = archive.Archive(state_dir), request.what, request.selection
     if what == "dates":
         return Snapshot(dates=held.dates())
+    if what == "book":
+        return Snapshot(book=[hedge.name for hedge in held.book(selection.until or "9")])
+    if what == "acks":
+        latest = (actions.load(state_dir, name) for name in actions.names(state_dir)[-MOST_ACKS:])
+        return Snapshot(acks=[each for each in latest if each and each.what == "ack"])
     kind = archive.COURSES if what == "estimates" else what
     if held.has_more_than(MOST_MESSAGES, kind, selection):
         raise InputError(f"that is over {MOST_MESSAGES:,} {what}: ask for fewer hedges or dates")

@@ -43,6 +43,7 @@ FINALS, COURSES, ALERTS = "finals", "courses", "alerts"
 _KINDS = COURSES, ALERTS, FINALS  # in the order of writing: the finals commit a part
 STATEMENTS, ACCOUNT_ALERTS = "statements", "account_alerts"
 _ACCOUNT_KINDS = ACCOUNT_ALERTS, STATEMENTS  # likewise
+BOOKS = "books"  # all the hedges of a date, also those that had no session
 _ROWS_IN_GROUP = 8192
 _PART = re.compile(r"\d{4}-\d\d-\d\d\.(\d+|front)-\d+\.parquet", re.ASCII)
 _ENOUGH_FOR_USUAL = ("time", "status", "verdict", "r2", "money_risk")
@@ -107,6 +108,21 @@ class Archive:
             )
         return tuple(Hedge.from_table(msgspec.json.decode(text)) for text in tables.values())
 
+    def book(self, day: str) -> tuple[Hedge, ...]:
+        """Return the hedges of that date with their settings then, watched or not.
+
+        A shard that closed no session that day is taken to have kept its book of the date before.
+        """
+        earlier = [names for known, names in self.parts(BOOKS).items() if known < day]
+        own = sorted(self.parts(BOOKS).get(day, ()), key=len)  # so part 10 comes after part 9
+        names = [*sorted(earlier[-1] if earlier else (), key=len), *own]
+        latest = {name.split(".")[1].partition("-")[0]: name for name in names}
+        tables = (_read_part(self.folder / BOOKS / name) for name in latest.values())
+        listed = [text for t in tables if t is not None for text in t["settings"].to_pylist()]
+        hedges = (Hedge.from_table(msgspec.json.decode(text)) for text in listed)
+        watched = self.hedges(Selection(since=day, until=day))
+        return tuple({hedge.name: hedge for hedge in (*watched, *hedges)}.values())
+
     def has_more_than(self, most: int, kind: str, selection: Selection) -> bool:
         sizes = (len(table) for _, table in self._tables(kind, selection, ()))
         return any(total > most for total in itertools.accumulate(sizes))
@@ -127,6 +143,8 @@ class Archive:
                 known = {(final.hedge, final.time) for final in stored}
                 first = {(s.final.hedge, s.final.time): s for s in reversed(sessions)}
                 if new := [first[key] for key in sorted(first.keys() - known)]:
+                    if book := reader.books.get(day):
+                        self._write_part([BOOKS], [(BOOKS, _book_table(book, day))], day, shard)
                     self._write_part(_KINDS, _new_tables(reader, new, day), day, shard)
                     count += len(new)
             self._add_accounts(reader.closed_accounts, shard)
@@ -157,7 +175,7 @@ class Archive:
     def prune(self, most_bytes: int, most_age: float) -> None:
         """Remove files past their age, and then the oldest courses while the whole is too large."""
         sizes: dict[Path, int] = {}
-        for kind in reversed(_KINDS + _ACCOUNT_KINDS):
+        for kind in reversed((BOOKS, *_KINDS, *_ACCOUNT_KINDS)):
             for path in sorted((self.folder / kind).glob("*.parquet")):
                 with contextlib.suppress(
                     FileNotFoundError
@@ -259,7 +277,9 @@ class Archive:
 
 
 def _committed_by(kind: str) -> str:
-    return STATEMENTS if kind in _ACCOUNT_KINDS else FINALS
+    if kind in _ACCOUNT_KINDS:
+        return STATEMENTS
+    return BOOKS if kind == BOOKS else FINALS
 
 
 def _key_of(kind: str) -> str:
@@ -329,6 +349,11 @@ def _new_tables(
     yield ALERTS, _to_table(alerts, Alert, session=[day] * len(alerts))
     settings = [msgspec.json.encode(session.settings).decode() for session in sessions]
     yield FINALS, _to_table([s.final for s in sessions], Estimate, settings=settings)
+
+
+def _book_table(book: dict[str, Any], day: str) -> Any:
+    settings = [msgspec.json.encode(table).decode() for table in book.values()]
+    return pa.table({"hedge": list(book), "session": [day] * len(book), "settings": settings})
 
 
 def _to_table(rows: Sequence[Any], struct: type, **texts: Sequence[str]) -> Any:

@@ -27,7 +27,7 @@ FOLDER = "pending"
 FILE = records.FileKind(b"streamanova pending\n", 2)
 SUFFIX = ".messages"
 CARRIED = ".carried"  # replaces all files up to its number, keeping their open sessions
-MESSAGE, FINAL, RENAMED, OF_ACCOUNT = 1, 2, 3, 4  # the kinds of record
+MESSAGE, FINAL, RENAMED, OF_ACCOUNT, BOOK = 1, 2, 3, 4, 5  # the kinds of record
 _HEADER = FILE.header()
 _FILLED, _CLOSED = "filled", "closed"  # empty marker files: backfill is done; a session has closed
 _WORTH_WRITING = 1_000_000  # bytes
@@ -89,6 +89,8 @@ class PendingWriter:
         self.finals = 0  # added since the last seal
         self._buffer = bytearray()
         self._minutes: dict[str, int] = {}
+        self._books: dict[str | None, Mapping[str, Hedge]] = {}  # of the open sessions, by date
+        self._books_added: set[str | None] = set()  # since the last seal
 
     @property
     def worth_writing(self) -> bool:
@@ -107,6 +109,7 @@ class PendingWriter:
                 if name or message.account:
                     self._buffer += encode(message)
             elif message.final:
+                self._add_book(message.session, hedges)
                 named = {"name": name, "target": message.target, "instrument": message.instrument}
                 self._buffer += encode(
                     message, hedges[name].to_table() if name in hedges else named
@@ -115,8 +118,16 @@ class PendingWriter:
                 self.finals += 1
             elif self._minutes.get(name) != (minute := _minute_of(message)):
                 self._minutes[name] = minute
+                self._books[message.session] = hedges
                 if len(self._buffer) < _MOST_BUFFERED:
                     self._buffer += encode(message)
+
+    def _add_book(self, day: str | None, hedges: Mapping[str, Hedge]) -> None:
+        """Record the day's book, as it was before any reload that came after its last ticks."""
+        if day not in self._books_added:
+            self._books_added.add(day)
+            tables = {name: h.to_table() for name, h in self._books.pop(day, hedges).items()}
+            self._buffer += records.frame(BOOK, msgspec.msgpack.encode((day or "", None, tables)))
 
     def note_renames(self, old: Sequence[Hedge], new: Sequence[Hedge]) -> None:
         """Record which hedges a reload has renamed, so that their sessions stay whole."""
@@ -142,6 +153,7 @@ class PendingWriter:
         """Finish the current file, and return it for the caller to sync and close."""
         self.write()
         file, self.file, self.finals = self.file, None, 0
+        self._books_added.clear()
         return file
 
 
@@ -157,6 +169,7 @@ class PendingReader:
         self._account_alerts: dict[str, dict[tuple[str, str], Alert]] = {}  # of open sessions
         self.closed: list[ClosedSession] = []
         self.closed_accounts: list[ClosedAccount] = []
+        self.books: dict[str, dict[str, Any]] = {}  # by date, each hedge's table by its name
         carried = max(disk.numbers_in(folder, CARRIED), default=-1)
         self._up_to = max(up_to, carried)
         if carried >= 0:
@@ -184,6 +197,9 @@ class PendingReader:
 
     def _index_record(self, record: records.SoundRecord) -> None:
         entry = _decode_entry(record.payload)
+        if record.kind == BOOK:
+            self.books[entry.hedge] = entry.settings
+            return
         if record.kind == OF_ACCOUNT:
             self._index_account(entry.hedge, _decode_message(entry.message))
             return

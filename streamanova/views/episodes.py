@@ -60,6 +60,11 @@ def gravest_first(episodes: Iterable[Episode]) -> list[Episode]:
     return sorted(episodes, key=rank)
 
 
+def causes_among(episodes: Iterable[Episode]) -> list[Episode]:
+    """The episodes above `info`, gravest first."""
+    return gravest_first(each for each in episodes if each.fired.severity != "info")
+
+
 def latest_first(episodes: Iterable[Episode]) -> list[Episode]:
     """Those that are firing, gravest first, and then the others from the latest back."""
     episodes = list(episodes)
@@ -77,7 +82,7 @@ def by_cause(episodes: Iterable[Episode], *, repeats: bool = False) -> list[list
     groups: dict[object, list[Episode]] = {}
     for episode in episodes:
         alert = episode.fired
-        cause = alert.group or ((alert.hedge, alert.kind) if repeats else alert.id)
+        cause = alert.group or ((alert.subject, alert.kind) if repeats else alert.id)
         day = None if repeats or episode.ended is None else alert.since.date()
         groups.setdefault((cause, episode.ended is None, day), []).append(episode)
     return list(groups.values())

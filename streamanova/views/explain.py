@@ -1,59 +1,53 @@
-"""The three things that every view says first: what is wrong, how much money, and what to do."""
+"""What every view says after a hedge's health: how much money, why, and what to do."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from streamanova.model.kinds import KINDS
 from streamanova.model.kinds.registry import best_candidate
-from streamanova.model.messages import Estimate, Money
+from streamanova.model.messages import Estimate, Figure, Money, Statement
 from streamanova.model.text import percent
 from streamanova.views import figures
 from streamanova.views import wording as w
 from streamanova.views.figures import has_tolerance, is_closed
 from streamanova.views.formatting import between, count, number, ratio, signed, spread
-from streamanova.views.hedge_state import NO_TICKS, HedgeState
+from streamanova.views.hedge_state import NO_TICKS, SERVICE_LOST, HedgeState
 
-TITLES = ("Position", "Money", "To do")
+TITLES = ("Money", "Why", "To do")
 SUPPOSED = "These figures suppose the best hedge; set a delta or an account to judge the one held."
 _NOTABLE_EXCESS = 1.05  # times the best hedge's risk, from which both are shown
 _MOST_HOLDINGS = 8
+_CHECKS = {NO_TICKS: "Check the feed.", SERVICE_LOST: "Check the service."}
 
 
 def summary(hedge: HedgeState) -> tuple[str, str, str]:
-    return health(hedge), money(hedge.estimate), action(hedge)
+    return money(hedge.estimate), reason(hedge), action(hedge)
 
 
-def health(hedge: HedgeState) -> str:
-    """Say why a hedge has its health. A view that lists alerts needs this only without any."""
+def reason(hedge: HedgeState) -> str:
+    """The one reason for a hedge's health. A view that lists alerts needs this only without any."""
     e = hedge.estimate
     if hedge.blind_spot and not (hedge.causes and hedge.watched):
         return hedge.blind_spot
     if hedge.causes:
         return w.without_trade(hedge.causes[0].fired.message)
-    if hedge.health in ("critical", "warning"):
-        when = "fired in this session" if is_closed(e) else "is firing"
-        return f"A {hedge.health} alert {when}."
-    if hedge.health == "good":
+    if e.health == "good":
         return f"{'It stayed' if is_closed(e) else 'It is'} within {_limits(e)}."
-    if e.health_note and e.status != "stale":
-        return f"Not shown to be good. {_capital(e.health_note)}"
-    if e.status == "stale" or e.verdict == "warming_up":
+    is_waiting = e.status == "stale" or e.verdict == "warming_up"
+    if e.health_note:
+        waiting = is_waiting and e.waiting_for and e.waiting_for not in e.health_note
+        return w.as_sentence(e.health_note) + (f" {w.waiting(e)}" if waiting else "")
+    if e.health != "unknown":
+        return f"A {e.health} alert {'fired in this session' if is_closed(e) else 'is firing'}."
+    if is_waiting:
         return w.verdict(e)
     return "Not known: the release that made these figures did not judge the position held."
 
 
-def brief_health(hedge: HedgeState) -> str:
-    """A shorter form of `health`, for a table cell."""
-    e = hedge.estimate
-    if hedge.health != "unknown" or hedge.blind_spot:
-        return health(hedge)
-    if e.waiting_for and (e.status == "stale" or e.verdict == "warming_up"):
-        return w.waiting(e)
-    return _capital(e.health_note) if e.health_note else health(hedge)
-
-
-def _capital(words: str) -> str:
-    """Capitalise and end a sentence. Only for text that cannot begin with a symbol."""
-    return w.sentence(words[0].upper() + words[1:])
+def brief_reason(hedge: HedgeState) -> str:
+    """The kind of the gravest alert, or the reason without its remedy. Empty if all is well."""
+    if hedge.causes:
+        return w.kind(hedge.causes[0].fired)
+    return "" if hedge.label == "good" else w.first_clause(reason(hedge))
 
 
 def _limits(e: Estimate) -> str:
@@ -69,7 +63,8 @@ def money(e: Estimate) -> str:
         return "Not known." if is_closed(e) else "Not known yet."
     if e.money is None:
         return " ".join([*_in_price_units(e), "Set a quantity or an account to see money."])
-    parts = [*_pnl(e, e.money), *_risk(e, e.money)]
+    both = pnl_words(e.money), risk_words(e.money, is_closed(e), figures.risk(e))
+    parts = [words for words in both if words]
     if not parts:
         parts = ["Too little is known."]
     elif e.status == "stale":
@@ -83,7 +78,7 @@ def _in_price_units(e: Estimate) -> Iterator[str]:
     error = figures.error(e)
     if error.value is None:
         return
-    best = f"leaves {spread(error.value)}{_bounds(error)}"
+    best = f"leaves {spread(error.value)}{bounds(error)}"
     if e.delta and e.delta.variation is not None:
         held = spread(max(e.delta.variation, 0.0) ** 0.5)
         yield f"In price units, the delta held leaves {held}, and the best hedge {best}."
@@ -91,34 +86,40 @@ def _in_price_units(e: Estimate) -> Iterator[str]:
         yield f"In price units, the best hedge {best}."
 
 
-def _pnl(e: Estimate, money: Money) -> Iterator[str]:
-    if (pnl := figures.pnl(e)) is None:
-        return
-    words = f"P&L {signed(pnl)}"
-    if limit := money.loss_limit:
-        words += f", {'past the' if -pnl >= limit else 'against a'} loss limit of {number(limit)}"
-    if money.overnight_pnl:
-        words += f", and {signed(money.overnight_pnl)} overnight"
-    yield words + "."
+def pnl_words(held: Money | Statement) -> str:
+    """The P&L, and the loss that counts against the limit: by default, that since the close."""
+    if held.pnl is None:
+        return ""
+    pnl = round(held.pnl, 6)
+    words, loss = f"P&L {signed(pnl)}", -pnl if held.loss is None else held.loss
+    if held.overnight_pnl:
+        words += f", and {signed(held.overnight_pnl)} overnight"
+    if not (limit := held.loss_limit):
+        return f"{words}."
+    against = "past the" if loss >= limit else "against a"
+    if loss > 0 and number(loss) != number(-pnl):
+        return f"{words}: a loss of {number(loss)}, {against} limit of {number(limit)}."
+    return f"{words}, {against} loss limit of {number(limit)}."
 
 
-def _risk(e: Estimate, money: Money) -> Iterator[str]:
-    risk = figures.risk(e)
+def risk_words(held: Money | Statement, closed: bool, risk: figures.Bounded | None = None) -> str:
+    risk = risk or figures.Bounded(held.risk, held.risk_low, held.risk_high)
     if risk.value is None:
-        return
-    words = f"Risk {spread(risk.value)}{_bounds(risk)}"
-    if budget := money.budget:
+        return ""
+    words = f"Risk {spread(risk.value)}{bounds(risk)}"
+    if budget := held.budget:
         words += f", {'over' if risk.value > budget else 'against'} a budget of {number(budget)}"
-        if not is_closed(e) and risk.value <= budget < (money.risk_at_close or 0):
-            words += f", and on course for {spread(money.risk_at_close)} at the close"
-    if money.error_sd is not None and risk.value > _NOTABLE_EXCESS * money.error_sd:
-        words += f"; the best hedge would leave {spread(money.error_sd)}"
-    yield words + "."
+        if not closed and risk.value <= budget < (held.risk_at_close or 0):
+            words += f", and on course for {spread(held.risk_at_close)} at the close"
+    best = held.error_sd if isinstance(held, Money) else None
+    if best is not None and risk.value > _NOTABLE_EXCESS * best:
+        words += f"; the best hedge would leave {spread(best)}"
+    return words + "."
 
 
-def _bounds(figure: figures.Bounded) -> str:
-    bounds = between(figure, number)
-    return f" ({bounds})" if bounds else ""
+def bounds(figure: figures.Bounded, write: Callable[[Figure], str] = number) -> str:
+    text = between(figure, write)
+    return f" ({text})" if text else ""
 
 
 def trade(e: Estimate) -> str:
@@ -145,42 +146,45 @@ def action(hedge: HedgeState) -> str:
         return "Check the symbols' names and the hours."
     if not hedge.watched:
         return "Find out why the ticks are missing. If it was a holiday, set a calendar."
-    addition = _suggest_instrument(e)
+    addition, in_budget = _suggest_instrument(e), _best_hedge_is_in_budget(hedge)
     # Where there are figures to act on, they take the place of the advice in general words.
     answered = {
         "delta_off": trade(e),
         "imperfect_hedge": addition,
-        "over_budget": addition or (trade(e) and _best_hedge_is_in_budget(e)),
+        "over_budget": addition or (trade(e) and in_budget),
     }
     lasting = [each.fired for each in hedge.causes if each.state != "recovered"]
     kinds = [alert.kind for alert in lasting if alert.severity == lasting[0].severity]
-    if e.status == "stale" and hedge.health != "critical":
+    if e.status == "stale" and hedge.label != "critical":
         kinds.insert(0, "stale_feed")  # nothing else can be judged until it is mended
     advice = next((KINDS[k].advice for k in kinds if k in KINDS and not answered.get(k)), "")
     if advice == KINDS["over_budget"].advice:
-        advice = _already_mended(e) or advice
-    if hedge.health == "good":
+        advice = _already_mended(e, in_budget) or advice
+    if hedge.label == "good":
         advice = "nothing is needed"
-    steps = " ".join(filter(None, [advice and _capital(advice), _rehedge(e), addition]))
-    if hedge.blind_spot == NO_TICKS and e.status != "stale":
-        return f"Check the feed. On the last prices: {steps}" if steps else "Check the feed."
+    steps = " ".join(filter(None, [advice and w.as_sentence(advice), _rehedge(e), addition]))
+    if check := _CHECKS.get(hedge.blind_spot or ""):
+        return f"{check} On the last prices: {steps}" if steps else check
     return steps or "No trade is advised."
 
 
-def _already_mended(e: Estimate) -> str:
+def _already_mended(e: Estimate, best_is_in_budget: bool) -> str:
     """Say so if the cause of `over_budget` is gone. Risk accumulates, so the alert stays."""
     if e.money is None or e.status == "stale" or figures.supposes_best_hedge(e):
         return ""
     if e.money.positions and not any(e.money.positions.values()):
         return "it is flat, so no more risk is being run"
-    if not e.money.trade or trade(e) or not _best_hedge_is_in_budget(e):
+    if not e.money.trade or trade(e) or not best_is_in_budget:
         return ""
     mended = "the excess risk came from an earlier position, which has been mended"
     return mended if is_closed(e) else f"{mended}; only a cut slows the risk further"
 
 
-def _best_hedge_is_in_budget(e: Estimate) -> bool:
-    return bool(e.money and (e.money.error_sd or 0) < (e.money.budget or 0))
+def _best_hedge_is_in_budget(hedge: HedgeState) -> bool:
+    """The budget is the one that was passed, which may have been raised since."""
+    money = hedge.estimate.money or Money()
+    passed = (each.fired.evidence.get("budget") for each in hedge.causes)
+    return (money.error_sd or 0) < (next(filter(None, passed), money.budget) or 0)
 
 
 def _rehedge(e: Estimate) -> str:

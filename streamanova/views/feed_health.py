@@ -9,7 +9,7 @@ from streamanova.model.messages import Estimate, FeedHealth, Heartbeat
 from streamanova.model.text import listing, span
 from streamanova.views.figures import is_closed
 from streamanova.views.formatting import count
-from streamanova.views.hedge_state import NO_TICKS
+from streamanova.views.hedge_state import NO_TICKS, SERVICE_LOST
 
 _BEHIND_SECONDS = 2.0
 _JOINING_SECONDS = 1.5  # a service's first heartbeats may precede any feed's first message
@@ -43,28 +43,33 @@ def feed_faults(
 
 
 def blind_spots(
-    beat: Heartbeat | None, estimates: Collection[Estimate], faults: Sequence[FeedFault]
+    beat: Heartbeat | None,
+    estimates: Collection[Estimate],
+    faults: Sequence[FeedFault],
+    connected: bool,
 ) -> dict[str, str]:
-    """Mark hedges as unwatched while no feed gives ticks, since `stale_feed` takes minutes."""
+    """The hedges whose last estimate may no longer be true, since none can follow it."""
+    if not connected:
+        return {e.hedge: SERVICE_LOST for e in estimates if e.time}
     faulty = {fault.feed for fault in faults}
     if not (beat and faults) or any(f.ticks and f.name not in faulty for f in beat.feeds):
         return {}
-    running = [e for e in estimates if not is_closed(e)]
-    # The heartbeat does not say which of the closed ones should have opened.
-    due = estimates if beat.in_session > len(running) else running
-    return {e.hedge: NO_TICKS for e in due if e.time}
+    # No tick has opened today's session. The heartbeat does not say whose should have opened.
+    closed = [e for e in estimates if is_closed(e)]
+    overdue = beat.in_session > len(estimates) - len(closed)
+    return {e.hedge: NO_TICKS for e in closed if overdue and e.time}
 
 
 def _silence(feed: FeedHealth, silent_after: float) -> str | None:
-    if feed.connected and feed.trades and not feed.ticks:
-        return None  # a feed of fills alone is mostly quiet
+    if feed.connected and feed.trades_only:
+        return None
     if feed.silent_seconds is None:
         joining = feed.quiet_seconds is not None and feed.quiet_seconds < _JOINING_SECONDS
         return None if joining else "has sent nothing since the service started"
     quiet = max(feed.silent_seconds, feed.quiet_seconds or 0.0)
     if quiet < silent_after:
         return None
-    what = "been silent" if feed.silent_seconds >= silent_after else "sent no tick"
+    what = "been silent" if feed.silent_seconds >= silent_after else "sent no usable tick"
     return f"has {what} for {span(round(quiet))}"
 
 

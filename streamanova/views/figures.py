@@ -1,14 +1,19 @@
 """An estimate's figures as views show them, also where an older release left some out.
 
 A running session gets the band that holds at all times, and a closed one its narrower interval.
+A figure that the data cannot yet support is None.
 """
 
 import math
 from typing import NamedTuple
 
 from streamanova.config.settings import PERFECT
-from streamanova.model.messages import Estimate, Figure
+from streamanova.model.kinds.registry import is_r2_known
+from streamanova.model.limits import EVERY
+from streamanova.model.messages import Estimate, Figure, Horizon
 from streamanova.views.formatting import root
+
+_LEAST_BLOCKS = 16  # of a horizon, as for a first verdict
 
 
 class Bounded(NamedTuple):
@@ -52,11 +57,24 @@ def band(e: Estimate, name: str) -> Bounded:
 
 
 def r2(e: Estimate) -> Bounded:
+    if e.verdict == "warming_up" or not is_r2_known(e):
+        return Bounded()
     return Bounded(e.r2, *e.r2_interval) if is_closed(e) and e.r2_interval else band(e, "r2")
+
+
+def recent_r2(e: Estimate) -> Figure:
+    return None if r2(e).value is None else e.recent_r2
+
+
+def horizons(e: Estimate) -> list[Horizon]:
+    """Those with enough bars, whose error can be told from nothing."""
+    return [each for each in e.horizons if each.blocks >= _LEAST_BLOCKS and each.error_low]
 
 
 def error(e: Estimate) -> Bounded:
     """What no ratio removes, as a move in the target's price."""
+    if e.verdict == "warming_up":
+        return Bounded()
     if is_closed(e) and e.error_interval:
         return Bounded(root(e.error), *map(root, e.error_interval))
     return band(e, "error")
@@ -81,25 +99,52 @@ def trade(e: Estimate) -> dict[str, float]:
     return {symbol: change for symbol, change in e.money.trade.items() if change}
 
 
+def is_netted(e: Estimate) -> bool:
+    """Whether the target is what an account holds. It has no unit, so a ratio would say nothing."""
+    return bool(e.account and (e.parts or e.target == EVERY))
+
+
 def held_ratios(e: Estimate) -> dict[str, Figure]:
-    """The ratios held, by instrument. Empty if no position or delta is known."""
+    """The ratios held, by instrument; of a netted book, the positions. Empty if none is known."""
+    if e.delta and e.money and is_netted(e):
+        return {symbol: e.money.positions.get(symbol) for symbol in e.ratios}
     return (e.delta.values or {e.instrument: e.delta.value}) if e.delta else {}
 
 
 def ratios(e: Estimate) -> dict[str, Bounded]:
-    """The best ratios with their bounds, by instrument."""
+    """The best ratios with their bounds, by instrument; of a netted book, the best positions."""
+    if e.verdict == "warming_up":
+        return dict.fromkeys(e.ratios or [e.instrument], Bounded())
     if not e.ratios:
         return {e.instrument: Bounded(e.rho, e.rho_low, e.rho_high)}
-    return {
-        symbol: Bounded(ratio, e.ratios_low.get(symbol), e.ratios_high.get(symbol))
-        for symbol, ratio in e.ratios.items()
-    }
+    best = {s: Bounded(r, e.ratios_low.get(s), e.ratios_high.get(s)) for s, r in e.ratios.items()}
+    if is_netted(e):
+        return {symbol: _scaled(ratio, _contracts(e, symbol)) for symbol, ratio in best.items()}
+    return best
+
+
+def _contracts(e: Estimate, symbol: str) -> Figure:
+    """The position in an instrument that a ratio of 1 stands for."""
+    if e.money is None:
+        return None
+    if symbol == e.instrument and e.rho and e.money.hedge_units is not None:
+        return e.money.hedge_units / e.rho
+    held = e.delta.values.get(symbol) if e.delta else None
+    return e.money.positions.get(symbol, 0.0) / held if held else None
+
+
+def _scaled(figure: Bounded, factor: Figure) -> Bounded:
+    if factor is None:
+        return Bounded()
+    value, low, high = (None if each is None else each * factor for each in figure)
+    return Bounded(value, low, high) if factor > 0 else Bounded(value, high, low)
 
 
 def removed(e: Estimate) -> dict[str, float]:
     """The share of the target's variation that each instrument takes out, in their order."""
     shares = e.removes or {e.instrument: e.r2}
-    return {symbol: share for symbol, share in shares.items() if share is not None}
+    known = r2(e).value is not None
+    return {symbol: share for symbol, share in shares.items() if known and share is not None}
 
 
 def supposes_best_hedge(e: Estimate) -> bool:

@@ -1,8 +1,10 @@
 """Numbers and times as every view writes them."""
 
 import math
+import re
 from collections.abc import Callable, Sequence
 from datetime import UTC, datetime, tzinfo
+from functools import lru_cache
 
 from streamanova.model.messages import Figure
 from streamanova.model.text import amount, percent, span
@@ -60,6 +62,12 @@ def between(figure: Sequence[Figure], write: Callable[[Figure], str], link: str 
 
 def count(how_many: int, noun: str) -> str:
     return f"{how_many:,} {noun}{'' if how_many == 1 else 's'}"
+
+
+@lru_cache(maxsize=20_000)
+def name_order(name: str) -> str:
+    """A key that sorts names as people do: H2 before H10, whatever their case."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name.casefold())
 
 
 def clock(time: datetime | None) -> str:

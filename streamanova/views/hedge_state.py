@@ -1,4 +1,7 @@
-"""The state of a hedge in one session, and the one order in which all views rank hedges."""
+"""The state of a hedge in one session, and the one order in which all views rank hedges.
+
+Health is the engine's. A view adds only `unwatched`, where it has no current word from the engine.
+"""
 
 import math
 from collections import Counter, defaultdict
@@ -8,22 +11,21 @@ from functools import cached_property
 
 from streamanova.model.messages import Alert, Estimate
 from streamanova.views import figures
-from streamanova.views.episodes import Episode, gravest_first
-from streamanova.views.figures import finding
+from streamanova.views.episodes import Episode, causes_among
+from streamanova.views.formatting import name_order
 
-HEALTH_ORDER = ("critical", "warning", "unknown", "good")
 LABEL_ORDER = ("critical", "warning", "unwatched", "unknown", "good")
-NO_TICKS = "No ticks are coming, so it is not being watched."  # the blind spot of a dead feed
-# A hedge that is known to be fine comes after one that is not known to be.
-FINDING_ORDER = (
-    "stale",
-    "rejected",
-    "inconclusive",
-    "too little data",
-    "warming up",
-    "imperfect",
-    "ok",
-)
+NO_TICKS = "No ticks are coming, so it is not being watched."
+SERVICE_LOST = "The service is lost, so it is not being watched."
+
+
+def shown_health(health: str, blind_spot: str | None) -> str:
+    """A fault that was last seen still stands, but an old `good` says nothing about now."""
+    return "unwatched" if blind_spot and health in ("good", "unknown") else health
+
+
+def worst_label(labels: Iterable[str]) -> str:
+    return min(labels, key=LABEL_ORDER.index, default="unknown")
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,7 @@ class HedgeState:
     """One hedge in one session: its estimate, read together with its alerts.
 
     `episodes` are the open alerts of a running session, or all those of a finished one.
-    `blind_spot` says which part of the session, if any, had no ticks.
+    `blind_spot` says why there are no figures, or why they may no longer be true.
     """
 
     estimate: Estimate
@@ -48,22 +50,15 @@ class HedgeState:
 
     @cached_property
     def causes(self) -> list[Episode]:
-        """The episodes above `info`, gravest first."""
-        return gravest_first(each for each in self.episodes if each.fired.severity != "info")
+        return causes_among(self.episodes)
 
     @cached_property
-    def health(self) -> str:
-        """The worst of the estimate's health and its alerts, since an estimate may lag them."""
-        known: list[str] = [self.estimate.health]
-        known += [episode.fired.severity for episode in self.causes[:1]]
-        if self.blind_spot or self.estimate.status == "stale":
-            known.append("unknown")
-        return min(known, key=HEALTH_ORDER.index)
-
-    @property
     def label(self) -> str:
-        """The word to show first: the health, or `unwatched`."""
-        return self.health if self.watched or self.health == "critical" else "unwatched"
+        """The estimate's health. An old release gave none, so its gravest alert stands in."""
+        if self.causes and figures.is_old(self.estimate):
+            severity = self.causes[0].fired.severity
+            return severity if self.watched or severity == "critical" else "unwatched"
+        return shown_health(self.estimate.health, self.blind_spot)
 
 
 def blank_session(hedge: str, day: str | None) -> Estimate:
@@ -71,14 +66,14 @@ def blank_session(hedge: str, day: str | None) -> Estimate:
     return Estimate(hedge, None, "closed", final=True, session=day)
 
 
-def tally(hedges: Iterable[HedgeState]) -> list[tuple[str, int]]:
+def tally(labels: Iterable[str]) -> list[tuple[str, int]]:
     """How many have each label, worst first."""
-    counts = Counter(hedge.label for hedge in hedges)
+    counts = Counter(labels)
     return [(label, counts[label]) for label in LABEL_ORDER if counts[label]]
 
 
 def worst_first(hedges: Iterable[HedgeState]) -> list[HedgeState]:
-    """Sort by health, then the money at stake, the finding, R² and name."""
+    """Sort by health, then the money at stake, R² and name."""
     return sorted(hedges, key=lambda each: (LABEL_ORDER.index(each.label), *_by_figures(each)))
 
 
@@ -86,10 +81,10 @@ def worst_session(sessions: Iterable[HedgeState]) -> HedgeState:
     """Pick one hedge's worst session. At equal health, the longer-lasting alerts decide."""
 
     def rank(session: HedgeState) -> tuple[object, ...]:
-        alike = (each for each in session.causes if each.fired.severity == session.health)
+        alike = (each for each in session.causes if each.fired.severity == session.label)
         lasted = sum(episode.seconds(session.estimate.time) for episode in alike)
         # A limit may be passed in the last minute, so among critical days the money decides.
-        lasted = 0.0 if session.health == "critical" else lasted
+        lasted = 0.0 if session.label == "critical" else lasted
         return LABEL_ORDER.index(session.label), -lasted, *_by_figures(session)
 
     return min(sessions, key=rank)
@@ -104,7 +99,8 @@ def with_open_alerts(
     return [HedgeState(e, own.get(e.hedge, ()), blind_spots.get(e.hedge)) for e in estimates]
 
 
-def _by_figures(hedge: HedgeState) -> tuple[float, int, float, str]:
+def _by_figures(hedge: HedgeState) -> tuple[float, float, str]:
     e = hedge.estimate
-    at_stake = max(figures.risk(e).value or 0.0, -(figures.pnl(e) or 0.0))
-    return -at_stake, FINDING_ORDER.index(finding(e)), math.inf if e.r2 is None else e.r2, e.hedge
+    loss = e.money.loss if e.money else None
+    at_stake = max(figures.risk(e).value or 0.0, -(figures.pnl(e) or 0.0), loss or 0.0)
+    return -at_stake, math.inf if e.r2 is None else e.r2, name_order(e.hedge)

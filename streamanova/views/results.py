@@ -1,8 +1,8 @@
-"""A finished analysis, split by hedge and session, with the sessions that had no ticks."""
+"""A finished analysis, split by account, hedge and session, with the sessions that had no ticks."""
 
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from functools import cached_property
@@ -10,22 +10,24 @@ from typing import Protocol
 
 from msgspec.structs import replace
 
+from streamanova.config.accounts import Account, LedgerConfig
 from streamanova.config.hedge import Hedge
 from streamanova.config.sessions import Session, schedule_for, session_label, zone_of
-from streamanova.model.messages import Alert, Estimate
-from streamanova.model.times import MOST_UNWATCHED, SECOND, from_datetime, to_datetime
-from streamanova.views.episodes import Episode, episodes_of
-from streamanova.views.formatting import count, moment
+from streamanova.config.settings import Settings
+from streamanova.model.messages import Alert, Estimate, Statement
+from streamanova.model.times import from_datetime, to_datetime
+from streamanova.views.accounts import AccountState, alerts_by_account, firm_first
+from streamanova.views.episodes import Episode, causes_among, episodes_of
+from streamanova.views.figures import is_closed
+from streamanova.views.formatting import count
 from streamanova.views.hedge_state import (
-    LABEL_ORDER,
     HedgeState,
     blank_session,
     tally,
     worst_first,
+    worst_label,
     worst_session,
 )
-
-_EARLY = timedelta(seconds=MOST_UNWATCHED / SECOND)
 
 
 class ResultLike(Protocol):
@@ -46,16 +48,27 @@ class ResultLike(Protocol):
     @property
     def cautions(self) -> Sequence[str]: ...
 
+    @property
+    def final_statements(self) -> Sequence[Statement]: ...
+
+    @property
+    def ledger(self) -> LedgerConfig: ...
+
+    @property
+    def books(self) -> Mapping[str, Sequence[Hedge]]: ...
+
+    @property
+    def closed(self) -> Collection[str]: ...
+
 
 class Hours:
-    """When a hedge is meant to be watched, and the time zone that its times are shown in."""
+    """When a hedge or an account is meant to be watched, and the zone of its times."""
 
-    def __init__(self, hedge: Hedge) -> None:
-        self._settings = settings = hedge.resolve()
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
         self._schedule = schedule_for(settings)
         self.are_stated = bool(settings.session or settings.calendar)
         self.knows_its_days = bool(settings.days or settings.calendar)
-        self.longest_pause = timedelta(seconds=settings.max_gap)
 
     @cached_property
     def zone(self) -> tzinfo:
@@ -77,12 +90,15 @@ class Hours:
         """The next close. A time exactly at a close belongs to the session that it ends."""
         return to_datetime(self._at(when - timedelta.resolution).closes)
 
-    def early_end(self, final: Estimate) -> str | None:
-        """Return a note if the session's ticks stopped well before a stated close."""
-        last = final.time
-        if last and self.are_stated and self.close_after(last) - last > _EARLY:
-            return f"It was not watched after {moment(last, self.zone, last)}."
-        return None
+    def is_before_close(self, last_tick: datetime) -> bool:
+        """Whether data that ends with this tick stops short of its session's close."""
+        close, pause = self.close_after(last_tick), timedelta(seconds=self._settings.max_gap)
+        return datetime.now(UTC) < close or close - last_tick > pause
+
+    def is_unfinished(self, last_tick: datetime) -> bool:
+        """Without stated hours, the end of a past day's data is taken for its close."""
+        running = datetime.now(UTC) < self.close_after(last_tick)
+        return running or (self.are_stated and self.is_before_close(last_tick))
 
     def days(self, first: date, last: date) -> Iterator[date]:
         """The dates of its sessions from `first` to `last`."""
@@ -98,13 +114,14 @@ class Hours:
 
 @dataclass(frozen=True)
 class HedgeResult:
-    """All that is known of one hedge. `sessions` are in order, and `courses` by their date."""
+    """All that is known of one hedge. `sessions` are in order; `courses` and `configs` by date."""
 
     config: Hedge
     hours: Hours
     sessions: list[HedgeState]
     courses: Mapping[str | None, list[Estimate]]
     dropped: Mapping[str, Mapping[str, int]]
+    configs: Mapping[str, Hedge]
 
     @property
     def name(self) -> str:
@@ -130,8 +147,83 @@ class HedgeResult:
 
     def tally(self) -> str:
         """`5 sessions: 1 critical, 1 unwatched, 3 good`."""
-        parts = (f"{number:,} {label}" for label, number in tally(self.sessions))
+        parts = (f"{number:,} {label}" for label, number in tally(s.label for s in self.sessions))
         return f"{count(len(self.sessions), 'session')}: {', '.join(parts)}"
+
+
+@dataclass(frozen=True)
+class AccountResult:
+    """The sessions of one account or group, in order."""
+
+    sessions: list[AccountState]
+
+    @cached_property
+    def worst(self) -> AccountState:
+        return min(self.sessions, key=lambda session: session.rank)
+
+
+class Outcome:
+    """A whole result: its accounts with the firm first, and its hedges from the worst."""
+
+    def __init__(self, result: ResultLike) -> None:
+        self.hedges = split_by_hedge(result)
+        self.sessions = [session for hedge in self.hedges for session in hedge.sessions]
+        names = {hedge.name for hedge in self.hedges}
+        self.unowned = episodes_of(a for a in result.alerts if a.hedge not in names)  # by a hedge
+        zones = {hedge.zone for hedge in self.hedges}
+        self.zone = zones.pop() if len(zones) == 1 else UTC
+        running = (s.estimate for s in self.sessions if not is_closed(s.estimate))
+        # By date, the latest tick of the sessions whose data ends before their close.
+        self.unfinished = dict(sorted((e.session, e.time) for e in running if e.session and e.time))
+        self.accounts = self._split_by_account(result)
+
+    @property
+    def label(self) -> str:
+        labels = [each.worst.label for each in self.hedges]
+        labels += [each.worst.label for each in self.accounts]
+        return worst_label([*labels, *(x.fired.severity for x in causes_among(self.unowned))])
+
+    def accounts_on(self, day: str | None) -> list[AccountState]:
+        sessions = (session for account in self.accounts for session in account.sessions)
+        return firm_first(session for session in sessions if session.statement.session == day)
+
+    def _split_by_account(self, result: ResultLike) -> list[AccountResult]:
+        statements, alerts = defaultdict(list), alerts_by_account(self.unowned)
+        for s in sorted(result.final_statements, key=lambda s: s.session or ""):
+            statements[s.account].append(s)
+        cut = [own[-1] for name, own in statements.items() if name not in result.closed]
+        for s in cut:
+            if s.time and s.session and not s.members:
+                hours = _account_hours(result, s.account)
+                self.zone = self.zone if self.hedges else hours.zone
+                if hours.is_unfinished(s.time):
+                    self.unfinished.setdefault(s.session, s.time)
+        for s in cut:
+            if s.session in self.unfinished:
+                statements[s.account][-1] = replace(s, final=False, risk_at_close=None)
+        results = {
+            name: AccountResult(_with_alerts(own, alerts.get(name, ())))
+            for name, own in statements.items()
+        }
+        worst = firm_first(account.worst for account in results.values())
+        return [results[each.statement.account] for each in worst]
+
+
+def _account_hours(result: ResultLike, name: str) -> Hours:
+    account = next((each for each in result.ledger.accounts if each.name == name), Account(name))
+    hedges = [hedge for hedge in result.hedges if hedge.account == name]
+    return Hours(result.ledger.settings_of(account, hedges))
+
+
+def _with_alerts(statements: list[Statement], episodes: Iterable[Episode]) -> list[AccountState]:
+    """Give each alert to the first session that had not ended when it fired."""
+    own: list[list[Episode]] = [[] for _ in statements]
+    for episode in episodes:
+        later = (n for n, s in enumerate(statements) if s.time and s.time >= episode.fired.since)
+        place = next(later, len(statements) - 1)
+        is_open = not statements[place].final and episode.state == "session_end"
+        own[place].append(Episode(episode.fired) if is_open else episode)
+    return list(map(AccountState, statements, own))
 
 
 def split_by_hedge(result: ResultLike) -> list[HedgeResult]:
@@ -142,26 +234,32 @@ def split_by_hedge(result: ResultLike) -> list[HedgeResult]:
         courses[estimate.hedge][estimate.session].append(estimate)
     for alert in result.alerts:
         alerts[alert.hedge].append(alert)
-    book_days = {day for own in courses.values() for day in own if day}
+    days = sorted({day for own in courses.values() for day in own if day})
+    books = _daily_books(result, days)
     by_name = {}
     for hedge in result.hedges:
-        hours, own = Hours(hedge), dict(courses[hedge.name])
-        sessions = list(_sessions(hedge, hours, own, episodes_of(alerts[hedge.name]), book_days))
+        name, hours, own = hedge.name, Hours(hedge.resolve()), dict(courses[hedge.name])
+        configs = {day: book[name] for day, book in books.items() if name in book}
+        if days and not (configs or any(own) or alerts[name]):
+            continue  # it joined the book after the last session
+        episodes, closed = episodes_of(alerts[name]), name in result.closed
+        sessions = list(_sessions(hedge, hours, own, episodes, configs, closed))
         dropped = {s: result.dropped[s] for s in hedge.symbols if s in result.dropped}
-        by_name[hedge.name] = HedgeResult(hedge, hours, sessions, own, dropped)
+        by_name[name] = HedgeResult(hedge, hours, sessions, own, dropped, configs)
     return [by_name[each.name] for each in worst_first(r.worst for r in by_name.values())]
 
 
-def unowned_alerts(result: ResultLike) -> list[Episode]:
-    """The alerts that belong to no hedge, such as a fill in a symbol that none covers."""
-    names = {hedge.name for hedge in result.hedges}
-    return episodes_of(alert for alert in result.alerts if alert.hedge not in names)
-
-
-def book_label(book: Iterable[HedgeResult], unowned: Iterable[Episode]) -> str:
-    """The worst of every session, and of the alerts that belong to no hedge."""
-    labels = {hedge.worst.label for hedge in book} | {each.fired.severity for each in unowned}
-    return next((label for label in LABEL_ORDER if label in labels), "unknown")
+def _daily_books(result: ResultLike, days: Sequence[str]) -> dict[str, dict[str, Hedge]]:
+    """Each date's hedges by name. A date with no session has the book of the one before."""
+    if not days:
+        return {}
+    first, last = date.fromisoformat(days[0]), date.fromisoformat(days[-1])
+    book, books = {hedge.name: hedge for hedge in result.hedges}, {}
+    for day in (str(first + timedelta(days=n)) for n in range((last - first).days + 1)):
+        if day in result.books:
+            book = {hedge.name: hedge for hedge in result.books[day]}
+        books[day] = book
+    return books
 
 
 def _sessions(
@@ -169,26 +267,27 @@ def _sessions(
     hours: Hours,
     courses: Mapping[str | None, list[Estimate]],
     episodes: Sequence[Episode],
-    book_days: set[str],
+    due: Collection[str],
+    reached_close: bool,
 ) -> Iterator[HedgeState]:
     finals = {day: course[-1] for day, course in courses.items() if day and _saw_prices(course[-1])}
     if not finals:
         reasons = (course[-1].waiting_for for course in courses.values())
-        lacked = next(filter(None, reasons), "ticks of every leg")
-        blank = replace(_blank(hedge, None), waiting_for=lacked)
-        yield HedgeState(blank, episodes, f"It was never watched. It lacked {lacked}.")
+        needed = next(filter(None, reasons), "ticks of every leg")
+        blank = replace(_blank(hedge, None), waiting_for=needed)
+        yield HedgeState(blank, episodes, f"It was never watched. It needed {needed}.")
         return
     by_day = _by_session(episodes, finals.values(), hours)
-    days = sorted({*finals, *by_day, *_expected_days(hours, set(finals), book_days)})
+    days = sorted({*finals, *by_day, *_expected_days(hours, set(finals), due)})
     for day in days:
         own = by_day.get(day, [])
         if day not in finals:
             blind = "This session was not watched: it had too few ticks, or none."
             yield HedgeState(_blank(hedge, day), own, blind)
-        elif day == days[-1]:
+        elif day == days[-1] and not reached_close:
             yield _last_session(finals[day], own, hours)
         else:
-            yield HedgeState(finals[day], own, hours.early_end(finals[day]))
+            yield HedgeState(finals[day], own)
 
 
 def _saw_prices(e: Estimate) -> bool:
@@ -212,12 +311,12 @@ def _by_session(
     return by_day
 
 
-def _expected_days(hours: Hours, watched: set[str], book_days: set[str]) -> Iterator[str]:
-    """The days within the data's span on which the hedge should have had a session."""
-    first, last = (date.fromisoformat(pick(book_days)) for pick in (min, max))
+def _expected_days(hours: Hours, watched: set[str], due: Collection[str]) -> Iterator[str]:
+    """The days on which the hedge should have had a session, of those when it was in the book."""
+    first, last = (date.fromisoformat(pick([*due, *watched])) for pick in (min, max))
     weekdays = {*range(5), *(date.fromisoformat(day).weekday() for day in watched)}
     for day in hours.days(first, last):
-        if hours.knows_its_days or day.weekday() in weekdays:
+        if day.isoformat() in due and (hours.knows_its_days or day.weekday() in weekdays):
             yield day.isoformat()
 
 
@@ -225,8 +324,7 @@ def _last_session(final: Estimate, episodes: list[Episode], hours: Hours) -> Hed
     """If the data ends before the close, show the session as unfinished and its alerts as open."""
     assert final.time
     close = hours.close_after(final.time)
-    running = datetime.now(UTC) < close
-    if not running and close - final.time <= hours.longest_pause:
+    if not hours.is_before_close(final.time):
         return HedgeState(final, episodes)
     episodes = [
         Episode(each.fired)
@@ -235,8 +333,8 @@ def _last_session(final: Estimate, episodes: list[Episode], hours: Hours) -> Hed
         for each in episodes
     ]
     if any(episode.state == "session_end" for episode in episodes):  # it did reach its close
-        return HedgeState(final, episodes, hours.early_end(final))
-    if running or hours.are_stated:
+        return HedgeState(final, episodes)
+    if hours.is_unfinished(final.time):
         # The analysis took the data's end for the close, so it projected nothing.
         money = replace(final.money, risk_at_close=None) if final.money else None
         stale = any(alert.kind == "stale_feed" and not ended for alert, ended in episodes)

@@ -1,15 +1,25 @@
 """What an estimate says of the best hedge and of its data, in plain words."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from datetime import UTC, datetime, tzinfo
 from typing import Literal
 
-from streamanova.model.messages import Action, Alert, Estimate
+from streamanova.model.limits import EVERY
+from streamanova.model.messages import Action, Alert, Estimate, Figure
 from streamanova.model.text import listing, percent, printable, span
 from streamanova.views import figures
 from streamanova.views.figures import has_tolerance, is_closed
-from streamanova.views.formatting import between, brief_moment, count, number, share, spread
+from streamanova.views.formatting import (
+    between,
+    brief_moment,
+    count,
+    number,
+    ratio,
+    share,
+    signed,
+    spread,
+)
 
 MOST_PARTS = 3  # of a basket, that are spelled out
 
@@ -32,6 +42,21 @@ def sentence(text: str) -> str:
     return text.rstrip(".") + "."
 
 
+def as_sentence(words: str) -> str:
+    """Capitalise and end a sentence. Only for text that cannot begin with a symbol."""
+    return sentence(words[0].upper() + words[1:])
+
+
+def first_clause(text: str) -> str:
+    """A reason without its remedy, for a table."""
+    return re.split(r"[:.;] ", text)[0].rstrip(".")
+
+
+def ratio_or_position(e: Estimate) -> tuple[str, Callable[[Figure], str]]:
+    """What `figures.ratios` are called for this hedge, and how they are written."""
+    return ("position", signed) if figures.is_netted(e) else ("ratio", ratio)
+
+
 def instruments(e: Estimate) -> str:
     *others, last = figures.ratios(e)
     return f"{', '.join(others)} and {last}" if others else last
@@ -39,6 +64,8 @@ def instruments(e: Estimate) -> str:
 
 def target(e: Estimate) -> str:
     """A basket goes by its hedge's name, if it was given one."""
+    if e.target == EVERY:
+        return f"what {e.account} holds"
     named = not e.hedge.startswith(e.target.replace("|", "/") + ":")
     if len(e.parts) > 1 and named:
         return e.hedge
@@ -48,6 +75,8 @@ def target(e: Estimate) -> str:
 def legs(e: Estimate) -> str:
     if not e.target:  # a blank session
         return ""
+    if e.target == EVERY:
+        return f"all else in account {e.account}, hedged with {instruments(e)}"
     what = f"a basket of {listing(e.parts, MOST_PARTS)}" if len(e.parts) > MOST_PARTS else e.target
     return f"{what} hedged with {instruments(e)}" + (
         f", in account {e.account}" if e.account else ""
@@ -57,7 +86,7 @@ def legs(e: Estimate) -> str:
 def waiting(e: Estimate) -> str:
     """Why a figure is missing."""
     if e.waiting_for:
-        return sentence(f"{'It lacked' if is_closed(e) else 'Waiting for'}: {e.waiting_for}")
+        return sentence(f"{'It needed' if is_closed(e) else 'Waiting for'} {e.waiting_for}")
     return (
         "The session had too little data for this." if is_closed(e) else "Waiting for more ticks."
     )
@@ -69,9 +98,12 @@ def verdict(e: Estimate) -> str:
         return f"A leg has gone silent, so these figures are old. {waiting(e)}"
     if e.verdict == "warming_up" or e.r2 is None:
         return f"{'Too little data for a verdict' if is_closed(e) else 'Warming up'}. {waiting(e)}"
-    _, low, high = figures.r2(e)
-    best = "The best ratios of {} leave" if len(e.ratios) > 1 else "The best ratio of {} leaves"
-    best = best.format(instruments(e))
+    r2, low, high = figures.r2(e)
+    best = f"The best hedge with {instruments(e)} leaves"
+    if r2 is None:
+        if e.verdict == "rejected" and has_tolerance(e):
+            return f"{best} more than the tolerance, though how much cannot be told."
+        return f"The data cannot tell how much of {target(e)} can be hedged. {waiting(e)}"
     bounds = "" if low is None or high is None else f" ({between((1 - high, 1 - low), share)})"
     leaves = f"{best} {share(1 - e.r2)}{bounds} of the variation of {target(e)}."
     if not e.error and low is not None:  # an estimate of zero is no proof of zero
@@ -161,6 +193,10 @@ def unusual(e: Estimate) -> list[str]:
         mark.replace("r2", "R²").rpartition("_") for mark in (e.usual.unusual if e.usual else ())
     )
     return [f"unusually {side} {name}" for name, _, side in marks]
+
+
+def unfinished(last_tick: datetime, zone: tzinfo) -> str:
+    return f"unfinished, as of {brief_moment(last_tick, zone, last_tick)}"
 
 
 def describe_action(action: Action, zone: tzinfo) -> str:

@@ -12,6 +12,7 @@ from msgspec.structs import replace
 from streamanova.config import options as o
 from streamanova.model.errors import ConfigError, InputError, StreamanovaError
 from streamanova.model.messages import (
+    Action,
     Alert,
     ArchiveRequest,
     Estimate,
@@ -331,6 +332,12 @@ class RemoteArchive:
 
     def statements(self, selection: Selection = _EVERYTHING) -> list[Statement]:
         return self._ask(ArchiveRequest("statements", selection)).statements
+
+    def book(self, day: str) -> list[str]:
+        return self._ask(ArchiveRequest("book", Selection(until=day))).book
+
+    def acks(self) -> list[Action]:
+        return self._ask(ArchiveRequest("acks")).acks
 
     def _ask(self, request: ArchiveRequest) -> Snapshot:
         subscriber = self._subscriber

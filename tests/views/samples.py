@@ -2,10 +2,10 @@
 
 import math
 from datetime import UTC, datetime, timedelta
-from types import SimpleNamespace
 
 from msgspec.structs import replace
 
+from streamanova.analysis.result import Result
 from streamanova.config.hedge import Hedge
 from streamanova.model.messages import (
     Alert,
@@ -15,6 +15,7 @@ from streamanova.model.messages import (
     Estimate,
     Horizon,
     Money,
+    Statement,
     Usual,
 )
 
@@ -66,7 +67,7 @@ def estimate(hedge="AAA", minute=60, day=0, r2=0.9, held=None, **changes):
             low=2 * error,
             high=4 * error,
         ),
-        horizons=(Horizon(1, 20, 4.0, **bounds), Horizon(4, 5, 17.0, **bounds), Horizon(16)),
+        horizons=(Horizon(1, 80, 4.0, **bounds), Horizon(4, 20, 17.0, **bounds), Horizon(16)),
         delta=Delta(False, 20, 0.6, 1.5 * error, 0.5 * error, 0.1 * error, error),
         money=replace(money, **held or {}),
         health="good",
@@ -153,10 +154,28 @@ def silence(hedges, symbol="ETF", minute=30):
     return [replace(each, group=f"silent:{symbol}") for each in alerts]
 
 
+def statement(account="DESK", minute=60, day=0, pnl=-1200.0, **changes):
+    whole = Statement(account, at(minute, day), at(0, day).date().isoformat(), health="good")
+    whole = replace(whole, pnl=pnl, loss=-pnl, risk=800.0, risk_low=700.0, risk_high=900.0)
+    held = {"positions": {"AAA": 1000.0, "IBM": 20_000.0}, "pnl_by_symbol": {"AAA": 0.0, "IBM": pnl}}
+    return replace(whole, **held | changes)
+
+
+def firm(**changes):
+    """A firm whose account RATES is past its loss limit, in what no hedge covers."""
+    lost = replace(alert("", kind="loss_limit", message="RATES has lost 46,085."), account="RATES")
+    group = {"members": ("DESK", "RATES"), "contributions": {"DESK": 300.0, "RATES": 500.0}}
+    group |= {"health": "critical", "health_note": "RATES is critical", "pnl_by_symbol": {}}
+    statements = [
+        statement("FIRM", pnl=-47_285.0, loss_limit=500_000.0, **group | changes),
+        statement("DESK", **changes),
+        statement("RATES", pnl=-46_085.0, loss_limit=40_000.0, health="critical", **changes),
+    ]
+    return statements, lost
+
+
 def result(estimates, alerts=(), dropped=None, **settings):
     settings = settings or {"session": "14:30-15:30", "quantity": 1000}
     targets = {e.hedge: e.target for e in estimates}
     hedges = [Hedge(target, "ETF", name=name, **settings) for name, target in targets.items()]
-    return SimpleNamespace(
-        estimates=estimates, alerts=list(alerts), dropped=dropped or {}, hedges=hedges, cautions=()
-    )
+    return Result(estimates, list(alerts), tuple(hedges), dropped or {})

@@ -1,4 +1,4 @@
-"""One frame of `watch`: the service's state, the book, open alerts and notes on the data."""
+"""One frame of `watch`: the service, the firm, accounts, hedges, open alerts and notes."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -14,31 +14,30 @@ from streamanova.config.dashboard import SILENT_AFTER
 from streamanova.config.settings import SEVERITIES
 from streamanova.model.actions import action_on
 from streamanova.model.groups import headline
-from streamanova.model.messages import Action, Alert, Estimate, Heartbeat
+from streamanova.model.messages import Action, Alert, Estimate, Heartbeat, Statement
 from streamanova.model.text import listing, printable, span
-from streamanova.views import explain, feed_health
+from streamanova.views import accounts, explain, feed_health
 from streamanova.views import formatting as f
 from streamanova.views import wording as w
+from streamanova.views.accounts import AccountState, account_states
 from streamanova.views.episodes import Episode, by_cause, gravest_first
 from streamanova.views.figures import is_closed
-from streamanova.views.hedge_state import HedgeState, tally, with_open_alerts, worst_first
-from streamanova.views.terminal.tables import STYLE, SUPPOSED, Table, tables
-
-_TITLES = (
-    "health",
-    "P&L",
-    "risk",
-    "budget",
-    "trade",
-    "R²",
-    "best hedge",
-    "ratio",
-    "held",
-    "R² bounds",
-    "error",
-    "error at 1/4/16 bars",
+from streamanova.views.hedge_state import (
+    SERVICE_LOST,
+    HedgeState,
+    tally,
+    with_open_alerts,
+    worst_first,
 )
-_OPTIONAL = ("at close", "usual risk", "recent R²", "usual R²", "as of")
+from streamanova.views.terminal.tables import (
+    DETAILS,
+    STYLE,
+    Table,
+    account_overview,
+    details,
+    hedge_overview,
+)
+
 _WHOLE_BOOK_SHARE = 0.55  # of the screen, that the book may take to be shown whole
 _LINES_FOR_WORST = 20  # lines of screen, from which the worst hedge is described
 _REPLAY_LAG = 86_400  # seconds; ticks as old as this are not live
@@ -57,10 +56,17 @@ class View:
     silent_seconds: float | None = None  # None if the service was never heard
     unknown_hedges: Sequence[str] = ()
     silent_after: float = SILENT_AFTER
+    statements: Sequence[Statement] = ()
+    details: bool = False
+
+    @cached_property
+    def accounts(self) -> list[AccountState]:
+        lost = None if self.connected else SERVICE_LOST
+        return account_states(self.statements, map(Episode, self.alerts), lost)
 
     @cached_property
     def ranked(self) -> list[HedgeState]:
-        blind = feed_health.blind_spots(self.heartbeat, self.estimates, self.faults)
+        blind = feed_health.blind_spots(self.heartbeat, self.estimates, self.faults, self.connected)
         return worst_first(with_open_alerts(self.estimates, self.alerts, blind))
 
     @cached_property
@@ -73,9 +79,15 @@ def frame(view: View, width: int, height: int | None = None) -> list[Text]:
     """Lines that fit the screen. What is left out for lack of room is counted."""
     top = _wrap(_banner(view), width, 3)
     banner = len(top)
+    in_words = (height or _UNLIMITED) >= _LINES_FOR_WORST
+    if view.accounts:
+        top += _firm(view, width, in_words)
+        top += _accounts(view, width, (height or _UNLIMITED) // 4)
     if view.estimates:
         top += _wrap(_summary(view), width, 2)
-        top += _worst(view.ranked[0], width) if (height or _UNLIMITED) >= _LINES_FOR_WORST else []
+        # On a small screen the firm's words take the place of the worst hedge's.
+        has_room = in_words and len(top) < 0.4 * (height or _UNLIMITED)
+        top += _worst(view.ranked[0], width) if has_room else []
     room = (height or _UNLIMITED) - len(top)
     spare = room - _book_share(view, width, room)
     notes = _section(_notes(view), width, spare // 2 if view.alerts else spare, "note")
@@ -111,7 +123,7 @@ def alert_line(group: Sequence[Alert], actions: Sequence[Action] = ()) -> Text:
     alert = group[0]
     firing = alert.state == "firing"
     lead = alert.severity.upper() if firing else "RESOLVED"
-    who = f"{alert.hedge or 'book'} " if len(group) == 1 else ""
+    who = f"{alert.hedge or alert.account or 'book'} " if len(group) == 1 else ""
     done = [action_on(each, actions) for each in group]
     handling = "muted" if alert.muted else ""
     if done[0] and all(done):
@@ -155,61 +167,85 @@ def _banner(view: View) -> Text:
 
 
 def _summary(view: View) -> Text:
-    parts = [Text(f"{count:,} {label}", STYLE[label]) for label, count in tally(view.ranked)]
+    counts = tally(hedge.label for hedge in view.ranked)
+    parts = [Text(f"{count:,} {label}", STYLE[label]) for label, count in counts]
     closed = sum(map(is_closed, view.estimates))
     alerts = f.count(len(view.alerts), "open alert") if view.alerts else "no open alerts"
     hedges = f.count(len(view.estimates), "hedge") + (f" ({closed:,} closed)" if closed else "")
     return Text.assemble(f"{hedges}: ", Text(", ").join(parts), f"; {alerts}")
 
 
+def _firm(view: View, width: int, in_words: bool) -> list[Text]:
+    firm = view.accounts[0]
+    name = f" {firm.label.upper()} ", f"reverse {STYLE[firm.label]}"
+    money = printable(accounts.money(firm))
+    lines = _wrap(Text.assemble(name, (f" {printable(firm.name)}  ", "bold"), money), width, 3)
+    if in_words and firm.label != "good":
+        answers = {"Why": accounts.reason(firm), "To do": accounts.action(firm, view.accounts)}
+        for title, words in answers.items():
+            line = Text.assemble((f"{title}: ", "bold"), printable(words))
+            lines += _wrap(line, width, 2) if words else []
+    return [Text(), *lines, Text()] if in_words else lines
+
+
+def _accounts(view: View, width: int, room: int) -> list[Text]:
+    if not (others := view.accounts[1:]):
+        return []
+    table = account_overview(others[:room] or others[:1], width)
+    return [*_first_rows(table, len(others), room), Text()]
+
+
+def _first_rows(table: Table, total: int, room: int) -> list[Text]:
+    """The titles and as many whole rows as fit, with a count of the rest of `total`."""
+    lines = [table.titles]
+    for shown, row in enumerate(table.rows):
+        if shown and len(lines) + len(row) + (shown + 1 < total) > room:
+            break
+        lines += row
+    else:
+        shown = len(table.rows)
+    rest = Text(f"and {total - shown:,} more, none worse", "dim")
+    return [*lines, rest] if shown < total else lines
+
+
 def _worst(hedge: HedgeState, width: int) -> list[Text]:
     """The worst hedge's money and what to do. Its alerts are listed further down."""
-    if hedge.health not in ("critical", "warning"):
+    if hedge.label not in ("critical", "warning"):
         return []
     kinds = ", ".join(dict.fromkeys(w.kind(each.fired) for each in hedge.causes))
     name = printable(f"Worst: {hedge.name} ({kinds}). " if kinds else f"Worst: {hedge.name}. ")
     text = explain.money(hedge.estimate)
     if not kinds:
-        text = f"{explain.health(hedge)} {text}"
-    first = Text.assemble((name, STYLE[hedge.health]), printable(text))
+        text = f"{text} {explain.reason(hedge)}"
+    first = Text.assemble((name, STYLE[hedge.label]), printable(text))
     second = Text.assemble(("To do: ", "bold"), printable(explain.action(hedge)))
-    return [Text(), *_wrap(first, width, 3), *_wrap(second, width, 2)]
+    return [Text(), *_wrap(first, width, 3), *_wrap(second, width, _UNLIMITED)]
 
 
-def _tables(rows: Sequence[HedgeState], width: int) -> list[Table]:
-    return tables(rows, _TITLES, width, optional=_OPTIONAL)
+def _tables(view: View, rows: Sequence[HedgeState], width: int) -> list[Table]:
+    return [hedge_overview(rows, width), *(details(rows, DETAILS, width) if view.details else ())]
 
 
 def _book_share(view: View, width: int, room: int) -> int:
     """How many lines to reserve for the book: half, or a little more if it then fits whole."""
     if 0 < len(view.estimates) < room < _UNLIMITED // 2:
-        whole = sum(1 + len(table.lines) for table in _tables(view.ranked, width))
-        if whole <= _WHOLE_BOOK_SHARE * room:
-            return whole
-    return min(room // 2, len(view.estimates) + 3)
+        whole = sum(2 + len(table.lines) for table in _tables(view, view.ranked, width))
+        return whole if whole <= _WHOLE_BOOK_SHARE * room else room // 2
+    return room // 2 if view.estimates else 0
 
 
 def _book(view: View, width: int, room: int) -> list[Text]:
-    if not (ranked := view.ranked):
+    if not view.ranked or room < 1:
         return []
-    fits = len(ranked) + 2 <= room
-    shown = ranked if fits else ranked[: max(room - 3, 1)]
-    lines: list[Text] = []
-    legend: list[str] = []
-    parts = _tables(shown, width)
-    for number, table in enumerate(parts, 1):
-        # If a table may yet be left out, a line is kept to say so.
-        if lines and len(lines) + 1 + len(table.lines) + (number < len(parts)) > room:
+    overview, *others = _tables(view, view.ranked[:room], width)
+    lines = [Text(), *_first_rows(overview, len(view.ranked), room - 1 - len(overview.legend))]
+    lines += [Text(words, "dim") for words in overview.legend]
+    for table in others:
+        if len(lines) + 2 + len(table.lines) > room:
+            lines.append(Text("--hedge NAME shows more", "dim"))
             break
         lines += [Text(), *table.lines]
-        legend += table.legend
-    else:
-        words = _wrap(Text("; ".join(legend), "dim"), width, 3) if legend else []
-        if fits and len(lines) + len(words) <= room:
-            return lines + words
-    notes = [] if fits else [f"and {len(ranked) - len(shown):,} more, none worse"]
-    notes += [words for words in legend if words.startswith(SUPPOSED)]
-    return [*lines, Text("; ".join([*notes, "--hedge NAME shows more"]), "dim")][:room]
+    return lines[:room]
 
 
 def _notes(view: View) -> list[Text]:
@@ -222,18 +258,21 @@ def _notes(view: View) -> list[Text]:
     if beat:
         warnings += [*feed_health.service_warnings(beat), *feed_health.feed_losses(beat)]
         some = 0 < len(view.estimates) < beat.hedges
-        if dropped := w.dropped(
-            w.own_drops(view.estimates, beat.dropped) if some else beat.dropped
-        ):
+        counts = w.own_drops(view.estimates, beat.dropped) if some else beat.dropped
+        if view.details and (dropped := w.dropped(counts)):
             notes.append(f"Dropped ticks: {dropped}")
-        if not beat.hedges and not view.estimates:
+        if not (beat.hedges or view.estimates or view.statements):
             notes.append("The book is empty: add a [[hedge]] and send the service SIGHUP")
     remarks = defaultdict(list)
     for hedge in view.ranked:
         e = hedge.estimate
-        unknown = explain.brief_health(hedge) if hedge.health == "unknown" else ""
-        waiting = w.waiting(e) if e.waiting_for else ""
-        for words in dict.fromkeys(filter(None, [unknown, waiting, *w.caveats(e)])):
+        reason = explain.reason(hedge) if hedge.label == "unknown" else ""
+        # Its row has the first clause, which is often all.
+        said = [reason] if w.first_clause(reason) != reason.rstrip(".") else []
+        if view.details:
+            said += [w.waiting(e)] if e.waiting_for and e.waiting_for not in reason else []
+            said += w.caveats(e)
+        for words in said:
             remarks[words].append(e.hedge)
     for words, hedges in sorted(remarks.items(), key=lambda item: -len(item[1])):
         notes.append(f"{listing(hedges, 3)}: {words}")

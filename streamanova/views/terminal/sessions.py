@@ -8,10 +8,9 @@ from streamanova.model.messages import Estimate, Figure
 from streamanova.model.text import printable
 from streamanova.views import figures
 from streamanova.views import formatting as f
-from streamanova.views.figures import finding
-from streamanova.views.wording import unusual
+from streamanova.views.wording import first_clause, unusual
 
-_WORDS = ("session", "hedge", "health", "verdict", "mark")  # set left; figures are set right
+_WORDS = ("session", "hedge", "health", "why")  # set left; figures are set right
 _LEGEND = "usual: the median and the range of the hedge's sessions before, up to 20."
 
 
@@ -25,15 +24,14 @@ def _cells(e: Estimate) -> dict[str, str]:
         "session": e.session or f.UNKNOWN,
         "hedge": printable(e.hedge),
         "health": e.health,
-        "verdict": finding(e),
-        "R²": f.share(e.r2),
+        "R²": f.share(figures.r2(e).value),
         "usual R²": _range(f.share, usual.r2, usual.r2_least, usual.r2_most) if usual else "",
         "risk": f.number(figures.risk(e).value),
         "usual risk": _range(f.number, usual.risk, usual.risk_least, usual.risk_most)
         if usual
         else "",
         "P&L": f.signed(figures.pnl(e)),
-        "mark": ", ".join(unusual(e)),
+        "why": ", ".join(filter(None, [first_clause(e.health_note or ""), *unusual(e)])),
     }
 
 

@@ -3,37 +3,28 @@
 import shutil
 import sys
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
-from datetime import UTC, tzinfo
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from datetime import tzinfo
 
 from rich.console import Console
 from rich.text import Text
 
 from streamanova.model.text import percent, printable
-from streamanova.views import explain, figures
+from streamanova.views import accounts, explain, figures
 from streamanova.views import formatting as f
 from streamanova.views import wording as w
 from streamanova.views.episodes import Episode, by_cause, gravest_first, headline
 from streamanova.views.figures import is_closed
 from streamanova.views.hedge_state import HedgeState, tally
-from streamanova.views.results import (
-    HedgeResult,
-    ResultLike,
-    book_label,
-    split_by_hedge,
-    unowned_alerts,
-)
-from streamanova.views.terminal.tables import STYLE, tables
+from streamanova.views.results import AccountResult, HedgeResult, Outcome, ResultLike
+from streamanova.views.terminal import tables
+from streamanova.views.terminal.tables import STYLE, Table
 
 MOST_EXPLAINED = 3  # hedges that are described in words
 MOST_ALERT_GROUPS = 30
 _MOST_CANDIDATES = 5
 _PIPE_WIDTH, _PROSE_WIDTH = 200, 100
 _LABEL_WIDTH = 14
-_MONEY = ("health", "P&L", "risk", "budget", "trade")
-_BEST_HEDGE = ("best hedge", "ratio", "held", "R²", "R² bounds", "error")
-_DATA = ("error at 1/4/16 bars", "bar", "gaps")
-_IF_ROOM = ("error bounds", "ratio bounds")
 _PAPER = ("paper's ratio", "paper's R²", "paper's error", "paper's U", "best window")
 _PAPER_NOTE = (
     "The paper's figures count rounding and lag as error, so trust them only on clean, "
@@ -41,24 +32,30 @@ _PAPER_NOTE = (
 )
 
 
-def show_summary(result: ResultLike, *, paper: bool = False) -> None:
+def show_summary(result: ResultLike, *, details: bool = False, paper: bool = False) -> None:
     width = shutil.get_terminal_size().columns if sys.stdout.isatty() else _PIPE_WIDTH
-    console = Console(width=width, highlight=False)
-    book, unowned = split_by_hedge(result), unowned_alerts(result)
-    sessions = [session for hedge in book for session in hedge.sessions]
-    writer = _Writer(console, min(width, _PROSE_WIDTH))
-    if len(sessions) > 1 or unowned:
-        writer.paragraph([_lead(book, sessions, unowned)])
-    for hedge in book[:MOST_EXPLAINED]:
+    outcome = Outcome(result)
+    sessions = outcome.sessions
+    writer = _Writer(Console(width=width, highlight=False), min(width, _PROSE_WIDTH))
+    if outcome.accounts:
+        writer.paragraph(_firm(outcome, outcome.accounts[0], writer))
+    statements = [session for account in outcome.accounts for session in account.sessions]
+    if len(statements) > 1:
+        writer.table(tables.account_overview(statements, width, dated=True))
+    if len(sessions) > 1 or (outcome.unowned and not statements):
+        writer.paragraph([_lead(outcome)])
+    # Beside others, a hedge that is good needs no more than its row.
+    troubled = [hedge for hedge in outcome.hedges if hedge.worst.label != "good"]
+    for hedge in troubled[:MOST_EXPLAINED] or outcome.hedges[:1]:
         writer.paragraph(_explanation(hedge, writer))
     if len(sessions) > 1:
-        writer.tables(sessions, _MONEY)
-    writer.tables(sessions, _BEST_HEDGE + _DATA, _IF_ROOM)
-    if paper:
-        writer.tables(sessions, _PAPER, note=_PAPER_NOTE)
-    zones = {hedge.zone for hedge in book}
-    episodes = [*unowned, *(episode for session in sessions for episode in session.episodes)]
-    writer.lines(_alerts(episodes, zones.pop() if len(zones) == 1 else UTC, writer))
+        writer.table(tables.hedge_overview(sessions, width, dated=True))
+    for table in tables.details(sessions, tables.DETAILS, width, True) if details else ():
+        writer.table(table)
+    for table in tables.details(sessions, _PAPER, width, True) if paper else ():
+        writer.table(table._replace(legend=[_PAPER_NOTE]))
+    episodes = [*outcome.unowned, *(each for session in sessions for each in session.episodes)]
+    writer.lines(_alerts(episodes, outcome.zone, writer))
     for caution in result.cautions:
         writer.lines(writer.wrap(Text(printable(w.sentence(caution)), STYLE["warning"])))
     if dropped := w.dropped(result.dropped, most=50):
@@ -80,45 +77,57 @@ class _Writer:
             line.rstrip()
             yield Text.assemble((("" if number else label).ljust(indent), "bold"), line)
 
-    def tables(
-        self,
-        rows: Sequence[HedgeState],
-        titles: Sequence[str],
-        more: Sequence[str] = (),
-        note: str = "",
-    ) -> None:
-        made = tables(rows, titles, self._console.width, keys=["session"], optional=more)
-        for lines, legend in made:
-            words = note or "; ".join(legend)
-            self.paragraph([*lines, *(self.wrap(Text(words, "dim")) if words else ())])
+    def table(self, table: Table) -> None:
+        legend = self.wrap(Text("; ".join(table.legend), "dim")) if table.legend else ()
+        self.paragraph([*table.lines, *legend])
+
+    def answers(self, answers: Mapping[str, str]) -> Iterator[Text]:
+        for label, words in answers.items():
+            if words:
+                yield from self.wrap(Text(printable(words)), f"  {label}", _LABEL_WIDTH)
 
 
 def _word(label: str) -> tuple[str, str]:
     return f" {label.upper()} ", f"reverse {STYLE[label]}"
 
 
-def _lead(
-    book: Sequence[HedgeResult], sessions: Sequence[HedgeState], unowned: Sequence[Episode]
-) -> Text:
-    counts = Text(", ").join(Text(f"{n:,} {label}", STYLE[label]) for label, n in tally(sessions))
-    what = f.count(len(book), "hedge")
-    if len(sessions) > len(book):
+def _lead(outcome: Outcome) -> Text:
+    hedges, sessions = outcome.hedges, outcome.sessions
+    labels = [session.label for session in sessions]
+    counts = Text(", ").join(Text(f"{n:,} {label}", STYLE[label]) for label, n in tally(labels))
+    what = f.count(len(hedges), "hedge")
+    if len(sessions) > len(hedges):
         what = f"{f.count(len(sessions), 'session')} of {what}"
-    own = f"; {f.count(len(unowned), 'alert')} of no one hedge" if unowned else ""
-    return Text.assemble(_word(book_label(book, unowned)), f" {what}: ", counts, own)
+    notes = [
+        f"; {day} is {w.unfinished(time, outcome.zone)}" for day, time in outcome.unfinished.items()
+    ]
+    if outcome.unowned:
+        notes.append(f"; {f.count(len(outcome.unowned), 'alert')} of no one hedge")
+    return Text.assemble(_word(outcome.label), f" {what}: ", counts, *notes)
+
+
+def _title(label: str, name: str, day: str | None, sessions: int, unfinished: str) -> Text:
+    worst_of = f"the worst of {sessions:,} sessions" if sessions > 1 else ""
+    about = ", ".join(filter(None, [day, worst_of, unfinished]))
+    return Text.assemble(_word(label), (f" {printable(name)}  ", "bold"), about)
+
+
+def _firm(outcome: Outcome, firm: AccountResult, writer: _Writer) -> Iterator[Text]:
+    worst, s = firm.worst, firm.worst.statement
+    unfinished = w.unfinished(s.time, outcome.zone) if s.time and not s.final else ""
+    yield _title(worst.label, worst.name, s.session, len(firm.sessions), unfinished)
+    to_do = accounts.action(worst, outcome.accounts_on(s.session))
+    answers = accounts.money(worst), accounts.reason(worst), to_do
+    yield from writer.answers(dict(zip(explain.TITLES, answers, strict=True)))
 
 
 def _explanation(hedge: HedgeResult, writer: _Writer) -> Iterator[Text]:
     worst, e = hedge.worst, hedge.worst.estimate
-    about = [e.session or ""]
-    if len(hedge.sessions) > 1:
-        about.append(f"the worst of {len(hedge.sessions):,} sessions")
-    if e.time and not is_closed(e):
-        about.append(f"unfinished, as of {f.moment(e.time, hedge.zone, e.time)}")
-    yield Text.assemble(_word(worst.label), (f" {printable(e.hedge)}  ", "bold"), ", ".join(about))
+    unfinished = w.unfinished(e.time, hedge.zone) if e.time and not is_closed(e) else ""
+    yield _title(worst.label, e.hedge, e.session, len(hedge.sessions), unfinished)
     sections = dict(zip(explain.TITLES, explain.summary(worst), strict=True))
     if worst.watched and worst.causes:
-        sections["Position"] = _causes(worst, hedge.zone)
+        sections["Why"] = _causes(worst, hedge.zone)
     if (latest := hedge.latest) is not worst:  # a trade starts from what is held now
         e = latest.estimate
         del sections["To do"]
@@ -126,7 +135,14 @@ def _explanation(hedge: HedgeResult, writer: _Writer) -> Iterator[Text]:
         sections["To do"] = explain.action(latest)
     if latest.watched:
         sections["Held"] = "" if figures.supposes_best_hedge(e) else explain.holdings(e)
+    if latest.watched and e.verdict != "warming_up":
         sections["Best hedge"] = " ".join([w.verdict(e), *w.caveats(e)])
+        noun, write = w.ratio_or_position(e)
+        sections[noun.capitalize()] = ", ".join(
+            f"{write(best.value)} {symbol}{explain.bounds(best, write)}"
+            for symbol, best in figures.ratios(e).items()
+            if best.value is not None
+        )
         removed = figures.removed(e).items()
         sections["Removes"] = ", ".join(f"{s} {f.share(x)}" for s, x in removed if len(removed) > 1)
         sections["Candidates"] = ", ".join(
@@ -134,8 +150,7 @@ def _explanation(hedge: HedgeResult, writer: _Writer) -> Iterator[Text]:
             for c in e.candidates[:_MOST_CANDIDATES]
             if c.gain is not None
         )
-    for label, words in sections.items():
-        yield from writer.wrap(Text(printable(words)), f"  {label}", _LABEL_WIDTH) if words else ()
+    yield from writer.answers(sections)
 
 
 def _causes(hedge: HedgeState, zone: tzinfo) -> str:
@@ -147,7 +162,7 @@ def _causes(hedge: HedgeState, zone: tzinfo) -> str:
     also = f" Also {', '.join(others)}." if others else ""
     when = f.moment(first.since, zone, hedge.estimate.time)
     said = w.without_trade(first.message)
-    return " ".join(filter(None, [f"{first.kind} at {when}: {said}{also}", hedge.blind_spot]))
+    return f"{first.kind} at {when}: {said}{also}"
 
 
 def _alerts(episodes: Sequence[Episode], zone: tzinfo, writer: _Writer) -> Iterator[Text]:
@@ -179,8 +194,8 @@ def _alert_lines(group: Sequence[Episode], zone: tzinfo, writer: _Writer) -> Ite
     elif len(group) == 1:
         state.append(f"until {ended.time.astimezone(zone):%H:%M:%S}")
     began = min(episode.fired.since for episode in group).astimezone(zone)
-    who = headline(group) if shared else alert.hedge or "the book"
+    who = headline(group) if shared else alert.hedge or alert.account or "the book"
     kind = printable(f"{alert.kind} ({', '.join(state)})"), STYLE[alert.severity]
     yield Text.assemble(f"{began:%Y-%m-%d %H:%M:%S}  {printable(who)}  ", kind)
     if not shared:
-        yield from writer.wrap(Text(printable(alert.message)), indent=4)
+        yield from writer.wrap(Text(printable(w.without_trade(alert.message))), indent=4)

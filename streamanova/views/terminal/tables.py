@@ -1,20 +1,21 @@
-"""Hedges as rows of plain text. Columns that do not fit the width go to a further table."""
+"""Accounts and hedges as rows of plain text: one overview, and tables of details on request."""
 
-from collections.abc import Callable, Sequence
+import textwrap
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
-from rich.cells import cell_len
+from rich.cells import cell_len, chop_cells
 from rich.text import Text
 
 from streamanova.model.messages import Estimate
 from streamanova.model.text import printable, span
-from streamanova.views import explain, figures
+from streamanova.views import accounts, explain, figures
 from streamanova.views import formatting as f
+from streamanova.views import wording as w
+from streamanova.views.accounts import AccountState
 from streamanova.views.figures import finding, is_closed
 from streamanova.views.formatting import UNKNOWN
 from streamanova.views.hedge_state import HedgeState
-
-Cell = Callable[[HedgeState], str]
 
 STYLE = {
     "critical": "bold red",
@@ -24,34 +25,56 @@ STYLE = {
     "good": "green",
     "info": "dim",
 }
-SUPPOSED = "*"
+SUPPOSED = "* supposes the best hedge"
+DETAILS = (
+    *("best hedge", "ratio", "held", "R² bounds", "recent R²", "error", "error bounds"),
+    *("ratio bounds", "error at 1/4/16 bars", "bar", "gaps", "risk at close", "usual risk"),
+    "usual R²",
+)
 _GAP = 2
-_WIDEST_CELL = 44
+_WIDEST_CELL, _NARROWEST_REMARK = 44, 20
+_FLUSH_LEFT = {"hedge", "account", "session", "health", "best hedge"}
+_LEGENDS = {
+    "ratio": "ratio: best units of each instrument for one of the target, or of a netted book "
+    "the best positions",
+    "error": "error: what it leaves, as a move in price",
+}
 
 
-def _of_estimate(cell: Callable[[Estimate], str]) -> Cell:
-    return lambda hedge: cell(hedge.estimate) or UNKNOWN
+class Table(NamedTuple):
+    """`rows` has the lines of each row."""
+
+    titles: Text
+    rows: list[list[Text]]
+    legend: Sequence[str] = ()
+
+    @property
+    def lines(self) -> list[Text]:
+        return [self.titles, *(line for row in self.rows for line in row)]
 
 
 def _mark_if_supposed(text: str, e: Estimate) -> str:
-    return text + SUPPOSED if text != UNKNOWN and figures.supposes_best_hedge(e) else text
+    return text + "*" if text != UNKNOWN and figures.supposes_best_hedge(e) else text
 
 
-def _ratios(e: Estimate, write: Callable[[figures.Bounded], str]) -> str:
-    cells = [write(ratio) or UNKNOWN for ratio in figures.ratios(e).values()]
+def _ratios(e: Estimate, bounds: bool = False) -> str:
+    _, write = w.ratio_or_position(e)
+    best = figures.ratios(e).values()
+    cells = [(f.between(x, write, "..") if bounds else write(x.value)) or UNKNOWN for x in best]
     return " ".join(cells) if set(cells) != {UNKNOWN} else UNKNOWN
 
 
 def _held(e: Estimate) -> str:
     if e.delta and e.delta.paused:
         return "paused"
-    return " ".join(map(f.ratio, figures.held_ratios(e).values()))
+    return " ".join(map(w.ratio_or_position(e)[1], figures.held_ratios(e).values()))
 
 
 def _horizons(e: Estimate) -> str:
     """The error at each bar length, shortest first. Falling means it reverts."""
-    cells = [f.move(horizon.error) for horizon in e.horizons]
-    return " / ".join(cells) if set(cells) - {UNKNOWN} else UNKNOWN
+    known = figures.horizons(e)
+    cells = (f.move(each.error) if each in known else UNKNOWN for each in e.horizons)
+    return " / ".join(cells) if len(known) > 1 else UNKNOWN
 
 
 _FIGURES: dict[str, Callable[[Estimate], str]] = {
@@ -59,94 +82,140 @@ _FIGURES: dict[str, Callable[[Estimate], str]] = {
     "P&L": lambda e: _mark_if_supposed(f.signed(figures.pnl(e)), e),
     "risk": lambda e: _mark_if_supposed(f.number(figures.risk(e).value), e),
     "budget": lambda e: f.number(e.money.budget if e.money else None),
-    "at close": lambda e: f.number(e.money.risk_at_close if e.money and not is_closed(e) else None),
+    "risk at close": lambda e: f.number(
+        e.money.risk_at_close if e.money and not is_closed(e) else None
+    ),
     "usual risk": lambda e: f.number(e.usual.risk if e.usual else None),
-    "trade": explain.trade,
     "best hedge": lambda e: finding(e) if e.time else "",
-    "ratio": lambda e: _ratios(e, lambda ratio: f.ratio(ratio.value)),
-    "ratio bounds": lambda e: _ratios(e, lambda ratio: f.between(ratio, f.ratio, "..")),
+    "ratio": _ratios,
+    "ratio bounds": lambda e: _ratios(e, bounds=True),
     "held": _held,
-    "R²": lambda e: f.share(e.r2),
+    "R²": lambda e: f.share(figures.r2(e).value),
     "R² bounds": lambda e: f.between(figures.r2(e), f.share, ".."),
-    "recent R²": lambda e: f.share(e.recent_r2),
+    "recent R²": lambda e: f.share(figures.recent_r2(e)),
     "usual R²": lambda e: f.share(e.usual.r2 if e.usual else None),
-    "error": lambda e: f.move(e.error),
+    "error": lambda e: f.number(figures.error(e).value),
     "error bounds": lambda e: f.between(figures.error(e), f.number, ".."),
     "error at 1/4/16 bars": _horizons,
     "bar": lambda e: "" if e.bar_seconds is None else span(e.bar_seconds),
     "gaps": lambda e: f"{e.gaps:,}" if e.gaps else "",
-    "as of": lambda e: f.clock(e.time),
     "paper's ratio": lambda e: f.ratio(e.anova.rho),
     "paper's R²": lambda e: f.share(e.anova.r2),
     "paper's error": lambda e: f.move(e.anova.zz),
     "paper's U": lambda e: f.number(e.delta.u if e.delta else None),
     "best window": lambda e: span(e.anova.best_window) if e.anova.best_window else "",
 }
-CELLS: dict[str, Cell] = {title: _of_estimate(cell) for title, cell in _FIGURES.items()}
-CELLS["health"] = lambda hedge: hedge.label
-WORDS = {"session", "health", "trade", "best hedge"}  # the columns that are set flush left
-
-LEGENDS = {
-    "risk": "risk: standard deviation of P&L",
-    "ratio": "ratio: best units of each instrument for one of the target",
-    "R²": "R²: share of the variation that it removes",
-    "error": "error: the rest, as a move in price",
-}
 
 
-class Table(NamedTuple):
-    lines: list[Text]  # the titles, then the rows
-    legend: list[str]
+def hedge_overview(hedges: Sequence[HedgeState], width: int, dated: bool = False) -> Table:
+    """Health, money, one reason and the trade. A book with no money shows its ratios instead."""
+    in_money = any(hedge.estimate.money for hedge in hedges)
+    titles = ("P&L", "risk", "budget", "R²") if in_money else ("R²", "ratio", "error")
+    rows, remarks = [], []
+    for hedge in hedges:
+        e = hedge.estimate
+        row = {"hedge": hedge.name, "session": e.session if dated else "", "health": hedge.label}
+        rows.append(row | {title: _FIGURES[title](e) for title in titles})
+        unfinished = "unfinished" if dated and e.time and not is_closed(e) else ""
+        words = unfinished, explain.brief_reason(hedge), explain.trade(e)
+        remarks.append("; ".join(filter(None, words)))
+    table = _overview(rows, "why, and the trade", remarks, width)
+    supposed = any(figures.supposes_best_hedge(hedge.estimate) for hedge in hedges)
+    return table._replace(legend=[SUPPOSED] if supposed else [])
 
 
-def tables(
-    rows: Sequence[HedgeState],
-    titles: Sequence[str],
-    width: int,
-    *,
-    keys: Sequence[str] = (),
-    optional: Sequence[str] = (),
+def account_overview(states: Sequence[AccountState], width: int, dated: bool = False) -> Table:
+    rows = [
+        {
+            "account": account.name,
+            "session": account.statement.session if dated else "",
+            "health": account.label,
+            "P&L": f.signed(account.statement.pnl),
+            "overnight": f.signed(account.statement.overnight_pnl or None),
+            "loss limit": f.number(account.statement.loss_limit),
+            "risk": f.number(account.statement.risk),
+            "budget": f.number(account.statement.budget),
+        }
+        for account in states
+    ]
+    return _overview(rows, "why", list(map(accounts.brief_reason, states)), width)
+
+
+def details(
+    hedges: Sequence[HedgeState], titles: Sequence[str], width: int, dated: bool = False
 ) -> list[Table]:
-    """Empty columns are left out. Each table starts with the hedge and `keys`.
-
-    The `optional` columns come last, and are shown only where there is room.
-    """
-    cells = {t: [printable(CELLS[t](row)) for row in rows] for t in (*keys, *titles, *optional)}
-    cells["hedge"] = [printable(row.name) for row in rows]
-    widths = {t: min(max(map(cell_len, [t, *texts])), _WIDEST_CELL) for t, texts in cells.items()}
-    widths["hedge"] = min(widths["hedge"], max(width // 4, 8))
-    room = width - widths["hedge"] - sum(_GAP + widths[key] for key in keys)
-    waiting = [t for t in (*titles, *optional) if set(cells[t]) - {UNKNOWN}]
-
-    def line(columns: Sequence[str], row: int | None) -> Text:
-        made = Text(style="bold underline" if row is None else "")
-        for title in columns:
-            text = _shorten(title if row is None else cells[title][row], widths[title])
-            gap = " " * (widths[title] - cell_len(text))
-            padded = text + gap if title == "hedge" or title in WORDS else gap + text
-            style = STYLE[rows[row].label] if title == "health" and row is not None else ""
-            made.append(padded if title == "hedge" else " " * _GAP + padded, style)
-        made.rstrip()
-        return made
-
-    made: list[Table] = []
-    while set(waiting) - set(optional):
-        fitting = _fitting(waiting, widths, room)
-        waiting = waiting[len(fitting) :]
-        filled = [n for n in range(len(rows)) if any(cells[t][n] != UNKNOWN for t in fitting)]
-        legend = [LEGENDS[title] for title in fitting if title in LEGENDS]
-        if "risk" in fitting and any(figures.supposes_best_hedge(row.estimate) for row in rows):
-            legend.append(f"{SUPPOSED} supposes the best hedge")
-        made.append(Table([line(["hedge", *keys, *fitting], n) for n in (None, *filled)], legend))
-    return made
+    """Columns that do not fit the width go to a further table."""
+    if not hedges:
+        return []
+    keys = ["hedge", "session"] if dated else ["hedge"]
+    rows = [
+        {"hedge": hedge.name} | {t: _FIGURES[t](hedge.estimate) for t in (*keys[1:], *titles)}
+        for hedge in hedges
+    ]
+    widths = _widths(rows, width)
+    start = {key: widths.pop(key) for key in keys if key in widths}
+    parts: list[dict[str, int]] = []
+    for title, size in widths.items():
+        if not parts or _taken(parts[-1]) + size > width:
+            parts.append(dict(start))
+        parts[-1][title] = size
+    return [
+        Table(
+            _line(None, part),
+            [[_line(row, part)] for row in rows if any(_has(row[t]) for t in part.keys() - keys)],
+            [_LEGENDS[title] for title in part if title in _LEGENDS],
+        )
+        for part in parts
+    ]
 
 
-def _fitting(titles: list[str], widths: dict[str, int], room: int) -> list[str]:
-    for place, title in enumerate(titles):
-        room -= _GAP + widths[title]
-        if place and room < 0:
-            return titles[:place]
-    return titles
+_Row = Mapping[str, str | None]
+
+
+def _overview(rows: Sequence[_Row], title: str, remarks: Sequence[str], width: int) -> Table:
+    """Each row ends with its remark, which is wrapped and never cut: it may hold a trade."""
+    widths = _widths(rows, width)
+    beside = width - _taken(widths) >= _NARROWEST_REMARK
+    indent = _taken(widths) if beside else _GAP
+    room = max(width - indent, 2)
+    made = []
+    for row, remark in zip(rows, remarks, strict=True):
+        wrapped = textwrap.wrap(printable(remark), room, break_on_hyphens=False)
+        pieces = [piece for line in wrapped for piece in chop_cells(line, room)]
+        first = _line(row, widths, pieces.pop(0) if beside and pieces else "")
+        made.append([first, *(Text(" " * indent + piece) for piece in pieces)])
+    return Table(_line(None, widths, title if beside and any(remarks) else ""), made)
+
+
+def _has(cell: str | None) -> bool:
+    return bool(cell) and cell != UNKNOWN
+
+
+def _widths(rows: Sequence[_Row], width: int) -> dict[str, int]:
+    """The width of each column that is not empty. The first holds the names."""
+    name, *titles = rows[0]
+    widths = {}
+    for title in name, *(t for t in titles if any(_has(row[t]) for row in rows)):
+        longest = max(cell_len(printable(row[title] or "")) for row in rows)
+        most = max(width // 4, 8) if title == name else _WIDEST_CELL
+        widths[title] = min(max(longest, len(title)), most)
+    return widths
+
+
+def _taken(widths: Mapping[str, int]) -> int:
+    return sum(size + _GAP for size in widths.values())
+
+
+def _line(row: _Row | None, widths: Mapping[str, int], remark: str = "") -> Text:
+    """A row, or with None the titles."""
+    line = Text(style="bold underline" if row is None else "")
+    for title, size in widths.items():
+        text = _shorten(title if row is None else printable(row[title] or UNKNOWN), size)
+        gap = " " * (size - cell_len(text))
+        style = STYLE[text] if row and title == "health" else ""
+        line.append(text + gap if title in _FLUSH_LEFT else gap + text, style).append(" " * _GAP)
+    line.append(remark).rstrip()
+    return line
 
 
 def _shorten(name: str, width: int) -> str:

@@ -13,7 +13,7 @@ from rich.text import Text
 from streamanova.config.dashboard import SILENT_AFTER
 from streamanova.model.errors import ConfigError
 from streamanova.model.groups import grouped
-from streamanova.model.messages import Alert
+from streamanova.model.messages import Alert, Statement
 from streamanova.model.text import nearest
 from streamanova.views.terminal.screen import View, alert_line, connection_line, frame
 from streamanova.wire.codec import Published
@@ -22,7 +22,7 @@ from streamanova.wire.subscriber import LOST_AFTER, Subscriber
 
 REDRAW_EVERY = 0.25
 PLAIN_TABLE_EVERY = 10.0
-PLAIN_WIDTH, PLAIN_HEIGHT = 180, 50
+PLAIN_WIDTH, PLAIN_HEIGHT = 100, 50
 
 _Frames = Iterator[tuple[View, list[Alert]]]
 
@@ -31,13 +31,14 @@ def watch(
     subscriber: Subscriber,
     *,
     stop: threading.Event,
-    on_message: Callable[[Published], object] | None = None,
+    on_message: Callable[[Published | Statement], object] | None = None,
     console: Console | None = None,
     silent_after: float = SILENT_AFTER,
+    details: bool = False,
 ) -> None:
     """Show the service until `stop` is set. The last table stays on the screen."""
     console = console or _console()
-    frames = _frames(subscriber, stop, on_message, silent_after)
+    frames = _frames(subscriber, stop, on_message, silent_after, details)
     if console.is_terminal and not console.is_dumb_terminal:
         _show_live(frames, console)
     else:
@@ -49,6 +50,7 @@ def show_once(
     timeout: float,
     console: Console | None = None,
     silent_after: float = SILENT_AFTER,
+    details: bool = False,
 ) -> None:
     """Print the whole book as it is now."""
     console = console or _console()
@@ -58,7 +60,7 @@ def show_once(
             why = subscriber.problem or "it sends no snapshot"
             raise NoAnswerError(f"no answer from {subscriber.address} in {timeout:g} s: {why}")
         subscriber.receive(0.05)
-    view = _view(subscriber, 0.0, silent_after)
+    view = _view(subscriber, 0.0, silent_after, details)
     for name in view.unknown_hedges:
         hint = nearest(name, (estimate.hedge for estimate in subscriber.snapshot().estimates))
         raise ConfigError(
@@ -77,8 +79,9 @@ def _console() -> Console:
 def _frames(
     subscriber: Subscriber,
     stop: threading.Event,
-    on_message: Callable[[Published], object] | None,
+    on_message: Callable[[Published | Statement], object] | None,
     silent_after: float,
+    details: bool,
 ) -> _Frames:
     """A few times a second, and once more at the end: the view, and the alerts since the last."""
     heard_at = None
@@ -93,12 +96,15 @@ def _frames(
                 if on_message:
                     on_message(message)
         last = stop.is_set()
-        yield _view(subscriber, heard_at and time.monotonic() - heard_at, silent_after), alerts
+        silent_seconds = heard_at and time.monotonic() - heard_at
+        yield _view(subscriber, silent_seconds, silent_after, details), alerts
         if last:
             return
 
 
-def _view(subscriber: Subscriber, silent_seconds: float | None, silent_after: float) -> View:
+def _view(
+    subscriber: Subscriber, silent_seconds: float | None, silent_after: float, details: bool
+) -> View:
     asked = subscriber.hedges if subscriber.synced and subscriber.hedges else frozenset()
     return View(
         subscriber.address,
@@ -110,6 +116,8 @@ def _view(subscriber: Subscriber, silent_seconds: float | None, silent_after: fl
         silent_seconds,
         sorted(asked - subscriber.estimates.keys()),
         silent_after,
+        list(subscriber.statements.values()),
+        details,
     )
 
 
@@ -141,7 +149,11 @@ def _show_plain(frames: _Frames, console: Console) -> None:
             if lines != printed:
                 _print(console, [Text(), *lines, Text()])
             printed_at, printed = now, lines
-    if view and view.estimates and (lines := frame(view, PLAIN_WIDTH, PLAIN_HEIGHT)) != printed:
+    if (
+        view
+        and (view.estimates or view.statements)
+        and (lines := frame(view, PLAIN_WIDTH, PLAIN_HEIGHT)) != printed
+    ):
         _print(console, [Text(), *lines])
 
 

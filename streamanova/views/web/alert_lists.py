@@ -1,8 +1,8 @@
 """Alerts as lines and as tables. Those of one cause are one line."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import datetime, timedelta, tzinfo
 
 from streamanova.config.settings import SEVERITIES
@@ -36,6 +36,7 @@ class AlertWriter:
     now: datetime | None = None
     actions: Sequence[Action] = ()
     live: bool = False
+    acks: Mapping[str, Action] = field(default_factory=dict)  # by the alert's id
 
     def line(self, group: AlertGroup) -> Html:
         """What is wrong, since when, and why."""
@@ -47,6 +48,7 @@ class AlertWriter:
             when = f"{f.moment(began, self.zone, self.now)} until {end}"
         else:
             when = f"since {f.since(alert.since, self.zone, self.now)}"
+        name_account = alert.account and not alert.hedge and alert.account not in alert.message
         own_words = len(group) == 1 or not alert.group
         if own_words and self.now is not None and self.now - alert.since > _OLD:
             when += ". At the time"
@@ -54,6 +56,7 @@ class AlertWriter:
             "p",
             badge(alert.severity, w.kind(alert) + _repeat_count(group)),
             tag("span", f" {when}: ", css="muted"),
+            f"{alert.account}: " if name_account else None,
             w.without_trade(alert.message) if own_words else self._words(group),
             self._action_controls(group),
         )
@@ -68,7 +71,7 @@ class AlertWriter:
             groups, key=lambda n: (bool(n[0].ended), -SEVERITIES.index(n[0].fired.severity))
         )
         kept = set(map(id, by_need[:most]))
-        columns = [("Alert", "tight"), ("Hedge", "name")] if named else [("Alert", "tight")]
+        columns = [("Alert", "tight"), ("About", "name")] if named else [("Alert", "tight")]
         columns += [("Fired", "labelled"), ("Ended", "labelled"), ("What it said", "words")]
         rest = Counter(episode.fired.severity for n in by_need[most:] for episode in n)
         left_out = ", ".join(f"{count:,} {severity}" for severity, count in rest.items())
@@ -106,41 +109,52 @@ class AlertWriter:
         if len(names) > 1:
             return f.count(len(names), "hedge")
         if not names[0]:
-            return "the book"
+            account = group[0].fired.account
+            return (
+                link(account, account=account) if account and self.live else account or "the book"
+            )
         return link(names[0], hedge=names[0]) if self.live else names[0]
 
     def _words(self, group: AlertGroup) -> Content:
         cause = group[0].fired.group
         if self.live and cause and len(group) > 1:
-            return link(headline(group), view="alerts", hedge="", about=cause)
-        return headline(group)
+            return link(headline(group), view="alerts", hedge="", account="", about=cause)
+        return w.without_trade(headline(group))
+
+    def ack_of(self, group: AlertGroup) -> Action | None:
+        """A group counts as acknowledged only when all its alerts are."""
+        acks = [self.acks.get(episode.fired.id) for episode in group]
+        return acks[0] if all(acks) else None
 
     def _action_controls(self, group: AlertGroup) -> Content:
-        """Who has acknowledged or muted it, and a button to do so."""
-        alert = group[0].fired
+        """Who has acknowledged or muted it, and a button for what has not been done."""
+        alert, ack = group[0].fired, self.ack_of(group)
+        seen = plain_badge(w.describe_action(ack, self.zone)) if ack else None
         if group[0].ended or not self.live:
-            return (" ", plain_badge("muted")) if alert.muted else None
-        actions = [action_on(episode.fired, self.actions) for episode in group]
-        # A group counts as handled only when all its alerts are.
-        done = actions[0] if all(actions) else None
+            return " ", seen, " ", plain_badge("muted") if alert.muted else None
+        muted = all(map(self.is_muted, group))
+        mute = action_on(alert, self.actions) if muted else None
         whole_group = bool(alert.group and len(group) > 1)
-        button = tag(
-            "button",
-            "Mute…" if done else "Acknowledge or mute…",
-            type="button",
-            css="act",
-            data_alert=None if whole_group else alert.id,
-            data_hedge=None if whole_group else alert.hedge,
-            data_group=alert.group,
-            data_kind=alert.kind,
-            data_words=w.without_trade(headline(group)),
-        )
-        if done is None:
-            return " ", button
+
+        def button(label: str, what: str) -> Html:
+            return tag(
+                "button",
+                label,
+                type="button",
+                css="act",
+                data_what=what,
+                data_alert=None if whole_group else alert.id,
+                data_hedge=None if whole_group else alert.hedge or alert.account,
+                data_group=alert.group,
+                data_kind=alert.kind,
+                data_words=w.without_trade(headline(group)),
+            )
+
         return (
             " ",
-            plain_badge(w.describe_action(done, self.zone)),
-            None if done.until else (" ", button),
+            seen or button("Acknowledge…", "ack"),
+            " ",
+            plain_badge(w.describe_action(mute, self.zone)) if mute else button("Mute…", "mute"),
         )
 
 

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct
 
+from streamanova.model.text import listing
 from streamanova.views import formatting as f
 from streamanova.views import wording as w
 from streamanova.views.episodes import Episode, by_cause, latest_first
@@ -17,7 +18,7 @@ MOST_ROWS = 300
 
 
 class AlertsQuery(Struct, frozen=True):
-    about: Annotated[str, Meta(max_length=400)] = ""  # part of a hedge's name, or a whole group's
+    about: Annotated[str, Meta(max_length=400)] = ""  # part of a name, or a whole group's
     kind: str = ""
     severity: Literal["", "critical", "warning", "info"] = ""
     state: Literal["", "firing", "resolved", "muted"] = ""
@@ -31,6 +32,8 @@ def alerts_page(state: ServiceState, query: AlertsQuery, writer: AlertWriter) ->
     groups = [[each] for each in chosen] if one_group or exact else by_cause(chosen)
     note = missing_alerts_note(state.recent, writer, state.now and state.now - KEPT_FOR)
     none = "No alert matches the filters." if episodes else "No alert has fired."
+    if unwatched := _unwatched_note(state):
+        note = unwatched
     listed = card(
         f.count(len(chosen), "alert")
         + (f" of {state.day}" if state.day else f" of the last {KEPT_FOR.days} days"),
@@ -42,6 +45,16 @@ def alerts_page(state: ServiceState, query: AlertsQuery, writer: AlertWriter) ->
         "kinds": sorted({episode.fired.kind for episode in episodes}),
         "listed": join(_mutes(writer), listed),
     }
+
+
+def _unwatched_note(state: ServiceState) -> str:
+    """Where nothing was watched, the lack of alerts is no good news."""
+    missed = [e.hedge for e in state.estimates.values() if e.time is None]
+    if not state.day:
+        return "" if state.connected else "The service cannot be reached, so alerts may be missing."
+    if len(missed) == len(state.estimates) and not state.statements:
+        return f"{state.day} was not watched, so no alert could fire."
+    return f"Not watched on {state.day}, so with no alerts: {listing(missed, 6)}." if missed else ""
 
 
 def missing_alerts_note(
@@ -60,9 +73,8 @@ def missing_alerts_note(
 
 def _matches(episode: Episode, query: AlertsQuery, exact: bool, writer: AlertWriter) -> bool:
     alert = episode.fired
-    named = (
-        alert.hedge == query.about if exact else query.about.casefold() in alert.hedge.casefold()
-    )
+    subject = alert.hedge or alert.account or ""
+    named = subject == query.about if exact else query.about.casefold() in subject.casefold()
     states = {"", "resolved" if episode.ended else "firing"}
     if writer.is_muted(episode):
         states.add("muted")
@@ -85,7 +97,7 @@ def _mutes(writer: AlertWriter) -> Html | None:
                 "Unmute…",
                 type="button",
                 css="act",
-                data_unmute="1",
+                data_what="unmute",
                 data_hedge=action.hedge,
                 data_kind=action.kind,
                 data_group=action.group,

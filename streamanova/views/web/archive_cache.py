@@ -1,15 +1,17 @@
 """What the service's archive holds. Pages never wait for it: they ask, and ask again."""
 
+import contextlib
 import threading
 import time
 from collections import OrderedDict
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from datetime import date, timedelta
 from typing import Any, Generic, NamedTuple, TypeVar
 
-from streamanova.model.errors import StreamanovaError
-from streamanova.model.messages import Estimate, Selection
+from streamanova.model.errors import InputError, StreamanovaError
+from streamanova.model.messages import Action, Estimate, Selection, Statement
+from streamanova.model.statements import last_of_each_session
 from streamanova.views.episodes import episodes_of
 from streamanova.views.hedge_state import blank_session
 from streamanova.views.web.recent_alerts import RecentAlerts
@@ -58,17 +60,29 @@ class ArchiveCache:
     def dates(self) -> Reply[list[str]]:
         return self._get(("dates",), lambda: with_weekdays_between(self._archive.dates()))
 
-    def book(self, day: str, expected: Sequence[str]) -> Reply[ServiceState]:
-        """The book on a past day. An `expected` hedge with no session then shows as unwatched."""
+    def book(self, day: str) -> Reply[ServiceState]:
+        """A past day with its own book, in which a hedge that had no session is unwatched."""
 
         def ask() -> ServiceState:
-            chosen = Selection(since=day, until=day)
-            finals = {name: blank_session(name, day) for name in expected}
-            finals |= {e.hedge: e for e in self._archive.finals(chosen, usual=True)}
-            alerts = RecentAlerts(episodes_of(self._archive.alerts(chosen)), loaded=True)
-            return ServiceState(self._address, finals, recent=alerts, day=day)
+            chosen, archive = Selection(since=day, until=day), self._archive
+            names, statements = [], []
+            with contextlib.suppress(InputError):  # an older service knows neither request
+                names, statements = archive.book(day), archive.statements(chosen)
+            finals = {name: blank_session(name, day) for name in names}
+            finals |= {e.hedge: e for e in archive.finals(chosen, usual=True)}
+            alerts = RecentAlerts(episodes_of(archive.alerts(chosen)), loaded=True)
+            last = last_of_each_session(statements)
+            return ServiceState(self._address, finals, recent=alerts, day=day, statements=last)
 
-        return self._get(("book", day, str(len(expected))), ask)
+        return self._get(("book", day), ask)
+
+    def acks(self) -> Reply[list[Action]]:
+        """Those of ended alerts too, which a heartbeat leaves out."""
+        return self._get(("acks",), self._archive.acks)
+
+    def statements(self, account: str) -> Reply[list[Statement]]:
+        chosen = Selection((account,), last=RECENT_SESSIONS)
+        return self._get(("statements", account), lambda: self._archive.statements(chosen))
 
     def course(self, hedge: str, day: str) -> Reply[list[Estimate]]:
         chosen = Selection((hedge,), day, day)

@@ -8,10 +8,10 @@ from streamanova.model.text import printable, span
 from streamanova.views import formatting as f
 from streamanova.views.episodes import by_cause, gravest_first
 from streamanova.views.feed_health import service_warnings
-from streamanova.views.web.markup import SIGNS, Html, badge, join, link, table, tag
+from streamanova.views.web.markup import SIGNS, Html, badge, fold, join, link, table, tag
 from streamanova.views.web.service_state import ServiceState
 
-MOST_NOTICES = 5
+MOST_NOTICES = 50
 MOST_DROP_ROWS = 100
 
 
@@ -50,7 +50,7 @@ def connection(state: ServiceState, zone: tzinfo) -> dict[str, str]:
 def _notices(state: ServiceState, zone: tzinfo) -> Iterator[tuple[str, str]]:
     for fault in state.faults:
         yield "warning", fault.text
-    for alert, _ in gravest_first(state.firing.get("", ())):
+    for alert, _ in gravest_first(state.own_alerts):
         yield alert.severity, f"{alert.message} (since {f.moment(alert.since, zone)})"
     if state.problem:
         yield "warning", f"The book may be incomplete: {state.problem}"
@@ -59,14 +59,18 @@ def _notices(state: ServiceState, zone: tzinfo) -> Iterator[tuple[str, str]]:
 
 
 def _banners(notices: list[tuple[str, str]]) -> Html:
+    """The gravest, with the others folded under it so that the book stays on the screen."""
     notices.sort(key=lambda notice: notice[0] != "critical")
-    shown = [
-        tag("p", f"{SIGNS[s]} {text}", css=f"notice {s}") for s, text in notices[:MOST_NOTICES]
-    ]
-    if (rest := len(notices) - MOST_NOTICES) > 0:
-        more = link(f"And {f.count(rest, 'more notice')}.", view="alerts", hedge="", day="")
-        shown.append(tag("p", more, css="notice warning"))
-    return join(shown)
+    lines = [tag("p", f"{SIGNS[s]} {text}", css=f"notice {s}") for s, text in notices]
+    if len(lines) < 2:
+        return join(lines)
+    (severity, gravest), rest = notices[0], lines[1:MOST_NOTICES]
+    if len(lines) > MOST_NOTICES:
+        more = link("The others are among the alerts.", view="alerts", hedge="", account="", day="")
+        rest.append(tag("p", more, css="notice warning"))
+    count = tag("u", f"And {f.count(len(lines) - 1, 'more notice')}")
+    summary = tag("span", f"{SIGNS[severity]} {gravest} ", count)
+    return fold(summary, tag("div", rest), css=severity)
 
 
 def feed_tables(beat: Heartbeat | None) -> Html:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from datetime import UTC, datetime
 
 from streamanova.model.errors import StreamanovaError
-from streamanova.model.messages import Alert, Heartbeat
+from streamanova.model.messages import Alert, Heartbeat, Statement
 from streamanova.views.web.archive_cache import ArchiveCache
 from streamanova.views.web.histories import Histories
 from streamanova.views.web.recent_alerts import AlertCache
@@ -50,6 +50,7 @@ class Follower:
                 subscriber.problem,
                 self._alerts.recent(beat.feed_time if beat else None),
                 silent_after=self._silent_after,
+                statements=list(subscriber.statements.values()),
             )
 
     def fetch_snapshots(self, stop: threading.Event) -> None:
@@ -58,7 +59,7 @@ class Follower:
     def fetch_archive(self, stop: threading.Event) -> None:
         self._poll(self.archive.refresh_one, stop)
 
-    def _take(self, message: Published | None) -> None:
+    def _take(self, message: Published | Statement | None) -> None:
         if self._subscriber.run != self._run:
             self._run = self._subscriber.run
             self.histories.mark_outdated()
@@ -66,11 +67,14 @@ class Follower:
             self.archive.expect_change()
         if isinstance(message, Heartbeat):
             self._heard = datetime.now(UTC)
+            if message.actions != self.state.actions:
+                self.archive.expect_change()
             self.histories.keep_only(self._subscriber.estimates)
         elif isinstance(message, Alert):
             self._alerts.add(message)
         elif message:
-            self.histories.observe(message)
+            if not isinstance(message, Statement):
+                self.histories.observe(message)
             if message.final:
                 self.archive.expect_change()
 

@@ -84,12 +84,16 @@ class Guard:
         if self._token is None or request.scope["path"] in _LOGIN_FILES:
             return None
         if _same(request.query_params.get("token", "").strip(), self._token):
-            return self._admit(RedirectResponse("./", 303))  # takes the token out of the address
+            # The page keeps the token for its actions, and takes it out of the address.
+            page = HTMLResponse(static_text("index.html"), headers={"cache-control": "no-store"})
+            return self._admit(
+                page if request.scope["path"] == "/" else RedirectResponse("./", 303)
+            )
         if self._bears_token(request) or _same(request.cookies.get(self._cookie, ""), self._pass):
             return None
         wrong = _WRONG if "token" in request.query_params else ""
-        page = static_text("login.html").replace("<!--wrong-->", wrong)
-        return HTMLResponse(page, 401, {"www-authenticate": "Bearer"})
+        login = static_text("login.html").replace("<!--wrong-->", wrong)
+        return HTMLResponse(login, 401, {"www-authenticate": "Bearer"})
 
     def _check_write(self, request: Request) -> Response | None:
         """Ignores the cookie, since a browser adds it to other origins' requests too."""

@@ -3,18 +3,19 @@
 from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby
 
-from streamanova.model.messages import Estimate
+from streamanova.model.messages import Candidate, Estimate
 from streamanova.model.text import span
 from streamanova.views import explain, figures
 from streamanova.views import formatting as f
 from streamanova.views import wording as w
 from streamanova.views.episodes import by_cause
-from streamanova.views.figures import finding, is_closed
+from streamanova.views.figures import is_closed
 from streamanova.views.hedge_state import HedgeState
 from streamanova.views.web.alert_lists import AlertGroup, AlertWriter, alert_badges
 from streamanova.views.web.markup import (
     Content,
     Html,
+    answers,
     aside,
     badge,
     card,
@@ -36,23 +37,23 @@ def explanation(
     causes: Sequence[AlertGroup] | None = None,
     also: Content = None,
 ) -> Html:
-    """List position, money and what to do. `causes` replaces the hedge's alerts; `also` follows."""
+    """List money, why and what to do. `causes` replaces the hedge's alerts; `also` follows."""
     causes = by_cause(hedge.causes, repeats=True) if causes is None else causes
     wrong: list[Content] = [writer.line(group) for group in causes[:_MOST_CAUSES]]
     if len(causes) > _MOST_CAUSES:
         wrong.append(aside(f"And {f.count(len(causes) - _MOST_CAUSES, 'more alert')}."))
     if not causes:
-        wrong.append(explain.health(hedge))
+        wrong.append(explain.reason(hedge))
     elif hedge.blind_spot:
         wrong.append(tag("p", hedge.blind_spot))
-    texts = (wrong, also), explain.money(hedge.estimate), explain.action(hedge)
-    rows = ((tag("dt", t), tag("dd", text)) for t, text in zip(explain.TITLES, texts, strict=True))
-    return tag("dl", rows, css="answers")
+    texts = explain.money(hedge.estimate), (wrong, also), explain.action(hedge)
+    return answers(zip(explain.TITLES, texts, strict=True))
 
 
 def summary_card(hedge: HedgeState, title: Content, writer: AlertWriter) -> Html:
     e = hedge.estimate
-    details = facts(e), aside(w.verdict(e), ((" ", words) for words in w.caveats(e)))
+    verdict = "" if e.verdict == "warming_up" else w.verdict(e)
+    details = facts(e), aside(verdict, ((" ", words) for words in w.caveats(e)))
     return tag(
         "div",
         tag("div", title, css="title"),
@@ -89,7 +90,8 @@ def _money_facts(e: Estimate) -> Iterator[tuple[str, ...]]:
     else:
         yield "Risk so far", f.spread(figures.risk(e).value), budget
         yield "Risk at the close", f.spread(money.risk_at_close), "projected", w.usual(e, "risk")
-    yield "Error", f.spread(money.error_sd), "no ratio removes it"
+    if e.verdict != "warming_up":
+        yield "Error", f.spread(money.error_sd), "no ratio removes it"
 
 
 def _hedge_facts(e: Estimate) -> Iterator[tuple[str, ...]]:
@@ -98,9 +100,9 @@ def _hedge_facts(e: Estimate) -> Iterator[tuple[str, ...]]:
         yield "Error (price units)", f.spread(error.value), f.between(error, f.number)
     yield "R²", f.share(r2.value), f.between(r2, f.share), w.usual(e, "r2")
     if not is_closed(e):
-        yield "Recent R²", f.share(e.recent_r2)
+        yield "Recent R²", f.share(figures.recent_r2(e))
     ratios = figures.ratios(e)
-    if len(ratios) == 1:  # several have a table
+    if len(ratios) == 1 and not figures.is_netted(e):  # the others have a table
         (ratio,) = ratios.values()
         yield "Best ratio", f.ratio(ratio.value), f.between(ratio, f.ratio)
         if e.delta:
@@ -123,12 +125,14 @@ def _legs(e: Estimate) -> Html | None:
     if not held and len(ratios) == 1:
         return None
     parts = sorted(held.keys() - ratios.keys(), key=lambda symbol: (-abs(held[symbol]), symbol))
+    noun, write = w.ratio_or_position(e)
+    held_ratios = {} if figures.is_netted(e) else figures.held_ratios(e)
     cells: dict[str, Callable[[str], str]] = {
         "Held": lambda s: f.signed(held.get(s)),
         "To trade": lambda s: f.signed(trade.get(s)),
-        "Ratio held": lambda s: f.ratio(figures.held_ratios(e).get(s)),
-        "Best ratio": lambda s: f.ratio(ratios[s].value) if s in ratios else f.UNKNOWN,
-        "Its interval": lambda s: f.between(ratios.get(s, [None]), f.ratio) or f.UNKNOWN,
+        "Ratio held": lambda s: f.ratio(held_ratios.get(s)),
+        f"Best {noun}": lambda s: write(ratios[s].value) if s in ratios else f.UNKNOWN,
+        "Its interval": lambda s: f.between(ratios.get(s, [None]), write) or f.UNKNOWN,
         "Removes": lambda s: f.share(removed.get(s)),
     }
     symbols = [*parts[:MOST_POSITIONS], *ratios]
@@ -146,64 +150,73 @@ def _legs(e: Estimate) -> Html | None:
 def _candidates(e: Estimate) -> Html | None:
     if not e.candidates:
         return None
-    titles = ["Would remove", "At least", "Ratio"]
+    titles = (
+        ["Would remove", "At least"]
+        if figures.is_netted(e)
+        else ["Would remove", "At least", "Ratio"]
+    )
     if e.money:
         titles.append("Saves")
     rows = (
         [
-            (c.symbol, (" ", plain_badge("understated")) if c.understated else None),
+            (c.symbol, " ", plain_badge(remark) if (remark := _remark(c)) else None),
             (f.share(c.gain), meter(c.gain, 1.0, "good" if (c.gain_low or 0) > 0 else "unknown")),
             f.share(c.gain_low),
-            f.ratio(c.ratio),
+            *([] if figures.is_netted(e) else [f.ratio(c.ratio)]),
             *([f.spread(c.saving)] if e.money else []),
         ]
         for c in e.candidates
     )
     note = "The share of the error that adding each would remove."
-    if any(candidate.understated for candidate in e.candidates):
+    if "understated" in map(_remark, e.candidates):
         note += " An understated one ticks more slowly than the bars, and may remove more."
     columns = [("Symbol", "name"), *((title, "number") for title in titles)]
     return card("Candidates, best first", table(columns, rows), aside(note))
 
 
+def _remark(candidate: Candidate) -> str:
+    if candidate.gain is None:
+        return "too few ticks, or none"
+    return "understated" if candidate.understated else ""
+
+
 def session_table(
     sessions: Sequence[HedgeState],
     date_cell: Callable[[HedgeState], Content] = lambda s: s.estimate.session,
-    *,
-    named: bool = False,
-    alerts: bool = True,
+    name_cell: Callable[[HedgeState], Content] | None = None,
 ) -> Html:
-    """A row for each session. With `named`, rows name their hedge; without, its medians lead."""
+    """A row for each session, with its own budget. One hedge's table leads with its medians."""
     estimates = [session.estimate for session in sessions]
     money = any(e.money for e in estimates)
+    budgets = any(e.money and e.money.budget for e in estimates)
     most_risk = max((figures.risk(e).value or 0 for e in estimates), default=0)
-    columns = [("Hedge", "name")] if named else []
+    columns = [("Hedge", "name")] if name_cell else []
     columns += [("Session", "tight"), ("Health", "tight")]
-    titles = ["P&L", "Risk"] if money else ["Error (price units)"]
-    columns += [(title, "number") for title in (*titles, "R²", "Last ratio")]
-    columns.append(("Best hedge", "labelled"))
-    if alerts:
-        columns.append(("Alerts", ""))
+    titles = ["P&L", "Risk"] if money else ["Error (price units)", "Last ratio"]
+    titles += ["Budget", "R²"] if budgets else ["R²"]
+    columns += [*((title, "number") for title in titles), ("Why", "words")]
 
-    def name_cell(session: HedgeState) -> list[Content]:
-        return [session.name] if named else []
+    def name(session: HedgeState) -> list[Content]:
+        return [name_cell(session)] if name_cell else []
 
     def row(session: HedgeState) -> list[Content]:
         e = session.estimate
-        start = [*name_cell(session), date_cell(session) or f.UNKNOWN, badge(session.label)]
+        start = [*name(session), date_cell(session) or f.UNKNOWN, badge(session.label)]
         if not session.watched:
             return [*start, (session.blind_spot, " ", alert_badges(session.episodes))]
-        risk = figures.risk(e).value
-        sizes: list[Content] = [f.spread(figures.error(e).value)]
-        if money:
-            full = (e.money and e.money.budget) or most_risk
-            sizes = [f.signed(figures.pnl(e)), (f.spread(risk), meter(risk, full, session.label))]
+        risk, budget = figures.risk(e).value, e.money.budget if e.money else None
+        cells: dict[str, Content] = {
+            "P&L": f.signed(figures.pnl(e)),
+            "Risk": (f.spread(risk), meter(risk, budget or most_risk, session.label)),
+            "Budget": f.number(budget),
+            "Error (price units)": f.spread(figures.error(e).value),
+            "Last ratio": f.ratio(next(iter(figures.ratios(e).values())).value),
+            "R²": f.share(figures.r2(e).value),
+        }
         marks = w.unusual(e) if is_closed(e) else ["unfinished", *w.unusual(e)]
-        if session.health == "unknown":
-            marks.append(explain.brief_health(session))
-        remarks = finding(e), ((" ", plain_badge(mark)) for mark in marks)
-        fired = [alert_badges(session.episodes)] if alerts else []
-        return [*start, *sizes, f.share(e.r2), f.ratio(e.rho), remarks, *fired]
+        why = alert_badges(session.causes) or explain.brief_reason(session)
+        remarks = why, [(" ", plain_badge(mark)) for mark in marks]
+        return [*start, *(cells[title] for title in titles), remarks]
 
     def rows() -> Iterator[list[Content]]:
         for (_, blank), members in groupby(
@@ -213,11 +226,11 @@ def session_table(
             if blank and len(run) > _LONGEST_BLANK:
                 first, last = sorted(str(s.estimate.session) for s in (run[0], run[-1]))
                 words = f"{len(run):,} sessions, {first} to {last}, had too few ticks or none."
-                yield [*name_cell(run[0]), first, badge("unwatched"), words]
+                yield [*name(run[0]), first, badge("unwatched"), words]
             else:
                 yield from map(row, run)
 
-    return join(None if named else _baseline(estimates), table(columns, rows(), "sessions"))
+    return join(None if name_cell else _baseline(estimates), table(columns, rows(), "sessions"))
 
 
 def _baseline(estimates: Sequence[Estimate]) -> Html | None:

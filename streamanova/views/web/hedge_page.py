@@ -1,4 +1,4 @@
-"""The view of one hedge, now or on a day of the archive."""
+"""The view of one hedge or one account, now or on a day of the archive."""
 
 import secrets
 from collections.abc import Sequence
@@ -8,21 +8,35 @@ from typing import Any
 from msgspec import Struct
 
 from streamanova.model.messages import Estimate
+from streamanova.model.statements import last_of_each_session
 from streamanova.views import formatting as f
 from streamanova.views import wording as w
+from streamanova.views.accounts import AccountState
 from streamanova.views.episodes import Episode
 from streamanova.views.figures import is_closed
 from streamanova.views.hedge_state import HedgeState, blank_session
+from streamanova.views.web.account_cards import account_answers, account_table, positions_card
 from streamanova.views.web.alert_lists import AlertWriter
 from streamanova.views.web.alerts_page import missing_alerts_note
 from streamanova.views.web.archive_cache import ArchiveCache, with_weekdays_between
 from streamanova.views.web.charts import hedge_charts
+from streamanova.views.web.headline import MOST_ACCOUNTS, account_link
 from streamanova.views.web.hedge_cards import hedge_tables, session_table, summary_card
 from streamanova.views.web.histories import Course, Histories
-from streamanova.views.web.markup import Content, Html, aside, card, link, state_badges, tag
+from streamanova.views.web.markup import (
+    Content,
+    Html,
+    aside,
+    badge,
+    card,
+    join,
+    link,
+    plain_badge,
+    tag,
+)
 from streamanova.views.web.service_state import NO_SESSION, ServiceState
 
-MOST_ALERTS = 50
+MOST_ALERTS = MOST_HEDGES = 50
 _FIRST_ESTIMATE = timedelta(minutes=5)  # comes at most this long after the open, as a rule
 # Revisions count from zero in each process, and a browser may outlive one.
 _PROCESS = secrets.token_hex(4)
@@ -67,7 +81,8 @@ def hedge_page(
     elif not course.loaded:
         about += " · loading the session's course"
     hedge = state.hedge_state(latest)
-    title = state_badges(hedge), tag("h1", latest.hedge), tag("span", about, css="muted")
+    closed = plain_badge("closed") if is_closed(latest) else None
+    title = badge(hedge.label), closed, tag("h1", latest.hedge), tag("span", about, css="muted")
     return {
         "summary": summary_card(hedge, title, writer),
         "tables": hedge_tables(latest),
@@ -77,6 +92,57 @@ def hedge_page(
         "charts": charts,
         "loading": not (course.loaded or course.problem),
     }
+
+
+def account_page(
+    state: ServiceState, archive: ArchiveCache, name: str, writer: AlertWriter
+) -> dict[str, Any]:
+    """It fills the parts of a hedge's page, and has no charts."""
+    page = {"revision": "", "charts": None, "sessions": _recent_statements(archive, name)}
+    account = next((each for each in state.accounts if each.statement.account == name), None)
+    if account is None:
+        why = f"There is no statement of this account{f' on {state.day}' if state.day else ''}."
+        return page | {"summary": tag("div", tag("h1", name), tag("p", why), css="card")}
+    s = account.statement
+    title = (
+        badge(account.label),
+        plain_badge("closed") if s.final else None,
+        tag("h1", account.name),
+        tag("span", f"as of {f.moment(s.time, writer.zone)}", css="muted") if s.time else None,
+    )
+    body = tag("div", title, css="title"), account_answers(account, state.accounts, writer)
+    members = [each for each in state.accounts if each.statement.account in s.members]
+    hedges = [each for each in state.ranked if each.estimate.account in (name, *s.members)]
+    everything = aside(link("All its alerts", view="alerts", account="", about=name))
+    tables = (
+        card("Accounts", account_table(members[:MOST_ACCOUNTS], account_link, account))
+        if members
+        else None,
+        card("Hedges, worst first", session_table(hedges[:MOST_HEDGES], name_cell=_hedge_link))
+        if hedges
+        else None,
+        positions_card(account),
+    )
+    listed = writer.table(account.episodes, MOST_ALERTS) if account.episodes else None
+    return page | {
+        "summary": tag("div", body, css=f"card toned {account.label}"),
+        "tables": join(tables),
+        "alerts": card("Alerts", listed, everything),
+    }
+
+
+def _hedge_link(hedge: HedgeState) -> Html:
+    return link(hedge.name, hedge=hedge.name, account="")
+
+
+def _recent_statements(archive: ArchiveCache, name: str) -> Html | None:
+    finals = last_of_each_session(archive.statements(name).value or ())[::-1]
+
+    def day_link(session: AccountState) -> Html:
+        return link(session.name, day=str(session.statement.session))
+
+    table = account_table([AccountState(each) for each in finals], day_link, dated=True)
+    return card("Recent sessions", table) if finals else None
 
 
 def _ended(state: ServiceState, e: Estimate, course: Course) -> list[Episode]:
@@ -127,13 +193,15 @@ def _recent_sessions(
         return link(day, day=day) if day in archived else day
 
     latest_first = [by_day[day] for day in sorted(by_day, reverse=True)]
-    return card("Recent sessions", session_table(latest_first, date_cell, alerts=False))
+    return card("Recent sessions", session_table(latest_first, date_cell))
 
 
 def _absent(state: ServiceState, name: str) -> Html:
     why = "The service's book has no hedge of this name."
     if state.day:
-        why = f"The archive has no session of this hedge on {state.day}, so it was not watched."
+        why = f"It was not in the book on {state.day}."
+        if name in state.estimates:
+            why = f"The archive has no session of this hedge on {state.day}, so it was not watched."
     elif not state.estimates:
         why = f"Waiting for the book of the service at {state.address}."
     return tag("div", tag("h1", name), tag("p", why), css="card")

@@ -9,8 +9,6 @@ from urllib.parse import urlencode
 
 from streamanova.model.messages import Figure
 from streamanova.model.text import printable
-from streamanova.views.figures import finding, is_closed
-from streamanova.views.hedge_state import HedgeState
 
 SIGNS = {
     "critical": "◆",
@@ -18,6 +16,7 @@ SIGNS = {
     "unwatched": "○",
     "unknown": "?",
     "good": "✓",
+    "unfinished": "◔",
     "info": "●",
 }
 
@@ -70,6 +69,17 @@ def card(title: str, *content: Content) -> Html:
     return tag("div", tag("h3", title), *content, css="card")
 
 
+def answers(pairs: Iterable[tuple[str, Content]]) -> Html:
+    """Titles beside their texts. One with no text is left out."""
+    rows = ((tag("dt", title), tag("dd", text)) for title, text in pairs if text)
+    return tag("dl", rows, css="answers")
+
+
+def fold(summary: Content, *content: Content, css: str | None = None) -> Html:
+    """What shows only after a click."""
+    return tag("details", tag("summary", summary), *content, css=css)
+
+
 def aside(*content: Content) -> Html:
     return tag("p", *content, css="muted")
 
@@ -95,23 +105,16 @@ def plain_badge(label: str, title: str | None = None) -> Html:
     return tag("span", label, css="badge plain", title=title)
 
 
-def state_badges(hedge: HedgeState) -> Html:
-    """A hedge's health, and whether it is closed or stale."""
-    e = hedge.estimate
-    words = ["closed"] if is_closed(e) else []
-    if finding(e) == "stale":
-        words.append("stale")
-    return join(badge(hedge.label), ((" ", plain_badge(word)) for word in words))
-
-
 def link(text: Content, **settings: str) -> Html:
     """A link to the dashboard's address with these settings changed."""
     return tag("a", text, href="#" + urlencode(settings))
 
 
-def meter(value: Figure, full: Figure, state: str = "unknown") -> Html | None:
+def meter(
+    value: Figure, full: Figure, state: str = "unknown", title: str | None = None
+) -> Html | None:
     """A bar of `value` as a share of `full`, to stand beside the figure."""
     if value is None or not full:
         return None
     filled = tag("span", style=f"width:{min(max(100 * value / full, 0), 100):.0f}%")
-    return tag("span", filled, css=f"meter {state}", aria_hidden="true")
+    return tag("span", filled, css=f"meter {state}", aria_hidden="true", title=title)

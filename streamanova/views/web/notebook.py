@@ -5,7 +5,8 @@ from typing import Any
 from streamanova.model.errors import ConfigError
 from streamanova.model.text import listing
 from streamanova.views import explain, wording
-from streamanova.views.results import HedgeResult, ResultLike, split_by_hedge
+from streamanova.views.results import HedgeResult, Outcome, ResultLike, split_by_hedge
+from streamanova.views.web.account_cards import account_table
 from streamanova.views.web.charts import hedge_charts
 from streamanova.views.web.charts.style import Chart, literal
 from streamanova.views.web.hedge_cards import session_table
@@ -18,19 +19,18 @@ _HEAD, _PLOT, _FOOT = 56, 190, 92
 
 
 def table_html(result: ResultLike) -> str:
-    """One row for each hedge and session, worst hedge first. The notebook styles it."""
-    book = split_by_hedge(result)
-    sessions = [session for hedge in book for session in hedge.sessions]
-    more = len(sessions) - MOST_ROWS
-    note = f"{more:,} more rows are in .finals." if more > 0 else None
-    return str.__str__(
-        tag(
-            "div",
-            session_table(sessions[:MOST_ROWS], named=True),
-            _in_words(book[0]) if len(book) == 1 else None,
-            note and tag("p", note),
-        )
+    """A row for each session of each account, and then of each hedge. The notebook styles it."""
+    outcome = Outcome(result)
+    hedges, accounts = outcome.sessions, [s for each in outcome.accounts for s in each.sessions]
+    more = max(len(hedges) - MOST_ROWS, 0) + max(len(accounts) - MOST_ROWS, 0)
+    html = tag(
+        "div",
+        account_table(accounts[:MOST_ROWS], lambda s: s.name, dated=True) if accounts else None,
+        session_table(hedges[:MOST_ROWS], name_cell=lambda s: s.name) if hedges else None,
+        _in_words(outcome.hedges[0]) if len(outcome.hedges) == 1 else None,
+        tag("p", f"{more:,} more rows are in .finals and .final_statements.") if more else None,
     )
+    return str.__str__(html)
 
 
 def _in_words(hedge: HedgeResult) -> Html:
@@ -74,6 +74,8 @@ def plot(result: ResultLike, hedge: str | None = None) -> Any:
 
 
 def _choose(book: list[HedgeResult], name: str | None) -> HedgeResult:
+    if not book:
+        raise ConfigError('there is no hedge to plot; to_pandas("statements") has the accounts')
     for hedge in book:
         if name in (None, hedge.name):
             return hedge

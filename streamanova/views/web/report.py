@@ -4,7 +4,6 @@ import base64
 import hashlib
 import os
 from collections.abc import Sequence
-from datetime import UTC
 from pathlib import Path
 
 from streamanova import __version__
@@ -12,32 +11,42 @@ from streamanova.model.errors import ConfigError
 from streamanova.model.text import listing
 from streamanova.views import explain, figures
 from streamanova.views import formatting as f
-from streamanova.views.episodes import Episode, by_cause, gravest_first
+from streamanova.views import wording as w
+from streamanova.views.accounts import AccountState
+from streamanova.views.episodes import by_cause, gravest_first
+from streamanova.views.figures import is_closed
 from streamanova.views.hedge_state import LABEL_ORDER, HedgeState, tally
-from streamanova.views.results import (
-    HedgeResult,
-    ResultLike,
-    book_label,
-    split_by_hedge,
-    unowned_alerts,
-)
+from streamanova.views.results import HedgeResult, Outcome, ResultLike
+from streamanova.views.web.account_cards import account_answers, account_table, positions_card
 from streamanova.views.web.alert_lists import AlertWriter, alert_badges
 from streamanova.views.web.assets import plotly_script, policy, static_text
-from streamanova.views.web.markup import SIGNS, Content, Html, aside, badge, card, join, table, tag
+from streamanova.views.web.markup import (
+    SIGNS,
+    Content,
+    Html,
+    answers,
+    aside,
+    badge,
+    card,
+    fold,
+    join,
+    table,
+    tag,
+)
 from streamanova.views.web.report_sections import MOST_LAID_OUT, PageLimits, page_limits, section
-from streamanova.views.wording import sentence
 
 MOST_LISTED = 5000  # hedges with a row
 MOST_GRID_DAYS, MOST_GRID_HEDGES = 25, 200
+MOST_ACCOUNTS = 50  # with their days and positions
 _MOST_ALERT_GROUPS = 20
 _TERMS = {
     "Health": "The worst of a session: critical or warning if such an alert fired, good if the "
     "position was shown to be within its limits, and else unknown.",
     "Risk": "The standard deviation of the held position's P&L over a session.",
     "Error": "The part of the risk that no ratio of the instruments would remove.",
-    "R²": "The share of the target's variation that the best ratio removes. A hedge is rejected "
-    "if it leaves more than its tolerance. With none set it is just imperfect, as most are.",
-    "Bar": "The stretch of time over which one move of the prices is measured. A block is four.",
+    "R²": "The share of the target's variation that the best ratio removes. The tolerance is "
+    "the most that it may leave.",
+    "Bar": "The stretch of time over which one move of the prices is measured.",
 }
 
 
@@ -60,7 +69,9 @@ def write_report(result: ResultLike, path: str | Path, sources: Sequence[str] = 
 
 
 def _page(result: ResultLike, sources: Sequence[str]) -> str:
-    book = split_by_hedge(result)
+    outcome = Outcome(result)
+    book = outcome.hedges
+    names = [each.worst.name for each in outcome.accounts[:1]] or [hedge.name for hedge in book]
     room = page_limits(book)
     scripts = [
         static_text("theme.js"),
@@ -80,7 +91,7 @@ def _page(result: ResultLike, sources: Sequence[str]) -> str:
     )
     main = tag(
         "main",
-        _overview(book, result, sources, room),
+        _overview(outcome, result.cautions, sources, room),
         (section(hedge, number, room) for number, hedge in enumerate(book[: room.hedges], 1)),
         _glossary(),
     )
@@ -90,7 +101,7 @@ def _page(result: ResultLike, sources: Sequence[str]) -> str:
             f'<meta http-equiv="Content-Security-Policy" content="{rules}">',
             '<meta name="viewport" content="width=device-width, initial-scale=1">',
             '<link rel="icon" href="data:,">',
-            tag("title", f"Hedge report: {listing((hedge.name for hedge in book), 3)}"),
+            tag("title", f"Hedge report: {listing(names, 3)}"),
             f"<style>{static_text('base.css')}</style>\n</head>\n<body>",
             header,
             main,
@@ -101,69 +112,130 @@ def _page(result: ResultLike, sources: Sequence[str]) -> str:
 
 
 def _overview(
-    book: Sequence[HedgeResult], result: ResultLike, sources: Sequence[str], room: PageLimits
+    outcome: Outcome, cautions: Sequence[str], sources: Sequence[str], room: PageLimits
 ) -> Html:
-    unowned = unowned_alerts(result)
-    days = sorted({day for r in book for s in r.sessions if (day := s.estimate.session)})
+    book, sessions = outcome.hedges, outcome.sessions
+    dates = {s.statement.session for account in outcome.accounts for s in account.sessions}
+    days = sorted(filter(None, dates | {session.estimate.session for session in sessions}))
     about = [f.count(len(book), "hedge")]
     about += [" to ".join(dict.fromkeys([days[0], days[-1]]))] if days else []
     about += [f"from {listing(sources, 4)}"] if sources else []
-    sessions = [session for hedge in book for session in hedge.sessions]
-    counts = (badge(label, f"{count:,} {label}") for label, count in tally(sessions))
+    labels = tally(session.label for session in sessions)
+    counts = [badge(label, f"{count:,} {label}") for label, count in labels]
     what = tag("span", f"of {f.count(len(sessions), 'session')}") if len(days) > 1 else None
+    unfinished = [
+        badge("unfinished", f"{day} is {w.unfinished(time, outcome.zone)}")
+        for day, time in outcome.unfinished.items()
+    ]
+    tallies = None if outcome.accounts else (counts, what)
     lead = tag(
         "div",
-        tag("div", tag("h1", "Hedge report"), counts, what, css="title"),
-        _worst(book[0]) if len(sessions) > 1 else None,
-        (tag("p", badge("warning", "input"), " ", sentence(words)) for words in result.cautions),
+        tag("div", tag("h1", "Hedge report"), tallies, unfinished, css="title"),
+        _firm(outcome) if outcome.accounts else None,
+        _worst(outcome, room) if len(sessions) > 1 or (book and outcome.accounts) else None,
+        (tag("p", badge("warning", "input"), " ", w.sentence(words)) for words in cautions),
         tag("p", " · ".join(about)),
         id="lead",
-        css=f"card toned lead {book_label(book, unowned)}",
+        css=f"card toned lead {_so_far(outcome.label) if unfinished else outcome.label}",
     )
     return join(
         lead,
-        _shared_alerts(book, unowned),
+        _accounts(outcome, len(days) > 1) if outcome.accounts else None,
+        _shared_alerts(outcome),
         _hedges(book, room) if len(book) > 1 else None,
-        _day_grid(book, days, room) if len(book) > 1 and len(days) > 1 else None,
+        _day_grid(outcome, days, room) if len(book) > 1 and len(days) > 1 else None,
     )
 
 
+def _so_far(label: str) -> str:
+    """A session that is not over has not earned the colour of a good one."""
+    return "unfinished" if label == "good" else label
+
+
+def _unfinished(outcome: Outcome) -> str:
+    days = outcome.unfinished.items()
+    return " ".join(f"{day} is {w.unfinished(time, outcome.zone)}." for day, time in days)
+
+
+def _firm(outcome: Outcome) -> Html:
+    firm = outcome.accounts[0]
+    worst, s = firm.worst, firm.worst.statement
+    which = f", the worst of {len(firm.sessions):,} sessions" if len(firm.sessions) > 1 else ""
+    when = tag("span", f"{s.session or 'no session'}{which}", css="muted")
+    title = tag("div", badge(worst.label), tag("h2", worst.name), when, css="title")
+    writer = AlertWriter(outcome.zone, s.time)
+    return tag(
+        "div", title, account_answers(worst, outcome.accounts_on(s.session), writer), id="firm"
+    )
+
+
+def _accounts(outcome: Outcome, several_days: bool) -> Html:
+    """Each account's worst session, and on a click its other days and its last positions."""
+    accounts = outcome.accounts[:MOST_LISTED]
+    worst = [account.worst for account in accounts]
+
+    def name(account: AccountState) -> str:
+        return account.name
+
+    contents = "its days and last positions" if several_days else "positions"
+    folds = (
+        fold(
+            f"{account.worst.name}: {contents}",
+            account_table(account.sessions, name, dated=True) if several_days else None,
+            positions_card(account.sessions[-1]),
+        )
+        for account in accounts[:MOST_ACCOUNTS]
+    )
+    shares = None if several_days else worst[0]
+    listed = account_table(worst, name, shares, dated=several_days) if len(worst) > 1 else None
+    return card("Accounts, on their worst days" if several_days else "Accounts", listed, folds)
+
+
 def _glossary() -> Html:
-    terms = ((tag("dt", term), tag("dd", meaning)) for term, meaning in _TERMS.items())
-    return tag("div", tag("h3", "Terms"), tag("dl", terms, css="answers"), css="card toned plain")
+    return tag("div", tag("h3", "Terms"), answers(_TERMS.items()), css="card toned plain")
 
 
-def _worst(hedge: HedgeResult) -> Html | None:
+def _worst(outcome: Outcome, room: PageLimits) -> Html | None:
+    hedge = outcome.hedges[0]
     worst = hedge.worst
-    if worst.health == "good":
-        return tag("p", "Every session stayed within its limits.")
-    which = tag("a", f"{hedge.name} on {worst.estimate.session or 'no day'}", href="#hedge-1")
+    if worst.label == "good":
+        so_far = "No hedge has passed a limit so far."
+        return tag("p", so_far if outcome.unfinished else "Every hedge stayed within its limits.")
+    day = f" on {worst.estimate.session}" if worst.estimate.session else ""
+    which = tag("a", hedge.name + day, href=room.address(1, worst))
     money = explain.money(worst.estimate) if worst.watched else ""
     latest = hedge.latest
     to_do = explain.action(latest)
     if latest is not worst:
         to_do = f"Its latest session, {latest.estimate.session}, is {latest.label}. {to_do}"
     return join(
-        tag("p", tag("strong", "Worst: ", which, ". "), explain.health(worst), " ", money),
+        tag(
+            "p",
+            tag("strong", "Worst hedge: " if outcome.accounts else "Worst: ", which, ". "),
+            money,
+            " ",
+            explain.reason(worst),
+        ),
         tag("p", tag("strong", "To do: "), to_do),
     )
 
 
-def _shared_alerts(book: Sequence[HedgeResult], unowned: Sequence[Episode]) -> Html | None:
+def _shared_alerts(outcome: Outcome) -> Html | None:
     """List the alerts of the whole book, and those that several hedges have from one cause."""
-    episodes = (each for hedge in book for session in hedge.sessions for each in session.causes)
+    episodes = (each for session in outcome.sessions for each in session.causes)
     groups = [n for n in by_cause(gravest_first(episodes)) if len({x.fired.hedge for x in n}) > 1]
-    all_groups = by_cause(gravest_first(unowned)) + groups
+    all_groups = by_cause(gravest_first(outcome.unowned)) + groups
     if not all_groups:
         return None
-    writer = AlertWriter(book[0].zone if book else UTC)
+    writer = AlertWriter(outcome.zone)
     return card(
         "Alerts beyond one hedge", writer.table_of(all_groups, _MOST_ALERT_GROUPS, named=True)
     )
 
 
 def _name(hedge: HedgeResult, number: int, room: PageLimits) -> Content:
-    return tag("a", hedge.name, href=f"#hedge-{number}") if number <= room.hedges else hedge.name
+    address = room.address(number, hedge.worst_watched)
+    return tag("a", hedge.name, href=address) if address else hedge.name
 
 
 def _hedges(book: Sequence[HedgeResult], room: PageLimits) -> Html:
@@ -183,11 +255,11 @@ def _hedges(book: Sequence[HedgeResult], room: PageLimits) -> Html:
             if figures.supposes_best_hedge(e):
                 sizes = [f"{size}*" for size in sizes]
             sizes.append(f.number(e.money.budget if e.money else None))
-        why = "" if worst.health == "good" else explain.brief_health(worst)
+        why = explain.brief_reason(worst)
         start = [badge(worst.label), _name(hedge, number, room)]
         if several:
             start.append(e.session)
-        return [*start, *sizes, f.share(e.r2), alert_badges(worst.causes) or why]
+        return [*start, *sizes, f.share(figures.r2(e).value), alert_badges(worst.causes) or why]
 
     notes = []
     if any(figures.supposes_best_hedge(hedge.worst.estimate) for hedge in book):
@@ -204,16 +276,19 @@ def _hedges(book: Sequence[HedgeResult], room: PageLimits) -> Html:
     )
 
 
-def _day_grid(book: Sequence[HedgeResult], days: Sequence[str], room: PageLimits) -> Html:
-    shown = days[-MOST_GRID_DAYS:]
+def _day_grid(outcome: Outcome, days: Sequence[str], room: PageLimits) -> Html:
+    book, shown = outcome.hedges, days[-MOST_GRID_DAYS:]
 
     def sign(number: int, session: HedgeState | None) -> Content:
         if session is None:
             return None
-        words = f"{session.name}, {session.estimate.session}: {session.label}"
-        address = room.address(number, session)
-        css = f"badge {session.label}"
-        return tag("a", SIGNS[session.label], href=address, css=css, title=words, aria_label=words)
+        e, label = session.estimate, session.label
+        words = f"{session.name}, {e.session}: {label}"
+        if e.time and not is_closed(e):
+            words += f" so far; {w.unfinished(e.time, book[number - 1].zone)}"
+            label = _so_far(label)
+        address, css = room.address(number, session), f"badge {label}"
+        return tag("a", SIGNS[label], href=address, css=css, title=words, aria_label=words)
 
     def row(number: int, hedge: HedgeResult) -> list[Content]:
         by_day = {session.estimate.session: session for session in hedge.sessions}
@@ -222,7 +297,7 @@ def _day_grid(book: Sequence[HedgeResult], days: Sequence[str], room: PageLimits
     columns = [("Hedge", "name"), *((day[-2:], "number") for day in shown)]
     rows = (row(number, hedge) for number, hedge in enumerate(book[:MOST_GRID_HEDGES], 1))
     key = [(badge(label), " ") for label in LABEL_ORDER]
-    cut = ""
+    cut = _unfinished(outcome)
     if len(days) > len(shown):
         cut += f" These are the latest {len(shown)} of {len(days):,} days."
     if len(book) > MOST_GRID_HEDGES:

@@ -9,12 +9,13 @@ from typing import Any
 import msgspec
 
 from streamanova.config.hedge import Hedge
+from streamanova.model.messages import Estimate, Money
 from streamanova.model.text import percent
 from streamanova.views import formatting as f
 from streamanova.views import wording as w
-from streamanova.views.figures import is_closed
+from streamanova.views.figures import has_tolerance, is_closed
 from streamanova.views.hedge_state import LABEL_ORDER, HedgeState
-from streamanova.views.results import HedgeResult
+from streamanova.views.results import HedgeResult, Hours
 from streamanova.views.web.alert_lists import AlertWriter
 from streamanova.views.web.charts import MOST_POINTS, Charts, hedge_charts
 from streamanova.views.web.hedge_cards import hedge_tables, session_table, summary_card
@@ -50,6 +51,7 @@ def page_limits(book: Sequence[HedgeResult]) -> PageLimits:
     others.sort(key=lambda session: session.estimate.session or "", reverse=True)
     others.sort(key=lambda session: LABEL_ORDER.index(session.label))
     opening = [hedge.worst_watched for hedge in kept] + others[: max(MOST_OPENING - len(kept), 0)]
+    opening += [hedge.worst for hedge in kept[:1] if not hedge.worst.watched]
     shares = max(len(opening), 1)
     return PageLimits(
         len(kept),
@@ -91,16 +93,16 @@ def section(hedge: HedgeResult, number: int, room: PageLimits) -> Html:
 def _head(hedge: HedgeResult, number: int, room: PageLimits) -> Html:
     legs = tag("span", w.legs(hedge.worst_watched.estimate), css="muted")
     title = tag("div", tag("h2", hedge.name), legs, css="title")
-    return join(title, aside(_terms(hedge)), _sessions(hedge, number, room))
+    return join(title, _sessions(hedge, number, room))
 
 
-def _terms(hedge: HedgeResult) -> str:
-    """The settings behind the figures: quantity, hours and limits."""
-    limits = hedge.config.resolve()
-    terms = [_size(hedge.config), f"Hours: {hedge.hours}"]
-    terms += [f"Tolerance: {percent(limits.tolerance)}"] if limits.tolerance else []
-    terms += [f"Budget: {f.number(limits.budget)}"] if limits.budget else []
-    terms += [f"Loss limit: {f.number(limits.loss_limit)}"] if limits.loss_limit else []
+def _terms(hedge: HedgeResult, e: Estimate) -> str:
+    """That day's quantity, hours and limits."""
+    config, money = hedge.configs.get(e.session or "", hedge.config), e.money or Money()
+    terms = [_size(config), f"Hours: {Hours(config.resolve())}"]
+    terms += [f"Tolerance: {percent(e.tolerance or 0)}"] if has_tolerance(e) else []
+    terms += [f"Budget: {f.number(money.budget)}"] if money.budget else []
+    terms += [f"Loss limit: {f.number(money.loss_limit)}"] if money.loss_limit else []
     return ". ".join(terms) + "."
 
 
@@ -139,7 +141,7 @@ def _day(hedge: HedgeResult, session: HedgeState, room: PageLimits) -> dict[str,
     if len(hedge.sessions) > 1 and session is hedge.worst:
         title.append(plain_badge("its worst session"))
     if e.time and not is_closed(e):
-        title.append(plain_badge(f"unfinished: as of {f.moment(e.time, hedge.zone, e.time)}"))
+        title.append(plain_badge(w.unfinished(e.time, hedge.zone)))
     charts = Charts([], [])
     if session.watched:
         course = hedge.courses[e.session]
@@ -152,7 +154,9 @@ def _day(hedge: HedgeResult, session: HedgeState, room: PageLimits) -> dict[str,
     drops = len(hedge.sessions) > 1 and w.dropped(hedge.dropped)
     return {
         "above": join(
-            summary_card(session, title, writer), tag("div", hedge_tables(e), css="pair")
+            summary_card(session, title, writer),
+            aside(_terms(hedge, e)),
+            tag("div", hedge_tables(e), css="pair"),
         ),
         "charts": charts._asdict(),
         "below": join(

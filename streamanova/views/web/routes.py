@@ -21,10 +21,11 @@ from streamanova.model.messages import Action
 from streamanova.views.web.alert_lists import AlertWriter
 from streamanova.views.web.alerts_page import AlertsQuery, alerts_page
 from streamanova.views.web.assets import STATIC, plotly_script, static_text
-from streamanova.views.web.book_page import BookQuery, book_page, headline
+from streamanova.views.web.book_page import BookQuery, book_page
 from streamanova.views.web.connection import connection, feed_tables
 from streamanova.views.web.follower import Follower
-from streamanova.views.web.hedge_page import HedgeQuery, hedge_page
+from streamanova.views.web.headline import headline
+from streamanova.views.web.hedge_page import HedgeQuery, account_page, hedge_page
 from streamanova.views.web.service_state import ServiceState
 
 _LONGEST_MUTE = 7 * 86_400
@@ -103,6 +104,7 @@ def application(
             Route("/plotly.min.js", plotly),
             Route("/api/book", pages.endpoint(pages.book, BookQuery)),
             Route("/api/hedge", pages.endpoint(pages.hedge, HedgeQuery)),
+            Route("/api/account", pages.endpoint(pages.account, HedgeQuery)),
             Route("/api/alerts", pages.endpoint(alerts_page, AlertsQuery)),
             Route("/api/act", pages.act, methods=["POST"]),
             Mount("/static", StaticFiles(directory=STATIC, follow_symlink=True)),
@@ -147,6 +149,11 @@ class _Pages:
     def hedge(self, state: ServiceState, query: HedgeQuery, writer: AlertWriter) -> dict[str, Any]:
         return hedge_page(state, self._follower.histories, self._follower.archive, query, writer)
 
+    def account(
+        self, state: ServiceState, query: HedgeQuery, writer: AlertWriter
+    ) -> dict[str, Any]:
+        return account_page(state, self._follower.archive, query.name, writer)
+
     async def act(self, request: Request) -> Response:
         """The guard has seen the token in this very request, if there is a token at all."""
         if self._read_only or not (self._config.state_dir and self._action_log):
@@ -179,10 +186,13 @@ class _Pages:
         }
         state: ServiceState | None = live
         if day:
-            state, problem = archive.book(day.isoformat(), tuple(live.estimates))
+            state, problem = archive.book(day.isoformat())
             around["day_notice"] = f"This is {day}, from the archive."
             if state is None:
                 why = f"{day} cannot be read: {problem}" if problem else f"Loading {day}…"
                 return around | {"day_notice": why, "blank": True, "loading": not problem}
         assert state is not None
-        return around | page(state, query, AlertWriter(self._zone, state.now, state.actions, True))
+        known = (*(archive.acks().value or ()), *state.actions)
+        acks = {alert: action for action in known for alert in action.alerts}
+        writer = AlertWriter(self._zone, state.now, state.actions, True, acks)
+        return around | page(state, query, writer)

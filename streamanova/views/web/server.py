@@ -38,7 +38,7 @@ def serve(
     token = read_token(config)
     keys: dict[str, Any] = {"server_key": config.server_key, "secret_key": config.secret_key}
     with (
-        Subscriber(address, snapshot=config.snapshot, **keys) as subscriber,
+        Subscriber(address, snapshot=config.snapshot, statements=True, **keys) as subscriber,
         _listen(*config.bind) as listener,
         ThreadPoolExecutor(4, "dashboard") as threads,
     ):

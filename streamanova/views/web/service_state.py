@@ -7,15 +7,16 @@ from datetime import datetime, timedelta
 from functools import cached_property
 
 from streamanova.config.dashboard import SILENT_AFTER
-from streamanova.model.messages import Action, Alert, Estimate, Heartbeat
+from streamanova.model.messages import Action, Alert, Estimate, Heartbeat, Statement
+from streamanova.views.accounts import AccountState, account_states
 from streamanova.views.episodes import Episode
 from streamanova.views.feed_health import FeedFault, blind_spots, feed_faults, latest_tick
 from streamanova.views.figures import is_closed, is_old
-from streamanova.views.hedge_state import HEALTH_ORDER, HedgeState, worst_first
+from streamanova.views.hedge_state import LABEL_ORDER, SERVICE_LOST, HedgeState, worst_first
 from streamanova.views.web.recent_alerts import RecentAlerts
 
 _LONGEST_SESSION = timedelta(days=1)
-NO_SESSION = "No session: no ticks, a holiday, or not yet in the book."
+NO_SESSION = "It had no session: no ticks came, or it was a holiday."
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,7 @@ class ServiceState:
     recent: RecentAlerts = field(default_factory=RecentAlerts)
     day: str | None = None  # of the archive; `recent` then has that day's alerts and no others
     silent_after: float = SILENT_AFTER
+    statements: Sequence[Statement] = ()
 
     @cached_property
     def now(self) -> datetime | None:
@@ -39,11 +41,11 @@ class ServiceState:
 
     @property
     def actions(self) -> Sequence[Action]:
-        return self.heartbeat.actions if self.heartbeat else ()
+        return self.heartbeat.actions if self.heartbeat else []
 
     @cached_property
     def firing(self) -> Mapping[str, list[Episode]]:
-        """Open alerts by hedge. Those of the whole book are under the empty name."""
+        """Open alerts by hedge. Those of the service and of accounts are under the empty name."""
         own = defaultdict(list)
         for alert in self.open_alerts:
             own[alert.hedge].append(Episode(alert))
@@ -58,7 +60,26 @@ class ServiceState:
     def blind_spots(self) -> Mapping[str, str]:
         if self.day:
             return {name: NO_SESSION for name, e in self.estimates.items() if e.time is None}
-        return blind_spots(self.heartbeat, self.estimates.values(), self.faults)
+        return blind_spots(self.heartbeat, self.estimates.values(), self.faults, self.connected)
+
+    @cached_property
+    def accounts(self) -> list[AccountState]:
+        """The firm first. A closed session keeps the alerts that ended in it."""
+        closes = {s.account: s.time for s in self.statements if s.final and s.time}
+        ended = (
+            each
+            for each in self.recent.by_hedge.get("", ())
+            if each.ended and (close := closes.get(each.fired.account or ""))
+            if self.day or close - each.fired.since < _LONGEST_SESSION
+        )
+        lost = None if self.connected or self.day else SERVICE_LOST
+        return account_states(self.statements, [*self.firing.get("", ()), *ended], lost)
+
+    @cached_property
+    def own_alerts(self) -> list[Episode]:
+        """The open alerts that no hedge or account shows."""
+        shown = {statement.account for statement in self.statements}
+        return [each for each in self.firing.get("", ()) if each.fired.account not in shown]
 
     @cached_property
     def ranked(self) -> list[HedgeState]:
@@ -80,7 +101,7 @@ class ServiceState:
         if not is_closed(e) or is_old(e):
             return ended
         # A final estimate has the worst of its session, so a graver alert is an earlier one's.
-        graver = HEALTH_ORDER[: HEALTH_ORDER.index(e.health)]
+        graver = LABEL_ORDER[: LABEL_ORDER.index(e.health)]
         return [x for x in ended if x.fired.severity not in graver or x.fired.since >= e.time]
 
     def all_episodes(self) -> list[Episode]:

@@ -8,12 +8,14 @@ from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime
 
 import zmq
+from msgspec.structs import replace
 
 from streamanova.config import options
 from streamanova.config.dashboard import DashboardConfig
 from streamanova.config.outputs import PublishConfig
-from streamanova.model.messages import Estimate, FeedHealth, Heartbeat, Snapshot
+from streamanova.model.messages import Estimate, FeedHealth, Heartbeat, Snapshot, Statement
 from streamanova.storage import actions
+from streamanova.views.figures import is_old
 from streamanova.views.web.recent_alerts import SNAPSHOT_HISTORY
 from streamanova.views.web.server import serve
 from streamanova.wire.publisher import Publisher
@@ -22,13 +24,17 @@ PATIENCE = 60  # seconds
 
 
 class StandIn:
-    """`earlier` messages were sent before anyone listened, so only a snapshot has them."""
+    """`earlier` messages were sent before anyone listened, so only a snapshot has them.
+
+    As the engine does, it follows an alert with an estimate of the health that this gives.
+    """
 
     def __init__(self, earlier=(), bind="tcp://127.0.0.1:0", **publish):
         self.beat = {"feeds": [FeedHealth("prices", True, 1, 1, silent_seconds=0.1)]}
         self.asked, self.answering = [], True
         self._estimates, self._alerts, self._open = {}, [], {}
-        for message in earlier:
+        self._statements, self.books, self.acks = {}, {}, []
+        for message in self._with_health(earlier):
             self._keep(message)
         self._outbox = queue.SimpleQueue()
         self._stop = threading.Event()
@@ -53,7 +59,19 @@ class StandIn:
     def __exit__(self, *_):
         self.close()
 
+    def _with_health(self, messages):
+        for message in messages:
+            yield message
+            last = self._estimates.get(getattr(message, "hedge", ""), [None])[-1]
+            if message.type == "alert" and last and not (last.final or is_old(last)):
+                firing = {a.severity for a in self._open.values() if a.hedge == last.hedge}
+                self._estimates[last.hedge].pop()
+                yield replace(last, health=min(firing - {"info"}, default="good"))
+
     def _keep(self, message):
+        if isinstance(message, Statement):
+            self._statements[message.account, message.session] = message
+            return
         if isinstance(message, Estimate):
             self._estimates.setdefault(message.hedge, []).append(message)
             return
@@ -89,10 +107,15 @@ class StandIn:
             return within and (hedge, day) in finished and hedge in (chosen.hedges or [hedge])
 
         estimates = [e for e in everything if is_chosen(e.hedge, e.session)]
+        finals = [s for s in self._statements.values() if s.final]
+        finished |= {(s.account, s.session) for s in finals}
         return Snapshot(
             estimates=[e for e in estimates if e.final or wanted.what == "estimates"],
-            history=[a for a in self._alerts if is_chosen(a.hedge, a.since.date().isoformat())],
+            history=[a for a in self._alerts if is_chosen(a.subject, a.since.date().isoformat())],
             dates=dates,
+            statements=[s for s in finals if is_chosen(s.account, s.session)],
+            book=self.books.get(chosen.until, []),
+            acks=self.acks,
         )
 
     def _heartbeat(self):
@@ -107,11 +130,14 @@ class StandIn:
         due = 0
         while not self._stop.is_set():
             while not self._outbox.empty():
-                for message in self._outbox.get():
+                for message in self._with_health(self._outbox.get()):
                     self._keep(message)
-                    self._publisher.publish(message)
+                    if not isinstance(message, Statement):
+                        self._publisher.publish(message)
             if time.monotonic() > due:
                 due = time.monotonic() + 0.1
+                latest = {s.account: s for s in self._statements.values()}
+                self._publisher.statements.replace(latest.values())
                 self._publisher.publish(self._heartbeat())
             self._publisher.socket.poll(20)
             if self.answering:

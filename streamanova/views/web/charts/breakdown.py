@@ -42,21 +42,24 @@ def horizons(e: Estimate) -> Chart:
     note = "Falling: a basis that reverts. Flat: lasting risk. Whiskers are the band."
     chart = Chart("horizons", "Error by horizon", note)
     labels, shares, lows, highs, texts = [], [], [], [], []
+    supported = figures.horizons(e)
     for horizon in e.horizons:
         length = span(horizon.bar_seconds) if horizon.bar_seconds else "no bar yet"
-        size = root(horizon.error)
-        detail = "too few bars" if size is None else f"error {amount(size)}"
+        size = root(horizon.error) if horizon in supported else None
+        detail = "not measurable" if size is None else f"error {amount(size)}"
         labels.append(f"{length} ({horizon.multiple}×)<br>{detail}")
         left = [
-            None if r2 is None else 100 * (1 - r2)
+            None if r2 is None or size is None else 100 * (1 - r2)
             for r2 in (horizon.r2, horizon.r2_high, horizon.r2_low)
         ]
         shares.append(left[0])
         lows.append(left[1])
         highs.append(left[2])
-        texts.append("" if horizon.r2 is None else f"  {percent(1 - horizon.r2)}")
+        texts.append("" if horizon.r2 is None or size is None else f"  {percent(1 - horizon.r2)}")
     if all(share is None for share in shares):
-        chart.empty = wording.waiting(e)
+        chart.empty = (
+            "The error is too small to measure." if e.verdict == "ok" else wording.waiting(e)
+        )
         return chart
     dots = _dots(s.BLUE) | {"mode": "markers+text", "text": texts, "textposition": "middle right"}
     whiskers = _whiskers(shares, lows, highs)

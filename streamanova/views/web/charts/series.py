@@ -21,7 +21,7 @@ _MARKS = {
     "critical": ("diamond", s.RED),
     "warning": ("triangle-up", s.ORANGE),
     "info": ("circle", s.PURPLE),
-    "recovered": ("square-open", s.GREEN),
+    "recovered": ("square-open", s.GREY),
 }
 
 
@@ -122,7 +122,7 @@ def _marks(line: Timeline, alerts: Sequence[Alert]) -> list[Trace]:
                 {
                     "type": "scatter",
                     "mode": "markers",
-                    "name": group if group == "recovered" else f"{group} alert",
+                    "name": "ended" if group == "recovered" else f"{group} alert",
                     "x": [x for x, _ in placed],
                     "y": [0.96 - 0.03 * lane] * len(placed),
                     "error_y": _STEM | {"color": colour, "visible": stems},
@@ -137,7 +137,9 @@ def _marks(line: Timeline, alerts: Sequence[Alert]) -> list[Trace]:
 
 
 def _caption(alert: Alert) -> str:
-    lines = textwrap.wrap(f"{wording.kind(alert)}: {alert.message}", 56, max_lines=6)
+    lines = textwrap.wrap(
+        f"{wording.kind(alert)}: {wording.without_trade(alert.message)}", 56, max_lines=6
+    )
     return "<br>".join(literal(line, 200) for line in lines)
 
 
@@ -148,29 +150,32 @@ def ratios(line: Timeline, shown: Estimate) -> Chart:
     def held(symbol: str) -> Field:
         return lambda e: figures.held_ratios(e).get(symbol)
 
-    symbols = list(figures.ratios(shown))
+    symbols, (noun, _) = list(figures.ratios(shown)), wording.ratio_or_position(shown)
     main, bands = [], []
     for symbol, colour in zip(symbols, s.BY_INSTRUMENT, strict=False):
         bands += line.band(field(symbol, 1), field(symbol, 2), colour)
         if len(symbols) == 1:
-            main += line.line("best ratio", field(symbol, 0), color=colour)
-            main += line.line("ratio held", held(symbol), color=s.ORANGE, dash="dash")
+            main += line.line(f"best {noun}", field(symbol, 0), color=colour)
+            main += line.line(f"{noun} held", held(symbol), color=s.ORANGE, dash="dash")
         else:
             main += line.line(literal(symbol, 16), field(symbol, 0), color=colour)
             dashed = line.line(
                 f"{literal(symbol, 16)} held", held(symbol), color=colour, dash="dash"
             )
             main += [trace | {"showlegend": False} for trace in dashed]
-    if len(symbols) == 1:
+    if len(symbols) == 1 and not figures.is_netted(shown):
         bands += line.line("paper's ρ̂", lambda e: e.anova.rho, color=s.FAINT, width=0.8)
     note = "What the market shows, with its interval."
     if shown.delta:
         note += " Dashed: what is held."
     return line.chart(
-        Chart("ratio", "Hedge ratios" if len(symbols) > 1 else "Hedge ratio", note),
+        Chart("ratio", f"Hedge {noun}s" if len(symbols) > 1 else f"Hedge {noun}", note),
         bands + main,
         shown,
-        s.axis("units per unit of target", range=_span(main, bands)),
+        s.axis(
+            "units" if figures.is_netted(shown) else "units per unit of target",
+            range=_span(main, bands),
+        ),
     )
 
 

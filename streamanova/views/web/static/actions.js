@@ -4,6 +4,8 @@ import { keptToken, post } from "./token.js";
 
 const dialog = byId("action");
 const form = dialog.querySelector("form");
+const submit = byId("action-submit");
+const LABELS = { ack: "Acknowledge", mute: "Mute", unmute: "Unmute" };
 let subject = {};
 
 // What a mute may cover, the narrowest first.
@@ -17,8 +19,8 @@ function scopes({ hedge, kind, group }) {
   ].filter(Boolean);
 }
 
-function order(what) {
-  const { alert, hedge, kind, group } = subject;
+function order() {
+  const { what, alert, hedge, kind, group } = subject;
   const { note, by, scope, seconds } = form.elements;
   const signed = { what, note: note.value, by: by.value };
   if (what === "ack") return { ...signed, alert, group };
@@ -30,25 +32,28 @@ addEventListener("click", ({ target }) => {
   if (!target.matches("button.act")) return;
   subject = { ...target.dataset };
   const { readOnly } = document.body.dataset;
-  const mode = readOnly ? "none" : subject.unmute ? "unmute" : "alert";
+  const mode = readOnly ? "none" : subject.what;
   for (const part of form.querySelectorAll("[data-for]")) {
     part.hidden = !part.dataset.for.split(" ").includes(mode);
   }
-  const offered = mode === "alert" ? scopes(subject) : [];
+  const offered = mode === "mute" ? scopes(subject) : [];
   form.elements.scope.replaceChildren(...offered.map(([text, v]) => new Option(text, JSON.stringify(v))));
   form.elements.note.value = "";
   form.elements.token.value = keptToken();
   form.elements.token.closest("label").hidden = Boolean(readOnly || keptToken());
   byId("action-subject").textContent = subject.words;
   byId("action-problem").textContent = readOnly;
+  submit.textContent = LABELS[subject.what];
   dialog.showModal();
+  form.elements.note.focus();
 });
 
 form.addEventListener("submit", async (event) => {
   event.preventDefault();
-  const what = subject.unmute ? "unmute" : event.submitter.value; // Enter takes the first button
+  submit.disabled = true; // which also stops Enter from sending it again
   const { token } = form.elements;
-  const response = await post("api/act", token.value, order(what)).catch(() => null);
+  const response = await post("api/act", token.value, order()).catch(() => null);
+  submit.disabled = false;
   if (response?.ok) return dialog.close();
   if (response?.status === 401) token.closest("label").hidden = false;
   byId("action-problem").textContent = response ? await response.text() : "The server does not answer.";

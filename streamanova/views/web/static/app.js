@@ -27,7 +27,7 @@ function refresh({ changed = false } = {}) {
 function route() {
   const wanted = settings();
   view?.leave();
-  view = wanted.hedge ? views.hedge : wanted.view === "alerts" ? views.alerts : views.book;
+  view = wanted.hedge || wanted.account ? views.hedge : wanted.view === "alerts" ? views.alerts : views.book;
   for (const each of Object.values(views)) each.element.hidden = each !== view;
   for (const link of document.querySelectorAll("nav a")) {
     link.ariaCurrent = views[link.dataset.view] === view ? "page" : null;

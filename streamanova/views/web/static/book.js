@@ -49,10 +49,11 @@ export class BookView {
     for (const id of ["none", "footnote"]) {
       Object.assign(byId(id), { textContent: page[id], hidden: !page[id] });
     }
-    byId("rows").style.height = `${page.total * this.rowHeight}px`;
+    this.element.classList.toggle("accounts-only", page.accounts_only);
     this.#grid.setAttribute("aria-rowcount", page.total + 1);
     this.#held = { first: page.offset, end: page.offset + page.rows.length, total: page.total };
-    this.#placeRows(page);
+    this.#fillRows(page);
+    this.#placeRows();
     this.#markCursor();
     for (const button of byId("head").querySelectorAll("button")) {
       const sorted = button.dataset.sort === page.sort;
@@ -63,8 +64,8 @@ export class BookView {
     keys.forEach((key) => this.#press(key));
   }
 
-  #placeRows(page) {
-    const [before, height] = [this.#rows, this.rowHeight];
+  #fillRows(page) {
+    const before = this.#rows;
     this.#rows = new Map();
     page.rows.forEach(({ name, cells }, position) => {
       const index = page.offset + position;
@@ -72,7 +73,6 @@ export class BookView {
       before.delete(name);
       this.#rows.set(name, Object.assign(row, { index, name, ariaRowIndex: index + 2 }));
       row.id = `row-${index}`;
-      row.style.transform = `translateY(${index * height}px)`;
       cells.forEach((cell, column) => show(row.children[column], cell));
       row.querySelector("a").tabIndex = -1; // the arrow keys move through the rows
     });
@@ -83,6 +83,17 @@ export class BookView {
       if (row === next) next = row.nextElementSibling;
       else byId("rows").insertBefore(row, next);
     }
+  }
+
+  // A trade is never cut, so the rows grow to hold the longest. They shrink only with a new width,
+  // since otherwise they would jump as the reader scrolls.
+  #placeRows() {
+    const rows = [...this.#rows.values()];
+    const extra = Math.max(0, ...rows.map((row) => row.scrollHeight - row.clientHeight));
+    if (extra > 0) this.#grid.style.setProperty("--row", `${this.rowHeight + extra + 4}px`);
+    const height = this.rowHeight;
+    byId("rows").style.height = `${this.#held.total * height}px`;
+    rows.forEach((row) => (row.style.transform = `translateY(${row.index * height}px)`));
   }
 
   #newRow(columns) {
@@ -146,8 +157,9 @@ export class BookView {
     };
     if (key !== "Enter" && !(key in moves)) return false;
     if (this.#typedAhead) this.#typedAhead.push(key);
-    else if (key === "Enter") this.#open(byId(`row-${index}`));
-    else this.#moveCursor(moves[key]);
+    else if (key !== "Enter") this.#moveCursor(moves[key]);
+    else if (byId(`row-${index}`)) this.#open(byId(`row-${index}`));
+    else if (index < this.#held.total) this.#typedAhead = [key]; // its row is on the way
     return true;
   }
 
@@ -164,7 +176,10 @@ export class BookView {
     grid.addEventListener("keydown", (event) => {
       if (event.target === grid && this.#press(event.key)) event.preventDefault();
     });
-    addEventListener("resize", () => this.element.hidden || this.refresh());
+    addEventListener("resize", () => {
+      grid.style.removeProperty("--row");
+      if (!this.element.hidden) this.refresh();
+    });
     byId("rows").addEventListener("click", ({ target }) => {
       if (!target.closest("a")) this.#open(target.closest(".row"));
     });

@@ -152,7 +152,7 @@ class ChartGrid {
       plot_bgcolor: card,
       font: { family: style.fontFamily, size: 12, color: text },
       hoverlabel: { bgcolor: card, bordercolor: muted, font: { color: text }, namelength: -1 },
-      modebar: { bgcolor: card, color: muted, activecolor: text, orientation: "v" },
+      modebar: { bgcolor: card, color: muted, activecolor: text },
     });
   }
 }

@@ -1,4 +1,4 @@
-// One hedge: its standing, charts, days and alerts.
+// One hedge or one account: its health, charts, days and alerts.
 import { go } from "./address.js";
 import { byId, show } from "./dom.js";
 
@@ -25,18 +25,19 @@ export class HedgeView {
   element = byId("hedge");
   #charts = new ChartGrid(byId("charts"));
   #name = null;
+  #path = null;
   #visit = 0;
   #revision = ""; // of the charts on show, so that the server need not send them again
 
   constructor() {
     setTimeout(() => loadPlotly().catch(() => {}), PRELOAD_AFTER_MS);
     addEventListener("keydown", ({ key }) => {
-      if (key === "Escape" && !this.element.hidden && !byId("action").open) go({ hedge: "" });
+      if (key === "Escape" && !this.element.hidden && !byId("action").open) go({ hedge: "", account: "" });
     });
   }
 
-  enter({ hedge }) {
-    this.#name = hedge;
+  enter({ hedge, account }) {
+    [this.#path, this.#name] = hedge ? ["api/hedge", hedge] : ["api/account", account];
     this.element.focus({ preventScroll: true });
     scrollTo(0, 0);
   }
@@ -49,7 +50,7 @@ export class HedgeView {
   }
 
   request() {
-    return ["api/hedge", { name: this.#name, have: this.#revision }];
+    return [this.#path, { name: this.#name, have: this.#revision }];
   }
 
   async render(page) {

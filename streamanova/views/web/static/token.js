@@ -10,17 +10,24 @@ export function keptToken() {
   }
 }
 
+function keep(token) {
+  try {
+    sessionStorage.setItem(KEY, token);
+  } catch {}
+}
+
 export async function post(address, token, body = {}) {
   const response = await fetch(address, {
     method: "POST",
     headers: { authorization: `Bearer ${encodeURIComponent(token.trim())}` },
     body: JSON.stringify(body),
   });
-  try {
-    sessionStorage.setItem(KEY, response.status === 401 ? "" : token);
-  } catch {}
+  keep(response.status === 401 ? "" : token);
   return response;
 }
 
-// A token, right or wrong, must not stay in the address or the history.
+// The dashboard's own page is served for an address with a token only if that is right, or if the
+// browser is logged in already. Right or wrong, it must not stay in the address or the history.
+const inAddress = new URLSearchParams(location.search).get("token");
+if (inAddress && document.getElementById("action")) keep(inAddress);
 if (location.search) history.replaceState(null, "", location.pathname + location.hash);

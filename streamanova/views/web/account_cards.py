@@ -1,0 +1,87 @@
+"""What the dashboard and the report show of the firm and its accounts."""
+
+from collections.abc import Callable, Sequence
+
+from streamanova.model.messages import Statement
+from streamanova.views import accounts, explain
+from streamanova.views import formatting as f
+from streamanova.views.accounts import AccountState
+from streamanova.views.episodes import by_cause, gravest_first
+from streamanova.views.web.alert_lists import AlertWriter
+from streamanova.views.web.markup import Content, Html, answers, aside, badge, card, meter, table
+
+MOST_POSITIONS = 50
+_MOST_CAUSES = 2
+
+
+def account_answers(
+    account: AccountState, everyone: Sequence[AccountState], writer: AlertWriter
+) -> Html:
+    """Money, why and what to do. A group with no alert of its own shows its members' gravest."""
+    names = account.statement.members
+    members = (each for each in everyone if each.statement.account in names)
+    causes = account.causes or gravest_first(x for each in members for x in each.causes)[:1]
+    lines = [writer.line(group) for group in by_cause(causes, repeats=True)[:_MOST_CAUSES]]
+    why = lines if account.causes else (accounts.reason(account), lines)
+    texts = accounts.money(account), why, accounts.action(account, everyone)
+    return answers(zip(explain.TITLES, texts, strict=True))
+
+
+def account_table(
+    states: Sequence[AccountState],
+    name_cell: Callable[[AccountState], Content],
+    group: AccountState | None = None,
+    *,
+    dated: bool = False,
+) -> Html:
+    """A row for each. With a `group`, each member's share of its risk too."""
+    shares = group.statement.contributions if group else {}
+
+    def against(value: float | None, limit: float | None, name: str) -> Content:
+        tone = "critical" if value and limit and value >= limit else "unknown"
+        return meter(value, limit, tone, f"{name} {f.number(limit)}")
+
+    cells: dict[str, Callable[[Statement], tuple[str, Content]]] = {
+        "P&L": lambda s: (f.signed(s.pnl), None),
+        "Overnight": lambda s: (f.signed(s.overnight_pnl or None), None),
+        "Loss limit": lambda s: (f.number(s.loss_limit), against(s.loss, s.loss_limit, "limit")),
+        "Risk": lambda s: (f.spread(s.risk), None),
+        "Budget": lambda s: (f.number(s.budget), against(s.risk, s.budget, "budget")),
+        "Share of the risk": lambda s: (f.number(shares.get(s.account)), None),
+    }
+    cells = {t: c for t, c in cells.items() if any(c(x.statement)[0] != f.UNKNOWN for x in states)}
+
+    def row(account: AccountState) -> list[Content]:
+        s = account.statement
+        figures = (cell(s) for cell in cells.values())
+        return [
+            badge(account.label),
+            name_cell(account),
+            *([s.session] if dated else []),
+            *(None if text == f.UNKNOWN else (text, bar) for text, bar in figures),
+            accounts.brief_reason(account),
+        ]
+
+    columns = [("Health", "tight"), ("Account", "name"), *([("Session", "tight")] if dated else [])]
+    columns += [*((title, "number") for title in cells), ("Why", "words")]
+    return table(columns, map(row, states), "accounts")
+
+
+def positions_card(account: AccountState, title: str = "Positions") -> Html | None:
+    """What is held and what it has made, the largest gain or loss first."""
+    s = account.statement
+    symbols = {*(symbol for symbol, held in s.positions.items() if held), *s.pnl_by_symbol}
+    if not symbols:
+        return None
+    ordered = sorted(symbols, key=lambda x: (-abs(s.pnl_by_symbol.get(x, 0.0)), f.name_order(x)))
+    columns = [("Symbol", "name"), ("Held", "number")]
+    if s.pnl_by_symbol or s.unpriced:
+        columns.append(("P&L", "number"))
+
+    def row(symbol: str) -> list[str]:
+        pnl = "no price" if symbol in s.unpriced else f.signed(s.pnl_by_symbol.get(symbol))
+        return [symbol or "payments", f.signed(s.positions.get(symbol)), pnl][: len(columns)]
+
+    rest = len(ordered) - MOST_POSITIONS
+    note = aside(f"{f.count(rest, 'more position')} left out.") if rest > 0 else None
+    return card(title, table(columns, map(row, ordered[:MOST_POSITIONS]), "positions"), note)
