@@ -28,8 +28,8 @@ NOTES = {
     h.TOO_EARLY: "it is warming up",
     h.RATIOS_OFF: "the held ratios are being checked, which takes a few minutes",
     h.NO_LIMIT: "there is no limit to judge it by: set a tolerance or a budget",
-    h.OVER_TOLERANCE: "its error is not shown to be within the tolerance",
-    h.NEAR_BUDGET: "its risk is not shown to be within the budget",
+    h.OVER_TOLERANCE: "its error may be past the tolerance: more ticks will tell",
+    h.NEAR_BUDGET: "its risk is too near the budget to be sure of: cut it, or raise the budget",
     h.SOON_OVER_BUDGET: "what is held now would pass the budget within the hour",
 }
 

@@ -82,7 +82,8 @@ def reason(account: AccountState) -> str:
     if account.causes:
         return w.without_trade(account.causes[0].fired.message)
     if s.health_note:
-        return w.sentence(s.health_note)
+        starts_with_name = s.health_note.split()[0] in (*s.members, *s.positions)
+        return (w.sentence if starts_with_name else w.as_sentence)(s.health_note)
     if s.health != "good":
         return f"Its health is {s.health}."
     if s.loss_limit or s.budget:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 
+from streamanova.model.advice import word_no_trade, word_orders, word_trade
 from streamanova.model.kinds import KINDS
 from streamanova.model.kinds.registry import best_candidate
 from streamanova.model.messages import Estimate, Figure, Money, Statement
@@ -34,8 +35,10 @@ def reason(hedge: HedgeState) -> str:
         return f"{'It stayed' if is_closed(e) else 'It is'} within {_limits(e)}."
     is_waiting = e.status == "stale" or e.verdict == "warming_up"
     if e.health_note:
-        waiting = is_waiting and e.waiting_for and e.waiting_for not in e.health_note
-        return w.as_sentence(e.health_note) + (f" {w.waiting(e)}" if waiting else "")
+        waiting = is_waiting and e.waiting_for and ": " not in e.health_note  # it has no remedy
+        starts_with_symbol = e.health_note.split()[0] in (e.target, *e.parts, *e.ratios)
+        note = (w.sentence if starts_with_symbol else w.as_sentence)(e.health_note)
+        return f"{note} {w.waiting(e)}" if waiting else note
     if e.health != "unknown":
         return f"A {e.health} alert {'fired in this session' if is_closed(e) else 'is firing'}."
     if is_waiting:
@@ -123,11 +126,8 @@ def bounds(figure: figures.Bounded, write: Callable[[Figure], str] = number) -> 
 
 
 def trade(e: Estimate) -> str:
-    """`sell 2,500 ETF, buy 10 OIL`, or nothing."""
-    return ", ".join(
-        f"{'buy' if change > 0 else 'sell'} {number(abs(change))} {symbol}"
-        for symbol, change in figures.trade(e).items()
-    )
+    """`sell 2,500 ETF and buy 10 OIL`, or nothing."""
+    return word_orders(figures.trade(e))
 
 
 def holdings(e: Estimate) -> str:
@@ -160,11 +160,13 @@ def action(hedge: HedgeState) -> str:
     advice = next((KINDS[k].advice for k in kinds if k in KINDS and not answered.get(k)), "")
     if advice == KINDS["over_budget"].advice:
         advice = _already_mended(e, in_budget) or advice
-    if hedge.label == "good":
+    if hedge.label == "good" and not trade(e):
         advice = "nothing is needed"
     steps = " ".join(filter(None, [advice and w.as_sentence(advice), _rehedge(e), addition]))
     if check := _CHECKS.get(hedge.blind_spot or ""):
         return f"{check} On the last prices: {steps}" if steps else check
+    if not steps and e.money and e.money.trade and e.status != "stale":
+        return w.as_sentence(word_no_trade(e.money) or "no trade is advised")
     return steps or "No trade is advised."
 
 
@@ -189,8 +191,8 @@ def _best_hedge_is_in_budget(hedge: HedgeState) -> bool:
 
 def _rehedge(e: Estimate) -> str:
     closed = is_closed(e)
-    if orders := trade(e):
-        return f"To reach the best hedge{' as of the close' if closed else ''}, {orders}."
+    if e.money and trade(e):
+        return w.as_sentence(f"{'as of the close, ' if closed else ''}{word_trade(e.money)}")
     if e.status == "stale" or e.verdict == "warming_up" or e.rho is None:
         return ""
     if e.money and not (figures.is_old(e) or figures.supposes_best_hedge(e)):

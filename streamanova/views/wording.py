@@ -33,7 +33,7 @@ def kind(alert: Alert) -> str:
 
 
 def without_trade(message: str) -> str:
-    """Remove the trade from an alert's message: it is old, and may contradict "To do"."""
+    """Remove the trade that older releases put in a message, since it may contradict "To do"."""
     return _TRADE.sub(".", message)
 
 

@@ -157,7 +157,10 @@ def silence(hedges, symbol="ETF", minute=30):
 def statement(account="DESK", minute=60, day=0, pnl=-1200.0, **changes):
     whole = Statement(account, at(minute, day), at(0, day).date().isoformat(), health="good")
     whole = replace(whole, pnl=pnl, loss=-pnl, risk=800.0, risk_low=700.0, risk_high=900.0)
-    held = {"positions": {"AAA": 1000.0, "IBM": 20_000.0}, "pnl_by_symbol": {"AAA": 0.0, "IBM": pnl}}
+    held = {
+        "positions": {"AAA": 1000.0, "IBM": 20_000.0},
+        "pnl_by_symbol": {"AAA": 0.0, "IBM": pnl},
+    }
     return replace(whole, **held | changes)
 
 

@@ -6,7 +6,13 @@ from streamanova.model.messages import FeedHealth, Heartbeat
 from streamanova.views.feed_health import feed_faults
 from tests.wire.support import NOON
 
-FILLS = {"trades": 3, "malformed": 1, "silent_seconds": 900, "quiet_seconds": 900}
+FILLS = {
+    "trades_only": True,
+    "trades": 3,
+    "malformed": 1,
+    "silent_seconds": 900,
+    "quiet_seconds": 900,
+}
 
 
 @pytest.mark.parametrize(
@@ -16,7 +22,7 @@ FILLS = {"trades": 3, "malformed": 1, "silent_seconds": 900, "quiet_seconds": 90
         ({"quiet_seconds": 2}, ["feed silent"]),
         (FILLS | {"connected": True}, []),
         (FILLS, ["feed silent"]),
-        (FILLS | {"connected": True, "ticks": 1}, ["feed silent"]),
+        (FILLS | {"connected": True, "trades_only": False}, ["feed silent"]),
     ],
 )
 def test_neither_a_start_nor_a_quiet_feed_of_fills_is_a_fault(health, labels):

@@ -1,25 +1,25 @@
 """The words, formats and order that every view shares."""
 
 from datetime import UTC, datetime
+from typing import get_args
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from msgspec.structs import replace
 
-from streamanova.model.messages import FeedHealth, Heartbeat
+from streamanova.model.messages import FeedHealth, Health, Heartbeat, Horizon
 from streamanova.views import explain, figures, formatting, wording
 from streamanova.views.episodes import Episode, episodes_of
 from streamanova.views.feed_health import feed_faults
 from streamanova.views.hedge_state import (
-    HEALTH_ORDER,
     NO_TICKS,
     HedgeState,
     with_open_alerts,
     worst_first,
     worst_session,
 )
-from streamanova.views.results import book_label, split_by_hedge, unowned_alerts
+from streamanova.views.results import Outcome, split_by_hedge
 from streamanova.views.terminal.summary import show_summary
 from streamanova.views.web.alert_lists import AlertWriter
 from tests.views.samples import (
@@ -42,10 +42,20 @@ def test_numbers_at_their_edges():
     assert shares == ["-", "0%", "0.4%", "66.0%", "99.96%", "100%"]
 
 
-@given(st.sampled_from(HEALTH_ORDER), st.sets(st.sampled_from(["info", "warning", "critical"])))
-def test_health_is_the_worst_of_the_estimate_and_its_alerts(health, severities):
-    hedge = HedgeState(estimate(health=health), [Episode(alert(severity=s)) for s in severities])
-    assert hedge.health == next(h for h in HEALTH_ORDER if h in {health, *severities})
+@given(st.sampled_from(get_args(Health)), st.sets(st.sampled_from(["info", "warning", "critical"])))
+def test_a_view_shows_the_health_that_it_is_given(health, severities):
+    e = estimate(health=health, health_note="a note")
+    assert HedgeState(e, [Episode(alert(severity=s)) for s in severities]).label == health
+
+
+def test_no_figure_is_shown_that_the_data_cannot_support():
+    assert figures.r2(estimate(r2=0.0, r2_low=0.0, r2_high=0.7)).value is None
+    early = estimate(verdict="warming_up")
+    assert {figures.r2(early), figures.error(early), *figures.ratios(early).values()} == {
+        (None,) * 3
+    }
+    noise = Horizon(4, 65, error=0.0, error_low=0.0), Horizon(16, 9, error=7e10, error_low=1.0)
+    assert figures.horizons(estimate(horizons=noise)) == []
 
 
 def test_the_order_is_by_health_and_then_by_money():
@@ -53,7 +63,7 @@ def test_the_order_is_by_health_and_then_by_money():
         estimate("large loss", held={"pnl": -9000.0}, health="critical"),
         released(estimate("critical alert")),
         estimate("warning", r2=0.1, health="warning"),
-        estimate("stale", status="stale"),
+        estimate("stale", status="stale", health="unknown"),
         estimate("much risk", r2=0.2),
         estimate("info alert", r2=0.99),
     ]
@@ -64,8 +74,11 @@ def test_the_order_is_by_health_and_then_by_money():
 def test_a_blip_is_not_a_worse_day_than_a_lasting_fault():
     blip, fault = alert(severity="warning"), alert(day=1, severity="warning")
     days = [
-        HedgeState(closed(estimate(r2=0.5)), episodes_of([blip, recovery(blip)])),
-        HedgeState(closed(estimate(day=1)), episodes_of([fault, session_end(fault, day=1)])),
+        HedgeState(closed(estimate(r2=0.5, health="warning")), episodes_of([blip, recovery(blip)])),
+        HedgeState(
+            closed(estimate(day=1, health="warning")),
+            episodes_of([fault, session_end(fault, day=1)]),
+        ),
     ]
     assert worst_session(days) is days[1]
 
@@ -86,11 +99,12 @@ def test_money_says_whose_it_is():
 
 
 def test_no_trade_is_advised_from_old_prices():
-    assert "buy 100 ETF" in explain.action(HedgeState(several()))
+    assert "Buy 100 ETF" in explain.action(HedgeState(several()))
     stale = HedgeState(
-        several(status="stale"), [Episode(alert(kind="delta_off", severity="warning"))]
+        several(status="stale", health="warning"),
+        [Episode(alert(kind="delta_off", severity="warning"))],
     )
-    assert "buy" not in explain.action(stale)
+    assert "100 ETF" not in explain.action(stale)
     assert explain.action(stale).startswith("Check the feed")
     assert explain.money(stale.estimate).startswith("On old prices")
 
@@ -101,26 +115,27 @@ def test_no_trade_is_advised_from_old_prices():
         ({"trade": {"ETF": 0.0}}, "The excess risk came from an earlier position"),
         ({"trade": {"ETF": 0.0}, "budget": 100.0}, "Cut the position"),
         ({"trade": {}}, "Cut the position"),
-        ({"trade": {"ETF": 50.0}}, "To reach the best hedge, buy 50 ETF"),
+        ({"trade": {"ETF": 50.0}}, "Buy 50 ETF"),
         ({"positions": {"AAA": 0.0, "ETF": 0.0}}, "It is flat"),
     ],
 )
 def test_the_advice_on_a_budget_that_was_passed_goes_by_what_is_held_now(held, advice):
     over = Episode(alert(kind="over_budget", severity="critical"))
-    e = estimate(held={"basis": "account", "budget": 280.0} | held)
+    e = estimate(health="critical", held={"basis": "account", "budget": 280.0} | held)
     assert explain.action(HedgeState(e, [over])).startswith(advice)
 
 
 def test_a_silent_feed_does_not_take_away_what_a_critical_position_needs():
     blind = HedgeState(several(), [Episode(alert())], NO_TICKS)
-    assert explain.action(blind).startswith("Check the feed. On the last prices: To reach")
-    assert "buy 100 ETF" in explain.action(blind)
+    assert explain.action(blind).startswith("Check the feed. On the last prices: Buy 100 ETF")
 
 
 def test_an_alert_that_has_recovered_gives_no_advice():
     loss, lag = alert(kind="loss_limit"), alert(kind="lagging_leg", severity="warning")
-    assert "escalate" in explain.action(HedgeState(estimate(), episodes_of([loss, lag])))
-    over = HedgeState(estimate(), episodes_of([loss, recovery(loss), lag]))
+    assert "escalate" in explain.action(
+        HedgeState(estimate(health="critical"), episodes_of([loss, lag]))
+    )
+    over = HedgeState(estimate(health="warning"), episodes_of([loss, recovery(loss), lag]))
     assert explain.action(over) == "Check the feed's delay and clock."
 
 
@@ -150,7 +165,7 @@ def test_a_feed_of_heartbeats_without_ticks_is_silent():
     feed = FeedHealth("p", True, 9, 5, silent_seconds=0.1, quiet_seconds=30)
     beat = Heartbeat(datetime.now(UTC), feeds=[feed])
     assert [fault.text for fault in feed_faults(beat, [estimate()])] == [
-        "Feed p has sent no tick for 30 s."
+        "Feed p has sent no usable tick for 30 s."
     ]
     assert feed_faults(beat, [estimate()], silent_after=60) == []
 
@@ -170,11 +185,6 @@ def test_a_holiday_of_the_calendar_is_not_an_unwatched_day():
     assert len(labels([11, 15], calendar="XNYS")) == 2
 
 
-def test_a_day_whose_ticks_stop_early_is_not_good():
-    (hedge,) = split_by_hedge(result([closed(estimate(minute=10)), closed(estimate(day=1))]))
-    assert explain.health(hedge.worst) == "It was not watched after 14:40:00 UTC."
-
-
 def test_the_trade_of_several_days_is_the_latest_ones(capsys):
     bad = closed(estimate(health="critical", held={"trade": {"ETF": -900.0}}))
     show_summary(result([bad, closed(estimate(day=1, held={"trade": {"ETF": 70.0}}))]))
@@ -186,4 +196,4 @@ def test_the_trade_of_several_days_is_the_latest_ones(capsys):
 
 def test_an_alert_of_no_one_hedge_counts_for_the_book():
     outcome = result([closed(estimate())], [replace(alert(kind="bad_fill"), hedge="")])
-    assert book_label(split_by_hedge(outcome), unowned_alerts(outcome)) == "critical"
+    assert Outcome(outcome).label == "critical"

@@ -33,6 +33,7 @@ def estimate(hedge="AAA", minute=0, status="ok", **fields):
 
 def full_estimate(hedge="AAA", minute=0, status="rejected", **fields):
     figures = {
+        "verdict": "rejected",
         "rho": 0.5213, "r2": 0.812, "r2_low": 0.774, "r2_high": 0.851, "recent_r2": 0.79,
         "error": 0.0625, "error_low": 0.04, "error_high": 0.09, "total": 0.33, "blocks": 40,
         "anova": Anova(900, *[0.123456789] * 15),

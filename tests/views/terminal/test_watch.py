@@ -3,6 +3,7 @@ import signal
 import subprocess
 import sys
 import threading
+from dataclasses import replace
 from datetime import timedelta
 
 import pytest
@@ -37,18 +38,26 @@ def screen(view, width=80, height=24):
 
 
 @pytest.mark.parametrize("width", [80, 160])
-def test_every_figure_of_a_small_book_is_on_the_screen(width):
-    warming = estimate("NEW", status="warming_up", waiting_for="4 more blocks")
-    text = screen(
-        View("here", [warming, full_estimate(verdict="rejected")], [alert()], BEAT), width, 40
-    )
+def test_a_small_book_shows_its_details_only_on_request(width):
+    warming = estimate("NEW", status="warming_up", waiting_for="more ticks")
+    view = View("here", [warming, full_estimate()], [alert()], BEAT)
+    plain, full = screen(view, width, 40), screen(replace(view, details=True), width, 40)
     for part in (
-        *["imperfect", "0.5213", "81.2%", "77.4%..85.1%", "2,500", "-1,830", "+5,213", "0.6100"],
-        *["warning", "0.25 / 0.2 / 0.1", "AAA jump: It moved.", "NEW: Waiting for: 4 more blocks"],
-        *["ETF 12 late, 1 spike", "No tick yet for EFT", "3 malformed", "2.5 s late", "behind"],
+        *["81.2%", "2,500", "-1,830", "warning", "AAA jump: It moved.", "Waiting for more ticks"],
+        *["No tick yet for EFT", "3 malformed", "2.5 s late", "behind"],
     ):
-        assert part in text
-    assert text.index("AAA") < text.index("NEW")
+        assert part in plain
+    for part in "imperfect", "0.5213", "77.4%..85.1%", "0.6100", "ETF 12 late, 1 spike":
+        assert (part in plain, part in full) == (False, True)
+    assert plain.index("AAA") < plain.index("NEW")
+
+
+def test_a_trade_is_never_cut_at_100_columns():
+    trade = {f"FUTURE_{n}_MARCH": -6000.0 - n for n in range(5)}
+    text = screen(View("here", [samples.estimate("A" * 40, held={"trade": trade})]), 100)
+    assert " and ".join(f"sell {-size:,.0f} {s}" for s, size in trade.items()) in " ".join(
+        text.split()
+    )
 
 
 def test_a_large_book_shows_its_worst_and_counts_the_rest():
@@ -125,13 +134,16 @@ def test_once(tmp_path):
 
 
 def test_the_screen_leads_with_health_money_and_the_trade():
-    book = [samples.estimate("FINE"), samples.several("AAA")]
+    book = [samples.estimate("FINE"), samples.several("AAA", health="critical")]
     over = samples.alert("AAA", message="It is over: sell 8,104 ETF.")
     text = screen(View("here", book, [over]), 120, 30)
     assert ("over_budget: It is over." in text, "8,104" in text) == (True, False)
-    order = ["1 critical, 1 good", "Worst: AAA (over budget). P&L -180", "buy 100 ETF, sell 40 OIL"]
+    order = [
+        "1 critical, 1 good",
+        "Worst: AAA (over budget). P&L -180",
+        "Buy 100 ETF and sell 40 OIL",
+    ]
     assert sorted(order, key=text.index) == order
-    assert "trails ETF and OIL by 15 s" in text
 
 
 def test_an_outage_is_one_line_that_shows_its_mute():
@@ -154,7 +166,7 @@ def test_a_dead_feed_at_the_open_takes_the_place_of_live(feed, start):
     beat = Heartbeat(NOON, in_session=1, feeds=[feed])
     text = screen(View("here", [samples.closed(samples.estimate())], [], beat))
     assert text.startswith(start)
-    assert ("1 unknown" in text, "good" in text) == (True, False)
+    assert ("1 unwatched" in text, "good" in text) == (True, False)
 
 
 def test_a_feed_of_minute_bars_can_be_allowed_its_pauses():

@@ -3,6 +3,7 @@ import shutil
 
 import pytest
 
+from streamanova.views.web.report import write_report
 from tests.views.web.stand_in import StandIn, dashboard
 
 # Without these, Chromium keeps trying to reach its maker.
@@ -46,6 +47,15 @@ def page(browser):
     errors = list(page.errors)
     context.close()
     assert errors == []
+
+
+@pytest.fixture
+def open_report(page, tmp_path):
+    def write_and_open(result):
+        write_report(result, tmp_path / "r.html")
+        page.goto((tmp_path / "r.html").as_uri())
+
+    return write_and_open
 
 
 @pytest.fixture

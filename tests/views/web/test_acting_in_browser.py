@@ -8,7 +8,7 @@ import pytest
 
 from streamanova.storage import actions
 from streamanova.storage.alert_log import AlertLog
-from tests.views.samples import alert, estimate, silence
+from tests.views.samples import alert, estimate, recovery, silence
 
 expect = pytest.importorskip("playwright.sync_api").expect
 
@@ -42,7 +42,7 @@ def another_origin():
 
 def test_without_a_token_the_dialog_says_how_to_act_and_offers_nothing(page, show):
     show([estimate(), alert()], "#view=alerts")
-    page.get_by_role("button", name="Acknowledge or mute…").click()
+    page.get_by_role("button", name="Acknowledge…").click()
     expect(page.locator("#action")).to_contain_text("a token in STREAMANOVA_DASHBOARD_TOKEN")
     expect(page.locator("#action button:visible")).to_have_text(["Close"])
 
@@ -52,8 +52,8 @@ def test_a_whole_group_is_acknowledged_at_once_but_not_with_a_wrong_token(page, 
     with contextlib.closing(AlertLog(state / "alerts")) as log:
         log.append(list(enumerate(outage, 1)))
     show([estimate("AAA"), estimate("BBB"), *outage], f"?token={TOKEN}", state_dir=str(state))
-    page.get_by_role("button", name="Acknowledge or mute…").click()
-    page.get_by_label("token").fill("not the token")
+    page.evaluate("sessionStorage.setItem('streamanova-token', 'not the token')")
+    page.get_by_role("button", name="Acknowledge…").click()
     page.get_by_role("button", name="Acknowledge", exact=True).click()
     expect(page.locator("#action-problem")).to_contain_text("not the right one")
     assert actions.read(state) == []
@@ -84,3 +84,31 @@ def test_a_page_of_another_origin_cannot_mute_for_a_browser_that_is_logged_in(pa
         page.goto("about:blank")  # so that it logs no more
     assert (outcomes, actions.read(state)) == ([False, False], [])
     page.errors.clear()  # the browser logs each refusal
+
+
+def test_enter_does_what_the_dialog_is_for_and_a_double_click_acts_once(page, show, state):
+    fired = alert()
+    with contextlib.closing(AlertLog(state / "alerts")) as log:
+        log.append([(1, fired)])
+    service = show([estimate(), fired], f"?token={TOKEN}#view=alerts", state_dir=str(state))
+    page.get_by_role("button", name="Mute…").dblclick()
+    expect(page.get_by_label("token")).to_be_hidden()  # it came with the address
+    assert "token" not in page.url
+    page.keyboard.type("known")
+    page.keyboard.press("Enter")
+    expect(page.locator("#action")).to_be_hidden()
+    service.beat["actions"] = actions.read(state)
+    expect(page.locator("#listed td .badge.plain")).to_contain_text("muted until")
+
+    page.get_by_role("button", name="Acknowledge…").click()
+    page.get_by_label("Your name").fill("kim")
+    page.get_by_role("button", name="Acknowledge", exact=True).dblclick()
+    expect(page.locator("#action")).to_be_hidden()
+    mute, ack = actions.read(state)
+    assert (mute.what, mute.note, ack.what) == ("mute", "known", "ack")
+
+    service.acks, service.beat["actions"] = [ack], []
+    service.send(recovery(fired))
+    row = page.locator("#listed tbody tr")
+    expect(row).not_to_contain_text("still firing")
+    expect(row).to_contain_text("acknowledged by kim")

@@ -104,7 +104,7 @@ def test_thinning_keeps_the_deepest_loss():
 def test_a_warming_hedge_says_what_each_chart_waits_for():
     _, charts = charts_of([warming()])
     assert {(len(c.data), c.empty) for c in charts.values()} == {
-        (0, "Waiting for: a first tick of ETF.")
+        (0, "Waiting for a first tick of ETF.")
     }
 
 

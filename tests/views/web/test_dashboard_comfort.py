@@ -61,8 +61,7 @@ def test_a_feed_that_turns_unreadable_is_named_with_its_error(page, show):
     service.beat["feeds"] = [broken]
     expect(page.locator("#link")).to_contain_text("feed unreadable")
     expect(page.locator("#notices")).to_contain_text("prices sends what cannot be read: not JSON")
-    expect(page.locator("#rows .row")).to_contain_text("No ticks are coming")
-    assert page.locator("main .good").count() == 0
+    expect(page.locator("#headline .card")).to_have_class(re.compile("warning"))
 
 
 def test_a_list_of_alerts_says_that_it_is_loading_and_what_it_leaves_out(page, show):
@@ -93,8 +92,8 @@ def test_without_a_tolerance_a_real_hedge_is_neutral_and_says_what_to_set(page, 
 
 def test_the_rejected_filter_finds_closed_hedges_and_a_restart_keeps_the_clock(page, show):
     bad = closed(estimate("BAD", verdict="rejected", health="warning"))
-    show([bad, estimate("FINE")], beat={"feed_time": None})
-    page.get_by_role("button", name="1 rejected").click()
+    show([bad, estimate("FINE")], "#only=rejected", {"feed_time": None})
+    expect(page.locator("#chips button")).to_contain_text(["All", "warning", "good", "1 rejected"])
     expect(page.locator("#rows .name")).to_have_text(["BAD"])
     expect(page.locator("#clock")).to_have_text("latest tick 2026-01-05 15:30:00 UTC")
 
@@ -118,26 +117,15 @@ def test_any_past_day_opens_and_a_hedge_has_its_days_beside_what_is_usual(page, 
     expect(page.locator("#summary")).to_contain_text("as of 2026-01-08")
 
 
-def test_a_past_day_shows_the_hedges_and_the_days_that_were_not_watched(page, show):
-    days = [("AAA", 0), ("BBB", 0), ("AAA", 2), ("AAA", 3), ("BBB", 3)]
-    show([closed(estimate(name, day=day)) for name, day in days], "#day=2026-01-07")
-    expect(page.locator("#headline h1")).to_have_text("1 of 2 hedges not watched. First: BBB")
-    expect(page.locator("#rows .health")).to_contain_text(["unwatched", "good"])
-    page.locator("#day").select_option("2026-01-06")
-    expect(page.locator("#rows .health")).to_contain_text(["unwatched", "unwatched"])
-    page.locator("#rows .row").first.click()
-    expect(page.locator("#summary")).to_contain_text("on 2026-01-06, so it was not watched")
-
-
 def test_the_first_screen_has_the_cause_and_only_the_trade_of_now(page, show):
     over = alert(message="AAA is over its budget: sell 8,104 ETF and buy 3 OIL.")
     lifted = alert(minute=20, kind="delta_off", severity="warning", message="It was lifted.")
     show([several(), estimate("BBB", held={"basis": "best_hedge"}), over, lifted])
     card = page.locator("#headline")
-    for words in "AAA is over its budget.", "It was lifted.", "buy 100 ETF, sell 40 OIL":
+    for words in "AAA is over its budget.", "It was lifted.", "Buy 100 ETF and sell 40 OIL":
         expect(card).to_contain_text(words)
     expect(card).not_to_contain_text("8,104")
-    expect(page.locator("#rows .trade").first).to_have_text("buy 100 ETF, sell 40 OIL; add BBB")
+    expect(page.locator("#rows .trade").first).to_have_text("buy 100 ETF and sell 40 OIL; add BBB")
     expect(page.locator("#rows .pnl")).to_have_text(["-180", "-12*"])
     expect(page.locator("#footnote")).to_contain_text("* These figures suppose the best hedge")
 

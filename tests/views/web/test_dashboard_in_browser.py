@@ -117,7 +117,7 @@ def test_an_empty_book_a_warming_hedge_and_a_silent_feed_say_so(page, show):
     service = show([])
     expect(page.locator("#headline")).to_contain_text("waiting for a [[hedge]] table")
     service.send(warming())
-    expect(page.locator("#rows")).to_contain_text("a first tick of ETF")
+    expect(page.locator("#rows")).to_contain_text("It is warming up")
     names(page).get_by_role("link").click()
     expect(page.locator("[data-chart=error] .empty")).to_contain_text("a first tick of ETF")
     service.beat["feeds"] = [FeedHealth("prices", True, 9, 9, silent_seconds=45)]
@@ -202,7 +202,7 @@ def test_a_small_screen_shows_every_hedges_alert_and_money(page, show, width):
 def test_a_hedge_with_several_instruments_shows_its_positions_fills_and_candidates(page, show):
     show([several(minute=minute, health="warning") for minute in range(61)], "#hedge=AAA")
     for words in (
-        "buy 100 ETF, sell 40 OIL",
+        "Buy 100 ETF and sell 40 OIL",
         "Adding BBB would remove about 75% of the error",
         "AAA trails ETF and OIL by 15 s; the figures are net of that lag",
         "each single ratio is poorly known",

@@ -37,7 +37,7 @@ BOOK = book_of(
     [
         estimate("good", r2=0.99),
         estimate("bad", r2=0.5, status="rejected", verdict="rejected", health="warning"),
-        estimate("costly", r2=0.9),
+        estimate("costly", r2=0.9, health="critical"),
         warming("new"),
     ],
     [alert("costly")],
@@ -133,7 +133,7 @@ def test_a_closed_session_is_not_blamed_for_the_day_before():
     lost = alert(minute=50, kind="loss_limit")
     recent = RecentAlerts(episodes_of([lost, recovery(lost)]))
     short_day = closed(estimate(minute=20, day=1))
-    assert ServiceState("", recent=recent).hedge_state(short_day).health == "good"
+    assert ServiceState("", recent=recent).hedge_state(short_day).causes == []
 
 
 @given(st.text())

@@ -35,12 +35,8 @@ def main_text(path):
 
 
 @pytest.fixture
-def report(page, tmp_path):
-    def open_report(*arguments, **settings):
-        write_report(result(*arguments, **settings), tmp_path / "r.html")
-        page.goto((tmp_path / "r.html").as_uri())
-
-    return open_report
+def report(open_report):
+    return lambda *arguments, **settings: open_report(result(*arguments, **settings))
 
 
 def test_it_opens_offline_with_every_chart_and_names_as_text(page, tmp_path):
@@ -81,7 +77,9 @@ def test_a_critical_alert_makes_the_header_red_whatever_the_verdict(page, report
 def test_the_worst_day_is_the_critical_one_a_dead_day_is_marked_and_any_day_opens(page, report):
     blip = alert(kind="imperfect_hedge", severity="warning")
     late = alert(day=3, minute=60.5, kind="jump", severity="warning")  # after the last estimate
-    days = [*closed_session(**BAD), *(e for day in (1, 3, 4) for e in closed_session(day=day))]
+    healths = {1: "critical", 3: "warning", 4: "good"}
+    days = closed_session(**BAD)
+    days += [e for day, health in healths.items() for e in closed_session(day=day, health=health)]
     report(days, [blip, recovery(blip), LOSS, recovery(LOSS), late, recovery(late)])
     expect(page.locator("#lead")).to_contain_text("Worst: AAA on 2026-01-06")
     expect(page.locator("#hedge-1")).to_contain_text(
@@ -101,7 +99,9 @@ def test_the_worst_day_is_the_critical_one_a_dead_day_is_marked_and_any_day_open
 def test_a_hedge_whose_worst_day_is_unwatched_still_opens_on_figures(page, report):
     report([*closed_session(), *closed_session(day=2, held={"trade": {"ETF": 70.0}})])
     expect(page.locator("#lead")).to_have_class(re.compile("unwatched"))
-    expect(page.locator("#lead")).to_contain_text("Worst: AAA on 2026-01-06. This session was not")
+    expect(page.locator("#lead")).to_contain_text(
+        re.compile("Worst: AAA on 2026-01-06. +This session was not")
+    )
     expect(page.locator("#lead")).to_contain_text(re.compile("2026-01-07, is good.*buy 70 ETF"))
     expect(page.locator(".above")).to_contain_text("P&L -12")
 
@@ -109,7 +109,7 @@ def test_a_hedge_whose_worst_day_is_unwatched_still_opens_on_figures(page, repor
 def test_an_unfinished_session_shows_its_alerts_as_firing(page, report):
     report(closed_session(minutes=40), [alert(), session_end(alert(), 40)])
     expect(page.locator(".below")).to_contain_text("still firing")
-    expect(page.locator(".above")).to_contain_text("unfinished: as of 15:10:00 UTC")
+    expect(page.locator(".above")).to_contain_text("unfinished, as of 15:10 UTC")
     expect(page.locator(".above")).not_to_contain_text("at the close")
 
 
