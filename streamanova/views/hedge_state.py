@@ -9,6 +9,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+from msgspec.structs import replace
+
 from streamanova.model.messages import Alert, Estimate
 from streamanova.views import figures
 from streamanova.views.episodes import Episode, causes_among
@@ -64,6 +66,17 @@ class HedgeState:
 def blank_session(hedge: str, day: str | None) -> Estimate:
     """A placeholder estimate for a session that had no ticks."""
     return Estimate(hedge, None, "closed", final=True, session=day)
+
+
+def last_of_day(estimates: Sequence[Estimate]) -> Estimate:
+    """The last figures. A hedge that started afresh keeps the fault of its earlier session."""
+    last = estimates[-1]
+    worst = min(
+        (e for e in estimates if e.final), key=lambda e: LABEL_ORDER.index(e.health), default=last
+    )
+    if worst.health in ("critical", "warning") and worst.health != last.health:
+        return replace(last, health=worst.health, health_note=worst.health_note)
+    return last
 
 
 def tally(labels: Iterable[str]) -> list[tuple[str, int]]:

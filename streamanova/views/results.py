@@ -23,6 +23,7 @@ from streamanova.views.formatting import count
 from streamanova.views.hedge_state import (
     HedgeState,
     blank_session,
+    last_of_day,
     tally,
     worst_first,
     worst_label,
@@ -270,7 +271,11 @@ def _sessions(
     due: Collection[str],
     reached_close: bool,
 ) -> Iterator[HedgeState]:
-    finals = {day: course[-1] for day, course in courses.items() if day and _saw_prices(course[-1])}
+    finals = {
+        day: last_of_day(course)
+        for day, course in courses.items()
+        if day and _saw_prices(course[-1])
+    }
     if not finals:
         reasons = (course[-1].waiting_for for course in courses.values())
         needed = next(filter(None, reasons), "ticks of every leg")

@@ -90,6 +90,25 @@ def test_every_field_comes_back_and_an_open_session_waits_for_its_close(tmp_path
     assert sum(path.stat().st_size for path in (tmp_path / pending.FOLDER).iterdir()) < 100
 
 
+def test_each_date_keeps_its_own_book_with_the_hedges_that_had_no_session(tmp_path):
+    reloaded = {
+        "A": Hedge("A", "X", quantity=5, budget=9, name="A"),
+        "C": Hedge("C", "X", name="C"),
+    }
+    writer, (*monday, final) = pending.PendingWriter(tmp_path / pending.FOLDER), session("A", 5)
+    writer.add(monday, BOOK)
+    writer.add([final, *session("A", 7)], reloaded)  # the reload came before the close was seen
+    writer.seal().close()
+    archive = Archive(tmp_path)
+    archive.add_closed(tmp_path / pending.FOLDER, writer.number, 0)
+    assert archive.book("2026-01-05") == archive.book("2026-01-06") == tuple(BOOK.values())
+    assert archive.book("2026-01-07") == tuple(reloaded.values())
+    assert [hedge.name for hedge in read_sessions(tmp_path, since="2026-01-07").hedges] == [
+        "A",
+        "C",
+    ]
+
+
 def account_day(account, day):
     """An alert and the final statement that follows it."""
     fired, *_, final = session("A", day)

@@ -185,6 +185,11 @@ def test_a_holiday_of_the_calendar_is_not_an_unwatched_day():
     assert len(labels([11, 15], calendar="XNYS")) == 2
 
 
+def test_starting_afresh_does_not_clear_a_days_fault():
+    morning = closed(estimate(minute=20, health="critical"))
+    assert Outcome(result([morning, closed(estimate())])).label == "critical"
+
+
 def test_the_trade_of_several_days_is_the_latest_ones(capsys):
     bad = closed(estimate(health="critical", held={"trade": {"ETF": -900.0}}))
     show_summary(result([bad, closed(estimate(day=1, held={"trade": {"ETF": 70.0}}))]))

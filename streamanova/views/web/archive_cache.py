@@ -7,13 +7,14 @@ from collections import OrderedDict
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from datetime import date, timedelta
+from itertools import groupby
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from streamanova.model.errors import InputError, StreamanovaError
 from streamanova.model.messages import Action, Estimate, Selection, Statement
 from streamanova.model.statements import last_of_each_session
 from streamanova.views.episodes import episodes_of
-from streamanova.views.hedge_state import blank_session
+from streamanova.views.hedge_state import blank_session, last_of_day
 from streamanova.views.web.recent_alerts import RecentAlerts
 from streamanova.views.web.service_state import ServiceState
 from streamanova.wire.subscriber import RemoteArchive
@@ -69,7 +70,8 @@ class ArchiveCache:
             with contextlib.suppress(InputError):  # an older service knows neither request
                 names, statements = archive.book(day), archive.statements(chosen)
             finals = {name: blank_session(name, day) for name in names}
-            finals |= {e.hedge: e for e in archive.finals(chosen, usual=True)}
+            for name, own in groupby(archive.finals(chosen, usual=True), lambda e: e.hedge):
+                finals[name] = last_of_day(list(own))
             alerts = RecentAlerts(episodes_of(archive.alerts(chosen)), loaded=True)
             last = last_of_each_session(statements)
             return ServiceState(self._address, finals, recent=alerts, day=day, statements=last)
