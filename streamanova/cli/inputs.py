@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 _USUAL_FLAGS = (
     *("hedge", "quantity", "fills", "config", "tolerance", "budget", "loss_limit", "candidates"),
-    *("file_timezone", "as_json", "output", "date", "last"),
+    *("file_timezone", "details", "as_json", "output", "date", "last"),
 )
 
 

@@ -49,10 +49,10 @@ def test_it_answers_position_money_and_trade_first_and_the_paper_only_if_asked(t
     arguments = ticks, "--hedge", "AAA:ETF", "--quantity", "-100", "--delta", "0", "--budget", "1"
     output = " ".join(invoke(*arguments).stdout.split())
     last = WANT.estimates[-1]
-    order = ["CRITICAL AAA:ETF", "Position", "Money P&L", "over a budget of 1", "To do"]
+    order = ["CRITICAL AAA:ETF", "Money P&L", "over a budget of 1", "Why", "To do"]
     order += [f"{last.rho:.4f}", "over_budget (critical", "ETF 1 not positive"]
     assert sorted(order, key=output.index) == order
-    assert f"{last.r2:.1%}" in output
+    assert f"{last.r2:.1%}" in invoke(*arguments, "--details").stdout
     assert "paper" not in output
     assert "paper's R²" in invoke(*arguments, "--paper").stdout
 

@@ -159,7 +159,8 @@ def test_many_banners_fold_and_a_long_trade_is_whole_on_any_screen(page, show):
         page.set_viewport_size({"width": width, "height": 768})
         expect(row.locator(".trade")).to_contain_text("and sell 7,890 GOLD_FUTURE")
         page.wait_for_function("""() => {
-            const [row, trade] = [".row", ".whole"].map((s) => rows.querySelector(s).getBoundingClientRect());
+            const box = (part) => rows.querySelector(part).getBoundingClientRect();
+            const [row, trade] = [box(".row"), box(".whole")];
             return trade.top >= row.top && trade.bottom <= row.bottom && trade.right <= row.right;
         }""")
     expect(page.locator("#rows .row").last).to_be_in_viewport(ratio=0.99)
