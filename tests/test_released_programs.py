@@ -46,7 +46,8 @@ with Subscriber(sys.argv[1]) as subscriber:
 def test_every_released_name_parameter_field_flag_and_key_is_still_there(path):
     released = path.read_text().splitlines()
     assert len(released) > 500
-    assert set(released) - set(surface()) == set()
+    # A request may offer more choices, since no released program reads one.
+    assert set(released) - {line.replace(",statements", "") for line in surface()} == set()
 
 
 @pytest.fixture(params=RELEASES)

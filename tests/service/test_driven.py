@@ -20,7 +20,8 @@ from tests.service.support import Desk
 def day_of_faults(folder, program, **options):
     desk, random = Desk(folder), np.random.default_rng(3)
     desk.host = host = DrivenHost(trading.OPEN)
-    desk.configure(trading.BOOK)
+    feed = f'name = "in"\nbind = "{desk.inlet}"\nsocket = "pull"\nformat = "packed"'
+    desk.configure(trading.BOOK, feed=feed)
     tomorrow = trading.ticks()[list(range(50))]
     tomorrow.time += DAY
     events = [*trading.events(), tomorrow]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from streamanova.model.ticks import Ticks
-from streamanova.model.trades import Fill, Holdings, Trade
+from streamanova.model.trades import Fill, Holdings
 from streamanova.storage import journal
 from streamanova.wire import codec
 from tests.service import trading
@@ -39,7 +39,7 @@ def test_twenty_kills_among_fills_leave_what_analyze_finds_in_the_journal(desk):
         client.send_events(events[kept:])
         client.send_events([t for t in trading.trades() if isinstance(t, Fill) and t.id][-50:])
         client.reaches(trading.ticks().time[-1])
-        client.until(lambda: sum(isinstance(e, Trade) for e in desk.events()) == repeated)
+        client.until(lambda: sum(map(trading.was_sent, desk.events())) == repeated)
         last = {estimate.hedge: estimate for estimate in client.snapshot().estimates}
 
     assert last["several"].money.positions == trading.held("DESK")

@@ -63,8 +63,8 @@ def test_statements_reach_those_who_ask_and_no_subscriber_to_every_topic(desk):
         assert len(finals) == 3 and set(map(repr, RemoteArchive(asker).statements())) == set(
             map(repr, finals)
         )
-        client.listen(1)
-        assert client.subscriber.synced and client.snapshot().statements == []
+        client.until(lambda: client.subscriber.synced)
+        assert client.snapshot().statements == []
     assert "statement" not in {message.type for message in client.heard}
     assert everything.inbox and not any(b'"statement"' in body for _, body in everything.inbox)
 
@@ -82,6 +82,8 @@ def test_a_kill_and_a_reload_keep_the_ledger_and_its_settings(desk):
             assert pnl(asker) == {"FIRM": 305, "A": 298, "B": 7}
             desk.configure(FIRM.replace("FIRM", "ALL") + "[contracts]\nIBM = { multiplier = 2 }")
             client.control.reload()
+            desk.host.advance(1)
+            client.send(prices(51.5, start=START + 12 * SECOND))
             assert pnl(asker) == {"ALL": 305, "A": 298, "B": 7}
 
 

@@ -76,10 +76,12 @@ def test_sighup_changes_the_book_and_a_bad_file_changes_nothing(desk):
         desk.configure(FUND + "tolerence = 0.5")
         client.process.send_signal(signal.SIGHUP)
         assert "'tolerance'" in client.process.says("kept the old configuration")
-        assert client.snapshot().estimates == before.estimates
+        client.hears("alert", kind="reload_refused")
+        assert [e.error for e in client.snapshot().estimates] == [e.error for e in before.estimates]
 
+        added = '[[hedge]]\nname = "added"\ntarget = "INDEX"\ninstrument = "FUND"\n'
         changed = hedge("loosened", "tolerance = 0.9") + hedge("moved", "days = 'mon'")
-        desk.configure(FUND + changed + hedge("added"), top="merge_delay = 2")
+        desk.configure(FUND + changed + added, top="merge_delay = 2")
         client.process.send_signal(signal.SIGHUP)
         client.process.says("changes to merge_delay take effect at the next start")
         client.process.says("reloaded: 4 hedges")

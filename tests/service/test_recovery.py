@@ -8,7 +8,7 @@ import msgspec
 import pytest
 
 from streamanova.model.errors import StorageError
-from streamanova.storage import checkpoints, journal, records
+from streamanova.storage import checkpoints, journal, records, records
 from streamanova.wire.publisher import Publisher
 from tests.outlets.conftest import hook  # noqa: F401
 from tests.service.support import FUND, cut, day
@@ -99,10 +99,10 @@ def from_a_later_release(path):
     data = path.read_bytes()
     if path.suffix == ".jsonl":
         return data + b'{"version":7,"entry":[]}\n'
+    if path.suffix == journal.SUFFIX:
+        return data.replace(records.JOURNAL.header(), records.JOURNAL.header(7), 1)
     at = data.index(b"\n") + 1
     data = data[:at] + struct.pack("<I", 7) + data[at + 4 :]
-    if path.suffix == journal.SUFFIX:
-        return data
     return data[:-4] + struct.pack("<I", zlib.crc32(data[:-4]))
 
 
@@ -137,7 +137,7 @@ def test_a_flipped_bit_in_a_version_stops_no_start_and_loses_nothing(desk, caplo
     desk.replay(MORNING)
     shutil.rmtree(desk.state / "checkpoints")
     (segment,), (log,) = desk.files("journal"), desk.files("alerts")
-    segment.write_bytes(segment.read_bytes().replace(b"journal\n\x02", b"journal\n\x06", 1))
+    segment.write_bytes(segment.read_bytes().replace(b"journal\n\x03", b"journal\n\x07", 1))
     log.write_bytes(log.read_bytes().replace(b'"version":1', b'"version":3', 1))
     goes_on_unharmed(desk)
     assert "does not begin as a journal does" in caplog.text
@@ -197,7 +197,7 @@ def test_snapshots_hold_the_session_so_far_also_after_a_restart(desk):
 def test_a_hedge_removed_while_stopped_has_its_alerts_resolved(desk):
     desk.replay(TICKS)
     fired = {alert.id for alert in desk.logged()}
-    desk.configure(FUND.replace('"fund"', '"other"'))
+    desk.configure(FUND.replace('"fund"', '"other"').replace("FUND", "OTHER"))
     with desk.driven() as client:
         book = client.snapshot()
     assert ([estimate.hedge for estimate in book.estimates], book.alerts) == (["other"], [])

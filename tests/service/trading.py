@@ -86,11 +86,13 @@ def held(account):
     return dict(positions)
 
 
+def was_sent(event):
+    """Whether it is a trade of the desk's, and not a doubt that the service raised itself."""
+    return isinstance(event, Fill | Position | BadFill) and event.account is not None
+
+
 def count_taken(journalled):
     """How many of `events()` a journal holds, since it may join batches."""
-    rows = sum(
-        len(e) if isinstance(e, Ticks) else isinstance(e, Fill | Position | BadFill)
-        for e in journalled
-    )
+    rows = sum(len(e) if isinstance(e, Ticks) else was_sent(e) for e in journalled)
     sizes = np.cumsum([len(e) if isinstance(e, Ticks) else 1 for e in events()])
     return int(sizes.searchsorted(rows, side="right"))
