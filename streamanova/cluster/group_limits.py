@@ -79,7 +79,8 @@ class GroupLimits:
         self, group: SpanningGroup, whole: Statement, parts: Sequence[Statement]
     ) -> Statement:
         budget, least = whole.budget, whole.risk_low
-        risks = [part.risk for part in parts if part.members and part.session == whole.session]
+        current = (part for part in parts if part.members and part.session == whole.session)
+        risks = [part.risk_high if part.risk is None else part.risk for part in current]
         most = None if whole.pnl is None or None in risks else sum(filter(None, risks))
         if alert := self._firing(group.name).get("over_budget"):
             if budget is None or (most is not None and most <= budget):

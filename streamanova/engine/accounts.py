@@ -39,7 +39,7 @@ class Stated(NamedTuple):
     time: int
     surplus: float | None  # over the sum of the fills; None if there was no sum
     price: float | None  # at which the surplus was entered
-    surplus_until: int = -1  # the time of the last that had a surplus, and so held unknown fills
+    surplus_until: int = -1  # the time of the position that showed it; later ones may have agreed
 
 
 class Delivery(NamedTuple):

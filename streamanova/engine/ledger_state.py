@@ -92,8 +92,8 @@ def select(
     is_wanted: dict[str, Callable[[Any], bool]] = {
         "quotes": lambda _: True,
         "lines": lambda line: has_account(line[0]),
-        "accounts": lambda name: name in groups or has_account(name),
-        "members": lambda member: has_account(member[1]),
+        "accounts": has_account,
+        "members": lambda member: all(map(has_account, member)),
     }
     names, arrays = {"groups": groups}, {}
     for table in TABLES:

@@ -27,8 +27,9 @@ from streamanova.model.limits import EVERY
 from streamanova.model.messages import Alert, Message, Statement
 from streamanova.model.statements import judge_group
 from streamanova.model.text import listing, printable
-from streamanova.model.times import to_datetime
+from streamanova.model.times import SECOND, to_datetime
 
+_LATE_START = 60 * SECOND
 _FLAGS = {"loss_limit": "is_past_loss", "over_budget": "is_over_budget"}
 _SESSION_ENDED = "The session of {} ended while this alert was firing."
 _NO_LIMIT = "there is no limit to judge it by: give it a loss_limit or a budget in [[account]]"
@@ -155,6 +156,11 @@ class _Reading:
         totals = SimpleNamespace(**dict(zip(TOTALS.names or (), row["totals"].item(), strict=True)))
         has_begun = bool(row["session"]["period"]["closes"])
         is_final = has_begun and not row["is_open"]
+        if name in ledger.groups and self._missed_some_risk(name, row):
+            # What it has measured is still a lower bound, and its members' add up to an upper one.
+            highs = [self.statement(member).risk_high for member in ledger.members[name]]
+            totals.risk_high = sum(math.inf if high is None else high for high in highs)
+            totals.risk = totals.risk_at_close = math.nan
         if name in ledger.groups:
             details = self._of_group(name, row, totals, is_final)
         else:
@@ -184,6 +190,14 @@ class _Reading:
             currency=ledger.config.base if ledger.config.currencies else None,
             **details,
         )
+
+    def _missed_some_risk(self, group: str, row: Any) -> bool:
+        """Whether it began after its accounts did, as when a reload or a move made it."""
+        period, indices = row["session"]["period"], self._ledger.accounts
+        members = [indices[member] for member in self._ledger.members[group]]
+        theirs = self._book.tables["accounts"]["session"]["period"][members]
+        began = theirs["began"][theirs["closes"] > period["opens"]].clip(period["opens"])
+        return bool((began + _LATE_START < period["began"]).any())
 
     def _worst_alert(self, name: str, is_final: bool) -> int:
         return max(self._levels[name], self._accounts.worst.get(name, 0) if is_final else 0)
@@ -244,6 +258,9 @@ class _Reading:
             return "its risk is over its budget: cut the position"
         if self._accounts.refusal:
             return NOTES[h.REFUSED_RELOAD]
+        if own.budget and math.isnan(totals.risk) and math.isfinite(totals.risk_high):
+            note = "its risk was not measured from the open, and may be over its budget today"
+            return note if totals.risk_high > own.budget else None
         if own.budget and totals.holds and math.isnan(totals.risk):
             return "its risk is being measured, which takes a minute"
         return None

@@ -111,15 +111,15 @@ class Trading:
         stated = self._accounts.stated.get(fill[:2])
         if stated is None or fill.time > stated.time or not fill.quantity:
             return Entered()
-        if stated.surplus and stated.surplus / fill.quantity > 1 - _ROUNDING:
+        if stated.surplus and fill.time <= stated.surplus_until:
+            if stated.surplus / fill.quantity <= 1 - _ROUNDING:
+                return None
             left = stated.surplus - fill.quantity
             left = 0.0 if abs(left) <= _ROUNDING * abs(fill.quantity) else left
             self._accounts.stated[fill[:2]] = stated._replace(surplus=left)
             return Entered(fill.quantity, math.nan if stated.price is None else stated.price)
-        if stated.surplus == 0 and fill.time <= stated.surplus_until:
-            return None
         # A position that agreed with the sum did not hold a fill that was just then on its way.
-        slack = _CLOCKS_DIFFER if stated.surplus == 0 else 0
+        slack = 0 if stated.surplus is None else _CLOCKS_DIFFER
         return Entered() if stated.time - fill.time <= slack else None
 
     def _enter_fill(self, fill: Fill, undone: Entered) -> tuple[list[Message], Entered]:
@@ -236,8 +236,10 @@ class Trading:
             messages += self._enter_unchecked(Fill(account, symbol, time, delivered, spot))
             agrees, surplus, price = True, delivered, spot
         before = self._accounts.stated.get((account, symbol))
-        until = stamp if surplus else before.surplus_until if before else -1
-        self._accounts.stated[account, symbol] = Stated(stamp, surplus, price, until)
+        stated = Stated(stamp, surplus, price, stamp)
+        if not surplus and before and before.surplus:  # the fills that it stands for may yet come
+            stated = before._replace(time=stamp)
+        self._accounts.stated[account, symbol] = stated
         messages += self.set_position(account, symbol, time, quantity)
         if summed is None or agrees:
             messages += self.alerts.agree(account, symbol, time)

@@ -209,7 +209,9 @@ def test_accounts_move_with_their_ledgers(desk):
             client.service.stop()
         for name, alone in unsharded(desk, events).items():
             assert found[name].pnl == pytest.approx(alone.pnl)
-        assert found["FIRM"].risk in (None, pytest.approx(alone.risk, rel=0.2))
+        whole = unsharded(desk, events)["FIRM"].risk
+        assert found["FIRM"].risk is None  # the offsets from before the move are not known
+        assert (found["FIRM"].risk_low or 0) <= whole <= found["FIRM"].risk_high
     assert firm.alerts("bad_fill") == []
 
 

@@ -167,10 +167,13 @@ def test_a_correction_of_a_fill_that_is_not_known_is_a_doubt():
     assert (alert.kind, desk.estimate.money.positions) == ("bad_fill", HEDGED)
 
 
-def test_a_late_fill_that_a_position_held_counts_once_at_its_own_price():
+@pytest.mark.parametrize("positions", [1, 2])
+def test_a_late_fill_that_a_position_held_counts_once_at_its_own_price(positions):
     desk, plain = good_desk(), good_desk()
     price, time = desk.estimate.target_price + 0.5, desk.now - SECOND
-    desk.position("T", 1010).until(31)
+    for _ in range(positions):
+        desk.position("T", 1010)
+    desk.until(31)
     desk.said += desk.monitor.fill(DESK, "T", time, 10, price)
     want = plain.fill("T", 10, price).until(31).estimate.money
     got = desk.estimate.money

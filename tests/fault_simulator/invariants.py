@@ -99,7 +99,7 @@ class Invariants:
             end = truth.now  # if it has missed the close, all since then is its to count
             held = [truth.positions(each.account, second) for second in self._desk.recent_steps]
             for symbol, quantity in held[-1].items():
-                if each.positions.get(symbol) not in [then[symbol] for then in held]:
+                if each.positions.get(symbol, 0) not in [then[symbol] for then in held]:
                     return f"it shows {each.positions.get(symbol)} {symbol}, and not {quantity}"
         elif end == truth.now:
             return "it shows a session as over that is not"
@@ -124,8 +124,11 @@ class Invariants:
         # The prices that were wrong at the open are gone, so the loss counts from the next ones.
         if (count := truth.setup.wrong_first_prices) and "A" in accounts:
             slack += HELD["A"]["Y"] * np.ptp(truth.prices("Y", -WARM_UP, count + 2 - WARM_UP))
-        # If ticks did not get through around the close, it cannot know the closing prices.
         needs_close = truth.now >= close and (final or session == SESSIONS[1])
+        # No later print can tell whether a session's last was a stray one.
+        for symbol, held in truth.positions(name, close).items() if needs_close else ():
+            slack += abs(held) * np.ptp(truth.prices(symbol, close - 2, close))
+        # If ticks did not get through around the close, it cannot know the closing prices.
         if needs_close and (trouble := self._trouble_around(close - 1)):
             for symbol, held in truth.positions(name).items():
                 most = max(abs(held), *(abs(HELD[a].get(symbol, 0)) for a in accounts))
@@ -143,7 +146,7 @@ class Invariants:
                     sure = next((at for at in mends if not self._trouble_around(at)), truth.now)
                     first = trouble[0] if trouble else entry.at - A_FEW
                     prices = truth.prices(entry.symbol, first, min(sure + A_FEW, truth.now) + 1)
-                    gap = np.abs(prices - entry.price).max() + entry.price_error
+                    gap = np.ptp([*prices, entry.price]) + entry.price_error
                     slack += abs(entry.quantity) * gap + abs(entry.cash)
         return slack
 
