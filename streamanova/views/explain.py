@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 
 from streamanova.model.advice import word_no_trade, word_orders, word_trade
 from streamanova.model.kinds import KINDS
+from streamanova.model.kinds.options import VEGA_CURE, word_cause, word_cause_of_error
 from streamanova.model.kinds.registry import best_candidate
 from streamanova.model.messages import Estimate, Figure, Money, Statement
 from streamanova.model.text import percent
@@ -159,7 +160,9 @@ def action(hedge: HedgeState) -> str:
         kinds.insert(0, "stale_feed")  # nothing else can be judged until it is mended
     advice = next((KINDS[k].advice for k in kinds if k in KINDS and not answered.get(k)), "")
     if advice == KINDS["over_budget"].advice:
-        advice = _already_mended(e, in_budget) or advice
+        advice = _already_mended(e, in_budget) or word_cause(e.money or Money()) or advice
+    elif advice == KINDS["imperfect_hedge"].advice and word_cause_of_error(e.money or Money()):
+        advice = VEGA_CURE
     if hedge.label == "good" and not trade(e):
         advice = "nothing is needed"
     steps = " ".join(filter(None, [advice and w.as_sentence(advice), _rehedge(e), addition]))

@@ -8,6 +8,7 @@ from streamanova.model.kinds.registry import KINDS, AlertText, add_kind
 from streamanova.model.statements import Statement
 from streamanova.model.text import listing, percent, printable, units
 
+VEGA_CURE = "hedge the vega with an option, or carry less"
 _MOSTLY = 0.5
 
 add_kind(
@@ -83,4 +84,4 @@ def _cure_for_vega(money: Money | Statement) -> str:
     reach = f"which no trade in {underlyings} removes"
     if isinstance(money, Money) and any(money.skew_hedge.values()):
         reach = f"of which a trade in {underlyings} removes only a part"
-    return f"{reach}, so hedge the vega with an option, or carry less"
+    return f"{reach}, so {VEGA_CURE}"

@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.text import Text
 
 from streamanova.model.text import percent, printable
-from streamanova.views import accounts, explain, figures
+from streamanova.views import accounts, explain, figures, options
 from streamanova.views import formatting as f
 from streamanova.views import wording as w
 from streamanova.views.episodes import Episode, by_cause, gravest_first, headline
@@ -135,6 +135,9 @@ def _explanation(hedge: HedgeResult, writer: _Writer) -> Iterator[Text]:
         sections["To do"] = explain.action(latest)
     if latest.watched:
         sections["Held"] = "" if figures.supposes_best_hedge(e) else explain.holdings(e)
+    if latest.watched and e.money:
+        sections["Greeks"] = options.word_greeks(e.money)
+        sections["P&L from"] = options.word_pnl_from(e.money)
     if latest.watched and e.verdict != "warming_up":
         sections["Best hedge"] = " ".join([w.verdict(e), *w.caveats(e)])
         noun, write = w.ratio_or_position(e)

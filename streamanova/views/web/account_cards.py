@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Sequence
 
-from streamanova.model.messages import Statement
-from streamanova.views import accounts, explain
+from streamanova.model.messages import Money, Statement
+from streamanova.views import accounts, explain, options
 from streamanova.views import formatting as f
 from streamanova.views.accounts import AccountState
 from streamanova.views.episodes import by_cause, gravest_first
@@ -65,6 +65,23 @@ def account_table(
     columns = [("Health", "tight"), ("Account", "name"), *([("Session", "tight")] if dated else [])]
     columns += [*((title, "number") for title in cells), ("Why", "words")]
     return table(columns, map(row, states), "accounts")
+
+
+def greeks_card(figures: Money | Statement | None) -> Html | None:
+    """Of a hedge or an account that has options."""
+    if figures is None or not figures.greeks_by_underlying:
+        return None
+    columns = [("Underlying", "name"), *((name.capitalize(), "number") for name in options.GREEKS)]
+    shown = list(figures.greeks_by_underlying.values())[:MOST_POSITIONS]
+    rows = ([greeks.underlying, *options.greek_cells(greeks)] for greeks in shown)
+    units = "Delta is in the underlying, vega for a point of volatility, and theta for a day."
+    causes = options.word_pnl_from(figures)
+    return card(
+        "Greeks, net",
+        table(columns, rows),
+        aside(units, " ", options.word_model_marks(figures)),
+        aside(f"P&L by cause: {causes}.") if causes else None,
+    )
 
 
 def positions_card(account: AccountState, title: str = "Positions") -> Html | None:

@@ -11,6 +11,7 @@ from streamanova.views import wording as w
 from streamanova.views.episodes import by_cause
 from streamanova.views.figures import is_closed
 from streamanova.views.hedge_state import HedgeState
+from streamanova.views.web.account_cards import greeks_card
 from streamanova.views.web.alert_lists import AlertGroup, AlertWriter, alert_badges
 from streamanova.views.web.markup import (
     Content,
@@ -116,7 +117,7 @@ def _hedge_facts(e: Estimate) -> Iterator[tuple[str, ...]]:
 
 
 def hedge_tables(e: Estimate) -> Html:
-    return join(_legs(e), _candidates(e))
+    return join(_legs(e), greeks_card(e.money), _candidates(e))
 
 
 def _legs(e: Estimate) -> Html | None:

@@ -15,7 +15,12 @@ from streamanova.views.accounts import AccountState
 from streamanova.views.episodes import Episode
 from streamanova.views.figures import is_closed
 from streamanova.views.hedge_state import HedgeState, blank_session
-from streamanova.views.web.account_cards import account_answers, account_table, positions_card
+from streamanova.views.web.account_cards import (
+    account_answers,
+    account_table,
+    greeks_card,
+    positions_card,
+)
 from streamanova.views.web.alert_lists import AlertWriter
 from streamanova.views.web.alerts_page import missing_alerts_note
 from streamanova.views.web.archive_cache import ArchiveCache, with_weekdays_between
@@ -121,6 +126,7 @@ def account_page(
         card("Hedges, worst first", session_table(hedges[:MOST_HEDGES], name_cell=_hedge_link))
         if hedges
         else None,
+        greeks_card(account.statement),
         positions_card(account),
     )
     listed = writer.table(account.episodes, MOST_ALERTS) if account.episodes else None

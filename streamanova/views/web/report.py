@@ -17,7 +17,12 @@ from streamanova.views.episodes import by_cause, gravest_first
 from streamanova.views.figures import is_closed
 from streamanova.views.hedge_state import LABEL_ORDER, HedgeState, tally
 from streamanova.views.results import HedgeResult, Outcome, ResultLike
-from streamanova.views.web.account_cards import account_answers, account_table, positions_card
+from streamanova.views.web.account_cards import (
+    account_answers,
+    account_table,
+    greeks_card,
+    positions_card,
+)
 from streamanova.views.web.alert_lists import AlertWriter, alert_badges
 from streamanova.views.web.assets import plotly_script, policy, static_text
 from streamanova.views.web.markup import (
@@ -182,6 +187,7 @@ def _accounts(outcome: Outcome, several_days: bool) -> Html:
         fold(
             f"{account.worst.name}: {contents}",
             account_table(account.sessions, name, dated=True) if several_days else None,
+            greeks_card(account.sessions[-1].statement),
             positions_card(account.sessions[-1]),
         )
         for account in accounts[:MOST_ACCOUNTS]
