@@ -40,4 +40,4 @@ def test_the_report_has_the_greeks_and_the_chart_of_causes(arguments, tmp_path):
     assert done.exit_code == 0, done.output
     page = (tmp_path / "day.html").read_text(encoding="utf-8")
     assert "Greeks, net" in page
-    assert '"causes"' in page
+    assert "They add up to the P&amp;L" in page

@@ -9,7 +9,7 @@ from streamanova.simulator import simulate_options
 from tests.service.test_fills import analyzed, by_hedge
 from tests.service.trading import was_sent
 
-DAY = simulate_options(seconds="1h", noisy=True, rehedge_every="2m", seed=2)
+DAY = simulate_options(seconds="59m", noisy=True, rehedge_every="2m", seed=2)
 EXPIRING, EXPIRY = DAY.ticks.names[3], to_datetime(int(DAY.ticks.time[0]) + 1800 * SECOND)
 BOOK = f"""
 [contracts]
