@@ -74,6 +74,12 @@ class Contract:
         None, _POSITIVE, "money per point of one contract (1); of an inverse one, its face value"
     )
     currency: str | None = o.option(None, currency_code, "that of its price (the base currency)")
+    cost: float | None = o.option(
+        None, o.number(0, 1e18), "of trading one, in the base currency (half its spread, plus fees)"
+    )
+    lot: float | None = o.option(
+        None, _POSITIVE, "advised trades are multiples of it (1, but any size for spot)"
+    )
     underlying: str | None = o.option(None, o.text, "of an option: the symbol that it is on")
     strike: float | None = o.option(None, _POSITIVE, "in the units of the underlying's price")
     expiry: str | None = o.option(None, _read_expiry, "a time with its zone, or a date")
@@ -168,12 +174,6 @@ class Contracts:
                 raise ConfigError(f"{where}: {stated}, but its symbol says {named[key]!r}")
         if self[contract.underlying or ""].is_option:
             raise ConfigError(f"{where}: its underlying, {contract.underlying}, is an option")
-    cost: float | None = o.option(
-        None, o.number(0, 1e18), "of trading one, in the base currency (half its spread, plus fees)"
-    )
-    lot: float | None = o.option(
-        None, _POSITIVE, "advised trades are multiples of it (1, but any size for spot)"
-    )
 
 
 class Rate(NamedTuple):

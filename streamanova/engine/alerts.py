@@ -30,6 +30,7 @@ from streamanova.model.times import SECOND, to_datetime
 _ENDINGS = {
     e.RECOVERY: "",  # its kind says how
     e.REPLACEMENT: "A later alert on {target} takes the place of this one.",
+    e.MENDING: "The hedge of {target} is mended: what is held now agrees with the market.",
     e.WITHDRAWAL: "This alert on {target} is withdrawn: its evidence is being gathered afresh.",
 }
 _SESSION_ENDED = "The session of {target} ended while this alert was firing."

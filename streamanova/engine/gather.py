@@ -13,7 +13,13 @@ from streamanova.engine.monitor import Monitor
 from streamanova.engine.tables import concatenate
 from streamanova.engine.wiring import UNPLACED, spans_of
 
-_TABLE_AT = {"first_leg": "legs", "first_track": "tracks", "first_side": "sides"}
+_TABLE_AT = {
+    "first_leg": "legs",
+    "first_track": "tracks",
+    "first_side": "sides",
+    "adviser": "advisers",
+    "first_part_sums": "part_sums",
+}
 
 
 class Pool:

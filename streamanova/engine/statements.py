@@ -30,7 +30,11 @@ from streamanova.model.text import listing, printable
 from streamanova.model.times import SECOND, to_datetime
 
 _LATE_START = 60 * SECOND
-_FLAGS = {"loss_limit": "is_past_loss", "over_budget": "is_over_budget"}
+_FLAGS = {
+    "loss_limit": "is_past_loss",
+    "over_budget": "is_over_budget",
+    "budget_ahead": "is_overrun",
+}
 _SESSION_ENDED = "The session of {} ended while this alert was firing."
 _NO_LIMIT = "there is no limit to judge it by: give it a loss_limit or a budget in [[account]]"
 
@@ -80,7 +84,11 @@ class Statements:
                 messages += self._open_alerts.resolve("", key, time, self._ending(name, kind))
             elif not self._open_alerts.has("", key):
                 (statement,), own = self.read([name]), self._ledger.settings[name]
-                text = wording.ACCOUNT_WORDING[kind](statement, own.loss_from)
+                if kind == "budget_ahead":
+                    overrun = row["totals"][["cut", "seconds_to_budget"]].item()
+                    text = wording.account_budget_ahead(statement, *overrun)
+                else:
+                    text = wording.ACCOUNT_WORDING[kind](statement, own.loss_from)
                 severity = own.severity_of(kind)
                 messages += self._open_alerts.fire_again("", key, time, severity, text, None, name)
         if has_ended:
@@ -105,6 +113,8 @@ class Statements:
         text = KINDS[kind].over
         if alert and getattr(own, limit, None) != alert.evidence.get(limit):
             text = f"The {limit} of {{target}} has been changed."
+        elif kind == "budget_ahead" and self._open_alerts.has("", key_of("over_budget", name)):
+            text = "A later alert on {target} takes the place of this one."
         return text.format(target=printable(name))
 
     def _end_session(self, name: str, time: int) -> list[Alert]:
@@ -174,6 +184,7 @@ class _Reading:
         if has_begun and totals.no_rate_line < 0:
             for figure in "pnl", "loss", "risk", "risk_low", "risk_high", "risk_at_close":
                 details[figure] = _figure(getattr(totals, figure))
+            details["forecast_is_rough"] = totals.forecast_is_rough and not is_final
             details["overnight_pnl"] = _figure(totals.overnight) if totals.has_overnight else None
         else:
             details |= {

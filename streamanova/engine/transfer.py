@@ -18,7 +18,7 @@ from streamanova.engine.ledger_state import transfer_ledger
 from streamanova.engine.migrations import State
 from streamanova.engine.rest import is_symbol
 from streamanova.engine.tables import BY_KIND, NEVER_COPIED, Table, copy_state
-from streamanova.engine.wiring import Leg, is_in_money, legs_of, tracks_of
+from streamanova.engine.wiring import Leg, is_in_money, legs_of, part_sums_of, tracks_of
 from streamanova.kernels import state as s
 from streamanova.kernels.arithmetic import NEVER
 from streamanova.kernels.flow import rewiring
@@ -165,7 +165,7 @@ def transfer_state(
     _transfer_hedges(book, state, kept)
     old_rules, rules = state.arrays["hedges"]["rules"], book.rows["rules"]
     pairs: dict[str, list[tuple[int, int]]] = {
-        n: [] for n in ("legs", "holdings", "tracks", "sides")
+        n: [] for n in ("legs", "holdings", "tracks", "sides", "advisers", "part_sums")
     }
     changed_deltas = []
     for index, keeps in kept.items():
@@ -189,6 +189,9 @@ def transfer_state(
             old_tracks = [None if t == "pnl" and not keeps.money else t for t in tracks_of(was)]
             pairs["tracks"] += rows("first_track", tracks_of(hedge), old_tracks)
             pairs["sides"] += rows("first_side", *[list(range(len(hedge.instruments) + 1))] * 2)
+        if "advisers" in state.arrays and _keeps_adviser(was, hedge, keeps):
+            pairs["advisers"] += rows("adviser", ["adviser"], ["adviser"])
+            pairs["part_sums"] += rows("first_part_sums", part_sums_of(hedge), part_sums_of(was))
     waiting_for_delta = book.tables["holdings"]["delta"]["paused"].copy()
     for name, matched in pairs.items():
         if matched:
@@ -201,6 +204,14 @@ def transfer_state(
     book.lay_out(state.arrays["arena"])
     for index in np.flatnonzero(book.rows["lag"]["shifted"]).tolist():
         _readdress_delayed_ticks(book, index, old[kept[index].origin])
+
+
+def _keeps_adviser(old: Hedge, new: Hedge, keeps: Kept) -> bool:
+    """Each part of a netted target has its own sums, so others may come and go."""
+    if not (keeps.money and (new.is_held or is_in_money(new))):
+        return False
+    both_netted = old.is_netted and new.is_netted and old.instruments == new.instruments
+    return keeps.method or (both_netted and _same(old, new, "horizon", "lag"))
 
 
 def _price_of(leg: Leg) -> Leg:

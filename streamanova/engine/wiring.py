@@ -22,6 +22,7 @@ from streamanova.engine.tables import (
     nanoseconds,
 )
 from streamanova.kernels import state
+from streamanova.kernels.advice import tables as advice
 from streamanova.kernels.arithmetic import FAR, NEVER
 from streamanova.kernels.clean.channel import DELTA, FILTER_RULES, POSITIVE
 from streamanova.kernels.flow.prefetch import CACHED_HEDGES, LEGS_AHEAD
@@ -96,18 +97,26 @@ def tracks_of(hedge: Hedge) -> list[Leg | str]:
     ]
 
 
+def part_sums_of(hedge: Hedge) -> list[str]:
+    """A hedge's rows in the table of sums that its adviser keeps for its target."""
+    if not hedge.is_held:
+        return []
+    return list(hedge.weights) if hedge.is_netted else ["target"]
+
+
 def spans_of(tables: dict[str, Table]) -> list[Table]:
     """Every column of spans."""
     paper, sides = tables["hedges"]["paper"], tables["sides"]
     own = paper["vectors"], paper["window"]["newer"], paper["window"]["ring"]["span"]
     headline = tables["hedges"]["method"]["headline"]["span"]
-    return [*own, headline, tables["tracks"]["span"], sides["span"], sides["line"]["span"]]
+    others = (tables[name]["span"] for name in ("tracks", "sides", "advisers", "part_sums"))
+    return [*own, headline, *others, sides["line"]["span"]]
 
 
 def wire(hedges: Sequence[Hedge], settings: Sequence[Settings], config: LedgerConfig) -> Wiring:
     rules, leg_rules, leg_symbols = list[dict[str, Any]](), list[dict[str, Any]](), list[str]()
     channel_of: dict[ChannelKey, int] = {}
-    first_track = first_side = 0
+    first_track = first_side = advisers = part_sums = 0
     for index, (hedge, own) in enumerate(zip(hedges, settings, strict=True)):
         legs, tracks, k = legs_of(hedge, config), tracks_of(hedge), len(hedge.instruments)
         target_route = first_track + k, k, TARGET_BIT
@@ -120,7 +129,7 @@ def wire(hedges: Sequence[Hedge], settings: Sequence[Settings], config: LedgerCo
         rate_legs = {
             leg.symbol: i for i, leg in enumerate(legs, len(leg_rules)) if leg.role == state.RATE
         }
-        places |= {"has_rates": bool(rate_legs)}
+        places |= {"has_rates": bool(rate_legs), "adviser": advisers, "first_part_sums": part_sums}
         rules.append(_rules(config, hedge, own) | places | {"target_route": target_route})
         for leg in legs:
             is_model = leg.role == state.DELTA_LEG and leg.symbol == MODEL_DELTA
@@ -134,6 +143,8 @@ def wire(hedges: Sequence[Hedge], settings: Sequence[Settings], config: LedgerCo
             leg_rules.append(_leg_rules(config, hedge, own, leg, rate_legs) | wires)
             leg_symbols.append(leg.symbol)
         first_track, first_side = first_track + len(tracks), first_side + k + 1
+        advisers += rules[-1]["tracks_pnl"]
+        part_sums += len(part_sums_of(hedge))
 
     legs_table, holdings = _fresh_legs(_rows(leg_rules, state.LEG_RULES))
     first_leg, legs_table["rules"]["next_leg"] = _chains([rule["channel"] for rule in leg_rules])
@@ -151,6 +162,8 @@ def wire(hedges: Sequence[Hedge], settings: Sequence[Settings], config: LedgerCo
         "channels": channels,
         "tracks": np.zeros(first_track, TRACK),
         "sides": np.zeros(first_side, SIDE),
+        "advisers": np.zeros(advisers, advice.ADVISER),
+        "part_sums": np.zeros(part_sums, advice.PART_SUMS),
     }
     _size_spans(tables)
     return Wiring(tables, leg_symbols, keys, first_channel)
@@ -222,6 +235,10 @@ def _size_spans(tables: dict[str, Table]) -> None:
     width = PRODUCTS + paper["window"]["newer"]["size"]
     _size_ring(paper["window"]["ring"], width, entries, MOST_STEPS + 1)
     tables["tracks"]["span"]["size"] = track_sizes.repeat(rules["tracks"])
+    fitted_k = np.where(rules["is_held"], k, 0)
+    tables["advisers"]["span"]["size"] = advice.adviser_size(fitted_k[rules["tracks_pnl"]])
+    parts = np.diff(rules["first_part_sums"], append=len(tables["part_sums"]))
+    tables["part_sums"]["span"]["size"] = advice.part_sums_size(k.repeat(parts))
     of_side = rules.repeat(k + 1)
     is_target = np.arange(len(sides)) - of_side["first_side"] == of_side["instruments"]
     sides["span"]["size"] = np.where(of_side["finds_lag"], span_size(is_target), 0)
@@ -306,6 +323,7 @@ def _leg_rules(
         )
     delta = hedge.deltas.get(leg.symbol) if leg.role == state.INSTRUMENT else None
     is_price = leg.role not in _CHANNEL_KINDS
+    terms = config.contract(leg.symbol if leg.role == state.INSTRUMENT else "")
     return conversion_rules(config, leg.symbol if is_price else "", rate_legs) | {
         "next_leg": -1,
         "ahead": (-1, -1, -1),
@@ -313,6 +331,8 @@ def _leg_rules(
         "weight": weight,
         "contract": contract_rules(config, leg.symbol if is_symbol(leg.symbol) else "", multiplier),
         "line": -1,
+        "cost": math.nan if terms.cost is None else terms.cost,
+        "lot": terms.lot or (0.0 if terms.kind == "spot" else 1.0),
         "next_of_line": -1,
         "set_delta": delta if isinstance(delta, float) else math.nan,
         "instrument": hedge.instruments.index(leg.instrument) if leg.instrument else -1,
@@ -355,6 +375,7 @@ def _rules(config: LedgerConfig, hedge: Hedge, settings: Settings) -> dict[str, 
         else settings.quantity * _target_multiplier(config, hedge, settings),
         "budget": settings.budget or math.nan,
         "loss_limit": settings.loss_limit or math.nan,
+        "risk_price": settings.risk_price,
         "loss_from": loss_from_rule(settings),
         "has_inverse": False,  # until the ledger's lines are connected
     }

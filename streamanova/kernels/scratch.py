@@ -13,7 +13,8 @@ from streamanova.kernels.sizes import SCRATCH_SIZE
 AXX, KXX, FACTORS, POOL_FACTORS = range(4)  # matrices of the instruments
 AXY, KXY, STEP, FIT, POOL_FIT, GAP, TRADE, PRICES, MOVES = range(4, 13)  # vectors of them
 AS_HELD, BEFORE, AFTER, OTHER_BEFORE, OTHER_AFTER, RESPONSE, SORTED = range(13, 20)  # histories
-BUFFERS = SORTED + 1
+COVARIANCE, VIEWS, SCORES, MARKET_GAP, ORDERS = range(20, 25)  # the adviser's
+BUFFERS = ORDERS + 1
 
 
 @hot

@@ -51,7 +51,8 @@ RULES = record(
     **fields("i8", "horizon max_gap stale_after delta_max_age estimate_every rehedge_grace"),
     **fields("f8", "level normal_quantile band_quantile tolerance delta_tolerance"),
     size="f8",  # money per point of the target, unless an account sets it
-    **fields("f8", "budget loss_limit set_lag"),
+    **fields("f8", "budget loss_limit set_lag risk_price"),
+    **fields("i8", "adviser first_part_sums"),
     loss_from="i8",
 )
 LEG_RULES = record(
@@ -70,6 +71,8 @@ LEG_RULES = record(
     next_of_line="i8",
     set_delta="f8",  # of an instrument; NaN unless it is a constant
     instrument="i8",  # of a delta
+    cost="f8",  # of trading one contract; NaN unless it is stated
+    lot="f8",  # 0 for any size
 )
 # One leg's timestamps that its hedge doubts or has refused.
 STAMPS = record(
@@ -92,6 +95,7 @@ LEG = record(
     silent="?",
     doubted="?",  # its last stamp was refused
     jumps_far="?",  # the move that its filter holds back is a huge one
+    spread=record(slot="i8", mean="f8"),  # an instrument's, sampled once in each slot of time
     rules=LEG_RULES,
     outside_session="i8",
     abroad=record(price="f8", converted="f8", time="i8"),  # its last price in its own currency
@@ -211,12 +215,28 @@ HEDGE = record(
     options=OF_HEDGE,
 )
 
+# What `advice.outlook` last found. Costs and rates are variances of a usual second, in money.
+OUTLOOK = record(
+    is_known="?",
+    is_lifted="?",
+    is_backed="?",  # the record allows advice, or none is needed
+    fits="i8",  # that have a say, and the sum of their weights
+    weight="f8",
+    # Of the mixture: its gap's cost, what noise adds in one direction, and all its doubt.
+    **fields("f8", "gap_cost noise doubt"),
+    # Of the market fits alone; of the recent changes of position; and of the gap before them.
+    **fields("f8", "market_cost market_doubt moved_cost earlier_cost"),
+    **fields("f8", "whole residual"),  # the target's variance, and what the mixture leaves of late
+    **fields("f8", "seconds error_rate to_come clearly_to_come"),  # until the close
+)
+
 BOOK = record(
     # Addresses of the tables.
     hedges="i8",
     legs="i8",
     channels="i8",
     **fields("i8", "holdings tracks sides arena scratch"),
+    **fields("i8", "advisers part_sums"),
     **fields("i8", "quotes lines accounts members ledger_hours"),
     events="i8",
     figures="i8",
@@ -246,6 +266,7 @@ BOOK = record(
     queue=QUEUE,
     closing=CLOSING,
     options=OPTIONS,
+    outlook=OUTLOOK,
     ledger=LEDGER,
     entry=ENTRY,  # of the command ENTER
 )

@@ -28,6 +28,7 @@ class Statement(HasDicts, frozen=True, tag="statement"):
         risk, risk_low, risk_high: The standard deviation of the P&L so far, and bounds that hold
             all session.
         risk_at_close, budget: The risk by the close if nothing is traded, and the limit on `risk`.
+        forecast_is_rough: No earlier session has shown how the rest of the day usually goes.
         positions: What is held, by symbol; in a group, net of all its accounts.
         pnl_by_symbol: An account's `pnl` by symbol. Payments that name none are under "".
         unpriced: The symbols that are held, but are in no figure for want of a price.
@@ -72,6 +73,7 @@ class Statement(HasDicts, frozen=True, tag="statement"):
     pnl_from: PnlFrom | None = None
     risk_from: RiskFrom | None = None
     model_marks: BySymbol = {}
+    forecast_is_rough: bool = False
 
     @property
     def type(self) -> str:

@@ -2,6 +2,8 @@
 
 import math
 
+from streamanova.kernels.advice.mixture import forget_fits
+from streamanova.kernels.advice.tables import adviser_of
 from streamanova.kernels.arena import NEEDS_ADJUSTMENT
 from streamanova.kernels.compiler import kernel
 from streamanova.kernels.flow.currencies import last_rate
@@ -51,6 +53,11 @@ def _adjust_price(book: Row, hedge: Row, offset: int, leg: Row, step: Row) -> No
         restate(holding, 1.0, after - before)
     else:
         restate(holding, step.factor, step.amount)
+    if abs(step.factor - 1) > MOST_ROLL:
+        forget_fits(book, hedge)
+    elif offset == 0 and rules.is_held:  # the sloped fits go by the first instrument's price
+        mixture = adviser_of(book, hedge).mixture
+        mixture.origin = mixture.origin * step.factor + step.amount
     if math.isnan(after):
         return
     # Sums and ratios in the old unit would say nothing of the new.

@@ -1,5 +1,6 @@
 """Putting the legs in step when a lag is claimed, without wiping the day."""
 
+from streamanova.kernels.advice.mixture import forget_fits
 from streamanova.kernels.arithmetic import NEVER
 from streamanova.kernels.compiler import kernel
 from streamanova.kernels.flow.restarts import open_bars, restart_blocks
@@ -80,6 +81,7 @@ def _claim(book: Row, hedge: Row, time: int, instrument: int) -> None:
         withdraw_alert(book, hedge, DELTA_OFF, time)
         _set_aside(hedge)
         restart_blocks(book, hedge)
+        forget_fits(book, hedge)
         open_bars(book, hedge, time)
     report_lag(book, hedge, time, instrument)
 

@@ -5,7 +5,7 @@ import math
 from streamanova.kernels.arithmetic import NEVER
 from streamanova.kernels.compiler import hot, kernel
 from streamanova.kernels.flow.adjustments import is_adjusted
-from streamanova.kernels.flow.currencies import convert_price
+from streamanova.kernels.flow.currencies import convert_price, last_rate
 from streamanova.kernels.flow.liveness import inspect_legs
 from streamanova.kernels.flow.session import begin_session, ensure_session, rewind
 from streamanova.kernels.flow.step import step_if_pending
@@ -14,16 +14,41 @@ from streamanova.kernels.memory import Row
 from streamanova.kernels.position.deltas import offer_delta, review_deltas
 from streamanova.kernels.position.pnl import holding_of
 from streamanova.kernels.rules.data import REFUSALS_TO_ALERT, believe, check_clocks, refuse
-from streamanova.kernels.state import DELTA_LEG, RATE, channel_at, leg_at, leg_of
+from streamanova.kernels.state import (
+    DELTA_LEG,
+    INSTRUMENT,
+    RATE,
+    channel_at,
+    leg_at,
+    leg_of,
+)
 
 _TICKS_TO_GO_BACK = 8
 
+_SPREAD_SLOT_BITS = 33  # of nanoseconds: about 9 s
+_SPREADS_REMEMBERED, _WIDEST = 16, 4.0
+
 
 @hot
-def set_price(hedge: Row, index: int, leg: Row, price: float) -> None:
+def set_price(book: Row, hedge: Row, index: int, leg: Row, price: float) -> None:
     leg.price, leg.time, leg.silent, hedge.pending = price, hedge.clock, False, True
     if not leg.is_ticked:
         leg.is_ticked, leg.next_ticked, hedge.first_ticked = True, hedge.first_ticked, index
+    if hedge.clock >> _SPREAD_SLOT_BITS != leg.spread.slot:
+        _note_spread(book, hedge, leg)
+
+
+@kernel
+def _note_spread(book: Row, hedge: Row, leg: Row) -> None:
+    """Sample the quoted spread as the leg takes a tick, so that batches cannot change the mean."""
+    spread, quote = leg.spread, channel_at(book.channels, leg.rules.channel)
+    spread.slot = hedge.clock >> _SPREAD_SLOT_BITS
+    if leg.rules.role == INSTRUMENT and quote.ask > quote.bid:
+        width = (quote.ask - quote.bid) * last_rate(book, leg)
+        if spread.mean == 0 and width > 0:
+            spread.mean = width
+        elif width > 0:
+            spread.mean += (min(width, _WIDEST * spread.mean) - spread.mean) / _SPREADS_REMEMBERED
 
 
 @kernel
@@ -38,7 +63,7 @@ def take_price(book: Row, hedge: Row, index: int, time: int, price: float) -> No
     if leg.rules.is_converted:
         price = convert_price(book, hedge, leg, time, price)
     if not math.isnan(price):
-        set_price(hedge, index, leg, price)
+        set_price(book, hedge, index, leg, price)
 
 
 @kernel
@@ -180,4 +205,6 @@ def _convert_again(book: Row, hedge: Row, rate_index: int, time: int) -> None:
         leg = leg_at(book.legs, index)
         awaits_step = leg.is_ticked or math.isnan(leg.price)
         if leg.rules.rate_leg == rate_index and leg.abroad.time == hedge.clock and awaits_step:
-            set_price(hedge, index, leg, convert_price(book, hedge, leg, time, leg.abroad.price))
+            set_price(
+                book, hedge, index, leg, convert_price(book, hedge, leg, time, leg.abroad.price)
+            )

@@ -2,13 +2,17 @@
 
 import math
 
+from streamanova.kernels import scratch
+from streamanova.kernels.advice.mixture import follow_size
+from streamanova.kernels.advice.outlook import survey
+from streamanova.kernels.advice.trade import note_fee
 from streamanova.kernels.arithmetic import NAN, NEVER
 from streamanova.kernels.compiler import kernel
 from streamanova.kernels.ledger.lines import exposure_of
 from streamanova.kernels.ledger.tables import FILL, line_at
+from streamanova.kernels.linear import copy
 from streamanova.kernels.memory import Row
 from streamanova.kernels.position import pnl
-from streamanova.kernels.position.advice import can_advise, distance
 from streamanova.kernels.position.deltas import hold_from, review_deltas
 from streamanova.kernels.robust.headline import RATIOS, fit_headline, headline_vector
 from streamanova.kernels.robust.recent import forget_if_outgrown
@@ -26,6 +30,7 @@ def follow_entry(book: Row, index: int, entry: Row) -> None:
         in_session = hedge.session.is_open and entry.time < hedge.hours.closes
         hedge.position.fills += in_session
         hedge.position.early_fills += not in_session
+        note_fee(pnl.holding_at(book.holdings, index).fees, entry.trade)
     if leg.rules.role == PART and pnl.holding_at(book.holdings, index).quantity == 0:
         leg.time = max(leg.time, hedge.clock) if math.isnan(leg.price) else leg.time
     hedge.changed, hedge.fast_until = True, NEVER
@@ -45,9 +50,14 @@ def follow_coins(book: Row, hedge: Row, time: int) -> None:
 @kernel
 def resize(book: Row, hedge: Row, time: int) -> None:
     """Work out the held amounts afresh, and note how far that moves them from the best."""
-    k, watching = hedge.rules.instruments, hedge.rules.is_held and can_advise(book, hedge)
-    if watching:
-        _add_to_moved(book, hedge, -1.0)
+    k, old_size, was_known = (
+        hedge.rules.instruments,
+        hedge.position.size,
+        survey(book, hedge).is_known,
+    )
+    old_gap = scratch.claim(book, scratch.MOVES)
+    if was_known:
+        copy(old_gap, scratch.read(book, scratch.MARKET_GAP), k)
     if hedge.rules.has_account:
         _size_by_account(book, hedge)
     else:
@@ -60,18 +70,15 @@ def resize(book: Row, hedge: Row, time: int) -> None:
     elif hedge.rules.is_netted and fit_headline(book, hedge).known:
         fitted = hedge.method.headline.fitted
         forget_if_outgrown(hedge.method.recent, fitted.ayy / max(fitted.blocks, 1))
-    if watching:
-        fit_headline(book, hedge)
-        _add_to_moved(book, hedge, 1.0)
-        if hedge.lift.changed_at == NEVER:
-            hedge.lift.changed_at = time
-
-
-@kernel
-def _add_to_moved(book: Row, hedge: Row, sign: float) -> None:
-    gap = distance(book, hedge)
-    for i in range(hedge.rules.instruments):
-        pnl.holding_of(book, hedge, i).moved += sign * gap[i]
+    if not hedge.rules.is_held:
+        return
+    follow_size(book, hedge, old_size)
+    if was_known and survey(book, hedge).is_known:
+        gap = scratch.read(book, scratch.MARKET_GAP)
+        for i in range(k):
+            pnl.holding_of(book, hedge, i).moved += gap[i] - old_gap[i]
+    if hedge.lift.changed_at == NEVER:
+        hedge.lift.changed_at = time
 
 
 @kernel

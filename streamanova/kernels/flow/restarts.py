@@ -94,7 +94,8 @@ def restart_blocks(book: Row, hedge: Row) -> None:
     start_bet(method.imperfect)
     start_bet(method.delta_off)
     method.bound_has_fired, method.blindness = False, 0.0
-    hedge.risk.judged, hedge.lift.since, hedge.lift.changed_at = 0, NEVER, NEVER
+    hedge.risk.judged = hedge.risk.mended_until = 0
+    hedge.lift.since = NEVER
     for i in range(len(hedge.risk.excess)):
         hedge.risk.excess[i] = 0.0
 

@@ -2,11 +2,13 @@
 
 import math
 
+from streamanova.kernels.advice.tables import adviser_of
 from streamanova.kernels.arithmetic import NEVER
 from streamanova.kernels.compiler import kernel
 from streamanova.kernels.flow import restarts
 from streamanova.kernels.flow.positions import resize
 from streamanova.kernels.flow.step import sum_basket
+from streamanova.kernels.forecast import follow_hours
 from streamanova.kernels.lag.delays import set_delays
 from streamanova.kernels.lag.finder import wake
 from streamanova.kernels.memory import Row
@@ -18,7 +20,14 @@ from streamanova.kernels.robust.bet import start_bet
 from streamanova.kernels.robust.tracks import pnl_track, target_track
 from streamanova.kernels.rules.data import DELTA_MISSING, LAGGING_LEG
 from streamanova.kernels.rules.hedging import DELTA_OFF, JUMP
-from streamanova.kernels.rules.money import LOSS_LIMIT, OVER_BUDGET, check_budget, follow_limit
+from streamanova.kernels.rules.money import (
+    BUDGET_AHEAD,
+    LOSS_LIMIT,
+    OVER_BUDGET,
+    check_budget,
+    check_budget_ahead,
+    follow_limit,
+)
 from streamanova.kernels.state import PART, leg_of, track_of_leg
 
 # The bits of `rewired`.
@@ -49,7 +58,7 @@ def apply_rules(book: Row, hedge: Row) -> None:
         withdraw_alert(book, hedge, LAGGING_LEG, time)
         restarts.restart_method(book, hedge, time)
     if rewired & NEW_MONEY:
-        for kind in DELTA_OFF, DELTA_MISSING, LOSS_LIMIT, OVER_BUDGET:
+        for kind in DELTA_OFF, DELTA_MISSING, LOSS_LIMIT, OVER_BUDGET, BUDGET_AHEAD:
             withdraw_alert(book, hedge, kind, time)
         start_bet(hedge.method.delta_off)
     follow_limit(book, hedge, time)
@@ -57,6 +66,8 @@ def apply_rules(book: Row, hedge: Row) -> None:
         leg = leg_of(book, hedge, offset)
         if hedge.session.is_open and leg.time == 0:  # it is new, so has been silent only since now
             leg.time = time
+    if hedge.rules.tracks_pnl and hedge.session.is_open:
+        follow_hours(adviser_of(book, hedge).forecast, hedge.hours.opens, hedge.hours.closes)
     resize(book, hedge, time)
     if hedge.session.running and hedge.rules.tracks_pnl:
         restarts.start_pnl(book, hedge)
@@ -73,6 +84,7 @@ def apply_rules(book: Row, hedge: Row) -> None:
         restarts.open_bars(book, hedge, time)
     if rewired & NEW_SETTINGS and hedge.session.is_open:
         check_budget(book, hedge, time)
+        check_budget_ahead(book, hedge, time)
 
 
 @kernel

@@ -27,7 +27,7 @@ def deliver(book: Row, index: int, leg: Row, kind: int, time: int, price: float)
     if hedge.pending and time > hedge.clock:
         step(book, hedge)
     hedge.clock = time
-    clock.set_price(hedge, index, leg, price)
+    clock.set_price(book, hedge, index, leg, price)
     return True
 
 

@@ -2,6 +2,7 @@
 
 import math
 
+from streamanova.kernels.advice.tables import adviser_of
 from streamanova.kernels.arena import NEEDS_SESSION
 from streamanova.kernels.arithmetic import NAN, NEVER
 from streamanova.kernels.compiler import kernel
@@ -12,6 +13,7 @@ from streamanova.kernels.flow.restarts import restart_method
 from streamanova.kernels.flow.resuming import keep_close, resume_if_false_end
 from streamanova.kernels.flow.rewiring import seed_bars
 from streamanova.kernels.flow.step import schedule_estimate, step_if_pending
+from streamanova.kernels.forecast import follow_hours
 from streamanova.kernels.memory import Row, clear
 from streamanova.kernels.outbox import events
 from streamanova.kernels.outbox.pnl import read_pnl
@@ -36,6 +38,8 @@ def begin_session(book: Row, hedge: Row, time: int) -> None:
     _restart_sums(book, hedge, time)
     begin_pnl(book, hedge)
     resume_if_false_end(book, hedge, time)
+    if hedge.rules.tracks_pnl:
+        follow_hours(adviser_of(book, hedge).forecast, hours.opens, hours.closes)
     schedule_estimate(hedge, time)
     for offset in range(hedge.rules.price_legs):
         leg = leg_of(book, hedge, offset)
@@ -50,6 +54,8 @@ def _restart_sums(book: Row, hedge: Row, time: int) -> None:
     restart_paper(book, hedge)
     forget_best_hedge(book, hedge)
     clear(hedge.risk)
+    if hedge.rules.tracks_pnl:
+        clear(adviser_of(book, hedge).score)
 
 
 @kernel

@@ -6,6 +6,7 @@ from streamanova.kernels.arena import LEDGER_NEWS
 from streamanova.kernels.arithmetic import FAR, NAN
 from streamanova.kernels.clean.channel import is_stale, silence_by_timer
 from streamanova.kernels.compiler import hot, kernel
+from streamanova.kernels.forecast import is_overrun
 from streamanova.kernels.ledger.lines import close_line, is_abroad, is_held, price_of, rate_of
 from streamanova.kernels.ledger.periods import begin_period, contains, returns_to, set_hours
 from streamanova.kernels.ledger.risk import read_risk
@@ -111,6 +112,7 @@ def _add_line(book: Row, account: Row, line: Row, index: int) -> None:
         is_behind = quote.time < session.period.last_tick - book.ledger.rules.leap
         if line.follows and (is_behind or quote.refused + quote.waiting.count >= _STAMPS_TO_DOUBT):
             totals.misdated_line = index
+        totals.gross += abs(line.balance.exposure * quote.price * rate)
         if quote.mean_wait > 0:
             moves = (line.balance.exposure * rate) ** 2 * quote.mean_square
             totals.pace_moves += moves
@@ -155,6 +157,7 @@ def _add_member(group: Row, member: Row) -> None:
     totals.oldest_heard = min(totals.oldest_heard, part.oldest_heard)
     totals.pace_moves += part.pace_moves
     totals.pace_rate += part.pace_rate
+    totals.gross += part.gross
 
 
 @kernel
@@ -206,13 +209,29 @@ def check_limits(book: Row, account: Row, elapsed: int) -> None:
             account.is_past_loss = breach.lasted >= (_LEAST_BREACH if all_ticked else _MOST_BREACH)
     else:
         breach.is_on = False
+    was_overrun = account.is_overrun
     if math.isnan(rules.budget):
-        account.is_over_budget = False
+        account.is_over_budget = account.is_overrun = False
     else:
         read_risk(book, account)
         account.is_over_budget = (totals.risk if was_over else totals.risk_low) > rules.budget
-    if account.is_past_loss != was_past or account.is_over_budget != was_over:
+        _check_course(book, account)
+    has_changed = account.is_over_budget != was_over or account.is_overrun != was_overrun
+    if has_changed or account.is_past_loss != was_past:
         _tell_python(book, account)
+
+
+@kernel
+def _check_course(book: Row, account: Row) -> None:
+    """The rule of `budget_ahead`, which gives way to `over_budget`."""
+    totals = account.totals
+    room = account.rules.budget**2 - totals.risk**2
+    if account.is_over_budget:
+        account.is_overrun = False
+    elif not math.isnan(room):
+        account.is_overrun = is_overrun(
+            account.is_overrun, room, totals.to_come, totals.clearly_to_come
+        )
 
 
 @kernel
@@ -314,6 +333,7 @@ def _begin(book: Row, account: Row, hours: Row, time: int) -> None:
     session.side = 1 - account.last.side
     account.is_open = True
     account.is_past_loss = account.is_over_budget = account.breach.is_on = False
+    account.is_overrun = False
     index = account.rules.first_member
     while index >= 0:
         member = member_at(book.members, index)

@@ -8,6 +8,7 @@ from streamanova.kernels.ledger.lines import (
     as_rate,
     book_change,
     drop_rounding,
+    exposure_of,
     fresh_rate,
     price_of,
     rate_of,
@@ -15,6 +16,7 @@ from streamanova.kernels.ledger.lines import (
     wake_at_next_tick,
     worth_of,
 )
+from streamanova.kernels.ledger.risk import note_trade
 from streamanova.kernels.ledger.tables import (
     ABSURD,
     ADJUSTMENT,
@@ -42,7 +44,7 @@ _PRINTS_TO_TRUST = 8
 
 @kernel
 def enter(book: Row, line: Row, entry: Row) -> None:
-    before, trade = worth_of(book, line), entry.trade
+    before, trade, exposure = worth_of(book, line), entry.trade, exposure_of(line)
     if entry.kind != ADJUSTMENT:
         line.has_entries = True
         line.is_dated |= entry.time > 0
@@ -64,6 +66,8 @@ def enter(book: Row, line: Row, entry: Row) -> None:
             line.fill_price = trade.price
         line.is_known |= trade.quantity != 0
     drop_rounding(line)
+    if entry.kind != ADJUSTMENT:
+        note_trade(book, line, exposure_of(line) - exposure)
     if line.has_lots:
         wake_at_next_tick(book, line.rules.quote)
         book.ledger.has_flat_lots |= line.quantity == 0

@@ -8,12 +8,13 @@ long beside the waits between the changes of what is held.
 
 import math
 
+from streamanova.kernels import forecast
 from streamanova.kernels.arithmetic import NAN
 from streamanova.kernels.compiler import kernel
-from streamanova.kernels.ledger.tables import RISK_SCALES, account_at, member_at
+from streamanova.kernels.ledger.lines import rate_of
+from streamanova.kernels.ledger.tables import RISK_SCALES, account_at, member_at, quote_at
 from streamanova.kernels.memory import Row
 from streamanova.kernels.robust.bands import add_cautious, add_moment, read_band, standard_error
-from streamanova.model.times import SECOND
 
 BAR_SECONDS, _BARS_IN_A_LONGER = 4, 4
 # After this long at one level, every bar of every length has stopped changing.
@@ -21,7 +22,9 @@ SETTLING_SECONDS = 3 * BAR_SECONDS * _BARS_IN_A_LONGER ** (RISK_SCALES - 1)
 _WAITS_IN_A_BAR = 6.0
 _TERMS = 2  # in a block
 _LEAST_BLOCKS = 4
-_RECENT_BARS = 64  # whose variation is carried to the close
+_RECENT_BARS = 64  # whose variation stands in for the forecast's level, while that is unknown
+_SECONDS_AFTER_DOUBLING = 16.0  # that the level still counts for, when a trade is as large as all
+_SETTLING_BARS = 3
 _LEAST_ERRORS = 0.5  # noise can take the sum below zero, but risk is never surely nil
 
 
@@ -103,12 +106,59 @@ def _score(book: Row, account: Row, scale: int, seconds: int) -> None:
     if seconds:
         sums.recent += term - sums.recent / _RECENT_BARS
         sums.recent_seconds += seconds - sums.recent_seconds / _RECENT_BARS
+        if scale == _scale_of(account.session):
+            _add_to_forecast(book, account, bar, seconds)
     sums.block += term
     sums.terms += term != 0
     if sums.terms == _TERMS:
         add_moment(sums.band.scores, sums.block)
         add_cautious(book, sums.band, sums.block, False)
         sums.block, sums.terms = 0.0, 0
+
+
+@kernel
+def _add_to_forecast(book: Row, account: Row, bar: Row, seconds: int) -> None:
+    """The profile is of moves over the gross position, so that the day's trading is not in it."""
+    period, gross, time = account.session.period, account.totals.gross, book.ledger.clock
+    forecast.follow_hours(account.forecast, period.opens, period.closes)
+    is_steady = account.settling_bars == 0
+    account.settling_bars = max(account.settling_bars - 1, 0)
+    variation = (bar.change / gross) ** 2 if gross > 0 and is_steady else NAN
+    forecast.add_to_profile(account.forecast, time, float(seconds), variation)
+    if is_steady:
+        term = bar.change * (bar.change + 2 * bar.previous_change)
+        forecast.add_to_level(account.forecast, time, float(seconds), term)
+
+
+@kernel
+def note_trade(book: Row, line: Row, exposure: float) -> None:
+    """Forget as much of the level of its account and groups as a trade makes doubtful."""
+    if exposure == 0 or line.rules.quote < 0:
+        return
+    quote, account = (
+        quote_at(book.quotes, line.rules.quote),
+        account_at(book.accounts, line.rules.account),
+    )
+    rate = rate_of(book, line)
+    deviation = abs(exposure * rate) * math.sqrt(quote.mean_square / quote.mean_wait)
+    _doubt_level(account, deviation)
+    index = account.rules.first_group
+    while index >= 0:
+        member = member_at(book.members, index)
+        _doubt_level(account_at(book.accounts, member.rules.group), deviation)
+        index = member.rules.next_group
+
+
+@kernel
+def _doubt_level(account: Row, traded: float) -> None:
+    """`traded` is the standard deviation that a trade has in a second, or NaN."""
+    level = account.forecast.level
+    own = math.sqrt(max(level.variation, 0.0) / level.seconds)
+    share = traded / min(own, abs(own - traded))  # of the least that may be left
+    kept = 1 / (1 + level.seconds * share**2 / _SECONDS_AFTER_DOUBLING) if share >= 0 else 0.0
+    forecast.fade_level(account.forecast, kept)
+    if not share < 1:
+        account.settling_bars = _SETTLING_BARS
 
 
 @kernel
@@ -136,9 +186,28 @@ def read_risk(book: Row, account: Row) -> None:
     scores = sums.band.scores
     value = max(scores.total + sums.block, _LEAST_ERRORS * standard_error(scores))
     variance, low, high, _ = read_band(sums.band, value, 1.0, account.rules)
-    to_come = 0.0
-    if account.is_open and totals.holds and sums.recent > 0:
-        seconds_left = max(session.period.closes - book.ledger.clock, 0) / SECOND
-        to_come = sums.recent / sums.recent_seconds * seconds_left
-    totals.risk, totals.risk_at_close = math.sqrt(variance), math.sqrt(variance + to_come)
-    totals.risk_low, totals.risk_high = math.sqrt(low), math.sqrt(high)
+    totals.risk, totals.risk_low, totals.risk_high = (
+        math.sqrt(variance),
+        math.sqrt(low),
+        math.sqrt(high),
+    )
+    totals.to_come = totals.clearly_to_come = 0.0
+    if account.is_open and totals.holds:
+        _foresee(account, sums, book.ledger.clock, account.rules.budget**2 - variance)
+    totals.risk_at_close = math.sqrt(variance + totals.to_come)
+
+
+@kernel
+def _foresee(account: Row, sums: Row, time: int, room: float) -> None:
+    own, totals = account.forecast, account.totals
+    level, least = forecast.read_level(own)
+    if math.isnan(level):
+        level = max(sums.recent, 0.0) / (sums.recent_seconds * forecast.pace_at(own, time))
+        least = level / 2 if sums.band.scores.count >= _RECENT_BARS else 0.0
+    seconds = forecast.look_ahead(own, time, math.inf)[0]
+    totals.to_come, totals.forecast_is_rough = level * seconds, forecast.is_rough(own, time)
+    totals.clearly_to_come = least * seconds / forecast.margin_at(own, time)
+    if totals.to_come > room:
+        totals.cut, totals.seconds_to_budget = forecast.describe_overrun(
+            own, time, room, totals.to_come
+        )

@@ -4,6 +4,7 @@ Rows are chained by index, and −1 ends a chain. Python writes only `rules` and
 """
 
 from streamanova.kernels.clean.channel import CHANNEL
+from streamanova.kernels.forecast import FORECAST
 from streamanova.kernels.ledger.option_tables import EXPLANATION, MODEL, OF_ACCOUNT, OF_LINE
 from streamanova.kernels.ledger.rolling import HISTORY
 from streamanova.kernels.ledger.valuation import BALANCE, CONTRACT
@@ -83,12 +84,15 @@ LINE = record(
 
 # An account as last valued. Each `*_line` is one that is at fault, or −1.
 TOTALS = record(
-    **fields("f8", "worth pnl overnight loss pace_moves pace_rate"),
+    **fields("f8", "worth pnl overnight loss pace_moves pace_rate gross"),
     **fields("i8", "unpriced_line stale_line misdated_line no_rate_line oldest_heard silence"),
     has_overnight="?",
     awaits_open="?",  # a line that was held at the last close has had no price since
     holds="?",
     **fields("f8", "risk risk_low risk_high risk_at_close"),
+    **fields("f8", "to_come clearly_to_come"),  # variances, until the close
+    **fields("f8", "cut seconds_to_budget"),  # as `budget_ahead` fired
+    forecast_is_rough="?",
     scale="i8",
 )
 BAR = record(**fields("f8", "level area change previous_change"))
@@ -113,6 +117,9 @@ ACCOUNT = record(
     has_resumed="?",  # wrong stamps had ended its session
     is_past_loss="?",
     is_over_budget="?",
+    is_overrun="?",  # it is on course to pass its budget
+    settling_bars="i8",  # to come, whose changes are partly from before a large trade
+    forecast=FORECAST,
     booked="f8",  # the changes of its worth that were no moves of the market
     totals=TOTALS,
     breach=record(is_on="?", lasted="i8", tick="i8", limit="f8"),  # a loss past its limit

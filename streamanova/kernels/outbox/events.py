@@ -11,6 +11,7 @@ ESTIMATE, FINAL, SESSION_END, BLOCK_SCORED, NAMED_LEG = range(5)
 FIRING, RECOVERY, WITHDRAWAL, REPLACEMENT = range(5, 9)
 REPEAT, CALENDAR_RUNS_OUT = 9, 10  # a firing alert's cause has come again; a session has begun
 RESUMED = 11  # the session that last ended goes on
+MENDING = 12  # an alert ends because of a trade
 
 # Between two looks at `pause`, a hedge takes at most this many steps and ends one session. In each
 # it can end and raise every kind twice, name every leg for three of them, and give an estimate.
@@ -78,6 +79,17 @@ def _end(book: Row, hedge: Row, kind: int, time: int, what: int) -> None:
 @kernel
 def recover(book: Row, hedge: Row, kind: int, time: int) -> None:
     _end(book, hedge, kind, time, RECOVERY)
+
+
+@kernel
+def end_as_mended(book: Row, hedge: Row, kind: int, time: int) -> None:
+    _end(book, hedge, kind, time, MENDING)
+
+
+@kernel
+def give_way(book: Row, hedge: Row, kind: int, time: int) -> None:
+    """End an alert because a graver one has fired."""
+    _end(book, hedge, kind, time, REPLACEMENT)
 
 
 @kernel

@@ -3,25 +3,27 @@
 import math
 from typing import get_args
 
+from streamanova.kernels import scratch
+from streamanova.kernels.advice.outlook import foresee
+from streamanova.kernels.advice.tables import adviser_of
+from streamanova.kernels.advice.trade import plan_trade
 from streamanova.kernels.arithmetic import NAN, NEVER, clip
 from streamanova.kernels.compiler import kernel
+from streamanova.kernels.forecast import is_rough
 from streamanova.kernels.ledger.valuation import per_point
 from streamanova.kernels.memory import Row
 from streamanova.kernels.outbox.pnl import loss_now, read_pnl
 from streamanova.kernels.outbox.records import leg_figures
 from streamanova.kernels.paper import desk_statistic
-from streamanova.kernels.position.advice import can_advise, cost, smallest_trade
 from streamanova.kernels.position.pnl import holding_of
 from streamanova.kernels.robust.bands import lower_bound, read_band, standard_error, stretch_over
 from streamanova.kernels.robust.blocks import measured_total
 from streamanova.kernels.robust.scales import wait_of
-from streamanova.kernels.sizes import TERMS
 from streamanova.kernels.state import leg_of, quoted_price
 from streamanova.model.messages import Basis
 
 BEST_HEDGE, FROM_DELTA, FROM_ACCOUNT = range(len(get_args(Basis)))
 _LEAST_ERRORS = 0.5  # noise can take the sum below zero, but risk is never surely nil
-_K_OVER_A = 1.5
 
 
 @kernel
@@ -77,21 +79,30 @@ def write_money(book: Row, hedge: Row, out: Row, unscored: float) -> None:
     if hedge.settled != NEVER and not reading.missing_rate:
         money.pnl, money.overnight_pnl = reading.pnl, reading.overnight
         money.loss = loss_now(hedge, reading)
-    # The rest of the session is taken to go on as so far, but with what is held now.
-    seconds = hedge.method.scales[0].seconds
-    remaining = (hedge.hours.closes - hedge.settled) * 1e-9 if hedge.session.is_open else 0.0
-    to_come = out.error * position.size**2 * remaining / seconds if out.error >= 0 else 0.0
+    outlook = foresee(book, hedge)
+    error_to_come = outlook.error_rate * outlook.seconds if outlook.seconds > 0 else 0.0
     if sums.error.scores.count or sums.error.set_aside:
         value = sums.error.scores.total + unscored
         error, low, high, _ = read_band(sums.error, value, _stretch(hedge), rules)
-        money.error_sd, money.error_sd_at_close = math.sqrt(error), math.sqrt(error + to_come)
+        money.error_sd, money.error_sd_at_close = math.sqrt(error), math.sqrt(error + error_to_come)
         money.error_sd_low, money.error_sd_high = math.sqrt(low), math.sqrt(high)
     if sums.avoidable.scores.count:
         stretch = _stretch(hedge) * _all_blocks_over_scored(hedge)
         money.avoidable_sd = math.sqrt(max(sums.avoidable.scores.total, 0.0) * stretch)
-    to_come += remaining * _write_positions(book, hedge, out)
+    _write_positions(book, hedge, out)
     risk, low, high, half = read_risk(hedge, unscored)
-    money.risk, money.risk_at_close = math.sqrt(risk), math.sqrt(risk + to_come)
+    so_far = 0.0 if math.isnan(risk) and outlook.to_come > 0 else risk
+    money.risk, money.risk_at_close = math.sqrt(risk), math.sqrt(so_far + outlook.to_come)
+    if hedge.session.is_open:
+        money.forecast_is_rough = is_rough(adviser_of(book, hedge).forecast, hedge.settled)
+    if outlook.is_known:
+        _write_trade(book, hedge, out, so_far)
+    score = adviser_of(book, hedge).score
+    if score.has_begun:
+        money.hedging_cost, money.cost_if_followed = score.desk_cost, score.follower_cost
+        if risk >= 0:  # no ratio removes the error, whatever the noise in a difference says
+            least = min(risk, money.error_sd_low**2)
+            money.risk_if_followed = math.sqrt(max(risk + score.extra_variance, least))
     money.risk_low, money.risk_high = math.sqrt(low), math.sqrt(high)
     money.risk_interval.low = math.sqrt(max(risk - half, 0.0)) if half >= 0 else NAN
     money.risk_interval.high = math.sqrt(risk + half)
@@ -103,8 +114,7 @@ def _in_contracts(leg: Row, exposure: float) -> float:
 
 
 @kernel
-def _write_positions(book: Row, hedge: Row, out: Row) -> float:
-    """Write the positions and the advised trade. Returns the variation a second that it removes."""
+def _write_positions(book: Row, hedge: Row, out: Row) -> None:
     rules, k = hedge.rules, hedge.rules.instruments
     for offset in range(rules.price_legs if hedge.knows_position else 0):
         holding, leg = holding_of(book, hedge, offset), leg_of(book, hedge, offset)
@@ -113,13 +123,22 @@ def _write_positions(book: Row, hedge: Row, out: Row) -> float:
             continue
         if units != 0 or not rules.is_netted or offset < k:
             leg_figures(book, out, offset).money.positions = units
-    if hedge.lag.leaning_since != NEVER:  # a late leg spoils the ratios
-        return 0.0
-    out.money.hedge_units = _in_contracts(leg_of(book, hedge, 0), -hedge.position.size * out.rho)
-    if not (rules.is_held and can_advise(book, hedge)):
-        return 0.0
-    trade = smallest_trade(book, hedge)
-    for i in range(k):
-        leg_figures(book, out, i).money.trade = _in_contracts(leg_of(book, hedge, i), trade[i])
-    fitted_seconds = TERMS * hedge.method.headline.fitted.blocks * out.bar_seconds
-    return _K_OVER_A * cost(book, hedge, trade) / fitted_seconds
+    if hedge.lag.leaning_since == NEVER:  # a late leg spoils the ratios
+        amount = -hedge.position.size * out.rho
+        out.money.hedge_units = _in_contracts(leg_of(book, hedge, 0), amount)
+
+
+@kernel
+def _write_trade(book: Row, hedge: Row, out: Row, so_far: float) -> None:
+    outlook, money, is_any = book.outlook, out.money, False
+    cost, left = plan_trade(book, hedge, scratch.read(book, scratch.GAP), so_far)
+    for i in range(hedge.rules.instruments):
+        order = scratch.read(book, scratch.ORDERS)[i]
+        leg_figures(book, out, i).money.trade = order + 0.0
+        is_any |= order != 0
+    if is_any:
+        money.trade_cost = cost
+        if outlook.seconds > 0:
+            money.risk_after_trade = math.sqrt(
+                so_far + (outlook.error_rate + left) * outlook.seconds
+            )

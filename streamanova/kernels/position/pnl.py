@@ -26,6 +26,10 @@ HOLDING = record(
     # An instrument's ratio: the last good delta or, if none is given, the headline ratio.
     delta=record(value="f8", time="i8", paused="?", next_value="f8", next_time="i8"),
     moved="f8",  # by how much recent fills and deltas have changed its distance from the best
+    fees=record(paid="f8", quantity="f8"),  # of its recent fills
+    # What a model of options would hold of an instrument, how that changes for a point of its
+    # price, its standard error, and the price's variance a second.
+    model=record(**fields("f8", "amount gamma error variance")),
 )
 # The P&L as it was last read, which a closed session keeps. Unknown figures are NaN.
 READING = record(
@@ -44,6 +48,7 @@ POSITION = record(
     started="?",  # both sides have had a price in this session
     paused="?",  # a delta is missing
     flat="?",
+    has_model="?",  # the instruments' `model` is current, and takes the place of the fits
     has_pnl="?",
     has_overnight="?",
     **fields("f8", "overnight breached_limit"),
@@ -148,5 +153,5 @@ def begin_pnl(book: Row, hedge: Row) -> None:
     for offset in range(hedge.rules.price_legs):
         holding = holding_of(book, hedge, offset)
         holding.plain = holding.opened = False
-        holding.moved, holding.held_for_move = 0.0, NAN
+        holding.held_for_move = NAN
         clear(holding.night)

@@ -8,7 +8,12 @@ from streamanova.kernels.compiler import kernel
 from streamanova.kernels.memory import Row, fields, record
 from streamanova.kernels.robust.bands import BAND, WARM_UP_BLOCKS, add_cautious, add_moment
 from streamanova.kernels.robust.bet import RECENT_BLOCKS
-from streamanova.kernels.robust.blocks import block_sums, cautious_score, hedge_twice
+from streamanova.kernels.robust.blocks import (
+    block_sums,
+    cautious_score,
+    hedge_twice,
+    measured_total,
+)
 from streamanova.kernels.robust.fits import STAR, STAR_EXCESS, is_mostly_noise, term_sums
 from streamanova.kernels.robust.scales import note_of
 from streamanova.kernels.robust.tracks import history, pnl_track, target_track
@@ -29,6 +34,7 @@ RISK = record(
     sums_in_step=RISK_SUMS,
     judged="i8",  # blocks in `excess`
     excess=("f4", RECENT_BLOCKS),  # of the avoidable part, over what is about right
+    mended_until="i8",  # blocks before this one were held otherwise, and are not judged
 )
 
 
@@ -74,7 +80,23 @@ def add_scored_block(book: Row, hedge: Row) -> None:
     if note.ready:
         add_cautious(book, sums.avoidable, avoidable - _AVOIDABLE_MARGIN * raw, blind)
         total = max(closing.kyy, 0.5 * closing.ayy) * note.size_squared
-        _judge_ratios(hedge.risk, avoidable - (hedge.rules.delta_tolerance + RATIO_SLACK) * total)
+        if closing.block >= hedge.risk.mended_until:
+            _judge_ratios(hedge.risk, avoidable - _allowance(hedge) * total)
+
+
+@kernel
+def _allowance(hedge: Row) -> float:
+    return hedge.rules.delta_tolerance + RATIO_SLACK
+
+
+@kernel
+def forget_old_ratios(hedge: Row) -> None:
+    """The hedge is mended, so its earlier blocks count as a few that were held rightly."""
+    scale, risk = hedge.method.scales[0], hedge.risk
+    total = measured_total(scale.sums) / max(scale.sums.blocks, 1) * hedge.position.size**2
+    risk.mended_until = scale.run.closed + 1
+    for i in range(RECENT_BLOCKS):
+        risk.excess[i] = -_allowance(hedge) * total * WARM_UP_BLOCKS / RECENT_BLOCKS
 
 
 @kernel

@@ -31,6 +31,7 @@ FITTED = record(
     jumped="i8",  # a mask of blocks by age. A jump of the target alone would swamp the fit.
     # `noise` is the variation, in A, that the ratios' own errors are expected to leave.
     **fields("f8", "ayy noise"),
+    error="f8",  # the K that the ratios leave of a netted target, at the weights of now
 )
 HEADLINE = record(fitted=FITTED, span=SPAN)
 RATIOS, HALF_WIDTHS, SHARES, _VECTORS = range(4)
@@ -196,7 +197,11 @@ def _add_influences(book: Row, hedge: Row, k: int, ages: int, end: int) -> None:
     left = scratch.read(book, scratch.AS_HELD)
     shares, products = scratch.claim(book, scratch.FIT), scratch.claim(book, scratch.POOL_FACTORS)
     fill(products, 0.0, triangle(k))
+    fitted.error = 0.0
     for age in range(ages):
+        if hedge.rules.is_netted and not (fitted.jumped >> age) & 1:
+            same, across = fits.block_term_sums(left, left, end - TERMS * age)
+            fitted.error += same + 2 * across
         for i in range(0 if (fitted.jumped >> age) & 1 else k):
             x = history(book, track_of(book, hedge, i), scale)
             same, across = fits.block_term_sums(x, left, end - TERMS * age)

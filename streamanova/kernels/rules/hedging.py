@@ -3,16 +3,16 @@
 import math
 
 from streamanova.kernels import scratch
+from streamanova.kernels.advice.tables import adviser_of
 from streamanova.kernels.arithmetic import NEVER
 from streamanova.kernels.compiler import kernel
 from streamanova.kernels.lag.finder import is_holding_alerts, wake
 from streamanova.kernels.linear import quadratic
-from streamanova.kernels.memory import Floats, Row
+from streamanova.kernels.memory import Floats, Row, clear
 from streamanova.kernels.outbox import events
 from streamanova.kernels.outbox.status import IMPERFECT_HEDGE
-from streamanova.kernels.position import advice
 from streamanova.kernels.position.pnl import holding_of
-from streamanova.kernels.position.risk import RATIO_SLACK
+from streamanova.kernels.position.risk import RATIO_SLACK, forget_old_ratios
 from streamanova.kernels.robust.bands import lower_bound
 from streamanova.kernels.robust.bet import has_turned, is_won, place_bet
 from streamanova.kernels.robust.blocks import block_sums, measured_total
@@ -76,8 +76,6 @@ def _bound_is_over(hedge: Row) -> bool:
 
 DELTA_OFF = kind_number("delta_off")
 _FLOORS, _SCORE_MARGIN = 10.0, 0.1
-_MEMORY_BARS = 32  # for which a change of the position counts as recent
-_SETTLING_BARS, _CONFIRMING_BARS = 1, 3
 
 
 @kernel
@@ -137,8 +135,6 @@ def _along(book: Row, hedge: Row, z: Floats) -> Floats:
 @kernel
 def _fire_delta_off(book: Row, hedge: Row, time: int, lifted: bool) -> None:
     hedge.method.delta_off.age, hedge.lift.since = 0, NEVER
-    for i in range(hedge.rules.instruments):
-        holding_of(book, hedge, i).moved = 0.0
     events.fire(book, hedge, DELTA_OFF, time).lifted = lifted
 
 
@@ -150,52 +146,42 @@ def recover_ratios(book: Row, hedge: Row, time: int) -> None:
 
 
 @kernel
-def watch_for_lift(book: Row, hedge: Row, time: int) -> None:
-    """At each bar, check whether recent fills or deltas have taken the hedge far from the best."""
-    lift, k, moved = hedge.lift, hedge.rules.instruments, scratch.claim(book, scratch.MOVES)
-    changed_at, lift.changed_at = lift.changed_at, NEVER
-    for i in range(k):
-        holding = holding_of(book, hedge, i)
-        moved[i] = holding.moved
-        holding.moved *= 1 - 1 / _MEMORY_BARS if lift.since == NEVER else 1.0
-    if (changed_at == NEVER and lift.since == NEVER) or not advice.can_advise(book, hedge):
-        return
-    gap = advice.distance(book, hedge)
-    gap_cost, moved_cost = advice.cost(book, hedge, gap), advice.cost(book, hedge, moved)
-    if hedge.firing[DELTA_OFF]:
-        allowed = advice.cost_of_share(hedge, hedge.rules.delta_tolerance)
-        if gap_cost <= max(allowed, advice.cost_of_noise(hedge)) and moved_cost > max(
-            gap_cost, allowed
-        ):
-            recover_ratios(book, hedge, time)
-    elif not advice.is_far(hedge, gap_cost, RATIO_SLACK):
-        lift.since = NEVER
-    elif lift.since != NEVER:
-        _follow_lift(book, hedge, time, gap)
-    elif 4 * moved_cost > gap_cost:  # at least half of the distance is from the changes
-        lift.since, lift.bars, lift.cross, lift.squares = min(changed_at, time), 0, 0.0, 0.0
-        _follow_lift(book, hedge, time, gap)
+def watch_position(book: Row, hedge: Row, time: int, changed_at: int, lifted_cost: float) -> None:
+    """At each bar, say if recent fills or deltas have lifted the hedge or mended it.
+
+    `book.outlook` is current. `lifted_cost` is that of a lift that lasted until this bar, or 0.
+    """
+    outlook, lift, tolerance = (
+        book.outlook,
+        adviser_of(book, hedge).lift,
+        hedge.rules.delta_tolerance,
+    )
+    far = (tolerance + RATIO_SLACK) * outlook.whole
+    before = max(outlook.earlier_cost, lifted_cost)
+    near = max(tolerance * outlook.whole, 4 * outlook.market_doubt, min(before / 9, far))
+    if changed_at != NEVER and outlook.market_cost <= near and before > 4 * near:
+        _note_mended(book, hedge, time, lifted_cost > 0)
+    elif hedge.firing[DELTA_OFF] or not (lift.is_on and outlook.market_cost > far):
+        hedge.lift.since = NEVER
+    else:
+        if hedge.lift.since == NEVER:
+            hedge.lift.since = time if changed_at == NEVER else min(changed_at, time)
+        if not _in_grace(hedge, time) and lift.is_shown:
+            _fire_delta_off(book, hedge, time, True)
 
 
 @kernel
-def _follow_lift(book: Row, hedge: Row, time: int, gap: Floats) -> None:
-    """Fire after the grace, unless the P&L shows that the market's ratios have moved as well."""
-    lift, k = hedge.lift, hedge.rules.instruments
-    if lift.bars > _SETTLING_BARS:
-        predicted = 0.0
-        for i in range(k):
-            predicted += gap[i] * track_of(book, hedge, i).change
-        lift.cross += predicted * pnl_track(book, hedge).change
-        lift.squares += predicted * predicted
-    lift.bars += 1
-    if _in_grace(hedge, time) or hedge.lag.leaning_since != NEVER:
-        return
-    if lift.bars <= _SETTLING_BARS + _CONFIRMING_BARS or lift.cross >= 0.5 * lift.squares:
-        _fire_delta_off(book, hedge, time, True)
-    elif lift.bars >= _MEMORY_BARS:
-        lift.since = NEVER
-        for i in range(k):
-            holding_of(book, hedge, i).moved = 0.0
+def _note_mended(book: Row, hedge: Row, time: int, was_lifted: bool) -> None:
+    adviser = adviser_of(book, hedge)
+    hedge.lift.since, adviser.lift.is_on = NEVER, False
+    for i in range(hedge.rules.instruments):
+        holding_of(book, hedge, i).moved = 0.0
+    if was_lifted:  # beating a lifted hedge says nothing of how the fits do against the desk
+        clear(adviser.record)
+    forget_old_ratios(hedge)
+    if hedge.firing[DELTA_OFF]:
+        hedge.method.delta_off.wealth = 0.0
+    events.end_as_mended(book, hedge, DELTA_OFF, time)
 
 
 # `jump`: the target moved far beyond what the instruments explain.

@@ -2,13 +2,16 @@
 
 import math
 
+from streamanova.kernels.advice.outlook import foresee
+from streamanova.kernels.advice.tables import adviser_of
 from streamanova.kernels.arithmetic import NAN
 from streamanova.kernels.compiler import kernel
+from streamanova.kernels.forecast import describe_overrun, is_overrun
 from streamanova.kernels.lag.finder import is_holding_alerts
 from streamanova.kernels.ledger.accounts import RECOVERS_AT
 from streamanova.kernels.ledger.rolling import note_total
 from streamanova.kernels.memory import Row
-from streamanova.kernels.outbox.events import fire, recover
+from streamanova.kernels.outbox.events import fire, give_way, recover
 from streamanova.kernels.outbox.money import read_risk
 from streamanova.kernels.outbox.pnl import loss_now, read_pnl
 from streamanova.kernels.paper import SAMPLED, vector
@@ -132,3 +135,34 @@ def check_budget(book: Row, hedge: Row, time: int) -> None:
         recover(book, hedge, OVER_BUDGET, time)
     elif surely > allowed and not (hedge.firing[OVER_BUDGET] or is_holding_alerts(hedge, time)):
         fire(book, hedge, OVER_BUDGET, time)
+
+
+# `budget_ahead`: what is held now is clearly on course to pass the budget, or the risk has done so.
+
+BUDGET_AHEAD = kind_number("budget_ahead")
+
+
+@kernel
+def check_budget_ahead(book: Row, hedge: Row, time: int) -> None:
+    """Legs that fill within the grace raise nothing. `over_budget` takes its place."""
+    if math.isnan(hedge.rules.budget):
+        recover(book, hedge, BUDGET_AHEAD, time)
+        return
+    adviser, is_firing = adviser_of(book, hedge), hedge.firing[BUDGET_AHEAD] != 0
+    since, adviser.overrun_since = adviser.overrun_since, 0
+    if hedge.firing[OVER_BUDGET]:
+        give_way(book, hedge, BUDGET_AHEAD, time)
+        return
+    risk, outlook = read_risk(hedge, 0.0)[0], foresee(book, hedge)
+    is_read = risk > 0 and (hedge.method.warm or is_firing)
+    room, to_come = hedge.rules.budget**2 - (risk if is_read else 0.0), outlook.to_come
+    if math.isnan(to_come):
+        return
+    if not is_overrun(is_firing, room, to_come, outlook.clearly_to_come):
+        recover(book, hedge, BUDGET_AHEAD, time)
+    elif not is_firing:
+        adviser.overrun_since = min(since, time) if since else time
+        has_lasted = time - adviser.overrun_since >= hedge.rules.rehedge_grace
+        if has_lasted and not is_holding_alerts(hedge, time):
+            evidence = fire(book, hedge, BUDGET_AHEAD, time)
+            evidence.cut, evidence.seconds = describe_overrun(adviser.forecast, time, room, to_come)

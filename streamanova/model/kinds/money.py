@@ -1,10 +1,56 @@
 """Alerts about money."""
 
+import math
+from datetime import datetime, timedelta
+from typing import Any
+
 from streamanova.model.advice import trade_evidence
+from streamanova.model.figures import Money
 from streamanova.model.kinds.options import causes_in, word_cause
 from streamanova.model.kinds.registry import KINDS, AlertText, Case, candidate_clause, kind, pick
 from streamanova.model.statements import Statement
 from streamanova.model.text import amount, printable, span
+
+
+@kind(
+    "warning",
+    meaning="What is held is clearly on course to pass `budget`, or its risk has done so.",
+    advice="cut the position",
+    over="The risk of {target} is no longer on course to pass its budget.",
+    evidence="cut seconds",
+)
+def budget_ahead(case: Case) -> AlertText:
+    money, cut, seconds = case.money, case.evidence.cut, case.evidence.seconds
+    finding, advice, evidence = _overrun(case.target, money, case.estimate.time, cut, seconds)
+    if money.risk_after_trade is not None and money.risk_after_trade < (money.budget or 0):
+        advice = f"rehedge, or {advice}"
+    return f"{finding}: {advice}.", evidence | trade_evidence(money)
+
+
+def account_budget_ahead(statement: Statement, cut: float, seconds: float) -> AlertText:
+    name = statement.account
+    finding, advice, evidence = _overrun(printable(name), statement, statement.time, cut, seconds)
+    return f"{finding}: {advice}.", {"account": name} | evidence
+
+
+def _overrun(
+    name: str, figures: Money | Statement, time: datetime | None, cut: float, seconds: float
+) -> tuple[str, str, dict[str, Any]]:
+    """What is about to happen, what to do, and the evidence."""
+    evidence = pick(figures, "risk risk_at_close budget forecast_is_rough")
+    evidence |= {"cut": cut, "seconds_left": seconds}
+    budget = f"its budget of {amount(figures.budget or 0)}"
+    if seconds == 0 or time is None:
+        risk = f"The risk of {name} this session is about ±{amount(figures.risk or 0)}"
+        return f"{risk}, past {budget}", "cut the position, to add no more", evidence
+    minutes, deadline = math.ceil(seconds / 60), time + timedelta(seconds=seconds)
+    finding = (
+        f"The risk of {name} is on course to pass {budget} by {deadline:%H:%M} UTC, in about "
+        f"{span(60 * minutes)}, and to reach ±{amount(figures.risk_at_close or 0)} at the close"
+    )
+    if figures.forecast_is_rough:
+        finding += " (roughly, with no earlier session to go by)"
+    return finding, f"cut the position by {math.ceil(100 * cut)}%", evidence
 
 
 @kind(
