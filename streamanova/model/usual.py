@@ -41,6 +41,13 @@ class RecentSessions:
                 self._closes[e.hedge] = ordered[-SESSIONS - latest :]
                 self._cached.pop(e.hedge, None)
 
+    def withdraw(self, hedge: str, session: str) -> None:
+        """Forget the hedge's last close of that date, which was false."""
+        closes = self._closes.get(hedge, [])
+        if of_that_date := [close for close in closes if close.session == session]:
+            closes.remove(of_that_date[-1])
+            self._cached.pop(hedge, None)
+
     def keep_only(self, hedges: Collection[str]) -> None:
         self._closes = {name: self._closes[name] for name in hedges if name in self._closes}
         self._cached.clear()

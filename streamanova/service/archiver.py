@@ -13,7 +13,9 @@ from pathlib import Path
 from streamanova.config.hedge import Hedge
 from streamanova.model import usual
 from streamanova.model.errors import InputError, StorageError, StreamanovaError
+from streamanova.model.false_ends import is_resumption
 from streamanova.model.messages import (
+    Alert,
     ArchiveRequest,
     Estimate,
     Message,
@@ -65,7 +67,11 @@ class Archiver:
     def add(self, messages: Sequence[Message]) -> None:
         if self._store:
             self._store.keep_for_archive(messages, self._hedges)
-        self._recent_sessions.add(m for m in messages if isinstance(m, Estimate) and m.final)
+        for message in messages:
+            if isinstance(message, Estimate) and message.final:
+                self._recent_sessions.add([message])
+            elif isinstance(message, Alert) and is_resumption(message):
+                self._recent_sessions.withdraw(message.hedge, message.evidence["session"])
 
     def start(self, last_segment: int) -> None:
         """Resume the work of an earlier run, whose last journal segment was `last_segment`."""

@@ -9,6 +9,7 @@ from msgspec.structs import astuple
 from streamanova.model.messages import Anova, Delta, Estimate, Horizon, Money
 
 _POINTS_IN_ALL, _LEAST_POINTS, _MOST_POINTS = 100_000, 32, 1500
+_PHANTOM_ESTIMATES = 60  # a session with more is taken to be real
 _PARTS = {"anova": Anova, "horizons": Horizon, "delta": Delta, "money": Money}
 # Points are stored without their keys, at half the size. A checkpoint carries the keys once.
 _LAYOUT = {name: list(kind.__struct_fields__) for name, kind in {"": Estimate, **_PARTS}.items()}
@@ -51,6 +52,7 @@ class History:
         self._configured_points = points
         self._most_points = points or _MOST_POINTS
         self._series: dict[str, _Series] = {}
+        self._closed: dict[str, _Series] = {}  # for a while, in case the close was false
 
     def keep_only(self, hedges: list[str]) -> None:
         self._series = {name: self._series[name] for name in hedges if name in self._series}
@@ -62,14 +64,25 @@ class History:
 
     def add(self, estimate: Estimate) -> None:
         series = self._series.get(estimate.hedge)
-        if series is None or series.ended:
-            series = self._series[estimate.hedge] = _Series(estimate.session)
+        if series is None or series.ended or series.session != estimate.session:
+            series = self._series[estimate.hedge] = self._begin(estimate, series)
+        elif series.seen > _PHANTOM_ESTIMATES:
+            self._closed.pop(estimate.hedge, None)
         series.ended = estimate.final
         if series.seen % series.stride == 0 and not estimate.final:
             series.points.append(_pack(estimate))
             if len(series.points) > self._most_points:
                 series.points, series.stride = series.points[::2], 2 * series.stride
         series.seen += 1
+
+    def _begin(self, estimate: Estimate, last: _Series | None) -> _Series:
+        """A session that is left without a final estimate was a phantom of wrong stamps."""
+        closed = self._closed.pop(estimate.hedge, None)
+        if last and last.ended:
+            self._closed[estimate.hedge] = last
+        elif closed and closed.session == estimate.session:
+            return closed
+        return _Series(estimate.session)
 
     def up_to(self, latest: Estimate) -> list[Estimate]:
         """Return the estimates of `latest`'s session in order of time, ending with it."""

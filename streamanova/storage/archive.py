@@ -28,9 +28,9 @@ from streamanova.model.fields import Form, fields_of
 from streamanova.model.messages import HORIZONS, Alert, Estimate, Selection, Statement
 from streamanova.model.parts import with_parts_added
 from streamanova.model.table import flat_columns
-from streamanova.model.times import to_datetime
+from streamanova.model.times import from_datetime, to_datetime
 from streamanova.storage import disk
-from streamanova.storage.pending import ClosedAccount, ClosedSession, PendingReader
+from streamanova.storage.pending import ClosedAccount, ClosedSession, FalseClose, PendingReader
 
 log = logging.getLogger(__name__)
 
@@ -134,6 +134,8 @@ class Archive:
         hedge and its final estimate's time, so repeating the work stores nothing twice.
         """
         with contextlib.closing(PendingReader(pending_folder, up_to)) as reader:
+            for false in reader.false_closes:
+                self.withdraw(false)
             dates: dict[str, list[ClosedSession]] = {}
             for session in reader.closed:
                 dates.setdefault(str(session.final.session), []).append(session)
@@ -148,13 +150,29 @@ class Archive:
                     self._write_part(_KINDS, _new_tables(reader, new, day), day, shard)
                     count += len(new)
             self._add_accounts(reader.closed_accounts, shard)
-            if dates or reader.closed_accounts:
+            if dates or reader.closed_accounts or reader.false_closes:
                 reader.drop_closed()
         return count
 
     def add_statements(self, finals: Sequence[Statement], part: int | str = "front") -> None:
         """Store final statements at once. Repeating it stores nothing twice."""
         self._add_accounts([ClosedAccount(final) for final in finals], part)
+
+    def withdraw(self, false: FalseClose) -> None:
+        """Remove a false close, if it is here. The course and the alerts before it were real."""
+        kind = FINALS if false.owner.hedge else STATEMENTS
+        name, key = false.owner.hedge or false.owner.account, _key_of(kind)
+        until, closes = from_datetime(false.until) // 1000, []
+        for path in (self.folder / kind / part for part in self.parts(kind).get(false.day, ())):
+            if (table := _read_part(path, [name], ["time"], key)) is not None:
+                closes += ((time, path) for time in table["time"].cast(pa.int64()).to_pylist())
+        own = [c for c in closes if (c[0] == until if false.is_exact else c[0] <= until)]
+        if own and (table := _read_part((close := max(own))[1])) is not None:
+            is_then = pc.equal(table["time"].cast(pa.int64()), close[0])
+            table = table.filter(pc.invert(pc.and_(pc.equal(table[key], name), is_then)))
+            with _parquet_writer(sink := pa.BufferOutputStream(), table.schema) as writer:
+                writer.write_table(table)
+            disk.write_atomically(close[1], [sink.getvalue()], draft=f".{close[1].stem}.draft")
 
     def _add_accounts(self, closed: Sequence[ClosedAccount], part: int | str) -> None:
         for day in sorted({str(each.final.session) for each in closed}):

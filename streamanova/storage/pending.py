@@ -11,6 +11,7 @@ import mmap
 import os
 from array import array
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from datetime import datetime
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,7 +19,8 @@ import msgspec
 
 from streamanova.config.hedge import Hedge
 from streamanova.engine.transfer import renamed
-from streamanova.model.messages import Alert, Estimate, Message, Statement
+from streamanova.model.false_ends import is_resumption
+from streamanova.model.messages import Alert, Estimate, Message, Owner, Statement, owner_of
 from streamanova.storage import disk, records
 
 log = logging.getLogger(__name__)
@@ -27,7 +29,7 @@ FOLDER = "pending"
 FILE = records.FileKind(b"streamanova pending\n", 2)
 SUFFIX = ".messages"
 CARRIED = ".carried"  # replaces all files up to its number, keeping their open sessions
-MESSAGE, FINAL, RENAMED, OF_ACCOUNT, BOOK = 1, 2, 3, 4, 5  # the kinds of record
+MESSAGE, FINAL, RENAMED, OF_ACCOUNT, BOOK, RESUMED = range(1, 7)  # the kinds of record
 _HEADER = FILE.header()
 _FILLED, _CLOSED = "filled", "closed"  # empty marker files: backfill is done; a session has closed
 _WORTH_WRITING = 1_000_000  # bytes
@@ -53,6 +55,15 @@ class ClosedSession(NamedTuple):
 class ClosedAccount(NamedTuple):
     final: Statement
     alerts: Sequence[Alert] = ()
+
+
+class FalseClose(NamedTuple):
+    """A close that wrong stamps caused: the owner's last of that date, up to a time."""
+
+    owner: Owner
+    day: str
+    until: datetime
+    is_exact: bool = False  # `until` is its own time
 
 
 def wants_backfill(state: Path) -> bool:
@@ -86,7 +97,7 @@ class PendingWriter:
         self.folder = folder
         self.file: disk.AppendFile | None = None
         self.number = max(disk.numbers_in(folder, SUFFIX) + disk.numbers_in(folder, CARRIED) + [0])
-        self.finals = 0  # added since the last seal
+        self.finals = 0  # added or withdrawn since the last seal
         self._buffer = bytearray()
         self._minutes: dict[str, int] = {}
         self._books: dict[str | None, Mapping[str, Hedge]] = {}  # of the open sessions, by date
@@ -106,6 +117,9 @@ class PendingWriter:
                 continue
             name = message.hedge
             if isinstance(message, Alert):
+                if is_resumption(message):
+                    self._buffer += records.frame(RESUMED, msgspec.msgpack.encode((name, message)))
+                    self.finals += 1
                 if name or message.account:
                     self._buffer += encode(message)
             elif message.final:
@@ -169,6 +183,7 @@ class PendingReader:
         self._account_alerts: dict[str, dict[tuple[str, str], Alert]] = {}  # of open sessions
         self.closed: list[ClosedSession] = []
         self.closed_accounts: list[ClosedAccount] = []
+        self.false_closes: list[FalseClose] = []  # which the archive may have already
         self.books: dict[str, dict[str, Any]] = {}  # by date, each hedge's table by its name
         carried = max(disk.numbers_in(folder, CARRIED), default=-1)
         self._up_to = max(up_to, carried)
@@ -200,6 +215,9 @@ class PendingReader:
         if record.kind == BOOK:
             self.books[entry.hedge] = entry.settings
             return
+        if record.kind == RESUMED:
+            self._reopen(msgspec.msgpack.decode(entry.message, type=Alert))
+            return
         if record.kind == OF_ACCOUNT:
             self._index_account(entry.hedge, _decode_message(entry.message))
             return
@@ -220,6 +238,22 @@ class PendingReader:
         rows = range(self._open_from.get(entry.hedge, 0), len(places) // 3)
         self._open_from[entry.hedge] = rows.stop
         self.closed.append(ClosedSession(final, entry.settings, rows))
+
+    def _reopen(self, resumption: Alert) -> None:
+        false = FalseClose(owner_of(resumption), resumption.evidence["session"], resumption.time)
+        closed: list[Any] = self.closed if resumption.hedge else self.closed_accounts
+        for session in reversed(closed):
+            if (owner_of(final := session.final), final.session) == false[:2]:
+                closed.remove(session)
+                false = false._replace(until=final.time, is_exact=True)
+                if resumption.hedge:
+                    self._open_from[resumption.hedge] = session.rows.start
+                else:
+                    later = self._account_alerts.get(final.account, {})
+                    earlier = {(alert.id, alert.state): alert for alert in session.alerts}
+                    self._account_alerts[final.account] = earlier | later
+                break
+        self.false_closes.append(false)
 
     def _index_account(self, account: str, message: Message) -> None:
         if isinstance(message, Alert):

@@ -15,6 +15,7 @@ from streamanova import read_sessions
 from streamanova.model.errors import InputError
 from streamanova.model.messages import Selection
 from streamanova.model.times import DAY
+from streamanova.model.trades import Position
 from streamanova.service import archiver
 from streamanova.storage import pending
 from streamanova.storage.archive import Archive
@@ -204,3 +205,35 @@ def test_a_reload_archives_the_session_of_a_removed_hedge_with_its_own_settings(
     result = read_sessions(desk.state)
     assert result.finals == [replace(final, usual=None)]
     assert result.hedges[0].settings["quantity"] == 10000
+
+
+@pytest.mark.parametrize("pause", ["none", "archived", "killed"])
+def test_a_session_that_wrong_stamps_ended_has_one_close_and_leaves_no_phantom(desk, pause):
+    desk.configure('[[hedge]]\nname = "fund"\ntarget = "FUND"\ninstrument = "INDEX"\naccount = "D"')
+    ticks = days(1)
+    morning, wrong, rest = ticks[:2000], ticks[list(range(2000, 2600))], ticks[2600:]
+    wrong.time += 3 * DAY
+    with desk.driven() as client:
+        client.send_events([Position("D", "FUND", int(ticks.time[0]), 10), morning, wrong])
+        if pause != "none":
+            client.until(lambda: Archive(desk.state).finals() and Archive(desk.state).statements())
+        client.send(rest[:600])
+        client.hears("alert", kind="session_resumed", hedge="fund")
+        desk.host.advance(1)
+        assert Archive(desk.state).finals() == Archive(desk.state).statements() == []
+        course = client.snapshot("fund").estimates
+        assert course[0].time.timestamp() - ticks.time[0] / 1e9 <= 60
+        assert {estimate.session for estimate in course} == {"2026-01-05"}
+        if pause == "killed":
+            client.service.kill()
+    desk.replay(rest[600:])
+    archive, close = Archive(desk.state), ticks.time[start_of(ticks, 1) - 1] / 1e9
+    (final,), (statement,) = archive.finals(), archive.statements()
+    assert (final.time.timestamp(), statement.time, archive.dates()) == (
+        close,
+        final.time,
+        ["2026-01-05"],
+    )
+    assert statement.pnl == pytest.approx(final.money.pnl)
+    times = [estimate.time.timestamp() for estimate in archive.estimates()]
+    assert times[0] - ticks.time[0] / 1e9 <= 60 and times[-1] == close
