@@ -2,7 +2,11 @@
 
 import math
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Any, NamedTuple
+
+from msgspec import Struct
+from msgspec.structs import astuple
 
 from streamanova.model.times import DAY
 
@@ -12,7 +16,7 @@ _ID_LASTS = DAY // 2  # venues use an id again on another day
 Key = tuple[str, str, str]  # an account, a symbol and an id
 
 
-class Entered(NamedTuple):
+class Entered(Struct, frozen=True, gc=False):
     """A fill as the ledger valued it, which is what a correction takes back."""
 
     quantity: float = 0.0
@@ -22,7 +26,7 @@ class Entered(NamedTuple):
     fee_currency: str | None = None
 
 
-class Seen(NamedTuple):
+class Seen(Struct, frozen=True, gc=False):
     """A fill or a payment that had an id, as it was sent."""
 
     time: int
@@ -81,7 +85,7 @@ class Accounts:
         self.seen.pop(key, None)
         self.seen[key] = seen
         if len(self.seen) > _IDS_KEPT:
-            self.seen = dict(list(self.seen.items())[_IDS_KEPT // 10 :])
+            self.seen = dict(islice(self.seen.items(), _IDS_KEPT // 10, None))
 
     def saved(self) -> dict[str, Any]:
         """Values that suit JSON. Every row begins with its account."""
@@ -89,7 +93,12 @@ class Accounts:
             "doubts": [[name, d.problem, sorted(d.awaited)] for name, d in self.doubts.items()],
             "stated": [[*key, *stated] for key, stated in self.stated.items()],
             "seen": [
-                [*key, *seen[:4], seen.entered and _without_nan(seen.entered), seen.corrects]
+                [
+                    *key,
+                    *astuple(seen)[:4],
+                    seen.entered and _without_nan(seen.entered),
+                    seen.corrects,
+                ]
                 for key, seen in self.seen.items()
             ],
             "deliveries": [[*key, *due] for key, own in self.deliveries.items() for due in own],
@@ -107,7 +116,7 @@ class Accounts:
         for account, symbol, id, time, quantity, price, fee, entered, corrects in saved["seen"]:
             if entered is not None:
                 numbers = [math.nan if value is None else value for value in entered[:4]]
-                entered = Entered._make([*numbers, entered[4]])
+                entered = Entered(*numbers[:4], entered[4])
             self.seen[account, symbol, id] = Seen(time, quantity, price, fee, entered, corrects)
         deliveries: dict[tuple[str, str], list[Delivery]] = {}
         for account, symbol, *due in saved.get("deliveries", ()):
@@ -120,4 +129,4 @@ class Accounts:
 
 
 def _without_nan(entered: Entered) -> list[Any]:
-    return [None if value != value else value for value in entered]
+    return [None if value != value else value for value in astuple(entered)]

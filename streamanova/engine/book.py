@@ -3,7 +3,7 @@
 import contextlib
 import math
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -32,9 +32,9 @@ from streamanova.kernels import arena, scratch, state
 from streamanova.kernels.arithmetic import FAR
 from streamanova.kernels.clean.channel import DROP_REASONS, UNCONFIRMED
 from streamanova.kernels.flow import commands
-from streamanova.kernels.ledger.tables import ADJUSTMENT
+from streamanova.kernels.ledger.tables import ADJUSTMENT, ENTRY
 from streamanova.kernels.ledger.valuation import INVERSE
-from streamanova.kernels.memory import address
+from streamanova.kernels.memory import address, offset_of, packer
 from streamanova.kernels.sizes import SCRATCH_SIZE
 from streamanova.kernels.state import DELTA_LEG, RATE
 from streamanova.model.errors import InputError
@@ -47,6 +47,7 @@ _NEWS = arena.LEDGER_NEWS | arena.STATEMENTS_DUE | arena.OPTION_NEWS
 
 # A quantity, a price, a rate, a payment, and a payment in the contract's currency.
 Entry = tuple[float, ...]
+_ENTRY, _ENTRY_AT = packer(ENTRY), offset_of(state.BOOK, "entry")
 
 
 class Book:
@@ -65,6 +66,7 @@ class Book:
         self.rows, self.legs = tables["hedges"], tables["legs"]
         self._symbols = list(map(leg_symbols_of, self.hedges))
         self._header_table = np.zeros(1, state.BOOK)
+        self._header_bytes = self._header_table.view(np.uint8).data
         self._scratch = np.zeros(scratch.BUFFERS * SCRATCH_SIZE)
         header = self._header = self._header_table[0]
         self.tables = Tables(header, tables, self.channel_keys, self.first_channel)
@@ -242,16 +244,32 @@ class Book:
 
     def enter(
         self, kind: int, line: int, time: int, trade: Entry, undone: Entry, is_checked: bool = False
-    ) -> Iterator[Output]:
+    ) -> Iterable[Output]:
         """Make an entry in a line, after taking `undone` back. Its hedges follow."""
+        entry = kind, line, time, -1, *trade, *undone, 1, 0, False, is_checked, 0, 0
+        header = self._header
+        if header["pause"] or time >= self.tables["lines"]["rules"]["next_adjustment"][line]:
+            return self._adjust_and_enter(line, time, entry)
+        _ENTRY.pack_into(self._header_bytes, _ENTRY_AT, *entry)
+        header["cursor"] = 0
+        return (
+            self._finish_entry() if self.run(self.address, commands.ENTER, 0, 0, 0.0, 0.0) else ()
+        )
+
+    def _adjust_and_enter(self, line: int, time: int, entry: tuple[Any, ...]) -> Iterator[Output]:
         yield from self.adjust_line(line, time)
-        self._header["entry"] = kind, line, time, -1, trade, undone, 1, 0, False, is_checked, 0, 0
+        _ENTRY.pack_into(self._header_bytes, _ENTRY_AT, *entry)
         yield from self.execute(commands.ENTER, 0)
+
+    def _finish_entry(self) -> Iterator[Output]:
+        yield self._outbox.take()
+        if self._header["pause"]:
+            yield from self.execute(commands.ENTER, 0, first=int(self._header["cursor"]))
 
     def entered(self) -> tuple[float, float, int, float]:
         """The last entry's price and rate as used, how far it was from the market, and that."""
-        entry = self._header["entry"].item()
-        return *entry[4][1:3], *entry[-2:]
+        entry = _ENTRY.unpack_from(self._header_bytes, _ENTRY_AT)
+        return entry[5], entry[6], entry[-2], entry[-1]
 
     def adjust_line(self, line: int, time: int) -> Iterator[Output]:
         """Put a line in the terms of that time, as a trade that is stamped so is in them."""

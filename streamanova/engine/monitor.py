@@ -608,7 +608,7 @@ class Monitor:
         pages = self._figures(indices)
         return [each for figures in pages for each in to_estimates(self._book.info, figures)]
 
-    def _collect(self, outboxes: Iterator[Output]) -> list[Message]:
+    def _collect(self, outboxes: Iterable[Output]) -> list[Message]:
         messages: list[Message] = []
         for output in outboxes:
             if len(output.events):

@@ -1,7 +1,9 @@
 """Fills, payments and positions on their way into the ledger."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable
+
+from msgspec.structs import replace
 
 from streamanova.engine.accounts import Accounts, Entered, Key, Seen, Stated
 from streamanova.engine.alerts import Alerter
@@ -32,7 +34,7 @@ class Trading:
         book: Book,
         accounts: Accounts,
         alerter: Alerter,
-        collect: Callable[[Iterator[Output]], list[Message]],
+        collect: Callable[[Iterable[Output]], list[Message]],
     ) -> None:
         self._book, self._ledger, self._accounts = book, book.ledger, accounts
         self._alerter, self._collect, self._rates = alerter, collect, book.config.rates
@@ -40,6 +42,8 @@ class Trading:
         self.expiries = Expiries(book, accounts, self.alerts, self._enter_unchecked)
 
     def take(self, trade: Trade | Acknowledgement | Refusal) -> list[Message]:
+        if isinstance(trade, Fill) and (messages := self._take_if_plain(trade)) is not None:
+            return messages
         is_dated = 0 <= trade.time < LATEST
         if not is_dated:  # its quantity counts all the same
             trade = trade._replace(time=self._book.now)
@@ -55,6 +59,37 @@ class Trading:
         if isinstance(trade, Fill):
             return self._fill(trade, is_dated)
         return self._cash(trade) if isinstance(trade, Cash) else self._position(trade, is_dated)
+
+    def _take_if_plain(self, fill: Fill) -> list[Message] | None:
+        """Nearly every fill is new, priced, on time and of a known line, and needs few checks."""
+        account, symbol, time, quantity, price, id_, fee, replaces, fee_currency = fill
+        accounts, key = self._accounts, (account, symbol, id_ or "")
+        line = self._ledger.lines_of.get(account, {}).get(symbol)
+        stated = accounts.stated.get((account, symbol))
+        if (
+            line is None
+            or price is None
+            or not (0 < price < LARGEST_PRICE and abs(quantity) + abs(fee) < LARGEST_PRICE)
+            or not (stated.time if stated else 0) < time < LATEST
+            or replaces is not None
+            or fee_currency
+            or key in accounts.seen
+            or self._ledger.chains.options
+            or not is_symbol(symbol)
+        ):
+            return None
+        trade = quantity, price, math.nan, -fee, 0.0
+        outputs = self._book.enter(FILL, line, time, trade, _NO_TRADE, True)
+        messages = self._collect(outputs) if outputs else []
+        used, rate, distance, market = self._book.entered()
+        messages += self._review(account, symbol, time)
+        if distance != NEAR:
+            messages += self._doubt(fill, wording.far_from_market(fill, market, distance == ABSURD))
+        if id_ is not None:
+            accounts.remember(
+                key, Seen(time, quantity, price, fee, Entered(quantity, used, rate, fee))
+            )
+        return messages
 
     def _fault(self, trade: Fill | Position | Cash) -> str | None:
         """Why it cannot be entered, if it cannot."""
@@ -80,7 +115,9 @@ class Trading:
         if key and (earlier := accounts.earlier(key, seen)):
             if _is_repeat(seen, earlier):
                 return []
-            return self._doubt(fill, wording.changed_repeat(fill, *earlier[1:4]))
+            return self._doubt(
+                fill, wording.changed_repeat(fill, earlier.quantity, earlier.price, earlier.fee)
+            )
         if fill.replaces is None:
             undone = self._already_held(fill) if is_dated else Entered()
             messages, entered = self._enter_fill(fill, undone or Entered())
@@ -88,11 +125,11 @@ class Trading:
                 messages += self._doubt(fill, wording.before_a_position(fill))
             elif undone.quantity and not accounts.stated[account, symbol].surplus:
                 messages += self.alerts.agree(account, symbol, fill.time)
-            seen = seen._replace(entered=entered)
+            seen = replace(seen, entered=entered)
         elif first := self._first_of_chain(fill):
             messages, entered = self._enter_fill(fill, accounts.seen[first].entered or Entered())
-            accounts.seen[first] = accounts.seen[first]._replace(entered=entered)
-            seen = seen._replace(corrects=first[2])
+            accounts.seen[first] = replace(accounts.seen[first], entered=entered)
+            seen = replace(seen, corrects=first[2])
         else:
             return self._doubt(fill, wording.unknown_original(fill))
         if key:
@@ -139,7 +176,8 @@ class Trading:
                 line,
                 fill.time,
                 trade + self._payments(symbol, -fee, fill.fee_currency),
-                undone[:3] + self._payments(symbol, -undone.fee, undone.fee_currency),
+                (undone.quantity, undone.price, undone.rate)
+                + self._payments(symbol, -undone.fee, undone.fee_currency),
                 is_checked=fill.replaces is None,
             )
         )
@@ -255,10 +293,10 @@ class Trading:
     def _review(self, account: str, symbol: str, time: int) -> list[Message]:
         """The alerts that follow from a change of what is held."""
         messages: list[Message] = []
-        for index in self._ledger.holders.get((account, symbol), ()):
+        if (holders := self._ledger.holders.get((account, symbol))) is None:
+            return [*self.alerts.check_unwatched(account, symbol, time)]
+        for index in holders:
             messages += self._alerter.update_severities(self._book, index, time)
-        if (account, symbol) not in self._ledger.holders:
-            messages += self.alerts.check_unwatched(account, symbol, time)
         return messages
 
 

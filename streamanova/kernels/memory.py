@@ -6,6 +6,7 @@ instead would count references on every call, which costs more than the arithmet
 """
 
 from collections.abc import Callable
+import struct
 from typing import Any
 
 import numba
@@ -32,6 +33,19 @@ def record(**kinds: Any) -> np.dtype[Any]:
 def fields(kind: str, names: str) -> dict[str, str]:
     """Several fields of one type, for `record`."""
     return dict.fromkeys(names.split(), kind)
+
+
+def packer(dtype: np.dtype[Any]) -> struct.Struct:
+    """Reads or writes all of a record's numbers, in order, many times faster than numpy does."""
+
+    def layout(dtype: np.dtype[Any]) -> str:
+        if dtype.fields is None:
+            return str(dtype.char)
+        return "".join(layout(field[0]) for field in dtype.fields.values())
+
+    packed = struct.Struct(layout(dtype))
+    assert packed.size == dtype.itemsize
+    return packed
 
 
 def offset_of(dtype: np.dtype[Any], field: str) -> int:

@@ -148,7 +148,9 @@ def _with_logged_alerts(
             opens.setdefault(message.hedge, replay.opens(message))
             yield message
     for _, alert in alert_log.read(folder / "alerts"):
-        if from_datetime(alert.since) >= opens.get(alert.hedge, math.inf):
+        # The service is running, and may have logged those of a later session by now.
+        start = opens.get(alert.hedge, math.inf)
+        if from_datetime(alert.since) >= start and replay.opens(alert) == start:
             yield alert
 
 

@@ -1,5 +1,6 @@
 """The service's loop. Every event is journalled and applied before its messages go out."""
 
+import gc
 import math
 import threading
 from collections.abc import Callable, Iterable
@@ -41,6 +42,11 @@ _MOST_SILENCE = 2.0  # a longer pause between timers was the service's own, not 
 # A book of this many hedges lets its ticks gather for so many seconds. A pass over it empties the
 # cache, so that reading each tick as it came would add half again to the cost of applying it.
 _LARGE_BOOK, _LARGE_BOOK_TURN = 1000, 0.01
+
+
+def _finish_loading() -> None:
+    regime.load_detector()
+    gc.freeze()  # or each full collection would hold ticks up while it walks all the libraries
 
 
 class Service:
@@ -107,9 +113,7 @@ class Service:
 
     def run(self, reload: Callable[[], Config] | None = None) -> None:
         """Serve until stopped. `reload` returns the new configuration when one is asked for."""
-        threading.Thread(
-            target=regime.load_detector, name="streamanova-import", daemon=True
-        ).start()
+        threading.Thread(target=_finish_loading, name="streamanova-import", daemon=True).start()
         while not self._control.stopping:
             self.turn(reload)
         self.finish()

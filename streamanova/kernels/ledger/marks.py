@@ -355,9 +355,9 @@ def _move_clock(book: Row, time: int) -> bool:
         behind.count += 1
         if behind.count < _TICKS_TO_DOUBT or time - behind.since < _TIME_TO_DOUBT:
             return True
-        behind.count = 0
     if ledger.clock != NEVER and not _sample(book, time):
         return False
+    behind.count = 0
     ledger.clock, ledger.next_sample = time, (time // SECOND + 1) * SECOND
     return True
 
@@ -452,6 +452,8 @@ def apply_timer(book: Row, elapsed: int, wall: int, grace: int) -> None:
     now = ledger.clock + silence - grace
     if silence > 0 and ledger.clock != NEVER:
         call_options(book, SAMPLE, max(now, ledger.clock), 1, 0.0)
+    if ledger.behind.count and silence < _TIME_TO_DOUBT:
+        return  # the stamps may be coming back, and so the clock be wrong
     for index in range(ledger.rules.accounts if ledger.rules.quotes else 0):
         account = account_at(book.accounts, index)
         if not account.rules.is_group:
