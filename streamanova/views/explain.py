@@ -38,7 +38,8 @@ def reason(hedge: HedgeState) -> str:
     if e.health_note:
         waiting = is_waiting and e.waiting_for and ": " not in e.health_note  # it has no remedy
         starts_with_symbol = e.health_note.split()[0] in (e.target, *e.parts, *e.ratios)
-        note = (w.sentence if starts_with_symbol else w.as_sentence)(e.health_note)
+        note = w.first_clause(e.health_note) if is_closed(e) else e.health_note  # too late to mend
+        note = w.sentence(note) if starts_with_symbol else w.as_sentence(note)
         return f"{note} {w.waiting(e)}" if waiting else note
     if e.health != "unknown":
         return f"A {e.health} alert {'fired in this session' if is_closed(e) else 'is firing'}."

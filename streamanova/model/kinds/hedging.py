@@ -45,9 +45,9 @@ def _unhedged(e: Estimate, allowed: float) -> str:
     """The share that the best ratios leave, or as much of it as the data supports."""
     if e.r2 and is_r2_known(e):
         return percent(1 - e.r2)
-    if e.r2_high and 1 - e.r2_high > allowed:
+    if e.r2_high and 1 - e.r2_high > allowed + 0.01:
         return f"at least {percent(1 - e.r2_high)}"
-    return "too much"
+    return "too much" if allowed else "part"
 
 
 @kind(

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from streamanova.model.messages import Candidate, Estimate, Money, Severity
 from streamanova.model.text import listing, percent, printable
 
-_WIDEST_R2_BAND = 0.5
+_WIDEST_R2_BAND, _AMPLE_BLOCKS = 0.5, 100
 
 
 class Case(NamedTuple):
@@ -85,9 +85,10 @@ def kind(severity: Severity, *, evidence: str = "", **entry: Any) -> Callable[[W
 
 
 def is_r2_known(estimate: Estimate) -> bool:
-    """Whether the bounds of R² are close enough for it to be quoted. Alerts and views use this."""
+    """Whether R² has close bounds, or data enough, to be quoted. Alerts and views use this."""
     low, high = estimate.r2_low, estimate.r2_high
-    return low is not None and high is not None and high - low <= _WIDEST_R2_BAND
+    is_close = low is not None and high is not None and high - low <= _WIDEST_R2_BAND
+    return is_close or bool(estimate.r2 and estimate.blocks >= _AMPLE_BLOCKS)
 
 
 def best_candidate(estimate: Estimate) -> Candidate | None:

@@ -20,7 +20,7 @@ from streamanova.views import accounts, explain, feed_health
 from streamanova.views import formatting as f
 from streamanova.views import wording as w
 from streamanova.views.accounts import AccountState, account_states
-from streamanova.views.episodes import Episode, by_cause, gravest_first
+from streamanova.views.episodes import Episode, by_cause, causes_among, gravest_first
 from streamanova.views.figures import is_closed
 from streamanova.views.hedge_state import (
     SERVICE_LOST,
@@ -108,7 +108,8 @@ def frame(view: View, width: int, height: int | None = None) -> list[Text]:
 def _causes(view: View) -> list[list[Episode]]:
     """Group open alerts by cause, in order of severity and then of their hedges' rank."""
     place = {hedge.name: number for number, hedge in enumerate(view.ranked)}
-    firing = gravest_first(map(Episode, view.alerts))
+    episodes = map(Episode, view.alerts)
+    firing = gravest_first(episodes) if view.details else causes_among(episodes)
     firing.sort(key=lambda x: (-SEVERITIES.index(x.fired.severity), place.get(x.fired.hedge, -1)))
     return by_cause(firing)
 
@@ -170,7 +171,10 @@ def _summary(view: View) -> Text:
     counts = tally(hedge.label for hedge in view.ranked)
     parts = [Text(f"{count:,} {label}", STYLE[label]) for label, count in counts]
     closed = sum(map(is_closed, view.estimates))
-    alerts = f.count(len(view.alerts), "open alert") if view.alerts else "no open alerts"
+    minor = sum(alert.severity == "info" for alert in view.alerts)
+    alerts = f.count(len(view.alerts) - minor, "open alert")
+    if minor:
+        alerts += f", and {minor:,} minor" + ("" if view.details else " (--details)")
     hedges = f.count(len(view.estimates), "hedge") + (f" ({closed:,} closed)" if closed else "")
     return Text.assemble(f"{hedges}: ", Text(", ").join(parts), f"; {alerts}")
 

@@ -15,7 +15,9 @@ _LEGEND = "usual: the median and the range of the hedge's sessions before, up to
 
 
 def _range(show: Callable[[Figure], str], middle: Figure, least: Figure, most: Figure) -> str:
-    return f.UNKNOWN if middle is None else f"{show(middle)} ({show(least)} to {show(most)})"
+    if middle is None or show(least) == show(most):
+        return show(middle)
+    return f"{show(middle)} ({show(least)} to {show(most)})"
 
 
 def _cells(e: Estimate) -> dict[str, str]:
