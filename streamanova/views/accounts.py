@@ -67,6 +67,8 @@ def account_states(
 
 def money(account: AccountState) -> str:
     s = account.statement
+    if s.time is None:
+        return "Not known."
     parts = [explain.pnl_words(s) or "The P&L is not known.", explain.risk_words(s, s.final)]
     if s.unpriced:
         parts.append(f"Left out for want of a price: {listing(s.unpriced, 6)}.")
@@ -75,12 +77,21 @@ def money(account: AccountState) -> str:
     return " ".join(filter(None, parts))
 
 
-def reason(account: AccountState) -> str:
+def gravest_of_members(account: AccountState, others: Sequence[AccountState]) -> list[Episode]:
+    """The alert, if any, from which a group has its health."""
+    members = (each for each in others if each.statement.account in account.statement.members)
+    causes = causes_among(cause for each in members for cause in each.causes)
+    return [cause for cause in causes[:1] if cause.fired.severity == account.label]
+
+
+def reason(account: AccountState, others: Sequence[AccountState] = ()) -> str:
     s = account.statement
     if account.label == "unwatched" and account.blind_spot:
         return account.blind_spot
-    if account.causes:
-        return w.without_trade(account.causes[0].fired.message)
+    if causes := account.causes or gravest_of_members(account, others):
+        alert = causes[0].fired
+        named = alert.account in (None, s.account) or str(alert.account) in alert.message
+        return alert.message if named else f"{alert.account}: {alert.message}"
     if s.health_note:
         starts_with_name = s.health_note.split()[0] in (*s.members, *s.positions)
         return (w.sentence if starts_with_name else w.as_sentence)(s.health_note)

@@ -14,8 +14,10 @@ from streamanova.config.accounts import Account, LedgerConfig
 from streamanova.config.hedge import Hedge
 from streamanova.config.sessions import Session, schedule_for, session_label, zone_of
 from streamanova.config.settings import Settings
+from streamanova.model.limits import EVERY
 from streamanova.model.messages import Alert, Estimate, Statement
 from streamanova.model.times import from_datetime, to_datetime
+from streamanova.views import accounts
 from streamanova.views.accounts import AccountState, alerts_by_account, firm_first
 from streamanova.views.episodes import Episode, causes_among, episodes_of
 from streamanova.views.figures import is_closed
@@ -29,6 +31,8 @@ from streamanova.views.hedge_state import (
     worst_label,
     worst_session,
 )
+
+_NOT_WATCHED = "This session was not watched: it had too few ticks, or none."
 
 
 class ResultLike(Protocol):
@@ -184,6 +188,15 @@ class Outcome:
         labels += [each.worst.label for each in self.accounts]
         return worst_label([*labels, *(x.fired.severity for x in causes_among(self.unowned))])
 
+    def latest_of_firm(self) -> str:
+        """The firm's last session and what to do, if that is not the worst one, which leads."""
+        firm = self.accounts[0]
+        if (latest := firm.sessions[-1]) is firm.worst:
+            return ""
+        day = latest.statement.session
+        to_do = accounts.action(latest, self.accounts_on(day))
+        return f"{day} is {latest.label}. {accounts.money(latest)} {to_do}".strip()
+
     def accounts_on(self, day: str | None) -> list[AccountState]:
         sessions = (session for account in self.accounts for session in account.sessions)
         return firm_first(session for session in sessions if session.statement.session == day)
@@ -193,19 +206,34 @@ class Outcome:
         for s in sorted(result.final_statements, key=lambda s: s.session or ""):
             statements[s.account].append(s)
         cut = [own[-1] for name, own in statements.items() if name not in result.closed]
+        hours = {
+            name: _account_hours(result, name)
+            for name, own in statements.items()
+            if not own[-1].members and name != EVERY
+        }
+        if hours and not self.hedges:
+            self.zone = next(iter(hours.values())).zone
         for s in cut:
-            if s.time and s.session and not s.members:
-                hours = _account_hours(result, s.account)
-                self.zone = self.zone if self.hedges else hours.zone
-                if hours.is_unfinished(s.time):
-                    self.unfinished.setdefault(s.session, s.time)
+            if (
+                s.time
+                and s.session
+                and s.account in hours
+                and hours[s.account].is_unfinished(s.time)
+            ):
+                self.unfinished.setdefault(s.session, s.time)
         for s in cut:
             if s.session in self.unfinished:
                 statements[s.account][-1] = replace(s, final=False, risk_at_close=None)
-        results = {
-            name: AccountResult(_with_alerts(own, alerts.get(name, ())))
-            for name, own in statements.items()
-        }
+        missed = {name: _missed_days(own, statements[name]) for name, own in hours.items()}
+        results = {}
+        for name, own in statements.items():
+            members = own[-1].members
+            days = {day for each in members or [name] for day in missed.get(each, ())}
+            days.difference_update(s.session for s in own)
+            blanks = (Statement(name, session=day, final=True, members=members) for day in days)
+            sessions = _with_alerts(own, alerts.get(name, ()))
+            sessions += [AccountState(blank, (), _NOT_WATCHED) for blank in blanks]
+            results[name] = AccountResult(sorted(sessions, key=lambda s: s.statement.session or ""))
         worst = firm_first(account.worst for account in results.values())
         return [results[each.statement.account] for each in worst]
 
@@ -214,6 +242,18 @@ def _account_hours(result: ResultLike, name: str) -> Hours:
     account = next((each for each in result.ledger.accounts if each.name == name), Account(name))
     hedges = [hedge for hedge in result.hedges if hedge.account == name]
     return Hours(result.ledger.settings_of(account, hedges))
+
+
+def _missed_days(hours: Hours, statements: Sequence[Statement]) -> set[str]:
+    """The days between an account's first and last statements that have none."""
+    if not (watched := {s.session for s in statements if s.session}):
+        return set()
+    return set(_expected_days(hours, watched, _dates(min(watched), max(watched)))) - watched
+
+
+def _dates(first: str, last: str) -> list[str]:
+    start, end = date.fromisoformat(first), date.fromisoformat(last)
+    return [str(start + timedelta(days=n)) for n in range((end - start).days + 1)]
 
 
 def _with_alerts(statements: list[Statement], episodes: Iterable[Episode]) -> list[AccountState]:
@@ -254,9 +294,8 @@ def _daily_books(result: ResultLike, days: Sequence[str]) -> dict[str, dict[str,
     """Each date's hedges by name. A date with no session has the book of the one before."""
     if not days:
         return {}
-    first, last = date.fromisoformat(days[0]), date.fromisoformat(days[-1])
     book, books = {hedge.name: hedge for hedge in result.hedges}, {}
-    for day in (str(first + timedelta(days=n)) for n in range((last - first).days + 1)):
+    for day in _dates(days[0], days[-1]):
         if day in result.books:
             book = {hedge.name: hedge for hedge in result.books[day]}
         books[day] = book
@@ -287,8 +326,7 @@ def _sessions(
     for day in days:
         own = by_day.get(day, [])
         if day not in finals:
-            blind = "This session was not watched: it had too few ticks, or none."
-            yield HedgeState(_blank(hedge, day), own, blind)
+            yield HedgeState(_blank(hedge, day), own, _NOT_WATCHED)
         elif day == days[-1] and not reached_close:
             yield _last_session(finals[day], own, hours)
         else:

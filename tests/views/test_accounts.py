@@ -68,6 +68,21 @@ def test_the_summary_leads_with_the_firm_and_a_lone_pair_shows_no_account(capsys
     assert "account" not in capsys.readouterr().out
 
 
+def test_an_old_fault_gives_no_advice_and_a_missed_day_is_not_left_out(capsys):
+    monday, lost = firm(final=True)
+    wednesday = [statement(s.account, day=2, final=True, members=s.members) for s in monday]
+    found = replace(result([], [lost, session_end(lost)]), statements=monday + wednesday)
+    assert [s.label for s in Outcome(found).accounts[0].sessions] == [
+        "critical",
+        "unwatched",
+        "good",
+    ]
+    show_summary(found)
+    lead = capsys.readouterr().out.split("\n\n")[0]
+    assert in_order(lead, "RATES has lost 46,085", "2026-01-07 is good")
+    assert "To do" not in lead
+
+
 def test_accounts_need_no_hedge_and_their_own_hours_say_what_is_unfinished(capsys):
     ledger = LedgerConfig(accounts=(Account("DESK", session="14:30-21:00"),))
     alone = replace(result([]), statements=[statement(final=True)], ledger=ledger)

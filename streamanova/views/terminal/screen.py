@@ -185,7 +185,10 @@ def _firm(view: View, width: int, in_words: bool) -> list[Text]:
     money = printable(accounts.money(firm))
     lines = _wrap(Text.assemble(name, (f" {printable(firm.name)}  ", "bold"), money), width, 3)
     if in_words and firm.label != "good":
-        answers = {"Why": accounts.reason(firm), "To do": accounts.action(firm, view.accounts)}
+        answers = {
+            "Why": accounts.reason(firm, view.accounts),
+            "To do": accounts.action(firm, view.accounts),
+        }
         for title, words in answers.items():
             line = Text.assemble((f"{title}: ", "bold"), printable(words))
             lines += _wrap(line, width, 2) if words else []

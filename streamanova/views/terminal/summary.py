@@ -15,7 +15,7 @@ from streamanova.views import formatting as f
 from streamanova.views import wording as w
 from streamanova.views.episodes import Episode, by_cause, gravest_first, headline
 from streamanova.views.figures import is_closed
-from streamanova.views.hedge_state import HedgeState, tally
+from streamanova.views.hedge_state import HedgeState, tally, worst_label
 from streamanova.views.results import AccountResult, HedgeResult, Outcome, ResultLike
 from streamanova.views.terminal import tables
 from streamanova.views.terminal.tables import STYLE, Table
@@ -43,7 +43,7 @@ def show_summary(result: ResultLike, *, details: bool = False, paper: bool = Fal
     if len(statements) > 1:
         writer.table(tables.account_overview(statements, width, dated=True))
     if len(sessions) > 1 or (outcome.unowned and not statements):
-        writer.paragraph([_lead(outcome)])
+        writer.paragraph(writer.wrap(_lead(outcome)))
     # Beside others, a hedge that is good needs no more than its row.
     troubled = [hedge for hedge in outcome.hedges if hedge.worst.label != "good"]
     for hedge in troubled[:MOST_EXPLAINED] or outcome.hedges[:1]:
@@ -94,6 +94,7 @@ def _word(label: str) -> tuple[str, str]:
 def _lead(outcome: Outcome) -> Text:
     hedges, sessions = outcome.hedges, outcome.sessions
     labels = [session.label for session in sessions]
+    label = worst_label(labels) if outcome.accounts else outcome.label  # the firm has had its say
     counts = Text(", ").join(Text(f"{n:,} {label}", STYLE[label]) for label, n in tally(labels))
     what = f.count(len(hedges), "hedge")
     if len(sessions) > len(hedges):
@@ -101,9 +102,9 @@ def _lead(outcome: Outcome) -> Text:
     notes = [
         f"; {day} is {w.unfinished(time, outcome.zone)}" for day, time in outcome.unfinished.items()
     ]
-    if outcome.unowned:
+    if outcome.unowned and not outcome.accounts:
         notes.append(f"; {f.count(len(outcome.unowned), 'alert')} of no one hedge")
-    return Text.assemble(_word(outcome.label), f" {what}: ", counts, *notes)
+    return Text.assemble(_word(label), f" {what}: ", counts, *notes)
 
 
 def _title(label: str, name: str, day: str | None, sessions: int, unfinished: str) -> Text:
@@ -116,9 +117,10 @@ def _firm(outcome: Outcome, firm: AccountResult, writer: _Writer) -> Iterator[Te
     worst, s = firm.worst, firm.worst.statement
     unfinished = w.unfinished(s.time, outcome.zone) if s.time and not s.final else ""
     yield _title(worst.label, worst.name, s.session, len(firm.sessions), unfinished)
-    to_do = accounts.action(worst, outcome.accounts_on(s.session))
-    answers = accounts.money(worst), accounts.reason(worst), to_do
-    yield from writer.answers(dict(zip(explain.TITLES, answers, strict=True)))
+    others, latest = outcome.accounts_on(s.session), outcome.latest_of_firm()
+    to_do = "" if latest else accounts.action(worst, others)
+    answers = accounts.money(worst), accounts.reason(worst, others), to_do
+    yield from writer.answers(dict(zip(explain.TITLES, answers, strict=True), Latest=latest))
 
 
 def _explanation(hedge: HedgeResult, writer: _Writer) -> Iterator[Text]:

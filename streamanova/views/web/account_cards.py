@@ -6,7 +6,7 @@ from streamanova.model.messages import Money, Statement
 from streamanova.views import accounts, explain, options
 from streamanova.views import formatting as f
 from streamanova.views.accounts import AccountState
-from streamanova.views.episodes import by_cause, gravest_first
+from streamanova.views.episodes import by_cause
 from streamanova.views.web.alert_lists import AlertWriter
 from streamanova.views.web.markup import Content, Html, answers, aside, badge, card, meter, table
 
@@ -15,15 +15,16 @@ _MOST_CAUSES = 2
 
 
 def account_answers(
-    account: AccountState, everyone: Sequence[AccountState], writer: AlertWriter
+    account: AccountState,
+    everyone: Sequence[AccountState],
+    writer: AlertWriter,
+    is_latest: bool = True,
 ) -> Html:
     """Money, why and what to do. A group with no alert of its own shows its members' gravest."""
-    names = account.statement.members
-    members = (each for each in everyone if each.statement.account in names)
-    causes = account.causes or gravest_first(x for each in members for x in each.causes)[:1]
+    causes = account.causes or accounts.gravest_of_members(account, everyone)
     lines = [writer.line(group) for group in by_cause(causes, repeats=True)[:_MOST_CAUSES]]
-    why = lines if account.causes else (accounts.reason(account), lines)
-    texts = accounts.money(account), why, accounts.action(account, everyone)
+    to_do = accounts.action(account, everyone) if is_latest else ""
+    texts = accounts.money(account), lines or accounts.reason(account), to_do
     return answers(zip(explain.TITLES, texts, strict=True))
 
 

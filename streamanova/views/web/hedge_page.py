@@ -118,7 +118,8 @@ def account_page(
     body = tag("div", title, css="title"), account_answers(account, state.accounts, writer)
     members = [each for each in state.accounts if each.statement.account in s.members]
     hedges = [each for each in state.ranked if each.estimate.account in (name, *s.members)]
-    everything = aside(link("All its alerts", view="alerts", account="", about=name))
+    none = None if account.episodes else "None of its own just now. "
+    everything = aside(none, link("All its alerts", view="alerts", account="", about=name))
     tables = (
         card("Accounts", account_table(members[:MOST_ACCOUNTS], account_link, account))
         if members

@@ -148,7 +148,9 @@ def _overview(
         _accounts(outcome, len(days) > 1) if outcome.accounts else None,
         _shared_alerts(outcome),
         _hedges(book, room) if len(book) > 1 else None,
-        _day_grid(outcome, days, room) if len(book) > 1 and len(days) > 1 else None,
+        _day_grid(outcome, days, room)
+        if len(book) + len(outcome.accounts) > 1 and len(days) > 1
+        else None,
     )
 
 
@@ -168,10 +170,9 @@ def _firm(outcome: Outcome) -> Html:
     which = f", the worst of {len(firm.sessions):,} sessions" if len(firm.sessions) > 1 else ""
     when = tag("span", f"{s.session or 'no session'}{which}", css="muted")
     title = tag("div", badge(worst.label), tag("h2", worst.name), when, css="title")
-    writer = AlertWriter(outcome.zone, s.time)
-    return tag(
-        "div", title, account_answers(worst, outcome.accounts_on(s.session), writer), id="firm"
-    )
+    writer, latest = AlertWriter(outcome.zone, s.time), outcome.latest_of_firm()
+    body = account_answers(worst, outcome.accounts_on(s.session), writer, not latest)
+    return tag("div", title, body, answers([("Latest", latest)]), id="firm")
 
 
 def _accounts(outcome: Outcome, several_days: bool) -> Html:
@@ -194,7 +195,7 @@ def _accounts(outcome: Outcome, several_days: bool) -> Html:
     )
     shares = None if several_days else worst[0]
     listed = account_table(worst, name, shares, dated=several_days) if len(worst) > 1 else None
-    return card("Accounts, on their worst days" if several_days else "Accounts", listed, folds)
+    return card("Accounts, each on its worst day" if several_days else "Accounts", listed, folds)
 
 
 def _glossary() -> Html:
@@ -222,7 +223,9 @@ def _worst(outcome: Outcome, room: PageLimits) -> Html | None:
             " ",
             explain.reason(worst),
         ),
-        tag("p", tag("strong", "To do: "), to_do),
+        None
+        if outcome.accounts and latest.label == "good"
+        else tag("p", tag("strong", "To do: "), to_do),
     )
 
 
@@ -300,8 +303,21 @@ def _day_grid(outcome: Outcome, days: Sequence[str], room: PageLimits) -> Html:
         by_day = {session.estimate.session: session for session in hedge.sessions}
         return [_name(hedge, number, room), *(sign(number, by_day.get(day)) for day in shown)]
 
-    columns = [("Hedge", "name"), *((day[-2:], "number") for day in shown)]
-    rows = (row(number, hedge) for number, hedge in enumerate(book[:MOST_GRID_HEDGES], 1))
+    def account_sign(session: AccountState | None) -> Content:
+        if session is None:
+            return None
+        s = session.statement
+        label = session.label if s.final else _so_far(session.label)
+        return tag(
+            "span", SIGNS[label], css=f"badge {label}", title=f"{s.title}, {s.session}: {label}"
+        )
+
+    rows: list[list[Content]] = []
+    for account in outcome.accounts[:MOST_ACCOUNTS]:
+        by_day = {session.statement.session: session for session in account.sessions}
+        rows.append([account.worst.name, *(account_sign(by_day.get(day)) for day in shown)])
+    rows += [row(number, hedge) for number, hedge in enumerate(book[:MOST_GRID_HEDGES], 1)]
+    columns = [("Name", "name"), *((day[-2:], "number") for day in shown)]
     key = [(badge(label), " ") for label in LABEL_ORDER]
     cut = _unfinished(outcome)
     if len(days) > len(shown):
