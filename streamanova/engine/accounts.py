@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any, NamedTuple
 
-from msgspec import Struct
+from msgspec import Struct, convert
 from msgspec.structs import astuple
 
 from streamanova.model.times import DAY
@@ -16,7 +16,7 @@ _ID_LASTS = DAY // 2  # venues use an id again on another day
 Key = tuple[str, str, str]  # an account, a symbol and an id
 
 
-class Entered(Struct, frozen=True, gc=False):
+class Entered(Struct, frozen=True, gc=False, array_like=True):
     """A fill as the ledger valued it, which is what a correction takes back."""
 
     quantity: float = 0.0
@@ -116,7 +116,7 @@ class Accounts:
         for account, symbol, id, time, quantity, price, fee, entered, corrects in saved["seen"]:
             if entered is not None:
                 numbers = [math.nan if value is None else value for value in entered[:4]]
-                entered = Entered(*numbers[:4], entered[4])
+                entered = convert([*numbers, entered[4]], Entered)
             self.seen[account, symbol, id] = Seen(time, quantity, price, fee, entered, corrects)
         deliveries: dict[tuple[str, str], list[Delivery]] = {}
         for account, symbol, *due in saved.get("deliveries", ()):

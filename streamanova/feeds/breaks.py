@@ -35,16 +35,13 @@ class Breaks:
 
     def __init__(self, config: FeedConfig, gaps: Gaps) -> None:
         self.record = FeedRecord()
+        self.is_open = False  # a break has yet to be judged, or lasts
         self.is_down = False  # it may carry trades, and has stayed disconnected
         self._config, self._gaps = config, gaps
         self._cause = ""
         self._broke_at: float | None = None  # until what came before the break has been read
         self._was_lossless = False
         self._deadline = math.inf
-
-    @property
-    def is_open(self) -> bool:
-        return self._broke_at is not None or self._deadline < math.inf or self.is_down
 
     @property
     def is_new(self) -> bool:
@@ -54,6 +51,7 @@ class Breaks:
     def note(self, cause: str, now: float, lossless: bool = False) -> None:
         """`cause` completes "fills may have been lost when". Use -inf if nothing is unread."""
         self._cause, self._was_lossless = cause, lossless and not self.is_new
+        self.is_open = True
         if self._broke_at is None:
             self._broke_at = now
 
@@ -71,14 +69,14 @@ class Breaks:
                 return f"fills may have been lost when {self._cause}, as they are not numbered"
         if now < self._deadline + (0 if drained else _LONGEST_BACKLOG):
             return None
-        self._deadline = math.inf
+        self._deadline, self.is_open = math.inf, False
         if connected:
             if self._gaps.give_up_streams():
                 return f"fills may have been lost when {self._cause}, and a sender is not back"
             return None
         # Senders that connect to us may come and go. One that we connect to is meant to be there.
         is_missed = self.record.trades_only and self._config.connect is not None
-        self.is_down = self._cannot_tell or bool(self._gaps.awaited) or is_missed
+        self.is_open = self.is_down = self._cannot_tell or bool(self._gaps.awaited) or is_missed
         return "it is not connected, so fills are not arriving" if self.is_down else None
 
     @property

@@ -82,10 +82,11 @@ class Intake:
             receiver = feed.receiver
             if receiver.peers.socket in ready or receiver.redial_at <= now:
                 feed.check_connection(now)
-            events = self._doubts(feed, now)
+            events = self._doubts(feed, now) if feed.breaks.is_open else []
             if receiver.socket in ready or feed.behind:
                 events += feed.read(now)
-                events += self._doubts(feed, now)
+                if feed.breaks.is_open:
+                    events += self._doubts(feed, now)
                 if feed.behind:
                     unread.append(position)
             if self._merger:

@@ -78,19 +78,13 @@ class Feed:
 
     def check_breaks(self, now: float) -> str | None:
         """Return why trades may have been lost, if a break has just turned out so."""
-        peers = self.receiver.peers
-        if peers.departures != self._departures:
-            self._departures = peers.departures
-            self.breaks.note("a connection broke", now)
-        if not self.breaks.is_open:
-            return None
         drained = not (self.behind or self.receiver.socket.poll(0))
-        return self.breaks.check(now, peers.count > 0, drained)
+        return self.breaks.check(now, self.receiver.peers.count > 0, drained)
 
     def stop(self) -> None:
         """Close the socket. `read` then gives what had reached it."""
-        self.receiver.watch(self._host.monotonic())
-        is_unbroken = self.receiver.peers.departures == self._departures and not self.breaks.is_new
+        self._watch(self._host.monotonic())
+        is_unbroken = not self.breaks.is_new
         self.record.was_emptied = (
             self.receiver.stop(self.decoder.opener, self._host) and is_unbroken
         )
@@ -182,11 +176,19 @@ class Feed:
 
     def check_connection(self, now: float) -> None:
         lost = self.receiver.redial(now)
-        self.record.was_connected |= self.receiver.peers.count > 0
+        self._watch(now)
         if lost:
             self.decoder.refuse(lost)
         if problem := lost or self.receiver.fault:
             self._warn(now, problem)
+
+    def _watch(self, now: float) -> None:
+        self.receiver.watch(now)
+        peers = self.receiver.peers
+        self.record.was_connected |= peers.count > 0
+        if peers.departures != self._departures:
+            self._departures = peers.departures
+            self.breaks.note("a connection broke", now)
 
     def _warn(self, now: float, problem: str) -> None:
         if now >= self._quiet_until:
@@ -194,7 +196,7 @@ class Feed:
             log.warning("feed %s: %s", printable(self._name), problem)
 
     def health(self, now: float) -> FeedHealth:
-        self.receiver.watch(now)
+        self._watch(now)
         connected = self.receiver.peers.count > 0
         errors = self.decoder.last_error, self.receiver.fault
         return FeedHealth(

@@ -127,12 +127,15 @@ class Service:
         wakeup = self._control.fileno()
         ready = host.poll([*intake.sockets, publisher.socket, wakeup], min(wait, most_wait))
         began, events = host.monotonic(), intake.receive(ready)
+        trades_before = self.trades
         self._take_all(events)
+        if self.trades != trades_before and intake.wants_checkpoint:
+            self._checkpoint()
         now = host.monotonic()
         if now >= self._flush_at:
             self._flush_at = math.inf
             self._take(Flush())
-        if events and self._store and (self._store.wants_checkpoint or intake.wants_checkpoint):
+        if events and self._store and self._store.wants_checkpoint:
             self._checkpoint()
         if wakeup in ready and self._control.take_reload() and reload:
             self._config = reload_config(self._config, reload, self._use_book, self._note_refusal)

@@ -162,7 +162,8 @@ class Archive:
         """Remove a false close, if it is here. The course and the alerts before it were real."""
         kind = FINALS if false.owner.hedge else STATEMENTS
         name, key = false.owner.hedge or false.owner.account, _key_of(kind)
-        until, closes = from_datetime(false.until) // 1000, []
+        until = from_datetime(false.until) // 1000  # as stored, in microseconds
+        closes: list[tuple[int, Path]] = []
         for path in (self.folder / kind / part for part in self.parts(kind).get(false.day, ())):
             if (table := _read_part(path, [name], ["time"], key)) is not None:
                 closes += ((time, path) for time in table["time"].cast(pa.int64()).to_pylist())
