@@ -88,6 +88,9 @@ target = "*"
 instrument = "BANK"
 account = "OPTIONS"
 budget = 5000
+
+[contracts]
+BANK = { cost = 0.01, lot = 100 }
 """
 
 

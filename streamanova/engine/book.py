@@ -308,11 +308,13 @@ class Book:
         """Let other commands run while one is paused."""
         header = self._header
         cursor, pause = int(header["cursor"]), int(header["pause"])
+        entry = _ENTRY.unpack_from(self._header_bytes, _ENTRY_AT)
         header["pause"] = 0
         try:
             yield
         finally:
             header["cursor"], header["pause"] = cursor, pause
+            _ENTRY.pack_into(self._header_bytes, _ENTRY_AT, *entry)
 
     def execute(self, command: int, a: int, b: int = 0, first: int = 0) -> Iterator[Output]:
         """Run a command from position `first`, yielding events and their figures as they come."""

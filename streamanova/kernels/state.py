@@ -155,6 +155,7 @@ LAST_CLOSE = record(
     **fields("i8", "day began settled gaps fills"),
     **fields("?", "may_resume began_late warm has_pnl has_overnight"),
     **fields("f8", "overnight earlier_sessions"),
+    explanation=EXPLANATION,
     risk=RISK_SUMS,
     paper=SUMS,
     scales=(record(scored="i8", bars="i8", seconds="f8", sums=SCALE_SUMS), SCALES),

@@ -9,6 +9,7 @@ from vollib.black_scholes_merton import black_scholes_merton
 from vollib.black_scholes_merton.greeks import analytical
 
 from streamanova import Alert, ConfigError, Estimate, Hedge, Monitor
+from streamanova.model.advice import word_trade
 from streamanova.model.source import interleave
 from streamanova.model.ticks import Ticks
 from streamanova.model.times import SECOND, to_datetime
@@ -271,6 +272,46 @@ def test_a_strike_in_cents_is_named_until_a_reload_mends_it():
     desk.monitor.reconfigure(book_hedge(), contracts={"C": option()})
     assert desk.run(2).money.greeks.delta == pytest.approx(1000 * desk.greek("delta", "C"))
     assert "wrong_terms" not in [alert.kind for alert in desk.monitor.open_alerts()]
+
+
+def test_advice_comes_from_the_first_quote_and_follows_a_fill_at_once():
+    desk = Desk({"C": option(), "STOCK": {"cost": 0.005, "lot": 1}}, {"C": -10, "STOCK": 0}).run(1)
+    assert desk.money.trade["STOCK"] == pytest.approx(1000 * desk.greek("delta", "C"), rel=0.05)
+    desk.monitor.fill("DESK", "STOCK", desk.time, desk.money.trade["STOCK"])
+    assert desk.money.trade == {"STOCK": 0}
+    desk.monitor.fill("DESK", "C", desk.time, -10)
+    assert desk.money.trade["STOCK"] == pytest.approx(1000 * desk.greek("delta", "C"), rel=0.1)
+
+
+def test_the_model_gives_no_advice_for_a_book_that_it_does_not_cover():
+    desk = Desk({"C": option()}, {"C": -10, "IBM": 500})
+    desk.monitor.tick("IBM", OPEN, 200.0)
+    assert desk.run(5).money.trade == {}
+
+
+def test_advice_allows_for_volatility_that_moves_with_the_price(day):
+    money = play(Monitor(book_hedge()), day)[0].estimate().money
+    true = -day.greeks["vega"][-1] * 100 * -0.6 * 5 * 0.3 / (0.45 * 100)
+    assert money.skew_hedge["STOCK"] == pytest.approx(true, rel=0.3)
+    best = money.skew_hedge["STOCK"] - money.greeks.delta
+    assert money.trade["STOCK"] == pytest.approx(best, rel=0.01)
+    assert "for volatility moving with the price" in word_trade(money)
+
+
+def test_an_option_among_the_instruments_hedges_the_vega():
+    contracts = {"C": option(), "P": option("put", 98)}
+    desk = Desk(contracts, {"C": -50, "STOCK": 2600}, Hedge("*", ["STOCK", "P"], account="DESK"))
+    before = desk.run(2).money.greeks
+    for symbol, quantity in desk.money.trade.items():
+        desk.monitor.fill("DESK", symbol, desk.time, quantity)
+    after = desk.run(1).money.greeks
+    assert abs(after.vega) < 0.02 * abs(before.vega)
+    assert abs(after.delta) < 30
+
+
+def test_a_desk_that_rehedges_to_the_model_has_not_lifted_its_hedge():
+    steady = simulate_options(seconds="2h", noisy=True, vol_of_vol=0, rehedge_every="2m")
+    assert "delta_off" not in fired(play(Monitor(book_hedge()), steady)[1])
 
 
 def expiring(settlement="cash", hedges=None, **settings):

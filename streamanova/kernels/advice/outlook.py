@@ -85,14 +85,18 @@ def survey(book: Row, hedge: Row) -> Row:
 
 @kernel
 def _ask_model(book: Row, hedge: Row, covariance: Floats, gap: Floats) -> None:
-    outlook = book.outlook
+    """Its covariance stands in for any that has not been measured."""
     for i in range(hedge.rules.instruments):
-        holding, diagonal = holding_of(book, hedge, i), triangle(i) + i
-        if covariance[diagonal] == 0:
-            covariance[diagonal] = holding.model.variance
-        gap[i] = holding.held - holding.model.amount
-        outlook.noise = max(outlook.noise, holding.model.error**2 * covariance[diagonal])
-    outlook.doubt = outlook.noise * hedge.rules.instruments
+        holding, row = holding_of(book, hedge, i), triangle(i)
+        own = holding.model
+        if covariance[row + i] == 0:
+            covariance[row + i] = own.variance
+            for j in range(i):
+                other = holding_of(book, hedge, j).model
+                covariance[row + j] = (
+                    own.swing * other.swing if own.underlying == other.underlying else 0.0
+                )
+        gap[i] = holding.held - own.amount
 
 
 @kernel

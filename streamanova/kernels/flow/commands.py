@@ -201,6 +201,10 @@ def _prepare_options(book: Row, command: int) -> None:
         call_options(book, option_calls.REWIRE, 0, 0, 0.0)
     elif command in (FLUSH, END_SESSION):
         call_options(book, option_calls.SAMPLE, book.ledger.clock, int(command != FLUSH), 0.0)
+    elif command == ENTER and book.entry.kind != ADJUSTMENT:
+        ledger = book.ledger
+        if ledger.clock - ledger.valued_at >= SECOND:  # as on minute bars
+            call_options(book, option_calls.SAMPLE, ledger.clock, 0, 0.0)
 
 
 @kernel
@@ -221,6 +225,8 @@ def _run(address: int, command: int, a: int, b: int, bid: float, ask: float) -> 
         book.next_channel, book.time, book.bid, book.ask = a, b, bid, ask
     if book.options.entry_point and command > BATCH and book.cursor == 0:
         _prepare_options(book, command)
+        if book.pause:
+            return book.pause
     if command <= BATCH:
         _run_ticks(book, command == BATCH)
     elif command == READ_FIGURES:

@@ -23,6 +23,7 @@ def keep_close(hedge: Row) -> None:
     kept.gaps, kept.warm, kept.fills = hedge.session.gaps.count, hedge.method.warm, position.fills
     kept.has_pnl, kept.has_overnight = position.has_pnl, position.has_overnight
     kept.overnight, kept.earlier_sessions = position.overnight, position.earlier_sessions
+    copy_row(kept.explanation, hedge.session.explanation)
     copy_row(kept.risk, hedge.risk.sums)
     copy_row(kept.paper, hedge.paper.sums)
     for number in range(SCALES):
@@ -42,6 +43,7 @@ def resume_if_false_end(book: Row, hedge: Row, time: int) -> None:
     session.began, session.began_late, session.gaps.count = kept.began, kept.began_late, kept.gaps
     hedge.position.fills += kept.fills
     hedge.method.warm = kept.warm
+    copy_row(session.explanation, kept.explanation)
     copy_row(hedge.risk.sums, kept.risk)
     copy_row(hedge.risk.sums_in_step, kept.risk)
     copy_row(hedge.paper.sums, kept.paper)

@@ -68,6 +68,7 @@ def apply_rules(book: Row, hedge: Row) -> None:
             leg.time = time
     if hedge.rules.tracks_pnl and hedge.session.is_open:
         follow_hours(adviser_of(book, hedge).forecast, hedge.hours.opens, hedge.hours.closes)
+    hedge.position.has_model &= hedge.options.rules.underlyings > 0
     resize(book, hedge, time)
     if hedge.session.running and hedge.rules.tracks_pnl:
         restarts.start_pnl(book, hedge)

@@ -87,7 +87,7 @@ BY_CAUSE = record(
 )
 OPTIONS = record(
     **fields("i8", "entry_point book"),  # addresses; the first is 0 in a book with no options
-    before_entry=record(**fields("f8", "worth exposure")),
+    before_entry=record(**fields("f8", "worth exposure held")),
     sums=SUMS,
     by_cause=BY_CAUSE,  # of the account that was read last
 )

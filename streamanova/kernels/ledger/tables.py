@@ -155,7 +155,7 @@ LEDGER = record(
     clock="i8",  # the latest time that is believed. It paces the samples, and ends no session.
     next_sample="i8",
     ticks="i8",
-    ticks_at_valuation="i8",  # when the options were last valued
+    **fields("i8", "ticks_at_valuation valued_at"),  # when the options were last valued
     first_waiting="i8",
     waiting="i8",  # quotes
     reach="i8",  # up to which waiting ticks are being applied; 0 if they are not

@@ -5,11 +5,16 @@ from functools import cache
 
 from streamanova.kernels.compiler import compile_callback, kernel, showing_progress
 from streamanova.kernels.ledger import option_calls as calls
-from streamanova.kernels.ledger.lines import worth_of
+from streamanova.kernels.ledger.lines import exposure_of, worth_of
 from streamanova.kernels.ledger.tables import account_at, line_at, quote_at
 from streamanova.kernels.memory import Row, clear
-from streamanova.kernels.options import accounts, hedges, marks, quotes
+from streamanova.kernels.options import accounts, best_hedge, hedges, marks, quotes
 from streamanova.kernels.state import book_at, hedge_at, leg_at, leg_of
+
+
+@kernel
+def _is_explained(hedge: Row) -> bool:
+    return hedge.options.rules.underlyings > 0 and hedge.session.is_open
 
 
 @kernel
@@ -18,7 +23,7 @@ def _sample(book: Row, time: int, is_forced: bool) -> None:
     ledger = book.ledger
     if ledger.ticks == ledger.ticks_at_valuation and not is_forced:
         return
-    ledger.ticks_at_valuation = ledger.ticks
+    ledger.ticks_at_valuation, ledger.valued_at = ledger.ticks, ledger.clock
     now = time if is_forced or time - ledger.clock <= ledger.rules.leap else ledger.clock
     for index in range(ledger.rules.quotes):
         quotes.revalue(book, quote_at(book.quotes, index), now)
@@ -28,14 +33,15 @@ def _sample(book: Row, time: int, is_forced: bool) -> None:
             accounts.sample_account(book, account)
     for index in range(book.hedge_count):
         hedge = hedge_at(book.hedges, index)
-        if hedge.options.rules.underlyings and hedge.session.is_open:
-            hedges.sample_hedge(book, hedge)
+        if _is_explained(hedge) and hedges.sample_hedge(book, hedge):
+            best_hedge.learn_skew(hedge)
     for index in range(ledger.rules.quotes):
         marks.keep_valuation(book, quote_at(book.quotes, index))
     for index in range(book.hedge_count):
         hedge = hedge_at(book.hedges, index)
-        if hedge.options.rules.underlyings and hedge.session.is_open:
+        if _is_explained(hedge):
             hedges.offer_model_deltas(book, hedge)
+            best_hedge.update_model(book, hedge)
             _price_expired_parts(book, hedge)
 
 
@@ -65,8 +71,11 @@ def _follow_entry(book: Row, line: Row) -> None:
     while index >= 0:
         leg = leg_at(book.legs, index)
         hedge = hedge_at(book.hedges, leg.rules.hedge)
-        if hedge.options.rules.underlyings and hedge.session.is_open:
+        if _is_explained(hedge):
             _add_entry(book, hedge.session.explanation, line, gain, bought)
+            if hedge.position.has_model and exposure_of(line) != before.held:
+                offset = index - hedge.rules.first_leg
+                best_hedge.follow_fill(book, hedge, offset, exposure_of(line) - before.held)
         index = leg.rules.next_of_line
 
 
@@ -102,7 +111,7 @@ def _run(address: int, command: int, a: int, b: int, price: float) -> None:
     elif command == calls.BEFORE_ENTRY:
         line, before = line_at(book.lines, a), book.options.before_entry
         before.worth = worth_of(book, line) - line.balance.payments
-        before.exposure = line.balance.exposure
+        before.exposure, before.held = line.balance.exposure, exposure_of(line)
     elif command == calls.AFTER_ENTRY:
         _follow_entry(book, line_at(book.lines, a))
     elif command == calls.WRITE_FIGURES:

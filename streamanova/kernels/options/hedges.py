@@ -6,6 +6,7 @@ from streamanova.kernels.arithmetic import NAN
 from streamanova.kernels.compiler import hot, kernel
 from streamanova.kernels.flow.currencies import last_rate
 from streamanova.kernels.ledger.tables import line_at, quote_at
+from streamanova.kernels.ledger.valuation import per_point
 from streamanova.kernels.memory import Row, clear
 from streamanova.kernels.options import causes
 from streamanova.kernels.options.accounts import add_line
@@ -37,6 +38,7 @@ def sample_hedge(book: Row, hedge: Row) -> bool:
             causes.add_held(sums, quote, leg.rules.weight if is_unit else holding.held, rate)
             if hedge.position.counts:
                 causes.add_step(book, sums, quote, holding.held, rate, began)
+    hedge.changed |= sums.time != explanation.time
     return causes.take_sample(book, explanation)
 
 
@@ -77,6 +79,9 @@ def write_figures(book: Row, hedge: Row, row: int) -> None:
         add_greeks(own.greeks, leg.options.rules.unit, quote, quote.model.sampled, held, rate)
         if quote.model.sampled.is_modelled and held != 0:
             money.model_marks = quote.price
+        if offset < hedge.rules.instruments and hedge.position.has_model:
+            skew = holding_of(book, hedge, offset).model.skew
+            money.skew_hedge = skew / per_point(leg.rules.contract, quote.price) if skew else NAN
         if quote.model.has_expired and not math.isnan(money.positions):
             money.positions = 0.0
     explanation, none = hedge.session.explanation, book.options.sums.pnl

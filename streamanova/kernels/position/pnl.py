@@ -11,6 +11,15 @@ from streamanova.kernels.arithmetic import NAN
 from streamanova.kernels.compiler import hot, kernel
 from streamanova.kernels.memory import Row, clear, fields, record, rows_of
 
+# What a model of options would hold of an instrument.
+MODEL_HOLDING = record(
+    **fields("f8", "amount gamma"),  # and how that changes for a point of its price
+    skew="f8",  # the part of the amount that is for volatility moving with the price
+    **fields("f8", "most_vega volatility"),  # of the largest position in an option on it
+    variance="f8",  # of its price, in a second
+    underlying="i8",  # those that share one move together,
+    swing="f8",  # each with this standard deviation in a second
+)
 # There is one for each leg, at the same index in its table.
 HOLDING = record(
     held="f8",  # money per point of the leg's price
@@ -27,9 +36,7 @@ HOLDING = record(
     delta=record(value="f8", time="i8", paused="?", next_value="f8", next_time="i8"),
     moved="f8",  # by how much recent fills and deltas have changed its distance from the best
     fees=record(paid="f8", quantity="f8"),  # of its recent fills
-    # What a model of options would hold of an instrument, how that changes for a point of its
-    # price, its standard error, and the price's variance a second.
-    model=record(**fields("f8", "amount gamma error variance")),
+    model=MODEL_HOLDING,
 )
 # The P&L as it was last read, which a closed session keeps. Unknown figures are NaN.
 READING = record(
@@ -149,7 +156,7 @@ def begin_pnl(book: Row, hedge: Row) -> None:
         position.earlier_sessions += 0.0 if math.isnan(figure) else figure
     position.pnl = position.unit_pnl = position.overnight = 0.0
     position.fills, position.early_fills = position.early_fills, 0
-    position.started = position.has_pnl = position.has_overnight = False
+    position.started = position.has_pnl = position.has_overnight = position.has_model = False
     for offset in range(hedge.rules.price_legs):
         holding = holding_of(book, hedge, offset)
         holding.plain = holding.opened = False
