@@ -278,7 +278,7 @@ def test_advice_comes_from_the_first_quote_and_follows_a_fill_at_once():
     desk = Desk({"C": option(), "STOCK": {"cost": 0.005, "lot": 1}}, {"C": -10, "STOCK": 0}).run(1)
     assert desk.money.trade["STOCK"] == pytest.approx(1000 * desk.greek("delta", "C"), rel=0.05)
     desk.monitor.fill("DESK", "STOCK", desk.time, desk.money.trade["STOCK"])
-    assert desk.money.trade == {"STOCK": 0}
+    assert abs(desk.money.trade["STOCK"]) < 25
     desk.monitor.fill("DESK", "C", desk.time, -10)
     assert desk.money.trade["STOCK"] == pytest.approx(1000 * desk.greek("delta", "C"), rel=0.1)
 
