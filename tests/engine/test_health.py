@@ -78,6 +78,17 @@ def test_a_session_ends_once_with_its_loss_whatever_the_stamps_did(held, is_live
         assert (close.health, money.pnl) == ("critical", pytest.approx(true_pnl(day)))
 
 
+@pytest.mark.parametrize("behind", [1, 200])
+def test_stamps_a_little_behind_take_no_session_back_across_midnight(behind):
+    monitor, midnight = Monitor([], statements=True), 1_767_657_600
+    monitor.position("P", "T", 0, 1), monitor.position("Q", "S", 0, 1)
+    said = []
+    for time in range(midnight - 300, midnight + 300):
+        said += monitor.tick("S", time, 50.0) + monitor.tick("T", time - behind, 100.0)
+    closes = [message.account for message in said if message.type == "statement" and message.final]
+    assert (sorted(closes), fired(said, "session_resumed")) == (["*", "P", "Q"], [])
+
+
 def test_analyze_gives_one_session_when_two_rows_are_a_day_ahead():
     day = pair(r2=0.9, seconds="1h")
     times = day.time.copy()

@@ -106,6 +106,10 @@ class Invariants:
         oldest = end if each.final else self._desk.recent_steps[0]  # it is a few steps on its way
         losses = truth.losses_at(each.account, start, np.arange(oldest, end + 1))
         slack = self._unknowable(each.account, each.session, each.final)
+        if not each.final and not self._desk.troubled_at.isdisjoint(range(oldest, end + 1)):
+            # Amid a fault, each price may be of another of those steps.
+            for symbol, quantity in truth.positions(each.account).items():
+                slack += abs(quantity) * np.ptp(truth.prices(symbol, oldest, end + 1))
         if each.loss is None or not losses.min() - slack <= each.loss <= losses.max() + slack:
             return (
                 f"it shows a loss of {each.loss}, and the truth is {losses[-1]:.0f} ± {slack:.0f}"
@@ -121,9 +125,9 @@ class Invariants:
         """The most by which a flawless service could have the loss wrong, with what it was sent."""
         truth, desk, close = self._truth, self._desk, self._truth.setup.close
         slack, accounts = _ROUNDING, accounts_in(name)
-        # The prices that were wrong at the open are gone, so the loss counts from the next ones.
+        # The prices that were wrong at the open are gone, and as many more are needed to outvote them.
         if (count := truth.setup.wrong_first_prices) and "A" in accounts:
-            slack += HELD["A"]["Y"] * np.ptp(truth.prices("Y", -WARM_UP, count + 2 - WARM_UP))
+            slack += HELD["A"]["Y"] * np.ptp(truth.prices("Y", -WARM_UP, 2 * count + 2 - WARM_UP))
         needs_close = truth.now >= close and (final or session == SESSIONS[1])
         # No later print can tell whether a session's last was a stray one.
         for symbol, held in truth.positions(name, close).items() if needs_close else ():

@@ -234,7 +234,12 @@ def _apply(book: Row, quote: Row, time: int, price: float) -> bool:
     if not quote.corrects and quote.fast_from <= time < quote.fast_until:
         _set_price(book, quote, time, price)
         return True
-    if not knows_hours(book, time) or not _end_sessions(book, quote, time):
+    moment = ledger.clock if _clock_outweighs(ledger, time) else time
+    if not knows_hours(book, moment):
+        return False
+    if time >= ledger.rules.hours_from:  # no open or close lies between them
+        moment = time
+    if not _end_sessions(book, quote, moment):
         return False
     if time < quote.time - ledger.rules.leap:
         quote.went_back_to = time
@@ -245,9 +250,20 @@ def _apply(book: Row, quote: Row, time: int, price: float) -> bool:
     _set_price(book, quote, time, price)
     if not is_move:
         _book_lines(book, quote, 1.0)
-    _follow_lines(book, quote, time)
+    _follow_lines(book, quote, moment)
     quote.crosses_gap = quote.corrects = False
     return True
+
+
+@kernel
+def _clock_outweighs(ledger: Row, time: int) -> bool:
+    """Whether a stamp that is behind must not take a session back from where the clock has it.
+
+    One that is far behind may be the right one, unless the wall clock agrees with ours.
+    """
+    leap = ledger.rules.leap
+    is_live = ledger.wall > 0 and abs(ledger.clock - ledger.wall) <= leap
+    return time < ledger.clock and (is_live or ledger.clock - time <= leap)
 
 
 @hot
