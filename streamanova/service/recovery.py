@@ -28,7 +28,7 @@ class Recovered(NamedTuple):
     unlogged: list[Alert]  # caused by journalled ticks, but the service died before logging them
     firing: OpenAlerts  # as the log has it
     trades: int  # fills, positions and bad fills taken in all runs
-    feeds: Any  # as `Intake.saved` gave them; None if no checkpoint has them
+    feeds: Any  # as `Intake.saved` gave them; None if they were not kept
 
 
 def opening(monitor: Monitor) -> list[Event]:
@@ -102,7 +102,8 @@ def recover(store: Store, history: History, archiver: Archiver) -> Recovered:
     known, unlogged, events = {(alert.id, alert.state) for alert in since}, [], 0
     history.keep_only([hedge.name for hedge in monitor.hedges])
     archiver.set_hedges(monitor.hedges)
-    for event in journal.read_from(store.journal_folder, position):
+    note = journal.FeedsNote()
+    for event in journal.read_from(store.journal_folder, position, note):
         events, trades = events + 1, trades + isinstance(event, Trade)
         archiver.add(messages := apply(monitor, event))
         if isinstance(event, Configure):
@@ -119,6 +120,8 @@ def recover(store: Store, history: History, archiver: Archiver) -> Recovered:
         # A replay with gaps raises alerts that never were. Only those still open matter.
         current = firing.keys() | {alert.id for alert in monitor.open_alerts()}
         unlogged = [alert for alert in unlogged if alert.id in current]
+    elif note.encoded:
+        feeds = msgspec.json.decode(note.encoded)
     if start or events:
         source = "a checkpoint and the journal" if start else "the journal alone"
         log.info("recovered %d hedges from %s in %s", len(monitor.hedges), source, store.folder)

@@ -129,8 +129,8 @@ class Service:
         began, events = host.monotonic(), intake.receive(ready)
         trades_before = self.trades
         self._take_all(events)
-        if self.trades != trades_before and intake.wants_checkpoint:
-            self._checkpoint()
+        if self._store and self.trades != trades_before and self._role.watches_breaks:
+            self._store.record_feeds(intake.saved())
         now = host.monotonic()
         if now >= self._flush_at:
             self._flush_at = math.inf

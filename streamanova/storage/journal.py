@@ -8,6 +8,8 @@ from collections.abc import Generator, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import msgspec
+
 from streamanova.engine.events import Event
 from streamanova.model.errors import StorageError
 from streamanova.model.ticks import Ticks
@@ -22,6 +24,14 @@ SUFFIX = ".journal"
 class Position(NamedTuple):
     segment: int = 0
     offset: int = 0
+
+
+class FeedsNote:
+    """What the journal last says of the feeds, for as long as nothing before that is missing."""
+
+    def __init__(self) -> None:
+        self.encoded: bytes | None = None
+        self.is_unbroken = True
 
 
 class Segment:
@@ -52,6 +62,10 @@ class Segment:
                 self._names, self._names_written = event.names, len(event.names)
         self._file.append(data)
         return len(data)
+
+    def note_feeds(self, feeds: Any) -> None:
+        """Write how far the feeds have come, with all their trades so far in the journal."""
+        self._file.append(records.frame(records.FEEDS, msgspec.json.encode(feeds)))
 
     def mark(self) -> Position:
         """Return a position from which reading can start. Symbols are written anew after it."""
@@ -97,23 +111,29 @@ def missing_segments(folder: Path, start: Position) -> int:
     return numbers[-1] + 1 - first - len(numbers) if numbers else 0
 
 
-def read_from(folder: Path, start: Position) -> Iterator[Event]:
+def read_from(folder: Path, start: Position, note: FeedsNote | None = None) -> Iterator[Event]:
     """Yield the events from `start` on, for recovery. A torn tail is cut off."""
     for number in disk.numbers_in(folder, SUFFIX):
         if number >= start.segment:
             offset = start.offset if number == start.segment else 0
-            yield from read_segment(disk.numbered(folder, number, SUFFIX), offset, repair=True)
+            yield from read_segment(
+                disk.numbered(folder, number, SUFFIX), offset, repair=True, note=note
+            )
 
 
-def read_segment(path: Path, offset: int = 0, *, repair: bool = False) -> Iterator[Event]:
+def read_segment(
+    path: Path, offset: int = 0, *, repair: bool = False, note: FeedsNote | None = None
+) -> Iterator[Event]:
     """Yield a segment's events. Only `repair` changes the file, so a service may be running."""
     with disk.reading(path), path.open("rb") as file:
         size = os.fstat(file.fileno()).st_size
         if size <= offset:
             return
         with mmap.mmap(file.fileno(), size, access=mmap.ACCESS_READ) as data:
-            end = yield from read_events(data, offset, path)
+            end = yield from read_events(data, offset, path, note)
             tail = data[end:]
+    if tail and note:
+        note.is_unbroken = False
     if tail and repair and records.is_torn(tail):
         log.warning("%s: cut a torn tail of %d bytes at byte %d", path, len(tail), end)
         with contextlib.suppress(OSError):  # nothing is ever appended after it
@@ -122,20 +142,26 @@ def read_segment(path: Path, offset: int = 0, *, repair: bool = False) -> Iterat
         log.warning("%s: the last %d bytes hold no sound record; left them", path, len(tail))
 
 
-def read_events(data: Any, offset: int, place: Any) -> Generator[Event, None, int]:
+def read_events(
+    data: Any, offset: int, place: Any, note: FeedsNote | None = None
+) -> Generator[Event, None, int]:
     """Yield the events of a segment's bytes, and return where the last sound record ends."""
     if len(data) < (first := records.JOURNAL.first_record(data)):
         return 0
     if not records.JOURNAL.check(data, place):
         log.warning("%s does not begin as a journal does; its records may yet be sound", place)
-    decoder, end = records.Decoder(), max(offset, first)
+    decoder, end, note = records.Decoder(), max(offset, first), note or FeedsNote()
     for record in records.scan(data, end):
         if record.start > end:
             log.warning("%s: skipped %d damaged bytes at byte %d", place, record.start - end, end)
+            note.is_unbroken = False
         end = record.end
+        if record.kind == records.FEEDS and note.is_unbroken:
+            note.encoded = record.payload
         try:
             yield from decoder.take(record)
         except StorageError as error:
             log.warning("%s, byte %d: %s", place, record.start, error)
+            note.is_unbroken = False
     yield from decoder.finish()
     return end

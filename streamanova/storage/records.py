@@ -31,7 +31,7 @@ from streamanova.storage import disk
 
 MARK = b"\xf5REC"  # begins each record, and lets a reader find the next after damage
 TRADES, QUOTES, NAMES, FLUSH, SILENCE, CONFIGURE, COMPACT = range(1, 8)
-FILL, POSITION, BAD_FILL, HOLDINGS, CASH, ACKNOWLEDGEMENT, REFUSAL, FILLS = range(8, 16)
+FILL, POSITION, BAD_FILL, HOLDINGS, CASH, ACKNOWLEDGEMENT, REFUSAL, FILLS, FEEDS = range(8, 17)
 
 _KIND_OF_TRADE: dict[type, int] = {
     Fill: FILL,
@@ -221,6 +221,8 @@ class Decoder:
             return None
         if kind == COMPACT:
             return self._named(*_decode_compact(payload))
+        if kind == FEEDS:  # no event: only a recovery reads it
+            return None
         if kind == FLUSH:
             return Flush()
         if kind == SILENCE:

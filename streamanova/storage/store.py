@@ -8,7 +8,7 @@ from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from streamanova.config.hedge import Hedge
 from streamanova.config.service import StorageConfig
@@ -132,6 +132,14 @@ class Store:
     def record(self, event: Event | list[Trade]) -> None:
         self._rotate_if_full()
         self._append(event)
+
+    def record_feeds(self, feeds: Any) -> None:
+        """After a fault the journal may lack trades, and so vouches for none until a checkpoint."""
+        if self._segment and not self.fault:
+            try:
+                self._segment.note_feeds(feeds)
+            except OSError as error:
+                self._fail(error)
 
     def record_during(self, event: Event, work: Callable[[], T]) -> T:
         """Journal `event` and call `work`, in parallel if it is large. `work` must not store."""

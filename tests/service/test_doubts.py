@@ -98,8 +98,9 @@ class Floor:
 def test_a_restart_that_is_known_to_lose_nothing_raises_no_doubt(desk, socket, numbered, end):
     floor = Floor(desk, socket, numbered)
     with floor.running() as client:
-        if end == "stop":
-            floor.fill()  # unread when the stop comes
+        floor.fill()  # unread when a stop comes
+        if end == "kill":
+            floor.after(1)
         getattr(client.service, end)()
     if socket == "pull":
         floor.fill()
@@ -108,7 +109,7 @@ def test_a_restart_that_is_known_to_lose_nothing_raises_no_doubt(desk, socket, n
         (oms,) = (f for f in client.hears("heartbeat").feeds if f.name == "oms")
         held = client.snapshot().estimates[0].money.positions["X"]
     assert (floor.journalled(), oms.trades_only) == ([], True)
-    assert held == -1000 + (end == "stop") + (socket == "pull")
+    assert held == -999 + (socket == "pull")
     assert [alert for alert in desk.logged() if alert.severity != "info"] == []
 
 
@@ -142,6 +143,18 @@ def test_a_fill_lost_at_a_restart_is_a_doubt_until_positions_come(desk, socket, 
         floor.state_positions(more=1)
         floor.after(2)
         assert "bad_fill" not in {alert.kind for alert in client.snapshot().alerts}
+
+
+def test_numbers_vouch_for_no_fill_that_damage_took_from_the_journal(desk):
+    floor = Floor(desk, "sub", True)
+    with floor.running() as client:
+        floor.send(Fill("DESK", "X", floor.now, 1.0, id="doomed"))
+        floor.after(1)
+        client.service.kill()
+    segment = desk.files("journal")[-1]
+    segment.write_bytes(segment.read_bytes().replace(b"doomed", b"DOOMED"))
+    with floor.running():
+        floor.assert_in_doubt("it lost 1 of its messages")
 
 
 def test_a_run_that_could_write_nothing_does_not_pass_for_the_clean_stop_before_it(desk):

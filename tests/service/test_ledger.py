@@ -122,3 +122,13 @@ def test_an_accounts_alert_is_logged_muted_measured_and_archived(desk, muted):
         "streamanova_account_alert_firing"
         '{account="FIRM",kind="loss_limit",severity="critical"} 1.0',
     } <= set(lines)
+
+
+@pytest.mark.parametrize("ticks_a_second", [1, 1000])
+def test_an_accounts_loss_is_told_within_seconds_however_fast_it_ticks(desk, ticks_a_second):
+    desk.configure(FIRM)
+    stamps = range(START, START + 30 * SECOND, SECOND // ticks_a_second)
+    falling = [50 - (stamp - START) / SECOND / 2 for stamp in stamps]  # past the limit at 9.2 s
+    with desk.driven() as client:
+        client.send_events([*TRADES, make_ticks(["IBM"], [0] * len(stamps), stamps, falling)])
+        assert client.hears("alert", kind="loss_limit").time.timestamp() - START / SECOND < 16

@@ -390,7 +390,7 @@ def _sample(book: Row, time: int) -> bool:
     if abs(time - ledger.clock) > ledger.rules.leap:
         splice(book, max(time - ledger.clock, 0))
     else:
-        review_accounts(book, time - ledger.clock)
+        review_accounts(book, (time // SECOND - ledger.clock // SECOND) * SECOND)
         hold_level(book, ledger.clock // SECOND, time // SECOND, True)
     every = ledger.rules.statement_every
     if every and time // every != ledger.clock // every:
