@@ -5,8 +5,8 @@ instead would count references on every call, which costs more than the arithmet
 `checked` has the same functions with bounds.
 """
 
-from collections.abc import Callable
 import struct
+from collections.abc import Callable
 from typing import Any
 
 import numba

@@ -145,6 +145,33 @@ def test_a_leg_is_stale_long_before_its_alert(fault):
     assert desk.until(31).estimate.health == "good"
 
 
+def test_a_jump_is_believed_and_the_account_is_not_good_while_the_stamps_stick():
+    desk = good_desk()
+    monitor, last, healths = desk.monitor, desk.estimate, []
+    for half in range(1, 60):
+        if half % 2:  # the timer runs more often than ticks come
+            jump = 2.0 if half > 40 else 0.0
+            monitor.tick("T", desk.now, last.target_price + half / 1000 - jump)
+            monitor.tick("S", desk.now, last.instrument_price + half / 2000)
+        monitor.flush(), monitor.silence(0.5, desk.now + half * SECOND // 2)
+        healths.append((monitor.estimate().health, monitor.statement(DESK).health))
+    assert set(healths[24:40]) == {("unknown", "unknown")}
+    assert healths[-1] == ("critical", "critical")
+
+
+@pytest.mark.parametrize("has_backlog", [False, True])
+def test_prices_from_before_a_stop_are_stale_after_it(has_backlog):
+    desk = good_desk()
+    monitor, last = desk.monitor, desk.estimate
+    monitor.silence(1, desk.now)
+    for stamp, wall, health in (5, 60, "unknown"), (61, 61, "good"):
+        if has_backlog or stamp == wall:
+            monitor.tick("T", desk.now + stamp * SECOND, last.target_price)
+            monitor.tick("S", desk.now + stamp * SECOND, last.instrument_price)
+        monitor.flush(), monitor.silence(0.5, desk.now + wall * SECOND)
+        assert monitor.estimate().health == health
+
+
 def test_a_slow_leg_is_not_stale_at_its_own_pace():
     ticks = pair(r2=0.999).ticks("T", "S")
     is_kept = (ticks.symbol != TARGET) | (ticks.time // SECOND % 25 == 0)

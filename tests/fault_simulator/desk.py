@@ -83,7 +83,7 @@ class Desk:
         for address in self._sockets:
             lines += ["[[feed]]", f'connect = "{address}"']
             if address in PRICE_FEEDS:
-                lines.append('format = "packed"')
+                lines += ['format = "packed"', "queue = 10_000"]
             elif setup.fills == "push":
                 lines.append('socket = "pull"')
             if setup.service == "subscribe":

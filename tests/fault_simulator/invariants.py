@@ -69,6 +69,10 @@ class Invariants:
                     details = f"{each.title}, from {since} s to {now} s: {wrong}"
                     raise Violation("good while wrong", details)
 
+    @property
+    def is_timing_something(self):
+        return bool(self._wrong_since)
+
     def _noticeable_at(self, name, wrong_since):
         desk, truth = self._desk, self._truth
         priced_at = min(desk.priced_at[symbol] for symbol in truth.positions(name))

@@ -96,6 +96,10 @@ class _Day:
         desk.settle()
         self._watch(desk)
         self._invariants.check_step()
+        # Each of the service's timers would otherwise cost a whole step of the time allowed.
+        for _ in range(3 if self._invariants.is_timing_something else 0):
+            desk.host.now += STEP / 4
+            desk.settle()
 
     def _is_ordinary(self):
         """Whether nothing has happened that should leave a doubt or a warm-up."""

@@ -94,7 +94,9 @@ class Truth:
         )
         for entry in self.entries:
             if entry.account in accounts:
-                gain = entry.quantity * (self._prices[entry.symbol][moments + WARM_UP] - entry.price)
+                gain = entry.quantity * (
+                    self._prices[entry.symbol][moments + WARM_UP] - entry.price
+                )
                 worth += np.where(moments >= entry.at, gain + entry.cash, 0)
         return worth[-1] - worth[:-1]
 

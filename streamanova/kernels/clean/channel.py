@@ -5,6 +5,7 @@ Hedges that filter a symbol differently get a channel each, so none depends on a
 
 import math
 
+from streamanova.kernels.arithmetic import NEVER
 from streamanova.kernels.compiler import hot, kernel
 from streamanova.kernels.memory import Row, record
 from streamanova.model.times import SECOND
@@ -80,7 +81,9 @@ CHANNEL = record(
     time_after_leap="i8",
     price_before_leap="f8",
     accepted_at_timer="i8",
-    silent_for="i8",
+    silent_for="i8",  # while the service ran
+    # The wall time since its stamp last moved, which stuck stamps and a stopped service add to.
+    age=record(length="i8", stamp="i8", is_of_backlog="?"),
     long_silence=record(length="f8", time="i8"),  # about the longest of late, as of that time
     first_quotes=record(count="i8", narrowest="f8", widest="f8"),
     dropped=("i8", len(DROP_REASONS)),
@@ -114,8 +117,24 @@ def note_silence(channel: Row, time: int) -> None:
 
 @hot
 def silence_by_timer(channel: Row) -> int:
-    """For how much wall time it has had no usable tick."""
-    return channel.silent_for if channel.accepted == channel.accepted_at_timer else 0
+    """For how much wall time it has had no usable tick with a new stamp."""
+    return channel.age.length if channel.time == channel.age.stamp else 0
+
+
+@kernel
+def note_timer(channel: Row, elapsed: int, passed: int, wall: int) -> None:
+    """The service has run for `elapsed` since the last timer, out of the time `passed`."""
+    ticked, age = channel.accepted != channel.accepted_at_timer, channel.age
+    channel.silent_for = 0 if ticked else min(channel.silent_for + elapsed, -NEVER)
+    channel.accepted_at_timer = channel.accepted
+    length = min(age.length + passed, -NEVER)
+    if channel.time != age.stamp:
+        # The first ticks after an outage may have waited in a queue, and be old themselves.
+        lag = wall - channel.time
+        age.is_of_backlog = not age.is_of_backlog and is_stale(channel, length)
+        is_late = age.is_of_backlog and lag < length
+        length = max(min(lag, length - (channel.time - age.stamp)), 0) if is_late else 0
+    age.length, age.stamp = length, channel.time
 
 
 @hot

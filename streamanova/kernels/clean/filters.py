@@ -27,11 +27,12 @@ from streamanova.kernels.clean.channel import (
     WITHDRAW,
     note_silence,
     send,
+    silence_by_timer,
 )
 from streamanova.kernels.compiler import hot, kernel
 from streamanova.kernels.memory import Row
 from streamanova.model.ticks import UNCHANGED
-from streamanova.model.times import LATEST
+from streamanova.model.times import LATEST, SECOND
 
 _ABSURD_DELTA = 1000.0
 
@@ -255,6 +256,7 @@ _MOVES_REMEMBERED, _MOVES_TO_TRUST = 32, 4
 _ABSURD_FACTOR, _PRINTS_FOR_ABSURD = 5.0, 5  # a price this many times the last needs more prints
 # So does a move of this share of the price, and this many times the limit.
 _HUGE_SHARE, _HUGE_LIMITS, _PRINTS_FOR_HUGE = 0.02, 3.0, 3
+_STUCK_AFTER = 2 * SECOND  # of wall time at one stamp, after which its prints follow each other
 _NEAR_A_POWER = 0.04  # in its logarithm, which is 10%
 
 
@@ -339,7 +341,7 @@ def settle_held(queue: Row, channel: Row, time: int, price: float) -> None:
     """Release or drop a held move. It is real if this tick is nearer to it than to the last."""
     held, channel.held = channel.held, NAN
     in_a_row = time - channel.time <= channel.rules.leap
-    if time == channel.time:
+    if time == channel.time and silence_by_timer(channel) < _STUCK_AFTER:
         channel.dropped[OUTLIER] += price != held  # the last at one timestamp wins
     elif abs(price - held) >= abs(price - channel.price):
         channel.dropped[OUTLIER] += 1 + channel.held_before

@@ -6,7 +6,7 @@ from typing import Any
 
 from streamanova.kernels.arena import BAD_SYMBOL
 from streamanova.kernels.arithmetic import NEVER
-from streamanova.kernels.clean.channel import TICK
+from streamanova.kernels.clean.channel import TICK, note_timer
 from streamanova.kernels.clean.filters import admit
 from streamanova.kernels.compiler import compile_cached, kernel, showing_progress, without_dispatch
 from streamanova.kernels.flow import prefetch
@@ -109,12 +109,10 @@ def _run_ticks(book: Row, has_batch: bool) -> None:
 
 
 @kernel
-def _count_silence(book: Row, elapsed: int) -> None:
+def _count_silence(book: Row, elapsed: int, wall: int) -> None:
+    passed = max(wall - book.ledger.wall, elapsed) if book.ledger.wall > 0 else elapsed
     for index in range(book.channel_count):
-        channel = channel_at(book.channels, index)
-        ticked = channel.accepted != channel.accepted_at_timer
-        channel.silent_for = 0 if ticked else min(channel.silent_for + elapsed, -NEVER)
-        channel.accepted_at_timer = channel.accepted
+        note_timer(channel_at(book.channels, index), elapsed, passed, wall)
 
 
 @kernel
@@ -241,7 +239,7 @@ def _run(address: int, command: int, a: int, b: int, bid: float, ask: float) -> 
         _rewire_ledger(book)
     else:
         if command == SILENCE and a > 0:
-            _count_silence(book, a)
+            _count_silence(book, a, b)
             marks.apply_timer(book, a, b, CLOSING_GRACE)
         _visit_hedges(book, command, book.hedge_count if command == SILENCE else a, b)
     return book.pause | book.event_count

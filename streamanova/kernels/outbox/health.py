@@ -83,7 +83,7 @@ def _fault_of_leg(book: Row, hedge: Row, leg: Row) -> int:
     channel, refused = channel_at(book.channels, leg.rules.channel), leg.stamps.refused
     if max(refused, leg.stamps.waiting) >= _STAMPS_TO_DOUBT:
         return WRONG_STAMPS
-    if channel.silent_for == 0 and is_stale(channel, hedge.clocks.stalled_for):
+    if is_stale(channel, hedge.clocks.stalled_for) and not is_stale(channel, channel.silent_for):
         return WRONG_STAMPS
     silence = trading_time(hedge, leg.time, max(hedge.clock, leg.time + silence_by_timer(channel)))
     return STALE_PRICE if leg.silent or is_stale(channel, silence) else HOLDS
