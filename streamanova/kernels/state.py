@@ -163,7 +163,13 @@ LAST_CLOSE = record(
 # The silences of one leg that follow each other closely.
 LAPSES = record(**fields("i8", "count leg ended_at"))
 # All that starts afresh with a session, which clears it whole. What each tick reads comes last.
+# The limits that a closed session was judged by, with the verdict and the witness that they gave.
+CLOSING_LIMITS = record(
+    **fields("f8", "budget loss_limit tolerance"), verdict="u1", witness="u1", are_kept="?"
+)
+
 SESSION = record(
+    closing_limits=CLOSING_LIMITS,
     explanation=EXPLANATION,
     day="i8",
     began="i8",

@@ -91,6 +91,17 @@ def test_the_timer_ends_a_session_and_is_quiet_until_the_next():
     ]
 
 
+def test_a_budget_that_is_raised_overnight_applies_from_the_next_session():
+    book = monitor(quantity=1000, budget=1, **NEW_YORK)
+    book.update(clean_day())
+    book.end_session()
+    at_the_close = book.estimate()
+    book.reconfigure([hedge.with_overrides({"budget": 1e9}) for hedge in book.hedges])
+    assert book.estimate() == at_the_close
+    book.update(clean_day(start="2026-01-06T14:30Z", seconds=60))
+    assert book.estimate().money.budget == 1e9
+
+
 def test_a_feed_that_never_starts_is_stale_and_old_data_still_replays():
     book = monitor()
     (alert,) = book.silence(301, datetime(2031, 5, 6, 12, tzinfo=UTC))

@@ -120,7 +120,7 @@ def end_session(book: Row, hedge: Row, time: int) -> None:
             hedge.fired_at_close[kind] = hedge.firing[kind]
         hedge.firing[kind] = False
     if was_in_session:
-        hedge.changed = False
+        hedge.changed = hedge.session.closing_limits.are_kept = False
         events.post_with_figures(book, hedge, events.FINAL, hedge.settled)
 
 

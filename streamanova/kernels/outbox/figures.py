@@ -7,7 +7,7 @@ from streamanova.kernels.compiler import kernel
 from streamanova.kernels.lag.sides import side_of
 from streamanova.kernels.ledger.option_calls import WRITE_FIGURES, call_options
 from streamanova.kernels.memory import Row, copy_row
-from streamanova.kernels.outbox.health import write_witnesses
+from streamanova.kernels.outbox.health import keep_closing_limits, write_witnesses
 from streamanova.kernels.outbox.money import write_delta, write_money
 from streamanova.kernels.outbox.records import figures_at, leg_figures, leg_figures_at
 from streamanova.kernels.outbox.status import IMPERFECT_HEDGE, write_status
@@ -63,6 +63,8 @@ def write_figures(book: Row, hedge: Row) -> None:
             candidate.saving = out.money.error_sd * (1 - math.sqrt(1 - candidate.gain))
     write_status(book, hedge, out)
     write_witnesses(book, hedge, out)
+    if out.final:
+        keep_closing_limits(hedge, out)
 
 
 @kernel

@@ -46,6 +46,27 @@ def write_witnesses(book: Row, hedge: Row, out: Row) -> None:
 
 
 @kernel
+def keep_closing_limits(hedge: Row, out: Row) -> None:
+    """Keep a closed session to its own limits, whatever a reload has made of them since."""
+    kept, money, witnesses = hedge.session.closing_limits, out.money, out.about.witnesses
+    if not kept.are_kept:
+        kept.budget, kept.loss_limit, kept.tolerance = money.budget, money.loss_limit, out.tolerance
+        kept.verdict, kept.witness, kept.are_kept = out.verdict, witnesses[3], True
+    same_money = _same(kept.budget, money.budget) and _same(kept.loss_limit, money.loss_limit)
+    if same_money and kept.tolerance == out.tolerance:
+        return
+    if witnesses[3] != PAST_A_LIMIT:  # which a late fill may bring about
+        witnesses[3] = kept.witness
+    money.budget, money.loss_limit, out.tolerance = kept.budget, kept.loss_limit, kept.tolerance
+    out.verdict = kept.verdict
+
+
+@kernel
+def _same(one: float, other: float) -> bool:
+    return one == other or (math.isnan(one) and math.isnan(other))
+
+
+@kernel
 def _position_is_known(hedge: Row) -> int:
     if not hedge.knows_position:
         return NO_POSITION
