@@ -54,7 +54,8 @@ def command(
     elif finals:
         from streamanova.views.terminal.sessions import show_sessions
 
-        show_sessions(finals)
+        days = {final.session for final in finals if final.health in ("warning", "critical")}
+        show_sessions(finals, {day: archive.alerts(select(hedges, day, day)) for day in days})
     if not (dates := archive.dates()):
         click.echo("No session has closed yet.", err=True)
     elif not finals or set(hedges) - {final.hedge for final in finals}:  # as a misspelling would

@@ -1,5 +1,6 @@
 """What every view says after a hedge's health: how much money, why, and what to do."""
 
+import re
 from collections.abc import Callable, Iterator
 
 from streamanova.model.advice import word_no_trade, word_orders, word_trade
@@ -18,6 +19,7 @@ TITLES = ("Money", "Why", "To do")
 SUPPOSED = "These figures suppose the best hedge; set a delta or an account to judge the one held."
 _NOTABLE_EXCESS = 1.05  # times the best hedge's risk, from which both are shown
 _MOST_HOLDINGS = 8
+_TIME_WILL_TELL = re.compile("a few minutes|more ticks")  # no remedy once a session is closed
 _CHECKS = {NO_TICKS: "Check the feed.", SERVICE_LOST: "Check the service."}
 
 
@@ -38,7 +40,9 @@ def reason(hedge: HedgeState) -> str:
     if e.health_note:
         waiting = is_waiting and e.waiting_for and ": " not in e.health_note  # it has no remedy
         starts_with_symbol = e.health_note.split()[0] in (e.target, *e.parts, *e.ratios)
-        note = w.first_clause(e.health_note) if is_closed(e) else e.health_note  # too late to mend
+        note = e.health_note
+        if is_closed(e) and _TIME_WILL_TELL.search(note):
+            note = w.first_clause(note)
         note = w.sentence(note) if starts_with_symbol else w.as_sentence(note)
         return f"{note} {w.waiting(e)}" if waiting else note
     if e.health != "unknown":

@@ -1,14 +1,15 @@
 """What `sessions` prints: a row for each closed session, with what was usual beside it."""
 
-from collections.abc import Callable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from rich.cells import cell_len
 
-from streamanova.model.messages import Estimate, Figure
+from streamanova.model.messages import Alert, Estimate, Figure
 from streamanova.model.text import printable
 from streamanova.views import figures
 from streamanova.views import formatting as f
-from streamanova.views.wording import first_clause, unusual
+from streamanova.views.wording import first_clause, kind, unusual
 
 _WORDS = ("session", "hedge", "health", "why")  # set left; figures are set right
 _LEGEND = "usual: the median and the range of the hedge's sessions before, up to 20."
@@ -20,8 +21,8 @@ def _range(show: Callable[[Figure], str], middle: Figure, least: Figure, most: F
     return f"{show(middle)} ({show(least)} to {show(most)})"
 
 
-def _cells(e: Estimate) -> dict[str, str]:
-    usual = e.usual
+def _cells(e: Estimate, kinds: Iterable[str]) -> dict[str, str]:
+    usual, reasons = e.usual, list(kinds) or [first_clause(e.health_note or "")]
     return {
         "session": e.session or f.UNKNOWN,
         "hedge": printable(e.hedge),
@@ -33,13 +34,17 @@ def _cells(e: Estimate) -> dict[str, str]:
         if usual
         else "",
         "P&L": f.signed(figures.pnl(e)),
-        "why": ", ".join(filter(None, [first_clause(e.health_note or ""), *unusual(e)])),
+        "why": ", ".join(filter(None, [*reasons, *unusual(e)])),
     }
 
 
-def show_sessions(finals: Sequence[Estimate]) -> None:
-    """Columns with nothing in them are left out."""
-    rows = [_cells(final) for final in finals]
+def show_sessions(finals: Sequence[Estimate], alerts: Mapping[str | None, list[Alert]]) -> None:
+    """`alerts` are by date. Columns with nothing in them are left out."""
+    kinds: dict[object, dict[str, None]] = defaultdict(dict)
+    for day, own in alerts.items():
+        for alert in own:
+            kinds[alert.hedge, day, alert.severity][kind(alert)] = None
+    rows = [_cells(e, kinds[e.hedge, e.session, e.health]) for e in finals]
     titles = [title for title in rows[0] if any(row[title] not in ("", f.UNKNOWN) for row in rows)]
     rows.insert(0, {title: title for title in titles})
     widths = {title: max(cell_len(row[title]) for row in rows) for title in titles}
