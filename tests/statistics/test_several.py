@@ -158,6 +158,13 @@ def test_over_budget_names_the_one_of_twenty_candidates_that_eight_instruments_l
     assert [each.symbol for each in result.estimates[-1].candidates if each.gain_low] == ["OTHER27"]
 
 
+def test_a_candidate_that_never_ticks_is_not_called_slow():
+    day = simulate("several", seconds="1h")
+    desk = Trader(Hedge("T", "S", candidates=["NEVER"], tolerance=0.1), day.ticks("T", "S"))
+    (unheard,) = desk.until(50).estimate.candidates
+    assert (unheard.gain, unheard.understated) == (None, False)
+
+
 def test_reloads_find_the_missing_instrument_and_then_hedge_with_it():
     day = simulate("several", seconds="3h")
     ticks, settings = day.ticks("T", "S"), {"name": "h", "tolerance": 0.1}
@@ -166,7 +173,7 @@ def test_reloads_find_the_missing_instrument_and_then_hedge_with_it():
     now = desk.reload(Hedge("T", "S", candidates=list(day.others), **settings)).until(90).estimate
     assert (now.error, now.anova, now.verdict) == (untouched.error, untouched.anova, "rejected")
     assert now.candidates[0].gain == pytest.approx(day.gain("OTHER1"), abs=0.08)
-    assert "adding OTHER1 would remove" in desk.fired("imperfect_hedge")[-1].message
+    assert len(desk.fired("imperfect_hedge")) == 1  # a candidate neither ends nor restarts it
     last = desk.reload(Hedge("T", ["S", "OTHER1"], **settings)).close()
     assert last.ratios == pytest.approx({"S": 0.8, "OTHER1": 0.5}, abs=0.06)
     assert (last.verdict, last.r2) == ("ok", pytest.approx(0.95, abs=0.02))

@@ -50,7 +50,7 @@ def show_summary(result: ResultLike, *, details: bool = False, paper: bool = Fal
         writer.paragraph(_explanation(hedge, writer))
     if len(sessions) > 1:
         writer.table(tables.hedge_overview(sessions, width, dated=True))
-    for table in tables.details(sessions, tables.DETAILS, width, True) if details else ():
+    for table in tables.details(sessions, ("R²", *tables.DETAILS), width, True) if details else ():
         writer.table(table)
     for table in tables.details(sessions, _PAPER, width, True) if paper else ():
         writer.table(table._replace(legend=[_PAPER_NOTE]))
