@@ -100,7 +100,10 @@ class Book:
         symbols, rules = [*hedge.instruments, *hedge.weights], self.legs["options"]["rules"]
         underlyings = self.config.underlyings_of(symbols)
         self._underlyings[index] = {symbol: row for row, symbol in enumerate(underlyings)}
-        self.rows["options"]["rules"]["underlyings"][index] = len(underlyings)
+        self.rows["options"]["rules"][index] = (
+            len(underlyings),
+            self.config.takes_model_delta(hedge),
+        )
         rules["row"][first : first + len(symbols)] = -1
         for leg, symbol in enumerate(symbols, first):
             if is_symbol(symbol):

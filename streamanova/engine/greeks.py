@@ -10,6 +10,8 @@ from streamanova.engine.tables import Table, Tables
 from streamanova.kernels.outbox.records import LEG_FIGURES, OPTION_FIGURES
 from streamanova.model.figures import Greeks
 
+_DECIMALS = 10  # so that a hedged delta is 0, whatever the floats have left
+
 
 class OptionFields(NamedTuple):
     greeks: Greeks | None
@@ -69,7 +71,8 @@ def of_statement(
 
 
 def _greeks(underlying: str, values: Sequence[float]) -> Greeks:
-    return Greeks(underlying, *(value + 0.0 if math.isfinite(value) else None for value in values))
+    rounded = (round(value, _DECIMALS) + 0.0 if math.isfinite(value) else None for value in values)
+    return Greeks(underlying, *rounded)
 
 
 def _by_cause(row: Any) -> tuple[dict[str, float] | None, dict[str, float] | None]:

@@ -2,6 +2,7 @@
 
 import math
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ from streamanova.model.advice import word_trade
 from streamanova.model.source import interleave
 from streamanova.model.ticks import Ticks
 from streamanova.model.times import SECOND, to_datetime
+from streamanova.model.trades import Fill
 from streamanova.simulator import simulate_options
 
 OPEN, YEAR = 1767623400, 365 * 86_400  # 2026-01-05 14:30 UTC
@@ -309,7 +311,19 @@ def test_an_option_among_the_instruments_hedges_the_vega():
     assert abs(after.delta) < 30
 
 
-def test_a_desk_that_rehedges_to_the_model_has_not_lifted_its_hedge():
+def lifts(messages):
+    return [m for m in messages if isinstance(m, Alert) and m.evidence.get("lifted")]
+
+
+def test_a_wild_fill_is_a_lift_and_a_rehedge_to_black_against_the_skew_is_none(day):
+    assert lifts(play(Monitor(book_hedge()), day)[1]) == []
+    halfway, trades = day.ticks.time[len(day.ticks) // 2 + 900], day.trades
+    dumped = [*(t for t in trades if t.time < halfway), Fill("DESK", "STOCK", halfway, 20_000.0)]
+    steady = simulate_options(seconds="1h", noisy=True, vol_of_vol=0, seed=1)
+    assert lifts(play(Monitor(book_hedge()), replace(steady, trades=dumped))[1])
+
+
+def test_a_desk_that_rehedges_to_the_model_is_not_off():
     steady = simulate_options(seconds="2h", noisy=True, vol_of_vol=0, rehedge_every="2m")
     assert "delta_off" not in fired(play(Monitor(book_hedge()), steady)[1])
 

@@ -14,7 +14,7 @@ from streamanova.kernels.advice.mixture import (
     weighted_mean,
 )
 from streamanova.kernels.advice.tables import adviser_of, matrix, vector
-from streamanova.kernels.arithmetic import NEVER
+from streamanova.kernels.arithmetic import NEVER, clip
 from streamanova.kernels.compiler import kernel
 from streamanova.kernels.forecast import (
     add_to_level,
@@ -169,7 +169,34 @@ def _judge_changes(book: Row, hedge: Row, market: Floats) -> None:
         and outlook.market_cost > max(least, outlook.earlier_cost)
         and 4 * outlook.moved_cost
         > outlook.market_cost  # at least half of the gap is from the changes
+        and not hedge.options.rules.takes_model_delta
     )
+
+
+@kernel
+def note_change(book: Row, hedge: Row, old_gap: Floats) -> None:
+    """Add what a change of position did to the market's gap, which `survey` has just found.
+
+    A rehedge towards Black's delta may lead away from the best hedge. It lifts nothing.
+    """
+    k, gap = hedge.rules.instruments, scratch.read(book, scratch.MARKET_GAP)
+    is_rehedge = hedge.position.has_model and (
+        _cost_without_skew(book, hedge, gap) < _cost_without_skew(book, hedge, old_gap)
+    )
+    for i in range(k):
+        holding = holding_of(book, hedge, i)
+        moved = holding.moved + gap[i] - old_gap[i]
+        if is_rehedge:
+            moved = clip(moved, min(holding.moved, 0.0), max(holding.moved, 0.0))
+        holding.moved = moved
+
+
+@kernel
+def _cost_without_skew(book: Row, hedge: Row, gap: Floats) -> float:
+    amounts = scratch.claim(book, scratch.STEP)
+    for i in range(hedge.rules.instruments):
+        amounts[i] = gap[i] + holding_of(book, hedge, i).model.skew
+    return cost_of(book, hedge, amounts)
 
 
 @kernel

@@ -4,7 +4,7 @@ import math
 
 from streamanova.kernels import scratch
 from streamanova.kernels.advice.mixture import follow_size
-from streamanova.kernels.advice.outlook import survey
+from streamanova.kernels.advice.outlook import note_change, survey
 from streamanova.kernels.advice.trade import note_fee
 from streamanova.kernels.arithmetic import NAN, NEVER
 from streamanova.kernels.compiler import kernel
@@ -74,9 +74,7 @@ def resize(book: Row, hedge: Row, time: int) -> None:
         return
     follow_size(book, hedge, old_size)
     if was_known and survey(book, hedge).is_known:
-        gap = scratch.read(book, scratch.MARKET_GAP)
-        for i in range(k):
-            pnl.holding_of(book, hedge, i).moved += gap[i] - old_gap[i]
+        note_change(book, hedge, old_gap)
     if hedge.lift.changed_at == NEVER:
         hedge.lift.changed_at = time
 

@@ -74,7 +74,7 @@ EXPLANATION = record(
 SKEW = record(**fields("f8", "cross squares cross_squares"))
 
 OF_ACCOUNT = record(rules=record(has_options="?"))
-OF_HEDGE = record(rules=record(underlyings="i8"), skew=SKEW)
+OF_HEDGE = record(rules=record(underlyings="i8", takes_model_delta="?"), skew=SKEW)
 # `row` is the place of its underlying, or of itself, among its hedge's underlyings; −1 if none.
 # `unit` is that underlying's contract, in which the net delta is counted.
 OF_LEG = record(rules=record(quote="i8", row="i8", unit=CONTRACT, takes_model_delta="?"))
