@@ -1,6 +1,8 @@
 """Acknowledging and muting: each action is a file in the state directory, which is also its log.
 
-So only those who may write there can act, whether or not the service is running.
+So only those who may write there can act, whether or not the service is running. A file is
+{"version":1,"crc32":…,"action":{…}}, and the checksum covers the digits of `version`, then the
+bytes of `action`.
 """
 
 import contextlib

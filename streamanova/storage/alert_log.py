@@ -1,4 +1,8 @@
-"""The alert log: JSON Lines, numbered from 1. A file is named after its first number."""
+"""The alert log: JSON Lines, numbered from 1. A file is named after its first number.
+
+Files have about 4 MB of lines such as {"version":1,"number":7,"crc32":…,"alert":{…}}. The checksum
+covers the digits of `number`, then the bytes of `alert`.
+"""
 
 import contextlib
 import logging

@@ -1,4 +1,7 @@
-"""The archive of closed sessions, as Parquet files. docs/storage.md describes them.
+"""The archive of closed sessions, as Parquet files.
+
+A file is DATE.SHARD-N.parquet, with its version (1) in the metadata key `streamanova.archive`.
+Finals are written last, and add the hedge's `settings`; alerts add their `session`.
 
 The columns are those of `model.table`. A column that a file lacks gives the field's default, and
 an unknown one is ignored, so files stay readable as messages gain fields.

@@ -1,4 +1,8 @@
-"""Checkpoints: JSON and named arrays under one checksum. docs/storage.md describes them."""
+r"""Checkpoints: JSON and named arrays under one checksum. Versions 1 to 3 have one layout.
+
+A file is "streamanova checkpoint\n", a uint32 version, a uint64 length, that much JSON (`facts`,
+and the rows and named fields of `arrays`), the arrays' bytes, and a checksum of it all.
+"""
 
 import contextlib
 import functools

@@ -1,4 +1,7 @@
-"""The messages of sessions that are not yet in the archive. docs/storage.md has the format.
+"""The messages of sessions that are not yet in the archive.
+
+A file (version 2) is framed as the journal, with MessagePack [hedge, message, settings] or, for a
+book, [date, null, settings by hedge].
 
 The service appends them. A message may be here twice, since a recovery repeats what came after its
 checkpoint, but none is missing: they are on the disk before a checkpoint passes them.

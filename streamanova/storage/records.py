@@ -1,4 +1,19 @@
-"""The journal's format, whose framing the pending files share. docs/storage.md describes it."""
+r"""The journal's format, at version 3. The pending files share its framing.
+
+A file is "streamanova journal\n", a uint32 version, a checksum of both (not in version 1), then
+records. A record is "\xf5REC", three uint32 (checksum, kind, length) and the payload; its checksum
+starts from the kind. A segment opens with the book and the holdings. The payloads, by kind:
+
+    1, 2        trade ticks: n int64 nanoseconds, n int32 symbols, n float64 prices; quotes add asks
+    3           symbols: JSON [first number, [names]]; twice, and anew after each checkpoint
+    4, 5        a flush; the silence timer: float64 seconds passed, int64 wall time
+    6           the book: JSON {hedges, ledger}; before version 3, the list of hedges' tables
+    7           a compact batch, which `encode_compact` in storage/records.py describes
+    8, 9, 10    a fill, a position, a bad fill: their fields as a JSON list
+    11          the engine's holdings
+    12, 13, 14  a payment, an acknowledgement, a refused reload: their fields as a JSON list
+    15, 16      a run of fills, as MessagePack lists; each feed's last numbers, as JSON
+"""
 
 import contextlib
 import json

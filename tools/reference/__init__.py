@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from tools.reference import alerts, columns, interface, messages, metrics, settings
+from tools.reference import alerts, columns, formats, interface, messages, metrics, settings
 
 FOLDER = Path(__file__).parents[2] / "docs" / "reference"
 _NOTE = "<!-- Made from the code by `python -m tools.reference`. Do not edit. -->"
@@ -13,6 +13,7 @@ _PAGES = {
     "python": interface,
     "metrics": metrics,
     "columns": columns,
+    "formats": formats,
 }
 
 
