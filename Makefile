@@ -2,7 +2,7 @@
 PYTHON ?= $(shell command -v python3.11 || echo python3)
 BIN := .venv/bin
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test faults lint bench clean
 
 demo: .venv/.product
 	$(BIN)/streamanova demo
@@ -11,6 +11,11 @@ demo: .venv/.product
 test: .venv/.dev
 	$(BIN)/python -c "import streamanova; streamanova.analyze([0], [1], [1])"
 	$(BIN)/pytest -q -n 2 --dist loadfile
+
+# The simulator of faults: `make faults SEEDS=10000`.
+SEEDS ?= 300
+faults: .venv/.dev
+	$(BIN)/python -m tests.fault_simulator --seeds $(SEEDS) --jobs 2
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

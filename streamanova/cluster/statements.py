@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from concurrent.futures import Future
+from datetime import timedelta
 
 from msgspec.structs import replace
 
@@ -10,10 +11,12 @@ from streamanova.cluster.shards import RemoteShard, Shards
 from streamanova.config.assignment import SpanningGroup
 from streamanova.model.errors import StreamanovaError
 from streamanova.model.limits import EVERY
+from streamanova.model.messages import owner_of
 from streamanova.model.parts import add_parts, group_of, no_better_than, part_name
 from streamanova.model.statements import Statement
 from streamanova.service.outputs import Outputs
 from streamanova.storage.front_state import Closes
+from streamanova.storage.pending import FalseClose
 from streamanova.storage.store import Store
 from streamanova.wire.host import Host
 
@@ -124,7 +127,13 @@ class LatestStatements:
     def _write(self, finals: list[Statement]) -> int:
         from streamanova.storage.archive import Archive  # late, since it loads pyarrow
 
-        Archive(self._store.folder).add_statements(finals, part="front")
+        archive = Archive(self._store.folder)
+        for final in finals:
+            assert final.session and final.time
+            # An earlier close of the same session was one that wrong stamps caused.
+            earlier = final.time - timedelta(microseconds=1)
+            archive.withdraw(FalseClose(owner_of(final), final.session, earlier))
+            archive.add_statements([final], part="front")
         return len(finals)
 
 

@@ -12,12 +12,14 @@ from streamanova.config.accounts import LedgerConfig
 from streamanova.config.assignment import divide_ledger
 from streamanova.config.service import load_config
 from streamanova.engine.events import apply
+from streamanova.model.messages import Selection
 from streamanova.model.parts import add_parts, with_parts_added
 from streamanova.model.statements import Statement
 from streamanova.model.ticks import Ticks
 from streamanova.model.times import DAY, SECOND
 from streamanova.model.trades import BadFill, Fill, Position
 from streamanova.service.moving import move
+from streamanova.storage import actions
 from streamanova.storage.archive import Archive
 from streamanova.wire.subscriber import HostedSubscriber
 from tests.cluster.driven import DrivenFront
@@ -168,6 +170,19 @@ def test_a_fill_that_the_front_still_held_starts_a_doubt(desk, ending):
         assert "good" not in (found["Q"].health, found["FIRM"].health)
         assert ("Q", "firing") in firm.alerts("bad_fill")
         assert (found["P"].health == "good") == (ending == "stop")
+        actions.acknowledge(desk.state, list(firm.subscriber.open_alerts))
+        assert firm.send(ticks(1000, 1002))["FIRM"].health == "good"
+
+
+def test_a_close_that_wrong_stamps_caused_gives_way_to_the_true_one(desk):
+    desk.host = DrivenHost(OPEN + 30 * DAY)  # a replay, whose stamps the wall clock cannot refute
+    with desk.driven(DrivenFront, shards=2) as client:
+        firm = Firm(desk, client)
+        firm.send(*HELD, ticks(0, 500), ticks(500, 505, day=1))
+        last = firm.send(ticks(505, 1000))["FIRM"]
+        firm.send(ticks(1000, 1010, day=1))
+    (final,) = Archive(desk.state).statements(Selection(hedges=("FIRM",)))
+    assert (final.session, final.pnl) == ("2026-01-05", pytest.approx(last.pnl))
 
 
 def test_a_shard_with_no_account_keeps_no_doubt(desk):
