@@ -67,9 +67,10 @@ class GroupLimits:
         if loss is None or limit is None or loss <= limit:
             self._past_since.pop(group.name, None)
             return whole
-        has_lasted = now - self._past_since.setdefault(group.name, now) >= _LEAST_BREACH
-        # A shard that has no prices yet may hold what offsets the loss.
-        if not alert and (whole.final or (has_lasted and not whole.unpriced)):
+        # What has no price yet may offset the loss, so that is given longer.
+        least = group.settings.max_gap if whole.unpriced else _LEAST_BREACH
+        has_lasted = now - self._past_since.setdefault(group.name, now) >= least
+        if not alert and (whole.final or has_lasted):
             self._fire(
                 group, whole, "loss_limit", account_loss_limit(whole, group.settings.loss_from)
             )
