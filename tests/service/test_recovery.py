@@ -8,7 +8,8 @@ import msgspec
 import pytest
 
 from streamanova.model.errors import StorageError
-from streamanova.storage import checkpoints, journal, records, records
+from streamanova.model.open_alerts import OpenAlerts
+from streamanova.storage import checkpoints, journal, records
 from streamanova.wire.publisher import Publisher
 from tests.outlets.conftest import hook  # noqa: F401
 from tests.service.support import FUND, cut, day
@@ -71,7 +72,7 @@ def test_with_the_morning_lost_too_the_log_still_tells_what_is_open(desk, caplog
     assert "lacks 1 segments" in caplog.text
     news = desk.logged()[len(before) :]
     assert [alert for alert in news if alert.state == "firing"] == open_now
-    assert {a.id for a in news if a.state == "resolved"} == {a.id for a in before}
+    assert {a.id for a in news if a.state == "resolved"} == OpenAlerts().follow(before).keys()
 
 
 def test_an_alert_whose_line_was_torn_comes_again_with_its_id(desk, caplog):
@@ -80,7 +81,7 @@ def test_an_alert_whose_line_was_torn_comes_again_with_its_id(desk, caplog):
     (log,), last = desk.files("alerts"), desk.logged()[-1]
     log.write_bytes(log.read_bytes()[:-40])
     with desk.driven() as client:
-        assert client.hears("alert", id=last.id) == last
+        assert client.hears("alert", id=last.id, state=last.state) == last
     assert "cut a torn last line" in caplog.text
     goes_on_unharmed(desk)
 
@@ -181,7 +182,7 @@ def test_snapshots_hold_the_session_so_far_also_after_a_restart(desk):
             client.snapshot("fnud")
     alerts, estimates = desk.unbroken(TICKS)
     assert (book.estimates, book.history) == (estimates, alerts)
-    assert book.alerts == session.alerts == [a for a in alerts if a.state == "firing"]
+    assert book.alerts == session.alerts == list(OpenAlerts().follow(alerts).values())
     times = [estimate.time for estimate in session.estimates]
     assert times == sorted(set(times))
     assert len(times) >= 180
