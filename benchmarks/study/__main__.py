@@ -7,11 +7,12 @@ from typing import Any
 import click
 from rich.progress import track
 
-from benchmarks.study import alerts, bias, coverage, levels, page, several
+from benchmarks.study import advice, alerts, bias, coverage, levels, page, several
 from benchmarks.study.trials import Case
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
 _RARE_EVENTS = 5  # times as many days, to see a rate of one in a thousand
+_CLOSED_LOOPS = 4  # times fewer days, since a desk that obeys stops each minute
 
 
 @click.command(help=__doc__)
@@ -42,9 +43,11 @@ def main(days: int, output: Path) -> None:
     plots.one_day(images / "study-day.png")
     plots.delays(unsound, images / "study-delay.png")
     margin, more_days = 2 * (0.95 * 0.05 / days) ** 0.5, _RARE_EVENTS * days
+    fewer_days = max(days // _CLOSED_LOOPS, 1)
     texts = {
         "days": f"Each figure is from {days} seeded days of 6.5 hours, so a share near 5% is good "
-        f"to ±{100 * margin:.1f} points. False alerts at tighter levels have {more_days:,} days.",
+        f"to ±{100 * margin:.1f} points. False alerts at tighter levels have {more_days:,} days, "
+        f"and advice and forecasts {fewer_days}.",
         "bias": f"{bias.table(biases)}\n\n{bias.advice(biases[1])}",
         "anova": coverage.table(coverages, "anova"),
         "headline": coverage.table(coverages, "headline"),
@@ -53,6 +56,10 @@ def main(days: int, output: Path) -> None:
         "time_to_alert": alerts.time_to_alert(unsound),
         "several": several.hedges(each(several.hedge_row, several.HEDGES, "Instruments")),
         "candidates": several.candidates(each(several.candidate_row, several.CANDIDATES, "Gains")),
+        "advice": advice.advice(
+            [advice.advice_row(m, fewer_days) for m in track(advice.MARKETS, "Advice")]
+        ),
+        "forecast": advice.forecast(fewer_days),
         "lag": several.lags(each(several.lag_row, several.LAGS, "Lags")),
     }
     filled = page.fill((DOCS / "study.md").read_text(encoding="utf-8"), texts)

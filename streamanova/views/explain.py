@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterator
 
-from streamanova.model.advice import word_no_trade, word_orders, word_trade
+from streamanova.model.advice import word_no_trade, word_orders, word_score, word_trade
 from streamanova.model.kinds import KINDS
 from streamanova.model.kinds.options import VEGA_CURE, word_cause, word_cause_of_error
 from streamanova.model.kinds.registry import best_candidate
@@ -33,7 +33,7 @@ def reason(hedge: HedgeState) -> str:
     if hedge.blind_spot and not (hedge.causes and hedge.watched):
         return hedge.blind_spot
     if hedge.causes:
-        return w.without_trade(hedge.causes[0].fired.message)
+        return hedge.causes[0].fired.message
     if e.health == "good":
         return f"{'It stayed' if is_closed(e) else 'It is'} within {_limits(e)}."
     is_waiting = e.status == "stale" or e.verdict == "warming_up"
@@ -120,6 +120,7 @@ def risk_words(held: Money | Statement, closed: bool, risk: figures.Bounded | No
         words += f", {'over' if risk.value > budget else 'against'} a budget of {number(budget)}"
         if not closed and risk.value <= budget < (held.risk_at_close or 0):
             words += f", and on course for {spread(held.risk_at_close)} at the close"
+            words += " (roughly)" if held.forecast_is_rough else ""
     best = held.error_sd if isinstance(held, Money) else None
     if best is not None and risk.value > _NOTABLE_EXCESS * best:
         words += f"; the best hedge would leave {spread(best)}"
@@ -157,6 +158,7 @@ def action(hedge: HedgeState) -> str:
     answered = {
         "delta_off": trade(e),
         "imperfect_hedge": addition,
+        "budget_ahead": _trade_keeps_budget(e.money or Money()),
         "over_budget": addition or (trade(e) and in_budget),
     }
     lasting = [each.fired for each in hedge.causes if each.state != "recovered"]
@@ -176,6 +178,16 @@ def action(hedge: HedgeState) -> str:
     if not steps and e.money and e.money.trade and e.status != "stale":
         return w.as_sentence(word_no_trade(e.money) or "no trade is advised")
     return steps or "No trade is advised."
+
+
+def _trade_keeps_budget(money: Money) -> bool:
+    return money.risk_after_trade is not None and money.risk_after_trade < (money.budget or 0)
+
+
+def score(e: Estimate) -> str:
+    """For a closed session, what following the advice would have done."""
+    words = word_score(e.money) if e.money and is_closed(e) else ""
+    return words and w.as_sentence(words)
 
 
 def _already_mended(e: Estimate, best_is_in_budget: bool) -> str:

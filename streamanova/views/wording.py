@@ -23,18 +23,11 @@ from streamanova.views.formatting import (
 
 MOST_PARTS = 3  # of a basket, that are spelled out
 
-_TRADE = re.compile(r": (buy|sell) \d[\d,.e+-]* .*")
-
 Drops = Mapping[str, Mapping[str, int]]  # counts by symbol, then by reason
 
 
 def kind(alert: Alert) -> str:
     return alert.kind.replace("_", " ")
-
-
-def without_trade(message: str) -> str:
-    """Remove the trade that older releases put in a message, since it may contradict "To do"."""
-    return _TRADE.sub(".", message)
 
 
 def sentence(text: str) -> str:

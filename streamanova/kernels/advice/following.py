@@ -5,9 +5,10 @@ import math
 from streamanova.kernels import scratch
 from streamanova.kernels.advice import tables as t
 from streamanova.kernels.advice.mixture import STEADY_BARS
-from streamanova.kernels.advice.outlook import foresee
+from streamanova.kernels.advice.outlook import UNUSUAL_STEP, cost_of, foresee
 from streamanova.kernels.advice.tables import adviser_of, vector
 from streamanova.kernels.advice.trade import plan_trade, unit_cost
+from streamanova.kernels.arithmetic import clip
 from streamanova.kernels.compiler import kernel
 from streamanova.kernels.linear import copy, fill
 from streamanova.kernels.memory import Floats, Row
@@ -56,6 +57,39 @@ def add_to_record(book: Row, hedge: Row, seconds: float) -> None:
         copy(last_gap, scratch.read(book, scratch.GAP), hedge.rules.instruments)
     else:
         fill(last_gap, 0.0, hedge.rules.instruments)
+
+
+@kernel
+def note_change(book: Row, hedge: Row, old_gap: Floats, is_new_target: bool) -> bool:
+    """Add a change of position to the recent ones, after `survey`. False if it was none.
+
+    A rehedge towards Black's delta may lead away from the best hedge. It lifts nothing.
+    """
+    gap = scratch.read(book, scratch.MARKET_GAP)
+    is_rehedge = hedge.position.has_model and (
+        _cost_without_skew(book, hedge, gap) < _cost_without_skew(book, hedge, old_gap)
+    )
+    step, has_changed = scratch.claim(book, scratch.STEP), is_new_target
+    for i in range(hedge.rules.instruments):
+        holding, step[i] = holding_of(book, hedge, i), gap[i] - old_gap[i]
+        moved = holding.moved + step[i]
+        if is_rehedge:
+            moved = clip(moved, min(holding.moved, 0.0), max(holding.moved, 0.0))
+        holding.moved = moved
+        has_changed |= step[i] != 0
+    adviser, cost = adviser_of(book, hedge), cost_of(book, hedge, step)
+    is_unusual = cost > UNUSUAL_STEP**2 * adviser.lift.usual_step * hedge.position.size**2
+    if (is_new_target or is_unusual) and cost > book.outlook.market_doubt:
+        adviser.mixture.weights[t.CORRECTED] = 0.0  # it corrects a position that is gone
+    return has_changed
+
+
+@kernel
+def _cost_without_skew(book: Row, hedge: Row, gap: Floats) -> float:
+    amounts = scratch.claim(book, scratch.STEP)
+    for i in range(hedge.rules.instruments):
+        amounts[i] = gap[i] + holding_of(book, hedge, i).model.skew
+    return cost_of(book, hedge, amounts)
 
 
 @kernel

@@ -387,8 +387,8 @@ def _note_drift(book: Row, hedge: Row, is_a_step: bool) -> None:
 
 
 @kernel
-def follow_size(book: Row, hedge: Row, old_size: float) -> None:
-    """After a change of what is held of the target, or of its parts."""
+def follow_size(book: Row, hedge: Row, old_size: float) -> bool:
+    """After a change of what is held. True if it was of the target, or of its parts."""
     adviser, size = adviser_of(book, hedge), hedge.position.size
     mixture, factor = adviser.mixture, 1.0
     if hedge.rules.is_netted and mixture.blocks:
@@ -408,3 +408,4 @@ def follow_size(book: Row, hedge: Row, old_size: float) -> None:
     growth = math.sqrt(factor) * size / old_size if old_size != 0 else 0.0
     if not 1 / _LARGE_RESIZE < growth < _LARGE_RESIZE:
         adviser.steady_bars = 0
+    return size != old_size or factor != 1

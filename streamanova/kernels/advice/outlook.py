@@ -14,7 +14,7 @@ from streamanova.kernels.advice.mixture import (
     weighted_mean,
 )
 from streamanova.kernels.advice.tables import adviser_of, matrix, vector
-from streamanova.kernels.arithmetic import NEVER, clip
+from streamanova.kernels.arithmetic import NEVER
 from streamanova.kernels.compiler import kernel
 from streamanova.kernels.forecast import (
     add_to_level,
@@ -27,14 +27,18 @@ from streamanova.kernels.forecast import (
 from streamanova.kernels.linear import copy, quadratic, triangle
 from streamanova.kernels.memory import Floats, Row, clear
 from streamanova.kernels.position.pnl import holding_of
+from streamanova.kernels.position.risk import RATIO_SLACK
 from streamanova.kernels.robust.headline import fit_headline
 from streamanova.kernels.robust.scales import note_of
 from streamanova.kernels.robust.tracks import track_of
 from streamanova.kernels.sizes import TERMS
 
 FAR_ERRORS = 4.0  # standard errors
-_UNUSUAL_STEP = 3.0  # times the desk's usual one
-_GLARING = 0.1  # of the target's variance: a gap that costs more needs no record
+UNUSUAL_STEP = 3.0  # times the desk's usual one
+# Shares of the target's variance and of the residual. A gap that costs more than either is too
+# large to come from a basis that reverts, unless that dwarfs the target's own moves.
+_GLARING, _GLARING_IN_RESIDUAL = 0.1, 0.5
+_LIFT_IN_RESIDUAL = 0.25
 _CLEAR_ERRORS = 2.0
 _BLOCKS_TO_OUTLAST_A_LAG = 96
 _BLOCK_NOISE = 2.2  # 1.5 standard errors of a block's K, over its mean
@@ -77,10 +81,16 @@ def survey(book: Row, hedge: Row) -> Row:
     if not (outlook.is_lifted or position.has_model):
         _mix(book, hedge, t.FITS, gap)
     outlook.gap_cost = cost_of(book, hedge, gap)
-    is_glaring = outlook.gap_cost > max(_GLARING * outlook.whole, FAR_ERRORS**2 * outlook.doubt)
-    has_record = adviser.record.lead > math.sqrt(adviser.record.squares)
-    outlook.is_backed = has_record or is_glaring or outlook.is_lifted or position.has_model
+    glaring = min(_GLARING * outlook.whole, _GLARING_IN_RESIDUAL * outlook.residual)
+    is_glaring = outlook.gap_cost > max(glaring, FAR_ERRORS**2 * outlook.doubt)
+    has_record = adviser.record.lead >= (0.0 if is_glaring else _least_lead(adviser.record))
+    outlook.is_backed = has_record or outlook.is_lifted or position.has_model
     return outlook
+
+
+@kernel
+def _least_lead(record: Row) -> float:
+    return math.sqrt(record.squares) if record.squares > 0 else math.inf
 
 
 @kernel
@@ -162,41 +172,17 @@ def _judge_changes(book: Row, hedge: Row, market: Floats) -> None:
     for i in range(k):
         amounts[i] = market[i] - amounts[i]
     outlook.earlier_cost = cost_of(book, hedge, amounts)
-    is_unusual = outlook.moved_cost > _UNUSUAL_STEP**2 * adviser.lift.usual_step * size**2
-    least = max(FAR_ERRORS**2 * outlook.market_doubt, hedge.rules.delta_tolerance * outlook.whole)
+    is_unusual = outlook.moved_cost > UNUSUAL_STEP**2 * adviser.lift.usual_step * size**2
+    slack = min(RATIO_SLACK * outlook.whole, _LIFT_IN_RESIDUAL * outlook.residual)
+    material = max(hedge.rules.delta_tolerance * outlook.whole, slack)
+    least = max(FAR_ERRORS**2 * outlook.market_doubt, material)
+    is_from_changes = 4 * outlook.moved_cost > outlook.market_cost  # at least half of the gap
     outlook.is_lifted = (
         (adviser.lift.is_on or (is_unusual and hedge.lift.changed_at != NEVER))
         and outlook.market_cost > max(least, outlook.earlier_cost)
-        and 4 * outlook.moved_cost
-        > outlook.market_cost  # at least half of the gap is from the changes
+        and is_from_changes
         and not hedge.options.rules.takes_model_delta
     )
-
-
-@kernel
-def note_change(book: Row, hedge: Row, old_gap: Floats) -> None:
-    """Add what a change of position did to the market's gap, which `survey` has just found.
-
-    A rehedge towards Black's delta may lead away from the best hedge. It lifts nothing.
-    """
-    k, gap = hedge.rules.instruments, scratch.read(book, scratch.MARKET_GAP)
-    is_rehedge = hedge.position.has_model and (
-        _cost_without_skew(book, hedge, gap) < _cost_without_skew(book, hedge, old_gap)
-    )
-    for i in range(k):
-        holding = holding_of(book, hedge, i)
-        moved = holding.moved + gap[i] - old_gap[i]
-        if is_rehedge:
-            moved = clip(moved, min(holding.moved, 0.0), max(holding.moved, 0.0))
-        holding.moved = moved
-
-
-@kernel
-def _cost_without_skew(book: Row, hedge: Row, gap: Floats) -> float:
-    amounts = scratch.claim(book, scratch.STEP)
-    for i in range(hedge.rules.instruments):
-        amounts[i] = gap[i] + holding_of(book, hedge, i).model.skew
-    return cost_of(book, hedge, amounts)
 
 
 @kernel

@@ -3,8 +3,9 @@
 import math
 
 from streamanova.kernels import scratch
+from streamanova.kernels.advice.following import note_change
 from streamanova.kernels.advice.mixture import follow_size
-from streamanova.kernels.advice.outlook import note_change, survey
+from streamanova.kernels.advice.outlook import survey
 from streamanova.kernels.advice.trade import note_fee
 from streamanova.kernels.arithmetic import NAN, NEVER
 from streamanova.kernels.compiler import kernel
@@ -50,12 +51,8 @@ def follow_coins(book: Row, hedge: Row, time: int) -> None:
 @kernel
 def resize(book: Row, hedge: Row, time: int) -> None:
     """Work out the held amounts afresh, and note how far that moves them from the best."""
-    k, old_size, was_known = (
-        hedge.rules.instruments,
-        hedge.position.size,
-        survey(book, hedge).is_known,
-    )
-    old_gap = scratch.claim(book, scratch.MOVES)
+    k, old_size = hedge.rules.instruments, hedge.position.size
+    was_known, old_gap = survey(book, hedge).is_known, scratch.claim(book, scratch.MOVES)
     if was_known:
         copy(old_gap, scratch.read(book, scratch.MARKET_GAP), k)
     if hedge.rules.has_account:
@@ -72,10 +69,10 @@ def resize(book: Row, hedge: Row, time: int) -> None:
         forget_if_outgrown(hedge.method.recent, fitted.ayy / max(fitted.blocks, 1))
     if not hedge.rules.is_held:
         return
-    follow_size(book, hedge, old_size)
+    is_new_target, has_changed = follow_size(book, hedge, old_size), True
     if was_known and survey(book, hedge).is_known:
-        note_change(book, hedge, old_gap)
-    if hedge.lift.changed_at == NEVER:
+        has_changed = note_change(book, hedge, old_gap, is_new_target)
+    if has_changed and hedge.lift.changed_at == NEVER:
         hedge.lift.changed_at = time
 
 

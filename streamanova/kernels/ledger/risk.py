@@ -9,7 +9,7 @@ long beside the waits between the changes of what is held.
 import math
 
 from streamanova.kernels import forecast
-from streamanova.kernels.arithmetic import NAN
+from streamanova.kernels.arithmetic import NAN, clip
 from streamanova.kernels.compiler import kernel
 from streamanova.kernels.ledger.lines import rate_of
 from streamanova.kernels.ledger.tables import RISK_SCALES, account_at, member_at, quote_at
@@ -24,7 +24,8 @@ _TERMS = 2  # in a block
 _LEAST_BLOCKS = 4
 _RECENT_BARS = 64  # whose variation stands in for the forecast's level, while that is unknown
 _SECONDS_AFTER_DOUBLING = 16.0  # that the level still counts for, when a trade is as large as all
-_SETTLING_BARS = 3
+_SETTLING_BARS, _YOUNG_BARS = 3, 16  # after a large trade
+_K_OVER_A, _SQUARES_NOISE = 1.5, 2.2  # the second is 1.5 standard errors of a square, over its mean
 _LEAST_ERRORS = 0.5  # noise can take the sum below zero, but risk is never surely nil
 
 
@@ -109,6 +110,7 @@ def _score(book: Row, account: Row, scale: int, seconds: int) -> None:
         if scale == _scale_of(account.session):
             _add_to_forecast(book, account, bar, seconds)
     sums.block += term
+    sums.squares += bar.change**2
     sums.terms += term != 0
     if sums.terms == _TERMS:
         add_moment(sums.band.scores, sums.block)
@@ -200,10 +202,7 @@ def read_risk(book: Row, account: Row) -> None:
 @kernel
 def _foresee(account: Row, sums: Row, time: int, room: float) -> None:
     own, totals = account.forecast, account.totals
-    level, least = forecast.read_level(own)
-    if math.isnan(level):
-        level = max(sums.recent, 0.0) / (sums.recent_seconds * forecast.pace_at(own, time))
-        least = level / 2 if sums.band.scores.count >= _RECENT_BARS else 0.0
+    level, least = _read_level(account, sums, forecast.pace_at(own, time))
     seconds = forecast.look_ahead(own, time, math.inf)[0]
     totals.to_come, totals.forecast_is_rough = level * seconds, forecast.is_rough(own, time)
     totals.clearly_to_come = least * seconds / forecast.margin_at(own, time)
@@ -211,3 +210,24 @@ def _foresee(account: Row, sums: Row, time: int, room: float) -> None:
         totals.cut, totals.seconds_to_budget = forecast.describe_overrun(
             own, time, room, totals.to_come
         )
+
+
+@kernel
+def _read_level(account: Row, sums: Row, pace: float) -> tuple[float, float]:
+    """`read_level`, helped after a large trade by plain squares, which are far steadier than K."""
+    own, totals = account.forecast, account.totals
+    level, least = forecast.read_level(own)
+    bar = pace * BAR_SECONDS * _BARS_IN_A_LONGER**totals.scale  # in usual seconds
+    bars = own.level.seconds / bar
+    # The session tells how much of the squares is noise, and they are kept over the gross position.
+    signal = clip(sums.band.scores.total / sums.squares, 0.0, _K_OVER_A) if sums.squares else 0.0
+    to_money = signal * totals.gross**2
+    if math.isnan(level):
+        level = max(sums.recent, 0.0) / (sums.recent_seconds * pace)
+        least = level / 2 if sums.band.scores.count >= _RECENT_BARS else 0.0
+    else:
+        plain = to_money * own.level.profiled / own.level.seconds
+        least = max(least, min(level, plain * math.exp(-_SQUARES_NOISE / math.sqrt(bars))))
+    if bars < _YOUNG_BARS:
+        level = max(level, to_money * own.today.typical / bar)
+    return level, least

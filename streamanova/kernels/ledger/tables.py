@@ -96,7 +96,7 @@ TOTALS = record(
     scale="i8",
 )
 BAR = record(**fields("f8", "level area change previous_change"))
-RISK_SUMS = record(band=BAND, block="f8", terms="i8", recent="f8", recent_seconds="f8")
+RISK_SUMS = record(band=BAND, terms="i8", **fields("f8", "block squares recent recent_seconds"))
 ACCOUNT_SESSION = record(
     period=PERIOD,
     counts_from="i8",  # lines and members whose sessions ended by then are not in this one

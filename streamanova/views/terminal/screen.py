@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from datetime import UTC
 from functools import cached_property
 
-from msgspec.structs import replace
 from rich.console import Console
 from rich.text import Text
 
@@ -115,8 +114,7 @@ def _causes(view: View) -> list[list[Episode]]:
 
 
 def _open_alert_line(cause: Sequence[Episode], actions: Sequence[Action]) -> Text:
-    first, *others = (episode.fired for episode in cause)
-    return alert_line([replace(first, message=w.without_trade(first.message)), *others], actions)
+    return alert_line([episode.fired for episode in cause], actions)
 
 
 def alert_line(group: Sequence[Alert], actions: Sequence[Action] = ()) -> Text:

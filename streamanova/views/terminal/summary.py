@@ -138,6 +138,7 @@ def _explanation(hedge: HedgeResult, writer: _Writer) -> Iterator[Text]:
     if latest.watched:
         sections["Held"] = "" if figures.supposes_best_hedge(e) else explain.holdings(e)
     if latest.watched and e.money:
+        sections["Advice"] = explain.score(e)
         sections["Greeks"] = options.word_greeks(e.money)
         sections["P&L from"] = options.word_pnl_from(e.money)
     if latest.watched and e.verdict != "warming_up":
@@ -166,7 +167,7 @@ def _causes(hedge: HedgeState, zone: tzinfo) -> str:
     )
     also = f" Also {', '.join(others)}." if others else ""
     when = f.moment(first.since, zone, hedge.estimate.time)
-    said = w.without_trade(first.message)
+    said = first.message
     return f"{first.kind} at {when}: {said}{also}"
 
 
@@ -203,4 +204,4 @@ def _alert_lines(group: Sequence[Episode], zone: tzinfo, writer: _Writer) -> Ite
     kind = printable(f"{alert.kind} ({', '.join(state)})"), STYLE[alert.severity]
     yield Text.assemble(f"{began:%Y-%m-%d %H:%M:%S}  {printable(who)}  ", kind)
     if not shared:
-        yield from writer.wrap(Text(printable(w.without_trade(alert.message))), indent=4)
+        yield from writer.wrap(Text(printable(alert.message)), indent=4)

@@ -57,7 +57,7 @@ class AlertWriter:
             badge(alert.severity, w.kind(alert) + _repeat_count(group)),
             tag("span", f" {when}: ", css="muted"),
             f"{alert.account}: " if name_account else None,
-            w.without_trade(alert.message) if own_words else self._words(group),
+            alert.message if own_words else self._words(group),
             self._action_controls(group),
         )
 
@@ -119,7 +119,7 @@ class AlertWriter:
         cause = group[0].fired.group
         if self.live and cause and len(group) > 1:
             return link(headline(group), view="alerts", hedge="", account="", about=cause)
-        return w.without_trade(headline(group))
+        return headline(group)
 
     def ack_of(self, group: AlertGroup) -> Action | None:
         """A group counts as acknowledged only when all its alerts are."""
@@ -147,7 +147,7 @@ class AlertWriter:
                 data_hedge=None if whole_group else alert.hedge or alert.account,
                 data_group=alert.group,
                 data_kind=alert.kind,
-                data_words=w.without_trade(headline(group)),
+                data_words=headline(group),
             )
 
         return (

@@ -179,7 +179,7 @@ def _why(hedge: HedgeState, writer: AlertWriter, archived: bool) -> Content:
     first, *others = (n[0].fired for n in by_cause(gravest_first(hedge.causes), repeats=True))
     done = action_on(first, writer.actions)
     return (
-        badge(first.severity, w.kind(first), title=w.without_trade(first.message)),
+        badge(first.severity, w.kind(first), title=first.message),
         [(" ", badge(a.severity, "", title=w.kind(a))) for a in others],
         tag("span", f" {f.brief_moment(first.since, writer.zone, writer.now)} ", css="muted"),
         plain_badge("muted" if done.until else "seen", w.describe_action(done, writer.zone))

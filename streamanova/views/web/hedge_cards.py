@@ -55,11 +55,13 @@ def summary_card(hedge: HedgeState, title: Content, writer: AlertWriter) -> Html
     e = hedge.estimate
     verdict = "" if e.verdict == "warming_up" else w.verdict(e)
     details = facts(e), aside(verdict, ((" ", words) for words in w.caveats(e)))
+    score = explain.score(e)
     return tag(
         "div",
         tag("div", title, css="title"),
         explanation(hedge, writer),
         details if e.time else None,
+        aside(score) if score else None,
         css=f"card toned {hedge.label}",
     )
 
@@ -90,7 +92,8 @@ def _money_facts(e: Estimate) -> Iterator[tuple[str, ...]]:
         yield "Risk", f.spread(figures.risk(e).value), budget, w.usual(e, "risk")
     else:
         yield "Risk so far", f.spread(figures.risk(e).value), budget
-        yield "Risk at the close", f.spread(money.risk_at_close), "projected", w.usual(e, "risk")
+        how = "rough: no earlier session" if money.forecast_is_rough else "projected"
+        yield "Risk at the close", f.spread(money.risk_at_close), how, w.usual(e, "risk")
     if e.verdict != "warming_up":
         yield "Error", f.spread(money.error_sd), "no ratio removes it"
 

@@ -137,9 +137,7 @@ def _marks(line: Timeline, alerts: Sequence[Alert]) -> list[Trace]:
 
 
 def _caption(alert: Alert) -> str:
-    lines = textwrap.wrap(
-        f"{wording.kind(alert)}: {wording.without_trade(alert.message)}", 56, max_lines=6
-    )
+    lines = textwrap.wrap(f"{wording.kind(alert)}: {alert.message}", 56, max_lines=6)
     return "<br>".join(literal(line, 200) for line in lines)
 
 
