@@ -56,7 +56,7 @@ class AlertTable:
         self.silenced: dict[str, dict[str, Alert]] = {}  # those that would be, but are "off"
         self.worst: dict[str, int] = {}  # each hedge's worst health in its session so far
         self.worst_at_close: dict[str, int] = {}  # and in the last that closed
-        self.at_close: dict[str, list[Any]] = {}  # what that close ended, should it prove false
+        self.at_close: dict[str, dict[str, Any]] = {}  # its note then, and the alerts it ended
         self.worst_of_accounts: dict[str, int] = {}  # of their own alerts, in their sessions
         self.last_raised: dict[str, int] = {}  # the time in the last id that `fire_again` made
 

@@ -16,7 +16,7 @@ from streamanova.engine.accounts import Accounts
 from streamanova.engine.alert_table import AlertTable, packed, unpacked
 from streamanova.engine.book import Book
 from streamanova.engine.estimates import to_estimates
-from streamanova.engine.health import judge_hedge
+from streamanova.engine.health import judge_hedge, note_for
 from streamanova.engine.outbox import Figures, Output
 from streamanova.kernels.flow.resuming import RESUMED_KINDS
 from streamanova.kernels.outbox import events as e
@@ -73,9 +73,10 @@ class Alerter:
             known.pop(index, None)
             if what == e.FINAL:
                 open_alerts.worst_at_close[hedge.name] = self._worst_of_last
-                open_alerts.at_close[hedge.name] = self._ended_with_last
                 level = open_alerts.worst_level(hedge.name, True)
                 verdicts[row] = judge_hedge(hedge, self._accounts, level, witnesses[row])
+                note = _note(book, verdicts[row][1], table["about"]["fault_leg"][row])
+                open_alerts.at_close[hedge.name] = {"alerts": self._ended_with_last, "note": note}
                 items.append(row)
             elif what == e.BLOCK_SCORED:
                 items += self._change_regime(book, index, events[at], changes[at])
@@ -102,15 +103,15 @@ class Alerter:
         _write_health(rows, verdicts)
         return figures
 
-    def healths(self, book: Book, indices: list[int]) -> list[tuple[int, int, int, int]]:
-        """For each hedge: its index, its health, the key of its note, and the leg at fault."""
+    def healths(self, book: Book, indices: list[int]) -> list[tuple[int, int, str | None]]:
+        """Each hedge's index, its health and its note."""
         found: list[Any] = []
         for figures in book.read_figures(indices) if indices else ():
             rows = self.with_health(book, figures).rows
             about = rows["about"]
             columns = about["hedge"], rows["health"], about["note"], about["fault_leg"]
             found += zip(*(column.tolist() for column in columns), strict=True)
-        return found
+        return [(index, health, _note(book, note, leg)) for index, health, note, leg in found]
 
     def severity(self, book: Book, index: int, kind: str, evidence: dict[str, Any]) -> str:
         """The severity of this kind of alert, given the hedge's settings and its position."""
@@ -193,7 +194,8 @@ class Alerter:
             hedge.name, "session_resumed", time, "info", text, None, hedge.account
         )
         messages += self.resolve(book, index, "session_resumed", time)
-        for key, alert in (unpacked(*each) for each in open_alerts.at_close.pop(hedge.name, ())):
+        ended = open_alerts.at_close.pop(hedge.name, {}).get("alerts", ())
+        for key, alert in (unpacked(*each) for each in ended):
             messages += self.raise_alert(book, index, key, time, (alert.message, alert.evidence))
         return messages
 
@@ -260,6 +262,10 @@ class Alerter:
         rates = {"rate_before": before, "rate_after": before + rise}
         unused = Estimate(book.hedges[index].name, None, "warming_up")
         return ended + self._fire(book, index, "regime_change", time, unused, rates, [])
+
+
+def _note(book: Book, reason: int, leg: int) -> str | None:
+    return note_for(reason, book.leg_symbols[leg]) if reason else None
 
 
 def _write_health(rows: Any, verdicts: list[tuple[int, int]]) -> None:

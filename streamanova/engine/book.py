@@ -1,44 +1,34 @@
 """A book's tables, and the loop that runs the kernels on them and gives them what they ask for."""
 
 import contextlib
-import math
-from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from streamanova.config.accounts import LedgerConfig
-from streamanova.config.adjustments import Step, steps_of
 from streamanova.config.calendars import calendar_named
-from streamanova.config.hedge import MODEL_DELTA, Hedge
-from streamanova.config.sessions import schedule_for, zone_of
-from streamanova.config.settings import Settings
+from streamanova.config.hedge import Hedge
+from streamanova.config.sessions import schedule_for
+from streamanova.engine.adjustments import plan_adjustments
+from streamanova.engine.connections import Connections
 from streamanova.engine.labels import BookInfo, leg_symbols_of
 from streamanova.engine.ledger import Known, Ledger
 from streamanova.engine.outbox import Figures, Outbox, Output
-from streamanova.engine.rest import is_symbol
-from streamanova.engine.tables import Table, Tables, channel_key
+from streamanova.engine.tables import Table, Tables
 from streamanova.engine.wiring import (
     UNPLACED,
-    contract_rules,
-    conversion_rules,
-    multiplier_in,
-    rate_symbols_of,
     spans_of,
     wire,
 )
 from streamanova.kernels import arena, scratch, state
 from streamanova.kernels.arithmetic import FAR
-from streamanova.kernels.clean.channel import DROP_REASONS, UNCONFIRMED
 from streamanova.kernels.flow import commands
 from streamanova.kernels.ledger.tables import ADJUSTMENT, ENTRY
-from streamanova.kernels.ledger.valuation import INVERSE
 from streamanova.kernels.memory import address, offset_of, packer
 from streamanova.kernels.sizes import SCRATCH_SIZE
-from streamanova.kernels.state import DELTA_LEG, RATE
 from streamanova.model.errors import InputError
-from streamanova.model.limits import MOST_NETTED_PARTS, MOST_ROLL
+from streamanova.model.limits import MOST_ROLL
 from streamanova.model.ticks import Ticks
 from streamanova.model.times import LONGEST_CLOSURE, SECOND, to_datetime
 
@@ -64,7 +54,7 @@ class Book:
             self.hedges, self.settings, config
         )
         self.rows, self.legs = tables["hedges"], tables["legs"]
-        self._symbols = list(map(leg_symbols_of, self.hedges))
+        symbols = list(map(leg_symbols_of, self.hedges))
         self._header_table = np.zeros(1, state.BOOK)
         self._header_bytes = self._header_table.view(np.uint8).data
         self._scratch = np.zeros(scratch.BUFFERS * SCRATCH_SIZE)
@@ -77,50 +67,13 @@ class Book:
         self.run = commands.entry_point()
         self.ledger = Ledger(self.tables, config, self.hedges, self.settings, known)
         self.info = BookInfo(
-            self.hedges, self.settings, self._symbols, self.leg_symbols, self.ledger.quote_symbols
+            self.hedges, self.settings, symbols, self.leg_symbols, self.ledger.quote_symbols
         )
         header["options"]["book"] = self.address
-        self._underlyings: dict[int, dict[str, int]] = {}  # of each hedge that has options
         self.ledger_table = self._header_table["ledger"]
-        self._rests = {h.account: index for index, h in enumerate(hedges) if h.takes_rest}
-        for index in reversed([i for own in self.ledger.hedges_of.values() for i in own]):
-            hedge, first = self.hedges[index], int(self.rows["rules"]["first_leg"][index])
-            for leg, symbol in enumerate([*hedge.instruments, *hedge.weights], first):
-                if is_symbol(symbol):
-                    self._connect_line(
-                        index, leg, self.ledger.lines_of[hedge.account or ""][symbol]
-                    )
-        for index, hedge in enumerate(self.hedges):
-            if config.underlyings_of([*hedge.instruments, *hedge.weights]):
-                self._wire_options(index)
-
-    def _wire_options(self, index: int) -> None:
-        """Give each price of a hedge with options its quote, and its underlying's row."""
-        hedge, first = self.hedges[index], int(self.rows["rules"]["first_leg"][index])
-        symbols, rules = [*hedge.instruments, *hedge.weights], self.legs["options"]["rules"]
-        underlyings = self.config.underlyings_of(symbols)
-        self._underlyings[index] = {symbol: row for row, symbol in enumerate(underlyings)}
-        self.rows["options"]["rules"][index] = (
-            len(underlyings),
-            self.config.takes_model_delta(hedge),
+        self.connections = Connections(
+            self.tables, self.ledger, self.hedges, self.settings, symbols, self.leg_symbols
         )
-        rules["row"][first : first + len(symbols)] = -1
-        for leg, symbol in enumerate(symbols, first):
-            if is_symbol(symbol):
-                self._wire_option_leg(index, leg, symbol)
-
-    def _wire_option_leg(self, index: int, leg: int, symbol: str) -> None:
-        config, hedge, own = self.config, self.hedges[index], self.settings[index]
-        on, line = config.contract(symbol).underlying or symbol, self.legs["rules"]["line"][leg]
-        if line >= 0:
-            row = self.tables["lines"][line]
-            quote, unit = row["rules"]["quote"], row["options"]["rules"]["unit"]
-        else:
-            quote = self.ledger.chains.quote_for(symbol, own)
-            unit = contract_rules(config, on, multiplier_in(config, hedge, own, on))
-        is_model = hedge.deltas.get(symbol) == MODEL_DELTA
-        row = self._underlyings[index].get(on, -1)
-        self.legs["options"]["rules"][leg] = quote, row, unit, is_model
 
     @property
     def channels(self) -> Table:
@@ -140,63 +93,6 @@ class Book:
     def gives_statements(self, wanted: bool) -> None:
         every = min(own.estimate_every for own in self.settings or self.ledger.settings.values())
         self.ledger.header["rules"]["statement_every"] = max(every, 1) * SECOND if wanted else 0
-
-    def _connect_line(self, index: int, leg: int, line: int) -> None:
-        legs, lines = self.legs["rules"], self.tables["lines"]["rules"]
-        legs["line"][leg], legs["next_of_line"][leg] = line, lines["first_leg"][line]
-        lines["first_leg"][line], legs["contract"][leg] = leg, lines["contract"][line]
-        self.rows["rules"]["has_inverse"][index] |= lines["contract"]["kind"][line] == INVERSE
-
-    def needs_parts(self, account: str, symbol: str | None) -> bool:
-        """Whether the book must be rebuilt before its "*" hedge can take in that symbol."""
-        if account not in self._rests or not symbol or symbol in self.ledger.lines_of[account]:
-            return False
-        index = self._rests[account]
-        parts, rate = self.hedges[index].weights, self.config.rate_of(symbol).symbol
-        if rate and rate not in rate_symbols_of(self.hedges[index], self.config):
-            return True  # an option that is quoted in a new coin
-        return len(parts) < MOST_NETTED_PARTS and is_symbol(next(reversed(parts)))
-
-    def line_for(self, account: str, symbol: str) -> int:
-        """The index of a line. A new one joins the account's "*" hedge, if that has room."""
-        line = self.ledger.lines_of.get(account, {}).get(symbol)
-        if line is not None:
-            return line
-        index = self._rests.get(account) if is_symbol(symbol) else None
-        if index is None or is_symbol(next(reversed(self.hedges[index].weights))):
-            return self.ledger.line_for(account, symbol)
-        self.ledger.holders[account, symbol] = [index]
-        line = self.ledger.line_for(account, symbol)
-        leg = self._take_spare_part(index, symbol)
-        self._connect_line(index, leg, line)
-        underlying = self.config.contract(symbol).underlying
-        if underlying and underlying not in self._underlyings.get(index, ()):
-            self._wire_options(index)
-        elif index in self._underlyings:
-            self._wire_option_leg(index, leg, symbol)
-        return line
-
-    def _take_spare_part(self, index: int, symbol: str) -> int:
-        """Give a hedge's first spare part a symbol. Returns its leg."""
-        hedge, rules = self.hedges[index], self.legs["rules"]
-        parts = list(hedge.weights)
-        place = bisect_left(parts, True, key=lambda part: not is_symbol(part))
-        parts[place] = symbol
-        hedge.weights = dict.fromkeys(parts, 1.0)
-        self._symbols[index] = leg_symbols_of(hedge)
-        first, count = self.rows["rules"][["first_leg", "legs"]][index].item()
-        leg = first + len(hedge.instruments) + place
-        self.leg_symbols[leg] = symbol
-        rate_legs = np.flatnonzero(rules["role"][first : first + count] == RATE) + first
-        by_symbol = {self.leg_symbols[each]: each for each in rate_legs.tolist()}
-        for field, value in conversion_rules(self.config, symbol, by_symbol).items():
-            rules[field][leg] = value
-        self.tables.connect_leg(
-            self.tables.channel_for(channel_key(symbol, self.settings[index])), leg
-        )
-        if self.settings[index].adjustments:
-            self.plan_adjustments(index)
-        return leg
 
     def lay_out(self, old_arena: Table | None = None) -> None:
         """Give each span its place in a new arena, with what it had in the old one."""
@@ -225,7 +121,7 @@ class Book:
         had_adjustments = self.legs["next_adjustment"]["time"] < FAR
         declared = {index for index, own in enumerate(self.settings) if own.adjustments}
         for index in declared.union(self.legs["rules"]["hedge"][had_adjustments].tolist()):
-            self.plan_adjustments(index)
+            plan_adjustments(self.tables, index, self.leg_symbols, self.settings[index])
         rings = self.tables["sides"]["line"]
         for index in np.flatnonzero(rings["capacity"] - rings["count"] < rings["spare"]):
             self._make_room(rings[index])
@@ -234,12 +130,6 @@ class Book:
     def apply_ledger_rules(self) -> Iterator[Output]:
         """Have the ledger take up new contracts and limits. The hedges' rules come after this."""
         return self.execute(commands.REWIRE_LEDGER, 0)
-
-    def plan_adjustments(self, index: int) -> None:
-        first, count = self.rows["rules"][["first_leg", "legs"]][index].item()
-        own = slice(first, first + count)
-        settings = self.settings[index]
-        plan_adjustments(self.rows[index], self.legs[own], self.leg_symbols[own], settings)
 
     def settle(self, index: int) -> Iterator[Output]:
         """Apply a hedge's latest ticks."""
@@ -385,7 +275,7 @@ class Book:
         if pause & arena.NEEDS_SESSION:
             self._set_session(index, int(header["paused_time"]))
         if pause & arena.NEEDS_ADJUSTMENT:
-            self.plan_adjustments(index)
+            plan_adjustments(self.tables, index, self.leg_symbols, self.settings[index])
         if pause & arena.NEEDS_HOURS:
             self.ledger.set_hours(int(header["paused_time"]))
         header["pause"] = 0
@@ -424,57 +314,3 @@ class Book:
         ring["span"] = (start, self._arena_used - start)
         ring["capacity"] = capacity
         ring["head"] = 0
-
-
-_NO_ADJUSTMENT = Step(FAR, 1.0, 0.0)
-
-
-def adjusted_until(legs: Table) -> list[int]:
-    """For each leg, a time up to which its last price already reflects all adjustments."""
-    priced = legs["time"].clip(max=legs["next_adjustment"]["time"] - 1)
-    return priced.clip(min=legs["adjusted_until"]).tolist()
-
-
-def plan_adjustments(row: Table, legs: Table, symbols: Sequence[str], settings: Settings) -> None:
-    """Give each leg of a hedge its next adjustment. One declared too late is passed over."""
-    zone, roles = zone_of(settings), legs["rules"]["role"].tolist()
-    for offset, since in enumerate(adjusted_until(legs)):
-        steps = steps_of(settings.adjustments, symbols[offset], zone)
-        later = steps[bisect_right(steps, since, key=lambda step: step.time) :]
-        is_due = later and roles[offset] not in (DELTA_LEG, RATE)
-        legs["next_adjustment"][offset] = later[0] if is_due else _NO_ADJUSTMENT
-    row["next_adjustment"] = legs["next_adjustment"]["time"][: row["rules"]["price_legs"]].min()
-    row["fast_until"] = min(row["fast_until"], row["next_adjustment"] - 1)
-
-
-_OF_STAMPS = ("future", "late", "unconfirmed")  # which each hedge judges for itself
-
-
-def count_drops(book: Book) -> dict[str, dict[str, int]]:
-    """Unused ticks by symbol and reason; the largest count, where hedges filter differently."""
-    counts: dict[str, dict[str, int]] = {}
-
-    def note(symbol: str, reason: str, count: int) -> None:
-        reasons = counts.setdefault(symbol, {})
-        reasons[reason] = max(reasons.get(reason, 0), int(count))
-
-    dropped, legs = book.channels["dropped"], book.legs
-    for channel, reason in zip(*np.nonzero(dropped), strict=True):
-        note(book.channel_keys[channel].symbol, DROP_REASONS[reason], dropped[channel, reason])
-    for name in _OF_STAMPS:
-        own = legs["stamps"][name]
-        for leg in np.flatnonzero(own):
-            before = dropped[legs["rules"]["channel"][leg], DROP_REASONS.index(name)]
-            note(book.leg_symbols[leg], name, before + own[leg])
-    for leg in np.flatnonzero(legs["outside_session"]):
-        note(book.leg_symbols[leg], "outside_session", legs["outside_session"][leg])
-    return counts
-
-
-def drop_unconfirmed(book: Book) -> None:
-    """At the end of the input, drop the large moves that still await a confirming tick."""
-    channels = book.channels
-    waiting = np.where(np.isnan(channels["held"]), 0, 1 + channels["held_before"])
-    channels["dropped"][:, UNCONFIRMED] += waiting
-    channels["held_before"] = channels["calm_for"] = 0
-    channels["held"] = math.nan

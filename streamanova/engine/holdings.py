@@ -11,8 +11,9 @@ import numpy as np
 
 from streamanova.engine import ledger_state
 from streamanova.engine.accounts import Accounts
+from streamanova.engine.adjustments import adjusted_until
 from streamanova.engine.alert_table import AlertTable, packed, unpacked
-from streamanova.engine.book import Book, adjusted_until
+from streamanova.engine.book import Book
 from streamanova.engine.migrations.ledger_from_hedges import OldLeg, accounts_from, ledger_from
 from streamanova.engine.outbox import Output
 from streamanova.engine.tables import Table
@@ -127,7 +128,7 @@ def _give_to_ledger(
     for (account, symbol), saved in zip(names["lines"], arrays["lines"], strict=True):
         if not saved["has_entries"] or not ledger.can_hold(account, symbol):
             continue
-        line = book.line_for(account, symbol)
+        line = book.connections.line_for(account, symbol)
         own, held = book.tables["lines"][line], float(saved["quantity"])
         if not is_fresh and saved["is_known"] and not (own["is_known"] and own["quantity"] == held):
             messages += trading.set_position(account, symbol, book.now, held)

@@ -12,17 +12,19 @@ from streamanova.config.false_alerts import tightened
 from streamanova.config.hedge import Hedge
 from streamanova.config.service import check_book
 from streamanova.engine import ledger_state, saved, transfer
+from streamanova.engine.account_alerts import AccountAlerts
 from streamanova.engine.accounts import Accounts
 from streamanova.engine.alerts import Alerter
-from streamanova.engine.book import Book, count_drops, drop_unconfirmed
+from streamanova.engine.book import Book
 from streamanova.engine.columns import ticks_from, to_price
+from streamanova.engine.drops import count_drops, drop_unconfirmed
 from streamanova.engine.estimates import to_estimates
 from streamanova.engine.holdings import holdings_of, take_holdings
 from streamanova.engine.ledger import Known
 from streamanova.engine.migrations import State
 from streamanova.engine.outbox import Figures, Output
 from streamanova.engine.rest import is_symbol, with_parts, with_rest
-from streamanova.engine.statements import Statements
+from streamanova.engine.statements import listed_names, read_statements
 from streamanova.engine.trading import Trading
 from streamanova.kernels.arena import OPTION_NEWS
 from streamanova.kernels.flow.commands import END_LEDGER, END_SESSION, FLUSH, ONE_TICK, SILENCE
@@ -87,7 +89,7 @@ class Monitor:
 
     def _use(self, book: Book) -> None:
         self._trading = Trading(book, self._accounts, self._alerter, self._collect)
-        self._statements = Statements(book, self._accounts, self._alerter)
+        self._account_alerts = AccountAlerts(book, self._accounts, self._alerter)
         self._book, self._run, self._address = book, book.run, book.address
         self._hedges = tuple(with_parts(h, ()) if h.takes_rest else h for h in book.hedges)
         self._first_channel = book.first_channel
@@ -346,7 +348,9 @@ class Monitor:
         if isinstance(event, Holdings):
             messages = self._take_holdings(event)
         else:
-            if isinstance(event, _ENTRIES) and self._book.needs_parts(event.account, event.symbol):
+            if isinstance(event, _ENTRIES) and self._book.connections.needs_parts(
+                event.account, event.symbol
+            ):
                 messages = self._add_spare_parts([event.account, event.symbol or ""])
             messages += self._trading.take(event)
         if len(self._first_channel) != self._symbol_count:
@@ -431,7 +435,7 @@ class Monitor:
         for index, was in changed.items():
             messages += transfer.rename_hedge(alerter, new, index, was)
         messages += self._collect(new.apply_ledger_rules()) + self._collect(new.apply_rules())
-        messages += self._trading.alerts.after_reload() + self._statements.after_reload()
+        messages += self._trading.alerts.after_reload() + self._account_alerts.after_reload()
         messages += self._trading.expiries.answer()
         for index, was in changed.items():
             messages += transfer.alerts_for_changes(alerter, new, index, was, kept[index])
@@ -471,7 +475,7 @@ class Monitor:
         if account not in self._book.ledger.accounts:
             hint = nearest(account, self._book.ledger.accounts)
             raise ConfigError(f"no account is named {account!r}; the nearest is {hint!r}")
-        return self._statements.read([account])[0]
+        return read_statements(self._book, self._accounts, self._alerter, [account])[0]
 
     def statements(self) -> list[Statement]:
         """The figures now of every group and account.
@@ -483,7 +487,8 @@ class Monitor:
         >>> [each.account for each in monitor.statements()]
         ['*', 'A', 'B']
         """
-        return self._statements.read(self._statements.names)
+        names = listed_names(self._book.ledger)
+        return read_statements(self._book, self._accounts, self._alerter, names)
 
     def estimate(self, hedge: str | None = None) -> Estimate:
         """A hedge's figures now.
@@ -617,7 +622,7 @@ class Monitor:
                 with self._book.aside():
                     messages += self._trading.expiries.answer()
             if output.ledger_news & ~OPTION_NEWS:
-                messages += self._statements.answer(output.ledger_news)
+                messages += self._account_alerts.answer(output.ledger_news)
         return messages
 
     def _as_messages(self, items: list[Alert | int], output: Output) -> list[Any]:

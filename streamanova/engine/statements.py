@@ -1,4 +1,4 @@
-"""The statements of accounts and groups, and the alerts about their limits."""
+"""The statements of accounts and groups."""
 
 import math
 from collections import defaultdict
@@ -11,133 +11,35 @@ import numpy as np
 from streamanova.config.sessions import session_label
 from streamanova.engine import greeks
 from streamanova.engine.accounts import Accounts
-from streamanova.engine.alert_table import key_of
 from streamanova.engine.alerts import Alerter
 from streamanova.engine.book import Book
 from streamanova.engine.health import NOTES, note_for
+from streamanova.engine.ledger import Ledger
 from streamanova.engine.rest import is_symbol
-from streamanova.kernels.arena import LEDGER_NEWS, STATEMENTS_DUE
 from streamanova.kernels.ledger.tables import RISK_SCALES, TOTALS
 from streamanova.kernels.outbox import health as h
 from streamanova.model.health import GOOD, HEALTH_WORDS, LEVEL_OF_SEVERITY, judge
-from streamanova.model.kinds import KINDS
-from streamanova.model.kinds import money as wording
-from streamanova.model.kinds.positions import session_resumed
 from streamanova.model.limits import EVERY
-from streamanova.model.messages import Alert, Message, Statement
+from streamanova.model.messages import Statement
 from streamanova.model.statements import judge_group
 from streamanova.model.text import listing, printable
 from streamanova.model.times import SECOND, to_datetime
 
 _LATE_START = 60 * SECOND
-_FLAGS = {
-    "loss_limit": "is_past_loss",
-    "over_budget": "is_over_budget",
-    "budget_ahead": "is_overrun",
-}
-_SESSION_ENDED = "The session of {} ended while this alert was firing."
 _NO_LIMIT = "there is no limit to judge it by: give it a loss_limit or a budget in [[account]]"
 
 
-class Statements:
-    def __init__(self, book: Book, accounts: Accounts, alerter: Alerter) -> None:
-        self._book, self._ledger, self._accounts = book, book.ledger, accounts
-        self._alerter, self._open_alerts = alerter, alerter.open_alerts
-
-    @property
-    def names(self) -> list[str]:
-        """Groups, then accounts. A sum that nobody asked for is listed only if it is of several."""
-        ledger = self._ledger
-        groups = [name for name in ledger.groups if name != EVERY or len(ledger.lines_of) > 1]
-        return [*sorted(groups, key=lambda name: -len(ledger.members[name])), *ledger.lines_of]
-
-    def read(self, names: Iterable[str]) -> list[Statement]:
-        reading = _Reading(self._book, self._accounts, self._alerter)
-        return [reading.statement(name) for name in names]
-
-    def answer(self, pause: int) -> list[Message]:
-        """What the ledger has paused to tell, and any statements that are wanted."""
-        rows, gives_statements = self._book.tables["accounts"], self._book.gives_statements
-        messages: list[Message] = []
-        news: set[str] = set()
-        if pause & LEDGER_NEWS:
-            names = list(self._ledger.accounts)
-            # A group's close comes after its members'.
-            for index in sorted(np.flatnonzero(rows["has_news"]), key=_groups_last(rows)):
-                messages += self._tell(names[index], rows[index])
-                news.add(names[index])
-        if gives_statements:
-            index_of, is_due = self._ledger.accounts, pause & STATEMENTS_DUE
-            is_open = rows["is_open"].tolist()
-            messages += self.read(
-                name for name in self.names if name in news or (is_due and is_open[index_of[name]])
-            )
-        return messages
-
-    def _tell(self, name: str, row: Any) -> list[Alert]:
-        has_ended, time = bool(row["has_ended"]), self._book.ledger_time(row)
-        messages = self._resume(name, row, time) if row["has_resumed"] else []
-        self._book.forget_news(row)
-        for kind, flag in _FLAGS.items():
-            key = key_of(kind, name)
-            if not row[flag]:
-                messages += self._open_alerts.resolve("", key, time, self._ending(name, kind))
-            elif not self._open_alerts.has("", key):
-                (statement,), own = self.read([name]), self._ledger.settings[name]
-                if kind == "budget_ahead":
-                    overrun = row["totals"][["cut", "seconds_to_budget"]].item()
-                    text = wording.account_budget_ahead(statement, *overrun)
-                else:
-                    text = wording.ACCOUNT_WORDING[kind](statement, own.loss_from)
-                severity = own.severity_of(kind)
-                messages += self._open_alerts.fire_again("", key, time, severity, text, None, name)
-        if has_ended:
-            messages += self._end_session(name, time)
-        return messages
-
-    def _resume(self, name: str, row: Any, time: int) -> list[Alert]:
-        worst = self._open_alerts.worst_of_accounts
-        worst[name] = max(worst.get(name, 0), self._accounts.worst.get(name, 0))
-        if name not in self.names:
-            return []
-        session = session_label(int(row["session"]["period"]["day"]))
-        text, key = session_resumed(printable(name), session), key_of("session_resumed", name)
-        over = KINDS["session_resumed"].over.format(target=printable(name))
-        fired = self._open_alerts.fire_again("", key, time, "info", text, None, name)
-        return fired + self._open_alerts.resolve("", key, time, over)
-
-    def _ending(self, name: str, kind: str) -> str:
-        alert = self._open_alerts.get("", key_of(kind, name))
-        limit = "loss_limit" if kind == "loss_limit" else "budget"
-        own = self._ledger.settings.get(name)
-        text = KINDS[kind].over
-        if alert and getattr(own, limit, None) != alert.evidence.get(limit):
-            text = f"The {limit} of {{target}} has been changed."
-        elif kind == "budget_ahead" and self._open_alerts.has("", key_of("over_budget", name)):
-            text = "A later alert on {target} takes the place of this one."
-        return text.format(target=printable(name))
-
-    def _end_session(self, name: str, time: int) -> list[Alert]:
-        text, messages = _SESSION_ENDED.format(printable(name)), []
-        self._accounts.worst[name] = self._open_alerts.worst_of_accounts.pop(name, 0)
-        for key, alert in self._open_alerts.with_silenced(""):
-            lasts = KINDS[alert.kind].outlasts_session or alert.kind == "unwatched_position"
-            if alert.account == name and not lasts:
-                messages += self._open_alerts.resolve("", key, time, text, "session_end")
-        return messages
-
-    def after_reload(self) -> list[Alert]:
-        """End the alerts of a group that is gone."""
-        messages = []
-        for key, alert in self._open_alerts.with_silenced(""):
-            if alert.kind in _FLAGS and alert.account not in self._ledger.accounts:
-                text = f"{printable(alert.account or '')} is no longer in the configuration."
-                messages += self._open_alerts.resolve("", key, self._book.now, text)
-        return messages
+def listed_names(ledger: Ledger) -> list[str]:
+    """Groups, then accounts. A sum that nobody asked for is listed only if it is of several."""
+    groups = [name for name in ledger.groups if name != EVERY or len(ledger.lines_of) > 1]
+    return [*sorted(groups, key=lambda name: -len(ledger.members[name])), *ledger.lines_of]
 
 
-def _groups_last(rows: Any) -> Any:
-    return lambda index: (rows["rules"]["is_group"][index], index)
+def read_statements(
+    book: Book, accounts: Accounts, alerter: Alerter, names: Iterable[str]
+) -> list[Statement]:
+    reading = _Reading(book, accounts, alerter)
+    return [reading.statement(name) for name in names]
 
 
 def _figure(value: float) -> float | None:
@@ -235,7 +137,8 @@ class _Reading:
         if totals.unpriced_line >= 0:
             symbols = listing(unpriced or [self._ledger.lines[totals.unpriced_line][1]], 3)
             pnl_note = f"its P&L lacks {symbols}, with no price in this session: check the feed"
-        hedge_level, hedge_note = self._of_hedges(name, is_final)
+        closed_at = int(row["session"]["period"]["closes"]) - 1 if is_final else None
+        hedge_level, hedge_note = self._of_hedges(name, closed_at)
         limits = self._limits(name, row, totals) or hedge_note
         if not limits and not self._ledger.has_limit(name):
             holders = self._ledger.holders
@@ -276,7 +179,7 @@ class _Reading:
             return "its risk is being measured, which takes a minute"
         return None
 
-    def _of_hedges(self, name: str, is_final: bool) -> tuple[int, str | None]:
+    def _of_hedges(self, name: str, closed_at: int | None) -> tuple[int, str | None]:
         """The worst alert of an account's hedges, and why one of them keeps it from being good.
 
         An account with limits of its own does not wait for its hedges to be shown right.
@@ -284,15 +187,18 @@ class _Reading:
         book, open_alerts = self._book, self._alerter.open_alerts
         indices, has_limit = self._ledger.hedges_of.get(name, []), self._ledger.has_limit(name)
         worst, note = 0, None
-        for index, health, reason, leg in self._alerter.healths(book, indices):
-            hedge = printable(book.hedges[index].name)
-            level = health if health > GOOD else 0
-            if is_final:
-                level = max(level, open_alerts.worst.get(book.hedges[index].name, 0))
+        for index, health, reason in self._alerter.healths(book, indices):
+            own = book.hedges[index].name
+            hedge, level = printable(own), health if health > GOOD else 0
+            if closed_at is not None and book.rows["session"]["began"][index] > closed_at:
+                level = open_alerts.worst_at_close.get(own, 0)  # its next session has begun
+                reason = open_alerts.at_close.get(own, {}).get("note")
+            elif closed_at is not None:
+                level = max(level, open_alerts.worst.get(own, 0))
             if level > worst:
                 worst, note = level, f"its hedge {hedge} is {HEALTH_WORDS[level]}"
-            elif reason and not note and (reason == h.PAST_A_LIMIT or not has_limit):
-                note = f"its hedge {hedge}: {note_for(reason, book.leg_symbols[leg])}"
+            elif reason and not note and (reason == NOTES[h.PAST_A_LIMIT] or not has_limit):
+                note = f"its hedge {hedge}: {reason}"
         return worst, note
 
     def _of_group(self, name: str, row: Any, totals: Any, is_final: bool) -> dict[str, Any]:

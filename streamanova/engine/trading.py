@@ -161,7 +161,7 @@ class Trading:
 
     def _enter_fill(self, fill: Fill, undone: Entered) -> tuple[list[Message], Entered]:
         book, account, symbol = self._book, fill.account, fill.symbol
-        line, fee = book.line_for(account, symbol), fill.fee
+        line, fee = book.connections.line_for(account, symbol), fill.fee
         problem = self._fault_in_payment("fee", fee, fill.fee_currency) if fee else None
         fee = 0.0 if problem else fee
         messages: list[Message] = []
@@ -195,7 +195,7 @@ class Trading:
 
     def _enter_unchecked(self, fill: Fill) -> list[Message]:
         """For the ledger's own fills, such as that of an expiry."""
-        line = self._book.line_for(fill.account, fill.symbol)
+        line = self._book.connections.line_for(fill.account, fill.symbol)
         trade = fill.quantity, self._price(fill), *_NO_TRADE[2:]
         messages = self._collect(self._book.enter(FILL, line, fill.time, trade, _NO_TRADE))
         return messages + self._review(fill.account, fill.symbol, fill.time)
@@ -236,7 +236,7 @@ class Trading:
         if not amount or not self._is_apart(trade.symbol, currency):
             return []
         code = (currency or self._book.config.base).upper()
-        line = self._book.line_for(trade.account, cash_in(code))
+        line = self._book.connections.line_for(trade.account, cash_in(code))
         payment = (0.0, math.nan, math.nan, 0.0, amount)
         return self._collect(self._book.enter(FILL, line, trade.time, payment, _NO_TRADE))
 
@@ -253,13 +253,13 @@ class Trading:
             self._accounts.remember(key, seen)
         if cash.symbol is None or self._is_apart(cash.symbol, cash.currency):
             return self._pay_apart(cash, cash.amount, cash.currency)
-        line = self._book.line_for(cash.account, cash.symbol)
+        line = self._book.connections.line_for(cash.account, cash.symbol)
         payment = _NO_TRADE[:3] + self._payments(cash.symbol, cash.amount, cash.currency)
         return self._collect(self._book.enter(FILL, line, cash.time, payment, _NO_TRADE))
 
     def _position(self, position: Position, is_dated: bool) -> list[Message]:
         book, (account, symbol, time, quantity) = self._book, position
-        line = book.line_for(account, symbol)
+        line = book.connections.line_for(account, symbol)
         messages = self._collect(book.adjust_line(line, time))
         if self.expiries.has_expired(account, symbol):  # a list may still have it for a day
             quantity = 0.0
@@ -286,7 +286,7 @@ class Trading:
         return [*messages, *self.alerts.confirm(account, {symbol}, time)]
 
     def set_position(self, account: str, symbol: str, time: int, quantity: float) -> list[Message]:
-        line, held = self._book.line_for(account, symbol), (quantity, *_NO_TRADE[1:])
+        line, held = self._book.connections.line_for(account, symbol), (quantity, *_NO_TRADE[1:])
         messages = self._collect(self._book.enter(POSITION, line, time, held, _NO_TRADE))
         return messages + self._review(account, symbol, time)
 

@@ -256,6 +256,13 @@ def test_nothing_is_good_while_a_reload_stands_refused():
     assert desk.reload(on_account(**LIMITS)).estimate.health == "good"
 
 
+def test_an_accounts_close_has_its_hedges_close_though_one_tick_ends_both():
+    monitor, day = monitor_of({"account": DESK}), losing()
+    said = monitor.update(day) + monitor.update(replace(day, time=day.time + DAY)[:20])
+    (close,) = [message for message in said if message.type == "statement" and message.final]
+    assert (close.health, close.health_note) == ("critical", "its hedge T:S is critical")
+
+
 def test_an_account_is_good_only_with_a_limit_and_a_price_for_all_that_it_holds():
     monitor = Monitor([], accounts=[Account("LIMITED", loss_limit=1e6)])
     for account in "LIMITED", "FREE":

@@ -304,13 +304,12 @@ def _follow(book: Row, account: Row, time: int) -> None:
         account.is_past_loss = account.is_over_budget = False
     if contains(session.period, time):
         if not account.is_open:
-            _resume(book, account)
+            _resume(book, account, time)
         if hours.opens <= time:
             set_hours(session.period, hours)
     elif returns_to(account.last.period, session.period, time, book.ledger.rules.leap):
         swap_rows(session, account.last)
-        session.period.resumed = time
-        _resume(book, account)
+        _resume(book, account, time)
     elif hours.opens <= time and not account.is_open:
         _begin(book, account, hours, time)
     elif hours.opens <= time < session.period.opens:
@@ -318,7 +317,8 @@ def _follow(book: Row, account: Row, time: int) -> None:
 
 
 @kernel
-def _resume(book: Row, account: Row) -> None:
+def _resume(book: Row, account: Row, time: int) -> None:
+    account.session.period.resumed = time
     account.is_open = account.has_resumed = True
     _tell_python(book, account)
 
