@@ -176,8 +176,7 @@ class Trading:
                 line,
                 fill.time,
                 trade + self._payments(symbol, -fee, fill.fee_currency),
-                (undone.quantity, undone.price, undone.rate)
-                + self._payments(symbol, -undone.fee, undone.fee_currency),
+                (*undone[:3], *self._payments(symbol, -undone.fee, undone.fee_currency)),
                 is_checked=fill.replaces is None,
             )
         )
