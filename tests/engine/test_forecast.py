@@ -1,5 +1,7 @@
 """The risk at the close, and `budget_ahead`, for a hedge and for an account."""
 
+from datetime import timedelta
+
 import numpy as np
 import pytest
 
@@ -103,7 +105,8 @@ def test_a_large_fill_is_warned_of_in_minutes_and_the_cut_that_it_names_ends_it(
     seconds_to_close = START / SECOND + len(SECONDS) - warning.time.timestamp()
     share = (720**2 - risk**2) / (at_close**2 - risk**2)
     assert warning.evidence["seconds_left"] == pytest.approx(share * seconds_to_close, rel=0.01)
-    assert "on course to pass its budget of 720 by 16:" in warning.message
+    deadline = warning.time + timedelta(seconds=warning.evidence["seconds_left"])
+    assert f"on course to pass its budget of 720 by {deadline:%H:%M} UTC" in warning.message
     assert f"cut the position by {np.ceil(100 * warning.evidence['cut']):.0f}%" in warning.message
     desk.buy(-6 * max(warning.evidence["cut"], 0.8)).until(133)
     assert [alert.reason for alert in desk.warnings] == [None, "recovered"]
