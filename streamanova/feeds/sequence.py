@@ -95,7 +95,7 @@ class Gaps:
         self.numbered_trades, self.trade_gap = 0, None
         if len(bodies) > _FEW:
             first, last = number_of(bodies[0]), number_of(bodies[-1])
-            if not (first or last or self._latest):
+            if not (first or last or self._latest or _PULSE.match(bodies[0])):
                 return len(bodies)
             if first and last == (first[0], first[1] + len(bodies) - 1):
                 start = bodies[0].partition(b'"seq":')[:2]
@@ -109,7 +109,8 @@ class Gaps:
         for body in bodies:
             if (number := number_of(body)) and self._is_followed(number[0]):
                 self._carried_trades.add(number[0])
-                self.trade_streams[number[0]] = self._latest.setdefault(*number)
+                latest = max(self._latest.get(number[0], 0), number[1])
+                self.trade_streams[number[0]] = self._latest[number[0]] = latest
             elif not _PULSE.match(body):
                 are_numbered = False
         return are_numbered

@@ -18,7 +18,10 @@ from tests.cluster.driven import DrivenFront
 from tests.fault_simulator.truth import FIRM, HELD, SECOND, SYMBOLS, WARM_UP
 from tests.service.driven import DrivenHost, DrivenService, Killed
 
-PRICE_FEEDS = {"ipc:///prices-1": ("Y", "X", "W"), "ipc:///prices-2": ("U", "V")}
+_PRICE_FEEDS = {
+    1: {"ipc:///prices-1": SYMBOLS},
+    2: {"ipc:///prices-1": ("Y", "X", "W"), "ipc:///prices-2": ("U", "V")},
+}
 PUBLISH = "ipc:///published"
 _TIME_TO_START = 8  # seconds
 _parse = lru_cache(maxsize=8)(parse_config)
@@ -42,6 +45,7 @@ class Desk:
         self.names = {"A": "a", "B": "b"}  # of each account's hedge
         self.limits = dict(truth.limits)  # as the file has them
         self.service, self.heard = None, []
+        self.price_feeds = _PRICE_FEEDS[self.setup.price_feeds]
         self.fills_address = "ipc:///prices-1" if self.setup.fills == "beside" else "ipc:///fills"
 
         # What the faults have switched on just now.
@@ -58,7 +62,7 @@ class Desk:
         self.unloggable = set()  # the ids of alerts that were heard while the disk was full
 
         self._context, self._numbering, self._unsent = self.host.context(), Numbering(), deque()
-        self._sockets = {address: self._bind(zmq.PUB, address) for address in PRICE_FEEDS}
+        self._sockets = {address: self._bind(zmq.PUB, address) for address in self.price_feeds}
         if self.setup.fills != "beside":
             kind = zmq.PUSH if self.setup.fills == "push" else zmq.PUB
             self._sockets[self.fills_address] = self._bind(kind, self.fills_address)
@@ -82,7 +86,7 @@ class Desk:
         lines = ['state_dir = "state"', "[publish]", f'bind = "{PUBLISH}"']
         for address in self._sockets:
             lines += ["[[feed]]", f'connect = "{address}"']
-            if address in PRICE_FEEDS:
+            if address in self.price_feeds:
                 lines += ['format = "packed"', "queue = 10_000"]
             elif setup.fills == "push":
                 lines.append('socket = "pull"')
@@ -154,7 +158,7 @@ class Desk:
     def send_ticks(self, start, stop):
         """Send the prices of those seconds, as the faults leave them."""
         true_stamps = self.truth.stamp(np.arange(start, stop))
-        for address, symbols in PRICE_FEEDS.items():
+        for address, symbols in self.price_feeds.items():
             columns = []
             for symbol in symbols:
                 sent = symbol, true_stamps, self.truth.prices(symbol, start, stop).copy()

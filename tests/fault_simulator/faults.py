@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from streamanova.feeds.limits import MAX_FRAME, MAX_MESSAGE
-from tests.fault_simulator.desk import PRICE_FEEDS
 from tests.fault_simulator.truth import FIRM, HELD, SECOND, SYMBOLS, Entry
 
 HOUR, DAY = 3600 * SECOND, 86_400 * SECOND
@@ -164,7 +163,7 @@ def _cut(desk, address):
 
 @fault()
 def price_feed_cut(desk, step):
-    yield from _cut(desk, step.pick(*PRICE_FEEDS))
+    yield from _cut(desk, step.pick(*desk.price_feeds))
 
 
 @fault(1.5)

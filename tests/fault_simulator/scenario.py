@@ -17,6 +17,7 @@ class Setup(NamedTuple):
     """The defaults are the simplest, to which a failure is shrunk."""
 
     service: str = "single"  # or a front that "relays" the feeds, or whose shards "subscribe"
+    price_feeds: int = 1
     fills: str = "push"  # a feed of their own by "push" or "pub", or "beside" the first ticks
     numbered: bool = True  # whether the trades carry sequence numbers
     round_the_clock: bool = True  # or a night follows the close
@@ -39,6 +40,7 @@ def draw(seed):
     service = rng.choices(["single", "relays", "subscribe"], [7, 2, 1])[0]
     setup = Setup(
         service,
+        price_feeds=rng.choice([1, 2]),
         fills=rng.choice(
             ["pub", "beside"] if service == "subscribe" else ["push", "pub", "beside"]
         ),
@@ -53,7 +55,10 @@ def draw(seed):
         kinds = [kind for kind in kinds if kind in ORDINARY]
     steps = []
     for kind in rng.choices(kinds, [FAULTS[kind].weight for kind in kinds], k=rng.randint(1, 5)):
-        steps.append(fault := _step(rng, kind, rng.randrange(0, CALM_AT - STEP, STEP)))
+        at = rng.randrange(0, CALM_AT - STEP, STEP)
+        if setup.close == CLOSE_AMID_FAULTS and rng.random() < 0.5:
+            at = setup.close + STEP * rng.randint(-3, 2)
+        steps.append(fault := _step(rng, kind, at))
         # A fault does its harm through what happens while it lasts.
         for other, chance in ("trade", 0.4), ("lift", 0.3), ("loss", 0.25), ("positions", 0.3):
             if other in kinds and rng.random() < chance:

@@ -49,6 +49,15 @@ def test_a_fill_in_the_place_of_a_lost_tick_hides_nothing():
     assert (gaps.lost, gaps.lost_trades) == (1, 0)
 
 
+@pytest.mark.parametrize("begins_with_pulse", [True, False])
+def test_a_first_batch_that_ends_in_a_pulse_is_no_loss(begins_with_pulse):
+    gaps, numbering = Gaps(by_topic=False), Numbering()
+    bodies = numbering.pulses() if begins_with_pulse else [b"{}"]
+    bodies += [encoding.trade_message(FILL, numbering)[1] for _ in range(10)] + numbering.pulses()
+    gaps.follow(bodies), gaps.note_trades(bodies), gaps.follow(numbering.pulses())
+    assert gaps.lost == 0
+
+
 def test_other_topics_other_publishers_and_restarts_are_no_loss():
     gaps, numbering = Gaps(by_topic=True), Numbering()
     for own, by_symbol in (numbering, False), (numbering, True), (Numbering(), True):
