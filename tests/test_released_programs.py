@@ -47,7 +47,10 @@ def test_every_released_name_parameter_field_flag_and_key_is_still_there(path):
     released = path.read_text().splitlines()
     assert len(released) > 500
     # A request may offer more choices, since no released program reads one.
-    assert set(released) - {line.replace(",statements", "") for line in surface()} == set()
+    now, request = set(surface()), "field Recall 0 what "
+    (choices,) = (set(line.split()[-1].split(",")) for line in now if line.startswith(request))
+    for line in set(released) - now:
+        assert line.startswith(request) and set(line.split()[-1].split(",")) <= choices
 
 
 @pytest.fixture(params=RELEASES)

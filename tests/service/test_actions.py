@@ -145,10 +145,11 @@ def test_a_kind_that_is_off_reaches_nobody_and_fires_once_it_is_on_again(desk):
 
 def test_an_ack_is_shown_until_its_alert_resolves_and_holds_nothing_back(desk):
     desk.replay(TICKS)
-    alert = desk.logged()[-1]
+    alert = [each for each in desk.logged() if each.state == "firing"][-1]
     assert cli("ack", alert.id[:6], "--note", "on\x1bit", "--state", desk.state).returncode == 0
     listed = cli("alerts", desk.state).stdout.splitlines()
-    assert ["acknowledged" in line and r"on\x1bit" in line for line in listed][-2:] == [False, True]
+    (marked,) = (line for line in listed if "acknowledged" in line)
+    assert alert.kind in marked and r"on\x1bit" in marked
     with desk.driven() as client:
         assert action_on(alert, in_force(client, 1)).note == "on\x1bit"
         desk.configure("", top="hedge = []", tables=desk.outlet)

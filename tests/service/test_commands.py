@@ -77,8 +77,8 @@ def test_the_demo_without_a_terminal(desk):
     assert done.returncode == 0, done.stderr
     assert "\x1b" not in done.stdout
     rows = [line.split() for line in done.stdout.splitlines()]
-    assert "ok" in [row for row in rows if row[:2] == ["perfect", "call"]][-1]
-    assert "rejected" in [row for row in rows if row[:3] == ["breaks", "at", "midday"]][-1]
+    assert "good" in [row for row in rows if row[:2] == ["perfect", "call"]][-1]
+    assert "critical" in [row for row in rows if row[:3] == ["breaks", "at", "midday"]][-1]
     assert "breaks at midday imperfect_hedge" in done.stdout
     assert "lifted by a fill delta_off" in done.stdout
     assert "adding OIL would remove" in done.stdout

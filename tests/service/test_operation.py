@@ -53,7 +53,7 @@ def test_feed_and_run_agree_with_analyze(desk):
     offline = printed("analyze", file, "--config", desk.config)
     firing = [(m["id"], m["message"]) for m in offline if m.get("state") == "firing"]
     assert firing
-    assert [(m.id, m.message) for m in client.heard if m.type == "alert"] == firing
+    assert [(m.id, m.message) for m in client.alerts if m.state == "firing"] == firing
     last = [message for message in offline if message["type"] == "estimate"][-1]
     assert figures(live) == figures(msgspec.convert(last, type(live)))
 
