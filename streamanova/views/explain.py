@@ -137,6 +137,12 @@ def trade(e: Estimate) -> str:
     return word_orders(figures.trade(e))
 
 
+def brief_action(hedge: HedgeState, orders: str) -> str:
+    """The orders and the instrument to add, for a table."""
+    best = best_candidate(hedge.estimate) if hedge.label != "good" else None
+    return "; ".join(filter(None, [orders, f"add {best.symbol}" if best else ""]))
+
+
 def holdings(e: Estimate) -> str:
     """`+10,000 AAA, -5,200 ETF`, or nothing."""
     held = [(s, q) for s, q in e.money.positions.items() if q or s in e.ratios] if e.money else []

@@ -117,9 +117,13 @@ def hedge_overview(hedges: Sequence[HedgeState], width: int, dated: bool = False
         row = {"hedge": hedge.name, "session": e.session if dated else "", "health": hedge.label}
         rows.append(row | {title: _FIGURES[title](e) for title in titles})
         unfinished = "unfinished" if dated and e.time and not is_closed(e) else ""
-        words = unfinished, explain.brief_reason(hedge), explain.trade(e)
+        words = (
+            unfinished,
+            explain.brief_reason(hedge),
+            explain.brief_action(hedge, explain.trade(e)),
+        )
         remarks.append("; ".join(filter(None, words)))
-    table = _overview(rows, "why, and the trade", remarks, width)
+    table = _overview(rows, "why, and what to do", remarks, width)
     supposed = any(figures.supposes_best_hedge(hedge.estimate) for hedge in hedges)
     return table._replace(legend=[SUPPOSED] if supposed else [])
 

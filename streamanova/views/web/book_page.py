@@ -7,7 +7,6 @@ from typing import Annotated, Any, Literal
 from msgspec import Meta, Struct
 
 from streamanova.model.actions import action_on
-from streamanova.model.kinds.registry import best_candidate
 from streamanova.model.messages import Estimate
 from streamanova.views import explain, figures
 from streamanova.views import formatting as f
@@ -160,10 +159,9 @@ def _supposed(e: Estimate) -> Html | None:
 def _trade(hedge: HedgeState) -> Html:
     """The advised trade: in grey when nothing needs doing, or the session is over."""
     e = hedge.estimate
-    best = best_candidate(e) if hedge.label != "good" else None
     legs = len(figures.trade(e))
     trade = explain.trade(e) if legs <= _MOST_LEGS else f"open it for a trade of {legs} legs"
-    words = "; ".join(filter(None, [trade, f"add {best.symbol}" if best else ""]))
+    words = explain.brief_action(hedge, trade)
     css = "whole muted" if hedge.label == "good" or is_closed(e) or hedge.blind_spot else "whole"
     return tag("span", words, title=explain.action(hedge) if words else None, css=css)
 
