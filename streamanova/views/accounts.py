@@ -35,6 +35,10 @@ class AccountState:
     def causes(self) -> list[Episode]:
         return causes_among(self.episodes)
 
+    def members_among(self, others: Iterable["AccountState"]) -> list["AccountState"]:
+        names = set(self.statement.members)
+        return [each for each in others if each.statement.account in names]
+
     @property
     def rank(self) -> tuple[object, ...]:
         s = self.statement
@@ -79,8 +83,7 @@ def money(account: AccountState) -> str:
 
 def gravest_of_members(account: AccountState, others: Sequence[AccountState]) -> list[Episode]:
     """The alert, if any, from which a group has its health."""
-    members = (each for each in others if each.statement.account in account.statement.members)
-    causes = causes_among(cause for each in members for cause in each.causes)
+    causes = causes_among(cause for each in account.members_among(others) for cause in each.causes)
     return [cause for cause in causes[:1] if cause.fired.severity == account.label]
 
 
@@ -110,7 +113,7 @@ def brief_reason(account: AccountState) -> str:
 
 def action(account: AccountState, others: Sequence[AccountState] = ()) -> str:
     """The advice of its gravest alert, or of its worst member's. Empty if there is none."""
-    members = [each for each in others if each.statement.account in account.statement.members]
+    members = account.members_among(others)
     for each in account, *members:
         lasting = (cause.fired.kind for cause in each.causes if cause.state != "recovered")
         if advice := next((KINDS[kind].advice for kind in lasting if kind in KINDS), ""):

@@ -116,8 +116,9 @@ def account_page(
         tag("span", f"as of {f.moment(s.time, writer.zone)}", css="muted") if s.time else None,
     )
     body = tag("div", title, css="title"), account_answers(account, state.accounts, writer)
-    members = [each for each in state.accounts if each.statement.account in s.members]
-    hedges = [each for each in state.ranked if each.estimate.account in (name, *s.members)]
+    members = account.members_among(state.accounts)
+    names = {name, *s.members}
+    hedges = [each for each in state.ranked if each.estimate.account in names]
     none = None if account.episodes else "None of its own just now. "
     everything = aside(none, link("All its alerts", view="alerts", account="", about=name))
     tables = (

@@ -35,6 +35,14 @@ SCROLL = """async (seconds) => {
     const answers = performance.getEntriesByType("resource").map((entry) => entry.duration);
     return [frames, blank, answers, rows.children.length];
 }"""
+CHANGE = """async (change) => {
+    const before = rows.textContent, started = performance.now();
+    if (change.sort) head.querySelector(`[data-sort=${change.sort}]`).click();
+    else Object.assign(filter, { value: change.filter }).dispatchEvent(new Event("input"));
+    const answered = () => performance.getEntriesByType("resource").at(-1).startTime >= started;
+    while (!answered() || rows.textContent === before) await new Promise(requestAnimationFrame);
+    return performance.now() - started;
+}"""
 
 
 def churn(service, names, stop):
@@ -68,6 +76,11 @@ def measure(url, pid):
         frames, blank, answers, rows = page.evaluate(SCROLL, SECONDS)
         print(f"frames, scrolling a row each: {spread(frames)}; {blank} of {len(frames)} blank")
         print(f"answers: {spread(answers)}; {rows} rows in the page")
+        page.evaluate("performance.setResourceTimingBufferSize(1e5)")
+        changes = [{"sort": key} for key in ("name", "r2", "money", "worst")]
+        changes += [{"filter": text} for text in ("H1", "H23", "")]
+        waits = [page.evaluate(CHANGE, change) for change in changes * 3]
+        print(f"sorting and filtering: {spread(waits)}")
         started = time.monotonic()
         page.evaluate("location.hash = 'hedge=H0'")
         page.wait_for_selector("[data-drawn]")
