@@ -170,13 +170,14 @@ class Trading:
         messages += self._pay_apart(fill, undone.fee, undone.fee_currency)
         messages += self._pay_apart(fill, -fee, fill.fee_currency)
         trade = fill.quantity, self._price(fill), math.nan
+        fee_undone = self._payments(symbol, -undone.fee, undone.fee_currency)
         messages += self._collect(
             book.enter(
                 FILL,
                 line,
                 fill.time,
                 trade + self._payments(symbol, -fee, fill.fee_currency),
-                (*undone[:3], *self._payments(symbol, -undone.fee, undone.fee_currency)),
+                (undone.quantity, undone.price, undone.rate, *fee_undone),
                 is_checked=fill.replaces is None,
             )
         )
