@@ -93,7 +93,7 @@ def recover(store: Store, history: History, archiver: Archiver) -> Recovered:
     monitor, position, logged, firing_then, trades, by_older_release, feeds = start or empty
     monitor.gives_statements = True
     by_older_release = (
-        by_older_release if start else journal.begins_in_version_1(store.journal_folder)
+        by_older_release if start else journal.begins_in_older_version(store.journal_folder)
     )
     store.alert_count = max(store.alert_count, logged)  # outlets have seen numbers up to there
     since = [alert for _, alert in alert_log.read(store.alert_folder, logged + 1)]

@@ -95,12 +95,13 @@ def check_versions(folder: Path) -> None:
             records.JOURNAL.check(file.read(len(records.JOURNAL.header())), path)
 
 
-def begins_in_version_1(folder: Path) -> bool:
-    """Whether the first release wrote the oldest segment."""
+def begins_in_older_version(folder: Path) -> bool:
+    """Whether an earlier release wrote the oldest segment."""
     for path in segments_at(folder)[:1]:
         with disk.reading(path), path.open("rb") as file:
             header = records.JOURNAL.header()
-            return records.JOURNAL.first_record(file.read(len(header))) < len(header)
+            start = file.read(len(header))
+            return start != header and records.JOURNAL.check(start, path)
     return False
 
 

@@ -60,6 +60,7 @@ def cut(ticks, share):
 def figures(estimate):
     """Without what only says that the session is over."""
     money = replace(estimate.money, error_sd_at_close=None, risk_at_close=None)
+    money = replace(money, forecast_is_rough=False)
     return replace(estimate, status=estimate.verdict, final=False, money=money)
 
 

@@ -129,7 +129,8 @@ def test_the_releases_open_session_is_archived_whole_at_its_close(desk):
     )
     assert len([e for e in tuesday.estimates if e.hedge == "fund"]) > 100
     raised = {alert["id"] for alert in desk.expected["at_end"]["history"] if alert["hedge"]}
-    assert {alert.id for alert in tuesday.alerts} == raised
+    # The upgrade raises a doubt, and today's method has a kind that the release lacked.
+    assert {a.id for a in tuesday.alerts if a.kind not in ("bad_fill", "budget_ahead")} == raised
 
 
 def fields_of(dtype, path):
@@ -192,8 +193,11 @@ def test_a_killed_releases_session_reaches_its_close_and_no_alert_is_repeated(de
     for _ in "upgrade", "restart":
         with desk.driven() as client:
             now = client.snapshot()
-        assert [alert.id for alert in now.alerts] == [alert["id"] for alert in expected["alerts"]]
-        assert desk.logged() == told
+        doubts = [alert for alert in now.alerts if alert.kind == "bad_fill"]
+        assert bool(doubts) == ("trades" in desk.expected)  # its stop may have lost a fill
+        ids = [alert["id"] for alert in expected["alerts"]] + [alert.id for alert in doubts]
+        assert [alert.id for alert in now.alerts] == ids
+        assert desk.logged() == told + doubts
     with desk.driven() as client:
         client.hears("heartbeat")
         client.send(tomorrow)
@@ -204,7 +208,7 @@ def test_a_killed_releases_session_reaches_its_close_and_no_alert_is_repeated(de
     assert final.money.pnl == pytest.approx(expected["estimates"][0]["money"]["pnl"] + gap)
     assert final.health == "critical"
     ended = [alert for alert in desk.logged()[len(told) :] if alert.since <= final.time]
-    still_open = [alert for alert in now.alerts if alert.hedge == "fund"]
+    still_open = [alert for alert in now.alerts if alert.hedge == "fund" and alert not in doubts]
     assert sorted(judged(ended)) == sorted((alert.id, "session_end") for alert in still_open)
 
 

@@ -36,7 +36,10 @@ _MOVED = {
     "holdings": {},
     "tracks": {},
 }
-_IN_THE_LEDGER = ("unmarked", "earlier", "traded", "night.time")  # of a leg's holding
+_REMOVED = {
+    "holdings": ("unmarked", "earlier", "traded", "night.time"),  # now in the ledger
+    "hedges": ("lift.squares", "lift.cross", "lift.bars", "method.named_candidate"),
+}
 
 
 def from_version_2(state: State) -> State:
@@ -52,7 +55,7 @@ def from_version_2(state: State) -> State:
             _add_reading(columns["position"])
         if name == "tracks":  # none of them is a part that has only just come
             columns["priced_bars"] = np.where(columns["priced"], _MANY_BARS, 0)
-        for field in _IN_THE_LEDGER if name == "holdings" else ():
+        for field in _REMOVED.get(name, ()):
             source, last = _parent(columns, field)
             source.pop(last, None)
         arrays[name] = table(len(arrays[name]), columns)

@@ -43,6 +43,9 @@ def with_logged_alerts(state: State, firing: Iterable[Alert], ended: Collection[
             _mark_as_fired(rows[places[hedge]], kind)
         by_key[hedge, kind] = msgspec.to_builtins(alert)
         worst[hedge] = max(worst.get(hedge, 0), LEVEL_OF_SEVERITY.get(alert.severity, 0))
+    for hedge in places:  # the one takes the place of the other
+        if (hedge, "over_budget") in by_key and by_key.pop((hedge, "budget_ahead"), None):
+            flag(hedge, "budget_ahead", False)
     alerts = {"open_keys": [key for _, key in by_key], "open_alerts": list(by_key.values())}
     return State(facts | alerts | {"worst": worst}, state.arrays)
 
