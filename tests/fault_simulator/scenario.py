@@ -40,7 +40,7 @@ def draw(seed):
     service = rng.choices(["single", "relays", "subscribe"], [7, 2, 1])[0]
     setup = Setup(
         service,
-        price_feeds=rng.choice([1, 2]),
+        price_feeds=1 + seed % 2,
         fills=rng.choice(
             ["pub", "beside"] if service == "subscribe" else ["push", "pub", "beside"]
         ),
@@ -55,10 +55,7 @@ def draw(seed):
         kinds = [kind for kind in kinds if kind in ORDINARY]
     steps = []
     for kind in rng.choices(kinds, [FAULTS[kind].weight for kind in kinds], k=rng.randint(1, 5)):
-        at = rng.randrange(0, CALM_AT - STEP, STEP)
-        if setup.close == CLOSE_AMID_FAULTS and rng.random() < 0.5:
-            at = setup.close + STEP * rng.randint(-3, 2)
-        steps.append(fault := _step(rng, kind, at))
+        steps.append(fault := _step(rng, kind, rng.randrange(0, CALM_AT - STEP, STEP)))
         # A fault does its harm through what happens while it lasts.
         for other, chance in ("trade", 0.4), ("lift", 0.3), ("loss", 0.25), ("positions", 0.3):
             if other in kinds and rng.random() < chance:

@@ -36,7 +36,7 @@ class Truth:
         self.setup, self.now = setup, -WARM_UP
         rng = np.random.default_rng(seed)
         x, v, w, y, u = np.cumsum(rng.normal(0, 0.002, (5, WARM_UP + LONGEST)), axis=1)
-        self._prices = {"X": 50 + x, "V": 50 + v, "W": 20 + w}
+        self._prices = {"X": 50 + x, "V": 50 + v, "W": 200 + w}
         self._prices |= {"Y": 100 + 2 * x + y / 20, "U": 100 + 2 * v + u / 20}
         self.entries = []
         self.slides = []  # the account and the last second of each
