@@ -21,7 +21,13 @@ if TYPE_CHECKING:
 
 @click.command("alerts")
 @state_argument
-@click.option("--hedge", "hedges", multiple=True, metavar="NAME", help="Only this one; repeatable.")
+@click.option(
+    "--hedge",
+    "hedges",
+    multiple=True,
+    metavar="NAME",
+    help="Only this hedge or account; repeatable.",
+)
 @click.option("--kind", "kinds", multiple=True, metavar="KIND", help="Only this kind; repeatable.")
 @click.option("--severity", type=click.Choice(SEVERITIES), default="info", help="At least this.")
 @click.option("--since", metavar="TIME", help="From this ISO 8601 date or time on (UTC).")
@@ -71,13 +77,13 @@ def command(
         else:
             source = (alert for _, alert in alert_log.read(state_dir / "alerts"))
         for alert in source:
-            seen.add((alert.hedge, alert.kind))
+            seen.add((alert.hedge or alert.account or "", alert.kind))
             yield alert
 
     alerts = (
         alert
         for alert in logged()
-        if (not hedges or alert.hedge in hedges)
+        if (not hedges or (alert.hedge or alert.account) in hedges)
         and (not kinds or alert.kind in kinds)
         and SEVERITIES.index(alert.severity) >= SEVERITIES.index(severity)
         and alert.time >= start
@@ -93,7 +99,7 @@ def command(
         marks = [action.describe() for action in (action_on(alert, mutes), ack) if action]
         marks = ["muted", *marks] if alert.muted and not action_on(alert, mutes) else marks
         head = f"{alert.time:%Y-%m-%dT%H:%M:%SZ}  {alert.id}  {alert.severity:8}  {alert.state:8}"
-        about = f"{alert.hedge or '-'}  {alert.kind}  {''.join(f'[{m}] ' for m in marks)}"
+        about = f"{alert.hedge or alert.account or '-'}  {alert.kind}  {''.join(f'[{m}] ' for m in marks)}"
         click.echo(printable(f"{head}  {about}{alert.full_text}"))
     if not seen:
         click.echo("No alerts are firing." if only_open else "No alerts.", err=True)
