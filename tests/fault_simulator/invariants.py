@@ -129,7 +129,7 @@ class Invariants:
         """The most by which a flawless service could have the loss wrong, with what it was sent."""
         truth, desk, close = self._truth, self._desk, self._truth.setup.close
         slack, accounts = _ROUNDING, accounts_in(name)
-        # The prices that were wrong at the open are gone, and as many more are needed to outvote them.
+        # Wrong prices at the open are gone, and it takes as many more to outvote them.
         if (count := truth.setup.wrong_first_prices) and "A" in accounts:
             slack += HELD["A"]["Y"] * np.ptp(truth.prices("Y", -WARM_UP, 2 * count + 2 - WARM_UP))
         needs_close = truth.now >= close and (final or session == SESSIONS[1])
