@@ -34,7 +34,8 @@ def test_every_field_of_an_estimate_has_a_column():
     columns = set(frames.to_arrow([]).column_names)
     for name, value in msgspec.to_builtins(FULL).items():
         if name in ("anova", "delta", "money"):
-            assert all({f"{name}_{key}", f"{name}_{key}_low"} & columns for key in value)
+            for column in (f"{name}_{key}" for key in value):
+                assert {column, f"{column}_low", f"{column}_delta"} & columns
         elif name == "horizons":
             assert {f"horizon_16_{key}" for key in value[0] if key != "multiple"} <= columns
         else:

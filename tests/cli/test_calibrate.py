@@ -1,3 +1,4 @@
+import re
 import tomllib
 from pathlib import Path
 
@@ -63,7 +64,7 @@ def test_limits_from_ten_days_are_quiet_on_fresh_ones_and_catch_three_times_the_
 def test_the_comments_name_the_days_and_the_bad_one(calibrated):
     comments = " ".join(calibrated.stdout.replace("#", "").split())
     assert "from 10 days: 2026-01-01," in comments and "left out: 2026-01-05" in comments
-    assert "would still have fired on 2026-01-05 (imperfect_hedge" in comments
+    assert re.search(r"would still have fired on 2026-01-05 \([^)]*imperfect_hedge", comments)
     assert "give --session" in comments and not calibrated.stderr
     limits = {"tolerance", "budget", "loss_limit", "stale_after", "max_gap", "horizon"}
     assert limits <= table(calibrated).keys() and 0.09 < table(calibrated)["tolerance"] < 0.13

@@ -162,7 +162,8 @@ def _hours(proposal: Proposal) -> Iterator[str]:
         if proposal.hours[1] - proposal.hours[0] < _MOST_OF_A_DAY:
             yield (
                 f"All legs tick only from {first} to {last} ({zone}): give --session or "
-                "--calendar, or stale_feed fires after each close."
+                "--calendar, or stale_feed fires after each close, and budget_ahead counts the "
+                "risk until midnight."
             )
     breaks = [seconds for seconds in proposal.breaks.values() if seconds]
     if 2 * len(breaks) > len(proposal.breaks):
