@@ -15,7 +15,7 @@ PARTS = 48  # of a session
 _SESSIONS_REMEMBERED = 10
 _LEAST_PARTS = 4  # that a session must have seen, to teach anything
 _QUIETEST, _BUSIEST = 0.1, 30.0
-_IDLE_RISE, _SURELY_IDLE = 0.25, 0.9
+_IDLE_RISE, _SURELY_IDLE = 0.25, 0.5  # a part is left out after three sessions without ticks
 _LEVEL_SECONDS = 10_800.0  # over which the level forgets
 _LAST_LEVEL = 0.3  # the least weight of the last session in the usual level
 _CARRIED_SECONDS = 1800.0  # that the earlier sessions' level counts for, at the open
@@ -174,7 +174,8 @@ def look_ahead(forecast: Row, time: int, most: float) -> tuple[float, float]:
     usual = real = 0.0
     for part in range(now, PARTS):
         seconds = clip((part + 1) * part_seconds - passed, 0.0, part_seconds)
-        pace = _pace_of(forecast, part) * (1.0 - forecast.idle[part] if knows_hours else 1.0)
+        is_idle = knows_hours and forecast.idle[part] >= _SURELY_IDLE
+        pace = 0.0 if is_idle else _pace_of(forecast, part)
         if usual + pace * seconds > most:
             return most, real + (most - usual) / pace
         usual, real = usual + pace * seconds, real + seconds

@@ -9,7 +9,7 @@ from streamanova.kernels.ledger.tables import ENTRY, LEDGER
 from streamanova.kernels.ledger.valuation import CONTRACT
 from streamanova.kernels.memory import Row, fields, record, rows_of
 from streamanova.kernels.paper import PAPER, SUMS
-from streamanova.kernels.position.advice import LIFT
+from streamanova.kernels.position.distance import LIFT
 from streamanova.kernels.position.pnl import POSITION
 from streamanova.kernels.position.risk import RISK, RISK_SUMS
 from streamanova.kernels.robust.bars import BAR

@@ -177,3 +177,13 @@ def test_the_score_of_a_right_hedge_is_a_tie_and_survives_a_restart():
     twin = pickle.loads(pickle.dumps(desk))
     assert desk.close().money == twin.close().money
     assert word_score(desk.estimates[-1].money).endswith("would have made no difference")
+
+
+def test_the_score_goes_on_when_wrong_stamps_end_the_session():
+    day, times = pair(), pair().time.copy()
+    times[3400:3402] += np.timedelta64(1, "D")
+    got, want = (
+        analyze(each, day.target, day.instrument, delta=0, quantity=1000).finals[0].money
+        for each in (times, day.time)
+    )
+    assert got.risk_if_followed == pytest.approx(want.risk_if_followed, rel=0.1)

@@ -55,14 +55,18 @@ class Fits:
         noise = np.r_[self.noise, self.noise[:3] * far, self.noise[3], 0]
         return (self.weights @ np.sqrt(noise)) ** 2
 
-    def is_glaring(self, price, held):
+    def share_of_record(self, price, held):
+        """How much of √Q the lead D must reach."""
+
         def cost(amounts):
             return np.einsum("...i,ij,...j", amounts, self.covariance, amounts)
 
         gaps, residual = self.gaps(price, held), self.residual * self.blocks / self.seconds
         gap, whole = self.weights @ gaps, cost(self.market_mean(price)) + residual
         doubt = np.sqrt(len(held)) * self.error_variance(price) + self.weights @ cost(gaps - gap)
-        return cost(gap) > max(min(0.1 * whole, 0.5 * residual), 16 * doubt)
+        if cost(gap) <= max(16 * doubt, min(0.1 * whole, 0.5 * residual)):
+            return 1
+        return 0 if cost(gap) > 0.2 * whole else 0.6
 
 
 class Adviser:
@@ -142,7 +146,7 @@ class Adviser:
         for j, (change, seconds) in enumerate(zip(self.changes, self.bar_seconds, strict=True)):
             blocks = (j - 1) // 4  # that had closed before this bar did
             if blocks >= 8:
-                fits, kept, pnl = self.after[blocks - 1], 1 - seconds / 240, change[-1]
+                fits, kept, pnl = self.after[blocks - 1], 1 - seconds / 300, change[-1]
                 desk = kept * desk + pnl / np.sqrt(fits.residual)
                 advised = kept * advised + (pnl - gap @ change[: self.k]) / np.sqrt(fits.residual)
                 bars, decay = kept * bars + 1, 0.5 ** (seconds / 1800)

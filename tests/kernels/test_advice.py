@@ -32,7 +32,7 @@ def test_the_weights_the_record_and_the_trade(k, noisy):
         lead, bar = record[4 * block + 4]
         kept = state["record"]["lead"], np.sqrt(state["record"]["squares"])
         assert kept == pytest.approx((lead, bar), rel=1e-4, abs=1e-3)
-        is_backed = lead >= 0 if fits.is_glaring(latest[row, 0], held) else lead > bar
+        is_backed = lead >= fits.share_of_record(latest[row, 0], held) * (bar or 1e-300)
         if block < 7:
             assert money.trade == {}
         elif not is_backed:

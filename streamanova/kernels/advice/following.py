@@ -15,7 +15,7 @@ from streamanova.kernels.memory import Floats, Row
 from streamanova.kernels.position.pnl import holding_of
 from streamanova.kernels.robust.tracks import pnl_track, track_of
 
-_SPAN_SECONDS, _RECORD_HALF_LIFE = 240.0, 1800.0
+_SPAN_SECONDS, _RECORD_HALF_LIFE = 300.0, 1800.0
 _RECENT_BARS = 32  # for which a change of the position counts as recent
 _STEPS_REMEMBERED, _MOST_GROWTH = 8, 4.0
 _SETTLING_BARS = 1  # after a change, whose means are partly from before it

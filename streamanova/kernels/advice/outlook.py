@@ -35,9 +35,9 @@ from streamanova.kernels.sizes import TERMS
 
 FAR_ERRORS = 4.0  # standard errors
 UNUSUAL_STEP = 3.0  # times the desk's usual one
-# Shares of the target's variance and of the residual. A gap that costs more than either is too
-# large to come from a basis that reverts, unless that dwarfs the target's own moves.
-_GLARING, _GLARING_IN_RESIDUAL = 0.1, 0.5
+# A sure gap needs less of a record if it is large, and none if it is glaring: a basis that reverts
+# seldom makes one so wide. These are shares of the target's variance, or of the residual.
+_GLARING, _LARGE, _LARGE_IN_RESIDUAL, _LEAD_IF_LARGE = 0.2, 0.1, 0.5, 0.6
 _LIFT_IN_RESIDUAL = 0.25
 _CLEAR_ERRORS = 2.0
 _BLOCKS_TO_OUTLAST_A_LAG = 96
@@ -81,16 +81,19 @@ def survey(book: Row, hedge: Row) -> Row:
     if not (outlook.is_lifted or position.has_model):
         _mix(book, hedge, t.FITS, gap)
     outlook.gap_cost = cost_of(book, hedge, gap)
-    glaring = min(_GLARING * outlook.whole, _GLARING_IN_RESIDUAL * outlook.residual)
-    is_glaring = outlook.gap_cost > max(glaring, FAR_ERRORS**2 * outlook.doubt)
-    has_record = adviser.record.lead >= (0.0 if is_glaring else _least_lead(adviser.record))
+    has_record = adviser.record.lead >= _least_lead(outlook, adviser.record)
     outlook.is_backed = has_record or outlook.is_lifted or position.has_model
     return outlook
 
 
 @kernel
-def _least_lead(record: Row) -> float:
-    return math.sqrt(record.squares) if record.squares > 0 else math.inf
+def _least_lead(outlook: Row, record: Row) -> float:
+    cost = outlook.gap_cost if outlook.gap_cost > FAR_ERRORS**2 * outlook.doubt else 0.0
+    if cost > _GLARING * outlook.whole:
+        return 0.0
+    noise = math.sqrt(record.squares) if record.squares > 0 else math.inf
+    is_large = cost > min(_LARGE * outlook.whole, _LARGE_IN_RESIDUAL * outlook.residual)
+    return _LEAD_IF_LARGE * noise if is_large else noise
 
 
 @kernel

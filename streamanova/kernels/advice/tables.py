@@ -59,6 +59,7 @@ LIFT = record(
 )
 # A follower makes the desk's trades, and the advised one each minute.
 SCORE = record(
+    day="i8",
     has_begun="?",
     **fields("f8", "size waited carried desk_change follower_change"),
     **fields("f8", "extra_variance desk_cost follower_cost"),
@@ -68,6 +69,7 @@ ADVISER = record(
     record=RECORD,
     lift=LIFT,
     score=SCORE,
+    last_score=SCORE,  # in case the last session has not really ended
     forecast=FORECAST,
     steady_bars="i8",  # since the target's size last changed by much
     overrun_since="i8",  # 0 unless `budget_ahead` waits out the grace

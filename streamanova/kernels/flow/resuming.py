@@ -2,6 +2,7 @@
 
 import math
 
+from streamanova.kernels.advice.tables import adviser_of
 from streamanova.kernels.compiler import kernel
 from streamanova.kernels.memory import Row, copy_row
 from streamanova.kernels.outbox import events
@@ -53,6 +54,8 @@ def resume_if_false_end(book: Row, hedge: Row, time: int) -> None:
         copy_row(scale.sums, own.sums)
         copy_row(scale.sums_in_step, own.sums)
     _resume_pnl(book, hedge)
+    if hedge.rules.tracks_pnl and adviser_of(book, hedge).last_score.day == session.day:
+        copy_row(adviser_of(book, hedge).score, adviser_of(book, hedge).last_score)
     for kind in _RESUMED:
         hedge.firing[kind] = hedge.fired_at_close[kind]
     events.post(book, hedge, events.RESUMED, time)

@@ -14,7 +14,7 @@ from streamanova.kernels.flow.resuming import keep_close, resume_if_false_end
 from streamanova.kernels.flow.rewiring import seed_bars
 from streamanova.kernels.flow.step import schedule_estimate, step_if_pending
 from streamanova.kernels.forecast import follow_hours
-from streamanova.kernels.memory import Row, clear
+from streamanova.kernels.memory import Row, clear, copy_row
 from streamanova.kernels.outbox import events
 from streamanova.kernels.outbox.pnl import read_pnl
 from streamanova.kernels.paper import empty_window, restart_paper
@@ -55,7 +55,11 @@ def _restart_sums(book: Row, hedge: Row, time: int) -> None:
     forget_best_hedge(book, hedge)
     clear(hedge.risk)
     if hedge.rules.tracks_pnl:
-        clear(adviser_of(book, hedge).score)
+        adviser = adviser_of(book, hedge)
+        if adviser.score.has_begun and adviser.score.day == hedge.last_close.day:
+            copy_row(adviser.last_score, adviser.score)
+        clear(adviser.score)
+        adviser.score.day = hedge.session.day
 
 
 @kernel

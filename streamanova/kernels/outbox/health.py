@@ -10,7 +10,7 @@ from streamanova.kernels.clean.channel import is_stale, silence_by_timer
 from streamanova.kernels.compiler import kernel
 from streamanova.kernels.memory import Row
 from streamanova.kernels.outbox.status import OK, WARMING_UP, is_watched
-from streamanova.kernels.position.advice import can_advise, cost, distance, is_far
+from streamanova.kernels.position.distance import cost, distance, has_ratios, is_far
 from streamanova.kernels.position.pnl import holding_of
 from streamanova.kernels.position.risk import RATIO_SLACK, ratios_were_right
 from streamanova.kernels.state import (
@@ -183,7 +183,7 @@ def _ratios_are_right(book: Row, hedge: Row) -> bool:
         or not ratios_were_right(hedge.risk)
     ):
         return False
-    if not can_advise(book, hedge):
+    if not has_ratios(book, hedge):
         return False
     # The latest blocks may be of another position, so look at the one that is held now too.
     slack = min(hedge.rules.tolerance, RATIO_SLACK) if hedge.rules.has_tolerance else RATIO_SLACK

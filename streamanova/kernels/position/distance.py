@@ -21,7 +21,7 @@ LIFT = record(
 
 
 @kernel
-def can_advise(book: Row, hedge: Row) -> bool:
+def has_ratios(book: Row, hedge: Row) -> bool:
     fitted = headline.fit_headline(book, hedge)
     return fitted.known and fitted.blocks >= _LEAST_BLOCKS and hedge.position.counts
 
