@@ -128,6 +128,11 @@ def test_the_frames_are_a_short_summary_and_numbers_by_symbol(result):
     assert len(result.to_pandas("statements")) == len(result.statements) > 3 * 60
 
 
+def test_the_summary_says_why_a_row_is_not_good():
+    found = analyze_book(TICKS, HEDGE, fills=FILLS, budget=1, **LEDGER).to_polars()
+    assert found.select("health", "reason").row(-1) == ("critical", "over budget")
+
+
 def test_a_result_writes_its_report_and_survives_a_pickle(result, tmp_path):
     result.report(tmp_path / "day.html")
     assert "FIRM" in (tmp_path / "day.html").read_text("utf-8")

@@ -10,10 +10,12 @@ from streamanova.model.errors import InputError, StreamanovaError
 from streamanova.model.messages import Alert, Estimate, Message, Money, Statement
 from streamanova.model.table import flat_columns, position_columns, symbol_columns
 from streamanova.model.text import without_surrogates
-from streamanova.views import explain
+from streamanova.views import accounts, explain
+from streamanova.views.hedge_state import HedgeState
+from streamanova.views.results import Outcome, ResultLike
 from streamanova.wire import codec
 
-Kind = Literal["summary", "estimates", "alerts", "symbols", "statements", "positions"]
+Kind = Literal["estimates", "alerts", "symbols", "statements", "positions"]
 
 KINDS: dict[Kind, type] = {
     "estimates": Estimate,
@@ -22,7 +24,6 @@ KINDS: dict[Kind, type] = {
     "symbols": Estimate,
     "positions": Statement,
 }
-_LEVELS = ("group", "account", "hedge")
 _SUMMARY = pa.schema(
     dict.fromkeys(["name", "level", "session"], pa.string())
     | {"time": pa.timestamp("us", "UTC"), "health": pa.string(), "reason": pa.string()}
@@ -36,16 +37,13 @@ def to_arrow(messages: Iterable[Message], kind: Kind | None = None) -> Any:
 
     `kind` picks one of the three from a mixture, and settles the columns of an empty table.
     "symbols" gives a row for each symbol of each estimate, with its ratio, position and so on,
-    "positions" one for each symbol of each statement, and "summary" the main figures of each
-    statement and estimate.
+    and "positions" one for each symbol of each statement.
     """
     rows: list[Any] = list(messages)
     kind = _only_kind(rows) if kind is None else kind
-    if kind == "summary":
-        return _summary(rows)
     if kind not in KINDS:
         raise InputError(
-            f"kind = {kind!r} must be 'estimates' or 'alerts', or else 'summary', 'symbols', "
+            f"kind = {kind!r} must be 'estimates' or 'alerts', or else 'symbols', "
             "'statements' or 'positions'"
         )
     rows = [row for row in rows if isinstance(row, KINDS[kind])]
@@ -60,37 +58,64 @@ def to_arrow(messages: Iterable[Message], kind: Kind | None = None) -> Any:
 
 def to_pandas(messages: Iterable[Message], kind: Kind | None = None) -> Any:
     """`to_arrow` as a pandas frame. An unknown figure is NaN; counts and flags are nullable."""
+    return as_pandas(to_arrow(messages, kind))
+
+
+def as_pandas(table: Any) -> Any:
     pandas = _library("pandas")
     nullable = {pa.int64(): pandas.Int64Dtype(), pa.bool_(): pandas.BooleanDtype()}
-    return to_arrow(messages, kind).to_pandas(types_mapper=nullable.get)
+    return table.to_pandas(types_mapper=nullable.get)
 
 
 def to_polars(messages: Iterable[Message], kind: Kind | None = None) -> Any:
     """`to_arrow` as a polars frame."""
-    return _library("polars").from_arrow(to_arrow(messages, kind))
+    return as_polars(to_arrow(messages, kind))
 
 
-def _summary(messages: Sequence[Message]) -> Any:
-    rows = [_summary_row(message) for message in messages if not isinstance(message, Alert)]
-    rows.sort(key=lambda row: (row["session"] or "", _LEVELS.index(row["level"])))
+def as_polars(table: Any) -> Any:
+    return _library("polars").from_arrow(table)
+
+
+def summary(result: ResultLike) -> Any:
+    """A `pyarrow.Table` of each session's main figures, with the health and reason of the views."""
+    outcome = Outcome(result)
+    rows = [_account_row(state) for account in outcome.accounts for state in account.sessions]
+    rows += map(_hedge_row, outcome.sessions)
+    rows.sort(key=lambda row: row["session"] or "")
     return pa.Table.from_pylist(without_surrogates(rows), _SUMMARY)
 
 
-def _summary_row(message: Estimate | Statement) -> dict[str, Any]:
-    money: Any = message
-    row: dict[str, Any]
-    if isinstance(message, Statement):
-        row = {"name": message.title, "level": "group" if message.members else "account"}
-    else:
-        money = message.money or Money()
-        row = {"name": message.hedge, "level": "hedge", "r2": message.r2}
-        row |= {
-            "trade": explain.trade(message) or None,
-            "trade_cost": money.trade_cost,
-        }
-    row |= {"session": message.session, "time": message.time}
-    row |= {"health": message.health, "reason": message.health_note}
-    return row | {"pnl": money.pnl, "risk": money.risk, "budget": money.budget}
+def _account_row(state: accounts.AccountState) -> dict[str, Any]:
+    s = state.statement
+    return {
+        "name": state.name,
+        "level": "group" if s.members else "account",
+        "session": s.session,
+        "time": s.time,
+        "health": state.label,
+        "reason": accounts.brief_reason(state) or None,
+        "pnl": s.pnl,
+        "risk": s.risk,
+        "budget": s.budget,
+    }
+
+
+def _hedge_row(state: HedgeState) -> dict[str, Any]:
+    e, money = state.estimate, state.estimate.money or Money()
+    return {
+        "name": state.name,
+        "level": "hedge",
+        "session": e.session,
+        "time": e.time,
+        "health": state.label,
+        "reason": explain.brief_reason(state) or None,
+        "pnl": money.pnl,
+        "risk": money.risk,
+        "budget": money.budget,
+        "r2": e.r2,
+        "trade": explain.trade(e) or None,
+        "trade_cost": money.trade_cost,
+    }
 
 
 def _library(name: str) -> Any:

@@ -121,8 +121,7 @@ class Result:
         """
         from streamanova.analysis import frames
 
-        kind = kind or self.usual_table
-        return frames.to_pandas(self._rows(kind), kind=kind)
+        return frames.as_pandas(self._to_arrow(kind or self.usual_table))
 
     def to_polars(self, kind: Table | None = None) -> Any:
         """The table of `to_pandas`, for polars.
@@ -141,8 +140,7 @@ class Result:
         """
         from streamanova.analysis import frames
 
-        kind = kind or self.usual_table
-        return frames.to_polars(self._rows(kind), kind=kind)
+        return frames.as_polars(self._to_arrow(kind or self.usual_table))
 
     def plot(self, hedge: str | None = None) -> Any:
         """The dashboard's charts of one hedge.
@@ -200,12 +198,14 @@ class Result:
             raise ConfigError(f"last = {last!r} must be at least 1")
         return self.calibrator(last)
 
-    def _rows(self, kind: Table) -> Sequence[Message]:
+    def _to_arrow(self, kind: Table) -> Any:
+        from streamanova.analysis import frames
+
         if kind == "summary":
-            return [*self.final_statements, *self.finals]
+            return frames.summary(self)
         if kind in ("statements", "positions"):
-            return self.statements
-        return self.alerts if kind == "alerts" else self.estimates
+            return frames.to_arrow(self.statements, kind)
+        return frames.to_arrow(self.alerts if kind == "alerts" else self.estimates, kind)
 
     def _repr_html_(self) -> str:
         from streamanova.views.web.notebook import table_html
