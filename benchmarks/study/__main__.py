@@ -12,7 +12,7 @@ from benchmarks.study.trials import Case
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
 _RARE_EVENTS = 5  # times as many days, to see a rate of one in a thousand
-_CLOSED_LOOPS = 4  # times fewer days, since a desk that obeys stops each minute
+_CLOSED_LOOPS = 10  # times fewer days, since a desk that obeys stops each minute
 
 
 @click.command(help=__doc__)

@@ -30,7 +30,7 @@ def budget_ahead(case: Case) -> AlertText:
 def account_budget_ahead(statement: Statement, cut: float, seconds: float) -> AlertText:
     name = statement.account
     finding, advice, evidence = _overrun(printable(name), statement, statement.time, cut, seconds)
-    return f"{finding}: {advice}.", {"account": name} | evidence
+    return f"{finding}: mend any hedge that is off, or {advice}.", {"account": name} | evidence
 
 
 def _overrun(
