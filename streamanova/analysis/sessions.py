@@ -45,7 +45,7 @@ def read_sessions(
     estimates = (archive.estimates if courses else archive.finals)(chosen, True)
     statements = () if chosen.hedges else archive.statements(chosen)
     books = {
-        day: tuple(h for h in archive.book(day) if h.name in (chosen.hedges or [h.name]))
+        day: archive.book(day, chosen.hedges)
         for day in sorted({e.session for e in estimates if e.session})
     }
     book = {hedge.name: hedge for hedges in books.values() for hedge in hedges}

@@ -8,6 +8,7 @@ an unknown one is ignored, so files stay readable as messages gain fields.
 """
 
 import contextlib
+import functools
 import itertools
 import logging
 import os
@@ -109,21 +110,21 @@ class Archive:
             tables.update(
                 zip(*table.select(["hedge", "settings"]).to_pydict().values(), strict=True)
             )
-        return tuple(Hedge.from_table(msgspec.json.decode(text)) for text in tables.values())
+        return tuple(map(_hedge_from, tables.values()))
 
-    def book(self, day: str) -> tuple[Hedge, ...]:
-        """Return the hedges of that date with their settings then, watched or not.
+    def book(self, day: str, names: tuple[str, ...] = ()) -> tuple[Hedge, ...]:
+        """Return the hedges of that date with their settings then, watched or not; or only `names`.
 
         A shard that closed no session that day is taken to have kept its book of the date before.
         """
         earlier = [names for known, names in self.parts(BOOKS).items() if known < day]
         own = sorted(self.parts(BOOKS).get(day, ()), key=len)  # so part 10 comes after part 9
-        names = [*sorted(earlier[-1] if earlier else (), key=len), *own]
-        latest = {name.split(".")[1].partition("-")[0]: name for name in names}
-        tables = (_read_part(self.folder / BOOKS / name) for name in latest.values())
+        files = [*sorted(earlier[-1] if earlier else (), key=len), *own]
+        latest = {name.split(".")[1].partition("-")[0]: name for name in files}
+        tables = (_read_part(self.folder / BOOKS / name, names) for name in latest.values())
         listed = [text for t in tables if t is not None for text in t["settings"].to_pylist()]
-        hedges = (Hedge.from_table(msgspec.json.decode(text)) for text in listed)
-        watched = self.hedges(Selection(since=day, until=day))
+        hedges = map(_hedge_from, listed)
+        watched = self.hedges(Selection(names, day, day))
         return tuple({hedge.name: hedge for hedge in (*watched, *hedges)}.values())
 
     def has_more_than(self, most: int, kind: str, selection: Selection) -> bool:
@@ -371,6 +372,12 @@ def _new_tables(
     yield ALERTS, _to_table(alerts, Alert, session=[day] * len(alerts))
     settings = [msgspec.json.encode(session.settings).decode() for session in sessions]
     yield FINALS, _to_table([s.final for s in sessions], Estimate, settings=settings)
+
+
+@functools.lru_cache(maxsize=20_000)
+def _hedge_from(settings: str) -> Hedge:
+    """A book seldom changes from one date to the next, so each table is parsed once."""
+    return Hedge.from_table(msgspec.json.decode(settings))
 
 
 def _book_table(book: dict[str, Any], day: str) -> Any:
