@@ -138,6 +138,10 @@ def alert(hedge="AAA", minute=30, day=0, kind="over_budget", severity="critical"
     )
 
 
+def with_old_trade(fired):
+    return replace(fired, evidence={"trade": {"ETF": -8104.0}, "trade_cost": 5.0})
+
+
 def recovery(fired, minutes_later=5):
     time = fired.time + timedelta(minutes=minutes_later)
     return replace(fired, time=time, state="resolved", reason="recovered", message="It is over.")

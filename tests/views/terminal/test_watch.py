@@ -135,7 +135,7 @@ def test_once(tmp_path):
 
 def test_the_screen_leads_with_health_money_and_the_trade():
     book = [samples.estimate("FINE"), samples.several("AAA", health="critical")]
-    over = samples.alert("AAA", message="It is over: sell 8,104 ETF.")
+    over = samples.with_old_trade(samples.alert("AAA", message="It is over."))
     text = screen(View("here", book, [over]), 120, 30)
     assert ("over_budget: It is over." in text, "8,104" in text) == (True, False)
     order = [

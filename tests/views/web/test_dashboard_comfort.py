@@ -16,6 +16,7 @@ from tests.views.samples import (
     session_end,
     several,
     silence,
+    with_old_trade,
 )
 
 expect = pytest.importorskip("playwright.sync_api").expect
@@ -118,7 +119,7 @@ def test_any_past_day_opens_and_a_hedge_has_its_days_beside_what_is_usual(page, 
 
 
 def test_the_first_screen_has_the_cause_and_only_the_trade_of_now(page, show):
-    over = alert(message="AAA is over its budget: sell 8,104 ETF and buy 3 OIL.")
+    over = with_old_trade(alert(message="AAA is over its budget."))
     lifted = alert(minute=20, kind="delta_off", severity="warning", message="It was lifted.")
     show([several(), estimate("BBB", held={"basis": "best_hedge"}), over, lifted])
     card = page.locator("#headline")

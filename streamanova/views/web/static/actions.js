@@ -7,6 +7,7 @@ const form = dialog.querySelector("form");
 const submit = byId("action-submit");
 const LABELS = { ack: "Acknowledge", mute: "Mute", unmute: "Unmute" };
 let subject = {};
+let justOpened = false; // and not yet clicked in
 
 // What a mute may cover, the narrowest first.
 function scopes({ hedge, kind, group }) {
@@ -44,8 +45,15 @@ addEventListener("click", ({ target }) => {
   byId("action-subject").textContent = subject.words;
   byId("action-problem").textContent = readOnly;
   submit.textContent = LABELS[subject.what];
+  justOpened = true;
   dialog.showModal();
   form.elements.note.focus();
+});
+
+// The second press of a double click on the button must not take the focus from the note.
+dialog.addEventListener("mousedown", (event) => {
+  if (justOpened && event.detail > 1) event.preventDefault();
+  justOpened = false;
 });
 
 form.addEventListener("submit", async (event) => {
