@@ -9,7 +9,8 @@ demo: .venv/.product
 
 # The kernels are compiled first, once, and not by every test process at the same time.
 test: .venv/.dev
-	$(BIN)/python -c "import streamanova; streamanova.analyze([0], [1], [1])"
+	$(BIN)/python -c "from streamanova.kernels.flow import commands; commands.entry_point()" & \
+	$(BIN)/python -c "from streamanova.kernels.options import commands; commands.entry_point()"; wait
 	$(BIN)/pytest -q -n 2 --dist loadfile
 
 # The simulator of faults: `make faults SEEDS=10000`.

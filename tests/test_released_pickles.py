@@ -28,7 +28,9 @@ def assert_same(estimates, released):
 
 
 def keys(messages):
-    return [(m.id, m.state, m.reason) for m in messages if m.type == "alert"]
+    """Those that go by the advice's fits are left out, since that release had none."""
+    alerts = [m for m in messages if m.type == "alert" and m.kind != "budget_ahead"]
+    return [(m.id, m.state, m.reason) for m in alerts if not m.evidence.get("lifted")]
 
 
 @pytest.mark.parametrize("moment", CASES)
