@@ -148,7 +148,7 @@ def test_a_phone_needs_no_scrolling_sideways(page, report):
     too_wide = """[document.documentElement, ...document.querySelectorAll('.card, td')]
         .filter((each) => each.scrollWidth > each.clientWidth + 1).length"""
     assert page.evaluate(too_wide) == 0
-    assert page.locator("td.words").last.bounding_box()["width"] > 300
+    assert page.locator("td.words:visible").last.bounding_box()["width"] > 300
 
 
 @pytest.mark.skipif(not shutil.which("pdftoppm"), reason="needs poppler-utils")
