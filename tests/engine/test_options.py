@@ -6,6 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from vollib.black_scholes_merton import black_scholes_merton
 from vollib.black_scholes_merton.greeks import analytical
 
@@ -428,3 +430,50 @@ def test_a_book_with_no_options_has_none_of_their_figures():
     (final,) = (m for m in monitor.end_session() if isinstance(m, Estimate))
     assert (final.money.greeks, final.money.pnl_from, final.money.model_marks) == (None, None, {})
     assert monitor._book.tables.header["options"]["entry_point"] == 0
+
+
+CHAIN = {
+    "C": option(seconds=40, settlement="delivery"),
+    "P": option("put", seconds=40),
+    "FAR": option(strike=110),
+}
+SYMBOLS = st.sampled_from(["STOCK", *CHAIN])
+STEPS = st.one_of(
+    st.tuples(st.just("run"), st.integers(1, 15), st.sets(SYMBOLS, max_size=2)),
+    st.tuples(st.just("fill"), SYMBOLS, st.integers(-3, 3)),
+    st.tuples(st.just("tick"), SYMBOLS, st.sampled_from([0.0, 0.01, 100.0, 1e4, math.nan])),
+    st.tuples(st.just("skip"), st.sampled_from([-20, 400, 86_400]), st.none()),
+    st.tuples(st.just("silence"), st.integers(1, 30), st.none()),
+    st.tuples(st.just("reload"), st.sampled_from([100, 105]), st.none()),
+)
+
+
+@given(st.lists(STEPS, max_size=20))
+def test_any_events_add_up_and_survive_a_checkpoint_after_each(steps):
+    hedges = [book_hedge(), Hedge({"C": 1, "FAR": -1}, "STOCK", delta="model", quantity=2)]
+
+    def outcome(saves):
+        desk = Desk(CHAIN, {"C": -2}, hedges)
+        for what, a, b in steps:
+            monitor, time = desk.monitor, desk.time
+            if what == "run":
+                desk.run(a, silent=b)
+            elif what == "fill":
+                desk.messages += monitor.fill("DESK", a, time, b)
+            elif what == "tick":
+                desk.messages += monitor.tick(a, time + 0.5, b)
+            elif what == "skip":
+                desk.time += a
+            elif what == "silence":
+                desk.messages += monitor.silence(a, time + a)
+            else:
+                contracts = CHAIN | {"FAR": option(strike=a)}
+                desk.messages += monitor.reconfigure(hedges, contracts=contracts)
+            desk.monitor = pickle.loads(pickle.dumps(monitor)) if saves else monitor
+        return desk.messages, desk.monitor.estimates(), desk.statement
+
+    _, estimates, statement = unbroken = outcome(False)
+    assert outcome(True) == unbroken
+    for figures in statement, *(estimate.money for estimate in estimates):
+        if figures.pnl_from:
+            assert sum(figures.pnl_from.values()) == pytest.approx(figures.pnl, abs=1e-6)
