@@ -91,6 +91,7 @@ budget = 5000
 
 [contracts]
 BANK = { cost = 0.01, lot = 100 }
+"BANK_*" = { multiplier = 100 }
 """
 
 

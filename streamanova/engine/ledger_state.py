@@ -67,6 +67,8 @@ def transfer_ledger(book: Book, names: dict[str, list[Any]], arrays: dict[str, T
         if ledger.settings_for(account, symbol).adjustments:
             ledger.plan_adjustment(index)
     _relink_quotes(book)
+    if ledger.chains.options and (clock := int(ledger.header["clock"])) > 0:
+        ledger.set_hours(clock)  # a mark from the model cannot pause to ask for them
 
 
 def _key(name: Any) -> Any:

@@ -1,6 +1,6 @@
 """The rules of the options' records: each option's terms, and whose options they are.
 
-The options' kernels are compiled when the first option is added.
+The options' kernels are compiled when the contracts name an option, or the first is added.
 """
 
 from bisect import bisect_left
@@ -15,6 +15,13 @@ from streamanova.engine.tables import ChannelKey, Tables, channel_key
 _Series = list[tuple[float, str, int]]  # the strike, symbol and quote of each option, in order
 
 
+def compile_kernels() -> int:
+    """Return the address of the options' entry point."""
+    from streamanova.kernels.options.commands import entry_point
+
+    return entry_point()
+
+
 class Chains:
     """Links each option's quote to its underlying's and to its neighbours'."""
 
@@ -26,6 +33,8 @@ class Chains:
         self.options: dict[int, str] = {}  # symbols by quote
         self._quotes_of: dict[str, list[int]] = {}  # several, where hedges filter differently
         self._series: dict[tuple[int, int, str], _Series] = {}  # by underlying, expiry and kind
+        if any("*" in key or config.contract(key).is_option for key in config.contracts):
+            compile_kernels()  # now, so that a service does not stall at its first option
 
     def quote_for(self, symbol: str, settings: Settings) -> int:
         """The quote of a symbol's prices, with its terms if it is an option or an underlying."""
@@ -48,9 +57,7 @@ class Chains:
         model["rules"]["index"] = model["rules"]["underlying"] = index
 
     def _add_option(self, index: int, symbol: str, contract: Contract, settings: Settings) -> None:
-        from streamanova.kernels.options.commands import entry_point
-
-        self._tables.header["options"]["entry_point"] = entry_point()
+        self._tables.header["options"]["entry_point"] = compile_kernels()
         on = contract.underlying or ""
         underlying = self.quote_for(on, settings)
         if on not in self.underlyings:

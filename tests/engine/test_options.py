@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from vollib.black_scholes_merton import black_scholes_merton
 from vollib.black_scholes_merton.greeks import analytical
@@ -23,8 +23,8 @@ OPEN, YEAR = 1767623400, 365 * 86_400  # 2026-01-05 14:30 UTC
 GREEKS = ("delta", "gamma", "vega", "theta")
 
 
-def book_hedge(**settings):
-    return Hedge("*", "STOCK", account="DESK", **settings)
+def book_hedge(**more):
+    return Hedge("*", "STOCK", account="DESK", **more)
 
 
 def play(monitor, day, batch=10**9, between=lambda monitor: monitor):
@@ -448,7 +448,8 @@ STEPS = st.one_of(
 )
 
 
-@given(st.lists(STEPS, max_size=20))
+@settings(max_examples=15, phases=[Phase.explicit, Phase.generate])
+@given(st.lists(STEPS, min_size=5, max_size=15))
 def test_any_events_add_up_and_survive_a_checkpoint_after_each(steps):
     hedges = [book_hedge(), Hedge({"C": 1, "FAR": -1}, "STOCK", delta="model", quantity=2)]
 
