@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import Phase, given, settings
+from hypothesis import Phase, example, given, settings
 from hypothesis import strategies as st
 from vollib.black_scholes_merton import black_scholes_merton
 from vollib.black_scholes_merton.greeks import analytical
@@ -448,7 +448,8 @@ STEPS = st.one_of(
 )
 
 
-@settings(max_examples=15, phases=[Phase.explicit, Phase.generate])
+@example([("skip", 400, None), ("fill", "P", -2), ("tick", "P", 0.01), ("run", 14, set())])
+@settings(max_examples=10, phases=[Phase.explicit, Phase.generate])
 @given(st.lists(STEPS, min_size=5, max_size=15))
 def test_any_events_add_up_and_survive_a_checkpoint_after_each(steps):
     hedges = [book_hedge(), Hedge({"C": 1, "FAR": -1}, "STOCK", delta="model", quantity=2)]

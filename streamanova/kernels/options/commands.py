@@ -3,6 +3,7 @@
 import math
 from functools import cache
 
+from streamanova.kernels.arena import OPTION_NEWS
 from streamanova.kernels.compiler import compile_callback, kernel, showing_progress
 from streamanova.kernels.ledger import option_calls as calls
 from streamanova.kernels.ledger.lines import exposure_of, worth_of
@@ -35,8 +36,11 @@ def _sample(book: Row, time: int, is_forced: bool) -> None:
         hedge = hedge_at(book.hedges, index)
         if _is_explained(hedge) and hedges.sample_hedge(book, hedge):
             best_hedge.learn_skew(hedge)
+    has_news = False
     for index in range(ledger.rules.quotes):
-        marks.keep_valuation(book, quote_at(book.quotes, index))
+        has_news |= marks.keep_valuation(book, quote_at(book.quotes, index))
+    if has_news:  # only now, since the ledger takes no mark while it is paused
+        book.pause |= OPTION_NEWS
     for index in range(book.hedge_count):
         hedge = hedge_at(book.hedges, index)
         if _is_explained(hedge):

@@ -6,7 +6,6 @@ alone, since the model's prices would make it look perfect.
 
 import math
 
-from streamanova.kernels.arena import OPTION_NEWS
 from streamanova.kernels.compiler import kernel
 from streamanova.kernels.flow.currencies import convert_price, in_base
 from streamanova.kernels.ledger.marks import set_model_price
@@ -25,8 +24,8 @@ def quoted_mark(quote: Row) -> float:
 
 
 @kernel
-def keep_valuation(book: Row, quote: Row) -> None:
-    """Make `now` the sample that the next step starts from."""
+def keep_valuation(book: Row, quote: Row) -> bool:
+    """Make `now` the sample that the next step starts from. True if Python must be told."""
     model = quote.model
     is_new = model.now.time != model.sampled.time or model.now.heard != model.sampled.heard
     has_news = model.now.is_wrong != model.sampled.is_wrong
@@ -34,7 +33,7 @@ def keep_valuation(book: Row, quote: Row) -> None:
     model.now.used_quote = False
     copy_row(model.sampled, model.now)
     if not is_option(quote):
-        return
+        return False
     has_expired = model.sampled.time >= model.rules.expiry
     has_news |= has_expired != model.has_expired
     if has_expired and not model.has_expired:
@@ -44,9 +43,8 @@ def keep_valuation(book: Row, quote: Row) -> None:
             set_model_price(book, quote, quoted_mark(quote))
         _mark_netted_books(book, quote)
     model.has_expired = has_expired
-    if has_news:
-        model.has_news = True
-        book.pause |= OPTION_NEWS
+    model.has_news |= has_news
+    return has_news
 
 
 @kernel
