@@ -11,6 +11,7 @@ from msgspec.structs import replace
 
 from streamanova.model.actions import action_on
 from streamanova.model.errors import StorageError
+from streamanova.model.open_alerts import OpenAlerts
 from streamanova.model.times import SECOND
 from streamanova.storage import actions
 from tests.outlets.conftest import hook  # noqa: F401
@@ -145,7 +146,7 @@ def test_a_kind_that_is_off_reaches_nobody_and_fires_once_it_is_on_again(desk):
 
 def test_an_ack_is_shown_until_its_alert_resolves_and_holds_nothing_back(desk):
     desk.replay(TICKS)
-    alert = [each for each in desk.logged() if each.state == "firing"][-1]
+    *_, alert = OpenAlerts().follow(desk.logged()).values()
     assert cli("ack", alert.id[:6], "--note", "on\x1bit", "--state", desk.state).returncode == 0
     listed = cli("alerts", desk.state).stdout.splitlines()
     (marked,) = (line for line in listed if "acknowledged" in line)
