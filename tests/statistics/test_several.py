@@ -130,14 +130,19 @@ def test_a_candidate_that_ticks_once_a_minute_is_found_and_not_passed_off_as_mea
         assert best.gain > 0.8 or (best.understated and best.gain > 0.5)
 
 
-def test_a_spread_of_near_copies_that_carries_real_risk_is_unwound():
+def test_a_spread_of_near_copies_that_carries_real_risk_is_named_and_mostly_unwound():
+    advised = 0
     for seed in range(4):
         options = {"ratios": [0.45, 0.45], "correlation": 0.999, "r2": 0.9, "seconds": "1h"}
         day = simulate("several", seed=seed, **options)
-        result = hedged(day, {"A": -9.55, "B": 10.45}, B=day.others["OTHER1"], quantity=1000)
-        trade = fired(result, "delta_off")[0].evidence["trade"]
-        assert trade == pytest.approx({"A": -10_000, "B": 10_000}, rel=0.4)
+        held, other = {"A": -9.55, "B": 10.45}, day.others["OTHER1"]
+        result = hedged(day, held, B=other, quantity=1000, estimate_every="6m")
+        assert fired(result, "delta_off")
         assert result.estimates[-1].health != "good"
+        trades = [e.money.trade for e in result.estimates if any(e.money.trade.values())]
+        assert trades == [pytest.approx({"A": -10_000, "B": 10_000}, rel=0.4)] * len(trades)
+        advised += bool(trades)
+    assert advised >= 3  # the trade waits for its record, which an hour does not always give
 
 
 def test_a_wrong_delta_is_named_and_traded_in_its_own_instruments_units():
