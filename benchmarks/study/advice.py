@@ -7,7 +7,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from benchmarks.study.trials import Case, markdown, minutes, percent, row_seconds
-from streamanova import Hedge, Monitor, Ticks
+from streamanova import Alert, Estimate, Hedge, Monitor, Ticks
 from streamanova.model.times import DAY, SECOND
 from streamanova.simulator import SimulatedDay
 
@@ -109,19 +109,19 @@ def _forecast_row(label: str, is_busy: bool, has_history: bool, days: int) -> li
             for symbol, held in ("T", SIZE), ("S", -SIZE * day.ratio[0]):
                 said += monitor.fill("A", symbol, noon, (times - 1) * held) if times > 1 else []
             said += monitor.update(ticks[half:])
-            warned = [
-                m.since.timestamp() for m in said if m.type == "alert" and m.kind == "budget_ahead"
-            ]
+            alerts = [m for m in said if isinstance(m, Alert) and m.kind == "budget_ahead"]
+            after_noon = [alert.since.timestamp() / 60 - noon / _MINUTE for alert in alerts]
             if times > 1:
-                delay = min(
-                    (t / 60 - noon / _MINUTE for t in warned if t * SECOND >= noon), default=delay
-                )
+                delay = min((each for each in after_noon if each >= 0), default=math.inf)
                 continue
-            today = [
-                m for m in said if m.type == "estimate" and m.time.timestamp() * SECOND > opens
+            forecasts = [
+                m.money.risk_at_close or math.nan
+                for m in said
+                if isinstance(m, Estimate) and m.money and m.time
+                if m.time.timestamp() * SECOND > opens
             ]
-            ratios.append([today[minute - 1].money.risk_at_close / risk for minute in _READINGS])
-            false.append(bool(warned))
+            ratios.append([forecasts[minute - 1] / risk for minute in _READINGS])
+            false.append(bool(alerts))
         delays.append(delay)
     medians = [f"{x:.2f}" for x in np.median(ratios, axis=0)]
     off = f"{100 * np.sqrt(np.mean(np.log(ratios)[:, 0] ** 2)):.0f}"
