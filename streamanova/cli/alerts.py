@@ -99,7 +99,8 @@ def command(
         marks = [action.describe() for action in (action_on(alert, mutes), ack) if action]
         marks = ["muted", *marks] if alert.muted and not action_on(alert, mutes) else marks
         head = f"{alert.time:%Y-%m-%dT%H:%M:%SZ}  {alert.id}  {alert.severity:8}  {alert.state:8}"
-        about = f"{alert.hedge or alert.account or '-'}  {alert.kind}  {''.join(f'[{m}] ' for m in marks)}"
+        labels = "".join(f"[{mark}] " for mark in marks)
+        about = f"{alert.hedge or alert.account or '-'}  {alert.kind}  {labels}"
         click.echo(printable(f"{head}  {about}{alert.full_text}"))
     if not seen:
         click.echo("No alerts are firing." if only_open else "No alerts.", err=True)
