@@ -223,15 +223,20 @@ class LedgerConfig:
     def settings_of(self, account: Account, hedges: Sequence[Hedge]) -> Settings:
         """All of an account's settings. `hedges` are its own, or those of a group's accounts.
 
-        Its hours are its own, or else those that its hedges share, or else the defaults.
+        Its hours are its own, or else those that its hedges and members share; with none of those,
+        the defaults. Where they differ, it runs round the clock.
         """
         table = dict(self.defaults)
         for hedge in [] if account.is_group else reversed(hedges):
             multipliers = table.get("multipliers", {}) | hedge.settings.get("multipliers", {})
             table |= _picked(hedge.settings, _MARKET) | {"multipliers": multipliers}
-        hours = [_picked(hedge.settings, HOURS) for hedge in hedges]
-        hours += [_picked(member.settings, HOURS) for member in self.members_of(account)]
-        hours = [each for each in hours if each]
+        members = self.members_of(account)
+        stated: dict[str | None, Any] = {m.name: _picked(m.settings, HOURS) for m in members}
+        # A hedge that states no hours runs round the clock, which differs from any that are stated.
+        hours = [_picked(each.settings, HOURS) for each in hedges if not stated.get(each.account)]
+        hedged = {hedge.account for hedge in hedges}
+        usual = _picked(self.defaults, HOURS)
+        hours += [own or usual for name, own in stated.items() if own or name not in hedged]
         if account.settings.keys() & {"session", "calendar"}:
             hours = [_picked(table, ["timezone"] if "session" in account.settings else [])]
         if hours:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from streamanova.config import options as o
 from streamanova.model.errors import ConfigError, InputError
+from streamanova.model.limits import MOST_ROLL
 from streamanova.model.times import from_iso, to_datetime, to_nanoseconds
 
 _FORM = (
@@ -21,6 +22,11 @@ class Step(NamedTuple):
     time: int
     factor: float
     amount: float
+
+    @property
+    def is_split(self) -> bool:
+        """Whether it changes what is held too."""
+        return abs(self.factor - 1) > MOST_ROLL
 
 
 def _time(value: Any) -> str:

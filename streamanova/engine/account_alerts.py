@@ -1,6 +1,7 @@
 """What the ledger pauses to tell: alerts about the limits of accounts, and their closes."""
 
 from collections.abc import Iterable
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -31,8 +32,8 @@ class AccountAlerts:
         self._book, self._ledger, self._accounts = book, book.ledger, accounts
         self._alerter, self._open_alerts = alerter, alerter.open_alerts
 
-    def _read(self, names: Iterable[str]) -> list[Statement]:
-        return read_statements(self._book, self._accounts, self._alerter, names)
+    def _read(self, names: Iterable[str], time: int | None = None) -> list[Statement]:
+        return read_statements(self._book, self._accounts, self._alerter, names, time)
 
     def answer(self, pause: int) -> list[Message]:
         """What the ledger has paused to tell, and any statements that are wanted."""
@@ -48,11 +49,13 @@ class AccountAlerts:
         if gives_statements:
             index_of, is_due = self._ledger.accounts, pause & STATEMENTS_DUE
             is_open = rows["is_open"].tolist()
-            messages += self._read(
+            names = [
                 name
                 for name in listed_names(self._ledger)
                 if name in news or (is_due and is_open[index_of[name]])
-            )
+            ]
+            for time, alike in groupby(names, lambda n: self._book.ledger_time(rows[index_of[n]])):
+                messages += self._read(alike, time)
         return messages
 
     def _tell(self, name: str, row: Any) -> list[Alert]:
@@ -64,7 +67,7 @@ class AccountAlerts:
             if not row[flag]:
                 messages += self._open_alerts.resolve("", key, time, self._ending(name, kind))
             elif not self._open_alerts.has("", key):
-                (statement,), own = self._read([name]), self._ledger.settings[name]
+                (statement,), own = self._read([name], time), self._ledger.settings[name]
                 if kind == "budget_ahead":
                     overrun = row["totals"][["cut", "seconds_to_budget"]].item()
                     text = wording.account_budget_ahead(statement, *overrun)

@@ -24,6 +24,7 @@ class Entered(Struct, frozen=True, gc=False, array_like=True):
     rate: float = math.nan
     fee: float = 0.0
     fee_currency: str | None = None
+    adjusted_until: int = 0  # it is in the terms of the rolls and splits up to then
 
 
 class Seen(Struct, frozen=True, gc=False):
@@ -71,6 +72,7 @@ class Accounts:
         self.deliveries: dict[tuple[str, str], list[Delivery]] = {}
         self.settled: dict[tuple[str, str], Entered] = {}  # the fills that closed expired options
         self.worst: dict[str, int] = {}  # the worst alert of each one's session, or its last
+        self.misvalued: dict[str, int] = {}  # the day on which a reload changed a contract's terms
         self.refusal: str | None = None  # why the last reload was refused
 
     def earlier(self, key: Key, now: Seen) -> Seen | None:
@@ -104,6 +106,7 @@ class Accounts:
             "deliveries": [[*key, *due] for key, own in self.deliveries.items() for due in own],
             "settled": [[*key, *_without_nan(fill)[:2]] for key, fill in self.settled.items()],
             "worst": [list(item) for item in self.worst.items()],
+            "misvalued": [list(item) for item in self.misvalued.items()],
             "refusal": self.refusal,
         }
 
@@ -116,7 +119,7 @@ class Accounts:
         for account, symbol, id, time, quantity, price, fee, entered, corrects in saved["seen"]:
             if entered is not None:
                 numbers = [math.nan if value is None else value for value in entered[:4]]
-                entered = convert([*numbers, entered[4]], Entered)
+                entered = convert([*numbers, *entered[4:]], Entered)
             self.seen[account, symbol, id] = Seen(time, quantity, price, fee, entered, corrects)
         deliveries: dict[tuple[str, str], list[Delivery]] = {}
         for account, symbol, *due in saved.get("deliveries", ()):
@@ -125,6 +128,7 @@ class Accounts:
         for account, symbol, quantity, price in saved.get("settled", ()):
             self.settled[account, symbol] = Entered(quantity, math.nan if price is None else price)
         self.worst |= dict(saved["worst"])
+        self.misvalued |= dict(saved.get("misvalued", ()))
         self.refusal = saved["refusal"]
 
 

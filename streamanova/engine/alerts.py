@@ -57,6 +57,7 @@ class Alerter:
         columns = (column[places].tolist() for column in (whats, indices, events["figures"]))
         table, known, symbols = output.figures.rows, dict[int, int](), list[str]()
         witnesses, verdicts = table["about"]["witnesses"].tolist(), [(0, 0)] * len(table)
+        days = table["about"]["day"].tolist()
         for at, what, index, row in zip(places.tolist(), *columns, strict=True):
             hedge = book.hedges[index]
             if what == e.ESTIMATE:
@@ -67,14 +68,14 @@ class Alerter:
                     level = open_alerts.worst_level(name, False)
                     if not has_notice:  # it holds until the hedge's next alert
                         known[index] = level
-                verdicts[row] = judge_hedge(hedge, self._accounts, level, witnesses[row])
+                verdicts[row] = judge_hedge(hedge, self._accounts, level, witnesses[row], days[row])
                 items.append(row)
                 continue
             known.pop(index, None)
             if what == e.FINAL:
                 open_alerts.worst_at_close[hedge.name] = self._worst_of_last
                 level = open_alerts.worst_level(hedge.name, True)
-                verdicts[row] = judge_hedge(hedge, self._accounts, level, witnesses[row])
+                verdicts[row] = judge_hedge(hedge, self._accounts, level, witnesses[row], days[row])
                 note = _note(book, verdicts[row][1], table["about"]["fault_leg"][row])
                 open_alerts.at_close[hedge.name] = {"alerts": self._ended_with_last, "note": note}
                 items.append(row)
@@ -95,11 +96,12 @@ class Alerter:
     def with_health(self, book: Book, figures: Figures) -> Figures:
         """Write the health in these figures, with the alerts that are open now."""
         rows, verdicts = figures.rows, []
-        columns = rows["about"]["hedge"], rows["final"], rows["about"]["witnesses"]
-        for index, is_final, witnesses in zip(*(each.tolist() for each in columns), strict=True):
+        about = rows["about"]
+        columns = about["hedge"], rows["final"], about["witnesses"], about["day"]
+        for index, is_final, witnesses, day in zip(*(c.tolist() for c in columns), strict=True):
             hedge = book.hedges[index]
             level = self.open_alerts.worst_level(hedge.name, is_final)
-            verdicts.append(judge_hedge(hedge, self._accounts, level, witnesses))
+            verdicts.append(judge_hedge(hedge, self._accounts, level, witnesses, day))
         _write_health(rows, verdicts)
         return figures
 

@@ -28,7 +28,6 @@ from streamanova.kernels.ledger.tables import ADJUSTMENT, ENTRY
 from streamanova.kernels.memory import address, offset_of, packer
 from streamanova.kernels.sizes import SCRATCH_SIZE
 from streamanova.model.errors import InputError
-from streamanova.model.limits import MOST_ROLL
 from streamanova.model.ticks import Ticks
 from streamanova.model.times import LONGEST_CLOSURE, SECOND, to_datetime
 
@@ -175,11 +174,10 @@ class Book:
         planned = self.tables["lines"]["rules"]["next_adjustment"]
         while (due := int(planned[line])) <= time:
             step = self.ledger.steps_after(line, due - 1)[0]
-            is_split = abs(step.factor - 1) > MOST_ROLL
             no_trade = (0, 0, 0, 0, 0)
             self._header["entry"] = (
                 *(ADJUSTMENT, line, due, -1, no_trade, no_trade),
-                *(step.factor, step.amount, is_split, False, 0, 0),
+                *(step.factor, step.amount, step.is_split, False, 0, 0),
             )
             yield from self.execute(commands.ENTER, 0)
             self.ledger.plan_adjustment(line)

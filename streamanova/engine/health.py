@@ -22,6 +22,7 @@ NOTES = {
     h.NO_RATE: "the rate {symbol} is missing or stale: check its feed",
     h.CUT_SHORT: "it was not watched until the close",
     h.BEGAN_LATE: "it was not watched from the open",
+    h.OLD_TERMS: "its P&L before a reload is in another multiplier or currency: check it by hand",
     h.REFUSED_RELOAD: "a change of its limits may not be in force: mend the refused configuration",
     h.PAST_A_LIMIT: "it is past its budget or its loss_limit: cut the position",
     h.UNHEDGED: "only one side of the hedge is held",
@@ -40,12 +41,14 @@ def note_for(reason: int, symbol: str) -> str:
 
 
 def judge_hedge(
-    hedge: Hedge, accounts: Accounts, worst_alert: int, witnesses: Sequence[int]
+    hedge: Hedge, accounts: Accounts, worst_alert: int, witnesses: Sequence[int], day: int
 ) -> tuple[int, int]:
     """Return its health, and the key of its note or else 0."""
     position, prices, pnl, limits = witnesses
     if accounts.doubts and hedge.account in accounts.doubts:
         position = h.DOUBTED
+    if accounts.misvalued and accounts.misvalued.get(hedge.account or "") == day:
+        pnl = h.OLD_TERMS
     if accounts.refusal and limits != h.PAST_A_LIMIT:
         limits = h.REFUSED_RELOAD
     health, reason = judge(worst_alert, position, prices, pnl, limits)

@@ -76,6 +76,7 @@ class Ledger:
         self.lines: list[tuple[str, str]] = []
         self.lines_of: dict[str, dict[str, int]] = {}  # by account, then by symbol
         self.members: dict[str, dict[str, int]] = {}  # by group, then by account
+        self.adjustable: set[int] = set()  # the lines with a declared roll, split or dividend
         self.quotes: dict[ChannelKey, int] = {}
         self.quote_symbols: list[str] = []
         self.chains = Chains(tables, config, self._quote_for)
@@ -211,7 +212,8 @@ class Ledger:
             self._tables["accounts"]["options"]["rules"]["has_options"][owner] = True
             multiplier = self.stated_multiplier(account, underlying) or 1.0
             line["options"]["rules"]["unit"] = contract_rules(self.config, underlying, multiplier)
-        if own.adjustments:
+        if own.adjustments and self.steps_after(index, NEVER):
+            self.adjustable.add(index)
             self.plan_adjustment(index)
         return index
 
@@ -275,6 +277,15 @@ class Ledger:
             since = max(since, self._tables["quotes"]["time"][line["rules"]["quote"]])
         later = self.steps_after(index, int(since))
         line["rules"]["next_adjustment"] = later[0].time if later else FAR
+
+    def restated(self, index: int, time: int, quantity: float, price: float) -> tuple[float, float]:
+        """A trade of that time, in the terms of the adjustments that its line has had since."""
+        until = self._tables["lines"]["adjusted_until"][index]
+        for step in self.steps_after(index, time):
+            if step.time <= until:
+                quantity /= step.factor if step.is_split else 1.0
+                price = price * step.factor + step.amount
+        return quantity, price
 
     def price_of(self, index: int) -> float | None:
         """The price at which a line is valued now."""

@@ -45,6 +45,29 @@ def in_use(book: Book) -> Known:
     return Known([name for name in book.ledger.accounts if name in accounts], lines)
 
 
+def misvalued_by(old: Book, new: Book) -> dict[str, int]:
+    """The accounts whose P&L so far is in terms that a reload changes, with their session's day."""
+    found, has_new_base = {}, old.config.base != new.config.base
+    for account, own in old.ledger.lines_of.items():
+        row = old.value_account(old.ledger.accounts[account])
+        for symbol, index in own.items() if row["is_open"] else ():
+            line, session = old.tables["lines"][index], old.tables["lines"][index]["session"]
+            has_pnl = abs(line["pnl"]) + abs(session["at_open"] - session["at_close"]) > 0
+            if has_pnl and (has_new_base or _has_new_terms(old, new, account, symbol)):
+                found[account] = int(row["session"]["period"]["day"])
+    return found
+
+
+def _has_new_terms(old: Book, new: Book, account: str, symbol: str) -> bool:
+    was, now = old.config.contract(symbol), new.config.contract(symbol)
+    multiplier = old.tables["lines"]["contract"]["multiplier"][old.ledger.lines_of[account][symbol]]
+    return (
+        new.ledger.stated_multiplier(account, symbol) not in (None, multiplier)
+        or (was.currency or old.config.base) != (now.currency or new.config.base)
+        or (was.kind == "inverse") != (now.kind == "inverse")
+    )
+
+
 def transfer_ledger(book: Book, names: dict[str, list[Any]], arrays: dict[str, Table]) -> None:
     """Give the book's rows the state of the saved rows that have their names."""
     ledger, own = book.ledger, names_of(book)

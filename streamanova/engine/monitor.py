@@ -429,6 +429,7 @@ class Monitor:
         for index in changed:  # its last moves count at the size that was held through them
             if old.rows["rules"]["tracks_pnl"][kept[index].origin]:
                 messages += self._collect(old.settle(kept[index].origin))
+        self._accounts.misvalued |= ledger_state.misvalued_by(old, new)
         self._move_to(new, kept)
         new.rows["rewired"][list(changed)] |= NEW_SETTINGS
         new.rows["changed"], self._accounts.refusal = True, None

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from streamanova.config.sessions import session_label
+from streamanova.config.sessions import Session, schedule_for, session_label
 from streamanova.engine import greeks
 from streamanova.engine.accounts import Accounts
 from streamanova.engine.alerts import Alerter
@@ -23,9 +23,9 @@ from streamanova.model.limits import EVERY
 from streamanova.model.messages import Statement
 from streamanova.model.statements import judge_group
 from streamanova.model.text import listing, printable
-from streamanova.model.times import SECOND, to_datetime
+from streamanova.model.times import MOST_UNWATCHED, SECOND, to_datetime
 
-_LATE_START = 60 * SECOND
+_LATE_START, _FIRST_PRICE_DUE = 60 * SECOND, 10 * SECOND
 _NO_LIMIT = "there is no limit to judge it by: give it a loss_limit or a budget in [[account]]"
 
 
@@ -36,10 +36,17 @@ def listed_names(ledger: Ledger) -> list[str]:
 
 
 def read_statements(
-    book: Book, accounts: Accounts, alerter: Alerter, names: Iterable[str]
+    book: Book, accounts: Accounts, alerter: Alerter, names: Iterable[str], time: int | None = None
 ) -> list[Statement]:
-    reading = _Reading(book, accounts, alerter)
+    """`time` is that of a close which is being told. Otherwise they are of the present."""
+    reading = _Reading(book, accounts, alerter, _present(book) if time is None else time)
     return [reading.statement(name) for name in names]
+
+
+def _present(book: Book) -> int:
+    """Tick time, which goes on by the timer while all symbols are silent."""
+    channels = book.tables["quotes"]["rules"]["channel"]
+    return book.now + (int(book.channels["age"]["length"][channels].min()) if len(channels) else 0)
 
 
 def _figure(value: float) -> float | None:
@@ -49,9 +56,9 @@ def _figure(value: float) -> float | None:
 class _Reading:
     """Statements of one moment. Each is made once, though several groups may need it."""
 
-    def __init__(self, book: Book, accounts: Accounts, alerter: Alerter) -> None:
+    def __init__(self, book: Book, accounts: Accounts, alerter: Alerter, time: int) -> None:
         self._book, self._ledger, self._accounts = book, book.ledger, accounts
-        self._alerter, self._made = alerter, dict[str, Statement]()
+        self._alerter, self._made, self._time = alerter, dict[str, Statement](), time
         self._levels: dict[str | None, int] = defaultdict(int)
         for alert in alerter.open_alerts.firing.get("", {}).values():
             level = LEVEL_OF_SEVERITY.get(alert.severity, 0)
@@ -68,6 +75,10 @@ class _Reading:
         totals = SimpleNamespace(**dict(zip(TOTALS.names or (), row["totals"].item(), strict=True)))
         has_begun = bool(row["session"]["period"]["closes"])
         is_final = has_begun and not row["is_open"]
+        missed = self._missed_session(name, row) if is_final and totals.holds else None
+        if missed is not None:  # its last close says nothing of the session that has begun since
+            has_begun = is_final = False
+            totals.unpriced_line, totals.loss, totals.risk = -1, 0.0, 0.0
         if name in ledger.groups and self._missed_some_risk(name, row):
             # What it has measured is still a lower bound, and its members' add up to an upper one.
             highs = [self.statement(member).risk_high for member in ledger.members[name]]
@@ -76,7 +87,9 @@ class _Reading:
         if name in ledger.groups:
             details = self._of_group(name, row, totals, is_final)
         else:
-            details = self._of_account(name, row, totals, is_final)
+            details = self._of_account(name, row, totals, is_final, missed is not None)
+        if missed is not None:
+            details["session"] = session_label(missed.day)
         if row["options"]["rules"]["has_options"]:
             lines = list(ledger.lines_of[name].values())
             details |= greeks.of_statement(self._book.tables, ledger.quote_symbols, lines)
@@ -104,6 +117,17 @@ class _Reading:
             **details,
         )
 
+    def _missed_session(self, name: str, row: Any) -> Session | None:
+        """The latest session since its close, if it is one that it has had no price in."""
+        schedule, closed = schedule_for(self._ledger.settings[name]), row["session"]["period"]
+        following = schedule(int(closed["closes"]))
+        if following.opens < closed["closes"]:  # its own was cut short
+            following = schedule(following.closes)
+        if self._time < following.opens + _FIRST_PRICE_DUE:
+            return None
+        present = schedule(self._time)
+        return present if present.opens <= self._time else following
+
     def _missed_some_risk(self, group: str, row: Any) -> bool:
         """Whether it began after its accounts did, as when a reload or a move made it."""
         period, indices = row["session"]["period"], self._ledger.accounts
@@ -115,7 +139,9 @@ class _Reading:
     def _worst_alert(self, name: str, is_final: bool) -> int:
         return max(self._levels[name], self._accounts.worst.get(name, 0) if is_final else 0)
 
-    def _of_account(self, name: str, row: Any, totals: Any, is_final: bool) -> dict[str, Any]:
+    def _of_account(
+        self, name: str, row: Any, totals: Any, is_final: bool, has_no_prices: bool
+    ) -> dict[str, Any]:
         own, lines = self._ledger.lines_of[name], self._book.tables["lines"]
         indices = list(own.values())
         quantities, pnls = lines["quantity"][indices].tolist(), lines["pnl"][indices].tolist()
@@ -124,7 +150,7 @@ class _Reading:
         for symbol, pnl in zip(own, pnls, strict=True):
             if math.isfinite(pnl) and (pnl or symbol in positions):
                 pnl_by_symbol[symbol if is_symbol(symbol) else ""] += pnl
-        unpriced = []
+        unpriced = list(positions) if has_no_prices else []
         if totals.unpriced_line >= 0:
             awaits = lines["session"]["is_provisional"][indices] | np.isnan(pnls)
             unpriced = [s for s, has_none in zip(own, awaits, strict=True) if has_none]
@@ -137,6 +163,12 @@ class _Reading:
         if totals.unpriced_line >= 0:
             symbols = listing(unpriced or [self._ledger.lines[totals.unpriced_line][1]], 3)
             pnl_note = f"its P&L lacks {symbols}, with no price in this session: check the feed"
+        elif has_no_prices:
+            pnl_note = "it has had no price, or no rate, since its last close: check the feed"
+        elif self._accounts.misvalued.get(name) == row["session"]["period"]["day"]:
+            pnl_note = NOTES[h.OLD_TERMS]
+        elif is_final and totals.holds:
+            pnl_note = self._unwatched_part(name, row["session"]["period"], totals.has_overnight)
         closed_at = int(row["session"]["period"]["closes"]) - 1 if is_final else None
         hedge_level, hedge_note = self._of_hedges(name, closed_at)
         limits = self._limits(name, row, totals) or hedge_note
@@ -152,6 +184,16 @@ class _Reading:
             "pnl_by_symbol": dict(pnl_by_symbol),
             "unpriced": tuple(unpriced),
         }
+
+    def _unwatched_part(self, name: str, period: Any, follows_a_close: bool) -> str | None:
+        """Which end of its stated hours had no ticks. A first session begins at any time."""
+        own = self._ledger.settings[name]
+        if not (own.session or own.calendar):
+            return None
+        if schedule_for(own)(int(period["opens"])).closes - period["last_tick"] > MOST_UNWATCHED:
+            return NOTES[h.CUT_SHORT]
+        is_late = follows_a_close and period["began"] - period["opens"] > MOST_UNWATCHED
+        return NOTES[h.BEGAN_LATE] if is_late else None
 
     def _prices(self, totals: Any) -> str | None:
         ledger = self._ledger

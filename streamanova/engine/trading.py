@@ -75,6 +75,7 @@ class Trading:
             or fee_currency
             or key in accounts.seen
             or self._ledger.chains.options
+            or line in self._ledger.adjustable
             or not is_symbol(symbol)
         ):
             return None
@@ -119,6 +120,7 @@ class Trading:
                 fill, wording.changed_repeat(fill, earlier.quantity, earlier.price, earlier.fee)
             )
         if fill.replaces is None:
+            fill = self._in_present_terms(fill, fill.time) if is_dated else fill
             undone = self._already_held(fill) if is_dated else Entered()
             messages, entered = self._enter_fill(fill, undone or Entered())
             if undone is None:
@@ -127,7 +129,7 @@ class Trading:
                 messages += self.alerts.agree(account, symbol, fill.time)
             seen = replace(seen, entered=entered)
         elif first := self._first_of_chain(fill):
-            messages, entered = self._enter_fill(fill, accounts.seen[first].entered or Entered())
+            messages, entered = self._correct(fill, accounts.seen[first])
             accounts.seen[first] = replace(accounts.seen[first], entered=entered)
             seen = replace(seen, corrects=first[2])
         else:
@@ -135,6 +137,30 @@ class Trading:
         if key:
             accounts.remember(key, seen)
         return messages
+
+    def _in_present_terms(self, fill: Fill, traded_at: int) -> Fill:
+        """A fill from before a roll or a split, as its line now counts it."""
+        line = self._book.connections.line_for(fill.account, fill.symbol)
+        if line not in self._ledger.adjustable:
+            return fill
+        quantity, price = self._ledger.restated(line, traded_at, fill.quantity, self._price(fill))
+        return fill._replace(quantity=quantity, price=fill.price if math.isnan(price) else price)
+
+    def _correct(self, fill: Fill, first: Seen) -> tuple[list[Message], Entered]:
+        """A correction is in the terms of its original, unless its price is a post-split one."""
+        book, undone = self._book, first.entered or Entered()
+        line = book.connections.line_for(fill.account, fill.symbol)
+        if line not in self._ledger.adjustable:
+            return self._enter_fill(fill, undone)
+        adjusting = self._collect(book.adjust_line(line, fill.time))
+        since = max(first.time, undone.adjusted_until)
+        quantity, price = self._ledger.restated(line, since, undone.quantity, undone.price)
+        restated = self._in_present_terms(fill, first.time)
+        is_nearer = abs(self._price(fill) - price) < abs(self._price(restated) - price)
+        if restated.quantity == fill.quantity or not is_nearer:
+            fill = restated
+        messages, entered = self._enter_fill(fill, replace(undone, quantity=quantity, price=price))
+        return adjusting + messages, entered
 
     def _first_of_chain(self, fill: Fill) -> Key | None:
         """The fill that this one corrects, by way of any earlier corrections."""
@@ -191,7 +217,8 @@ class Trading:
             messages += self._doubt(fill, problem)
         if has_options:
             messages += self.expiries.settle(account, symbol)
-        return messages, Entered(fill.quantity, price, rate, fee, fill.fee_currency)
+        until = int(book.tables["lines"]["adjusted_until"][line])
+        return messages, Entered(fill.quantity, price, rate, fee, fill.fee_currency, until)
 
     def _enter_unchecked(self, fill: Fill) -> list[Message]:
         """For the ledger's own fills, such as that of an expiry."""

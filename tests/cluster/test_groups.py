@@ -232,7 +232,7 @@ def test_accounts_move_with_their_ledgers(desk):
 
 def test_a_group_is_whole_on_the_shard_that_has_all_its_accounts():
     accounts = [Account("F", of=["G", "C"], budget=5), Account("G", of=["A", "B"], loss_limit=1)]
-    hedges = [Hedge("Y", "X", account=name, session="09:00-16:00") for name in "AC"]
+    hedges = [Hedge("Y", "X", account=name, session="09:00-16:00") for name in "ABC"]
     ledgers, spanning = divide_ledger(
         LedgerConfig.of(accounts), hedges, 2, {"A": 0, "B": 0, "C": 1}.get
     )

@@ -223,3 +223,97 @@ def test_a_fill_for_a_group_puts_its_accounts_in_doubt():
     monitor = holding(Monitor([], accounts=[Account("FIRM", of="*", loss_limit=1)]), T=1)
     (alert,) = monitor.fill("FIRM", "T", OPEN, 5)
     assert (alert.kind, alert.account, "is a group" in alert.message) == ("bad_fill", "DESK", True)
+
+
+HOURS = {"session": "14:30-15:30"}
+
+
+def test_a_group_keeps_watch_while_any_of_its_hedges_trades():
+    hedges = [Hedge("T", "S", account="DAY", **HOURS), Hedge("X", "Y", account="DESK")]
+    monitor = holding(Monitor(hedges, accounts=Account("FIRM", of="*", loss_limit=500)), X=100)
+    said = slide(monitor, OPEN + 7200, 100, X=(100.0, 90.0), Y=(50.0, 50.1))
+    assert [alert.account for alert in fired(said, "loss_limit")] == ["FIRM"]
+
+
+@pytest.mark.parametrize("others_tick", [True, False])
+def test_yesterdays_close_does_not_vouch_for_an_account_with_no_price_today(others_tick):
+    firm = Account("FIRM", of="*", loss_limit=500)
+    monitor = Monitor([], accounts=firm, statements=True, **HOURS)
+    holding(holding(monitor, T=100), "OTHER", S=100, U=100)
+    quote(monitor, OPEN + 3590, T=100.0, S=50.0, U=20.0)
+    for _ in range(2):
+        monitor.silence(1, OPEN + 3600)
+    monitor.silence(60, OPEN + 3660)
+    assert {(each.final, each.health) for each in monitor.statements()} == {(True, "good")}
+    monitor.silence(DAY - 3660, OPEN + DAY)
+    if others_tick:
+        quote(monitor, OPEN + DAY, 20, S=50.0, U=20.0)
+    else:
+        monitor.silence(60, OPEN + DAY + 60)
+    desk = monitor.statement("DESK")
+    assert (desk.session, desk.final, desk.pnl, desk.unpriced) == (
+        "2026-01-06",
+        False,
+        None,
+        ("T",),
+    )
+    assert desk.health == monitor.statement("FIRM").health == "unknown"
+    closes = {m.account: m.health_note for m in monitor.end_session() if m.type == "statement"}
+    assert "DESK" not in closes
+    if others_tick:
+        assert closes["FIRM"].startswith("DESK is unknown: it has had no price")
+
+
+@pytest.mark.parametrize(
+    ("starts", "note"), [([0], "until the close"), ([3590], "from the open"), ([0, 3590], None)]
+)
+def test_an_accounts_close_is_good_only_if_it_was_watched_at_both_ends(starts, note):
+    monitor = holding(Monitor([], accounts=Account("DESK", loss_limit=500), **HOURS), T=100, S=1)
+    for start in [3590, *(DAY + each for each in starts)]:
+        quote(monitor, OPEN + start, T=100.0, S=50.0)
+    monitor.end_session()
+    assert monitor.statement("DESK").health_note == (note and f"it was not watched {note}")
+
+
+def test_a_loss_that_was_counted_with_another_multiplier_is_not_good_until_the_next_session():
+    hedge = Hedge("T", "ES", account="DESK")
+    monitor = holding(Monitor(hedge, accounts=Account("DESK", loss_limit=500)), T=0, ES=2)
+    slide(monitor, OPEN, 20, T=(100.0, 100.1), ES=(5000.0, 4990.0))
+    assert monitor.statement("DESK").health == "good"
+    monitor.reconfigure(hedge, contracts={"ES": {"kind": "future", "multiplier": 50}})
+    quote(monitor, OPEN + 21, T=100.1, ES=4990.0)
+    for figures in monitor.statement("DESK"), monitor.estimate():
+        assert figures.health == "unknown" and "multiplier" in figures.health_note
+    quote(monitor, OPEN + DAY, T=100.1, ES=4990.0)
+    assert monitor.statement("DESK").health == "good"
+
+
+def test_a_reload_of_a_foreign_contract_keeps_what_its_rate_has_earned():
+    monitor = holding(Monitor([], contracts=CONTRACTS, currencies=CURRENCIES), PARIS=100)
+    slide(monitor, OPEN, 20, EURUSD=(1.1, 1.11), PARIS=(60.0, 60.0))
+    monitor.reconfigure([], contracts={"PARIS": {"currency": "EUR", "multiplier": 2}})
+    assert monitor.statement("DESK").pnl == pytest.approx(60)
+
+
+@pytest.mark.parametrize(
+    ("fills", "held", "pnl"),
+    [
+        ([(0, None, "A")], 0, 0),
+        ([(100, 101.0, "A")], 400, -100),
+        ([(400, 25.25, "A")], 400, -100),
+        ([(50, 101.0, "A"), (0, None, "A")], 0, 0),
+        ([(100, 102.0, None)], 800, -200),
+    ],
+    ids=["bust", "in old terms", "in new terms", "corrected and bust", "late"],
+)
+def test_a_fill_from_before_a_split_is_restated(fills, held, pnl):
+    monitor = Monitor([], adjustments="T 2026-01-06T00:00Z factor=0.25")
+    monitor.fill("DESK", "T", OPEN, 100, 100.0, "A")
+    quote(monitor, OPEN, T=100.0)
+    quote(monitor, OPEN + DAY, T=25.0)
+    for quantity, price, replaces in fills:
+        time = OPEN + DAY + 10 if replaces else OPEN + 5
+        said = monitor.fill("DESK", "T", time, quantity, price, replaces=replaces)
+        assert not fired(said, "bad_fill")
+    statement = monitor.statement("DESK")
+    assert (statement.positions.get("T", 0), statement.pnl) == (held, pytest.approx(pnl))

@@ -92,6 +92,8 @@ def _add_line(book: Row, account: Row, line: Row, index: int) -> None:
     totals, session, rate = account.totals, line.session, rate_of(book, line)
     value = worth(line.balance, price_of(book, line), rate)
     totals.worth += value
+    if line.is_open:  # for a reload that takes its rate's quote away
+        line.rate = rate
     counts = is_counted(account.session, line.is_open, session.period)
     line.pnl = value - session.at_open if counts else NAN
     if counts:

@@ -236,6 +236,8 @@ def apply_terms(book: Row, line: Row) -> None:
         return
     price = price_of(book, line)
     before = worth(line.balance, price, line.rate if old.currency else 1.0)
+    if math.isnan(before):  # it never had a rate
+        before = line.balance.cash + line.balance.payments
     is_alike = old.kind == new.kind and old.currency == new.currency
     held = line.quantity
     for lot in line.latest, line.earlier:

@@ -27,7 +27,7 @@ NO_POSITION, DOUBTED, NO_DELTA = range(1, 4)
 NO_PRICE, STALE_PRICE, FROZEN_PRICE, WRONG_STAMPS, IN_GAP, LATE_LEG, NO_RATE = range(4, 11)
 CUT_SHORT, BEGAN_LATE = range(11, 13)
 REFUSED_RELOAD, PAST_A_LIMIT, UNHEDGED, TOO_EARLY, RATIOS_OFF, NO_LIMIT = range(13, 19)
-OVER_TOLERANCE, NEAR_BUDGET, SOON_OVER_BUDGET = range(19, 22)
+OVER_TOLERANCE, NEAR_BUDGET, SOON_OVER_BUDGET, OLD_TERMS = range(19, 23)
 _DELTA_OFF, _OVER_BUDGET, _LOSS_LIMIT = map(kind_number, ("delta_off", "over_budget", "loss_limit"))
 # Risk that is estimated over its budget is within it only by less than its noise, and this share.
 _BUDGET_NOISE, _BUDGET_SLACK = 0.7, 0.1
@@ -89,7 +89,7 @@ def prices_are_usable(book: Row, hedge: Row) -> tuple[int, int]:
         if hedge.bar.silent >> offset & 1 and is_watched(book, hedge, offset):
             return STALE_PRICE, offset
     if hedge.stale:
-        return FROZEN_PRICE, 0
+        return FROZEN_PRICE if hedge.session.is_open else STALE_PRICE, 0
     if hedge.session.in_gap:
         return IN_GAP, 0
     return HOLDS if hedge.lag.leaning_since == NEVER else LATE_LEG, 0
