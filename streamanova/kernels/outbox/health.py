@@ -135,6 +135,8 @@ def _limits_hold(book: Row, hedge: Row, out: Row) -> int:
         return UNHEDGED
     if out.verdict == WARMING_UP:
         return TOO_EARLY
+    if _is_over_budget(hedge, money):
+        return NEAR_BUDGET
     if rules.is_held and not _ratios_are_right(book, hedge):
         return RATIOS_OFF
     if rules.has_tolerance or math.isnan(rules.budget):
@@ -142,7 +144,7 @@ def _limits_hold(book: Row, hedge: Row, out: Row) -> int:
             return OVER_TOLERANCE if rules.has_tolerance else NO_LIMIT
         if rules.has_tolerance and out.error_interval.low > rules.tolerance * out.total:
             return OVER_TOLERANCE
-    if not math.isnan(rules.budget) and (math.isnan(money.risk) or _is_over_budget(hedge, money)):
+    if not math.isnan(rules.budget) and math.isnan(money.risk):
         return NEAR_BUDGET
     return SOON_OVER_BUDGET if _is_soon_over_budget(hedge, money) else HOLDS
 
