@@ -212,6 +212,11 @@ def combine(job: Job, parts: Iterable[Findings]) -> Findings:
         cautions |= dict.fromkeys(part.cautions)
         accounts.update((a.name, a) for a in part.ledger.accounts if not group_of(a.name))
         ledger = replace(part.ledger, accounts=tuple(accounts.values()))
+    places = {name: place for place, name in enumerate(hedges)}
+
+    def place_of(hedge: Hedge) -> int:
+        return places.get(hedge.name, len(places))
+
     if spool and any(layout.is_sharded(Path(file)) for file in job.files):
         spool = Spool(_with_groups_summed(spool))
     return Findings(
@@ -225,7 +230,7 @@ def combine(job: Job, parts: Iterable[Findings]) -> Findings:
         last_tick,
         ledger,
         list(cautions),
-        books=books,
+        books={day: tuple(sorted(book, key=place_of)) for day, book in books.items()},
         closed=closed,
     )
 
@@ -322,7 +327,7 @@ def _run(job: Job, events: Iterable[Event]) -> Findings:
     tables: dict[int, Sequence[str]] = {}  # the lists of names, which grow as ticks are read
     received: Counter[str] = Counter()
     silences = Silences(job.hedges) if job.silences else None
-    books, is_journal = findings.books, not job.hedges
+    books, is_journal = findings.books, bool(journal_segments(job))
 
     def messages() -> Iterator[Message]:
         for event in events:

@@ -27,7 +27,7 @@ NOTES = {
     h.PAST_A_LIMIT: "it is past its budget or its loss_limit: cut the position",
     h.UNHEDGED: "only one side of the hedge is held",
     h.TOO_EARLY: "it is warming up",
-    h.RATIOS_OFF: "the held ratios are not yet confirmed: that takes a few minutes",
+    h.RATIOS_OFF: "the held ratios are not yet confirmed: a loose hedge can take hours",
     h.NO_LIMIT: "there is no limit to judge it by: set a tolerance or a budget",
     h.OVER_TOLERANCE: "its error may be past the tolerance: more ticks will tell",
     h.NEAR_BUDGET: "its risk is too near the budget to be sure of: cut it, or raise the budget",

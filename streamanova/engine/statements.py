@@ -26,6 +26,7 @@ from streamanova.model.text import listing, printable
 from streamanova.model.times import MOST_UNWATCHED, SECOND, to_datetime
 
 _LATE_START, _FIRST_PRICE_DUE = 60 * SECOND, 10 * SECOND
+_SOON = 1800.0  # seconds
 _NO_LIMIT = "there is no limit to judge it by: give it a loss_limit or a budget in [[account]]"
 
 
@@ -219,6 +220,8 @@ class _Reading:
             return note if totals.risk_high > own.budget else None
         if own.budget and totals.holds and math.isnan(totals.risk):
             return "its risk is being measured, which takes a minute"
+        if own.budget and totals.cut > 0 and totals.seconds_to_budget < _SOON:
+            return NOTES[h.SOON_OVER_BUDGET]  # though not yet clearly enough for `budget_ahead`
         return None
 
     def _of_hedges(self, name: str, closed_at: int | None) -> tuple[int, str | None]:

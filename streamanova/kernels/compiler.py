@@ -105,7 +105,7 @@ def _on_a_terminal() -> bool:
 
 
 @contextlib.contextmanager
-def showing_progress(what: str = "the kernels, which takes about half a minute") -> Iterator[None]:
+def showing_progress(what: str = "the kernels, which takes about a minute") -> Iterator[None]:
     progress = _Progress(what)
     with event.install_listener("numba:compile", progress):
         yield

@@ -99,22 +99,25 @@ def recover(store: Store, history: History, archiver: Archiver) -> Recovered:
     since = [alert for _, alert in alert_log.read(store.alert_folder, logged + 1)]
     firing = OpenAlerts().follow(firing_then + since)
 
-    known, unlogged, events = {(alert.id, alert.state) for alert in since}, [], 0
+    known, unlogged, events = {(alert.id, alert.state) for alert in since}, list[Alert](), 0
     history.keep_only([hedge.name for hedge in monitor.hedges])
     archiver.set_hedges(monitor.hedges)
     note = journal.FeedsNote()
     for event in journal.read_from(store.journal_folder, position, note):
         events, trades = events + 1, trades + isinstance(event, Trade)
-        archiver.add(messages := apply(monitor, event))
+        messages = apply(monitor, event)
+        news = [m for m in messages if isinstance(m, Alert) and (m.id, m.state) not in known]
+        # What today's rules make of an older release's ticks may never be sent.
+        archiver.add([m for m in messages if m not in news] if by_older_release else messages)
+        unlogged += news
         if isinstance(event, Configure):
             archiver.set_hedges(event.hedges)
         for message in messages:
             if isinstance(message, Estimate):
                 history.add(message)
-            elif isinstance(message, Alert) and (message.id, message.state) not in known:
-                unlogged.append(message)
     if by_older_release:
         unlogged = _agree_with_log(monitor, firing_then + since, unlogged)
+        archiver.add(unlogged)
     if missing := journal.missing_segments(store.journal_folder, position):
         log.warning("%s lacks %d segments: their ticks are lost", store.journal_folder, missing)
         # A replay with gaps raises alerts that never were. Only those still open matter.

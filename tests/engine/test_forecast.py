@@ -129,3 +129,9 @@ def test_legs_that_fill_within_the_grace_raise_nothing():
     )
     assert desk.next_day().until(120).buy(-1, "S").until(121).buy(1, "S").until(150).warnings == []
     assert desk.buy(-1, "S").until(153).warnings[0].full_text.count("Advised: sell ") == 1
+
+
+def test_an_account_is_not_good_a_minute_after_a_fill_that_its_budget_cannot_bear():
+    desk = Desk("account", 1.5 * EVEN_RISK).next_day().until(120)
+    assert desk.figures.health == "good"
+    assert desk.buy(19).until(121).figures.health != "good"

@@ -257,7 +257,9 @@ def test_nothing_is_good_while_a_reload_stands_refused():
 
 
 def test_an_accounts_close_has_its_hedges_close_though_one_tick_ends_both():
-    monitor, day = monitor_of({"account": DESK}), losing()
+    hedge, day = on_account(**LIMITS | {"session": "14:30-15:31"}), losing()
+    monitor = Trader(hedge, day, HEDGED).monitor
+    monitor.gives_statements = True
     said = monitor.update(day) + monitor.update(replace(day, time=day.time + DAY)[:20])
     (close,) = [message for message in said if message.type == "statement" and message.final]
     assert (close.health, close.health_note) == ("critical", "its hedge T:S is critical")

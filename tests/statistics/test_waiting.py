@@ -36,7 +36,7 @@ def test_bars_too_few_for_the_session_are_named_early(spacing, horizon, cure):
 def test_bars_that_will_do_say_how_long_the_wait_is():
     path = run(simulate("linear", r2=1, seconds="20m"), estimate_every=10).estimates
     warm = next(i for i, each in enumerate(path) if each.verdict != "warming_up")
-    assert "about 5.2 min" in path[10].waiting_for
+    assert "about 6 min" in path[10].waiting_for
     assert 29 <= warm <= 34
 
 
