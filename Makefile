@@ -2,15 +2,17 @@
 PYTHON ?= $(shell command -v python3.11 || echo python3)
 BIN := .venv/bin
 
-.PHONY: demo test faults lint bench clean
+.PHONY: demo kernels test faults lint bench clean
 
 demo: .venv/.product
 	$(BIN)/streamanova demo
 
 # The kernels are compiled first, once, and not by every test process at the same time.
-test: .venv/.dev
-	$(BIN)/python -c "from streamanova.kernels.flow import commands; commands.entry_point()" & \
-	$(BIN)/python -c "from streamanova.kernels.options import commands; commands.entry_point()"; wait
+kernels: .venv/.dev
+	$(BIN)/python -c "from streamanova.kernels.flow import commands; commands.entry_point()"
+	$(BIN)/python -c "from streamanova.kernels.options import commands; commands.entry_point()"
+
+test: kernels
 	$(BIN)/pytest -q -n 2 --dist loadfile
 
 # The simulator of faults: `make faults SEEDS=10000`.
