@@ -11,7 +11,7 @@ from streamanova.analysis.result import Result
 from streamanova.config.hedge import Hedge
 from streamanova.engine.columns import price_column, time_column
 from streamanova.engine.monitor import Monitor
-from streamanova.engine.recorder import Estimates, Recorder
+from streamanova.engine.recorder import Recorder
 from streamanova.kernels.memory import address
 from streamanova.kernels.readers.columns import interleaver
 from streamanova.model.errors import ConfigError
@@ -77,7 +77,6 @@ def analyze(
         alerts += recorder.update(batch)
     alerts += recorder.end_session()
     recorded = recorder.recorded()
-    assert isinstance(recorded, Estimates)
     estimates: Sequence[Any] = recorded
     if any(map(is_resumption, alerts)):
         estimates = _without_phantoms(recorded)

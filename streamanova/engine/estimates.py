@@ -1,35 +1,75 @@
 """Rows of figures as `Estimate` messages. Each field is found by its name.
 
-The function that reads a row is written out from the message's declaration, as `dataclasses`
+The function that reads rows is written out from the message's declaration, as `dataclasses`
 writes an `__init__`: a loop over a hundred fields would cost several times what the ticks did.
+Most of what is left is making and freeing floats, so it unpacks only the cells that it needs.
 """
 
 import functools
-import inspect
 import math
 import struct
 from collections.abc import Callable, Iterable, Iterator
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
 
-from streamanova.engine import greeks
-from streamanova.engine.labels import BookInfo, Labels, labels
+from streamanova.config.sessions import session_label
+from streamanova.engine import greeks, labels
+from streamanova.engine.health import note_for
 from streamanova.engine.outbox import Figures
 from streamanova.kernels.outbox.records import FIGURES, LEG_FIGURES
 from streamanova.model.fields import OF_OPTIONS, Form, fields_of
-from streamanova.model.messages import HORIZONS, Candidate, Estimate
+from streamanova.model.messages import HORIZONS, Candidate, Estimate, Horizon
+from streamanova.model.times import EPOCH
 
 Path = tuple[str | int, ...]  # to a cell of a record, such as ("horizons", 2, "error")
 
+_MOST_ARGUMENTS = 30  # beyond which Python appends them to a list, one at a time
+# Figures that an estimate gives twice, and for which one object will do.
+_SAME: dict[Path, Path] = {("horizons", 0, name): (name,) for name in Horizon.__struct_fields__[1:]}
+_FIRST_OF: dict[Path, Path] = {
+    ("ratios",): ("rho",),
+    ("ratios_low",): ("rho_low",),
+    ("ratios_high",): ("rho_high",),
+    ("anova", "ratios"): ("anova", "rho"),
+}
+
+# A name that ends in "_" is a cell of the row. A field of text or time takes the name that it has.
+_SOURCE = """
+def read(info, row_bytes, leg_bytes, rows):
+    estimates, legs = [], leg_bytes.cast("d")
+    for row in rows:
+        {unpacking}
+        own, first = info.hedges[about_hedge_], about_first_leg_ * {width}
+        instruments, held, candidates, parts = info.symbols[about_hedge_]
+        hedge, target, instrument, k = own.name, own.target, instruments[0], len(instruments)
+        account = info.settings[about_hedge_].account
+        time = session = waiting_for = health_note = pace_leg = options = None
+        if about_time_ >= 0:
+            time, session = EPOCH + MICROSECOND * (about_time_ // 1000), session_label(about_day_)
+        if about_waiting_:
+            so_far = labels.Progress(about_waiting_, blocks_, gaps_, bar_seconds_, r2_high_)
+            waiting_for = labels.waiting_for(info, about_hedge_, about_waiting_leg_, so_far)
+        if about_note_:
+            health_note = note_for(about_note_, info.leg_symbols[about_fault_leg_])
+        if about_pace_leg_ >= 0:
+            pace_leg = target if about_pace_leg_ == k else instruments[about_pace_leg_]
+        if about_underlyings_:
+            end = about_first_leg_ + len(held) + len(candidates)
+            under = slice(end, end + about_underlyings_)
+            options = option_fields(info.quote_symbols, held, leg_bytes, about_first_leg_, under)
+        estimates.append({estimate})
+    return estimates
+"""
+
 
 def to_estimates(
-    info: BookInfo, figures: Figures, rows: Iterable[int] | None = None
+    info: labels.BookInfo, figures: Figures, rows: Iterable[int] | None = None
 ) -> list[Estimate]:
     """Those of the given rows, or of all."""
-    read, cells, legs = _reader(), figures.rows.view(np.uint8), figures.legs.view(np.uint8)
-    chosen = range(len(figures.rows)) if rows is None else rows
-    return [read(info, cells, legs, row) for row in chosen]
+    cells, legs = figures.rows.view(np.uint8).data, figures.legs.view(np.uint8).data
+    return _reader()(info, cells, legs, range(len(figures.rows)) if rows is None else rows)
 
 
 def _cells(dtype: np.dtype[Any], path: Path = ()) -> Iterator[tuple[Path, str]]:
@@ -45,14 +85,26 @@ def _cells(dtype: np.dtype[Any], path: Path = ()) -> Iterator[tuple[Path, str]]:
 
 
 _ROW_CELLS, _LEG_CELLS = dict(_cells(FIGURES)), dict(_cells(LEG_FIGURES))
+_WIDTH = len(_LEG_CELLS)
 
 
 def _variable(path: Path) -> str:
-    return "_".join(map(str, path)) + "_"
+    return "_".join(map(str, _SAME.get(path, path))) + "_"
 
 
-def _in_leg(path: Path, leg: str = "leg") -> str:
-    return f"{leg}[{list(_LEG_CELLS).index(path)}]"
+def _unpacking(names: dict[str, Any]) -> Iterator[str]:
+    """The statements that name a row's cells. Those of an optional group wait for its flag."""
+    optional = [name for name, form, _ in fields_of(Estimate) if form is Form.OPTIONAL_GROUP]
+    groups: dict[str | int, list[Path]] = {name: [] for name in ["row", *optional]}
+    for path in _ROW_CELLS:
+        if path not in _SAME and "witnesses" not in path:
+            groups[path[0] if path[0] in optional and path[1] != "present" else "row"].append(path)
+    for name, paths in groups.items():
+        layout = (code if path in paths else "8x" for path, code in _ROW_CELLS.items())
+        names[f"unpack_{name}"] = struct.Struct("".join(layout)).unpack_from
+        condition = f"if {name}_present_: " if name in optional else ""
+        cells = ", ".join(map(_variable, paths))
+        yield f"{condition}{cells} = unpack_{name}(row_bytes, row * {FIGURES.itemsize})"
 
 
 def _finite(cell: str) -> str:
@@ -65,17 +117,19 @@ def _number(cell: str) -> str:
 
 def _message(message: Any, path: Path, names: dict[str, Any]) -> str:
     names[message.__name__] = message
-    values = (_field(form, inner, (*path, name), names) for name, form, inner in fields_of(message))
-    return f"{message.__name__}({', '.join(values)})"
+    values = [_field(form, inner, (*path, name), names) for name, form, inner in fields_of(message)]
+    if len(values) <= _MOST_ARGUMENTS:
+        return f"{message.__name__}({', '.join(values)})"
+    runs = (values[at : at + _MOST_ARGUMENTS] for at in range(0, len(values), _MOST_ARGUMENTS))
+    tuples = (f"({', '.join(run)},)" for run in runs)
+    return f"{message.__name__}(*{' + '.join(tuples)})"
 
 
 def _field(form: Form, inner: Any, path: Path, names: dict[str, Any]) -> str:
     """The expression for a field's value. What it refers to is added to `names`."""
     cell = _variable(path)
     if path[-1] in OF_OPTIONS:
-        absent = (
-            "None" if form is Form.OPTIONAL_GROUP or path[-1] in ("pnl_from", "risk_from") else "{}"
-        )
+        absent = "None" if path[-1] in ("greeks", "pnl_from", "risk_from") else "{}"
         return f"(options.{path[-1]} if options else {absent})"
     match form:
         case Form.NUMBER:
@@ -94,78 +148,71 @@ def _field(form: Form, inner: Any, path: Path, names: dict[str, Any]) -> str:
         case Form.OPTIONAL_GROUP:
             return f"({_message(inner, path, names)} if {_variable((*path, 'present'))} else None)"
         case Form.HORIZONS:
-            return (
-                f"({', '.join(_message(inner, (*path, i), names) for i in range(len(HORIZONS)))})"
-            )
+            horizons = (_message(inner, (*path, i), names) for i in range(len(HORIZONS)))
+            return f"({', '.join(horizons)})"
         case Form.BY_INSTRUMENT:
-            one = f"{{instruments[0]: {_number(_in_leg(path, 'first'))}}}"
-            several = f"{{s: {_number(_in_leg(path))} for s, leg in zip(instruments, legs)}}"
-            return f"({one} if len(instruments) == 1 else {several})"
+            at = f"first + {list(_LEG_CELLS).index(path)}"
+            one = f"(cell if (cell := legs[{at}]) < 1e999 and cell > -1e999 else None)"
+            one = _number(_variable(_FIRST_OF[path])) if path in _FIRST_OF else one
+            return f"({{instrument: {one}}} if k == 1 else by_instrument(instruments, legs, {at}))"
         case Form.BY_SYMBOL:
-            return f"by_symbol(held, [{_in_leg(path)} for leg in legs])"
+            return f"by_symbol(held, legs, first + {list(_LEG_CELLS).index(path)})"
         case Form.CANDIDATES:
-            return f"(ranked([{_candidate()} for s, leg in offered]) if candidates else ())"
-    return f"text[{Labels._fields.index(str(path[0]))}]" if len(path) == 1 else "None"
+            start = "about_first_leg_ + len(held)"
+            return f"(ranked(candidates, leg_bytes, {start}) if candidates else ())"
+    return str(path[0]) if len(path) == 1 else "None"
 
 
-def _candidate() -> str:
-    cells = ((_in_leg(("candidate", name)), form) for name, form, _ in fields_of(Candidate)[1:])
-    values = (f"{cell} != 0" if form is Form.FLAG else _number(cell) for cell, form in cells)
-    return f"Candidate(s, {', '.join(values)})"
+def _by_instrument(symbols: Iterable[str], legs: memoryview, at: int) -> dict[str, float | None]:
+    figures: dict[str, float | None] = {}
+    for symbol in symbols:
+        figures[symbol] = value if math.isfinite(value := legs[at]) else None
+        at += _WIDTH
+    return figures
 
 
-def _by_symbol(symbols: Iterable[str], values: list[float]) -> dict[str, float]:
+def _by_symbol(symbols: Iterable[str], legs: memoryview, at: int) -> dict[str, float]:
     known: dict[str, float] = {}
-    for symbol, value in zip(symbols, values, strict=False):
-        if math.isfinite(value):  # a symbol may be an instrument and a part of the target
+    for symbol in symbols:
+        if math.isfinite(value := legs[at]):  # it may be an instrument and a part of the target
             known[symbol] = known.get(symbol, 0.0) + value
+        at += _WIDTH
     return known
 
 
-def _ranked(candidates: list[Candidate]) -> tuple[Candidate, ...]:
+_CANDIDATE = struct.Struct(
+    "".join(code if path[0] == "candidate" else "8x" for path, code in _LEG_CELLS.items())
+)
+
+
+def _ranked(symbols: Iterable[str], leg_bytes: memoryview, first: int) -> tuple[Candidate, ...]:
     """One that is shown to help goes before a larger gain that may be noise."""
+    candidates = []
+    for leg, symbol in enumerate(symbols, first):
+        *cells, understated = _CANDIDATE.unpack_from(leg_bytes, leg * _CANDIDATE.size)
+        gain, low, ratio, saving = [cell if math.isfinite(cell) else None for cell in cells]
+        candidates.append(Candidate(symbol, gain, low, ratio, saving, understated != 0))
     return tuple(sorted(candidates, key=lambda c: (not c.gain_low, c.gain is None, -(c.gain or 0))))
 
 
-_SOURCE = """
-def read(info, row_bytes, leg_bytes, row):
-    {cells} = unpack_row(row_bytes, row * {row_size})
-    instruments, held, candidates = info.symbols[about_hedge_]
-    text = labels(info, {label_cells})
-    start = about_first_leg_ * {leg_size}
-    legs = [first := unpack_leg(leg_bytes, start)]
-    for leg in range(1, len(held) + len(candidates)):
-        legs.append(unpack_leg(leg_bytes, start + leg * {leg_size}))
-    offered = zip(candidates, legs[len(held) :]) if candidates else ()
-    options = None
-    if about_underlyings_:
-        end = about_first_leg_ + len(legs)
-        rows = slice(end, end + about_underlyings_)
-        options = option_fields(info.quote_symbols, held, leg_bytes, about_first_leg_, rows)
-    return {estimate}
-"""
-
-
 @functools.cache
-def _reader() -> Callable[..., Estimate]:
+def _reader() -> Callable[..., list[Estimate]]:
     names: dict[str, Any] = {
+        "EPOCH": EPOCH,
+        "MICROSECOND": timedelta(microseconds=1),
+        "session_label": session_label,
         "labels": labels,
-        "Candidate": Candidate,
+        "note_for": note_for,
+        "by_instrument": _by_instrument,
         "by_symbol": _by_symbol,
         "ranked": _ranked,
         "option_fields": greeks.of_estimate,
-        "unpack_row": struct.Struct("".join(_ROW_CELLS.values())).unpack_from,
-        "unpack_leg": struct.Struct("".join(_LEG_CELLS.values())).unpack_from,
     }
     source = _SOURCE.format(
-        cells=", ".join(map(_variable, _ROW_CELLS)),
-        label_cells=", ".join(
-            _variable((name,)) for name in [*inspect.signature(labels).parameters][1:]
-        ),
+        unpacking="\n        ".join(_unpacking(names)),
+        width=_WIDTH,
         estimate=_message(Estimate, (), names),
-        row_size=FIGURES.itemsize,
-        leg_size=LEG_FIGURES.itemsize,
     )
     exec(compile(source, "<reader of estimates>", "exec"), names)
-    reader: Callable[..., Estimate] = names["read"]
+    reader: Callable[..., list[Estimate]] = names["read"]
     return reader

@@ -23,15 +23,15 @@ class OptionFields(NamedTuple):
 
 
 def of_estimate(
-    quote_symbols: Sequence[str], held: Sequence[str], legs: Table, first: int, rows: slice
+    quote_symbols: Sequence[str], held: Sequence[str], legs: memoryview, first: int, rows: slice
 ) -> OptionFields:
-    """`legs` are bytes. Those from `first` are of `held`, and `rows` are of the underlyings."""
-    own = legs.view(OPTION_FIGURES)[rows]
+    """The legs from `first` are of `held`, and `rows` are of the underlyings."""
+    own = np.frombuffer(legs, OPTION_FIGURES)[rows]
     greeks = {
         quote_symbols[quote]: _greeks(quote_symbols[quote], values)
         for quote, values in zip(own["underlying"].tolist(), own["greeks"].tolist(), strict=True)
     }
-    money = legs.view(LEG_FIGURES)["money"][first : first + len(held)]
+    money = np.frombuffer(legs, LEG_FIGURES)["money"][first : first + len(held)]
     return OptionFields(
         greeks.get(held[0]) or next(iter(greeks.values())),
         greeks,

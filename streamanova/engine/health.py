@@ -1,12 +1,18 @@
 """A hedge's health: the kernels' witnesses, with what only Python knows, and their words."""
 
+import functools
 from collections.abc import Sequence
+
+import numpy as np
 
 from streamanova.config.hedge import Hedge
 from streamanova.engine.accounts import Accounts
+from streamanova.engine.tables import Table
 from streamanova.kernels.outbox import health as h
 from streamanova.model.health import judge
 from streamanova.model.text import printable
+
+_FEW_ROWS = 32  # up to here, judging each costs less than finding those that differ
 
 # Each says what fails, and what would mend it. `{symbol}` is the leg that is at fault.
 NOTES = {
@@ -35,9 +41,28 @@ NOTES = {
 }
 
 
+@functools.lru_cache(maxsize=4096)
 def note_for(reason: int, symbol: str) -> str:
-    note = NOTES[reason]
-    return note.format(symbol=printable(symbol)) if "{" in note else note
+    return NOTES[reason].format(symbol=printable(symbol))
+
+
+def write_health(
+    hedges: Sequence[Hedge], accounts: Accounts, rows: Table, levels: list[int]
+) -> None:
+    """Fill in the health and the note of rows of figures. `levels` are of their worst alerts."""
+    about, repeats = rows["about"], None
+    columns = [about["hedge"], about["witnesses"], about["day"]]
+    if len(rows) > _FEW_ROWS:  # one hedge's estimates come in long runs with one health
+        keys = np.vstack([levels, *(column.T for column in columns)])
+        starts = np.flatnonzero(np.append(True, (keys[:, 1:] != keys[:, :-1]).any(axis=0)))
+        columns, levels = [column[starts] for column in columns], keys[0, starts].tolist()
+        repeats = np.diff(starts, append=len(rows))
+    verdicts = [
+        judge_hedge(hedges[index], accounts, level, witnesses, day)
+        for level, index, witnesses, day in zip(levels, *(c.tolist() for c in columns), strict=True)
+    ]
+    by_field = zip(*verdicts, strict=True) if repeats is None else np.repeat(verdicts, repeats, 0).T
+    rows["health"], about["note"] = by_field
 
 
 def judge_hedge(

@@ -1,22 +1,17 @@
-"""The fields of an estimate that are text or times, such as what a hedge is waiting for."""
+"""The text of an estimate: its symbols, and what its hedge is waiting for."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Sequence
-from datetime import datetime, timedelta
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from streamanova.config.hedge import Hedge
-from streamanova.config.sessions import session_label
 from streamanova.config.settings import Settings
-from streamanova.engine.health import note_for
 from streamanova.engine.rest import is_symbol
 from streamanova.engine.wiring import is_in_money
 from streamanova.kernels.outbox import status
 from streamanova.kernels.robust.bands import WARM_UP_BLOCKS
 from streamanova.model.text import listing, printable, span
-from streamanova.model.times import EPOCH
-
-_MICROSECOND = timedelta(microseconds=1)
 
 
 class LegSymbols(NamedTuple):
@@ -25,11 +20,14 @@ class LegSymbols(NamedTuple):
     instruments: tuple[str, ...]
     held: tuple[str, ...]  # the instruments, then the target's parts if there is a position
     candidates: tuple[str, ...]
+    parts: tuple[str, ...]  # of a target that has several, less the spare ones
 
 
 def leg_symbols_of(hedge: Hedge) -> LegSymbols:
-    held = (*hedge.instruments, *hedge.weights) if is_in_money(hedge) else hedge.instruments
-    return LegSymbols(hedge.instruments, held, hedge.candidates)
+    parts = tuple(hedge.weights)
+    held = hedge.instruments + parts if is_in_money(hedge) else hedge.instruments
+    named = bisect_left(parts, True, key=lambda part: not is_symbol(part)) if len(parts) > 1 else 0
+    return LegSymbols(hedge.instruments, held, hedge.candidates, parts[:named])
 
 
 class BookInfo(NamedTuple):
@@ -42,56 +40,6 @@ class BookInfo(NamedTuple):
     quote_symbols: Sequence[str]
 
 
-class Labels(NamedTuple):
-    """The order of what `labels` returns, as a plain tuple for speed."""
-
-    hedge: str
-    time: datetime | None
-    session: str | None
-    target: str
-    instrument: str
-    parts: tuple[str, ...]
-    account: str | None
-    waiting_for: str | None
-    health_note: str | None
-    pace_leg: str | None
-
-
-def labels(
-    info: BookInfo,
-    about_hedge: int,
-    about_time: int,
-    about_day: int,
-    about_waiting: int,
-    about_waiting_leg: int,
-    about_note: int,
-    about_fault_leg: int,
-    about_pace_leg: int,
-    blocks: int,
-    gaps: int,
-    bar_seconds: float,
-    r2_high: float,
-) -> tuple[Any, ...]:
-    """The `Labels` of a row of figures. Each parameter receives the cell that has its name."""
-    hedge, reason, has_time = info.hedges[about_hedge], None, about_time >= 0
-    if about_waiting:
-        so_far = Progress(about_waiting, blocks, gaps, bar_seconds, r2_high)
-        symbol = info.leg_symbols[about_waiting_leg]
-        reason = waiting_for(hedge, info.settings[about_hedge], symbol, so_far)
-    return (
-        hedge.name,
-        EPOCH + _MICROSECOND * (about_time // 1000) if has_time else None,
-        session_label(about_day) if has_time else None,
-        hedge.target,
-        hedge.instrument,
-        tuple(filter(is_symbol, hedge.weights)) if len(hedge.weights) > 1 else (),
-        hedge.settings.get("account"),
-        reason,
-        note_for(about_note, info.leg_symbols[about_fault_leg]) if about_note else None,
-        (*hedge.instruments, hedge.target, None)[about_pace_leg],
-    )
-
-
 class Progress(NamedTuple):
     waiting: int  # what for
     blocks: int
@@ -100,8 +48,9 @@ class Progress(NamedTuple):
     r2_high: float
 
 
-def waiting_for(hedge: Hedge, settings: Settings, symbol: str, row: Progress) -> str:
-    """The text of an estimate's `waiting_for`. `symbol` is the leg that it waits for, if any."""
+def waiting_for(info: BookInfo, index: int, leg: int, row: Progress) -> str:
+    """The text of a hedge's `waiting_for`. `leg` is the one that it waits for, if any."""
+    hedge, settings, symbol = info.hedges[index], info.settings[index], info.leg_symbols[leg]
     what, shown = row.waiting, printable(symbol)
     if what == status.FIRST_TICK:
         return f"a first price of {shown}"

@@ -1,30 +1,51 @@
 """Estimates kept as the kernels' rows. Making each an object costs more than its ticks do."""
 
 import operator
+from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain
+from itertools import accumulate, chain
 from typing import Any, overload
 
 import numpy as np
 
+from streamanova.config.hedge import Hedge
 from streamanova.engine.estimates import to_estimates
 from streamanova.engine.labels import BookInfo
-from streamanova.engine.monitor import Hedges, Monitor
-from streamanova.engine.outbox import Figures, Output, join, pick
+from streamanova.engine.monitor import Monitor
+from streamanova.engine.outbox import Figures, Output
+from streamanova.engine.tables import concatenate
 from streamanova.model.messages import Alert, Estimate
 
-_PAGE = 64
+
+class _Page:
+    """A copy of an outbox's figures, of which `rows` are estimates and the rest were alerts'."""
+
+    def __init__(self, info: BookInfo, figures: Figures, rows: list[int]) -> None:
+        self._info, self.rows = info, rows
+        self._figures = Figures(concatenate([figures.rows]), concatenate([figures.legs]))
+        self._made: dict[int, Estimate] = {}
+
+    def read(self, rows: list[int]) -> list[Estimate]:
+        made = self._made
+        if new := [row for row in rows if row not in made]:
+            made.update(zip(new, to_estimates(self._info, self._figures, new), strict=True))
+        return [made[row] for row in rows]
+
+    def finals(self) -> list[Estimate]:
+        table = self._figures.rows
+        ends = np.flatnonzero(table["final"] | (table["about"]["time"] < 0))
+        return self.read([row for row in ends.tolist() if row in self.rows])
 
 
 class Estimates(Sequence[Estimate]):
-    """A read-only list whose items are made, a page at a time, when they are first read."""
+    """A read-only list whose items are made when they are first read."""
 
-    def __init__(self, info: BookInfo, figures: Figures) -> None:
-        self.info, self.figures = info, figures
-        self._pages: dict[int, list[Estimate]] = {}
+    def __init__(self, pages: Sequence[_Page]) -> None:
+        self._pages = pages
+        self._starts = list(accumulate((len(page.rows) for page in pages), initial=0))
 
     def __len__(self) -> int:
-        return len(self.figures.rows)
+        return self._starts[-1]
 
     @overload
     def __getitem__(self, index: int) -> Estimate: ...
@@ -37,11 +58,13 @@ class Estimates(Sequence[Estimate]):
             return [self[row] for row in range(len(self))[index]]
         if not -len(self) <= (index := operator.index(index)) < len(self):
             raise IndexError(f"there are {len(self):,} estimates, so none has index {index}")
-        page, offset = divmod(index % len(self), _PAGE)
-        return self._page(page)[offset]
+        index %= len(self)
+        number = bisect_right(self._starts, index) - 1
+        page = self._pages[number]
+        return page.read([page.rows[index - self._starts[number]]])[0]
 
     def __iter__(self) -> Iterator[Estimate]:
-        return chain.from_iterable(map(self._page, range(-(-len(self) // _PAGE))))
+        return chain.from_iterable(page.read(page.rows) for page in self._pages)
 
     def __eq__(self, other: object) -> bool:
         return list(self) == list(other) if isinstance(other, list | Estimates) else NotImplemented
@@ -60,40 +83,22 @@ class Estimates(Sequence[Estimate]):
 
     def finals(self) -> list[Estimate]:
         """The last of each session, and the one of a hedge that never had a session."""
-        rows = self.figures.rows
-        chosen = np.flatnonzero(rows["final"] | (rows["about"]["time"] < 0))
-        return to_estimates(self.info, self.figures, chosen.tolist())
-
-    def _page(self, number: int) -> list[Estimate]:
-        if number not in self._pages:
-            rows = range(number * _PAGE, min((number + 1) * _PAGE, len(self)))
-            self._pages[number] = to_estimates(self.info, self.figures, rows)
-        return self._pages[number]
+        return [final for page in self._pages for final in page.finals()]
 
 
 class Recorder(Monitor):
-    """A monitor of a fixed book, which returns only alerts and keeps the estimates."""
+    """A monitor of one hedge with fixed legs, which returns only alerts and keeps the estimates."""
 
-    def __init__(self, hedges: Hedges, **arguments: Any) -> None:
-        self._parts: list[Figures] = []
-        self._made: list[Estimate] = []
-        self._is_lazy = True
-        super().__init__(hedges, **arguments)
-        # The rows of such a hedge mean what its parts were at the time.
-        self._is_lazy = not any(hedge.takes_rest for hedge in self.hedges)
+    def __init__(self, hedge: Hedge) -> None:
+        self._pages: list[_Page] = []
+        super().__init__(hedge)
 
-    def recorded(self) -> Sequence[Estimate]:
-        """The estimates so far, and one for each hedge that never had a session."""
-        waiting = np.flatnonzero(self._book.rows["settled"] < 0)
-        if not self._is_lazy:
-            return self._made + self._read(waiting)
-        last = [pick(figures, np.arange(len(figures.rows))) for figures in self._figures(waiting)]
-        return Estimates(self._book.info, join([*self._parts, *last]))
+    def recorded(self) -> Estimates:
+        """The estimates so far or, if it never had a session, one that says what it lacked."""
+        waiting = self._figures(np.flatnonzero(self._book.rows["settled"] < 0))
+        return Estimates(self._pages + [_Page(self._book.info, each, [0]) for each in waiting])
 
     def _as_messages(self, items: list[Alert | int], output: Output) -> list[Any]:
-        rows = [item for item in items if isinstance(item, int)]
-        if self._is_lazy:
-            self._parts.append(pick(output.figures, np.array(rows, int)))
-        else:
-            self._made += to_estimates(self._book.info, output.figures, rows)
-        return [item for item in items if not isinstance(item, int)]
+        if rows := [item for item in items if isinstance(item, int)]:
+            self._pages.append(_Page(self._book.info, output.figures, rows))
+        return [] if len(rows) == len(items) else [a for a in items if isinstance(a, Alert)]

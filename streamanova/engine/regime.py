@@ -50,9 +50,9 @@ class RegimeWatch:
         self.to_confirm, self.age, self.back_below = to_confirm, age, back_below
         self._detector: Any = None
 
-    def pass_over(self, levels: list[float]) -> None:
+    def pass_over(self, levels: Sequence[float]) -> None:
         """Store calm blocks, which the detector is shown only if later ones are worse."""
-        self.levels.fromlist(levels)
+        self.levels.extend(levels[-_MOST_UNSEEN:])
         self.unseen += len(levels)
         if self.unseen > _MOST_UNSEEN:
             del self.levels[:-_MOST_UNSEEN]
@@ -116,11 +116,11 @@ def watch_blocks(
 def _watch_in_runs(
     watches: dict[str, RegimeWatch], hedges: Sequence[Hedge], events: Table
 ) -> dict[int, int]:
-    whats, blocks, changes = events["what"], events["block"], {}
+    whats, blocks, changes = events["what"].copy(), events["block"], {}
     places = np.flatnonzero((whats == BLOCK_SCORED) | (whats == SESSION_END))
     indices, ends = events["hedge"][places], whats[places] == SESSION_END
-    levels, rates, earlier = (blocks[name][places].tolist() for name in _SCORE_FIELDS)
-    calm = ~(ends | (blocks["earlier_rate"][places] >= 0))
+    levels, rates, earlier = (blocks[name][places].data for name in _SCORE_FIELDS)
+    calm = ~(ends | (np.asarray(earlier) >= 0))
     opens_run = np.ones(len(places), bool)  # a run is one event, or calm blocks of one hedge
     opens_run[1:] = ~(calm[1:] & calm[:-1] & (indices[1:] == indices[:-1]))
     starts = np.flatnonzero(opens_run)
@@ -137,3 +137,15 @@ def _watch_in_runs(
                 if change := watch.update(levels[at], rates[at], earlier[at]):
                     changes[int(places[at])] = change
     return changes
+
+
+def without_steady_blocks(events: Table, changes: dict[int, int]) -> Iterable[tuple[int, ...]]:
+    """The place, `what`, `hedge` and `figures` of each event but the blocks that change nothing."""
+    whats, indices, rows = events["what"], events["hedge"], events["figures"]
+    if len(events) <= _FEW_EVENTS:
+        every = zip(itertools.count(), whats.tolist(), indices.tolist(), rows.tolist())
+        return [each for each in every if each[1] != BLOCK_SCORED or each[0] in changes]
+    is_kept = whats != BLOCK_SCORED
+    is_kept[list(changes)] = True
+    places = np.flatnonzero(is_kept)
+    return zip(places.tolist(), *(c[places].tolist() for c in (whats, indices, rows)), strict=True)
