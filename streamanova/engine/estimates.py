@@ -37,8 +37,8 @@ _FIRST_OF: dict[Path, Path] = {
 
 # A name that ends in "_" is a cell of the row. A field of text or time takes the name that it has.
 _SOURCE = """
-def read(info, row_bytes, leg_bytes, rows):
-    estimates, legs = [], leg_bytes.cast("d")
+def read(info, table, legs, rows):
+    estimates = []
     for row in rows:
         {unpacking}
         own, first = info.hedges[about_hedge_], about_first_leg_ * {width}
@@ -58,7 +58,7 @@ def read(info, row_bytes, leg_bytes, rows):
         if about_underlyings_:
             end = about_first_leg_ + len(held) + len(candidates)
             under = slice(end, end + about_underlyings_)
-            options = option_fields(info.quote_symbols, held, leg_bytes, about_first_leg_, under)
+            options = option_fields(info.quote_symbols, held, legs, about_first_leg_, under)
         estimates.append({estimate})
     return estimates
 """
@@ -68,8 +68,8 @@ def to_estimates(
     info: labels.BookInfo, figures: Figures, rows: Iterable[int] | None = None
 ) -> list[Estimate]:
     """Those of the given rows, or of all."""
-    cells, legs = figures.rows.view(np.uint8).data, figures.legs.view(np.uint8).data
-    return _reader()(info, cells, legs, range(len(figures.rows)) if rows is None else rows)
+    chosen = range(len(figures.rows)) if rows is None else rows
+    return _reader()(info, figures.rows, np.frombuffer(figures.legs).data, chosen)
 
 
 def _cells(dtype: np.dtype[Any], path: Path = ()) -> Iterator[tuple[Path, str]]:
@@ -104,7 +104,7 @@ def _unpacking(names: dict[str, Any]) -> Iterator[str]:
         names[f"unpack_{name}"] = struct.Struct("".join(layout)).unpack_from
         condition = f"if {name}_present_: " if name in optional else ""
         cells = ", ".join(map(_variable, paths))
-        yield f"{condition}{cells} = unpack_{name}(row_bytes, row * {FIGURES.itemsize})"
+        yield f"{condition}{cells} = unpack_{name}(table, row * {FIGURES.itemsize})"
 
 
 def _finite(cell: str) -> str:
@@ -159,7 +159,7 @@ def _field(form: Form, inner: Any, path: Path, names: dict[str, Any]) -> str:
             return f"by_symbol(held, legs, first + {list(_LEG_CELLS).index(path)})"
         case Form.CANDIDATES:
             start = "about_first_leg_ + len(held)"
-            return f"(ranked(candidates, leg_bytes, {start}) if candidates else ())"
+            return f"(ranked(candidates, legs, {start}) if candidates else ())"
     return str(path[0]) if len(path) == 1 else "None"
 
 
@@ -185,11 +185,11 @@ _CANDIDATE = struct.Struct(
 )
 
 
-def _ranked(symbols: Iterable[str], leg_bytes: memoryview, first: int) -> tuple[Candidate, ...]:
+def _ranked(symbols: Iterable[str], legs: memoryview, first: int) -> tuple[Candidate, ...]:
     """One that is shown to help goes before a larger gain that may be noise."""
     candidates = []
     for leg, symbol in enumerate(symbols, first):
-        *cells, understated = _CANDIDATE.unpack_from(leg_bytes, leg * _CANDIDATE.size)
+        *cells, understated = _CANDIDATE.unpack_from(legs, leg * _CANDIDATE.size)
         gain, low, ratio, saving = [cell if math.isfinite(cell) else None for cell in cells]
         candidates.append(Candidate(symbol, gain, low, ratio, saving, understated != 0))
     return tuple(sorted(candidates, key=lambda c: (not c.gain_low, c.gain is None, -(c.gain or 0))))
