@@ -87,7 +87,8 @@ class Accounts:
         self.seen.pop(key, None)
         self.seen[key] = seen
         if len(self.seen) > _IDS_KEPT:
-            self.seen = dict(islice(self.seen.items(), _IDS_KEPT // 10, None))
+            for old in list(islice(self.seen, _IDS_KEPT // 10)):
+                del self.seen[old]
 
     def saved(self) -> dict[str, Any]:
         """Values that suit JSON. Every row begins with its account."""

@@ -344,6 +344,8 @@ class Monitor:
         >>> monitor.trade(simulate().desk("AAA", "ETF").trades[0])
         []
         """
+        if type(event) is Fill and (caused := self._trading.take_if_plain(event)) is not None:
+            return caused
         messages: list[Message] = []
         if isinstance(event, Holdings):
             messages = self._take_holdings(event)

@@ -42,8 +42,6 @@ class Trading:
         self.expiries = Expiries(book, accounts, self.alerts, self._enter_unchecked)
 
     def take(self, trade: Trade | Acknowledgement | Refusal) -> list[Message]:
-        if isinstance(trade, Fill) and (messages := self._take_if_plain(trade)) is not None:
-            return messages
         is_dated = 0 <= trade.time < LATEST
         if not is_dated:  # its quantity counts all the same
             trade = trade._replace(time=self._book.now)
@@ -60,22 +58,22 @@ class Trading:
             return self._fill(trade, is_dated)
         return self._cash(trade) if isinstance(trade, Cash) else self._position(trade, is_dated)
 
-    def _take_if_plain(self, fill: Fill) -> list[Message] | None:
+    def take_if_plain(self, fill: Fill) -> list[Message] | None:
         """Nearly every fill is new, priced, on time and of a known line, and needs few checks."""
         account, symbol, time, quantity, price, id_, fee, replaces, fee_currency = fill
-        accounts, key = self._accounts, (account, symbol, id_ or "")
-        line = self._ledger.lines_of.get(account, {}).get(symbol)
-        stated = accounts.stated.get((account, symbol))
+        accounts, ledger, key = self._accounts, self._ledger, (account, symbol, id_ or "")
+        lines, stated = ledger.lines_of.get(account), accounts.stated.get((account, symbol))
         if (
-            line is None
+            lines is None
+            or (line := lines.get(symbol)) is None
             or price is None
-            or not (0 < price < LARGEST_PRICE and abs(quantity) + abs(fee) < LARGEST_PRICE)
+            or not (0.0 < price < LARGEST_PRICE and abs(quantity) + abs(fee) < LARGEST_PRICE)
             or not (stated.time if stated else 0) < time < LATEST
             or replaces is not None
             or fee_currency
             or key in accounts.seen
-            or self._ledger.chains.options
-            or line in self._ledger.adjustable
+            or ledger.chains.options
+            or line in ledger.adjustable
             or not is_symbol(symbol)
         ):
             return None
@@ -87,9 +85,8 @@ class Trading:
         if distance != NEAR:
             messages += self._doubt(fill, wording.far_from_market(fill, market, distance == ABSURD))
         if id_ is not None:
-            accounts.remember(
-                key, Seen(time, quantity, price, fee, Entered(quantity, used, rate, fee))
-            )
+            entered = Entered(quantity, used, rate, fee)
+            accounts.remember(key, Seen(time, quantity, price, fee, entered))
         return messages
 
     def _fault(self, trade: Fill | Position | Cash) -> str | None:
@@ -322,8 +319,11 @@ class Trading:
         messages: list[Message] = []
         if (holders := self._ledger.holders.get((account, symbol))) is None:
             return [*self.alerts.check_unwatched(account, symbol, time)]
+        open_alerts = self._alerter.open_alerts
         for index in holders:
-            messages += self._alerter.update_severities(self._book, index, time)
+            name = self._book.hedges[index].name
+            if name in open_alerts.firing or name in open_alerts.silenced:
+                messages += self._alerter.update_severities(self._book, index, time)
         return messages
 
 

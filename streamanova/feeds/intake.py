@@ -71,7 +71,10 @@ class Intake:
         """Seconds until `receive` has work to do even if no socket is ready."""
         due = self._merger.due() if self._merger else math.inf
         for feed in self._feeds:
-            due = min(due, 0.0 if feed.unfinished else feed.receiver.redial_at)
+            if feed.unfinished:
+                return 0.0
+            if feed.receiver.redial_at < due:
+                due = feed.receiver.redial_at
         return None if due == math.inf else max(0.0, due - self._host.monotonic())
 
     def receive(self, ready: Container[zmq.Socket]) -> list[MarketEvent]:
@@ -96,17 +99,27 @@ class Intake:
             self._behind_since = None
         elif self._behind_since is None:
             self._behind_since = now
-        if self._merger:
-            events = self._merger.release(now, unread)
-        else:
-            events = [wanted for event in events if (wanted := _in_book(event))]
+        events = self._of_book(self._merger.release(now, unread) if self._merger else events)
         if self._first_doubts:
             events, self._first_doubts = self._first_doubts + events, []
         for feed in self._feeds:  # positions on another feed are soon out of date again
-            if feed.breaks.is_down and any(isinstance(event, Position) for event in events):
+            if feed.breaks.is_down and Position in map(type, events):
                 events.append(feed.doubt("it is still not connected, so fills are not arriving"))
-        self.ticks += sum(len(event) for event in events if isinstance(event, Ticks))
         return events
+
+    def _of_book(self, events: list[MarketEvent]) -> list[MarketEvent]:
+        """Leave out the ticks of symbols that are not wanted, and count the rest."""
+        wanted = []
+        for event in events:
+            if type(event) is Ticks:
+                codes = event.symbol
+                if codes.item(codes.argmin()) < 0:  # `min` is slower on a few
+                    event = event[codes >= 0]
+                    if not event:
+                        continue
+                self.ticks += len(event.time)
+            wanted.append(event)
+        return wanted
 
     def _doubts(self, feed: Feed, now: float) -> list[MarketEvent]:
         if not self._watches_breaks or (problem := feed.check_breaks(now)) is None:
@@ -183,10 +196,3 @@ class Intake:
 
 def _key(feed: Feed) -> str:
     return str(feed.receiver.config.connect or feed.receiver.config.bind)
-
-
-def _in_book(event: MarketEvent) -> MarketEvent:
-    if not isinstance(event, Ticks):
-        return event
-    codes = event.symbol
-    return event if codes[codes.argmin()] >= 0 else event[codes >= 0]  # `min` is slower on a few

@@ -141,14 +141,14 @@ class Feed:
     def _count(self, events: list[MarketEvent], bad: int, now: float) -> None:
         ticks = trades = 0
         for event in events:
-            if isinstance(event, Ticks):
+            if type(event) is Ticks:
                 if not self._ticks + ticks:
                     self._warn_if_timeless(event)
                     self.record.has_ticks = self.decoder.has_ticks = True
-                ticks += len(event)
+                ticks += len(event.time)
                 if now >= self._usable_at + _JUDGE_EVERY and _has_usable(event):
                     self._usable_at = now
-            elif not isinstance(event, BadFill):
+            elif type(event) is not BadFill:
                 trades += 1
         self._ticks += ticks
         if trades:

@@ -5,7 +5,6 @@ import logging
 import math
 from collections import deque
 from collections.abc import Iterable
-from itertools import repeat
 
 import zmq
 
@@ -20,14 +19,13 @@ from streamanova.wire.host import Host
 log = logging.getLogger(__name__)
 
 MOST_FRAMES = 2048  # in one drain
-_FIRST_FRAMES = 4
-_DRAIN_BYTES = 1_000_000  # roughly: more would be a little faster, but hold up all else for longer
+_DRAIN_BYTES = 1_000_000  # more would be a little faster, but hold up all else for longer
 _MOST_TOPICS = 100_000
 _LONGEST_TOPIC = 300
 _REDIAL_AFTER = 0.5  # seconds
 _LAST_READ_SECONDS, _HANG_UP_POLL = 1.0, 0.001
 _LAST_READ_BYTES = 100_000_000
-_NOBLOCK = int(zmq.NOBLOCK)
+_NOBLOCK, _EVENTS, _READABLE = int(zmq.NOBLOCK), int(zmq.EVENTS), int(zmq.POLLIN)
 _TOO_LARGE = f"the connection was dropped: a frame over {MAX_FRAME:,} bytes, or not ZeroMQ"
 
 
@@ -88,12 +86,19 @@ class Receiver:
             self.full = len(self._last_bodies) > 1
             return self._last_bodies.popleft() if self._last_bodies else []
         bodies: list[bytes] = []
-        self.full = True
+        receive, topics, first = self.socket.recv, self._topics, opener[0] if opener else -1
+        room, self.full = _DRAIN_BYTES, True
         try:
-            self._take(_FIRST_FRAMES, opener, bodies)
-            # The first frames stand for the rest, so that no frame need be measured.
-            size = sum(map(len, bodies)) // _FIRST_FRAMES + 1
-            self._take(min(MOST_FRAMES, _DRAIN_BYTES // size) - _FIRST_FRAMES, opener, bodies)
+            for _ in range(MOST_FRAMES):
+                frame = receive(_NOBLOCK)
+                if (frame and frame[0] == first) or not (frame in topics or self._is_topic(frame)):
+                    bodies.append(frame)
+                    if (room := room - len(frame)) < 0:
+                        break
+                    # Most messages come alone, and asking costs half as much as the exception.
+                    if len(bodies) == 1 and not self.socket.getsockopt(_EVENTS) & _READABLE:
+                        self.full = False
+                        break
         except zmq.Again:
             self.full = False
         return bodies
@@ -119,12 +124,6 @@ class Receiver:
         self.close()
         self._last_bodies, self.full, self.redial_at = taken, True, math.inf
         return is_whole
-
-    def _take(self, count: int, opener: bytes, bodies: list[bytes]) -> None:
-        topics, first = self._topics, opener[0] if opener else -1
-        for frame in map(self.socket.recv, repeat(_NOBLOCK, count)):
-            if (frame and frame[0] == first) or not (frame in topics or self._is_topic(frame)):
-                bodies.append(frame)
 
     def _is_topic(self, frame: bytes) -> bool:
         if not self.socket.getsockopt(zmq.RCVMORE):

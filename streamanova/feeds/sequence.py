@@ -25,6 +25,7 @@ ONE_TOPIC = b"."  # in the name of a stream that keeps to one topic
 TRADES = b".fills"  # ends the name of a stream of trades
 _JSON_NUMBER = re.compile(rb'\{"stream": ?"([^"]{1,64})", ?"seq": ?(\d{1,19})[,}]')
 _PULSE = re.compile(rb'\{"stream": ?"([^"]{1,64})", ?"last": ?(\d{1,19})(, ?"end": ?true)?[,}]')
+_OPENINGS = (b'{"stream":', packed.NUMBERED)  # of every message that has a number
 _MOST_STREAMS = 200_000
 _FEW = 8  # messages, which are all looked at even on a feed that has shown no number
 
@@ -101,7 +102,10 @@ class Gaps:
                 start = bodies[0].partition(b'"seq":')[:2]
                 if all(map(bytes.startswith, bodies, repeat(b"".join(start)))):
                     return 0 if self._note(first[0], first[1] - 1, len(bodies), 0) else len(bodies)
-        return len(bodies) - sum(map(self._follow_one, bodies, range(len(bodies))))
+        unfollowed = 0
+        for index, body in enumerate(bodies):
+            unfollowed += not (body.startswith(_OPENINGS) and self._follow_one(body, index))
+        return unfollowed
 
     def note_trades(self, bodies: Iterable[bytes]) -> bool:
         """Take these messages' streams as ones of trades. Return whether all have one."""

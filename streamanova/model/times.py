@@ -19,6 +19,7 @@ NO_TIME = -(2**63)
 LATEST = 8 * 10**18
 UNITS = {"s": SECOND, "ms": 1_000_000, "us": 1_000, "ns": 1}
 
+_LATEST_SECONDS = LATEST / SECOND
 _MICROSECOND = timedelta(microseconds=1)
 _BELOW_MICROSECONDS = re.compile(r"[.,]\d{6}(\d{1,3})")
 
@@ -31,6 +32,8 @@ def epoch_scale(value: float) -> int:
 
 def from_epoch(value: float, unit: str | None = None) -> int:
     """One epoch number as nanoseconds, or NO_TIME. A float is rounded to the microsecond."""
+    if type(value) is float and 0.0 <= value < _LATEST_SECONDS and not unit:  # the usual case
+        return round(value * 1e6) * 1000
     scale = UNITS[unit] if unit else epoch_scale(value)
     if not 0 <= value * scale < LATEST:
         return NO_TIME
@@ -97,4 +100,4 @@ def to_nanoseconds(moment: Any) -> int:
 
 
 def to_datetime(nanos: int) -> datetime:
-    return EPOCH + timedelta(microseconds=nanos // 1000)
+    return EPOCH + _MICROSECOND * (nanos // 1000)

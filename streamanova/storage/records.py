@@ -122,10 +122,8 @@ class SoundRecord(NamedTuple):
 
 def frame(kind: int, *parts: Any) -> bytes:
     """Return a record whose payload is `parts`, which are bytes or contiguous arrays."""
-    checksum, length = kind, 0
-    for part in parts:
-        checksum, length = crc32(part, checksum), length + memoryview(part).nbytes
-    return b"".join((_HEADER.pack(MARK, checksum, kind, length), *parts))
+    payload = b"".join(parts)
+    return _HEADER.pack(MARK, crc32(payload, kind), kind, len(payload)) + payload
 
 
 def encode(event: Event) -> bytes:

@@ -175,7 +175,7 @@ class Socket:
         return self.inbox.popleft()
 
     def getsockopt(self, option):
-        return {zmq.RCVMORE: bool(self._frames_in)}[option]
+        return {zmq.RCVMORE: bool(self._frames_in), zmq.EVENTS: self.readable()}[option]
 
     def getsockopt_string(self, option):
         return {zmq.LAST_ENDPOINT: self.last_endpoint}[option]

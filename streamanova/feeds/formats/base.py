@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, tzinfo
+from itertools import groupby
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -59,15 +60,16 @@ class Decoder:
 
     def read_among_fills(self, messages: Sequence[bytes], now: int) -> Iterator[Item]:
         """As `read`, but quicker if many of the messages are fills, and slower if none is."""
-        start, prefix = 0, self.config.prefix
-        for index, message in enumerate(messages):
-            if b'"fill"' in message and (fill := trades.plain_fill(message, prefix)):
-                if start < index:
-                    yield from self.read(messages[start:index], now)
-                yield self._noted(fill)
-                start = index + 1
-        if start < len(messages):
-            yield from self.read(messages[start:], now)
+        fills, start = trades.plain_fills(messages, self.config.prefix), 0
+        for are_fills, group in groupby(fills, bool):
+            run: list[Any] = list(group)
+            if are_fills:
+                for fill in {fill.symbol: fill for fill in run}.values():
+                    self._noted(fill)
+                yield run
+            else:
+                yield from self.read(messages[start : start + len(run)], now)
+            start += len(run)
 
     def read_message(self, message: bytes, now: int) -> Iterable[Item]:
         """Read a message that has no trade."""

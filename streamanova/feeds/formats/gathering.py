@@ -7,12 +7,16 @@ import numpy as np
 
 from streamanova.model.source import MarketEvent
 from streamanova.model.ticks import Ticks, concatenate
+from streamanova.model.trades import Fill
 
 Tick = tuple[int, int, float, float]  # symbol code, time, bid, ask
-Item = Tick | MarketEvent | None  # None is work that gave nothing, and a chance to stop
+Item = (
+    Tick | MarketEvent | list[Fill] | None
+)  # None is work that gave nothing, and a chance to stop
 
 SLICE_SECONDS = 0.05
 _MOST_EVENTS = 500  # each is applied alone, which takes time too
+_CODE, _TIME, _FLOAT = map(np.dtype, (np.int32, np.int64, np.float64))
 
 
 def gather(
@@ -34,7 +38,8 @@ def gather(
             if isinstance(item, Ticks):
                 batches += [item] if len(item) else []
             else:
-                events += [concatenate(batches), item] if batches else [item]  # type: ignore[list-item]
+                events += [concatenate(batches)] if batches else []
+                events += item if isinstance(item, list) else [item]  # type: ignore[list-item]
                 batches = []
         if unfinished := clock() > stop_at or len(events) > _MOST_EVENTS:
             break
@@ -46,7 +51,7 @@ def gather(
 
 
 def _columns(rows: list[Tick], names: Sequence[str]) -> Ticks:
-    symbol, stamp, bid, ask = zip(*rows, strict=True)
-    bids = np.array(bid, np.float64)
-    asks = bids if ask == bid else np.array(ask, np.float64)
-    return Ticks(names, np.array(symbol, np.int32), np.array(stamp, np.int64), bids, asks)
+    symbol, stamp, bid, ask = zip(*rows)  # noqa: B905 (`strict` would double its cost)
+    bids = np.array(bid, _FLOAT)
+    asks = bids if ask == bid else np.array(ask, _FLOAT)
+    return Ticks(names, np.array(symbol, _CODE), np.array(stamp, _TIME), bids, asks)

@@ -4,7 +4,6 @@ Ordinary lines are read together, into columns. Any other line is picked out and
 it costs its neighbours nothing. Every way gives the same ticks.
 """
 
-import contextlib
 import dataclasses
 import math
 import re
@@ -109,14 +108,18 @@ class JsonDecoder(Decoder):
 
     def _flat_ticks(self, text: bytes, now: int) -> list[Tick] | None:
         """Return the ticks, or None unless `text` has flat ticks and nothing else."""
-        if self._typed and len(text) <= MAX_LINE and (rows := self._typed.rows(text)):
-            with contextlib.suppress(ValueError):
-                return [self._tick_of_row(row, now) for row in rows]
-        return None
-
-    def _tick_of_row(self, row: Any, now: int) -> Tick:
-        prices = self._prices(row.price, row.bid, row.ask, ABSENT)
-        return self.code(row.symbol), read_stamp(row.time, now, self.zone), *prices
+        if not (self._typed and len(text) <= MAX_LINE and (rows := self._typed.rows(text))):
+            return None
+        ticks = []
+        try:
+            for row in rows:
+                bid, ask = self._prices(row.price, row.bid, row.ask, ABSENT)
+                ticks.append(
+                    (self.code(row.symbol), read_stamp(row.time, now, self.zone), bid, ask)
+                )
+        except ValueError:
+            return None
+        return ticks
 
     def _read_tick(self, item: Any, index: int, now: int) -> Tick:
         symbol, time, price, bid, ask = (follow(item, path, index) for path in self._paths)

@@ -33,7 +33,7 @@ MAGIC = b"\x93SNV"
 _HEADER = struct.Struct("<4sIII")
 _NUMBER = struct.Struct("<16sQ")
 _COLUMNS_AT = {1: _HEADER.size, 2: _HEADER.size + _NUMBER.size}  # by version
-_NUMBERED = MAGIC + (2).to_bytes(4, "little")
+NUMBERED = MAGIC + (2).to_bytes(4, "little")
 _TICK_BYTES = 28
 _UNSEEN = -3  # a name that has been listed, but has not ticked
 _CACHED_BYTES = 4_000_000
@@ -86,7 +86,7 @@ def encode(ticks: Ticks, number: Number | None = None) -> bytes:
 
 
 def number_of(message: bytes) -> Number | None:
-    if not message.startswith(_NUMBERED) or len(message) < _COLUMNS_AT[2]:
+    if not message.startswith(NUMBERED) or len(message) < _COLUMNS_AT[2]:
         return None
     stream, seq = _NUMBER.unpack_from(message, _HEADER.size)
     return stream.rstrip(b"\0"), seq
@@ -141,7 +141,7 @@ class PackedDecoder(Decoder):
             _column(message, "<f8", count, start + 8 * count),
             _column(message, "<f8", count, start + 16 * count),
         )
-        if symbol.min() > REFUSED:
+        if symbol.item(symbol.argmin()) > REFUSED:
             return ticks
         for position in np.unique(positions[symbol <= REFUSED]).tolist():
             codes[position] = self.codes[names[position]]

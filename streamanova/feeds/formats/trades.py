@@ -7,6 +7,7 @@ Whatever looks like one and cannot be read becomes a `BadFill`, since a position
 
 import math
 import re
+from collections.abc import Iterable, Iterator
 from datetime import UTC, tzinfo
 from typing import Annotated, Any, Literal
 
@@ -52,15 +53,20 @@ class _PlainFill(msgspec.Struct, forbid_unknown_fields=True, gc=False):
 _decode_plain = msgspec.json.Decoder(_PlainFill).decode
 
 
-def plain_fill(message: bytes, prefix: str) -> Fill | None:
-    """Read a fill of the usual shape, ten times as fast as `read_trade`. None for all else."""
-    try:
-        row = _decode_plain(message)
-    except ValueError:
-        return None
-    if (time := from_epoch(row.time)) == NO_TIME or len(message) > MAX_LINE:
-        return None
-    return Fill(row.account, prefix + row.symbol, time, row.quantity, row.price, row.id, row.fee)
+def plain_fills(messages: Iterable[bytes], prefix: str) -> Iterator[Fill | None]:
+    """Read fills of the usual shape, ten times as fast as `read_trade`. None for all else."""
+    for message in messages:
+        if message.find(b'"fill"') < 0 or len(message) > MAX_LINE:
+            yield None
+            continue
+        try:
+            row = _decode_plain(message)
+        except ValueError:
+            yield None
+            continue
+        time, symbol = from_epoch(row.time), prefix + row.symbol
+        fields = row.account, symbol, time, row.quantity, row.price, row.id, row.fee, None, None
+        yield None if time == NO_TIME else tuple.__new__(Fill, fields)  # twice as fast as `Fill`
 
 
 def mentions_trade(text: bytes) -> bool:
