@@ -1,6 +1,7 @@
 """A book's tables, and the loop that runs the kernels on them and gives them what they ask for."""
 
 import contextlib
+import struct
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
@@ -37,6 +38,8 @@ _NEWS = arena.LEDGER_NEWS | arena.STATEMENTS_DUE | arena.OPTION_NEWS
 # A quantity, a price, a rate, a payment, and a payment in the contract's currency.
 Entry = tuple[float, ...]
 _ENTRY, _ENTRY_AT = packer(ENTRY), offset_of(state.BOOK, "entry")
+_ENTERED = struct.Struct(f"40x2d{_ENTRY.size - 72}xqd")  # its price and rate, and its last two
+_PAUSE, _CURSOR = (offset_of(state.BOOK, field) // 8 for field in ("pause", "cursor"))
 
 
 class Book:
@@ -55,7 +58,9 @@ class Book:
         self.rows, self.legs = tables["hedges"], tables["legs"]
         symbols = list(map(leg_symbols_of, self.hedges))
         self._header_table = np.zeros(1, state.BOOK)
-        self._header_bytes = self._header_table.view(np.uint8).data
+        header_bytes = self._header_table.view(np.uint8).data  # many times quicker than by name
+        self._header_words = header_bytes.cast("q")
+        self._entry = header_bytes[_ENTRY_AT : _ENTRY_AT + _ENTRY.size]
         self._scratch = np.zeros(scratch.BUFFERS * SCRATCH_SIZE)
         header = self._header = self._header_table[0]
         self.tables = Tables(header, tables, self.channel_keys, self.first_channel)
@@ -138,19 +143,18 @@ class Book:
         self, kind: int, line: int, time: int, trade: Entry, undone: Entry, is_checked: bool = False
     ) -> Iterable[Output]:
         """Make an entry in a line, after taking `undone` back. Its hedges follow."""
-        entry = kind, line, time, -1, *trade, *undone, 1, 0, False, is_checked, 0, 0
-        header = self._header
-        if header["pause"] or time >= self.tables["lines"]["rules"]["next_adjustment"][line]:
+        entry = _ENTRY.pack(kind, line, time, -1, *trade, *undone, 1.0, 0.0, 0, is_checked, 0, 0.0)
+        if self._header_words[_PAUSE] or line in self.ledger.adjustable:
             return self._adjust_and_enter(line, time, entry)
-        _ENTRY.pack_into(self._header_bytes, _ENTRY_AT, *entry)
-        header["cursor"] = 0
+        self._entry[:] = entry
+        self._header_words[_CURSOR] = 0
         return (
             self._finish_entry() if self.run(self.address, commands.ENTER, 0, 0, 0.0, 0.0) else ()
         )
 
-    def _adjust_and_enter(self, line: int, time: int, entry: tuple[Any, ...]) -> Iterator[Output]:
+    def _adjust_and_enter(self, line: int, time: int, entry: bytes) -> Iterator[Output]:
         yield from self.adjust_line(line, time)
-        _ENTRY.pack_into(self._header_bytes, _ENTRY_AT, *entry)
+        self._entry[:] = entry
         yield from self.execute(commands.ENTER, 0)
 
     def _finish_entry(self) -> Iterator[Output]:
@@ -160,8 +164,7 @@ class Book:
 
     def entered(self) -> tuple[float, float, int, float]:
         """The last entry's price and rate as used, how far it was from the market, and that."""
-        entry = _ENTRY.unpack_from(self._header_bytes, _ENTRY_AT)
-        return entry[5], entry[6], entry[-2], entry[-1]
+        return _ENTERED.unpack(self._entry)
 
     def adjust_line(self, line: int, time: int) -> Iterator[Output]:
         """Put a line in the terms of that time, as a trade that is stamped so is in them."""
@@ -199,13 +202,13 @@ class Book:
         """Let other commands run while one is paused."""
         header = self._header
         cursor, pause = int(header["cursor"]), int(header["pause"])
-        entry = _ENTRY.unpack_from(self._header_bytes, _ENTRY_AT)
+        entry = bytes(self._entry)
         header["pause"] = 0
         try:
             yield
         finally:
             header["cursor"], header["pause"] = cursor, pause
-            _ENTRY.pack_into(self._header_bytes, _ENTRY_AT, *entry)
+            self._entry[:] = entry
 
     def execute(self, command: int, a: int, b: int = 0, first: int = 0) -> Iterator[Output]:
         """Run a command from position `first`, yielding events and their figures as they come."""
@@ -228,31 +231,24 @@ class Book:
 
     def apply(self, ticks: Ticks, lookup: Table) -> Iterator[Output]:
         """Run a batch. `lookup` has the first channel of each of `ticks.names`, or −1."""
-        columns: tuple[Table, ...] = (
-            np.ascontiguousarray(ticks.symbol, np.int32),
-            np.ascontiguousarray(ticks.time, np.int64),
-            np.ascontiguousarray(ticks.bid, np.float64),
-            np.ascontiguousarray(ticks.ask, np.float64),
-        )
-        rows = len(columns[0])
-        if any(column.shape != (rows,) for column in columns):
+        symbol = np.ascontiguousarray(ticks.symbol, np.int32)
+        time = np.ascontiguousarray(ticks.time, np.int64)
+        bid = np.ascontiguousarray(ticks.bid, np.float64)
+        ask = np.ascontiguousarray(ticks.ask, np.float64)
+        columns: tuple[Table, ...] = symbol, time, bid, ask
+        rows = len(symbol)
+        if not symbol.shape == time.shape == bid.shape == ask.shape == (rows,):
             raise InputError(f"the columns of a batch differ: {[c.shape for c in columns]}")
-        if rows <= _FEW_TICKS:
-            few = list(zip(*(column.tolist() for column in columns), strict=True))
-            if all(0 <= tick[0] < len(lookup) for tick in few):
-                return self._apply_singly(few, lookup)
-        return self._apply_together(columns, lookup)
-
-    def _apply_singly(self, ticks: list[tuple[Any, ...]], lookup: Table) -> Iterator[Output]:
-        for symbol, time, bid, ask in ticks:
-            channel = lookup.item(symbol)
-            if channel >= 0 and self.run(self.address, commands.ONE_TICK, channel, time, bid, ask):
+        codes = symbol.tolist() if rows <= _FEW_TICKS else None
+        if not codes or min(codes) < 0 or max(codes) >= len(lookup):
+            self._header["batch"] = rows, *map(address, (*columns, lookup)), len(lookup)
+            yield from self.execute(commands.BATCH, 0)
+            return
+        for row, code in enumerate(codes):
+            channel = lookup.item(code)
+            tick = channel, time.item(row), bid.item(row), ask.item(row)
+            if channel >= 0 and self.run(self.address, commands.ONE_TICK, *tick):
                 yield from self.finish_tick()
-
-    def _apply_together(self, columns: tuple[Table, ...], lookup: Table) -> Iterator[Output]:
-        addresses = map(address, (*columns, lookup))
-        self._header["batch"] = len(columns[0]), *addresses, len(lookup)
-        yield from self.execute(commands.BATCH, 0)
 
     def read_figures(self, indices: Any) -> Iterator[Figures]:
         chosen = np.ascontiguousarray(indices, np.int64)

@@ -70,7 +70,7 @@ class Ledger:
         self.header = tables.header["ledger"]
         self.header["clock"] = self.header["sampled_for"] = self.header["clock_at_timer"] = NEVER
         for name, blank in _BLANK.items():
-            tables.add(name, blank[:0].copy())
+            tables.add(name, np.zeros(0, blank.dtype))
         self.accounts: dict[str, int] = {}  # groups too
         self.settings: dict[str, Settings] = {}
         self.lines: list[tuple[str, str]] = []
