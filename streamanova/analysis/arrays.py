@@ -72,10 +72,7 @@ def analyze(
     if (order := _time_order(times)) is not None:
         times, columns = times[order], [column[order] for column in columns]
     recorder = Recorder(hedge)
-    alerts: list[Any] = []
-    for batch in _as_ticks(names, times, columns, len(names) - len(carried)):
-        alerts += recorder.update(batch)
-    alerts += recorder.end_session()
+    alerts = recorder.record(_as_ticks(names, times, columns, len(names) - len(carried)))
     recorded = recorder.recorded()
     estimates: Sequence[Any] = recorded
     if any(map(is_resumption, alerts)):

@@ -67,6 +67,7 @@ class Book:
         header["scratch"], header["hedge_count"] = address(self._scratch), len(self.rows)
         header["next_channel"] = header["delivery"]["leg"] = -1
         self._outbox = Outbox(header, int(self.rows["rules"]["legs"].max(initial=0)))
+        self.defers_output = False  # whether events wait in the outbox until the kernels pause
         self.address = address(self._header_table)
         self.run = commands.entry_point()
         self.ledger = Ledger(self.tables, config, self.hedges, self.settings, known)
@@ -217,7 +218,8 @@ class Book:
             yield from self._handle_pause()
         header["cursor"] = first
         while self.run(self.address, command, a, b, 0.0, 0.0):
-            yield self._outbox.take()
+            if header["pause"] or not self.defers_output:
+                yield self._outbox.take()
             if not header["pause"]:
                 return
             yield from self._handle_pause()

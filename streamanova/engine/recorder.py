@@ -15,6 +15,7 @@ from streamanova.engine.monitor import Monitor
 from streamanova.engine.outbox import Figures, Output
 from streamanova.engine.tables import concatenate
 from streamanova.model.messages import Alert, Estimate
+from streamanova.model.ticks import Ticks
 
 
 class _Page:
@@ -92,6 +93,13 @@ class Recorder(Monitor):
     def __init__(self, hedge: Hedge) -> None:
         self._pages: list[_Page] = []
         super().__init__(hedge)
+
+    def record(self, batches: Iterable[Ticks]) -> list[Any]:
+        """Take all the ticks and end the session. Returns the alerts."""
+        self._book.defers_output = True  # a full outbox costs little more to read than one event
+        alerts = [alert for batch in batches for alert in self.update(batch)]
+        self._book.defers_output = False
+        return alerts + self.end_session()
 
     def recorded(self) -> Estimates:
         """The estimates so far or, if it never had a session, one that says what it lacked."""
