@@ -38,6 +38,7 @@ IDLE_SECONDS = 0.25  # without a tick for this long, the latest timestamp is tak
 _SILENCE_EVERY, _ACKNOWLEDGEMENTS_EVERY = 0.5, 0.25
 _STATEMENTS_SHARE = 0.05  # of the service's time, at most
 _LONGEST_STATEMENTS_PAUSE = 2.0  # seconds
+_ARCHIVE_YIELDS_FOR = 10.0  # seconds of backlog
 _MOST_SILENCE = 2.0  # a longer pause between timers was the service's own, not the feed's
 # A book of this many hedges lets its ticks gather for so many seconds. A pass over it empties the
 # cache, so that reading each tick as it came would add half again to the cost of applying it.
@@ -195,12 +196,18 @@ class Service:
         self._statements_timer = timers.every(0, self._send_statements)
         timers.every(HEARTBEAT_EVERY, self._send_heartbeat, first=0)
         self._outputs.follow_actions(timers)
-        timers.every(POLL_EVERY, self._archiver.poll)
+        timers.every(POLL_EVERY, self._poll_archiver)
         timers.every(_SILENCE_EVERY, self._measure_silence)
         self._slice_timer = timers.every(0, self._send_slice)
         if self._store:
             timers.every(_ACKNOWLEDGEMENTS_EVERY, self._take_acknowledgements)
             timers.every(self._config.storage.sync_every, self._store.sync)
+
+    def _poll_archiver(self) -> None:
+        """Let waiting ticks go first, as the archive's process takes a core for a second."""
+        intake = self._intake
+        if not intake.backlogged or intake.backlog_seconds > _ARCHIVE_YIELDS_FOR:
+            self._archiver.poll()
 
     def _take_all(self, events: Source) -> None:
         for run in in_runs(events):

@@ -237,3 +237,20 @@ def test_a_session_that_wrong_stamps_ended_has_one_close_and_leaves_no_phantom(d
     assert statement.pnl == pytest.approx(final.money.pnl)
     times = [estimate.time.timestamp() for estimate in archive.estimates()]
     assert times[0] - ticks.time[0] / 1e9 <= 60 and times[-1] == close
+
+
+def test_waiting_ticks_go_before_the_archive_but_not_for_ever(desk):
+    ticks = days(1)
+    close = start_of(ticks, 1)
+    desk.configure(format="json")
+    with desk.driven() as client:
+        client.feed(ticks[close - 20 : close])
+        client.send(ticks[close:])
+        for _ in range(30_000):
+            client.socket.send(b'{"symbol": "OTHER", "time": 1767709900, "price": 5}')
+        archived = []
+        for _ in range(12):  # each turn takes a second, and leaves messages unread
+            desk.host.sleep(1)
+            client.service.take_turn()
+            archived.append(len(Archive(desk.state).finals()))
+    assert archived == 11 * [0] + [1]
