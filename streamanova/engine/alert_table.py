@@ -109,9 +109,8 @@ class AlertTable:
     ) -> list[Alert]:
         """Fire an alert that no kernel raises, in place of any of its key, under a new id."""
         ended = self.resolve(hedge, key, time, "A later alert takes the place of this one.")
-        distinct = (
-            max(time, 0) // _MICROSECOND * _MICROSECOND + _MICROSECOND // 2
-        )  # no kernel's time
+        # Half a microsecond is no kernel's time.
+        distinct = max(time, 0) // _MICROSECOND * _MICROSECOND + _MICROSECOND // 2
         distinct = self._unused_time(hedge, key, distinct)
         return ended + self.fire(hedge, key, distinct, severity, text, group, account)
 
@@ -130,6 +129,11 @@ class AlertTable:
         if (alert := _take(self.firing, hedge, key)) is None:
             return []
         return [resolution(alert, to_datetime(max(time, 0)), reason, message)]
+
+    def count_repeat(self, hedge: str, key: str, times: int) -> None:
+        """Count a repeat of a firing alert. Nothing is sent until its resolution."""
+        if alert := self.get(hedge, key):
+            self.firing[hedge][key] = replace(alert, evidence=alert.evidence | {"times": times})
 
     def worst_level(self, hedge: str, final: bool) -> int:
         """The worst level of its firing alerts and, if `final`, of its whole session; 0 if none."""

@@ -1,12 +1,10 @@
 """The kernels' events as alerts."""
 
+import math
 from collections import defaultdict
 from datetime import date
 from types import SimpleNamespace
 from typing import Any
-
-import numpy as np
-from msgspec.structs import replace
 
 from streamanova.config.calendars import calendar_named
 from streamanova.config.sessions import session_label
@@ -17,9 +15,11 @@ from streamanova.engine.alert_table import AlertTable, packed, unpacked
 from streamanova.engine.book import Book
 from streamanova.engine.estimates import to_estimates
 from streamanova.engine.health import judge_hedge, note_for
-from streamanova.engine.outbox import Figures, Output
+from streamanova.engine.outbox import Event, Figures, Output
+from streamanova.engine.tables import Table
 from streamanova.kernels.flow.resuming import RESUMED_KINDS
 from streamanova.kernels.outbox import events as e
+from streamanova.kernels.outbox.records import BLOCK_SCORE
 from streamanova.kernels.state import ALERT_KINDS
 from streamanova.model.kinds import KINDS, AlertText, Case, SeverityInputs
 from streamanova.model.kinds.positions import session_resumed
@@ -47,46 +47,47 @@ class Alerter:
 
     def process(self, book: Book, output: Output) -> list[Alert | int]:
         """Turn the kernels' events into alerts, in order, with each estimate as its row."""
-        events, items, open_alerts = output.events, list[Any](), self.open_alerts
-        whats, indices = events["what"], events["hedge"]
-        noted = whats != e.BLOCK_SCORED
+        events, rows, open_alerts = output.events, output.figures.rows, self.open_alerts
         changes = regime.watch_blocks(self.regimes, book.hedges, events)
-        for place in changes:
-            noted[place] = True
-        (places,) = noted.nonzero()
-        columns = (column[places].tolist() for column in (whats, indices, events["figures"]))
-        table, known, symbols = output.figures.rows, dict[int, int](), list[str]()
-        witnesses, verdicts = table["about"]["witnesses"].tolist(), [(0, 0)] * len(table)
-        days = table["about"]["day"].tolist()
-        for at, what, index, row in zip(places.tolist(), *columns, strict=True):
-            hedge = book.hedges[index]
+        items: list[Any] = []
+        symbols: list[str] = []
+        levels: dict[int, int] = {}  # of the worst alert, by the row of each estimate
+        known: dict[int, int] = {}  # the same by hedge, until its next alert
+        closes: dict[int, dict[str, Any]] = {}  # by the row of each final estimate
+        columns = (events[name].tolist() for name in ("what", "hedge", "figures"))
+        for at, (what, index, row) in enumerate(zip(*columns, strict=True)):
+            if what == e.BLOCK_SCORED and at not in changes:
+                continue
+            name = book.hedges[index].name
             if what == e.ESTIMATE:
                 if (level := known.get(index)) is None:
-                    name = hedge.name
                     if has_notice := _NOTICE in open_alerts.firing.get(name, ()):
-                        items += self._expire_notice(book, index, int(events["time"][at]))
+                        items += self._expire_notice(book, index, events["time"].item(at))
                     level = open_alerts.worst_level(name, False)
-                    if not has_notice:  # it holds until the hedge's next alert
+                    if not has_notice:
                         known[index] = level
-                verdicts[row] = judge_hedge(hedge, self._accounts, level, witnesses[row], days[row])
+                levels[row] = level
                 items.append(row)
                 continue
             known.pop(index, None)
+            event = Event(*events.item(at))
             if what == e.FINAL:
-                open_alerts.worst_at_close[hedge.name] = self._worst_of_last
-                level = open_alerts.worst_level(hedge.name, True)
-                verdicts[row] = judge_hedge(hedge, self._accounts, level, witnesses[row], days[row])
-                note = _note(book, verdicts[row][1], table["about"]["fault_leg"][row])
-                open_alerts.at_close[hedge.name] = {"alerts": self._ended_with_last, "note": note}
+                open_alerts.worst_at_close[name] = self._worst_of_last
+                levels[row] = open_alerts.worst_level(name, True)
+                closes[row] = open_alerts.at_close[name] = {"alerts": self._ended_with_last}
                 items.append(row)
             elif what == e.BLOCK_SCORED:
-                items += self._change_regime(book, index, events[at], changes[at])
+                items += self._change_regime(book, event, changes[at])
             elif what == e.NAMED_LEG:
-                symbols.append(book.leg_symbols[events[at]["leg"]])
+                symbols.append(book.leg_symbols[event.leg])
             else:
-                items += self._alerts_for(book, index, events[at], output.figures, symbols)
+                items += self._alerts_for(book, event, output.figures, symbols)
                 symbols = [] if what == e.FIRING else symbols
-        _write_health(table, verdicts)
+        if levels:
+            self._write_health(book, rows, [levels.get(row, 0) for row in range(len(rows))])
+        for row, close in closes.items():
+            about = rows["about"][row]
+            close["note"] = _note(book, about["note"], about["fault_leg"])
         return items
 
     def _expire_notice(self, book: Book, index: int, time: int) -> list[Alert]:
@@ -95,15 +96,21 @@ class Alerter:
 
     def with_health(self, book: Book, figures: Figures) -> Figures:
         """Write the health in these figures, with the alerts that are open now."""
-        rows, verdicts = figures.rows, []
-        about = rows["about"]
-        columns = about["hedge"], rows["final"], about["witnesses"], about["day"]
-        for index, is_final, witnesses, day in zip(*(c.tolist() for c in columns), strict=True):
-            hedge = book.hedges[index]
-            level = self.open_alerts.worst_level(hedge.name, is_final)
-            verdicts.append(judge_hedge(hedge, self._accounts, level, witnesses, day))
-        _write_health(rows, verdicts)
+        rows, worst_level = figures.rows, self.open_alerts.worst_level
+        pairs = zip(rows["about"]["hedge"].tolist(), rows["final"].tolist(), strict=True)
+        if levels := [worst_level(book.hedges[index].name, is_final) for index, is_final in pairs]:
+            self._write_health(book, rows, levels)
         return figures
+
+    def _write_health(self, book: Book, rows: Table, levels: list[int]) -> None:
+        """`levels` has that of the worst alert for each row."""
+        about = rows["about"]
+        columns = (about[name].tolist() for name in ("hedge", "witnesses", "day"))
+        verdicts = [
+            judge_hedge(book.hedges[index], self._accounts, level, witnesses, day)
+            for level, index, witnesses, day in zip(levels, *columns, strict=True)
+        ]
+        rows["health"], about["note"] = zip(*verdicts, strict=True)
 
     def healths(self, book: Book, indices: list[int]) -> list[tuple[int, int, str | None]]:
         """Each hedge's index, its health and its note."""
@@ -202,25 +209,24 @@ class Alerter:
         return messages
 
     def _alerts_for(
-        self, book: Book, index: int, event: Any, figures: Figures, symbols: list[str]
+        self, book: Book, event: Event, figures: Figures, symbols: list[str]
     ) -> list[Alert]:
-        time = int(event["time"])
-        if event["what"] == e.SESSION_END:
+        what, index, time = event.what, event.hedge, event.time
+        if what == e.SESSION_END:
             return self.end_session(book, index, time, False)
-        if event["what"] == e.RESUMED:
+        if what == e.RESUMED:
             return self._resume_session(book, index, time)
-        name = book.hedges[index].name
-        if event["what"] == e.CALENDAR_RUNS_OUT:
-            ending = calendar_end(book.settings[index], time)
+        if what == e.CALENDAR_RUNS_OUT:
+            ending = _calendar_end(book.settings[index], time)
             return self.raise_alert(book, index, "calendar_ending", time, *ending) if ending else []
-        kind = ALERT_KINDS[event["kind"]]
-        if event["what"] == e.REPEAT:
-            count_repeat(self.open_alerts, name, kind, int(event["evidence"]["times"]))
+        kind = ALERT_KINDS[event.kind]
+        if what in _ENDINGS:
+            return self.resolve(book, index, kind, time, _ENDINGS[what])
+        if what == e.REPEAT:
+            self.open_alerts.count_repeat(book.hedges[index].name, kind, int(event.number("times")))
             return []
-        if event["what"] != e.FIRING:
-            return self.resolve(book, index, kind, time, _ENDINGS[event["what"]])
-        numbers = {name: float(event["evidence"][name]) for name in KINDS[kind].evidence}
-        (estimate,) = to_estimates(book.info, figures, [int(event["figures"])])
+        numbers = {name: event.number(name) for name in KINDS[kind].evidence}
+        (estimate,) = to_estimates(book.info, figures, [event.figures])
         messages = self._fire(book, index, kind, time, estimate, numbers, symbols)
         if kind == "adjusted" and numbers["restarted"]:
             messages += self.restart_regime(book, index, time)
@@ -241,8 +247,9 @@ class Alerter:
         numbers: dict[str, float],
         symbols: list[str],
     ) -> list[Alert]:
-        hedge, entry, row = book.hedges[index], KINDS[kind], book.rows[index]
-        size = float(row["position"]["size"]) if row["rules"]["in_money"] else np.nan
+        hedge, entry, rows = book.hedges[index], KINDS[kind], book.rows
+        in_money = rows["rules"]["in_money"].item(index)
+        size = rows["position"]["size"].item(index) if in_money else math.nan
         evidence, own = SimpleNamespace(**numbers), book.settings[index]
         case = Case(
             *(printable(hedge.subject), estimate, evidence, symbols, entry.advice),
@@ -253,14 +260,15 @@ class Alerter:
         severity = self.severity(book, index, kind, text[1])
         return self.open_alerts.fire(hedge.name, kind, time, severity, text, group, hedge.account)
 
-    def _change_regime(self, book: Book, index: int, event: Any, outcome: int) -> list[Alert]:
-        time, block = int(event["time"]), event["block"]
+    def _change_regime(self, book: Book, event: Event, outcome: int) -> list[Alert]:
+        index, time = event.hedge, event.time
         if outcome == regime.BACK:
             return self.resolve(book, index, "regime_change", time)
         ended = self.resolve(book, index, "regime_change", time, _ENDINGS[e.REPLACEMENT])
+        block = dict(zip(BLOCK_SCORE.names or (), event.block, strict=True))
         # Noise is in both raw rates, so their difference is all error.
-        before = float(block["earlier_error"])
-        rise = float(block["newest_rate"] - block["earlier_rate"])
+        before = block["earlier_error"]
+        rise = block["newest_rate"] - block["earlier_rate"]
         rates = {"rate_before": before, "rate_after": before + rise}
         unused = Estimate(book.hedges[index].name, None, "warming_up")
         return ended + self._fire(book, index, "regime_change", time, unused, rates, [])
@@ -270,18 +278,7 @@ def _note(book: Book, reason: int, leg: int) -> str | None:
     return note_for(reason, book.leg_symbols[leg]) if reason else None
 
 
-def _write_health(rows: Any, verdicts: list[tuple[int, int]]) -> None:
-    if verdicts:
-        rows["health"], rows["about"]["note"] = zip(*verdicts, strict=True)
-
-
-def count_repeat(open_alerts: AlertTable, hedge: str, kind: str, times: int) -> None:
-    """Count a repeat of a firing alert. Nothing is sent until its resolution."""
-    if alert := open_alerts.get(hedge, kind):
-        open_alerts.firing[hedge][kind] = replace(alert, evidence=alert.evidence | {"times": times})
-
-
-def calendar_end(settings: Settings, time: int) -> tuple[AlertText, str] | None:
+def _calendar_end(settings: Settings, time: int) -> tuple[AlertText, str] | None:
     """The words and the group of `calendar_ending`, if the end is near or past."""
     calendar, today = calendar_named(settings.calendar or ""), to_datetime(time).date()
     if (text := calendar.ending(today)) is None:

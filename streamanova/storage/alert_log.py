@@ -7,12 +7,12 @@ covers the digits of `number`, then the bytes of `alert`.
 import contextlib
 import logging
 import os
-import zlib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import msgspec
+from zlib_ng.zlib_ng import crc32
 
 from streamanova.model.errors import StorageError
 from streamanova.model.messages import Alert
@@ -36,8 +36,8 @@ class _Line(msgspec.Struct):
 
 def encode(number: int, alert: Alert) -> bytes:
     body = msgspec.json.encode(alert)
-    line = _Line(VERSION, number, zlib.crc32(b"%d%b" % (number, body)), msgspec.Raw(body))
-    return msgspec.json.encode(line) + b"\n"
+    checksum = crc32(b"%d%b" % (number, body))
+    return b'{"version":%d,"number":%d,"crc32":%d,"alert":%b}\n' % (VERSION, number, checksum, body)
 
 
 def decode(data: bytes, place: Any = "the alert log") -> Entry:
@@ -45,7 +45,7 @@ def decode(data: bytes, place: Any = "the alert log") -> Entry:
         version, line = msgspec.json.decode(data, type=disk.Versioned).version, None
         with contextlib.suppress(msgspec.ValidationError):
             line = msgspec.json.decode(data, type=_Line)
-        sound = line and zlib.crc32(b"%d%b" % (line.number, bytes(line.alert))) == line.crc32
+        sound = line and crc32(b"%d%b" % (line.number, bytes(line.alert))) == line.crc32
         # This version's checksum leaves the version out. A later one's must not, or it would pass.
         if sound and disk.is_flipped(version, VERSION):
             log.warning("%s has a damaged version; the rest of it is sound", place)

@@ -78,11 +78,11 @@ class AppendFile:
         path.touch()
         sync_folder(path.parent)
         self._file = path.open("ab", buffering=0)
-        self._path, self.size = path, self._file.tell()
+        self.path, self.size = os.fspath(path), self._file.tell()
 
     def exists(self) -> bool:
         """False once someone has removed it, though writes would go on succeeding."""
-        return os.path.exists(self._path)
+        return os.access(self.path, os.F_OK)
 
     def append(self, data: bytes | bytearray, durable: bool = False) -> None:
         """Append all of `data` or, on an error, none of it."""

@@ -59,11 +59,11 @@ def template(run: str) -> bytes:
     )
 
 
-def encode(message: Encodable, run: str = "", seq: int = 0, sent: int = 0) -> bytes:
+def encode(message: Encodable, run: str = "", seq: int = 0) -> bytes:
     """One line of JSON, without its newline. NaN and infinity become null."""
     if not run:
         return b'{"schema":%d,%b' % (SCHEMA, body(message))
-    return template(run) % (seq, b'"sent":%d,%b' % (sent, body(message)) if sent else body(message))
+    return template(run) % (seq, body(message))
 
 
 def decode(data: bytes | str) -> Encodable:

@@ -13,7 +13,7 @@ import zmq
 
 from streamanova.config.outputs import PublishConfig
 from streamanova.model.errors import InputError, StreamanovaError
-from streamanova.model.messages import Alert, ArchiveRequest, Estimate, Heartbeat, Snapshot
+from streamanova.model.messages import Alert, ArchiveRequest, Estimate, Snapshot
 from streamanova.wire import codec, curve, sockets
 from streamanova.wire.host import REAL_HOST, Host
 from streamanova.wire.statements import StatementBoard
@@ -107,18 +107,18 @@ class Publisher:
         self._sent += 1
         if isinstance(message, Alert):
             self.alerts_sent += 1
+            body = codec.body(message)
         else:
-            message = msgspec.structs.replace(
+            beat = msgspec.structs.replace(
                 message,
                 snapshot=self.snapshot_address,
                 alerts=self.alerts_sent,
                 pages=self._pages is not None,
                 accounts=len(self.statements),
             )
-        sent = self._sent if isinstance(message, Heartbeat) else 0
-        body = codec.encode(message, self.run, seq, sent)
+            body = b'"sent":%d,%b' % (self._sent, codec.body(beat))
         self._send(topic.encode(errors="replace"), _MORE)
-        self._send(body)
+        self._send(self._template % (seq, body))
 
     def publish_body(self, hedge: str, body: bytes) -> None:
         """Send an estimate that `codec.body` has encoded."""

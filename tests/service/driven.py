@@ -8,6 +8,7 @@ import contextlib
 import os
 import select
 from concurrent.futures import Executor, Future
+from pathlib import Path
 from unittest import mock
 
 from streamanova.service.control import Control
@@ -92,7 +93,7 @@ class DrivenHost(Host):
         append, write = disk.AppendFile.append, disk.write_atomically
 
         def checked_append(file, *arguments, **options):
-            self._before_write(file._path)
+            self._before_write(Path(file.path))
             append(file, *arguments, **options)
 
         def checked_write(path, *arguments, **options):
