@@ -397,4 +397,5 @@ def _merged_feed(views: Sequence[FeedHealth]) -> FeedHealth:
         trades=max(view.trades for view in views),  # every shard gets them all
         lost=sum(view.lost for view in views),
         overflows=sum(view.overflows for view in views),
+        trades_only=all(view.trades_only for view in views),
     )

@@ -9,6 +9,7 @@ from msgspec.structs import replace
 from streamanova import Hedge
 from streamanova.cluster import front, latest
 from streamanova.config.outputs import PublishConfig
+from streamanova.model.messages import FeedHealth
 from streamanova.storage import shard_layout
 from streamanova.wire import codec, keys
 from streamanova.wire.batches import BatchReceiver, BatchSender
@@ -137,3 +138,9 @@ def test_a_silent_shard_is_lost_but_not_for_a_pause_of_the_front(desk):
         assert desk.logged() == []
         desk.host.advance(2)
         assert [alert.kind for alert in desk.logged()] == ["shard_lost"]
+
+
+def test_the_front_keeps_all_that_its_shards_say_of_a_feed():
+    fills = FeedHealth("oms", True, 9, 8, 7, "bad", 6.0, 5.0, True, 4, 3, 2, trades_only=True)
+    assert front._merged_feed([fills]) == fills
+    assert not front._merged_feed([fills, FeedHealth("oms", ticks=1)]).trades_only
