@@ -14,9 +14,8 @@ from streamanova.engine.accounts import Accounts
 from streamanova.engine.alert_table import AlertTable, packed, unpacked
 from streamanova.engine.book import Book
 from streamanova.engine.estimates import to_estimates
-from streamanova.engine.health import judge_hedge, note_for
+from streamanova.engine.health import note_for, write_health
 from streamanova.engine.outbox import Event, Figures, Output
-from streamanova.engine.tables import Table
 from streamanova.kernels.flow.resuming import RESUMED_KINDS
 from streamanova.kernels.outbox import events as e
 from streamanova.kernels.outbox.records import BLOCK_SCORE
@@ -54,10 +53,7 @@ class Alerter:
         levels: dict[int, int] = {}  # of the worst alert, by the row of each estimate
         known: dict[int, int] = {}  # the same by hedge, until its next alert
         closes: dict[int, dict[str, Any]] = {}  # by the row of each final estimate
-        columns = (events[name].tolist() for name in ("what", "hedge", "figures"))
-        for at, (what, index, row) in enumerate(zip(*columns, strict=True)):
-            if what == e.BLOCK_SCORED and at not in changes:
-                continue
+        for at, what, index, row in regime.without_steady_blocks(events, changes):
             name = book.hedges[index].name
             if what == e.ESTIMATE:
                 if (level := known.get(index)) is None:
@@ -84,7 +80,8 @@ class Alerter:
                 items += self._alerts_for(book, event, output.figures, symbols)
                 symbols = [] if what == e.FIRING else symbols
         if levels:
-            self._write_health(book, rows, [levels.get(row, 0) for row in range(len(rows))])
+            by_row = [levels.get(row, 0) for row in range(len(rows))]
+            write_health(book.hedges, self._accounts, rows, by_row)
         for row, close in closes.items():
             about = rows["about"][row]
             close["note"] = _note(book, about["note"], about["fault_leg"])
@@ -99,18 +96,8 @@ class Alerter:
         rows, worst_level = figures.rows, self.open_alerts.worst_level
         pairs = zip(rows["about"]["hedge"].tolist(), rows["final"].tolist(), strict=True)
         if levels := [worst_level(book.hedges[index].name, is_final) for index, is_final in pairs]:
-            self._write_health(book, rows, levels)
+            write_health(book.hedges, self._accounts, rows, levels)
         return figures
-
-    def _write_health(self, book: Book, rows: Table, levels: list[int]) -> None:
-        """`levels` has that of the worst alert for each row."""
-        about = rows["about"]
-        columns = (about[name].tolist() for name in ("hedge", "witnesses", "day"))
-        verdicts = [
-            judge_hedge(book.hedges[index], self._accounts, level, witnesses, day)
-            for level, index, witnesses, day in zip(levels, *columns, strict=True)
-        ]
-        rows["health"], about["note"] = zip(*verdicts, strict=True)
 
     def healths(self, book: Book, indices: list[int]) -> list[tuple[int, int, str | None]]:
         """Each hedge's index, its health and its note."""

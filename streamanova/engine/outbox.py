@@ -1,12 +1,11 @@
 """The tables in which kernels leave events and figures for Python."""
 
 import struct
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamanova.engine.tables import Table, concatenate
+from streamanova.engine.tables import Table
 from streamanova.kernels.memory import address, offset_of
 from streamanova.kernels.outbox import records
 from streamanova.kernels.outbox.events import MOST_FIGURES, most_events
@@ -68,21 +67,3 @@ class Outbox:
         events, rows, legs = _COUNTS.unpack_from(self._counts)
         _COUNTS.pack_into(self._counts, 0, 0, 0, 0)
         return Output(self._events[:events], Figures(self._rows[:rows], self._legs[:legs]))
-
-
-def pick(figures: Figures, chosen: Table) -> Figures:
-    """A copy of the chosen rows, with those of their legs."""
-    starts = np.append(figures.rows["about"]["first_leg"], len(figures.legs))
-    sizes = starts[chosen + 1] - starts[chosen]
-    rows, firsts = figures.rows.take(chosen), sizes.cumsum() - sizes
-    rows["about"]["first_leg"] = firsts
-    legs = np.arange(sizes.sum()) + (starts[chosen] - firsts).repeat(sizes)
-    return Figures(rows, figures.legs.take(legs))
-
-
-def join(parts: Sequence[Figures]) -> Figures:
-    rows = concatenate([np.empty(0, records.FIGURES), *(part.rows for part in parts)])
-    legs = concatenate([np.empty(0, records.LEG_FIGURES), *(part.legs for part in parts)])
-    before = np.cumsum([0, *(len(part.legs) for part in parts)])[:-1]
-    rows["about"]["first_leg"] += before.repeat([len(part.rows) for part in parts])
-    return Figures(rows, legs)
