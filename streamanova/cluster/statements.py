@@ -16,7 +16,7 @@ from streamanova.model.parts import add_parts, group_of, no_better_than, part_na
 from streamanova.model.statements import Statement
 from streamanova.service.outputs import Outputs
 from streamanova.storage.front_state import Closes
-from streamanova.storage.pending import FalseClose
+from streamanova.storage.pending import ClosedAccount, FalseClose
 from streamanova.storage.store import Store
 from streamanova.wire.host import Host
 
@@ -133,7 +133,7 @@ class LatestStatements:
             # An earlier close of the same session was one that wrong stamps caused.
             earlier = final.time - timedelta(microseconds=1)
             archive.withdraw(FalseClose(owner_of(final), final.session, earlier))
-            archive.add_statements([final], part="front")
+            archive.add_accounts([ClosedAccount(final)], "front")
         return len(finals)
 
 

@@ -1,6 +1,5 @@
 """The acks and mutes in force, and which alerts they keep from the outlets."""
 
-import contextlib
 import logging
 from collections.abc import Iterable, Mapping
 from datetime import datetime
@@ -19,15 +18,18 @@ class Mutes:
     """Follows the actions folder. A mute never hides the end of an alert that outlets got."""
 
     def __init__(self, state_dir: Path | None) -> None:
-        self._state_dir = state_dir
-        self._seen: set[str] = set()
+        self._actions = actions.Follower(state_dir)
         self._started = False
         self.in_force: list[Action] = []
 
     def refresh(self, firing: Mapping[str, Alert], now: datetime) -> list[Alert]:
         """Read new actions and drop those that have ended. Returns the alerts that are released."""
-        before = self.in_force
-        if not (new := self._new_actions()) and not before:
+        before, new = self.in_force, self._actions.new()
+        if self._started:  # those of earlier runs were logged then
+            for action in new:
+                log.info("%s: %s", action.subject, action.describe())
+        self._started = True
+        if not (new or before):
             return []
         self.in_force = in_force(before + new, firing, now)
         for action in before:
@@ -57,17 +59,3 @@ class Mutes:
 
     def _is_muted(self, alert: Alert) -> bool:
         return any(action.what == "mute" and action.covers(alert) for action in self.in_force)
-
-    def _new_actions(self) -> list[Action]:
-        if self._state_dir is None:
-            return []
-        names: list[str] = []
-        with contextlib.suppress(OSError):  # the alert about the disk will tell of it
-            names = [name for name in actions.names(self._state_dir) if name not in self._seen]
-        self._seen.update(names)
-        new = list(filter(None, (actions.load(self._state_dir, name) for name in names)))
-        if self._started:  # those of earlier runs were logged then
-            for action in new:
-                log.info("%s: %s", action.subject, action.describe())
-        self._started = True
-        return new

@@ -18,9 +18,8 @@ from streamanova.model.open_alerts import OpenAlerts
 from streamanova.model.source import Source, in_runs
 from streamanova.model.text import span
 from streamanova.model.ticks import Ticks
-from streamanova.model.trades import BadFill, Refusal, Trade
+from streamanova.model.trades import Acknowledgement, Refusal, Trade
 from streamanova.service import recovery
-from streamanova.service.acknowledgements import Acknowledgements
 from streamanova.service.archiver import POLL_EVERY, Archiver
 from streamanova.service.checkpointer import Checkpointer
 from streamanova.service.control import Control, reload_config
@@ -29,6 +28,7 @@ from streamanova.service.history import History
 from streamanova.service.outputs import REJOIN_SECONDS, Outputs
 from streamanova.service.role import Role
 from streamanova.service.timers import Timers
+from streamanova.storage import actions
 from streamanova.storage.checkpoints import Checkpoint
 from streamanova.storage.store import Store
 from streamanova.wire.batches import MOST_IN_BATCH
@@ -66,8 +66,8 @@ class Service:
         self._heartbeats, self._timers = HeartbeatMaker(host), Timers(host.monotonic)
         self._flush_at, self._silence_at = math.inf, host.monotonic()
         self._next_slice = 0
-        self._acknowledgements = Acknowledgements(role.state_dir)
-        self._symbols: set[str | None] = set()  # whose ticks the feeds are asked for
+        self._actions = actions.Follower(role.state_dir)  # a shard follows those of its front
+        self._symbols: tuple[str, ...] = ()  # whose ticks the feeds are asked for
         self._checkpointer: Checkpointer | None = None
         with control.exiting_at_once(), ExitStack() as cleanup:
             self._store = (
@@ -224,21 +224,23 @@ class Service:
         self.trades += len(trades)
         if messages := [message for trade in trades for message in self.monitor.trade(trade)]:
             self._send(messages)
-        if not self._symbols.issuperset(t.symbol for t in trades if not isinstance(t, BadFill)):
+        if self.monitor.symbols is not self._symbols:
             self._intake.add_symbols(self._note_symbols())
 
-    def _note_symbols(self) -> list[str]:
+    def _note_symbols(self) -> tuple[str, ...]:
         """Return all that the monitor listens to now."""
-        symbols = list(self.monitor.symbols)
-        self._symbols = {None, *symbols}
-        self._role.note_symbols(symbols)
-        return symbols
+        self._symbols = self.monitor.symbols
+        self._role.note_symbols(self._symbols)
+        return self._symbols
 
     def _take_acknowledgements(self) -> None:
-        for event in self._acknowledgements.new(
-            self._outputs.firing.values(), self._host.time_ns()
-        ):
-            self._take(event)
+        """End the doubt of each account whose `bad_fill` alert is newly acknowledged."""
+        doubts = {a.id: a for a in self._outputs.firing.values() if a.kind == "bad_fill"}
+        if not doubts:
+            return
+        acked = [doubts[id_] for new in self._actions.new() for id_ in new.alerts if id_ in doubts]
+        for account in dict.fromkeys(a.account or a.evidence.get("account") for a in acked):
+            self._take(Acknowledgement(account, self._host.time_ns()))
 
     def _note_refusal(self, own_problem: str | None) -> None:
         self._take(Refusal(own_problem or self._role.refusal(), self._host.time_ns()))

@@ -127,6 +127,23 @@ def load(state_dir: Path, name: str) -> Action | None:
         return None
 
 
+class Follower:
+    """Gives each action of a state directory once, and none if there is no directory."""
+
+    def __init__(self, state_dir: Path | None) -> None:
+        self._state_dir = state_dir
+        self._seen: set[str] = set()
+
+    def new(self) -> list[Action]:
+        if self._state_dir is None:
+            return []
+        unseen: list[str] = []
+        with contextlib.suppress(OSError):  # the alert about the disk will tell of it
+            unseen = [name for name in names(self._state_dir) if name not in self._seen]
+        self._seen.update(unseen)
+        return [action for name in unseen if (action := load(self._state_dir, name))]
+
+
 def prune(state_dir: Path, most_age: float) -> None:
     """Remove old actions, but none that is recent enough to be a mute still in force."""
     for name in names(state_dir):

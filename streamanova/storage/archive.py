@@ -11,6 +11,7 @@ import contextlib
 import functools
 import itertools
 import logging
+import operator
 import os
 import re
 import time
@@ -39,6 +40,7 @@ from streamanova.storage.pending import ClosedAccount, ClosedSession, FalseClose
 log = logging.getLogger(__name__)
 
 T = TypeVar("T")
+Closed = TypeVar("Closed", ClosedSession, ClosedAccount)
 
 FOLDER = "archive"
 VERSION = 1
@@ -50,7 +52,8 @@ _ACCOUNT_KINDS = ACCOUNT_ALERTS, STATEMENTS  # likewise
 BOOKS = "books"  # all the hedges of a date, also those that had no session
 _ROWS_IN_GROUP = 8192
 _PART = re.compile(r"\d{4}-\d\d-\d\d\.(\d+|front)-\d+\.parquet", re.ASCII)
-_ENOUGH_FOR_USUAL = ("time", "status", "verdict", "r2", "money_risk")
+_REQUIRED = ("time", "status")  # to make a message, besides its name
+_ENOUGH_FOR_USUAL = (*_REQUIRED, "verdict", "r2", "money_risk")
 _EVERYTHING = Selection()
 _NOT_STORED = ("usual_", "muted")  # columns that are worked out when a message is sent
 _PLAIN_FORMS = (Form.NUMBER, Form.COUNT, Form.FLAG, Form.CHOICE, Form.TEXT)
@@ -140,27 +143,26 @@ class Archive:
         with contextlib.closing(PendingReader(pending_folder, up_to)) as reader:
             for false in reader.false_closes:
                 self.withdraw(false)
-            dates: dict[str, list[ClosedSession]] = {}
-            for session in reader.closed:
-                dates.setdefault(str(session.final.session), []).append(session)
             count = 0
-            for day, sessions in dates.items():
-                stored = self.brief_finals(Selection(since=day, until=day))
-                known = {(final.hedge, final.time) for final in stored}
-                first = {(s.final.hedge, s.final.time): s for s in reversed(sessions)}
-                if new := [first[key] for key in sorted(first.keys() - known)]:
-                    if book := reader.books.get(day):
-                        self._write_part([BOOKS], [(BOOKS, _book_table(book, day))], day, shard)
-                    self._write_part(_KINDS, _new_tables(reader, new, day), day, shard)
-                    count += len(new)
-            self._add_accounts(reader.closed_accounts, shard)
-            if dates or reader.closed_accounts or reader.false_closes:
+            for day, new in self._unstored(FINALS, reader.closed):
+                if book := reader.books.get(day):
+                    self._write_part([BOOKS], [(BOOKS, _book_table(book, day))], day, shard)
+                self._write_part(_KINDS, _new_tables(reader, new, day), day, shard)
+                count += len(new)
+            self.add_accounts(reader.closed_accounts, shard)
+            if reader.closed or reader.closed_accounts or reader.false_closes:
                 reader.drop_closed()
         return count
 
-    def add_statements(self, finals: Sequence[Statement], part: int | str = "front") -> None:
-        """Store final statements at once. Repeating it stores nothing twice."""
-        self._add_accounts([ClosedAccount(final) for final in finals], part)
+    def add_accounts(self, closed: Sequence[ClosedAccount], shard: int | str) -> None:
+        """Store final statements, with their alerts. Repeating it stores nothing twice."""
+        for day, new in self._unstored(STATEMENTS, closed):
+            alerts = [alert for each in new for alert in each.alerts]
+            tables = (
+                (ACCOUNT_ALERTS, _to_table(alerts, Alert, session=[day] * len(alerts))),
+                (STATEMENTS, _to_table([each.final for each in new], Statement)),
+            )
+            self._write_part(_ACCOUNT_KINDS, tables, day, shard)
 
     def withdraw(self, false: FalseClose) -> None:
         """Remove a false close, if it is here. The course and the alerts before it were real."""
@@ -179,30 +181,24 @@ class Archive:
                 writer.write_table(table)
             disk.write_atomically(close[1], [sink.getvalue()], draft=f".{close[1].stem}.draft")
 
-    def _add_accounts(self, closed: Sequence[ClosedAccount], part: int | str) -> None:
-        for day in sorted({str(each.final.session) for each in closed}):
-            stored = self._messages(
-                STATEMENTS, Statement, Selection(since=day, until=day), ["time"]
-            )
-            known = {(final.account, final.time) for final in stored}
-            of_day = (each for each in reversed(closed) if each.final.session == day)
-            first = {(each.final.account, each.final.time): each for each in of_day}
-            if new := [first[key] for key in sorted(first.keys() - known)]:
-                alerts = [alert for each in new for alert in each.alerts]
-                tables = (
-                    (ACCOUNT_ALERTS, _to_table(alerts, Alert, session=[day] * len(alerts))),
-                    (STATEMENTS, _to_table([each.final for each in new], Statement)),
-                )
-                self._write_part(_ACCOUNT_KINDS, tables, day, part)
+    def _unstored(self, kind: str, closed: Sequence[Closed]) -> Iterator[tuple[str, list[Closed]]]:
+        """Yield each date with its closes that are not stored yet, in order and without repeats."""
+        struct = Estimate if kind == FINALS else Statement
+        identity = operator.attrgetter(_key_of(kind), "time")
+        dates: dict[str, dict[Any, Closed]] = {}
+        for each in closed:
+            dates.setdefault(str(each.final.session), {}).setdefault(identity(each.final), each)
+        for day, first in dates.items():
+            stored = self._messages(kind, struct, Selection(since=day, until=day), _REQUIRED)
+            if new := sorted(first.keys() - set(map(identity, stored))):
+                yield day, [first[key] for key in new]
 
     def prune(self, most_bytes: int, most_age: float) -> None:
         """Remove files past their age, and then the oldest courses while the whole is too large."""
         sizes: dict[Path, int] = {}
         for kind in reversed((BOOKS, *_KINDS, *_ACCOUNT_KINDS)):
             for path in sorted((self.folder / kind).glob("*.parquet")):
-                with contextlib.suppress(
-                    FileNotFoundError
-                ):  # another shard may be at the same work
+                with contextlib.suppress(FileNotFoundError):  # another shard may be pruning too
                     if time.time() - (status := path.stat()).st_mtime < most_age:
                         sizes[path] = status.st_size
                     else:

@@ -45,13 +45,10 @@ class BatchSender:
         self._socket.xpub_nodrop = self._socket.xpub_verbose = True
         self._waiting: deque[bytes] = deque(maxlen=_MOST_WAITING)
         self._heard = False
-        try:
+        with sockets.on_failure(self.close):
             if config.secret_key:
                 curve.secure_server(self._socket, config.secret_key, config.allow)
             self.address = sockets.bind(self._socket, config.bind, "a shard")
-        except BaseException:
-            self.close()
-            raise
 
     def is_joined(self) -> bool:
         """Whether the front has connected since the last call, and so needs every estimate."""
@@ -88,13 +85,10 @@ class BatchReceiver:
         self.socket = sockets.open_socket(context, zmq.SUB)
         self.socket.rcvhwm = _QUEUE
         self._decode = msgspec.msgpack.Decoder(Batch).decode
-        try:
+        with sockets.on_failure(self.close):
             curve.secure_client(self.socket, key, secret_key)
             self.socket.subscribe(b"")
             sockets.connect(self.socket, address)
-        except BaseException:
-            self.close()
-            raise
 
     def receive(self, most: int) -> Iterator[Batch]:
         for _ in range(most):

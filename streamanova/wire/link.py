@@ -42,12 +42,9 @@ class Link:
     def open(self, kind: int) -> zmq.Socket:
         socket = sockets.open_socket(self.context, kind)
         socket.reconnect_ivl_max = 500
-        try:
+        with sockets.on_failure(socket.close):
             if self.server_key:
                 curve.secure_client(socket, self.server_key, self.secret_key)
-        except BaseException:
-            socket.close()
-            raise
         return socket
 
     def ask(self, beat: Heartbeat | None, request: dict[str, Any]) -> "Request":
@@ -55,12 +52,9 @@ class Link:
         announced = beat.snapshot if beat else None
         address = self.snapshot_address or sockets.reachable(announced or "", self.address)
         socket = self.open(zmq.REQ)
-        try:
+        with sockets.on_failure(socket.close):
             sockets.connect(socket, address)
             return Request(socket, request or ({"after": ""} if beat and beat.pages else {}))
-        except BaseException:
-            socket.close()
-            raise
 
     def snapshot(self, beat: Heartbeat | None, wanted: dict[str, Any], timeout: float) -> Snapshot:
         """Each further page gets `timeout` anew."""
@@ -128,13 +122,10 @@ class Stream:
         self._monitor = sockets.open_socket(link.context, zmq.PAIR)
         self._monitor.rcvhwm = 0  # a full monitor would block ZeroMQ's thread
         self._monitor.connect(where)
-        try:
+        with sockets.on_failure(self.close):
             for topic in topics:
                 self.socket.subscribe(topic.encode(errors="replace"))
             sockets.connect(self.socket, link.address)
-        except BaseException:
-            self.close()
-            raise
 
     def diagnose(self) -> str:
         """The likely reason, if nothing is arriving."""

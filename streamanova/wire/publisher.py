@@ -6,7 +6,6 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future
 from functools import partial
-from typing import NamedTuple
 
 import msgspec
 import zmq
@@ -25,28 +24,18 @@ _REQUESTS_AT_ONCE = 8  # then ticks get their turn
 _MORE = int(zmq.SNDMORE)
 
 
-class _Request(msgspec.Struct, forbid_unknown_fields=True):
+class Request(msgspec.Struct, forbid_unknown_fields=True):
+    """What is asked on the snapshot socket. With nothing set, it is the whole book."""
+
     hedge: str | None = None
     archive: ArchiveRequest | None = None
-    after: str | None = None
-    statements: int | None = None
+    after: str | None = None  # the last hedge of the page before, or "" for the first
+    statements: int | None = None  # those that have changed since this number
 
 
-class Page(NamedTuple):
-    after: str  # the last hedge of the page before, or "" for the first
-
-
-class Statements(NamedTuple):
-    since: int
-
-
-def parse_request(data: bytes) -> str | ArchiveRequest | Page | Statements | None:
-    """What a snapshot request asks for. Text is a hedge, and None the book."""
+def parse_request(data: bytes) -> Request:
     try:
-        request = msgspec.json.decode(data.strip() or b"{}", type=_Request)
-        if request.statements is not None:
-            return Statements(request.statements)
-        return request.archive or (request.hedge if request.after is None else Page(request.after))
+        return msgspec.json.decode(data.strip() or b"{}", type=Request)
     except (msgspec.MsgspecError, UnicodeDecodeError, RecursionError) as error:
         raise InputError(
             f'a request is {{}} for the book or {{"hedge": "NAME"}} for one: {error!s:.200}'
@@ -78,7 +67,7 @@ class Publisher:
         self.socket = sockets.open_socket(context, zmq.ROUTER)
         # A reply can be megabytes, so few are held for a client that asks and does not read.
         self.socket.sndhwm = self.socket.rcvhwm = 2 * _REQUESTS_AT_ONCE
-        try:
+        with sockets.on_failure(self.close):
             for socket in self._out, self.socket:
                 socket.maxmsgsize = MOST_REQUEST_BYTES
                 if config.secret_key:
@@ -89,9 +78,6 @@ class Publisher:
                 config.snapshot or sockets.sibling_address(self.address),
                 "[publish] snapshot",
             )
-        except BaseException:
-            self.close()
-            raise
         if not config.secret_key:
             curve.warn_if_exposed(self.address, "[publish]")
             if config.snapshot:
@@ -169,18 +155,19 @@ class Publisher:
         """None if the reply comes later."""
         try:
             wanted = parse_request(request)
-            if isinstance(wanted, ArchiveRequest):
-                self._read_archive(route, wanted)
+            if wanted.statements is not None:
+                return self._encoded(None, partial(self.statements.since, wanted.statements))
+            if wanted.archive:
+                self._read_archive(route, wanted.archive)
                 return None
-            if isinstance(wanted, Statements):
-                return self._encoded(None, partial(self.statements.since, wanted.since))
-            if isinstance(wanted, Page):
+            if wanted.after is not None:
                 if self._pages is None:
                     raise InputError("this service has no pages: ask for the whole book with {}")
                 return self._encoded(None, partial(self._pages, wanted.after))
         except InputError as error:
             return codec.encode(Snapshot(error=str(error)), self.run)
-        return self._encoded(wanted, lambda: self._with_sequences(wanted, make(wanted)))
+        hedge = wanted.hedge
+        return self._encoded(hedge, lambda: self._with_sequences(hedge, make(hedge)))
 
     def _read_archive(self, route: list[bytes], wanted: ArchiveRequest) -> None:
         if self._archive is None or len(self._archive_replies) >= _REQUESTS_AT_ONCE:

@@ -1,8 +1,10 @@
 """Sockets with safe options, and addresses that fail clearly."""
 
+import contextlib
 import errno
 import os
 import socket as os_socket
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import zmq
@@ -22,6 +24,16 @@ def open_socket(context: zmq.Context, kind: int, *, linger: float = 0.0) -> zmq.
     socket.tcp_keepalive_intvl = 10
     socket.tcp_keepalive_cnt = 3
     return socket
+
+
+@contextlib.contextmanager
+def on_failure(close: Callable[[], None]) -> Iterator[None]:
+    """Call `close` if the block fails, since a socket left open would block its context's end."""
+    try:
+        yield
+    except BaseException:
+        close()
+        raise
 
 
 def bind(socket: zmq.Socket, address: str, what: str) -> str:

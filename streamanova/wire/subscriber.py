@@ -33,7 +33,7 @@ RECONNECT_AFTER = 5.0  # libzmq gives up for good after a refused key or an over
 REPAIR_TIMEOUT = 5.0
 REPAIR_PAUSE = 0.5  # so that a slow subscriber cannot keep the service busy with snapshots
 HOLD_ALERTS = 2.0
-_WAKE_EVERY = 0.1
+_WAKE_EVERY, _ARCHIVE_TIMEOUT = 0.1, 20.0
 _BATCH = 500
 _EVERYTHING = Selection()
 
@@ -93,11 +93,8 @@ class Subscriber:
         override = None if snapshot is None else _address(snapshot)
         self._link = Link(self._host.context(), self.address, override, server_key, secret_key)
         self._follower = StatementFollower(self._link) if statements else None
-        try:
+        with sockets.on_failure(self._link.context.term):
             self._stream = Stream(self._link, self._topics)
-        except BaseException:
-            self._link.context.term()
-            raise
 
     @property
     def estimates(self) -> dict[str, Estimate]:
@@ -315,8 +312,8 @@ class HostedSubscriber(Subscriber):
 class RemoteArchive:
     """Reads a service's archive by snapshot requests, from any thread, as `Archive` does."""
 
-    def __init__(self, subscriber: Subscriber, timeout: float = 20.0) -> None:
-        self._subscriber, self._timeout = subscriber, timeout
+    def __init__(self, subscriber: Subscriber) -> None:
+        self._subscriber = subscriber
 
     def dates(self) -> list[str]:
         return self._ask(ArchiveRequest("dates")).dates
@@ -342,7 +339,7 @@ class RemoteArchive:
     def _ask(self, request: ArchiveRequest) -> Snapshot:
         subscriber = self._subscriber
         beat = subscriber.heartbeat if subscriber.connected else None
-        return subscriber._link.snapshot(beat, {"archive": request}, self._timeout)
+        return subscriber._link.snapshot(beat, {"archive": request}, _ARCHIVE_TIMEOUT)
 
 
 def _address(value: str | int) -> str:

@@ -56,9 +56,7 @@ class Kind(NamedTuple):
     evidence: tuple[str, ...] = ()  # the numbers that its rule gives to its wording
     wording: Wording | None = None  # None if no kernel raises it
     group: Callable[[Case], str | None] | None = None  # its cause, which other hedges may share
-    grade: Callable[[SeverityInputs], Severity | None] | None = (
-        None  # another severity, in some cases
-    )
+    grade: Callable[[SeverityInputs], Severity | None] | None = None  # another severity, at times
     of_a_hedge: bool = False  # and not of the service, so that a hedge can set its severity
     needs_position: bool = False  # while a hedge is flat, it is only `info`
     outlasts_session: bool = False
