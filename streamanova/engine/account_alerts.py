@@ -41,9 +41,9 @@ class AccountAlerts:
         messages: list[Message] = []
         news: set[str] = set()
         if pause & LEDGER_NEWS:
-            names = list(self._ledger.accounts)
+            names, is_group = list(self._ledger.accounts), rows["rules"]["is_group"].item
             # A group's close comes after its members'.
-            for index in sorted(np.flatnonzero(rows["has_news"]), key=_groups_last(rows)):
+            for index in sorted(np.flatnonzero(rows["has_news"]), key=is_group):
                 messages += self._tell(names[index], rows[index])
                 news.add(names[index])
         if gives_statements:
@@ -119,7 +119,3 @@ class AccountAlerts:
                 text = f"{printable(alert.account or '')} is no longer in the configuration."
                 messages += self._open_alerts.resolve("", key, self._book.now, text)
         return messages
-
-
-def _groups_last(rows: Any) -> Any:
-    return lambda index: (rows["rules"]["is_group"][index], index)

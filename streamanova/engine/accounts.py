@@ -37,6 +37,10 @@ class Seen(Struct, frozen=True, gc=False):
     entered: Entered | None = None  # it, or its latest correction
     corrects: str | None = None  # the id of the first fill of its chain, which has `entered`
 
+    def saved(self) -> tuple[Any, ...]:
+        entered = self.entered and astuple(self.entered)
+        return self.time, self.quantity, self.price, self.fee, entered, self.corrects
+
 
 class Stated(NamedTuple):
     """The last position that came for a symbol."""
@@ -91,21 +95,13 @@ class Accounts:
                 del self.seen[old]
 
     def saved(self) -> dict[str, Any]:
-        """Values that suit JSON. Every row begins with its account."""
+        """Values that suit JSON, which writes NaN as None. Every row begins with its account."""
         return {
             "doubts": [[name, d.problem, sorted(d.awaited)] for name, d in self.doubts.items()],
             "stated": [[*key, *stated] for key, stated in self.stated.items()],
-            "seen": [
-                [
-                    *key,
-                    *astuple(seen)[:4],
-                    seen.entered and _without_nan(seen.entered),
-                    seen.corrects,
-                ]
-                for key, seen in self.seen.items()
-            ],
+            "seen": [(*key, *seen.saved()) for key, seen in self.seen.items()],
             "deliveries": [[*key, *due] for key, own in self.deliveries.items() for due in own],
-            "settled": [[*key, *_without_nan(fill)[:2]] for key, fill in self.settled.items()],
+            "settled": [[*key, fill.quantity, fill.price] for key, fill in self.settled.items()],
             "worst": [list(item) for item in self.worst.items()],
             "misvalued": [list(item) for item in self.misvalued.items()],
             "refusal": self.refusal,
@@ -131,7 +127,3 @@ class Accounts:
         self.worst |= dict(saved["worst"])
         self.misvalued |= dict(saved.get("misvalued", ()))
         self.refusal = saved["refusal"]
-
-
-def _without_nan(entered: Entered) -> list[Any]:
-    return [None if value != value else value for value in astuple(entered)]

@@ -3,21 +3,19 @@
 import io
 import math
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import msgspec
 import numpy as np
 
 from streamanova.engine import ledger_state
-from streamanova.engine.accounts import Accounts
 from streamanova.engine.adjustments import adjusted_until
-from streamanova.engine.alert_table import AlertTable, packed, unpacked
+from streamanova.engine.alert_table import packed, unpacked
 from streamanova.engine.book import Book
+from streamanova.engine.core import Engine
 from streamanova.engine.migrations.ledger_from_hedges import OldLeg, accounts_from, ledger_from
-from streamanova.engine.outbox import Output
 from streamanova.engine.tables import Table
-from streamanova.engine.trading import Trading
 from streamanova.kernels.arithmetic import NEVER
 from streamanova.kernels.flow.rewiring import NEW_SETTINGS
 from streamanova.model.errors import StorageError
@@ -28,8 +26,9 @@ from streamanova.model.trades import Holdings
 _VERSION = 2
 
 
-def holdings_of(book: Book, accounts: Accounts, open_alerts: AlertTable) -> Holdings | None:
+def holdings_of(engine: Engine) -> Holdings | None:
     """The ledger, marks, lags and lasting alerts to hand on; None if there are none."""
+    book, accounts, open_alerts = engine.book, engine.accounts, engine.alerter.open_alerts
     hedges, has_ledger = _of_hedges(book), book.tables["lines"]["has_entries"].any()
     alerts = [
         packed(key, alert)
@@ -87,15 +86,9 @@ def _of_hedges(book: Book) -> dict[str, Any]:
     return hedges
 
 
-def take_holdings(
-    holdings: Holdings,
-    book: Book,
-    accounts: Accounts,
-    open_alerts: AlertTable,
-    trading: Trading,
-    collect: Callable[[Iterator[Output]], list[Message]],
-) -> list[Message]:
+def take_holdings(engine: Engine, holdings: Holdings) -> list[Message]:
     """Give holdings to a ledger and to hedges that have had nothing. Returns any new alerts."""
+    book, open_alerts = engine.book, engine.alerter.open_alerts
     facts = msgspec.msgpack.decode(holdings.encoded)
     if facts["version"] > _VERSION:
         raise StorageError(f"these holdings have version {facts['version']}: upgrade streamanova")
@@ -105,25 +98,23 @@ def take_holdings(
         facts["accounts"] = accounts_from(facts["accounts"], account_of)
     else:
         names, arrays = facts["ledger"], {n: _unpack(data) for n, data in facts["tables"].items()}
-    messages = _give_to_ledger(book, names, arrays, trading, collect)
-    messages += _give_to_hedges(book, facts["hedges"], collect)
-    accounts.restore(facts["accounts"])
+    messages = _give_to_ledger(engine, names, arrays) + _give_to_hedges(engine, facts["hedges"])
+    engine.accounts.restore(facts["accounts"])
     hedges = {"", *(hedge.name for hedge in book.hedges)}
     for key, alert in (unpacked(*each) for each in facts["alerts"]):
         if alert.hedge in hedges and not open_alerts.has(alert.hedge, key):
             messages += open_alerts.put(key, alert)
-    return messages
+    if any(hedge.takes_rest for hedge in book.hedges):
+        messages += engine.add_spare_parts()
+    engine.use(engine.book)  # so that it knows of those alerts
+    return [*messages, *engine.trading.alerts.after_reload()]
 
 
 def _give_to_ledger(
-    book: Book,
-    names: dict[str, list[Any]],
-    arrays: dict[str, Table],
-    trading: Trading,
-    collect: Callable[[Iterator[Output]], list[Message]],
+    engine: Engine, names: dict[str, list[Any]], arrays: dict[str, Table]
 ) -> list[Message]:
     """A ledger that is under way takes only the positions, as when a replay leaves a day out."""
-    ledger, messages = book.ledger, list[Message]()
+    book, ledger, messages = engine.book, engine.book.ledger, list[Message]()
     is_fresh = ledger.header["clock"] == NEVER and not book.tables["lines"]["has_entries"].any()
     for (account, symbol), saved in zip(names["lines"], arrays["lines"], strict=True):
         if not saved["has_entries"] or not ledger.can_hold(account, symbol):
@@ -131,18 +122,17 @@ def _give_to_ledger(
         line = book.connections.line_for(account, symbol)
         own, held = book.tables["lines"][line], float(saved["quantity"])
         if not is_fresh and saved["is_known"] and not (own["is_known"] and own["quantity"] == held):
-            messages += trading.set_position(account, symbol, book.now, held)
+            messages += engine.trading.set_position(account, symbol, book.now, held)
     if is_fresh:
         ledger_state.transfer_ledger(book, names, arrays)
         for indices in ledger.hedges_of.values():
             book.rows["rewired"][indices] |= NEW_SETTINGS
-        messages += collect(book.apply_ledger_rules())
+        messages += engine.collect(book.apply_ledger_rules())
     return messages
 
 
-def _give_to_hedges(
-    book: Book, saved: dict[str, Any], collect: Callable[[Iterator[Output]], list[Message]]
-) -> list[Message]:
+def _give_to_hedges(engine: Engine, saved: dict[str, Any]) -> list[Message]:
+    book = engine.book
     fresh = {
         index: saved[book.hedges[index].name]
         for index in np.flatnonzero(book.rows["settled"] < 0).tolist()
@@ -156,7 +146,7 @@ def _give_to_hedges(
         book.legs["adjusted_until"][leg] = own.get("terms", 0)
     # The amounts follow from the deltas before there are marks, since this is no trade.
     book.rows["rewired"][list(fresh)] |= NEW_SETTINGS
-    messages = collect(book.apply_rules()) if book.rows["rewired"].any() else []
+    messages = engine.collect(book.apply_rules()) if book.rows["rewired"].any() else []
     for leg, own in legs:
         table["mark"][leg] = own.get("mark", math.nan)
         table["unpriced"][leg] = own.get("unpriced", 0.0)

@@ -122,12 +122,10 @@ class Ledger:
     def _is_member(self, group: str, account: str) -> bool:
         return self.groups[group].of == (EVERY,) or account in self._listed[group]
 
-    def groups_of(self, account: str) -> list[str]:
-        return [group for group, members in self.members.items() if account in members]
-
     def has_limit(self, account: str) -> bool:
         """Whether it, or a group that it is in, has a `loss_limit` or a `budget`."""
-        owners = (self.settings[name] for name in [account, *self.groups_of(account)])
+        groups = [group for group, members in self.members.items() if account in members]
+        owners = (self.settings[name] for name in [account, *groups])
         return any(own.loss_limit or own.budget for own in owners)
 
     def can_hold(self, account: str, symbol: str) -> bool:

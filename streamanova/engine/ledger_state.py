@@ -11,8 +11,6 @@ from streamanova.engine.migrations import State
 from streamanova.engine.tables import Table, concatenate, copy_state
 from streamanova.kernels.arithmetic import NEVER
 
-ARRAYS = ("ledger", *TABLES)
-
 
 def names_of(book: Book) -> dict[str, list[Any]]:
     """The name of each row of each table."""

@@ -1,4 +1,4 @@
-"""The engine. Whatever their source, all ticks go through it."""
+"""`Monitor`: the engine as programs call it. Whatever their source, all ticks go through it."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -11,24 +11,21 @@ from streamanova.config.accounts import Account, LedgerConfig
 from streamanova.config.false_alerts import tightened
 from streamanova.config.hedge import Hedge
 from streamanova.config.service import check_book
-from streamanova.engine import ledger_state, saved, transfer
-from streamanova.engine.account_alerts import AccountAlerts
+from streamanova.engine import saved
 from streamanova.engine.accounts import Accounts
 from streamanova.engine.alerts import Alerter
 from streamanova.engine.book import Book
 from streamanova.engine.columns import ticks_from, to_price
+from streamanova.engine.core import Engine
 from streamanova.engine.drops import count_drops, drop_unconfirmed
 from streamanova.engine.estimates import to_estimates
 from streamanova.engine.holdings import holdings_of, take_holdings
 from streamanova.engine.ledger import Known
 from streamanova.engine.migrations import State
 from streamanova.engine.outbox import Figures, Output
-from streamanova.engine.rest import is_symbol, with_parts, with_rest
-from streamanova.engine.statements import listed_names, read_statements
-from streamanova.engine.trading import Trading
-from streamanova.kernels.arena import OPTION_NEWS
+from streamanova.engine.rest import is_symbol, with_rest
+from streamanova.engine.statements import listed_names
 from streamanova.kernels.flow.commands import END_LEDGER, END_SESSION, FLUSH, ONE_TICK, SILENCE
-from streamanova.kernels.flow.rewiring import NEW_SETTINGS
 from streamanova.model.errors import ConfigError, InputError
 from streamanova.model.messages import Alert, Estimate, Message, Statement
 from streamanova.model.text import nearest
@@ -37,8 +34,6 @@ from streamanova.model.times import NO_TIME, SECOND, to_nanoseconds
 from streamanova.model.trades import Acknowledgement, Cash, Fill, Holdings, Position, Refusal, Trade
 
 Hedges = Hedge | Iterable[Hedge | Mapping[str, Any]]
-
-_ENTRIES = (Fill, Position, Cash)
 
 
 class Monitor:
@@ -78,21 +73,24 @@ class Monitor:
         false_alerts: float | None = None,
         **defaults: Any,
     ) -> None:
-        self._accounts = Accounts()
-        self._alerter = Alerter(self._accounts)
         config = (ledger or LedgerConfig()).changed(accounts, contracts, currencies, defaults)
-        book = _book_of(_checked(hedges, defaults, false_alerts, config), config, Known())
+        checked = _checked(hedges, defaults, false_alerts, config)
+        book = Book(with_rest(checked, ()), config, Known())
         book.lay_out()
         book.gives_statements = statements
-        self._use(book)
+        memory = Accounts()
+        self._start(book, Alerter(memory), memory)
+
+    def _start(self, book: Book, alerter: Alerter, accounts: Accounts) -> None:
+        self._engine = Engine(book, alerter, accounts, self._as_messages)
+        self._collect = self._engine.collect
+        self._use_book()
         self._collect(book.apply_rules())
 
-    def _use(self, book: Book) -> None:
-        self._trading = Trading(book, self._accounts, self._alerter, self._collect)
-        self._account_alerts = AccountAlerts(book, self._accounts, self._alerter)
-        self._book, self._run, self._address = book, book.run, book.address
-        self._hedges = tuple(with_parts(h, ()) if h.takes_rest else h for h in book.hedges)
-        self._first_channel = book.first_channel
+    def _use_book(self) -> None:
+        """Keep what each tick needs of the engine's book at hand."""
+        book = self._book = self._engine.book
+        self._run, self._address, self._first_channel = book.run, book.address, book.first_channel
         self._index_of = {hedge.name: index for index, hedge in enumerate(book.hedges)}
         self._symbols = SymbolTable([""])  # which stands for all that it does not listen to
         self._symbol_count = 0
@@ -110,7 +108,7 @@ class Monitor:
     @property
     def hedges(self) -> tuple[Hedge, ...]:
         """The book, with the defaults applied."""
-        return self._hedges
+        return self._engine.hedges
 
     @property
     def ledger(self) -> LedgerConfig:
@@ -344,28 +342,18 @@ class Monitor:
         >>> monitor.trade(simulate().desk("AAA", "ETF").trades[0])
         []
         """
-        if type(event) is Fill and (caused := self._trading.take_if_plain(event)) is not None:
-            return caused
-        messages: list[Message] = []
+        engine = self._engine
+        if type(event) is Fill and (messages := engine.trading.take_if_plain(event)) is not None:
+            return messages
         if isinstance(event, Holdings):
-            messages = self._take_holdings(event)
+            messages = take_holdings(engine, event)
         else:
-            if isinstance(event, _ENTRIES) and self._book.connections.needs_parts(
-                event.account, event.symbol
-            ):
-                messages = self._add_spare_parts([event.account, event.symbol or ""])
-            messages += self._trading.take(event)
-        if len(self._first_channel) != self._symbol_count:
+            messages = engine.take(event)
+        if engine.book is not self._book:
+            self._use_book()
+        elif len(self._first_channel) != self._symbol_count:
             self._listen()
         return messages
-
-    def _take_holdings(self, holdings: Holdings) -> list[Message]:
-        owners = self._book, self._accounts, self._alerter.open_alerts, self._trading
-        messages = take_holdings(holdings, *owners, self._collect)
-        if any(hedge.takes_rest for hedge in self._hedges):
-            messages += self._add_spare_parts()
-        self._use(self._book)
-        return [*messages, *self._trading.alerts.after_reload()]
 
     def holdings(self) -> Holdings | None:
         """What a replay that starts now must be given first.
@@ -378,7 +366,7 @@ class Monitor:
         >>> replay.estimate().money.positions["ETF"]
         -500.0
         """
-        return holdings_of(self._book, self._accounts, self._alerter.open_alerts)
+        return holdings_of(self._engine)
 
     def reconfigure(
         self,
@@ -409,57 +397,9 @@ class Monitor:
         """
         config = ledger or replace(self.ledger, defaults={})
         config = config.changed(accounts, contracts, currencies, defaults)
-        checked = _checked(hedges, defaults, false_alerts, config)
-        old, alerter = self._book, self._alerter
-        new = _book_of(checked, config, ledger_state.in_use(old))
-        kept = transfer.under_new_terms(transfer.match_hedges(old.hedges, new.hedges), old, new)
-        has_new_terms = old.config.contracts != config.contracts
-        changed = {
-            index: was
-            for index, keeps in kept.items()
-            if (was := old.hedges[keeps.origin]) != new.hedges[index]
-            or has_new_terms
-            or keeps != transfer.Kept(keeps.origin)
-        }
-        messages: list[Message] = []
-        for index in sorted(
-            set(range(len(old.hedges))) - {keeps.origin for keeps in kept.values()}
-        ):
-            messages += self._collect(old.execute(END_SESSION, index + 1, first=index))
-            messages += alerter.end_session(old, index, int(old.rows["clock"][index]), True)
-            alerter.open_alerts.forget(old.hedges[index].name)
-        for index in changed:  # its last moves count at the size that was held through them
-            if old.rows["rules"]["tracks_pnl"][kept[index].origin]:
-                messages += self._collect(old.settle(kept[index].origin))
-        self._accounts.misvalued |= ledger_state.misvalued_by(old, new)
-        self._move_to(new, kept)
-        new.rows["rewired"][list(changed)] |= NEW_SETTINGS
-        new.rows["changed"], self._accounts.refusal = True, None
-        for index, was in changed.items():
-            messages += transfer.rename_hedge(alerter, new, index, was)
-        messages += self._collect(new.apply_ledger_rules()) + self._collect(new.apply_rules())
-        messages += self._trading.alerts.after_reload() + self._account_alerts.after_reload()
-        messages += self._trading.expiries.answer()
-        for index, was in changed.items():
-            messages += transfer.alerts_for_changes(alerter, new, index, was, kept[index])
+        messages = self._engine.reload(_checked(hedges, defaults, false_alerts, config), config)
+        self._use_book()
         return messages
-
-    def _move_to(self, new: Book, kept: Mapping[int, transfer.Kept]) -> None:
-        old = self._book
-        transfer.transfer_state(new, saved.tables_of(old), old.hedges, old.config, kept)
-        new.gives_statements = old.gives_statements
-        self._use(new)
-
-    def _add_spare_parts(self, *new_lines: Sequence[str]) -> list[Message]:
-        """Rebuild the book as it is, so that each "*" hedge has all its parts and room for more."""
-        old = self._book
-        known = ledger_state.known_in(ledger_state.names_of(old))
-        new = _book_of(self._hedges, old.config, known._replace(lines=[*known.lines, *new_lines]))
-        self._move_to(new, {index: transfer.Kept(index) for index in range(len(old.hedges))})
-        for index, (was, hedge) in enumerate(zip(old.hedges, new.hedges, strict=True)):
-            if any(is_symbol(part) and part not in was.weights for part in hedge.weights):
-                new.rows["rewired"][index] |= NEW_SETTINGS
-        return self._collect(new.apply_rules())
 
     def statement(self, account: str) -> Statement:
         """The figures now of an account that has been heard of, or of a group.
@@ -478,7 +418,7 @@ class Monitor:
         if account not in self._book.ledger.accounts:
             hint = nearest(account, self._book.ledger.accounts)
             raise ConfigError(f"no account is named {account!r}; the nearest is {hint!r}")
-        return read_statements(self._book, self._accounts, self._alerter, [account])[0]
+        return self._engine.statements([account])[0]
 
     def statements(self) -> list[Statement]:
         """The figures now of every group and account.
@@ -490,8 +430,7 @@ class Monitor:
         >>> [each.account for each in monitor.statements()]
         ['*', 'A', 'B']
         """
-        names = listed_names(self._book.ledger)
-        return read_statements(self._book, self._accounts, self._alerter, names)
+        return self._engine.statements(listed_names(self._book.ledger))
 
     def estimate(self, hedge: str | None = None) -> Estimate:
         """A hedge's figures now.
@@ -570,7 +509,7 @@ class Monitor:
         >>> [alert.kind for alert in monitor.open_alerts()]
         ['unwatched_position']
         """
-        return list(self._alerter.open_alerts.alerts())
+        return list(self._engine.alerter.open_alerts.alerts())
 
     def dropped(self) -> dict[str, dict[str, int]]:
         """How many ticks were not used.
@@ -601,32 +540,18 @@ class Monitor:
         return list(dict.fromkeys(filter(is_symbol, symbols)))
 
     def __getstate__(self) -> State:
-        return saved.save(self._book, self._alerter, self._accounts)
+        return saved.save(self._book, self._engine.alerter, self._engine.accounts)
 
     def __setstate__(self, state: State) -> None:
-        book, self._alerter, self._accounts = saved.restore(state)
-        self._use(book)
-        self._collect(book.apply_rules())
+        self._start(*saved.restore(state))
 
     def _figures(self, indices: Any) -> Iterator[Figures]:
         book = self._book
-        return (self._alerter.with_health(book, page) for page in book.read_figures(indices))
+        return (self._engine.alerter.with_health(book, page) for page in book.read_figures(indices))
 
     def _read(self, indices: Any) -> list[Estimate]:
         pages = self._figures(indices)
         return [each for figures in pages for each in to_estimates(self._book.info, figures)]
-
-    def _collect(self, outboxes: Iterable[Output]) -> list[Message]:
-        messages: list[Message] = []
-        for output in outboxes:
-            if len(output.events):
-                messages += self._as_messages(self._alerter.process(self._book, output), output)
-            if output.ledger_news & OPTION_NEWS:
-                with self._book.aside():
-                    messages += self._trading.expiries.answer()
-            if output.ledger_news & ~OPTION_NEWS:
-                messages += self._account_alerts.answer(output.ledger_news)
-        return messages
 
     def _as_messages(self, items: list[Alert | int], output: Output) -> list[Any]:
         rows = [item for item in items if isinstance(item, int)]
@@ -652,10 +577,6 @@ def _checked(
     check_book(complete)
     config.check(complete)
     return tightened(complete, false_alerts)
-
-
-def _book_of(hedges: Sequence[Hedge], config: LedgerConfig, known: Known) -> Book:
-    return Book(with_rest(hedges, known.lines), config, known)
 
 
 def _text(value: Any) -> str | None:
