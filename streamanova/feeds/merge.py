@@ -41,8 +41,8 @@ class Merger:
         self._names: Sequence[str] = ()
         self._size = 0
 
-    def add(self, feed: int, event: MarketEvent | list[Trade], now: float) -> None:
-        """Ticks with a negative symbol only move the feed's clock. Trades may come as a list."""
+    def add(self, feed: int, event: Ticks | list[Trade], now: float) -> None:
+        """Ticks with a negative symbol only move the feed's clock."""
         clock = self._clocks[feed]
         if isinstance(event, Ticks):
             ticks, self._names = event, event.names
@@ -51,12 +51,11 @@ class Merger:
                 wanted = ticks.symbol >= 0
                 ticks, order = ticks[wanted], order[wanted]
         else:
-            trades = event if isinstance(event, list) else [event]
-            self._trades[feed] += trades
+            self._trades[feed] += event
             # A trade follows the ticks of its time. A doubt's time is the wall's, not the feed's.
-            stamps = np.array([-1 if isinstance(t, BadFill) else t.time + 1 for t in trades])
-            no_price = np.zeros(len(trades))
-            ticks = Ticks((), np.full(len(trades), ~feed, np.int32), stamps, no_price, no_price)
+            stamps = np.array([-1 if isinstance(t, BadFill) else t.time + 1 for t in event])
+            no_price = np.zeros(len(event))
+            ticks = Ticks((), np.full(len(event), ~feed, np.int32), stamps, no_price, no_price)
             order = clock.read(stamps)
         if len(ticks):
             self._queues[feed].append(_Held(ticks, order, now + self._delay))

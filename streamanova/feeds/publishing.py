@@ -1,7 +1,6 @@
 """`Publisher`: a program's own ticks, fills and positions, as a feed."""
 
 import logging
-import math
 import threading
 import time as clock
 from collections import deque
@@ -14,6 +13,7 @@ import zmq
 
 from streamanova.config import options as o
 from streamanova.config.feed import FeedConfig
+from streamanova.engine.columns import to_price
 from streamanova.feeds import encoding
 from streamanova.feeds.audience import POLL_SECONDS, Audience
 from streamanova.feeds.formats.trades import validated
@@ -103,7 +103,7 @@ class Publisher:
         if price is None and bid is None and ask is None:
             raise InputError(f"the tick of {o.show(symbol)} has no price, nor a bid and an ask")
         sides = (price, price) if price is not None and (bid is None or ask is None) else (bid, ask)
-        row = str(symbol), _nanoseconds(time), _number(sides[0]), _number(sides[1])
+        row = str(symbol), _nanoseconds(time), to_price(sides[0]), to_price(sides[1])
         if self._format == "packed":
             self.update(Ticks(row[:1], np.zeros(1, np.int32), *(np.array([x]) for x in row[1:])))
             return
@@ -155,9 +155,9 @@ class Publisher:
         >>> feed.fill("DESK", "ETF", 1767623400.5, -500, price=23.5, id="E17")
         >>> feed.close(timeout=0)
         """
-        paid = None if price is None else _number(price)
-        cost = 0.0 if fee is None else _number(fee)
-        size = _number(quantity)
+        paid = None if price is None else to_price(price)
+        cost = 0.0 if fee is None else to_price(fee)
+        size = to_price(quantity)
         self._trade(
             Fill(account, symbol, time, size, paid, _id(id), cost, _id(replaces), fee_currency)
         )
@@ -185,7 +185,7 @@ class Publisher:
         >>> feed.cash("DESK", None, -12.5, symbol="BTCUSD", id="funding-0800")
         >>> feed.close(timeout=0)
         """
-        self._trade(Cash(account, time, _number(amount), symbol, _id(id), currency))
+        self._trade(Cash(account, time, to_price(amount), symbol, _id(id), currency))
 
     def position(self, account: str, symbol: str, time: Any, quantity: float) -> None:
         """Send what is held now, which overrides the sum of the fills.
@@ -200,7 +200,7 @@ class Publisher:
         >>> feed.position("DESK", "ETF", None, -2500)
         >>> feed.close(timeout=0)
         """
-        self._trade(Position(account, symbol, time, _number(quantity)))
+        self._trade(Position(account, symbol, time, to_price(quantity)))
 
     def wait(self, timeout: float | None = None) -> bool:
         """Wait until a service is listening.
@@ -383,11 +383,3 @@ def _nanoseconds(time: Any) -> int:
 
 def _id(value: Any) -> str | None:
     return None if value is None else str(value)
-
-
-def _number(value: Any) -> float:
-    """Vendors give Decimals, numpy's numbers and text. What is no number is NaN."""
-    try:
-        return float(value)
-    except (TypeError, ValueError, OverflowError):
-        return math.nan

@@ -25,7 +25,8 @@ _LONGEST_TOPIC = 300
 _REDIAL_AFTER = 0.5  # seconds
 _LAST_READ_SECONDS, _HANG_UP_POLL = 1.0, 0.001
 _LAST_READ_BYTES = 100_000_000
-_NOBLOCK, _EVENTS, _READABLE = int(zmq.NOBLOCK), int(zmq.EVENTS), int(zmq.POLLIN)
+_NOBLOCK = int(zmq.NOBLOCK)
+_EVENTS = int(zmq.EVENTS)  # of a socket that cannot send, it says only whether more is waiting
 _TOO_LARGE = f"the connection was dropped: a frame over {MAX_FRAME:,} bytes, or not ZeroMQ"
 
 
@@ -96,7 +97,7 @@ class Receiver:
                     if (room := room - len(frame)) < 0:
                         break
                     # Most messages come alone, and asking costs half as much as the exception.
-                    if len(bodies) == 1 and not self.socket.getsockopt(_EVENTS) & _READABLE:
+                    if len(bodies) == 1 and not self.socket.getsockopt(_EVENTS):
                         self.full = False
                         break
         except zmq.Again:

@@ -81,7 +81,6 @@ class Gaps:
 
     def __init__(self, by_topic: bool) -> None:
         self.lost = 0
-        self.lost_trades = 0  # those of them that were in a stream of trades
         self.trade_streams: dict[bytes, int] = {}  # the last numbers of those still in use
         self.awaited: dict[bytes, int] = {}  # those of them that have not been heard since a break
         # Of the last `follow`: its messages in streams of trades, and where trades were last lost.
@@ -178,7 +177,6 @@ class Gaps:
             self.trade_gap = index, "its sender has started anew, and its last fills may be lost"
         missed = max(before - self._latest.get(stream, 0 if self._carried_trades else before), 0)
         if missed:
-            self.lost_trades += missed
             self.trade_gap = index, f"it lost {missed:,} of its messages about trades"
         if before + count >= self.awaited.get(stream, 0):
             self.awaited.pop(stream, None)

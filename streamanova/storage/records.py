@@ -129,7 +129,7 @@ def frame(kind: int, *parts: Any) -> bytes:
 def encode(event: Event) -> bytes:
     if isinstance(event, Ticks):
         bid, ask = event.bid, event.ask
-        trades = bid is ask or (len(bid) > 1 and bid[0] == ask[0] and _same_bits(bid, ask))
+        trades = bid is ask or bid.tobytes() == ask.tobytes()
         if len(bid) >= LEAST_COMPACT_TICKS:
             return frame(COMPACT, *encode_compact(event, not trades))
         if trades:
@@ -154,10 +154,6 @@ def encode_trades(trades: Sequence[Trade]) -> bytes:
         with contextlib.suppress(UnicodeEncodeError, OverflowError):
             return frame(FILLS, msgspec.msgpack.encode(trades))
     return b"".join(map(encode, trades))
-
-
-def _same_bits(one: Any, other: Any) -> bool:
-    return bool((one.view(np.int64) == other.view(np.int64)).all())
 
 
 def encode_names(names: Sequence[str], start: int) -> bytes:

@@ -46,7 +46,7 @@ def test_a_fill_in_the_place_of_a_lost_tick_hides_nothing():
     bodies = [body for _, body in numbered(40, numbering)]
     bodies[30] = encoding.trade_message(FILL, numbering)[1]
     assert gaps.follow(bodies[:20]) + gaps.follow(bodies[20:]) == 0
-    assert (gaps.lost, gaps.lost_trades) == (1, 0)
+    assert (gaps.lost, gaps.trade_gap) == (1, None)
 
 
 @pytest.mark.parametrize("begins_with_pulse", [True, False])

@@ -13,7 +13,7 @@ from streamanova.feeds.encoding import trade_message
 from streamanova.feeds.formats import decode as events_in
 from streamanova.feeds.formats.gathering import gather
 from streamanova.feeds.merge import Merger
-from streamanova.model.source import interleave
+from streamanova.model.source import in_runs, interleave
 from streamanova.model.times import DAY, LATEST, SECOND
 from streamanova.model.trades import BadFill, Cash, Fill, Position
 from tests.feeds.support import NOW, START, decode, feed, make_ticks, rows, take, tick
@@ -226,7 +226,7 @@ def test_merging_loses_no_trade_and_keeps_each_feeds_order(arrivals):
         trade = Fill(names[source], "X", START + offset, step)
         event = trade if is_trade else make_ticks(names, [source], [START + offset])
         sent += rows(event)
-        merger.add(source, event, step / 4)
+        merger.add(source, next(in_runs([event])), step / 4)
         got += rows(*merger.release(step / 4))
     got += rows(*merger.release(math.inf))
     for name in names:
