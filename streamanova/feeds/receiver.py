@@ -5,6 +5,7 @@ import logging
 import math
 from collections import deque
 from collections.abc import Iterable
+from itertools import repeat
 
 import zmq
 
@@ -19,7 +20,8 @@ from streamanova.wire.host import Host
 log = logging.getLogger(__name__)
 
 MOST_FRAMES = 2048  # in one drain
-_DRAIN_BYTES = 1_000_000  # more would be a little faster, but hold up all else for longer
+_FIRST_FRAMES = 4
+_DRAIN_BYTES = 1_000_000  # roughly: more would be a little faster, but hold up all else for longer
 _MOST_TOPICS = 100_000
 _LONGEST_TOPIC = 300
 _REDIAL_AFTER = 0.5  # seconds
@@ -87,19 +89,17 @@ class Receiver:
             self.full = len(self._last_bodies) > 1
             return self._last_bodies.popleft() if self._last_bodies else []
         bodies: list[bytes] = []
-        receive, topics, first = self.socket.recv, self._topics, opener[0] if opener else -1
-        room, self.full = _DRAIN_BYTES, True
+        self.full = True
         try:
-            for _ in range(MOST_FRAMES):
-                frame = receive(_NOBLOCK)
-                if (frame and frame[0] == first) or not (frame in topics or self._is_topic(frame)):
-                    bodies.append(frame)
-                    if (room := room - len(frame)) < 0:
-                        break
-                    # Most messages come alone, and asking costs half as much as the exception.
-                    if len(bodies) == 1 and not self.socket.getsockopt(_EVENTS):
-                        self.full = False
-                        break
+            for _ in range(_FIRST_FRAMES):
+                self._take(1, opener, bodies)
+                # Most messages come alone, and asking costs half as much as the exception.
+                if bodies and not self.socket.getsockopt(_EVENTS):
+                    self.full = False
+                    return bodies
+            # The first frames stand for the rest, so that no frame need be measured.
+            size = sum(map(len, bodies)) // _FIRST_FRAMES + 1
+            self._take(min(MOST_FRAMES, _DRAIN_BYTES // size) - _FIRST_FRAMES, opener, bodies)
         except zmq.Again:
             self.full = False
         return bodies
@@ -125,6 +125,12 @@ class Receiver:
         self.close()
         self._last_bodies, self.full, self.redial_at = taken, True, math.inf
         return is_whole
+
+    def _take(self, count: int, opener: bytes, bodies: list[bytes]) -> None:
+        topics, first = self._topics, opener[0] if opener else -1
+        for frame in map(self.socket.recv, repeat(_NOBLOCK, count)):
+            if (frame and frame[0] == first) or not (frame in topics or self._is_topic(frame)):
+                bodies.append(frame)
 
     def _is_topic(self, frame: bytes) -> bool:
         if not self.socket.getsockopt(zmq.RCVMORE):
