@@ -9,7 +9,7 @@ from typing import Any
 
 from streamanova.analysis.accounts import read_trades
 from streamanova.analysis.job import Job
-from streamanova.config.accounts import Account, LedgerConfig
+from streamanova.config.accounts import Account
 from streamanova.config.hedge import Hedge
 from streamanova.model.errors import ConfigError, InputError
 from streamanova.model.text import listing
@@ -82,16 +82,10 @@ def complete_job(
     # With no hedge to limit, a limit that is given as a flag is that of each account.
     limits = {key: overrides[key] for key in _LIMITS if key in overrides}
     if limits and trades and not hedges:
-        return replace(job, ledger=with_limits(ledger, dict.fromkeys(accounts, limits)))
-    return job
-
-
-def with_limits(ledger: LedgerConfig, limits: Mapping[str, Mapping[str, float]]) -> LedgerConfig:
-    """The ledger with these limits, by account. An account that it does not list is added."""
-    tables = {account.name: account.to_table() for account in ledger.accounts}
-    for name, own in limits.items():
-        tables[name] = tables.get(name, {"name": name}) | dict(own)
-    return replace(ledger, accounts=tuple(map(Account.from_table, tables.values())))
+        tables = {each.name: each.to_table() for each in ledger.accounts}
+        tables |= {name: tables.get(name, {"name": name}) | limits for name in accounts}
+        ledger = replace(ledger, accounts=tuple(map(Account.from_table, tables.values())))
+    return replace(job, ledger=ledger)
 
 
 def _symbols_by_account(trades: Sequence[Trade]) -> dict[str, set[str]]:

@@ -130,7 +130,7 @@ def _field(form: Form, inner: Any, path: Path, names: dict[str, Any]) -> str:
     cell = _variable(path)
     if path[-1] in OF_OPTIONS:
         absent = "None" if path[-1] in ("greeks", "pnl_from", "risk_from") else "{}"
-        return f"(options.{path[-1]} if options else {absent})"
+        return f"(options[{path[-1]!r}] if options else {absent})"
     match form:
         case Form.NUMBER:
             return _number(cell)

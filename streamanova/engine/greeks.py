@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -13,18 +13,9 @@ from streamanova.model.figures import Greeks
 _DECIMALS = 10  # so that a hedged delta is 0, whatever the floats have left
 
 
-class OptionFields(NamedTuple):
-    greeks: Greeks | None
-    greeks_by_underlying: dict[str, Greeks]
-    pnl_from: dict[str, float] | None
-    risk_from: dict[str, float] | None
-    model_marks: dict[str, float]
-    skew_hedge: dict[str, float]
-
-
 def of_estimate(
     quote_symbols: Sequence[str], held: Sequence[str], legs: memoryview, first: int, rows: slice
-) -> OptionFields:
+) -> dict[str, Any]:
     """The legs from `first` are of `held`, and `rows` are of the underlyings."""
     own = np.frombuffer(legs, OPTION_FIGURES)[rows]
     greeks = {
@@ -32,13 +23,9 @@ def of_estimate(
         for quote, values in zip(own["underlying"].tolist(), own["greeks"].tolist(), strict=True)
     }
     money = np.frombuffer(legs, LEG_FIGURES)["money"][first : first + len(held)]
-    return OptionFields(
-        greeks.get(held[0]) or next(iter(greeks.values())),
-        greeks,
-        *_by_cause(own["by_cause"][0]),
-        _known(held, money["model_marks"]),
-        _known(held, money["skew_hedge"]),
-    )
+    return _fields(greeks, held[0], own["by_cause"][0]) | {
+        name: _known(held, money[name]) for name in ("model_marks", "skew_hedge")
+    }
 
 
 def of_statement(
@@ -57,26 +44,23 @@ def of_statement(
         if quote_symbols[index] in sums:
             sums[quote_symbols[index]] += model["net"][index].item()
     greeks = {symbol: _greeks(symbol, values.tolist()) for symbol, values in sums.items()}
-    pnl_from, risk_from = _by_cause(tables.header["options"]["by_cause"])
     modelled = quote_of[is_held & model["sampled"]["is_modelled"][quote_of]].tolist()
+    marks = _known([quote_symbols[each] for each in modelled], quotes["price"][modelled])
+    return _fields(greeks, "", tables.header["options"]["by_cause"]) | {"model_marks": marks}
+
+
+def _fields(greeks: dict[str, Greeks], preferred: str, by_cause: Any) -> dict[str, Any]:
     return {
-        "greeks": next(iter(greeks.values())),
+        "greeks": greeks.get(preferred) or next(iter(greeks.values())),
         "greeks_by_underlying": greeks,
-        "pnl_from": pnl_from,
-        "risk_from": risk_from,
-        "model_marks": _known(
-            [quote_symbols[each] for each in modelled], quotes["price"][modelled]
-        ),
+        "pnl_from": _parts(by_cause["pnl"]),
+        "risk_from": _parts(by_cause["risk"]),
     }
 
 
 def _greeks(underlying: str, values: Sequence[float]) -> Greeks:
     rounded = (round(value, _DECIMALS) + 0.0 if math.isfinite(value) else None for value in values)
     return Greeks(underlying, *rounded)
-
-
-def _by_cause(row: Any) -> tuple[dict[str, float] | None, dict[str, float] | None]:
-    return _parts(row["pnl"]), _parts(row["risk"])
 
 
 def _parts(row: Any) -> dict[str, float] | None:

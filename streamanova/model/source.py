@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Iterable, Iterator
-from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,17 +11,12 @@ from streamanova.model.times import LATEST
 from streamanova.model.trades import Position, Trade
 
 MarketEvent = Ticks | Trade
+Source = Iterable[MarketEvent]  # in the order in which a monitor is to take them
 
 _LOOKAHEAD = 5  # ticks
 
 
-class Source(Protocol):
-    """Events in the order in which a monitor is to take them. A list of them is a source."""
-
-    def __iter__(self) -> Iterator[MarketEvent]: ...
-
-
-def in_runs(events: Iterable[MarketEvent]) -> Iterator[Ticks | list[Trade]]:
+def in_runs(events: Source) -> Iterator[Ticks | list[Trade]]:
     """Yield batches of ticks as they are, and the trades between two of them as one list."""
     trades: list[Trade] = []
     for event in events:
