@@ -26,3 +26,9 @@ def test_a_released_pickle_finds_its_class():
 def test_a_subscriber_and_its_frames_load_no_numba():
     program = "import sys, streamanova.frames; streamanova.Subscriber; exit('numba' in sys.modules)"
     subprocess.run([sys.executable, "-c", program], check=True)
+
+
+def test_the_archives_worker_loads_no_numba():
+    modules = "streamanova.service.archive_worker, streamanova.storage.archive"
+    program = f"import sys, {modules}; exit('numba' in sys.modules)"
+    subprocess.run([sys.executable, "-c", program], check=True)

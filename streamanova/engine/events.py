@@ -1,13 +1,15 @@
 """The one ordered stream that a live monitor consumes, and that its journal stores."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from streamanova.config.accounts import LedgerConfig
 from streamanova.config.hedge import Hedge
-from streamanova.engine.monitor import Monitor
 from streamanova.model.messages import Message
 from streamanova.model.ticks import Ticks
 from streamanova.model.trades import Acknowledgement, Holdings, Refusal, Trade
+
+if TYPE_CHECKING:  # so that stored events can be read without loading numba
+    from streamanova.engine.monitor import Monitor
 
 
 class Flush(NamedTuple):
@@ -27,7 +29,7 @@ class Configure(NamedTuple):
 Event = Ticks | Flush | Silence | Configure | Trade | Holdings | Acknowledgement | Refusal
 
 
-def apply(monitor: Monitor, event: Event) -> list[Message]:
+def apply(monitor: "Monitor", event: Event) -> list[Message]:
     if isinstance(event, Ticks):
         return monitor.update(event)
     if isinstance(event, Flush):
@@ -41,5 +43,5 @@ def apply(monitor: Monitor, event: Event) -> list[Message]:
     return monitor.reconfigure(event.hedges, ledger=event.ledger)
 
 
-def configuration_of(monitor: Monitor) -> Configure:
+def configuration_of(monitor: "Monitor") -> Configure:
     return Configure(monitor.hedges, monitor.ledger)

@@ -11,6 +11,7 @@ from concurrent import futures
 from pathlib import Path
 
 from streamanova.config.hedge import Hedge
+from streamanova.engine.transfer import renamed
 from streamanova.model import usual
 from streamanova.model.errors import InputError, StorageError, StreamanovaError
 from streamanova.model.false_ends import is_resumption
@@ -61,7 +62,7 @@ class Archiver:
         if before.keys() != self._hedges.keys():
             self._recent_sessions.keep_only(self._hedges)
             if self._store:
-                self._store.pending.note_renames(list(before.values()), hedges)
+                self._store.pending.note_renames(renamed(list(before.values()), hedges))
             self._usuals_outdated |= bool(self._hedges.keys() - before.keys())
 
     def add(self, messages: Sequence[Message]) -> None:

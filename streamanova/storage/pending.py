@@ -21,7 +21,6 @@ from typing import Any, NamedTuple
 import msgspec
 
 from streamanova.config.hedge import Hedge
-from streamanova.engine.transfer import renamed
 from streamanova.model.false_ends import is_resumption
 from streamanova.model.messages import Alert, Estimate, Message, Owner, Statement, owner_of
 from streamanova.storage import disk, records
@@ -146,9 +145,9 @@ class PendingWriter:
             tables = {name: h.to_table() for name, h in self._books.pop(day, hedges).items()}
             self._buffer += records.frame(BOOK, msgspec.msgpack.encode((day or "", None, tables)))
 
-    def note_renames(self, old: Sequence[Hedge], new: Sequence[Hedge]) -> None:
-        """Record which hedges a reload has renamed, so that their sessions stay whole."""
-        for names in renamed(old, new).items():
+    def note_renames(self, old_names: Mapping[str, str]) -> None:
+        """Record the old name of each hedge that a reload renames, so its session stays whole."""
+        for names in old_names.items():
             self._buffer += records.frame(RENAMED, msgspec.msgpack.encode(names))
 
     def write(self) -> None:

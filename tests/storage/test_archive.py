@@ -16,6 +16,7 @@ from msgspec.structs import replace
 
 from streamanova import Hedge, read_sessions
 from streamanova.engine.events import Configure
+from streamanova.engine.transfer import renamed
 from streamanova.model.errors import ConfigError, StorageError
 from streamanova.model.messages import (
     Alert,
@@ -152,7 +153,7 @@ def test_a_session_that_a_reload_renames_is_whole_under_its_last_name(tmp_path):
     before, after = ([replace(m, hedge=h.name) for m in session("B", 5)] for h in (old, new))
     writer = pending.PendingWriter(tmp_path / pending.FOLDER)
     writer.add(before[:3], {})
-    writer.note_renames([old], [new])
+    writer.note_renames(renamed([old], [new]))
     writer.seal().close()
     file(tmp_path, session("A", 4))  # which carries the open session into another file
     file(tmp_path, after[3:])
