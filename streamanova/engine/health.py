@@ -47,7 +47,7 @@ def note_for(reason: int, symbol: str) -> str:
 
 
 def write_health(
-    hedges: Sequence[Hedge], accounts: Accounts, rows: Table, levels: list[int]
+    hedges: Sequence[Hedge], accounts: Accounts, rows: Table, levels: Sequence[int]
 ) -> None:
     """Fill in the health and the note of rows of figures. `levels` are of their worst alerts."""
     about, repeats = rows["about"], None

@@ -102,9 +102,10 @@ class Recorder(Monitor):
         return alerts + self.end_session()
 
     def recorded(self) -> Estimates:
-        """The estimates so far or, if it never had a session, one that says what it lacked."""
+        """Hand over the estimates or, if it never had a session, one that says what it lacked."""
         waiting = self._figures(np.flatnonzero(self._book.rows["settled"] < 0))
-        return Estimates(self._pages + [_Page(self._book.info, each, [0]) for each in waiting])
+        pages, self._pages = self._pages, []  # a monitor has cycles, so it would hold them long
+        return Estimates(pages + [_Page(self._book.info, each, [0]) for each in waiting])
 
     def _as_messages(self, items: list[Alert | int], output: Output) -> list[Any]:
         if rows := [item for item in items if isinstance(item, int)]:
