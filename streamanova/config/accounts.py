@@ -83,10 +83,8 @@ class Account:
         """
         if not isinstance(table, Mapping) or "name" not in table:
             raise ConfigError(f"{where}: must be a table with a 'name', not {o.show(table)}")
-        try:
+        with o.located(f"{where} ({table['name']!r})"):
             return cls(**table)
-        except ConfigError as error:
-            raise ConfigError(f"{where} ({table['name']!r}): {error}") from None
 
     def to_table(self) -> dict[str, Any]:
         """The arguments that make it, as in an `[[account]]` table.
@@ -245,10 +243,8 @@ class LedgerConfig:
         own = dict(account.settings)
         for key in own.keys() & table.keys() & {"severity", "multipliers"}:
             own[key] = table[key] | own[key]
-        try:
+        with o.located(f"account {account.name!r}"):
             return Settings(**table | own, account=account.name)
-        except ConfigError as error:
-            raise ConfigError(f"account {account.name!r}: {error}") from None
 
     def members_of(self, group: Account) -> list[Account]:
         """A group's accounts, with those of its groups in their place; of "*", those listed."""

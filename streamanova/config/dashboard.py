@@ -19,17 +19,6 @@ def _host_names(value: Any) -> tuple[str, ...]:
     return names
 
 
-def _variable(value: Any) -> str:
-    if not isinstance(value, str) or not re.fullmatch(r"[A-Za-z_]\w*", value, re.ASCII):
-        # A ConfigError is shown without the value, which may be the secret itself.
-        raise ConfigError("token_env must be the name of an environment variable, not its value")
-    return value
-
-
-def _path(value: Any) -> Path:
-    return Path(o.text(value))
-
-
 @dataclass(frozen=True, slots=True)
 class DashboardConfig:
     bind: tuple[str, int] = o.option(
@@ -38,7 +27,7 @@ class DashboardConfig:
     hosts: tuple[str, ...] = o.option((), _host_names, "more host names to answer to, with commas")
     token_env: str = o.option(
         "STREAMANOVA_DASHBOARD_TOKEN",
-        _variable,
+        o.variable("token_env"),
         "the variable with the token, needed beyond loopback (STREAMANOVA_DASHBOARD_TOKEN)",
     )
     token: None = o.option(None, o.no_token, "")  # refused, so that the error does not quote it
@@ -46,13 +35,15 @@ class DashboardConfig:
     silent_after: float = o.option(
         SILENT_AFTER, o.duration(1, 86_400), "silence of a feed that is shown as a warning (10s)"
     )
-    server_key: Path | None = o.option(None, _path, "CURVE: the service's public key file")
-    secret_key: Path | None = o.option(None, _path, "CURVE: the dashboard's own secret key file")
+    server_key: Path | None = o.option(None, o.path, "CURVE: the service's public key file")
+    secret_key: Path | None = o.option(None, o.path, "CURVE: the dashboard's own secret key file")
     snapshot: str | None = o.option(
         None, o.zmq_address, "the service's snapshot address, if not the one that it announces"
     )
     state_dir: Path | None = o.option(
-        None, _path, "the service's state directory, to acknowledge and mute alerts (needs a token)"
+        None,
+        o.path,
+        "the service's state directory, to acknowledge and mute alerts (needs a token)",
     )
 
     def __post_init__(self) -> None:

@@ -22,10 +22,7 @@ def tightened(hedges: Sequence[Hedge], false_alerts: float | None) -> tuple[Hedg
     """Raise each hedge's `confidence` until the book expects at most `false_alerts` a session."""
     if false_alerts is None:
         return tuple(hedges)
-    try:
-        allowed = read_false_alerts(false_alerts)
-    except ValueError as error:
-        raise ConfigError(f"false_alerts = {o.show(false_alerts)} {error}") from None
+    allowed = o.checked("false_alerts", false_alerts, read_false_alerts)
     resolved = [(hedge, hedge.resolve()) for hedge in hedges]
     tests = max(sum(_count_tests(hedge, own) for hedge, own in resolved), 1)
     confidence = float(1 - _TWO_DIGITS.divide(Decimal(repr(allowed)), tests))

@@ -11,14 +11,6 @@ from streamanova.model.errors import ConfigError
 FORMATS = ("json", "packed", "cryptofeed", "dwx", "mql5", "text")
 
 
-def _path(value: Any) -> Path:
-    return Path(o.text(value))
-
-
-def _paths(value: Any) -> tuple[Path, ...]:
-    return tuple(map(_path, o.texts(value)))
-
-
 def _field(value: Any) -> str:
     steps = (str(value) if type(value) is int else o.text(value)).split(".")
     if not all(steps) or steps.count("*") > 1:
@@ -61,9 +53,9 @@ class FeedConfig:
     time_zone: str | None = o.option(None, o.time_zone, "the zone of times that state none (UTC)")
     channel: str | None = o.option(None, o.choice("ticker", "trades"), "cryptofeed: only this")
     queue: int = o.option(0, o.whole(1, 10**8), "most unread messages (100,000; packed, 500)")
-    server_key: Path | None = o.option(None, _path, "CURVE: the publisher's public key file")
-    secret_key: Path | None = o.option(None, _path, "CURVE: our secret key file")
-    allow: tuple[Path, ...] = o.option((), _paths, "CURVE: publishers' public keys, when we bind")
+    server_key: Path | None = o.option(None, o.path, "CURVE: the publisher's public key file")
+    secret_key: Path | None = o.option(None, o.path, "CURVE: our secret key file")
+    allow: tuple[Path, ...] = o.option((), o.paths, "CURVE: publishers' public keys, when we bind")
 
     def __post_init__(self) -> None:
         if (self.connect is None) == (self.bind is None):

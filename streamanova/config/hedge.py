@@ -56,13 +56,13 @@ class Hedge:
         **settings: Any,
     ) -> None:
         is_rest = isinstance(target, str) and target == EVERY
-        self.weights: dict[str, float] = {} if is_rest else _read("target", target, _weights)
+        self.weights: dict[str, float] = {} if is_rest else o.checked("target", target, _weights)
         self.is_netted = is_rest or (isinstance(target, list | tuple) and len(self.weights) > 1)
         self.target = target if isinstance(target, str) else _label(self.weights)
-        self.instruments: tuple[str, ...] = _read("instrument", instrument, _instruments)
+        self.instruments: tuple[str, ...] = o.checked("instrument", instrument, _instruments)
         self.instrument = self.instruments[0]
-        self.delta: Any = None if delta is None else _read("delta", delta, self._read_delta)
-        self.name: str = self._default_name if name is None else _read("name", name, _name)
+        self.delta: Any = None if delta is None else o.checked("delta", delta, self._read_delta)
+        self.name: str = self._default_name if name is None else o.checked("name", name, _name)
         self.settings = o.check(Settings, settings, others=_OWN_KEYS)
         if self.weights and self.weights.keys() <= set(self.instruments):
             raise ConfigError(f"target and instrument are both {listing(map(repr, self.weights))}")
@@ -157,14 +157,12 @@ class Hedge:
         if isinstance(table.get("name"), str):
             where = f"{where} ({table['name']!r})"
         settings = {key: value for key, value in table.items() if key not in _OWN_KEYS}
-        o.check(Settings, settings, where, others=_OWN_KEYS)
-        for key in "target", "instrument":
-            if key not in table:
-                raise ConfigError(f"{where}: {key!r} is missing")
-        try:
+        with o.located(where):
+            o.check(Settings, settings, others=_OWN_KEYS)
+            for key in "target", "instrument":
+                if key not in table:
+                    raise ConfigError(f"{key!r} is missing")
             return cls(**table)
-        except ConfigError as error:
-            raise ConfigError(f"{where}: {error}") from None
 
     def to_table(self) -> dict[str, Any]:
         """The arguments that make it, as in a `[[hedge]]` table.
@@ -225,11 +223,9 @@ class Hedge:
         >>> Hedge("CALL", "ES").resolve().max_gap
         300.0
         """
-        try:
+        with o.located(f"hedge {self.name!r}"):
             self._check_account()
             return Settings(**self.settings)
-        except ConfigError as error:
-            raise ConfigError(f"hedge {self.name!r}: {error}") from None
 
     @property
     def symbols(self) -> tuple[str, ...]:
@@ -260,13 +256,6 @@ class Hedge:
 
     def __repr__(self) -> str:
         return f"Hedge({', '.join(f'{k}={v!r}' for k, v in self.to_table().items())})"
-
-
-def _read(key: str, value: Any, read: o.Reader) -> Any:
-    try:
-        return read(value)
-    except ValueError as error:
-        raise ConfigError(f"{key} = {o.show(value)} {error}") from None
 
 
 def _weights(target: Any) -> dict[str, float]:

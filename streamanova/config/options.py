@@ -3,12 +3,15 @@
 Every reader also takes text, so a value means the same in Python, in TOML and as a flag.
 """
 
+import contextlib
 import dataclasses
+import functools
 import math
 import numbers
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from datetime import timedelta
+from pathlib import Path
 from typing import Any, TypeVar
 
 from streamanova.model.errors import ConfigError
@@ -32,41 +35,55 @@ def option(default: Any, read: Reader, help: str) -> Any:
     return dataclasses.field(default=default, metadata=metadata)
 
 
+@contextlib.contextmanager
+def located(where: str) -> Iterator[None]:
+    """Put `where` before the message of any ConfigError."""
+    try:
+        yield
+    except ConfigError as error:
+        raise ConfigError(f"{where}: {error}" if where else str(error)) from None
+
+
+def checked(key: str, value: Any, read: Reader) -> Any:
+    try:
+        return read(value)
+    except ConfigError:
+        raise
+    except ValueError as error:
+        raise ConfigError(f"{key} = {show(value)} {error}") from None
+
+
+@functools.cache
+def _readers(kind: Any) -> dict[str, Reader]:
+    return {field.name: field.metadata["read"] for field in dataclasses.fields(kind)}
+
+
 def check(kind: Any, table: Any, where: str = "", others: Iterable[str] = ()) -> dict[str, Any]:
     """The values of `table`, read as the options of dataclass `kind`. None means not set."""
-    place = f"{where}: " if where else ""
-    if not isinstance(table, Mapping):
-        raise ConfigError(f"{place}must be a table of keys and values, not {show(table)}")
-    readers = {field.name: field.metadata["read"] for field in dataclasses.fields(kind)}
-    values = {}
-    for key, value in table.items():
-        if key not in readers:
-            hint = nearest(str(key), [*readers, *others])
-            raise ConfigError(
-                f"{place}unknown key {show(key)} = {show(value)}; the nearest is {hint!r}"
-            )
-        try:
+    readers, values = _readers(kind), {}
+    with located(where):
+        if not isinstance(table, Mapping):
+            raise ConfigError(f"must be a table of keys and values, not {show(table)}")
+        for key, value in table.items():
+            if key not in readers:
+                hint = nearest(str(key), [*readers, *others])
+                raise ConfigError(
+                    f"unknown key {show(key)} = {show(value)}; the nearest is {hint!r}"
+                )
             if value is not None:
-                values[key] = readers[key](value)
-        except ConfigError as error:
-            raise ConfigError(f"{place}{error}") from None
-        except ValueError as error:
-            raise ConfigError(f"{place}{key} = {show(value)} {error}") from None
+                values[key] = checked(key, value, readers[key])
     return values
 
 
 def build(kind: type[T], table: Any, where: str = "") -> T:
     """Make `kind` from `table`. Its `__post_init__` may raise ConfigError across keys."""
-    values = check(kind, table, where)
-    place = f"{where}: " if where else ""
-    for field in dataclasses.fields(kind):  # type: ignore[arg-type]
-        needed = field.default is REQUIRED and field.default_factory is REQUIRED
-        if needed and field.name not in values:
-            raise ConfigError(f"{place}{field.name!r} is missing: {field.metadata['help']}")
-    try:
+    with located(where):
+        values = check(kind, table)
+        for field in dataclasses.fields(kind):  # type: ignore[arg-type]
+            needed = field.default is REQUIRED and field.default_factory is REQUIRED
+            if needed and field.name not in values:
+                raise ConfigError(f"{field.name!r} is missing: {field.metadata['help']}")
         return kind(**values)
-    except ConfigError as error:
-        raise ConfigError(f"{place}{error}") from None
 
 
 def show(value: Any) -> str:
@@ -171,6 +188,24 @@ def texts(value: Any) -> tuple[str, ...]:
     if not isinstance(items, list | tuple | set) or not all(isinstance(i, str) for i in items):
         raise ValueError("must be text, or a list of texts")
     return tuple(items)
+
+
+def path(value: Any) -> Path:
+    return Path(text(value))
+
+
+def paths(value: Any) -> tuple[Path, ...]:
+    return tuple(map(path, texts(value)))
+
+
+def variable(key: str) -> Reader:
+    def read(value: Any) -> str:
+        if not isinstance(value, str) or not re.fullmatch(r"[A-Za-z_]\w*", value, re.ASCII):
+            # A ConfigError is shown without the value, which may be the secret itself.
+            raise ConfigError(f"{key} must be the name of an environment variable, not its value")
+        return value
+
+    return read
 
 
 def choice(*allowed: str) -> Reader:

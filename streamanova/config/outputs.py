@@ -14,24 +14,6 @@ _NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
 ALERT_LABELS = ("alertname", "hedge", "severity", "alert_id")  # set by us on each alert
 
 
-def _path(value: Any) -> Path:
-    return Path(o.text(value))
-
-
-def _paths(value: Any) -> tuple[Path, ...]:
-    return tuple(map(_path, o.texts(value)))
-
-
-def _variable(key: str) -> o.Reader:
-    def read(value: Any) -> str:
-        if not isinstance(value, str) or not _NAME.fullmatch(value):
-            # A ConfigError is shown without the value, which may be the secret itself.
-            raise ConfigError(f"{key} must be the name of an environment variable, not its value")
-        return value
-
-    return read
-
-
 def _open_url(value: Any) -> str:
     if not isinstance(value, str) or not re.fullmatch(r"https?://[^\s@?]+", value):
         raise ConfigError(
@@ -69,8 +51,8 @@ class PublishConfig:
         o.whole(10, 10**7),
         "most messages held for a slow subscriber; keep it above twice the number of hedges",
     )
-    secret_key: Path | None = o.option(None, _path, "our secret key file, which turns CURVE on")
-    allow: tuple[Path, ...] = o.option((), _paths, "clients' public key files, or their folders")
+    secret_key: Path | None = o.option(None, o.path, "our secret key file, which turns CURVE on")
+    allow: tuple[Path, ...] = o.option((), o.paths, "clients' public key files, or their folders")
 
     def __post_init__(self) -> None:
         if self.secret_key and not self.allow:
@@ -96,8 +78,8 @@ class OutletConfig:
     )
     name: str = o.option("", _outlet_name, "its name in logs, metrics and its cursor file (kind)")
     url: str | None = o.option(None, _open_url, "its address, if that is no secret")
-    url_env: str | None = o.option(None, _variable("url_env"), "the variable with its address")
-    token_env: str | None = o.option(None, _variable("token_env"), "the variable with its token")
+    url_env: str | None = o.option(None, o.variable("url_env"), "the variable with its address")
+    token_env: str | None = o.option(None, o.variable("token_env"), "the variable with its token")
     token: None = o.option(None, o.no_token, "")  # refused, so that the error does not quote it
     severity: str = o.option("warning", o.choice(*SEVERITIES), "the least severity that it gets")
     group_wait: float = o.option(1.0, o.duration(0, 3600), "time in which a burst is gathered")

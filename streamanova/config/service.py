@@ -54,7 +54,7 @@ class Config:
     """`hedge` holds each hedge with `defaults` and `false_alerts` already applied."""
 
     state_dir: Path | None = o.option(
-        None, lambda v: Path(o.text(v)), "where the journal, checkpoints, alert log and archive go"
+        None, o.path, "where the journal, checkpoints, alert log and archive go"
     )
     merge_delay: float = o.option(
         1.0, o.duration(0, 60), "most time that a tick waits for the other feeds"
@@ -98,11 +98,11 @@ class Config:
 def load_config(path: str | Path, *, service: bool = True) -> Config:
     """Read and check a file. Without `service`, only its hedges are required."""
     try:
-        return parse_config(Path(path).read_bytes(), Path(path).absolute().parent, service=service)
+        data = Path(path).read_bytes()
     except OSError as error:
         raise ConfigError(f"cannot read {path}: {error.strerror}") from None
-    except ConfigError as error:
-        raise ConfigError(f"{path}: {error}") from None
+    with o.located(str(path)):
+        return parse_config(data, Path(path).absolute().parent, service=service)
 
 
 def parse_config(data: bytes, folder: Path = Path(), *, service: bool = True) -> Config:

@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 from streamanova.config.files import FileOptions
 from streamanova.files import arrays, cells
 from streamanova.files.bad_rows import BadRows
+from streamanova.files.containers.delimited import Delimited
 from streamanova.files.containers.formats import open_table
 from streamanova.files.containers.sources import Source
-from streamanova.files.containers.table import Chunk, ParserPool, Table, scan_columns
+from streamanova.files.containers.table import Chunk, ParserPool, Table, Text, scan_columns
 from streamanova.files.layouts.discovery import find_layout
 from streamanova.files.layouts.layout import Layout, RowKind
 from streamanova.files.layouts.symbols import NO_SYMBOL, SymbolReader, Symbols
@@ -50,6 +51,8 @@ def read_ticks(source: Source, context: ReadContext) -> Iterator[Ticks]:
     parsers.open += 1
     try:
         table = open_table(source, options, parsers, context.scratch, context.count)
+        if isinstance(table, Text):
+            table = Delimited(table, options.separator)
         if table is not None:
             layout = find_layout(table, source, options, context.symbols, context.warnings)
             for ticks in _Conversion(table, layout, source.label, context).batches():

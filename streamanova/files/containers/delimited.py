@@ -10,7 +10,6 @@ import itertools
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
@@ -18,7 +17,7 @@ import pyarrow.csv
 
 from streamanova.files import arrays, cells, limits
 from streamanova.files.containers.blocks import count_lines
-from streamanova.files.containers.table import SAMPLE_ROWS, Chunk, ParserPool, Types
+from streamanova.files.containers.table import SAMPLE_ROWS, Chunk, Text, Types
 from streamanova.files.layouts import column_names
 from streamanova.files.prices.numbers import MISSING
 from streamanova.files.problems import NotTicks, UnclearFile, encoding_hint
@@ -35,22 +34,19 @@ _TIME_NAMES = frozenset(column_names.TIME + column_names.DATE)
 
 
 class Delimited:
-    def __init__(
-        self,
-        label: str,
-        unit: str,
-        head: bytes,
-        blocks: Callable[[], Iterator[bytes]],
-        separator: str | None,
-        parsers: ParserPool,
-    ) -> None:
-        self._label, self.unit, self._blocks, self._parsers = label, unit, blocks, parsers
-        header = find_header(head, separator)
-        self.separator, self._width, self._skip = header.separator, header.width, header.skip
-        self.names = header.names
-        self.sample = [[row[column] for row in header.rows] for column in range(header.width)]
+    def __init__(self, text: Text, separator: str | None) -> None:
+        self._text, self.unit = text, text.unit
+        head = text.head.splitlines()[: SAMPLE_ROWS + 100]
+        lines = [line.decode(errors="replace") for line in head]
+        if text.unit == "item":  # of a JSON array of arrays
+            separator = ","
+        self.separator = separator or declared_separator(lines[0]) or _find_separator(lines)
+        rows = _rows(lines, self.separator)
+        self.names, self._width, self._skip = _find_header(lines, rows)
+        rows = [row for row in rows[self._skip :] if len(row) == self._width]
+        self.sample = [[row[column] for row in rows] for column in range(self._width)]
         self._keys = [key for key in map(column_names.key, self.names) if key]
-        self._time_keys = set(self._keys) & {*column_names.TIME, *column_names.DATE}
+        self._time_keys = set(self._keys) & _TIME_NAMES
 
     def is_filler(self, line: bytes, number: int) -> bool:
         """Whether the line is empty, a comment, or the header repeated by joining files."""
@@ -80,12 +76,10 @@ class Delimited:
             chunk = by_arrow(block) or self._without_bad_lines(block, by_arrow)
             return chunk or self._by_line(block, list(types))
 
-        return self._parsers.parsed(
-            self._data(), parse, f"{self._label}, {self.unit}", self._skip + 1
-        )
+        return self._text.parsers.parsed(self._data(), parse, self._text, self._skip + 1)
 
     def _data(self) -> Iterator[bytes]:
-        blocks = self._blocks()
+        blocks = self._text.blocks()
         # A very long header may fill a block of its own.
         skip = self._skip
         for block in blocks:
@@ -151,9 +145,7 @@ class Delimited:
         rows, numbers, broken = [], [], []
         number = 0
         while number < len(lines):
-            fields, used = split(lines[number], self.separator), 1
-            if fields is None:
-                fields, used = self._across_lines(lines[number : number + _MAX_RECORD_LINES])
+            fields, used = record_at(lines, number, self.separator, self._width)
             if fields is None:
                 broken.append((number, "a quote is not closed"))
             elif len(fields) < self._width or "".join(fields[self._width :]).strip():
@@ -165,25 +157,21 @@ class Delimited:
         texts = {c: arrays.from_texts([row[c].encode("latin-1") for row in rows]) for c in columns}
         return Chunk(texts, numbers, len(lines), broken, block)
 
-    def _across_lines(self, lines: list[str]) -> tuple[list[str] | None, int]:
-        """Join lines that a quoted field spans. Return the fields and the number of lines used."""
-        for used, line in enumerate(lines[1:], 2):
-            whole_row = line.count(self.separator) >= self._width - 1
-            if whole_row and ('"' not in line or lines[0].count(self.separator) >= self._width - 1):
-                break
-            fields = split("\n".join(lines[:used]), self.separator)
-            if fields is not None and len(fields) == self._width:
-                return fields, used
-        return None, 1
 
-
-@dataclass(frozen=True, slots=True)
-class Header:
-    separator: str
-    names: list[str]  # empty if there is none
-    width: int
-    skip: int  # lines before the data
-    rows: list[list[str]]  # a sample of the data
+def record_at(
+    lines: list[str], at: int, separator: str, width: int
+) -> tuple[list[str] | None, int]:
+    """The fields of the record that begins at a line, and how many lines its quotes span."""
+    if (fields := split(lines[at], separator)) is not None:
+        return fields, 1
+    for used, line in enumerate(lines[at + 1 : at + _MAX_RECORD_LINES], 2):
+        whole_row = line.count(separator) >= width - 1
+        if whole_row and ('"' not in line or lines[at].count(separator) >= width - 1):
+            break  # an open quote must not swallow it
+        fields = split("\n".join(lines[at : at + used]), separator)
+        if fields is not None and len(fields) == width:
+            return fields, used
+    return None, 1
 
 
 def split(line: str, separator: str) -> list[str] | None:
@@ -206,10 +194,8 @@ def declared_separator(line: str) -> str | None:
     return declared[1] if declared and declared[1].isascii() else None
 
 
-def find_header(head: bytes, separator: str | None) -> Header:
-    lines = [line.decode(errors="replace") for line in head.splitlines()[: SAMPLE_ROWS + 100]]
-    separator = separator or declared_separator(lines[0]) or _find_separator(lines)
-    rows = _rows(lines, separator)
+def _find_header(lines: list[str], rows: list[list[str]]) -> tuple[list[str], int, int]:
+    """The names, which may be none; the number of columns; and that of lines before the data."""
     if max(map(len, rows)) > limits.COLUMNS:
         raise UnclearFile(f"it has more than the limit of {limits.COLUMNS:,} columns")
     data = list(itertools.islice((n for n, row in enumerate(rows) if _is_data(row)), _SAMPLED_ROWS))
@@ -234,9 +220,7 @@ def find_header(head: bytes, separator: str | None) -> Header:
         names = names + [""] * (width - len(names))
     if names and len(names) + 1 == width and _has_row_labels(rows, data):
         names = ["", *names]
-    skip = 0 if at is None else at + 1
-    width = len(names) or width
-    return Header(separator, names, width, skip, [r for r in rows[skip:] if len(r) == width])
+    return names, len(names) or width, 0 if at is None else at + 1
 
 
 def _two_levels(rows: list[list[str]], at: int) -> tuple[list[str], int]:

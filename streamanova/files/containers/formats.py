@@ -1,7 +1,6 @@
 """Detects a file's format and encoding from its content, and opens it as a table."""
 
 from collections.abc import Callable, Iterator
-from typing import TypeVar
 
 import charset_normalizer
 
@@ -14,7 +13,6 @@ from streamanova.files.containers.blocks import (
     pieces,
 )
 from streamanova.files.containers.columnar import Arrow, Parquet
-from streamanova.files.containers.delimited import Delimited
 from streamanova.files.containers.json_tables import (
     JsonLines,
     as_lines,
@@ -22,11 +20,9 @@ from streamanova.files.containers.json_tables import (
     looks_like_json,
 )
 from streamanova.files.containers.sources import DAMAGE, Source, spool
-from streamanova.files.containers.table import ParserPool, Table
+from streamanova.files.containers.table import ParserPool, Table, Text
 from streamanova.files.problems import NotTicks, UnclearFile
 from streamanova.model.errors import InputError
-
-T = TypeVar("T")
 
 _COLUMNAR = {b"PAR1": Parquet, b"ARROW1": Arrow, b"\xff\xff\xff\xff": Arrow}
 _UNSUPPORTED = {
@@ -53,20 +49,11 @@ def open_table(
     parsers: ParserPool,
     scratch: Callable[[], str],
     count: Callable[[float], None],
-) -> Table | None:
-    """Open a file, or return None if it is empty. `count` is called with each size read."""
-    return open_as(Delimited, source, options, parsers, scratch, count)
+) -> Table | Text | None:
+    """Open a file, or return None if it is empty. `count` is called with each size read.
 
-
-def open_as(
-    read_text: Callable[..., T],
-    source: Source,
-    options: FileOptions,
-    parsers: ParserPool,
-    scratch: Callable[[], str],
-    count: Callable[[float], None],
-) -> Table | T | None:
-    """As `open_table`, with `read_text` in place of `Delimited` for text that is not JSON."""
+    Text that is not JSON is left to the caller, since ticks and fills find their headers apart.
+    """
     try:
         start = source.open().read(HEAD_BYTES)
         for magic, kind in _COLUMNAR.items():
@@ -94,14 +81,8 @@ def open_as(
     head = _head(text(lambda size: None, lambda: HEAD_BYTES), f"{source.label}, {unit}")
     if not head.strip():
         return None
-    if looks_like_json(head):
-        return JsonLines(
-            source.label, unit, head, lambda: text(count, parsers.block_bytes), parsers
-        )
-    separator = options.separator if items is None else ","
-    return read_text(
-        source.label, unit, head, lambda: text(count, parsers.block_bytes), separator, parsers
-    )
+    found = Text(source.label, unit, head, lambda: text(count, parsers.block_bytes), parsers)
+    return JsonLines(found) if looks_like_json(head) else found
 
 
 def _detect_encoding(start: bytes) -> str:

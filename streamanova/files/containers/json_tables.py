@@ -6,7 +6,7 @@ become comma-separated rows.
 
 import json
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ import pyarrow.json
 
 from streamanova.files import arrays, limits
 from streamanova.files.containers.blocks import BlockError
-from streamanova.files.containers.table import SAMPLE_ROWS, Chunk, ParserPool, Types
+from streamanova.files.containers.table import SAMPLE_ROWS, Chunk, Text, Types
 from streamanova.files.problems import NotTicks, UnclearFile
 
 _MAX_LIST_ITEMS = 16  # of a list, that become columns
@@ -50,22 +50,15 @@ def looks_like_json(head: bytes) -> bool:
 class JsonLines:
     separator = ""
 
-    def __init__(
-        self,
-        label: str,
-        unit: str,
-        head: bytes,
-        blocks: Callable[[], Iterator[bytes]],
-        parsers: ParserPool,
-    ) -> None:
-        self._label, self.unit, self._blocks, self._parsers = label, unit, blocks, parsers
-        records, _, broken = _records(head)
+    def __init__(self, text: Text) -> None:
+        self._text, self.unit = text, text.unit
+        records, _, broken = _records(text.head)
         if not records:
-            lines = head.splitlines()
+            lines = text.head.splitlines()
             number, why = next(fault for fault in broken if not _FILLER.match(lines[fault[0]]))
             raise NotTicks(
-                f"{unit} {number + 1}: {why}. JSON must be one array of ticks, or one object a "
-                "line; jq -c '.data[]' takes them out of an object's field data"
+                f"{text.unit} {number + 1}: {why}. JSON must be one array of ticks, or one object "
+                "a line; jq -c '.data[]' takes them out of an object's field data"
             )
         kinds = {name: type(value) for r in records for name, value in r.items() if value != ""}
         self.names = list(dict.fromkeys(name for record in records for name in record))
@@ -88,7 +81,7 @@ class JsonLines:
         """Each line's number, with all its values or with what is wrong there."""
         first = 1
         try:
-            for block in self._blocks():
+            for block in self._text.blocks():
                 records, numbers, broken = _records(block)
                 lines = block.splitlines()
                 yield from zip((first + number for number in numbers), records, strict=True)
@@ -125,7 +118,7 @@ class JsonLines:
             }
             return Chunk(columns, numbers, len(numbers) + len(broken), broken, block)
 
-        return self._parsers.parsed(self._blocks(), parse, f"{self._label}, {self.unit}", 1)
+        return self._text.parsers.parsed(self._text.blocks(), parse, self._text, 1)
 
 
 def _number_type(wanted: pa.DataType) -> pa.DataType:

@@ -69,7 +69,7 @@ class ParserPool:
         return min(max(share, self._SMALLEST), self._LARGEST)
 
     def parsed(
-        self, blocks: Iterator[bytes], parse: Callable[[bytes], Chunk], place: str, line: int
+        self, blocks: Iterator[bytes], parse: Callable[[bytes], Chunk], text: "Text", line: int
     ) -> Iterator[Chunk]:
         """Parse blocks, the first of which begins at `line`, several at a time."""
 
@@ -88,7 +88,7 @@ class ParserPool:
                 line += chunk.length
                 yield chunk
         except BlockError as error:
-            raise InputError(f"{place} {line}: {error}") from None
+            raise InputError(f"{text.label}, {text.unit} {line}: {error}") from None
 
     def _in_order(
         self, blocks: Iterator[bytes], parse: Callable[[bytes], Chunk]
@@ -107,3 +107,14 @@ class ParserPool:
             raise
         while waiting:
             yield waiting.popleft().result()
+
+
+@dataclass(frozen=True)
+class Text:
+    """A file of text, before it is known as a table."""
+
+    label: str
+    unit: str  # what messages call a line
+    head: bytes
+    blocks: Callable[[], Iterator[bytes]]  # from the start, at each call
+    parsers: ParserPool

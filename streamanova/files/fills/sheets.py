@@ -10,11 +10,11 @@ import pyarrow as pa
 from streamanova.config.files import FileOptions
 from streamanova.files import arrays, cells, limits
 from streamanova.files.containers.blocks import BlockError
-from streamanova.files.containers.delimited import declared_separator, split
-from streamanova.files.containers.formats import open_as
+from streamanova.files.containers.delimited import declared_separator, record_at, split
+from streamanova.files.containers.formats import open_table
 from streamanova.files.containers.json_tables import JsonLines
 from streamanova.files.containers.sources import Source
-from streamanova.files.containers.table import SAMPLE_ROWS, Chunk, ParserPool, Table, Types
+from streamanova.files.containers.table import SAMPLE_ROWS, Chunk, ParserPool, Table, Text, Types
 from streamanova.files.fills import brokers, fix
 from streamanova.files.layouts import column_names
 from streamanova.files.layouts.symbols import clean
@@ -23,7 +23,6 @@ from streamanova.files.problems import UnclearFile
 _SEPARATORS = "\t;|, "
 _SEARCHED_LINES = 500  # for a header, to tell the separator
 _MOST_COLUMNS = 1000
-_MAX_RECORD_LINES = 20
 _LONE_TEXT = "it has only one field"
 # Comments, and the lines around the accounts and sections of a Flex query.
 _FILLER = re.compile(r'\s*(#[# ]|#[^,;\t|]*$|//|```|\x1a|"?(?:sep=|[BE]O[FAS]"?[,;|\t]))')
@@ -69,30 +68,29 @@ class Sheet:
 
 def read_sheets(source: Source, options: FileOptions, scratch: str) -> list[Sheet]:
     """The sheets of a file. It has none if it is empty."""
-    found = open_as(_lines, source, options, ParserPool(), lambda: scratch, lambda size: None)
+    found = open_table(source, options, ParserPool(), lambda: scratch, lambda size: None)
     if found is None:
         return []
     if isinstance(found, JsonLines):
         return [_of_records(found.records(), found.unit)]
-    if not isinstance(found, list):
+    if not isinstance(found, Text):
         return [_of_table(found)]
-    if fix.is_log(found):
-        sheet = _of_records(fix.execution_reports(found), "line", fix.COLUMNS)
+    lines = _lines(found)
+    if fix.is_log(lines):
+        sheet = _of_records(fix.execution_reports(lines), "line", fix.COLUMNS)
         sheet.zone = "UTC"
         return [sheet]
     named = {column_names.key(pair.partition("=")[2]) for pair in options.fills_columns}
-    return _sections(found, lambda key: key in named or _is_name(key))
+    return _sections(lines, lambda key: key in named or _is_name(key))
 
 
-def _lines(
-    label: str, unit: str, head: bytes, blocks: Callable[[], Iterator[bytes]], *unused: object
-) -> list[str]:
+def _lines(text: Text) -> list[str]:
     lines: list[str] = []
     try:
-        for block in blocks():
+        for block in text.blocks():
             lines += (line.decode(errors="replace").lstrip("\ufeff") for line in block.splitlines())
     except BlockError as error:
-        raise UnclearFile(f"{unit} {len(lines) + 1}: {error}") from None
+        raise UnclearFile(f"{text.unit} {len(lines) + 1}: {error}") from None
     return lines
 
 
@@ -165,15 +163,7 @@ def _records(lines: list[str], separator: str) -> Iterator[tuple[int, list[str] 
     """Each record's first line and its fields, which are None if a quote is not closed."""
     at = width = 0
     while at < len(lines):
-        fields, used = split(lines[at], separator), 1
-        if fields is None:
-            for end in range(at + 1, min(at + _MAX_RECORD_LINES, len(lines))):
-                if lines[end].count(separator) >= width - 1 and '"' not in lines[end]:
-                    break  # a row of its own, which an open quote must not swallow
-                joined = split("\n".join(lines[at : end + 1]), separator)
-                if joined and len(joined) == width:
-                    fields, used = joined, end + 1 - at
-                    break
+        fields, used = record_at(lines, at, separator, width)
         width = len(fields) if fields and len(fields) > 1 else width
         if not _FILLER.match(lines[at]):
             yield at + 1, None if fields is None else [clean(cell) for cell in fields]
