@@ -30,9 +30,11 @@ _TELLING_MEANINGS = (Meaning.BUST, Meaning.CORRECTION, Meaning.EXPIRY, Meaning.D
 class Roles:
     """The columns of one sheet by role: as the user says, as its source has them, or by name."""
 
-    def __init__(self, sheet: Sheet, options: FileOptions) -> None:
-        sheet.take_sample()
-        self.sheet, self._options = sheet, options
+    def __init__(
+        self, sheet: Sheet, source: Source, options: FileOptions, warnings: Warnings
+    ) -> None:
+        sheet.set_columns()
+        self.sheet, self.source, self.options, self.warnings = sheet, source, options, warnings
         self._columns = Columns(sheet.names, sheet.sample)
         self.keys = self._columns.keys = _keys(sheet.names)
         self.broker = brokers.identify(set(self.keys))
@@ -46,6 +48,16 @@ class Roles:
                 return self.of[role][0]
         return None
 
+    def texts(self, role: str) -> list[str]:
+        """Each row's text for a role, which is empty if it has none."""
+        if not self.of[role]:
+            return [""] * len(self.sheet.rows)
+        blank = {text for text in BLANK if role != "symbol" or not text.isalpha()}  # NA is a ticker
+        return ["" if text in blank else text for text in self.sheet.columns[self.of[role][0]]]
+
+    def warn(self, text: str) -> None:
+        self.warnings.warn(f"{self.source.label}: {text}")
+
     def name(self, column: int) -> str:
         return self.sheet.names[column] or str(column + 1)
 
@@ -53,18 +65,18 @@ class Roles:
         """The option that gives a column a role, ready to be typed."""
         return f"--fills-columns {show(f'{role}={self.name(column)}')}"
 
-    def assign(self, source: Source, warnings: Warnings) -> TimeColumns:
+    def assign(self) -> None:
         """Give the roles. Raises UnclearFile if the sheet cannot be one of fills."""
-        for pair in self._options.fills_columns:
+        for pair in self.options.fills_columns:
             self._assign_chosen(*pair.split("=", 1))
         for role, patterns in self.broker.columns.items():
             self._assign_named(role, patterns.split())
         self.fee_signs = dict.fromkeys(self.of["fee"], 1) | self.fee_signs
         for role, patterns in brokers.NAMES.items():
             self._assign_named(role, patterns.split())
-        timing = self._timing(source, warnings)
+        self.timing = self._timing()
         known = f"its columns ({self._columns.describe()})"
-        if self.first("symbol") is None and not source.symbol:
+        if self.first("symbol") is None and not self.source.symbol:
             raise UnclearFile(
                 f"none of {known} is a symbol: give --fills-columns symbol=NAME, or SYMBOL=FILE"
             )
@@ -74,7 +86,6 @@ class Roles:
             raise UnclearFile(
                 f"none of {known} is a quantity or a position: give --fills-columns quantity=NAME"
             )
-        return timing
 
     def _assign_chosen(self, role: str, name: str) -> None:
         is_negative = role == "fee" and name.startswith("-")
@@ -107,7 +118,7 @@ class Roles:
             return "lots" not in self.keys
         return role in PRICES and not self.sheet.sample[column]
 
-    def _timing(self, source: Source, warnings: Warnings) -> TimeColumns:
+    def _timing(self) -> TimeColumns:
         given = {role: self.first(role) for role in ("time", "date")}
         numbers = {f"{role}_column": str(c + 1) for role, c in given.items() if c is not None}
         free = {*self._columns.free(), *given.values()}
@@ -115,12 +126,12 @@ class Roles:
         columns.keys = self.keys
         for column in set(range(len(self.keys))) - free:
             columns.take(column)
-        options = replace(self._options, **numbers)  # type: ignore[arg-type]
+        options = replace(self.options, **numbers)  # type: ignore[arg-type]
         if zone := self.sheet.zone or self.broker.zone:
             options = replace(options, file_timezone=zone)
         options = replace(options, file_timezone=options.fills_timezone or options.file_timezone)
         try:
-            timing = find_timing(columns, source, options, vendors.GENERIC, warnings)
+            timing = find_timing(columns, self.source, options, vendors.GENERIC, self.warnings)
         except UnclearFile:
             raise UnclearFile(
                 f"say which of its columns ({columns.describe()}) is the time: "
@@ -144,13 +155,14 @@ class Roles:
                 cells |= dict.fromkeys(self.of["time"], row[closed])
                 cells |= {side: opposite, prices[0]: row[prices[1]]}
                 self.sheet.add(line, list(cells.values()))
+        self.sheet.set_columns()
 
     def check_the_rest(self) -> None:
         """Find the side by its words if need be, and stop at any other column that may matter."""
-        kept = {column_names.key(re.split("!?=", pair)[0]) for pair in self._options.fills_keep}
+        kept = {column_names.key(re.split("!?=", pair)[0]) for pair in self.options.fills_keep}
         lacks_price = self.first(*PRICES) is None and self.first(*SIZES) is not None
         for column in self._columns.free():
-            words = set(self.sheet.column(column)) - BLANK
+            words = set(self.sheet.columns[column]) - BLANK
             key = self.keys[column]
             if not words or key in kept or self.broker.has_other_columns:
                 continue

@@ -14,7 +14,7 @@ SUMMARIES = "summaries of other rows"
 REPEATS = "repeats"
 
 
-@dataclass
+@dataclass(eq=False)
 class Report:
     """What was read from one file."""
 

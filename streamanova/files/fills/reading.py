@@ -1,17 +1,19 @@
 """Files of fills and positions, as brokers and people save them, as trades in time order."""
 
+import contextlib
+import gc
 import logging
 import math
 import os
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import tzinfo
 
 import numpy as np
 
 from streamanova.config.files import FileOptions
-from streamanova.files.containers.sources import Source, find_sources
+from streamanova.files.containers.sources import find_sources
 from streamanova.files.fills import reconcile, terms
 from streamanova.files.fills.brokers import UNKNOWN
 from streamanova.files.fills.columns import Roles
@@ -19,7 +21,6 @@ from streamanova.files.fills.entries import Entry, Report, of_meaning
 from streamanova.files.fills.rows import Rows
 from streamanova.files.fills.sheets import read_sheets
 from streamanova.files.fills.terms import Configured
-from streamanova.files.layouts.layout import TimeColumns
 from streamanova.files.ordering import direction
 from streamanova.files.problems import UnclearFile, Warnings
 from streamanova.model.errors import InputError
@@ -58,6 +59,19 @@ def read_fills(
     return read_blotters([path], options, account)[0]
 
 
+@contextlib.contextmanager
+def _no_collection() -> Iterator[None]:
+    """Every row is kept to the end, so the collector would only walk them again and again."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+@_no_collection()
 def read_blotters(
     paths: Iterable[str | os.PathLike[str]],
     given: FileOptions,
@@ -73,9 +87,10 @@ def read_blotters(
         for source in find_sources(paths, lambda: scratch):
             reports.append(report := Report(source.label))
             try:
-                for roles, timing in _sheets_of_fills(source, options, report, warnings, scratch):
-                    rows = Rows(roles, timing, source, options, warnings, book.symbols)
-                    entries += _entries(rows, roles, timing, report, account)
+                sheets = read_sheets(source, options, scratch)
+                every = [Roles(sheet, source, options, warnings) for sheet in sheets]
+                for roles in _sheets_of_fills(every, report):
+                    entries += _entries(roles, book, report, account)
             except UnclearFile as error:
                 raise InputError(error.about(source.label)) from None
     entries.sort(key=lambda entry: entry.time)
@@ -87,30 +102,30 @@ def read_blotters(
     reconcile.follow_holdings(entries)
     if configured:
         terms.check_terms(entries, configured)
-    trades = [trade for entry in entries if (trade := _trade(entry))]
-    times = []
+    made = {entry: trade for entry in entries if (trade := _trade(entry))}
+    trades, times = list(made.values()), []
+    by_file = {rows[0].report: rows for rows in reconcile.grouped(made, lambda e: e.report)}
     for report in reports:
-        own = [entry for entry in of_meaning(entries, Meaning.FILL) if entry.report is report]
+        own = of_meaning(by_file.get(report, []), Meaning.FILL)
         _tell(report, own, options.strict, warnings)
         trades += report.unreadable + report.doubts
-        fills = tuple(Fill(e.account, e.symbol, e.time, e.quantity, e.price) for e in own)
+        fills = tuple(fill for fill in map(made.get, own) if isinstance(fill, Fill))
         dates = frozenset(entry.time for entry in own if not entry.has_time_of_day)
         times.append(FillTimes(report.label, fills, report.local_zone, dates))
     return sorted(trades, key=lambda trade: trade.time), times
 
 
-def _sheets_of_fills(
-    source: Source, options: FileOptions, report: Report, warnings: Warnings, scratch: str
-) -> list[tuple[Roles, TimeColumns]]:
+def _sheets_of_fills(every: list[Roles], report: Report) -> list[Roles]:
     """Of a statement in sections, those of a known source, or else the only one that fits."""
-    every = [Roles(sheet, options) for sheet in read_sheets(source, options, scratch)]
     every = [roles for roles in every if roles.sheet.rows or roles.sheet.broken]
     known = [roles for roles in every if roles.broker is not UNKNOWN]
     is_statement = any(roles.sheet.title for roles in every)
-    found, errors = [], []
+    found: list[Roles] = []
+    errors = []
     for roles in known if known and is_statement else every:
         try:
-            found.append((roles, roles.assign(source, warnings)))
+            roles.assign()
+            found.append(roles)
         except UnclearFile as error:
             # Above the fills, or in a statement, another table is to be expected.
             if roles in known or (found and not is_statement):
@@ -119,13 +134,13 @@ def _sheets_of_fills(
     if errors and not found:
         raise max(errors, key=lambda failure: failure[0])[1]
     if len(found) > 1 and is_statement and not known:
-        starts = listing(str(roles.sheet.start) for roles, _ in found)
+        starts = listing(str(roles.sheet.start) for roles in found)
         raise UnclearFile(
             f"the tables at lines {starts} may each hold the fills: with --fills-columns, name "
             "a column that only the right one has"
         )
     for roles in every:
-        if any(roles is each for each, _ in found):
+        if roles in found:
             roles.check_the_rest()
             if roles.broker.has_round_trips:
                 roles.add_closing_rows()
@@ -137,9 +152,8 @@ def _sheets_of_fills(
     return found
 
 
-def _entries(
-    rows: Rows, roles: Roles, timing: TimeColumns, report: Report, account: str | None
-) -> list[Entry]:
+def _entries(roles: Roles, book: Configured, report: Report, account: str | None) -> list[Entry]:
+    rows, timing = Rows(roles, book.symbols), roles.timing
     if account is None and not roles.of["account"]:
         raise UnclearFile("it has no account column: give --account")
     entries = rows.entries(report, account)

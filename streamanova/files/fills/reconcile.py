@@ -125,6 +125,8 @@ def drop_repeats(entries: list[Entry]) -> None:
     """Leave each id to one entry: a repeat goes, and another entry with that id gets its own."""
     with_ids = [e for e in entries if e.id and e.meaning not in (Meaning.NOTHING, Meaning.POSITION)]
     for rows in grouped(with_ids, lambda entry: (entry.holding, entry.id, entry.meaning)):
+        if len(rows) == 1:
+            continue
         differ = len({(abs(entry.quantity), entry.price) for entry in rows}) > 1
         seen: dict[tuple[float, float | None, int], Entry] = {}
         for entry in rows:
@@ -146,14 +148,14 @@ def drop_repeats(entries: list[Entry]) -> None:
 def apply_corrections(entries: list[Entry]) -> None:
     """Correct or remove the fill that a row is about, so that it is right from its own time on."""
     _mark_revisions(entries)
-    fills = of_meaning(entries, *_TRADES)
+    changes = of_meaning(entries, Meaning.BUST, Meaning.CORRECTION, Meaning.NOT_FILLED)
     by_id: dict[tuple[str, str | None], list[Entry]] = defaultdict(list)
     by_terms: dict[Hashable, list[Entry]] = defaultdict(list)
-    for fill in fills:
+    for fill in of_meaning(entries, *_TRADES) if changes else ():
         by_id[fill.account, fill.id].append(fill)
         by_terms[fill.holding, abs(fill.quantity), fill.price].append(fill)
     busted: set[tuple[str, str]] = set()
-    for entry in of_meaning(entries, Meaning.BUST, Meaning.CORRECTION, Meaning.NOT_FILLED):
+    for entry in changes:
         name = entry.replaces or entry.id
         named = by_id.get((entry.account, name), []) if name else []
         named = [fill for fill in named if entry.symbol in ("", fill.symbol)]

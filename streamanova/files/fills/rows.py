@@ -4,12 +4,10 @@ import re
 import unicodedata
 from collections.abc import Collection
 
-from streamanova.config.files import FileOptions
 from streamanova.config.option_symbols import read_option_symbol
 from streamanova.config.options import show
 from streamanova.files import limits
 from streamanova.files.bad_rows import ErrorCounter
-from streamanova.files.containers.sources import Source
 from streamanova.files.fills.brokers import UNKNOWN
 from streamanova.files.fills.columns import BLANK, PRICES, SIZES, Roles
 from streamanova.files.fills.entries import SUMMARIES, UNFILLED, Entry, Report
@@ -17,46 +15,41 @@ from streamanova.files.fills.sheets import is_remark
 from streamanova.files.fills.values import Numbers, Times
 from streamanova.files.fills.words import Said, Words
 from streamanova.files.layouts.contracts import contract_name
-from streamanova.files.layouts.layout import TimeColumns
-from streamanova.files.problems import UnclearFile, Warnings
+from streamanova.files.problems import UnclearFile
 from streamanova.model.times import NO_TIME
 from streamanova.model.trade_words import Meaning, meaning_of, plain, sign_of
 from streamanova.model.trades import BadFill
 
 _NO_ID = re.compile(r"\d[.,]\d+E\+\d+|0|-1")  # rounded by a spreadsheet, or a stand-in
-_WHOLE = re.compile(r"^(\d+)\.0$")  # as pandas writes ids among empty cells
+_WHOLE = re.compile(r"\d+\.0")  # as pandas writes ids among empty cells
 _OPTION_IN_WORDS = re.compile(r"(?i)(?=.*\b(call|put)\b)(?=.*(\d/\d|\d ?[a-z]{3} ?\d\d\b))")
 _RIGHTS = {"0": "P", "1": "C"}  # FIX's PutOrCall
 _NEVER_FILLED = "reject|rejected|invalid|failed"
 _KINDS = "call|put|options?|stocks?"
 _CANCELLED = "cancel|cancell?ed"
+_TEXTS = (
+    *("account", "symbol", "currency", "fee_currency", "fee_basis", "position", "position_side"),
+    *("instrument", "description", "local_symbol", "underlying", "expiry", "right"),
+)
 
 
 class Rows:
-    def __init__(
-        self,
-        roles: Roles,
-        timing: TimeColumns,
-        source: Source,
-        options: FileOptions,
-        warnings: Warnings,
-        known_symbols: Collection[str],
-    ) -> None:
+    def __init__(self, roles: Roles, known_symbols: Collection[str]) -> None:
         self._roles, self._sheet, self._broker = roles, roles.sheet, roles.broker
-        self._source, self._timing, self._known = source, timing, known_symbols
-        self._strict, self._warnings = options.strict, warnings
-        self._date_order = options.date_order or timing.date_order
-        self._words = Words(roles, options)
-        self.times = Times(roles, timing, options, source.label, warnings)
-        self.numbers = Numbers(roles, options, source.label, warnings)
+        self._known = known_symbols
+        self._words, self.times, self.numbers = Words(roles), Times(roles), Numbers(roles)
+        self._texts = {role: roles.texts(role) for role in _TEXTS}
+        self._ids = {role: _ids(roles.texts(role)) for role in ("id", "replaces", "order")}
         self.size_role = self._size_role()
         self.price_role = self._price_role()
         self._size, self._price = roles.first(self.size_role), roles.first(self.price_role)
+        self._ordered = roles.first("ordered", "quantity") if self.size_role != "quantity" else None
+        self._multiplier, self._amount = roles.first("multiplier"), roles.first("amount")
         self._is_signed = False in self.numbers.signs(self._size)
         fees = roles.of["total_fee"] or roles.of["fee"]
         self._fees = {column: self._fee_sign(column) for column in fees}
         self._has_sides = bool(roles.of["side"]) or any(
-            sign_of(word) for c in roles.of["type"] for word in set(self._sheet.column(c)) - BLANK
+            sign_of(word) for c in roles.of["type"] for word in set(self._sheet.columns[c]) - BLANK
         )
         contract = roles.first("strike", "expiry", "right", "instrument", "description")
         self._has_contracts = contract is not None
@@ -98,15 +91,15 @@ class Rows:
             return 1
         is_cost = all(fee < 0 for fee in self.numbers.of[column])
         taken, other = ("costs", name) if is_cost else ("rebates", f"-{name}")
-        self._warnings.warn(
-            f"{self._source.label}: the fees in {show(name)} are below 0, and are taken as "
+        self._roles.warn(
+            f"the fees in {show(name)} are below 0, and are taken as "
             f"{taken}. If they are not, give --fills-columns {show(f'fee={other}')}"
         )
         return -1 if is_cost else 1
 
     def _check_signs(self) -> None:
         """Cash that goes both ways shows sales that nothing else does."""
-        amount = self._roles.first("amount")
+        amount = self._amount
         if amount is None or self._size is None or self._has_sides or self._is_signed:
             return
         pairs = zip(self.numbers.of[self._size], self.numbers.of[amount], strict=True)
@@ -122,12 +115,12 @@ class Rows:
         sheet, entries = self._sheet, []
         faults: list[tuple[int, str | None, int, str]]
         faults = [(line, None, NO_TIME, why) for line, why in sheet.broken]
-        for number, row in enumerate(sheet.rows):
-            time, own = self.times.of_rows[number], self._text(row, "account") or account
+        for number, time in enumerate(self.times.of_rows):
+            own = self._texts["account"][number] or account
             try:
                 found = self._entry(number, report, own)
             except ValueError as error:
-                if time == NO_TIME and self._is_remark(row):
+                if time == NO_TIME and self._is_remark(number):
                     report.passed_over[SUMMARIES] += 1
                 else:
                     faults.append((sheet.lines[number], own, time, str(error)))
@@ -136,7 +129,9 @@ class Rows:
                 report.passed_over[found] += 1
             else:
                 entries.append(found)
-        errors = ErrorCounter(report.label, sheet.unit, self._strict, self._warnings)
+        errors = ErrorCounter(
+            report.label, sheet.unit, self._roles.options.strict, self._roles.warnings
+        )
         good = len(sheet.rows) + len(sheet.broken) - len(faults)
         errors.add(good, len(faults), [(line, why) for line, _, _, why in faults])
         errors.finish()
@@ -149,52 +144,47 @@ class Rows:
         report.passed_over["unreadable"] += len(faults)
         return entries
 
-    def _is_remark(self, row: list[str]) -> bool:
+    def _is_remark(self, number: int) -> bool:
         """A line of totals may also have no label: then it has no time, symbol or size at all."""
-        told = [row[self._timing.time], self._text(row, "symbol")]
+        row = self._sheet.rows[number]
+        told = [self._sheet.columns[self._roles.timing.time][number], self._texts["symbol"][number]]
         return is_remark(row) or not any([*told, self._size is not None and row[self._size]])
-
-    def _text(self, row: list[str], role: str) -> str:
-        columns = self._roles.of[role]
-        text = row[columns[0]] if columns else ""
-        return "" if text in BLANK and (role != "symbol" or not text.isalpha()) else text
-
-    def _id(self, row: list[str], role: str) -> str | None:
-        text = self._text(row, role)
-        return _WHOLE.sub(r"\1", text) if text and not _NO_ID.fullmatch(text) else None
 
     def _entry(self, number: int, report: Report, account: str | None) -> Entry | str:
         """The row's entry, or why it is passed over. Raises ValueError if it cannot be read."""
         row, time = self._sheet.rows[number], self.times.of_rows[number]
         if not self._words.is_kept(row):
             return "not kept by --fills-keep"
-        no_time = ValueError(
-            f"it has no time{self.times.advice(number) if time == NO_TIME else ''}"
-        )
         try:
             said = self._words.read(row)
         except UnclearFile:
             if time == NO_TIME:
-                raise no_time from None
+                raise self._no_time(number) from None
             raise
-        if said.meaning is Meaning.SUMMARY or plain(self._text(row, "instrument")) == "bag":
+        if said.meaning is Meaning.SUMMARY or plain(self._texts["instrument"][number]) == "bag":
             return "marked to be skipped" if "skip" in said.words else SUMMARIES
         meaning = self._meaning(number, said)
-        self._check_order_size(number, said, meaning)
+        if self._unfilled or meaning is Meaning.NOT_FILLED:
+            self._check_order_size(number, said, meaning)
         if meaning is Meaning.NOT_FILLED and (time == NO_TIME or not said.has(_CANCELLED)):
             return UNFILLED
-        is_total = meaning_of(self._text(row, "symbol")) is Meaning.SUMMARY
+        is_total = meaning_of(self._texts["symbol"][number]) is Meaning.SUMMARY
         if is_total and self._price is not None and not row[self._price]:
             return SUMMARIES
         if time == NO_TIME:
-            raise no_time
+            raise self._no_time(number)
         if not account:
             raise ValueError("it has no account")
         place = f"{self._sheet.unit} {self._sheet.lines[number]}"
-        symbol = self._source.symbol or unicodedata.normalize("NFKC", self._text(row, "symbol"))
+        symbol = self._roles.source.symbol or unicodedata.normalize(
+            "NFKC", self._texts["symbol"][number]
+        )
         entry = Entry(report, place, row, said, meaning, account, symbol, time)
-        entry.id, entry.replaces = self._id(row, "id"), self._id(row, "replaces")
-        entry.order, entry.currency = self._id(row, "order"), self._text(row, "currency") or None
+        entry.id, entry.replaces = self._ids["id"][number], self._ids["replaces"][number]
+        entry.order, entry.currency = (
+            self._ids["order"][number],
+            self._texts["currency"][number] or None,
+        )
         if max(len(account), len(symbol), len(entry.id or "")) > limits.SYMBOL_LENGTH:
             raise ValueError(f"a name or an id is over {limits.SYMBOL_LENGTH} characters")
         if meaning is Meaning.PAYMENT:
@@ -204,6 +194,9 @@ class Rows:
         ):
             return "deposits and withdrawals"
         return self._trade(number, entry)
+
+    def _no_time(self, number: int) -> ValueError:
+        return ValueError(f"it has no time{self.times.advice(number)}")
 
     def _meaning(self, number: int, said: Said) -> Meaning:
         roles, row = self._roles, self._sheet.rows[number]
@@ -221,7 +214,7 @@ class Rows:
             return Meaning.FILL if size else said.meaning
         if said.meaning is Meaning.FILL and roles.of["position"]:
             unsized = self._size is None or row[self._size] in BLANK
-            if unsized and (self._size is None or self._text(row, "position")):
+            if unsized and (self._size is None or self._texts["position"][number]):
                 return Meaning.POSITION
         return said.meaning
 
@@ -229,8 +222,8 @@ class Rows:
         """Stop if a quantity shows itself to be an order's, where only a part of it was filled."""
         if self.size_role != "quantity" or self._size is None:
             return
-        row, size = self._sheet.rows[number], abs(self.numbers.of[self._size][number])
-        order = self._id(row, "order") or self._id(row, "id"), size
+        size = abs(self.numbers.of[self._size][number])
+        order = self._ids["order"][number] or self._ids["id"][number], size
         is_in_part = order in self._unfilled and said.has("part.*")
         if meaning is Meaning.NOT_FILLED:
             remaining = self.numbers.get(number, self._roles.first("remaining"))
@@ -259,28 +252,28 @@ class Rows:
             size = get(number, roles.first("position"))
         if size is None and needs_size:
             raise ValueError("it has no quantity")
-        unit = None if self._size is None else self.numbers.unit(number, self._size)
+        unit = None if self._size is None else self.numbers.units[self._size][number]
         if unit and not entry.symbol.upper().startswith(unit.upper()):
             raise ValueError(f"its quantity is in {show(unit)}, and not in {show(entry.symbol)}")
-        self._set_quantity(entry, size or 0.0)
+        self._set_quantity(number, entry, size or 0.0)
         inverse = self._broker.inverse
         entry.is_inverse = bool(inverse and re.fullmatch(inverse, entry.symbol))
         entry.is_derivative = self._broker.is_derivatives or entry.is_inverse
         if self._has_contracts or entry.said.has(_KINDS):
             self._name_contract(number, entry)
-        entry.multiplier = get(number, roles.first("multiplier")) or None
+        entry.multiplier = get(number, self._multiplier) or None
         if entry.meaning is Meaning.POSITION:
             return entry
         entry.price = get(number, self._price)
         if self._broker.has_cash_prices:
             entry.price = abs(entry.price) / (entry.multiplier or 1) if entry.price else None
-        self._set_fee(number, entry)
+        if self._fees:
+            self._set_fee(number, entry)
         if entry.meaning is Meaning.FILL and not size:
             entry.meaning, entry.quantity = Meaning.PAYMENT, -entry.fee
             entry.currency = entry.fee_currency
             return entry if entry.fee else UNFILLED
-        ordered = roles.first("ordered", "quantity") if self.size_role != "quantity" else None
-        entry.ordered = get(number, ordered)
+        entry.ordered = get(number, self._ordered)
         if entry.meaning is Meaning.NOT_FILLED and size and self.size_role == "last_quantity":
             entry.was_executed = entry.said.has(_CANCELLED, "status")
         entry.multiplier = entry.multiplier or self._implied_multiplier(number, entry)
@@ -292,10 +285,10 @@ class Rows:
         columns = [column for column in (self._size, self._price) if column is not None]
         return all(abs(self.numbers.of[column][number]) > 0 for column in columns)
 
-    def _set_quantity(self, entry: Entry, size: float) -> None:
+    def _set_quantity(self, number: int, entry: Entry, size: float) -> None:
         sign = entry.said.sign
         if sign is None and entry.meaning is Meaning.POSITION:
-            sign = sign_of(self._text(entry.cells, "position_side"))
+            sign = sign_of(self._texts["position_side"][number])
         is_trade = entry.meaning in (Meaning.FILL, Meaning.CORRECTION)
         if sign == 0 and size:
             raise ValueError("its columns say both buy and sell")
@@ -308,22 +301,25 @@ class Rows:
 
     def _name_contract(self, number: int, entry: Entry) -> None:
         """An option's row may have the symbol of its underlying."""
-        row, root = entry.cells, entry.symbol
+        root = entry.symbol
         strike = self.numbers.get(number, self._roles.first("strike"))
-        right = self._text(row, "right") or next(
+        right = self._texts["right"][number] or next(
             (word for word in entry.said.words if re.fullmatch("[cp]e?|call|put", word)), ""
         )
-        parts = {"expiry": self._text(row, "expiry"), "right": _RIGHTS.get(plain(right), right)}
+        parts = {"expiry": self._texts["expiry"][number], "right": _RIGHTS.get(plain(right), right)}
         parts["strike"] = f"{strike:.10g}" if strike else ""
-        name = contract_name(parts, self._date_order)
-        kind = plain(self._text(row, "instrument"))
+        name = contract_name(parts, self._roles.options.date_order or self._broker.date_order)
+        kind = plain(self._texts["instrument"][number])
         if kind or entry.said.has(_KINDS):
             is_option = re.search("opt|fop|call|put", kind) or entry.said.has("call|put|options?")
             entry.is_option = bool(is_option)
         names_itself = bool(re.search(r"(?i)\d[\W_]*[CP]|[CP](all|ut)?[\W_]*\d", root))
         if strike and plain(parts["strike"]) not in root.replace(".", ""):
-            names_itself = root in self._known and self._text(row, "underlying") not in ("", root)
-        local = self._text(row, "local_symbol")
+            names_itself = root in self._known and self._texts["underlying"][number] not in (
+                "",
+                root,
+            )
+        local = self._texts["local_symbol"][number]
         if name and (local in self._known or read_option_symbol(local)):
             entry.symbol = local
         elif strike and not names_itself:
@@ -332,53 +328,53 @@ class Rows:
             entry.symbol = f"{root}_{name}"
         elif not strike and not names_itself:
             entry.expiry = name
-            if _OPTION_IN_WORDS.match(self._text(row, "description")[:200]):
+            if _OPTION_IN_WORDS.match(self._texts["description"][number][:200]):
                 raise ValueError(
                     f"it is of an option on {show(root)}, but has no column of strikes"
                 )
         entry.is_derivative |= bool(name)
 
     def _set_fee(self, number: int, entry: Entry) -> None:
-        stated = self._text(entry.cells, "fee_currency")
+        stated = self._texts["fee_currency"][number]
         currencies = set()
         for column, sign in self._fees.items():
             if fee := self.numbers.get(number, column):
                 if self._roles.keys[column] == "commission":
-                    fee *= self._fee_basis(entry)
+                    fee *= self._fee_basis(number, entry)
                 entry.fee += sign * fee
-                currencies.add(self.numbers.unit(number, column) or stated or entry.currency)
+                currencies.add(self.numbers.units[column][number] or stated or entry.currency)
         if len(currencies) > 1:
             raise ValueError("its fees are in several currencies")
         entry.fee_currency = currencies.pop() if currencies else None
 
-    def _fee_basis(self, entry: Entry) -> float:
+    def _fee_basis(self, number: int, entry: Entry) -> float:
         """FIX's CommType is 1 for each unit, and 3 for the whole."""
-        basis = plain(self._text(entry.cells, "fee_basis"))
+        basis = plain(self._texts["fee_basis"][number])
         if basis not in ("", "1", "3"):
             raise ValueError(f"a commission of CommType {show(basis)} cannot be worked out")
         return abs(entry.quantity) if basis == "1" else 1.0
 
     def _implied_multiplier(self, number: int, entry: Entry) -> float | None:
         """Proceeds that are a round multiple of the price times the quantity."""
-        column = self._roles.first("amount")
+        column = self._amount
         if column is None or self._roles.keys[column] == "profit":
             return None
         worth = abs(entry.quantity * (entry.price or 0))
         ratio = abs(self.numbers.of[column][number]) / worth if worth else 0
-        rounded = float(f"{ratio:.2g}")
+        rounded = float(f"{ratio:.2g}") if ratio > 1.9 else 0
         return rounded if 2 <= rounded < 1e7 and abs(ratio / rounded - 1) < 1e-6 else None
 
     def _payment(self, number: int, entry: Entry) -> Entry | str:
         roles, get = self._roles, self.numbers.get
         if roles.first("symbol") is not None and roles.keys[roles.of["symbol"][0]] == "description":
             entry.symbol = entry.symbol.partition("(")[0].strip() if "(" in entry.symbol else ""
-        column, price = roles.first("amount"), get(number, self._price)
+        column, price = self._amount, get(number, self._price)
         if column is None and price is None and self._size is not None:
             column = self._size if roles.keys[self._size] == "amount" else None
         amount = get(number, column)
         self._set_fee(number, entry)
         if amount and column is not None:
-            entry.currency = self.numbers.unit(number, column) or entry.currency
+            entry.currency = self.numbers.units[column][number] or entry.currency
             is_charge = entry.said.has(".*fees?|commission|.*tax|debitinterest|margininterest")
             if (
                 is_charge
@@ -391,10 +387,19 @@ class Rows:
         elif entry.fee or any(get(number, each) == 0 for each in [column, *self._fees]):
             amount, entry.currency = -entry.fee, entry.fee_currency
         else:
-            self._warnings.warn(
-                f"{self._source.label}: a payment with no amount is not in the P&L. If a column "
+            self._roles.warn(
+                "a payment with no amount is not in the P&L. If a column "
                 "has it, give --fills-columns amount=NAME"
             )
             return "payments with no amount"
         entry.quantity = amount
         return entry if amount else "payments of 0"
+
+
+def _ids(texts: list[str]) -> list[str | None]:
+    return [
+        (text[:-2] if _WHOLE.fullmatch(text) else text)
+        if text and not _NO_ID.fullmatch(text)
+        else None
+        for text in texts
+    ]

@@ -1,8 +1,9 @@
 """A file of fills as sheets of text. A statement in sections has a sheet for each."""
 
 import functools
+import itertools
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import pyarrow as pa
@@ -44,23 +45,22 @@ class Sheet:
     rows: list[list[str]] = field(default_factory=list)
     lines: list[int] = field(default_factory=list)
     broken: list[tuple[int, str]] = field(default_factory=list)  # a line, and what is wrong
+    columns: list[Sequence[str]] = field(default_factory=list)
     sample: list[list[str]] = field(default_factory=list)
 
     def add(self, line: int, row: list[str]) -> None:
         self.rows.append(row)
         self.lines.append(line)
 
-    def column(self, number: int) -> list[str]:
-        return [row[number] for row in self.rows]
-
-    def take_sample(self) -> None:
-        filled = (list(filter(None, self.column(number))) for number in range(len(self.names)))
-        self.sample = [texts[:SAMPLE_ROWS] for texts in filled]
+    def set_columns(self, columns: list[Sequence[str]] | None = None) -> None:
+        """By default those of its rows."""
+        self.columns = columns or [*zip(*self.rows, strict=True)] or [()] * len(self.names)
+        self.sample = [[*itertools.islice(filter(None, c), SAMPLE_ROWS)] for c in self.columns]
 
     def chunks(self, types: Types, decimal: str) -> Iterator[Chunk]:
-        texts = {c: [text.encode(errors="replace") for text in self.column(c)] for c in types}
+        texts = {c: [text.encode(errors="replace") for text in self.columns[c]] for c in types}
         columns = {number: arrays.from_texts(column) for number, column in texts.items()}
-        yield Chunk(columns, self.lines, len(self.rows))
+        yield Chunk(columns, self.lines, len(self.lines))
 
     def is_filler(self, line: bytes, number: int) -> bool:
         return False
@@ -143,7 +143,9 @@ def _is_name(key: str) -> bool:
 
 def _names_in(row: list[str], is_name: Callable[[str], bool]) -> int:
     """How many known columns a row names. A row with a number or a time is no header."""
-    if any(cell[:1].isdigit() and (cells.is_number(cell) or cells.is_time(cell)) for cell in row):
+    if any(map(str.isdecimal, row)) or any(
+        cell[:1].isdigit() and (cells.is_number(cell) or cells.is_time(cell)) for cell in row
+    ):
         return 0
     return sum(map(is_name, set(map(column_names.key, row[:_MOST_COLUMNS])) - {""}))
 
@@ -166,7 +168,8 @@ def _records(lines: list[str], separator: str) -> Iterator[tuple[int, list[str] 
         fields, used = record_at(lines, at, separator, width)
         width = len(fields) if fields and len(fields) > 1 else width
         if not _FILLER.match(lines[at]):
-            yield at + 1, None if fields is None else [clean(cell) for cell in fields]
+            is_plain = lines[at].isascii() and '"' not in lines[at] and "\0" not in lines[at]
+            yield at + 1, fields and list(map(str.strip if is_plain else clean, fields))
         at += used
 
 

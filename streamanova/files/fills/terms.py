@@ -50,12 +50,13 @@ def use_configured_names(entries: list[Entry], configured: Configured) -> None:
 def convert_currencies(entries: list[Entry], ledger: LedgerConfig) -> None:
     """Put each fee and payment in a currency that the ledger can value, where the row allows."""
     stated = {(entry.currency or "").upper() for entry in entries} - {""}
+    rates = ledger.rates
     for entry in of_meaning(entries, Meaning.FILL, Meaning.CORRECTION, Meaning.PAYMENT):
-        contract, pair = ledger.contract(entry.symbol), plain(entry.symbol)
         is_payment = entry.meaning is Meaning.PAYMENT
         code = ((entry.currency if is_payment else entry.fee_currency) or "").upper()
         if not code:
             continue
+        contract, pair = ledger.contract(entry.symbol), plain(entry.symbol)
         is_coin = pair.startswith(code.lower()) and not re.search(r"\d[cp]$", pair)
         found: str | None = code
         if is_coin and entry.price and not is_payment and code != ledger.base:
@@ -63,7 +64,7 @@ def convert_currencies(entries: list[Entry], ledger: LedgerConfig) -> None:
             if is_spot and _QUOTE_COIN.fullmatch(pair[len(code) :]) and not _FIAT.fullmatch(code):
                 entry.quantity -= entry.fee  # it is taken out of what is held
             entry.fee, found = entry.fee * entry.price, contract.currency
-        elif code not in ledger.rates:
+        elif code not in rates:
             is_quoted_in = code.lower() in pair[1:] or (
                 code == (entry.currency or "").upper() and (len(stated) == 1 or not is_payment)
             )

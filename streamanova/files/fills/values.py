@@ -3,17 +3,16 @@
 import contextlib
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 
-from streamanova.config.files import FileOptions
 from streamanova.config.options import show
 from streamanova.files import arrays, cells
 from streamanova.files.fills.columns import BLANK, PRICES, SIZES, Roles
 from streamanova.files.fills.sheets import Sheet
 from streamanova.files.layouts import column_names
-from streamanova.files.layouts.layout import TimeColumns
 from streamanova.files.prices.numbers import price_reader
-from streamanova.files.problems import ReadAgain, UnclearFile, Warnings
+from streamanova.files.problems import ReadAgain, UnclearFile
 from streamanova.files.times.timestamps import TimeReader, plain_date
 from streamanova.files.times.zones import WallClock
 from streamanova.model.trade_words import plain
@@ -27,21 +26,15 @@ _LARGEST, _LONGEST_COIN = 1e18, 20
 
 
 class Times:
-    def __init__(
-        self,
-        roles: Roles,
-        timing: TimeColumns,
-        options: FileOptions,
-        label: str,
-        warnings: Warnings,
-    ) -> None:
-        sheet, above, symbol = roles.sheet, "", roles.first("symbol")
-        for row in sheet.rows:
-            is_leg = roles.broker.has_legs_below and symbol is not None and row[symbol]
-            above = row[timing.time] or (above if is_leg else "")
+    def __init__(self, roles: Roles) -> None:
+        sheet, timing, options = roles.sheet, roles.timing, roles.options
+        texts, above = [], ""
+        for text, symbol in zip(sheet.columns[timing.time], roles.texts("symbol"), strict=True):
+            above = text or (above if roles.broker.has_legs_below and symbol else "")
             text = plain_date(above.encode(errors="replace")).decode()
-            row[timing.time] = text.replace(";", " ")  # Flex writes 20260317;100500
-        sheet.take_sample()
+            texts.append(text.replace(";", " "))  # Flex writes 20260317;100500
+        sheet.columns[timing.time] = texts
+        sheet.set_columns(sheet.columns)
         sample = sheet.sample[timing.time]
         are_epochs = cells.mostly(sample, cells.is_epoch)
         unit = None if are_epochs else options.epoch_unit
@@ -55,7 +48,9 @@ class Times:
         nights: dict[str, int] = {}
         while True:
             with contextlib.suppress(ReadAgain):
-                self._reader = TimeReader(sheet, timing, options, label, warnings, nights, None)
+                self._reader = TimeReader(
+                    sheet, timing, options, roles.source.label, roles.warnings, nights, None
+                )
                 self._chunk = next(sheet.chunks(self._reader.types, "."))
                 times = self._reader.read(self._chunk)
                 break
@@ -75,30 +70,33 @@ class Times:
 class Numbers:
     """The numbers in a sheet's columns, with the units that some have, as in `0.5BTC`."""
 
-    def __init__(self, roles: Roles, options: FileOptions, label: str, warnings: Warnings) -> None:
-        self._roles, sheet = roles, roles.sheet
+    def __init__(self, roles: Roles) -> None:
+        self._roles, sheet, options = roles, roles.sheet, roles.options
         columns = [column for role in _NUMBERS for column in roles.of[role]]
-        symbol = roles.first("symbol")
-        bare = Sheet([sheet.names[c] for c in columns], separator=sheet.separator)
-        self._units: dict[tuple[int, int], str] = {}
-        for number, row in enumerate(sheet.rows):
-            texts = []
-            for column in columns:
-                text, unit = _split_unit(row[column], "" if symbol is None else row[symbol])
-                texts.append(text)
-                if unit:
-                    self._units[number, column] = unit
-            bare.add(number, texts)
-        bare.take_sample()
-        reader = price_reader(bare, list(range(len(columns))), options, label, warnings)
+        self.units: dict[int, list[str]] = {}  # after each number, or else in its column's name
+        bare = Sheet([sheet.names[c] for c in columns], "", sheet.separator, lines=sheet.lines)
+        bare.set_columns([self._without_units(column) for column in columns])
+        numbers = list(range(len(columns)))
+        reader = price_reader(bare, numbers, options, roles.source.label, roles.warnings)
         for role in () if options.decimal else (*SIZES, "position"):
             for column in roles.of[role] if reader.mark == "." else ():
-                _check_points(sheet.names[column], set(sheet.column(column)))
-        chunk = next(bare.chunks(dict.fromkeys(range(len(columns)), arrays.TEXT), "."))
+                _check_points(sheet.names[column], set(sheet.columns[column]))
+        chunk = next(bare.chunks(dict.fromkeys(numbers, arrays.TEXT), "."))
         self.of: dict[int, list[float]] = {
             column: reader.read(chunk.columns[at]).values.tolist()
             for at, column in enumerate(columns)
         }
+
+    def _without_units(self, column: int) -> Sequence[str]:
+        texts = self._roles.sheet.columns[column]
+        note = column_names.note(self._roles.sheet.names[column])
+        usual = note if re.fullmatch("[A-Z]{3,4}", note) else ""
+        self.units[column] = [usual] * len(texts)
+        if all(text[-1].isdigit() and text[0] != "@" for text in set(texts) - BLANK):
+            return texts
+        pairs = list(map(_split_unit, texts, self._roles.texts("symbol")))
+        self.units[column] = [unit or usual for _, unit in pairs]
+        return [text for text, _ in pairs]
 
     def get(self, row: int, column: int | None) -> float | None:
         """None for an empty cell. Raises ValueError for any other that is not a number."""
@@ -111,13 +109,6 @@ class Numbers:
         if text in BLANK:
             return None
         raise ValueError(f"the {self._roles.name(column)} {show(text)} is not a number")
-
-    def unit(self, row: int, column: int) -> str | None:
-        """The unit after a number, or in brackets after its column's name."""
-        if unit := self._units.get((row, column)):
-            return unit
-        note = column_names.note(self._roles.sheet.names[column])
-        return note if re.fullmatch("[A-Z]{3,4}", note) else None
 
     def signs(self, column: int | None) -> set[bool]:
         """For each number of a column but 0, whether it is above 0."""

@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from streamanova.config.files import FileOptions
 from streamanova.config.options import show
 from streamanova.files.fills import brokers
 from streamanova.files.fills.columns import BLANK, Roles
@@ -40,8 +39,8 @@ class Said:
 class Words:
     """Reads the columns of words in one sheet."""
 
-    def __init__(self, roles: Roles, options: FileOptions) -> None:
-        self._roles = roles
+    def __init__(self, roles: Roles) -> None:
+        self._roles, options = roles, roles.options
         self._columns = [
             (role, column)
             for role in ("side", "type", "status", "level")
@@ -62,11 +61,13 @@ class Words:
         self._said: dict[tuple[str, ...], Said] = {}
 
     def is_kept(self, row: list[str]) -> bool:
-        return all((plain(row[c]) in words) == wanted for c, wanted, words in self._filters)
+        return not self._filters or all(
+            (plain(row[column]) in words) == wanted for column, wanted, words in self._filters
+        )
 
     def read(self, row: list[str]) -> Said:
         """Raises UnclearFile at a word that is not known."""
-        texts = tuple(row[column] for _, column in self._columns)
+        texts = tuple([row[column] for _, column in self._columns])
         if texts not in self._said:
             self._said[texts] = self._read(texts)
         return self._said[texts]
@@ -116,12 +117,12 @@ class Words:
         return meaning or (Meaning.NOTHING if is_kept and role != "side" else None)
 
     def _has_fills(self, column: int) -> bool:
-        words = set(self._roles.sheet.column(column))
+        words = set(self._roles.sheet.columns[column])
         return any(meaning_of(word) is Meaning.FILL or sign_of(word) for word in words)
 
     def _unknown(self, column: int, text: str) -> UnclearFile:
         sheet, name = self._roles.sheet, self._roles.name(column)
-        line = sheet.lines[sheet.column(column).index(text)]
+        line = sheet.lines[sheet.columns[column].index(text)]
         return UnclearFile(
             f"{sheet.unit} {line}: the word {show(text)} in the column {show(name)} is not known. "
             f"Give --fills-words {show(f'{text}=MEANING')}, where MEANING is buy, sell, fill, "
