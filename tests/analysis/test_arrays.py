@@ -1,6 +1,7 @@
 """`analyze` on columns as users hold them."""
 
 import copy
+import dataclasses
 
 import msgspec
 import numpy as np
@@ -134,3 +135,18 @@ def test_estimates_read_as_a_list_does():
     assert copy.deepcopy(result) == result
     with pytest.raises(IndexError):
         estimates[len(listed)]
+
+
+def test_a_long_run_read_in_bulk_says_what_small_batches_do():
+    day = simulate("linear", r2=0.95, seconds="30h")
+    is_loose = np.arange(len(day)) // 4000 % 3 == 1
+    steps = np.random.default_rng(1).normal(0, np.diff(day.target).std(), len(day))
+    target = day.target + (steps * is_loose).cumsum()
+    target[50_000:52_000] = np.nan
+    result = analyze(day.time, target, day.instrument, tolerance=0.5)
+    ticks = dataclasses.replace(day, target=target).ticks("target", "instrument")
+    live = replay((ticks[at : at + 100] for at in range(0, len(ticks), 100)), result.hedges)
+    assert "regime_change" in {alert.kind for alert in result.alerts}
+    assert len({estimate.health for estimate in result.estimates}) > 2
+    assert (result.estimates, result.alerts) == (live.estimates, live.alerts)
+    assert result.estimates[1500] is list(result.estimates)[1500]
