@@ -31,7 +31,7 @@ from streamanova.model.messages import Alert, Estimate, Message, Statement
 from streamanova.model.text import nearest
 from streamanova.model.ticks import SymbolTable, Ticks
 from streamanova.model.times import NO_TIME, SECOND, to_nanoseconds
-from streamanova.model.trades import Acknowledgement, Cash, Fill, Holdings, Position, Refusal, Trade
+from streamanova.model.trades import AccountEvent, Cash, Fill, Holdings, Position
 
 Hedges = Hedge | Iterable[Hedge | Mapping[str, Any]]
 
@@ -328,7 +328,7 @@ class Monitor:
             Position(str(account), str(symbol), _trade_time(time), to_price(quantity))
         )
 
-    def trade(self, event: Trade | Acknowledgement | Refusal | Holdings) -> list[Message]:
+    def trade(self, event: AccountEvent) -> list[Message]:
         """Take a fill, a payment or a position as a feed or a journal gives it.
 
         Args:
@@ -342,13 +342,29 @@ class Monitor:
         >>> monitor.trade(simulate().desk("AAA", "ETF").trades[0])
         []
         """
-        engine = self._engine
-        if type(event) is Fill and (messages := engine.trading.take_if_plain(event)) is not None:
-            return messages
-        if isinstance(event, Holdings):
-            messages = take_holdings(engine, event)
-        else:
-            messages = engine.take(event)
+        return self.trades((event,))
+
+    def trades(self, events: Iterable[AccountEvent]) -> list[Message]:
+        """Take several of what `trade` takes, in order. A run of fills is much faster so.
+
+        Args:
+            events: Each as for `trade`.
+
+        Returns:
+            The messages that they caused.
+
+        >>> from streamanova.model.trades import Fill
+        >>> monitor = Monitor(Hedge("AAA", "ETF", account="DESK"))
+        >>> monitor.trades([Fill("DESK", "ETF", 1767623400 * 10**9, -500, 23.5)] * 2)
+        []
+        """
+        engine, rest = self._engine, iter(events)
+        messages: list[Message] = []
+        while (event := engine.trading.take_plain(rest, messages)) is not None:
+            if isinstance(event, Holdings):
+                messages += take_holdings(engine, event)
+            else:
+                messages += engine.take(event)
         if engine.book is not self._book:
             self._use_book()
         elif len(self._first_channel) != self._symbol_count:

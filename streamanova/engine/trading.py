@@ -1,7 +1,7 @@
 """Fills, payments and positions on their way into the ledger."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 
 from msgspec.structs import replace
 
@@ -19,7 +19,16 @@ from streamanova.model.kinds import positions as wording
 from streamanova.model.limits import MOST_LINES
 from streamanova.model.messages import Message
 from streamanova.model.times import LATEST, SECOND
-from streamanova.model.trades import Acknowledgement, BadFill, Cash, Fill, Position, Refusal, Trade
+from streamanova.model.trades import (
+    AccountEvent,
+    Acknowledgement,
+    BadFill,
+    Cash,
+    Fill,
+    Position,
+    Refusal,
+    Trade,
+)
 
 _ROUNDING = 1e-9  # of an amount: less is a float's error
 _CLOCKS_DIFFER = 60 * SECOND  # at most, between the stamps of positions and of fills
@@ -58,36 +67,66 @@ class Trading:
             return self._fill(trade, is_dated)
         return self._cash(trade) if isinstance(trade, Cash) else self._position(trade, is_dated)
 
-    def take_if_plain(self, fill: Fill) -> list[Message] | None:
-        """Nearly every fill is new, priced, on time and of a known line, and needs few checks."""
-        account, symbol, time, quantity, price, id_, fee, replaces, fee_currency = fill
-        accounts, ledger, key = self._accounts, self._ledger, (account, symbol, id_ or "")
-        lines, stated = ledger.lines_of.get(account), accounts.stated.get((account, symbol))
+    def take_plain(
+        self, events: Iterator[AccountEvent], messages: list[Message]
+    ) -> AccountEvent | None:
+        """Take fills and add their messages, up to an event that needs `take`, which is returned.
+
+        Nearly every fill is new, priced, on time and of a known line, and needs few checks.
+        """
+        accounts, enter, entered = self._accounts, self._book.enter, self._book.entered
+        seen = accounts.seen
+        lines: dict[tuple[str, str], tuple[int, int, bool]] = {}
+        for fill in events:
+            if type(fill) is not Fill:
+                return fill
+            account, symbol, time, quantity, price, id_, fee, replaces, fee_currency = fill
+            if (known := lines.get((account, symbol))) is None:
+                known = lines[account, symbol] = self._plain_line(account, symbol)
+            line, after, needs_review = known
+            if (
+                not after < time < LATEST
+                or price is None
+                or not (0.0 < price < LARGEST_PRICE and abs(quantity) + abs(fee) < LARGEST_PRICE)
+                or replaces is not None
+                or fee_currency
+                or (key := (account, symbol, id_ or "")) in seen
+            ):
+                return fill
+            trade = quantity, price, math.nan, -fee, 0.0
+            if outputs := enter(FILL, line, time, trade, _NO_TRADE, True):
+                messages += self._collect(outputs)
+            used, rate, distance, market = entered()
+            if needs_review or outputs:
+                messages += self._review(account, symbol, time)
+            if distance != NEAR:
+                problem = wording.far_from_market(fill, market, distance == ABSURD)
+                messages += self._doubt(fill, problem)
+            if outputs or distance != NEAR:  # so other lines may now have alerts to review
+                lines.clear()
+            if id_ is not None:
+                valued = Entered(quantity, used, rate, fee)
+                accounts.remember(key, Seen(time, quantity, price, fee, valued))
+        return None
+
+    def _plain_line(self, account: str, symbol: str) -> tuple[int, int, bool]:
+        """A line, the time after which its fills may be plain, and whether they need `_review`."""
+        ledger, open_alerts = self._ledger, self._alerter.open_alerts
+        line = ledger.lines_of.get(account, {}).get(symbol)
         if (
-            lines is None
-            or (line := lines.get(symbol)) is None
-            or price is None
-            or not (0.0 < price < LARGEST_PRICE and abs(quantity) + abs(fee) < LARGEST_PRICE)
-            or not (stated.time if stated else 0) < time < LATEST
-            or replaces is not None
-            or fee_currency
-            or key in accounts.seen
+            line is None
             or ledger.chains.options
             or line in ledger.adjustable
             or not is_symbol(symbol)
         ):
-            return None
-        trade = quantity, price, math.nan, -fee, 0.0
-        outputs = self._book.enter(FILL, line, time, trade, _NO_TRADE, True)
-        messages = self._collect(outputs) if outputs else []
-        used, rate, distance, market = self._book.entered()
-        messages += self._review(account, symbol, time)
-        if distance != NEAR:
-            messages += self._doubt(fill, wording.far_from_market(fill, market, distance == ABSURD))
-        if id_ is not None:
-            entered = Entered(quantity, used, rate, fee)
-            accounts.remember(key, Seen(time, quantity, price, fee, entered))
-        return messages
+            return -1, LATEST, True
+        stated = self._accounts.stated.get((account, symbol))
+        holders = ledger.holders.get((account, symbol), ())
+        needs_review = not holders
+        for index in holders:
+            name = self._book.hedges[index].name
+            needs_review |= name in open_alerts.firing or name in open_alerts.silenced
+        return line, stated.time if stated else 0, needs_review
 
     def _fault(self, trade: Fill | Position | Cash) -> str | None:
         """Why it cannot be entered, if it cannot."""
@@ -319,11 +358,8 @@ class Trading:
         messages: list[Message] = []
         if (holders := self._ledger.holders.get((account, symbol))) is None:
             return [*self.alerts.check_unwatched(account, symbol, time)]
-        open_alerts = self._alerter.open_alerts
         for index in holders:
-            name = self._book.hedges[index].name
-            if name in open_alerts.firing or name in open_alerts.silenced:
-                messages += self._alerter.update_severities(self._book, index, time)
+            messages += self._alerter.update_severities(self._book, index, time)
         return messages
 
 

@@ -66,3 +66,4 @@ class Holdings(NamedTuple):
 
 
 Trade = Fill | Position | Cash | BadFill
+AccountEvent = Trade | Acknowledgement | Refusal | Holdings

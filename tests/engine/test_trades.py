@@ -1,11 +1,13 @@
 """Fills and positions as events."""
 
+import random
 from dataclasses import replace
 
 import pytest
 
 from streamanova import ConfigError, Monitor
-from streamanova.model.trades import BadFill
+from streamanova.engine.trading import Trading
+from streamanova.model.trades import Acknowledgement, BadFill, Fill, Position
 from tests.engine.trader import DESK, HEDGED, Trader, on_account
 
 DAY = 86_400 * 10**9
@@ -21,6 +23,39 @@ def test_a_repeat_is_harmless_also_across_a_restart_and_in_a_replay():
     desk.monitor = Monitor(on_account())
     desk.monitor.trade(holdings)
     assert (held(desk.fill("S", -5, id="E1")), desk.fired()) == ({"T": 1000, "S": -2005}, [])
+
+
+def _mixed_trades(draw, now, prices):
+    """Mostly plain fills, which often leave the account flat, among all that is not plain."""
+    for _ in range(40):
+        account, symbol = draw.choice([DESK] * 5 + ["OTHER"]), draw.choice("TTSSSX")
+        price = prices.get(symbol) or 10.0
+        fill = Fill(account, symbol, now, draw.choice([-500.0, 500.0]), price, f"{draw.random()}")
+        odd = [
+            [fill, fill],
+            [fill, fill._replace(quantity=7.0)],
+            [fill, fill._replace(quantity=0.0, id=None, replaces=fill.id)],
+            [fill._replace(price=price * draw.choice([1.5, 9]))],
+            [fill._replace(time=now - DAY // 100)],
+            [Position(DESK, held, now - 1, 0.0) for held in "TS"],
+            [Acknowledgement(None, now)],
+        ]
+        yield from draw.choice(odd) if draw.random() < 0.15 else [fill._replace(fee=1.5)]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_run_of_fills_gives_what_the_thorough_way_gives_for_each(seed, monkeypatch):
+    def day():
+        desk, draw = Trader(on_account(tolerance=0.01, loss_limit=300)), random.Random(seed)
+        for minute in range(1, 90):
+            monitor = desk.until(minute).monitor
+            desk.said += monitor.trades(list(_mixed_trades(draw, desk.now, monitor.prices())))
+        desk.close()
+        return repr(desk.said), desk.monitor.statements(), desk.monitor.holdings()
+
+    in_runs = day()
+    monkeypatch.setattr(Trading, "take_plain", lambda _, events, __: next(events, None))
+    assert day() == in_runs
 
 
 def test_an_id_that_comes_with_another_quantity_is_in_doubt_until_the_next_day():

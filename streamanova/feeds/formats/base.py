@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, tzinfo
 from itertools import groupby
+from operator import attrgetter
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -21,6 +22,7 @@ from streamanova.model.trades import BadFill, Trade
 _SAMPLE_BYTES = 80  # of a bad line, quoted in the error
 _SHORT_BYTES = 200
 _PLAIN_LINE = re.compile(rb"[!-z][ -z|]*(?<! )").fullmatch  # printable ASCII, and no JSON
+_SYMBOL_OF_FILL = attrgetter("symbol")
 _PIECE_BYTES = 250_000  # a long message is read in pieces, with the service's turn in between
 
 
@@ -64,8 +66,9 @@ class Decoder:
         for are_fills, group in groupby(fills, bool):
             run: list[Any] = list(group)
             if are_fills:
-                for fill in {fill.symbol: fill for fill in run}.values():
-                    self._noted(fill)
+                self.has_trades = True
+                for symbol in set(map(_SYMBOL_OF_FILL, run)):
+                    self.codes.universe.want(symbol)
                 yield run
             else:
                 yield from self.read(messages[start : start + len(run)], now)
