@@ -358,7 +358,10 @@ class Monitor:
         >>> monitor.trades([Fill("DESK", "ETF", 1767623400 * 10**9, -500, 23.5)] * 2)
         []
         """
-        engine, rest = self._engine, iter(events)
+        listed = list(events)  # so that an iterable which fails leaves nothing half done
+        if None in listed:
+            raise InputError("an event is None, and not a fill, a payment, a position or holdings")
+        engine, rest = self._engine, iter(listed)
         messages: list[Message] = []
         while (event := engine.trading.take_plain(rest, messages)) is not None:
             if isinstance(event, Holdings):

@@ -200,7 +200,7 @@ class _Reading:
         ledger = self._ledger
         if totals.no_rate_line >= 0:
             quote = self._book.tables["lines"]["rules"]["rate_quote"][totals.no_rate_line]
-            return note_for(h.NO_RATE, list(ledger.quotes)[quote].symbol)
+            return note_for(h.NO_RATE, ledger.quote_symbols[quote])
         if totals.misdated_line >= 0:
             return note_for(h.WRONG_STAMPS, ledger.lines[totals.misdated_line][1])
         if totals.stale_line >= 0:

@@ -342,7 +342,7 @@ class Trading:
             stated = before._replace(time=stamp)
         self._accounts.stated[account, symbol] = stated
         messages += self.set_position(account, symbol, time, quantity)
-        if summed is None or agrees:
+        if agrees:
             messages += self.alerts.agree(account, symbol, time)
         else:
             messages += self.alerts.disagree(position, summed)
@@ -355,12 +355,10 @@ class Trading:
 
     def _review(self, account: str, symbol: str, time: int) -> list[Message]:
         """The alerts that follow from a change of what is held."""
-        messages: list[Message] = []
         if (holders := self._ledger.holders.get((account, symbol))) is None:
             return [*self.alerts.check_unwatched(account, symbol, time)]
-        for index in holders:
-            messages += self._alerter.update_severities(self._book, index, time)
-        return messages
+        update = self._alerter.update_severities
+        return [alert for index in holders for alert in update(self._book, index, time)]
 
 
 def _is_repeat(now: Seen, earlier: Seen) -> bool:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 
-from streamanova import ConfigError, Monitor
+from streamanova import ConfigError, InputError, Monitor
 from streamanova.engine.trading import Trading
 from streamanova.model.trades import Acknowledgement, BadFill, Fill, Position
 from tests.engine.trader import DESK, HEDGED, Trader, on_account
@@ -56,6 +56,14 @@ def test_a_run_of_fills_gives_what_the_thorough_way_gives_for_each(seed, monkeyp
     in_runs = day()
     monkeypatch.setattr(Trading, "take_plain", lambda _, events, __: next(events, None))
     assert day() == in_runs
+
+
+def test_a_run_with_none_in_it_is_refused_whole():
+    desk = Trader(on_account(), holds=HEDGED)
+    fill = Fill(DESK, "S", desk.now, 5.0)
+    with pytest.raises(InputError, match="an event is None"):
+        desk.monitor.trades([fill, None, fill])
+    assert held(desk) == HEDGED
 
 
 def test_an_id_that_comes_with_another_quantity_is_in_doubt_until_the_next_day():
