@@ -342,7 +342,7 @@ class Trading:
             stated = before._replace(time=stamp)
         self._accounts.stated[account, symbol] = stated
         messages += self.set_position(account, symbol, time, quantity)
-        if agrees:
+        if summed is None or agrees:
             messages += self.alerts.agree(account, symbol, time)
         else:
             messages += self.alerts.disagree(position, summed)
