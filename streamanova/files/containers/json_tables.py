@@ -28,8 +28,8 @@ _ARRAY_A_LINE = re.compile(rb"\s*\[[^\[\]\n]*,[^\[\]\n]*\]\s*?\n\s*(\[|$)")
 # This is JSON Lines but for its first and last line, and a bad line then costs no other.
 _OBJECT_A_LINE = re.compile(rb"\s*\[ *\r?\n\s*\{.*\},? *\r?\n")
 _REPLY = re.compile(
-    rb'\s*\{[^\[]{0,1000}?"(?:data|results?|list|rows|candles|bars|ticks|trades|quotes)"\s*:\s*'
-    rb"(?=\[\s*[\[{])"
+    rb'\s*\{[^\[]{0,1000}?"(?:data|results?|list|rows|candles|bars|ticks|trades|quotes|fills)"'
+    rb"\s*:\s*(?=\[\s*[\[{])"
 )
 _NEXT_OBJECT = re.compile(rb"[\r\n]\{")  # at the start of a line, as in JSON Lines
 _ESCAPE = re.compile(rb"\\.", re.DOTALL)

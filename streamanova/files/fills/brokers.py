@@ -10,30 +10,33 @@ from dataclasses import dataclass, field
 
 from streamanova.files.layouts import column_names
 
-_DONE = "(last|fill|filled|exec|executed|execution|trade|traded|deal)"
-_AVERAGE = f"({_DONE}?(avg|average){_DONE}?(price|px)|priceavg|average)"
+_DONE = "(last|fill|filled|exec|executed|execution|trade|traded|dealt?)"
+_AVERAGE = f"({_DONE}?(avg|average){_DONE}?(price|px)|price(avg|filled|executed)|average)"
 _SIZE = "(qty|quantity|size|sz|shares|volume)"
 _CHARGED_BY = "(trade|trading|transaction|broker|exchange|clearing|reg|sec|misc|other|ecn)"
 
 # By role, best first. A column has the first role that it fits.
 NAMES = {
     "time": "(fill|exec|execution)(date)?time (executed|filled)at filledtime",
+    "zone": "timezone tz utcoffset",
     "account": """account accountid acct acctid (account|acct)(number|no|name) clientaccountid
         book portfolio""",
     "symbol": " ".join([*column_names.SYMBOL, "instrumentid localsymbol market coin"]),
     "local_symbol": "localsymbol optionsymbol",
     "underlying": "underlying underlyingsymbol root rootsymbol",
     "last_quantity": f"(last|fill|exec|execution){_SIZE}",
-    "filled": f"""(filled|executed|traded)({_SIZE}|amount)? {_SIZE}(filled|executed) 成交数量""",
+    "filled": f"""(filled|executed|traded)({_SIZE}|amount)?
+        {_SIZE}(filled|executed|done|matched) (dealt|done|matched){_SIZE} done 成交数量""",
+    "filled_value": "cumm?ulativequote(qty)? cumquote cumexecvalue (filled|executed)value",
     "running_total": f"(cum|cumulative|total(?=filled))(filled|exec)?{_SIZE}?",
     "quantity": f"""quantity qty signed{_SIZE} (trade|deal){_SIZE} size sz shares
         (no|number)ofshares contracts units lots volume vol amount menge anzahl 数量 成交量""",
     "ordered": f"(order|total|orig|original){_SIZE}",
-    "remaining": f"(leaves|remaining|unfilled){_SIZE}?",
+    "remaining": f"(leaves|remaining|unfilled){_SIZE}? {_SIZE}remaining cancell?ed{_SIZE}",
     "position": "position pos netposition holding holdings positionamt",
     "last_price": f"{_DONE}(price|px) tprice 成交价 成交价格",
     "average_price": f"{_AVERAGE} 成交均价",
-    "price": """price px priceper(share|unit|contract) (unit|share)price priceshare rate kurs
+    "price": """priceper(share|unit|contract) (unit|share)price priceshare price px rate kurs
         preis 价格""",
     "id": """execid executionid ibexecid fillid tradeid dealid deal id 成交编号""",
     "replaces": """replaces (exec|trade)refid (orig|original|ref)(exec|trade|fill)id corrects""",
@@ -48,14 +51,15 @@ NAMES = {
     "instrument": "(sec|security|asset|inst|instrument|product|contract)(type|class|category)",
     "description": "description",
     "expiry": " ".join([*column_names.EXPIRY, "exp maturitymonthyear"]),
-    "strike": " ".join(column_names.STRIKE),
-    "right": " ".join([*column_names.RIGHT[:-1], "callorput"]),
+    "strike": " ".join([*column_names.STRIKE, "exerciseprice"]),
+    "right": " ".join([*column_names.RIGHT[:-1], "callorput pc"]),
     "fee_basis": "commtype",
-    "multiplier": "multiplier mult contract(multiplier|size) pointvalue lotsize",
+    "multiplier": "multiplier mult contract(multiplier|size) pointvalue ctval lotsize",
     "fee_currency": "(fee|fees|comm|commission|ibcommission)(currency|ccy|asset|coin|token|unit)",
-    "total_fee": "total(fees?|commissions?)",
-    "fee": f"""{_CHARGED_BY}?(fees?|comm|commissions?|brokerage)(paid|amount|amt|cost)?
-        execfee fees(and)?comm comm(issions?)?(and)?fees? tax(es)? stampduty gebühr(en)? 手续费""",
+    "total_fee": "total(fees?|commissions?|charges)",
+    "fee": f"""{_CHARGED_BY}?(fees?|comm|commissions?|brokerage)(paid|charged|amount|amt|cost)?
+        execfee fees(and)?comm comm(issions?)?(and)?fees? tax(es)? stampduty
+        charges (trade|trading|transaction)costs? taf nscc gebühr(en)? 手续费""",
     "amount": "amount (net|cash|total)amount netcash proceeds cash value total notional",
     "currency": "currency ccy currencyprimary (price|quote)currency",
 }
@@ -67,11 +71,21 @@ TELLING = re.compile(
     r".*(type|status|side|direction|level|strike|multiplier|fees?|commission|rebate)"
     r"|(is|has)?(buy|sell|bought|sold|cancel|bust|correct|revers|void|delet|amend|inverse).*"
     r"|(fee(?!d)|commission|strike|multiplier).*|execcomm|sizeinquote|(exit|closing)(price|time)"
-    r"|closetime|bs(flag|ind|code).*|sign|dc|drcr|debitcredit|price"
+    r"|closetime|bs(flag|ind|code).*|sign|dc|drcr|debitcredit|price|.+charges?|costs|sec|vat|gst"
+)
+# The same, if it differs from row to row.
+FLAGS = re.compile(
+    r"(is)?(valid|active|filled|executed|summary|total|parent|cxl|short|simulated|paper|test"
+    r"|duplicate|latest|superseded)(flag|ind)?|(error|reject).*"
+)
+# A column of two words that are not sides.
+NO_SIDE = re.compile(
+    "exch|venue|market|mic$|route|dest|broker|trader|desk|user|source|algo|cur|ccy|country|sector"
+    "|class|name|liq|maker|taker|tif|timeinforce|capacity"
 )
 HARMLESS = re.compile(
     r"(ord|order|stoporder|account|acct|liquidity|price|margin|settle|settlement|venue|id)type"
-    r"|(fee|commission)(rate|tier|bps|pct|percent)|(settle|settlement|clearing)status"
+    r"|(fee|commission)(rate|tier|bps|pct|perc|percent)|(settle|settlement|clearing)status"
     r"|(cancel|cancell?ed)(at|time|qty|quantity|reason)|(buy|sell)er(id|name)|buyingpower"
     r"|liquidityside"
     r"|pos(ition)?effect|openclose|notes?|comments?|text|strategy|tag|reason"
@@ -96,7 +110,7 @@ class Broker:
     name: str
     marks: tuple[str, ...] = ()  # its header has all the columns of one of these
     columns: Mapping[str, str] = field(default_factory=dict)  # before NAMES; a cost of -fee is < 0
-    words: str = ""  # `word=meaning`, as for --fills-words
+    words: str = ""  # `word=meaning`, as for --fills-words; `=meaning` is for any other
     zone: str | None = None
     date_order: str | None = None
     inverse: str = ""  # a pattern for the symbols of inverse contracts
@@ -105,6 +119,9 @@ class Broker:
     has_local_epochs: bool = False  # counted from 1970 on the broker's wall clock
     has_cash_prices: bool = False  # what one contract paid or cost, in place of its price
     has_legs_below: bool = False  # a spread's later legs have no time of their own
+    has_fees_apart: bool = False  # in rows of cash, at the times of their fills
+    has_lots: bool = False  # as its quantities, and does not say how large they are
+    has_two_sides: bool = False  # a long and a short position, each stated when it last changed
     has_round_trips: bool = False  # a row also has the time and price at which it was closed
     has_revised_ids: bool = False  # an id that ends in .02 corrects the one that ends in .01
 
@@ -114,8 +131,12 @@ UNKNOWN = Broker("no known source", has_other_columns=False)
 _METATRADER_DEALS = (
     "0=buy 1=sell 2=deposit 3=deposit 4=payment 5=payment 6=deposit 7=payment 8=payment 9=payment "
     "10=payment 11=payment 12=payment 13=skip 14=skip 15=payment 16=payment 17=payment "
-    "credit=deposit bonus=deposit charge=payment correction=payment"
+    "credit=deposit bonus=deposit charge=payment correction=payment dailycommission=payment "
+    "monthlycommission=payment"
 )
+
+_OKX_INVERSE = r".*-USD-(SWAP|\d{6})"
+_IB_PAYMENTS = "dividends paymentinlieuofdividends withholdingtax fees interest"
 
 BROKERS = (
     Broker(
@@ -126,10 +147,16 @@ BROKERS = (
     ),
     Broker(
         "Interactive Brokers statement",
-        tuple(f"{section} header amount" for section in ("dividends", "withholdingtax", "fees")),
-        {"type": "header dividends withholdingtax fees", "symbol": "description"}
-        | {"amount": "amount"},
-        "data=nothing",
+        tuple(f"{section} header amount" for section in _IB_PAYMENTS.split()),
+        {"type": f"header {_IB_PAYMENTS}", "symbol": "description", "amount": "amount"},
+        "data=nothing paymentinlieuofdividends=dividend",
+    ),
+    Broker(
+        "Interactive Brokers statement",
+        ("transfers header symbol qty", "corporateactions header description quantity"),
+        {"type": "header transfers corporateactions", "ignore": "type direction"}
+        | {"symbol": "symbol description"},
+        "data=nothing transfers=transfer corporateactions=split",
     ),
     Broker(
         "Interactive Brokers Flex",
@@ -174,9 +201,13 @@ BROKERS = (
     Broker(
         "Binance futures",
         ("realizedpnl positionside commissionasset",),
-        {"fee": "commission"},
         inverse=r".*USD_(PERP|\d{6})",
         is_derivatives=True,
+    ),
+    Broker(
+        "Binance futures",
+        ("positionamt positionside updatetime",),
+        has_two_sides=True,
     ),
     Broker("Binance", ("isbuyer commissionasset", "pair side executed amount fee")),
     Broker(
@@ -189,13 +220,20 @@ BROKERS = (
         ("transactiontype asset quantitytransacted",),
         {"quantity": "quantitytransacted", "price": "(spot)?priceattransaction"}
         | {"currency": "(spot)?pricecurrency", "fee": "feesandorspread"},
-        "send=transferout receive=transferin rewardsincome=transferin stakingincome=transferin",
+        "send=transferout receive=transferin rewardsincome=transferin stakingincome=transferin "
+        "rewardincome=transferin",
+    ),
+    Broker(
+        "OKX",  # its orders, whose fillSz is only the last fill's
+        ("instid accfillsz avgpx",),
+        {"filled": "accfillsz", "fee": "-fee", "ignore": "fillsz fillpx tradeid"},
+        inverse=_OKX_INVERSE,
     ),
     Broker(
         "OKX",
         ("instid fillsz fillpx",),
         {"fee": "-fee", "ignore": "exectype subtype"},
-        inverse=r".*-USD-(SWAP|\d{6})",
+        inverse=_OKX_INVERSE,
     ),
     Broker(
         "Deribit",
@@ -210,6 +248,7 @@ BROKERS = (
         | {"fee": "-commission -fee -swap", "ignore": "direction position"},
         _METATRADER_DEALS,
         has_local_epochs=True,
+        has_lots=True,
         is_derivatives=True,
     ),
     Broker(
@@ -219,6 +258,7 @@ BROKERS = (
         | {"fee": "-commission -taxes -swap"},
         "buylimit=skip selllimit=skip buystop=skip sellstop=skip credit=deposit",
         is_derivatives=True,
+        has_lots=True,
         has_round_trips=True,
     ),
     Broker(
@@ -236,6 +276,14 @@ BROKERS = (
         {"right": "type"},
         date_order="mdy",
         has_legs_below=True,
+    ),
+    Broker(
+        "thinkorswim",
+        ("type ref description commissionsfees amount",),
+        {"date": "execdate", "symbol": "description", "fee": "-miscfees -commissionsfees"},
+        "trd=commission doi=payment =skip",
+        date_order="mdy",
+        has_fees_apart=True,
     ),
 )
 

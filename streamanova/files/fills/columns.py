@@ -1,4 +1,4 @@
-"""Gives each column of a sheet of fills its role, and refuses one that may matter and has none."""
+"""Gives each column of a sheet of fills its role."""
 
 import re
 from collections import defaultdict
@@ -15,16 +15,14 @@ from streamanova.files.layouts.layout import TimeColumns
 from streamanova.files.layouts.time_columns import find_timing
 from streamanova.files.prices.numbers import MISSING
 from streamanova.files.problems import UnclearFile, Warnings
-from streamanova.model.trade_words import Meaning, meaning_of, plain, sign_of
+from streamanova.model.trade_words import plain
 
 SIZES = ("last_quantity", "filled", "running_total", "quantity")
 PRICES = ("last_price", "average_price", "price")
 BLANK = MISSING | {"--"}
-# In a column with no role, these show that it has one.
-_TELLING_WORDS = re.compile(
-    "cancell?ed|rejected|invalid|failed|void|voided|reversed|dividend|funding|expired|closedlot"
-)
-_TELLING_MEANINGS = (Meaning.BUST, Meaning.CORRECTION, Meaning.EXPIRY, Meaning.DELIVERY)
+_SCALE = re.compile(
+    r"(?i)%|000|\b(bps?|pct|percent|thousands?|millions?|mm|k)\b"
+)  # as in `Fee (%)`
 
 
 class Roles:
@@ -57,6 +55,16 @@ class Roles:
 
     def warn(self, text: str) -> None:
         self.warnings.warn(f"{self.source.label}: {text}")
+
+    def unread(self) -> list[int]:
+        """The columns that have no role, and that neither the source nor an option accounts for."""
+        kept = {column_names.key(re.split("!?=", pair)[0]) for pair in self.options.fills_keep}
+        free = [] if self.broker.has_other_columns else self._columns.free()
+        return [column for column in free if self.keys[column] not in kept]
+
+    def give(self, role: str, column: int) -> None:
+        self.of[role].append(column)
+        self._columns.take(column)
 
     def name(self, column: int) -> str:
         return self.sheet.names[column] or str(column + 1)
@@ -104,12 +112,13 @@ class Roles:
                 key = self.keys[column]
                 if not re.fullmatch(pattern.removeprefix("-"), key) or self._is_unfit(role, column):
                     continue
-                self.of[role].append(column)
-                self._columns.take(column)
+                self.give(role, column)
                 if pattern.startswith("-"):
                     self.fee_signs[column] = -1
 
     def _is_unfit(self, role: str, column: int) -> bool:
+        if role in ("fee", *SIZES) and _SCALE.search(column_names.note(self.sheet.names[column])):
+            return True
         if role == "fee":  # the same fee again, in another currency
             return any(self.keys[other] == self.keys[column] for other in self.of[role])
         if role == "quantity" and self.keys[column] == "amount":  # it is the cash, then
@@ -156,53 +165,6 @@ class Roles:
                 cells |= {side: opposite, prices[0]: row[prices[1]]}
                 self.sheet.add(line, list(cells.values()))
         self.sheet.set_columns()
-
-    def check_the_rest(self) -> None:
-        """Find the side by its words if need be, and stop at any other column that may matter."""
-        kept = {column_names.key(re.split("!?=", pair)[0]) for pair in self.options.fills_keep}
-        lacks_price = self.first(*PRICES) is None and self.first(*SIZES) is not None
-        for column in self._columns.free():
-            words = set(self.sheet.columns[column]) - BLANK
-            key = self.keys[column]
-            if not words or key in kept or self.broker.has_other_columns:
-                continue
-            if key == "price" and self.keys.count(key) == 1:  # an order's limit
-                continue
-            if self._holds_sides(column, words):
-                self.of["side"].append(column)
-            elif brokers.HARMLESS.fullmatch(key):
-                continue
-            elif brokers.TELLING.fullmatch(key) and {*map(plain, words)} - {
-                "0",
-                "false",
-                "n",
-                "no",
-            }:
-                raise self._unread(column, min(words))
-            elif telling := sorted(filter(_is_telling, words)):
-                raise self._unread(column, telling[0])
-            elif lacks_price and re.search("price|px$", key):
-                raise self._unread(column, min(words))
-
-    def _holds_sides(self, column: int, words: set[str]) -> bool:
-        if self.of["side"] or len(words) > 50 or re.search("exch|venue|cur|ccy", self.keys[column]):
-            return False
-        sides = {plain(word) for word in words if word[0].isalpha() and sign_of(word)} - {"btc"}
-        return 2 * len(sides) > len(words) or not sides.isdisjoint(("buy", "sell"))
-
-    def _unread(self, column: int, word: str) -> UnclearFile:
-        return UnclearFile(
-            f"the column {show(self.name(column))}, with {show(word)}, may change what a row "
-            f"means. Give {self.option('ROLE', column)}, where ROLE is side, type, status, price, "
-            "fee, strike or multiplier; or ignore, if it changes nothing"
-        )
-
-
-def _is_telling(word: str) -> bool:
-    is_word = word[0].isalpha()
-    return is_word and (
-        bool(_TELLING_WORDS.fullmatch(plain(word))) or meaning_of(word) in _TELLING_MEANINGS
-    )
 
 
 def _keys(names: list[str]) -> list[str]:

@@ -40,6 +40,7 @@ class Report:
 class Entry:
     report: Report
     place: str  # such as "line 7"
+    number: int  # of its row in the sheet
     cells: list[str]
     said: Said
     meaning: Meaning
@@ -63,6 +64,9 @@ class Entry:
     has_revised_id: bool = False
     has_time_of_day: bool = True
     has_sign: bool = True
+    is_fee_of_fill: bool = False
+    is_in_lots: bool = False
+    own_side: int | None = None  # of a position that leaves the one on the other side as it is
     was_executed: bool = False  # of a cancelled row, whose quantity is that of a fill
 
     @property

@@ -16,7 +16,7 @@ _NAMES = {
 }
 COLUMNS = tuple(_NAMES.values())
 _MSG_TYPE, _SENDING_TIME, _SECURITY_ID, _MATURITY_MONTH, _MATURITY_DAY = 35, 52, 48, 200, 205
-_MISC_FEE = 137
+_ORD_STATUS, _SUFFIX, _CFI_CODE, _MISC_FEE, _FEE_CURRENCY, _FEE_BASIS = 39, 65, 461, 137, 138, 891
 
 
 def is_log(lines: list[str]) -> bool:
@@ -54,11 +54,37 @@ def _report(text: str) -> dict[str, str] | None:
     tags = dict(reversed(pairs))  # the first of each
     report = {name: tags.get(tag, "") for tag, name in _NAMES.items()}
     report["Symbol"] = report["Symbol"].replace("[N/A]", "") or tags.get(_SECURITY_ID, "")
+    if tags.get(_SUFFIX):
+        report["Symbol"] += f".{tags[_SUFFIX]}"
+    report["ExecType"] = report["ExecType"] or tags.get(_ORD_STATUS, "")  # before FIX 4.1
+    if tags.get(_CFI_CODE, "").startswith(("OC", "OP")):
+        report["PutOrCall"] = tags[_CFI_CODE][1]
+    if report["SecurityType"] == "MLEG":
+        report["MultiLegReportingType"] = report["MultiLegReportingType"] or "3"
     report["TransactTime"] = report["TransactTime"] or tags.get(_SENDING_TIME, "")
     maturity = tags.get(_MATURITY_MONTH, "")
     if _MATURITY_DAY in tags:
         maturity = maturity[:6] + tags[_MATURITY_DAY].zfill(2)
     report["MaturityDate"] = report["MaturityDate"] or maturity
-    if fees := [float(value) for tag, value in pairs if tag == _MISC_FEE]:
-        report["MiscFeeAmt"] = f"{sum(fees):.8f}"
+    _add_fees(report, pairs)
     return report
+
+
+def _add_fees(report: dict[str, str], pairs: list[tuple[int, str]]) -> None:
+    """Sum the group of miscellaneous fees, in which each amount comes before its terms."""
+    fees: list[float] = []
+    currencies = {report["CommCurrency"] or report["Currency"]} if report["Commission"] else set()
+    for tag, value in pairs:
+        if tag == _MISC_FEE:
+            fees.append(float(value))
+        elif tag == _FEE_CURRENCY:
+            currencies.add(value)
+        elif tag == _FEE_BASIS and fees and value != "0":
+            if value != "1":
+                raise ValueError(f"a fee of MiscFeeBasis {value[:9]!r} cannot be worked out")
+            fees[-1] *= float(report["LastQty"] or 0)
+    if len(currencies - {""}) > 1:
+        raise ValueError("its fees are in several currencies")
+    if fees:
+        report["MiscFeeAmt"] = f"{sum(fees):.8f}"
+        report["CommCurrency"] = max(currencies, default=report["CommCurrency"])

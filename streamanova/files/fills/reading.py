@@ -14,7 +14,7 @@ import numpy as np
 
 from streamanova.config.files import FileOptions
 from streamanova.files.containers.sources import find_sources
-from streamanova.files.fills import reconcile, terms
+from streamanova.files.fills import reconcile, terms, unread
 from streamanova.files.fills.brokers import UNKNOWN
 from streamanova.files.fills.columns import Roles
 from streamanova.files.fills.entries import Entry, Report, of_meaning
@@ -89,11 +89,11 @@ def read_blotters(
             try:
                 sheets = read_sheets(source, options, scratch)
                 every = [Roles(sheet, source, options, warnings) for sheet in sheets]
-                for roles in _sheets_of_fills(every, report):
-                    entries += _entries(roles, book, report, account)
+                entries += _entries(_sheets_of_fills(every, report), book, report, account)
             except UnclearFile as error:
                 raise InputError(error.about(source.label)) from None
     entries.sort(key=lambda entry: entry.time)
+    reconcile.add_fees(entries)
     reconcile.name_contracts(entries, book.symbols)
     terms.use_configured_names(entries, book)
     reconcile.drop_repeats(entries)
@@ -101,7 +101,7 @@ def read_blotters(
     terms.convert_currencies(entries, book.ledger)
     reconcile.follow_holdings(entries)
     if configured:
-        terms.check_terms(entries, configured)
+        terms.check_terms(entries, configured, warnings)
     made = {entry: trade for entry in entries if (trade := _trade(entry))}
     trades, times = list(made.values()), []
     by_file = {rows[0].report: rows for rows in reconcile.grouped(made, lambda e: e.report)}
@@ -141,7 +141,7 @@ def _sheets_of_fills(every: list[Roles], report: Report) -> list[Roles]:
         )
     for roles in every:
         if roles in found:
-            roles.check_the_rest()
+            unread.check_columns(roles)
             if roles.broker.has_round_trips:
                 roles.add_closing_rows()
             report.sources[roles.broker.name] = None
@@ -152,25 +152,32 @@ def _sheets_of_fills(every: list[Roles], report: Report) -> list[Roles]:
     return found
 
 
-def _entries(roles: Roles, book: Configured, report: Report, account: str | None) -> list[Entry]:
-    rows, timing = Rows(roles, book.symbols), roles.timing
-    if account is None and not roles.of["account"]:
-        raise UnclearFile("it has no account column: give --account")
-    entries = rows.entries(report, account)
-    reconcile.drop_summaries(entries)
-    if direction(np.array([entry.time for entry in entries], np.int64)) < 0:
-        entries.reverse()
-    entries.sort(key=lambda entry: entry.time)
-    if rows.size_role in ("filled", "running_total"):
-        is_average = rows.price_role == "average_price"
-        reconcile.undo_running_totals(entries, roles, rows.size_role, is_average)
-    report.local_zone = timing.zone if rows.times.are_local else report.local_zone
-    for entry in [entry for entry in entries if entry.time in rows.times.ambiguous][:1]:
-        entry.doubt(
-            f"its time is ambiguous, as the clocks change then in {timing.zone}: write the times "
-            "with their offset, or give --fills-timezone an offset such as UTC-4"
-        )
-    return entries
+def _entries(
+    sheets: list[Roles], book: Configured, report: Report, account: str | None
+) -> list[Entry]:
+    """Those of one file."""
+    read = []
+    for roles in sheets:
+        if account is None and not roles.of["account"]:
+            raise UnclearFile("it has no account column: give --account")
+        rows = Rows(roles, book.symbols)
+        read.append((roles, rows, rows.entries(report, account)))
+    reconcile.drop_summaries([entry for _, _, entries in read for entry in entries])
+    for roles, rows, entries in read:
+        rows.check(entries)
+        if direction(np.array([entry.time for entry in entries], np.int64)) < 0:
+            entries.reverse()
+        entries.sort(key=lambda entry: entry.time)
+        if rows.size_role in ("filled", "running_total"):
+            reconcile.undo_running_totals(entries, roles, rows.size_role, rows.is_average)
+        zone = roles.timing.zone
+        report.local_zone = zone if rows.times.are_local else report.local_zone
+        for entry in [entry for entry in entries if entry.time in rows.times.ambiguous][:1]:
+            entry.doubt(
+                f"its time is ambiguous, as the clocks change then in {zone}: write the times "
+                "with their offset, or give --fills-timezone an offset such as UTC-4"
+            )
+    return [entry for _, _, entries in read for entry in entries]
 
 
 def _trade(entry: Entry) -> Trade | None:

@@ -7,17 +7,20 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Collection, Hashable, Iterable
 
+from streamanova.config.option_symbols import read_option_symbol
 from streamanova.config.options import show
 from streamanova.files.fills.columns import Roles
 from streamanova.files.fills.entries import REPEATS, SUMMARIES, UNFILLED, Entry, of_meaning
 from streamanova.files.problems import UnclearFile
-from streamanova.model.times import DAY
+from streamanova.model.times import DAY, SECOND
 from streamanova.model.trade_words import Meaning
 
 _REVISED_ID = re.compile(r"(.+)\.(\d\d)")
+_NUMBERED = re.compile(r"#\d+$")  # as `drop_repeats` tells apart the fills of one id
 _IB_ID = re.compile(r"[0-9a-f]+\.[0-9a-f]+(\.\d\d){2,3}")
 _ID_LASTS = DAY // 2  # venues use an id again on another day
 _MOST_TWINS = 100  # of the latest fills of one size and price, that a bust with no id may be of
+_LEGS_WITHIN = 5  # seconds of their spread's report
 _TRADES = (Meaning.FILL, Meaning.EXPIRY, Meaning.DELIVERY)
 
 
@@ -30,19 +33,51 @@ def grouped(entries: Iterable[Entry], key: Callable[[Entry], Hashable]) -> list[
 
 def drop_summaries(entries: list[Entry]) -> None:
     """An order's row counts only where no rows give its executions. `entries` are in file order."""
+    ordered_fills = [entry for entry in of_meaning(entries, Meaning.FILL) if entry.order]
+    unnamed = {entry.order for entry in ordered_fills if not entry.id}
+    for rows in grouped(
+        (entry for entry in ordered_fills if entry.order in unnamed), lambda e: (e.holding, e.order)
+    ):
+        own = [entry for entry in rows if not entry.id]  # an order's row has no execution's id
+        if len(own) == 1 and math.isclose(2 * own[0].quantity, sum(e.quantity for e in rows)):
+            own[0].pass_over(SUMMARIES)
     fills = of_meaning(entries, Meaning.FILL)
     details = [entry for entry in fills if "order" not in entry.said.words]
     if len(details) in (0, len(fills)):
         return
+    seconds = {entry.time // SECOND for entry in details}
     for rows in grouped(fills, lambda entry: entry.holding):
         orders = {entry for entry in rows if "order" in entry.said.words}
         ordered = sum(abs(entry.quantity) for entry in orders)
         is_whole = math.isclose(2 * ordered, sum(abs(entry.quantity) for entry in rows))
+        above = taken = (
+            0.0  # the executions since the last order's row, and what that takes of them
+        )
         for entry, after in itertools.pairwise([*rows, rows[-1]]):
-            has_details = is_whole or "order" not in after.said.words
-            is_no_trade = entry.said.has("order", "type") or "spread" in entry.said.words
-            if entry in orders and (has_details or is_no_trade):
+            if entry not in orders:
+                above += entry.quantity
+                continue
+            closes = math.isclose(above - taken, entry.quantity)
+            has_details = is_whole or closes or after not in orders
+            above, taken = 0.0, entry.quantity if has_details and not closes else 0.0
+            if "spread" in entry.said.words and seconds.isdisjoint(
+                entry.time // SECOND + step for step in range(-_LEGS_WITHIN, _LEGS_WITHIN + 1)
+            ):
+                entry.refuse("it is of a spread, whose legs are not in the file")
+            elif has_details or entry.said.has("order", "type") or "spread" in entry.said.words:
                 entry.pass_over(SUMMARIES)
+
+
+def add_fees(entries: list[Entry]) -> None:
+    """Give each fee that has a row of its own to the fill of its moment, if there is one."""
+    fees = [entry for entry in entries if entry.is_fee_of_fill]
+    fills = (
+        {(e.report, e.time): e for e in reversed(of_meaning(entries, Meaning.FILL))} if fees else {}
+    )
+    for entry in fees:
+        if fill := fills.get((entry.report, entry.time)):
+            fill.fee += entry.fee
+            entry.pass_over("fees, added to their fills")
 
 
 def undo_running_totals(entries: list[Entry], roles: Roles, role: str, is_average: bool) -> None:
@@ -128,11 +163,13 @@ def drop_repeats(entries: list[Entry]) -> None:
         if len(rows) == 1:
             continue
         differ = len({(abs(entry.quantity), entry.price) for entry in rows}) > 1
-        seen: dict[tuple[float, float | None, int], Entry] = {}
+        has_orders = all(entry.order for entry in rows)  # some count their fills from 1
+        seen: dict[Hashable, Entry] = {}
         for entry in rows:
             is_timed = differ or entry.price is None or entry.meaning is Meaning.PAYMENT
             moment = entry.time if differ else entry.time // _ID_LASTS if is_timed else 0
-            if seen.setdefault((entry.quantity, entry.price, moment), entry) is not entry:
+            key = entry.quantity, entry.price, moment, has_orders and entry.order
+            if seen.setdefault(key, entry) is not entry:
                 entry.pass_over(REPEATS)
         kept = list(seen.values())
         for number, (before, entry) in enumerate(itertools.pairwise(kept), 2):
@@ -149,16 +186,15 @@ def apply_corrections(entries: list[Entry]) -> None:
     """Correct or remove the fill that a row is about, so that it is right from its own time on."""
     _mark_revisions(entries)
     changes = of_meaning(entries, Meaning.BUST, Meaning.CORRECTION, Meaning.NOT_FILLED)
-    by_id: dict[tuple[str, str | None], list[Entry]] = defaultdict(list)
+    by_id: dict[str | None, list[Entry]] = defaultdict(list)
     by_terms: dict[Hashable, list[Entry]] = defaultdict(list)
     for fill in of_meaning(entries, *_TRADES) if changes else ():
-        by_id[fill.account, fill.id].append(fill)
+        for name in {fill.id, _NUMBERED.sub("", fill.id or "")}:
+            by_id[name].append(fill)
         by_terms[fill.holding, abs(fill.quantity), fill.price].append(fill)
     busted: set[tuple[str, str]] = set()
     for entry in changes:
-        name = entry.replaces or entry.id
-        named = by_id.get((entry.account, name), []) if name else []
-        named = [fill for fill in named if entry.symbol in ("", fill.symbol)]
+        named = _named(entry, by_id)
         twins = by_terms.get((entry.holding, abs(entry.quantity), entry.price), [])
         end = bisect.bisect_right(twins, entry.time, key=lambda fill: fill.time)
         twins = [f for f in twins[max(end - _MOST_TWINS, 0) : end] if f.meaning in _TRADES]
@@ -170,16 +206,28 @@ def apply_corrections(entries: list[Entry]) -> None:
             _bust(entry, named or ([] if entry.replaces else twins))
         elif named and named[-1].meaning in _TRADES:
             fill = named[-1]
+            fill.account, fill.symbol = entry.account, entry.symbol
             fill.quantity, fill.price = entry.quantity, entry.price
             if entry.fee:
                 fill.fee, fill.fee_currency = entry.fee, entry.fee_currency
-            by_id[entry.account, entry.id].append(fill)  # a later row may name either
+            by_id[entry.id].append(fill)  # a later row may name either
             _count_as_correction(entry)
         elif named or (entry.holding in busted and not entry.replaces):  # booked again
             entry.meaning, entry.replaces = Meaning.FILL, None
-            by_id[entry.account, entry.id].append(entry)
+            by_id[entry.id].append(entry)
         elif not entry.replaces:
             entry.refuse("it corrects a fill, but not which: give --fills-columns replaces=NAME")
+
+
+def _named(entry: Entry, by_id: dict[str | None, list[Entry]]) -> list[Entry]:
+    """The fills that a row is about, the likeliest last. It may change an account or a symbol."""
+    name = entry.replaces or entry.id
+    fills = by_id.get(name, []) if name else []
+    own = [f for f in fills if f.account == entry.account and entry.symbol in ("", f.symbol)]
+    if own or not entry.replaces or len(fills) != 1:
+        return sorted(own, key=lambda f: (f.time <= entry.time, f.quantity * entry.quantity > 0))
+    is_alike = abs(fills[0].quantity) == abs(entry.quantity) and fills[0].price == entry.price
+    return fills if is_alike else []
 
 
 def _mark_revisions(entries: list[Entry]) -> None:
@@ -231,11 +279,15 @@ def _count_as_correction(entry: Entry) -> None:
 
 def follow_holdings(entries: list[Entry]) -> None:
     """Add up lots, and make fills of expiries and transfers, by what is held at their time."""
+    ended = of_meaning(entries, Meaning.DELIVERY)
+    delivered = {(read_option_symbol(entry.symbol) or {}).get("underlying") for entry in ended}
     for rows in grouped(entries, lambda entry: entry.holding):
         held, stated, lots = 0.0, None, set()
+        sides: dict[int, float] = {}
         is_traded = bool(of_meaning(rows, Meaning.FILL, Meaning.POSITION))
         for entry in rows:
             if entry.meaning is Meaning.POSITION:
+                own = entry.quantity
                 if not (stated and stated.time == entry.time and stated.report is entry.report):
                     stated, lots = entry, {tuple(entry.cells)}
                 elif tuple(entry.cells) in lots:
@@ -246,10 +298,13 @@ def follow_holdings(entries: list[Entry]) -> None:
                     lots.add(tuple(entry.cells))
                     stated.quantity += entry.quantity
                     entry.pass_over("lots, added to their position")
+                if entry.own_side:
+                    sides[entry.own_side] = own
+                    stated.quantity = sum(sides.values())
                 held = stated.quantity
                 continue
             if entry.meaning in (Meaning.EXPIRY, Meaning.DELIVERY):
-                _close_out(entry, held)
+                _close_out(entry, held, entry.symbol in delivered)
             elif entry.meaning is Meaning.CASH_MOVED and not (is_traded and entry.said.sign):
                 entry.pass_over("deposits and withdrawals")
             elif entry.meaning in (Meaning.CASH_MOVED, Meaning.HOLDING_MOVED):
@@ -260,8 +315,13 @@ def follow_holdings(entries: list[Entry]) -> None:
                 held, stated = held + entry.quantity, None
 
 
-def _close_out(entry: Entry, held: float) -> None:
+def _close_out(entry: Entry, held: float, is_delivered: bool) -> None:
     """An option leaves at 0, and on the side that ends it. What is delivered has a price."""
+    if entry.price == (read_option_symbol(entry.symbol) or {}).get("strike", math.nan):
+        entry.price = None  # that of the shares
+    if is_delivered and not entry.price:
+        entry.refuse(f"it delivers {show(entry.symbol)}, but has no price")
+        return
     if not entry.price and held:
         entry.quantity, entry.price = -math.copysign(entry.quantity, held), 0.0
     elif not entry.price and (entry.price is None or not entry.has_sign):

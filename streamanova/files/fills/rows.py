@@ -1,5 +1,6 @@
 """Reads each row of a sheet of fills as an entry, by itself."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Collection
@@ -8,9 +9,10 @@ from streamanova.config.option_symbols import read_option_symbol
 from streamanova.config.options import show
 from streamanova.files import limits
 from streamanova.files.bad_rows import ErrorCounter
+from streamanova.files.fills import unread
 from streamanova.files.fills.brokers import UNKNOWN
 from streamanova.files.fills.columns import BLANK, PRICES, SIZES, Roles
-from streamanova.files.fills.entries import SUMMARIES, UNFILLED, Entry, Report
+from streamanova.files.fills.entries import SUMMARIES, UNFILLED, Entry, Report, of_meaning
 from streamanova.files.fills.sheets import is_remark
 from streamanova.files.fills.values import Numbers, Times
 from streamanova.files.fills.words import Said, Words
@@ -22,7 +24,7 @@ from streamanova.model.trades import BadFill
 
 _NO_ID = re.compile(r"\d[.,]\d+E\+\d+|0|-1")  # rounded by a spreadsheet, or a stand-in
 _WHOLE = re.compile(r"\d+\.0")  # as pandas writes ids among empty cells
-_OPTION_IN_WORDS = re.compile(r"(?i)(?=.*\b(call|put)\b)(?=.*(\d/\d|\d ?[a-z]{3} ?\d\d\b))")
+_DESCRIBED = re.compile(r"^[^(~]+(?=\()|(?<=~)\S+$")  # ZED(US00) Dividend, or DIVIDEND~ZED
 _RIGHTS = {"0": "P", "1": "C"}  # FIX's PutOrCall
 _NEVER_FILLED = "reject|rejected|invalid|failed"
 _KINDS = "call|put|options?|stocks?"
@@ -39,22 +41,29 @@ class Rows:
         self._known = known_symbols
         self._words, self.times, self.numbers = Words(roles), Times(roles), Numbers(roles)
         self._texts = {role: roles.texts(role) for role in _TEXTS}
+        self._is_described = [roles.keys[c] for c in roles.of["symbol"]] == ["description"]
         self._ids = {role: _ids(roles.texts(role)) for role in ("id", "replaces", "order")}
         self.size_role = self._size_role()
         self.price_role = self._price_role()
         self._size, self._price = roles.first(self.size_role), roles.first(self.price_role)
         self._ordered = roles.first("ordered", "quantity") if self.size_role != "quantity" else None
         self._multiplier, self._amount = roles.first("multiplier"), roles.first("amount")
+        is_limit = self.size_role in ("filled", "running_total") and self.price_role == "price"
+        self.is_average = self.price_role == "average_price" or (
+            is_limit and bool(roles.of["filled_value"])
+        )
+        self._filled_value = roles.first("filled_value") if is_limit else None
         self._is_signed = False in self.numbers.signs(self._size)
         fees = roles.of["total_fee"] or roles.of["fee"]
         self._fees = {column: self._fee_sign(column) for column in fees}
         self._has_sides = bool(roles.of["side"]) or any(
             sign_of(word) for c in roles.of["type"] for word in set(self._sheet.columns[c]) - BLANK
         )
-        contract = roles.first("strike", "expiry", "right", "instrument", "description")
+        contract = roles.first(
+            "strike", "expiry", "right", "instrument", "description", "local_symbol"
+        )
         self._has_contracts = contract is not None
         self._unfilled: set[tuple[str | None, float]] = set()  # orders, with their sizes
-        self._check_signs()
 
     def _size_role(self) -> str:
         """What was done counts before what was ordered."""
@@ -97,18 +106,35 @@ class Rows:
         )
         return -1 if is_cost else 1
 
-    def _check_signs(self) -> None:
-        """Cash that goes both ways shows sales that nothing else does."""
-        amount = self._amount
-        if amount is None or self._size is None or self._has_sides or self._is_signed:
+    def check(self, entries: list[Entry]) -> None:
+        """Stop if the rows together show that a column is not what it was taken for."""
+        fills = of_meaning(entries, Meaning.FILL)
+        if not (self._has_sides or self._is_signed):
+            unread.check_purchases(self._roles, fills)
+        if self.size_role == "quantity" and fills:
+            unread.check_sizes(self._roles, fills)
+            self._check_remaining(fills)
+
+    def _check_remaining(self, fills: list[Entry]) -> None:
+        """Beside what remains, a quantity is an order's, unless a row shows it to be a fill's."""
+        roles = self._roles
+        are_executions = any(roles.keys[column] != "id" for column in roles.of["id"])
+        if (
+            are_executions
+            or roles.of["ordered"]
+            or roles.of["running_total"]
+            or not roles.of["remaining"]
+        ):
             return
-        pairs = zip(self.numbers.of[self._size], self.numbers.of[amount], strict=True)
-        both_ways = len({cash > 0 for size, cash in pairs if size > 0 and abs(cash) > 0}) > 1
-        if both_ways and not self._roles.of["type"]:
-            raise UnclearFile(
-                f"no quantity is below 0, but {show(self._roles.name(amount))} has both signs: "
-                f"give --fills-columns side=NAME, or {self._roles.option('ignore', amount)}"
-            )
+        left = self.numbers.of[roles.of["remaining"][0]]
+        rows = [(fill, abs(fill.quantity), left[fill.number]) for fill in fills]
+        before = {(fill.order, size + rest) for fill, size, rest in rows}
+        unfinished = [(fill, size, rest) for fill, size, rest in rows if rest > 0]
+        goes_on = any(
+            rest > size or (fill.order, rest) in before for fill, size, rest in unfinished
+        )
+        if unfinished and not goes_on:
+            raise self._whole_size(unfinished[0][0].number, "may have")
 
     def entries(self, report: Report, account: str | None) -> list[Entry]:
         """A row that cannot be read is a doubt in the report."""
@@ -179,7 +205,7 @@ class Rows:
         symbol = self._roles.source.symbol or unicodedata.normalize(
             "NFKC", self._texts["symbol"][number]
         )
-        entry = Entry(report, place, row, said, meaning, account, symbol, time)
+        entry = Entry(report, place, number, row, said, meaning, account, symbol, time)
         entry.id, entry.replaces = self._ids["id"][number], self._ids["replaces"][number]
         entry.order, entry.currency = (
             self._ids["order"][number],
@@ -187,6 +213,8 @@ class Rows:
         )
         if max(len(account), len(symbol), len(entry.id or "")) > limits.SYMBOL_LENGTH:
             raise ValueError(f"a name or an id is over {limits.SYMBOL_LENGTH} characters")
+        if self._is_described and meaning in (Meaning.PAYMENT, Meaning.SPLIT):
+            entry.symbol = named[0].strip() if (named := _DESCRIBED.search(symbol)) else ""
         if meaning is Meaning.PAYMENT:
             return self._payment(number, entry)
         if meaning in (Meaning.CASH_MOVED, Meaning.HOLDING_MOVED) and not (
@@ -230,11 +258,15 @@ class Rows:
             is_in_part = said.has(_CANCELLED, "status") and 0 < (remaining or 0) < size
             self._unfilled.update([order] if order[0] else [])
         if is_in_part:
-            raise UnclearFile(
-                f"{self._sheet.unit} {self._sheet.lines[number]}: an order is filled in part, but "
-                f"{show(self._roles.name(self._size))} has its whole size. Name what was filled, "
-                "with --fills-columns quantity=NAME or total=NAME"
-            )
+            raise self._whole_size(number, "has")
+
+    def _whole_size(self, number: int, has: str) -> UnclearFile:
+        name = self._roles.name(self._roles.of["quantity"][0])
+        return UnclearFile(
+            f"{self._sheet.unit} {self._sheet.lines[number]}: an order is filled in part, but "
+            f"{show(name)} {has} its whole size. Name what was filled, "
+            "with --fills-columns quantity=NAME or total=NAME"
+        )
 
     def _trade(self, number: int, entry: Entry) -> Entry | str:
         get, roles = self.numbers.get, self._roles
@@ -258,15 +290,17 @@ class Rows:
         self._set_quantity(number, entry, size or 0.0)
         inverse = self._broker.inverse
         entry.is_inverse = bool(inverse and re.fullmatch(inverse, entry.symbol))
+        entry.is_inverse |= "inverse" in self._texts["instrument"][number].lower()
         entry.is_derivative = self._broker.is_derivatives or entry.is_inverse
+        entry.is_in_lots = self._broker.has_lots
         if self._has_contracts or entry.said.has(_KINDS):
             self._name_contract(number, entry)
         entry.multiplier = get(number, self._multiplier) or None
         if entry.meaning is Meaning.POSITION:
+            if self._broker.has_two_sides:
+                entry.own_side = sign_of(self._texts["position_side"][number])
             return entry
-        entry.price = get(number, self._price)
-        if self._broker.has_cash_prices:
-            entry.price = abs(entry.price) / (entry.multiplier or 1) if entry.price else None
+        entry.price = self._price_of(number, entry)
         if self._fees:
             self._set_fee(number, entry)
         if entry.meaning is Meaning.FILL and not size:
@@ -278,8 +312,20 @@ class Rows:
             entry.was_executed = entry.said.has(_CANCELLED, "status")
         entry.multiplier = entry.multiplier or self._implied_multiplier(number, entry)
         entry.has_revised_id = self._broker.has_revised_ids or entry.said.has("bot|sld")
-        entry.has_time_of_day = not self.times.are_dates
+        entry.has_time_of_day = self.times.has_time_of_day[number]
         return entry
+
+    def _price_of(self, number: int, entry: Entry) -> float | None:
+        price = self.numbers.get(number, self._price)
+        if self._broker.has_cash_prices:
+            return abs(price) / (entry.multiplier or 1) if price else None
+        if self._filled_value is not None and entry.quantity and not entry.is_inverse:
+            value = self.numbers.get(number, self._filled_value)
+            price = abs(value / entry.quantity) / (entry.multiplier or 1) if value else price
+        if price == 0 and self.price_role == "price" and entry.meaning is Meaning.FILL:
+            # It is the limit of an order that has none.
+            return None if {"market", "mkt"} & set(map(plain, entry.cells)) else price
+        return price
 
     def _has_numbers(self, number: int) -> bool:
         columns = [column for column in (self._size, self._price) if column is not None]
@@ -320,7 +366,8 @@ class Rows:
                 root,
             )
         local = self._texts["local_symbol"][number]
-        if name and (local in self._known or read_option_symbol(local)):
+        terms = read_option_symbol(local) or {}
+        if (name and (local in self._known or terms)) or terms.get("underlying") == root:
             entry.symbol = local
         elif strike and not names_itself:
             if not re.search(r"(^|_)[CP][\d.]+$", name):
@@ -328,7 +375,7 @@ class Rows:
             entry.symbol = f"{root}_{name}"
         elif not strike and not names_itself:
             entry.expiry = name
-            if _OPTION_IN_WORDS.match(self._texts["description"][number][:200]):
+            if unread.OPTION_IN_WORDS.match(self._texts["description"][number][:200]):
                 raise ValueError(
                     f"it is of an option on {show(root)}, but has no column of strikes"
                 )
@@ -355,25 +402,31 @@ class Rows:
         return abs(entry.quantity) if basis == "1" else 1.0
 
     def _implied_multiplier(self, number: int, entry: Entry) -> float | None:
-        """Proceeds that are a round multiple of the price times the quantity."""
+        """Proceeds, gross or net, that are a round multiple of the price times the quantity."""
         column = self._amount
         if column is None or self._roles.keys[column] == "profit":
             return None
         worth = abs(entry.quantity * (entry.price or 0))
-        ratio = abs(self.numbers.of[column][number]) / worth if worth else 0
-        rounded = float(f"{ratio:.2g}") if ratio > 1.9 else 0
-        return rounded if 2 <= rounded < 1e7 and abs(ratio / rounded - 1) < 1e-6 else None
+        cash = abs(self.numbers.of[column][number])
+        for gross in (cash, cash - entry.fee, cash + entry.fee) if worth else ():
+            ratio = gross / worth
+            rounded = 0 if 0.011 < ratio < 1.9 else float(f"{ratio:.2g}")
+            if (2 <= rounded < 1e7 or rounded == 0.01) and abs(ratio / rounded - 1) < 1e-6:
+                return rounded
+        return None
 
     def _payment(self, number: int, entry: Entry) -> Entry | str:
         roles, get = self._roles, self.numbers.get
-        if roles.first("symbol") is not None and roles.keys[roles.of["symbol"][0]] == "description":
-            entry.symbol = entry.symbol.partition("(")[0].strip() if "(" in entry.symbol else ""
         column, price = self._amount, get(number, self._price)
         if column is None and price is None and self._size is not None:
             column = self._size if roles.keys[self._size] == "amount" else None
         amount = get(number, column)
         self._set_fee(number, entry)
-        if amount and column is not None:
+        worth = (get(number, self._size) or 0) * (price or 0)
+        is_worth = bool(amount) and math.isclose(abs(amount or 0), abs(worth), rel_tol=0.001)
+        if self._broker.has_fees_apart and entry.said.has("commission"):
+            amount, entry.symbol, entry.is_fee_of_fill = -entry.fee, "", True
+        elif amount and column is not None and not (is_worth and entry.said.has("funding.*")):
             entry.currency = self.numbers.units[column][number] or entry.currency
             is_charge = entry.said.has(".*fees?|commission|.*tax|debitinterest|margininterest")
             if (
@@ -382,6 +435,7 @@ class Rows:
                 and self.numbers.signs(column) == {True}
             ):
                 amount = -amount
+            amount -= entry.fee if is_worth else 0  # a gross dividend, and its tax
         elif entry.said.has(".*div.*|coupon") and price and (size := get(number, self._size)):
             amount = (entry.said.sign or 1) * size * price - entry.fee
         elif entry.fee or any(get(number, each) == 0 for each in [column, *self._fees]):

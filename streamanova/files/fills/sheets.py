@@ -169,8 +169,13 @@ def _records(lines: list[str], separator: str) -> Iterator[tuple[int, list[str] 
         width = len(fields) if fields and len(fields) > 1 else width
         if not _FILLER.match(lines[at]):
             is_plain = lines[at].isascii() and '"' not in lines[at] and "\0" not in lines[at]
-            yield at + 1, fields and list(map(str.strip if is_plain else clean, fields))
+            yield at + 1, fields and list(map(str.strip if is_plain else _cell, fields))
         at += used
+
+
+def _cell(text: str) -> str:
+    """Brokers write ="007" so that a spreadsheet keeps it as text."""
+    return clean(text[1:] if text.startswith('="') else text)
 
 
 def _sections(lines: list[str], is_name: Callable[[str], bool]) -> list[Sheet]:
@@ -214,6 +219,8 @@ def _add_row(sheet: Sheet, line: int, row: list[str]) -> None:
 
 
 def is_remark(row: list[str]) -> bool:
-    """Whether a row that has no time is a total, or has only words, as a row of units does."""
+    """Whether a row that has no time is a total, a label with its figure, or only words."""
     is_total = any(re.search(r"(?i)\b((sub)?totals?|sum|summe)\b", cell) for cell in row)
-    return is_total or not re.search(r"\d", "".join(row))
+    return (
+        is_total or next(filter(None, row), "").endswith(":") or not re.search(r"\d", "".join(row))
+    )

@@ -9,6 +9,7 @@ from streamanova.config.accounts import LedgerConfig
 from streamanova.config.options import show
 from streamanova.files.fills.entries import Entry, of_meaning
 from streamanova.files.fills.reconcile import grouped
+from streamanova.files.problems import Warnings
 from streamanova.model.trade_words import Meaning, plain
 
 _FIAT = re.compile("USD|EUR|GBP|JPY|CHF|CAD|AUD|NZD|CN[YH]|HKD|SGD|INR|KRW|SEK|NOK|DKK|PLN|MXN|ZAR")
@@ -77,7 +78,7 @@ def convert_currencies(entries: list[Entry], ledger: LedgerConfig) -> None:
             entry.currency = entry.fee_currency
 
 
-def check_terms(entries: list[Entry], configured: Configured) -> None:
+def check_terms(entries: list[Entry], configured: Configured, warnings: Warnings) -> None:
     """Raise a doubt for each symbol that the file and the configuration see differently."""
     ledger = configured.ledger
     fills = of_meaning(entries, Meaning.FILL, Meaning.POSITION)
@@ -94,7 +95,8 @@ def check_terms(entries: list[Entry], configured: Configured) -> None:
     for rows in grouped(fills, lambda entry: entry.holding):
         first, symbol = rows[0], rows[0].symbol
         contract, currency = ledger.contract(symbol), (first.currency or "").upper()
-        own = configured.multipliers.get(symbol) or contract.multiplier or 1.0
+        given = configured.multipliers.get(symbol) or contract.multiplier
+        own = given or ledger.terms.usual_multiplier(symbol) or 1.0
         stated = next((entry.multiplier for entry in rows if entry.multiplier), None)
         table = f"in [contracts], give {show(symbol)}"
         if first.is_inverse and contract.kind != "inverse":
@@ -104,6 +106,12 @@ def check_terms(entries: list[Entry], configured: Configured) -> None:
                 first,
                 f"{symbol} has a multiplier of {stated:g}, but is valued with {own:g}: "
                 f"give --multipliers {show(f'{symbol}={stated:g}')}",
+            )
+        elif first.is_in_lots and not given:
+            warnings.warn(
+                f"{first.report.label}: its quantities are lots, and one of {symbol} is taken as 1 "
+                f"unit. Give its contract size with --multipliers {show(f'{symbol}=SIZE')}",
+                "lots",
             )
         is_mixed = len(currencies) > 1 or ledger.currencies or contract.currency
         if currency and is_mixed and currency[:3] != (contract.currency or ledger.base)[:3]:
@@ -115,4 +123,4 @@ def check_terms(entries: list[Entry], configured: Configured) -> None:
     held = {entry.holding for entry in fills}
     for entry in of_meaning(entries, Meaning.SPLIT):
         if entry.holding in held and entry.symbol not in configured.adjusted:
-            entry.doubt(f"{entry.symbol} has a split: declare it with --adjustments")
+            entry.doubt(f"{entry.symbol} has a split or the like: declare it with --adjustments")

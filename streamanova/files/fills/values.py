@@ -17,7 +17,7 @@ from streamanova.files.times.timestamps import TimeReader, plain_date
 from streamanova.files.times.zones import WallClock
 from streamanova.model.trade_words import plain
 
-_MONEY = ("fee", "total_fee", "amount")
+_MONEY = ("fee", "total_fee", "amount", "filled_value")
 _NUMBERS = (*SIZES, "ordered", "remaining", "position", *PRICES, "strike", "multiplier", *_MONEY)
 _OWED = re.compile(r"\((.+)\)|(.*\d)-")  # (500) and 500-, as accounts write -500
 _WITH_UNIT = re.compile(r"(.*\d) ?([A-Z]{2,10})")
@@ -29,9 +29,12 @@ class Times:
     def __init__(self, roles: Roles) -> None:
         sheet, timing, options = roles.sheet, roles.timing, roles.options
         texts, above = [], ""
-        for text, symbol in zip(sheet.columns[timing.time], roles.texts("symbol"), strict=True):
+        rows = zip(sheet.columns[timing.time], *map(roles.texts, ("symbol", "zone")), strict=True)
+        for text, symbol, zone in rows:
             above = text or (above if roles.broker.has_legs_below and symbol else "")
             text = plain_date(above.encode(errors="replace")).decode()
+            if zone and re.search(r":[\d.,]+( ?[AP]M)?$", text) and not _STATES_ZONE.search(text):
+                text = f"{text} {zone}"
             texts.append(text.replace(";", " "))  # Flex writes 20260317;100500
         sheet.columns[timing.time] = texts
         sheet.set_columns(sheet.columns)
@@ -57,10 +60,13 @@ class Times:
         if are_epochs and roles.broker.has_local_epochs:
             times = WallClock(timing.zone).to_utc(times)
         self.of_rows: list[int] = times.tolist()
-        self.are_dates = cells.mostly(sample, cells.is_date)
+        dates = set() if are_epochs else {t for t in texts if ":" not in t and cells.is_date(t)}
+        self.has_time_of_day = [text not in dates for text in texts]
         self.ambiguous = self._reader.ambiguous_times()
         self.are_local = roles.broker.has_local_epochs or not (
-            are_epochs or cells.mostly(sample, lambda text: bool(_STATES_ZONE.search(text)))
+            are_epochs
+            or roles.of["zone"]
+            or cells.mostly(sample, lambda text: bool(_STATES_ZONE.search(text)))
         )
 
     def advice(self, row: int) -> str:

@@ -19,6 +19,8 @@ _PRECEDENCE = [
 ]
 _DIRECTED = {"transferin": 1, "deposit": 1, "transferout": -1, "withdrawal": -1, "withdraw": -1}
 _EFFECTS = ("open", "close", "in", "out", "inout", "entry", "exit", "toopen", "toclose")
+_UNSETTLED = ("new", "open", "pending")
+_SETTLED = {"settled", "confirmed", "booked", "cleared", "allocated", "closed"}
 _RIGHTS = ("c", "p", "ce", "pe", "call", "put")
 
 
@@ -54,6 +56,7 @@ class Words:
             assert column is not None
             self._filters.append((column, mark == "=", {plain(word) for word in words.split("|")}))
         own = _table(roles.broker.words.split()) | _table(options.fills_words)
+        self._others = _table(roles.broker.words.split()).get("")
         self._tables = {
             column: _table(brokers.CODES.get(roles.keys[column], "").split()) | own
             for _, column in self._columns
@@ -80,7 +83,7 @@ class Words:
         for (role, column), text in zip(self._columns, texts, strict=True):
             if text in BLANK and (role, text) != ("side", "-"):
                 continue
-            translated = self._tables[column].get(plain(text))
+            translated = self._tables[column].get(plain(text), self._others)
             for word in translated or [plain(text)]:
                 words.setdefault(word, role)
                 # Only a column of sides can be trusted to have FIX's digits.
@@ -113,8 +116,15 @@ class Words:
                 return Meaning.EXPIRY
             if role == "side" or (word == "new" and not self._has_fills(column)):
                 meaning = None  # such as the NEW and CANCEL of trades, and not of orders
+        if word in _UNSETTLED and not is_translated and self._has_settled_trades(column):
+            meaning = None  # an order that is not filled, or a trade that is not yet settled
         is_kept = any(c == column and wanted for c, wanted, _ in self._filters)
         return meaning or (Meaning.NOTHING if is_kept and role != "side" else None)
+
+    def _has_settled_trades(self, column: int) -> bool:
+        is_of_orders = self._roles.first("filled", "running_total") is not None
+        words = map(plain, set(self._roles.sheet.columns[column]))
+        return not is_of_orders and not _SETTLED.isdisjoint(words)
 
     def _has_fills(self, column: int) -> bool:
         words = set(self._roles.sheet.columns[column])

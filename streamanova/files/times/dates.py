@@ -42,7 +42,7 @@ _CLOCKS = (
     r"(?P<hour>00?)(?P<minute>00)",
 )
 _ENDING = (
-    rf"{_SPACE}*(?:(?P<half>[ap])\.?m\.?)?{_SPACE}*"
+    rf"{_SPACE}*(?:(?P<half>[ap])\.?m\.?(?![a-z]+/))?{_SPACE}*"  # not the Am of America/
     r"(?:(?:utc|gmt)? ?(?P<sign>[+-])(?P<hours>00?)(?::?(?P<minutes>00))?(?: ?[\[(a-z].*)?"
     r"|(?P<zone>[a-z][a-z_/]*))?"
 )

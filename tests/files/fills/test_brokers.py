@@ -245,3 +245,103 @@ def test_a_fix_log_is_in_utc_and_a_message_cut_short_is_a_doubt(mark, write):
     whole = fix(f"{FIX_FILL}|17=a|150=F|54=1|32=4|31=20", mark=mark)
     read = fills(write, whole + whole[:-20], file_timezone="Asia/Tokyo")
     assert brief(read) == [(0, "ZED", 4, 20, 0), "doubt"]
+
+
+@pytest.mark.parametrize(
+    ("fields", "expected"),
+    [
+        ("20=0|39=4", []),
+        ("150=F|65=B", [(0, "ZED.B", 4, 20, 0)]),
+        ("150=F|461=OPXXXS|541=20260417|202=48", [(0, PUT, 4, 20, 0)]),
+        ("150=F|136=2|137=0.5|891=1|137=1|891=0", [(0, "ZED", 4, 20, 3)]),
+        ("150=F|136=1|137=0.5|891=2", ["doubt"]),
+        ("150=F|12=1|479=USD|136=1|137=0.5|138=EUR", ["doubt"]),
+        ("150=F|12=0.01|13=2", ["doubt"]),
+        ("150=F|167=MLEG", ["doubt"]),
+    ],
+)
+def test_fields_of_fix(fields, expected, write):
+    earlier = "35=8|55=A|60=20260317-14:00:00|17=a|150=F|54=1|32=1|31=2"
+    read = brief(fills(write, fix(earlier, f"{FIX_FILL}|17=b|54=1|32=4|31=20|{fields}")))
+    assert read[1:] == expected
+
+
+STATEMENTS = {
+    "thinkorswim's fees": (
+        """Cash Balance
+DATE,TIME,TYPE,REF #,DESCRIPTION,Misc Fees,Commissions & Fees,AMOUNT,BALANCE
+3/17/26,01:00:00,BAL,,Cash balance at the start of business day,,,,"9,000.00"
+3/17/26,14:30:00,TRD,="1",SOLD -1 ZED 100 17 APR 26 48 PUT @.60,-0.02,-0.65,60.00,"9,059.33"
+3/17/26,14:30:03,DOI,="2",ORDINARY DIVIDEND~ZED,,,12.00,"9,071.33"
+3/17/26,14:30:04,TRD,="3",BOT +1 OTHER @5,,-1.00,-5.00,"9,065.33"
+,,,,TOTAL,($0.02),($1.65),$67.00,"$9,065.33"
+
+Futures Statements
+Trade Date,Exec Date,Exec Time,Type,Ref #,Description,Misc Fees,Commissions & Fees,Amount,Balance
+3/18/26,3/17/26,14:30:01,TRD,="4",BOT +1 /ZM26:XCME @50.00,-1.50,-2.25,,100.00
+
+Account Trade History
+,Exec Time,Spread,Side,Qty,Pos Effect,Symbol,Exp,Strike,Type,Price,Net Price,Order Type
+,3/17/26 14:30:01,FUTURE,BUY,+1,TO OPEN,/ZM26,JUN 26,,FUTURE,50.00,50.00,LMT
+,3/17/26 14:30:00,SINGLE,SELL,-1,TO OPEN,ZED,17 APR 26,48,PUT,.60,.60,LMT
+""",
+        [
+            *((0, PUT, -1, 0.6, 0.67), (1, "/ZM26", 1, 50, 3.75)),
+            *((3, "ZED", "cash", 12), (4, None, "cash", -1)),
+        ],
+    ),
+    "transfers and interest at Interactive Brokers": (
+        """Transfers,Header,Currency,Symbol,Date,Type,Direction,Qty,Xfer Price,Market Value
+Transfers,Data,USD,ZED,2026-03-18,ACATS,Out,-100,--,-2000
+Interest,Header,Currency,Date,Description,Amount
+Interest,Data,USD,2026-03-18,USD Debit Interest for Feb-2026,-12
+""",
+        [(34_200, "ZED", -100, None, 0), (34_200, None, "cash", -12)],
+    ),
+    "Flex's orders in a table of their own": (
+        """ClientAccountID,Symbol,DateTime,Buy/Sell,Quantity,TradePrice,LevelOfDetail
+U1,ZED,20260317;143000,BUY,10,20,ORDER
+ClientAccountID,Symbol,TradeID,DateTime,Buy/Sell,Quantity,TradePrice,LevelOfDetail
+U1,ZED,1,20260317;143000,BUY,10,20,EXECUTION
+""",
+        [(0, "ZED", 10, 20, 0)],
+    ),
+    "MetaTrader 4's open trades": (
+        """Closed Transactions:
+Ticket,Open Time,Type,Size,Item,Price,S / L,T / P,Close Time,Price,Commission,Taxes,Swap,Profit
+1,2026.03.17 09:00:00,balance,Deposit,,,,,,,,,,10 000.00
+Closed P/L:,,9.20
+Open Trades:
+Ticket,Open Time,Type,Size,Item,Price,S / L,T / P,,Price,Commission,Taxes,Swap,Profit
+3,2026.03.17 14:30:00,sell,0.20,ZED,21.5,0,0,,22.5,-1.40,0.00,0.00,-20.00
+""",
+        [(0, "ZED", -0.2, 21.5, 1.4)],
+    ),
+    "OKX's orders": (
+        f"""instId,ordId,side,sz,px,accFillSz,avgPx,fillSz,fillPx,state,fee,fillTime
+ZED-USDT,1,buy,10,21,10,20.4,4,20.5,filled,-0.1,{MS}
+""",
+        [(0, "ZED-USDT", 10, 20.4, 0.1)],
+    ),
+    "Binance's two sides": (
+        f"""symbol,positionAmt,entryPrice,positionSide,updateTime
+ZEDUSDT,10,20,LONG,{MS}
+ZEDUSDT,-4,20,SHORT,{MS + 1000}
+""",
+        [(0, "ZEDUSDT", "holds", 10), (1, "ZEDUSDT", "holds", 6)],
+    ),
+    "Binance's commission below 0": (
+        f"""symbol,side,positionSide,qty,price,realizedPnl,commission,commissionAsset,time
+ZEDUSDT,SELL,SHORT,4,20,0,-0.1,USDT,{MS}
+""",
+        [(0, "ZEDUSDT", -4, 20, 0.1)],
+    ),
+}
+
+
+@pytest.mark.parametrize("name", STATEMENTS)
+def test_the_other_tables_of_a_source(name, write, caplog):
+    text, expected = STATEMENTS[name]
+    assert brief(fills(write, text)) == expected
+    assert brief(fills(write, as_a_spreadsheet_saves(text), decimal="point")) == expected
+    assert not caplog.text

@@ -42,6 +42,7 @@ def test_the_zone_in_which_fills_fit_is_named(first_hour, zone, write):
     ("rows", "said"),
     [
         (["2026-03-17,X,1,100"], "no time of day"),
+        ([*four_fills(14), "2026-03-17,X,1,100"], "no time of day"),
         (["2026-03-17 15:00,X,1,92", "2026-03-17 16:00,X,1,93"], "far from the market"),
         (["2026-03-17T09:00Z,X,1,100"], "before the first tick"),
         (["2026-03-19 15:00,X,1,100"], "after the last tick"),
@@ -76,6 +77,14 @@ def read(write, columns, rows, multipliers=None, symbols=(), **ledger):
     [
         ("symbol,qty,price,multiplier", ["x,1,2,50"], "=50", {"multipliers": {"X": 50}}),
         ("symbol,qty,price,proceeds", ["X,3,2,-600"], "X=100", {"multipliers": {"X": 100}}),
+        ("symbol,qty,price,fee,net amount", ["X,3,2,1,-601"], "X=100", {"multipliers": {"X": 100}}),
+        ("symbol,qty,price,proceeds", ["X,1000,98,-980"], "X=0.01", {"multipliers": {"X": 0.01}}),
+        (
+            "symbol,category,qty,price",
+            ["X,inverse,10,2"],
+            "inverse",
+            {"contracts": {"X": {"kind": "inverse"}}},
+        ),
         (
             "instrument_name,direction,amount,price,trade_id",
             ["X-PERPETUAL,buy,10,2,a"],
@@ -111,3 +120,15 @@ def test_a_fee_keeps_its_currency_if_that_has_a_rate(write):
 def test_an_option_takes_the_name_that_the_configuration_has_for_its_terms(write):
     table = "symbol,expiry,strike,right,qty,price", ["X,2026-04-17,48,P,1,2"]
     assert read(write, *table, symbols=["X260417P00048000"])[0].symbol == "X260417P00048000"
+
+
+def test_a_listed_option_has_its_usual_multiplier(write):
+    assert len(read(write, "symbol,qty,price,multiplier", ["X260417P00048000,1,2,100"])) == 1
+
+
+def test_lots_with_no_multiplier_are_warned_of(write, caplog):
+    table = "deal,symbol,type,direction,volume,price", ["1,X,buy,in,0.1,2"]
+    read(write, *table, multipliers={"X": 100_000})
+    assert not caplog.text
+    read(write, *table)
+    assert "are lots" in caplog.text and "--multipliers 'X=SIZE'" in caplog.text

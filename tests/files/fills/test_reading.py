@@ -140,6 +140,9 @@ def test_an_unclear_file_is_refused(text, cause, write):
         ("is_cancelled", "true", "'is_cancelled'", {"fills_columns": "ignore=is_cancelled"}, 5),
         ("Flag", "Busted", "'Flag', with 'Busted'", {"fills_columns": "ignore=Flag"}, 5),
         ("fee_usd", "2", "'fee_usd'", {"fills_columns": "fee=fee_usd"}, 5),
+        ("Contra Side", "buy", "'Contra Side'", {"fills_columns": "ignore=Contra Side"}, 5),
+        ("Fee (bps)", "3", "'Fee ", {"fills_columns": "ignore=Fee (bps)"}, 5),
+        ("side,open/close", "Long,Close", "'Close'", {"fills_columns": "ignore=open/close"}, 5),
         ("Exit Price", "3", "'Exit Price'", {"fills_columns": "ignore=Exit Price"}, 5),
     ],
 )
@@ -207,6 +210,20 @@ def test_cash_of_both_signs_shows_that_a_side_is_missing(write):
         ("status,qty,price", ["filled,5,2", "cancelled,5,2", "cancelled,5,MKT"], [(5, 2, 0)]),
         ("id,order qty,cum qty,avg px", ["a,9,4,2", "b,9,8,3"], [(4, 2, 0), (4, 4, 0)]),
         ("status,qty,price", ["filled,5,2", "busted,1,3"], [(5, 2, 0)]),
+        ("id,order,qty,price", ["1,o,5,2", "1,p,5,2"], [(5, 2, 0), (5, 2, 0)]),
+        ("order,exec id,qty,price", ["o,,9,2", "o,a,5,2", "o,b,4,2"], [(5, 2, 0), (4, 2, 0)]),
+        ("order,qty,leaves,price", ["o,5,4,2", "o,4,0,2"], [(5, 2, 0), (4, 2, 0)]),
+        ("qty,dealt qty,price,dealt avg price", ["9,4,3,2"], [(4, 2, 0)]),
+        ("origQty,executedQty,price,cummulativeQuoteQty", ["9,4,3,8"], [(4, 2, 0)]),
+        ("qty,price,price per unit,charges", ["5,10,2,1"], [(5, 2, 1)]),
+        ("order type,qty,price", ["MKT,5,0"], [(5, None, 0)]),
+        ("qty,price,venue,net pnl", ["5,2,ARCA,1", "4,2,NYSE,-1"], [(5, 2, 0), (4, 2, 0)]),
+        ("qty,price", ['="5",2'], [(5, 2, 0)]),
+        (
+            "id,replaces,type,qty,price",
+            ["a,,fill,5,2", "a,,fill,-5,2", "b,a,bust,-5,2"],
+            [(5, 2, 0)],
+        ),
         ("id,qty,price", ["a,5,2", "a,5,2", "a,-5,2"], [(5, 2, 0), (-5, 2, 0)]),
     ],
 )
@@ -239,6 +256,74 @@ def test_an_order_whose_fills_cannot_be_told_is_refused(columns, rows, cause, wr
     lines = [f"{T + second},X,{row}" for second, row in enumerate(rows)]
     with pytest.raises(InputError, match=cause):
         fills(write, "\n".join([f"time,symbol,{columns}", *lines]))
+
+
+@pytest.mark.parametrize(
+    ("columns", "rows", "cause"),
+    [
+        ("qty,price,Richtung", ["5,2,K", "4,2,V"], "'Richtung' has 'K' and 'V'"),
+        ("qty,price,flow", ["5,2,in", "4,2,out"], "'flow' has 'in' and 'out'"),
+        ("qty,price,description", ["5,2,Bought 5", "4,2,Sold 4"], "has 'Sold 4'"),
+        ("qty,price,debit,credit", ["5,2,10,", "4,2,,8"], "'credit' has '8'"),
+        ("qty,price,net", ["5,2,10 DR", "4,2,8 CR"], "both signs"),
+        ("type,qty,price,amount", ["trade,5,2,(10)", "trade,4,2,8"], "both signs"),
+        ("qty,price,position", ["5,2,5", "4,2,1"], "'position' falls"),
+        ("qty,price,position side", ["5,2,long", "4,2,short"], "has 'short'"),
+        ("qty,price,record", ["5,2,Order", "5,2,Execution"], "'record', with 'Order'"),
+        ("qty,price,category", ["5,2,Trade", "5,2,Interest"], "'category', with 'Interest'"),
+        ("qty,price,valid", ["5,2,false", "4,2,true"], "'valid'"),
+        ("qty,price,reject reason", ["5,2,", "4,2,no margin"], "'reject reason'"),
+        ("id,parent id,qty,price", ["o,,5,2", "e,o,5,2"], "'parent id', with 'o'"),
+        ("status,qty,price", ["settled,5,2", "pending,4,2"], "the word 'pending'"),
+        ("qty,remaining,price", ["5,0,2", "9,4,2"], "may have its whole size"),
+        ("nominal,price,amount", ["5,2,10"], "'amount' is the price times 'nominal'"),
+        ("qty,avg price,market value", ["5,2,10", "5,2,11"], "position=qty"),
+        ("Quantity (000s),price", ["5,2"], "quantity=NAME"),
+    ],
+)
+def test_what_other_columns_show_stops_the_run(columns, rows, cause, write):
+    lines = [f"{T + second},X,{row}" for second, row in enumerate(rows)]
+    for ordered in lines, lines[::-1]:
+        with pytest.raises(InputError, match=f"{cause}.*--fills-|--fills-.*{cause}"):
+            fills(write, "\n".join([f"time,symbol,{columns}", *ordered]))
+
+
+def test_an_orders_row_may_follow_its_executions(write):
+    rows = ["execution,6", "execution,4", "order,10", "order,-3"]
+    text = "time,symbol,level,qty,price" + "".join(f"\n{T},X,{row},2" for row in rows)
+    assert [fill.quantity for fill in fills(write, text)] == [6, 4, -3]
+
+
+def test_a_correction_may_move_a_fill_to_another_account_and_symbol(write):
+    text = f"time,account,symbol,id,replaces,qty,price\n{T},A,X,a,,5,2\n{T + 1},B,Y,b,a,5,2"
+    assert fills(write, text) == [Fill("B", "Y", START, 5, 2, "a")]
+
+
+def test_a_column_may_give_each_rows_zone(write):
+    times = ["10:30:00,America/New_York", "15:30:00,+01:00", "14:30:00Z,Asia/Tokyo"]
+    text = "time,tz,symbol,qty,price" + "".join(f"\n2026-03-17 {time},X,1,2" for time in times)
+    assert [fill.time for fill in fills(write, text)] == [START] * 3
+
+
+def test_an_assigned_option_leaves_at_0_and_its_shares_need_a_price(write):
+    option = "X260417C00050000"
+    text = f"time,symbol,type,qty,price\n{T},{option},trade,-2,3\n{T},{option},assignment,2,50\n"
+    read = fills(write, text + f"{T},X,trade,300,49\n{T},X,assignment,-200,")
+    assert brief(read)[1:] == [(0, option, 2, 0, 0), (0, "X", 300, 49, 0), "doubt"]
+
+
+def test_an_option_is_known_by_any_column_that_names_it(write):
+    text = f"time,symbol,contract,qty,price\n{T},X,X,1,20\n{T},X,"
+    read = fills(write, text + "X260417C00050000,1,2")
+    assert [fill.symbol for fill in read] == ["X", "X260417C00050000"]
+    for name in "X 17APR26 50 C", "X Apr 17 2026 50 Call":
+        assert brief(fills(write, f"{text}{name},1,2")) == [(0, "X", 1, 20, 0), "doubt"]
+
+
+def test_the_worth_of_a_position_is_not_its_funding_and_a_dividend_is_net(write):
+    text = f"time,symbol,type,qty,price,value,fee\n{T},X,funding,10,20,200,0.5\n"
+    read = fills(write, text + f"{T},X,dividend,10,2,20,3")
+    assert [payment.amount for payment in read] == [-0.5, 17]
 
 
 def test_a_cancelled_execution_is_a_doubt(write):
