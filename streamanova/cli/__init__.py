@@ -9,6 +9,7 @@ from typing import Any
 import click
 
 from streamanova import __version__
+from streamanova.cli.logs import start_logging
 from streamanova.cli.memory import within_memory
 from streamanova.model.errors import StreamanovaError
 from streamanova.model.text import nearest, printable
@@ -71,3 +72,4 @@ class _Commands(click.Group):
 @click.version_option(__version__, prog_name="streamanova")
 def main() -> None:
     """A live monitor of hedging error."""
+    start_logging()

@@ -1,11 +1,9 @@
 """`streamanova ack`."""
 
-import logging
 from pathlib import Path
 
 import click
 
-from streamanova.cli.logs import start_logging
 from streamanova.cli.options import action_options, state_dir_of, user
 
 
@@ -22,6 +20,5 @@ def command(ids: tuple[str, ...], path: Path, note: str) -> None:
     """
     from streamanova.storage import actions
 
-    start_logging(logging.WARNING, timed=False)
     action = actions.acknowledge(state_dir_of(path), ids, note, user())
     click.echo(f"{action.subject}: {action.describe()}")

@@ -1,6 +1,5 @@
 """`streamanova alerts`."""
 
-import logging
 import sys
 from collections import deque
 from collections.abc import Iterator, Sequence
@@ -10,7 +9,6 @@ from typing import TYPE_CHECKING
 
 import click
 
-from streamanova.cli.logs import start_logging
 from streamanova.cli.options import state_argument, state_dir_of
 from streamanova.config.settings import SEVERITIES
 from streamanova.model.text import listing, printable
@@ -52,7 +50,6 @@ def command(
     from streamanova.storage import actions, alert_log, state_summary
     from streamanova.wire.codec import encode
 
-    start_logging(logging.WARNING, timed=False)
     start = to_datetime(max(to_nanoseconds(since), 0) if since else 0)
     state_dir = state_dir_of(path)
     done = actions.read(state_dir)

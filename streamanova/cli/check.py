@@ -29,7 +29,7 @@ def command(path: Path) -> None:
     from streamanova.config.service import Config, load_config
     from streamanova.service.preflight import check_surroundings, warn_of_exposure
 
-    start_logging(timed=False)
+    start_logging(logging.INFO)
     with contextlib.suppress(ConfigError):
         book = load_config(path, service=False)
         _warn_of_calendars(book)

@@ -6,28 +6,18 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Callable
 from typing import Any
 
 import click
 
+from streamanova.cli.options import field_options, stop_at_signals
 from streamanova.config import options as o
 from streamanova.config.dashboard import DashboardConfig
 
 
-def _config_options(function: Callable[..., None]) -> Callable[..., None]:
-    for field in reversed(dataclasses.fields(DashboardConfig)):
-        if text := field.metadata["help"]:
-            flag = f"--{field.name.replace('_', '-')}"
-            function = click.option(flag, metavar="VALUE", help=f"{text[0].upper()}{text[1:]}.")(
-                function
-            )
-    return function
-
-
 @click.command("dashboard")
 @click.argument("address", default="tcp://127.0.0.1:5556")
-@_config_options
+@field_options(dataclasses.fields(DashboardConfig))
 @click.option("--open", "open_browser", is_flag=True, help="Open the page in a browser.")
 @click.option("--exit-with-stdin", is_flag=True, hidden=True)
 def command(address: str, open_browser: bool, exit_with_stdin: bool, **options: Any) -> None:
@@ -47,9 +37,7 @@ def command(address: str, open_browser: bool, exit_with_stdin: bool, **options: 
             threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
 
     config = o.build(DashboardConfig, options)
-    stop = threading.Event()
-    for number in signal.SIGINT, signal.SIGTERM:
-        signal.signal(number, lambda *_: stop.set())
+    stop = stop_at_signals()
     if exit_with_stdin:
         # The parent decides when this ends; a SIGHUP to the group is meant to reload the parent.
         if hasattr(signal, "SIGHUP"):

@@ -25,6 +25,6 @@ def command(web: bool, speed: float, seed: int) -> None:
     from streamanova.cli.demo_day import run_demo
     from streamanova.cli.logs import start_logging
 
-    start_logging(logging.ERROR, timed=False)
+    start_logging(logging.ERROR)
     logging.getLogger("streamanova.service.outputs").disabled = True  # the view shows the alerts
     run_demo(speed, seed, web)

@@ -2,8 +2,8 @@
 
 import contextlib
 import io
+import logging
 import math
-import signal
 import sys
 import tempfile
 import threading
@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from streamanova.cli.logs import start_logging
-from streamanova.cli.options import file_options, take_file_options
+from streamanova.cli.options import file_options, read_flag, stop_at_signals, take_file_options
 from streamanova.config import options as o
 from streamanova.config.files import FileOptions
 from streamanova.model.errors import ConfigError, InputError
@@ -76,13 +76,13 @@ def command(files: tuple[str, ...], market: str | None, **params: Any) -> None:
     from streamanova.feeds.replay import Replayer
     from streamanova.model.source import interleave
 
-    start_logging(timed=False)
+    start_logging(logging.INFO)
     if bool(files) == bool(market):
         raise ConfigError("give either files to replay or --simulate MARKET")
     if bool(params["secret_key"]) != bool(params["allow"]):
         raise ConfigError("--secret-key and --allow go together: CURVE needs an allow-list")
-    speed = _read("--speed", "1" if params["speed"] is None else params["speed"], _speed)
-    address = _read("--bind", params["bind"], o.zmq_address)
+    speed = read_flag("--speed", "1" if params["speed"] is None else params["speed"], _speed)
+    address = read_flag("--bind", params["bind"], o.zmq_address)
     options = {key: params[key] for key in ("format", "subscribers", "secret_key", "allow")}
     with contextlib.ExitStack() as stack:
         # Bound first, so that an address in use is found before a long file has been read.
@@ -99,7 +99,7 @@ def command(files: tuple[str, ...], market: str | None, **params: Any) -> None:
         batches, count, names = (
             _simulated(market, params) if market else _recorded(files, layout, stack)
         )
-        stop = _stop_at_signals()
+        stop = stop_at_signals()
         also = f", and {len(trades):,} fills and positions," if trades else ""
         click.echo(f"{count:,} ticks of {listing(names)}{also} at {replayer.address}", err=True)
         _publish(replayer, interleave(batches, trades), speed, params["subscribers"], stop)
@@ -160,7 +160,7 @@ def _live_pipe(stack: contextlib.ExitStack) -> "Pipe | None":
 
 
 def _pass_on(replayer: "Replayer", pipe: "Pipe") -> None:
-    stop = _stop_at_signals()
+    stop = stop_at_signals()
     click.echo(
         f"lines from standard input, once there is a subscriber, at {replayer.address}", err=True
     )
@@ -169,14 +169,6 @@ def _pass_on(replayer: "Replayer", pipe: "Pipe") -> None:
     click.echo(
         f"{'stopped after' if stop.is_set() else 'sent all'} {replayer.sent:,} lines", err=True
     )
-
-
-def _stop_at_signals() -> threading.Event:
-    stop = threading.Event()
-    for number in signal.SIGINT, signal.SIGTERM:
-        # Not `stop.set()` here: the interrupted code may be holding the event's lock.
-        signal.signal(number, lambda *_: threading.Thread(target=stop.set).start())
-    return stop
 
 
 def _publish(
@@ -197,10 +189,3 @@ def _speed(value: str) -> float:
         return math.inf if word == "max" else float(o.number(1e-6)(word.removesuffix("x")))
     except ValueError:
         raise ValueError("must be a factor above 0, such as 60, or max") from None
-
-
-def _read(flag: str, value: str, read: o.Reader) -> Any:
-    try:
-        return read(value)
-    except ValueError as error:
-        raise ConfigError(f"{flag} {o.show(value)} {error}") from None

@@ -1,12 +1,12 @@
 """The flags that say which hedges to run, and their settings."""
 
 import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import click
 
-from streamanova.cli.options import F
+from streamanova.cli.options import field_options, together
 from streamanova.config import options as o
 from streamanova.config.hedge import Hedge
 from streamanova.config.settings import Settings
@@ -58,21 +58,7 @@ _OPTIONS = {
         "--build", is_flag=True, help="Add the best candidate, again and again, until none helps."
     ),
 }
-
-
-def hedge_options(command: F) -> F:
-    for add in reversed([*_OPTIONS.values(), *map(_setting_option, SETTINGS)]):
-        command = add(command)
-    return command
-
-
-def _setting_option(field: dataclasses.Field[Any]) -> Callable[[F], F]:
-    flag, words = "--" + field.name.replace("_", "-"), field.metadata["help"]
-    words = words[0].upper() + words[1:]
-    if field.default is True:
-        return click.option(f"{flag}/--no-{flag[2:]}", default=None, help=f"{words} (on).")
-    shown = f" ({field.default:g})" if isinstance(field.default, float) else ""
-    return click.option(flag, metavar="VALUE", help=f"{words}{shown}.")
+hedge_options = together(*_OPTIONS.values(), field_options(SETTINGS))
 
 
 def any_given(params: dict[str, Any]) -> bool:

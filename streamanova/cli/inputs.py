@@ -1,6 +1,5 @@
 """What `analyze`, `report` and `calibrate` share: their flags, and the analysis those ask for."""
 
-import logging
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -9,7 +8,7 @@ import click
 
 from streamanova.cli.hedge_options import any_given, hedge_options, hedges_from_flags, settings_of
 from streamanova.cli.logs import start_logging
-from streamanova.cli.options import F, cluster_options, file_options, take_file_options
+from streamanova.cli.options import cluster_options, file_options, take_file_options, together
 from streamanova.model.text import printable
 
 if TYPE_CHECKING:
@@ -41,22 +40,25 @@ def _show_all_flags(ctx: click.Context, _: click.Parameter, is_asked: bool) -> N
         ctx.exit()
 
 
-def input_options(command: F) -> F:
-    add_files = click.argument("files", metavar="FILE...", nargs=-1, required=True)
-    add_help = click.option(
+input_options = together(
+    click.argument("files", metavar="FILE...", nargs=-1, required=True),
+    hedge_options,
+    file_options,
+    cluster_options,
+    click.option(
         "--help-all",
         is_flag=True,
         is_eager=True,
         expose_value=False,
         callback=_show_all_flags,
         help="Show every option: baskets, trading hours, filters, columns of files, workers.",
-    )
-    return add_files(hedge_options(file_options(cluster_options(add_help(command)))))
+    ),
+)
 
 
 def analysis_of(params: dict[str, Any]) -> "Analysis":
     """The analysis that the flags of `input_options` describe."""
-    start_logging(logging.WARNING, timed=False, once=True)
+    start_logging(once=True)
     options, settings = take_file_options(params), settings_of(params)
     hedges = hedges_from_flags(params)
 
@@ -83,7 +85,6 @@ def load_result(date: str | None = None, **params: Any) -> "Result":
     """With a `date`, only that session: from the archive, unless there is something to rerun."""
     from streamanova.analysis import sessions
 
-    start_logging(logging.WARNING, timed=False)
     day, (place, *others) = sessions.session_date(date), params["files"]
     as_run = not (others or any_given(params))
     if as_run and (archived := sessions.read_archived_day(Path(place), day)):

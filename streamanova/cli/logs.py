@@ -14,7 +14,7 @@ class _Formatter(logging.Formatter):
         return printable(super().formatMessage(record))
 
 
-def start_logging(level: int = logging.INFO, *, timed: bool = True, once: bool = False) -> None:
+def start_logging(level: int = logging.WARNING, *, timed: bool = False, once: bool = False) -> None:
     """With `once`, a line that has been written before is left out."""
     layout = ("%(asctime)s " if timed else "") + "%(level)s: %(message)s"
     handler = logging.StreamHandler()

@@ -1,11 +1,9 @@
 """`streamanova move`."""
 
-import logging
 from pathlib import Path
 
 import click
 
-from streamanova.cli.logs import start_logging
 from streamanova.cli.options import state_argument, state_dir_of
 from streamanova.model.errors import ConfigError
 from streamanova.model.text import printable
@@ -25,7 +23,6 @@ def command(path: Path, shards: int | None, single: bool) -> None:
     """
     from streamanova.service.moving import move
 
-    start_logging(logging.WARNING, timed=False)
     if single == (shards is not None):
         raise ConfigError("give either --shards N or --single")
     old = move(state_dir_of(path), shards)

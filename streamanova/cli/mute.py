@@ -1,12 +1,10 @@
 """`streamanova mute`."""
 
-import logging
 from pathlib import Path
 
 import click
 
-from streamanova.cli.logs import start_logging
-from streamanova.cli.options import action_options, state_dir_of, user
+from streamanova.cli.options import action_options, read_flag, state_dir_of, user
 from streamanova.config import options as o
 from streamanova.model.errors import ConfigError
 
@@ -40,23 +38,21 @@ def command(
     from streamanova.model.kinds import KINDS
     from streamanova.storage import actions, state_summary
 
-    start_logging(logging.WARNING, timed=False)
     if end == (length is not None):
         raise ConfigError("give either --for, such as --for 1h, or --end")
     state_dir = state_dir_of(path)
     found = state_summary.read(state_dir)
     if hedge and hedge not in (found.hedges or ()):  # it may be a kind or a group
+        groups = {action.group for action in actions.read(state_dir)}
+        groups |= {alert.group for alert in found.firing.values()}
         if hedge in KINDS and not kind:
             hedge, kind = None, hedge
-        elif not group and hedge in _groups(state_dir) | {a.group for a in found.firing.values()}:
+        elif not group and hedge in groups:
             hedge, group = None, hedge
     if end:
         action = actions.unmute(state_dir, hedge, kind, group, note, user())
     else:
-        try:
-            seconds = o.duration(0.001, actions.LONGEST_MUTE)(length)
-        except ValueError as error:
-            raise ConfigError(f"--for {o.show(length)} {error}") from None
+        seconds = read_flag("--for", length, o.duration(0.001, actions.LONGEST_MUTE))
         action = actions.mute(state_dir, seconds, hedge, kind, group, note, user())
     click.echo(f"{action.subject}: {action.describe()}")
     already_sent = [a for a in found.firing.values() if action.covers(a) and not a.muted]
@@ -64,9 +60,3 @@ def command(
         click.echo(
             f"{len(already_sent):,} already firing: outlets follow those to their end.", err=True
         )
-
-
-def _groups(state_dir: Path) -> set[str | None]:
-    from streamanova.storage import actions
-
-    return {action.group for action in actions.read(state_dir)}

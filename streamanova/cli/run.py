@@ -30,7 +30,7 @@ def command(path: Path, dashboard: bool, workers: int | None, scheduler: str | N
     """Run the service. SIGINT and SIGTERM stop it, and SIGHUP reloads its hedges."""
     from streamanova.service.control import Control
 
-    start_logging()
+    start_logging(logging.INFO, timed=True)
     control = Control()
     with control.from_signals():
         from streamanova.config.service import load_config

@@ -1,12 +1,10 @@
 """`streamanova sessions`."""
 
-import logging
 import sys
 from pathlib import Path
 
 import click
 
-from streamanova.cli.logs import start_logging
 from streamanova.cli.options import state_argument, state_dir_of
 from streamanova.model.errors import ConfigError
 from streamanova.model.text import listing
@@ -35,7 +33,6 @@ def command(
     from streamanova.analysis.sessions import select
     from streamanova.storage.archive import Archive
 
-    start_logging(logging.WARNING, timed=False)
     if as_json and as_csv:
         raise ConfigError("give either --json or --csv")
     if date and (since or until):

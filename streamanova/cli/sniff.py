@@ -1,15 +1,16 @@
 """`streamanova sniff`."""
 
 import dataclasses
-import logging
 from typing import Any
 
 import click
 
-from streamanova.cli.logs import start_logging
+from streamanova.cli.options import read_flag
 from streamanova.config import options as o
 from streamanova.config.feed import FeedConfig
 from streamanova.model.errors import ConfigError
+
+_TIME = o.duration(0.01, 86_400)
 
 
 @click.command("sniff")
@@ -36,21 +37,13 @@ def command(address: str, bind: bool, seconds: str, wait: str, **keys: Any) -> N
     from streamanova.feeds.sniff.recognise import recognise
     from streamanova.feeds.sniff.report import configuration
 
-    start_logging(logging.WARNING, timed=False)
     config = o.build(FeedConfig, {"bind" if bind else "connect": address, **keys})
     address = str(config.connect or config.bind)
     if address.endswith((":0", ":*")):
         raise ConfigError(f"{address} has no port: name the one that the publisher uses")
-    length, patience = _duration("--seconds", seconds), _duration("--wait", wait)
+    length, patience = read_flag("--seconds", seconds, _TIME), read_flag("--wait", wait, _TIME)
     click.echo(f"# listening at {address} ...", err=True)
     if not (keys["socket"] or config.server_key or config.secret_key):
         config = dataclasses.replace(config, socket=our_socket(address, bind, patience))
     sample = listen(config, length, patience)
     click.echo(configuration(recognise(sample.messages, config), sample))
-
-
-def _duration(flag: str, value: str) -> float:
-    try:
-        return float(o.duration(0.01, 86_400)(value))
-    except ValueError as error:
-        raise ConfigError(f"{flag} {o.show(value)} {error}") from None

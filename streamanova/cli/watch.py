@@ -1,11 +1,10 @@
 """`streamanova watch`."""
 
-import signal
-import threading
 from pathlib import Path
 
 import click
 
+from streamanova.cli.options import stop_at_signals
 from streamanova.config import options as o
 from streamanova.config.dashboard import DashboardConfig
 
@@ -66,8 +65,5 @@ def command(
     ) as subscriber:
         if once:
             show_once(subscriber, timeout, silent_after=patience, details=details)
-            return
-        stop = threading.Event()
-        for number in signal.SIGINT, signal.SIGTERM:
-            signal.signal(number, lambda *_: stop.set())
-        watch(subscriber, stop=stop, silent_after=patience, details=details)
+        else:
+            watch(subscriber, stop=stop_at_signals(), silent_after=patience, details=details)
