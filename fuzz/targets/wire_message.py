@@ -39,5 +39,5 @@ def one_input(data: bytes) -> None:
         elif message is not None:
             mirror.accept(envelope, message)
     if mirror.run is not None:
-        estimates, alerts = list(mirror.estimates.values()), list(mirror.open_alerts.values())
-        frame(View("tcp://127.0.0.1:1", estimates, alerts, mirror.heartbeat), 80, 24)
+        alerts = list(mirror.open_alerts.values())
+        frame(View("tcp://127.0.0.1:1", mirror.estimates, alerts, mirror.heartbeat, True), 80, 24)

@@ -83,7 +83,7 @@ cluster_options = together(
         "--workers",
         type=click.IntRange(1, 4096),
         metavar="N",
-        help="Split the hedges over N Dask workers on this machine; with --scheduler, into N parts.",
+        help="Split the hedges over N Dask workers on this machine; with --scheduler, in N parts.",
     ),
     click.option("--scheduler", metavar="ADDRESS", help="Use the workers of this Dask scheduler."),
 )

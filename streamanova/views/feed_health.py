@@ -1,7 +1,6 @@
 """What is wrong with the service's feeds, from its heartbeat."""
 
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from datetime import datetime
 from typing import NamedTuple
 
 from streamanova.config.dashboard import SILENT_AFTER
@@ -90,10 +89,3 @@ def feed_losses(beat: Heartbeat) -> Iterator[str]:
         if feed.malformed:
             skipped = count(feed.malformed, "malformed message")
             yield f"Feed {feed.name} sent {skipped}; the last: {feed.last_error}"
-
-
-def latest_tick(beat: Heartbeat | None, estimates: Iterable[Estimate]) -> datetime | None:
-    """The feed's clock, which in a replay is not the wall's. A restarted service has none yet."""
-    if beat and beat.feed_time:
-        return beat.feed_time
-    return max((e.time for e in estimates if e.time), default=None)

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Sequence
-from datetime import UTC, datetime, tzinfo
+from datetime import UTC, date, datetime, timedelta, tzinfo
 from functools import lru_cache
 
 from streamanova.model.messages import Figure
@@ -92,6 +92,12 @@ def since(time: datetime, zone: tzinfo, now: datetime | None) -> str:
         return moment(time, zone, now)
     length = f"{hours} h {minutes} min" if hours else f"{minutes} min"
     return f"{moment(time, zone, now)} ({span(round(age)) if age < 120 else length} ago)"
+
+
+def dates_between(first: str, last: str) -> list[str]:
+    """Every date from `first` to `last`, as sessions are named."""
+    start, end = date.fromisoformat(first), date.fromisoformat(last)
+    return [str(start + timedelta(days=n)) for n in range((end - start).days + 1)]
 
 
 def _date(time: datetime, zone: tzinfo, today: datetime | None, form: str) -> str:

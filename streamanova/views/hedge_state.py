@@ -4,14 +4,14 @@ Health is the engine's. A view adds only `unwatched`, where it has no current wo
 """
 
 import math
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 from msgspec.structs import replace
 
-from streamanova.model.messages import Alert, Estimate
+from streamanova.model.messages import Estimate
 from streamanova.views import figures
 from streamanova.views.episodes import Episode, causes_among
 from streamanova.views.formatting import name_order
@@ -101,15 +101,6 @@ def worst_session(sessions: Iterable[HedgeState]) -> HedgeState:
         return LABEL_ORDER.index(session.label), -lasted, *_by_figures(session)
 
     return min(sessions, key=rank)
-
-
-def with_open_alerts(
-    estimates: Iterable[Estimate], alerts: Iterable[Alert], blind_spots: Mapping[str, str]
-) -> list[HedgeState]:
-    own = defaultdict(list)
-    for alert in alerts:
-        own[alert.hedge].append(Episode(alert))
-    return [HedgeState(e, own.get(e.hedge, ()), blind_spots.get(e.hedge)) for e in estimates]
 
 
 def _by_figures(hedge: HedgeState) -> tuple[float, float, str]:

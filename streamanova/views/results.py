@@ -21,7 +21,7 @@ from streamanova.views import accounts
 from streamanova.views.accounts import AccountState, alerts_by_account, firm_first
 from streamanova.views.episodes import Episode, causes_among, episodes_of
 from streamanova.views.figures import is_closed
-from streamanova.views.formatting import count
+from streamanova.views.formatting import count, dates_between
 from streamanova.views.hedge_state import (
     HedgeState,
     blank_session,
@@ -248,12 +248,7 @@ def _missed_days(hours: Hours, statements: Sequence[Statement]) -> set[str]:
     """The days between an account's first and last statements that have none."""
     if not (watched := {s.session for s in statements if s.session}):
         return set()
-    return set(_expected_days(hours, watched, _dates(min(watched), max(watched)))) - watched
-
-
-def _dates(first: str, last: str) -> list[str]:
-    start, end = date.fromisoformat(first), date.fromisoformat(last)
-    return [str(start + timedelta(days=n)) for n in range((end - start).days + 1)]
+    return set(_expected_days(hours, watched, dates_between(min(watched), max(watched)))) - watched
 
 
 def _with_alerts(statements: list[Statement], episodes: Iterable[Episode]) -> list[AccountState]:
@@ -295,7 +290,7 @@ def _daily_books(result: ResultLike, days: Sequence[str]) -> dict[str, dict[str,
     if not days:
         return {}
     book, books = {hedge.name: hedge for hedge in result.hedges}, {}
-    for day in _dates(days[0], days[-1]):
+    for day in dates_between(days[0], days[-1]):
         if day in result.books:
             book = {hedge.name: hedge for hedge in result.books[day]}
         books[day] = book

@@ -11,6 +11,7 @@ from streamanova.model.text import listing, percent, printable, span
 from streamanova.views import figures
 from streamanova.views.figures import has_tolerance, is_closed
 from streamanova.views.formatting import (
+    UNKNOWN,
     between,
     brief_moment,
     count,
@@ -43,6 +44,10 @@ def as_sentence(words: str) -> str:
 def first_clause(text: str) -> str:
     """A reason without its remedy, for a table."""
     return re.split(r"[:.;] ", text)[0].rstrip(".")
+
+
+def mark_if_supposed(text: str, e: Estimate) -> str:
+    return text + "*" if text != UNKNOWN and figures.supposes_best_hedge(e) else text
 
 
 def ratio_or_position(e: Estimate) -> tuple[str, Callable[[Figure], str]]:
@@ -170,14 +175,14 @@ def dropped(counts: Drops, most: int = 6) -> str:
     return "; ".join(parts)
 
 
-def usual(e: Estimate, name: Literal["r2", "risk"]) -> str:
+def usual(e: Estimate, name: Literal["r2", "risk"], lead: str = "usually ") -> str:
     """`usually 92.0% (88.1% to 95.0%)`: the median and range of its last sessions, or nothing."""
     median, *extremes = (getattr(e.usual, name + end, None) for end in ("", "_least", "_most"))
     if median is None:
         return ""
-    write, lead = (share, share) if name == "r2" else (number, spread)
+    write, write_median = (share, share) if name == "r2" else (number, spread)
     differ = len(set(map(write, extremes))) > 1
-    return f"usually {lead(median)}" + (f" ({between(extremes, write)})" if differ else "")
+    return lead + write_median(median) + (f" ({between(extremes, write)})" if differ else "")
 
 
 def unusual(e: Estimate) -> list[str]:

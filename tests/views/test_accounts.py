@@ -10,10 +10,11 @@ from streamanova.views import accounts
 from streamanova.views.accounts import AccountState, account_states
 from streamanova.views.episodes import Episode
 from streamanova.views.results import Outcome
-from streamanova.views.terminal.screen import View, frame
+from streamanova.views.terminal.screen import frame
 from streamanova.views.terminal.summary import show_summary
 from streamanova.views.web import notebook
 from tests.views.samples import OPEN, closed, estimate, firm, result, session_end, statement
+from tests.views.terminal.support import view_of
 
 
 def in_order(text, *parts):
@@ -50,7 +51,7 @@ def screen(view):
 
 def test_watch_leads_with_the_firm_and_never_calls_a_lost_service_good():
     statements, lost = firm()
-    view = View("here", [estimate()], [lost], Heartbeat(OPEN), statements=statements)
+    view = view_of([estimate()], [lost], Heartbeat(OPEN), statements=statements)
     text = screen(view)
     assert in_order(text, "CRITICAL  FIRM  P&L -47,285", "\nRATES ", "\nDESK ", "\nAAA ")
     text = screen(replace(view, connected=False, silent_seconds=9))

@@ -15,11 +15,10 @@ from streamanova.views.feed_health import feed_faults
 from streamanova.views.hedge_state import (
     NO_TICKS,
     HedgeState,
-    with_open_alerts,
-    worst_first,
     worst_session,
 )
 from streamanova.views.results import Outcome, split_by_hedge
+from streamanova.views.service_state import ServiceState
 from streamanova.views.terminal.summary import show_summary
 from streamanova.views.web.alert_lists import AlertWriter
 from tests.views.samples import (
@@ -68,7 +67,8 @@ def test_the_order_is_by_health_and_then_by_money():
         estimate("info alert", r2=0.99),
     ]
     alerts = [alert("critical alert"), alert("info alert", severity="info")]
-    assert [s.estimate for s in worst_first(with_open_alerts(book[::-1], alerts, {}))] == book
+    state = ServiceState("", {e.hedge: e for e in book[::-1]}, alerts, connected=True)
+    assert [s.estimate for s in state.ranked] == book
 
 
 def test_a_blip_is_not_a_worse_day_than_a_lasting_fault():

@@ -4,36 +4,32 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC
-from functools import cached_property
 
 from rich.console import Console
 from rich.text import Text
 
-from streamanova.config.dashboard import SILENT_AFTER
 from streamanova.config.settings import SEVERITIES
 from streamanova.model.actions import action_on
 from streamanova.model.groups import headline
-from streamanova.model.messages import Action, Alert, Estimate, Heartbeat, Statement
+from streamanova.model.messages import Action, Alert
 from streamanova.model.text import listing, printable, span
 from streamanova.views import accounts, explain, feed_health
 from streamanova.views import formatting as f
 from streamanova.views import wording as w
-from streamanova.views.accounts import AccountState, account_states
 from streamanova.views.episodes import Episode, by_cause, causes_among, gravest_first
 from streamanova.views.figures import is_closed
 from streamanova.views.hedge_state import (
-    SERVICE_LOST,
     HedgeState,
-    tally,
-    with_open_alerts,
-    worst_first,
 )
+from streamanova.views.service_state import ServiceState
 from streamanova.views.terminal.tables import (
     DETAILS,
     STYLE,
     Table,
     account_overview,
     details,
+    health_counts,
+    health_word,
     hedge_overview,
 )
 
@@ -45,33 +41,12 @@ _wrapper = Console(color_system=None)
 
 
 @dataclass(frozen=True)
-class View:
-    address: str
-    estimates: Sequence[Estimate] = ()
-    alerts: Sequence[Alert] = ()
-    heartbeat: Heartbeat | None = None
-    connected: bool = True
-    problem: str | None = None
+class View(ServiceState):
+    """The service, and what was asked of `watch`."""
+
     silent_seconds: float | None = None  # None if the service was never heard
     unknown_hedges: Sequence[str] = ()
-    silent_after: float = SILENT_AFTER
-    statements: Sequence[Statement] = ()
     details: bool = False
-
-    @cached_property
-    def accounts(self) -> list[AccountState]:
-        lost = None if self.connected else SERVICE_LOST
-        return account_states(self.statements, map(Episode, self.alerts), lost)
-
-    @cached_property
-    def ranked(self) -> list[HedgeState]:
-        blind = feed_health.blind_spots(self.heartbeat, self.estimates, self.faults, self.connected)
-        return worst_first(with_open_alerts(self.estimates, self.alerts, blind))
-
-    @cached_property
-    def faults(self) -> list[feed_health.FeedFault]:
-        beat = self.heartbeat if self.connected else None
-        return feed_health.feed_faults(beat, self.estimates, self.silent_after) if beat else []
 
 
 def frame(view: View, width: int, height: int | None = None) -> list[Text]:
@@ -89,10 +64,9 @@ def frame(view: View, width: int, height: int | None = None) -> list[Text]:
         top += _worst(view.ranked[0], width) if has_room else []
     room = (height or _UNLIMITED) - len(top)
     spare = room - _book_share(view, width, room)
-    notes = _section(_notes(view), width, spare // 2 if view.alerts else spare, "note")
+    notes = _section(_notes(view), width, spare // 2 if view.open_alerts else spare, "note")
     causes = _causes(view)
-    actions = view.heartbeat.actions if view.heartbeat else ()
-    first = [_open_alert_line(cause, actions) for cause in causes[: max(spare, 0)]]
+    first = [alert_line([x.fired for x in n], view.actions) for n in causes[: max(spare, 0)]]
     alarms = _section(first, width, spare - len(notes), "open alert", len(causes))
     book = _book(view, width, room - len(notes) - len(alarms))
     for line in [] if view.connected else top[banner:] + book + alarms + notes:
@@ -107,14 +81,10 @@ def frame(view: View, width: int, height: int | None = None) -> list[Text]:
 def _causes(view: View) -> list[list[Episode]]:
     """Group open alerts by cause, in order of severity and then of their hedges' rank."""
     place = {hedge.name: number for number, hedge in enumerate(view.ranked)}
-    episodes = map(Episode, view.alerts)
+    episodes = map(Episode, view.open_alerts)
     firing = gravest_first(episodes) if view.details else causes_among(episodes)
     firing.sort(key=lambda x: (-SEVERITIES.index(x.fired.severity), place.get(x.fired.hedge, -1)))
     return by_cause(firing)
-
-
-def _open_alert_line(cause: Sequence[Episode], actions: Sequence[Action]) -> Text:
-    return alert_line([episode.fired for episode in cause], actions)
 
 
 def alert_line(group: Sequence[Alert], actions: Sequence[Action] = ()) -> Text:
@@ -155,7 +125,7 @@ def _banner(view: View) -> Text:
     line, beat = connection_line(view), view.heartbeat
     if view.connected and beat:
         line.append(f"  {beat.ticks:,} ticks")
-        if latest := feed_health.latest_tick(beat, view.estimates):
+        if latest := view.now:
             line.append(f", last {f.clock(latest)} UTC")
         if (lag := beat.lag_seconds) is not None and lag > _REPLAY_LAG and latest:
             line.append(f" on {latest:%Y-%m-%d} (a replay)")
@@ -166,20 +136,18 @@ def _banner(view: View) -> Text:
 
 
 def _summary(view: View) -> Text:
-    counts = tally(hedge.label for hedge in view.ranked)
-    parts = [Text(f"{count:,} {label}", STYLE[label]) for label, count in counts]
-    closed = sum(map(is_closed, view.estimates))
-    minor = sum(alert.severity == "info" for alert in view.alerts)
-    alerts = f.count(len(view.alerts) - minor, "open alert")
+    closed = sum(map(is_closed, view.estimates.values()))
+    minor = sum(alert.severity == "info" for alert in view.open_alerts)
+    alerts = f.count(len(view.open_alerts) - minor, "open alert")
     if minor:
         alerts += f", and {minor:,} minor" + ("" if view.details else " (--details)")
     hedges = f.count(len(view.estimates), "hedge") + (f" ({closed:,} closed)" if closed else "")
-    return Text.assemble(f"{hedges}: ", Text(", ").join(parts), f"; {alerts}")
+    return Text.assemble(f"{hedges}: ", health_counts(view.ranked), f"; {alerts}")
 
 
 def _firm(view: View, width: int, in_words: bool) -> list[Text]:
     firm = view.accounts[0]
-    name = f" {firm.label.upper()} ", f"reverse {STYLE[firm.label]}"
+    name = health_word(firm.label)
     money = printable(accounts.money(firm))
     lines = _wrap(Text.assemble(name, (f" {printable(firm.name)}  ", "bold"), money), width, 3)
     if in_words and firm.label != "good":
@@ -263,7 +231,7 @@ def _notes(view: View) -> list[Text]:
     if beat:
         warnings += [*feed_health.service_warnings(beat), *feed_health.feed_losses(beat)]
         some = 0 < len(view.estimates) < beat.hedges
-        counts = w.own_drops(view.estimates, beat.dropped) if some else beat.dropped
+        counts = w.own_drops(view.estimates.values(), beat.dropped) if some else beat.dropped
         if view.details and (dropped := w.dropped(counts)):
             notes.append(f"Dropped ticks: {dropped}")
         if not (beat.hedges or view.estimates or view.statements):

@@ -15,10 +15,10 @@ from streamanova.views import formatting as f
 from streamanova.views import wording as w
 from streamanova.views.episodes import Episode, by_cause, gravest_first, headline
 from streamanova.views.figures import is_closed
-from streamanova.views.hedge_state import HedgeState, tally, worst_label
+from streamanova.views.hedge_state import HedgeState, worst_label
 from streamanova.views.results import AccountResult, HedgeResult, Outcome, ResultLike
 from streamanova.views.terminal import tables
-from streamanova.views.terminal.tables import STYLE, Table
+from streamanova.views.terminal.tables import STYLE, Table, health_counts, health_word
 
 MOST_EXPLAINED = 3  # hedges that are described in words
 MOST_ALERT_GROUPS = 30
@@ -87,15 +87,10 @@ class _Writer:
                 yield from self.wrap(Text(printable(words)), f"  {label}", _LABEL_WIDTH)
 
 
-def _word(label: str) -> tuple[str, str]:
-    return f" {label.upper()} ", f"reverse {STYLE[label]}"
-
-
 def _lead(outcome: Outcome) -> Text:
     hedges, sessions = outcome.hedges, outcome.sessions
     labels = [session.label for session in sessions]
     label = worst_label(labels) if outcome.accounts else outcome.label  # the firm has had its say
-    counts = Text(", ").join(Text(f"{n:,} {label}", STYLE[label]) for label, n in tally(labels))
     what = f.count(len(hedges), "hedge")
     if len(sessions) > len(hedges):
         what = f"{f.count(len(sessions), 'session')} of {what}"
@@ -104,13 +99,13 @@ def _lead(outcome: Outcome) -> Text:
     ]
     if outcome.unowned and not outcome.accounts:
         notes.append(f"; {f.count(len(outcome.unowned), 'alert')} of no one hedge")
-    return Text.assemble(_word(label), f" {what}: ", counts, *notes)
+    return Text.assemble(health_word(label), f" {what}: ", health_counts(sessions), *notes)
 
 
 def _title(label: str, name: str, day: str | None, sessions: int, unfinished: str) -> Text:
     worst_of = f"the worst of {sessions:,} sessions" if sessions > 1 else ""
     about = ", ".join(filter(None, [day, worst_of, unfinished]))
-    return Text.assemble(_word(label), (f" {printable(name)}  ", "bold"), about)
+    return Text.assemble(health_word(label), (f" {printable(name)}  ", "bold"), about)
 
 
 def _firm(outcome: Outcome, firm: AccountResult, writer: _Writer) -> Iterator[Text]:
@@ -167,8 +162,7 @@ def _causes(hedge: HedgeState, zone: tzinfo) -> str:
     )
     also = f" Also {', '.join(others)}." if others else ""
     when = f.moment(first.since, zone, hedge.estimate.time)
-    said = first.message
-    return f"{first.kind} at {when}: {said}{also}"
+    return f"{first.kind} at {when}: {first.message}{also}"
 
 
 def _alerts(episodes: Sequence[Episode], zone: tzinfo, writer: _Writer) -> Iterator[Text]:

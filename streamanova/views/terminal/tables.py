@@ -1,7 +1,7 @@
 """Accounts and hedges as rows of plain text: one overview, and tables of details on request."""
 
 import textwrap
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from rich.cells import cell_len, chop_cells
@@ -15,7 +15,7 @@ from streamanova.views import wording as w
 from streamanova.views.accounts import AccountState
 from streamanova.views.figures import finding, is_closed
 from streamanova.views.formatting import UNKNOWN
-from streamanova.views.hedge_state import HedgeState
+from streamanova.views.hedge_state import HedgeState, tally
 
 STYLE = {
     "critical": "bold red",
@@ -53,8 +53,13 @@ class Table(NamedTuple):
         return [self.titles, *(line for row in self.rows for line in row)]
 
 
-def _mark_if_supposed(text: str, e: Estimate) -> str:
-    return text + "*" if text != UNKNOWN and figures.supposes_best_hedge(e) else text
+def health_word(label: str) -> tuple[str, str]:
+    return f" {label.upper()} ", f"reverse {STYLE[label]}"
+
+
+def health_counts(hedges: Iterable[HedgeState]) -> Text:
+    counts = tally(hedge.label for hedge in hedges)
+    return Text(", ").join(Text(f"{number:,} {label}", STYLE[label]) for label, number in counts)
 
 
 def _ratios(e: Estimate, bounds: bool = False) -> str:
@@ -79,8 +84,8 @@ def _horizons(e: Estimate) -> str:
 
 _FIGURES: dict[str, Callable[[Estimate], str]] = {
     "session": lambda e: e.session or "",
-    "P&L": lambda e: _mark_if_supposed(f.signed(figures.pnl(e)), e),
-    "risk": lambda e: _mark_if_supposed(f.number(figures.risk(e).value), e),
+    "P&L": lambda e: w.mark_if_supposed(f.signed(figures.pnl(e)), e),
+    "risk": lambda e: w.mark_if_supposed(f.number(figures.risk(e).value), e),
     "budget": lambda e: f.number(e.money.budget if e.money else None),
     "risk at close": lambda e: f.number(
         e.money.risk_at_close if e.money and not is_closed(e) else None
@@ -123,7 +128,7 @@ def hedge_overview(hedges: Sequence[HedgeState], width: int, dated: bool = False
             explain.brief_action(hedge, explain.trade(e)),
         )
         remarks.append("; ".join(filter(None, words)))
-    table = _overview(rows, "why, and what to do", remarks, width)
+    table = overview(rows, "why, and what to do", remarks, width)
     supposed = any(figures.supposes_best_hedge(hedge.estimate) for hedge in hedges)
     return table._replace(legend=[SUPPOSED] if supposed else [])
 
@@ -142,7 +147,7 @@ def account_overview(states: Sequence[AccountState], width: int, dated: bool = F
         }
         for account in states
     ]
-    return _overview(rows, "why", list(map(accounts.brief_reason, states)), width)
+    return overview(rows, "why", list(map(accounts.brief_reason, states)), width)
 
 
 def details(
@@ -176,7 +181,7 @@ def details(
 _Row = Mapping[str, str | None]
 
 
-def _overview(rows: Sequence[_Row], title: str, remarks: Sequence[str], width: int) -> Table:
+def overview(rows: Sequence[_Row], title: str, remarks: Sequence[str], width: int) -> Table:
     """Each row ends with its remark, which is wrapped and never cut: it may hold a trade."""
     widths = _widths(rows, width)
     beside = width - _taken(widths) >= _NARROWEST_REMARK
@@ -201,7 +206,7 @@ def _widths(rows: Sequence[_Row], width: int) -> dict[str, int]:
     widths = {}
     for title in name, *(t for t in titles if any(_has(row[t]) for row in rows)):
         longest = max(cell_len(printable(row[title] or "")) for row in rows)
-        most = max(width // 4, 8) if title == name else _WIDEST_CELL
+        most = max(width // 4, 8 if title == name else _WIDEST_CELL)
         widths[title] = min(max(longest, len(title)), most)
     return widths
 

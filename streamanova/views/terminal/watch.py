@@ -106,18 +106,12 @@ def _view(
     subscriber: Subscriber, silent_seconds: float | None, silent_after: float, details: bool
 ) -> View:
     asked = subscriber.hedges if subscriber.synced and subscriber.hedges else frozenset()
-    return View(
-        subscriber.address,
-        list(subscriber.estimates.values()),
-        list(subscriber.open_alerts.values()),
-        subscriber.heartbeat,
-        subscriber.connected,
-        subscriber.problem,
-        silent_seconds,
-        sorted(asked - subscriber.estimates.keys()),
-        silent_after,
-        list(subscriber.statements.values()),
-        details,
+    return View.of(
+        subscriber,
+        silent_after=silent_after,
+        silent_seconds=silent_seconds,
+        unknown_hedges=sorted(asked - subscriber.estimates.keys()),
+        details=details,
     )
 
 

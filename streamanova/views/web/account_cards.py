@@ -30,7 +30,7 @@ def account_answers(
 
 def account_table(
     states: Sequence[AccountState],
-    name_cell: Callable[[AccountState], Content],
+    name_cell: Callable[[AccountState], Content] = lambda account: account.name,
     group: AccountState | None = None,
     *,
     dated: bool = False,
@@ -85,7 +85,7 @@ def greeks_card(figures: Money | Statement | None) -> Html | None:
     )
 
 
-def positions_card(account: AccountState, title: str = "Positions") -> Html | None:
+def positions_card(account: AccountState) -> Html | None:
     """What is held and what it has made, the largest gain or loss first."""
     s = account.statement
     symbols = {*(symbol for symbol, held in s.positions.items() if held), *s.pnl_by_symbol}
@@ -102,4 +102,5 @@ def positions_card(account: AccountState, title: str = "Positions") -> Html | No
 
     rest = len(ordered) - MOST_POSITIONS
     note = aside(f"{f.count(rest, 'more position')} left out.") if rest > 0 else None
-    return card(title, table(columns, map(row, ordered[:MOST_POSITIONS]), "positions"), note)
+    rows = map(row, ordered[:MOST_POSITIONS])
+    return card("Positions", table(columns, rows, "positions"), note)

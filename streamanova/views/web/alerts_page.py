@@ -9,10 +9,10 @@ from streamanova.model.text import listing
 from streamanova.views import formatting as f
 from streamanova.views import wording as w
 from streamanova.views.episodes import Episode, by_cause, latest_first
+from streamanova.views.recent_alerts import KEPT_FOR, RecentAlerts
+from streamanova.views.service_state import ServiceState
 from streamanova.views.web.alert_lists import AlertWriter
 from streamanova.views.web.markup import Html, aside, card, join, tag
-from streamanova.views.web.recent_alerts import KEPT_FOR, RecentAlerts
-from streamanova.views.web.service_state import ServiceState
 
 MOST_ROWS = 300
 

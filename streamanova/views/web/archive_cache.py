@@ -6,7 +6,7 @@ import time
 from collections import OrderedDict
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date
 from itertools import groupby
 from typing import Any, Generic, NamedTuple, TypeVar
 
@@ -14,9 +14,10 @@ from streamanova.model.errors import InputError, StreamanovaError
 from streamanova.model.messages import Action, Estimate, Selection, Statement
 from streamanova.model.statements import last_of_each_session
 from streamanova.views.episodes import episodes_of
+from streamanova.views.formatting import dates_between
 from streamanova.views.hedge_state import blank_session, last_of_day
-from streamanova.views.web.recent_alerts import RecentAlerts
-from streamanova.views.web.service_state import ServiceState
+from streamanova.views.recent_alerts import RecentAlerts
+from streamanova.views.service_state import ServiceState
 from streamanova.wire.subscriber import RemoteArchive
 
 RECENT_SESSIONS = 20
@@ -30,11 +31,9 @@ T = TypeVar("T")
 
 def with_weekdays_between(days: Collection[str]) -> list[str]:
     """Add the weekdays that `days` skips, so that a missing one shows. The latest is first."""
-    if not days:
-        return []
-    first, last = date.fromisoformat(min(days)), date.fromisoformat(max(days))
-    between = (first + timedelta(days=n) for n in range((last - first).days))
-    return sorted({*days, *(str(d) for d in between if d.weekday() < _SATURDAY)}, reverse=True)
+    between = dates_between(min(days), max(days)) if days else []
+    weekdays = (day for day in between if date.fromisoformat(day).weekday() < _SATURDAY)
+    return sorted({*days, *weekdays}, reverse=True)
 
 
 class Reply(NamedTuple, Generic[T]):

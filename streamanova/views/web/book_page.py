@@ -14,6 +14,7 @@ from streamanova.views import wording as w
 from streamanova.views.episodes import by_cause, gravest_first
 from streamanova.views.figures import finding, is_closed
 from streamanova.views.hedge_state import LABEL_ORDER, HedgeState
+from streamanova.views.service_state import ServiceState
 from streamanova.views.web.alert_lists import AlertWriter
 from streamanova.views.web.histories import Histories
 from streamanova.views.web.markup import (
@@ -26,7 +27,6 @@ from streamanova.views.web.markup import (
     plain_badge,
     tag,
 )
-from streamanova.views.web.service_state import ServiceState
 
 MOST_ROWS = 400
 _SPARE_ROWS = 40  # the page asks for this many above its screen

@@ -8,8 +8,8 @@ from streamanova.model.text import printable, span
 from streamanova.views import formatting as f
 from streamanova.views.episodes import by_cause, gravest_first
 from streamanova.views.feed_health import service_warnings
+from streamanova.views.service_state import ServiceState
 from streamanova.views.web.markup import SIGNS, Html, badge, fold, join, link, table, tag
-from streamanova.views.web.service_state import ServiceState
 
 MOST_NOTICES = 50
 MOST_DROP_ROWS = 100

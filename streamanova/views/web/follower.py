@@ -7,10 +7,10 @@ from datetime import UTC, datetime
 
 from streamanova.model.errors import StreamanovaError
 from streamanova.model.messages import Alert, Heartbeat, Statement
+from streamanova.views.recent_alerts import AlertCache
+from streamanova.views.service_state import ServiceState
 from streamanova.views.web.archive_cache import ArchiveCache
 from streamanova.views.web.histories import Histories
-from streamanova.views.web.recent_alerts import AlertCache
-from streamanova.views.web.service_state import ServiceState
 from streamanova.wire.codec import Published
 from streamanova.wire.subscriber import RemoteArchive, Subscriber
 
@@ -40,17 +40,12 @@ class Follower:
             while (left := until - time.monotonic()) > 0:
                 self._take(subscriber.receive(left))
             beat = subscriber.heartbeat or self.state.heartbeat
-            self.state = ServiceState(
-                subscriber.address,
-                dict(subscriber.estimates),
-                list(subscriber.open_alerts.values()),
-                beat,
-                subscriber.connected,
-                self._heard,
-                subscriber.problem,
-                self._alerts.recent(beat.feed_time if beat else None),
+            self.state = ServiceState.of(
+                subscriber,
+                heartbeat=beat,
+                heard=self._heard,
+                recent=self._alerts.recent(beat.feed_time if beat else None),
                 silent_after=self._silent_after,
-                statements=list(subscriber.statements.values()),
             )
 
     def fetch_snapshots(self, stop: threading.Event) -> None:

@@ -8,11 +8,11 @@ from streamanova.views.accounts import AccountState
 from streamanova.views.episodes import by_cause, causes_among, gravest_first
 from streamanova.views.figures import is_closed
 from streamanova.views.hedge_state import HedgeState, tally, worst_label
+from streamanova.views.service_state import ServiceState
 from streamanova.views.web.account_cards import account_answers, account_table
 from streamanova.views.web.alert_lists import AlertGroup, AlertWriter, alert_badges
 from streamanova.views.web.hedge_cards import explanation
 from streamanova.views.web.markup import Html, aside, badge, fold, join, link, plain_badge, tag
-from streamanova.views.web.service_state import ServiceState
 
 MOST_ACCOUNTS = 200
 _UNFOLDED_ACCOUNTS = 4

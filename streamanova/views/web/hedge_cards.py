@@ -154,11 +154,9 @@ def _legs(e: Estimate) -> Html | None:
 def _candidates(e: Estimate) -> Html | None:
     if not e.candidates:
         return None
-    titles = (
-        ["Would remove", "At least"]
-        if figures.is_netted(e)
-        else ["Would remove", "At least", "Ratio"]
-    )
+    titles = ["Would remove", "At least"]
+    if not figures.is_netted(e):
+        titles.append("Ratio")
     if e.money:
         titles.append("Saves")
     rows = (
@@ -210,8 +208,11 @@ def session_table(
             return [*start, (session.blind_spot, " ", alert_badges(session.episodes))]
         risk, budget = figures.risk(e).value, e.money.budget if e.money else None
         cells: dict[str, Content] = {
-            "P&L": f.signed(figures.pnl(e)),
-            "Risk": (f.spread(risk), meter(risk, budget or most_risk, session.label)),
+            "P&L": w.mark_if_supposed(f.signed(figures.pnl(e)), e),
+            "Risk": (
+                w.mark_if_supposed(f.spread(risk), e),
+                meter(risk, budget or most_risk, session.label),
+            ),
             "Budget": f.number(budget),
             "Error (price units)": f.spread(figures.error(e).value),
             "Last ratio": f.ratio(next(iter(figures.ratios(e).values())).value),
@@ -234,7 +235,12 @@ def session_table(
             else:
                 yield from map(row, run)
 
-    return join(None if name_cell else _baseline(estimates), table(columns, rows(), "sessions"))
+    supposed = any(map(figures.supposes_best_hedge, estimates))
+    return join(
+        None if name_cell else _baseline(estimates),
+        table(columns, rows(), "sessions"),
+        aside("* Supposes the best hedge.") if supposed else None,
+    )
 
 
 def _baseline(estimates: Sequence[Estimate]) -> Html | None:

@@ -15,6 +15,7 @@ from streamanova.views.accounts import AccountState
 from streamanova.views.episodes import Episode
 from streamanova.views.figures import is_closed
 from streamanova.views.hedge_state import HedgeState, blank_session
+from streamanova.views.service_state import NO_SESSION, ServiceState
 from streamanova.views.web.account_cards import (
     account_answers,
     account_table,
@@ -39,7 +40,6 @@ from streamanova.views.web.markup import (
     plain_badge,
     tag,
 )
-from streamanova.views.web.service_state import NO_SESSION, ServiceState
 
 MOST_ALERTS = MOST_HEDGES = 50
 _FIRST_ESTIMATE = timedelta(minutes=5)  # comes at most this long after the open, as a rule

@@ -25,7 +25,7 @@ def table_html(result: ResultLike) -> str:
     more = max(len(hedges) - MOST_ROWS, 0) + max(len(accounts) - MOST_ROWS, 0)
     html = tag(
         "div",
-        account_table(accounts[:MOST_ROWS], lambda s: s.name, dated=True) if accounts else None,
+        account_table(accounts[:MOST_ROWS], dated=True) if accounts else None,
         session_table(hedges[:MOST_ROWS], name_cell=lambda s: s.name) if hedges else None,
         _in_words(outcome.hedges[0]) if len(outcome.hedges) == 1 else None,
         tag("p", f"{more:,} more rows are in .finals and .final_statements.") if more else None,

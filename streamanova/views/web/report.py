@@ -9,7 +9,7 @@ from pathlib import Path
 from streamanova import __version__
 from streamanova.model.errors import ConfigError
 from streamanova.model.text import listing
-from streamanova.views import explain, figures
+from streamanova.views import explain
 from streamanova.views import formatting as f
 from streamanova.views import wording as w
 from streamanova.views.accounts import AccountState
@@ -23,8 +23,9 @@ from streamanova.views.web.account_cards import (
     greeks_card,
     positions_card,
 )
-from streamanova.views.web.alert_lists import AlertWriter, alert_badges
+from streamanova.views.web.alert_lists import AlertWriter
 from streamanova.views.web.assets import plotly_script, policy, static_text
+from streamanova.views.web.hedge_cards import session_table
 from streamanova.views.web.markup import (
     SIGNS,
     Content,
@@ -180,21 +181,18 @@ def _accounts(outcome: Outcome, several_days: bool) -> Html:
     accounts = outcome.accounts[:MOST_LISTED]
     worst = [account.worst for account in accounts]
 
-    def name(account: AccountState) -> str:
-        return account.name
-
     contents = "its days and last positions" if several_days else "positions"
     folds = (
         fold(
             f"{account.worst.name}: {contents}",
-            account_table(account.sessions, name, dated=True) if several_days else None,
+            account_table(account.sessions, dated=True) if several_days else None,
             greeks_card(account.sessions[-1].statement),
             positions_card(account.sessions[-1]),
         )
         for account in accounts[:MOST_ACCOUNTS]
     )
     shares = None if several_days else worst[0]
-    listed = account_table(worst, name, shares, dated=several_days) if len(worst) > 1 else None
+    listed = account_table(worst, group=shares, dated=several_days) if len(worst) > 1 else None
     return card("Accounts, each on its worst day" if several_days else "Accounts", listed, folds)
 
 
@@ -248,41 +246,19 @@ def _name(hedge: HedgeResult, number: int, room: PageLimits) -> Content:
 
 
 def _hedges(book: Sequence[HedgeResult], room: PageLimits) -> Html:
-    several = any(len(hedge.sessions) > 1 for hedge in book)
-    money = any(hedge.worst.estimate.money for hedge in book)
-    columns = [("Health", "tight"), ("Hedge", "name")]
-    if several:
-        columns.append(("Worst session", "labelled"))
-    titles = ["P&L", "Risk", "Budget"] if money else ["Error (price units)"]
-    columns += [*((title, "number") for title in (*titles, "R²")), ("Why", "words")]
-
-    def row(number: int, hedge: HedgeResult) -> list[Content]:
-        worst, e = hedge.worst, hedge.worst.estimate
-        sizes = [f.spread(figures.error(e).value)]
-        if money:
-            sizes = [f.signed(figures.pnl(e)), f.spread(figures.risk(e).value)]
-            if figures.supposes_best_hedge(e):
-                sizes = [f"{size}*" for size in sizes]
-            sizes.append(f.number(e.money.budget if e.money else None))
-        why = explain.brief_reason(worst)
-        start = [badge(worst.label), _name(hedge, number, room)]
-        if several:
-            start.append(e.session)
-        return [*start, *sizes, f.share(figures.r2(e).value), alert_badges(worst.causes) or why]
-
+    listed = book[:MOST_LISTED]
+    names = {hedge.name: _name(hedge, number, room) for number, hedge in enumerate(listed, 1)}
+    worst = session_table([hedge.worst for hedge in listed], name_cell=lambda s: names[s.name])
     notes = []
-    if any(figures.supposes_best_hedge(hedge.worst.estimate) for hedge in book):
-        notes.append("* Supposes the best hedge.")
     if len(book) > MOST_LAID_OUT:
         notes.append(f"The worst {MOST_LAID_OUT} follow in full, and others open by their names.")
     if len(book) > room.hedges:
         notes.append(f"Only the worst {room.hedges:,} open: for another, report on it alone.")
     if len(book) > MOST_LISTED:
         notes.append(f"The best {len(book) - MOST_LISTED:,} are not listed.")
-    rows = (row(number, hedge) for number, hedge in enumerate(book[:MOST_LISTED], 1))
-    return card(
-        "Hedges, worst first", table(columns, rows), aside(" ".join(notes)) if notes else None
-    )
+    several = any(len(hedge.sessions) > 1 for hedge in book)
+    title = "Hedges, each on its worst day" if several else "Hedges, worst first"
+    return card(title, worst, aside(" ".join(notes)) if notes else None)
 
 
 def _day_grid(outcome: Outcome, days: Sequence[str], room: PageLimits) -> Html:

@@ -18,6 +18,7 @@ from starlette.staticfiles import StaticFiles
 from streamanova.config.dashboard import DashboardConfig
 from streamanova.model.errors import InputError, StreamanovaError
 from streamanova.model.messages import Action
+from streamanova.views.service_state import ServiceState
 from streamanova.views.web.alert_lists import AlertWriter
 from streamanova.views.web.alerts_page import AlertsQuery, alerts_page
 from streamanova.views.web.assets import STATIC, plotly_script, static_text
@@ -26,7 +27,6 @@ from streamanova.views.web.connection import connection, feed_tables
 from streamanova.views.web.follower import Follower
 from streamanova.views.web.headline import headline
 from streamanova.views.web.hedge_page import HedgeQuery, account_page, hedge_page
-from streamanova.views.web.service_state import ServiceState
 
 _LONGEST_MUTE = 7 * 86_400
 _MOST_REQUEST_BYTES = 16_384

@@ -14,10 +14,11 @@ from rich.console import Console
 
 from streamanova.cli import main
 from streamanova.model.messages import Action, FeedHealth, Heartbeat
-from streamanova.views.terminal.screen import View, frame
+from streamanova.views.terminal.screen import frame
 from streamanova.views.terminal.watch import watch
 from streamanova.wire.subscriber import Subscriber
 from tests.views import samples
+from tests.views.terminal.support import view_of
 from tests.wire.support import NOON, PATIENCE, Service, alert, estimate, eventually, full_estimate
 
 BEAT = Heartbeat(
@@ -40,7 +41,7 @@ def screen(view, width=80, height=24):
 @pytest.mark.parametrize("width", [80, 160])
 def test_a_small_book_shows_its_details_only_on_request(width):
     warming = estimate("NEW", status="warming_up", waiting_for="more ticks")
-    view = View("here", [warming, full_estimate()], [alert()], BEAT)
+    view = view_of([warming, full_estimate()], [alert()], BEAT)
     plain, full = screen(view, width, 40), screen(replace(view, details=True), width, 40)
     for part in (
         *["81.2%", "2,500", "-1,830", "warning", "AAA jump: It moved.", "Waiting for more ticks"],
@@ -54,7 +55,7 @@ def test_a_small_book_shows_its_details_only_on_request(width):
 
 def test_a_trade_is_never_cut_at_100_columns():
     trade = {f"FUTURE_{n}_MARCH": -6000.0 - n for n in range(5)}
-    text = screen(View("here", [samples.estimate("A" * 40, held={"trade": trade})]), 100)
+    text = screen(view_of([samples.estimate("A" * 40, held={"trade": trade})]), 100)
     assert " and ".join(f"sell {-size:,.0f} {s}" for s, size in trade.items()) in " ".join(
         text.split()
     )
@@ -62,7 +63,7 @@ def test_a_trade_is_never_cut_at_100_columns():
 
 def test_a_large_book_shows_its_worst_and_counts_the_rest():
     book = [full_estimate(f"H{n}", r2=1 - n / 5_000) for n in range(5_000)]
-    text = screen(View("here", book, [alert(str(n), "H7") for n in range(400)], BEAT))
+    text = screen(view_of(book, [alert(str(n), "H7") for n in range(400)], BEAT))
     rows = [line.split()[0] for line in text.split("\n") if line[:1] == "H" and "2,500" in line]
     assert rows[:2] == ["H7", "H4999"]
     assert f"and {5_000 - len(rows):,} more" in text
@@ -75,13 +76,13 @@ def test_any_names_fit_any_screen_and_stay_text(names, width, height):
     names = [name + "\x1b[2J[red]漢\n" for name in names]
     book = [full_estimate(name, waiting_for=name) for name in names]
     alerts = [alert(name, name, message=name) for name in names]
-    lines = frame(View("here", book, alerts, Heartbeat(NOON, missing=names)), width, height)
+    lines = frame(view_of(book, alerts, Heartbeat(NOON, missing=names)), width, height)
     assert len(lines) <= height
     assert all(line.cell_len <= width and line.plain.isprintable() for line in lines)
 
 
 def test_a_lost_service_is_the_first_thing_on_the_screen():
-    view = View("here", [full_estimate()], [], BEAT, connected=False, silent_seconds=12)
+    view = view_of([full_estimate()], [], BEAT, connected=False, silent_seconds=12)
     assert screen(view).startswith(" SERVICE LOST  here is silent for 12 s")
 
 
@@ -136,7 +137,7 @@ def test_once(tmp_path):
 def test_the_screen_leads_with_health_money_and_the_trade():
     book = [samples.estimate("FINE"), samples.several("AAA", health="critical")]
     over = samples.with_old_trade(samples.alert("AAA", message="It is over."))
-    text = screen(View("here", book, [over]), 120, 30)
+    text = screen(view_of(book, [over]), 120, 30)
     assert ("over_budget: It is over." in text, "8,104" in text) == (True, False)
     order = [
         "1 critical, 1 good",
@@ -150,7 +151,7 @@ def test_an_outage_is_one_line_that_shows_its_mute():
     names = [f"H{n}" for n in range(500)]
     mute = Action("mute", NOON, "kim", "known", group="silent:ETF", until=NOON + timedelta(hours=1))
     beat = Heartbeat(NOON, hedges=500, actions=[mute])
-    text = screen(View("here", [*map(samples.estimate, names)], samples.silence(names), beat), 140)
+    text = screen(view_of([*map(samples.estimate, names)], samples.silence(names), beat), 140)
     (line,) = (line for line in text.split("\n") if "stale_feed" in line)
     assert line.endswith("13:00 UTC by kim: known] ETF is silent: 500 hedges")
 
@@ -164,7 +165,7 @@ def test_an_outage_is_one_line_that_shows_its_mute():
 )
 def test_a_dead_feed_at_the_open_takes_the_place_of_live(feed, start):
     beat = Heartbeat(NOON, in_session=1, feeds=[feed])
-    text = screen(View("here", [samples.closed(samples.estimate())], [], beat))
+    text = screen(view_of([samples.closed(samples.estimate())], [], beat))
     assert text.startswith(start)
     assert ("1 unwatched" in text, "good" in text) == (True, False)
 

@@ -16,7 +16,7 @@ from streamanova.config.outputs import PublishConfig
 from streamanova.model.messages import Estimate, FeedHealth, Heartbeat, Snapshot, Statement
 from streamanova.storage import actions
 from streamanova.views.figures import is_old
-from streamanova.views.web.recent_alerts import SNAPSHOT_HISTORY
+from streamanova.views.recent_alerts import SNAPSHOT_HISTORY
 from streamanova.views.web.server import serve
 from streamanova.wire.publisher import Publisher
 

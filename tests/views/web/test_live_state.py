@@ -8,6 +8,8 @@ from hypothesis import strategies as st
 
 from streamanova.model.messages import Heartbeat, Snapshot
 from streamanova.views.episodes import episodes_of
+from streamanova.views.recent_alerts import AlertCache, RecentAlerts
+from streamanova.views.service_state import ServiceState
 from streamanova.views.web import histories as limits
 from streamanova.views.web.alert_lists import AlertWriter
 from streamanova.views.web.archive_cache import ArchiveCache
@@ -15,8 +17,6 @@ from streamanova.views.web.book_page import MOST_ROWS, BookQuery, book_page
 from streamanova.views.web.hedge_page import HedgeQuery, hedge_page
 from streamanova.views.web.histories import Histories, Sparkline
 from streamanova.views.web.markup import tag
-from streamanova.views.web.recent_alerts import AlertCache, RecentAlerts
-from streamanova.views.web.service_state import ServiceState
 from tests.views.samples import alert, at, closed, estimate, recovery, session, warming
 
 WRITER = AlertWriter(UTC)

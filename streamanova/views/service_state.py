@@ -1,19 +1,21 @@
-"""The service as the dashboard knows it at one moment, or its book on a past day."""
+"""The service as `watch` and the dashboard know it now, or its book on a past day."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from functools import cached_property
+from typing import Any, Self
 
 from streamanova.config.dashboard import SILENT_AFTER
 from streamanova.model.messages import Action, Alert, Estimate, Heartbeat, Statement
 from streamanova.views.accounts import AccountState, account_states
 from streamanova.views.episodes import Episode
-from streamanova.views.feed_health import FeedFault, blind_spots, feed_faults, latest_tick
+from streamanova.views.feed_health import FeedFault, blind_spots, feed_faults
 from streamanova.views.figures import is_closed, is_old
 from streamanova.views.hedge_state import LABEL_ORDER, SERVICE_LOST, HedgeState, worst_first
-from streamanova.views.web.recent_alerts import RecentAlerts
+from streamanova.views.recent_alerts import RecentAlerts
+from streamanova.wire.subscriber import Subscriber
 
 _LONGEST_SESSION = timedelta(days=1)
 NO_SESSION = "It had no session: no ticks came, or it was a holiday."
@@ -35,9 +37,25 @@ class ServiceState:
     silent_after: float = SILENT_AFTER
     statements: Sequence[Statement] = ()
 
+    @classmethod
+    def of(cls, subscriber: Subscriber, **more: Any) -> Self:
+        """A copy of what the subscriber holds."""
+        known: dict[str, Any] = {
+            "estimates": dict(subscriber.estimates),
+            "open_alerts": list(subscriber.open_alerts.values()),
+            "heartbeat": subscriber.heartbeat,
+            "connected": subscriber.connected,
+            "problem": subscriber.problem,
+            "statements": list(subscriber.statements.values()),
+        }
+        return cls(subscriber.address, **known | more)
+
     @cached_property
     def now(self) -> datetime | None:
-        return latest_tick(self.heartbeat, self.estimates.values())
+        """The feed's clock, which in a replay is not the wall's."""
+        if self.heartbeat and self.heartbeat.feed_time:  # a restarted service has none yet
+            return self.heartbeat.feed_time
+        return max((e.time for e in self.estimates.values() if e.time), default=None)
 
     @property
     def actions(self) -> Sequence[Action]:
