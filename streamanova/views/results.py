@@ -31,6 +31,7 @@ from streamanova.views.hedge_state import (
     worst_label,
     worst_session,
 )
+from streamanova.views.wording import unfinished
 
 _NOT_WATCHED = "This session was not watched: it had too few ticks, or none."
 
@@ -188,6 +189,11 @@ class Outcome:
         labels += [each.worst.label for each in self.accounts]
         return worst_label([*labels, *(x.fired.severity for x in causes_among(self.unowned))])
 
+    @property
+    def unfinished_days(self) -> list[str]:
+        """`2026-01-05 is unfinished, as of 10:59 UTC`."""
+        return [f"{day} is {unfinished(time, self.zone)}" for day, time in self.unfinished.items()]
+
     def latest_of_firm(self) -> str:
         """The firm's last session and what to do, if that is not the worst one, which leads."""
         firm = self.accounts[0]
@@ -214,12 +220,8 @@ class Outcome:
         if hours and not self.hedges:
             self.zone = next(iter(hours.values())).zone
         for s in cut:
-            if (
-                s.time
-                and s.session
-                and s.account in hours
-                and hours[s.account].is_unfinished(s.time)
-            ):
+            its_hours = hours.get(s.account)
+            if s.time and s.session and its_hours and its_hours.is_unfinished(s.time):
                 self.unfinished.setdefault(s.session, s.time)
         for s in cut:
             if s.session in self.unfinished:

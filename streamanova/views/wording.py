@@ -160,16 +160,18 @@ def own_drops(estimates: Iterable[Estimate], counts: Drops) -> dict[str, Mapping
     return {symbol: counts[symbol] for symbol in sorted(symbols & counts.keys())}
 
 
+def drop_reasons(counts: Mapping[str, int]) -> str:
+    """`12 late, 1 spike`, the commonest first."""
+    reasons = sorted(counts.items(), key=lambda item: -item[1])
+    return ", ".join(f"{n:,} {reason.replace('_', ' ')}" for reason, n in reasons if n)
+
+
 def dropped(counts: Drops, most: int = 6) -> str:
     """`ETF 12 late, 1 spike; AAA 3 stub`, the symbol with most first. Empty if there are none."""
     symbols = sorted(
         (s for s in counts if any(counts[s].values())), key=lambda s: -sum(counts[s].values())
     )
-    parts = []
-    for symbol in symbols[:most]:
-        reasons = sorted(counts[symbol].items(), key=lambda item: -item[1])
-        words = ", ".join(f"{n:,} {reason.replace('_', ' ')}" for reason, n in reasons if n)
-        parts.append(printable(f"{symbol} {words}"))
+    parts = [printable(f"{symbol} {drop_reasons(counts[symbol])}") for symbol in symbols[:most]]
     if len(symbols) > most:
         parts.append(f"and {count(len(symbols) - most, 'more symbol')}")
     return "; ".join(parts)

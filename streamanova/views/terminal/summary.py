@@ -94,9 +94,7 @@ def _lead(outcome: Outcome) -> Text:
     what = f.count(len(hedges), "hedge")
     if len(sessions) > len(hedges):
         what = f"{f.count(len(sessions), 'session')} of {what}"
-    notes = [
-        f"; {day} is {w.unfinished(time, outcome.zone)}" for day, time in outcome.unfinished.items()
-    ]
+    notes = [f"; {words}" for words in outcome.unfinished_days]
     if outcome.unowned and not outcome.accounts:
         notes.append(f"; {f.count(len(outcome.unowned), 'alert')} of no one hedge")
     return Text.assemble(health_word(label), f" {what}: ", health_counts(sessions), *notes)

@@ -10,6 +10,7 @@ from streamanova.views.episodes import by_cause, gravest_first
 from streamanova.views.feed_health import service_warnings
 from streamanova.views.service_state import ServiceState
 from streamanova.views.web.markup import SIGNS, Html, badge, fold, join, link, table, tag
+from streamanova.views.wording import drop_reasons
 
 MOST_NOTICES = 50
 MOST_DROP_ROWS = 100
@@ -89,9 +90,6 @@ def feed_tables(beat: Heartbeat | None) -> Html:
         ),
     )
     symbols = sorted(beat.dropped.items(), key=lambda item: -sum(item[1].values()))
-    rows = [
-        [symbol, ", ".join(f"{n:,} {why.replace('_', ' ')}" for why, n in reasons.items())]
-        for symbol, reasons in symbols[:MOST_DROP_ROWS]
-    ]
+    rows = [[symbol, drop_reasons(reasons)] for symbol, reasons in symbols[:MOST_DROP_ROWS]]
     drops = table([("Symbol", "name"), ("Dropped ticks, most first", "")], rows)
     return tag("div", feeds, drops if rows else tag("p", "No tick has been dropped."), css="card")

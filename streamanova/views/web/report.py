@@ -129,10 +129,7 @@ def _overview(
     labels = tally(session.label for session in sessions)
     counts = [badge(label, f"{count:,} {label}") for label, count in labels]
     what = tag("span", f"of {f.count(len(sessions), 'session')}") if len(days) > 1 else None
-    unfinished = [
-        badge("unfinished", f"{day} is {w.unfinished(time, outcome.zone)}")
-        for day, time in outcome.unfinished.items()
-    ]
+    unfinished = [badge("unfinished", words) for words in outcome.unfinished_days]
     tallies = None if outcome.accounts else (counts, what)
     lead = tag(
         "div",
@@ -158,11 +155,6 @@ def _overview(
 def _so_far(label: str) -> str:
     """A session that is not over has not earned the colour of a good one."""
     return "unfinished" if label == "good" else label
-
-
-def _unfinished(outcome: Outcome) -> str:
-    days = outcome.unfinished.items()
-    return " ".join(f"{day} is {w.unfinished(time, outcome.zone)}." for day, time in days)
 
 
 def _firm(outcome: Outcome) -> Html:
@@ -295,7 +287,7 @@ def _day_grid(outcome: Outcome, days: Sequence[str], room: PageLimits) -> Html:
     rows += [row(number, hedge) for number, hedge in enumerate(book[:MOST_GRID_HEDGES], 1)]
     columns = [("Name", "name"), *((day[-2:], "number") for day in shown)]
     key = [(badge(label), " ") for label in LABEL_ORDER]
-    cut = _unfinished(outcome)
+    cut = " ".join(map(w.sentence, outcome.unfinished_days))
     if len(days) > len(shown):
         cut += f" These are the latest {len(shown)} of {len(days):,} days."
     if len(book) > MOST_GRID_HEDGES:
