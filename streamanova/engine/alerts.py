@@ -50,22 +50,18 @@ class Alerter:
         changes = regime.watch_blocks(self.regimes, book.hedges, events)
         items: list[Any] = []
         symbols: list[str] = []
-        levels: dict[int, int] = {}  # of the worst alert, by the row of each estimate
-        known: dict[int, int] = {}  # the same by hedge, until its next alert
+        levels = bytearray(len(rows))  # of the worst alert, for each estimate
         closes: dict[int, dict[str, Any]] = {}  # by the row of each final estimate
-        for at, what, index, row in regime.without_steady_blocks(events, changes):
+        # A lone hedge's estimates come in long runs, within which only a notice can end.
+        joins = len(book.hedges) == 1 and not open_alerts.has(book.hedges[0].name, _NOTICE)
+        for at, what, index, row, count in regime.without_steady_blocks(events, changes, joins):
             name = book.hedges[index].name
             if what == e.ESTIMATE:
-                if (level := known.get(index)) is None:
-                    if has_notice := _NOTICE in open_alerts.firing.get(name, ()):
-                        items += self._expire_notice(book, index, events["time"].item(at))
-                    level = open_alerts.worst_level(name, False)
-                    if not has_notice:
-                        known[index] = level
-                levels[row] = level
-                items.append(row)
+                if _NOTICE in open_alerts.firing.get(name, ()):
+                    items += self._expire_notice(book, index, events["time"].item(at))
+                levels[row : row + count] = [open_alerts.worst_level(name, False)] * count
+                items += range(row, row + count)
                 continue
-            known.pop(index, None)
             event = Event(*events.item(at))
             if what == e.FINAL:
                 open_alerts.worst_at_close[name] = self._worst_of_last
@@ -79,9 +75,8 @@ class Alerter:
             else:
                 items += self._alerts_for(book, event, output.figures, symbols)
                 symbols = [] if what == e.FIRING else symbols
-        if levels:
-            by_row = [levels.get(row, 0) for row in range(len(rows))]
-            write_health(book.hedges, self._accounts, rows, by_row)
+        if any(isinstance(item, int) for item in items):
+            write_health(book.hedges, self._accounts, rows, levels)
         for row, close in closes.items():
             about = rows["about"][row]
             close["note"] = _note(book, about["note"], about["fault_leg"])

@@ -9,14 +9,13 @@ import numpy as np
 
 from streamanova.config.hedge import Hedge
 from streamanova.engine.wiring import Table
-from streamanova.kernels.outbox.events import BLOCK_SCORED, SESSION_END
+from streamanova.kernels.outbox.events import BLOCK_SCORED, ESTIMATE, SESSION_END
 from streamanova.kernels.robust.recent import CONFIRMING_BLOCKS
 from streamanova.kernels.sizes import HEADLINE_BLOCKS
 
 STEADY, WORSE, BACK = range(3)
 _LEAST_AGE = 2 * CONFIRMING_BLOCKS  # until the blocks that confirmed a change have passed
 _MOST_UNSEEN = HEADLINE_BLOCKS + CONFIRMING_BLOCKS  # what the confirmation looks back on
-_SCORE_FIELDS = ("level", "rate", "earlier_rate")  # of a block, as `update` takes them
 _FEW_EVENTS = 8  # up to here, numpy's cost a call outweighs Python's cost an event
 
 
@@ -58,8 +57,8 @@ class RegimeWatch:
             del self.levels[:-_MOST_UNSEEN]
             self.unseen = _MOST_UNSEEN
 
-    def update(self, level: float, rate: float, earlier_rate: float) -> int:
-        """Take a block. `earlier_rate` is NaN unless the latest blocks are clearly worse."""
+    def update(self, level: float, rate: float, earlier_rate: float, *_: float) -> int:
+        """Take a `BLOCK_SCORE`. `earlier_rate` is NaN unless the latest blocks are clearly worse."""
         self.pass_over([level])
         if self.back_below is not None:
             self.age += 1
@@ -107,8 +106,7 @@ def watch_blocks(
         if what == SESSION_END:
             watches.pop(hedges[indices[place]].name, None)
         elif what == BLOCK_SCORED:
-            output = (events["block"][name].item(place) for name in _SCORE_FIELDS)
-            if change := watches[hedges[indices[place]].name].update(*output):
+            if change := watches[hedges[indices[place]].name].update(*events["block"].item(place)):
                 changes[place] = change
     return changes
 
@@ -119,8 +117,8 @@ def _watch_in_runs(
     whats, blocks, changes = events["what"].copy(), events["block"], {}
     places = np.flatnonzero((whats == BLOCK_SCORED) | (whats == SESSION_END))
     indices, ends = events["hedge"][places], whats[places] == SESSION_END
-    levels, rates, earlier = (blocks[name][places].data for name in _SCORE_FIELDS)
-    calm = ~(ends | (np.asarray(earlier) >= 0))
+    levels = array("f", blocks["level"][places].astype(np.float32).tobytes())
+    calm = ~(ends | (blocks["earlier_rate"][places] >= 0))
     opens_run = np.ones(len(places), bool)  # a run is one event, or calm blocks of one hedge
     opens_run[1:] = ~(calm[1:] & calm[:-1] & (indices[1:] == indices[:-1]))
     starts = np.flatnonzero(opens_run)
@@ -133,19 +131,29 @@ def _watch_in_runs(
         elif is_calm and watch.back_below is None:
             watch.pass_over(levels[start:stop])
         else:
-            for at in range(start, stop):
-                if change := watch.update(levels[at], rates[at], earlier[at]):
-                    changes[int(places[at])] = change
+            for place in places[start:stop].tolist():
+                if change := watch.update(*blocks.item(place)):
+                    changes[place] = change
     return changes
 
 
-def without_steady_blocks(events: Table, changes: dict[int, int]) -> Iterable[tuple[int, ...]]:
-    """The place, `what`, `hedge` and `figures` of each event but the blocks that change nothing."""
-    whats, indices, rows = events["what"], events["hedge"], events["figures"]
+def without_steady_blocks(
+    events: Table, changes: dict[int, int], joins: bool
+) -> Iterable[tuple[int, ...]]:
+    """The place, `what`, `hedge`, `figures` and count of each event but the steady blocks.
+
+    The count is 1 unless it `joins` estimates that follow each other, whose rows do too.
+    """
+    whats = events["what"]
+    columns = whats, events["hedge"], events["figures"]
     if len(events) <= _FEW_EVENTS:
-        every = zip(itertools.count(), whats.tolist(), indices.tolist(), rows.tolist())
+        every = zip(itertools.count(), *[c.tolist() for c in columns], itertools.repeat(1))
         return [each for each in every if each[1] != BLOCK_SCORED or each[0] in changes]
     is_kept = whats != BLOCK_SCORED
     is_kept[list(changes)] = True
     places = np.flatnonzero(is_kept)
-    return zip(places.tolist(), *(c[places].tolist() for c in (whats, indices, rows)), strict=True)
+    is_joined, is_bound = (whats[places] == ESTIMATE) & joins, np.ones(len(places) + 1, bool)
+    is_bound[1:-1] = ~(is_joined[1:] & is_joined[:-1])
+    bounds = np.flatnonzero(is_bound)
+    places, counts = places[bounds[:-1]], (bounds[1:] - bounds[:-1]).tolist()
+    return zip(places.tolist(), *(c[places].tolist() for c in columns), counts, strict=True)
