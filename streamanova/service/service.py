@@ -204,7 +204,7 @@ class Service:
             timers.every(self._config.storage.sync_every, self._store.sync)
 
     def _poll_archiver(self) -> None:
-        """Let waiting ticks go first, as the archive's process takes a core for a second."""
+        """Let waiting ticks go first, as the archive's process needs a core too."""
         intake = self._intake
         if not intake.backlogged or intake.backlog_seconds > _ARCHIVE_YIELDS_FOR:
             self._archiver.poll()
@@ -222,7 +222,7 @@ class Service:
         if self._store:
             self._store.record(trades)
         self.trades += len(trades)
-        if messages := [message for trade in trades for message in self.monitor.trade(trade)]:
+        if messages := self.monitor.trades(trades):
             self._send(messages)
         if self.monitor.symbols is not self._symbols:
             self._intake.add_symbols(self._note_symbols())
