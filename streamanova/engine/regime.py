@@ -58,7 +58,7 @@ class RegimeWatch:
             self.unseen = _MOST_UNSEEN
 
     def update(self, level: float, rate: float, earlier_rate: float, *_: float) -> int:
-        """Take a `BLOCK_SCORE`. `earlier_rate` is NaN unless the latest blocks are clearly worse."""
+        """Take a `BLOCK_SCORE`. `earlier_rate` is NaN unless the latest are clearly worse."""
         self.pass_over([level])
         if self.back_below is not None:
             self.age += 1
@@ -106,7 +106,8 @@ def watch_blocks(
         if what == SESSION_END:
             watches.pop(hedges[indices[place]].name, None)
         elif what == BLOCK_SCORED:
-            if change := watches[hedges[indices[place]].name].update(*events["block"].item(place)):
+            block = events["block"].item(place)
+            if change := watches[hedges[indices[place]].name].update(*block):
                 changes[place] = change
     return changes
 
