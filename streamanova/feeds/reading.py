@@ -11,7 +11,7 @@ from streamanova.feeds.breaks import Breaks, FeedRecord
 from streamanova.feeds.formats import decoder_for
 from streamanova.feeds.formats.gathering import Item, gather
 from streamanova.feeds.formats.trades import mentions_trade
-from streamanova.feeds.receiver import Receiver
+from streamanova.feeds.receiver import DRAIN_BYTES, Receiver
 from streamanova.feeds.sequence import Gaps
 from streamanova.feeds.symbols import Universe
 from streamanova.model.messages import FeedHealth
@@ -25,6 +25,8 @@ log = logging.getLogger(__name__)
 
 _WARN_EVERY = 60.0  # seconds
 _JUDGE_EVERY = 0.1  # seconds between looks for a usable tick
+# A backlog is taken in larger parts while each is applied within so many seconds.
+_QUICK_TURN, _QUICK_BYTES = 0.025, 4 * DRAIN_BYTES
 _BAD_SHARE_DECAY = 0.75  # for each item, so that three bad ones in a row make a feed unreadable
 
 
@@ -108,7 +110,9 @@ class Feed:
 
     def _take_messages(self, now: float) -> Iterator[Item] | None:
         receiver, losses = self.receiver, self.gaps.lost + self._overflows
-        bodies, had_trades = receiver.drain(self.decoder.opener), self._trades_in_bodies > 0
+        is_quick = receiver.full and now - (self._heard_at or 0.0) < _QUICK_TURN
+        bodies = receiver.drain(self.decoder.opener, _QUICK_BYTES if is_quick else DRAIN_BYTES)
+        had_trades = self._trades_in_bodies > 0
         if bodies:
             self._heard_at, self._bodies, self._trades_in_bodies = now, bodies, 0
             self._messages += len(bodies)

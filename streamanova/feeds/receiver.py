@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 
 MOST_FRAMES = 2048  # in one drain
 _FIRST_FRAMES = 4
-_DRAIN_BYTES = 1_000_000  # roughly: more would be a little faster, but hold up all else for longer
+DRAIN_BYTES = 1_000_000  # roughly: more would be a little faster, but hold up all else for longer
 _MOST_TOPICS = 100_000
 _LONGEST_TOPIC = 300
 _REDIAL_AFTER = 0.5  # seconds
@@ -79,7 +79,7 @@ class Receiver:
             self.socket.unsubscribe(topic)
         self._subscribed = wanted
 
-    def drain(self, opener: bytes) -> list[bytes]:
+    def drain(self, opener: bytes, most_bytes: int = DRAIN_BYTES) -> list[bytes]:
         """The bodies that wait, up to a bound, without their topic frames.
 
         Asking whether a frame is the last of its message costs as much as receiving it. So a
@@ -99,7 +99,7 @@ class Receiver:
                     return bodies
             # The first frames stand for the rest, so that no frame need be measured.
             size = sum(map(len, bodies)) // _FIRST_FRAMES + 1
-            self._take(min(MOST_FRAMES, _DRAIN_BYTES // size) - _FIRST_FRAMES, opener, bodies)
+            self._take(min(MOST_FRAMES, most_bytes // size) - _FIRST_FRAMES, opener, bodies)
         except zmq.Again:
             self.full = False
         return bodies
