@@ -33,11 +33,10 @@ def grouped(entries: Iterable[Entry], key: Callable[[Entry], Hashable]) -> list[
 
 def drop_summaries(entries: list[Entry]) -> None:
     """An order's row counts only where no rows give its executions. `entries` are in file order."""
-    ordered_fills = [entry for entry in of_meaning(entries, Meaning.FILL) if entry.order]
-    unnamed = {entry.order for entry in ordered_fills if not entry.id}
-    for rows in grouped(
-        (entry for entry in ordered_fills if entry.order in unnamed), lambda e: (e.holding, e.order)
-    ):
+    of_orders = [entry for entry in of_meaning(entries, Meaning.FILL) if entry.order]
+    unnamed = {entry.order for entry in of_orders if not entry.id}
+    of_orders = [entry for entry in of_orders if entry.order in unnamed]
+    for rows in grouped(of_orders, lambda entry: (entry.holding, entry.order)):
         own = [entry for entry in rows if not entry.id]  # an order's row has no execution's id
         if len(own) == 1 and math.isclose(2 * own[0].quantity, sum(e.quantity for e in rows)):
             own[0].pass_over(SUMMARIES)
@@ -50,9 +49,7 @@ def drop_summaries(entries: list[Entry]) -> None:
         orders = {entry for entry in rows if "order" in entry.said.words}
         ordered = sum(abs(entry.quantity) for entry in orders)
         is_whole = math.isclose(2 * ordered, sum(abs(entry.quantity) for entry in rows))
-        above = taken = (
-            0.0  # the executions since the last order's row, and what that takes of them
-        )
+        above = taken = 0.0  # executed since the last order's row, and that order's part of it
         for entry, after in itertools.pairwise([*rows, rows[-1]]):
             if entry not in orders:
                 above += entry.quantity
@@ -71,9 +68,8 @@ def drop_summaries(entries: list[Entry]) -> None:
 def add_fees(entries: list[Entry]) -> None:
     """Give each fee that has a row of its own to the fill of its moment, if there is one."""
     fees = [entry for entry in entries if entry.is_fee_of_fill]
-    fills = (
-        {(e.report, e.time): e for e in reversed(of_meaning(entries, Meaning.FILL))} if fees else {}
-    )
+    traded = of_meaning(entries, Meaning.FILL) if fees else []
+    fills = {(fill.report, fill.time): fill for fill in reversed(traded)}
     for entry in fees:
         if fill := fills.get((entry.report, entry.time)):
             fill.fee += entry.fee

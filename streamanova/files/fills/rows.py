@@ -29,9 +29,10 @@ _RIGHTS = {"0": "P", "1": "C"}  # FIX's PutOrCall
 _NEVER_FILLED = "reject|rejected|invalid|failed"
 _KINDS = "call|put|options?|stocks?"
 _CANCELLED = "cancel|cancell?ed"
+_OF_CONTRACTS = ("expiry", "right", "instrument", "description", "local_symbol")
 _TEXTS = (
     *("account", "symbol", "currency", "fee_currency", "fee_basis", "position", "position_side"),
-    *("instrument", "description", "local_symbol", "underlying", "expiry", "right"),
+    *("underlying", *_OF_CONTRACTS),
 )
 
 
@@ -49,20 +50,15 @@ class Rows:
         self._ordered = roles.first("ordered", "quantity") if self.size_role != "quantity" else None
         self._multiplier, self._amount = roles.first("multiplier"), roles.first("amount")
         is_limit = self.size_role in ("filled", "running_total") and self.price_role == "price"
-        self.is_average = self.price_role == "average_price" or (
-            is_limit and bool(roles.of["filled_value"])
-        )
         self._filled_value = roles.first("filled_value") if is_limit else None
+        self.is_average = self.price_role == "average_price" or self._filled_value is not None
         self._is_signed = False in self.numbers.signs(self._size)
         fees = roles.of["total_fee"] or roles.of["fee"]
         self._fees = {column: self._fee_sign(column) for column in fees}
         self._has_sides = bool(roles.of["side"]) or any(
             sign_of(word) for c in roles.of["type"] for word in set(self._sheet.columns[c]) - BLANK
         )
-        contract = roles.first(
-            "strike", "expiry", "right", "instrument", "description", "local_symbol"
-        )
-        self._has_contracts = contract is not None
+        self._has_contracts = roles.first("strike", *_OF_CONTRACTS) is not None
         self._unfilled: set[tuple[str | None, float]] = set()  # orders, with their sizes
 
     def _size_role(self) -> str:
@@ -119,12 +115,8 @@ class Rows:
         """Beside what remains, a quantity is an order's, unless a row shows it to be a fill's."""
         roles = self._roles
         are_executions = any(roles.keys[column] != "id" for column in roles.of["id"])
-        if (
-            are_executions
-            or roles.of["ordered"]
-            or roles.of["running_total"]
-            or not roles.of["remaining"]
-        ):
+        has_totals = roles.first("ordered", "running_total") is not None
+        if are_executions or has_totals or not roles.of["remaining"]:
             return
         left = self.numbers.of[roles.of["remaining"][0]]
         rows = [(fill, abs(fill.quantity), left[fill.number]) for fill in fills]
