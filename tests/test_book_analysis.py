@@ -210,3 +210,22 @@ def test_the_help_is_short_unless_all_is_asked_for():
         return invoke("analyze", flag).stdout.count("\n  -")
 
     assert flags("--help") <= 13 and flags("--help-all") > 60
+
+
+@pytest.mark.parametrize(
+    ("settings", "contracts", "is_doubted"),
+    [
+        ({"target_multiplier": 100, "instrument_multiplier": 50}, None, False),
+        ({"target_multiplier": 100}, None, True),
+        ({"target_multiplier": 100, "instrument_multiplier": 5}, {"ES": {"multiplier": 50}}, False),
+        ({"target_multiplier": 100, "instrument_multiplier": 50}, {"ES": {"multiplier": 5}}, True),
+    ],
+)
+def test_a_files_multipliers_are_checked_against_those_that_value_it(
+    settings, contracts, is_doubted
+):
+    fills = {"time": DAY.time[[9, 9]], "symbol": ["AAA", "ES"], "quantity": [5, -8]}
+    fills |= {"price": [DAY.target[9], DAY.instrument[9]], "multiplier": [100, 50]}
+    for hedge, flags in (Hedge("AAA", "ES", **settings), {}), (Hedge("AAA", "ES"), settings):
+        result = analyze_book(TICKS, hedge, fills=fills, contracts=contracts, **flags)
+        assert any("has a multiplier of" in alert.message for alert in result.alerts) == is_doubted

@@ -44,7 +44,13 @@ def _configured(job: Job) -> "Configured":
     ledger = job.ledger_for()
     tables = [ledger.defaults, *(account.settings for account in ledger.accounts)]
     tables += [*(hedge.settings for hedge in job.hedges), job.overrides]
-    multipliers = {s: m for table in tables for s, m in table.get("multipliers", {}).items()}
+    multipliers: dict[str, float] = {}
+    for hedge in job.hedges:
+        own = {**hedge.settings, **job.overrides}
+        by_side = dict.fromkeys(hedge.weights, own.get("target_multiplier", 1))
+        by_side |= dict.fromkeys(hedge.instruments, own.get("instrument_multiplier", 1))
+        multipliers |= {s: ledger.contract(s).multiplier or m for s, m in by_side.items() if m != 1}
+    multipliers |= {s: m for table in tables for s, m in table.get("multipliers", {}).items()}
     adjusted = {step["symbol"] for table in tables for step in table.get("adjustments", ())}
     return Configured(ledger, symbols_of(job.hedges).union(ledger.contracts), multipliers, adjusted)
 
