@@ -118,7 +118,8 @@ def _watch_in_runs(
     whats, blocks, changes = events["what"].copy(), events["block"], {}
     places = np.flatnonzero((whats == BLOCK_SCORED) | (whats == SESSION_END))
     indices, ends = events["hedge"][places], whats[places] == SESSION_END
-    levels = array("f", blocks["level"][places].astype(np.float32).tobytes())
+    scored = np.where(ends, 0.0, blocks["level"][places])  # an end's is whatever the outbox held
+    levels = array("f", scored.astype(np.float32).tobytes())
     calm = ~(ends | (blocks["earlier_rate"][places] >= 0))
     opens_run = np.ones(len(places), bool)  # a run is one event, or calm blocks of one hedge
     opens_run[1:] = ~(calm[1:] & calm[:-1] & (indices[1:] == indices[:-1]))
