@@ -9,6 +9,7 @@ from streamanova.model.text import amount, printable, units
 # The fields of `Money` in which an alert's evidence carries the trade of its moment.
 TRADE_FIELDS = ("trade", "trade_cost", "risk_at_close", "risk_after_trade")
 _NOTABLE_SKEW = 0.2  # of a trade
+_NOTABLE_CHANGE = 0.005  # of the risk at the close
 _TIE = 0.02  # of the desk's risk
 
 
@@ -27,14 +28,19 @@ def word_trade(money: Money) -> str:
     >>> risks = {"risk_at_close": 28_000, "risk_after_trade": 19_000}
     >>> word_trade(Money(trade={"ES": -37}, trade_cost=315, **risks))
     'sell 37 ES: costs 315, and cuts the risk at the close from 28,000 to 19,000'
+    >>> [word_trade(Money(trade={"ES": 1}, risk_at_close=8342, risk_after_trade=after))
+    ...  for after in (8341, 9000)]
+    ['buy 1 ES', 'buy 1 ES: raises the risk at the close from 8,342 to 9,000']
     """
     effects = []
     if money.trade_cost:
         effects.append(f"costs {amount(money.trade_cost)}")
     if money.risk_at_close is not None and money.risk_after_trade is not None:
         before, after = amount(money.risk_at_close), amount(money.risk_after_trade)
-        if before != after:
-            effects.append(f"cuts the risk at the close from {before} to {after}")
+        change = money.risk_after_trade - money.risk_at_close
+        if before != after and abs(change) > _NOTABLE_CHANGE * money.risk_at_close:
+            verb = "cuts" if change < 0 else "raises"
+            effects.append(f"{verb} the risk at the close from {before} to {after}")
     orders = word_orders(money.trade) + _word_skew(money)
     return f"{orders}: {', and '.join(effects)}" if orders and effects else orders
 

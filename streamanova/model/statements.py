@@ -101,7 +101,8 @@ def judge_group(
     level, of_members = LEVEL_OF_SEVERITY.get(worst.health, 0), None
     if worst.health != "good":
         because = f": {worst.health_note}" if worst.health_note else ""
-        of_members = f"{printable(worst.account)} is {worst.health}{because}"
+        state = "has a warning" if worst.health == "warning" else f"is {worst.health}"
+        of_members = f"{printable(worst.account)} {state}{because}"
     if limits and worst_alert >= level:
         of_members = None
     health, note = judge(max(worst_alert, level), of_members, None, None, limits)
