@@ -18,7 +18,7 @@ from streamanova.engine.ledger import Ledger
 from streamanova.engine.rest import is_symbol
 from streamanova.kernels.ledger.tables import RISK_SCALES, TOTALS
 from streamanova.kernels.outbox import health as h
-from streamanova.model.health import GOOD, HEALTH_WORDS, LEVEL_OF_SEVERITY, judge
+from streamanova.model.health import CRITICAL, GOOD, HEALTH_WORDS, LEVEL_OF_SEVERITY, judge
 from streamanova.model.limits import EVERY
 from streamanova.model.messages import Statement
 from streamanova.model.statements import judge_group
@@ -234,14 +234,16 @@ class _Reading:
         worst, note = 0, None
         for index, health, reason in self._alerter.healths(book, indices):
             own = book.hedges[index].name
-            hedge, level = printable(own), health if health > GOOD else 0
+            hedge = f'"{printable(own)}"' if " " in own else printable(own)
+            level = health if health > GOOD else 0
             if closed_at is not None and book.rows["session"]["began"][index] > closed_at:
                 level = open_alerts.worst_at_close.get(own, 0)  # its next session has begun
                 reason = open_alerts.at_close.get(own, {}).get("note")
             elif closed_at is not None:
                 level = max(level, open_alerts.worst.get(own, 0))
             if level > worst:
-                worst, note = level, f"its hedge {hedge} is {HEALTH_WORDS[level]}"
+                state = "is critical" if level == CRITICAL else "has a warning"
+                worst, note = level, f"its hedge {hedge} {state}"
             elif reason and not note and (reason == NOTES[h.PAST_A_LIMIT] or not has_limit):
                 note = f"its hedge {hedge}: {reason}"
         return worst, note
