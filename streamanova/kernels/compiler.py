@@ -20,6 +20,7 @@ from numba.extending import register_jitable
 
 from streamanova.kernels import checked
 from streamanova.model.errors import ConfigError
+from streamanova.model.garbage import no_collection
 
 log = logging.getLogger(__name__)
 
@@ -52,6 +53,7 @@ def hot(function: F) -> F:
     return cast(F, register_jitable(**_PART, pipeline_class=linking.InlinedPartCompiler)(function))
 
 
+@no_collection()
 def compile_cached(
     function: Callable[..., Any], signature: str, is_callback: bool = False
 ) -> Callable[..., Any]:

@@ -9,13 +9,26 @@ from types import SimpleNamespace
 from typing import Any
 
 import numba
-from llvmlite.binding import Linkage
+from llvmlite.binding import Linkage, create_new_module_pass_manager, parse_assembly
 from numba.core import typed_passes, untyped_passes
+from numba.core.cgutils import normalize_ir_text
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+from numba.core.typing.npydecl import NumpyRulesArrayOperator
 
 # numba spells out every record's fields at every statement, for messages that it never shows.
 numba.types.Record.__repr__ = functools.cache(numba.types.Record.__repr__)
+
+# It tries each `+` or `<` as a ufunc before it sees that there is no array, which is slow.
+_type_array_operator = NumpyRulesArrayOperator.generic
+
+
+def _type_operator_if_on_arrays(template: Any, arguments: Any, keywords: Any) -> Any:
+    are_numbers = all(argument in numba.types.number_domain for argument in arguments)
+    return None if are_numbers else _type_array_operator(template, arguments, keywords)
+
+
+NumpyRulesArrayOperator.generic = _type_operator_if_on_arrays
 
 # For what no kernel has: closures, `with`, `literally`, references to count, and listings of types.
 _NEEDLESS_PASSES = (
@@ -31,32 +44,13 @@ _NEEDLESS_PASSES = (
 
 
 class _Part(JITCodeLibrary):
-    """A kernel that is only ever linked into its caller."""
+    """A kernel that is only ever linked into an entry point, and optimised there."""
 
-    def _optimize_functions(self, module: Any) -> None:
-        defined = [function for function in module.functions if not function.is_declaration]
-        module.data_layout = self._codegen._data_layout
-        super()._optimize_functions(SimpleNamespace(functions=defined))
+    def add_ir_module(self, module: Any) -> None:
+        self._final_module.link_in(parse_assembly(normalize_ir_text(str(module))))
 
     def finalize(self) -> None:
         self._finalized = True
-
-    def _get_module_for_linking(self) -> Any:
-        """It and all that it calls, callers first, since the linker drops what is unused."""
-        found: dict[Any, None] = {}
-        self._gather(found)
-        whole, *callees = map(JITCodeLibrary._get_module_for_linking, reversed(found))
-        whole = whole.clone()
-        for module in callees:
-            whole.link_in(module, preserve=True)
-        return whole
-
-    def _gather(self, found: dict[Any, None]) -> None:
-        for library in self._linking_libraries:
-            if isinstance(library, _Part) and library not in found:
-                library._gather(found)
-            found[library] = None
-        found[self] = None
 
     @property
     def codegen(self) -> Any:
@@ -74,8 +68,22 @@ class _InlinedPart(_Part):
         super().add_ir_module(module)
 
 
+def _gather_callees(library: Any, found: dict[Any, None]) -> None:
+    """Add all that it calls, each after its own callees."""
+    for callee in library._linking_libraries:
+        if isinstance(callee, _Part) and callee not in found:
+            _gather_callees(callee, found)
+        found[callee] = None
+
+
 class _Whole(JITCodeLibrary):
     """An entry point with all its parts."""
+
+    def finalize(self) -> None:
+        callees: dict[Any, None] = {}
+        _gather_callees(self, callees)
+        self._linking_libraries = list(reversed(callees))  # the linker drops what is not yet called
+        super().finalize()
 
     def _optimize_final_module(self) -> None:
         # Once nothing outside can call a part, its checks for exceptions fall away.
@@ -86,6 +94,13 @@ class _Whole(JITCodeLibrary):
         passes, builder = self._codegen._module_pass_manager(
             loop_vectorize=False, slp_vectorize=True
         )
+        # Dropping those checks first leaves less to inline, and spares each call an argument.
+        first = create_new_module_pass_manager()
+        first.add_sroa_pass()
+        first.add_ipsccp_pass()
+        first.add_simplify_cfg_pass()
+        first.add_dead_arg_elimination_pass()
+        first.run(self._final_module, builder)
         passes.run(self._final_module, builder)
 
 

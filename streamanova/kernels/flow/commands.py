@@ -55,6 +55,7 @@ def _run_ticks(book: Row, has_batch: bool) -> None:
     kind = unfinished.kind
     stamp = unfinished.time
     price = unfinished.price
+    upcoming = prefetch.channel_of(batch, row) if has_batch else -1  # read a row early, for speed
     while True:
         while next_leg >= 0 and not book.pause:
             leg = leg_at(book.legs, next_leg)
@@ -75,13 +76,13 @@ def _run_ticks(book: Row, has_batch: bool) -> None:
         if next_channel < 0:
             if row >= rows:
                 break
-            if book.hedge_count > prefetch.CACHED_HEDGES:
+            if book.channel_count > prefetch.CACHED_CHANNELS:
                 prefetch.look_ahead(book, batch, row)
             symbol = prefetch.int32_at(batch.symbol, row).value
             if not 0 <= symbol < batch.lookup_size:
                 book.pause |= BAD_SYMBOL
                 break
-            next_channel = prefetch.int64_at(batch.lookup, symbol).value
+            next_channel, upcoming = upcoming, prefetch.channel_of(batch, row + 1)
             time = prefetch.int64_at(batch.time, row).value
             bid = prefetch.float_at(batch.bid, row).value
             ask = prefetch.float_at(batch.ask, row).value

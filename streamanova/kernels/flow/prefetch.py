@@ -8,6 +8,7 @@ from streamanova.kernels.arena import entry_start
 from streamanova.kernels.clean.channel import CHANNEL
 from streamanova.kernels.compiler import hot, kernel
 from streamanova.kernels.lag.sides import SIDE
+from streamanova.kernels.ledger.tables import QUOTE
 from streamanova.kernels.memory import Row, offset_of, prefetch, record, rows_of
 from streamanova.kernels.paper import GRID
 from streamanova.kernels.position.pnl import HOLDING
@@ -15,7 +16,7 @@ from streamanova.kernels.robust.tracks import TRACK
 from streamanova.kernels.state import HEDGE, LEG, RULES, SESSION, channel_at, hedge_at, leg_at
 
 LEGS_AHEAD = 6
-CACHED_HEDGES = 200  # a book this small stays in the cache by itself
+CACHED_HEDGES, CACHED_CHANNELS = 200, 100  # a book this small stays in the cache by itself
 
 int32_at, int64_at, float_at = (rows_of(record(value=kind)) for kind in ("i4", "i8", "f8"))
 
@@ -26,6 +27,7 @@ _TRACK_SIZE, _HOLDING_SIZE, _SIDE_SIZE = TRACK.itemsize, HOLDING.itemsize, SIDE.
 _CHANNEL_USED, _LEG_USED = offset_of(CHANNEL, "time_before_leap"), offset_of(LEG, "outside_session")
 _HEDGE_USED, _TRACK_USED = offset_of(HEDGE, "hours"), offset_of(TRACK, "previous")
 _GRID_USED, _RULES_USED = offset_of(GRID, "y"), offset_of(RULES, "index")
+_QUOTE_SIZE, _QUOTE_USED = QUOTE.itemsize, offset_of(QUOTE, "has_no_bid")
 _HEDGE_START = offset_of(HEDGE, "session") + offset_of(SESSION, "y")
 _PAPER_START, _RULES_START = offset_of(HEDGE, "paper"), offset_of(HEDGE, "rules")
 
@@ -38,7 +40,7 @@ def _fetch(address: int, size: int) -> None:
 
 
 @hot
-def _channel_of(batch: Row, row: int) -> int:
+def channel_of(batch: Row, row: int) -> int:
     symbol = int32_at(batch.symbol, row).value if row < batch.rows else -1
     return int64_at(batch.lookup, symbol).value if 0 <= symbol < batch.lookup_size else -1
 
@@ -51,19 +53,32 @@ def _hedge_of(book: Row, channel: int) -> int:
 
 @kernel
 def look_ahead(book: Row, batch: Row, row: int) -> None:
-    channel = _channel_of(batch, row + 4 * _STAGE)
+    channel = channel_of(batch, row + 4 * _STAGE)
     if channel >= 0:
         _fetch(book.channels + channel * _CHANNEL_SIZE, _CHANNEL_USED)
-    channel = _channel_of(batch, row + 3 * _STAGE)
+    channel = channel_of(batch, row + 3 * _STAGE)
+    if channel >= 0:
+        rules = channel_at(book.channels, channel).rules
+        _fetch(book.legs + rules.first_leg * _LEG_SIZE, _LEG_USED)
+        if rules.end < -1:
+            _fetch(book.quotes + (-2 - rules.end) * _QUOTE_SIZE, _QUOTE_USED)
+            prefetch(book.holdings + rules.first_leg * _HOLDING_SIZE)
+    if book.hedge_count > CACHED_HEDGES:
+        _look_ahead_to_hedges(book, batch, row)
+
+
+@hot
+def _look_ahead_to_hedges(book: Row, batch: Row, row: int) -> None:
+    channel = channel_of(batch, row + 3 * _STAGE)
     if channel >= 0:
         leg = channel_at(book.channels, channel).rules.first_leg
-        for near in range(max(leg - 1, 0), leg + 2):
+        for near in leg - 1, leg + 1:
             _fetch(book.legs + near * _LEG_SIZE, _LEG_USED)
-    channel = _channel_of(batch, row + 2 * _STAGE)
+    channel = channel_of(batch, row + 2 * _STAGE)
     if channel >= 0:
         row_start = book.hedges + _hedge_of(book, channel) * _HEDGE_SIZE
         _fetch(row_start + _HEDGE_START, _HEDGE_USED - _HEDGE_START)
-    channel = _channel_of(batch, row + _STAGE)
+    channel = channel_of(batch, row + _STAGE)
     if channel >= 0:
         hedge = hedge_at(book.hedges, _hedge_of(book, channel))
         # The step that this tick sets off is that of the tick before, which may be of either side.
