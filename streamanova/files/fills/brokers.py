@@ -76,12 +76,22 @@ TELLING = re.compile(
 # The same, if it differs from row to row.
 FLAGS = re.compile(
     r"(is)?(valid|active|filled|executed|summary|total|parent|cxl|short|simulated|paper|test"
-    r"|duplicate|latest|superseded)(flag|ind)?|(error|reject).*"
+    r"|duplicate|latest|superseded)(flag|ind)?"
 )
-# A column of two words that are not sides.
-NO_SIDE = re.compile(
+DONE_FLAG = re.compile("(is)?(filled|executed|traded|done)(flag|ind)?")
+# A column that may tell apart the contracts of one root.
+CONTRACT = re.compile(
+    ".*(month|monthcode|year)|mmy|expires|prompt(date)?|tenor|delivery(date|period)?"
+    "|contract(date|code|name)?"
+)
+NOTES = re.compile(
+    "note(?!ional)|comment|text|memo|remark|reason|desc|detail|info|narrat|message|msg|flag|^tags?$"
+)
+# A column whose words are names, and neither sides nor types.
+NAMING = re.compile(
     "exch|venue|market|mic$|route|dest|broker|trader|desk|user|source|algo|cur|ccy|country|sector"
-    "|class|name|liq|maker|taker|tif|timeinforce|capacity"
+    "|class|name|liq|maker|taker|tif|timeinforce|capacity|client|customer|fund|group|sleeve|team"
+    "|manager|owner|custod|hedge|settled|session|region"
 )
 HARMLESS = re.compile(
     r"(ord|order|stoporder|account|acct|liquidity|price|margin|settle|settlement|venue|id)type"
@@ -93,11 +103,12 @@ HARMLESS = re.compile(
 
 _TRUTH = "true=buy false=sell 1=buy 0=sell yes=buy no=sell"
 _FIX_ORDER = " ".join(f"{code}=unfilled" for code in "03456789abcde")
-# Codes that mean the same wherever a column has that name.
+# Codes that mean the same wherever a column has that name. `done` is for any DONE_FLAG.
 CODES = {
     "buysell": "buyca=buy+bust sellca=sell+bust",  # BUY (Ca.), as Interactive Brokers writes
     "isbuy": _TRUTH,
     "isbuyer": _TRUTH,
+    "done": "true=fill false=unfilled 1=fill 0=unfilled yes=fill no=unfilled y=fill n=unfilled",
     "exectype": f"{_FIX_ORDER} 1=fill 2=fill f=fill g=correction h=bust i=skip expired=unfilled",
     "exectranstype": "0=nothing 1=bust 2=correction 3=skip new=nothing cancel=bust status=skip",
     "multilegreportingtype": "1=fill 2=fill 3=order+spread",
@@ -120,6 +131,7 @@ class Broker:
     has_cash_prices: bool = False  # what one contract paid or cost, in place of its price
     has_legs_below: bool = False  # a spread's later legs have no time of their own
     has_fees_apart: bool = False  # in rows of cash, at the times of their fills
+    has_coin_fees: bool = False  # that need not state their currency
     has_lots: bool = False  # as its quantities, and does not say how large they are
     has_two_sides: bool = False  # a long and a short position, each stated when it last changed
     has_round_trips: bool = False  # a row also has the time and price at which it was closed
@@ -181,9 +193,11 @@ BROKERS = (
     Broker(
         "Bybit",
         ("execid execqty execprice exectime",),
-        words="adltrade=fill busttrade=fill delivery=fill settle=fill futurespread=fill "
+        {"fee_rate": "feerate", "instrument": "category"},
+        "adltrade=fill busttrade=fill delivery=fill settle=fill futurespread=fill "
         "moveposition=fill",
         inverse=r"[A-Z0-9]+USD([FGHJKMNQUVXZ]\d\d)?",
+        has_coin_fees=True,
     ),
     Broker(
         "FIX",

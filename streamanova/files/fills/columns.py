@@ -56,6 +56,14 @@ class Roles:
     def warn(self, text: str) -> None:
         self.warnings.warn(f"{self.source.label}: {text}")
 
+    def has_executions(self) -> bool:
+        """Whether its ids are those of executions, and not of rows or orders."""
+        return any(self.keys[column] != "id" for column in self.of["id"])
+
+    def free(self) -> list[int]:
+        """The columns that have no role."""
+        return self._columns.free()
+
     def unread(self) -> list[int]:
         """The columns that have no role, and that neither the source nor an option accounts for."""
         kept = {column_names.key(re.split("!?=", pair)[0]) for pair in self.options.fills_keep}
@@ -80,6 +88,8 @@ class Roles:
         for role, patterns in self.broker.columns.items():
             self._assign_named(role, patterns.split())
         self.fee_signs = dict.fromkeys(self.of["fee"], 1) | self.fee_signs
+        for column in filter(self._says_if_done, self._columns.free()):
+            self.give("status", column)
         for role, patterns in brokers.NAMES.items():
             self._assign_named(role, patterns.split())
         self.timing = self._timing()
@@ -115,6 +125,14 @@ class Roles:
                 self.give(role, column)
                 if pattern.startswith("-"):
                     self.fee_signs[column] = -1
+
+    def _says_if_done(self, column: int) -> bool:
+        """A plain `filled` of 1 or 0 is taken for a quantity, which `unread` checks."""
+        key = self.keys[column]
+        truths = "true|false|yes|no|y|n" + ("|1|0" if re.search("^is|flag|ind", key) else "")
+        return bool(brokers.DONE_FLAG.fullmatch(key)) and all(
+            re.fullmatch(truths, plain(text)) for text in set(self.sheet.columns[column])
+        )
 
     def _is_unfit(self, role: str, column: int) -> bool:
         if role in ("fee", *SIZES) and _SCALE.search(column_names.note(self.sheet.names[column])):

@@ -24,6 +24,7 @@ class Report:
     passed_over: Counter[str] = field(default_factory=Counter)  # by reason
     unreadable: list[BadFill] = field(default_factory=list)
     doubts: list[BadFill] = field(default_factory=list)  # about rows that could be read
+    assumed: dict[str, None] = field(default_factory=dict)
     local_zone: tzinfo | None = None  # of its times, if they state none
 
     def __str__(self) -> str:
@@ -33,7 +34,8 @@ class Report:
             counts.append((self.read[Meaning.POSITION], "position"))
         read = ", ".join(f"{n:,} {noun}{'' if n == 1 else 's'}" for n, noun in counts)
         reasons = [f"{reason} ({n:,})" for reason, n in self.passed_over.items() if n]
-        return f"{self.label} ({listing(self.sources)}): {read}; passed over: {listing(reasons)}"
+        said = "; ".join([read, f"passed over: {listing(reasons)}", *self.assumed])
+        return f"{self.label} ({listing(self.sources)}): {said}"
 
 
 @dataclass(slots=True, eq=False)

@@ -99,7 +99,7 @@ def read_blotters(
     reconcile.drop_repeats(entries)
     reconcile.apply_corrections(entries)
     terms.convert_currencies(entries, book.ledger)
-    reconcile.follow_holdings(entries)
+    reconcile.follow_holdings(entries, book.ledger)
     if configured:
         terms.check_terms(entries, configured, warnings)
     made = {entry: trade for entry in entries if (trade := _trade(entry))}
@@ -168,6 +168,7 @@ def _entries(
         if direction(np.array([entry.time for entry in entries], np.int64)) < 0:
             entries.reverse()
         entries.sort(key=lambda entry: entry.time)
+        reconcile.drop_totals(entries, roles, rows.size_role)
         if rows.size_role in ("filled", "running_total"):
             reconcile.undo_running_totals(entries, roles, rows.size_role, rows.is_average)
         zone = roles.timing.zone

@@ -7,13 +7,15 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Collection, Hashable, Iterable
 
+from streamanova.config.accounts import LedgerConfig
 from streamanova.config.option_symbols import read_option_symbol
 from streamanova.config.options import show
 from streamanova.files.fills.columns import Roles
 from streamanova.files.fills.entries import REPEATS, SUMMARIES, UNFILLED, Entry, of_meaning
+from streamanova.files.fills.unread import OPTION_IN_NAME
 from streamanova.files.problems import UnclearFile
 from streamanova.model.times import DAY, SECOND
-from streamanova.model.trade_words import Meaning
+from streamanova.model.trade_words import Meaning, meaning_of
 
 _REVISED_ID = re.compile(r"(.+)\.(\d\d)")
 _NUMBERED = re.compile(r"#\d+$")  # as `drop_repeats` tells apart the fills of one id
@@ -21,6 +23,7 @@ _IB_ID = re.compile(r"[0-9a-f]+\.[0-9a-f]+(\.\d\d){2,3}")
 _ID_LASTS = DAY // 2  # venues use an id again on another day
 _MOST_TWINS = 100  # of the latest fills of one size and price, that a bust with no id may be of
 _LEGS_WITHIN = 5  # seconds of their spread's report
+_SHARES_OF_OPTION = 100
 _TRADES = (Meaning.FILL, Meaning.EXPIRY, Meaning.DELIVERY)
 
 
@@ -65,6 +68,53 @@ def drop_summaries(entries: list[Entry]) -> None:
                 entry.pass_over(SUMMARIES)
 
 
+def drop_totals(entries: list[Entry], roles: Roles, role: str) -> None:
+    """An order's total may stand before or after its fills, with no word to mark it."""
+    if role == "running_total" or role in roles.chosen or roles.has_executions():
+        return
+    if roles.first("order", "status", "type") is None:
+        return
+    orders = [rows for rows in _by_order(of_meaning(entries, Meaning.FILL), False) if len(rows) > 1]
+    totals = [(total, rows) for rows in orders if (total := _total(rows))]
+    # Fills add up to one of them by chance, but not in most orders.
+    long = [(total, rows) for total, rows in totals if len(rows) > 2]
+    unclear = [total for total, _ in long if 2 * len(long) > sum(len(o) > 2 for o in orders)]
+    if len(totals) == len(orders) and any(_is_average(total, rows) for total, rows in long):
+        for total, _ in totals:
+            total.pass_over(SUMMARIES)
+        return
+    sizes = [[abs(entry.quantity) for entry in rows] for rows in orders]
+    if role == "filled" and all(own == sorted(own) for own in sizes):  # a running total, perhaps
+        return
+    for rows, own in zip(orders, sizes, strict=True):
+        if own[0] < own[-1] and all(abs(entry.ordered or 0) == own[-1] for entry in rows):
+            unclear.append(rows[-1])
+    if unclear:
+        column = roles.of[role][0]
+        raise UnclearFile(
+            f"{unclear[0].place}: in {show(roles.name(column))}, {show(unclear[0].cells[column])} "
+            f"may be the total of its order's other rows. Give {roles.option('total', column)} if "
+            f"it is, and otherwise {roles.option('quantity', column)}"
+        )
+
+
+def _total(rows: list[Entry]) -> Entry | None:
+    total = max(reversed(rows), key=lambda entry: abs(entry.quantity))
+    prices = [entry.price or 0 for entry in rows if entry is not total]
+    is_between = not total.price or min(prices) <= total.price <= max(prices)
+    adds_up = math.isclose(2 * total.quantity, sum(entry.quantity for entry in rows))
+    is_whole = total in (rows[0], rows[-1]) and not total.said.has("part.*")
+    return total if adds_up and is_between and is_whole else None
+
+
+def _is_average(total: Entry, rows: list[Entry]) -> bool:
+    """Whether a row's price is the mean of the others', and none of theirs."""
+    parts = [(abs(entry.quantity), entry.price or 0) for entry in rows if entry is not total]
+    mean = sum(size * price for size, price in parts) / abs(total.quantity)
+    is_own = all(price != total.price for _, price in parts)
+    return is_own and math.isclose(total.price or math.nan, mean, rel_tol=1e-4)
+
+
 def add_fees(entries: list[Entry]) -> None:
     """Give each fee that has a row of its own to the fill of its moment, if there is one."""
     fees = [entry for entry in entries if entry.is_fee_of_fill]
@@ -94,9 +144,8 @@ def undo_running_totals(entries: list[Entry], roles: Roles, role: str, is_averag
         if not is_total and all(rows[0].id != rows[1].id for rows in orders):
             return
         first, second = orders[0][:2]
-        if not is_total or not (
-            first.order or first.ordered or (first.id and first.id == second.id)
-        ):
+        is_one_order = first.order or first.ordered or (first.id and first.id == second.id)
+        if not (is_total and (is_one_order or (role in roles.chosen and first.said.has("part.*")))):
             column = roles.of[role][0]
             raise UnclearFile(
                 f"{second.place}: {show(roles.name(column))} may be a running total of an "
@@ -273,7 +322,7 @@ def _count_as_correction(entry: Entry) -> None:
     entry.report.read[Meaning.CORRECTION] += 1
 
 
-def follow_holdings(entries: list[Entry]) -> None:
+def follow_holdings(entries: list[Entry], ledger: LedgerConfig) -> None:
     """Add up lots, and make fills of expiries and transfers, by what is held at their time."""
     ended = of_meaning(entries, Meaning.DELIVERY)
     delivered = {(read_option_symbol(entry.symbol) or {}).get("underlying") for entry in ended}
@@ -300,7 +349,7 @@ def follow_holdings(entries: list[Entry]) -> None:
                 held = stated.quantity
                 continue
             if entry.meaning in (Meaning.EXPIRY, Meaning.DELIVERY):
-                _close_out(entry, held, entry.symbol in delivered)
+                _close_out(entry, held, entry.symbol in delivered or _may_be_shares(entry, ledger))
             elif entry.meaning is Meaning.CASH_MOVED and not (is_traded and entry.said.sign):
                 entry.pass_over("deposits and withdrawals")
             elif entry.meaning in (Meaning.CASH_MOVED, Meaning.HOLDING_MOVED):
@@ -311,12 +360,28 @@ def follow_holdings(entries: list[Entry]) -> None:
                 held, stated = held + entry.quantity, None
 
 
+def _may_be_shares(entry: Entry, ledger: LedgerConfig) -> bool:
+    """Whether an assignment may be of the underlying. At a stated 0, only whole lots may."""
+    if (
+        entry.meaning is not Meaning.DELIVERY
+        or entry.is_option
+        or OPTION_IN_NAME.search(entry.symbol)
+    ):
+        return False
+    is_lots = entry.is_option is False or entry.quantity % _SHARES_OF_OPTION == 0
+    return ledger.contract(entry.symbol).strike is None and (entry.price is None or is_lots)
+
+
 def _close_out(entry: Entry, held: float, is_delivered: bool) -> None:
     """An option leaves at 0, and on the side that ends it. What is delivered has a price."""
     if entry.price == (read_option_symbol(entry.symbol) or {}).get("strike", math.nan):
         entry.price = None  # that of the shares
     if is_delivered and not entry.price:
-        entry.refuse(f"it delivers {show(entry.symbol)}, but has no price")
+        word = next((w for w in entry.said.words if meaning_of(w) is entry.meaning), "expired")
+        entry.refuse(
+            f"its {show(word)} delivers {show(entry.symbol)}, but has no price: write the strike "
+            f"there, or if that is an option, give --fills-words {word}=expiry"
+        )
         return
     if not entry.price and held:
         entry.quantity, entry.price = -math.copysign(entry.quantity, held), 0.0

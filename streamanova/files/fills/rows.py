@@ -29,6 +29,7 @@ _RIGHTS = {"0": "P", "1": "C"}  # FIX's PutOrCall
 _NEVER_FILLED = "reject|rejected|invalid|failed"
 _KINDS = "call|put|options?|stocks?"
 _CANCELLED = "cancel|cancell?ed"
+_COIN = re.compile(r"(.+?)(USD[A-Z1]?|EUR|BTC|ETH|DAI|BRL|PLN|TRY|MNT)([FGHJKMNQUVXZ]\d\d)?")
 _OF_CONTRACTS = ("expiry", "right", "instrument", "description", "local_symbol")
 _TEXTS = (
     *("account", "symbol", "currency", "fee_currency", "fee_basis", "position", "position_side"),
@@ -42,19 +43,25 @@ class Rows:
         self._known = known_symbols
         self._words, self.times, self.numbers = Words(roles), Times(roles), Numbers(roles)
         self._texts = {role: roles.texts(role) for role in _TEXTS}
+        if len(roles.of["expiry"]) > 1:  # a month and a year
+            parts = (self._sheet.columns[column] for column in roles.of["expiry"])
+            self._texts["expiry"] = list(map("".join, zip(*parts, strict=True)))
         self._is_described = [roles.keys[c] for c in roles.of["symbol"]] == ["description"]
         self._ids = {role: _ids(roles.texts(role)) for role in ("id", "replaces", "order")}
         self.size_role = self._size_role()
         self.price_role = self._price_role()
         self._size, self._price = roles.first(self.size_role), roles.first(self.price_role)
-        self._ordered = roles.first("ordered", "quantity") if self.size_role != "quantity" else None
+        self._ordered = roles.first("ordered", *{"quantity"} - {self.size_role})
         self._multiplier, self._amount = roles.first("multiplier"), roles.first("amount")
         is_limit = self.size_role in ("filled", "running_total") and self.price_role == "price"
         self._filled_value = roles.first("filled_value") if is_limit else None
         self.is_average = self.price_role == "average_price" or self._filled_value is not None
-        self._is_signed = False in self.numbers.signs(self._size)
+        is_signed = self.size_role == "quantity" or False in self.numbers.signs(self._size)
+        self._signed = self._size if is_signed else self._ordered  # the column that shows a sale
+        self._is_signed = False in self.numbers.signs(self._signed)
+        self._assumed: list[str] = []
         fees = roles.of["total_fee"] or roles.of["fee"]
-        self._fees = {column: self._fee_sign(column) for column in fees}
+        self._fees = {column: self._fee_sign(column, fees) for column in fees}
         self._has_sides = bool(roles.of["side"]) or any(
             sign_of(word) for c in roles.of["type"] for word in set(self._sheet.columns[c]) - BLANK
         )
@@ -86,27 +93,53 @@ class Rows:
         order = [role for role in PRICES if role in roles.chosen] + order
         return next((role for role in order if roles.of[role]), "price")
 
-    def _fee_sign(self, column: int) -> int:
-        if column in self._roles.fee_signs or self.numbers.signs(column) != {False}:
-            return self._roles.fee_signs.get(column, 1)
-        name = self._roles.name(column)
-        if self._roles.keys[column] not in ("fee", "execfee"):  # a commission is no rebate
-            return -1
-        if self._broker is not UNKNOWN:
-            return 1
-        is_cost = all(fee < 0 for fee in self.numbers.of[column])
+    def _fee_sign(self, column: int, fees: list[int]) -> int:
+        """-1 if costs are written below 0. A maker's rebate is written so too."""
+        roles, name = self._roles, self._roles.name(column)
+        is_rebate = roles.keys[column] in ("fee", "execfee") and self._broker is not UNKNOWN
+        if column in roles.fee_signs or is_rebate or False not in self.numbers.signs(column):
+            return roles.fee_signs.get(column, 1)
+        is_cost = not any(True in self.numbers.signs(other) for other in fees)
+        below = [number for number, fee in enumerate(self.numbers.of[column]) if fee < 0]
+        if is_cost and all(map(self._is_maker, below)):
+            if self._broker is UNKNOWN:
+                raise UnclearFile(
+                    f"{show(name)} is below 0 on a maker's fills. For rebates, give "
+                    f"{roles.option('fee', column)}; for costs, "
+                    f"--fills-columns {show(f'fee=-{name}')}"
+                )
+            is_cost = False
+        is_plain = roles.keys[column] == "fee"  # so a 0 may be a taker's fee that is waived
+        is_cost &= not is_plain or len(below) == len(self._sheet.rows)
         taken, other = ("costs", name) if is_cost else ("rebates", f"-{name}")
-        self._roles.warn(
-            f"the fees in {show(name)} are below 0, and are taken as "
-            f"{taken}. If they are not, give --fills-columns {show(f'fee={other}')}"
-        )
+        self._assumed.append(f"fees below 0 in {show(name)} are taken as {taken}")
+        is_mostly_below = 2 * len(below) > sum(abs(fee) > 0 for fee in self.numbers.of[column])
+        if is_mostly_below and self._broker is UNKNOWN and (is_plain or not is_cost):
+            roles.warn(
+                f"the fees in {show(name)} are below 0, and are taken as "
+                f"{taken}. If they are not, give --fills-columns {show(f'fee={other}')}"
+            )
         return -1 if is_cost else 1
+
+    def _is_maker(self, number: int) -> bool:
+        return any(
+            (re.search("maker|liq|role", key) and re.fullmatch("m|maker|a|add.*", plain(text)))
+            or (key in ("maker", "ismaker") and plain(text) in ("true", "1", "y", "yes"))
+            for key, text in zip(self._roles.keys, self._sheet.rows[number], strict=True)
+        )
 
     def check(self, entries: list[Entry]) -> None:
         """Stop if the rows together show that a column is not what it was taken for."""
         fills = of_meaning(entries, Meaning.FILL)
+        unread.check_contracts(self._roles, of_meaning(entries, Meaning.FILL, Meaning.POSITION))
         if not (self._has_sides or self._is_signed):
             unread.check_purchases(self._roles, fills)
+        if self._roles.of["price"] and not self._roles.of["last_price"]:
+            is_of_orders = self.size_role in ("filled", "running_total")
+            if self.price_role == "average_price" or not self._roles.of["average_price"]:
+                unread.check_average(self._roles, fills, is_of_orders)
+        if self.size_role == "filled":
+            unread.check_flag(self._roles, fills)
         if self.size_role == "quantity" and fills:
             unread.check_sizes(self._roles, fills)
             self._check_remaining(fills)
@@ -114,9 +147,8 @@ class Rows:
     def _check_remaining(self, fills: list[Entry]) -> None:
         """Beside what remains, a quantity is an order's, unless a row shows it to be a fill's."""
         roles = self._roles
-        are_executions = any(roles.keys[column] != "id" for column in roles.of["id"])
         has_totals = roles.first("ordered", "running_total") is not None
-        if are_executions or has_totals or not roles.of["remaining"]:
+        if roles.has_executions() or has_totals or not roles.of["remaining"]:
             return
         left = self.numbers.of[roles.of["remaining"][0]]
         rows = [(fill, abs(fill.quantity), left[fill.number]) for fill in fills]
@@ -159,6 +191,7 @@ class Rows:
             report.unreadable.append(
                 BadFill(own or account, first if time == NO_TIME else time, problem)
             )
+        report.assumed |= dict.fromkeys(self._assumed)
         report.passed_over["unreadable"] += len(faults)
         return entries
 
@@ -207,6 +240,9 @@ class Rows:
             raise ValueError(f"a name or an id is over {limits.SYMBOL_LENGTH} characters")
         if self._is_described and meaning in (Meaning.PAYMENT, Meaning.SPLIT):
             entry.symbol = named[0].strip() if (named := _DESCRIBED.search(symbol)) else ""
+        inverse = self._broker.inverse
+        entry.is_inverse = bool(inverse and re.fullmatch(inverse, entry.symbol))
+        entry.is_inverse |= "inverse" in self._texts["instrument"][number].lower()
         if meaning is Meaning.PAYMENT:
             return self._payment(number, entry)
         if meaning in (Meaning.CASH_MOVED, Meaning.HOLDING_MOVED) and not (
@@ -280,9 +316,6 @@ class Rows:
         if unit and not entry.symbol.upper().startswith(unit.upper()):
             raise ValueError(f"its quantity is in {show(unit)}, and not in {show(entry.symbol)}")
         self._set_quantity(number, entry, size or 0.0)
-        inverse = self._broker.inverse
-        entry.is_inverse = bool(inverse and re.fullmatch(inverse, entry.symbol))
-        entry.is_inverse |= "inverse" in self._texts["instrument"][number].lower()
         entry.is_derivative = self._broker.is_derivatives or entry.is_inverse
         entry.is_in_lots = self._broker.has_lots
         if self._has_contracts or entry.said.has(_KINDS):
@@ -327,6 +360,8 @@ class Rows:
         sign = entry.said.sign
         if sign is None and entry.meaning is Meaning.POSITION:
             sign = sign_of(self._texts["position_side"][number])
+        if sign is None and self._signed != self._size and self._is_signed:
+            size = math.copysign(size, self.numbers.get(number, self._signed) or 1)
         is_trade = entry.meaning in (Meaning.FILL, Meaning.CORRECTION)
         if sign == 0 and size:
             raise ValueError("its columns say both buy and sell")
@@ -351,7 +386,7 @@ class Rows:
         if kind or entry.said.has(_KINDS):
             is_option = re.search("opt|fop|call|put", kind) or entry.said.has("call|put|options?")
             entry.is_option = bool(is_option)
-        names_itself = bool(re.search(r"(?i)\d[\W_]*[CP]|[CP](all|ut)?[\W_]*\d", root))
+        names_itself = bool(unread.OPTION_IN_NAME.search(root))
         if strike and plain(parts["strike"]) not in root.replace(".", ""):
             names_itself = root in self._known and self._texts["underlying"][number] not in (
                 "",
@@ -385,6 +420,24 @@ class Rows:
         if len(currencies) > 1:
             raise ValueError("its fees are in several currencies")
         entry.fee_currency = currencies.pop() if currencies else None
+        if self._broker.has_coin_fees and entry.fee and not entry.fee_currency:
+            pair = _COIN.fullmatch(entry.symbol)
+            entry.fee_currency = pair[1] if pair and self._is_in_coin(number, entry) else None
+
+    def _is_in_coin(self, number: int, entry: Entry) -> bool:
+        """On spot, a fee comes out of what is received, and a rebate is in what is paid."""
+        if entry.is_inverse or not entry.price or (entry.fee > 0) != (entry.quantity > 0):
+            return entry.is_inverse
+        if category := plain(self._texts["instrument"][number]):
+            return category == "spot"
+        if rate := self.numbers.get(number, self._roles.first("fee_rate")):
+            in_coin = entry.fee / rate / abs(entry.quantity or 1)
+            return abs(in_coin - 1) < abs(in_coin / entry.price - 1)
+        self._roles.warn(
+            "its fees have no currency, rate or category, and are taken as cash. On spot, a "
+            "purchase's fee is in the coin: give --fills-columns fee_currency=NAME"
+        )
+        return False
 
     def _fee_basis(self, number: int, entry: Entry) -> float:
         """FIX's CommType is 1 for each unit, and 3 for the whole."""

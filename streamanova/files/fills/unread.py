@@ -3,6 +3,7 @@
 import itertools
 import math
 import re
+from collections.abc import Hashable
 
 from streamanova.config.option_symbols import read_option_symbol
 from streamanova.config.options import show
@@ -11,12 +12,14 @@ from streamanova.files.fills.columns import BLANK, PRICES, SIZES, Roles
 from streamanova.files.fills.entries import Entry
 from streamanova.files.prices.numbers import to_float
 from streamanova.files.problems import UnclearFile
+from streamanova.model.times import DAY, to_datetime
 from streamanova.model.trade_words import Meaning, meaning_of, plain, sign_of
 
 OPTION_IN_WORDS = re.compile(
     r"(?i)(?=.*\b(call|put)\b)(?=.*(\d/\d|\d ?[a-z]{3} ?\d\d\b|\$\d|\b[a-z]{3} (\d\d? )?20\d\d))"
     r"|.*\d ?[a-z]{3} ?\d\d [\d.]+ [cp]$"
 )
+OPTION_IN_NAME = re.compile(r"(?i)\d[\W_]*[CP]|[CP](all|ut)?[\W_]*\d")
 _TELLING_WORDS = re.compile(
     "cancell?ed|rejected|invalid|failed|void|voided|reversed|dividend|funding|expired|closedlot"
 )
@@ -24,7 +27,12 @@ _TELLING_MEANINGS = (Meaning.BUST, Meaning.CORRECTION, Meaning.EXPIRY, Meaning.D
 _DONE = {"trade", "fill", "filled", "execution", "executed"}
 _NO = {"0", "false", "n", "no"}
 _OF_ANOTHER = re.compile("contra(?!ct)|counter|cpty|taker|maker|aggress")  # whose side it is
-_CASH = re.compile("net|.*(amount|amt|proceeds|cash(flow)?|consideration|total|debit|credit|money)")
+_CASH = re.compile(
+    "net|(?!.*(pn?l|profit|gain|reali[sz]ed))"
+    ".*(amount|amt|proceeds|cash(flow)?|consideration|total|debit|credit|money)"
+)
+_AVERAGE = re.compile("(fill|exec|order)?(v?wap|avg|mean)(fill|exec|rate|price|px)?")
+_NO_LIMIT = re.compile(r"(?i)(buy|sell|trailing)?[ _]?(market|mkt|stop|stp)(?![a-z])")
 _BELOW_ZERO = re.compile(r"^\D*[-(]|(-|DR)$")
 _SOLD = re.compile(r"(?i)\b(sold|sell|sale)\b")
 _MOST_WORDS = 50  # in a column of sides or of types
@@ -55,7 +63,7 @@ def _role_by_words(roles: Roles, column: int, words: set[str]) -> str | None:
             return "side"
         if not roles.of["instrument"] and any(word.startswith("inverse") for word in said):
             return "instrument" if key == "category" else None
-    if not roles.of["strike"]:
+    if not (roles.of["strike"] or brokers.HARMLESS.fullmatch(key) or "hedge" in key):
         if not roles.of["local_symbol"] and any(
             map(read_option_symbol, roles.sheet.sample[column])
         ):
@@ -75,17 +83,21 @@ def _telling_words(roles: Roles, column: int, words: set[str]) -> set[str]:
     if brokers.HARMLESS.fullmatch(key):
         return set()
     lacks_price = roles.first(*PRICES) is None and roles.first(*SIZES) is not None
+    is_flag = brokers.FLAGS.fullmatch(key) and all(w.isalpha() or len(w) < 2 for w in said)
+    if "short" in key and (roles.of["side"] or _has_signs(roles)):
+        is_flag = False
+    differs = len(said) + (has_blanks and bool(said - _NO)) > 1
     if (
         (brokers.TELLING.fullmatch(key) and said - _NO)
-        or (brokers.FLAGS.fullmatch(key) and len(said) + (has_blanks and bool(said - _NO)) > 1)
-        or (lacks_price and re.search("price|px$", key))
+        or (differs and (is_flag or key.startswith(("error", "reject"))))
+        or (lacks_price and re.search("price|px$|vwap", key))
     ):
         return words
     if has_blanks and re.search("ref|orig|parent|link|relat|prev", key):
         pairs = list(zip(roles.sheet.columns[column], roles.texts("id"), strict=True))
         if of_other_rows := {text for text, own in pairs if text != own} & {i for _, i in pairs}:
             return of_other_rows & words
-    if said & _DONE:
+    if said & _DONE and not brokers.NAMING.search(key.replace("class", "")):
         return {w for w in words if meaning_of(w) not in (Meaning.FILL, Meaning.NOTHING)}
     return set(filter(_is_telling, words))
 
@@ -94,8 +106,12 @@ def _has_only_long_and_short(roles: Roles) -> bool:
     columns = [*roles.of["side"], *roles.of["type"]]
     words = {plain(word) for column in columns for word in set(roles.sheet.columns[column])}
     sides = set(filter(sign_of, words))
-    sizes = (text for role in SIZES for text in roles.texts(role))
-    return bool(sides) and sides <= {"long", "short"} and not any(map(_BELOW_ZERO.search, sizes))
+    return bool(sides) and sides <= {"long", "short"} and not _has_signs(roles)
+
+
+def _has_signs(roles: Roles) -> bool:
+    sizes = (text for role in (*SIZES, "position") for text in roles.texts(role))
+    return any(map(_BELOW_ZERO.search, sizes))
 
 
 def _is_telling(word: str) -> bool:
@@ -135,7 +151,7 @@ def _sign_of_sales(roles: Roles, column: int, fills: list[Entry]) -> str | None:
             return "has both signs"
         if sums and key in ("credit", "creditamount"):
             return f"has {show(min(sums))}"
-    if brokers.HARMLESS.fullmatch(key) or brokers.NO_SIDE.search(key):
+    if brokers.HARMLESS.fullmatch(key) or brokers.NAMING.search(key):
         return None
     if sold := [text for text in texts if _SOLD.search(text) or plain(text) == "short"]:
         return f"has {show(min(sold))}"
@@ -157,6 +173,81 @@ def _falls(column: int, fills: list[Entry]) -> bool:
 
 def _number(fill: Entry, column: int) -> float:
     return to_float(fill.cells[column], ".") or to_float(fill.cells[column], ",") or 0.0
+
+
+def check_contracts(roles: Roles, entries: list[Entry]) -> None:
+    """Stop if a column tells apart contracts that would go by one name."""
+    named = [column for column in roles.free() if brokers.CONTRACT.fullmatch(roles.keys[column])]
+    for column in [*named, *roles.of["local_symbol"]]:
+        first: dict[Hashable, str] = {}
+        for entry in entries:
+            text = entry.cells[column]
+            if text in BLANK or first.setdefault((entry.symbol, entry.expiry), text) == text:
+                continue
+            if all(_is_own_month(each.cells[column], each.time) for each in entries):
+                break
+            raise UnclearFile(
+                f"{entry.place}: {show(roles.name(column))} has {show(text)} and "
+                f"{show(first[entry.symbol, entry.expiry])} for {show(entry.symbol)}, which may be "
+                f"two contracts: give {roles.option('expiry', column)}, or "
+                f"{roles.option('ignore', column)}"
+            )
+
+
+def _is_own_month(text: str, time: int) -> bool:
+    """Whether a text is the month or the year of a time, in some zone."""
+    days = (to_datetime(time + shift) for shift in (-DAY // 2, DAY // 2))
+    own = " ".join(f"{day:%Y %y %m %b %B %Y%m} {day.month}" for day in days)
+    return set(re.findall(r"\d+|[a-z]+", text.lower())) <= set(own.lower().split())
+
+
+def check_flag(roles: Roles, fills: list[Entry]) -> None:
+    """Stop if what was filled is always 1, of orders that nothing shows to be filled in part."""
+    column = roles.of["filled"][0]
+    if (
+        brokers.DONE_FLAG.fullmatch(roles.keys[column])
+        and all(abs(fill.quantity) == 1 for fill in fills)
+        and any(abs(f.ordered or 1) != 1 and not f.said.has("part.*|cancel.*") for f in fills)
+    ):
+        raise UnclearFile(
+            f"{show(roles.name(column))}, with '1', may say only that a row was filled: give "
+            f"{roles.option('status', column)}, or {roles.option('quantity', column)}"
+        )
+
+
+def check_average(roles: Roles, fills: list[Entry], is_of_orders: bool) -> None:
+    """An average is what was paid only if the plain price beside it is an order's limit.
+
+    Otherwise it may be the position's or the market's. A VWAP may be the market's in any case.
+    """
+    price, stated = roles.of["price"][0], roles.of["average_price"]
+    for column in stated or [c for c in roles.unread() if _AVERAGE.fullmatch(roles.keys[c])]:
+        rows = [(fill, _number(fill, price), _number(fill, column)) for fill in fills]
+        differ = [row for row in rows if row[2] and not math.isclose(*row[1:], rel_tol=1e-4)]
+        worse = [fill for fill, own, mean in differ if own and (own - mean) * fill.quantity < 0]
+        if stated:
+            is_limit = all(any(map(_NO_LIMIT.match, fill.cells)) for fill in worse)
+            is_clear = is_of_orders or (is_limit and not _is_running_average(rows))
+        else:
+            is_clear = bool(worse) and not is_of_orders
+        if differ and not is_clear:
+            fill = differ[0][0]
+            raise UnclearFile(
+                f"{fill.place}: {show(roles.name(price))} has {show(fill.cells[price])} and "
+                f"{show(roles.name(column))} has {show(fill.cells[column])}. Say which was paid: "
+                f"{roles.option('price', price)}, or {roles.option('price', column)}"
+            )
+
+
+def _is_running_average(rows: list[tuple[Entry, float, float]]) -> bool:
+    """Such an average starts at the first fill's price, and then moves towards each fill's."""
+    last: dict[Hashable, float] = {}
+    for fill, own, mean in sorted(rows, key=lambda row: row[0].time):
+        before = last.get(fill.holding, own)
+        if not (own and min(before, own) <= mean <= max(before, own)):
+            return False
+        last[fill.holding] = mean
+    return True
 
 
 def check_sizes(roles: Roles, fills: list[Entry]) -> None:

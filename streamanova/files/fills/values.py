@@ -17,8 +17,9 @@ from streamanova.files.times.timestamps import TimeReader, plain_date
 from streamanova.files.times.zones import WallClock
 from streamanova.model.trade_words import plain
 
-_MONEY = ("fee", "total_fee", "amount", "filled_value")
+_MONEY = ("fee", "total_fee", "fee_rate", "amount", "filled_value")
 _NUMBERS = (*SIZES, "ordered", "remaining", "position", *PRICES, "strike", "multiplier", *_MONEY)
+_ZONE = re.compile(r"[A-Za-z_/]*([+-]\d\d?(:?\d\d)?)?")
 _OWED = re.compile(r"\((.+)\)|(.*\d)-")  # (500) and 500-, as accounts write -500
 _WITH_UNIT = re.compile(r"(.*\d) ?([A-Z]{2,10})")
 _STATES_ZONE = re.compile(r"\d:\d\d.*?(Z|[+-]\d\d(:?\d\d)?|UTC|GMT)$")
@@ -28,8 +29,8 @@ _LARGEST, _LONGEST_COIN = 1e18, 20
 class Times:
     def __init__(self, roles: Roles) -> None:
         sheet, timing, options = roles.sheet, roles.timing, roles.options
-        texts, above = [], ""
-        rows = zip(sheet.columns[timing.time], *map(roles.texts, ("symbol", "zone")), strict=True)
+        texts, above, zones = [], "", _zones(roles)
+        rows = zip(sheet.columns[timing.time], roles.texts("symbol"), zones, strict=True)
         for text, symbol, zone in rows:
             above = text or (above if roles.broker.has_legs_below and symbol else "")
             text = plain_date(above.encode(errors="replace")).decode()
@@ -65,7 +66,7 @@ class Times:
         self.ambiguous = self._reader.ambiguous_times()
         self.are_local = roles.broker.has_local_epochs or not (
             are_epochs
-            or roles.of["zone"]
+            or any(zones)
             or cells.mostly(sample, lambda text: bool(_STATES_ZONE.search(text)))
         )
 
@@ -120,6 +121,18 @@ class Numbers:
         """For each number of a column but 0, whether it is above 0."""
         values = () if column is None else self.of[column]
         return {value > 0 for value in values if value and math.isfinite(value)}
+
+
+def _zones(roles: Roles) -> list[str]:
+    """Each row's zone. An option stands in for a column of zones that are not known."""
+    zones = [f"+{zone}" if zone[:1].isdigit() else zone for zone in roles.texts("zone")]
+    odd = [zone for zone in set(zones) if not _ZONE.fullmatch(zone)]
+    if odd and not (roles.options.fills_timezone or roles.options.file_timezone):
+        raise UnclearFile(
+            f"the zone {show(min(odd))} in the column {show(roles.name(roles.of['zone'][0]))} "
+            "is not known: give --fills-timezone"
+        )
+    return [""] * len(zones) if odd else zones
 
 
 def _is_spreadsheet_date(text: str) -> bool:

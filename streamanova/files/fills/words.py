@@ -21,6 +21,16 @@ _DIRECTED = {"transferin": 1, "deposit": 1, "transferout": -1, "withdrawal": -1,
 _EFFECTS = ("open", "close", "in", "out", "inout", "entry", "exit", "toopen", "toclose")
 _UNSETTLED = ("new", "open", "pending")
 _SETTLED = {"settled", "confirmed", "booked", "cleared", "allocated", "closed"}
+_TAKEN_BACK = re.compile(
+    r"(?i)(?<![a-z])(cancel(l?ed|s|l?ation)?|cxl(e?d)?|bust(ed|s)?|void(ed)?|storno)(?![a-z])"
+    r"|^\W*((trade|fill|order)\W+)?"
+    r"(revers(ed|es|al of)|rejected|correct(ed|s|ion)|amended)\b"
+)
+# These leave what was filled as it is.
+_OF_THE_REST = re.compile(
+    r"(?i)(?<![a-z])(till?|until|or|one|rest|remain(der|ing)|balance)[\W_]*cancel"
+)
+_GIST = 60  # characters of a note, so that a message has them all
 _RIGHTS = ("c", "p", "ce", "pe", "call", "put")
 
 
@@ -48,6 +58,12 @@ class Words:
             for role in ("side", "type", "status", "level")
             for column in roles.of[role]
         ]
+        self._notes = [
+            column
+            for column in [*roles.free(), *roles.of["description"]]
+            if brokers.NOTES.search(roles.keys[column])
+            and any(map(_takes_back, set(roles.sheet.columns[column])))
+        ]
         self._filters: list[tuple[int, bool, set[str]]] = []
         for pair in options.fills_keep:
             name, mark, words = re.split("(!?=)", pair, maxsplit=1)
@@ -57,10 +73,8 @@ class Words:
             self._filters.append((column, mark == "=", {plain(word) for word in words.split("|")}))
         own = _table(roles.broker.words.split()) | _table(options.fills_words)
         self._others = _table(roles.broker.words.split()).get("")
-        self._tables = {
-            column: _table(brokers.CODES.get(roles.keys[column], "").split()) | own
-            for _, column in self._columns
-        }
+        self._tables = {column: _codes(roles.keys[column]) | own for _, column in self._columns}
+        self._of_notes = _table(options.fills_words)
         self._said: dict[tuple[str, ...], Said] = {}
 
     def is_kept(self, row: list[str]) -> bool:
@@ -73,7 +87,20 @@ class Words:
         texts = tuple([row[column] for _, column in self._columns])
         if texts not in self._said:
             self._said[texts] = self._read(texts)
-        return self._said[texts]
+        said = self._said[texts]
+        for column in self._notes:
+            if said.meaning is Meaning.FILL and _takes_back(row[column]) and not said.has("part.*"):
+                said = self._noted(said, column, row[column])
+        return said
+
+    def _noted(self, said: Said, column: int, note: str) -> Said:
+        """Only the user can say what a note that speaks of a cancel or a bust means."""
+        gist = re.sub("[,=']", "", note[:_GIST])
+        if plain(gist) not in self._of_notes:
+            raise self._unknown(column, note, gist)
+        word = self._of_notes[plain(gist)][0]
+        meaning = Meaning.SUMMARY if word == "skip" else meaning_of(word) or Meaning.FILL
+        return Said(meaning, said.sign, said.words | {word: "status"})
 
     def _read(self, texts: tuple[str, ...]) -> Said:
         words: dict[str, str] = {}
@@ -130,14 +157,24 @@ class Words:
         words = set(self._roles.sheet.columns[column])
         return any(meaning_of(word) is Meaning.FILL or sign_of(word) for word in words)
 
-    def _unknown(self, column: int, text: str) -> UnclearFile:
+    def _unknown(self, column: int, text: str, gist: str = "") -> UnclearFile:
         sheet, name = self._roles.sheet, self._roles.name(column)
         line = sheet.lines[sheet.columns[column].index(text)]
         return UnclearFile(
             f"{sheet.unit} {line}: the word {show(text)} in the column {show(name)} is not known. "
-            f"Give --fills-words {show(f'{text}=MEANING')}, where MEANING is buy, sell, fill, "
-            f"payment, bust, correction or skip; or {self._roles.option('ignore', column)}"
+            f"Give --fills-words {show(f'{gist or text}=MEANING')}, where MEANING is buy, sell, "
+            f"fill, payment, bust, correction or skip; or {self._roles.option('ignore', column)}"
         )
+
+
+def _takes_back(note: str) -> bool:
+    return bool(_TAKEN_BACK.search(_OF_THE_REST.sub("", note)))
+
+
+def _codes(key: str) -> dict[str, list[str]]:
+    return _table(
+        brokers.CODES.get("done" if brokers.DONE_FLAG.fullmatch(key) else key, "").split()
+    )
 
 
 def _table(pairs: Iterable[str]) -> dict[str, list[str]]:

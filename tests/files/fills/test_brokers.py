@@ -323,6 +323,33 @@ ZED-USDT,1,buy,10,21,10,20.4,4,20.5,filled,-0.1,{MS}
 """,
         [(0, "ZED-USDT", 10, 20.4, 0.1)],
     ),
+    "Bybit's fees with no currency": (
+        f"""symbol,execId,side,execQty,execPrice,execFee,feeRate,execTime
+ZEDUSDT,a,Buy,4,20,0.004,0.001,{MS}
+ZEDUSDT,b,Sell,4,20,0.08,0.001,{MS}
+ZEDUSDT,c,Sell,4,20,-0.004,-0.001,{MS}
+LINUSDT,d,Buy,4,20,0.08,0.001,{MS}
+ZEDUSD,e,Sell,400,20,0.02,0.001,{MS}
+""",
+        [
+            *((0, "ZEDUSDT", 3.996, 20, 0.08), (0, "ZEDUSDT", -4, 20, 0.08)),
+            *((0, "ZEDUSDT", -3.996, 20, -0.08), (0, "LINUSDT", 4, 20, 0.08)),
+            (0, "ZEDUSD", -400, 20, 0.4),
+        ],
+    ),
+    "Bybit's categories": (
+        f"""category,symbol,execId,side,execQty,execPrice,execFee,execTime
+spot,ZEDUSDT,a,Buy,4,20,0.004,{MS}
+linear,LINUSDT,b,Buy,4,20,0.08,{MS}
+""",
+        [(0, "ZEDUSDT", 3.996, 20, 0.08), (0, "LINUSDT", 4, 20, 0.08)],
+    ),
+    "Binance's rebates": (
+        f"""symbol,side,positionSide,qty,price,realizedPnl,commission,commissionAsset,maker,time
+ZEDUSDT,SELL,SHORT,4,20,0,-0.1,USDT,true,{MS}
+""",
+        [(0, "ZEDUSDT", -4, 20, -0.1)],
+    ),
     "Binance's two sides": (
         f"""symbol,positionAmt,entryPrice,positionSide,updateTime
 ZEDUSDT,10,20,LONG,{MS}

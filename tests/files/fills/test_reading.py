@@ -139,6 +139,19 @@ def test_an_unclear_file_is_refused(text, cause, write):
         ("Aggressor Side", "2", "'Aggressor Side'", {"fills_columns": "side=Aggressor Side"}, -5),
         ("is_cancelled", "true", "'is_cancelled'", {"fills_columns": "ignore=is_cancelled"}, 5),
         ("Flag", "Busted", "'Flag', with 'Busted'", {"fills_columns": "ignore=Flag"}, 5),
+        ("note", "TRADE_VOID", "'note'", {"fills_columns": "ignore=note"}, 5),
+        (
+            "description",
+            '"Cancelled, ok"',
+            "'Cancelled ok=",
+            {"fills_words": "Cancelled ok=fill"},
+            5,
+        ),
+        ("executed", "1", "'executed', with '1'", {"fills_columns": "status=executed"}, 5),
+        ("executed", "1", "'executed', with '1'", {"fills_columns": "quantity=executed"}, 1),
+        ("vwap", "1.5", "'vwap' has '1.5'", {"fills_columns": "price=vwap"}, 5),
+        ("avg price", "2.5", "'avg price' has '2.5'", {"fills_columns": "price=price"}, 5),
+        ("commission,liquidity", "-1,M", "a maker's", {"fills_columns": "fee=commission"}, 5),
         ("fee_usd", "2", "'fee_usd'", {"fills_columns": "fee=fee_usd"}, 5),
         ("Contra Side", "buy", "'Contra Side'", {"fills_columns": "ignore=Contra Side"}, 5),
         ("Fee (bps)", "3", "'Fee ", {"fills_columns": "ignore=Fee (bps)"}, 5),
@@ -158,7 +171,7 @@ def test_what_is_not_known_stops_the_run_until_an_option_settles_it(
 def test_columns_that_change_nothing_are_left_alone(write):
     text = (
         "time,symbol,B/S,qty,price,order_type,venue,base,fee_rate,is_cancelled,note,direction\n"
-        f"{T},X,S,5,2,PEG,B,BTC,0.001,false,cancelled,Open\n"
+        f"{T},X,S,5,2,PEG,B,BTC,0.001,false,rest cancelled,Open\n"
     )
     assert brief(fills(write, text)) == [(0, "X", -5, 2, 0)]
 
@@ -190,7 +203,7 @@ def test_cash_of_both_signs_shows_that_a_side_is_missing(write):
         ("qty,price,fee", ["5,2,1", "5,2,-0.5"], [(5, 2, 1), (5, 2, -0.5)]),
         ("qty,price,commission,total fees", ["5,2,1,1.5"], [(5, 2, 1.5)]),
         ("qty,price", ["5,0"], [(5, 0, 0)]),
-        ("type,qty,price", ["trade,-5,2", "assignment,5,"], [(-5, 2, 0), (5, 0, 0)]),
+        ("type,qty,price", ["trade,-5,2", "assignment,5,0"], [(-5, 2, 0), (5, 0, 0)]),
         ("type,qty,price", ["buy,5,2", "expired,5,"], [(5, 2, 0), (-5, 0, 0)]),
         ("type,qty,price", ["order,5,9", "fill,5,2", "expired,5,9"], [(5, 2, 0)]),
         ("type,qty,price", ["transfer in,5,1", "deposit,,"], [(5, None, 0)]),
@@ -218,6 +231,20 @@ def test_cash_of_both_signs_shows_that_a_side_is_missing(write):
         ("qty,price,price per unit,charges", ["5,10,2,1"], [(5, 2, 1)]),
         ("order type,qty,price", ["MKT,5,0"], [(5, None, 0)]),
         ("qty,price,venue,net pnl", ["5,2,ARCA,1", "4,2,NYSE,-1"], [(5, 2, 0), (4, 2, 0)]),
+        ("qty,price,vwap", ["5,2,2.1", "-4,2,2.1"], [(5, 2, 0), (-4, 2, 0)]),
+        ("order type,qty,price,avg price", ["STOP,5,2,2.1"], [(5, 2.1, 0)]),
+        ("qty,price,executed", ["5,2,true", "4,2,false"], [(5, 2, 0)]),
+        ("qty,price,is_filled", ["4,2,0"], []),
+        ("qty,price,filled", ["1,2,1", "4,2,0"], [(1, 2, 0)]),
+        ("qty,price,filled", ["-5,2,4"], [(-4, 2, 0)]),
+        ("order,qty,price", ["o,6,2", "o,4,3", "o,10,2.4"], [(6, 2, 0), (4, 3, 0)]),
+        (
+            "exec id,order,qty,price",
+            ["a,o,1,2", "b,o,1,2", "c,o,2,2"],
+            [(n, 2, 0) for n in (1, 1, 2)],
+        ),
+        ("status,qty,price,reason", ["filled,5,2,", "cancelled,4,2,user cancel"], [(5, 2, 0)]),
+        ("qty,price,commission,ecn fee", ["5,2,1,-0.25"], [(5, 2, 0.75)]),
         ("qty,price", ['="5",2'], [(5, 2, 0)]),
         (
             "id,replaces,type,qty,price",
@@ -276,6 +303,10 @@ def test_an_order_whose_fills_cannot_be_told_is_refused(columns, rows, cause, wr
         ("id,parent id,qty,price", ["o,,5,2", "e,o,5,2"], "'parent id', with 'o'"),
         ("status,qty,price", ["settled,5,2", "pending,4,2"], "the word 'pending'"),
         ("qty,remaining,price", ["5,0,2", "9,4,2"], "may have its whole size"),
+        ("qty,price,avg price", ["5,2,2", "5,4,3"], "'avg price' has '3'"),
+        ("qty,price,local symbol", ["5,2,XM6", "-5,2,XU6"], "two contracts"),
+        ("order,order qty,qty,price", ["o,9,4,2", "o,9,9,2"], "total of its order"),
+        ("position,short", ["5,N", "4,Y"], "'short'"),
         ("nominal,price,amount", ["5,2,10"], "'amount' is the price times 'nominal'"),
         ("qty,avg price,market value", ["5,2,10", "5,2,11"], "position=qty"),
         ("Quantity (000s),price", ["5,2"], "quantity=NAME"),
@@ -286,6 +317,82 @@ def test_what_other_columns_show_stops_the_run(columns, rows, cause, write):
     for ordered in lines, lines[::-1]:
         with pytest.raises(InputError, match=f"{cause}.*--fills-|--fills-.*{cause}"):
             fills(write, "\n".join([f"time,symbol,{columns}", *ordered]))
+
+
+@pytest.mark.parametrize(
+    ("column", "first", "second"),
+    [
+        ("desk", "Execution", "Arb"),
+        ("client", "ann", "bob"),
+        ("fund", "A", "B"),
+        ("settled", "yes", "no"),
+        ("done", "yes", "yes"),
+        ("parent", "P1", "P2"),
+        ("pnl amount", "1", "-1"),
+        ("hedge for", "X260417C00050000", ""),
+        ("side,short", "buy,N", "buy,Y"),
+        ("month", "March", "2026-03"),
+        ("utc offset", "0", "0"),
+        ("note", "good till cancel", "risk reversal"),
+    ],
+)
+def test_an_ordinary_column_stops_nothing(column, first, second, write):
+    text = f"time,symbol,qty,price,{column}\n2026-03-17 14:30,X,5,2,{first}\n"
+    read = fills(write, text + f"2026-03-17 14:30,X,4,2,{second}")
+    assert brief(read) == [(0, "X", 5, 2, 0), (0, "X", 4, 2, 0)]
+
+
+def test_a_zone_that_is_not_known_needs_an_option(write):
+    text = "time,timezone,symbol,qty,price\n2026-03-17 10:30,Eastern Standard Time,X,5,2"
+    with pytest.raises(InputError, match="'timezone' is not known: give --fills-timezone"):
+        fills(write, text)
+    assert fills(write, text, file_timezone="America/New_York")[0].time == START
+
+
+def test_a_note_may_bust_a_fill(write):
+    text = f"time,symbol,qty,price,memo\n{T},X,5,2,\n{T},X,1,2,ok\n{T + 1},X,5,2,BUST of the first"
+    with pytest.raises(InputError, match=r"'memo'.*--fills-words 'BUST of the first=MEANING'"):
+        fills(write, text)
+    for meaning, sizes in ("bust", [1]), ("skip", [5, 1]):
+        read = fills(write, text, fills_words=f"BUST of the first={meaning}")
+        assert [fill.quantity for fill in read] == sizes
+
+
+def test_a_month_and_a_year_may_tell_contracts_apart(write):
+    text = f"time,symbol,month,year,qty,price\n{T},X,M,26,5,2\n{T},X,Z,26,1,2\n{T},X,Z,27,1,2"
+    for given, missing in ((), "month"), ("expiry=month", "year"):
+        with pytest.raises(InputError, match=f"two contracts.*'expiry={missing}'"):
+            fills(write, text, fills_columns=given)
+    read = fills(write, text, fills_columns="expiry=month,expiry=year")
+    assert [fill.symbol for fill in read] == ["X_M26", "X_Z26", "X_Z27"]
+
+
+@pytest.mark.parametrize(
+    ("column", "words"), [("order", "o o o"), ("status", "partial partial filled")]
+)
+def test_a_row_that_may_be_its_orders_total_is_refused(column, words, write):
+    rows = [f"\n{T},X,{word},{n},2" for word, n in zip(words.split(), (6, 4, 10), strict=True)]
+    text = f"time,symbol,{column},qty,price" + "".join(rows)
+    with pytest.raises(InputError, match=r"line 4.*'total=qty'.*'quantity=qty'"):
+        fills(write, text)
+    for role, held in ("total", 10), ("quantity", 20):
+        assert (
+            sum(fill.quantity for fill in fills(write, text, fills_columns=f"{role}=qty")) == held
+        )
+
+
+@pytest.mark.parametrize("assigned", ["-200,", "-200,0", "-2,"])
+def test_an_assignment_with_no_price_ends_only_an_option(assigned, write):
+    text = f"time,symbol,type,qty,price\n{T},X,trade,300,49\n{T},X,assignment,{assigned}"
+    assert "--fills-words assignment=expiry" in fills(write, text)[1].problem
+    assert fills(write, text, fills_words="assignment=expiry")[1].price == 0
+    assert fills(write, text.replace("X", "X 50 CALL"))[1].price == 0
+
+
+def test_the_summary_says_how_fees_below_0_are_taken(write, caplog):
+    caplog.set_level(logging.INFO)
+    fills(write, f"time,symbol,qty,price,commission\n{T},X,5,2,-1")
+    assert caplog.messages[0].endswith("; fees below 0 in 'commission' are taken as costs")
 
 
 def test_an_orders_row_may_follow_its_executions(write):
