@@ -1,12 +1,10 @@
 """Files of fills and positions, as brokers and people save them, as trades in time order."""
 
-import contextlib
-import gc
 import logging
 import math
 import os
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import tzinfo
 
@@ -24,6 +22,7 @@ from streamanova.files.fills.terms import Configured
 from streamanova.files.ordering import direction
 from streamanova.files.problems import UnclearFile, Warnings
 from streamanova.model.errors import InputError
+from streamanova.model.garbage import no_collection
 from streamanova.model.text import listing, printable
 from streamanova.model.trade_words import Meaning
 from streamanova.model.trades import Cash, Fill, Position, Trade
@@ -59,19 +58,7 @@ def read_fills(
     return read_blotters([path], options, account)[0]
 
 
-@contextlib.contextmanager
-def _no_collection() -> Iterator[None]:
-    """Every row is kept to the end, so the collector would only walk them again and again."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
-
-
-@_no_collection()
+@no_collection()  # every row is kept to the end, so it would only walk them again and again
 def read_blotters(
     paths: Iterable[str | os.PathLike[str]],
     given: FileOptions,
