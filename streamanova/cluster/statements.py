@@ -130,9 +130,10 @@ class LatestStatements:
         archive = Archive(self._store.folder)
         for final in finals:
             assert final.session and final.time
-            # An earlier close of the same session was one that wrong stamps caused.
-            earlier = final.time - timedelta(microseconds=1)
-            archive.withdraw(FalseClose(owner_of(final), final.session, earlier))
+            # Wrong stamps cause an earlier close of the same session, and state that a full disk
+            # has since lost a later one.
+            until = final.time + timedelta(days=1)
+            archive.withdraw(FalseClose(owner_of(final), final.session, until))
             archive.add_accounts([ClosedAccount(final)], "front")
         return len(finals)
 

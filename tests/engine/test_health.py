@@ -199,6 +199,18 @@ def test_a_fill_far_from_the_market_is_a_doubt(factor, gain):
     assert desk.estimate.money.pnl - before == pytest.approx(1)
 
 
+@pytest.mark.parametrize("prints_since", [0, 2])
+@pytest.mark.parametrize(("factor", "is_believed"), [(100, False), (0.01, False), (6, True)])
+def test_a_gap_explains_any_fill_but_one_in_a_wrong_unit(prints_since, factor, is_believed):
+    desk = good_desk()
+    price, later = desk.estimate.target_price, desk.now + HOUR
+    for second in range(prints_since):
+        for symbol, at in ("T", price), ("S", desk.estimate.instrument_price):
+            desk.monitor.tick(symbol, later + second * SECOND, at)
+    said = desk.monitor.fill(DESK, "T", later + prints_since * SECOND, -1, factor * price)
+    assert len(fired(said, "bad_fill")) == (not is_believed)
+
+
 def test_a_correction_of_a_fill_that_is_not_known_is_a_doubt():
     desk = good_desk()
     (alert,) = desk.monitor.fill(DESK, "T", desk.now, 0, replaces="E9")

@@ -318,6 +318,7 @@ def full_disk(desk, step):
         yield
         if desk.is_up and step.variant < 6:
             step.pick(desk.service.kill, desk.service.stop)()
+            desk.settle()  # so that its last alerts are heard while the disk is full
     if not desk.troubles["full_disk"]:
         desk.host.failing.clear()
 

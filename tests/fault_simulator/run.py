@@ -105,7 +105,10 @@ class _Day:
         """Whether nothing has happened that should leave a doubt or a warm-up."""
         setup, kinds = self._desk.setup, {step.kind for step in self._steps}
         # Across a restart, PUB may have dropped a fill, and only numbers can show that it has not.
-        can_tell = "quick_restart" not in kinds or setup.numbered or setup.fills == "push"
+        restarts = {step.at for step in self._steps if step.kind == "quick_restart"}
+        sends = [step for step in self._steps if step.kind not in ("quick_restart", "reload")]
+        drops = any(restarts & {step.at, step.at + step.seconds} for step in sends)
+        can_tell = not restarts or (setup.numbered and not drops) or setup.fills == "push"
         return kinds <= set(ORDINARY) and can_tell and setup.close > _POSITIONS_AT
 
     def _require(self, invariant, problem):

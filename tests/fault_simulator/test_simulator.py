@@ -26,6 +26,20 @@ def test_a_seed_holds(seed):
     assert failure_of(seed) is None
 
 
+NARROW_PATHS = {
+    "a group closes again, earlier, after a kill on a full disk": (
+        Setup("subscribe", 1, "beside", True, True, 60, 300, 0),
+        Step(58, "full_disk", 10, "A", 2),
+    ),
+}
+
+
+@pytest.mark.parametrize("name", NARROW_PATHS)
+def test_a_day_that_few_seeds_draw_holds(name):
+    setup, *steps = NARROW_PATHS[name]
+    assert run(Scenario(0, setup, tuple(steps))) is None
+
+
 def a_restart_raises_no_doubt(patch):
     patch.setattr(Intake, "resume", lambda *_, **__: None)
     return "kill", "stop"

@@ -40,6 +40,7 @@ _ROUNDING = 1e-9  # of the amounts added: less is a float's error, and not a pos
 # A fill is far from the market by more than all of these, and absurd at this factor too.
 _FAR_SHARE, _FAR_SPREADS, _FAR_MOVES, _ABSURD_FACTOR = 0.25, 10.0, 100.0, 5.0
 _PRINTS_TO_TRUST = 8
+_WRONG_UNIT = 50.0  # a factor that no gap explains, unless the price is an option's
 
 
 @kernel
@@ -79,11 +80,22 @@ def enter(book: Row, line: Row, entry: Row) -> None:
 @kernel
 def _check_price(book: Row, line: Row, entry: Row) -> None:
     """Compare a fill with the market of its moment. An absurd price gives way to the market's."""
-    channel = channel_at(book.channels, quote_at(book.quotes, line.rules.quote).rules.channel)
+    quote = quote_at(book.quotes, line.rules.quote)
+    channel = channel_at(book.channels, quote.rules.channel)
     trade, market = entry.trade, _latest_price(book, line)
     expires = trade.price == 0 and trade.quantity * line.quantity < 0
     is_after_a_gap = line.rules.max_gap < entry.time - channel.time < LONGEST_CLOSURE
-    if expires or is_after_a_gap or channel.accepted - channel.accepted_at_leap < _PRINTS_TO_TRUST:
+    is_trusted = channel.accepted - channel.accepted_at_leap >= _PRINTS_TO_TRUST
+    if expires or (quote.model.rules.side != 0 and (is_after_a_gap or not is_trusted)):
+        return
+    if is_after_a_gap or not is_trusted or math.isnan(market):
+        if (
+            channel.time >= line.adjusted_until
+            and _differ_in_unit(trade.price, channel.price)
+            and (math.isnan(channel.held) or _differ_in_unit(trade.price, channel.held))
+            and (is_trusted or _differ_in_unit(trade.price, channel.price_before_leap))
+        ):
+            entry.market, entry.distance, trade.price = channel.price, ABSURD, NAN
         return
     near = max(_FAR_SPREADS * channel.usual_spread, _FAR_MOVES * channel.mean_move)
     if abs(trade.price - market) > max(_FAR_SHARE * abs(market), near):
@@ -94,6 +106,11 @@ def _check_price(book: Row, line: Row, entry: Row) -> None:
         )
         if entry.distance == ABSURD:
             trade.price = NAN
+
+
+@kernel
+def _differ_in_unit(one: float, other: float) -> bool:
+    return one > _WRONG_UNIT * other > 0 or other > _WRONG_UNIT * one > 0
 
 
 @kernel
