@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from datetime import UTC, tzinfo
 from functools import cached_property
 
 from streamanova.model.kinds import KINDS
@@ -87,14 +88,15 @@ def gravest_of_members(account: AccountState, others: Sequence[AccountState]) ->
     return [cause for cause in causes[:1] if cause.fired.severity == account.label]
 
 
-def reason(account: AccountState, others: Sequence[AccountState] = ()) -> str:
+def reason(account: AccountState, others: Sequence[AccountState] = (), zone: tzinfo = UTC) -> str:
     s = account.statement
     if account.label == "unwatched" and account.blind_spot:
         return account.blind_spot
     if causes := account.causes or gravest_of_members(account, others):
         alert = causes[0].fired
         named = alert.account in (None, s.account) or str(alert.account) in alert.message
-        return alert.message if named else f"{alert.account}: {alert.message}"
+        said = w.dated(alert, zone, s.time)
+        return said if named else f"{alert.account}: {said}"
     if s.health_note:
         starts_with_name = s.health_note.split()[0] in (*s.members, *s.positions)
         return (w.sentence if starts_with_name else w.as_sentence)(s.health_note)

@@ -1,21 +1,23 @@
 """What every view says after a hedge's health: how much money, why, and what to do."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from datetime import tzinfo
 
 from streamanova.model.advice import word_no_trade, word_orders, word_score, word_trade
 from streamanova.model.kinds import KINDS
 from streamanova.model.kinds.options import VEGA_CURE, word_cause, word_cause_of_error
 from streamanova.model.kinds.registry import best_candidate
-from streamanova.model.messages import Estimate, Figure, Money, Statement
+from streamanova.model.messages import Estimate, Money, Statement
 from streamanova.model.text import percent
 from streamanova.views import figures
 from streamanova.views import wording as w
 from streamanova.views.figures import has_tolerance, is_closed
-from streamanova.views.formatting import between, count, number, ratio, signed, spread
+from streamanova.views.formatting import bounds, count, number, ratio, signed, spread
 from streamanova.views.hedge_state import NO_TICKS, SERVICE_LOST, HedgeState
 
 TITLES = ("Money", "Why", "To do")
+SCORE_TITLE = "Hindsight"
 SUPPOSED = "These figures suppose the best hedge; set a delta or an account to judge the one held."
 _NOTABLE_EXCESS = 1.05  # times the best hedge's risk, from which both are shown
 _MOST_HOLDINGS = 8
@@ -23,17 +25,18 @@ _TIME_WILL_TELL = re.compile("a few minutes|more ticks")  # no remedy once a ses
 _CHECKS = {NO_TICKS: "Check the feed.", SERVICE_LOST: "Check the service."}
 
 
-def summary(hedge: HedgeState) -> tuple[str, str, str]:
-    return money(hedge.estimate), reason(hedge), action(hedge)
+def summary(hedge: HedgeState, zone: tzinfo | None = None) -> tuple[str, str, str]:
+    return money(hedge.estimate), reason(hedge, zone), action(hedge)
 
 
-def reason(hedge: HedgeState) -> str:
-    """The one reason for a hedge's health. A view that lists alerts needs this only without any."""
+def reason(hedge: HedgeState, zone: tzinfo | None = None) -> str:
+    """The one reason for a hedge's health. With a `zone`, an alert comes with its time."""
     e = hedge.estimate
     if hedge.blind_spot and not (hedge.causes and hedge.watched):
         return hedge.blind_spot
     if hedge.causes:
-        return hedge.causes[0].fired.message
+        alert = hedge.causes[0].fired
+        return w.dated(alert, zone, e.time) if zone else alert.message
     if e.health == "good":
         return f"{'It stayed' if is_closed(e) else 'It is'} within {_limits(e)}."
     is_waiting = e.status == "stale" or e.verdict == "warming_up"
@@ -127,11 +130,6 @@ def risk_words(held: Money | Statement, closed: bool, risk: figures.Bounded | No
     return words + "."
 
 
-def bounds(figure: figures.Bounded, write: Callable[[Figure], str] = number) -> str:
-    text = between(figure, write)
-    return f" ({text})" if text else ""
-
-
 def trade(e: Estimate) -> str:
     """`sell 2,500 ETF and buy 10 OIL`, or nothing."""
     return word_orders(figures.trade(e))
@@ -192,7 +190,7 @@ def _trade_keeps_budget(money: Money) -> bool:
 
 def score(e: Estimate) -> str:
     """For a closed session, what following the advice would have done."""
-    words = word_score(e.money) if e.money and is_closed(e) else ""
+    words = word_score(figures.scored(e))
     return words and w.as_sentence(words)
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from streamanova.config.settings import PERFECT
 from streamanova.model.kinds.registry import is_r2_known
 from streamanova.model.limits import EVERY
-from streamanova.model.messages import Estimate, Figure, Horizon
+from streamanova.model.messages import Estimate, Figure, Horizon, Money
 from streamanova.views.formatting import root
 
 _LEAST_BLOCKS = 16  # of a horizon, as for a first verdict
@@ -97,6 +97,11 @@ def trade(e: Estimate) -> dict[str, float]:
     if e.money is None or e.status == "stale" or supposes_best_hedge(e):
         return {}
     return {symbol: change for symbol, change in e.money.trade.items() if change}
+
+
+def scored(e: Estimate) -> Money:
+    """Its money, for the score of the advice, which waits for the close."""
+    return e.money if e.money and is_closed(e) else Money()
 
 
 def is_netted(e: Estimate) -> bool:

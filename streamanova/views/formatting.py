@@ -55,9 +55,15 @@ def share(value: Figure) -> str:
 
 
 def between(figure: Sequence[Figure], write: Callable[[Figure], str], link: str = " to ") -> str:
-    """Format the last two items of `figure` as a range. Empty unless both are known."""
-    bounds = [write(bound) for bound in figure[-2:]]
-    return "" if UNKNOWN in bounds else link.join(bounds)
+    """The last two items of `figure` as a range. Empty unless both are known and differ."""
+    low, high = map(write, figure[-2:])
+    return "" if UNKNOWN in (low, high) or low == high else f"{low}{link}{high}"
+
+
+def bounds(figure: Sequence[Figure], write: Callable[[Figure], str] = number) -> str:
+    """That range in brackets, to follow its figure."""
+    text = between(figure, write)
+    return f" ({text})" if text else ""
 
 
 def count(how_many: int, noun: str) -> str:

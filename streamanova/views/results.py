@@ -73,7 +73,7 @@ class Hours:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._schedule = schedule_for(settings)
-        self.are_stated = bool(settings.session or settings.calendar)
+        self._are_stated = bool(settings.session or settings.calendar)
         self.knows_its_days = bool(settings.days or settings.calendar)
 
     @cached_property
@@ -96,15 +96,10 @@ class Hours:
         """The next close. A time exactly at a close belongs to the session that it ends."""
         return to_datetime(self._at(when - timedelta.resolution).closes)
 
-    def is_before_close(self, last_tick: datetime) -> bool:
-        """Whether data that ends with this tick stops short of its session's close."""
-        close, pause = self.close_after(last_tick), timedelta(seconds=self._settings.max_gap)
-        return datetime.now(UTC) < close or close - last_tick > pause
-
     def is_unfinished(self, last_tick: datetime) -> bool:
         """Without stated hours, the end of a past day's data is taken for its close."""
-        running = datetime.now(UTC) < self.close_after(last_tick)
-        return running or (self.are_stated and self.is_before_close(last_tick))
+        close, pause = self.close_after(last_tick), timedelta(seconds=self._settings.max_gap)
+        return datetime.now(UTC) < close or (self._are_stated and close - last_tick > pause)
 
     def days(self, first: date, last: date) -> Iterator[date]:
         """The dates of its sessions from `first` to `last`."""
@@ -364,7 +359,7 @@ def _last_session(final: Estimate, episodes: list[Episode], hours: Hours) -> Hed
     """If the data ends before the close, show the session as unfinished and its alerts as open."""
     assert final.time
     close = hours.close_after(final.time)
-    if not hours.is_before_close(final.time):
+    if not hours.is_unfinished(final.time):
         return HedgeState(final, episodes)
     episodes = [
         Episode(each.fired)
@@ -374,9 +369,8 @@ def _last_session(final: Estimate, episodes: list[Episode], hours: Hours) -> Hed
     ]
     if any(episode.state == "session_end" for episode in episodes):  # it did reach its close
         return HedgeState(final, episodes)
-    if hours.is_unfinished(final.time):
-        # The analysis took the data's end for the close, so it projected nothing.
-        money = replace(final.money, risk_at_close=None) if final.money else None
-        stale = any(alert.kind == "stale_feed" and not ended for alert, ended in episodes)
-        final = replace(final, final=False, status="stale" if stale else final.verdict, money=money)
-    return HedgeState(final, episodes)
+    # The analysis took the data's end for the close, so it projected nothing.
+    money = replace(final.money, risk_at_close=None) if final.money else None
+    stale = any(alert.kind == "stale_feed" and not ended for alert, ended in episodes)
+    status = "stale" if stale else final.verdict
+    return HedgeState(replace(final, final=False, status=status, money=money), episodes)

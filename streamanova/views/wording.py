@@ -12,7 +12,7 @@ from streamanova.views import figures
 from streamanova.views.figures import has_tolerance, is_closed
 from streamanova.views.formatting import (
     UNKNOWN,
-    between,
+    bounds,
     brief_moment,
     count,
     number,
@@ -29,6 +29,11 @@ Drops = Mapping[str, Mapping[str, int]]  # counts by symbol, then by reason
 
 def kind(alert: Alert) -> str:
     return alert.kind.replace("_", " ")
+
+
+def dated(alert: Alert, zone: tzinfo, now: datetime | None) -> str:
+    """A message has the figures of when it fired, so beside later ones it needs that time."""
+    return f"At {brief_moment(alert.since, zone, now)}: {alert.message}"
 
 
 def sentence(text: str) -> str:
@@ -102,8 +107,8 @@ def verdict(e: Estimate) -> str:
         if e.verdict == "rejected" and has_tolerance(e):
             return f"{best} more than the tolerance, though how much cannot be told."
         return f"The data cannot tell how much of {target(e)} can be hedged. {waiting(e)}"
-    bounds = "" if low is None or high is None else f" ({between((1 - high, 1 - low), share)})"
-    leaves = f"{best} {share(1 - e.r2)}{bounds} of the variation of {target(e)}."
+    band = "" if low is None or high is None else bounds((1 - high, 1 - low), share)
+    leaves = f"{best} {share(1 - e.r2)}{band} of the variation of {target(e)}."
     if not e.error and low is not None:  # an estimate of zero is no proof of zero
         leaves = (
             f"{best} too little of the variation of {target(e)} to measure: "
@@ -183,8 +188,7 @@ def usual(e: Estimate, name: Literal["r2", "risk"], lead: str = "usually ") -> s
     if median is None:
         return ""
     write, write_median = (share, share) if name == "r2" else (number, spread)
-    differ = len(set(map(write, extremes))) > 1
-    return lead + write_median(median) + (f" ({between(extremes, write)})" if differ else "")
+    return lead + write_median(median) + bounds(extremes, write)
 
 
 def unusual(e: Estimate) -> list[str]:

@@ -20,10 +20,12 @@ from streamanova.views.hedge_state import (
 from streamanova.views.results import Outcome, split_by_hedge
 from streamanova.views.service_state import ServiceState
 from streamanova.views.terminal.summary import show_summary
+from streamanova.views.web import notebook
 from streamanova.views.web.alert_lists import AlertWriter
 from tests.views.samples import (
     alert,
     closed,
+    closed_session,
     estimate,
     recovery,
     released,
@@ -202,3 +204,35 @@ def test_the_trade_of_several_days_is_the_latest_ones(capsys):
 def test_an_alert_of_no_one_hedge_counts_for_the_book():
     outcome = result([closed(estimate())], [replace(alert(kind="bad_fill"), hedge="")])
     assert Outcome(outcome).label == "critical"
+
+
+def test_a_range_whose_ends_read_the_same_is_left_out():
+    assert formatting.bounds((0.99781, 0.99812), formatting.share) == ""
+    assert formatting.bounds((0.99681, 0.99812), formatting.share) == " (99.7% to 99.8%)"
+
+
+def test_an_alert_beside_the_figures_of_the_close_has_its_time():
+    over = alert(message="The risk is ±101.")
+    day = result(closed_session(health="critical"), [over, session_end(over)])
+    assert f"At {over.since:%H:%M} UTC: The risk is ±101." in notebook.table_html(day)
+
+
+def test_a_past_day_with_no_hours_has_closed_and_so_have_its_alerts(capsys):
+    day = result(closed_session(minutes=40), [alert(), session_end(alert(), 40)], session=None)
+    show_summary(day)
+    said = capsys.readouterr().out
+    assert "until the close" in said
+    assert "still firing" not in said and "unfinished" not in said
+
+
+def test_the_advice_is_scored_on_each_day(capsys):
+    days = [
+        each
+        for day, followed in enumerate((77.0, 88.0))
+        for each in closed_session(day=day, held={"risk_if_followed": followed})
+    ]
+    show_summary(result(days), details=True)
+    said, page = capsys.readouterr().out, notebook.table_html(result(days))
+    assert "Hindsight   Following the advice would have risked ±88" in said
+    assert "77" in said[said.index("risk on advice") :]
+    assert "±77" in page and "±88" in page

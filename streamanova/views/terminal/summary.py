@@ -112,7 +112,7 @@ def _firm(outcome: Outcome, firm: AccountResult, writer: _Writer) -> Iterator[Te
     yield _title(worst.label, worst.name, s.session, len(firm.sessions), unfinished)
     others, latest = outcome.accounts_on(s.session), outcome.latest_of_firm()
     to_do = "" if latest else accounts.action(worst, others)
-    answers = accounts.money(worst), accounts.reason(worst, others), to_do
+    answers = accounts.money(worst), accounts.reason(worst, others, outcome.zone), to_do
     yield from writer.answers(dict(zip(explain.TITLES, answers, strict=True), Latest=latest))
 
 
@@ -131,14 +131,14 @@ def _explanation(hedge: HedgeResult, writer: _Writer) -> Iterator[Text]:
     if latest.watched:
         sections["Held"] = "" if figures.supposes_best_hedge(e) else explain.holdings(e)
     if latest.watched and e.money:
-        sections["Advice"] = explain.score(e)
+        sections[explain.SCORE_TITLE] = explain.score(e)
         sections["Greeks"] = options.word_greeks(e.money)
         sections["P&L from"] = options.word_pnl_from(e.money)
     if latest.watched and e.verdict != "warming_up":
         sections["Best hedge"] = " ".join([w.verdict(e), *w.caveats(e)])
         noun, write = w.ratio_or_position(e)
         sections[noun.capitalize()] = ", ".join(
-            f"{write(best.value)} {symbol}{explain.bounds(best, write)}"
+            f"{write(best.value)} {symbol}{f.bounds(best, write)}"
             for symbol, best in figures.ratios(e).items()
             if best.value is not None
         )

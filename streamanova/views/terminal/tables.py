@@ -29,7 +29,7 @@ SUPPOSED = "* supposes the best hedge"
 DETAILS = (
     *("best hedge", "ratio", "held", "R² bounds", "recent R²", "error", "error bounds"),
     *("ratio bounds", "error at 1/4/16 bars", "bar", "gaps", "risk at close", "usual risk"),
-    "usual R²",
+    *("usual R²", "risk on advice", "cost on advice", "desk's cost"),
 )
 _GAP = 2
 _WIDEST_CELL, _NARROWEST_REMARK = 44, 20
@@ -38,6 +38,7 @@ _LEGENDS = {
     "ratio": "ratio: best units of each instrument for one of the target, or of a netted book "
     "the best positions",
     "error": "error: what it leaves, as a move in price",
+    "risk on advice": "on advice: had each minute's advised trade been made",
 }
 
 
@@ -91,6 +92,9 @@ _FIGURES: dict[str, Callable[[Estimate], str]] = {
         e.money.risk_at_close if e.money and not is_closed(e) else None
     ),
     "usual risk": lambda e: f.number(e.usual.risk if e.usual else None),
+    "risk on advice": lambda e: f.number(figures.scored(e).risk_if_followed),
+    "cost on advice": lambda e: f.number(figures.scored(e).cost_if_followed or None),
+    "desk's cost": lambda e: f.number(figures.scored(e).hedging_cost or None),
     "best hedge": lambda e: finding(e) if e.time else "",
     "ratio": _ratios,
     "ratio bounds": lambda e: _ratios(e, bounds=True),

@@ -11,10 +11,11 @@ from rich.live import Live
 from rich.text import Text
 
 from streamanova.config.dashboard import SILENT_AFTER
-from streamanova.model.errors import ConfigError
+from streamanova.model.errors import ConfigError, StreamanovaError
 from streamanova.model.groups import grouped
-from streamanova.model.messages import Alert, Statement
+from streamanova.model.messages import Alert, Snapshot, Statement
 from streamanova.model.text import nearest
+from streamanova.views.recent_alerts import AlertCache
 from streamanova.views.terminal.screen import View, alert_line, connection_line, frame
 from streamanova.wire.codec import Published
 from streamanova.wire.link import NoAnswerError
@@ -60,7 +61,7 @@ def show_once(
             why = subscriber.problem or "it sends no snapshot"
             raise NoAnswerError(f"no answer from {subscriber.address} in {timeout:g} s: {why}")
         subscriber.receive(0.05)
-    view = _view(subscriber, 0.0, silent_after, details)
+    view = _view(subscriber, AlertCache(), 0.0, silent_after, details)
     for name in view.unknown_hedges:
         hint = nearest(name, (estimate.hedge for estimate in subscriber.snapshot().estimates))
         raise ConfigError(
@@ -84,7 +85,7 @@ def _frames(
     details: bool,
 ) -> _Frames:
     """A few times a second, and once more at the end: the view, and the alerts since the last."""
-    heard_at = None
+    heard_at, ended = None, AlertCache()
     while True:
         alerts = []
         due = time.monotonic() + REDRAW_EVERY
@@ -93,26 +94,43 @@ def _frames(
                 heard_at = time.monotonic()
                 if isinstance(message, Alert):
                     alerts.append(message)
+                    ended.add(message)
                 if on_message:
                     on_message(message)
         last = stop.is_set()
         silent_seconds = heard_at and time.monotonic() - heard_at
-        yield _view(subscriber, silent_seconds, silent_after, details), alerts
+        yield _view(subscriber, ended, silent_seconds, silent_after, details), alerts
         if last:
             return
 
 
 def _view(
-    subscriber: Subscriber, silent_seconds: float | None, silent_after: float, details: bool
+    subscriber: Subscriber,
+    ended: AlertCache,
+    silent_seconds: float | None,
+    silent_after: float,
+    details: bool,
 ) -> View:
+    _recall_alerts(subscriber, ended)
     asked = subscriber.hedges if subscriber.synced and subscriber.hedges else frozenset()
     return View.of(
         subscriber,
+        recent=ended.recent(subscriber.heartbeat.feed_time if subscriber.heartbeat else None),
         silent_after=silent_after,
         silent_seconds=silent_seconds,
         unknown_hedges=sorted(asked - subscriber.estimates.keys()),
         details=details,
     )
+
+
+def _recall_alerts(subscriber: Subscriber, ended: AlertCache) -> None:
+    """Ask, once, for the alerts that have ended: they are why a closed session was not good."""
+    faulty = (e.final and e.health != "good" for e in subscriber.estimates.values())
+    if subscriber.synced and not ended.loaded and any(faulty):
+        try:
+            ended.fill(subscriber.snapshot())
+        except StreamanovaError:  # its health is still shown
+            ended.fill(Snapshot())
 
 
 def _show_live(frames: _Frames, console: Console) -> None:

@@ -34,6 +34,7 @@ def account_table(
     group: AccountState | None = None,
     *,
     dated: bool = False,
+    date_cell: Callable[[AccountState], Content] = lambda account: account.statement.session,
 ) -> Html:
     """A row for each. With a `group`, each member's share of its risk too."""
     shares = group.statement.contributions if group else {}
@@ -58,7 +59,7 @@ def account_table(
         return [
             badge(account.label),
             name_cell(account),
-            *([s.session] if dated else []),
+            *([date_cell(account)] if dated else []),
             *(None if text == f.UNKNOWN else (text, bar) for text, bar in figures),
             accounts.brief_reason(account),
         ]

@@ -167,7 +167,7 @@ def _trade(hedge: HedgeState) -> Html:
 
 
 def _why(hedge: HedgeState, writer: AlertWriter, archived: bool) -> Content:
-    """The gravest alert and its time, and only the signs of the others: the column is narrow."""
+    """The gravest alert and its time, and only a count of the others: the column is narrow."""
     e = hedge.estimate
     closed = ["closed"] if is_closed(e) and not archived else []
     marks = [(plain_badge(mark), " ") for mark in (*w.unusual(e), *closed)]
@@ -178,7 +178,9 @@ def _why(hedge: HedgeState, writer: AlertWriter, archived: bool) -> Content:
     done = action_on(first, writer.actions)
     return (
         badge(first.severity, w.kind(first), title=first.message),
-        [(" ", badge(a.severity, "", title=w.kind(a))) for a in others],
+        (" ", badge(others[0].severity, f"+{len(others)}", ", ".join(map(w.kind, others))))
+        if others
+        else None,
         tag("span", f" {f.brief_moment(first.since, writer.zone, writer.now)} ", css="muted"),
         plain_badge("muted" if done.until else "seen", w.describe_action(done, writer.zone))
         if done

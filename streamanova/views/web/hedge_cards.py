@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby
 
-from streamanova.model.messages import Candidate, Estimate
+from streamanova.model.messages import Candidate, Estimate, Money
 from streamanova.model.text import span
 from streamanova.views import explain, figures
 from streamanova.views import formatting as f
@@ -48,20 +48,19 @@ def explanation(
     elif hedge.blind_spot:
         wrong.append(tag("p", hedge.blind_spot))
     texts = explain.money(hedge.estimate), (wrong, also), explain.action(hedge)
-    return answers(zip(explain.TITLES, texts, strict=True))
+    score = explain.SCORE_TITLE, explain.score(hedge.estimate)
+    return answers([*zip(explain.TITLES, texts, strict=True), score])
 
 
 def summary_card(hedge: HedgeState, title: Content, writer: AlertWriter) -> Html:
     e = hedge.estimate
     verdict = "" if e.verdict == "warming_up" else w.verdict(e)
     details = facts(e), aside(verdict, ((" ", words) for words in w.caveats(e)))
-    score = explain.score(e)
     return tag(
         "div",
         tag("div", title, css="title"),
         explanation(hedge, writer),
         details if e.time else None,
-        aside(score) if score else None,
         css=f"card toned {hedge.label}",
     )
 
@@ -136,7 +135,7 @@ def _legs(e: Estimate) -> Html | None:
         "To trade": lambda s: f.signed(trade.get(s)),
         "Ratio held": lambda s: f.ratio(held_ratios.get(s)),
         f"Best {noun}": lambda s: write(ratios[s].value) if s in ratios else f.UNKNOWN,
-        "Its interval": lambda s: f.between(ratios.get(s, [None]), write) or f.UNKNOWN,
+        "Its interval": lambda s: f.between(ratios.get(s, figures.Bounded()), write) or f.UNKNOWN,
         "Removes": lambda s: f.share(removed.get(s)),
     }
     symbols = [*parts[:MOST_POSITIONS], *ratios]
@@ -190,38 +189,44 @@ def session_table(
     """A row for each session, with its own budget. One hedge's table leads with its medians."""
     estimates = [session.estimate for session in sessions]
     money = any(e.money for e in estimates)
-    budgets = any(e.money and e.money.budget for e in estimates)
-    most_risk = max((figures.risk(e).value or 0 for e in estimates), default=0)
-    columns = [("Hedge", "name")] if name_cell else []
-    columns += [("Session", "tight"), ("Health", "tight")]
-    titles = ["P&L", "Risk"] if money else ["Error (price units)", "Last ratio"]
-    titles += ["Budget", "R²"] if budgets else ["R²"]
+    # Without a budget, one hedge's days are drawn against its worst.
+    scale = 0 if name_cell else max((figures.risk(e).value or 0 for e in estimates), default=0)
+
+    def cells(session: HedgeState) -> dict[str, Content]:
+        e, held = session.estimate, session.estimate.money or Money()
+        risk, r2 = figures.risk(e).value, f.share(figures.r2(e).value)
+        if not money:
+            ratio = f.ratio(next(iter(figures.ratios(e).values())).value)
+            error = f.spread(figures.error(e).value)
+            return {"Error (price units)": error, "Last ratio": ratio, "R²": r2}
+        bar = meter(risk, held.budget or scale, session.label) or tag("i", css="meter")
+        followed = figures.scored(e).risk_if_followed
+        return {
+            "P&L": w.mark_if_supposed(f.signed(figures.pnl(e)), e),
+            "Risk": (w.mark_if_supposed(f.spread(risk), e), bar),
+            "Budget": f.number(held.budget) if held.budget else None,
+            "Risk on advice": None if followed is None else f.spread(followed),
+            "R²": r2,
+        }
+
+    every = list(map(cells, sessions))
+    titles = [title for title in every[0] if any(own[title] for own in every)] if every else []
+    health, day = ("Health", "tight"), ("Session", "tight")
+    columns = [health, ("Hedge", "name"), day] if name_cell else [day, health]
     columns += [*((title, "number") for title in titles), ("Why", "words")]
 
-    def name(session: HedgeState) -> list[Content]:
-        return [name_cell(session)] if name_cell else []
+    def start(session: HedgeState, date: Content) -> list[Content]:
+        label = badge(session.label)
+        return [label, name_cell(session), date] if name_cell else [date, label]
 
     def row(session: HedgeState) -> list[Content]:
-        e = session.estimate
-        start = [*name(session), date_cell(session) or f.UNKNOWN, badge(session.label)]
+        e, first = session.estimate, start(session, date_cell(session) or f.UNKNOWN)
         if not session.watched:
-            return [*start, (session.blind_spot, " ", alert_badges(session.episodes))]
-        risk, budget = figures.risk(e).value, e.money.budget if e.money else None
-        cells: dict[str, Content] = {
-            "P&L": w.mark_if_supposed(f.signed(figures.pnl(e)), e),
-            "Risk": (
-                w.mark_if_supposed(f.spread(risk), e),
-                meter(risk, budget or most_risk, session.label),
-            ),
-            "Budget": f.number(budget),
-            "Error (price units)": f.spread(figures.error(e).value),
-            "Last ratio": f.ratio(next(iter(figures.ratios(e).values())).value),
-            "R²": f.share(figures.r2(e).value),
-        }
+            return [*first, (session.blind_spot, " ", alert_badges(session.episodes))]
         marks = w.unusual(e) if is_closed(e) else ["unfinished", *w.unusual(e)]
         why = alert_badges(session.causes) or explain.brief_reason(session)
         remarks = why, [(" ", plain_badge(mark)) for mark in marks]
-        return [*start, *(cells[title] for title in titles), remarks]
+        return [*first, *map(cells(session).get, titles), remarks]
 
     def rows() -> Iterator[list[Content]]:
         for (_, blank), members in groupby(
@@ -231,7 +236,7 @@ def session_table(
             if blank and len(run) > _LONGEST_BLANK:
                 first, last = sorted(str(s.estimate.session) for s in (run[0], run[-1]))
                 words = f"{len(run):,} sessions, {first} to {last}, had too few ticks or none."
-                yield [*name(run[0]), first, badge("unwatched"), words]
+                yield [*start(run[0], first), words]
             else:
                 yield from map(row, run)
 

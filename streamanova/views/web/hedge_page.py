@@ -119,7 +119,7 @@ def account_page(
     members = account.members_among(state.accounts)
     names = {name, *s.members}
     hedges = [each for each in state.ranked if each.estimate.account in names]
-    none = None if account.episodes else "None of its own just now. "
+    none = None if account.episodes else "None of its own. "
     everything = aside(none, link("All its alerts", view="alerts", account="", about=name))
     tables = (
         card("Accounts", account_table(members[:MOST_ACCOUNTS], account_link, account))
@@ -147,9 +147,10 @@ def _recent_statements(archive: ArchiveCache, name: str) -> Html | None:
     finals = last_of_each_session(archive.statements(name).value or ())[::-1]
 
     def day_link(session: AccountState) -> Html:
-        return link(session.name, day=str(session.statement.session))
+        day = str(session.statement.session)
+        return link(day, day=day)
 
-    table = account_table([AccountState(each) for each in finals], day_link, dated=True)
+    table = account_table([AccountState(each) for each in finals], dated=True, date_cell=day_link)
     return card("Recent sessions", table) if finals else None
 
 

@@ -34,13 +34,9 @@ def table_html(result: ResultLike) -> str:
 
 
 def _in_words(hedge: HedgeResult) -> Html:
-    worst = hedge.worst
-    lead = (
-        f"{hedge.tally()}. The worst was {worst.estimate.session}."
-        if len(hedge.sessions) > 1
-        else ""
-    )
-    texts = lead, *explain.summary(worst), wording.verdict(worst.estimate)
+    worst, e = hedge.worst, hedge.worst.estimate
+    lead = f"{hedge.tally()}. The worst was {e.session}." if len(hedge.sessions) > 1 else ""
+    texts = lead, *explain.summary(worst, hedge.zone), explain.score(e), wording.verdict(e)
     return join(tag("p", text) for text in texts if text)
 
 

@@ -49,6 +49,7 @@ _TERMS = {
     "Health": "The worst of a session: critical or warning if such an alert fired, good if the "
     "position was shown to be within its limits, and else unknown.",
     "Risk": "The standard deviation of the held position's P&L over a session.",
+    "Risk on advice": "What it would have been, had each minute's advised trade been made.",
     "Error": "The part of the risk that no ratio of the instruments would remove.",
     "R²": "The share of the target's variation that the best ratio removes. The tolerance is "
     "the most that it may leave.",
@@ -211,7 +212,7 @@ def _worst(outcome: Outcome, room: PageLimits) -> Html | None:
             tag("strong", "Worst hedge: " if outcome.accounts else "Worst: ", which, ". "),
             money,
             " ",
-            explain.reason(worst),
+            explain.reason(worst, hedge.zone),
         ),
         None
         if outcome.accounts and latest.label == "good"

@@ -109,7 +109,7 @@ def _terms(hedge: HedgeResult, e: Estimate) -> str:
 def _size(hedge: Hedge) -> str:
     settings = hedge.resolve()
     if hedge.account:
-        return f"Quantity: as account {hedge.account} held"
+        return f"Positions: those of account {hedge.account}"
     if settings.quantity is None:
         return "No quantity is set"
     each = settings.target_multiplier

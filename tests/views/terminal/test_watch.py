@@ -19,6 +19,7 @@ from streamanova.views.terminal.watch import watch
 from streamanova.wire.subscriber import Subscriber
 from tests.views import samples
 from tests.views.terminal.support import view_of
+from tests.views.web.stand_in import StandIn
 from tests.wire.support import NOON, PATIENCE, Service, alert, estimate, eventually, full_estimate
 
 BEAT = Heartbeat(
@@ -176,3 +177,12 @@ def test_a_feed_of_minute_bars_can_be_allowed_its_pauses():
         once = ["watch", "--once", service.address]
         assert CliRunner().invoke(main, once).output.startswith(" FEED SILENT")
         assert CliRunner().invoke(main, [*once, "--silent-after", "2m"]).output.startswith(" LIVE")
+
+
+def test_after_the_close_it_still_names_the_alert():
+    over = samples.alert("AAA")
+    final = samples.closed(samples.estimate("AAA", minute=60, health="critical"))
+    with StandIn([over, samples.session_end(over), final]) as service:
+        text = CliRunner().invoke(main, ["watch", "--once", service.address]).output
+    assert "Worst: AAA (over budget)." in text
+    assert "alert fired in this session" not in text
