@@ -19,7 +19,7 @@ from streamanova.wire import codec
 # Slack takes about one message a second, so a burst of any size is one message there.
 MOST_IN_GROUP = {"webhook": 500, "alertmanager": 500, "slack": 50_000}
 SLACK_LINES = 20
-_SLACK_LINE_LENGTH = 600
+_SLACK_LINE_LENGTH = 600  # but for a trade, of which a part would mislead
 _REFRESHES_LASTED, _LEAST_LIFE = 4, 60.0  # how long Alertmanager keeps an alert that is firing
 _BRIEF_LIFE = 360.0  # seconds: past its default group_wait and group_interval together
 _HEDGES_NAMED = 5
@@ -53,8 +53,9 @@ def _slack(alerts: Sequence[Alert]) -> dict[str, Any]:
     rest = [alert for alert in alerts if alert.id not in shown]
     for (kind, state), count in Counter((a.kind, a.state) for a in rest).most_common():
         hedges = dict.fromkeys(a.subject for a in rest if (a.kind, a.state) == (kind, state))
-        lines.append(f"and {count:,} more {printable(kind)} {state}: {listing(hedges)}")
-    text = "\n".join(line[:_SLACK_LINE_LENGTH] for line in lines)
+        line = f"and {count:,} more {printable(kind)} {state}: {listing(hedges)}"
+        lines.append(line[:_SLACK_LINE_LENGTH])
+    text = "\n".join(lines)
     text = text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
     # Slack's imitators take a bare @channel as a mention, unless a zero-width space splits it.
     text = _MENTION.sub("@\u200b", text)
@@ -78,8 +79,9 @@ def _slack_line(notice: Sequence[Alert]) -> str:
     when = f"{first.time.astimezone(UTC):%Y-%m-%d %H:%M:%S} UTC"
     if len(notice) > 1:
         hedges = listing(dict.fromkeys(alert.subject for alert in notice), _HEDGES_NAMED)
-        return printable(f"[{lead}] {headline(notice)} ({hedges}) at {when}")
-    return printable(f"[{lead}] {first.subject} {first.kind} at {when}: {first.full_text}")
+        return printable(f"[{lead}] {headline(notice)} ({hedges}) at {when}")[:_SLACK_LINE_LENGTH]
+    line = printable(f"[{lead}] {first.subject} {first.kind} at {when}: {first.message}")
+    return line[:_SLACK_LINE_LENGTH] + printable(first.full_text.removeprefix(first.message))
 
 
 def _alertmanager(config: OutletConfig, alerts: Sequence[Alert], now: datetime) -> list[Any]:

@@ -226,6 +226,13 @@ def test_names_stay_text_in_slack():
     assert not any(part in text for part in ("<", "\n", "@here"))
 
 
+def test_a_long_line_in_slack_keeps_its_whole_trade():
+    evidence = {"trade": {"ES": -12_345, "NQ": 7}, "trade_cost": 315}
+    text = slack_text([replace(alert(), message="x" * 900, evidence=evidence)])
+    assert text.endswith("x Advised: sell 12,345 ES and buy 7 NQ: costs 315.")
+    assert len(text) < 700
+
+
 def test_a_burst_in_slack_shows_the_worst_and_counts_the_rest():
     alerts = [alert(str(n), f"H{n}") for n in range(300)] + [alert("z", "WORST", "critical")]
     lines = slack_text(alerts).split("\n")
