@@ -34,6 +34,7 @@ def command(path: Path) -> None:
         book = load_config(path, service=False)
         _warn_of_calendars(book)
         _warn_of_adjustments(book)
+        _warn_of_options(book)
         if book == Config(**{key: getattr(book, key) for key in _BOOK_KEYS}):
             _show(f"{path} is ok for --config; run needs [[feed]] and [publish] too", _book(book))
             return
@@ -95,6 +96,23 @@ def _warn_of_adjustments(config: "Config") -> None:
         return  # an account may come to hold any symbol
     if unused := sorted({each["symbol"] for each in declared} - set(config.symbols)):
         log.warning("adjustments are declared for %s, which no hedge has", listing(unused))
+
+
+def _warn_of_options(config: "Config") -> None:
+    terms = config.ledger.terms
+    for suspicion in terms.suspicions():
+        log.warning("%s", printable(suspicion))
+    tables = (each.settings for each in (*config.hedge, *config.account))
+    stated = {
+        symbol
+        for table in (*tables, config.ledger.defaults)
+        for symbol in table.get("multipliers", ())
+    }
+    options = [s for s in config.contracts if terms[s].is_option and s not in stated]
+    if bare := [s for s in options if not (terms[s].multiplier or terms.usual_multiplier(s))]:
+        log.warning(
+            "no multiplier is given for %s, so one is on 1 of its underlying", listing(bare)
+        )
 
 
 def _chance(config: "Config") -> str:

@@ -1,9 +1,12 @@
 """What symbols are as contracts, and the rates of their currencies."""
 
-from collections.abc import Mapping
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date, datetime, time
 from fnmatch import fnmatchcase
+from statistics import median_low
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -24,6 +27,8 @@ _OF_OPTIONS = (
     "premium",
 )
 USUAL_BASE = "USD"
+_NUMBER = re.compile(r"\d+(?:\.\d+)?", re.ASCII)
+_FAR_STRIKE = 40.0  # times the median of its underlying's
 _POSITIVE = o.number(0, 1e18, ends="(]")
 
 
@@ -73,7 +78,9 @@ class Contract:
     multiplier: float | None = o.option(
         None, _POSITIVE, "money per point of one contract (1); of an inverse one, its face value"
     )
-    currency: str | None = o.option(None, currency_code, "that of its price (the base currency)")
+    currency: str | None = o.option(
+        None, currency_code, "that of its price (the base currency; an option's underlying's)"
+    )
     cost: float | None = o.option(
         None, o.number(0, 1e18), "of trading one, in the base currency (half its spread, plus fees)"
     )
@@ -144,7 +151,10 @@ class Contracts:
         for pattern in self._patterns:
             if fnmatchcase(symbol, pattern):
                 terms |= self._entries[pattern]
-        return terms | dict(own)
+        terms |= own
+        currency = self._entries.get(terms.get("underlying", ""), {}).get("currency")
+        is_in_money = terms.get("premium") != "coins"
+        return {"currency": currency} | terms if is_in_money else terms
 
     def check(self) -> None:
         """Refuse options whose terms are incomplete, or cannot be right."""
@@ -162,6 +172,20 @@ class Contracts:
                 raise ConfigError(
                     f'{where}: {keys[0]!r} is for options: add kind = "call" or "put"'
                 )
+
+    def suspicions(self) -> Iterator[str]:
+        """What is probably wrong in the options' terms, as far as can be told with no prices."""
+        options = {s: self[s] for s in self._entries if "*" not in s and self[s].is_option}
+        strikes = defaultdict(list)
+        for contract in options.values():
+            strikes[contract.underlying].append(contract.strike or 0.0)
+        usual = {underlying: median_low(each) for underlying, each in strikes.items()}
+        for symbol, contract in options.items():
+            strike, named = contract.strike or 0.0, set(map(float, _NUMBER.findall(symbol)))
+            is_named = strike not in named and strike / 100 in named
+            if is_named or strike > _FAR_STRIKE * usual[contract.underlying]:
+                beside = "its name" if is_named else f"the other strikes on {contract.underlying}"
+                yield f"the strike of {symbol}, {strike:,.10g}, seems to be in cents, by {beside}"
 
     def _check_option(self, symbol: str, where: str) -> None:
         contract, named = self[symbol], read_option_symbol(symbol) or {}

@@ -41,3 +41,24 @@ def test_the_report_has_the_greeks_and_the_chart_of_causes(arguments, tmp_path):
     page = (tmp_path / "day.html").read_text(encoding="utf-8")
     assert "Greeks, net" in page
     assert "They add up to the P&amp;L" in page
+
+
+@pytest.mark.parametrize(
+    ("name", "terms", "warning"),
+    [
+        ("C6000", "strike = 6000, multiplier = 50", ""),
+        ("C6000", "strike = 600000, multiplier = 50", "seems to be in cents, by its name"),
+        ("CALL", "strike = 600000, multiplier = 50", "in cents, by the other strikes on ES"),
+        ("C6000", "strike = 6000", "no multiplier is given for C6000"),
+    ],
+)
+def test_check_warns_of_terms_that_seem_wrong(tmp_path, name, terms, warning):
+    shared = 'kind = "call", underlying = "ES", expiry = 2026-03-20'
+    (book := tmp_path / "book.toml").write_text(
+        f"[contracts]\nLOW = {{ {shared}, strike = 5000, multiplier = 50 }}\n"
+        f"{name} = {{ {shared}, {terms} }}\n"
+        '[[hedge]]\ntarget = "*"\ninstrument = "ES"\naccount = "DESK"\n'
+    )
+    checked = CliRunner().invoke(main, ["check", str(book)])
+    assert (checked.exit_code, bool(checked.stderr)) == (0, bool(warning))
+    assert warning in checked.stderr
