@@ -70,7 +70,8 @@ class AccountAlerts:
                 (statement,), own = self._read([name], time), self._ledger.settings[name]
                 if kind == "budget_ahead":
                     overrun = row["totals"][["cut", "seconds_to_budget"]].item()
-                    text = wording.account_budget_ahead(statement, *overrun)
+                    has_hours = bool(own.session or own.calendar)
+                    text = wording.account_budget_ahead(statement, *overrun, has_hours)
                 else:
                     text = wording.ACCOUNT_WORDING[kind](statement, own.loss_from)
                 severity = own.severity_of(kind)

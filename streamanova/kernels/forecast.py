@@ -156,6 +156,27 @@ def fade_level(forecast: Row, kept: float) -> None:
 
 
 @kernel
+def restate_level(forecast: Row, factor: float, added: float, doubt: float, worth: float) -> float:
+    """Scale the level, and add a rate. Returns by how many times it has grown, or NaN.
+
+    `doubt` is that rate's standard error, and it counts as much as `worth` seconds of the level.
+    """
+    level = forecast.level
+    if level.seconds < _LEAST_SECONDS:
+        fade_level(forecast, 0.0)
+        level.seconds = worth
+    before, new = level.variation, added * level.seconds
+    level.variation = factor * before + new
+    level.squares = factor**2 * level.squares + (doubt * level.seconds) ** 2
+    growth = level.variation / before if before > 0 else NAN
+    level.carried = level.carried * growth if before > 0 else level.variation
+    forecast.usual_level = forecast.usual_level * growth if before > 0 else 0.0
+    if new > 0 and level.seconds > worth:
+        fade_level(forecast, 1 / (1 + new / level.variation * (level.seconds / worth - 1)))
+    return growth
+
+
+@kernel
 def read_level(forecast: Row) -> tuple[float, float]:
     """The variance of a usual second, and what it clearly exceeds; NaN while it is not known."""
     level = forecast.level

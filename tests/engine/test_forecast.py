@@ -47,7 +47,7 @@ class Desk:
         return self
 
     def until(self, minute):
-        rows, self.row = slice(self.row, 60 * minute), 60 * minute
+        rows, self.row = slice(self.row, int(60 * minute)), int(60 * minute)
         prices = {symbol: column[rows] for symbol, column in self.prices.items()}
         self.said += self.monitor.update(as_ticks(DAY * self.day + SECONDS[rows], prices))
         return self
@@ -99,7 +99,7 @@ def test_a_large_fill_is_warned_of_in_minutes_and_the_cut_that_it_names_ends_it(
     desk = Desk(owner, 1.5 * EVEN_RISK).next_day().until(120)
     assert desk.warnings == []
     assert desk.buy(5).until(121).figures.risk_at_close > 3 * EVEN_RISK
-    (warning,) = desk.until(123 if owner == "hedge" else 127).warnings
+    (warning,) = desk.until(122).warnings
     assert (warning.severity, bool(warning.hedge)) == ("warning", owner == "hedge")
     risk, at_close = warning.evidence["risk"], warning.evidence["risk_at_close"]
     seconds_to_close = START / SECOND + len(SECONDS) - warning.time.timestamp()
@@ -108,7 +108,7 @@ def test_a_large_fill_is_warned_of_in_minutes_and_the_cut_that_it_names_ends_it(
     deadline = warning.time + timedelta(seconds=warning.evidence["seconds_left"])
     assert f"on course to pass its budget of 720 by {deadline:%H:%M} UTC" in warning.message
     assert f"cut the position by {np.ceil(100 * warning.evidence['cut']):.0f}%" in warning.message
-    desk.buy(-6 * max(warning.evidence["cut"], 0.8)).until(133)
+    desk.buy(-6 * max(warning.evidence["cut"], 0.8)).until(123)
     assert [alert.reason for alert in desk.warnings] == [None, "recovered"]
     assert not fired(desk.until(240).said, "over_budget")
 
@@ -120,6 +120,36 @@ def test_over_budget_takes_its_place(owner):
         "over_budget"
     ]
     assert "takes the place" in desk.warnings[-1].message
+
+
+@owners
+@pytest.mark.parametrize(
+    ("trades", "growth"),
+    [
+        ([(19, "TS")], 20),
+        ([(-0.9, "TS")], 0.1),
+        ([(-1, "S")], 17**0.5),  # 2 × 0.008 is now at risk beside 0.004
+        ([(4, "T")], (16**2 + 5**2) ** 0.5),
+        ([(-1, "S"), (1, "S")], 1),
+    ],
+)
+def test_the_forecast_has_followed_a_fill_within_a_minute(owner, trades, growth):
+    desk = Desk(owner).next_day().until(120)
+    for minute, trade in enumerate(trades, 121):
+        figures = desk.buy(*trade).until(minute).figures
+    to_come = (figures.risk_at_close**2 - figures.risk**2) ** 0.5
+    assert to_come == pytest.approx(growth * EVEN_RISK / 2**0.5, rel=0.2)
+
+
+@owners
+def test_with_no_hours_a_first_warning_says_that_it_counts_to_midnight(owner):
+    desk = Desk(owner, 1.5 * EVEN_RISK, hours=None).next_day().until(120).buy(5).until(122)
+    assert "by midnight (roughly; if the market closes sooner" in desk.warnings[-1].message
+
+
+def test_an_account_s_legs_may_fill_half_a_minute_apart():
+    desk = Desk("account", 1.5 * EVEN_RISK).next_day().until(120).buy(-1, "S")
+    assert desk.until(120.5).buy(1, "S").until(150).warnings == []
 
 
 def test_legs_that_fill_within_the_grace_raise_nothing():

@@ -29,6 +29,7 @@ _STAMPS_TO_DOUBT = 3  # in a row
 # One symbol ticking before another can fake a loss. So it must last until all have ticked again,
 # and for the first of these times; or else for the second.
 _LEAST_BREACH, _MOST_BREACH = 4 * SECOND, 60 * SECOND
+_GRACE = 60 * SECOND  # for the other legs of a trade to fill
 
 
 @hot
@@ -228,12 +229,16 @@ def _check_course(book: Row, account: Row) -> None:
     """The rule of `budget_ahead`, which gives way to `over_budget`."""
     totals = account.totals
     room = account.rules.budget**2 - totals.risk**2
-    if account.is_over_budget:
-        account.is_overrun = False
-    elif not math.isnan(room):
-        account.is_overrun = is_overrun(
-            account.is_overrun, room, totals.to_come, totals.clearly_to_come
-        )
+    if math.isnan(room) and not account.is_over_budget:
+        return
+    now, was_overrun = book.ledger.clock, account.is_overrun
+    if account.is_over_budget or not is_overrun(
+        was_overrun, room, totals.to_come, totals.clearly_to_come
+    ):
+        account.is_overrun, account.overrun_since = False, 0
+    elif not was_overrun:
+        account.overrun_since = min(account.overrun_since or now, now)
+        account.is_overrun = room < 0 or now - account.overrun_since >= _GRACE
 
 
 @kernel
@@ -335,7 +340,7 @@ def _begin(book: Row, account: Row, hours: Row, time: int) -> None:
     session.side = 1 - account.last.side
     account.is_open = True
     account.is_past_loss = account.is_over_budget = account.breach.is_on = False
-    account.is_overrun = False
+    account.is_overrun, account.overrun_since = False, 0
     index = account.rules.first_member
     while index >= 0:
         member = member_at(book.members, index)

@@ -223,6 +223,7 @@ def _adjust(book: Row, line: Row, entry: Row) -> None:
     price, rate, contract = price_of(book, line), rate_of(book, line), line.contract
     factor, amount = entry.factor, entry.amount
     line.adjusted_until = entry.time
+    clear(quote_at(book.quotes, line.rules.quote).past)
     if math.isnan(price) and not line.is_dated:  # nothing says that it was held before
         return
     if not entry.is_split:  # the quantity stays, so the whole step is an amount

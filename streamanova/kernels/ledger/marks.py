@@ -246,6 +246,7 @@ def _apply(book: Row, quote: Row, time: int, price: float) -> bool:
     ledger.priced_quotes += math.isnan(quote.price)
     is_move = not (quote.crosses_gap or quote.corrects)
     if not is_move:
+        quote.past.price += price - quote.price
         _book_lines(book, quote, -1.0)
     _set_price(book, quote, time, price)
     if not is_move:

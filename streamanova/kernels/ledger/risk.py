@@ -11,6 +11,7 @@ import math
 from streamanova.kernels import forecast
 from streamanova.kernels.arithmetic import NAN, clip
 from streamanova.kernels.compiler import kernel
+from streamanova.kernels.ledger import replay
 from streamanova.kernels.ledger.lines import rate_of
 from streamanova.kernels.ledger.tables import RISK_SCALES, account_at, member_at, quote_at
 from streamanova.kernels.memory import Row
@@ -25,6 +26,8 @@ _LEAST_BLOCKS = 4
 _RECENT_BARS = 64  # whose variation stands in for the forecast's level, while that is unknown
 _SECONDS_AFTER_DOUBLING = 16.0  # that the level still counts for, when a trade is as large as all
 _SETTLING_BARS, _YOUNG_BARS = 3, 16  # after a large trade
+_LARGE_GROWTH = 1.5  # of the level, through trades
+_REPLAYED_SCALE = 2
 _K_OVER_A, _SQUARES_NOISE = 1.5, 2.2  # the second is 1.5 standard errors of a square, over its mean
 _LEAST_ERRORS = 0.5  # noise can take the sum below zero, but risk is never surely nil
 
@@ -57,12 +60,16 @@ def _close_bars(book: Row, number: int, is_watched: bool) -> None:
             account = account_at(book.accounts, index)
             if not account.rules.is_group:
                 _close_bar(account, scale)
+            if account.replay.bars:
+                _follow_trades(book, account)
         for index in range(count):
             account = account_at(book.accounts, index)
             if account.rules.is_group:
                 _add_members(book, account, scale)
             if account.is_open:
                 _score(book, account, scale, seconds if is_watched else 0)
+        if scale == _REPLAYED_SCALE and is_watched:
+            replay.keep_moves(book, seconds)
         if number % _BARS_IN_A_LONGER:
             return
         number, seconds = number // _BARS_IN_A_LONGER, seconds * _BARS_IN_A_LONGER
@@ -134,27 +141,36 @@ def _add_to_forecast(book: Row, account: Row, bar: Row, seconds: int) -> None:
 
 @kernel
 def note_trade(book: Row, line: Row, exposure: float) -> None:
-    """Forget as much of the level of its account and groups as a trade makes doubtful."""
+    """Tell the forecasts of its account and of that one's groups."""
     if exposure == 0 or line.rules.quote < 0:
         return
     quote, account = (
         quote_at(book.quotes, line.rules.quote),
         account_at(book.accounts, line.rules.account),
     )
-    rate = rate_of(book, line)
-    deviation = abs(exposure * rate) * math.sqrt(quote.mean_square / quote.mean_wait)
-    _doubt_level(account, deviation)
+    amount = exposure * rate_of(book, line)
+    _note_trade_in(account, quote, amount)
     index = account.rules.first_group
     while index >= 0:
         member = member_at(book.members, index)
-        _doubt_level(account_at(book.accounts, member.rules.group), deviation)
+        _note_trade_in(account_at(book.accounts, member.rules.group), quote, amount)
         index = member.rules.next_group
 
 
 @kernel
-def _doubt_level(account: Row, traded: float) -> None:
-    """`traded` is the standard deviation that a trade has in a second, or NaN."""
-    level = account.forecast.level
+def _follow_trades(book: Row, account: Row) -> None:
+    account.is_measuring = False
+    if not 1 / _LARGE_GROWTH < replay.follow_trades(book, account) < _LARGE_GROWTH:
+        account.settling_bars = _SETTLING_BARS
+
+
+@kernel
+def _note_trade_in(account: Row, quote: Row, amount: float) -> None:
+    """If it cannot be replayed, forget as much of the level as it makes doubtful."""
+    if replay.add_trade(account, quote, amount):
+        return
+    level, account.is_measuring = account.forecast.level, True
+    traded = abs(amount) * math.sqrt(quote.mean_square / quote.mean_wait)  # in a second, or NaN
     own = math.sqrt(max(level.variation, 0.0) / level.seconds)
     share = traded / min(own, abs(own - traded))  # of the least that may be left
     kept = 1 / (1 + level.seconds * share**2 / _SECONDS_AFTER_DOUBLING) if share >= 0 else 0.0
@@ -228,6 +244,6 @@ def _read_level(account: Row, sums: Row, pace: float) -> tuple[float, float]:
     else:
         plain = to_money * own.level.profiled / own.level.seconds
         least = max(least, min(level, plain * math.exp(-_SQUARES_NOISE / math.sqrt(bars))))
-    if bars < _YOUNG_BARS:
+    if bars < _YOUNG_BARS and account.is_measuring:
         level = max(level, to_money * own.today.typical / bar)
     return level, least

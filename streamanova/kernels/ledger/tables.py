@@ -12,6 +12,7 @@ from streamanova.kernels.memory import fields, record, rows_of
 from streamanova.kernels.robust.bands import BAND
 
 RISK_SCALES = 4  # lengths of bars
+REPLAYED_BARS = 64
 
 # The session of one schedule that holds the time that was last asked for, or else the next.
 HOURS = record(**fields("i8", "opens closes day"))
@@ -36,6 +37,8 @@ QUOTE = record(
     waiting=record(**fields("i8", "count first last next"), **fields("f8", "first_price price")),
     rules=record(**fields("i8", "channel first_line first_converted")),
     model=MODEL,
+    # Its latest moves from bar to bar, newest first, and the count of prices that they are from.
+    past=record(price="f8", prices="i8", moves=("f4", REPLAYED_BARS)),
 )
 
 # Trades that a line cannot value yet. `unpriced` is the quantity that is at its next price.
@@ -119,7 +122,14 @@ ACCOUNT = record(
     is_over_budget="?",
     is_overrun="?",  # it is on course to pass its budget
     settling_bars="i8",  # to come, whose changes are partly from before a large trade
+    overrun_since="i8",  # 0 unless `budget_ahead` waits out the grace
+    is_measuring="?",  # it has made a trade that could not be replayed
     forecast=FORECAST,
+    replay=record(
+        bars="i8",  # that are known of all that has been traded; 0 once the forecast has followed
+        seconds=("f4", REPLAYED_BARS),  # usual ones, or 0 if it was closed
+        **dict.fromkeys(("traded", "held"), ("f8", REPLAYED_BARS)),  # their P&L
+    ),
     booked="f8",  # the changes of its worth that were no moves of the market
     totals=TOTALS,
     breach=record(is_on="?", lasted="i8", tick="i8", limit="f8"),  # a loss past its limit

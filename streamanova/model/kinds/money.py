@@ -21,20 +21,28 @@ from streamanova.model.text import amount, printable, span
 )
 def budget_ahead(case: Case) -> AlertText:
     money, cut, seconds = case.money, case.evidence.cut, case.evidence.seconds
-    finding, advice, evidence = _overrun(case.target, money, case.estimate.time, cut, seconds)
+    time = case.estimate.time
+    finding, advice, evidence = _overrun(case.target, money, time, cut, seconds, case.has_hours)
     if money.risk_after_trade is not None and money.risk_after_trade < (money.budget or 0):
         advice = f"rehedge, or {advice}"
     return f"{finding}: {advice}.", evidence | trade_evidence(money)
 
 
-def account_budget_ahead(statement: Statement, cut: float, seconds: float) -> AlertText:
-    name = statement.account
-    finding, advice, evidence = _overrun(printable(name), statement, statement.time, cut, seconds)
+def account_budget_ahead(
+    statement: Statement, cut: float, seconds: float, has_hours: bool
+) -> AlertText:
+    name, time = statement.account, statement.time
+    finding, advice, evidence = _overrun(printable(name), statement, time, cut, seconds, has_hours)
     return f"{finding}: mend any hedge that is off, or {advice}.", {"account": name} | evidence
 
 
 def _overrun(
-    name: str, figures: Money | Statement, time: datetime | None, cut: float, seconds: float
+    name: str,
+    figures: Money | Statement,
+    time: datetime | None,
+    cut: float,
+    seconds: float,
+    has_hours: bool,
 ) -> tuple[str, str, dict[str, Any]]:
     """What is about to happen, what to do, and the evidence."""
     evidence = pick(figures, "risk risk_at_close budget forecast_is_rough")
@@ -46,10 +54,14 @@ def _overrun(
     minutes, deadline = math.ceil(seconds / 60), time + timedelta(seconds=seconds)
     finding = (
         f"The risk of {name} is on course to pass {budget} by {deadline:%H:%M} UTC, in about "
-        f"{span(60 * minutes)}, and to reach ±{amount(figures.risk_at_close or 0)} at the close"
+        f"{span(60 * minutes)}, and to reach ±{amount(figures.risk_at_close or 0)}"
     )
-    if figures.forecast_is_rough:
-        finding += " (roughly, with no earlier session to go by)"
+    if not figures.forecast_is_rough:
+        finding += " at the close"
+    elif has_hours:
+        finding += " at the close (roughly, with no earlier session to go by)"
+    else:
+        finding += " by midnight (roughly; if the market closes sooner, set a session)"
     return finding, f"cut the position by {math.ceil(100 * cut)}%", evidence
 
 

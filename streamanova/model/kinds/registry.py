@@ -21,6 +21,7 @@ class Case(NamedTuple):
     size: float  # money per point of the target; NaN without a position
     tolerance: float | None
     loss_from: float | str = "close"
+    has_hours: bool = True
 
     @property
     def instruments(self) -> str:
