@@ -102,12 +102,9 @@ def _warn_of_options(config: "Config") -> None:
     terms = config.ledger.terms
     for suspicion in terms.suspicions():
         log.warning("%s", printable(suspicion))
-    tables = (each.settings for each in (*config.hedge, *config.account))
-    stated = {
-        symbol
-        for table in (*tables, config.ledger.defaults)
-        for symbol in table.get("multipliers", ())
-    }
+    tables = [config.ledger.defaults, *(hedge.settings for hedge in config.hedge)]
+    tables += [account.settings for account in config.account]
+    stated = {symbol for table in tables for symbol in table.get("multipliers", ())}
     options = [s for s in config.contracts if terms[s].is_option and s not in stated]
     if bare := [s for s in options if not (terms[s].multiplier or terms.usual_multiplier(s))]:
         log.warning(

@@ -69,9 +69,9 @@ class AccountAlerts:
             elif not self._open_alerts.has("", key):
                 (statement,), own = self._read([name], time), self._ledger.settings[name]
                 if kind == "budget_ahead":
-                    overrun = row["totals"][["cut", "seconds_to_budget"]].item()
+                    cut, seconds = row["totals"][["cut", "seconds_to_budget"]].item()
                     has_hours = bool(own.session or own.calendar)
-                    text = wording.account_budget_ahead(statement, *overrun, has_hours)
+                    text = wording.account_budget_ahead(statement, cut, seconds, has_hours)
                 else:
                     text = wording.ACCOUNT_WORDING[kind](statement, own.loss_from)
                 severity = own.severity_of(kind)

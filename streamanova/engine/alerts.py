@@ -14,7 +14,7 @@ from streamanova.engine.accounts import Accounts
 from streamanova.engine.alert_table import AlertTable, packed, unpacked
 from streamanova.engine.book import Book
 from streamanova.engine.estimates import to_estimates
-from streamanova.engine.health import note_for, write_health
+from streamanova.engine.health import note_for, withhold_trades, write_health
 from streamanova.engine.outbox import Event, Figures, Output
 from streamanova.kernels.flow.resuming import RESUMED_KINDS
 from streamanova.kernels.outbox import events as e
@@ -47,6 +47,7 @@ class Alerter:
     def process(self, book: Book, output: Output) -> list[Alert | int]:
         """Turn the kernels' events into alerts, in order, with each estimate as its row."""
         events, rows, open_alerts = output.events, output.figures.rows, self.open_alerts
+        withhold_trades(book.hedges, self._accounts, output.figures)
         changes = regime.watch_blocks(self.regimes, book.hedges, events)
         items: list[Any] = []
         symbols: list[str] = []
@@ -89,6 +90,7 @@ class Alerter:
     def with_health(self, book: Book, figures: Figures) -> Figures:
         """Write the health in these figures, with the alerts that are open now."""
         rows, worst_level = figures.rows, self.open_alerts.worst_level
+        withhold_trades(book.hedges, self._accounts, figures)
         pairs = zip(rows["about"]["hedge"].tolist(), rows["final"].tolist(), strict=True)
         if levels := [worst_level(book.hedges[index].name, is_final) for index, is_final in pairs]:
             write_health(book.hedges, self._accounts, rows, levels)
@@ -235,7 +237,7 @@ class Alerter:
         evidence, own = SimpleNamespace(**numbers), book.settings[index]
         case = Case(
             *(printable(hedge.subject), estimate, evidence, symbols, entry.advice),
-            *(size, own.tolerance, own.loss_from),
+            *(size, own.tolerance, own.loss_from, bool(own.session or own.calendar)),
         )
         assert entry.wording
         text, group = entry.wording(case), entry.group and entry.group(case)

@@ -7,6 +7,7 @@ import numpy as np
 
 from streamanova.config.hedge import Hedge
 from streamanova.engine.accounts import Accounts
+from streamanova.engine.outbox import Figures
 from streamanova.engine.tables import Table
 from streamanova.kernels.outbox import health as h
 from streamanova.model.health import judge
@@ -63,6 +64,17 @@ def write_health(
     ]
     by_field = zip(*verdicts, strict=True) if repeats is None else np.repeat(verdicts, repeats, 0).T
     rows["health"], about["note"] = by_field
+
+
+def withhold_trades(hedges: Sequence[Hedge], accounts: Accounts, figures: Figures) -> None:
+    """Advise nothing for a position in doubt: a lost fill or a delivery may be that very trade."""
+    if not accounts.doubts:
+        return
+    rows = figures.rows
+    for row, (index, first) in enumerate(rows["about"][["hedge", "first_leg"]].tolist()):
+        if hedges[index].account in accounts.doubts:
+            figures.legs["money"]["trade"][first : first + len(hedges[index].instruments)] = np.nan
+            rows["money"]["trade_cost"][row] = rows["money"]["risk_after_trade"][row] = np.nan
 
 
 def judge_hedge(

@@ -187,3 +187,35 @@ def test_the_score_goes_on_when_wrong_stamps_end_the_session():
         for each in (times, day.time)
     )
     assert got.risk_if_followed == pytest.approx(want.risk_if_followed, rel=0.1)
+
+
+def test_nothing_is_advised_while_a_fill_may_have_been_lost():
+    desk = desk_with({}).until(60).fill("S", -HEDGED["S"]).fill("S", np.nan).until(63)
+    assert (desk.estimate.money.trade, desk.estimate.money.trade_cost) == ({}, None)
+    assert "Advised" not in desk.fired("delta_off")[0].full_text
+    desk.position("S", 0).position("T", HEDGED["T"])
+    assert desk.estimate.money.trade["S"] == pytest.approx(HEDGED["S"], rel=0.1)
+
+
+def test_a_halted_instrument_gives_way_to_its_dearer_copy_and_stale_prices_advise_nothing():
+    seconds, rng = np.arange(3600), np.random.default_rng(0)
+    market, own, basis = rng.normal(0, [[0.005], [0.002], [0.0005]], (3, len(seconds))).cumsum(1)
+    prices = {"T": 100 + market + own, "S": 100 + market, "COPY": 100 + market + basis}
+    ticks = as_ticks(seconds, prices)
+    is_halted = (ticks.symbol == list(ticks.names).index("COPY")) & (
+        ticks.time > START + 3000 * SECOND
+    )
+    desk = Trader(Hedge("T", ["S", "COPY"], account=DESK, session=HOURS), ticks[~is_halted])
+    desk.monitor = Monitor(desk.monitor.hedges, contracts={"S": {"cost": 0.02}})
+    desk.position("T", 10_000).position("S", -10_000).until(51).fill("S", 10_000).until(53)
+    assert desk.estimate.money.trade == {"S": pytest.approx(-10_000, rel=0.1)}
+    assert (desk.until(58).estimate.status, desk.estimate.money.trade) == ("stale", {})
+    assert "market shows" not in desk.fired("delta_off")[0].message  # no ratio of a copy is known
+
+
+def test_closing_the_whole_hedge_is_a_lift_however_large_the_usual_rehedges():
+    desk = desk_with({})
+    for minute in range(20, 100, 2):  # it swings between 70% and 130% of the right hedge
+        desk.until(minute).position("S", HEDGED["S"] * (1.3 if minute % 4 else 0.7))
+    desk.until(100).position("S", HEDGED["S"]).until(101).position("S", 0)
+    assert desk.estimate.money.trade["S"] == pytest.approx(HEDGED["S"], rel=0.05)

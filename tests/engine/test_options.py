@@ -273,6 +273,7 @@ def test_a_strike_in_cents_is_named_until_a_reload_mends_it():
     (alert,) = desk.run(5).monitor.open_alerts()
     assert alert.kind == "wrong_terms" and "is the strike in cents?" in alert.message
     assert desk.money.greeks.delta is None
+    assert desk.run(300).money.trade == {}
     desk.monitor.reconfigure(book_hedge(), contracts={"C": option()})
     assert desk.run(2).money.greeks.delta == pytest.approx(1000 * desk.greek("delta", "C"))
     assert "wrong_terms" not in [alert.kind for alert in desk.monitor.open_alerts()]
@@ -311,6 +312,34 @@ def test_an_option_among_the_instruments_hedges_the_vega():
     after = desk.run(1).money.greeks
     assert abs(after.vega) < 0.02 * abs(before.vega)
     assert abs(after.delta) < 30
+
+
+def test_an_option_that_expires_before_the_close_is_never_advised():
+    contracts = {"C": option(), "DUE": option(strike=99, seconds=600), "STOCK": {"cost": 0.005}}
+    desk = Desk(contracts, {"C": -50}, Hedge("C", ["STOCK", "DUE"], account="DESK"))
+    for seconds in 590, 60:
+        delta = desk.run(seconds).greek("delta", "C")
+        assert desk.money.trade == {"STOCK": pytest.approx(5000 * delta, rel=0.1)}
+
+
+def test_a_distant_volatility_is_not_presumed_wild_enough_to_pay_any_cost():
+    contracts = {"C": option(seconds=YEAR), "P": option("put", seconds=YEAR, cost=5)}
+    desk = Desk(contracts, {"C": -50, "STOCK": 2800}, Hedge("*", ["STOCK", "P"], account="DESK"))
+    assert desk.run(2).money.trade["P"] == 0
+
+
+def test_the_advised_trade_ends_delta_off():
+    desk = Desk({"C": option(), "STOCK": {"cost": 0.005}}, {"C": -10, "STOCK": 0}).run(900)
+    assert "delta_off" in [alert.kind for alert in desk.monitor.open_alerts()]
+    desk.monitor.fill("DESK", "STOCK", desk.time, desk.money.trade["STOCK"])
+    assert "delta_off" not in [alert.kind for alert in desk.run(20).monitor.open_alerts()]
+
+
+def test_an_option_is_in_the_currency_of_its_underlying():
+    contracts = {"C": option(), "STOCK": {"currency": "JPY"}}
+    desk = Desk(contracts, {"C": -10, "STOCK": 0}, currencies={"JPY": 0.01}).run(2)
+    assert desk.money.greeks.vega == pytest.approx(-10 * desk.greek("vega", "C"))
+    assert desk.money.trade["STOCK"] == pytest.approx(1000 * desk.greek("delta", "C"), rel=0.01)
 
 
 def lifts(messages):
@@ -369,6 +398,7 @@ def test_a_delivery_is_a_doubt_until_it_is_shown(shown_by):
     (alert,) = [a for a in desk.monitor.open_alerts() if a.kind == "bad_fill"]
     assert "the sale of 1,000 STOCK" in alert.message
     assert desk.statement.health != "good"
+    assert desk.money.trade == {}  # the stock that seems bare is about to be called away
     if shown_by != "a fill":
         desk.messages += desk.monitor.position("DESK", "STOCK", desk.time, 0)
     for _ in range(0 if shown_by == "a position" else 2):

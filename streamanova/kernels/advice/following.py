@@ -78,6 +78,11 @@ def note_change(book: Row, hedge: Row, old_gap: Floats, is_new_target: bool) -> 
         holding.moved = moved
         has_changed |= step[i] != 0
     adviser, cost = adviser_of(book, hedge), cost_of(book, hedge, step)
+    if has_changed:
+        is_the_gap = 4 * cost > book.outlook.market_cost and not (is_new_target or is_rehedge)
+        adviser.lift.is_closed_out = is_the_gap and _holds_no_instrument(book, hedge)
+    if is_rehedge:
+        adviser.lift.rehedged_cost = max(adviser.lift.rehedged_cost, cost_of(book, hedge, old_gap))
     is_unusual = cost > UNUSUAL_STEP**2 * adviser.lift.usual_step * hedge.position.size**2
     if (is_new_target or is_unusual) and cost > book.outlook.market_doubt:
         adviser.mixture.weights[t.CORRECTED] = 0.0  # it corrects a position that is gone

@@ -178,7 +178,10 @@ def _judge_changes(book: Row, hedge: Row, market: Floats) -> None:
     is_unusual = outlook.moved_cost > UNUSUAL_STEP**2 * adviser.lift.usual_step * size**2
     slack = min(RATIO_SLACK * outlook.whole, _LIFT_IN_RESIDUAL * outlook.residual)
     material = max(hedge.rules.delta_tolerance * outlook.whole, slack)
-    least = max(FAR_ERRORS**2 * outlook.market_doubt, material)
+    errors = FAR_ERRORS
+    if adviser.lift.is_closed_out:  # that is no rehedge, however large the desk's usual ones are
+        is_unusual, errors = True, _CLEAR_ERRORS
+    least = max(errors**2 * outlook.market_doubt, material)
     is_from_changes = 4 * outlook.moved_cost > outlook.market_cost  # at least half of the gap
     outlook.is_lifted = (
         (adviser.lift.is_on or (is_unusual and hedge.lift.changed_at != NEVER))

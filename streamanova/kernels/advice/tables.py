@@ -50,10 +50,12 @@ MIXTURE = record(
 RECORD = record(**fields("f8", "held advised bars lead squares"))
 LIFT = record(
     is_on="?",
+    is_closed_out="?",  # the last change left no instrument held, and made half of the gap
     is_shown="?",  # well enough for an alert
     **fields("f8", "seconds cross squares"),  # since then; of the P&L on what the gap predicts
     bars="i8",
     cost="f8",  # the most that its gap has cost
+    rehedged_cost="f8",  # that of the gap before a rehedge to the model, since the last bar
     usual_step="f8",  # the variance a second that the desk's own changes make
     steps="i8",
 )

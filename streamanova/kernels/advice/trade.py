@@ -17,13 +17,15 @@ from streamanova.kernels import scratch
 from streamanova.kernels.advice import tables as t
 from streamanova.kernels.advice.outlook import cost_of
 from streamanova.kernels.advice.tables import adviser_of, matrix
+from streamanova.kernels.clean.channel import is_stale, silence_by_timer
 from streamanova.kernels.compiler import kernel
 from streamanova.kernels.forecast import look_ahead
+from streamanova.kernels.ledger.tables import quote_at
 from streamanova.kernels.ledger.valuation import per_point
 from streamanova.kernels.linear import cell, dot, fill, quadratic, row_times
 from streamanova.kernels.memory import Floats, Row
 from streamanova.kernels.position.pnl import holding_of
-from streamanova.kernels.state import leg_of, quoted_price
+from streamanova.kernels.state import channel_at, leg_of, quoted_price, trading_time
 
 _ERRORS = 2.0  # standard errors that a gap must pass, for one instrument
 _BAND = 0.75  # half of the 1.5 of the formula, since part of ν is the fits' own noise
@@ -49,6 +51,19 @@ def unit_cost(book: Row, hedge: Row, instrument: int) -> float:
     return leg.spread.mean / 2 + (
         max(fees.paid, 0.0) / fees.quantity / contract if fees.quantity > 0 else 0.0
     )
+
+
+@kernel
+def can_trade(book: Row, hedge: Row, instrument: int) -> bool:
+    """Not if it has gone silent, as in a halt, or is an option that will not last the session."""
+    leg = leg_of(book, hedge, instrument)
+    if hedge.options.rules.underlyings:
+        terms = quote_at(book.quotes, leg.options.rules.quote).model.rules
+        if terms.side != 0 and terms.expiry < hedge.hours.closes:
+            return False
+    channel = channel_at(book.channels, leg.rules.channel)
+    silence = trading_time(hedge, leg.time, max(hedge.clock, leg.time + silence_by_timer(channel)))
+    return not (hedge.session.is_open and (leg.silent or is_stale(channel, silence)))
 
 
 @kernel
@@ -107,7 +122,7 @@ def _choose_trade(
     k, covariance = hedge.rules.instruments, scratch.read(book, scratch.COVARIANCE)
     directions = scratch.claim(book, scratch.RESPONSE)
     for i in range(k * k):
-        directions[i] = 1.0 if i % (k + 1) == 0 else 0.0
+        directions[i] = 1.0 if i % (k + 1) == 0 and can_trade(book, hedge, i // k) else 0.0
     for _ in range(k):
         best, best_gain, best_amount = -1, 0.0, 0.0
         for i in range(k):

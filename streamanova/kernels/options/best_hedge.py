@@ -24,7 +24,8 @@ from streamanova.model.times import SECOND
 _DECAY = 0.5 ** (1 / 1500)  # for each bar, of which a session has about that many
 _NOISE = 3.0  # the square of the standard errors within which a slope counts as 0
 _LEAST_DELTA = 0.03  # of an option that hedges vega, and so far from 1
-_VOL_OF_VOL = 2.0  # a year: only for an option's variance until it has been measured
+# A year, of an option with a month to run, and at most. Only until its variance has been measured.
+_VOL_OF_VOL, _MOST_VOL_OF_VOL = 0.9, 2.0
 _YEAR_SECONDS = YEAR / SECOND
 
 
@@ -131,5 +132,7 @@ def _describe_instrument(book: Row, hedge: Row, offset: int) -> None:
     spot = quote_at(book.quotes, quote.model.rules.underlying).model.sampled.spot
     model.underlying = leg.options.rules.row
     model.swing = own.delta * spot * volatility / math.sqrt(_YEAR_SECONDS)
-    of_volatility = own.vega / black.POINT * own.volatility * _VOL_OF_VOL
+    months = max(quote.model.rules.expiry - own.time, SECOND) / YEAR * 12
+    vol_of_vol = min(_VOL_OF_VOL / math.sqrt(months), _MOST_VOL_OF_VOL)
+    of_volatility = own.vega / black.POINT * own.volatility * vol_of_vol
     model.variance = model.swing**2 + of_volatility**2 / _YEAR_SECONDS

@@ -62,6 +62,14 @@ def offer_model_deltas(book: Row, hedge: Row) -> None:
 
 
 @kernel
+def _withhold_trade(book: Row, hedge: Row, out: Row) -> None:
+    """A price that is in the wrong unit makes a trade that is as many times too large."""
+    out.money.trade_cost = out.money.risk_after_trade = NAN
+    for i in range(hedge.rules.instruments):
+        leg_figures(book, out, i).money.trade = NAN
+
+
+@kernel
 def write_figures(book: Row, hedge: Row, row: int) -> None:
     """Add a row for each underlying to an estimate's legs. The first also has the causes."""
     out, first = figures_at(book.figures, row), book.leg_figure_count
@@ -77,6 +85,8 @@ def write_figures(book: Row, hedge: Row, row: int) -> None:
         own = option_figures_at(book.leg_figures, first + leg.options.rules.row)
         own.underlying, rate = quote.model.rules.underlying, last_rate(book, leg)
         add_greeks(own.greeks, leg.options.rules.unit, quote, quote.model.sampled, held, rate)
+        if quote.model.sampled.is_wrong and held != 0:
+            _withhold_trade(book, hedge, out)
         if quote.model.sampled.is_modelled and held != 0:
             money.model_marks = quote.price
         if offset < hedge.rules.instruments and hedge.position.has_model:

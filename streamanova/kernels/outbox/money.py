@@ -6,7 +6,7 @@ from typing import get_args
 from streamanova.kernels import scratch
 from streamanova.kernels.advice.outlook import foresee
 from streamanova.kernels.advice.tables import adviser_of
-from streamanova.kernels.advice.trade import plan_trade
+from streamanova.kernels.advice.trade import can_trade, plan_trade
 from streamanova.kernels.arithmetic import NAN, NEVER, clip
 from streamanova.kernels.compiler import kernel
 from streamanova.kernels.forecast import is_rough
@@ -95,7 +95,7 @@ def write_money(book: Row, hedge: Row, out: Row, unscored: float) -> None:
     money.risk, money.risk_at_close = math.sqrt(risk), math.sqrt(so_far + outlook.to_come)
     if hedge.session.is_open:
         money.forecast_is_rough = is_rough(adviser_of(book, hedge).forecast, hedge.settled)
-    if outlook.is_known:
+    if outlook.is_known and not hedge.stale:
         _write_trade(book, hedge, out, so_far)
     score = adviser_of(book, hedge).score
     if score.has_begun:
@@ -134,7 +134,7 @@ def _write_trade(book: Row, hedge: Row, out: Row, so_far: float) -> None:
     cost, left = plan_trade(book, hedge, scratch.read(book, scratch.GAP), so_far)
     for i in range(hedge.rules.instruments):
         order = scratch.read(book, scratch.ORDERS)[i]
-        leg_figures(book, out, i).money.trade = order + 0.0
+        leg_figures(book, out, i).money.trade = order + 0.0 if can_trade(book, hedge, i) else NAN
         is_any |= order != 0
     if is_any:
         money.trade_cost = cost

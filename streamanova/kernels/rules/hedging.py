@@ -157,7 +157,8 @@ def watch_position(book: Row, hedge: Row, time: int, changed_at: int, lifted_cos
         hedge.rules.delta_tolerance,
     )
     far = (tolerance + RATIO_SLACK) * outlook.whole
-    before = max(outlook.earlier_cost, lifted_cost)
+    rehedged_cost, lift.rehedged_cost = lift.rehedged_cost if hedge.firing[DELTA_OFF] else 0.0, 0.0
+    before = max(outlook.earlier_cost, lifted_cost, rehedged_cost)
     near = max(tolerance * outlook.whole, 4 * outlook.market_doubt, min(before / 9, far))
     if changed_at != NEVER and outlook.market_cost <= near and before > 4 * near:
         _note_mended(book, hedge, time, lifted_cost > 0)

@@ -75,10 +75,12 @@ def delta_off(case: Case) -> AlertText:
             f"The hedge of {case.target} has been lifted: the held {what} in {printable(symbol)} "
         )
         text += f"is far from the {shown} that the market shows"
-    if e.account and e.parts:  # a netted book's ratios are amounts, which the trade says better
-        how = "has been lifted" if case.evidence.lifted else f"has added {cost} so far"
+    is_netted = bool(e.account and e.parts)  # its ratios are amounts, which the trade says better
+    if is_netted or e.collinear or _points_away(case, symbol, held, ratio):
+        how = (
+            "has been lifted" if case.evidence.lifted else f"is off, which has added {cost} so far"
+        )
         text = f"The hedge of {case.target} in {printable(symbol)} {how}"
-        text += ", and does not match what the book now holds"
     advice = case.advice
     if case.size == 0 and money.positions.get(symbol):
         text = f"{printable(symbol)} is held with none of {case.target} against it"
@@ -93,6 +95,13 @@ def delta_off(case: Case) -> AlertText:
         | evidence
         | trade_evidence(money),
     )
+
+
+def _points_away(case: Case, symbol: str, held: float | None, ratio: float | None) -> bool:
+    """Whether the headline ratio, an average of the past, would suggest the opposite trade."""
+    if held is None or ratio is None:
+        return False
+    return case.size * (ratio - held) * case.money.trade.get(symbol, 0.0) > 0
 
 
 def _standard_errors_off(e: Estimate, symbol: str) -> tuple[bool, float]:
