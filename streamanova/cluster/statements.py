@@ -92,7 +92,8 @@ class LatestStatements:
                 currency=whole.currency,
             )
         elif (final := self.closes.finals.get(group.name)) and whole.final:
-            return replace(final, positions=whole.positions, members=whole.members)
+            final = replace(final, positions=whole.positions, members=whole.members)
+            return no_better_than(final, whole.health, whole.health_note)
         return self._limits.apply(group, whole, parts)
 
     def _close_if_complete(self, group: SpanningGroup, parts: list[Statement]) -> None:

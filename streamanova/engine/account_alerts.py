@@ -11,13 +11,15 @@ from streamanova.engine.accounts import Accounts
 from streamanova.engine.alert_table import key_of
 from streamanova.engine.alerts import Alerter
 from streamanova.engine.book import Book
+from streamanova.engine.position_alerts import PositionAlerts
 from streamanova.engine.statements import listed_names, read_statements
 from streamanova.kernels.arena import LEDGER_NEWS, STATEMENTS_DUE
 from streamanova.model.kinds import KINDS
 from streamanova.model.kinds import money as wording
-from streamanova.model.kinds.positions import session_resumed
+from streamanova.model.kinds.positions import far_from_later_market, session_resumed
 from streamanova.model.messages import Alert, Message, Statement
 from streamanova.model.text import printable
+from streamanova.model.trades import BadFill
 
 _FLAGS = {
     "loss_limit": "is_past_loss",
@@ -28,9 +30,12 @@ _SESSION_ENDED = "The session of {} ended while this alert was firing."
 
 
 class AccountAlerts:
-    def __init__(self, book: Book, accounts: Accounts, alerter: Alerter) -> None:
+    def __init__(
+        self, book: Book, accounts: Accounts, alerter: Alerter, positions: PositionAlerts
+    ) -> None:
         self._book, self._ledger, self._accounts = book, book.ledger, accounts
         self._alerter, self._open_alerts = alerter, alerter.open_alerts
+        self._positions = positions
 
     def _read(self, names: Iterable[str], time: int | None = None) -> list[Statement]:
         return read_statements(self._book, self._accounts, self._alerter, names, time)
@@ -41,6 +46,7 @@ class AccountAlerts:
         messages: list[Message] = []
         news: set[str] = set()
         if pause & LEDGER_NEWS:
+            messages += self._doubt_far_fills()
             names, is_group = list(self._ledger.accounts), rows["rules"]["is_group"].item
             # A group's close comes after its members'.
             for index in sorted(np.flatnonzero(rows["has_news"]), key=is_group):
@@ -56,6 +62,14 @@ class AccountAlerts:
             ]
             for time, alike in groupby(names, lambda n: self._book.ledger_time(rows[index_of[n]])):
                 messages += self._read(alike, time)
+        return messages
+
+    def _doubt_far_fills(self) -> list[Alert]:
+        book, messages = self._book, []
+        for line in np.flatnonzero(book.tables["lines"]["far_fill"]["price"]).tolist():
+            account, symbol = self._ledger.lines[line]
+            problem = far_from_later_market(symbol, *book.take_far_fill(line))
+            messages += self._positions.start_doubt(BadFill(account, book.now, problem))
         return messages
 
     def _tell(self, name: str, row: Any) -> list[Alert]:
@@ -113,10 +127,11 @@ class AccountAlerts:
         return messages
 
     def after_reload(self) -> list[Alert]:
-        """End the alerts of a group that is gone."""
+        """End the alerts of an account or a group that is gone."""
         messages = []
         for key, alert in self._open_alerts.with_silenced(""):
-            if alert.kind in _FLAGS and alert.account not in self._ledger.accounts:
+            is_own = alert.kind in _FLAGS or alert.kind == "stale_feed"
+            if is_own and alert.account not in self._ledger.accounts:
                 text = f"{printable(alert.account or '')} is no longer in the configuration."
                 messages += self._open_alerts.resolve("", key, self._book.now, text)
         return messages

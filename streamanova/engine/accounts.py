@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 from msgspec import Struct, convert
 from msgspec.structs import astuple
 
-from streamanova.model.times import DAY
+from streamanova.model.times import DAY, SECOND
 
 _IDS_KEPT = 100_000
-_ID_LASTS = DAY // 2  # venues use an id again on another day
+ID_LASTS = DAY // 2  # venues use an id again on another day
 
 Key = tuple[str, str, str]  # an account, a symbol and an id
 
@@ -77,6 +77,7 @@ class Accounts:
         self.settled: dict[tuple[str, str], Entered] = {}  # the fills that closed expired options
         self.worst: dict[str, int] = {}  # the worst alert of each one's session, or its last
         self.misvalued: dict[str, int] = {}  # the day on which a reload changed a contract's terms
+        self.lasted: dict[str, dict[str, int]] = {}  # for how long the timer has seen each fault
         self.refusal: str | None = None  # why the last reload was refused
 
     def earlier(self, key: Key, now: Seen) -> Seen | None:
@@ -85,7 +86,12 @@ class Accounts:
         if seen is None:
             return None
         is_same = now.price is not None and (seen.quantity, seen.price) == (now.quantity, now.price)
-        return seen if is_same or now.time - seen.time < _ID_LASTS else None
+        return seen if is_same or now.time - seen.time < ID_LASTS else None
+
+    def is_misvalued(self, account: str | None, day: int, loss_from: float | str) -> bool:
+        """Whether that session's loss reaches back to P&L in terms that have since changed."""
+        days = 0 if isinstance(loss_from, str) else math.ceil(loss_from * SECOND / DAY)
+        return account in self.misvalued and 0 <= day - self.misvalued[account] <= days
 
     def remember(self, key: Key, seen: Seen) -> None:
         self.seen.pop(key, None)
@@ -104,6 +110,7 @@ class Accounts:
             "settled": [[*key, fill.quantity, fill.price] for key, fill in self.settled.items()],
             "worst": [list(item) for item in self.worst.items()],
             "misvalued": [list(item) for item in self.misvalued.items()],
+            "lasted": [[name, dict(own)] for name, own in self.lasted.items()],
             "refusal": self.refusal,
         }
 
@@ -126,4 +133,5 @@ class Accounts:
             self.settled[account, symbol] = Entered(quantity, math.nan if price is None else price)
         self.worst |= dict(saved["worst"])
         self.misvalued |= dict(saved.get("misvalued", ()))
+        self.lasted |= dict(saved.get("lasted", ()))
         self.refusal = saved["refusal"]

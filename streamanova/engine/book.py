@@ -198,6 +198,12 @@ class Book:
     def forget_news(self, account: Any) -> None:
         account["has_news"] = account["has_ended"] = account["has_resumed"] = False
 
+    def take_far_fill(self, line: int) -> tuple[float, float]:
+        """The price of a fill that later prices have shown to be absurd, and the market's."""
+        far_fills = self.tables["lines"]["far_fill"]
+        (price, market), far_fills[line] = far_fills[line].item(), 0
+        return price, market
+
     @contextlib.contextmanager
     def aside(self) -> Iterator[None]:
         """Let other commands run while one is paused."""

@@ -6,6 +6,7 @@ from streamanova.config.accounts import LedgerConfig
 from streamanova.config.hedge import Hedge
 from streamanova.engine import ledger_state, saved, transfer
 from streamanova.engine.account_alerts import AccountAlerts
+from streamanova.engine.account_timer import AccountTimer
 from streamanova.engine.accounts import Accounts
 from streamanova.engine.alerts import Alerter
 from streamanova.engine.book import Book
@@ -37,7 +38,8 @@ class Engine:
         self.book = book
         self.hedges = tuple(with_parts(h, ()) if h.takes_rest else h for h in book.hedges)
         self.trading = Trading(book, self.accounts, self.alerter, self.collect)
-        self._account_alerts = AccountAlerts(book, self.accounts, self.alerter)
+        self._account_alerts = AccountAlerts(book, self.accounts, self.alerter, self.trading.alerts)
+        self.account_timer = AccountTimer(book, self.accounts, self.alerter.open_alerts)
 
     def collect(self, outputs: Iterable[Output]) -> list[Message]:
         """Run a command of the book to its end, and return the messages that it causes."""

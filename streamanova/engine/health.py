@@ -84,7 +84,7 @@ def judge_hedge(
     position, prices, pnl, limits = witnesses
     if accounts.doubts and hedge.account in accounts.doubts:
         position = h.DOUBTED
-    if accounts.misvalued and accounts.misvalued.get(hedge.account or "") == day:
+    if accounts.is_misvalued(hedge.account, day, hedge.settings.get("loss_from", "close")):
         pnl = h.OLD_TERMS
     if accounts.refusal and limits != h.PAST_A_LIMIT:
         limits = h.REFUSED_RELOAD

@@ -10,6 +10,7 @@ from streamanova.engine.ledger import TABLES, Known
 from streamanova.engine.migrations import State
 from streamanova.engine.tables import Table, concatenate, copy_state
 from streamanova.kernels.arithmetic import NEVER
+from streamanova.kernels.ledger.rolling import FROM_CLOSE
 
 
 def names_of(book: Book) -> dict[str, list[Any]]:
@@ -48,7 +49,8 @@ def misvalued_by(old: Book, new: Book) -> dict[str, int]:
     found, has_new_base = {}, old.config.base != new.config.base
     for account, own in old.ledger.lines_of.items():
         row = old.value_account(old.ledger.accounts[account])
-        for symbol, index in own.items() if row["is_open"] else ():
+        is_rolling = row["rules"]["loss_from"] > FROM_CLOSE
+        for symbol, index in own.items() if row["is_open"] or is_rolling else ():
             line, session = old.tables["lines"][index], old.tables["lines"][index]["session"]
             has_pnl = abs(line["pnl"]) + abs(session["at_open"] - session["at_close"]) > 0
             if has_pnl and (has_new_base or _has_new_terms(old, new, account, symbol)):

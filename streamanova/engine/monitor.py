@@ -211,7 +211,7 @@ class Monitor:
         """Tell the monitor that wall time has passed, as a timer does about once a second.
 
         A symbol with no tick since the last call has been silent for that much more. That raises
-        `stale_feed` and ends sessions.
+        `stale_feed`, ends sessions, and checks the losses of accounts outside their hours.
 
         Args:
             seconds: Wall time since the last call.
@@ -227,7 +227,9 @@ class Monitor:
         """
         if not 0 <= seconds < 1e9 or (moment := to_nanoseconds(now)) < 0:
             raise InputError(f"silence of {seconds!r} seconds at {now!r} makes no sense")
-        return self._collect(self._book.execute(SILENCE, round(seconds * SECOND), moment))
+        elapsed = round(seconds * SECOND)
+        messages = self._collect(self._book.execute(SILENCE, elapsed, moment))
+        return [*messages, *self._engine.account_timer.check(elapsed, moment)]
 
     def end_session(self) -> list[Message]:
         """End every session now, as at the end of a file. A later tick starts another.

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable
+from itertools import compress
 from types import SimpleNamespace
 from typing import Any
 
@@ -15,7 +16,8 @@ from streamanova.engine.alerts import Alerter
 from streamanova.engine.book import Book
 from streamanova.engine.health import NOTES, note_for
 from streamanova.engine.ledger import Ledger
-from streamanova.engine.rest import is_symbol
+from streamanova.engine.rest import NO_SYMBOL, is_symbol
+from streamanova.kernels.ledger.rolling import FROM_CLOSE, FROM_OPEN
 from streamanova.kernels.ledger.tables import RISK_SCALES, TOTALS
 from streamanova.kernels.outbox import health as h
 from streamanova.model.health import CRITICAL, GOOD, HEALTH_WORDS, LEVEL_OF_SEVERITY, judge
@@ -40,14 +42,21 @@ def read_statements(
     book: Book, accounts: Accounts, alerter: Alerter, names: Iterable[str], time: int | None = None
 ) -> list[Statement]:
     """`time` is that of a close which is being told. Otherwise they are of the present."""
-    reading = _Reading(book, accounts, alerter, _present(book) if time is None else time)
+    reading = _Reading(book, accounts, alerter, present_time(book) if time is None else time)
     return [reading.statement(name) for name in names]
 
 
-def _present(book: Book) -> int:
+def present_time(book: Book) -> int:
     """Tick time, which goes on by the timer while all symbols are silent."""
     channels = book.tables["quotes"]["rules"]["channel"]
     return book.now + (int(book.channels["age"]["length"][channels].min()) if len(channels) else 0)
+
+
+def loss_with_closed_lines(row: Any) -> float:
+    """What an account's `loss` would be if all its lines opened now, at their latest prices."""
+    loss_from, totals = row["rules"]["loss_from"], row["totals"]
+    so_far = totals["loss"] if row["is_open"] or loss_from > FROM_CLOSE else 0.0
+    return float(so_far if loss_from == FROM_OPEN else so_far - totals["since_close"])
 
 
 def _figure(value: float) -> float | None:
@@ -166,7 +175,11 @@ class _Reading:
             pnl_note = f"its P&L lacks {symbols}, with no price in this session: check the feed"
         elif has_no_prices:
             pnl_note = "it has had no price, or no rate, since its last close: check the feed"
-        elif self._accounts.misvalued.get(name) == row["session"]["period"]["day"]:
+        elif uncounted := self._uncounted(name, is_final):
+            pnl_note = f"its P&L lacks trades in {listing(uncounted, 3)}: they await a price"
+        elif self._accounts.is_misvalued(
+            name, int(row["session"]["period"]["day"]), self._ledger.settings[name].loss_from
+        ):
             pnl_note = NOTES[h.OLD_TERMS]
         elif is_final and totals.holds:
             pnl_note = self._unwatched_part(name, row["session"]["period"], totals.has_overnight)
@@ -186,6 +199,16 @@ class _Reading:
             "unpriced": tuple(unpriced),
         }
 
+    def _uncounted(self, name: str, is_final: bool) -> list[str]:
+        """The flat lines whose trades or payments are not yet in the P&L at their true worth."""
+        own, lines = self._ledger.lines_of[name], self._book.tables["lines"]
+        indices, session = list(own.values()), lines["session"]
+        awaits = session["is_provisional"][indices] & (session["assumed"]["quantity"][indices] != 0)
+        awaits &= ~np.isnan(lines["pnl"][indices])
+        if not is_final:  # after a close they belong to the next session
+            awaits |= lines["has_lots"][indices] & (lines["quantity"][indices] == 0)
+        return [symbol.removeprefix(NO_SYMBOL) for symbol in compress(own, awaits)]
+
     def _unwatched_part(self, name: str, period: Any, follows_a_close: bool) -> str | None:
         """Which end of its stated hours had no ticks. A first session begins at any time."""
         own = self._ledger.settings[name]
@@ -198,13 +221,15 @@ class _Reading:
 
     def _prices(self, totals: Any) -> str | None:
         ledger = self._ledger
+        rate_quotes = self._book.tables["lines"]["rules"]["rate_quote"]
         if totals.no_rate_line >= 0:
-            quote = self._book.tables["lines"]["rules"]["rate_quote"][totals.no_rate_line]
-            return note_for(h.NO_RATE, ledger.quote_symbols[quote])
+            return note_for(h.NO_RATE, ledger.quote_symbols[rate_quotes[totals.no_rate_line]])
         if totals.misdated_line >= 0:
             return note_for(h.WRONG_STAMPS, ledger.lines[totals.misdated_line][1])
         if totals.stale_line >= 0:
             return note_for(h.STALE_PRICE, ledger.lines[totals.stale_line][1])
+        if totals.stale_rate_line >= 0:
+            return note_for(h.NO_RATE, ledger.quote_symbols[rate_quotes[totals.stale_rate_line]])
         return None
 
     def _limits(self, name: str, row: Any, totals: Any) -> str | None:
@@ -213,6 +238,8 @@ class _Reading:
             return "it is past its loss_limit: cut the position"
         if row["is_over_budget"] or totals.risk > (own.budget or math.inf):
             return "its risk is over its budget: cut the position"
+        if loss_with_closed_lines(row) - totals.may_offset > (own.loss_limit or math.inf):
+            return "with the prices and trades outside its hours, it is past its loss_limit"
         if self._accounts.refusal:
             return NOTES[h.REFUSED_RELOAD]
         if own.budget and math.isnan(totals.risk) and math.isfinite(totals.risk_high):

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 
 from msgspec.structs import replace
 
-from streamanova.engine.accounts import Accounts, Entered, Key, Seen, Stated
+from streamanova.engine.accounts import ID_LASTS, Accounts, Entered, Key, Seen, Stated
 from streamanova.engine.alerts import Alerter
 from streamanova.engine.book import Book
 from streamanova.engine.expiries import Expiries
@@ -32,6 +32,7 @@ from streamanova.model.trades import (
 
 _ROUNDING = 1e-9  # of an amount: less is a float's error
 _CLOCKS_DIFFER = 60 * SECOND  # at most, between the stamps of positions and of fills
+_SMALL_CORRECTION = 0.25  # of a price
 _NO_TRADE = (0.0, math.nan, math.nan, 0.0, 0.0)
 
 
@@ -151,21 +152,22 @@ class Trading:
         key = (account, symbol, fill.id) if fill.id not in (None, fill.replaces) else None
         if key and (earlier := accounts.earlier(key, seen)):
             if _is_repeat(seen, earlier):
-                return []
+                is_late = is_dated and earlier.time and fill.time - earlier.time >= ID_LASTS
+                return self._doubt(fill, wording.late_repeat(fill)) if is_late else []
             return self._doubt(
                 fill, wording.changed_repeat(fill, earlier.quantity, earlier.price, earlier.fee)
             )
         if fill.replaces is None:
             fill = self._in_present_terms(fill, fill.time) if is_dated else fill
             undone = self._already_held(fill) if is_dated else Entered()
-            messages, entered = self._enter_fill(fill, undone or Entered())
+            messages, entered = self._enter_fill(fill, undone or Entered(), True)
             if undone is None:
                 messages += self._doubt(fill, wording.before_a_position(fill))
             elif undone.quantity and not accounts.stated[account, symbol].surplus:
                 messages += self.alerts.agree(account, symbol, fill.time)
             seen = replace(seen, entered=entered)
         elif first := self._first_of_chain(fill):
-            messages, entered = self._correct(fill, accounts.seen[first])
+            messages, entered = self._correct(fill, accounts.seen[first], is_dated)
             accounts.seen[first] = replace(accounts.seen[first], entered=entered)
             seen = replace(seen, corrects=first[2])
         else:
@@ -182,21 +184,40 @@ class Trading:
         quantity, price = self._ledger.restated(line, traded_at, fill.quantity, self._price(fill))
         return fill._replace(quantity=quantity, price=fill.price if math.isnan(price) else price)
 
-    def _correct(self, fill: Fill, first: Seen) -> tuple[list[Message], Entered]:
+    def _correct(self, fill: Fill, first: Seen, is_dated: bool) -> tuple[list[Message], Entered]:
         """A correction is in the terms of its original, unless its price is a post-split one."""
         book, undone = self._book, first.entered or Entered()
         line = book.connections.line_for(fill.account, fill.symbol)
-        if line not in self._ledger.adjustable:
-            return self._enter_fill(fill, undone)
-        adjusting = self._collect(book.adjust_line(line, fill.time))
-        since = max(first.time, undone.adjusted_until)
-        quantity, price = self._ledger.restated(line, since, undone.quantity, undone.price)
-        restated = self._in_present_terms(fill, first.time)
-        is_nearer = abs(self._price(fill) - price) < abs(self._price(restated) - price)
-        if restated.quantity == fill.quantity or not is_nearer:
-            fill = restated
-        messages, entered = self._enter_fill(fill, replace(undone, quantity=quantity, price=price))
-        return adjusting + messages, entered
+        is_confirmed, messages = fill.price == first.price, []
+        if line in self._ledger.adjustable:
+            messages = self._collect(book.adjust_line(line, fill.time))
+            since = max(first.time, undone.adjusted_until)
+            quantity, price = self._ledger.restated(line, since, undone.quantity, undone.price)
+            restated = self._in_present_terms(fill, first.time)
+            is_nearer = abs(self._price(fill) - price) < abs(self._price(restated) - price)
+            if restated.quantity == fill.quantity or not is_nearer:
+                fill = restated
+            undone = replace(undone, quantity=quantity, price=price)
+        # The market may have moved far since, so only a price that is far from both is doubted.
+        is_near = abs(self._price(fill) - undone.price) <= _SMALL_CORRECTION * abs(undone.price)
+        is_checked = not (is_confirmed or is_near or fill.price is None)
+        entering, entered = self._enter_fill(fill, undone, is_checked)
+        change = fill._replace(quantity=fill.quantity - undone.quantity)
+        return messages + entering + (self._count_once(change, line) if is_dated else []), entered
+
+    def _count_once(self, change: Fill, line: int) -> list[Message]:
+        """Take back what a position has already entered of a correction's change of quantity."""
+        account, symbol, time = change[:3]
+        stated = self._accounts.stated.get((account, symbol))
+        if not (change.quantity and stated and stated.surplus and time <= stated.surplus_until):
+            return []
+        if (held := self._already_held(change)) is None:
+            return self._doubt(change, wording.before_a_position(change))
+        undone = held.quantity, held.price, *_NO_TRADE[2:]
+        messages = self._collect(self._book.enter(FILL, line, time, _NO_TRADE, undone))
+        if not self._accounts.stated[account, symbol].surplus:
+            messages += self.alerts.agree(account, symbol, time)
+        return messages + self._review(account, symbol, time)
 
     def _first_of_chain(self, fill: Fill) -> Key | None:
         """The fill that this one corrects, by way of any earlier corrections."""
@@ -221,7 +242,9 @@ class Trading:
         slack = 0 if stated.surplus is None else _CLOCKS_DIFFER
         return Entered() if stated.time - fill.time <= slack else None
 
-    def _enter_fill(self, fill: Fill, undone: Entered) -> tuple[list[Message], Entered]:
+    def _enter_fill(
+        self, fill: Fill, undone: Entered, is_checked: bool
+    ) -> tuple[list[Message], Entered]:
         book, account, symbol = self._book, fill.account, fill.symbol
         line, fee = book.connections.line_for(account, symbol), fill.fee
         problem = self._fault_in_payment("fee", fee, fill.fee_currency) if fee else None
@@ -240,7 +263,7 @@ class Trading:
                 fill.time,
                 trade + self._payments(symbol, -fee, fill.fee_currency),
                 (undone.quantity, undone.price, undone.rate, *fee_undone),
-                is_checked=fill.replaces is None,
+                is_checked,
             )
         )
         price, rate, distance, market = book.entered()

@@ -47,8 +47,7 @@ def add_parts(group: str, parts: Sequence[Statement]) -> Statement:
     session = max(part.session or "" for part in parts) or None
     current = [part for part in parts if part.session == session]
     waiting = [part for part in parts if part.session != session and _holds(part)]
-    never_began = [part for part in parts if part.session is None]
-    worst = max(current + never_began, key=lambda part: BEST_FIRST.index(part.health))
+    worst = max(parts, key=lambda part: BEST_FIRST.index(part.health))
     positions: Counter[str] = Counter()
     for part in parts:
         positions.update(part.positions)

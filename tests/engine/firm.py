@@ -70,7 +70,7 @@ class Firm:
         rate = self.rate(CONTRACTS.get(symbol, {}).get("currency"))
         if replaces:
             account, symbol = self.fills[replaces][:2]
-            rate = self.rate(CONTRACTS.get(symbol, {}).get("currency"))
+            rate = self.fills[replaces][4]
             quantity = self.choice([0.0, quantity])
         price = self.prices[symbol] * self.random.uniform(0.999, 1.001)
         fee = float(self.choice([0, 2.5]))

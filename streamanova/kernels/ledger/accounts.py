@@ -7,7 +7,16 @@ from streamanova.kernels.arithmetic import FAR, NAN
 from streamanova.kernels.clean.channel import is_stale, silence_by_timer
 from streamanova.kernels.compiler import hot, kernel
 from streamanova.kernels.forecast import is_overrun
-from streamanova.kernels.ledger.lines import close_line, is_abroad, is_held, price_of, rate_of
+from streamanova.kernels.ledger.entries import check_earlier_fills
+from streamanova.kernels.ledger.lines import (
+    close_line,
+    exposure_of,
+    fresh_rate,
+    is_abroad,
+    is_held,
+    price_of,
+    rate_of,
+)
 from streamanova.kernels.ledger.periods import begin_period, contains, returns_to, set_hours
 from streamanova.kernels.ledger.risk import read_risk
 from streamanova.kernels.ledger.rolling import loss_of, note_total
@@ -30,6 +39,7 @@ _STAMPS_TO_DOUBT = 3  # in a row
 # and for the first of these times; or else for the second.
 _LEAST_BREACH, _MOST_BREACH = 4 * SECOND, 60 * SECOND
 _GRACE = 60 * SECOND  # for the other legs of a trade to fill
+_MOST_UNSEEN_MOVE = 0.25  # of a price that has not come since its close
 
 
 @hot
@@ -72,7 +82,7 @@ def value_account(book: Row, account: Row) -> None:
     totals = account.totals
     clear(totals)
     totals.unpriced_line = totals.stale_line = totals.misdated_line = totals.no_rate_line = -1
-    totals.oldest_heard = FAR
+    totals.stale_rate_line, totals.oldest_heard = -1, FAR
     index = account.rules.first_line
     while index >= 0:
         line = line_at(book.lines, index)
@@ -95,6 +105,9 @@ def _add_line(book: Row, account: Row, line: Row, index: int) -> None:
     totals.worth += value
     if line.is_open:  # for a reload that takes its rate's quote away
         line.rate = rate
+    elif is_held(line) or line.has_lots:
+        _add_closed_line(book, totals, line, value)
+    line.lacks_price = line.lacks_rate = False
     counts = is_counted(account.session, line.is_open, session.period)
     line.pnl = value - session.at_open if counts else NAN
     if counts:
@@ -107,14 +120,14 @@ def _add_line(book: Row, account: Row, line: Row, index: int) -> None:
         return
     totals.holds = True
     if not counts or session.is_provisional:
-        totals.unpriced_line = index
+        totals.unpriced_line, line.lacks_price = index, True
         totals.awaits_open |= line.balance.exposure != 0 and not counts
     elif line.is_open:
         quote = quote_at(book.quotes, line.rules.quote)
-        _check_quote(book, account, quote, index)
+        line.lacks_price = _check_quote(book, account, quote, index)
         is_behind = quote.time < session.period.last_tick - book.ledger.rules.leap
         if line.follows and (is_behind or quote.refused + quote.waiting.count >= _STAMPS_TO_DOUBT):
-            totals.misdated_line = index
+            totals.misdated_line, line.lacks_price = index, True
         totals.gross += abs(line.balance.exposure * quote.price * rate)
         if quote.mean_wait > 0:
             moves = (line.balance.exposure * rate) ** 2 * quote.mean_square
@@ -122,16 +135,41 @@ def _add_line(book: Row, account: Row, line: Row, index: int) -> None:
             totals.pace_rate += moves / quote.mean_wait
 
 
+@kernel
+def _add_closed_line(book: Row, totals: Row, line: Row, at_close: float) -> None:
+    price, rate = line.mark, fresh_rate(book, line, book.ledger.clock)
+    rate = rate_of(book, line) if math.isnan(rate) else rate
+    if line.rules.quote >= 0:
+        quote = quote_at(book.quotes, line.rules.quote)
+        has_ticked = quote.heard > line.closed_tick and quote.time >= line.adjusted_until
+        price = quote.price if has_ticked else price
+        if is_held(line) and (not has_ticked or _is_silent(book, quote)):
+            gross = abs(exposure_of(line) * price * rate)
+            if quote.model.rules.side != 0:  # an option's price can multiply
+                totals.may_offset = math.inf
+            elif not math.isnan(gross):
+                totals.may_offset += _MOST_UNSEEN_MOVE * gross
+    pnl = worth(line.balance, price, rate) - at_close
+    for lot in line.earlier, line.latest:
+        pnl += worth(lot.balance, price, rate)
+    totals.since_close += 0.0 if math.isnan(pnl) else pnl
+
+
 @hot
-def _check_quote(book: Row, account: Row, quote: Row, index: int) -> None:
+def _is_silent(book: Row, quote: Row) -> bool:
+    return is_stale(channel_at(book.channels, quote.rules.channel), silence_of(book, quote))
+
+
+@hot
+def _check_quote(book: Row, account: Row, quote: Row, index: int) -> bool:
+    """Whether it is stale."""
     totals, silence = account.totals, silence_of(book, quote)
     totals.oldest_heard = min(totals.oldest_heard, quote.heard)
-    if (
-        silence > totals.silence
-        and is_stale(channel_at(book.channels, quote.rules.channel), silence)
-        and not is_excused(book, account.session.explanation, quote)
-    ):
+    if not _is_silent(book, quote) or is_excused(book, account.session.explanation, quote):
+        return False
+    if silence > totals.silence:
         totals.stale_line, totals.silence = index, silence
+    return True
 
 
 @kernel
@@ -141,7 +179,9 @@ def _check_rate(book: Row, account: Row, line: Row, index: int, counts: bool) ->
         return
     quote = quote_at(book.quotes, line.rules.rate_quote)
     if math.isnan(quote.price) or silence_of(book, quote) > line.rules.max_gap:
-        account.totals.no_rate_line = index
+        account.totals.no_rate_line, line.lacks_rate = index, True
+    elif _is_silent(book, quote):
+        account.totals.stale_rate_line, line.lacks_rate = index, True
 
 
 @kernel
@@ -149,6 +189,8 @@ def _add_member(group: Row, member: Row) -> None:
     totals, part = group.totals, member.totals
     totals.worth += part.worth
     totals.holds |= part.holds
+    totals.since_close += part.since_close
+    totals.may_offset += part.may_offset
     totals.no_rate_line = max(totals.no_rate_line, part.no_rate_line)
     if not is_counted(group.session, member.is_open, member.session.period):
         totals.awaits_open |= part.holds and member.session.period.closes != 0
@@ -181,8 +223,23 @@ def review_accounts(book: Row, elapsed: int) -> None:
             account = account_at(book.accounts, index)
             if int(account.rules.is_group) == groups:
                 value_account(book, account)
+                if account.has_unchecked_fills:
+                    _check_fills(book, account)
                 if account.is_open:
                     check_limits(book, account, elapsed)
+
+
+@kernel
+def _check_fills(book: Row, account: Row) -> None:
+    index, account.has_unchecked_fills = account.rules.first_line, False
+    while index >= 0:
+        line = line_at(book.lines, index)
+        if line.unchecked.high != 0:
+            check_earlier_fills(book, line)
+            account.has_unchecked_fills |= line.unchecked.high != 0
+            if line.far_fill.price != 0:
+                _tell_python(book, account)
+        index = line.rules.next_in_account
 
 
 @kernel
@@ -205,7 +262,8 @@ def check_limits(book: Row, account: Row, elapsed: int) -> None:
         if not breach.is_on:
             breach.is_on, breach.lasted, breach.tick = True, 0, book.ledger.ticks
         breach.lasted, breach.limit = breach.lasted + elapsed, rules.loss_limit
-        if totals.awaits_open:
+        least_loss = totals.loss - totals.since_close - totals.may_offset
+        if totals.awaits_open and least_loss <= rules.loss_limit:
             account.is_past_loss = breach.lasted >= rules.max_gap
         else:
             all_ticked = totals.oldest_heard > breach.tick

@@ -21,7 +21,9 @@ from streamanova.kernels.ledger.tables import (
     ABSURD,
     ADJUSTMENT,
     FAR_OFF,
+    NEAR,
     POSITION,
+    account_at,
     channel_at,
     quote_at,
 )
@@ -34,13 +36,14 @@ from streamanova.kernels.ledger.valuation import (
     worth,
 )
 from streamanova.kernels.memory import Row, clear, copy_row
-from streamanova.model.times import LONGEST_CLOSURE
+from streamanova.model.times import LONGEST_CLOSURE, SECOND
 
 _ROUNDING = 1e-9  # of the amounts added: less is a float's error, and not a position
 # A fill is far from the market by more than all of these, and absurd at this factor too.
 _FAR_SHARE, _FAR_SPREADS, _FAR_MOVES, _ABSURD_FACTOR = 0.25, 10.0, 100.0, 5.0
 _PRINTS_TO_TRUST = 8
 _WRONG_UNIT = 50.0  # a factor that no gap explains, unless the price is an option's
+_CHECKED_WITHIN = 3600 * SECOND  # a later price says too little of a fill's
 
 
 @kernel
@@ -55,6 +58,7 @@ def enter(book: Row, line: Row, entry: Row) -> None:
         _set_position(book, line, entry.time, trade.quantity)
     else:
         _undo(book, line, entry.time, entry.undone)
+        _keep_terms(trade, entry.undone)
         if entry.is_checked and trade.quantity != 0:
             _check_price(book, line, entry)
         is_stated = not math.isnan(trade.price)
@@ -78,6 +82,15 @@ def enter(book: Row, line: Row, entry: Row) -> None:
 
 
 @kernel
+def _keep_terms(trade: Row, original: Row) -> None:
+    """A correction is still a trade of its original's moment, so the moves since then stand."""
+    if math.isnan(trade.price) or (trade.quantity == 0 and not math.isnan(original.price)):
+        trade.price = original.price
+    if math.isnan(trade.rate):
+        trade.rate = original.rate
+
+
+@kernel
 def _check_price(book: Row, line: Row, entry: Row) -> None:
     """Compare a fill with the market of its moment. An absurd price gives way to the market's."""
     quote = quote_at(book.quotes, line.rules.quote)
@@ -85,7 +98,7 @@ def _check_price(book: Row, line: Row, entry: Row) -> None:
     trade, market = entry.trade, _latest_price(book, line)
     expires = trade.price == 0 and trade.quantity * line.quantity < 0
     is_after_a_gap = line.rules.max_gap < entry.time - channel.time < LONGEST_CLOSURE
-    is_trusted = channel.accepted - channel.accepted_at_leap >= _PRINTS_TO_TRUST
+    is_trusted = _is_trusted(channel)
     if expires or (quote.model.rules.side != 0 and (is_after_a_gap or not is_trusted)):
         return
     if is_after_a_gap or not is_trusted or math.isnan(market):
@@ -96,16 +109,53 @@ def _check_price(book: Row, line: Row, entry: Row) -> None:
             and (is_trusted or _differ_in_unit(trade.price, channel.price_before_leap))
         ):
             entry.market, entry.distance, trade.price = channel.price, ABSURD, NAN
+        else:
+            _check_later(book, line, trade.price, entry.time)
         return
+    entry.market, entry.distance = market, _distance(channel, trade.price, market)
+    if entry.distance == ABSURD:
+        trade.price = NAN
+
+
+@kernel
+def _is_trusted(channel: Row) -> bool:
+    return channel.accepted - channel.accepted_at_leap >= _PRINTS_TO_TRUST
+
+
+@kernel
+def _distance(channel: Row, price: float, market: float) -> int:
     near = max(_FAR_SPREADS * channel.usual_spread, _FAR_MOVES * channel.mean_move)
-    if abs(trade.price - market) > max(_FAR_SHARE * abs(market), near):
-        low, high = min(trade.price, market), max(trade.price, market)
-        entry.market, entry.distance = (
-            market,
-            ABSURD if high > _ABSURD_FACTOR * low > 0 else FAR_OFF,
-        )
-        if entry.distance == ABSURD:
-            trade.price = NAN
+    if not abs(price - market) > max(_FAR_SHARE * abs(market), near):
+        return NEAR
+    return ABSURD if max(price, market) > _ABSURD_FACTOR * min(price, market) > 0 else FAR_OFF
+
+
+@kernel
+def _check_later(book: Row, line: Row, price: float, time: int) -> None:
+    """As for a symbol's first fill, before which nobody listened to its prices."""
+    unchecked = line.unchecked
+    if not price > 0 or quote_at(book.quotes, line.rules.quote).model.rules.side != 0:
+        return  # an option's price may well move by that factor
+    if unchecked.high == 0 or time - unchecked.time > _CHECKED_WITHIN:
+        unchecked.low = unchecked.high = price
+    unchecked.low, unchecked.high = min(unchecked.low, price), max(unchecked.high, price)
+    unchecked.time = time
+    account_at(book.accounts, line.rules.account).has_unchecked_fills = True
+
+
+@kernel
+def check_earlier_fills(book: Row, line: Row) -> None:
+    """Compare the fills that had no market with the first price that can be trusted."""
+    unchecked = line.unchecked
+    channel = channel_at(book.channels, quote_at(book.quotes, line.rules.quote).rules.channel)
+    market = _latest_price(book, line)
+    if channel.time < unchecked.time or not _is_trusted(channel) or math.isnan(market):
+        return
+    if channel.time - unchecked.time <= _CHECKED_WITHIN:
+        for price in unchecked.low, unchecked.high:
+            if _distance(channel, price, market) == ABSURD:
+                line.far_fill.price, line.far_fill.market = price, market
+    clear(unchecked)
 
 
 @kernel
@@ -149,6 +199,10 @@ def _undo(book: Row, line: Row, time: int, undone: Row) -> None:
         return
     if math.isnan(undone.price) and line.latest.unpriced + line.earlier.unpriced == 0:
         undone.price = line.priced_at
+    if undone.price == line.unchecked.low:
+        line.unchecked.low = line.unchecked.high
+    if undone.price == line.unchecked.high:
+        line.unchecked.high = 0.0 if undone.price == line.unchecked.low else line.unchecked.low
     if math.isnan(undone.rate):
         undone.rate = _latest_rate(book, line, time)
     undone.quantity, undone.payment = -undone.quantity, -undone.payment
@@ -224,6 +278,7 @@ def _adjust(book: Row, line: Row, entry: Row) -> None:
     factor, amount = entry.factor, entry.amount
     line.adjusted_until = entry.time
     clear(quote_at(book.quotes, line.rules.quote).past)
+    clear(line.unchecked)
     if math.isnan(price) and not line.is_dated:  # nothing says that it was held before
         return
     if not entry.is_split:  # the quantity stays, so the whole step is an amount

@@ -58,6 +58,8 @@ LINE = record(
     quantity="f8",
     pnl="f8",  # as last valued; NaN if it is not in its account's session
     balance=BALANCE,
+    lacks_price="?",  # as last valued: it is held, and its price is missing, stale or misdated
+    lacks_rate="?",
     is_open="?",
     follows="?",  # it is valued at its quote, and not at `mark`
     has_lots="?",
@@ -79,6 +81,8 @@ LINE = record(
     adjusted_until="i8",
     fill_price="f8",  # the latest
     priced_at="f8",  # what the last trades without a price were given
+    unchecked=record(low="f8", high="f8", time="i8"),  # fills that had no market to compare with
+    far_fill=record(price="f8", market="f8"),  # one of those that proved absurd; news for Python
     latest=LOT,
     earlier=LOT,  # before the last pause, such as a closing auction's
     last=LINE_SESSION,  # the one before
@@ -89,6 +93,10 @@ LINE = record(
 TOTALS = record(
     **fields("f8", "worth pnl overnight loss pace_moves pace_rate gross"),
     **fields("i8", "unpriced_line stale_line misdated_line no_rate_line oldest_heard silence"),
+    stale_rate_line="i8",  # its rate is silent, but not yet for so long that figures are withheld
+    # Of the lines that are between sessions: their P&L at the latest prices and with the trades
+    # that wait, and what those with no fresh price might plausibly have gained.
+    **fields("f8", "since_close may_offset"),
     has_overnight="?",
     awaits_open="?",  # a line that was held at the last close has had no price since
     holds="?",
@@ -118,6 +126,7 @@ ACCOUNT = record(
     has_news="?",  # a limit was passed or regained, or the session ended
     has_ended="?",
     has_resumed="?",  # wrong stamps had ended its session
+    has_unchecked_fills="?",
     is_past_loss="?",
     is_over_budget="?",
     is_overrun="?",  # it is on course to pass its budget

@@ -17,6 +17,7 @@ from streamanova.kernels.state import (
     channel_at,
     is_or_was_firing,
     kind_number,
+    leg_at,
     leg_of,
     trading_time,
 )
@@ -82,9 +83,14 @@ def prices_are_usable(book: Row, hedge: Row) -> tuple[int, int]:
         return HOLDS, 0
     for offset in range(hedge.rules.price_legs):
         if is_watched(book, hedge, offset):
-            fault = _fault_of_leg(book, hedge, leg_of(book, hedge, offset))
+            leg = leg_of(book, hedge, offset)
+            fault = _fault_of_leg(book, hedge, leg)
             if fault != HOLDS:
                 return fault, offset
+            rate = leg.rules.rate_leg
+            is_converted = rate >= 0 and hedge.session.is_open
+            if is_converted and _is_silent(book, hedge, leg_at(book.legs, rate)):
+                return NO_RATE, rate - hedge.rules.first_leg
     for offset in range(hedge.rules.instruments):
         if hedge.bar.silent >> offset & 1 and is_watched(book, hedge, offset):
             return STALE_PRICE, offset
@@ -106,8 +112,14 @@ def _fault_of_leg(book: Row, hedge: Row, leg: Row) -> int:
         return WRONG_STAMPS
     if is_stale(channel, hedge.clocks.stalled_for) and not is_stale(channel, channel.silent_for):
         return WRONG_STAMPS
-    silence = trading_time(hedge, leg.time, max(hedge.clock, leg.time + silence_by_timer(channel)))
-    return STALE_PRICE if leg.silent or is_stale(channel, silence) else HOLDS
+    return STALE_PRICE if leg.silent or _is_silent(book, hedge, leg) else HOLDS
+
+
+@kernel
+def _is_silent(book: Row, hedge: Row, leg: Row) -> bool:
+    channel = channel_at(book.channels, leg.rules.channel)
+    now = max(hedge.clock, leg.time + silence_by_timer(channel))
+    return is_stale(channel, trading_time(hedge, leg.time, now))
 
 
 @kernel

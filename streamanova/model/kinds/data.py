@@ -2,7 +2,7 @@
 
 import math
 
-from streamanova.model.kinds.registry import AlertText, Case, SeverityInputs, add_kind, kind
+from streamanova.model.kinds.registry import KINDS, AlertText, Case, SeverityInputs, add_kind, kind
 from streamanova.model.limits import MATERIAL_LAG, MOST_ROLL
 from streamanova.model.messages import Severity
 from streamanova.model.text import amount, listing, printable, span
@@ -38,6 +38,15 @@ def stale_feed(case: Case) -> AlertText:
         f"{listing(symbols)} {verb} {fault} for {span(seconds)}, so this hedge is not being "
         f"watched: {case.advice}.{again}",
         {"symbols": symbols, "seconds": seconds, "frozen": frozen, "times": times},
+    )
+
+
+def account_stale_feed(account: str, symbols: list[str], seconds: float) -> AlertText:
+    verb = "has" if len(symbols) == 1 else "have"
+    return (
+        f"{listing(symbols)} {verb} sent no usable tick for over {span(seconds)}, so the P&L of "
+        f"{printable(account)} is not being watched: {KINDS['stale_feed'].advice}.",
+        {"account": account, "symbols": symbols, "seconds": seconds, "frozen": False, "times": 1},
     )
 
 

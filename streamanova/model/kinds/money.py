@@ -128,6 +128,14 @@ def account_loss_limit(statement: Statement, loss_from: float | str) -> AlertTex
     )
 
 
+def account_loss_between_sessions(account: str, loss: float, limit: float | None) -> AlertText:
+    return (
+        f"With the prices and trades outside its hours, {printable(account)} has lost "
+        f"{amount(loss)}, past its limit of {amount(limit or 0)}: {KINDS['loss_limit'].advice}.",
+        {"account": account, "pnl": -loss, "loss_limit": limit},
+    )
+
+
 def account_over_budget(statement: Statement, _loss_from: float | str) -> AlertText:
     shares = statement.contributions
     most = f", starting with {printable(max(shares, key=shares.__getitem__))}" if shares else ""

@@ -107,6 +107,13 @@ def changed_repeat(fill: Fill, quantity: float, price: float | None, fee: float 
     return f"fill {fill.id} came again with {change}, and was not counted"
 
 
+def late_repeat(fill: Fill) -> str:
+    return (
+        f"fill {fill.id} of {fill.symbol} came again with a much later time, and was not counted, "
+        "though it may be a new one under the same id"
+    )
+
+
 def changed_payment(cash: Cash, earlier: float) -> str:
     sizes = f"{units(cash.amount)}, in place of {units(earlier)}"
     return f"payment {cash.id} came again with {sizes}, and was not counted"
@@ -133,6 +140,13 @@ def far_from_market(fill: Fill, market: float, is_replaced: bool) -> str:
     return (
         f"a fill of {fill.symbol} at {units(fill.price or 0)} is far from the market, at "
         f"{amount(market)}; {outcome}, until a correction replaces it"
+    )
+
+
+def far_from_later_market(symbol: str, price: float, market: float) -> str:
+    return (
+        f"a fill of {symbol} at {units(price)} is far from the prices that have come since, at "
+        f"{amount(market)}; it was counted as it is, until a correction replaces it"
     )
 
 
