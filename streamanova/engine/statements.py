@@ -127,13 +127,13 @@ class _Reading:
             **details,
         )
 
-    def _missed_session(self, name: str, row: Any) -> Session | None:
+    def _missed_session(self, name: str, row: Any, grace: int = _FIRST_PRICE_DUE) -> Session | None:
         """The latest session since its close, if it is one that it has had no price in."""
         schedule, closed = schedule_for(self._ledger.settings[name]), row["session"]["period"]
         following = schedule(int(closed["closes"]))
         if following.opens < closed["closes"]:  # its own was cut short
             following = schedule(following.closes)
-        if self._time < following.opens + _FIRST_PRICE_DUE:
+        if self._time < following.opens + grace:
             return None
         present = schedule(self._time)
         return present if present.opens <= self._time else following
@@ -275,6 +275,13 @@ class _Reading:
                 note = f"its hedge {hedge}: {reason}"
         return worst, note
 
+    def _late_members(self, group: str) -> list[str]:
+        """Those that hold something and are still closed, though their next session has opened."""
+        rows, indices = self._book.tables["accounts"], self._ledger.accounts
+        members = map(self.statement, self._ledger.members[group])
+        closed = (each.account for each in members if each.final and each.positions)
+        return [name for name in closed if self._missed_session(name, rows[indices[name]], 0)]
+
     def _of_group(self, name: str, row: Any, totals: Any, is_final: bool) -> dict[str, Any]:
         ledger, group = self._ledger, self._ledger.groups[name]
         scale = int(row["session"]["side"]) * RISK_SCALES + totals.scale
@@ -291,9 +298,10 @@ class _Reading:
         contributions = {}
         if whole and math.isfinite(totals.risk):
             contributions = {m: totals.risk * share / whole for m, share in shares.items()}
-        health, note = judge_group(
-            self._worst_alert(name, is_final), self._limits(name, row, totals), members
-        )
+        limits = self._limits(name, row, totals)
+        if not (limits or is_final) and (late := self._late_members(name)):
+            limits = f"there is no price yet this session for {listing(late, 3)}"
+        health, note = judge_group(self._worst_alert(name, is_final), limits, members)
         return {
             "health": health,
             "health_note": note,

@@ -263,3 +263,9 @@ def test_stored_parts_are_summed_but_never_good_without_their_limits():
     (whole,) = with_parts_added(parts)
     assert (whole.account, whole.pnl, whole.health) == ("F", 2.0, "unknown")
     assert with_parts_added([*parts, stored := Statement("F", None, "d", True)]) == [stored]
+
+
+def test_a_flat_part_of_an_earlier_session_still_counts_for_the_groups_health():
+    today = Statement("FIRM (shard 0)", session="2026-01-06", health="good", members=("P",))
+    doubted = Statement("FIRM (shard 1)", session="2026-01-05", health="warning", members=("Q",))
+    assert add_parts("FIRM", [today, doubted]).health == "warning"

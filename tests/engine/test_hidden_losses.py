@@ -181,3 +181,15 @@ def test_a_rolling_loss_is_unknown_while_it_reaches_back_to_another_multiplier()
     assert "another multiplier" in monitor.statement("DESK").health_note
     quote(monitor, midnight + DAY, X=99.0)
     assert monitor.statement("DESK").health == "good"
+
+
+def test_an_open_group_is_not_good_while_a_member_has_yet_to_open():
+    monitor = Monitor([], accounts=[Account("FIRM", of="*", loss_limit=10_000)])
+    holding(holding(monitor, "A", X=1), "B", Y=1)
+    midnight = OPEN // DAY * DAY + DAY
+    live(monitor, midnight - 60, 59, X=1.0, Y=1.0)
+    for now in range(midnight, midnight + 15):
+        live(monitor, now, 1, X=1.0)
+        assert monitor.statement("FIRM").health == "unknown"
+    live(monitor, midnight + 15, 2, X=1.0, Y=1.0)
+    assert monitor.statement("FIRM").health == "good"
