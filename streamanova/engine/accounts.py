@@ -49,6 +49,7 @@ class Stated(NamedTuple):
     surplus: float | None  # over the sum of the fills; None if there was no sum
     price: float | None  # at which the surplus was entered
     surplus_until: int = -1  # the time of the position that showed it; later ones may have agreed
+    unsure_before: int = -1  # nobody can tell whether it held a fill from before this time
 
 
 class Delivery(NamedTuple):

@@ -231,6 +231,8 @@ class Trading:
         stated = self._accounts.stated.get(fill[:2])
         if stated is None or fill.time > stated.time or not fill.quantity:
             return Entered()
+        if fill.time < stated.unsure_before:
+            return None
         if stated.surplus and fill.time <= stated.surplus_until:
             if stated.surplus / fill.quantity <= 1 - _ROUNDING:
                 return None
@@ -239,8 +241,7 @@ class Trading:
             self._accounts.stated[fill[:2]] = stated._replace(surplus=left)
             return Entered(fill.quantity, math.nan if stated.price is None else stated.price)
         # A position that agreed with the sum did not hold a fill that was just then on its way.
-        slack = 0 if stated.surplus is None else _CLOCKS_DIFFER
-        return Entered() if stated.time - fill.time <= slack else None
+        return Entered() if stated.time - fill.time <= _CLOCKS_DIFFER else None
 
     def _enter_fill(
         self, fill: Fill, undone: Entered, is_checked: bool
@@ -359,17 +360,25 @@ class Trading:
         if spot := self.expiries.delivered_at(account, symbol, time, delivered):
             messages += self._enter_unchecked(Fill(account, symbol, time, delivered, spot))
             agrees, surplus, price = True, delivered, spot
-        before = self._accounts.stated.get((account, symbol))
-        stated = Stated(stamp, surplus, price, stamp)
-        if not surplus and before and before.surplus:  # the fills that it stands for may yet come
-            stated = before._replace(time=stamp)
-        self._accounts.stated[account, symbol] = stated
+        self._note_position(account, symbol, Stated(stamp, surplus, price, stamp))
         messages += self.set_position(account, symbol, time, quantity)
         if summed is None or agrees:
             messages += self.alerts.agree(account, symbol, time)
         else:
             messages += self.alerts.disagree(position, summed)
         return [*messages, *self.alerts.confirm(account, {symbol}, time)]
+
+    def _note_position(self, account: str, symbol: str, stated: Stated) -> None:
+        """Keep what will tell whether it held a fill that comes after it."""
+        before = self._accounts.stated.get((account, symbol), Stated(0, 0.0, None))
+        unsure_before = before.unsure_before
+        if stated.surplus is None or (not stated.surplus and account in self._accounts.doubts):
+            unsure_before = stated.time  # it agrees with no sum that can be trusted
+        if before.surplus and stated.surplus:  # only the later difference is kept
+            unsure_before = max(unsure_before, before.surplus_until + 1)
+        elif before.surplus:  # the fills that it stands for may yet come
+            stated = before._replace(time=stated.time)
+        self._accounts.stated[account, symbol] = stated._replace(unsure_before=unsure_before)
 
     def set_position(self, account: str, symbol: str, time: int, quantity: float) -> list[Message]:
         line, held = self._book.connections.line_for(account, symbol), (quantity, *_NO_TRADE[1:])

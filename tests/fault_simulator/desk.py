@@ -22,6 +22,7 @@ _PRICE_FEEDS = {
     1: {"ipc:///prices-1": SYMBOLS},
     2: {"ipc:///prices-1": ("Y", "X", "W"), "ipc:///prices-2": ("U", "V")},
 }
+_LONG_STOP = 10  # seconds, as when a front waits for a shard that hangs
 PUBLISH = "ipc:///published"
 _TIME_TO_START = 8  # seconds
 _parse = lru_cache(maxsize=8)(parse_config)
@@ -217,6 +218,8 @@ class Desk:
         truth.now = second
         self.recent_steps.append(second)
         wall = (int(truth.stamp(second)) - self._began) / SECOND
+        if self.host.now > wall + _LONG_STOP:  # its timers must not wait for the market to catch up
+            self._began -= round((self.host.now - wall) * SECOND)
         self.host.now = max(self.host.now, wall)  # a start or a stop may have taken longer
         if self.troubles.total() or not self.is_up:
             self.troubled_at.update(range(start, second + 1))

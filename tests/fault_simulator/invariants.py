@@ -15,7 +15,7 @@ from tests.fault_simulator.truth import FIRM, HELD, SESSIONS, WARM_UP, accounts_
 A_FEW = 6
 # A silent symbol or shard cannot be told from a slow one at first. The product promises these.
 SILENT_SYMBOL, SILENT_SHARD = 10, 5
-_AFTER_AN_OUTAGE = 1.5  # by which a symbol's last silence may lengthen what is usual for it
+_AFTER_AN_OUTAGE = 1.5  # by which each outage may lengthen the silence that is usual for a symbol
 _ROUNDING = 1.0  # of money
 
 
@@ -77,8 +77,9 @@ class Invariants:
     def _noticeable_at(self, name, wrong_since):
         desk, truth = self._desk, self._truth
         priced_at = min(desk.priced_at[symbol] for symbol in truth.positions(name))
-        had_outage = min(desk.troubled_at, default=priced_at) < priced_at
-        patience = SILENT_SYMBOL * (_AFTER_AN_OUTAGE if had_outage else 1)
+        earlier = sorted(second for second in desk.troubled_at if second < priced_at)
+        outages = len(earlier[:1]) + int((np.diff(earlier) > 1).sum())
+        patience = SILENT_SYMBOL * _AFTER_AN_OUTAGE**outages
         by_prices = priced_at + patience if priced_at < truth.now else wrong_since
         return max(by_prices, wrong_since + (SILENT_SHARD if desk.troubles["lost_shard"] else 0))
 

@@ -26,10 +26,34 @@ def test_a_seed_holds(seed):
     assert failure_of(seed) is None
 
 
+ONE_SERVICE = Setup("single", 1, "push", True, True, 420, 300, 0)
 NARROW_PATHS = {
     "a group closes again, earlier, after a kill on a full disk": (
         Setup("subscribe", 1, "beside", True, True, 60, 300, 0),
         Step(58, "full_disk", 10, "A", 2),
+    ),
+    "a price of 0 with a wrong stamp is no sign of life": (
+        ONE_SERVICE,
+        Step(34, "zero_prices", 40, "B", 11),
+        Step(58, "wrong_clock", 2, "B", 8),
+    ),
+    "stamps that are a day behind leap an hour ahead": (
+        ONE_SERVICE._replace(price_feeds=2),
+        Step(22, "wrong_clock", 58, "B", 8),
+        Step(40, "wrong_clock", 40, "A", 9),
+        Step(42, "trade", 2, "B", 11),
+        Step(76, "wrong_clock", 2, "B", 7),
+    ),
+    "a position agrees by chance with a sum that is in doubt, and its fill follows": (
+        ONE_SERVICE,
+        Step(16, "busted_fill", 2, "A", 1),
+        Step(44, "fill_after_its_position", 24, "A", 7),
+        Step(66, "positions", 2, "A", 4),
+    ),
+    "two fills follow their positions, the earlier one last": (
+        ONE_SERVICE,
+        Step(54, "fill_after_its_position", 26, "A", 8),
+        Step(74, "fill_after_its_position", 2, "A", 6),
     ),
 }
 

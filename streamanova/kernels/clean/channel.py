@@ -116,9 +116,15 @@ def note_silence(channel: Row, time: int) -> None:
 
 
 @hot
+def _has_new_stamp(channel: Row) -> bool:
+    """Since the last timer. A dropped tick can move the channel's clock, but shows no life."""
+    return channel.time != channel.age.stamp and channel.accepted != channel.accepted_at_timer
+
+
+@hot
 def silence_by_timer(channel: Row) -> int:
     """For how much wall time it has had no usable tick with a new stamp."""
-    return channel.age.length if channel.time == channel.age.stamp else 0
+    return 0 if _has_new_stamp(channel) else channel.age.length
 
 
 @kernel
@@ -126,15 +132,14 @@ def note_timer(channel: Row, elapsed: int, passed: int, wall: int) -> None:
     """The service has run for `elapsed` since the last timer, out of the time `passed`."""
     ticked, age = channel.accepted != channel.accepted_at_timer, channel.age
     channel.silent_for = 0 if ticked else min(channel.silent_for + elapsed, -NEVER)
-    channel.accepted_at_timer = channel.accepted
     length = min(age.length + passed, -NEVER)
-    if channel.time != age.stamp:
+    if _has_new_stamp(channel):
         # The first ticks after an outage may have waited in a queue, and be old themselves.
         lag = wall - channel.time
         age.is_of_backlog = not age.is_of_backlog and is_stale(channel, length)
         is_late = age.is_of_backlog and lag < length
         length = max(min(lag, length - (channel.time - age.stamp)), 0) if is_late else 0
-    age.length, age.stamp = length, channel.time
+    age.length, age.stamp, channel.accepted_at_timer = length, channel.time, channel.accepted
 
 
 @hot

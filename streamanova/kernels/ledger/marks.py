@@ -243,6 +243,8 @@ def _apply(book: Row, quote: Row, time: int, price: float) -> bool:
         return False
     if time < quote.time - ledger.rules.leap:
         quote.went_back_to = time
+    elif not math.isnan(quote.price):  # a leap ahead is no time spent there
+        quote.went_back_to += max(time - quote.time - ledger.rules.leap, 0)
     ledger.priced_quotes += math.isnan(quote.price)
     is_move = not (quote.crosses_gap or quote.corrects)
     if not is_move:
