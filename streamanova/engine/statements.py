@@ -191,6 +191,10 @@ class _Reading:
             limits = _NO_LIMIT if any((name, s) not in holders for s in positions) else None
         level = max(self._worst_alert(name, is_final), hedge_level)
         health, note = judge(level, position, self._prices(totals), pnl_note, limits)
+        # A doubt of positions or prices is itself a hedge's usual reason for a warning.
+        is_beside_the_point = hedge_level == CRITICAL or note == pnl_note
+        if note and is_beside_the_point and hedge_level > self._worst_alert(name, is_final):
+            note = f"{hedge_note}; {note}"
         return {
             "health": HEALTH_WORDS[health],
             "health_note": note or (limits if level else None),

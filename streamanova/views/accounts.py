@@ -118,10 +118,19 @@ def action(account: AccountState, others: Sequence[AccountState] = ()) -> str:
     members = account.members_among(others)
     for each in account, *members:
         lasting = (cause.fired.kind for cause in each.causes if cause.state != "recovered")
-        if advice := next((KINDS[kind].advice for kind in lasting if kind in KINDS), ""):
+        if advice := next((_advice(kind, each.statement) for kind in lasting if kind in KINDS), ""):
             words = w.as_sentence(advice) if each is account else f"{each.name}: {advice}."
             return " ".join(filter(None, [words, _most_at_stake(each, members)]))
     return ""
+
+
+def _advice(kind: str, statement: Statement) -> str:
+    """Risk accumulates, so a budget's alert may outlast its cause."""
+    if kind not in ("over_budget", "budget_ahead"):
+        return KINDS[kind].advice
+    if statement.positions or statement.members:  # a group's are net, and may hide some
+        return "mend any hedge that is off; beyond that, only a cut slows the risk"
+    return "it is flat, so no more risk is being run"
 
 
 def _most_at_stake(account: AccountState, members: Sequence[AccountState]) -> str:

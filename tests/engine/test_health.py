@@ -277,6 +277,15 @@ def test_an_accounts_close_has_its_hedges_close_though_one_tick_ends_both():
     assert (close.health, close.health_note) == ("critical", "its hedge T:S is critical")
 
 
+def test_an_account_names_the_hedge_that_gives_it_its_health_before_any_doubt():
+    hedge, day = on_account(**LIMITS | {"session": "14:30-20:00"}), losing()
+    monitor = Trader(hedge, day, HEDGED).monitor
+    monitor.update(day)
+    monitor.end_session()
+    note = "its hedge T:S is critical; it was not watched until the close"
+    assert monitor.statement(DESK).health_note == note
+
+
 def test_an_account_is_good_only_with_a_limit_and_a_price_for_all_that_it_holds():
     monitor = Monitor([], accounts=[Account("LIMITED", loss_limit=1e6)])
     for account in "LIMITED", "FREE":

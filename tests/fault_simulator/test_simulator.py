@@ -44,6 +44,10 @@ NARROW_PATHS = {
         Step(42, "trade", 2, "B", 11),
         Step(76, "wrong_clock", 2, "B", 7),
     ),
+    "stamps fall a day behind just after the close": (
+        ONE_SERVICE._replace(close=60),
+        Step(60, "wrong_clock", 20, "A", 9),
+    ),
     "a position agrees by chance with a sum that is in doubt, and its fill follows": (
         ONE_SERVICE,
         Step(16, "busted_fill", 2, "A", 1),

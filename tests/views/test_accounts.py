@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import pytest
+from msgspec import structs
 
 from streamanova.config.accounts import Account, LedgerConfig
 from streamanova.model.messages import Heartbeat
@@ -29,6 +30,15 @@ def test_the_firm_comes_first_and_then_the_worst_account():
     assert accounts.action(states[0], states) == (
         "RATES: cut it or escalate. The largest loss this session is in IBM, 46,085."
     )
+
+
+@pytest.mark.parametrize(
+    ("positions", "advice"), [({"IBM": 100.0}, "Mend any hedge that is off"), ({}, "It is flat")]
+)
+def test_an_account_over_its_budget_is_not_simply_told_to_cut(positions, advice):
+    over = Episode(structs.replace(firm()[1], kind="over_budget"))
+    (account,) = account_states([statement("RATES", positions=positions)], [over])
+    assert accounts.action(account).startswith(advice)
 
 
 @pytest.mark.parametrize(

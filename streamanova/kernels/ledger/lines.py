@@ -133,8 +133,13 @@ def follow_line(book: Row, line: Row, time: int, has_ticked: bool) -> None:
 
 @kernel
 def _redate(book: Row, line: Row, hours: Row, time: int) -> None:
-    """Stamps from before the session that outlast it show that its own were the wrong ones."""
+    """Stamps from before the session that outlast it show that its own were the wrong ones.
+
+    Not if the wall clock bears it out, or they fall in the session that has just been closed.
+    """
     period = line.session.period
+    if contains(period, book.ledger.wall) or contains(line.last.period, time):
+        return
     went_back_to = quote_at(book.quotes, line.rules.quote).went_back_to
     if time - went_back_to > period.last_tick - period.began:
         begin_period(period, hours, time)
