@@ -231,6 +231,9 @@ class Trading:
         stated = self._accounts.stated.get(fill[:2])
         if stated is None or fill.time > stated.time or not fill.quantity:
             return Entered()
+        # Its stamp is wrong, or the ticks have yet to reach it, as before an open.
+        if stated.time > max(self._book.now, fill.time) + _CLOCKS_DIFFER:
+            return None if stated.surplus else Entered()
         if fill.time < stated.unsure_before:
             return None
         if stated.surplus and fill.time <= stated.surplus_until:
@@ -354,8 +357,7 @@ class Trading:
         summed = float(row["quantity"]) if row["is_known"] else None
         agrees = summed is None or math.isclose(summed, quantity, rel_tol=_ROUNDING)
         surplus = None if summed is None else 0.0 if agrees else quantity - summed
-        # One that is undated, or is from the future, says nothing of which fills it held.
-        stamp = min(time, book.now + _CLOCKS_DIFFER) if is_dated and book.now else 0
+        stamp = time if is_dated and book.now else 0  # or it says nothing of which fills it held
         price, delivered = self._ledger.price_of(line), quantity - (summed or 0.0)
         if spot := self.expiries.delivered_at(account, symbol, time, delivered):
             messages += self._enter_unchecked(Fill(account, symbol, time, delivered, spot))
@@ -371,13 +373,15 @@ class Trading:
     def _note_position(self, account: str, symbol: str, stated: Stated) -> None:
         """Keep what will tell whether it held a fill that comes after it."""
         before = self._accounts.stated.get((account, symbol), Stated(0, 0.0, None))
-        unsure_before = before.unsure_before
+        # The one before may have been stamped in the future.
+        unsure_before = min(before.unsure_before, stated.time)
+        surplus_until = min(before.surplus_until, stated.time)
         if stated.surplus is None or (not stated.surplus and account in self._accounts.doubts):
             unsure_before = stated.time  # it agrees with no sum that can be trusted
         if before.surplus and stated.surplus:  # only the later difference is kept
-            unsure_before = max(unsure_before, before.surplus_until + 1)
+            unsure_before = max(unsure_before, surplus_until + 1)
         elif before.surplus:  # the fills that it stands for may yet come
-            stated = before._replace(time=stated.time)
+            stated = before._replace(time=stated.time, surplus_until=surplus_until)
         self._accounts.stated[account, symbol] = stated._replace(unsure_before=unsure_before)
 
     def set_position(self, account: str, symbol: str, time: int, quantity: float) -> list[Message]:

@@ -151,7 +151,7 @@ class Invariants:
         for entry in truth.entries:
             trouble = self._trouble_around(entry.at)
             if entry.account in accounts and (trouble or entry.is_at_risk):
-                mends = [at for at in desk.positions_at if at >= entry.at]
+                mends = [at for at in desk.positions_at if at > entry.at]
                 if entry.has_own_position:
                     mends.insert(0, entry.at)
                 if mends:

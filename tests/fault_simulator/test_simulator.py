@@ -48,6 +48,11 @@ NARROW_PATHS = {
         ONE_SERVICE._replace(close=60),
         Step(60, "wrong_clock", 20, "A", 9),
     ),
+    "a position comes before the day's first tick, and its fill after": (
+        ONE_SERVICE._replace(close=60, round_the_clock=False),
+        Step(62, "fill_after_its_position", 10, "A", 8),
+        Step(70, "positions", 2, "B", 11),
+    ),
     "a position agrees by chance with a sum that is in doubt, and its fill follows": (
         ONE_SERVICE,
         Step(16, "busted_fill", 2, "A", 1),
