@@ -108,6 +108,7 @@ def _run_day(speed: float, seed: int, web: bool, control: Control) -> None:
     events = _simulate_day(seed)
     close = to_datetime(max(int(e.time[-1]) for e in events if isinstance(e, Ticks)))
     finished: set[str] = set()
+    notices: list[str] = []
 
     def stop_at_the_close(message: Any) -> None:
         if isinstance(message, Estimate) and message.time and message.time >= close:
@@ -124,9 +125,14 @@ def _run_day(speed: float, seed: int, web: bool, control: Control) -> None:
         ):
             parts = [service.run, lambda: feed.send(events, speed, stop)]
             if web:
-                parts.append(lambda: _serve_page(service.address, stop))
+                parts.append(lambda: _serve_page(service.address, stop, notices))
             with _in_background(parts, stop, control):
-                watch(subscriber, stop=stop, on_message=stop_at_the_close)
+                watch(
+                    subscriber,
+                    stop=stop,
+                    on_message=stop_at_the_close,
+                    footer=lambda: " ".join(notices),
+                )
 
 
 @contextlib.contextmanager
@@ -146,11 +152,12 @@ def _in_background(parts: list[Any], stop: threading.Event, control: Control) ->
         future.result()
 
 
-def _serve_page(address: str, stop: threading.Event) -> None:
+def _serve_page(address: str, stop: threading.Event, notices: list[str]) -> None:
     from streamanova.views.web.server import serve
 
     def ready(url: str) -> None:
-        print(f"The dashboard is at {url} until Ctrl-C.", flush=True)
+        notices.append(f"The dashboard is at {url} until Ctrl-C.")
+        print(notices[-1], flush=True)
         threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
 
     serve(address, DashboardConfig(bind=("127.0.0.1", 0)), stop, ready)

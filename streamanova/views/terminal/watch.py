@@ -36,12 +36,16 @@ def watch(
     console: Console | None = None,
     silent_after: float = SILENT_AFTER,
     details: bool = False,
+    footer: Callable[[], str] = str,
 ) -> None:
-    """Show the service until `stop` is set. The last table stays on the screen."""
+    """Show the service until `stop` is set. The last table stays on the screen.
+
+    A terminal's view covers whatever is printed meanwhile, so `footer` gives it a last line.
+    """
     console = console or _console()
     frames = _frames(subscriber, stop, on_message, silent_after, details)
     if console.is_terminal and not console.is_dumb_terminal:
-        _show_live(frames, console)
+        _show_live(frames, console, footer)
     else:
         _show_plain(frames, console)
 
@@ -133,12 +137,12 @@ def _recall_alerts(subscriber: Subscriber, ended: AlertCache) -> None:
             ended.fill(Snapshot())
 
 
-def _show_live(frames: _Frames, console: Console) -> None:
+def _show_live(frames: _Frames, console: Console, footer: Callable[[], str]) -> None:
     lines: list[Text] = []
     with Live(console=console, screen=True, auto_refresh=False) as live:
         for view, _ in frames:
             lines = frame(view, console.width, max(console.height - 1, 1))
-            live.update(Group(*lines), refresh=True)
+            live.update(Group(*lines, Text(footer())), refresh=True)
     _print(console, lines)
 
 

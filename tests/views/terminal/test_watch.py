@@ -93,10 +93,11 @@ def test_on_a_terminal_the_table_is_live_and_the_screen_is_put_back():
         file=out, force_terminal=True, _environ={"TERM": "xterm"}, width=80, height=24
     )
     with Service(full_estimate()) as service, Subscriber(service.address) as subscriber:
-        thread = threading.Thread(target=lambda: watch(subscriber, stop=stop, console=console))
+        options = {"stop": stop, "console": console, "footer": lambda: "the last line"}
+        thread = threading.Thread(target=lambda: watch(subscriber, **options))
         thread.start()
         try:
-            eventually(lambda: "81.2%" in out.getvalue())
+            eventually(lambda: "81.2%" in out.getvalue() and "the last line" in out.getvalue())
             service.send(full_estimate(r2=0.345))
             eventually(lambda: "34.5%" in out.getvalue())
         finally:
