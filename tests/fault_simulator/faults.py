@@ -242,10 +242,13 @@ def fill_at_100_times(desk, step):
 @fault(0.7)
 def fill_after_its_position(desk, step):
     entry = _odd_fill(desk, step)
-    held, entry.has_own_position = desk.truth.positions(entry.account)[entry.symbol], True
-    desk.send_trade("position", account=entry.account, symbol=entry.symbol, quantity=held)
+    held, now = desk.truth.positions(entry.account)[entry.symbol], int(desk.truth.stamp(step.at))
+    entry.follows_position_at = step.at + step.seconds
+    # Before this step's other fills, which it does not hold.
+    position = {"account": entry.account, "symbol": entry.symbol, "time": now - SECOND // 4}
+    desk.send_trade("position", quantity=held, **position)
     yield
-    desk.send_fill(entry, time=int(desk.truth.stamp(step.at)) - SECOND // 2)
+    desk.send_fill(entry, time=now - SECOND // 2)
 
 
 @fault(0.1)

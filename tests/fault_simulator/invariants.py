@@ -152,8 +152,8 @@ class Invariants:
             trouble = self._trouble_around(entry.at)
             if entry.account in accounts and (trouble or entry.is_at_risk):
                 mends = [at for at in desk.positions_at if at > entry.at]
-                if entry.has_own_position:
-                    mends.insert(0, entry.at)
+                if entry.follows_position_at is not None:
+                    mends = self._mends_of_late_fill(entry, mends)
                 if mends:
                     sure = next((at for at in mends if not self._trouble_around(at)), truth.now)
                     first = trouble[0] if trouble else entry.at - A_FEW
@@ -161,6 +161,13 @@ class Invariants:
                     gap = np.ptp([*prices, entry.price]) + entry.price_error
                     slack += abs(entry.quantity) * gap + abs(entry.cash)
         return slack
+
+    def _mends_of_late_fill(self, entry, later):
+        """Its own position accounts for it, unless another fault has spoilt the sum of fills."""
+        others = (e for e in self._truth.entries if e is not entry and e.account == entry.account)
+        if any(other.is_at_risk for other in others):
+            return [at for at in later if at > entry.follows_position_at] or [self._truth.now]
+        return [entry.at, *later]
 
     def _trouble_around(self, second):
         """The stretch of seconds, if any, in which events may not have got through at this one."""

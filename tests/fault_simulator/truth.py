@@ -28,7 +28,7 @@ class Entry:
     # Set by a fault that may have kept the service from it, or have given it another price.
     is_at_risk: bool = False
     price_error: float = 0.0
-    has_own_position: bool = False  # one was sent at once, to tell of it
+    follows_position_at: int | None = None  # when it is sent, if a position has held it before
 
 
 class Truth:
