@@ -77,7 +77,8 @@ def measure(url, pid):
         print(f"frames, scrolling a row each: {spread(frames)}; {blank} of {len(frames)} blank")
         print(f"answers: {spread(answers)}; {rows} rows in the page")
         page.evaluate("performance.setResourceTimingBufferSize(1e5)")
-        changes = [{"sort": key} for key in ("name", "r2", "money", "worst")]
+        # The other keys all give one order here, and a change is timed until the rows differ.
+        changes = [{"sort": each} for key in ("r2", "money", "worst") for each in ("name", key)]
         changes += [{"filter": text} for text in ("H1", "H23", "")]
         waits = [page.evaluate(CHANGE, change) for change in changes * 3]
         print(f"sorting and filtering: {spread(waits)}")
