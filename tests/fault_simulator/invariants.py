@@ -152,6 +152,8 @@ class Invariants:
             trouble = self._trouble_around(entry.at)
             if entry.account in accounts and (trouble or entry.is_at_risk):
                 mends = [at for at in desk.positions_at if at > entry.at]
+                if not mends and entry.at in desk.positions_at:  # sent just before it, or after
+                    mends = [truth.now]
                 if entry.follows_position_at is not None:
                     mends = self._mends_of_late_fill(entry, mends)
                 if mends:
