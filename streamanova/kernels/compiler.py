@@ -107,7 +107,7 @@ def _on_a_terminal() -> bool:
 
 
 @contextlib.contextmanager
-def showing_progress(what: str = "the kernels, which takes about a minute") -> Iterator[None]:
+def showing_progress(what: str = "the kernels, which takes up to a minute") -> Iterator[None]:
     progress = _Progress(what)
     with event.install_listener("numba:compile", progress):
         yield
