@@ -161,11 +161,10 @@ FLOODS = [
 def test_a_long_message_is_read_in_slices(format, flood, monkeypatch):
     """On a clock that moves a millisecond with each look."""
     clock = itertools.count(step=0.001)
-    monkeypatch.setattr(gathering, "time", type("Clock", (), {"monotonic": clock.__next__}))
     monkeypatch.setattr(gathering, "SLICE_SECONDS", 0.0015)
     decoder = decoder_for(feed(format=format), Universe(None))
     items = decoder.read([flood], NOW)
-    events, more = gathering.gather(items, decoder.names)
+    events, more = gathering.gather(items, decoder.names, clock.__next__)
     assert (
         more
         and len(events) <= 2
