@@ -376,7 +376,8 @@ class Trading:
         # The one before may have been stamped in the future.
         unsure_before = min(before.unsure_before, stated.time)
         surplus_until = min(before.surplus_until, stated.time)
-        if stated.surplus is None or (not stated.surplus and account in self._accounts.doubts):
+        doubt = self._accounts.doubts.get(account)
+        if stated.surplus is None or (not stated.surplus and doubt and symbol in doubt.awaited):
             unsure_before = stated.time  # it agrees with no sum that can be trusted
         if before.surplus and stated.surplus:  # only the later difference is kept
             unsure_before = max(unsure_before, surplus_until + 1)

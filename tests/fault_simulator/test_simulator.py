@@ -59,6 +59,13 @@ NARROW_PATHS = {
         Step(44, "fill_after_its_position", 24, "A", 7),
         Step(66, "positions", 2, "A", 4),
     ),
+    "a fill follows two positions, of which the first has settled its symbol's doubt": (
+        ONE_SERVICE,
+        Step(18, "kill", 2, "B", 7),
+        Step(54, "fill_after_its_position", 6, "A", 10),
+        Step(56, "positions", 2, "B", 2),
+        Step(58, "loss", 4, "A", 10),
+    ),
     "two fills follow their positions, the earlier one last": (
         ONE_SERVICE,
         Step(54, "fill_after_its_position", 26, "A", 8),
