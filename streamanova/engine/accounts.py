@@ -9,9 +9,12 @@ from msgspec import Struct, convert
 from msgspec.structs import astuple
 
 from streamanova.model.times import DAY, SECOND
+from streamanova.model.trades import Fill
 
 _IDS_KEPT = 100_000
 ID_LASTS = DAY // 2  # venues use an id again on another day
+ROUNDING = 1e-9  # of an amount: less is a float's error
+_CLOCKS_DIFFER = 60 * SECOND  # at most, between the stamps of positions and of fills
 
 Key = tuple[str, str, str]  # an account, a symbol and an id
 
@@ -88,6 +91,41 @@ class Accounts:
             return None
         is_same = now.price is not None and (seen.quantity, seen.price) == (now.quantity, now.price)
         return seen if is_same or now.time - seen.time < ID_LASTS else None
+
+    def note_position(self, account: str, symbol: str, stated: Stated) -> None:
+        """Keep what will tell whether this position held a fill that comes after it."""
+        before = self.stated.get((account, symbol), Stated(0, 0.0, None))
+        # The one before may have been stamped in the future.
+        unsure_before = min(before.unsure_before, stated.time)
+        surplus_until = min(before.surplus_until, stated.time)
+        doubt = self.doubts.get(account)
+        if stated.surplus is None or (not stated.surplus and doubt and symbol in doubt.awaited):
+            unsure_before = stated.time  # it agrees with no sum that can be trusted
+        if before.surplus and stated.surplus:  # only the later difference is kept
+            unsure_before = max(unsure_before, surplus_until + 1)
+        elif before.surplus:  # the fills that it stands for may yet come
+            stated = before._replace(time=stated.time, surplus_until=surplus_until)
+        self.stated[account, symbol] = stated._replace(unsure_before=unsure_before)
+
+    def already_held(self, fill: Fill, now: int) -> Entered | None:
+        """What the last position had entered of a fill from before it. None if nobody can tell."""
+        stated = self.stated.get(fill[:2])
+        if stated is None or fill.time > stated.time or not fill.quantity:
+            return Entered()
+        # Its stamp is wrong, or the ticks have yet to reach it, as before an open.
+        if stated.time > max(now, fill.time) + _CLOCKS_DIFFER:
+            return None if stated.surplus else Entered()
+        if fill.time < stated.unsure_before:
+            return None
+        if stated.surplus and fill.time <= stated.surplus_until:
+            if stated.surplus / fill.quantity <= 1 - ROUNDING:
+                return None
+            left = stated.surplus - fill.quantity
+            left = 0.0 if abs(left) <= ROUNDING * abs(fill.quantity) else left
+            self.stated[fill[:2]] = stated._replace(surplus=left)
+            return Entered(fill.quantity, math.nan if stated.price is None else stated.price)
+        # A position that agreed with the sum did not hold a fill that was just then on its way.
+        return Entered() if stated.time - fill.time <= _CLOCKS_DIFFER else None
 
     def is_misvalued(self, account: str | None, day: int, loss_from: float | str) -> bool:
         """Whether that session's loss reaches back to P&L in terms that have since changed."""

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from streamanova.engine.accounts import Accounts, Delivery, Entered
+from streamanova.engine.accounts import ROUNDING, Accounts, Delivery, Entered
 from streamanova.engine.book import Book
 from streamanova.engine.position_alerts import PositionAlerts
 from streamanova.engine.tables import nanoseconds
@@ -18,8 +18,6 @@ from streamanova.model.kinds import options as wording
 from streamanova.model.messages import Message
 from streamanova.model.times import LONGEST_CLOSURE
 from streamanova.model.trades import BadFill, Fill
-
-_ROUNDING = 1e-9
 
 
 class Expiries:
@@ -133,7 +131,7 @@ class Expiries:
         """The settlement price, if a position is over its fills by just what is awaited."""
         deliveries = self._due(account, symbol, time)
         awaited = sum(due.quantity for due in deliveries)
-        if not awaited or not math.isclose(awaited, surplus, rel_tol=_ROUNDING):
+        if not awaited or not math.isclose(awaited, surplus, rel_tol=ROUNDING):
             return None
         return sum(due.quantity * due.spot for due in deliveries) / awaited
 

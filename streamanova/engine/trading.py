@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 
 from msgspec.structs import replace
 
-from streamanova.engine.accounts import ID_LASTS, Accounts, Entered, Key, Seen, Stated
+from streamanova.engine.accounts import ID_LASTS, ROUNDING, Accounts, Entered, Key, Seen, Stated
 from streamanova.engine.alerts import Alerter
 from streamanova.engine.book import Book
 from streamanova.engine.expiries import Expiries
@@ -18,7 +18,7 @@ from streamanova.kernels.ledger.tables import ABSURD, FILL, NEAR, POSITION
 from streamanova.model.kinds import positions as wording
 from streamanova.model.limits import MOST_LINES
 from streamanova.model.messages import Message
-from streamanova.model.times import LATEST, SECOND
+from streamanova.model.times import LATEST
 from streamanova.model.trades import (
     AccountEvent,
     Acknowledgement,
@@ -30,8 +30,6 @@ from streamanova.model.trades import (
     Trade,
 )
 
-_ROUNDING = 1e-9  # of an amount: less is a float's error
-_CLOCKS_DIFFER = 60 * SECOND  # at most, between the stamps of positions and of fills
 _SMALL_CORRECTION = 0.25  # of a price
 _NO_TRADE = (0.0, math.nan, math.nan, 0.0, 0.0)
 
@@ -159,7 +157,7 @@ class Trading:
             )
         if fill.replaces is None:
             fill = self._in_present_terms(fill, fill.time) if is_dated else fill
-            undone = self._already_held(fill) if is_dated else Entered()
+            undone = accounts.already_held(fill, self._book.now) if is_dated else Entered()
             messages, entered = self._enter_fill(fill, undone or Entered(), True)
             if undone is None:
                 messages += self._doubt(fill, wording.before_a_position(fill))
@@ -211,7 +209,7 @@ class Trading:
         stated = self._accounts.stated.get((account, symbol))
         if not (change.quantity and stated and stated.surplus and time <= stated.surplus_until):
             return []
-        if (held := self._already_held(change)) is None:
+        if (held := self._accounts.already_held(change, self._book.now)) is None:
             return self._doubt(change, wording.before_a_position(change))
         undone = held.quantity, held.price, *_NO_TRADE[2:]
         messages = self._collect(self._book.enter(FILL, line, time, _NO_TRADE, undone))
@@ -225,26 +223,6 @@ class Trading:
         if key in seen and (first := seen[key].corrects) is not None:
             key = fill.account, fill.symbol, first
         return key if key in seen else None
-
-    def _already_held(self, fill: Fill) -> Entered | None:
-        """What the last position had entered of a fill from before it. None if nobody can tell."""
-        stated = self._accounts.stated.get(fill[:2])
-        if stated is None or fill.time > stated.time or not fill.quantity:
-            return Entered()
-        # Its stamp is wrong, or the ticks have yet to reach it, as before an open.
-        if stated.time > max(self._book.now, fill.time) + _CLOCKS_DIFFER:
-            return None if stated.surplus else Entered()
-        if fill.time < stated.unsure_before:
-            return None
-        if stated.surplus and fill.time <= stated.surplus_until:
-            if stated.surplus / fill.quantity <= 1 - _ROUNDING:
-                return None
-            left = stated.surplus - fill.quantity
-            left = 0.0 if abs(left) <= _ROUNDING * abs(fill.quantity) else left
-            self._accounts.stated[fill[:2]] = stated._replace(surplus=left)
-            return Entered(fill.quantity, math.nan if stated.price is None else stated.price)
-        # A position that agreed with the sum did not hold a fill that was just then on its way.
-        return Entered() if stated.time - fill.time <= _CLOCKS_DIFFER else None
 
     def _enter_fill(
         self, fill: Fill, undone: Entered, is_checked: bool
@@ -355,35 +333,20 @@ class Trading:
             quantity = 0.0
         row = book.tables["lines"][line]
         summed = float(row["quantity"]) if row["is_known"] else None
-        agrees = summed is None or math.isclose(summed, quantity, rel_tol=_ROUNDING)
+        agrees = summed is None or math.isclose(summed, quantity, rel_tol=ROUNDING)
         surplus = None if summed is None else 0.0 if agrees else quantity - summed
         stamp = time if is_dated and book.now else 0  # or it says nothing of which fills it held
         price, delivered = self._ledger.price_of(line), quantity - (summed or 0.0)
         if spot := self.expiries.delivered_at(account, symbol, time, delivered):
             messages += self._enter_unchecked(Fill(account, symbol, time, delivered, spot))
             agrees, surplus, price = True, delivered, spot
-        self._note_position(account, symbol, Stated(stamp, surplus, price, stamp))
+        self._accounts.note_position(account, symbol, Stated(stamp, surplus, price, stamp))
         messages += self.set_position(account, symbol, time, quantity)
         if summed is None or agrees:
             messages += self.alerts.agree(account, symbol, time)
         else:
             messages += self.alerts.disagree(position, summed)
         return [*messages, *self.alerts.confirm(account, {symbol}, time)]
-
-    def _note_position(self, account: str, symbol: str, stated: Stated) -> None:
-        """Keep what will tell whether it held a fill that comes after it."""
-        before = self._accounts.stated.get((account, symbol), Stated(0, 0.0, None))
-        # The one before may have been stamped in the future.
-        unsure_before = min(before.unsure_before, stated.time)
-        surplus_until = min(before.surplus_until, stated.time)
-        doubt = self._accounts.doubts.get(account)
-        if stated.surplus is None or (not stated.surplus and doubt and symbol in doubt.awaited):
-            unsure_before = stated.time  # it agrees with no sum that can be trusted
-        if before.surplus and stated.surplus:  # only the later difference is kept
-            unsure_before = max(unsure_before, surplus_until + 1)
-        elif before.surplus:  # the fills that it stands for may yet come
-            stated = before._replace(time=stated.time, surplus_until=surplus_until)
-        self._accounts.stated[account, symbol] = stated._replace(unsure_before=unsure_before)
 
     def set_position(self, account: str, symbol: str, time: int, quantity: float) -> list[Message]:
         line, held = self._book.connections.line_for(account, symbol), (quantity, *_NO_TRADE[1:])
@@ -401,4 +364,4 @@ class Trading:
 def _is_repeat(now: Seen, earlier: Seen) -> bool:
     """A price or a fee that is not known is no difference."""
     pairs = (now.quantity, earlier.quantity), (now.price, earlier.price), (now.fee, earlier.fee)
-    return all(a is None or b is None or math.isclose(a, b, rel_tol=_ROUNDING) for a, b in pairs)
+    return all(a is None or b is None or math.isclose(a, b, rel_tol=ROUNDING) for a, b in pairs)

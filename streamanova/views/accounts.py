@@ -130,7 +130,7 @@ def _advice(kind: str, statement: Statement) -> str:
         return KINDS[kind].advice
     if statement.positions or statement.members:  # a group's are net, and may hide some
         return "mend any hedge that is off; beyond that, only a cut slows the risk"
-    return "it is flat, so no more risk is being run"
+    return explain.FLAT
 
 
 def _most_at_stake(account: AccountState, members: Sequence[AccountState]) -> str:

@@ -16,6 +16,7 @@ from streamanova.views.figures import has_tolerance, is_closed
 from streamanova.views.formatting import bounds, count, number, ratio, signed, spread
 from streamanova.views.hedge_state import NO_TICKS, SERVICE_LOST, HedgeState
 
+FLAT = "it is flat, so no more risk is being run"
 TITLES = ("Money", "Why", "To do")
 SCORE_TITLE = "Hindsight"
 SUPPOSED = "These figures suppose the best hedge; set a delta or an account to judge the one held."
@@ -199,7 +200,7 @@ def _already_mended(e: Estimate, best_is_in_budget: bool) -> str:
     if e.money is None or e.status == "stale" or figures.supposes_best_hedge(e):
         return ""
     if e.money.positions and not any(e.money.positions.values()):
-        return "it is flat, so no more risk is being run"
+        return FLAT
     if not e.money.trade or trade(e) or not best_is_in_budget:
         return ""
     mended = "the excess risk came from an earlier position, which has been mended"

@@ -131,7 +131,7 @@ class Invariants:
 
     def _unknowable(self, name, session, final):
         """The most by which a flawless service could have the loss wrong, with what it was sent."""
-        truth, desk, close = self._truth, self._desk, self._truth.setup.close
+        truth, close = self._truth, self._truth.setup.close
         slack, accounts = _ROUNDING, accounts_in(name)
         # Wrong prices at the open are gone, and it takes as many more to outvote them.
         if (count := truth.setup.wrong_first_prices) and "A" in accounts:
@@ -150,22 +150,23 @@ class Invariants:
         # Positions mend a lost fill, but tell neither its price nor its fee, nor of a payment.
         for entry in truth.entries:
             trouble = self._trouble_around(entry.at)
-            if entry.account in accounts and (trouble or entry.is_at_risk):
-                mends = [at for at in desk.positions_at if at > entry.at]
-                if not mends and entry.at in desk.positions_at:  # sent just before it, or after
-                    mends = [truth.now]
-                if entry.follows_position_at is not None:
-                    mends = self._mends_of_late_fill(entry, mends)
-                if mends:
-                    sure = next((at for at in mends if not self._trouble_around(at)), truth.now)
-                    first = trouble[0] if trouble else entry.at - A_FEW
-                    prices = truth.prices(entry.symbol, first, min(sure + A_FEW, truth.now) + 1)
-                    gap = np.ptp([*prices, entry.price]) + entry.price_error
-                    slack += abs(entry.quantity) * gap + abs(entry.cash)
+            may_be_lost = entry.account in accounts and (trouble or entry.is_at_risk)
+            if may_be_lost and (mends := self._mends_of(entry)):
+                sure = next((at for at in mends if not self._trouble_around(at)), truth.now)
+                first = trouble[0] if trouble else entry.at - A_FEW
+                prices = truth.prices(entry.symbol, first, min(sure + A_FEW, truth.now) + 1)
+                gap = np.ptp([*prices, entry.price]) + entry.price_error
+                slack += abs(entry.quantity) * gap + abs(entry.cash)
         return slack
 
-    def _mends_of_late_fill(self, entry, later):
-        """Its own position accounts for it, unless another fault has spoilt the sum of fills."""
+    def _mends_of(self, entry):
+        """The seconds at which positions may have made up for a fill."""
+        later = [at for at in self._desk.positions_at if at > entry.at]
+        if not later and entry.at in self._desk.positions_at:  # sent just before it, or after
+            later = [self._truth.now]
+        if entry.follows_position_at is None:
+            return later
+        # Its own position accounts for it, unless another fault has spoilt the sum of fills.
         others = (e for e in self._truth.entries if e is not entry and e.account == entry.account)
         if any(other.is_at_risk for other in others):
             return [at for at in later if at > entry.follows_position_at] or [self._truth.now]

@@ -31,7 +31,7 @@ QUOTE = record(
     lost_bid="?",  # its last tick had none, whether or not that was believed
     crosses_gap="?",  # its next move is in the P&L, but is no risk
     corrects="?",  # its next price takes the place of its first ones
-    went_back_to="i8",  # the time at which its stamps last went far back
+    went_back_to="i8",  # when its stamps last went far back, plus their leaps ahead since
     refused="i8",  # ticks in a row, for their stamps
     # Ticks far ahead of the ledger's clock, which await a witness.
     waiting=record(**fields("i8", "count first last next"), **fields("f8", "first_price price")),
